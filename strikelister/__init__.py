@@ -1,0 +1,1 @@
+"""Decides which option strikes an exchange must list tomorrow."""

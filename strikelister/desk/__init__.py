@@ -1,0 +1,1 @@
+"""Answers for the listing desk, worked out from books and their output."""

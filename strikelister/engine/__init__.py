@@ -1,0 +1,1 @@
+"""The book: events in, changes out. No I/O, no clock, no floats, no product names."""

@@ -1,0 +1,1 @@
+"""JSON messages, price and chain files, and the reader of the output."""

@@ -1,0 +1,1 @@
+"""Exact prices, contract symbols and the business calendar."""

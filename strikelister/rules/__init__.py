@@ -1,0 +1,1 @@
+"""Rule files, and what they say about bands, listing cycles and expiry."""

@@ -1,0 +1,1 @@
+"""Settings, Kafka, metrics and probes, MQTT."""
