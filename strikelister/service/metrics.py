@@ -1,0 +1,140 @@
+"""Every Prometheus metric. The names are a contract: alerts and dashboards are written on them.
+
+Counters exist from the start, at 0, on every replica. Gauges with a `product` or `partition`
+label exist only on the replica that owns it, and describe what is committed.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from strikelister.errors import Reason
+
+TICK_TYPES = (
+    "trade",
+    "bid",
+    "offer",
+    "settlement",
+    "open_interest",
+    "strike_request",
+    "flex_request",
+    "listed",
+    "close",
+)
+
+# name, after "strikelister_": (its one label, help)
+GAUGES = {
+    "lag_records": ("partition", "Input records not yet read."),
+    "day_complete": (
+        "product",
+        "1 if today's trade date has closed, so that the next open's strikes are all published. "
+        "On a closed day, 1 if the business day before has.",
+    ),
+    "day_overdue": (
+        "product",
+        "1 if a trade date is still open after its complete_by time. Always 0 on closed days.",
+    ),
+    "completed_trade_date_timestamp_seconds": (
+        "product",
+        "The last completed trade date, as noon of that day at the exchange.",
+    ),
+    "stale_settlements": (
+        "product",
+        "Underlyings that had no settlement on the last completed trade date.",
+    ),
+    "waiting_series": (
+        "product",
+        "Series that the last close left without strikes, for want of any settlement.",
+    ),
+    "series_listed": ("product", "Series listed."),
+    "strikes_listed": ("product", "Strikes listed, over all series."),
+    "ladder_edge_strikes": (
+        "product",
+        "The fewest strikes that any series has left between its price and an end of its ladder.",
+    ),
+    "in_session": ("product", "1 during the product's trading hours on a business day."),
+    "last_tick_timestamp_seconds": (
+        "product",
+        "When the last event was accepted, or else when this replica took the product over.",
+    ),
+}
+
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One value of one of the GAUGES."""
+
+    name: str
+    label: str
+    value: float
+
+
+class Metrics(Collector):
+    """The registry behind /metrics. `readings` and `ready` are called at each scrape."""
+
+    def __init__(
+        self,
+        products: Iterable[str],
+        readings: Callable[[], Iterable[Reading]],
+        ready: Callable[[], bool],
+    ) -> None:
+        self.registry = CollectorRegistry()
+        self._readings = readings
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+
+        self.ticks = self._counter("ticks", "Events accepted.", "product", "type")
+        self.skipped = self._counter("skipped_ticks", "Events of products with no rule file.")
+        self.refusals = self._counter("refusals", "Records sent to dead letters.", "reason")
+        self.added = self._counter("strikes_added", "Strikes added.", "product")
+        self.delisted = self._counter("strikes_delisted", "Strikes delisted.", "product")
+        self.alarms = self._counter(
+            "unlisted_open_interest", "Strikes found to have open interest but unlisted.", "product"
+        )
+        self.commits = self._counter("commits", "Transactions committed.")
+        self.restores = self._counter("restores", "Partitions restored from the state topic.")
+        self.failures = self._counter("kafka_failures", "Times that Kafka failed or timed out.")
+
+        self.tick_to_publish = self._histogram(
+            "tick_to_publish", "From an input record's timestamp to the commit of its changes."
+        )
+        self.commit_time = self._histogram("commit_duration", "Time that a transaction took.")
+        self.restore_time = self._histogram("restore_duration", "Time to take a partition over.")
+
+        self.partitions = self._gauge("partitions_owned", "Partitions assigned: 0 on a standby.")
+        self._gauge("ready", "1 while /readyz answers 200.").set_function(ready)
+        build = self._gauge("build_info", "Always 1.", "version")
+        build.labels(version("strikelister")).set(1)
+
+        for reason in Reason:
+            self.refusals.labels(reason.value)
+        for product in products:
+            for counter in (self.added, self.delisted, self.alarms):
+                counter.labels(product)
+            for kind in TICK_TYPES:
+                self.ticks.labels(product, kind)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        families = {
+            name: GaugeMetricFamily(f"strikelister_{name}", text, labels=[label])
+            for name, (label, text) in GAUGES.items()
+        }
+        for reading in self._readings():
+            families[reading.name].add_metric([reading.label], reading.value)
+        yield from families.values()
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        return Counter(f"strikelister_{name}_total", text, labels, registry=self.registry)
+
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        return Gauge(f"strikelister_{name}", text, labels, registry=self.registry)
+
+    def _histogram(self, name: str, text: str) -> Histogram:
+        name = f"strikelister_{name}_seconds"
+        return Histogram(name, text, buckets=_SECONDS, registry=self.registry)
