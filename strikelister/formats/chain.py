@@ -1,0 +1,120 @@
+"""An exchange's option chain: which strikes trade in each series, and their open interest."""
+
+from collections import defaultdict
+from datetime import date
+from pathlib import Path
+from typing import TypeAlias
+
+import orjson
+
+from strikelister.errors import UserError, quoted
+from strikelister.formats.tables.contracts import Contracts, named_symbol
+from strikelister.formats.tables.layout import Kind, Table, read_tables
+from strikelister.formats.tables.numbers import (
+    Sample,
+    decimal_mark,
+    parse_count,
+    parse_quote,
+    unit_factor,
+)
+from strikelister.formats.tables.options import ReadOptions
+from strikelister.formats.tables.stream import Stream
+from strikelister.market.calendar import Calendar
+from strikelister.market.prices import SCALE, Price, format_price
+from strikelister.market.symbols import MONTH_CODES, split_symbol
+from strikelister.rules.ruleset import RuleSet
+
+# Series -> strike -> open interest, calls plus puts. None where the file gives none for a series.
+Chain: TypeAlias = dict[str, dict[Price, int | None]]
+
+_CHAIN_TABLE = Kind(
+    {
+        "symbol": "series optionseries seriesname symbol optionsymbol option contract ticker code",
+        "month": "month contractmonth",
+        "product": "root optionroot product productcode",
+        "strike": "strike strikeprice strikes exerciseprice strikepx",
+        "interest": "openinterest oi openint totalopeninterest totaloi priordayopeninterest "
+        "prevdayopeninterest prioropeninterest prioroi interest",
+        "calls": "callopeninterest callsopeninterest calloi callsoi openinterestcalls oicalls",
+        "puts": "putopeninterest putsopeninterest putoi putsoi openinterestputs oiputs",
+    },
+    is_header=lambda roles: "strike" in roles,
+    repeats_with={"symbol"},
+    example="such as series,strike,open_interest",
+)
+
+
+def read_chain(
+    path: Path | str, rules: RuleSet, on: date, options: ReadOptions | None = None
+) -> Chain:
+    """Read the chain at the open of `on`. Part of a chain would mislead: a bad row is an error."""
+    chain: Chain = {}
+    for table in read_tables(Stream(path), _CHAIN_TABLE):
+        for series, strike, interest in _rows(table, rules, on, options or ReadOptions()):
+            strikes = chain.setdefault(series, {})
+            before = strikes.get(strike)
+            strikes[strike] = before if interest is None else interest + (before or 0)
+    for series, strikes in chain.items():
+        reported = any(interest is not None for interest in strikes.values())
+        chain[series] = {s: (strikes[s] or 0) if reported else None for s in sorted(strikes)}
+    return chain
+
+
+def chain_messages(chain: Chain, on: date, calendar: Calendar) -> list[bytes]:
+    """The events that adopt a chain. Its open interest is that of the business day before."""
+    listed, reports = [], []
+    for series, strikes in chain.items():
+        interest = {format_price(strike): count for strike, count in strikes.items()}
+        listed.append(_message("listed", series, list(interest), on))
+        if None not in interest.values():
+            reports.append(_message("open_interest", series, interest, calendar.previous(on)))
+    return listed + reports
+
+
+def _message(type_: str, series: str, strikes: object, day: date) -> bytes:
+    return orjson.dumps({"type": type_, "symbol": series, "strikes": strikes, "trade_date": day})
+
+
+def _rows(
+    table: Table, rules: RuleSet, on: date, options: ReadOptions
+) -> list[tuple[str, Price, int | None]]:
+    named = next((s for s in map(named_symbol, table.labels) if s and rules.product_of(s)), None)
+    contracts = Contracts(table, options.symbol, named)
+    decimal = decimal_mark(table.name, table.values("strike"), options.decimal)
+    counted = ["interest"] if "interest" in table.roles else ["calls", "puts"]
+    problems = list(table.broken)
+    rows = []
+    samples: dict[str, list[Sample]] = defaultdict(list)
+    for line, row in table.records():
+        try:
+            series = _series(contracts.of(line, row), on)
+            if (quote := parse_quote(row["strike"], decimal)) is None:
+                raise ValueError("the row has no strike")
+            counts = [parse_count(row[role]) for role in counted if row.get(role)]
+        except ValueError as error:
+            problems.append((line, str(error)))
+            continue
+        rows.append((series, quote.price, sum(counts) if counts else None))
+        if product := rules.product_of(series):
+            samples[product].append(Sample(product, on, quote.price, line))
+    if problems:
+        line, problem = min(problems)
+        others = f" ({len(problems)} rows are bad)" if problems[1:] else ""
+        raise UserError(f"{table.name} line {line}: {problem}; correct or remove it{others}.")
+    factors = {
+        product: unit_factor(table.name, rules, product, seen, options.unit)
+        for product, seen in samples.items()
+    }
+    return [
+        (series, strike * factors.get(rules.product_of(series) or "", SCALE) // SCALE, interest)
+        for series, strike, interest in rows
+    ]
+
+
+def _series(symbol: str, on: date) -> str:
+    """A series' name with a two-digit year. One digit means the first such year from last."""
+    if not (parts := split_symbol(symbol)):
+        raise ValueError(f"{quoted(symbol)} is not a series like OZCH27")
+    root, month, digits = parts
+    year = int(digits) if digits[1:] else on.year - 1 + (int(digits) - on.year + 1) % 10
+    return f"{root}{MONTH_CODES[month - 1]}{year % 100:02}"

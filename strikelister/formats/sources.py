@@ -1,0 +1,142 @@
+"""Input files as one run of messages: JSON Lines as they stand, tables merged by date."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import TypeAlias
+from zoneinfo import ZoneInfo
+
+from strikelister.errors import Reason, Refusal, UserError, quoted
+from strikelister.formats.tables.contracts import is_symbol, tidy
+from strikelister.formats.tables.layout import read_tables
+from strikelister.formats.tables.options import ReadOptions
+from strikelister.formats.tables.prices import PRICE_TABLE, PriceTable
+from strikelister.formats.tables.stream import BLOCK, Stream
+from strikelister.rules.ruleset import RuleSet
+
+__all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
+
+Record: TypeAlias = tuple[int, bytes | Refusal]  # line number; one message, or why there is none
+Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many (None: a pipe)
+
+_LONGEST_LINE = 4 * BLOCK  # past any record's limit; a longer line is not even kept
+_JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
+_BATCH = 4096
+
+
+def read_sources(
+    paths: Sequence[Path | str],
+    rules: RuleSet,
+    options: ReadOptions,
+    progress: Progress | None = None,
+) -> Iterator[tuple[str, Iterable[Record]]]:
+    """Give (file name, records) in the order in which to apply them. A name may come again.
+
+    Files keep their order, but tables next to each other are merged by date. This call itself
+    opens every file and reads every table, so a UserError comes before any record, except where
+    a compressed log turns out to be damaged further in. `progress` is called once a block.
+    """
+    _check(options, rules)
+    if sum(str(path) == "-" for path in paths) > 1:
+        raise UserError("Standard input can be read only once: give - once.")
+    streams = [Stream(path) for path in paths]
+    total = sum(s.size or 0 for s in streams) if all(s.size for s in streams) else None
+
+    def reporter(start: int) -> Callable[[int], None]:
+        return lambda done: progress(start + done, total) if progress else None
+
+    runs: list[Iterable[tuple[str, Iterable[Record]]]] = []
+    start = 0
+    for is_log, grouped in groupby(streams, _is_log):
+        group = list(grouped)
+        if is_log:
+            for stream in group:
+                runs.append([(stream.name, chain.from_iterable(_lines(stream, reporter(start))))])
+                start += stream.size or 0
+        else:
+            found = [table for stream in group for table in read_tables(stream, PRICE_TABLE)]
+            tables = [PriceTable(table, rules, options) for table in found]
+            _check_names(tables, options)
+            size = sum(stream.position for stream in group)
+            runs.append(_merged(tables, size, reporter(start)))
+            start += size
+    return chain.from_iterable(runs)
+
+
+def _check(options: ReadOptions, rules: RuleSet) -> None:
+    symbol = tidy(options.symbol or "")
+    if symbol and symbol not in rules.products and not rules.product_of(symbol):
+        raise UserError(
+            f"--symbol {quoted(options.symbol)} is not a product of these rules "
+            f"({', '.join(rules.products)}) or a contract of one."
+        )
+    try:
+        ZoneInfo(options.timezone or "UTC")
+    except (KeyError, ValueError, OSError):
+        raise UserError(
+            f"--timezone {quoted(options.timezone)} is not a zone like America/Chicago or UTC."
+        ) from None
+
+
+def _check_names(tables: list[PriceTable], options: ReadOptions) -> None:
+    """One `--symbol` must not fold the files of several contracts into one."""
+    symbol = tidy(options.symbol or "")
+    for table in tables if len(tables) > 1 and is_symbol(symbol) else []:
+        if table.named not in (None, symbol) and {e.symbol for e in table.entries} == {symbol}:
+            raise UserError(
+                f"{table.name} is named for {table.named}, but --symbol says {symbol}; "
+                "start each file's name with its contract and leave --symbol out."
+            )
+
+
+def _is_log(stream: Stream) -> bool:
+    suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
+    head = stream.head.removeprefix(codecs.BOM_UTF8).lstrip()
+    if not suffixes & {".jsonl", ".ndjson"} and re.match(rb"\[\s*\{|\{\s*\n\s+\"", head):
+        raise UserError(
+            f"{stream.name} is one JSON document; write it as JSON Lines, one message a line "
+            "(jq -c '.[]' does that for an array)."
+        )
+    if head.startswith(b"PK\x03\x04"):
+        return False
+    named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
+    return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
+
+
+def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[Record]]:
+    """A log's lines, a block at a time, so that no Python code runs for each."""
+    newline = b"\r" if b"\r" in stream.head and b"\n" not in stream.head else b"\n"
+    number, tail, skipping = 1, b"", False
+    for block in chain(stream, [newline]):
+        block = tail + block
+        *lines, tail = block.split(newline)
+        if b"\xef" in block:
+            lines = [line.removeprefix(codecs.BOM_UTF8) for line in lines]
+        if skipping and lines:
+            lines[0], skipping = b"", False
+        yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
+        number += len(lines)
+        if len(tail) > _LONGEST_LINE:
+            if not skipping:
+                detail = f"the line is over {_LONGEST_LINE} bytes long; write one message a line"
+                yield [(number, Refusal(Reason.TOO_LARGE, detail))]
+            tail, skipping = b"", True
+        report(stream.position)
+
+
+def _merged(
+    tables: list[PriceTable], size: int, report: Callable[[int], None]
+) -> Iterator[tuple[str, Iterable[Record]]]:
+    for table in tables:
+        if table.refusals:
+            yield table.name, table.refusals
+    entries = [(table.name, entry) for table in tables for entry in table.entries]
+    entries.sort(key=lambda named: named[1][:2])
+    for start in range(0, len(entries), _BATCH):
+        batch = entries[start : start + _BATCH]
+        for name, run in groupby(batch, itemgetter(0)):
+            yield name, [(entry.line, entry.encode()) for _, entry in run]
+        report(size * (start + len(batch)) // len(entries))

@@ -1,0 +1,135 @@
+"""Prices and counts in cells, and the unit that they are in."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from strikelister.errors import UserError, quoted
+from strikelister.formats.tables.options import DecimalMark, Unit
+from strikelister.market.prices import SCALE, Price, format_price, parse_price
+from strikelister.rules.ruleset import RuleSet
+
+_NOTHING = re.compile(r"-*|\.|#?n[/.]?a\.?|nan|null|none|nil", re.I)
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("’‘′´`", "'")
+    | dict.fromkeys("\xa0\u202f\u2009", " ")
+    | dict.fromkeys("$¢", "")
+    | {"¼": " 1/4", "½": " 1/2", "¾": " 3/4"}
+)
+_MARKED = re.compile(r"(.*\d) ?([ABS*])", re.I)  # ask, bid, settlement
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?!\d|\1)")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,012: a thousand and twelve, or about one
+_EIGHTHS = re.compile(r"([-+]?\d+)-([0-7])")
+_FRACTION = re.compile(r"([-+]?\d+) +([1-7])/([248])")
+
+
+class Quote(NamedTuple):
+    price: Price
+    mark: str  # "A" for an ask, "B" for a bid, else ""
+
+
+class Sample(NamedTuple):
+    """An outright price or strike, and where it stands."""
+
+    product: str
+    day: date
+    price: Price
+    line: int
+
+
+def _plain(text: str) -> tuple[str, str]:
+    """A cell without its typography, and the mark that followed the number."""
+    text = text.translate(_TYPOGRAPHY).strip()
+    text = text[1:].strip('"') if text.startswith('="') else text
+    text = text[1:] if text.startswith("'") and len(text) > 2 else text  # Excel's "keep as text"
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    marked = _MARKED.fullmatch(text)
+    return (marked[1], marked[2].upper().strip("S*")) if marked else (text, "")
+
+
+def parse_quote(text: str, decimal: DecimalMark) -> Quote | None:
+    """Read a price, or None for "no trade", or raise ValueError."""
+    number, mark = _plain(text)
+    if _NOTHING.fullmatch(number):
+        return None
+    if grouped := _GROUPED.match(number):
+        point = "," if decimal is DecimalMark.COMMA else "."
+        if grouped[1] != point or not _EITHER.fullmatch(number):
+            number = grouped[0].replace(grouped[1], "") + number[grouped.end() :]
+    if eighths := _EIGHTHS.fullmatch(number):
+        number = f"{eighths[1]}'{eighths[2]}"
+    elif fraction := _FRACTION.fullmatch(number):
+        number = f"{fraction[1]}'{int(fraction[2]) * 8 // int(fraction[3])}"
+    try:
+        return Quote(parse_price(number.replace(",", ".")), mark)
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a price like 443.25 or 443'2") from None
+
+
+def parse_count(text: str) -> int:
+    """Read a number of contracts, or raise ValueError. An empty cell or a dash is none."""
+    number, _ = _plain(text)
+    if _NOTHING.fullmatch(number):
+        return 0
+    if grouped := _GROUPED.match(number):
+        number = grouped[0].replace(grouped[1], "") + number[grouped.end() :]
+    if whole := re.fullmatch(r"\+?([0-9]{1,12})([.,]0*)?", number):
+        return int(whole[1])
+    raise ValueError(f"{quoted(text)} is not a number of contracts")
+
+
+def decimal_mark(name: str, cells: dict[str, int], given: DecimalMark | None) -> DecimalMark:
+    """How to read 1,012 and 1.012, as the flag or the file's other prices say.
+
+    Every other number can be read only one way. With no comma in sight, a point is a point.
+    """
+    proofs = set()
+    doubts = {}
+    for text, line in cells.items():
+        number, _ = _plain(text)
+        if _EITHER.fullmatch(number):
+            doubts.setdefault(number[-4], f"{name} line {line}: {quoted(text)}")
+        elif last := re.fullmatch(r"[-+\d., ']*([.,'])\d+", number):
+            proofs.add(DecimalMark.COMMA if last[1] == "," else DecimalMark.POINT)
+    if given or len(proofs) == 1:
+        return given or proofs.pop()
+    if "," in doubts:
+        raise UserError(
+            f"{doubts[',']} could have a decimal comma or a comma for thousands; "
+            "pass --decimal comma or --decimal point."
+        )
+    return DecimalMark.POINT
+
+
+def unit_factor(
+    name: str, rules: RuleSet, product: str, samples: Sequence[Sample], given: Unit | None
+) -> Price:
+    """What one of the file's units is worth in the chapter's, judged by the sane range.
+
+    The majority decides, so a single slip is left for the book to refuse.
+    """
+    chapters = {day: rules.products[product].on(day) for day in {s.day for s in samples}}
+    unit = rules.products[product].on(max(chapters, default=date.max)).terms.unit
+    own, other = Unit.CENTS, Unit.DOLLARS
+    if "cent" not in unit.lower():
+        own, other = other, own
+    factor = SCALE * 100 if other is Unit.DOLLARS else SCALE // 100
+    votes: Counter[Unit] = Counter()
+    example = None
+    for sample in samples:
+        sane = chapters[sample.day].limits.future
+        votes[own] += sane.low <= sample.price <= sane.high
+        if sane.low <= sample.price * factor // SCALE <= sane.high:
+            votes[other] += 1
+            example = example or (None if sane.low <= sample.price <= sane.high else sample)
+    if given is None and example and votes[other] > votes[own]:
+        raise UserError(
+            f"{name} line {example.line}: {format_price(example.price)} looks like {other}, but "
+            f"{product} is priced in {unit}; pass --unit {other} to convert, "
+            f"or --unit {own} to take the prices as they stand."
+        )
+    return factor if given is other and votes[other] >= votes[own] else SCALE
