@@ -1,0 +1,73 @@
+"""Passwords and certificates from files, for Kafka and MQTT alike."""
+
+import ssl
+from pathlib import Path
+from typing import NoReturn
+
+from pydantic import SecretStr
+
+from strikelister.errors import UserError
+
+_WRONG_HOST = (62, 64)  # OpenSSL's X509_V_ERR_HOSTNAME_MISMATCH and _IP_ADDRESS_MISMATCH
+
+
+def read_secret(secret: SecretStr | None, file: Path | None) -> str | None:
+    """The secret itself if given, else the file's text without its final newline."""
+    if secret:
+        return secret.get_secret_value()
+    if file is None:
+        return None
+    try:
+        return file.read_text(encoding="utf-8").rstrip("\r\n")
+    except OSError as error:
+        raise UserError(f"Cannot read the password file {file}: {error.strerror}.") from None
+    except UnicodeError:
+        raise UserError(f"The password file {file} is not UTF-8 text.") from None
+
+
+def tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
+    """Verifies the server's name and chain: against `ca`, or else the system's authorities."""
+
+    def encrypted() -> NoReturn:
+        raise UserError(f"The key in {key or cert} is encrypted; give it without a passphrase.")
+
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except OSError as error:
+        raise UserError(f"Cannot load the CA file {ca}: {_why(error)}.") from None
+    if cert:
+        try:
+            context.load_cert_chain(cert, key, encrypted)
+        except OSError as error:
+            files = f"the client certificate {cert} with the key in {key or cert}"
+            raise UserError(f"Cannot load {files}: {_why(error)}.") from None
+    return context
+
+
+def _why(error: OSError) -> str:
+    if not isinstance(error, ssl.SSLError):
+        return str(error.strerror)
+    return "they do not match" if "MISMATCH" in (error.reason or "") else "not in PEM format"
+
+
+def tls_problem(error: BaseException | None, server: str, prefix: str = "") -> str | None:
+    """Say which certificate is wrong, if that is what the error or one of its causes means."""
+    while error and not isinstance(error, ssl.SSLError):
+        error = error.__cause__ or error.__context__
+    if isinstance(error, ssl.SSLCertVerificationError):
+        if error.verify_code in _WRONG_HOST:
+            return (
+                f"The certificate of {server} is for another host name; "
+                "connect by a name that it lists."
+            )
+        return (
+            f"The certificate of {server} is not trusted ({error.verify_message}); "
+            f"{prefix}tls_ca_file must hold the CA that signed it, and it must be in date."
+        )
+    reason = getattr(error, "reason", None) or ""
+    if "ALERT" in reason and ("CERTIFICATE" in reason or "UNKNOWN_CA" in reason):
+        return (
+            f"{server} wants a client certificate that it trusts; "
+            f"check {prefix}tls_cert_file and {prefix}tls_key_file."
+        )
+    return None

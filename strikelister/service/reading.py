@@ -1,0 +1,126 @@
+"""Read committed records, with a deadline on every call."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+
+from strikelister.service.connection import KafkaSettings
+from strikelister.service.diagnosis import diagnose, explained
+
+CALL_SECONDS = 30.0
+STOP_SECONDS = 2.0
+
+
+def _contains_abort_marker(_: object, batch: Any) -> bool:
+    marker = next(batch, None)
+    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+# Compaction can leave a control batch with no record. aiokafka 0.14 raises at it on every fetch,
+# so nothing behind it can be read. Java's client takes it for "no abort", and now so does ours.
+PartitionRecords._contains_abort_marker = _contains_abort_marker
+
+
+def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
+    """A consumer that sees only committed records, commits nothing and never skips silently."""
+    safe = {
+        "isolation_level": "read_committed",
+        "enable_auto_commit": False,
+        "auto_offset_reset": "none",
+    }
+    return AIOKafkaConsumer(**settings.client_options() | safe | options)
+
+
+@contextlib.asynccontextmanager
+async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[Any]:
+    """Start an aiokafka consumer or producer, and stop it even if the broker is gone."""
+    try:
+        async with asyncio.timeout(timeout):
+            await client.start()
+        yield client
+    finally:
+        # stop() can hang, or leak a CancelledError of its own, before it closes its sockets.
+        connections = getattr(client, "client", None) or client._client
+        for step in (client.stop, connections.close):
+            stopping = asyncio.wait_for(step(), STOP_SECONDS)
+            await asyncio.gather(stopping, return_exceptions=True)
+
+
+async def end_offsets(
+    settings: KafkaSettings,
+    partitions: list[TopicPartition],
+    isolation: str = "read_uncommitted",
+    timeout: float = CALL_SECONDS,
+) -> dict[TopicPartition, int]:
+    """Where each partition ends; under read_committed, where its first open transaction begins."""
+    async with started(committed_consumer(settings, isolation_level=isolation), timeout) as asker:
+        async with asyncio.timeout(timeout):
+            return dict(await asker.end_offsets(partitions))
+
+
+async def read_to_end(
+    settings: KafkaSettings,
+    topic: str,
+    partitions: Iterable[int] | None = None,
+    *,
+    start: Mapping[int, int] | None = None,
+    await_open: bool = True,
+    timeout: float = CALL_SECONDS,
+) -> AsyncGenerator[ConsumerRecord]:
+    """Each committed record that the topic holds now, from `start` or else the beginning.
+
+    A transaction still open hides all behind it: wait for it, or without `await_open` stop there.
+    Raises what `diagnose` does, a KafkaError, or TimeoutError after `timeout` without progress.
+    To leave early, wrap this in contextlib.aclosing.
+    """
+    count = (await diagnose(settings, topic))[topic]
+    wanted = [
+        TopicPartition(topic, n) for n in (range(count) if partitions is None else partitions)
+    ]
+    isolation = "read_uncommitted" if await_open else "read_committed"
+    ends = await end_offsets(settings, wanted, isolation, timeout)
+    consumer = committed_consumer(settings, auto_offset_reset="earliest", fetch_max_wait_ms=100)
+    async with started(consumer, timeout):
+        consumer.assign(wanted)
+        for partition in wanted:
+            if start and partition.partition in start:
+                consumer.seek(partition, start[partition.partition])
+        # Markers and aborted records yield nothing, so only the position tells the end.
+        while True:
+            async with asyncio.timeout(timeout):
+                unread = await _unread(consumer, ends)
+                if not unread:
+                    return
+                batches: dict[TopicPartition, list[ConsumerRecord]] = {}
+                while not batches and unread == await _unread(consumer, ends):
+                    batches = await consumer.getmany(*unread, timeout_ms=20)
+            for records in batches.values():
+                for record in records:
+                    yield record
+
+
+async def _unread(
+    consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]
+) -> dict[TopicPartition, int]:
+    positions = {partition: await consumer.position(partition) for partition in ends}
+    return {partition: at for partition, at in positions.items() if at < ends[partition]}
+
+
+def read_topic(settings: KafkaSettings, topic: str) -> list[ConsumerRecord]:
+    """For code with no event loop: the topic's committed records, or a UserError."""
+
+    async def collect() -> list[ConsumerRecord]:
+        return [record async for record in read_to_end(settings, topic, await_open=False)]
+
+    with explained(settings):
+        return asyncio.run(collect())
+
+
+def read_listings(settings: KafkaSettings) -> list[bytes]:
+    """Every committed record of the listings topic, each product's in order."""
+    return [record.value or b"" for record in read_topic(settings, settings.listings_topic)]
