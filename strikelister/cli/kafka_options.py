@@ -33,8 +33,10 @@ SettingsOption = Annotated[
 def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
     """A command's settings. Use this, not `kind.load`, so that one file can serve all commands."""
     from strikelister.service.mirror_settings import MirrorSettings
+    from strikelister.service.settings import Settings
 
-    return kind.load(file, other_keys=MirrorSettings.model_fields, **flags)
+    keys = [*Settings.model_fields, *MirrorSettings.model_fields]
+    return kind.load(file, other_keys=keys, **flags)
 
 
 def kafka_settings(file: Path | None, bootstrap: str | None) -> "KafkaSettings":
