@@ -1,6 +1,5 @@
 """An exchange's option chain: which strikes trade in each series, and their open interest."""
 
-from collections import defaultdict
 from datetime import date
 from pathlib import Path
 from typing import TypeAlias
@@ -8,17 +7,12 @@ from typing import TypeAlias
 import orjson
 
 from strikelister.errors import UserError, quoted
-from strikelister.formats.tables.contracts import Contracts, named_symbol
+from strikelister.formats.tables.contracts import Contracts
 from strikelister.formats.tables.layout import Kind, Table, read_tables
-from strikelister.formats.tables.numbers import (
-    Sample,
-    decimal_mark,
-    parse_count,
-    parse_quote,
-    unit_factor,
-)
+from strikelister.formats.tables.numbers import decimal_mark, parse_count, parse_quote
 from strikelister.formats.tables.options import ReadOptions
 from strikelister.formats.tables.stream import Stream
+from strikelister.formats.tables.units import Sample, unit_factors
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import SCALE, Price, format_price
 from strikelister.market.symbols import MONTH_CODES, split_symbol
@@ -32,7 +26,7 @@ _CHAIN_TABLE = Kind(
         "symbol": "series optionseries seriesname symbol optionsymbol option contract ticker code",
         "month": "month contractmonth",
         "product": "root optionroot product productcode",
-        "strike": "strike strikeprice strikes exerciseprice strikepx",
+        "strike": "strike strikeprice exerciseprice strikepx",
         "interest": "openinterest oi openint totalopeninterest totaloi priordayopeninterest "
         "prevdayopeninterest prioropeninterest prioroi interest",
         "calls": "callopeninterest callsopeninterest calloi callsoi openinterestcalls oicalls",
@@ -78,13 +72,12 @@ def _message(type_: str, series: str, strikes: object, day: date) -> bytes:
 def _rows(
     table: Table, rules: RuleSet, on: date, options: ReadOptions
 ) -> list[tuple[str, Price, int | None]]:
-    named = next((s for s in map(named_symbol, table.labels) if s and rules.product_of(s)), None)
-    contracts = Contracts(table, options.symbol, named)
+    contracts = Contracts(table, rules, options.symbol)
     decimal = decimal_mark(table.name, table.values("strike"), options.decimal)
     counted = ["interest"] if "interest" in table.roles else ["calls", "puts"]
     problems = list(table.broken)
     rows = []
-    samples: dict[str, list[Sample]] = defaultdict(list)
+    samples: dict[Sample, int] = {}
     for line, row in table.records():
         try:
             series = _series(contracts.of(line, row), on)
@@ -95,18 +88,14 @@ def _rows(
             problems.append((line, str(error)))
             continue
         rows.append((series, quote.price, sum(counts) if counts else None))
-        if product := rules.product_of(series):
-            samples[product].append(Sample(product, on, quote.price, line))
+        samples.setdefault((series, on, quote.price), line)
     if problems:
         line, problem = min(problems)
         others = f" ({len(problems)} rows are bad)" if problems[1:] else ""
         raise UserError(f"{table.name} line {line}: {problem}; correct or remove it{others}.")
-    factors = {
-        product: unit_factor(table.name, rules, product, seen, options.unit)
-        for product, seen in samples.items()
-    }
+    factors = unit_factors(table.name, rules, samples, options.unit)
     return [
-        (series, strike * factors.get(rules.product_of(series) or "", SCALE) // SCALE, interest)
+        (series, strike * factors.get(series, SCALE) // SCALE, interest)
         for series, strike, interest in rows
     ]
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
@@ -13,7 +13,7 @@ from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.formats.tables.contracts import is_symbol, tidy
 from strikelister.formats.tables.layout import read_tables
 from strikelister.formats.tables.options import ReadOptions
-from strikelister.formats.tables.prices import PRICE_TABLE, PriceTable
+from strikelister.formats.tables.prices import PRICE_TABLE, Entry, PriceTable
 from strikelister.formats.tables.stream import BLOCK, Stream
 from strikelister.rules.ruleset import RuleSet
 
@@ -24,6 +24,7 @@ Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how ma
 
 _LONGEST_LINE = 4 * BLOCK  # past any record's limit; a longer line is not even kept
 _JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
+_INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
 _BATCH = 4096
 
 
@@ -85,9 +86,10 @@ def _check_names(tables: list[PriceTable], options: ReadOptions) -> None:
     """One `--symbol` must not fold the files of several contracts into one."""
     symbol = tidy(options.symbol or "")
     for table in tables if len(tables) > 1 and is_symbol(symbol) else []:
-        if table.named not in (None, symbol) and {e.symbol for e in table.entries} == {symbol}:
+        named = table.contracts.named
+        if named not in (None, symbol) and {e.symbol for e in table.entries} == {symbol}:
             raise UserError(
-                f"{table.name} is named for {table.named}, but --symbol says {symbol}; "
+                f"{table.name} is named for {named}, but --symbol says {symbol}; "
                 "start each file's name with its contract and leave --symbol out."
             )
 
@@ -95,14 +97,14 @@ def _check_names(tables: list[PriceTable], options: ReadOptions) -> None:
 def _is_log(stream: Stream) -> bool:
     suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
     head = stream.head.removeprefix(codecs.BOM_UTF8).lstrip()
-    if not suffixes & {".jsonl", ".ndjson"} and re.match(rb"\[\s*\{|\{\s*\n\s+\"", head):
+    named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
+    if _INDENTED_JSON.match(head) or (not named and re.match(rb"\[\s*\{", head)):
         raise UserError(
             f"{stream.name} is one JSON document; write it as JSON Lines, one message a line "
             "(jq -c '.[]' does that for an array)."
         )
     if head.startswith(b"PK\x03\x04"):
         return False
-    named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
     return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
 
 
@@ -133,10 +135,9 @@ def _merged(
     for table in tables:
         if table.refusals:
             yield table.name, table.refusals
-    entries = [(table.name, entry) for table in tables for entry in table.entries]
-    entries.sort(key=lambda named: named[1][:2])
+    entries = sorted((entry for table in tables for entry in table.entries), key=Entry.order)
     for start in range(0, len(entries), _BATCH):
         batch = entries[start : start + _BATCH]
-        for name, run in groupby(batch, itemgetter(0)):
-            yield name, [(entry.line, entry.encode()) for _, entry in run]
+        for name, run in groupby(batch, attrgetter("source")):
+            yield name, [(entry.line, entry.encode()) for entry in run]
         report(size * (start + len(batch)) // len(entries))

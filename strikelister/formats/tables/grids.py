@@ -19,7 +19,7 @@ _ALIGNED = (  # columns made of spaces: two or more apart, or else one apart
     re.compile(r'"[^"]*"|\S+(?: [^\s"]+)*'),
     re.compile(r'"[^"]*"|[A-Za-z]{3} \d\d(?!\S)|\S+(?: \d\d?:\d\d\S*)?'),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\x1a]")
+_INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\x1a]|\x1b\[[\d;]*m")  # also a terminal's colours
 _BINARY = re.compile(rb"[\0-\x08]")
 
 
@@ -36,7 +36,7 @@ def read_grids(stream: Stream) -> list[Grid]:
     """Every sheet of a workbook, or a text file as each likely delimiter would cut it."""
     if stream.head.startswith(b"PK\x03\x04"):
         return _sheets(stream)
-    if _BINARY.search(stream.head):
+    if len(_BINARY.findall(stream.head)) > 2 + len(stream.head) // 100:
         raise UserError(f"{stream.name} is not text: save it as CSV, .xlsx or JSON Lines.")
     data = b"".join(stream)
     try:
@@ -81,7 +81,7 @@ def _sheets(stream: Stream) -> list[Grid]:
         with warnings.catch_warnings(action="ignore"):  # about styles and other things not read
             for sheet in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets:
                 if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]  # may be understated
+                    sheet.reset_dimensions()  # some writers understate them
                     values = islice(sheet.iter_rows(values_only=True), 1 << 20)
                     rows = [[_text(value) for value in row] for row in values]
                     width = max(map(len, rows), default=0)

@@ -81,7 +81,7 @@ def read_tables(stream: Stream, kind: Kind) -> list[Table]:
 def _find(grid: Grid, kind: Kind, name: str, labels: list[str]) -> Table | None:
     rows = ((line, [cell.strip() for cell in cells]) for line, cells in grid.rows)
     rows = (row for row in rows if any(row[1]))
-    titles = []
+    titles: list[tuple[int, str]] = []
     for line, cells in islice(rows, _TITLE_ROWS):
         columns = kind.columns(cells)
         if kind.is_header(set(columns)):

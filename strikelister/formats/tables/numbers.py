@@ -1,15 +1,11 @@
-"""Prices and counts in cells, and the unit that they are in."""
+"""Prices and counts in cells."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from datetime import date
 from typing import NamedTuple
 
 from strikelister.errors import UserError, quoted
-from strikelister.formats.tables.options import DecimalMark, Unit
-from strikelister.market.prices import SCALE, Price, format_price, parse_price
-from strikelister.rules.ruleset import RuleSet
+from strikelister.formats.tables.options import DecimalMark
+from strikelister.market.prices import Price, parse_price
 
 _NOTHING = re.compile(r"-*|\.|#?n[/.]?a\.?|nan|null|none|nil", re.I)
 _TYPOGRAPHY = str.maketrans(
@@ -20,7 +16,7 @@ _TYPOGRAPHY = str.maketrans(
     | {"¼": " 1/4", "½": " 1/2", "¾": " 3/4"}
 )
 _MARKED = re.compile(r"(.*\d) ?([ABS*])", re.I)  # ask, bid, settlement
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?!\d|\1)")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?![\deE]|\1)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,012: a thousand and twelve, or about one
 _EIGHTHS = re.compile(r"([-+]?\d+)-([0-7])")
 _FRACTION = re.compile(r"([-+]?\d+) +([1-7])/([248])")
@@ -31,15 +27,6 @@ class Quote(NamedTuple):
     mark: str  # "A" for an ask, "B" for a bid, else ""
 
 
-class Sample(NamedTuple):
-    """An outright price or strike, and where it stands."""
-
-    product: str
-    day: date
-    price: Price
-    line: int
-
-
 def _plain(text: str) -> tuple[str, str]:
     """A cell without its typography, and the mark that followed the number."""
     text = text.translate(_TYPOGRAPHY).strip()
@@ -47,6 +34,8 @@ def _plain(text: str) -> tuple[str, str]:
     text = text[1:] if text.startswith("'") and len(text) > 2 else text  # Excel's "keep as text"
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-") and text[0].isdigit():
+        text = "-" + text[:-1]
     marked = _MARKED.fullmatch(text)
     return (marked[1], marked[2].upper().strip("S*")) if marked else (text, "")
 
@@ -88,7 +77,7 @@ def decimal_mark(name: str, cells: dict[str, int], given: DecimalMark | None) ->
     Every other number can be read only one way. With no comma in sight, a point is a point.
     """
     proofs = set()
-    doubts = {}
+    doubts: dict[str, str] = {}
     for text, line in cells.items():
         number, _ = _plain(text)
         if _EITHER.fullmatch(number):
@@ -103,33 +92,3 @@ def decimal_mark(name: str, cells: dict[str, int], given: DecimalMark | None) ->
             "pass --decimal comma or --decimal point."
         )
     return DecimalMark.POINT
-
-
-def unit_factor(
-    name: str, rules: RuleSet, product: str, samples: Sequence[Sample], given: Unit | None
-) -> Price:
-    """What one of the file's units is worth in the chapter's, judged by the sane range.
-
-    The majority decides, so a single slip is left for the book to refuse.
-    """
-    chapters = {day: rules.products[product].on(day) for day in {s.day for s in samples}}
-    unit = rules.products[product].on(max(chapters, default=date.max)).terms.unit
-    own, other = Unit.CENTS, Unit.DOLLARS
-    if "cent" not in unit.lower():
-        own, other = other, own
-    factor = SCALE * 100 if other is Unit.DOLLARS else SCALE // 100
-    votes: Counter[Unit] = Counter()
-    example = None
-    for sample in samples:
-        sane = chapters[sample.day].limits.future
-        votes[own] += sane.low <= sample.price <= sane.high
-        if sane.low <= sample.price * factor // SCALE <= sane.high:
-            votes[other] += 1
-            example = example or (None if sane.low <= sample.price <= sane.high else sample)
-    if given is None and example and votes[other] > votes[own]:
-        raise UserError(
-            f"{name} line {example.line}: {format_price(example.price)} looks like {other}, but "
-            f"{product} is priced in {unit}; pass --unit {other} to convert, "
-            f"or --unit {own} to take the prices as they stand."
-        )
-    return factor if given is other and votes[other] >= votes[own] else SCALE
