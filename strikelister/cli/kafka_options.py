@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 if TYPE_CHECKING:
+    from strikelister.rules.ruleset import RuleSet
     from strikelister.service.connection import KafkaSettings
 
 S = TypeVar("S", bound="KafkaSettings")
@@ -28,6 +29,19 @@ SettingsOption = Annotated[
         envvar="STRIKELISTER_SETTINGS",
     ),
 ]
+DaemonRulesOption = Annotated[
+    str | None,
+    typer.Option(
+        "--rules",
+        metavar="SET",
+        help="The daemon's rules: as-written, as-listed or a directory.",
+        show_default="as-written",
+    ),
+]
+WaitOption = Annotated[
+    float,
+    typer.Option("--wait", metavar="SECONDS", min=0, help="How long to wait for the daemon."),
+]
 
 
 def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
@@ -43,3 +57,14 @@ def kafka_settings(file: Path | None, bootstrap: str | None) -> "KafkaSettings":
     from strikelister.service.connection import KafkaSettings
 
     return load_settings(KafkaSettings, file, bootstrap=bootstrap)
+
+
+def settings_and_rules(
+    file: Path | None, bootstrap: str | None, rules: str | None
+) -> tuple["KafkaSettings", "RuleSet"]:
+    """For commands that write ticks: the daemon's rules say which product each belongs to."""
+    from strikelister.rules.ruleset import load_rules
+    from strikelister.service.settings import Settings
+
+    settings = load_settings(Settings, file, bootstrap=bootstrap, rules=rules)
+    return settings, load_rules(settings.rules)

@@ -26,6 +26,8 @@ from strikelister.service.credentials import read_secret, tls_context
 
 # At DEBUG this logger prints every request, and the SASL PLAIN request holds the password.
 logging.getLogger("aiokafka.conn").setLevel(logging.WARNING)
+# Where no logging is set up, Python would print each of aiokafka's retries to the terminal.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 ADDRESS = re.compile(r"(?P<host>[\w.-]{1,253}|\[[0-9a-fA-F:.]+\])(:(?P<port>\d{1,5}))?", re.ASCII)
 

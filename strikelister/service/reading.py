@@ -11,6 +11,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from strikelister.service.connection import KafkaSettings
 from strikelister.service.diagnosis import diagnose, explained
+from strikelister.service.tasks import run
 
 CALL_SECONDS = 30.0
 STOP_SECONDS = 2.0
@@ -118,7 +119,7 @@ def read_topic(settings: KafkaSettings, topic: str) -> list[ConsumerRecord]:
         return [record async for record in read_to_end(settings, topic, await_open=False)]
 
     with explained(settings):
-        return asyncio.run(collect())
+        return run(collect())
 
 
 def read_listings(settings: KafkaSettings) -> list[bytes]:

@@ -1,0 +1,102 @@
+"""`send`: files to the ticks topic."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from strikelister.cli.file_options import (
+    DateOrderOption,
+    DecimalOption,
+    SymbolOption,
+    TimezoneOption,
+    UnitOption,
+)
+from strikelister.cli.kafka_options import (
+    BootstrapOption,
+    DaemonRulesOption,
+    SettingsOption,
+    settings_and_rules,
+)
+from strikelister.errors import Refusal, UserError
+from strikelister.formats.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from strikelister.rules.ruleset import RuleSet
+
+EXAMPLE = (
+    "Example: strikelister send prices.csv --bootstrap localhost:9092\n\n"
+    "Example: strikelister send settlements.csv --chain chain.csv --on 2026-12-21"
+)
+
+
+def send(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="JSON Lines or tables; - is standard input."),
+    ] = None,
+    chain: Annotated[
+        Path | None,
+        typer.Option(metavar="CHAIN.csv", help="Adopt these strikes and their open interest."),
+    ] = None,
+    on: Annotated[
+        datetime | None,
+        typer.Option(metavar="DATE", formats=["%Y-%m-%d"], help="The chain's trade date."),
+    ] = None,
+    bootstrap: BootstrapOption = None,
+    rules: DaemonRulesOption = None,
+    settings_file: SettingsOption = None,
+    symbol: SymbolOption = None,
+    date_order: DateOrderOption = None,
+    unit: UnitOption = None,
+    decimal: DecimalOption = None,
+    timezone: TimezoneOption = None,
+) -> None:
+    """Put prices on the ticks topic, then a running market's option chain if one is given.
+
+    A row that cannot be read is reported and left out, and the exit status is then 1.
+    """
+    from strikelister.formats.sources import read_sources
+    from strikelister.service.publishing import publish
+
+    if not files and not chain:
+        raise UserError("Name a file to send, - for standard input, or --chain with --on.")
+    if (chain is None) != (on is None):
+        raise UserError("--chain and --on go together: the chain, and the trade date it is for.")
+    settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
+    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
+    adoption = _adoption(chain, ruleset, on.date(), options) if chain and on else []
+    sources = read_sources(files or [], ruleset, options)
+    unread = 0
+
+    def messages() -> Iterator[bytes]:
+        nonlocal unread
+        for name, records in sources:
+            for line, record in records:
+                if isinstance(record, Refusal):
+                    unread += 1
+                    typer.echo(f"{name} line {line}: {record.reason}: {record.detail}", err=True)
+                else:
+                    yield record
+        yield from adoption
+
+    sent = publish(settings, ruleset, messages())
+    counts = [f"{name} {sent[name]:,}" for name in ruleset.products if sent[name]]
+    counts += [f"{sent[None]:,} of no product in these rules"] if sent[None] else []
+    typer.echo(f"Sent {sent.total():,} message(s) to {settings.ticks_topic}", nl=False)
+    typer.echo(f": {', '.join(counts)}." if counts else ".")
+    typer.echo("`strikelister dead-letters` shows any that the daemon refuses.")
+    if unread:
+        typer.echo(f"{unread:,} row(s) could not be read and were not sent.", err=True)
+        raise typer.Exit(1)
+
+
+def _adoption(path: Path, rules: "RuleSet", day: date, options: ReadOptions) -> list[bytes]:
+    from strikelister.formats.chain import chain_messages, read_chain
+    from strikelister.market.calendar import YEARS
+
+    if day.year not in YEARS or not rules.calendar.is_open(day):
+        raise UserError(f"--on {day} is not a business day; give the chain's trade date.")
+    return chain_messages(read_chain(path, rules, day, options), day, rules.calendar)

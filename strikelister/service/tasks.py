@@ -1,0 +1,41 @@
+"""An event loop that ends. aiokafka's tasks may swallow a cancellation and go on retrying."""
+
+import asyncio
+import contextlib
+from collections.abc import Coroutine, Iterable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def run(work: Coroutine[Any, Any, T]) -> T:
+    """Like asyncio.run, which would wait for those tasks for ever once the broker is gone."""
+    with contextlib.closing(asyncio.new_event_loop()) as loop:
+        # What fails in the background also fails the work, which reports it in a sentence.
+        loop.set_exception_handler(lambda *_: None)
+        try:
+            return loop.run_until_complete(work)
+        finally:
+            loop.run_until_complete(abandon(asyncio.all_tasks(loop)))
+
+
+async def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    """Cancel until they end, for a second at most."""
+    pending = set(tasks)
+    for _ in range(20):
+        if not pending:
+            return
+        for task in pending:
+            task.cancel()
+        _, pending = await asyncio.wait(pending, timeout=0.05)
+
+
+async def first(*works: Coroutine[Any, Any, object]) -> None:
+    """Run them until one ends, stop the others, and raise what that one raised."""
+    running = [asyncio.create_task(work) for work in works]
+    try:
+        done, _ = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        await abandon(running)
+    for task in done:
+        task.result()
