@@ -1,0 +1,112 @@
+"""What waits for the next transaction. Nothing is counted or logged until that has committed."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+import structlog
+from aiokafka import ConsumerRecord
+
+from strikelister.engine.changes import Change, DayComplete, StrikesAdded, StrikesDelisted
+from strikelister.errors import Reason, Refusal
+from strikelister.formats.dead_letter import DeadLetter
+from strikelister.formats.outbound import encode
+from strikelister.market.prices import format_ladder
+from strikelister.service.connection import KafkaSettings
+from strikelister.service.metrics import Metrics
+from strikelister.service.transaction import Outgoing
+
+log = structlog.get_logger()
+
+FULL_BYTES = 2 << 20
+LOG_SECONDS = 60  # refusals take one line per reason in this time, however many there are
+
+
+class Outbox:
+    def __init__(self, settings: KafkaSettings, metrics: Metrics) -> None:
+        self.records: list[Outgoing] = []
+        self._settings = settings
+        self._metrics = metrics
+        self._bytes = 0
+        self._changes: list[Change] = []
+        self._caused_at: list[float] = []
+        self._refused: Counter[Reason] = Counter()
+        self._examples: dict[Reason, dict[str, object]] = {}
+        self._unlogged: Counter[Reason] = Counter()
+        self._logged_at: dict[Reason, float] = {}
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= FULL_BYTES
+
+    def publish(self, changes: Sequence[Change], timestamp_ms: int | None = None) -> None:
+        """`timestamp_ms` is that of the input record that caused them, if one did."""
+        for change in changes:
+            self._add(self._settings.listings_topic, change.product.encode(), encode(change))
+        self._changes += changes
+        if timestamp_ms is not None and timestamp_ms > 0:
+            self._caused_at.append(timestamp_ms / 1000)
+
+    def refuse(self, record: ConsumerRecord, refusal: Refusal) -> None:
+        letter = DeadLetter.of(
+            refusal,
+            record.topic,
+            record.partition,
+            record.offset,
+            record.timestamp,
+            record.key,
+            record.value,
+        )
+        self._add(self._settings.dead_letters_topic, refusal.reason.encode(), letter.encode())
+        self._refused[refusal.reason] += 1
+        if refusal.reason not in self._examples:
+            example = {
+                "detail": refusal.detail,
+                "partition": record.partition,
+                "offset": record.offset,
+            }
+            self._examples[refusal.reason] = example
+
+    def committed(self) -> None:
+        """Count and log what was here, and start empty."""
+        now = time.time()
+        for caused_at in self._caused_at:
+            self._metrics.tick_to_publish.observe(max(0, now - caused_at))
+        for change in self._changes:
+            self._report(change)
+        for reason, count in self._refused.items():
+            self._metrics.refusals.labels(reason.value).inc(count)
+            self._unlogged[reason] += count
+            if now - self._logged_at.get(reason, 0) >= LOG_SECONDS:
+                self._logged_at[reason] = now
+                since, example = self._unlogged.pop(reason), self._examples[reason]
+                log.warning("refused input", reason=reason.value, count=since, **example)
+        for part in (self.records, self._changes, self._caused_at, self._refused, self._examples):
+            part.clear()
+        self._bytes = 0
+
+    def _add(self, topic: str, key: bytes, value: bytes) -> None:
+        self.records.append(Outgoing(topic, key, value))
+        self._bytes += len(value)
+
+    def _report(self, change: Change) -> None:
+        match change:
+            case StrikesAdded(product=product, strikes=strikes):
+                self._metrics.added.labels(product).inc(len(strikes))
+                if change.alarm:
+                    self._metrics.alarms.labels(product).inc(len(strikes))
+                    log.error(
+                        "open interest in an unlisted strike",
+                        series=change.series,
+                        strikes=format_ladder(strikes),
+                    )
+            case StrikesDelisted(product=product, strikes=strikes):
+                self._metrics.delisted.labels(product).inc(len(strikes))
+            case DayComplete():
+                log.info(
+                    "day complete",
+                    product=change.product,
+                    trade_date=str(change.trade_date),
+                    strikes=change.count,
+                    stale=list(change.stale),
+                )

@@ -1,0 +1,80 @@
+"""The state topic. Partition N holds all that is known about partition N of the input:
+
+key          value
+`@progress`  JSON: the next input offset, and the topic and partition count that it belongs to
+a product    its book's snapshot, gzipped; or empty, if it is known to have published nothing yet
+"""
+
+import gzip
+import zlib
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, NonNegativeInt, ValidationError
+
+from strikelister.errors import UserError
+from strikelister.service.connection import KafkaSettings
+from strikelister.service.reading import read_to_end
+from strikelister.service.transaction import Outgoing
+
+PROGRESS = "@progress"
+NO_BOOK = b""
+
+
+class Progress(BaseModel, frozen=True):
+    version: Literal[1] = 1
+    topic: str
+    partitions: int
+    offset: NonNegativeInt
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The last committed value of each key in one partition."""
+
+    progress: Progress | None
+    products: dict[str, bytes]
+
+
+def state_record(
+    settings: KafkaSettings, partition: int, key: str, value: bytes | None
+) -> Outgoing:
+    return Outgoing(settings.state_topic, key.encode(), value, partition)
+
+
+def progress_record(settings: KafkaSettings, partition: int, count: int, offset: int) -> Outgoing:
+    progress = Progress(topic=settings.ticks_topic, partitions=count, offset=offset)
+    return state_record(settings, partition, PROGRESS, progress.model_dump_json().encode())
+
+
+def pack(snapshot: bytes) -> bytes:
+    return gzip.compress(snapshot, compresslevel=1, mtime=0)
+
+
+def unpack(product: str, value: bytes) -> bytes:
+    try:
+        return gzip.decompress(value)
+    except (OSError, EOFError, zlib.error):
+        raise _unreadable(f"The stored book of {product}") from None
+
+
+async def read_state(settings: KafkaSettings, partition: int, timeout: float) -> Stored:
+    """Fence first, or this may be out of date as it returns."""
+    last: dict[bytes, bytes | None] = {}
+    async for record in read_to_end(settings, settings.state_topic, [partition], timeout=timeout):
+        last[record.key or b""] = record.value
+    values = {key.decode(errors="replace"): it for key, it in last.items() if it is not None}
+    text = values.pop(PROGRESS, None)
+    try:
+        return Stored(None if text is None else Progress.model_validate_json(text), values)
+    except ValidationError:
+        raise _unreadable(
+            f"The offset in partition {partition} of {settings.state_topic}"
+        ) from None
+
+
+def _unreadable(what: str) -> UserError:
+    return UserError(
+        f"{what} is not in a form that this version reads; run the newer strikelister that "
+        "wrote it, or check that state_topic names the right topic."
+    )

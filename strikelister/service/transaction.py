@@ -1,0 +1,77 @@
+"""The one way in which anything is written: a fenced producer, and one transaction."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import NamedTuple
+
+from aiokafka import AIOKafkaProducer, TopicPartition, errors
+
+from strikelister.errors import UserError
+from strikelister.service.connection import KafkaSettings
+from strikelister.service.reading import started
+
+
+class Outgoing(NamedTuple):
+    """A record to write. Listings and dead letters use partition 0 alone: each is one ordered
+    log, and stays so whatever becomes of partition counts."""
+
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int = 0
+
+
+def fence(
+    settings: KafkaSettings, partition: int, timeout: float
+) -> AbstractAsyncContextManager[AIOKafkaProducer]:
+    """Become the only writer of a partition's state.
+
+    Once this is entered, Kafka has settled the last owner's open transaction and refuses its next.
+    The id names the state, not the group, so that two groups cannot both write one state.
+    """
+    producer = AIOKafkaProducer(
+        **settings.client_options(),
+        transactional_id=f"{settings.state_topic}-{partition}",
+        transaction_timeout_ms=int(2000 * timeout),
+        max_batch_size=256 << 10,
+        max_request_size=1 << 30,  # the topic's limit is the one that counts
+        retry_backoff_ms=20,  # back-to-back transactions wait this long for the last one's markers
+    )
+    return started(producer, timeout)
+
+
+async def commit(
+    producer: AIOKafkaProducer,
+    records: Sequence[Outgoing],
+    group: str,
+    offsets: Mapping[TopicPartition, int],
+    timeout: float,
+) -> None:
+    """Write all of it or none. After an error nobody knows which: discard the producer, restore."""
+    try:
+        # 1. One deadline for it all: with the broker gone, each of these calls waits for ever.
+        async with asyncio.timeout(timeout):
+            await producer.begin_transaction()
+            # 2. Send the changes, the dead letters, the snapshots and the input offset.
+            sends = [
+                await producer.send(each.topic, each.value, each.key, each.partition)
+                for each in records
+            ]
+            # 3. Copy the offset to the group, for tools that show lag. A restore never reads it.
+            if offsets:
+                await producer.send_offsets_to_transaction(offsets, group)
+            # 4. Await every send: aiokafka would commit even though one had failed.
+            for send in sends:
+                await send
+            # 5. Commit.
+            await producer.commit_transaction()
+    except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
+        largest = max(records, key=lambda each: len(each.value or b""))
+        raise UserError(
+            f"Kafka refused a record as too large (the largest is {len(largest.value or b'')} "
+            f"bytes, for {largest.topic}); set max.message.bytes to 8388608 or more on the "
+            "listings, dead-letter and state topics, and start again."
+        ) from None
+    except AssertionError as error:  # how aiokafka says that this producer has already failed
+        raise errors.KafkaError(str(error)) from error

@@ -1,0 +1,226 @@
+"""The work on one input partition: fence, restore, seek, consume."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from datetime import date, datetime
+
+import structlog
+from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
+
+from strikelister.engine import snapshot
+from strikelister.errors import Reason, Refusal
+from strikelister.formats.intake import Intake
+from strikelister.rules.ruleset import RuleSet
+from strikelister.service.metrics import Metrics, Reading
+from strikelister.service.outbox import Outbox
+from strikelister.service.reading import committed_consumer, end_offsets, started
+from strikelister.service.restore import restore
+from strikelister.service.settings import Settings
+from strikelister.service.standing import Standings
+from strikelister.service.state import pack, progress_record, state_record
+from strikelister.service.timer import Clock, is_due
+from strikelister.service.topics import kept_offsets
+from strikelister.service.transaction import commit, fence
+
+log = structlog.get_logger()
+
+BATCH = 500  # records between two turns of the event loop
+ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
+
+
+class Worker:
+    """Lives until it is stopped or anything fails. Its memory is never used after a failure."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        rules: RuleSet,
+        metrics: Metrics,
+        clock: Clock,
+        partition: int,
+        count: int,
+        homes: dict[str, int],
+    ) -> None:
+        self.working = False  # restored, and reading
+        self.stopping = False
+        self.heard = time.monotonic()  # when the partition's leader last answered
+        self.beat = time.monotonic()  # when the loop last came round
+        self._settings = settings
+        self._timeout = settings.kafka_timeout_seconds
+        self._rules = rules
+        self._metrics = metrics
+        self._clock = clock
+        self._source = TopicPartition(settings.ticks_topic, partition)
+        self._count = count
+        self._homes = homes
+        self._owned = {name for name, home in homes.items() if home == partition}
+        self._consumer = committed_consumer(settings)
+        self._intake = Intake(rules, admit=self._admit)
+        self._outbox = Outbox(settings, metrics)
+        self._standings = Standings(rules, self._owned, settings.complete_by, clock())
+        # The latest date to admit: the clock's trade date, when it was last looked up.
+        self._present = date.max if settings.allow_future_dates else date.min
+        self._position = 0
+        self._committed: int | None = None
+        self._last_answer: int | None = None
+        self._closing: tuple[datetime, int] | None = None  # when the timer rang, and the end then
+
+    async def run(self) -> None:
+        began = time.monotonic()
+        async with (
+            fence(self._settings, self._source.partition, self._timeout) as producer,
+            started(self._consumer, self._timeout),
+        ):
+            await self._restore()
+            await self._commit(producer)
+            self._consumer.seek(self._source, self._position)
+            self.heard = self.beat = time.monotonic()
+            self._metrics.restores.inc()
+            self._metrics.restore_time.observe(self.heard - began)
+            log.info(
+                "restored",
+                partition=self._source.partition,
+                offset=self._position,
+                books=len(self._intake.books),
+                seconds=round(self.heard - began, 3),
+            )
+            self.working = True
+            try:
+                await self._consume(producer)
+            finally:
+                self.working = False
+
+    def readings(self) -> Iterator[Reading]:
+        if self.working:
+            end = self._consumer.highwater(self._source)
+            if end is not None:
+                lag = max(0, end - self._position)
+                yield Reading("lag_records", str(self._source.partition), lag)
+            yield from self._standings.readings(self._clock())
+
+    async def _restore(self) -> None:
+        self._consumer.assign([self._source])
+        kept = await kept_offsets(self._consumer, self._source)
+        restored = await restore(
+            self._settings, self._rules, self._source.partition, self._count, self._owned, kept
+        )
+        self._position = restored.offset
+        self._intake = Intake(self._rules, restored.books, self._admit)
+        self._outbox.records += restored.upkeep
+        for name, book in restored.books.items():
+            before = snapshot.dump(book)
+            self._outbox.publish(book.resume())
+            if snapshot.dump(book) != before:
+                self._save(name)
+            self._standings.update(name, book)
+            await asyncio.sleep(0)
+
+    async def _consume(self, producer: AIOKafkaProducer) -> None:
+        """Changes are committed at once, unless there is a backlog to gather more of them from."""
+        next_round = 0.0
+        while not self.stopping:
+            caught_up = await self._read()
+            self.beat = time.monotonic()
+            if self.beat >= next_round:
+                await self._commit(producer)
+                await self._close_ended_days(producer)
+                next_round = time.monotonic() + ROUND_SECONDS
+            elif self._outbox.records and (caught_up or self._outbox.is_full):
+                await self._commit(producer)
+        await self._commit(producer)
+
+    async def _read(self) -> bool:
+        """Apply one batch of input. Return whether that was all that Kafka had."""
+        consumer, source, feed = self._consumer, self._source, self._intake.feed
+        await asyncio.sleep(0)  # getmany does not yield while it has records in hand
+        batch = await consumer.getmany(timeout_ms=100, max_records=BATCH)
+        record: ConsumerRecord
+        for record in batch.get(source, ()):
+            try:
+                if changes := feed(record.value):
+                    self._outbox.publish(changes, record.timestamp)
+            except Refusal as refusal:
+                self._outbox.refuse(record, refusal)
+        self._position = await consumer.position(source)
+        # An empty poll proves nothing, but a living broker answers even an empty fetch.
+        answer = consumer.last_poll_timestamp(source)
+        if batch or answer != self._last_answer:
+            self.heard, self._last_answer = time.monotonic(), answer
+        elif time.monotonic() - self.heard > self._timeout:
+            raise TimeoutError
+        return self._position >= (consumer.last_stable_offset(source) or 0)
+
+    def _admit(self, product: str, day: date) -> None:
+        if product not in self._owned:
+            raise Refusal(
+                Reason.WRONG_PARTITION,
+                f"{product} belongs on partition {self._homes[product]}, not "
+                f"{self._source.partition}; key the record by {product} and use Java's partitioner "
+                "(in librdkafka, partitioner=murmur2_random), or set partition_pins.",
+            )
+        if day > self._present:
+            self._present = self._rules.calendar.trade_date(self._clock())
+            if day > self._present:
+                raise Refusal(
+                    Reason.FUTURE_DATE,
+                    f"Trade date {day} is later than the present one, {self._present}; check the "
+                    "sender's clock, or for a simulation run with --allow-future-dates.",
+                )
+
+    async def _close_ended_days(self, producer: AIOKafkaProducer) -> None:
+        """The timer. It acts once all is read that Kafka held when the day had already ended."""
+        if self._closing is None:
+            now = self._clock()
+            if not any(self._is_due(name, now) for name in self._intake.books):
+                return
+            ends = await end_offsets(self._settings, [self._source], timeout=self._timeout)
+            self._closing = now, ends[self._source]
+        now, end = self._closing
+        if self._position >= end:
+            self._closing = None
+            for name, book in self._intake.books.items():
+                while self._is_due(name, now):
+                    log.info("timer closes the day", product=name, trade_date=str(book.today))
+                    self._outbox.publish(self._intake.close(name))
+                    await asyncio.sleep(0)
+            await self._commit(producer)
+
+    def _is_due(self, name: str, now: datetime) -> bool:
+        today = self._intake.books[name].today
+        return is_due(self._rules.calendar, today, now, self._standings.last_event[name])
+
+    def _save(self, name: str) -> None:
+        packed = pack(snapshot.dump(self._intake.books[name]))
+        self._outbox.records.append(
+            state_record(self._settings, self._source.partition, name, packed)
+        )
+
+    async def _commit(self, producer: AIOKafkaProducer) -> None:
+        """Put the outbox, the changed books and the offset in one transaction, then count them."""
+        if self._position == self._committed and not self._outbox.records:
+            return
+        began = time.monotonic()
+        dirty = self._intake.take_dirty()
+        for name in dirty:
+            self._save(name)
+            await asyncio.sleep(0)
+        progress = progress_record(
+            self._settings, self._source.partition, self._count, self._position
+        )
+        records = [*self._outbox.records, progress]
+        offsets = {self._source: self._position}
+        await commit(producer, records, self._settings.group, offsets, self._timeout)
+        self._committed, self.heard = self._position, time.monotonic()
+
+        self._metrics.commits.inc()
+        self._metrics.commit_time.observe(self.heard - began)
+        self._outbox.committed()
+        self._metrics.skipped.inc(self._intake.skipped)
+        self._intake.skipped = 0
+        now = self._clock()
+        for (name, kind), count in self._intake.take_counts().items():
+            self._metrics.ticks.labels(name, kind).inc(count)
+            self._standings.last_event[name] = now
+        for name in dirty:
+            self._standings.update(name, self._intake.books[name])

@@ -1,0 +1,147 @@
+"""The real daemon as a child process.
+
+A rigged one is the same command started through this module, which lets a test set its clock and
+freeze it between a transaction's sends and its commit.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.error
+import urllib.request
+from datetime import UTC, datetime
+from pathlib import Path
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support import COMMAND, ROOT
+from tests.support.kafka import free_port, wait_until
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Daemon:
+    """`with Daemon(topics, some_setting=...) as daemon`. Killed on the way out if it still runs."""
+
+    def __init__(self, topics, *args, now=None, rigged=False, **settings):
+        self.port = free_port()
+        self._home = tempfile.TemporaryDirectory(prefix="daemon-")
+        self.home = Path(self._home.name)
+        env = topics.env(**{"http_host": "127.0.0.1", "http_port": self.port} | settings)
+        command = COMMAND
+        if rigged or now:
+            command = [sys.executable, "-m", "tests.support.daemon", str(self.home)]
+            self.set_clock(now or datetime.now(UTC))
+        with (self.home / "log").open("wb") as log:
+            self.process = subprocess.Popen(
+                [*command, "run", *map(str, args)], env=env, cwd=ROOT, stdout=log, stderr=log
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failed, *_):
+        self.close(show_log=failed is not None)
+
+    def close(self, show_log=False):
+        self.kill()
+        if show_log:
+            print(f"--- log of daemon {self.process.pid}\n{self.log()[-4000:]}")
+        self._home.cleanup()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        """SIGTERM, which must end it cleanly within 10 s."""
+        self.process.terminate()
+        assert self.process.wait(10) == 0, self.log()
+
+    def refusal(self):
+        """Wait for it to refuse to work, and return what it said, unwrapped."""
+        assert self.process.wait(90) == 2, self.log()
+        assert "Traceback" not in self.log()
+        said = [line for line in self.log().splitlines() if not line.startswith("{")]
+        return " ".join(" ".join(said).split())
+
+    def log(self):
+        return (self.home / "log").read_text()
+
+    def events(self, name):
+        lines = self.log().split("\n")[:-1]
+        entries = (json.loads(line) for line in lines if line.startswith("{"))
+        return [entry for entry in entries if entry["event"] == name]
+
+    def get(self, path):
+        """The status and body, or (None, "") while nothing answers."""
+        assert self.process.poll() is None, self.log()
+        try:
+            with _DIRECT.open(f"http://127.0.0.1:{self.port}{path}", timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def ready(self):
+        wait_until(lambda: self.get("/readyz")[0] == 200, "the daemon to be ready")
+        return self
+
+    def samples(self, name, **labels):
+        return [
+            sample
+            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for sample in family.samples
+            if sample.name.removeprefix("strikelister_") == name
+            and labels.items() <= sample.labels.items()
+        ]
+
+    def metric(self, name, **labels):
+        """The sum of the matching samples, or None if there is none."""
+        found = self.samples(name, **labels)
+        return sum(sample.value for sample in found) if found else None
+
+    def set_clock(self, now):
+        """A rigged daemon's clock jumps to `now`, and runs on from there."""
+        (self.home / "next").write_text(str(now.timestamp() - time.time()))
+        (self.home / "next").replace(self.home / "offset")
+
+    def freeze_in_next_transaction(self):
+        (self.home / "freeze").touch()
+
+    def wait_frozen(self):
+        wait_until(lambda: not (self.home / "freeze").exists(), "the daemon's next transaction")
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+
+def _rigged_main(home):
+    from aiokafka import AIOKafkaProducer
+    from strikelister.cli.main import main
+
+    from strikelister.service import daemon
+
+    commit = AIOKafkaProducer.commit_transaction
+
+    async def commit_or_freeze(producer):
+        if (home / "freeze").exists():
+            (home / "freeze").unlink()
+            os.kill(os.getpid(), signal.SIGSTOP)
+        await commit(producer)
+
+    def clock():
+        return datetime.fromtimestamp(time.time() + float((home / "offset").read_text()), UTC)
+
+    AIOKafkaProducer.commit_transaction = commit_or_freeze
+    daemon.system_clock = clock
+    main()
+
+
+if __name__ == "__main__":
+    _rigged_main(Path(sys.argv.pop(1)))
