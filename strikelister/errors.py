@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from pydantic import ValidationError
+
 
 class UserError(Exception):
     """The work cannot go on until a person acts. The message says why and what to do."""
@@ -40,3 +42,18 @@ def quoted(value: object, limit: int = 60) -> str:
     """Show a value from outside in a message: short, and with control characters escaped."""
     text = repr(value) if not isinstance(value, dict | list) else f"a {type(value).__name__}"
     return text if len(text) <= limit else text[:limit] + "…"
+
+
+def problem(error: ValidationError) -> str:
+    """The first thing that a model found wrong, as `key: what is wrong`."""
+    faults = error.errors(include_url=False)
+    # A misspelt key is also a missing one, and the spelling is what needs mending.
+    fault = next((it for it in faults if it["type"] == "extra_forbidden"), faults[0])
+    key = ".".join(quoted(part).strip("'") for part in fault["loc"] if "[" not in str(part))
+    if fault["type"] in ("missing", "extra_forbidden"):
+        text = "missing" if fault["type"] == "missing" else "no such key"
+    elif fault["type"] == "value_error":
+        text = fault["msg"].removeprefix("Value error, ")
+    else:
+        text = f"{fault['msg'][0].lower()}{fault['msg'][1:200]}, not {quoted(fault['input'])}"
+    return f"{key}: {text}" if key else text

@@ -1,0 +1,60 @@
+"""The one mechanism: a band lists every multiple of its step within its reach of a price."""
+
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from strikelister.market.prices import Price
+from strikelister.rules.values import Count, DistanceText, Step, Table, Text
+
+PriceType: TypeAlias = Literal["trade", "bid", "offer", "settlement"]
+Kind: TypeAlias = Literal["standard", "serial", "weekly", "short_dated", "spread"]
+Centre: TypeAlias = Literal["price", "at-the-money"]
+
+
+class Scope(Table):
+    """Series that meet every condition given."""
+
+    kinds: tuple[Kind, ...] | None = None
+    nearest: Count | None = None  # among this many of its own root's series to expire next
+    own_month: bool = False  # once the month that it is named for has begun
+    consecutive: bool | None = None  # a spread between one futures month and the next, or not
+
+
+class Band(Table):
+    rule: Text
+    opening_rule: Text | None = None  # if opening has a rule number of its own
+    step: Step
+    reach: DistanceText
+    applies_to: tuple[Scope, ...] = (Scope(),)
+    opens_around: Centre
+    moves_around: Centre = "price"
+    tie: Literal["larger", "smaller"] = "larger"
+    moved_by: Annotated[tuple[PriceType, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _redrawn_by_settlements(self) -> Self:
+        if self.redraws and set(self.moved_by) != {"settlement"}:
+            raise ValueError('a reach in percent needs moved_by = ["settlement"]')
+        return self
+
+    @property
+    def redraws(self) -> bool:
+        """A percent band is drawn afresh around each settlement. Any other only stretches."""
+        return self.reach.unit == "%"
+
+    def centre(self, price: Price, opening: bool = False) -> Price:
+        """What the band is drawn around for this price."""
+        if (self.opens_around if opening else self.moves_around) == "price":
+            return price
+        below, beyond = divmod(price, self.step)
+        half = 2 * beyond - self.step
+        return (below + (half > 0 or (half == 0 and self.tie == "larger"))) * self.step
+
+    def window(self, low: Price, high: Price, positive: bool) -> range:
+        """The strikes within reach of any centre from `low` to `high`, never rounding outward."""
+        bottom = low - self.reach.around(low, self.step)
+        top = high + self.reach.around(high, self.step)
+        if positive:
+            bottom = max(bottom, 1)
+        return range(bottom + -bottom % self.step, top + 1, self.step)

@@ -1,0 +1,166 @@
+"""The schema of a rule file: one rulebook chapter, as it stands on one day."""
+
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import Field, Strict, model_validator
+
+from strikelister.market.prices import PriceText
+from strikelister.market.symbols import MONTH_CODES
+from strikelister.rules.bands import Band
+from strikelister.rules.values import (
+    Clock,
+    Count,
+    DistanceText,
+    Months,
+    Root,
+    Step,
+    Table,
+    Text,
+)
+
+Exercise: TypeAlias = Literal["american", "european"]
+
+MOST_STRIKES = 2000  # in one band, at any sane price: more is a slip in `step` or `reach`
+_Whole = Annotated[int, Strict(), Field(ge=0, le=10_000)]
+
+
+class Terms(Table):
+    unit: Text
+    exercise: Exercise
+    contract_size: Text
+    premium_tick: Step
+
+
+class Hours(Table):
+    """Local trading hours. An `open` later than `close` is on the evening before."""
+
+    open: Clock
+    close: Clock
+
+
+class Limit(Table):
+    """A sane range, and the largest move from the last settlement for each business day since."""
+
+    low: PriceText
+    high: PriceText
+    move: DistanceText
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("low must be below high")
+        if self.move.unit == " strikes":
+            raise ValueError("move must be a price or a percentage")
+        return self
+
+
+class Limits(Table):
+    future: Limit
+    spread: Limit | None = None
+
+
+class Expiry(Table):
+    rule: Text
+    on: Literal["friday-before-month", "last-thursday"]
+    before_holiday: Text | None = None  # last-thursday: in this holiday's month, the one before it
+    closure_moves_to: Literal["next", "previous"] = "previous"
+
+
+class Nearest(Table):
+    count: Count
+    months: Months = MONTH_CODES
+
+
+class Cycle(Table):
+    """The series of one option root. A monthly one is standard in a futures month, else serial."""
+
+    kind: Literal["monthly", "weekly", "short_dated", "spread"]
+    nearest: tuple[Nearest, ...]
+    underlying: Months | None = None  # the first future of these months (a spread's deferred leg)
+    ahead: Annotated[int, Strict(), Field(ge=0, le=24)] = 0  # ... at least this many months on
+
+
+class Strikes(Table):
+    """The rules under which strikes come and go outside their own series' bands."""
+
+    request_rule: Text
+    delist_rule: Text | Literal[False] = False
+    share_rule: Text | Literal[False] = False
+
+
+class FlexRules(Table):
+    """The rule number for each thing that a flexible series is held to."""
+
+    nature: Text
+    size: Text
+    underlying: Text
+    strike: Text
+    expiry: Text
+    exercise: Text
+    hours: Text
+
+
+class Flex(Table):
+    step: Step
+    highest: Step
+    exercise: Annotated[tuple[Exercise, ...], Field(min_length=1)]
+    least_contracts: _Whole
+    minutes_after_open: _Whole
+    minutes_before_close: _Whole
+    rules: FlexRules
+
+
+class Chapter(Table):
+    product: Root
+    chapter: Text
+    title: Text
+    futures: Months
+    hours: Hours
+    terms: Terms
+    limits: Limits
+    expiry: Expiry
+    strikes: Strikes
+    bands: Annotated[dict[str, Band], Field(min_length=1)]
+    series: Annotated[dict[Root, Cycle], Field(min_length=1)]
+    flex: Flex | None = None
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if self.limits.future.low <= 0:
+            raise ValueError("limits.future.low: must be above 0")
+        kinds = {cycle.kind for cycle in self.series.values()}
+        for root, cycle in self.series.items():
+            legs = cycle.underlying or ""
+            if cycle.kind == "spread":
+                legs += "".join(nearest.months for nearest in cycle.nearest)
+            if stray := "".join(sorted(set(legs) - set(self.futures))):
+                raise ValueError(f"series.{root}: months {stray} are not among the futures")
+            if cycle.kind == "weekly" and "monthly" not in kinds:
+                raise ValueError(f"series.{root}: weeklies need a monthly series to follow")
+            if cycle.kind == "spread" and self.limits.spread is None:
+                raise ValueError(f"limits.spread: missing, and series.{root} is a spread")
+        return self
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        spreads = any(cycle.kind == "spread" for cycle in self.series.values())
+        top = self.limits.future.high
+        for name, band in self.bands.items():
+            if spreads and band.redraws:
+                raise ValueError(f"bands.{name}.reach: a spread has no reach in percent")
+            count = len(band.window(top, top, positive=False))
+            if not 1 < count <= MOST_STRIKES:
+                raise ValueError(
+                    f"bands.{name}: this step and reach would list {count} strike(s) at the top "
+                    f"of the sane range; a band lists 2 to {MOST_STRIKES}"
+                )
+        return self
+
+    @property
+    def option_roots(self) -> dict[str, str]:
+        """Each root that a series' name may have, and its key in `series`."""
+        return {
+            key + week: key
+            for key, cycle in self.series.items()
+            for week in ("12345" if cycle.kind == "weekly" else [""])
+        }

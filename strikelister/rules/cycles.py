@@ -1,0 +1,116 @@
+"""Which series exist on a day, on what underlying, and which bands apply to each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from itertools import count, islice
+
+from strikelister.market.calendar import DAY, Calendar
+from strikelister.market.symbols import Month, parse_symbol
+from strikelister.rules.bands import Band, Kind, Scope
+from strikelister.rules.chapter import Chapter, Nearest
+from strikelister.rules.expiry import FRIDAY, WEEK, last_trading_day, scheduled_day
+
+
+@dataclass(frozen=True, slots=True)
+class Spec:
+    """What an option series is, apart from its strikes."""
+
+    name: str
+    root: str  # its key in the chapter's `series`
+    month: Month
+    kind: Kind
+    underlying: str
+    last_day: date
+    consecutive: bool = False
+
+
+class Cycles:
+    """One chapter's series, on one calendar."""
+
+    def __init__(self, chapter: Chapter, calendar: Calendar) -> None:
+        self._chapter = chapter
+        self._calendar = calendar
+        self._roots = chapter.option_roots
+        self._of_month = lru_cache(512)(self._specs)
+        self.on = lru_cache(4)(self._on)
+
+    def spec(self, name: str, on: date) -> Spec | None:
+        """The series of that name, whether or not the cycle lists it on that day."""
+        parsed = parse_symbol(name, on)
+        if parsed is None or parsed[0] not in self._roots:
+            return None
+        root, month = parsed
+        specs = self._of_month(self._roots[root], month)
+        return next((spec for spec in specs if spec.name == root + month.code), None)
+
+    def bands(self, spec: Spec, day: date) -> dict[str, Band]:
+        return {
+            name: band
+            for name, band in self._chapter.bands.items()
+            if any(self._covers(scope, spec, day) for scope in band.applies_to)
+        }
+
+    def _covers(self, scope: Scope, spec: Spec, day: date) -> bool:
+        if scope.kinds is not None and spec.kind not in scope.kinds:
+            return False
+        if scope.consecutive not in (None, spec.consecutive):
+            return False
+        if scope.own_month and day < spec.month.first_day:
+            return False
+        if scope.nearest is None:
+            return True
+        family = (other for other in self.on(day).values() if other.root == spec.root)
+        return sum(other.last_day < spec.last_day for other in family) < scope.nearest
+
+    def _on(self, day: date) -> dict[str, Spec]:
+        """The series that the cycles list for a day, by root and then by expiry."""
+        listed = {}
+        for root, cycle in self._chapter.series.items():
+            found = {
+                spec
+                for nearest in cycle.nearest
+                for spec in islice(self._unexpired(root, nearest, day), nearest.count)
+            }
+            listed |= {spec.name: spec for spec in sorted(found, key=lambda spec: spec.last_day)}
+        return listed
+
+    def _unexpired(self, root: str, nearest: Nearest, day: date) -> Iterator[Spec]:
+        for month in map(Month.of(day).plus, count(-1)):
+            if month.letter in nearest.months:
+                yield from (spec for spec in self._of_month(root, month) if spec.last_day >= day)
+
+    def _specs(self, root: str, month: Month) -> tuple[Spec, ...]:
+        chapter, cycle = self._chapter, self._chapter.series[root]
+        if cycle.kind == "weekly":
+            return tuple(self._weeklies(root, month))
+        name, last_day = root + month.code, self._last_day(self._due(month))
+        months = cycle.underlying or chapter.futures
+        is_future = month.letter in chapter.futures
+        if cycle.kind == "spread":
+            deferred = month.plus(max(cycle.ahead, 1)).onward(months)
+            spread = f"{chapter.product}{month.code}-{chapter.product}{deferred.code}"
+            consecutive = deferred == month.plus(1).onward(chapter.futures)
+            spec = Spec(name, root, month, "spread", spread, last_day, consecutive)
+            return (spec,) if is_future else ()
+        future = chapter.product + month.plus(cycle.ahead).onward(months).code
+        monthly: Kind = "standard" if is_future else "serial"
+        kind = monthly if cycle.kind == "monthly" else cycle.kind
+        return (Spec(name, root, month, kind, future, last_day),)
+
+    def _weeklies(self, root: str, month: Month) -> Iterator[Spec]:
+        """One for each Friday but a monthly option's, on the next monthly option's future."""
+        first = month.first_day + DAY * ((FRIDAY - month.first_day.weekday()) % 7)
+        for week, friday in enumerate((first + WEEK * n for n in range(5)), 1):
+            monthly = next(near for near in map(month.plus, count()) if self._due(near) >= friday)
+            if Month.of(friday) == month and friday != self._due(monthly):
+                future = self._chapter.product + monthly.onward(self._chapter.futures).code
+                name = f"{root}{week}{month.code}"
+                yield Spec(name, root, month, "weekly", future, self._last_day(friday))
+
+    def _due(self, month: Month) -> date:
+        return scheduled_day(self._chapter.expiry, self._calendar, month)
+
+    def _last_day(self, due: date) -> date:
+        return last_trading_day(self._chapter.expiry, self._calendar, due)

@@ -1,0 +1,99 @@
+"""Find a rule set's TOML files, and lay them over those of the set that it is based on."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from strikelister.errors import UserError, problem, quoted
+from strikelister.rules.values import Table, Text
+
+M = TypeVar("M", bound=BaseModel)
+
+DEFAULT = "as-written"
+CALENDAR = "calendar.toml"
+_MANIFEST = "ruleset.toml"
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_CONFIG = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
+
+
+class Manifest(Table):
+    based_on: Text
+
+
+@dataclass(frozen=True)
+class Document:
+    """A rule file's keys, over those of any file that it overlays."""
+
+    path: Path
+    keys: dict[str, Any]
+
+    def read(self, model: type[M], within: str = "") -> M:
+        try:
+            return model.model_validate(self.keys)
+        except ValidationError as error:
+            raise self.error(within + problem(error)) from None
+
+    def error(self, text: str) -> UserError:
+        return UserError(f"{self.path}: {text}.")
+
+    def under(self, above: "Document") -> "Document":
+        return Document(above.path, _merged(self.keys, above.keys))
+
+
+def built_in() -> dict[str, Path]:
+    folders = {path.parent.name: path.parent for path in sorted(_CONFIG.glob(f"*/{_MANIFEST}"))}
+    return {DEFAULT: _CONFIG} | folders
+
+
+def read_documents(name: str | Path) -> dict[str, Document]:
+    """By file name. A set with no calendar of its own has the built-in one."""
+    documents = _layers(name, Path(), ())
+    if CALENDAR not in documents:
+        documents[CALENDAR] = _parse(_CONFIG / CALENDAR)
+    return documents
+
+
+def _layers(name: str | Path, beside: Path, above: tuple[Path, ...]) -> dict[str, Document]:
+    folder = built_in().get(str(name), beside / name)
+    asked = f"{beside / _MANIFEST}: based_on: " if above else ""
+    if not folder.is_dir():
+        raise UserError(
+            f"{asked}{quoted(str(name), 200)} is not a rule set: "
+            f"give {', '.join(built_in())} or a directory of rule files."
+        )
+    if folder.resolve() in above:
+        raise UserError(f"{asked}the set is based on itself.")
+    paths = sorted(path for path in folder.glob("*.toml") if not path.name.startswith("."))
+    own = {path.name: _parse(path) for path in paths}
+    if (manifest := own.pop(_MANIFEST, None)) is None:
+        return own
+    base = _layers(manifest.read(Manifest).based_on, folder, (*above, folder.resolve()))
+    return base | {file: base[file].under(it) if file in base else it for file, it in own.items()}
+
+
+def _parse(path: Path) -> Document:
+    try:
+        return Document(path, tomllib.loads(path.read_text("utf-8-sig")))
+    except OSError as error:
+        raise UserError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise UserError(f"{path} is not UTF-8 text: save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key, and `false` removes one. Any other value replaces the one below."""
+    result = dict(below)
+    for key, value in above.items():
+        if not isinstance(below.get(key), dict):
+            result[key] = value
+        elif value is False:
+            del result[key]
+        else:
+            result[key] = _merged(below[key], value) if isinstance(value, dict) else value
+    return result

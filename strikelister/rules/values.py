@@ -1,0 +1,73 @@
+"""The kinds of value that rule files are made of."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, time
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, Strict
+
+from strikelister.errors import quoted
+from strikelister.market.prices import SCALE, Price, PriceText, format_price, parse_price
+from strikelister.market.symbols import MONTH_CODES
+
+T = TypeVar("T")
+
+
+class Table(BaseModel):
+    """A TOML table. An unknown key is an error: a misspelt rule must not be a silent default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+@dataclass(frozen=True)
+class Distance:
+    """How far from a price: `16` in the chapter's unit, `"50%"` of it, or `"10 strikes"`."""
+
+    amount: Price
+    unit: Literal["", "%", " strikes"]
+
+    def around(self, price: Price, step: Price = 0) -> Price:
+        """Rounded down, so that nothing beyond the true distance is ever in reach."""
+        if self.unit == "%":
+            return abs(price) * self.amount // (100 * SCALE)
+        return self.amount * step // SCALE if self.unit else self.amount
+
+    def __str__(self) -> str:
+        return format_price(self.amount) + self.unit
+
+
+def _distance(value: object) -> Distance:
+    text = str(value)
+    unit: Literal["", "%", " strikes"] = (
+        "%" if text.endswith("%") else " strikes" if text.endswith(" strikes") else ""
+    )
+    try:
+        if (amount := parse_price(text.removesuffix(unit))) > 0:
+            return Distance(amount, unit)
+    except ValueError:
+        pass
+    raise ValueError(f'{quoted(value)} is not a distance above 0 like 16, "50%" or "10 strikes"')
+
+
+def _must(holds: Callable[[T], object], what: str) -> AfterValidator:
+    def check(value: T) -> T:
+        if not holds(value):
+            raise ValueError(f"must be {what}")
+        return value
+
+    return AfterValidator(check)
+
+
+_CODES = re.compile(f"[{MONTH_CODES}]+")
+_ROOT = re.compile("[A-Z0-9]{1,7}")
+
+DistanceText = Annotated[Distance, PlainValidator(_distance)]
+Step = Annotated[PriceText, _must(lambda price: price > 0, "above 0")]
+Months = Annotated[str, _must(_CODES.fullmatch, f"month codes, out of {MONTH_CODES}")]
+Root = Annotated[str, _must(_ROOT.fullmatch, "one to seven capitals or digits")]
+Text = Annotated[str, Field(min_length=1, max_length=200)]
+Count = Annotated[int, Strict(), Field(ge=1, le=60)]
+Day = Annotated[date, Strict()]
+Clock = Annotated[time, Strict()]
