@@ -1,0 +1,35 @@
+{{/* Short enough to take the longest suffix, "-mqtt-mirror", within 63 characters. */}}
+{{- define "strikelister.fullname" -}}
+{{- $name := contains .Chart.Name .Release.Name | ternary .Release.Name (printf "%s-%s" .Release.Name .Chart.Name) -}}
+{{- .Values.fullnameOverride | default $name | replace "." "-" | trunc 51 | trimAll "-" -}}
+{{- end }}
+
+{{/* These three take (list $ COMPONENT), which is daemon, topics or mqtt-mirror. */}}
+{{- define "strikelister.selector" -}}
+app.kubernetes.io/name: {{ (first .).Chart.Name }}
+app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
+app.kubernetes.io/component: {{ last . }}
+{{- end }}
+
+{{- define "strikelister.labels" -}}
+{{- $root := first . -}}
+{{ include "strikelister.selector" . }}
+app.kubernetes.io/version: {{ $root.Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ $root.Release.Service }}
+helm.sh/chart: {{ printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace "+" "_" }}
+{{- end }}
+
+{{- define "strikelister.podLabels" -}}
+{{- merge (include "strikelister.labels" . | fromYaml) (first .).Values.podLabels | toYaml -}}
+{{- end }}
+
+{{/* Takes (list $ COMPONENT SUFFIX MORE_LABELS); the last is optional. */}}
+{{- define "strikelister.metadata" -}}
+{{- $root := first . -}}
+{{- $labels := include "strikelister.labels" (slice . 0 2) | fromYaml -}}
+{{- range slice . 3 }}{{ $labels = merge $labels (. | default dict) }}{{ end -}}
+name: {{ include "strikelister.fullname" $root }}{{ index . 2 }}
+namespace: {{ $root.Release.Namespace | quote }}
+labels:
+  {{- toYaml $labels | nindent 2 }}
+{{- end }}

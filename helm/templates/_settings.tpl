@@ -1,0 +1,90 @@
+{{/* The settings that all pods share, as YAML. */}}
+{{- define "strikelister.settings" -}}
+bootstrap: {{ required "Set kafka.bootstrap to your brokers, as HOST:PORT." .Values.kafka.bootstrap | quote }}
+security_protocol: {{ .Values.kafka.securityProtocol }}
+rules: {{ empty .Values.ruleFiles | ternary .Values.rules "/etc/strikelister/rules" }}
+http_port: {{ .Values.service.port }}
+{{- with .Values.settings }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+{{/* Not toToml, which writes whole numbers from a values file as floats. */}}
+{{- define "strikelister.settingsFile" -}}
+{{- range $key, $value := include "strikelister.settings" . | fromYaml }}
+{{- if kindIs "map" $value }}
+{{- range $name, $each := $value }}
+{{ $key }}.{{ toJson $name }} = {{ toJson $each }}
+{{- end }}
+{{- else }}
+{{ $key }} = {{ toJson $value }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{/* Settings as a container's variables. */}}
+{{- define "strikelister.env" -}}
+{{- range $key, $value := . }}
+- name: STRIKELISTER_{{ upper $key }}
+  value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
+{{- end }}
+{{- end }}
+
+{{/*
+How one pod logs in, as YAML: `settings`, and `files`, which gives for each setting that names a
+file the Secret and key to fill it from. Takes (list $ OVERRIDES_OF_KAFKA).
+*/}}
+{{- define "strikelister.kafkaLogin" -}}
+{{- $kafka := mergeOverwrite (deepCopy (first .).Values.kafka) (last . | default dict) -}}
+{{- $sasl := $kafka.sasl -}}
+{{- if and (or $kafka.tls.caSecret.name $kafka.tls.clientSecret.name) (not (hasSuffix "SSL" $kafka.securityProtocol)) }}
+{{- fail "The Secrets in kafka.tls need kafka.securityProtocol SSL or SASL_SSL." }}
+{{- end }}
+{{- if hasPrefix "SASL" $kafka.securityProtocol }}
+{{- if not (and $sasl.username $sasl.passwordSecret.name) }}
+{{- fail "SASL needs kafka.sasl.username and kafka.sasl.passwordSecret.name." }}
+{{- end }}
+settings:
+  sasl_mechanism: {{ $sasl.mechanism }}
+  sasl_username: {{ $sasl.username | quote }}
+{{- else if or $sasl.username $sasl.passwordSecret.name }}
+{{- fail "The login in kafka.sasl needs kafka.securityProtocol SASL_SSL or SASL_PLAINTEXT." }}
+{{- end }}
+files:
+  {{- include "strikelister.secretFiles" (list "tls" $kafka.tls "sasl" $sasl.passwordSecret) | nindent 2 }}
+{{- end }}
+
+{{/* The same for MQTT. Takes .Values.mqttMirror. */}}
+{{- define "strikelister.mqttLogin" -}}
+{{- if and (or .tls.caSecret.name .tls.clientSecret.name) (not .tls.enabled) }}
+{{- fail "The Secrets in mqttMirror.tls need mqttMirror.tls.enabled." }}
+{{- end }}
+{{- if and .passwordSecret.name (not .username) }}
+{{- fail "mqttMirror.passwordSecret needs mqttMirror.username." }}
+{{- end }}
+settings:
+  mqtt_broker: {{ required "Set mqttMirror.broker to the MQTT broker, as HOST:PORT." .broker | quote }}
+  mqtt_prefix: {{ .prefix | quote }}
+  mqtt_tls: {{ .tls.enabled }}
+  {{- with .username }}
+  mqtt_username: {{ quote . }}
+  {{- end }}
+files:
+  {{- include "strikelister.secretFiles" (list "mqtt_tls" .tls "mqtt" .passwordSecret) | nindent 2 }}
+{{- end }}
+
+{{/* Takes (list PREFIX TLS_VALUES PREFIX PASSWORD_SECRET), the prefixes being the settings'. */}}
+{{- define "strikelister.secretFiles" -}}
+{{- $tls := index . 1 }}
+{{- $password := index . 3 }}
+{{- if $tls.caSecret.name }}
+{{ index . 0 }}_ca_file: {{ toJson $tls.caSecret }}
+{{- end }}
+{{- if $tls.clientSecret.name }}
+{{ index . 0 }}_cert_file: {{ dict "name" $tls.clientSecret.name "key" $tls.clientSecret.certKey | toJson }}
+{{ index . 0 }}_key_file: {{ dict "name" $tls.clientSecret.name "key" $tls.clientSecret.keyKey | toJson }}
+{{- end }}
+{{- if $password.name }}
+{{ index . 2 }}_password_file: {{ toJson $password }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,35 @@
+{{- if .Values.mqttMirror.enabled -}}
+{{- $mirror := list . "mqtt-mirror" -}}
+{{- $kafka := include "strikelister.kafkaLogin" (list . .Values.mqttMirror.kafka) | fromYaml -}}
+{{- $mqtt := include "strikelister.mqttLogin" .Values.mqttMirror | fromYaml -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "strikelister.metadata" (list . "mqtt-mirror" "-mqtt-mirror") | nindent 2 }}
+spec:
+  # Never two at once: the slower could overwrite a retained ladder with an older one.
+  replicas: 1
+  strategy:
+    type: Recreate
+  selector:
+    matchLabels:
+      {{- include "strikelister.selector" $mirror | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "strikelister.podLabels" $mirror | nindent 8 }}
+      annotations:
+        checksum/config: {{ include "strikelister.settings" . | sha256sum | quote }}
+        {{- with .Values.podAnnotations }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+    spec:
+      {{- include "strikelister.pod" (dict
+        "root" .
+        "name" "mqtt-mirror"
+        "args" (list "mqtt-mirror")
+        "resources" .Values.mqttMirror.resources
+        "login" (merge $kafka $mqtt)
+        "configMaps" (list "settings")
+      ) | nindent 6 }}
+{{- end }}
