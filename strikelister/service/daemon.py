@@ -14,6 +14,7 @@ from prometheus_client import disable_created_metrics
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
+from strikelister.service.batches import bound_batches
 from strikelister.service.diagnosis import FAILURES, Unreachable, denial
 from strikelister.service.group import Member, raise_failure
 from strikelister.service.metrics import Metrics, Reading
@@ -38,6 +39,7 @@ def system_clock() -> datetime:
 def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
+    bound_batches()
     # Not asyncio.run: that waits without limit for tasks that aiokafka will not let go.
     with contextlib.closing(asyncio.new_event_loop()) as loop:
         try:
@@ -104,7 +106,7 @@ class Daemon:
             stopped = asyncio.create_task(self._stopping.wait())
             await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
             await asyncio.wait([work], timeout=EXIT_SECONDS)
-        await _abandon(asyncio.all_tasks() - {asyncio.current_task()})  # type: ignore[arg-type]
+        await _abandon(asyncio.all_tasks() - {asyncio.current_task()})
         if not self._stopping.is_set():
             raise_failure(work)
         log.info("stopped")

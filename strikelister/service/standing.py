@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
 from strikelister.engine.book import Book
-from strikelister.rules.ruleset import Product, RuleSet
+from strikelister.rules.product import Product
+from strikelister.rules.ruleset import RuleSet
 from strikelister.service.metrics import Reading
 
 

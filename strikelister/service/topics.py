@@ -44,7 +44,7 @@ async def create_topics(
 ) -> list[str]:
     """Create those that are missing, change none that exists, and say what was done."""
     await diagnose(settings)
-    existing = {}
+    existing: dict[str, int] = {}
     for name in _required(settings):
         with contextlib.suppress(MissingTopic):
             existing |= await diagnose(settings, name)

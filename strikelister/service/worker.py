@@ -129,6 +129,7 @@ class Worker:
             elif self._outbox.records and (caught_up or self._outbox.is_full):
                 await self._commit(producer)
         await self._commit(producer)
+        log.info("released", partition=self._source.partition, offset=self._position)
 
     async def _read(self) -> bool:
         """Apply one batch of input. Return whether that was all that Kafka had."""

@@ -1,9 +1,10 @@
 """The real daemon as a child process.
 
-A rigged one is the same command started through this module, which lets a test set its clock and
-freeze it between a transaction's sends and its commit.
+A rigged one is the same command started through this module, which lets a test set its clock,
+stall its work loop, or freeze it between the sends and the commit of a transaction with listings.
 """
 
+import asyncio
 import json
 import os
 import signal
@@ -117,12 +118,19 @@ class Daemon:
     def wait_frozen(self):
         wait_until(lambda: not (self.home / "freeze").exists(), "the daemon's next transaction")
 
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def stall(self):
+        """A rigged daemon's next read of a partition never returns, while HTTP goes on."""
+        (self.home / "stall").touch()
+
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
 
 
 def _rigged_main(home):
-    from aiokafka import AIOKafkaProducer
+    from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
     from strikelister.cli.main import main
 
     from strikelister.service import daemon
@@ -130,15 +138,24 @@ def _rigged_main(home):
     commit = AIOKafkaProducer.commit_transaction
 
     async def commit_or_freeze(producer):
-        if (home / "freeze").exists():
+        written = {each.topic for each in producer._txn_manager.txn_partitions}
+        if os.environ["STRIKELISTER_LISTINGS_TOPIC"] in written and (home / "freeze").exists():
             (home / "freeze").unlink()
             os.kill(os.getpid(), signal.SIGSTOP)
         await commit(producer)
+
+    getmany = AIOKafkaConsumer.getmany
+
+    async def get_or_stall(consumer, *partitions, **options):
+        if "max_records" in options and (home / "stall").exists():
+            await asyncio.Event().wait()
+        return await getmany(consumer, *partitions, **options)
 
     def clock():
         return datetime.fromtimestamp(time.time() + float((home / "offset").read_text()), UTC)
 
     AIOKafkaProducer.commit_transaction = commit_or_freeze
+    AIOKafkaConsumer.getmany = get_or_stall
     daemon.system_clock = clock
     main()
 
