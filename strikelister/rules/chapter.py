@@ -1,9 +1,11 @@
 """The schema of a rule file: one rulebook chapter, as it stands on one day."""
 
+from datetime import date, datetime
 from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, Strict, model_validator
 
+from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import PriceText
 from strikelister.market.symbols import MONTH_CODES
 from strikelister.rules.bands import Band
@@ -36,6 +38,11 @@ class Hours(Table):
 
     open: Clock
     close: Clock
+
+    def session(self, calendar: Calendar, day: date) -> tuple[datetime, datetime]:
+        """When a trade date's trading opens and closes."""
+        first = day - DAY * (self.open > self.close)
+        return calendar.at(first, self.open), calendar.at(day, self.close)
 
 
 class Limit(Table):
@@ -81,8 +88,9 @@ class Cycle(Table):
 
 
 class Strikes(Table):
-    """The rules under which strikes come and go outside their own series' bands."""
+    """The rules under which series begin, and strikes come and go outside their own bands."""
 
+    series_rule: Text
     request_rule: Text
     delist_rule: Text | Literal[False] = False
     share_rule: Text | Literal[False] = False

@@ -66,7 +66,7 @@ class Cycles:
 
     def _on(self, day: date) -> dict[str, Spec]:
         """The series that the cycles list for a day, by root and then by expiry."""
-        listed = {}
+        listed: dict[str, Spec] = {}
         for root, cycle in self._chapter.series.items():
             found = {
                 spec

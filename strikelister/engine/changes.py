@@ -1,0 +1,160 @@
+"""What comes out of a book. The fields are those of the output topic: add, but never rename."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from hashlib import sha256
+from operator import not_
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+
+from strikelister.market.prices import Price, PriceText, format_price
+from strikelister.rules.bands import Kind
+from strikelister.rules.chapter import Exercise
+
+Flag = Annotated[bool, Field(exclude_if=not_)]  # written only when true
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Cause:
+    """The event behind a change. Its type is `rules` if a change of rule files was."""
+
+    type: str
+    symbol: str
+    price: PriceText | None = None
+    trade_date: date
+    stale: Flag = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    version: Literal[1] = 1
+    type: str
+    product: str
+    seq: int
+    effective_date: date
+    late: Flag = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SeriesListed(Record):
+    """A series and its terms: sent before its first strikes, and again if they change."""
+
+    type: Literal["series_listed"] = "series_listed"
+    series: str
+    underlying: str
+    kind: Kind
+    last_trading_date: date
+    unit: str
+    exercise_style: Exercise
+    contract_size: str
+    premium_tick: PriceText
+    rule: str
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StrikesAdded(Record):
+    """Strikes to list. One that is due tomorrow is sent again if it is needed today."""
+
+    type: Literal["strikes_added"] = "strikes_added"
+    series: str
+    strikes: tuple[PriceText, ...]
+    rule: str
+    cause: Cause
+    band: str | None = None
+    shared: Flag = False
+    alarm: Flag = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StrikesDelisted(Record):
+    """Strikes that no band lists any longer, and that have no open interest."""
+
+    type: Literal["strikes_delisted"] = "strikes_delisted"
+    series: str
+    strikes: tuple[PriceText, ...]
+    rule: str
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SeriesExpired(Record):
+    """A series and all its strikes are gone, from the business day after its last."""
+
+    type: Literal["series_expired"] = "series_expired"
+    series: str
+    rule: str
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DayComplete(Record):
+    """A trade date has closed. The count and checksum cover all that is listed for the open."""
+
+    type: Literal["day_complete"] = "day_complete"
+    trade_date: date
+    settlements: dict[str, PriceText]
+    stale: tuple[str, ...]
+    waiting: tuple[str, ...]
+    count: int
+    checksum: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlexListed(Record):
+    """A flexible series: one strike, with an expiry and exercise style of its own."""
+
+    type: Literal["flex_listed"] = "flex_listed"
+    series: str
+    underlying: str
+    strike: PriceText
+    exercise_style: Exercise
+    last_trading_date: date
+    rule: str
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlexConverted(Record):
+    """A flexible series trades on as a strike of the `standard` series."""
+
+    type: Literal["flex_converted"] = "flex_converted"
+    series: str
+    standard: str
+    strike: PriceText
+    rule: str
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlexExpired(Record):
+    """A flexible series is gone, from the business day after its last."""
+
+    type: Literal["flex_expired"] = "flex_expired"
+    series: str
+    rule: str
+    cause: Cause
+
+
+Change: TypeAlias = (
+    SeriesListed
+    | StrikesAdded
+    | StrikesDelisted
+    | SeriesExpired
+    | DayComplete
+    | FlexListed
+    | FlexConverted
+    | FlexExpired
+)
+
+
+def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:
+    """The number of strikes, and the SHA-256 of a line `SERIES:k,k,k` for each series with any."""
+    count, digest = 0, sha256()
+    for name in sorted(ladders):
+        if strikes := sorted(ladders[name]):
+            count += len(strikes)
+            digest.update(f"{name}:{','.join(map(format_price, strikes))}\n".encode())
+    return count, digest.hexdigest()

@@ -1,0 +1,66 @@
+"""What goes into a book. Symbols are in their usual spelling, and dates are business days."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import TypeAlias
+
+from strikelister.market.prices import Price
+from strikelister.rules.bands import PriceType
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """A price in a future or a calendar spread."""
+
+    type: PriceType
+    symbol: str
+    price: Price
+    trade_date: date
+    confirmed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class OpenInterest:
+    """A whole series' report, as the strikes that have any."""
+
+    symbol: str
+    strikes: frozenset[Price]
+    trade_date: date
+    confirmed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class StrikeRequest:
+    symbol: str
+    strike: Price
+    trade_date: date
+    confirmed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    """Strikes that are already trading."""
+
+    symbol: str
+    strikes: frozenset[Price]
+    trade_date: date
+    confirmed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class FlexRequest:
+    symbol: str  # the underlying future
+    strike: Price
+    exercise: str
+    expiry: date
+    contracts: int
+    trade_date: date
+    moment: datetime | None
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    trade_date: date
+
+
+Event: TypeAlias = Tick | OpenInterest | StrikeRequest | Listed | FlexRequest | Close

@@ -1,0 +1,127 @@
+"""Flexible options: series of one strike, opened on request with terms of their own."""
+
+from datetime import date, timedelta
+
+from strikelister.engine.changes import Cause, FlexConverted, FlexExpired, FlexListed
+from strikelister.engine.events import FlexRequest
+from strikelister.engine.listing import Listing
+from strikelister.engine.state import FlexSeries, Series, State
+from strikelister.errors import Reason, Refusal, quoted
+from strikelister.market.prices import format_price
+from strikelister.rules.chapter import Flex
+from strikelister.rules.product import Product
+
+MOST_SERIES = 5000  # open at once in one product, so that its snapshot fits a Kafka record
+
+
+def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
+    """The series asked for, or a Refusal that names the rule. Changes nothing."""
+    day, expiry, strike = request.trade_date, request.expiry, request.strike
+    flex = product.on(day).flex
+    if flex is None:
+        raise Refusal(Reason.FLEX_REFUSED, f"{product.name} has no flexible options")
+    rules = flex.rules
+    if state.today is not None and day < state.today:
+        raise _refusal(rules.hours, f"the session of {day} is over")
+    _check_hours(product, flex, request)
+    if request.contracts < flex.least_contracts:
+        raise _refusal(rules.size, f"a request is for at least {flex.least_contracts} contracts")
+    exercise = next((style for style in flex.exercise if style == request.exercise), None)
+    if exercise is None:
+        styles = " or ".join(flex.exercise)
+        raise _refusal(rules.exercise, f"exercise is {styles}, not {quoted(request.exercise)}")
+    if strike % flex.step or not flex.step <= strike <= flex.highest:
+        step, highest = format_price(flex.step), format_price(flex.highest)
+        raise _refusal(rules.strike, f"a strike is a multiple of {step}, from {step} to {highest}")
+    specs = [*product.cycles(day).on(day).values(), *(it.spec for it in state.series.values())]
+    ends = [it.last_day for it in specs if (it.underlying, it.kind) == (request.symbol, "standard")]
+    if not ends or ends[0] < day:
+        raise _refusal(rules.underlying, f"{request.symbol} is not trading on {day}")
+    if not day <= expiry <= ends[0] or not product.calendar.is_open(expiry):
+        raise _refusal(rules.expiry, f"expiry is a business day after {day}, up to {ends[0]}")
+    series = FlexSeries(request.symbol, strike, exercise, expiry, rules.nature, rules.expiry)
+    if (twin := _twin(state, series)) and twin.trades(strike, day):
+        raise _refusal(rules.nature, f"that is the listed {twin.spec.name} {format_price(strike)}")
+    if name_of(series) not in state.flex:
+        if expiry == day:
+            raise _refusal(rules.expiry, "a series cannot be opened on its last day")
+        if len(state.flex) >= MOST_SERIES:
+            raise Refusal(Reason.FLEX_REFUSED, f"{MOST_SERIES} flexible series are open already")
+    return series
+
+
+def name_of(series: FlexSeries) -> str:
+    """`GFH27-FLEX-20270310-E-352.25`: future, expiry, exercise style and strike."""
+    style, strike = series.exercise[0].upper(), format_price(series.strike)
+    return f"{series.underlying}-FLEX-{series.last_day:%Y%m%d}-{style}-{strike}"
+
+
+def open_series(listing: Listing, series: FlexSeries, day: date) -> None:
+    if (name := name_of(series)) not in listing.state.flex:
+        listing.state.flex[name] = series
+        listing.publish(
+            FlexListed,
+            day,
+            series=name,
+            underlying=series.underlying,
+            strike=series.strike,
+            exercise_style=series.exercise,
+            last_trading_date=series.last_day,
+            rule=series.nature_rule,
+            cause=Cause(type="flex_request", symbol=series.underlying, trade_date=day),
+        )
+
+
+def convert(listing: Listing, day: date) -> None:
+    """A flexible series becomes the same standard option, from the day that is listed for."""
+    for name, series in listing.state.flex.items():
+        twin = _twin(listing.state, series)
+        if (
+            twin
+            and (since := max(twin.strikes.get(series.strike, date.max), day)) < series.converts
+        ):
+            series.converts = since
+            listing.publish(
+                FlexConverted,
+                series.converts,
+                series=name,
+                standard=twin.spec.name,
+                strike=series.strike,
+                rule=series.nature_rule,
+                cause=Cause(type="strikes_added", symbol=twin.spec.name, trade_date=day),
+            )
+
+
+def expire(listing: Listing, target: date, cause: Cause) -> None:
+    for name, series in list(listing.state.flex.items()):
+        if series.converts <= target:
+            del listing.state.flex[name]
+        elif series.last_day < target:
+            del listing.state.flex[name]
+            listing.publish(FlexExpired, target, series=name, rule=series.expiry_rule, cause=cause)
+
+
+def _twin(state: State, flex: FlexSeries) -> Series | None:
+    """The standard series that differs from a flexible one in nothing but, perhaps, the strike."""
+    for series in state.series.values():
+        same = (series.spec.underlying, series.spec.last_day, series.terms.exercise)
+        if same == (flex.underlying, flex.last_day, flex.exercise):
+            return series
+    return None
+
+
+def _check_hours(product: Product, flex: Flex, request: FlexRequest) -> None:
+    day, hours = request.trade_date, product.on(request.trade_date).hours
+    opens, closes = hours.session(product.calendar, day)
+    opens += timedelta(minutes=flex.minutes_after_open)
+    closes -= timedelta(minutes=flex.minutes_before_close)
+    if request.moment is None or not opens <= request.moment < closes:
+        raise _refusal(
+            flex.rules.hours,
+            f"a request needs a `ts` from {opens:%H:%M} until {closes:%H:%M} on {day}, "
+            f"{product.calendar.zone.key} time",
+        )
+
+
+def _refusal(rule: str, text: str) -> Refusal:
+    return Refusal(Reason.FLEX_REFUSED, f"rule {rule}: {text}")

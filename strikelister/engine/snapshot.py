@@ -1,0 +1,50 @@
+"""A book as versioned bytes. Every version that was ever released must stay readable."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from strikelister.engine.book import Book
+from strikelister.engine.state import State
+from strikelister.errors import UserError, problem
+from strikelister.rules.product import Product
+
+VERSION = 1
+
+
+@dataclass
+class _Header:
+    version: int
+
+
+@dataclass
+class _Snapshot:
+    version: Literal[1]
+    state: State
+
+
+_HEADER = TypeAdapter(_Header)
+_SNAPSHOT = TypeAdapter(_Snapshot)
+
+
+def dump(book: Book) -> bytes:
+    return _SNAPSHOT.dump_json(_Snapshot(1, book.state))
+
+
+def restore(data: bytes, product: Product) -> Book:
+    """Follow this with `Book.resume`, unless the rules are known to be the same."""
+    try:
+        if (version := _HEADER.validate_json(data).version) > VERSION:
+            raise UserError(
+                f"The snapshot of {product.name} is version {version}, and this strikelister reads "
+                f"up to {VERSION}; run the newer release that wrote it."
+            )
+        state = _SNAPSHOT.validate_json(data).state
+    except ValidationError as error:
+        raise UserError(
+            f"The snapshot of {product.name} is damaged ({problem(error)}); see docs/failures.md."
+        ) from None
+    if state.product != product.name:
+        raise UserError(f"The snapshot stored for {product.name} is that of {state.product}.")
+    return Book(product, state)
