@@ -1,0 +1,171 @@
+"""From a record's bytes to a product's event, or to the reason why there is none."""
+
+import re
+from datetime import UTC, date, datetime
+from typing import Any, get_args
+
+import orjson
+from pydantic import ValidationError
+
+from strikelister.engine import events
+from strikelister.errors import Reason, Refusal, problem, quoted
+from strikelister.formats import messages
+from strikelister.formats.messages import Message
+from strikelister.market.calendar import Calendar
+from strikelister.market.prices import parse_price
+from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
+from strikelister.rules.product import Product
+from strikelister.rules.ruleset import RuleSet
+
+MAX_RECORD_BYTES = 64 * 1024
+YEARS_AHEAD = 6  # no future is listed further out
+
+MODELS: dict[str, type[Message]] = {
+    type_: model
+    for model in get_args(Message)
+    for type_ in get_args(model.model_fields["type"].annotation)
+}
+
+_ROOT = re.compile(r"[A-Z0-9]{1,8}")
+_SUMMARIES = ("settlement", "close")
+
+
+def parse(record: bytes | None) -> dict[str, Any]:
+    if record is None:
+        raise Refusal(Reason.TOMBSTONE, "the record has no value; send one JSON object a record")
+    if len(record) > MAX_RECORD_BYTES:
+        detail = f"the record is {len(record)} bytes, and the most is {MAX_RECORD_BYTES}"
+        raise Refusal(Reason.TOO_LARGE, detail)
+    try:
+        fields = orjson.loads(record)
+    except orjson.JSONDecodeError as error:
+        raise Refusal(
+            Reason.MALFORMED, f"not JSON: {error.msg}, at character {error.pos}"
+        ) from None
+    if not isinstance(fields, dict):
+        raise Refusal(Reason.MALFORMED, f"{quoted(fields)} is not one JSON object")
+    return fields
+
+
+def product_of(rules: RuleSet, symbol: object) -> Product | None:
+    """None for a well-formed symbol of some other product: the topic may be shared."""
+    if not isinstance(symbol, str):
+        what = "missing" if symbol is None else f"{quoted(symbol)} is not text"
+        raise Refusal(Reason.BAD_FIELD, f"symbol: {what}")
+    if symbol in rules.products:
+        return rules.products[symbol]
+    legs = symbol.split("-", 8)
+    if name := next(filter(None, map(rules.product_of, legs)), None):
+        return rules.products[name]
+    if all(map(split_symbol, legs)):
+        return None
+    # A bare root, as in another product's `close`, unless it is one of ours with a bad month.
+    stem = symbol.rstrip("0123456789")
+    roots = [symbol, stem] + [stem[:-1]] * (stem != symbol or stem[-1:] in MONTH_CODES)
+    if _ROOT.fullmatch(symbol) and not any(map(rules.owner, roots)):
+        return None
+    raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
+
+
+def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
+    message = _validated(fields)
+    moment = None if message.ts is None else datetime.fromtimestamp(message.ts // 1, UTC)
+    day = _trade_date(product.calendar, message, moment)
+    symbol = message.symbol
+    match message:
+        case messages.PriceMessage():
+            symbol = _underlying(product, symbol, day)
+            return events.Tick(message.type, symbol, message.price, day, message.confirmed)
+        case messages.OpenInterestMessage():
+            try:
+                counts = [(parse_price(key), count) for key, count in message.strikes.items()]
+            except ValueError as error:
+                raise Refusal(Reason.BAD_FIELD, f"strikes: {error}") from None
+            held = frozenset(strike for strike, count in counts if count)
+            return events.OpenInterest(_series(product, symbol, day), held, day, message.confirmed)
+        case messages.StrikeRequestMessage():
+            symbol = _series(product, symbol, day)
+            return events.StrikeRequest(symbol, message.strike, day, message.confirmed)
+        case messages.ListedMessage():
+            symbol = _series(product, symbol, day)
+            return events.Listed(symbol, frozenset(message.strikes), day, message.confirmed)
+        case messages.FlexRequestMessage():
+            future = product.name + _future(product, symbol, day).code
+            terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
+            return events.FlexRequest(future, *terms, day, moment)
+        case messages.CloseMessage():
+            if symbol != product.name:
+                detail = (
+                    f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
+                )
+                raise Refusal(Reason.BAD_SYMBOL, detail)
+            return events.Close(day)
+
+
+def _validated(fields: dict[str, Any]) -> Message:
+    type_ = fields.get("type")
+    if not isinstance(type_, str) or type_ not in MODELS:
+        raise Refusal(Reason.BAD_FIELD, f"type: {quoted(type_)} is not one of {', '.join(MODELS)}")
+    try:
+        return MODELS[type_].model_validate(fields)
+    except ValidationError as error:
+        detail = problem(error)
+        is_date = detail.startswith(("ts:", "trade_date:"))
+        raise Refusal(Reason.BAD_DATE if is_date else Reason.BAD_FIELD, detail) from None
+
+
+def _trade_date(calendar: Calendar, message: Message, moment: datetime | None) -> date:
+    if message.trade_date is not None:
+        if not calendar.is_open(message.trade_date):
+            raise Refusal(
+                Reason.BAD_DATE, f"trade_date: {message.trade_date} is not a business day"
+            )
+        return message.trade_date
+    if moment is None:
+        raise Refusal(Reason.BAD_DATE, "an event needs `ts` or `trade_date`")
+    sums_up = message.type in _SUMMARIES
+    return calendar.settlement_date(moment) if sums_up else calendar.trade_date(moment)
+
+
+def _underlying(product: Product, symbol: str, day: date) -> str:
+    legs = [_future(product, leg, day) for leg in symbol.split("-", 1)]
+    names = [product.name + month.code for month in legs]
+    if legs[1:] and legs[0] >= legs[1]:
+        if legs[0] == legs[1]:
+            raise Refusal(Reason.BAD_SYMBOL, f"{symbol} has the same month in both legs")
+        raise Refusal(
+            Reason.REVERSED_SPREAD,
+            f"a spread is nearby minus deferred: send {names[1]}-{names[0]}, and change the sign",
+        )
+    return "-".join(names)
+
+
+def _future(product: Product, symbol: str, day: date) -> Month:
+    root, month = _contract(symbol, day)
+    futures = product.on(day).futures
+    if root != product.name or month.letter not in futures:
+        raise Refusal(
+            Reason.BAD_SYMBOL,
+            f"{symbol} is not a {product.name} future; those are for the months {futures}",
+        )
+    if month < Month.of(day).plus(-1):  # a final settlement may come early in the month after
+        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} had expired by {day}")
+    return month
+
+
+def _series(product: Product, symbol: str, day: date) -> str:
+    root, month = _contract(symbol, day)
+    if root not in product.option_roots:
+        roots = ", ".join(sorted(product.option_roots))
+        raise Refusal(
+            Reason.BAD_SYMBOL, f"{symbol} is not an option series; their roots are {roots}"
+        )
+    return root + month.code
+
+
+def _contract(symbol: str, day: date) -> tuple[str, Month]:
+    if (parsed := parse_symbol(symbol, day)) is None:
+        raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a root, month code and year")
+    if abs(parsed[1].year - day.year) > YEARS_AHEAD:
+        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} means {parsed[1].year}, too far from {day}")
+    return parsed
