@@ -1,0 +1,3 @@
+from strikelister.cli.main import main
+
+main()

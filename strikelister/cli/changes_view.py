@@ -1,0 +1,34 @@
+"""A change as one line that a person can read."""
+
+from strikelister.engine import changes
+from strikelister.engine.changes import Cause, Change
+from strikelister.market.prices import format_ladder, format_price
+
+
+def describe(change: Change) -> str:
+    late = ", late" if change.late else ""
+    if isinstance(change, changes.DayComplete):
+        stale = f", stale: {' '.join(change.stale)}" if change.stale else ""
+        text = f"{change.trade_date} complete, {change.count:,} strikes{stale}"
+        return f"{change.effective_date}  {change.product:<8} {text}"
+    why = f"{change.rule}, {describe_cause(change.cause)}{late}"
+    return f"{change.effective_date}  {change.series:<8} {_action(change)}  ({why})"
+
+
+def describe_cause(cause: Cause) -> str:
+    price = "" if cause.price is None else f" at {format_price(cause.price)}"
+    what = f"{'stale ' if cause.stale else ''}{cause.type.replace('_', ' ')}"
+    return f"{what} {cause.symbol}{price} on {cause.trade_date}"
+
+
+def _action(change: Change) -> str:
+    match change:
+        case changes.SeriesListed() | changes.FlexListed():
+            return f"listed on {change.underlying} until {change.last_trading_date}"
+        case changes.StrikesAdded():
+            return f"adds {format_ladder(change.strikes)}{' ALARM' if change.alarm else ''}"
+        case changes.StrikesDelisted():
+            return f"delists {format_ladder(change.strikes)}"
+        case changes.FlexConverted():
+            return f"becomes {change.standard} {format_price(change.strike)}"
+    return "expired"

@@ -1,0 +1,30 @@
+"""Options that several commands share."""
+
+from datetime import date
+from typing import Annotated, Any
+
+import typer
+
+RulesOption = Annotated[
+    str,
+    typer.Option(
+        "--rules",
+        metavar="SET",
+        help="as-written, as-listed or a directory of rule files.",
+        envvar="STRIKELISTER_RULES",
+    ),
+]
+
+
+def date_option(name: str, text: str) -> Any:
+    """For `Annotated[date, date_option("--on", "...")]`."""
+    return typer.Option(name, metavar="DATE", parser=_date, help=text)
+
+
+def _date(text: str) -> date:
+    from strikelister.formats.fields import parse_date
+
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None

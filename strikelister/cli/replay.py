@@ -1,0 +1,62 @@
+"""`replay`: the daemon's work, from files."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from strikelister.cli import file_options
+from strikelister.cli.options import RulesOption
+from strikelister.cli.reading_files import Reading
+
+app = typer.Typer()
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
+
+
+@app.command(epilog="Example: strikelister replay ZCZ26.csv --format jsonl > listings.jsonl")
+def replay(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="JSON Lines or price tables; - is standard input."),
+    ],
+    rules: RulesOption = "as-written",
+    format_: Annotated[
+        Format, typer.Option("--format", help="A summary, or the output topic's records.")
+    ] = Format.TABLE,
+    symbol: file_options.SymbolOption = None,
+    date_order: file_options.DateOrderOption = None,
+    unit: file_options.UnitOption = None,
+    decimal: file_options.DecimalOption = None,
+    timezone: file_options.TimezoneOption = None,
+) -> None:
+    """Apply the rules to prices in files, without Kafka.
+
+    The last date is closed at the end. Refused rows go to stderr, and the exit status is then 1.
+    """
+    from strikelister.cli.summary import Summary
+    from strikelister.formats.intake import Intake
+    from strikelister.formats.outbound import encode
+    from strikelister.formats.replay import replay
+    from strikelister.formats.sources import ReadOptions, read_sources
+    from strikelister.rules.ruleset import load_rules
+
+    rule_set = load_rules(rules)
+    intake, summary = Intake(rule_set), Summary()
+    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
+    with Reading(show_progress=format_ is Format.TABLE or not sys.stdout.isatty()) as reading:
+        sources = read_sources(files, rule_set, options, reading.progress)
+        for change in replay(intake, sources, reading.refuse):
+            if format_ is Format.JSONL:
+                sys.stdout.buffer.write(encode(change) + b"\n")
+            else:
+                summary.add(change)
+    if format_ is Format.TABLE:
+        summary.show(rules, intake, reading.refused)
+    sys.stdout.flush()
+    raise typer.Exit(1 if reading.refused else 0)

@@ -1,0 +1,153 @@
+"""A seeded, plausible feed of every type of event. Each message says `"synthetic":true`.
+
+Nothing here knows a product: prices start in the middle of the sane range, and wander by a
+twentieth of the largest move a day.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, timedelta
+from math import exp, sqrt
+from operator import itemgetter
+from random import Random
+from typing import Any
+
+import orjson
+
+from strikelister.formats.intake import Intake
+from strikelister.market.prices import Price, format_price
+from strikelister.rules.cycles import Spec
+from strikelister.rules.ruleset import RuleSet
+
+_Timed = tuple[datetime, bytes]
+
+
+def simulate(
+    rules: RuleSet, products: Iterable[str], start: date, days: int, ticks: int, seed: int
+) -> Iterator[bytes]:
+    """Messages in order of time. `ticks` is the trades, bids and offers of one product's day."""
+    markets = [_Market(rules, name, Random(f"{seed} {name}")) for name in products]
+    day = rules.calendar.on_or_after(start)
+    for _ in range(days):
+        timed = heapq.merge(*(market.trade(day, ticks) for market in markets), key=itemgetter(0))
+        yield from map(itemgetter(1), timed)
+        day = rules.calendar.next(day)
+
+
+class _Market:
+    def __init__(self, rules: RuleSet, name: str, random: Random) -> None:
+        self._product = rules.products[name]
+        self._random = random
+        self._intake = Intake(rules)  # tells which strikes are listed, and so may have interest
+        chapter = self._product.on(date.min)
+        sane = chapter.limits.future
+        self._middle = sqrt(sane.low * sane.high)
+        self._daily = sane.move.around(round(self._middle)) / self._middle / 20
+        self._tick = 2 * chapter.terms.premium_tick
+        self._level = 0.0  # the log of the price, over the middle
+        self._basis: dict[str, float] = {}  # each future's difference from it
+        self._held: dict[str, set[Price]] = defaultdict(set)
+
+    def trade(self, day: date, ticks: int) -> Iterator[_Timed]:
+        product, random, calendar = self._product, self._random, self._product.calendar
+        target = calendar.next(day)
+        today = list(product.cycles(day).on(day).values())
+        specs = [*today, *product.cycles(target).on(target).values()]
+        underlyings = list(dict.fromkeys(spec.underlying for spec in specs))
+        futures = list(dict.fromkeys(leg for it in underlyings for leg in it.split("-")))
+        self._level *= 0.995
+        self._basis = {
+            it: 0.97 * self._basis.get(it, random.gauss(0, self._daily / 2))
+            + random.gauss(0, self._daily / 8)
+            for it in futures
+        }
+        opens, closes = (it.astimezone(UTC) for it in product.on(day).hours.session(calendar, day))
+        messages = heapq.merge(
+            self._ticks(list(dict.fromkeys(underlyings + futures)), opens, closes, ticks),
+            self._desk(day, today, opens + (closes - opens) / 2) if today else (),
+            key=itemgetter(0),
+        )
+        yield from messages
+        for future in futures:
+            price = self._text(self._price(future))
+            yield self._known(closes, "settlement", future, day, price=price)
+        yield from self._interest(day, today, closes)
+        ends = max(closes, calendar.at(day, calendar.day_ends) - timedelta(minutes=1))
+        yield self._known(ends, "close", product.name, day)
+
+    def _ticks(
+        self, symbols: list[str], opens: datetime, closes: datetime, count: int
+    ) -> Iterator[_Timed]:
+        random, wander = self._random, self._daily / sqrt(count or 1)
+        weights = [1 / (rank + 2) for rank in range(len(symbols))]  # near months trade most
+        for n, symbol in enumerate(random.choices(symbols, weights, k=count) if symbols else ()):
+            self._level += random.gauss(0, wander)
+            type_, side = random.choice([("trade", 0), ("bid", -1), ("offer", 1)])
+            price = self._price(symbol) + self._tick * (side + random.gauss(0, 2))
+            moment = opens + (closes - opens) * ((n + random.random()) / count)
+            yield moment, _message(type_, symbol, price=self._text(price), ts=_stamp(moment))
+
+    def _desk(self, day: date, specs: list[Spec], moment: datetime) -> Iterator[_Timed]:
+        """A chain to adopt on the first day; later, now and then, a request."""
+        spec, flex = self._random.choice(specs), self._product.on(day).flex
+        step = max(
+            (it.step for it in self._product.cycles(day).bands(spec, day).values()), default=0
+        )
+        if not step:
+            return
+        money = round(self._price(spec.underlying) / step) * step
+        if self._product.name not in self._intake.books:
+            strikes = [format_price(money), format_price(money + step)]
+            yield self._known(moment, "listed", spec.name, day, strikes=strikes)
+        elif self._random.random() < 0.3:
+            book = self._intake.books[self._product.name]
+            listed = book.state.series[spec.name].strikes if spec.name in book.state.series else []
+            strike = (max(listed, default=money) // step + 2) * step
+            fields = {"strike": format_price(strike), "confirmed": True}
+            yield self._known(moment, "strike_request", spec.name, day, **fields)
+        expiry = self._product.calendar.next(day + timedelta(days=2))
+        if flex and spec.kind == "standard" and expiry < spec.last_day and day.weekday() % 2 == 0:
+            terms = {
+                "exercise": flex.exercise[-1],
+                "expiry": expiry,
+                "contracts": flex.least_contracts,
+            }
+            strike = min(max(money // flex.step + 1, 1) * flex.step, flex.highest)
+            fields = {"strike": format_price(strike), "ts": _stamp(moment), **terms}
+            yield moment, _message("flex_request", spec.underlying, **fields)
+
+    def _interest(self, day: date, specs: list[Spec], moment: datetime) -> Iterator[_Timed]:
+        """Positions open near the money, and stay open."""
+        listed = self._intake.books[self._product.name].state.series if specs else {}
+        self._held = defaultdict(set, {spec.name: self._held[spec.name] for spec in specs})
+        for spec in specs:
+            if (series := listed.get(spec.name)) and series.first_day <= day:
+                price = self._price(spec.underlying)
+                trading = [it for it in series.strikes if series.trades(it, day)]
+                held = self._held[spec.name]
+                held.update(heapq.nsmallest(5, trading, key=lambda it: abs(it - price)))
+                counts = {format_price(it): self._random.randint(1, 5000) for it in sorted(held)}
+                yield self._known(moment, "open_interest", spec.name, day, strikes=counts)
+
+    def _price(self, symbol: str) -> float:
+        nearby, is_spread, deferred = symbol.partition("-")
+        if is_spread:
+            return self._price(nearby) - self._price(deferred)
+        return self._middle * exp(self._level + self._basis[symbol])
+
+    def _text(self, price: float) -> str:
+        return format_price(round(price / self._tick) * self._tick)
+
+    def _known(self, moment: datetime, type_: str, symbol: str, day: date, **fields: Any) -> _Timed:
+        message = _message(type_, symbol, **fields, trade_date=day)
+        self._intake.feed(message)
+        return moment, message
+
+
+def _message(type_: str, symbol: str, **fields: Any) -> bytes:
+    return orjson.dumps({"type": type_, "symbol": symbol, **fields, "synthetic": True})
+
+
+def _stamp(moment: datetime) -> str:
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
