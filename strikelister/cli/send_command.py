@@ -1,7 +1,7 @@
 """`send`: files to the ticks topic."""
 
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +20,8 @@ from strikelister.cli.kafka_options import (
     SettingsOption,
     settings_and_rules,
 )
+from strikelister.cli.options import date_option
+from strikelister.cli.reading_files import Reading
 from strikelister.errors import Refusal, UserError
 from strikelister.formats.tables.options import ReadOptions
 
@@ -41,10 +43,7 @@ def send(
         Path | None,
         typer.Option(metavar="CHAIN.csv", help="Adopt these strikes and their open interest."),
     ] = None,
-    on: Annotated[
-        datetime | None,
-        typer.Option(metavar="DATE", formats=["%Y-%m-%d"], help="The chain's trade date."),
-    ] = None,
+    on: Annotated[date | None, date_option("--on", "The chain's trade date.")] = None,
     bootstrap: BootstrapOption = None,
     rules: DaemonRulesOption = None,
     settings_file: SettingsOption = None,
@@ -67,36 +66,34 @@ def send(
         raise UserError("--chain and --on go together: the chain, and the trade date it is for.")
     settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
     options = ReadOptions(symbol, date_order, unit, decimal, timezone)
-    adoption = _adoption(chain, ruleset, on.date(), options) if chain and on else []
-    sources = read_sources(files or [], ruleset, options)
-    unread = 0
+    adoption = _adoption(chain, ruleset, on, options) if chain and on else []
+    reading = Reading()
+    sources = read_sources(files or [], ruleset, options, reading.progress)
 
     def messages() -> Iterator[bytes]:
-        nonlocal unread
         for name, records in sources:
             for line, record in records:
                 if isinstance(record, Refusal):
-                    unread += 1
-                    typer.echo(f"{name} line {line}: {record.reason}: {record.detail}", err=True)
+                    reading.refuse(name, line, record)
                 else:
                     yield record
         yield from adoption
 
-    sent = publish(settings, ruleset, messages())
+    with reading:
+        sent = publish(settings, ruleset, messages())
     counts = [f"{name} {sent[name]:,}" for name in ruleset.products if sent[name]]
     counts += [f"{sent[None]:,} of no product in these rules"] if sent[None] else []
     typer.echo(f"Sent {sent.total():,} message(s) to {settings.ticks_topic}", nl=False)
     typer.echo(f": {', '.join(counts)}." if counts else ".")
     typer.echo("`strikelister dead-letters` shows any that the daemon refuses.")
-    if unread:
-        typer.echo(f"{unread:,} row(s) could not be read and were not sent.", err=True)
+    if reading.refused:
+        typer.echo(f"{reading.refused:,} row(s) could not be read and were not sent.", err=True)
         raise typer.Exit(1)
 
 
 def _adoption(path: Path, rules: "RuleSet", day: date, options: ReadOptions) -> list[bytes]:
     from strikelister.formats.chain import chain_messages, read_chain
-    from strikelister.market.calendar import YEARS
 
-    if day.year not in YEARS or not rules.calendar.is_open(day):
+    if not rules.calendar.is_open(day):
         raise UserError(f"--on {day} is not a business day; give the chain's trade date.")
     return chain_messages(read_chain(path, rules, day, options), day, rules.calendar)

@@ -1,0 +1,141 @@
+"""`dead-letters`: see what the daemon refused, and send chosen records again."""
+
+from collections import Counter, defaultdict, deque
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from strikelister.cli.kafka_options import (
+    BootstrapOption,
+    DaemonRulesOption,
+    SettingsOption,
+    WaitOption,
+    kafka_settings,
+    settings_and_rules,
+)
+from strikelister.cli.replay import Format
+from strikelister.cli.terminal import plain
+from strikelister.errors import Reason, UserError
+
+if TYPE_CHECKING:
+    from strikelister.formats.dead_letter import DeadLetter
+    from strikelister.rules.ruleset import RuleSet
+    from strikelister.service.connection import KafkaSettings
+    from strikelister.service.dead_letters import Choice
+
+EXAMPLE = (
+    "Example: strikelister dead-letters --reason implausible_price\n\n"
+    "Example: strikelister dead-letters 17 20-25 --resend --confirmed"
+)
+LATEST = 3  # letters shown for each reason, until some are chosen
+SHOWN_BYTES = 300
+
+
+def dead_letters(
+    numbers: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NUMBER]...", help="Choose letters by number: 17, or 20-25."),
+    ] = None,
+    reasons: Annotated[
+        list[Reason] | None,
+        typer.Option("--reason", metavar="CODE", help="Choose letters by reason. Repeatable."),
+    ] = None,
+    resend: Annotated[
+        bool, typer.Option("--resend", help="Send the chosen records again, and report on them.")
+    ] = False,
+    confirmed: Annotated[
+        bool, typer.Option("--confirmed", help="Vouch for their prices. Needs numbers.")
+    ] = False,
+    form: Annotated[Format, typer.Option("--format", help="How to list them.")] = Format.TABLE,
+    wait: WaitOption = 30,
+    bootstrap: BootstrapOption = None,
+    rules: DaemonRulesOption = None,
+    settings_file: SettingsOption = None,
+) -> None:
+    """List the records that the daemon refused, by reason, or resend chosen ones.
+
+    A resend exits 1 if any is refused again.
+    """
+    from strikelister.service.dead_letters import Choice, visit_letters
+
+    choice = Choice.parse(numbers or [], reasons or [])
+    if confirmed and not (resend and numbers):
+        raise UserError(
+            "--confirmed lifts the limits on a price, so it needs --resend and the numbers of "
+            "the letters that you have looked at."
+        )
+    if resend and not (numbers or reasons):
+        raise UserError("--resend needs a choice: letters' numbers, or --reason.")
+    if resend:
+        _resend(*settings_and_rules(settings_file, bootstrap, rules), choice, confirmed, wait)
+    elif form is Format.JSONL:
+        visit_letters(kafka_settings(settings_file, bootstrap), choice, _print_json)
+    else:
+        _list(kafka_settings(settings_file, bootstrap), choice)
+
+
+def _list(settings: "KafkaSettings", choice: "Choice") -> None:
+    from strikelister.service.dead_letters import visit_letters
+
+    limit = None if choice.spans or choice.reasons else LATEST
+    counts: Counter[str] = Counter()
+    kept: defaultdict[str, deque[str]] = defaultdict(lambda: deque(maxlen=limit))
+
+    def note(number: int, letter: "DeadLetter") -> None:
+        counts[letter.reason] += 1
+        kept[letter.reason].append(_describe(number, letter))
+
+    visit_letters(settings, choice, note)
+    for reason, count in counts.most_common():
+        cut = (
+            f" (the latest {limit}; --reason {reason} shows all)"
+            if count > (limit or count)
+            else ""
+        )
+        typer.echo("\n".join([plain(f"{reason}: {count:,}{cut}"), *kept[reason], ""]))
+    typer.echo(f"{counts.total():,} dead letter(s)." if counts else "No dead letters.")
+
+
+def _describe(number: int, letter: "DeadLetter") -> str:
+    from datetime import UTC, datetime
+
+    sent = datetime.fromtimestamp(min(max(letter.timestamp or 0, 0) / 1000, 2**35), UTC)
+    value = "(no value)"
+    if letter.value is not None:
+        value = letter.value[:SHOWN_BYTES].decode(errors="backslashreplace")
+        value += f"… ({letter.size:,} bytes)" if letter.size > SHOWN_BYTES else ""
+    source = (
+        f"sent {sent:%Y-%m-%d %H:%M:%S} UTC, partition {letter.partition} offset {letter.offset}"
+    )
+    lines = f"{number:>7}  {letter.detail}", f"{'':9}{value}", f"{'':9}{source}"
+    return "\n".join(map(plain, lines))
+
+
+def _print_json(number: int, letter: "DeadLetter") -> None:
+    import json
+
+    typer.echo(json.dumps({"number": number} | json.loads(letter.encode()), separators=(",", ":")))
+
+
+def _resend(
+    settings: "KafkaSettings", rules: "RuleSet", choice: "Choice", confirmed: bool, wait: float
+) -> None:
+    from strikelister.service.dead_letters import message_of, visit_letters
+    from strikelister.service.verdicts import submit
+
+    messages: dict[int, bytes] = {}
+
+    def take(number: int, letter: "DeadLetter") -> None:
+        messages[number] = message_of(number, letter, confirmed)
+
+    visit_letters(settings, choice, take)
+    if not messages:
+        raise UserError("No dead letter has that reason, so nothing was resent.")
+    verdicts = submit(settings, rules, list(messages.values()), wait)
+    again = {old: verdict for old, verdict in zip(messages, verdicts, strict=True) if verdict}
+    for old, (new, letter) in again.items():
+        typer.echo(plain(f"{old} was refused again, as {new}: {letter.reason}: {letter.detail}"))
+    accepted = len(messages) - len(again)
+    typer.echo(f"Resent {len(messages):,}: {accepted:,} accepted, {len(again):,} refused.")
+    if again:
+        raise typer.Exit(1)

@@ -1,0 +1,36 @@
+"""`mqtt-mirror`: the listings, for those who read MQTT."""
+
+from typing import Annotated
+
+import typer
+
+from strikelister.cli.kafka_options import BootstrapOption, SettingsOption, load_settings
+
+EXAMPLE = "Example: strikelister mqtt-mirror --bootstrap localhost:9092 --mqtt-broker localhost"
+
+
+def mqtt_mirror(
+    bootstrap: BootstrapOption = None,
+    mqtt_broker: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="The MQTT broker.", show_default="localhost:1883"),
+    ] = None,
+    mqtt_prefix: Annotated[
+        str | None,
+        typer.Option(metavar="TOPIC", help="How each topic starts.", show_default="strikelister"),
+    ] = None,
+    settings_file: SettingsOption = None,
+) -> None:
+    """Republish the listings to MQTT, and keep each series' ladder there, until stopped.
+
+    TLS and a login are settings, such as STRIKELISTER_MQTT_TLS: see docs/downstream.md.
+    """
+    from strikelister.service import mirror
+    from strikelister.service.logs import configure_logs
+    from strikelister.service.mirror_settings import MirrorSettings
+    from strikelister.service.settings import Settings
+
+    flags = {"bootstrap": bootstrap, "mqtt_broker": mqtt_broker, "mqtt_prefix": mqtt_prefix}
+    daemons = load_settings(Settings, settings_file, bootstrap=bootstrap)
+    configure_logs(daemons.log_level, daemons.log_format)
+    mirror.run(load_settings(MirrorSettings, settings_file, **flags))

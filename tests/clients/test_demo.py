@@ -1,0 +1,85 @@
+"""scripts/demo, with Kafka and without."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, tool
+
+
+def parents():
+    table = subprocess.check_output([tool("ps"), "-A", "-o", "pid=", "-o", "ppid="], text=True)
+    return dict(map(int, line.split()) for line in table.splitlines())
+
+
+@contextlib.contextmanager
+def demo(home, **more):
+    env = os.environ | {"TMPDIR": str(home), "STRIKELISTER_RULES": "not-for-the-demo"} | more
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    command = [sys.executable, ROOT / "scripts" / "demo"]
+    with subprocess.Popen(command, env=env, start_new_session=True, **pipes) as process:
+        try:
+            yield process
+            process.wait(120)
+        finally:
+            process.terminate()
+    assert not list(home.iterdir())
+
+
+def until_output(process):
+    """Read on to the first change, and return the text so far and every process started."""
+    text = ""
+    while " adds " not in text:
+        line = process.stdout.readline()
+        assert line, text
+        text += line
+    table = parents()
+    children = {pid for pid, parent in table.items() if parent == process.pid}
+    children |= {pid for pid, parent in table.items() if parent in children}
+    assert len(children) >= 3  # the launcher, the broker and the daemon
+    return text, children
+
+
+def changes(text):
+    return [line for line in text.splitlines() if line.startswith("  ")]
+
+
+@pytest.fixture
+def without_java(tmp_path):
+    with demo(tmp_path, PATH=str(tmp_path), JAVA_HOME="") as process:
+        text = process.stdout.read()
+    assert process.returncode == 0, text
+    return text
+
+
+def test_without_java_it_says_so_and_replays(without_java):
+    assert "Java is not installed" in without_java
+    assert "through `replay`" in without_java
+    for word in (" adds ", " delists ", " complete"):
+        assert any(word in line for line in changes(without_java))
+
+
+@pytest.mark.usefixtures("broker")  # which skips where there can be none
+def test_with_kafka_it_shows_the_same_days_and_cleans_up(tmp_path, without_java):
+    with demo(tmp_path) as process:
+        text, children = until_output(process)
+        text += process.stdout.read()
+    assert process.returncode == 0, text
+    assert "arrives on strikelister.listings" in text
+    assert changes(text) == changes(without_java)
+    assert not children & parents().keys()
+
+
+@pytest.mark.usefixtures("broker")
+def test_ctrl_c_cleans_up_too(tmp_path):
+    with demo(tmp_path) as process:
+        _, children = until_output(process)
+        os.killpg(process.pid, signal.SIGINT)
+        text = process.stdout.read()
+    assert process.returncode == 130
+    assert "Traceback" not in text
+    assert not children & parents().keys()

@@ -1,0 +1,190 @@
+"""`mqtt-mirror` between a real Kafka and a real Mosquitto."""
+
+import json
+import signal
+import subprocess
+
+import pytest
+
+from tests.clients.market import OPENED, abort, sentence, two_days
+from tests.clients.mosquitto import Mirror, Mosquitto, Subscriber
+from tests.clients.secured import PASSWORD
+from tests.support import cli, tool
+from tests.support.kafka import wait_until
+
+MAY, OCTOBER = "strikelister/ladders/GFK16", "strikelister/ladders/GFV15"
+
+
+@pytest.fixture
+def listings(broker, topics):
+    broker.create_topic(topics.listings)
+    return lambda records: broker.produce(topics.listings, records, key="GF")
+
+
+def mirror(tmp_path, topics, mosquitto):
+    return Mirror(tmp_path, topics.env(), f"--mqtt-broker=127.0.0.1:{mosquitto.port}")
+
+
+def copies(subscriber):
+    return [message.payload for message in subscriber.under("strikelister/listings/GF")]
+
+
+def await_second_day(mosquitto):
+    def arrived():
+        retained = mosquitto.retained()
+        return OCTOBER not in retained and retained.get(MAY, {}).get("strikes") == [*OPENED, "194"]
+
+    wait_until(arrived, "the ladders of the second day")
+
+
+def test_copies_what_is_committed_and_resumes_where_it_stopped(tmp_path, topics, listings):
+    first, second = two_days()
+    listings(first)
+    abort(topics.broker, topics.listings, second[0].replace(b'"194"', b'"999"'))
+    with Mosquitto(tmp_path) as mosquitto, Subscriber(mosquitto) as subscriber:
+        with mirror(tmp_path, topics, mosquitto) as running:
+            running.says("in step")
+            retained = mosquitto.retained()
+            running.process.terminate()
+            assert running.process.wait(10) == 0
+        [opened] = [it for it in map(json.loads, first) if it.get("strikes") == OPENED]
+        assert retained[MAY] == {
+            "version": 1,
+            "product": "GF",
+            "series": "GFK16",
+            "underlying": "GFK16",
+            "last_trading_date": "2016-05-26",
+            "seq": opened["seq"],
+            "effective_date": "2015-10-29",
+            "strikes": OPENED,
+        }
+        assert OCTOBER in retained
+
+        with mirror(tmp_path, topics, mosquitto) as running:
+            running.says("in step")
+            listings(second)
+            await_second_day(mosquitto)
+        wait_until(lambda: len(copies(subscriber)) >= len(first + second))
+        assert copies(subscriber) == first + second
+        assert {message.qos for message in subscriber.under("strikelister/")} == {1}
+        assert [bool(it.payload) for it in subscriber.under(OCTOBER)][-2:] == [True, False]
+        assert len(subscriber.under(MAY)) == 2  # the restart did not send it again
+
+
+def test_killed_before_mosquitto_acknowledges_it_loses_nothing(tmp_path, topics, listings):
+    first, second = two_days()
+    listings(first)
+    with Mosquitto(tmp_path) as mosquitto:
+        with mirror(tmp_path, topics, mosquitto) as running:
+            running.says("in step")
+            mosquitto.process.send_signal(signal.SIGSTOP)
+            listings(second)
+            wait_until(mosquitto.has_unread_input, "the mirror to publish")
+        mosquitto.kill()
+        mosquitto.start()
+        with Subscriber(mosquitto) as subscriber, mirror(tmp_path, topics, mosquitto):
+            await_second_day(mosquitto)
+            wait_until(lambda: copies(subscriber) == second, "the second day's records")
+
+
+def test_outlives_mosquitto_and_corrects_what_that_remembers(tmp_path, topics, listings):
+    first, second = two_days()
+    listings(first)
+    mosquitto = Mosquitto(tmp_path, persistent=True)
+    with mirror(tmp_path, topics, mosquitto) as running:
+        running.says("Cannot reach MQTT")
+        with mosquitto:
+            running.says("in step")
+            with Subscriber(mosquitto, "lasting") as subscriber:
+                mosquitto.stop()  # saves the first day's ladders
+                listings(second)
+                mosquitto.start()
+                await_second_day(mosquitto)
+                wait_until(lambda: copies(subscriber) == second, "the records of the outage")
+
+            mosquitto.kill()  # comes back with the first day's, an expired one among them
+            mosquitto.start()
+            running.says("in step", times=3)
+            await_second_day(mosquitto)
+
+            mosquitto.kill()
+            (tmp_path / "mosquitto.db").unlink()
+            mosquitto.start()
+            await_second_day(mosquitto)
+
+
+def test_a_gap_in_the_listings_stops_it(tmp_path, topics, listings):
+    first, second = two_days()
+    listings(first + second[1:])
+    with Mosquitto(tmp_path) as mosquitto:
+        env = topics.env(mqtt_broker=f"127.0.0.1:{mosquitto.port}")
+        assert "seq" in sentence(cli("mqtt-mirror", env=env))
+        assert mosquitto.retained() == {}
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory, certificates):
+    home = tmp_path_factory.mktemp("mosquitto")
+    (home / "passwords").write_text(f"mirror:{PASSWORD}\n")
+    subprocess.run([tool("mosquitto_passwd"), "-U", home / "passwords"], check=True)
+    (home / "acl").write_text("user mirror\ntopic readwrite desk/#\n")
+    tls = [
+        f"cafile {certificates.ca}",
+        f"certfile {certificates.server_cert}",
+        f"keyfile {certificates.server_key}",
+    ]
+    login = [*tls, f"password_file {home / 'passwords'}", f"acl_file {home / 'acl'}"]
+    mutual = [*tls, "require_certificate true", "use_identity_as_username true"]
+    with Mosquitto(home, login=login, mutual=mutual) as mosquitto:
+        yield mosquitto
+
+
+@pytest.fixture
+def secure_env(topics, guarded, certificates):
+    def env(listener="login", host="localhost", **changes):
+        settings = {
+            "mqtt_broker": f"{host}:{guarded.ports[listener]}",
+            "mqtt_prefix": f"desk/{topics.group}",
+            "mqtt_tls": True,
+            "mqtt_tls_ca_file": certificates.ca,
+            "mqtt_username": "mirror",
+            "mqtt_password": PASSWORD,
+            "log_level": "debug",
+        }
+        return topics.env(**settings | changes)
+
+    return env
+
+
+@pytest.mark.parametrize("listener", ["login", "mutual"])
+def test_tls_with_a_password_or_a_certificate(
+    tmp_path, topics, listings, guarded, certificates, secure_env, listener
+):
+    listings(two_days()[0])
+    (tmp_path / "password").write_text(PASSWORD + "\n")
+    proof = {
+        "login": {"mqtt_password": "", "mqtt_password_file": tmp_path / "password"},
+        "mutual": {
+            "mqtt_tls_cert_file": certificates.client_cert,
+            "mqtt_tls_key_file": certificates.client_key,
+        },
+    }
+    with Mirror(tmp_path, secure_env(listener, **proof[listener])) as running:
+        running.says("in step")
+        assert guarded.retained()[f"desk/{topics.group}/ladders/GFK16"]["strikes"] == OPENED
+        assert PASSWORD not in running.log()
+
+
+@pytest.mark.usefixtures("listings")
+def test_a_wrong_password_certificate_or_acl_says_which(secure_env, certificates):
+    for changes, complaint in [
+        ({"mqtt_password": PASSWORD + "x"}, "the user name or password is wrong"),
+        ({"mqtt_username": "", "mqtt_password": ""}, "wants a login"),
+        ({"mqtt_tls_ca_file": certificates.other_ca}, "mqtt_tls_ca_file must hold the CA"),
+        ({"host": "127.0.0.1"}, "for another host name"),
+        ({"listener": "mutual"}, "wants a client certificate"),
+        ({"mqtt_prefix": "elsewhere"}, "read and write elsewhere/#"),
+    ]:
+        said = sentence(cli("mqtt-mirror", env=secure_env(**changes), timeout=90))
+        assert complaint in said
+        assert PASSWORD not in said

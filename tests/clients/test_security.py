@@ -1,0 +1,178 @@
+"""Every command against a broker that wants TLS, a login and ACLs."""
+
+import re
+from collections import defaultdict
+
+import pytest
+from confluent_kafka.admin import NewPartitions
+
+from tests.clients.market import OPENED, OPENING, sentence
+from tests.clients.mosquitto import Mirror, Mosquitto
+from tests.clients.secured import PASSWORD
+from tests.support import ROOT, cli
+from tests.support.daemon import Daemon
+from tests.support.kafka import Topics, wait_until
+
+
+@pytest.fixture
+def topics(secured):
+    return Topics.unique(secured)
+
+
+@pytest.fixture
+def login(secured, certificates):
+    def settings(user="admin", **changes):
+        return {
+            "bootstrap": secured.address("SASL"),
+            "security_protocol": "SASL_SSL",
+            "tls_ca_file": certificates.ca,
+            "sasl_username": user,
+            "sasl_password": PASSWORD,
+        } | changes
+
+    return settings
+
+
+@pytest.fixture
+def tls(secured, certificates):
+    def settings(listener, holder=None, **changes):
+        files = {
+            f"tls_{it}_file": getattr(certificates, f"{holder}_{it}", "") for it in ("cert", "key")
+        }
+        place = {"bootstrap": secured.address(listener), "security_protocol": "SSL"}
+        return place | {"tls_ca_file": certificates.ca} | files | changes
+
+    return settings
+
+
+def send(topics, settings):
+    return cli("send", "-", input="\n".join(OPENING), env=topics.env(**settings))
+
+
+def test_every_way_to_log_in(secured, topics, login, tls):
+    secured.create_topic(topics.ticks)
+    clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
+    ways = [
+        tls("TLS"),
+        tls("MUTUAL", "client"),
+        login(),
+        login(sasl_mechanism="SCRAM-SHA-256"),
+        login(sasl_mechanism="SCRAM-SHA-512"),
+        login(**clear, tls_ca_file=""),
+    ]
+    for settings in ways:
+        done = send(topics, settings)
+        assert done.returncode == 0, (settings, done.stderr)
+    assert len(secured.values(topics.ticks)) == len(ways) * len(OPENING)
+
+
+def test_each_wrong_credential_says_which(secured, certificates, topics, login, tls):
+    secured.create_topic(topics.ticks)
+    wrong = PASSWORD + "x"
+    clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
+    for settings, complaint in [
+        (login(sasl_password=wrong), "PLAIN login of admin: the user name or password is wrong"),
+        (login(sasl_password=wrong, sasl_mechanism="SCRAM-SHA-512"), "password is wrong"),
+        (login(**clear, tls_ca_file="", sasl_mechanism="SCRAM-SHA-256"), "does not offer SCRAM"),
+        (login(bootstrap=secured.address("TLS")), "takes no SASL login"),
+        (login("nobody"), f"ACLs deny this user the topic {topics.ticks}"),
+        (tls("TLS", tls_ca_file=certificates.other_ca), "is not trusted"),
+        (tls("TLS", bootstrap=f"127.0.0.1:{secured.ports['TLS']}"), "for another host name"),
+        (tls("MUTUAL"), "wants a client certificate"),
+        (tls("MUTUAL", "stranger"), "wants a client certificate"),
+        (tls("MUTUAL", "client", tls_key_file=certificates.stranger_key), "do not match"),
+        ({"bootstrap": secured.address("TLS")}, "check security_protocol (now PLAINTEXT)"),
+        (tls("TLS", bootstrap=secured.bootstrap), "check security_protocol (now SSL)"),
+    ]:
+        said = sentence(send(topics, settings))
+        assert complaint in said
+        assert PASSWORD not in said
+    assert secured.values(topics.ticks) == []
+
+
+def test_every_command_stops_at_a_wrong_password(topics, login):
+    env = topics.env(**login(sasl_password=PASSWORD + "x"), log_level="debug")
+    env |= {"STRIKELISTER_HTTP_HOST": "127.0.0.1", "STRIKELISTER_HTTP_PORT": "0"}
+    for command in (
+        "run",
+        "topics create",
+        "request GFK16 200",
+        "dead-letters",
+        "mqtt-mirror",
+        "show",
+    ):
+        said = sentence(cli(*command.split(), env=env, timeout=90))
+        assert "password is wrong" in said
+        assert PASSWORD not in said
+
+
+def documented_rights(prefix):
+    """The table in docs/security.md, for names that start with `prefix` instead."""
+    kinds = {"topic": "TOPIC", "group": "GROUP", "transactional-id": "TRANSACTIONAL_ID"}
+    row = rf"^\| (\w+) \|.*\| ({'|'.join(kinds)}) \| `strikelister(.*)` \| (.+) \|$"
+    rights = defaultdict(list)
+    text = (ROOT / "docs" / "security.md").read_text()
+    for user, kind, name, operations in re.findall(row, text, re.M):
+        for operation in operations.replace("Configs", "_Configs").upper().split(", "):
+            rights[user].append((kinds[kind], prefix + name, operation))
+    return rights
+
+
+def test_the_documented_acls_are_enough_and_no_secret_shows(secured, topics, login, tmp_path):
+    for user, rights in documented_rights(topics.group).items():
+        secured.grant(user, rights)
+
+    def run(user, *args, **options):
+        done = cli(*args, env=topics.env(**login(user)), **options)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run("creator", "topics", "create")
+    with Daemon(topics, log_level="debug", **login("daemon")) as daemon:
+        run("feeder", "send", "-", input="\n".join([*OPENING, "{bad"]))
+        assert "Accepted" in run("operator", "request", "GFK16", "200", "--on=2015-10-29")
+        assert "malformed: 1" in run("operator", "dead-letters")
+        assert "162..192/2" in run("desk", "show", "GFK16")
+        assert "deny" in sentence(send(topics, login("desk")))
+        assert daemon.metric("commits_total") > 0
+        assert PASSWORD not in daemon.log() + daemon.get("/metrics")[1]
+        daemon.stop()
+    with Mosquitto(tmp_path) as mosquitto:
+        env = topics.env(
+            **login("mirror"), mqtt_broker=f"127.0.0.1:{mosquitto.port}", log_level="debug"
+        )
+        with Mirror(tmp_path, env) as mirror:
+            mirror.says("in step")
+            assert mosquitto.retained()["strikelister/ladders/GFK16"]["strikes"] == [*OPENED, "200"]
+            assert PASSWORD not in mirror.log()
+
+    admin = secured.admin()
+    admin.create_partitions([NewPartitions(topics.ticks, 2)])[topics.ticks].result(60)
+    secured.grant("daemon", [("TOPIC", topics.state, "ALTER")])
+    wait_until(lambda: len(admin.list_topics(timeout=30).topics[topics.ticks].partitions) == 2)
+    assert "Partition 1" in run("daemon", "topics", "repair")
+
+
+@pytest.mark.parametrize(
+    ("user", "withheld", "command", "named"),
+    [
+        ("daemon", "TRANSACTIONAL_ID", "run", "transactional id"),
+        ("daemon", "GROUP", "run", "group"),
+        ("daemon", "DESCRIBE_CONFIGS", "run", "topic"),
+        ("operator", "GROUP", "request GFK16 200", "group"),
+        ("operator", "READ", "request GFK16 200", "topic"),
+        ("mirror", "GROUP", "mqtt-mirror", "group"),
+    ],
+)
+def test_a_missing_acl_is_named(secured, topics, login, tmp_path, user, withheld, command, named):
+    topics.create()
+    secured.grant(user, [it for it in documented_rights(topics.group)[user] if withheld not in it])
+    with Mosquitto(tmp_path) as mosquitto:
+        local = {
+            "http_host": "127.0.0.1",
+            "http_port": 0,
+            "mqtt_broker": f"127.0.0.1:{mosquitto.port}",
+        }
+        done = cli(*command.split(), env=topics.env(**login(user), **local), timeout=90)
+    assert f"ACLs deny this user the {named}" in sentence(done)
+    assert secured.values(topics.ticks) == []
