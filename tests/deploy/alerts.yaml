@@ -1,0 +1,206 @@
+# promtool test rules tests/deploy/alerts.yaml
+# Each series has one sample a minute: `0x9` is ten zeros, and `_x9` nine missing samples.
+rule_files: [../../helm/files/alerts.yaml]
+tests:
+  - name: one product misses the deadline, and closes ten minutes later
+    interval: 1m
+    input_series:
+      - series: strikelister_day_overdue{job="strikelister", instance="a", product="ZC"}
+        values: 0x9 1x9 0x9
+      - series: strikelister_day_overdue{job="strikelister", instance="a", product="GF"}
+        values: "0x29"
+      - series: strikelister_day_overdue{job="staging", instance="b", product="GF"}
+        values: 1x29
+    alert_rule_test:
+      - {alertname: StrikelisterTomorrowNotReady, eval_time: 9m}
+      - alertname: StrikelisterTomorrowNotReady
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: ZC}
+            exp_annotations:
+              summary: "ZC: the next open's strikes are not complete, and the deadline has passed."
+              runbook_url: docs/runbook.md#strikelistertomorrownotready
+      - {alertname: StrikelisterTomorrowNotReady, eval_time: 20m}
+
+  - name: a stale settlement, a series that never had one, and both at once
+    interval: 1m
+    input_series:
+      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="ZC"}
+        values: 0x9 2x9 0x9
+      - series: strikelister_waiting_series{job="strikelister", instance="a", product="ZC"}
+        values: 0x9 1x9 0x9
+      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="KE"}
+        values: "0x29"
+      - series: strikelister_waiting_series{job="strikelister", instance="a", product="KE"}
+        values: 0x9 1x9 0x9
+      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="GF"}
+        values: 0x9 1x9 0x9
+      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="ZW"}
+        values: 0x9 1x2 0x16  # came late, but in time
+    alert_rule_test:
+      - {alertname: StrikelisterSettlementMissing, eval_time: 12m}
+      - alertname: StrikelisterSettlementMissing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: ZC}
+            exp_annotations:
+              summary: "ZC: the day closed without a settlement, so strikes may be missing."
+              runbook_url: &settlement docs/runbook.md#strikelistersettlementmissing
+          - exp_labels: {severity: critical, product: KE}
+            exp_annotations:
+              summary: "KE: the day closed without a settlement, so strikes may be missing."
+              runbook_url: *settlement
+          - exp_labels: {severity: critical, product: GF}
+            exp_annotations:
+              summary: "GF: the day closed without a settlement, so strikes may be missing."
+              runbook_url: *settlement
+      - {alertname: StrikelisterSettlementMissing, eval_time: 20m}
+
+  - name: silence counts only in trading hours
+    interval: 1m
+    input_series:
+      # Ticks until 10m, and then none.
+      - series: strikelister_last_tick_timestamp_seconds{job="strikelister", instance="a", product="ZC"}
+        values: 0+60x10 600x29
+      - series: strikelister_in_session{job="strikelister", instance="a", product="ZC"}
+        values: 1x29 0x10
+      # Opens at 18m after a silent night; the first tick comes at 22m.
+      - series: strikelister_last_tick_timestamp_seconds{job="strikelister", instance="a", product="GF"}
+        values: 0x21 1320+60x18
+      - series: strikelister_in_session{job="strikelister", instance="a", product="GF"}
+        values: 0x17 1x22
+      # A holiday.
+      - series: strikelister_last_tick_timestamp_seconds{job="strikelister", instance="a", product="KE"}
+        values: "0x40"
+      - series: strikelister_in_session{job="strikelister", instance="a", product="KE"}
+        values: "0x40"
+    alert_rule_test:
+      - {alertname: StrikelisterFeedSilent, eval_time: 19m}
+      - alertname: StrikelisterFeedSilent
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, product: ZC}
+            exp_annotations:
+              summary: "ZC: the market is open, but no tick has come for 11m 0s."
+              runbook_url: docs/runbook.md#strikelisterfeedsilent
+      - {alertname: StrikelisterFeedSilent, eval_time: 30m}
+
+  - name: lag that grows, but not a backlog that drains, a trickle or bursts
+    interval: 1m
+    input_series:
+      - series: strikelister_lag_records{job="strikelister", instance="a", partition="0"}
+        values: 0+5000x20 0x9
+      - series: strikelister_lag_records{job="strikelister", instance="a", partition="1"}
+        values: 900000-20000x30
+      - series: strikelister_lag_records{job="strikelister", instance="a", partition="2"}
+        values: 0+10x30
+      - series: strikelister_lag_records{job="strikelister", instance="a", partition="3"}
+        values: 0 2000 4000 0 8000 16000 0 32000 64000 0 128000 256000 0 512000 1024000 0x15
+    alert_rule_test:
+      - {alertname: StrikelisterLagGrowing, eval_time: 8m}
+      - alertname: StrikelisterLagGrowing
+        eval_time: 14m
+        exp_alerts:
+          - exp_labels: {severity: warning, partition: "0"}
+            exp_annotations:
+              summary: "Partition 0: ticks arrive faster than they are read."
+              runbook_url: docs/runbook.md#strikelisterlaggrowing
+      - {alertname: StrikelisterLagGrowing, eval_time: 21m}
+
+  - name: one dead letter, and one counted before a new replica's first scrape
+    interval: 1m
+    input_series:
+      - series: strikelister_refusals_total{job="strikelister", instance="a", reason="malformed"}
+        values: 0x19 1x29 stale _x9 1x30  # scrapes fail for a while, which is no new refusal
+      - series: strikelister_refusals_total{job="strikelister", instance="b", reason="too_old"}
+        values: _x20 3x70
+      - series: strikelister_refusals_total{job="strikelister", instance="b", reason="tombstone"}
+        values: _x20 0x70
+    alert_rule_test:
+      - {alertname: StrikelisterDeadLetters, eval_time: 19m}
+      - alertname: StrikelisterDeadLetters
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: malformed}
+            exp_annotations:
+              summary: Records were refused as malformed in the last 15 minutes.
+              runbook_url: &letters docs/runbook.md#strikelisterdeadletters
+          - exp_labels: {severity: warning, reason: too_old}
+            exp_annotations:
+              summary: Records were refused as too_old in the last 15 minutes.
+              runbook_url: *letters
+      - {alertname: StrikelisterDeadLetters, eval_time: 37m}
+      - {alertname: StrikelisterDeadLetters, eval_time: 70m}
+
+  - name: open interest in an unlisted strike, on an old replica and on a new one
+    interval: 1m
+    input_series:
+      - series: strikelister_unlisted_open_interest_total{job="strikelister", instance="a", product="ZC"}
+        values: 0x19 1x80
+      - series: strikelister_unlisted_open_interest_total{job="strikelister", instance="b", product="ZW"}
+        values: _x20 2x80
+      - series: strikelister_unlisted_open_interest_total{job="strikelister", instance="b", product="GF"}
+        values: _x20 0x80
+    alert_rule_test:
+      - {alertname: StrikelisterUnlistedOpenInterest, eval_time: 19m}
+      - alertname: StrikelisterUnlistedOpenInterest
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: ZC}
+            exp_annotations:
+              summary: "ZC: open interest was reported in a strike that was not listed."
+              runbook_url: &interest docs/runbook.md#strikelisterunlistedopeninterest
+          - exp_labels: {severity: critical, product: ZW}
+            exp_annotations:
+              summary: "ZW: open interest was reported in a strike that was not listed."
+              runbook_url: *interest
+      - {alertname: StrikelisterUnlistedOpenInterest, eval_time: 82m}
+
+  - name: one replica goes, the other loses Kafka, recovers, and goes too
+    interval: 1m
+    input_series:
+      - series: strikelister_ready{job="strikelister", instance="a"}
+        values: 1x4 stale
+      - series: strikelister_ready{job="strikelister", instance="b"}
+        values: 1x9 0x4 1x4 stale
+      - series: strikelister_ready{job="staging", instance="c"}
+        values: 1x30
+    alert_rule_test:
+      - {alertname: StrikelisterNobodyRunning, eval_time: 9m}
+      - {alertname: StrikelisterNobodyRunning, eval_time: 11m}
+      - alertname: StrikelisterNobodyRunning
+        eval_time: 12m
+        exp_alerts: &nobody
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No replica is ready, so no strikes are being listed.
+              runbook_url: docs/runbook.md#strikelisternobodyrunning
+      - {alertname: StrikelisterNobodyRunning, eval_time: 15m}
+      - {alertname: StrikelisterNobodyRunning, eval_time: 22m, exp_alerts: *nobody}
+
+  - name: a product is handed over, then has no owner, and then no replica is ready
+    interval: 1m
+    input_series:
+      - series: strikelister_ready{job="strikelister", instance="b"}
+        values: 1x19 0x10
+      - series: strikelister_strikes_added_total{job="strikelister", instance="b", product="ZC"}
+        values: "0x30"
+      - series: strikelister_strikes_added_total{job="strikelister", instance="b", product="GF"}
+        values: "0x30"
+      - series: strikelister_in_session{job="strikelister", instance="a", product="ZC"}
+        values: 0x4 stale
+      - series: strikelister_in_session{job="strikelister", instance="b", product="ZC"}
+        values: _x6 0x3 stale
+      - series: strikelister_in_session{job="strikelister", instance="b", product="GF"}
+        values: 0x19 stale
+    alert_rule_test:
+      - {alertname: StrikelisterProductUnattended, eval_time: 5m}
+      - {alertname: StrikelisterProductUnattended, eval_time: 9m}
+      - alertname: StrikelisterProductUnattended
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: ZC}
+            exp_annotations:
+              summary: "ZC: replicas are running, but none is working on this product."
+              runbook_url: docs/runbook.md#strikelisterproductunattended
+      - {alertname: StrikelisterProductUnattended, eval_time: 28m}

@@ -1,0 +1,45 @@
+"""The chart, rendered by the real helm."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import yaml
+
+from tests.support import ROOT, tool
+
+CHART = ROOT / "helm"
+LEAST = {"kafka": {"bootstrap": "kafka:9092"}}
+EVERYTHING = yaml.safe_load(Path(__file__).with_name("everything.yaml").read_text())
+
+
+def run(program, *args, input=None):
+    return subprocess.run(
+        [tool(program), *map(str, args)], input=input, capture_output=True, text=True, cwd=ROOT
+    )
+
+
+def template(values, release="strikelister"):
+    options = ["--namespace=desk", "--values=-"]
+    return run("helm", "template", release, CHART, *options, input=json.dumps(values))
+
+
+class Release:
+    """Resources by kind and name: `release["Deployment", "strikelister"]`."""
+
+    def __init__(self, values, name="strikelister"):
+        done = template(values, name)
+        assert done.returncode == 0, done.stderr
+        self.resources = list(filter(None, yaml.safe_load_all(done.stdout)))
+
+    def __getitem__(self, key):
+        [found] = (each for each in self.all(key[0]) if each["metadata"]["name"] == key[1])
+        return found
+
+    def all(self, *kinds):
+        return [each for each in self.resources if each["kind"] in kinds]
+
+    def pods(self):
+        """Pod templates, by the name of their Deployment or Job."""
+        owners = self.all("Deployment", "Job")
+        return {each["metadata"]["name"]: each["spec"]["template"] for each in owners}

@@ -1,0 +1,143 @@
+"""The chart's pods, started for real from what helm renders."""
+
+import json
+import subprocess
+
+import pytest
+
+from tests.clients.mosquitto import Mosquitto
+from tests.clients.secured import PASSWORD, Certificates, SecuredBroker
+from tests.deploy.chart import Release
+from tests.deploy.pod import Pod
+from tests.support import tool
+from tests.support.kafka import Topics, free_port, wait_until
+
+CORN = [
+    '{"type":"settlement","symbol":"ZCH16","price":"443.25","trade_date":"2015-10-28"}',
+    '{"type":"close","symbol":"ZC","trade_date":"2015-10-28"}',
+]
+
+
+def values(topics, **more):
+    settings = topics.settings() | {"http_host": "127.0.0.1"}
+    kafka = {"bootstrap": settings.pop("bootstrap")}
+    return {"kafka": kafka, "settings": settings, "service": {"port": free_port()}} | more
+
+
+def create_topics(release, home, secrets=None):
+    job = Pod(release, "strikelister-topics", home, secrets)
+    assert job.exit_status() == 0, job.log()
+
+
+def list_corn(topics, daemon, partition=0):
+    """Pass the three probes and close one day. Return its effective date, and March's strikes."""
+    for kind in ("startup", "readiness", "liveness"):
+        wait_until(lambda kind=kind: daemon.probe(kind) == 200, f"the {kind} probe")
+    topics.broker.produce(topics.ticks, CORN, key="ZC", partition=partition)
+
+    def published():
+        records = [json.loads(value) for value in topics.broker.values(topics.listings)]
+        return records if records and records[-1]["type"] == "day_complete" else None
+
+    records = wait_until(published, "the day to close")
+    march = [each for each in records if each.get("series") == "OZCH16"]
+    strikes = sorted(int(strike) for each in march for strike in each.get("strikes", ()))
+    return records[-1]["effective_date"], strikes
+
+
+def test_the_job_then_the_daemon(topics, tmp_path):
+    release = Release(values(topics))
+    create_topics(release, tmp_path)
+    with Pod(release, "strikelister", tmp_path) as daemon:
+        assert list_corn(topics, daemon) == ("2015-10-29", list(range(220, 661, 10)))
+        daemon.process.terminate()
+        assert daemon.exit_status() == 0
+    assert all("event" in json.loads(line) for line in daemon.log().splitlines())
+
+
+def test_rule_files_pins_and_partitions_from_values(topics, tmp_path):
+    files = {
+        "calendar.toml": "closures = [2015-10-29]",
+        "corn.toml": '[bands.ten-cent]\nreach = "10%"\n',
+    }
+    chosen = values(topics, rules="as-listed", ruleFiles=files, topicsJob={"partitions": 3})
+    chosen["settings"] |= {"partition_pins": {"ZC": 2}, "kafka_timeout_seconds": 25.5}
+    release = Release(chosen)
+    create_topics(release, tmp_path)
+    with Pod(release, "strikelister", tmp_path) as daemon:
+        assert list_corn(topics, daemon, 2) == ("2015-10-30", list(range(400, 481, 10)))
+
+
+def test_a_wrong_rule_file_ends_the_pod_and_is_named(topics, tmp_path):
+    release = Release(values(topics, ruleFiles={"corn.toml": "[bands.ten-cent]\nstep = -1"}))
+    daemon = Pod(release, "strikelister", tmp_path)
+    assert daemon.exit_status() == 2
+    assert "corn.toml" in daemon.log()
+
+
+def test_without_kafka_the_pod_is_alive_but_not_ready(topics, tmp_path):
+    release = Release(values(topics, kafka={"bootstrap": f"127.0.0.1:{free_port()}"}))
+    with Pod(release, "strikelister", tmp_path) as daemon:
+        wait_until(lambda: daemon.probe("startup") == 200, "the startup probe")
+        assert (daemon.probe("liveness"), daemon.probe("readiness")) == (200, 503)
+
+
+@pytest.fixture
+def certificates(tmp_path):
+    return Certificates(tmp_path)
+
+
+@pytest.fixture
+def mosquitto(tmp_path, certificates):
+    """Its listener `strict` wants a client certificate and a password."""
+    (tmp_path / "passwords").write_text("mirror:mqtt-password\n")
+    subprocess.run([tool("mosquitto_passwd"), "-U", tmp_path / "passwords"], check=True)
+    strict = [
+        f"cafile {certificates.ca}",
+        f"certfile {certificates.server_cert}",
+        f"keyfile {certificates.server_key}",
+        "require_certificate true",
+        f"password_file {tmp_path / 'passwords'}",
+    ]
+    with Mosquitto(tmp_path, strict=strict) as running:
+        yield running
+
+
+def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certificates, mosquitto):
+    secrets = {
+        "ca": {"ca.crt": certificates.ca.read_text()},
+        "client": {
+            "tls.crt": certificates.client_cert.read_text(),
+            "tls.key": certificates.client_key.read_text(),
+        },
+        "logins": {"password": PASSWORD, "mqtt": "mqtt-password"},
+    }
+    tls = {"caSecret": {"name": "ca"}, "clientSecret": {"name": "client"}}
+    sasl = {"mechanism": "SCRAM-SHA-512", "username": "admin", "passwordSecret": {"name": "logins"}}
+    mirror = {
+        "enabled": True,
+        "broker": f"localhost:{mosquitto.ports['strict']}",
+        "prefix": "desk",
+        "username": "mirror",
+        "passwordSecret": {"name": "logins", "key": "mqtt"},
+        "tls": tls | {"enabled": True},
+    }
+    with SecuredBroker(certificates) as broker:
+        topics = Topics.unique(broker)
+        mutual = {"bootstrap": broker.address("MUTUAL"), "securityProtocol": "SSL", "tls": tls}
+        create_topics(Release(values(topics, kafka=mutual)), tmp_path, secrets)
+
+        kafka = {"bootstrap": broker.address("SASL"), "securityProtocol": "SASL_SSL", "sasl": sasl}
+        kafka["tls"] = {"caSecret": {"name": "ca"}}
+        release = Release(values(topics, kafka=kafka, mqttMirror=mirror))
+        with (
+            Pod(release, "strikelister", tmp_path, secrets) as daemon,
+            Pod(release, "strikelister-mqtt-mirror", tmp_path, secrets) as copier,
+        ):
+            list_corn(topics, daemon)
+
+            def ladder():
+                assert copier.process.poll() is None, copier.log()
+                return mosquitto.retained().get("desk/ladders/OZCH16")
+
+            assert wait_until(ladder)["strikes"] == [str(each) for each in range(220, 661, 10)]
