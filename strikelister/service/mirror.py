@@ -27,6 +27,7 @@ from strikelister.service.reading import CALL_SECONDS, committed_consumer, start
 log = structlog.get_logger()
 
 BATCH = 200
+ECHO_TRIES = 4
 
 
 def run(settings: MirrorSettings) -> None:
@@ -90,10 +91,11 @@ class _Mirror:
         """
         ladders, echo = f"{self._prefix}/ladders/", f"{self._prefix}/mirror"
         await self._client.subscribe([(f"{ladders}+", 0), (echo, 0)])
-        await self._client.publish(echo, b"connected", qos=1)
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(mqtt.CALL_SECONDS):
-                async for message in self._client.messages:
+        for _ in range(ECHO_TRIES):
+            await self._client.publish(echo, b"connected", qos=1)
+            with contextlib.suppress(TimeoutError):
+                while True:
+                    message = await asyncio.wait_for(anext(self._client.messages), 1)
                     if message.topic.value == echo:
                         await self._client.unsubscribe([f"{ladders}+", echo])
                         self._touched.update(self._retained)
@@ -145,7 +147,7 @@ class _Mirror:
         for series in sorted(self._touched):
             ladder = self._ladder(series)
             if ladder != self._retained.get(series, b""):
-                await self._publish([(f"ladders/{series}", ladder)], retain=True)
+                await self._publish([(f"ladders/{quote(series, safe='')}", ladder)], retain=True)
             self._retained[series] = ladder
             if not ladder:
                 del self._retained[series]

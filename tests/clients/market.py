@@ -2,6 +2,7 @@
 
 import functools
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 from confluent_kafka import Producer
 
@@ -45,6 +46,13 @@ def abort(broker, topic, value):
     producer.produce(topic, value, key="GF", partition=0)
     assert producer.flush(60) == 0
     producer.abort_transaction(60)
+
+
+def side_by_side(check, cases):
+    """Call check(*case) for each. Most of a command's time is its start, on one core."""
+    with ThreadPoolExecutor(3) as pool:
+        for done in [pool.submit(check, *case) for case in cases]:
+            done.result()
 
 
 def sentence(done):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.clients.market import OPENING, event, sentence
+from tests.clients.market import OPENING, event, sentence, side_by_side
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
@@ -76,7 +76,7 @@ def test_a_misplaced_record_is_resent_to_its_own_partition(live):
 def test_a_choice_that_cannot_be_resent_whole_sends_nothing(live):
     before = len(live.broker.values(live.ticks))
     crash, malformed = numbers(live, "implausible_price")[0], numbers(live, "malformed")[0]
-    for args, complaint in [
+    cases = [
         ([], "needs a choice"),
         (["--reason=implausible_price", "--confirmed"], "the numbers"),
         ([crash, 9999], "no letter 9999"),
@@ -85,8 +85,12 @@ def test_a_choice_that_cannot_be_resent_whole_sends_nothing(live):
         ([crash, *numbers(live, "tombstone")], "has no value"),
         (["--reason=too_large"], "only the start"),
         ([crash, malformed, "--confirmed"], "cannot be confirmed"),
-    ]:
+    ]
+
+    def check(args, complaint):
         assert complaint in sentence(letters(live, *args, "--resend"))
+
+    side_by_side(check, cases)
     assert len(live.broker.values(live.ticks)) == before
 
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.clients.market import OPENED, abort, sentence, two_days
+from tests.clients.market import OPENED, abort, sentence, side_by_side, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto, Subscriber
 from tests.clients.secured import PASSWORD
 from tests.support import cli, tool
@@ -177,14 +177,18 @@ def test_tls_with_a_password_or_a_certificate(
 
 @pytest.mark.usefixtures("listings")
 def test_a_wrong_password_certificate_or_acl_says_which(secure_env, certificates):
-    for changes, complaint in [
+    cases = [
         ({"mqtt_password": PASSWORD + "x"}, "the user name or password is wrong"),
         ({"mqtt_username": "", "mqtt_password": ""}, "wants a login"),
         ({"mqtt_tls_ca_file": certificates.other_ca}, "mqtt_tls_ca_file must hold the CA"),
         ({"host": "127.0.0.1"}, "for another host name"),
         ({"listener": "mutual"}, "wants a client certificate"),
         ({"mqtt_prefix": "elsewhere"}, "read and write elsewhere/#"),
-    ]:
+    ]
+
+    def check(changes, complaint):
         said = sentence(cli("mqtt-mirror", env=secure_env(**changes), timeout=90))
         assert complaint in said
         assert PASSWORD not in said
+
+    side_by_side(check, cases)

@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from tests.clients.market import OPENED, OPENING, sentence
+from tests.clients.market import OPENED, OPENING, sentence, side_by_side
 from tests.clients.mosquitto import Mirror, Mosquitto
 from tests.clients.secured import PASSWORD
 from tests.support import ROOT, cli
@@ -60,9 +60,12 @@ def test_every_way_to_log_in(secured, topics, login, tls):
         login(sasl_mechanism="SCRAM-SHA-512"),
         login(**clear, tls_ca_file=""),
     ]
-    for settings in ways:
+
+    def check(settings):
         done = send(topics, settings)
         assert done.returncode == 0, (settings, done.stderr)
+
+    side_by_side(check, zip(ways))
     assert len(secured.values(topics.ticks)) == len(ways) * len(OPENING)
 
 
@@ -70,7 +73,7 @@ def test_each_wrong_credential_says_which(secured, certificates, topics, login, 
     secured.create_topic(topics.ticks)
     wrong = PASSWORD + "x"
     clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
-    for settings, complaint in [
+    cases = [
         (login(sasl_password=wrong), "PLAIN login of admin: the user name or password is wrong"),
         (login(sasl_password=wrong, sasl_mechanism="SCRAM-SHA-512"), "password is wrong"),
         (login(**clear, tls_ca_file="", sasl_mechanism="SCRAM-SHA-256"), "does not offer SCRAM"),
@@ -83,27 +86,29 @@ def test_each_wrong_credential_says_which(secured, certificates, topics, login, 
         (tls("MUTUAL", "client", tls_key_file=certificates.stranger_key), "do not match"),
         ({"bootstrap": secured.address("TLS")}, "check security_protocol (now PLAINTEXT)"),
         (tls("TLS", bootstrap=secured.bootstrap), "check security_protocol (now SSL)"),
-    ]:
+    ]
+
+    def check(settings, complaint):
         said = sentence(send(topics, settings))
         assert complaint in said
         assert PASSWORD not in said
+
+    side_by_side(check, cases)
     assert secured.values(topics.ticks) == []
 
 
-def test_every_command_stops_at_a_wrong_password(topics, login):
+def test_every_command_stops_at_a_wrong_password(topics, login, tmp_path):
     env = topics.env(**login(sasl_password=PASSWORD + "x"), log_level="debug")
     env |= {"STRIKELISTER_HTTP_HOST": "127.0.0.1", "STRIKELISTER_HTTP_PORT": "0"}
-    for command in (
-        "run",
-        "topics create",
-        "request GFK16 200",
-        "dead-letters",
-        "mqtt-mirror",
-        "show",
-    ):
+    commands = "run,topics create,topics repair,request GFK16 200,dead-letters,mqtt-mirror"
+    commands += f",show,explain GFK16 200,report --output={tmp_path / 'report.html'}"
+
+    def check(command):
         said = sentence(cli(*command.split(), env=env, timeout=90))
-        assert "password is wrong" in said
+        assert "password is wrong" in said, command
         assert PASSWORD not in said
+
+    side_by_side(check, zip(commands.split(",")))
 
 
 def documented_rights(prefix):
