@@ -15,7 +15,7 @@ from strikelister.formats.tables.stream import Stream
 from strikelister.formats.tables.units import Sample, unit_factors
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import SCALE, Price, format_price
-from strikelister.market.symbols import MONTH_CODES, split_symbol
+from strikelister.market.symbols import parse_symbol
 from strikelister.rules.ruleset import RuleSet
 
 # Series -> strike -> open interest, calls plus puts. None where the file gives none for a series.
@@ -26,6 +26,7 @@ _CHAIN_TABLE = Kind(
         "symbol": "series optionseries seriesname symbol optionsymbol option contract ticker code",
         "month": "month contractmonth",
         "product": "root optionroot product productcode",
+        "date": "tradedate businessdate tradingday asof date",
         "strike": "strike strikeprice exerciseprice strikepx",
         "interest": "openinterest oi openint totalopeninterest totaloi priordayopeninterest "
         "prevdayopeninterest prioropeninterest prioroi interest",
@@ -72,18 +73,21 @@ def _message(type_: str, series: str, strikes: object, day: date) -> bytes:
 def _rows(
     table: Table, rules: RuleSet, on: date, options: ReadOptions
 ) -> list[tuple[str, Price, int | None]]:
-    contracts = Contracts(table, rules, options.symbol)
+    contracts = Contracts(table, rules, options.symbol, root="OZC")
     decimal = decimal_mark(table.name, table.values("strike"), options.decimal)
     counted = ["interest"] if "interest" in table.roles else ["calls", "puts"]
     problems = list(table.broken)
     rows = []
     samples: dict[Sample, int] = {}
+    days: dict[tuple[str, Price], str] = {}
     for line, row in table.records():
         try:
-            series = _series(contracts.of(line, row), on)
+            series = _series(contracts.of(line, row), rules, on)
             if (quote := parse_quote(row["strike"], decimal)) is None:
                 raise ValueError("the row has no strike")
-            counts = [parse_count(row[role]) for role in counted if row.get(role)]
+            counts = [n for role in counted if (n := parse_count(row.get(role, ""))) is not None]
+            if (day := row.get("date")) and days.setdefault((series, quote.price), day) != day:
+                raise ValueError(f"{quoted(day)} is a second date, and a chain is of one day")
         except ValueError as error:
             problems.append((line, str(error)))
             continue
@@ -100,10 +104,11 @@ def _rows(
     ]
 
 
-def _series(symbol: str, on: date) -> str:
-    """A series' name with a two-digit year. One digit means the first such year from last."""
-    if not (parts := split_symbol(symbol)):
+def _series(symbol: str, rules: RuleSet, on: date) -> str:
+    """A series' name with a two-digit year."""
+    if not (parsed := parse_symbol(symbol, on)):
         raise ValueError(f"{quoted(symbol)} is not a series like OZCH27")
-    root, month, digits = parts
-    year = int(digits) if digits[1:] else on.year - 1 + (int(digits) - on.year + 1) % 10
-    return f"{root}{MONTH_CODES[month - 1]}{year % 100:02}"
+    root, month = parsed
+    if root in rules.products and root not in (roots := rules.products[root].option_roots):
+        raise ValueError(f"{symbol} is a future; its options' roots are {', '.join(sorted(roots))}")
+    return root + month.code

@@ -10,11 +10,11 @@ from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
-from strikelister.formats.tables.contracts import is_symbol, tidy
+from strikelister.formats.tables.contracts import is_contract, tidy
 from strikelister.formats.tables.layout import read_tables
 from strikelister.formats.tables.options import ReadOptions
 from strikelister.formats.tables.prices import PRICE_TABLE, Entry, PriceTable
-from strikelister.formats.tables.stream import BLOCK, Stream
+from strikelister.formats.tables.stream import BLOCK, Stream, decode_line
 from strikelister.rules.ruleset import RuleSet
 
 __all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
@@ -60,7 +60,7 @@ def read_sources(
         else:
             found = [table for stream in group for table in read_tables(stream, PRICE_TABLE)]
             tables = [PriceTable(table, rules, options) for table in found]
-            _check_names(tables, options)
+            _check_names(tables, tidy(options.symbol or ""))
             size = sum(stream.position for stream in group)
             runs.append(_merged(tables, size, reporter(start)))
             start += size
@@ -69,7 +69,7 @@ def read_sources(
 
 def _check(options: ReadOptions, rules: RuleSet) -> None:
     symbol = tidy(options.symbol or "")
-    if symbol and symbol not in rules.products and not rules.product_of(symbol):
+    if symbol and not rules.owner(symbol) and not is_contract(symbol, rules):
         raise UserError(
             f"--symbol {quoted(options.symbol)} is not a product of these rules "
             f"({', '.join(rules.products)}) or a contract of one."
@@ -82,10 +82,9 @@ def _check(options: ReadOptions, rules: RuleSet) -> None:
         ) from None
 
 
-def _check_names(tables: list[PriceTable], options: ReadOptions) -> None:
+def _check_names(tables: list[PriceTable], symbol: str) -> None:
     """One `--symbol` must not fold the files of several contracts into one."""
-    symbol = tidy(options.symbol or "")
-    for table in tables if len(tables) > 1 and is_symbol(symbol) else []:
+    for table in tables if tables[1:] else []:
         named = table.contracts.named
         if named not in (None, symbol) and {e.symbol for e in table.entries} == {symbol}:
             raise UserError(
@@ -115,8 +114,8 @@ def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[R
     for block in chain(stream, [newline]):
         block = tail + block
         *lines, tail = block.split(newline)
-        if b"\xef" in block:
-            lines = [line.removeprefix(codecs.BOM_UTF8) for line in lines]
+        if not block.isascii():
+            lines = [decode_line(line).encode() for line in lines]
         if skipping and lines:
             lines[0], skipping = b"", False
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from strikelister.errors import UserError, quoted
 from strikelister.formats.tables.layout import Table
 from strikelister.formats.tables.options import DateOrder
+from strikelister.market.calendar import YEARS
 
 _MONTHS = "january february march april may june july august september october november december"
 _DATE = re.compile(
@@ -68,8 +69,8 @@ def _day(found: re.Match[str], order: DateOrder | None) -> date:
         parts["d"], parts["m"] = (parts["f"], parts["s"]) if day_first else (parts["s"], parts["f"])
     year = int(parts["y"])
     if len(parts["y"]) == 2:
-        year += 2000 if year < 69 else 1900
-    if not 1900 < year < 2200:
+        year = YEARS.start + (year - YEARS.start) % 100
+    if year not in YEARS:
         raise ValueError(year)
     month = int(parts["m"]) if parts["m"].isdigit() else month_number(parts["m"])
     return date(year, month, int(parts["d"]))

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import TypeAlias
 
 from strikelister.errors import UserError
-from strikelister.formats.tables.stream import Stream
+from strikelister.formats.tables.stream import Stream, decode_line
 
 Row: TypeAlias = tuple[int, list[str]]  # line number, cells
 
@@ -38,12 +38,8 @@ def read_grids(stream: Stream) -> list[Grid]:
         return _sheets(stream)
     if len(_BINARY.findall(stream.head)) > 2 + len(stream.head) // 100:
         raise UserError(f"{stream.name} is not text: save it as CSV, .xlsx or JSON Lines.")
-    data = b"".join(stream)
-    try:
-        text = data.decode()
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")  # code pages agree on all that is read here
-    lines = re.split(r"\r{0,2}\n|\r", _INVISIBLE.sub("", text))
+    text = "\n".join(map(decode_line, b"".join(stream).replace(b"\r\r\n", b"\n").splitlines()))
+    lines = _INVISIBLE.sub("", text).split("\n")
     delimited = [Grid(_delimited(lines, delimiter)) for delimiter in ",;\t|"]
     return delimited + [Grid(_aligned(lines, cell), aligned=True) for cell in _ALIGNED]
 
@@ -84,15 +80,18 @@ def _sheets(stream: Stream) -> list[Grid]:
                     sheet.reset_dimensions()  # some writers understate them
                     values = islice(sheet.iter_rows(values_only=True), 1 << 20)
                     rows = [[_text(value) for value in row] for row in values]
-                    width = max(map(len, rows), default=0)
-                    padded = [row + [""] * (width - len(row)) if row else row for row in rows]
-                    grids.append(Grid(enumerate(padded, 1), sheet.title))
+                    grids.append(Grid(_padded(rows), sheet.title))
     except Exception:  # openpyxl lets through whatever the zip and XML libraries raise
         raise UserError(
             f"{stream.name} is a damaged workbook or a zip archive: "
             "unpack it, or save it again as .xlsx or CSV."
         ) from None
     return grids
+
+
+def _padded(rows: list[list[str]]) -> Iterator[Row]:
+    width = max(map(len, rows), default=0)
+    return ((line, row + [""] * (width - len(row))) for line, row in enumerate(rows, 1) if row)
 
 
 def _text(value: object) -> str:

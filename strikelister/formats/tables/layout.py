@@ -8,16 +8,17 @@ from itertools import islice
 
 from strikelister.errors import UserError, quoted
 from strikelister.formats.tables.grids import Grid, Row, read_grids
-from strikelister.formats.tables.stream import Stream
+from strikelister.formats.tables.stream import Stream, printable
 
 _TITLE_ROWS = 60
-_ASIDE = re.compile(  # a comment (but not Excel's #REF! or ####), a line of dashes, a total
-    r"#(?!#*$|N/A|[A-Z/0]+[!?])|[-=_*]{4}|(?i:(grand |sub-?)?(totals?|sum|average)\b|end$|eof$)"
+_ASIDE = re.compile(  # a comment (but not Excel's #REF! or ####), or a total
+    r"#(?!#*$|N/A|[A-Z/0]+[!?])|(?i:(grand |sub-?)?(totals?|sum|average)\b|end$|eof$)"
 )
 _DATA = re.compile(  # a number, a date or a symbol, even if cut short or run into the next cell
     r"[-+$(]?\d[-\d.,'/:]*[A-Za-z)]?|\d{1,4}[-/. ]\w+[-/. ]\d.*"
     r"|[A-Z]{1,3}|[A-Za-z0-9]{2,4}[A-Za-z]\d{1,4}([^\w ].*)?|[A-Z][A-Za-z]{2}[- ]\d\d"
 )
+_TRIMMINGS = re.compile(r"\([^()]*\)|\[[^][]*\]|[ _](in )?(us[dx]|cents|dollars)\b.*|[\W_]")
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Kind:
 
     def columns(self, cells: list[str]) -> dict[str, list[int]]:
         """For each role, the columns that have its best header."""
-        keys = [re.sub(r"\([^()]*\)|\[[^][]*\]|[\W_]", "", cell[:200].lower()) for cell in cells]
+        keys = [_TRIMMINGS.sub("", cell[:200].lower()) for cell in cells]
         found = {}
         for role, names in self.synonyms.items():
             if best := next((name for name in names.split() if name in keys), None):
@@ -65,7 +66,7 @@ def read_tables(stream: Stream, kind: Kind) -> list[Table]:
     grids = read_grids(stream)
     tables = []
     for grid in grids:
-        name = f"{stream.name}[{grid.sheet}]" if grid.sheet and len(grids) > 1 else stream.name
+        name = stream.name + (f"[{printable(grid.sheet)}]" if grid.sheet and grids[1:] else "")
         labels = [grid.sheet, stream.path.name if stream.path else ""]
         if table := _find(grid, kind, name, labels):
             tables.append(table)
@@ -80,7 +81,7 @@ def read_tables(stream: Stream, kind: Kind) -> list[Table]:
 
 def _find(grid: Grid, kind: Kind, name: str, labels: list[str]) -> Table | None:
     rows = ((line, [cell.strip() for cell in cells]) for line, cells in grid.rows)
-    rows = (row for row in rows if any(row[1]))
+    rows = (row for row in rows if any(map(str.isalnum, "".join(row[1]))))  # no blank, no rule
     titles: list[tuple[int, str]] = []
     for line, cells in islice(rows, _TITLE_ROWS):
         columns = kind.columns(cells)
@@ -110,7 +111,8 @@ def _fill(table: Table, rows: Iterable[Row], header: list[str], kind: Kind, alig
         picked = [cells[index] for index in used if index < len(cells)]
         if _ASIDE.match(first):
             continue
-        if _DATA.fullmatch(first) or any(map(_DATA.fullmatch, picked)):
+        caption = first.endswith(":") or (" " in first and first in picked and len(cells) < least)
+        if _DATA.fullmatch(first) or (not caption and any(map(_DATA.fullmatch, picked))):
             table.broken += prose if table.rows else []
             prose.clear()
             if len(cells) >= least and not any(cells[width:]):
@@ -125,7 +127,7 @@ def _fill(table: Table, rows: Iterable[Row], header: list[str], kind: Kind, alig
                     "put each table in a file of its own."
                 )
             prose.clear()  # files joined end to end, each with its title and footer
-        elif len(cells) >= width > 2 and all(picked):
+        elif len(cells) >= width > 2 and all(picked) and not caption:
             table.broken.append((line, f"{quoted(first)} starts a row with no date or number"))
-        elif any(map(str.isalnum, "".join(cells))):
+        else:
             prose.append((line, f"{quoted(first)} is not a row of this table"))

@@ -59,11 +59,11 @@ def parse_quote(text: str, decimal: DecimalMark) -> Quote | None:
         raise ValueError(f"{quoted(text)} is not a price like 443.25 or 443'2") from None
 
 
-def parse_count(text: str) -> int:
-    """Read a number of contracts, or raise ValueError. An empty cell or a dash is none."""
+def parse_count(text: str) -> int | None:
+    """Read a number of contracts, or raise ValueError. A dash is 0; NA or nothing is not known."""
     number, _ = _plain(text)
     if _NOTHING.fullmatch(number):
-        return 0
+        return 0 if "-" in number else None
     if grouped := _GROUPED.match(number):
         number = grouped[0].replace(grouped[1], "") + number[grouped.end() :]
     if whole := re.fullmatch(r"\+?([0-9]{1,12})([.,]0*)?", number):

@@ -1,8 +1,9 @@
 """A table of daily bars or of ticks, as input messages."""
 
 from contextlib import suppress
-from datetime import time
+from datetime import date, time
 from functools import cache, lru_cache, partial
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from strikelister.formats.tables.options import ReadOptions, Unit
 from strikelister.formats.tables.timing import WHEN, Place, Timing
 from strikelister.formats.tables.units import Sample, unit_factors
 from strikelister.market.prices import SCALE, Price, format_price
-from strikelister.market.symbols import split_symbol
+from strikelister.market.symbols import Month, parse_symbol
 from strikelister.rules.ruleset import RuleSet
 
 _PRICES = ("high", "low", "bid", "offer", "trade", "price", "last", "close", "settle")
@@ -29,15 +30,17 @@ PRICE_TABLE = Kind(
         "month": "month contractmonth deliverymonth expirymonth delivery",
         "product": "product productcode root commodity",
         "type": "type ticktype eventtype event kind side",
-        "high": "high highprice dailyhigh dayhigh hi pxhigh",
-        "low": "low lowprice dailylow daylow lo pxlow",
+        "high": "high highprice dailyhigh dayhigh sessionhigh highest hi pxhigh highpx",
+        "low": "low lowprice dailylow daylow sessionlow lowest lo pxlow lowpx",
         "bid": "bid bidprice bestbid bidpx",
         "offer": "offer ask offerprice askprice bestoffer bestask askpx",
         "trade": "trade tradeprice tradepx",
-        "close": "close closeprice closingprice closelast",
-        "last": "last lastprice latest pxlast",
+        "close": "close closeprice closingprice closing closelast pxclose closepx",
+        "last": "last lastprice lasttrade lasttradeprice lastsale latest pxlast lastpx",
         "price": "price px",
-        "settle": "settle settlement settleprice settlementprice sett settprice settled pxsettle",
+        "settle": "settle settlement settleprice settlementprice sett settprice settled stl "
+        "settles settlements pxsettle settlepx settlementpx dailysettle dailysettlement "
+        "finalsettle finalsettlement officialsettle officialsettlement",
     },
     is_header=lambda roles: bool(roles & {*_PRICES} and roles & {*WHEN, "symbol", "month"}),
     repeats_with={*WHEN},
@@ -68,7 +71,8 @@ class Entry(NamedTuple):
 
     def order(self) -> tuple[object, ...]:
         """Bars go by contract month, so that the order of rows and files changes no output."""
-        return self.place if self.place.rank < inf else (*self.place, _expiry(self.symbol))
+        day, rank, _ = self.place
+        return (day, rank) if rank < inf else (day, rank, _legs(self.symbol, day.year))
 
     def encode(self) -> bytes:
         message = {"type": self.type, "symbol": self.symbol, "price": format_price(self.price)}
@@ -90,13 +94,17 @@ class PriceTable:
         self._types = _column_types(table.roles, self._daily)
 
         self.refusals = [(line, Refusal(Reason.MALFORMED, why)) for line, why in table.broken]
-        self.entries: list[Entry] = []
+        rows = []
         for line, row in table.records():
             read = self._read(line, row)
             if isinstance(read, Refusal):
                 self.refusals.append((line, read))
-            else:
-                self.entries += read
+            elif read:
+                rows.append(read)
+        steps = [(a[0].place[:2], b[0].place[:2]) for a, b in pairwise(rows)]
+        if sum(a > b for a, b in steps) > sum(a < b for a, b in steps):
+            rows.reverse()  # newest first, and so are rows that have the same time
+        self.entries = [entry for entries in rows for entry in entries]
         if not self.entries and not self.refusals:
             raise UserError(f"{table.name} has rows but not one price.")
         self.refusals.sort(key=lambda refusal: refusal[0])
@@ -105,19 +113,21 @@ class PriceTable:
     def _is_daily(self, table: Table) -> bool:
         """Is a row a contract's whole day, so that its time means nothing and it has settled?"""
         roles = set(table.roles)
-        if not roles & {"high", "low", "close"}:
+        is_bars = roles & {"high", "low", "close"}
+        if not is_bars:
             if roles & {"bid", "offer", "trade"} or ("type" in roles and roles & {"price", "last"}):
                 return False
             clocks = (moment.clock for moment in self._timing.moments() if moment.clock)
             if "settle" not in roles and any(c.replace(tzinfo=None) != time() for c in clocks):
                 return False
-        if "settle" in roles:
+        if "settle" in roles and not roles & {"close", "last", "price"}:
             return True
+        telling = WHEN if is_bars else (*WHEN, "price", "last")
         seen: dict[object, object] = {}  # a second, different row for a day makes it intraday
         for line, row in table.records():
             with suppress(ValueError):
                 key = self.contracts.of(line, row), self._timing.of_bar(row)
-                mark = [row.get(role) for role in (*WHEN, "price", "last")]
+                mark = [row.get(role) for role in telling]
                 if seen.setdefault(key, mark) != mark:
                     return False
         return True
@@ -129,12 +139,14 @@ class PriceTable:
             symbol = self.contracts.of(line, row)
             reason = Reason.BAD_DATE
             bar = self._timing.of_bar(row) if self._daily else None
+            if "" in self._types.values() and not any(map(row.get, _PRICES)):
+                return Refusal(Reason.BAD_FIELD, "the row has no price")
             for role, type_ in self._types.items():
                 reason = Reason.BAD_FIELD
-                type_ = type_ or _stated_type(row)
                 quote = self._quote(row[role])
                 if quote is None or (quote.price == 0 and "-" not in symbol):
                     continue
+                type_ = type_ or _stated_type(row["type"])
                 if type_ == "trade":
                     type_ = _MARKS.get(quote.mark, type_)
                 reason = Reason.BAD_DATE
@@ -162,20 +174,17 @@ def _column_types(roles: list[str], daily: bool) -> dict[str, str]:
         ends = [role for role in ("settle", "close", "last", "price") if role in types]
         others = {role: type_ for role, type_ in types.items() if role not in ends}
         return others | dict.fromkeys(ends[:1], "settlement")
-    if "type" in roles and not types.keys() & {"bid", "offer", "high", "low"}:
-        types[next(iter(types))] = ""
+    if "type" in roles and not types.keys() & {"high", "low", "close"}:
+        types |= dict.fromkeys([r for r in ("price", "trade", "last") if r in types][:1], "")
     return types | ({"settle": "settlement"} if "settle" in roles else {})
 
 
-def _stated_type(row: dict[str, str]) -> str:
-    if not any(map(row.get, _PRICES)):
-        raise ValueError("the row has no price")
-    if type_ := _TYPES.get(row["type"].lower()):
+def _stated_type(cell: str) -> str:
+    if type_ := _TYPES.get(cell.lower()):
         return type_
-    raise ValueError(f"{quoted(row['type'])} is not trade, bid, offer or settlement")
+    raise ValueError(f"{quoted(cell)} is not trade, bid, offer or settlement")
 
 
 @lru_cache(maxsize=4096)
-def _expiry(symbol: str) -> str:
-    root, month, year = split_symbol(symbol.partition("-")[0]) or ("", 0, "")
-    return f"{root} {year} {month:02} {symbol}"
+def _legs(symbol: str, year: int) -> list[tuple[str, Month]]:
+    return list(filter(None, (parse_symbol(leg, date(year, 1, 1)) for leg in symbol.split("-"))))

@@ -24,12 +24,26 @@ _WIDE_ENCODINGS = {  # by byte-order mark, or by where plain letters have their 
 _LINE = re.compile(rb"\S[^\n]*\n")
 
 
+def printable(name: str) -> str:
+    """A file's or sheet's name for messages, with control characters escaped."""
+    return name if name.isprintable() else repr(name)[1:-1]
+
+
+def decode_line(line: bytes) -> str:
+    """UTF-8, or else a legacy code page: those agree on everything that is read here."""
+    line = line.removeprefix(codecs.BOM_UTF8)
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
 class Stream:
     """One input, or `-` for standard input. Iterate over it for its blocks."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = None if str(path) == "-" else Path(path)
-        self.name = "stdin" if self.path is None else str(path)
+        self.name = "stdin" if self.path is None else printable(str(path))
         self.size: int | None = None  # in bytes as stored; None for a pipe
         self.position = 0
         self._blocks = self._read()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import cache, partial
 from math import inf
 from typing import NamedTuple
@@ -64,8 +64,11 @@ class Timing:
         days = [cell.day for cell in cells.values() if cell.day]
         ts = datetime.combine(days[-1], clock)
         if "trade_date" in cells and role != "trade_date":  # the time can only order the ticks
-            whole = clock.tzinfo and len(days) > 1
-            return Place(written, ts.timestamp(), ts.isoformat()) if whole else untimed
+            if not days[1:]:  # 19:00 may be the evening before, or not
+                return untimed
+            if not clock.tzinfo:
+                return Place(written, ts.replace(tzinfo=UTC).timestamp())
+            return Place(written, ts.timestamp(), ts.isoformat())
         if not clock.tzinfo:
             if not self._zone:
                 raise UserError(

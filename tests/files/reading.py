@@ -1,0 +1,30 @@
+"""Read files, and show what came of them as short lines."""
+
+import json
+
+from strikelister.errors import Refusal
+from strikelister.formats.sources import ReadOptions, read_sources
+from strikelister.rules.ruleset import load_rules
+
+RULES = load_rules("as-written")
+
+
+def write(folder, content, name="prices.csv"):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def records(*paths, **options):
+    sources = read_sources(paths, RULES, ReadOptions(**options))
+    return [(name, line, record) for name, part in sources for line, record in part]
+
+
+def read(*paths, **options):
+    """`2015-09-04 ZCZ15 trade 364.75` for a message, `line 3: bad_field` for a refusal."""
+    return [
+        f"line {line}: {record.reason}"
+        if isinstance(record, Refusal)
+        else "{trade_date} {symbol} {type} {price}".format(**json.loads(record))
+        for _, line, record in records(*paths, **options)
+    ]

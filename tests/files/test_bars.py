@@ -1,0 +1,247 @@
+"""Tables of daily bars: every spelling reads like the clean file, and doubt is never guessed."""
+
+import gzip
+from datetime import date
+
+import openpyxl
+import pytest
+
+from strikelister.errors import UserError
+from strikelister.formats.tables.options import DateOrder, DecimalMark, Unit
+from tests.files.reading import read, records, write
+
+HEADER = "trade_date,symbol,high,low,settle\n"
+FIRST, SECOND = "2027-01-04,ZWH27,1012.5,998.25,1003\n", "2027-01-13,ZWH27,,,990.75\n"
+CLEAN = HEADER + FIRST + SECOND
+EXPECTED = [
+    "2027-01-04 ZWH27 trade 1012.5",
+    "2027-01-04 ZWH27 trade 998.25",
+    "2027-01-04 ZWH27 settlement 1003",
+    "2027-01-13 ZWH27 settlement 990.75",
+]
+
+
+def dated(first, second):
+    return CLEAN.replace("2027-01-04", first).replace("2027-01-13", second)
+
+
+SPELLINGS = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "cp1252": ("Blé – février\n" + CLEAN.replace(",,,", ",–,–,")).encode("cp1252"),
+    "bom and a stray byte": CLEAN.encode("utf-8-sig") + b"\xa9 The exchange\n",
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "thousands": CLEAN.replace("1012.5", '"1,012.50"').replace("1003", '"1,003"'),
+    "thousands, European": CLEAN.replace(",", ";").replace(".", ",").replace("10", "1.0"),
+    "exponent": CLEAN.replace("1003", "1.003E+03"),
+    "eighths": CLEAN.replace("1012.5", "1012'4").replace("998.25", "998-2"),
+    "fractions": CLEAN.replace("1012.5", "1012½").replace("998.25", "998 1/4"),
+    "newest first": HEADER + SECOND + FIRST,
+    "no trade": CLEAN.replace(",,,", ",0,NA,"),
+    "lower case": CLEAN.replace("ZWH27", " zwh27 "),
+    "synonyms": " Trading Day ,CONTRACT,High (¢/bu),Low Price,Sett.\n" + FIRST + SECOND,
+    "title and footer": f"Wheat, daily\n\n{HEADER},,,,\n{FIRST}{SECOND}Total,,,,9\nSource: X, 2027",
+    "counted": f"{CLEAN}Rows:,2,,,\nGenerated on Jan 14, 2027\n",
+    "ruled": HEADER + "-----,-----,---,---,----\n" + FIRST + SECOND + "=========",
+    "dashes first": "high,low,settle,date,symbol\n1012.5,998.25,1003,2027-01-04,ZWH27\n"
+    "----,----,990.75,2027-01-13,ZWH27\n",
+    "units in the header": "date,symbol,high_usx,Low in cents,Settle USD/bu\n" + FIRST + SECOND,
+    "weekdays": dated("Mon 4 Jan 2027", "Wed 13 Jan 2027"),
+    "joined files": f"{HEADER}{FIRST}Downloaded on 01-14-2027\n{HEADER}{SECOND}",
+    "US dates": dated("1/4/2027", "1/13/2027"),
+    "short US dates": dated("01/04/27", "01/13/27"),
+    "day first": dated("04.01.2027", "13.01.2027"),
+    "month names": dated("4-Jan-27", '"January 13, 2027"'),
+    "compact dates": dated("20270104", "20270113"),
+    "Excel's day numbers": dated("46391", "46400"),
+    "midnight UTC": dated("2027-01-04T00:00:00Z", "2027-01-13T00:00:00Z"),
+    "evening": dated("2027-01-04T18:00:00-06:00", "2027-01-13 23:59"),
+    "settle beats last and close": "Date,Symbol,High,Low,Last,Settle,Close,Prior Settle\n"
+    "2027-01-04,ZWH27,1012.5,998.25,1001,1003,1002,999\n2027-01-13,ZWH27,-,-,-,990.75,991,1003",
+    "product and month": "date,product,month,high,low,close\n"
+    + (FIRST + SECOND).replace("ZWH27", "ZW,Mar 2027"),
+    "month as Excel saves it": "date,product,month,high,low,close\n"
+    + (FIRST + SECOND).replace("ZWH27", "ZW,2027-03-01"),
+    "aligned": CLEAN.replace(",,,", ",-,-,").replace(",", "   "),
+    "stray quote": "date,symbol,high,low,settle,note\n" + FIRST[:-1] + ',"limit up\n' + SECOND,
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_reads_like_the_clean_file(tmp_path, spelling):
+    assert read(write(tmp_path, SPELLINGS[spelling])) == EXPECTED
+
+
+def test_workbook_with_a_sheet_for_each_contract(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    for symbol, settle in [("GFJ27", 352.12500000000006), ("GFH27", 350)]:
+        sheet = book.create_sheet(symbol)
+        for row in [["Feeder cattle"], [], ["Date", "Settle", "High"], [date(2027, 1, 4), settle]]:
+            sheet.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    assert read(path) == ["2027-01-04 GFH27 settlement 350", "2027-01-04 GFJ27 settlement 352.125"]
+    assert records(path)[0][:2] == (f"{path}[GFH27]", 4)
+
+
+def test_files_merge_by_date_whatever_their_order(tmp_path):
+    may = write(tmp_path, "Date,Close\n2027-01-05,452\n2027-01-04,451\n", "zck27_daily.csv")
+    march = write(tmp_path, "Date,Close\n2027-01-04,441\n2027-01-05,442\n", "ZCH27.csv")
+    assert read(may, march) == [
+        "2027-01-04 ZCH27 settlement 441",
+        "2027-01-04 ZCK27 settlement 451",
+        "2027-01-05 ZCH27 settlement 442",
+        "2027-01-05 ZCK27 settlement 452",
+    ]
+    assert [(name, line) for name, line, _ in records(may, march)[:2]] == [
+        (str(march), 2),
+        (str(may), 3),
+    ]
+    with pytest.raises(UserError, match="named for ZCK27, but --symbol says ZCH27"):
+        read(may, march, symbol="ZCH27")
+
+
+def test_contracts_go_by_month_however_their_years_are_written(tmp_path):
+    rows = "2029-01-04,ZCH0,3\n2029-01-04,ZCZ2029,2\n2029-01-04,ZCH29,1\n"
+    found = read(write(tmp_path, "date,symbol,settle\n" + rows), unit=Unit.CENTS)
+    assert [message.split()[1] for message in found] == ["ZCH29", "ZCZ2029", "ZCH0"]
+
+
+@pytest.mark.parametrize(
+    ("name", "symbol", "content"),
+    [
+        ("ZCH27-JUN26.csv", None, "date,settle\n2027-01-04,443"),
+        ("ZWK27.csv", "zch27", "date,settle\n2027-01-04,443"),
+        ("corn.csv", "ZCH27", "date,symbol,settle\n2027-01-04,ZC,443"),
+        ("corn.csv", "ZWK27", "date,symbol,settle\n2027-01-04,ZCH27,443"),
+        ("zc settlements.csv", None, "date,month,settle\n2027-01-04,MAR 27,443"),
+        ("ZW.csv", "ZC", "date,month,settle\n2027-01-04,MAR 27,443"),
+    ],
+)
+def test_a_column_names_the_contract_or_else_the_flag_or_the_file(tmp_path, name, symbol, content):
+    path = write(tmp_path, content, name)
+    assert read(path, symbol=symbol) == ["2027-01-04 ZCH27 settlement 443"]
+
+
+def test_a_corrected_bar_leaves_the_table_daily(tmp_path):
+    rows = "date,high,last\n2027-01-04,-,443\n2027-01-05,-,444\n2027-01-05,-,445\n"
+    assert read(write(tmp_path, rows, "ZCH27.csv")) == [
+        "2027-01-04 ZCH27 settlement 443",
+        "2027-01-05 ZCH27 settlement 444",
+        "2027-01-05 ZCH27 settlement 445",
+    ]
+
+
+def test_names_of_files_and_sheets_stay_text(tmp_path):
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("a\x9bb")
+    sheet.append(["date", "symbol", "settle"])
+    sheet.append(["2027-01-04", "ZCH27", "NA"])
+    book.save(path := tmp_path / "\x1b]0;.xlsx")
+    with pytest.raises(UserError) as error:
+        read(path)
+    assert str(error.value).startswith(rf"{tmp_path}/\x1b]0;.xlsx[a\x9bb] ")
+
+
+def test_marks_make_quotes_and_zero_is_a_price_of_a_spread(tmp_path):
+    rows = "2027-01-04,GFH27,352.5B,350A,351\n2027-01-04,KEH27-KEK27,0,-1'2,-\n"
+    assert read(write(tmp_path, HEADER + rows)) == [
+        "2027-01-04 GFH27 bid 352.5",
+        "2027-01-04 GFH27 offer 350",
+        "2027-01-04 GFH27 settlement 351",
+        "2027-01-04 KEH27-KEK27 trade 0",
+        "2027-01-04 KEH27-KEK27 trade -1.25",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("2027-02-30,ZWH27,1,1,1", "bad_date"),
+        ("1927-01-14,ZWH27,,,990", "bad_date"),
+        (",ZWH27,,,990", "bad_date"),
+        ("2027-01-14,ZW,,,990", "bad_symbol"),
+        ("2027-01-14,,,,990", "bad_symbol"),
+        ("2027-01-14,<b>ZWH27</b>,,,990", "bad_symbol"),
+        ("2027-01-14,ZWH27,991,989,#REF!", "bad_field"),
+        ("2027-01-14,ZWH27,991,989,990'8", "bad_field"),
+        ("2027-01-14,ZWH27,991,989,990,5", "malformed"),
+        ("2027-01-14;ZWH27;991;989;990", "malformed"),
+        ("2027-01-14,ZWH27,99", "malformed"),
+        ("2027-0", "malformed"),
+        ("one,two,three,four,five", "malformed"),
+    ],
+)
+def test_a_bad_last_row_is_refused_and_not_taken_for_a_footer(tmp_path, row, reason):
+    assert read(write(tmp_path, CLEAN + row)) == [f"line 4: {reason}", *EXPECTED]
+
+
+def test_prose_between_rows_is_refused(tmp_path):
+    path = write(tmp_path, HEADER + FIRST + "connection lost\n" + SECOND)
+    assert read(path) == ["line 3: malformed", *EXPECTED]
+
+
+@pytest.mark.parametrize(
+    ("rows", "question", "answer", "expected"),
+    [
+        ("2/3/2027;ZCH27;443", "line 2: '2/3/2027'.*--date-order", DateOrder.MDY, "02-03 ZCH27"),
+        ("2/3/2027;ZCH27;443", "line 2: '2/3/2027'.*--date-order", DateOrder.DMY, "03-02 ZCH27"),
+        ("2027-01-04;GFH27;352,125", "line 2: '352,125'.*--decimal", DecimalMark.COMMA, "352.125"),
+        ("2027-01-04;ZWH27;1,012", "line 2: '1,012'.*--decimal", DecimalMark.POINT, " 1012"),
+        ("2027-01-04;ZCH27;$4.4325", "line 2: 4.4325 .*--unit dollars", Unit.DOLLARS, " 443.25"),
+        ("2027-01-04;ZCH27;4.4325", "line 2: 4.4325 .*--unit dollars", Unit.CENTS, " 4.4325"),
+        ("2027-01-04;KEH27-KEK27;-0.1225", "line 2: -0.1225 .*dollars", Unit.DOLLARS, " -12.25"),
+        ("2027-01-04;ZMH27-ZMK27;-430", "line 2: -430 .*--unit cents", Unit.CENTS, " -4.3"),
+        ("2027-01-04;ZMH27;31050", "line 2: 31050 .*--unit cents", Unit.CENTS, " 310.5"),
+    ],
+)
+def test_doubt_names_the_flag_that_settles_it(tmp_path, rows, question, answer, expected):
+    path = write(tmp_path, "date;symbol;settle\n" + rows)
+    with pytest.raises(UserError, match=rf"prices\.csv {question}"):
+        read(path)
+    flag = {DateOrder: "date_order", DecimalMark: "decimal", Unit: "unit"}[type(answer)]
+    [message] = read(path, **{flag: answer})
+    assert expected in message
+
+
+def test_dollars_convert_a_products_spreads_too_and_spare_what_is_already_right(tmp_path):
+    rows = "2027-01-04,GFH27,352\n2027-01-04,KEH27,6.5\n2027-01-04,KEH27-KEK27,-0.1225\n"
+    found = read(write(tmp_path, "date,symbol,settle\n" + rows), unit=Unit.DOLLARS)
+    assert [message.split()[-1] for message in found] == ["352", "650", "-12.25"]
+
+
+def test_one_price_in_dollars_is_left_for_the_book_to_refuse(tmp_path):
+    found = read(write(tmp_path, CLEAN.replace("990.75", "9.9075")))
+    assert found[-1] == "2027-01-13 ZWH27 settlement 9.9075"
+
+
+MONTHS = "Month,Settle\nJLY 27,443'2\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("date,settle\n2027-01-04,443", {}, "which contract .*--symbol"),
+        ("Trade date 2027-01-04\n" + MONTHS, {}, "line 3: 'JLY 27' .*--symbol ZC"),
+        ("Trade date 01/04/2027\n" + MONTHS, {"symbol": "ZC"}, "line 1: .*--date-order"),
+        ("Exported 2027-01-04\n" + MONTHS, {"symbol": "ZC"}, "which day"),
+        (f"Jan 4 2027\n{MONTHS}Jan 5 2027\n{MONTHS}", {"symbol": "ZC"}, "line 5: a second table"),
+        (CLEAN + "date,symbol,settle,low,high\n", {}, "line 4: a second table"),
+        (CLEAN, {"symbol": "CORN"}, "'CORN' is not a product"),
+        (CLEAN, {"timezone": "Chicago"}, "'Chicago' is not a zone"),
+        (dated("1/4/2027", "1/13/2027"), {"date_order": DateOrder.DMY}, "line 3: .*does not fit"),
+        (dated("1/4/2027", "1/13/2027") + "14/1/2027,ZWH27,,,9", {}, "line 2: .*--date-order"),
+        ("date,symbol,Settle,settle\n", {}, "more than one column is called 'Settle'"),
+        (FIRST + SECOND, {}, "no header row"),
+        (HEADER, {}, "no rows"),
+        (HEADER + "2027-01-04,ZWH27,,,", {}, "not one price"),
+    ],
+)
+def test_a_table_that_cannot_be_read_says_why(tmp_path, content, options, message):
+    with pytest.raises(UserError, match=message):
+        read(write(tmp_path, content), **options)

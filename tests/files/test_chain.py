@@ -1,0 +1,78 @@
+"""Option chains."""
+
+import json
+from datetime import date
+
+import pytest
+
+from strikelister.errors import UserError
+from strikelister.formats.chain import chain_messages, read_chain
+from strikelister.formats.sources import ReadOptions
+from strikelister.formats.tables.options import Unit
+from tests.files.reading import RULES, write
+
+MONDAY = date(2027, 1, 4)
+HEADER = "series,strike,open_interest\n"
+EXPECTED = {"OZCH27": {440_000_000: 1200, 450_000_000: 0}, "GFH27": {352_500_000: 7}}
+SPELLINGS = {
+    "clean": HEADER + "OZCH27,440,1200\nOZCH27,450,0\nGFH27,352.5,7\n",
+    "European": "Chain\n\nOption;Strike Price;OI\nozch7;450;-\nOZCH2027;440,0;1.200\n"
+    "GFH27;352,50;7\nTotal;;1.207".encode("utf-16"),
+    "a row for each side": "Series,Put/Call,Strike,Open Interest\n"
+    'OZCH27,C,440,"1,150"\nOZCH27,P,440,50\nOZCH27,C,450,\nGFH27,P,352.5,7\n',
+    "CME's dashes": "Call OI,Strike,Put OI,Series\n"
+    "----,440,1200,OZCH27\n----,450,----,OZCH27\n7,352.5,----,GFH27\n",
+    "a column for each side": "Call OI\tStrike\tPut OI\tRoot\tMonth\n"
+    "1150\t440\t50\tOZC\tMAR 27\n\t450\t\tOZC\tMAR 27\n\t352.5\t7\tGF\tMAR 27\n",
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_reads_like_the_clean_file(tmp_path, spelling):
+    assert read_chain(write(tmp_path, SPELLINGS[spelling]), RULES, MONDAY) == EXPECTED
+
+
+def test_strikes_are_adopted_today_and_interest_is_the_business_day_befores():
+    chain = {"OZCH27": EXPECTED["OZCH27"], "KZCH27": {-5_000_000: None, 0: None}}
+    assert [
+        list(json.loads(m).values()) for m in chain_messages(chain, MONDAY, RULES.calendar)
+    ] == [
+        ["listed", "OZCH27", ["440", "450"], "2027-01-04"],
+        ["listed", "KZCH27", ["-5", "0"], "2027-01-04"],
+        ["open_interest", "OZCH27", {"440": 1200, "450": 0}, "2026-12-31"],
+    ]
+
+
+@pytest.mark.parametrize("content", ["strike\n0\n-5\n", "strike,oi\n0,\n-5,NA\n"])
+def test_unknown_interest_is_not_zero(tmp_path, content):
+    chain = read_chain(write(tmp_path, content), RULES, MONDAY, ReadOptions(symbol="KZCH27"))
+    assert chain == {"KZCH27": {-5_000_000: None, 0: None}}
+
+
+def test_strikes_in_dollars_need_the_flag(tmp_path):
+    path = write(tmp_path, HEADER + "OZCH27,4.40,3\nKZCH27,-0.05,1\nKZCH27,0.60,1\n")
+    with pytest.raises(UserError, match=r"line 2: 4\.4 .*--unit dollars"):
+        read_chain(path, RULES, MONDAY)
+    assert read_chain(path, RULES, MONDAY, ReadOptions(unit=Unit.DOLLARS)) == {
+        "OZCH27": {440_000_000: 3},
+        "KZCH27": {-5_000_000: 1, 60_000_000: 1},
+    }
+
+
+def test_small_spread_strikes_are_not_taken_for_dollars(tmp_path):
+    path = write(tmp_path, "series,strike\nKZCH27,4\nKZCH27,5\nKZCH27,6\n")
+    assert list(read_chain(path, RULES, MONDAY)["KZCH27"]) == [4_000_000, 5_000_000, 6_000_000]
+
+
+def test_two_days_do_not_add_up(tmp_path):
+    path = write(tmp_path, "date,series,strike,oi\n1/4/27,OZCH27,440,1\n1/5/27,OZCH27,440,0\n")
+    with pytest.raises(UserError, match="line 3: '1/5/27' is a second date"):
+        read_chain(path, RULES, MONDAY)
+
+
+@pytest.mark.parametrize(
+    "row", ["OZCH27,,1", "OZCH27,4x0,1", "OZCH27,460,-1", "CORN,460,1", "ZCH27,460,1", "OZC"]
+)
+def test_a_bad_row_stops_the_reading(tmp_path, row):
+    with pytest.raises(UserError, match=r"prices\.csv line 5: "):
+        read_chain(write(tmp_path, SPELLINGS["clean"] + row), RULES, MONDAY)
