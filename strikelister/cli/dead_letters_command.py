@@ -34,7 +34,7 @@ SHOWN_BYTES = 300
 def dead_letters(
     numbers: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NUMBER]...", help="Choose letters by number: 17, or 20-25."),
+        typer.Argument(metavar="NUMBER", help="Choose letters by number: 17, or 20-25."),
     ] = None,
     reasons: Annotated[
         list[Reason] | None,

@@ -65,6 +65,7 @@ def request(
 
     Exits 0 if it is listed, 1 if it was refused, and 2 if there is no answer.
     """
+    from strikelister.formats.inbound import YEARS_AHEAD
     from strikelister.market.prices import parse_price
     from strikelister.market.symbols import parse_symbol
     from strikelister.service.requests import FlexTerms, Request, ask
@@ -82,10 +83,11 @@ def request(
         raise UserError(f"The strike {error}.") from None
     settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
     moment = None if on is None else _moment(on, ruleset.calendar)
-    parts = parse_symbol(series.strip().upper(), (moment or datetime.now(UTC)).date())
-    if not parts or not ruleset.owner(parts[0]):
+    day = (moment or datetime.now(UTC)).date()
+    parts = parse_symbol(series.strip().upper(), day)
+    if not parts or not ruleset.owner(parts[0]) or abs(parts[1].year - day.year) > YEARS_AHEAD:
         raise UserError(
-            f"{quoted(series)} is not a series of {', '.join(ruleset.products)}, like OZCH27; "
+            f"{quoted(series)} is not a series of {', '.join(ruleset.products)} on {day}; "
             "`strikelister show` lists them."
         )
     wanted = Request(parts[0] + parts[1].code, price, terms, confirmed)

@@ -37,7 +37,7 @@ EXAMPLE = (
 def send(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="FILE...", help="JSON Lines or tables; - is standard input."),
+        typer.Argument(metavar="FILE", help="JSON Lines or tables; - is standard input."),
     ] = None,
     chain: Annotated[
         Path | None,

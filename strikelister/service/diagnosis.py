@@ -64,6 +64,7 @@ async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
 def denial(error: BaseException) -> str | None:
     """A sentence for the error if it, or one of its causes, means that an ACL is missing."""
     name = error.args[0] if error.args else ""
+    name = ", ".join(sorted(name)) if isinstance(name, set) else name
     if isinstance(error, errors.TopicAuthorizationFailedError):
         return _denied(f"topic {name}")
     if isinstance(error, errors.GroupAuthorizationFailedError):
@@ -88,7 +89,7 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
 
 
 def _denied(what: str) -> str:
-    return f"Kafka's ACLs deny this user the {what.strip()}; grant those in docs/security.md."
+    return f"Kafka's ACLs deny this user the {what.strip()}; docs/security.md lists those needed."
 
 
 async def _ask_any(

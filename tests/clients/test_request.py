@@ -103,6 +103,7 @@ def test_a_product_that_the_daemon_skips_is_not_called_accepted(live, tmp_path):
     ("args", "complaint"),
     [
         (["GFK16", "cheap"], "'cheap' is not a price"),
+        (["GFK1916", "200", "--on=2015-10-29"], "'GFK1916' is not a series"),
         (["CLK16", "200"], "'CLK16' is not a series"),
         (["GFK16", "200", "--flex", "--contracts=10"], "needs --exercise and --expiry"),
         (["GFK16", "200", "--contracts=10"], "with --flex"),
