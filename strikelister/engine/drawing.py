@@ -27,6 +27,7 @@ class Drawing:
         }
         self.bands: dict[str, dict[str, Band]] = {}  # by series
         self.series_on: dict[str, list[Spec]] = {}  # by underlying
+        self._filled: set[tuple[str, range]] = set()  # saves going through a window twice
         for name, spec in specs.items():
             if spec.last_day >= self.target:
                 self.bands[name] = cycles.bands(spec, self.target)
@@ -56,17 +57,14 @@ class Drawing:
 
     def catch_up(self) -> None:
         """Apply today's prices again, to bands and series that have opened since they came."""
-        for symbol, spans in self._state.seen.items():
-            for type_, span in spans.items():
-                self.tick(type_, symbol, span.low)
-                self.tick(type_, symbol, span.high)
+        self._repeat_ticks()
         for symbol in self.series_on:
             if (price := self._state.settlements.get(symbol, {}).get(self.day)) is not None:
                 self.settle(symbol, Mark(self.day, price))
 
     def finish(self) -> tuple[dict[str, Price], list[str], list[str]]:
         """Complete every ladder. Return the settlements used, the stale, and the series waiting."""
-        self.catch_up()
+        self._repeat_ticks()
         due = self._listing.product.calendar.on_or_before(self.day)
         used, stale, waiting = {}, [], []
         for underlying, specs in sorted(self.series_on.items()):
@@ -85,6 +83,12 @@ class Drawing:
                 self._delist(series)
         return used, stale, sorted(waiting)
 
+    def _repeat_ticks(self) -> None:
+        for symbol, spans in self._state.seen.items():
+            for type_, span in spans.items():
+                self.tick(type_, symbol, span.low)
+                self.tick(type_, symbol, span.high)
+
     def _open_bands(self, underlying: str) -> Iterator[tuple[Series, str, Band]]:
         """A band ignores prices from before its first day."""
         for spec in self.series_on.get(underlying, ()):
@@ -98,8 +102,14 @@ class Drawing:
         band = self.bands[series.spec.name][name]
         return band.window(centres.low, centres.high, positive=series.spec.kind != "spread")
 
-    def _fill(self, series: Series, name: str, rule: str, cause: Cause) -> None:
-        self._listing.add(series, self._window(series, name), self.target, rule, cause, band=name)
+    def _fill(
+        self, series: Series, name: str, rule: str, cause: Cause, centres: Span | None = None
+    ) -> range:
+        window = self._window(series, name, centres)
+        if (series.spec.name, window) not in self._filled:
+            self._filled.add((series.spec.name, window))
+            self._listing.add(series, window, self.target, rule, cause, band=name)
+        return window
 
     def _move(self, series: Series, name: str, band: Band, price: Price, cause: Cause) -> None:
         drawn, centre = series.bands[name], band.centre(price)
@@ -109,8 +119,7 @@ class Drawing:
         else:
             drawn.centres.include(centre)
             reached.include(drawn.opening)  # a jump passes through every strike on the way
-        window = self._window(series, name, reached)
-        self._listing.add(series, window, self.target, band.rule, cause, band=name)
+        window = self._fill(series, name, band.rule, cause, reached)
         if self._rules.share_rule:
             # Not just what was added here: that would hang on the order of the day's events.
             new = [it for it in window if not series.trades(it, self.day) or it in series.asked]

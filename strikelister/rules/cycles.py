@@ -9,7 +9,7 @@ from itertools import count, islice
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.symbols import Month, parse_symbol
 from strikelister.rules.bands import Band, Kind, Scope
-from strikelister.rules.chapter import Chapter, Nearest
+from strikelister.rules.chapter import Chapter
 from strikelister.rules.expiry import FRIDAY, WEEK, last_trading_day, scheduled_day
 
 
@@ -61,8 +61,13 @@ class Cycles:
             return False
         if scope.nearest is None:
             return True
-        family = (other for other in self.on(day).values() if other.root == spec.root)
-        return sum(other.last_day < spec.last_day for other in family) < scope.nearest
+        cycle = self._chapter.series.get(spec.root)
+        if not cycle or not cycle.nearest:  # withdrawn, so there is nothing to rank it among
+            return False
+        # By the cycle's months, not its counts: a series may trade beyond those.
+        months = "".join(nearest.months for nearest in cycle.nearest)
+        *_, last = islice(self._unexpired(spec.root, months, day), scope.nearest)
+        return spec.last_day <= last.last_day
 
     def _on(self, day: date) -> dict[str, Spec]:
         """The series that the cycles list for a day, by root and then by expiry."""
@@ -71,14 +76,14 @@ class Cycles:
             found = {
                 spec
                 for nearest in cycle.nearest
-                for spec in islice(self._unexpired(root, nearest, day), nearest.count)
+                for spec in islice(self._unexpired(root, nearest.months, day), nearest.count)
             }
             listed |= {spec.name: spec for spec in sorted(found, key=lambda spec: spec.last_day)}
         return listed
 
-    def _unexpired(self, root: str, nearest: Nearest, day: date) -> Iterator[Spec]:
+    def _unexpired(self, root: str, months: str, day: date) -> Iterator[Spec]:
         for month in map(Month.of(day).plus, count(-1)):
-            if month.letter in nearest.months:
+            if month.letter in months:
                 yield from (spec for spec in self._of_month(root, month) if spec.last_day >= day)
 
     def _specs(self, root: str, month: Month) -> tuple[Spec, ...]:
