@@ -1,0 +1,69 @@
+"""A wrong rule file is refused, naming file, key and problem."""
+
+import shutil
+
+import pytest
+
+from strikelister.errors import UserError
+from strikelister.rules.ruleset import load_rules
+from tests.support import ROOT
+from tests.support.market import overlay
+
+CORN = (ROOT / "config/corn.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "said"),
+    [
+        ("corn", "bands.ten-cent.stepp = 10", "bands.ten-cent.stepp: no such key"),
+        ("corn", "bands.ten-cent.step = 0", "bands.ten-cent.step: must be above 0"),
+        ("corn", "bands.ten-cent.step = true", "bands.ten-cent.step: True is not a price"),
+        ("corn", "bands.ten-cent.step = 0.01", "bands.ten-cent: this step and reach would list"),
+        ("corn", "bands.ten-cent.reach = 0.5", "bands.ten-cent: this step and reach would list"),
+        ("corn", 'bands.ten-cent.reach = "half"', "bands.ten-cent.reach: 'half' is not a distance"),
+        ("corn", 'bands.ten-cent.moved_by = ["trade"]', "bands.ten-cent: a reach in percent"),
+        ("corn", 'bands.ten-cent.tie = "up"', "bands.ten-cent.tie: input should be 'larger'"),
+        ("corn", "bands.new.step = 1", "bands.new.rule: missing"),
+        ("corn", 'futures = "HKA"', "futures: must be month codes"),
+        ("corn", 'series.OCD.underlying = "F"', "series.OCD: months F are not among the futures"),
+        ("corn", "series.OZC = false", "series.ZC: weeklies need a monthly series"),
+        ("corn", "limits.future.low = 9000", "limits.future: low must be below high"),
+        ("corn", "strikes.delist_rule = true", "strikes.delist_rule"),
+        ("corn", "[bands", "is not valid TOML"),
+        ("corn", "[[amendments]]\nfutures = 'H'", "amendments.0.effective: missing"),
+        (
+            "corn",
+            "[[amendments]]\neffective = 2027-01-04\nbands.ten-cent.step = -1",
+            "amendment of 2027-01-04: bands.ten-cent.step: must be above 0",
+        ),
+        ("corn", "[[amendments]]\neffective = 2027-01-04\n" * 2, "must be later than"),
+        ("maize", CORN, "product: another file already has ZC"),
+        ("maize", CORN.replace('product = "ZC"', 'product = "XC"'), "already belongs to ZC"),
+        ("feeder_cattle", 'expiry.before_holiday = "Yule"', "has no holiday 'Yule'"),
+        ("kc_wheat_spreads", "limits.spread = false", "limits.spread: missing"),
+        ("calendar", 'timezone = "Chicago"', "timezone: invalid timezone"),
+        ("calendar", 'closures = ["tomorrow"]', "closures.0: input should be a valid date"),
+        ("calendar", "holidays.X = { month = 2, day = 30 }", "holidays.X: day is out of range"),
+        ("calendar", "holidays.X = { month = 2 }", "holidays.X: give month and day"),
+    ],
+    ids=lambda value: value[:40],
+)
+def test_refused(tmp_path, file, text, said):
+    with pytest.raises(UserError) as caught:
+        overlay(tmp_path, **{file: text})
+    assert str(caught.value).startswith(str(tmp_path / f"{file.replace('_', '-')}.toml"))
+    assert said in str(caught.value)
+
+
+def test_a_set_that_is_not_there(tmp_path):
+    with pytest.raises(UserError, match="give as-written, as-listed or a directory"):
+        load_rules("as-writen")
+    with pytest.raises(UserError, match="has no rule file"):
+        load_rules(tmp_path)
+    with pytest.raises(UserError, match=r"ruleset\.toml: based_on: the set is based on itself"):
+        overlay(tmp_path, based_on=".")
+
+
+def test_one_file_is_a_rule_set(tmp_path):
+    shutil.copy(ROOT / "config/corn.toml", tmp_path)
+    assert list(load_rules(tmp_path).products) == ["ZC"]
