@@ -1,0 +1,175 @@
+"""Feed the daemon, and hold what it committed against `replay`. Kafka is used through
+confluent-kafka, so that nothing here shares a fault with the daemon's client."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import threading
+import time
+from collections import defaultdict
+from decimal import Decimal
+
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka.admin import OffsetSpec
+
+from strikelister.rules.ruleset import load_rules
+from tests.support import cli
+from tests.support.daemon import Daemon
+from tests.support.kafka import wait_until
+
+PRODUCTS = {"GF", "KE", "ZC", "ZM", "ZW"}
+QUICK = {"session_timeout_seconds": 3}  # how long a killed replica keeps its partitions
+BY_KEY = -1
+
+
+@functools.cache
+def simulated(days=10, ticks=100):
+    """All five products, over a monthly expiry and a holiday, long enough ago to need no timer."""
+    done = cli("simulate", "--start", "2024-05-20", "--days", days, "--ticks", ticks, "--seed", 7)
+    assert done.returncode == 0, done.stderr
+    return tuple(done.stdout.splitlines())
+
+
+def event(kind, symbol, day, **fields):
+    return json.dumps({"type": kind, "symbol": symbol, "trade_date": day, **fields})
+
+
+def parts(lines, count):
+    return [lines[len(lines) * n // count : len(lines) * (n + 1) // count] for n in range(count)]
+
+
+@functools.cache
+def product_of(symbol):
+    return symbol if symbol in PRODUCTS else load_rules("as-written").product_of(symbol)
+
+
+def keyed(lines):
+    return ((product_of(json.loads(line)["symbol"]), line) for line in lines)
+
+
+def send(topics, lines, **config):
+    """As a feed would: keyed by product, and placed by librdkafka's copy of Java's partitioner."""
+    options = {"partition": BY_KEY, "partitioner": "murmur2_random", **config}
+    topics.broker.produce(topics.ticks, keyed(lines), **options)
+
+
+class Trickle:
+    """Sends the lines from a thread, at `rate` a second, and on leaving all that remain."""
+
+    def __init__(self, topics, lines, rate):
+        self._hurry = threading.Event()
+        self._thread = threading.Thread(target=send, args=(topics, self._paced(lines, rate)))
+
+    def _paced(self, lines, rate):
+        for number, line in enumerate(lines):
+            if number % 20 == 0:
+                self._hurry.wait(20 / rate)
+            yield line
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._hurry.set()
+        self._thread.join()
+
+
+def input_ends(topics, admin):
+    numbers = admin.list_topics(topics.ticks, timeout=60).topics[topics.ticks].partitions
+    asked = {TopicPartition(topics.ticks, number): OffsetSpec.latest() for number in numbers}
+    return {at.partition: end.result(60).offset for at, end in admin.list_offsets(asked).items()}
+
+
+def group_offsets(topics, admin):
+    [asked] = admin.list_consumer_group_offsets(
+        [ConsumerGroupTopicPartitions(topics.group)]
+    ).values()
+    return {each.partition: each.offset for each in asked.result(60).topic_partitions}
+
+
+def drain(topics, *daemons):
+    """Wait until all the input is committed as read."""
+    admin = topics.broker.admin()
+    ends = input_ends(topics, admin)
+
+    def done():
+        for daemon in daemons:
+            assert daemon.process.poll() is None, daemon.log()
+        return group_offsets(topics, admin) == ends
+
+    wait_until(done, "the daemon to read all its input", timeout=180)
+
+
+def work(topics, **settings):
+    """One life of the daemon, which reads all that there is."""
+    with Daemon(topics, **settings) as daemon:
+        drain(topics, daemon.ready())
+        daemon.stop()
+
+
+def replay(lines, *options):
+    done = cli("replay", "-", "--format", "jsonl", *options, input="\n".join(lines))
+    assert done.returncode == 0, done.stderr
+    return done.stdout.encode().splitlines()
+
+
+replayed = functools.cache(replay)
+
+
+def by_product(values):
+    grouped = defaultdict(list)
+    for value in values:
+        grouped[json.loads(value)["product"]].append(value)
+    return grouped
+
+
+def listings(topics, at_least=0):
+    """The committed output, once its keys, sequence numbers and checksums are proved."""
+    records = topics.broker.read(topics.listings, at_least)
+    counts, ladders = defaultdict(int), defaultdict(lambda: defaultdict(set))
+    for record in records:
+        change = json.loads(record.value())
+        product = change["product"]
+        assert record.key().decode() == product
+        counts[product] += 1
+        assert change["seq"] == counts[product]
+        match change["type"]:
+            case "strikes_added":
+                ladders[product][change["series"]].update(change["strikes"])
+            case "strikes_delisted":
+                ladders[product][change["series"]].difference_update(change["strikes"])
+            case "series_expired":
+                ladders[product].pop(change["series"], None)
+            case "day_complete":
+                text = "".join(
+                    f"{series}:{','.join(sorted(strikes, key=Decimal))}\n"
+                    for series, strikes in sorted(ladders[product].items())
+                    if strikes
+                )
+                assert change["checksum"] == hashlib.sha256(text.encode()).hexdigest()
+    return [record.value() for record in records]
+
+
+def changes(topics, kind):
+    return [each for each in map(json.loads, listings(topics)) if each["type"] == kind]
+
+
+def assert_output(topics, expected, dead_letters=0):
+    """Byte for byte, each product in its order. Call drain first."""
+    assert expected
+    assert by_product(listings(topics, len(expected))) == by_product(expected)
+    assert len(topics.broker.read(topics.dead_letters, dead_letters)) == dead_letters
+
+
+def assert_equals_replay(topics, lines, dead_letters=0):
+    assert_output(topics, replayed(tuple(lines)), dead_letters)
+
+
+@contextlib.contextmanager
+def stopwatch(what):
+    """Prints, and asserts nothing: run pytest with -s to see it."""
+    began = time.monotonic()
+    yield
+    print(f"{what}: {time.monotonic() - began:.1f} s")

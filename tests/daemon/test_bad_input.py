@@ -1,0 +1,142 @@
+"""Bad records become dead letters, exactly once, and change nothing else."""
+
+import base64
+import json
+from datetime import datetime
+
+from strikelister.formats.inbound import MAX_RECORD_BYTES
+
+from tests.daemon.harness import (
+    QUICK,
+    assert_equals_replay,
+    changes,
+    drain,
+    event,
+    parts,
+    send,
+    simulated,
+)
+from tests.support.daemon import Daemon
+from tests.support.kafka import wait_until
+
+DAY = "2024-05-23"
+ROOMY = {"message_max_bytes": 8 << 20}
+
+
+def letters(topics, at_least=0):
+    return list(map(json.loads, topics.broker.values(topics.dead_letters, at_least)))
+
+
+def test_dead_letters_share_the_transaction_of_the_listings(broker, topics):
+    lines = simulated()
+    start = next(n for n, line in enumerate(lines) if "2024-05-24" in line)
+    before, after = lines[:start], lines[start:]
+    bad = [
+        ("tombstone", None),
+        ("malformed", b"{\xff"),
+        ("malformed", b""),
+        ("too_large", event("trade", "GFQ24", DAY, price="250", pad="x" * MAX_RECORD_BYTES)),
+        ("bad_field", event("trade", "GFQ24", DAY, price="1e999")),
+        ("reversed_spread", event("trade", "KEU24-KEN24", DAY, price="5")),
+        ("implausible_price", event("settlement", "GFQ24", "2024-05-28", price="25000")),
+        ("too_old", event("trade", "GFQ24", "2024-05-01", price="250")),
+        ("too_far_ahead", event("trade", "GFQ24", "2024-07-15", price="250")),
+    ]
+    send(topics.create(), before)
+    with Daemon(topics, rigged=True, **QUICK) as daemon:
+        drain(topics, daemon)
+        daemon.freeze_in_next_transaction()
+        # One batch, which the daemon takes in one go.
+        records = [value for _, value in bad] + list(after)
+        broker.produce(topics.ticks, records, key="GF", linger_ms=1000, compression_type="zstd")
+        daemon.wait_frozen()
+        assert letters(topics) == []
+    with Daemon(topics, **QUICK) as daemon:
+        drain(topics, daemon)
+        wait_until(lambda: daemon.metric("refusals_total") == len(bad), "the count of refusals")
+        assert daemon.metric("refusals_total", reason="malformed") == 2
+
+    assert_equals_replay(topics, lines, dead_letters=len(bad))
+    found = letters(topics)
+    assert [each["reason"] for each in found] == [reason for reason, _ in bad]
+    assert [each["offset"] for each in found] == list(range(start, start + len(bad)))
+    assert {(each["topic"], each["partition"]) for each in found} == {(topics.ticks, 0)}
+    assert (found[0]["value"], base64.urlsafe_b64decode(found[1]["value"])) == (None, b"{\xff")
+    assert found[3]["truncated"]
+    assert found[3]["size"] == len(bad[3][1])
+
+
+def test_the_wrong_partition(broker, topics):
+    """librdkafka's default partitioner differs from Java's."""
+    lines = simulated()
+    settlements = [line for line in lines if '"settlement"' in line][:60]
+    send(topics.create(partitions=3), settlements, partitioner="consistent_random")
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+    found = letters(topics, 1)
+    assert {each["reason"] for each in found} == {"wrong_partition"}
+    assert all("partitioner=murmur2_random" in each["detail"] for each in found)
+    refused = {base64.urlsafe_b64decode(each["value"]).decode() for each in found}
+    accepted = {each["product"] for each in changes(topics, "strikes_added")}
+    assert not accepted & {base64.urlsafe_b64decode(each["key"]).decode() for each in found}
+    assert refused <= set(settlements)
+
+
+def test_a_future_date_and_its_setting(topics):
+    noon = datetime.fromisoformat("2026-12-21T12:00-06:00")
+    today = event("settlement", "GFF27", "2026-12-21", price="350")
+    tomorrow = event("settlement", "GFF27", "2026-12-22", price="353")
+    foreign = event("trade", "CLF27", "2026-12-21", price="60")
+    send(topics.create(), [today, tomorrow, foreign])
+    with Daemon(topics, now=noon) as daemon:
+        drain(topics, daemon)
+        wait_until(lambda: daemon.metric("skipped_ticks_total") == 1, "the count of skipped ticks")
+        daemon.stop()
+    [letter] = letters(topics, 1)
+    assert letter["reason"] == "future_date"
+    assert "--allow-future-dates" in letter["detail"]
+    assert not changes(topics, "day_complete")
+
+    send(topics, [tomorrow, event("close", "GF", "2026-12-22")])
+    with Daemon(topics, "--allow-future-dates", now=noon) as daemon:
+        drain(topics, daemon)
+    assert_equals_replay(topics, [today, tomorrow], dead_letters=1)
+
+
+def peak_memory(daemon):
+    with open(f"/proc/{daemon.process.pid}/status") as status:  # noqa: PTH123
+        return next(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
+
+
+def test_a_flood_fills_neither_the_log_nor_memory(broker, topics):
+    def flood(numbers):
+        for n in numbers:  # no two alike, so that any cache would grow
+            yield f"not json {n}"
+            yield event("trade", "GFQ24", DAY, price=f"{n}x")
+            yield event("trade", "KEU24-KEN24", DAY, price=f"0.{n}")
+            yield event("trade", "GFQ24", DAY, price=f"{n + 1000}.5")
+
+    lines = simulated()
+    with Daemon(topics.create()) as daemon:
+        broker.produce(topics.ticks, flood(range(8_000)))
+        drain(topics, daemon)
+        warm = peak_memory(daemon)
+        broker.produce(topics.ticks, flood(range(8_000, 32_000)))
+        # Each of these is a few hundred bytes on the wire, so one fetch brings them all.
+        huge = (b" " * 900_000 for _ in range(300))
+        broker.produce(topics.ticks, huge, compression_type="zstd", **ROOMY)
+        send(topics, lines)
+        drain(topics, daemon)
+        assert peak_memory(daemon) < warm + (25 << 20)
+        assert len(daemon.log().splitlines()) - len(daemon.events("day complete")) < 30
+    assert_equals_replay(topics, lines, dead_letters=128_300)
+
+
+def test_compressed_input(topics):
+    lines, codecs = simulated(), ["gzip", "snappy", "lz4", "zstd"]
+    topics.create()
+    for codec, part in zip(codecs, parts(lines, 4), strict=True):
+        send(topics, part, compression_type=codec)
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+    assert_equals_replay(topics, lines)
