@@ -50,8 +50,8 @@ settings: {}
 # docs/deploy.md says how these were measured. The daemon has one thread, so it needs no CPU limit.
 resources:
   requests:
-    cpu: 100m
-    memory: 128Mi
+    cpu: 250m
+    memory: 96Mi
   limits:
     memory: 256Mi
 
@@ -115,7 +115,7 @@ mqttMirror:
   kafka: {}  # `tls` and `sasl` as above, where the mirror logs in as another user
   resources:
     requests:
-      cpu: 20m
+      cpu: 10m
       memory: 96Mi
     limits:
       memory: 256Mi

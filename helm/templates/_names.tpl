@@ -20,7 +20,7 @@ helm.sh/chart: {{ printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace 
 {{- end }}
 
 {{- define "strikelister.podLabels" -}}
-{{- merge (include "strikelister.labels" . | fromYaml) (first .).Values.podLabels | toYaml -}}
+{{- merge (include "strikelister.labels" . | fromYaml) ((first .).Values.podLabels | default dict) | toYaml -}}
 {{- end }}
 
 {{/* Takes (list $ COMPONENT SUFFIX MORE_LABELS); the last is optional. */}}

@@ -6,9 +6,9 @@
 {{- $group := first (.Files.Get "files/alerts.yaml" | fromYaml).groups -}}
 {{- $rules := list -}}
 {{- range $group.rules }}
-{{- if not (has .alert $options.disabledAlerts) }}
+{{- if not (has .alert ($options.disabledAlerts | default list)) }}
 {{- $_ := set . "expr" (replace "job=\"strikelister\"" $selector .expr) }}
-{{- $_ := mergeOverwrite .labels $scope $options.alertLabels }}
+{{- $_ := mergeOverwrite .labels $scope ($options.alertLabels | default dict) }}
 {{- $_ := set .annotations "runbook_url" (replace "docs/runbook.md" $options.runbookUrl .annotations.runbook_url) }}
 {{- $rules = append $rules . }}
 {{- end }}

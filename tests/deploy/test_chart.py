@@ -192,6 +192,7 @@ def test_every_setting_of_the_daemon_has_a_value(everything):
         ("kafka.sasl.password=in-the-open", "password"),
         ("kafka.sasl.username=lister", "needs kafka.securityProtocol SASL_SSL"),
         ("kafka.tls.caSecret.name=ca", "need kafka.securityProtocol SSL"),
+        ("kafka.tls.caSecret=null", "missing property 'caSecret'"),
         ("image.repository=strikelister:1.0.0", "repository"),
         ("rules=as-spoken", "rules"),
         ("rules=none", "ruleFiles must hold"),
@@ -214,6 +215,21 @@ def test_wrong_values_are_refused_by_name(wrong, named):
     done = run("helm", "template", CHART, "--set=kafka.bootstrap=kafka:9092", f"--set={wrong}")
     assert done.returncode == 1
     assert named in done.stderr
+
+
+def test_a_table_or_list_left_blank_counts_as_empty():
+    def blanked(values):
+        return {
+            key: blanked(value) if value else None
+            for key, value in values.items()
+            if isinstance(value, dict) or value == []
+        }
+
+    blank = blanked(yaml.safe_load((CHART / "values.yaml").read_text()))
+    for part in ("networkPolicy", "serviceMonitor", "prometheusRule", "dashboard", "mqttMirror"):
+        blank[part]["enabled"] = True
+    blank["kafka"]["bootstrap"] = blank["mqttMirror"]["broker"] = "broker:1"
+    assert len(Release(blank).pods()) == 3
 
 
 def test_the_manuals_values_are_accepted():

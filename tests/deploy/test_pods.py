@@ -129,7 +129,8 @@ def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certific
 
         kafka = {"bootstrap": broker.address("SASL"), "securityProtocol": "SASL_SSL", "sasl": sasl}
         kafka["tls"] = {"caSecret": {"name": "ca"}}
-        release = Release(values(topics, kafka=kafka, mqttMirror=mirror))
+        files = {"calendar.toml": "closures = []"}  # which the mirror's pod does not mount
+        release = Release(values(topics, kafka=kafka, mqttMirror=mirror, ruleFiles=files))
         with (
             Pod(release, "strikelister", tmp_path, secrets) as daemon,
             Pod(release, "strikelister-mqtt-mirror", tmp_path, secrets) as copier,
