@@ -20,7 +20,7 @@ from strikelister.rules.ruleset import RuleSet
 __all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
 
 Record: TypeAlias = tuple[int, bytes | Refusal]  # line number; one message, or why there is none
-Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many (None: a pipe)
+Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many (None: unknown)
 
 _LONGEST_LINE = 4 * BLOCK  # past any record's limit; a longer line is not even kept
 _JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
@@ -38,7 +38,8 @@ def read_sources(
 
     Files keep their order, but tables next to each other are merged by date. This call itself
     opens every file and reads every table, so a UserError comes before any record, except where
-    a compressed log turns out to be damaged further in. `progress` is called once a block.
+    a compressed log turns out to be damaged further in. `progress` is called once a block,
+    and with no total while the tables are being read.
     """
     _check(options, rules)
     if sum(str(path) == "-" for path in paths) > 1:
@@ -49,6 +50,10 @@ def read_sources(
     def reporter(start: int) -> Callable[[int], None]:
         return lambda done: progress(start + done, total) if progress else None
 
+    def pulse() -> None:
+        if progress:
+            progress(0, None)
+
     runs: list[Iterable[tuple[str, Iterable[Record]]]] = []
     start = 0
     for is_log, grouped in groupby(streams, _is_log):
@@ -58,7 +63,7 @@ def read_sources(
                 runs.append([(stream.name, chain.from_iterable(_lines(stream, reporter(start))))])
                 start += stream.size or 0
         else:
-            found = [table for stream in group for table in read_tables(stream, PRICE_TABLE)]
+            found = [table for stream in group for table in read_tables(stream, PRICE_TABLE, pulse)]
             tables = [PriceTable(table, rules, options) for table in found]
             _check_names(tables, tidy(options.symbol or ""))
             size = sum(stream.position for stream in group)

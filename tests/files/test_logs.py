@@ -48,6 +48,7 @@ def test_long_input_keeps_its_line_numbers_and_reports_by_the_block(tmp_path):
     assert logged == list(enumerate(LONG.splitlines(), 1))
     assert b'"settlement"' in last[1]
     assert 2 < len(calls) < 20
+    assert calls[0] == (0, None)  # the table, which is read first
     assert calls == sorted(calls)
     assert calls[-1] == (len(LONG) + 40, len(LONG) + 40)
 

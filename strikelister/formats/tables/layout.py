@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -11,6 +11,7 @@ from strikelister.formats.tables.grids import Grid, Row, read_grids
 from strikelister.formats.tables.stream import Stream, printable
 
 _TITLE_ROWS = 60
+_PULSE_ROWS = 16_384
 _ASIDE = re.compile(  # a comment (but not Excel's #REF! or ####), or a total
     r"#(?!#*$|N/A|[A-Z/0]+[!?])|(?i:(grand |sub-?)?(totals?|sum|average)\b|end$|eof$)"
 )
@@ -61,14 +62,16 @@ class Table:
         return ((line, dict(zip(self.roles, cells, strict=True))) for line, cells in self.rows)
 
 
-def read_tables(stream: Stream, kind: Kind) -> list[Table]:
-    """The table in a text file, or that of each sheet which has one."""
+def read_tables(
+    stream: Stream, kind: Kind, pulse: Callable[[], None] = lambda: None
+) -> list[Table]:
+    """The table in a text file, or that of each sheet which has one. Calls `pulse` now and then."""
     grids = read_grids(stream)
     tables = []
     for grid in grids:
         name = stream.name + (f"[{printable(grid.sheet)}]" if grid.sheet and grids[1:] else "")
         labels = [grid.sheet, stream.path.name if stream.path else ""]
-        if table := _find(grid, kind, name, labels):
+        if table := _find(_filled(grid, pulse), grid.aligned, kind, name, labels):
             tables.append(table)
             if not grid.sheet:
                 break
@@ -79,9 +82,18 @@ def read_tables(stream: Stream, kind: Kind) -> list[Table]:
     return [table for table in tables if table.rows or table.broken]
 
 
-def _find(grid: Grid, kind: Kind, name: str, labels: list[str]) -> Table | None:
-    rows = ((line, [cell.strip() for cell in cells]) for line, cells in grid.rows)
-    rows = (row for row in rows if any(map(str.isalnum, "".join(row[1]))))  # no blank, no rule
+def _filled(grid: Grid, pulse: Callable[[], None]) -> Iterator[Row]:
+    """The rows that are neither blank nor a line of dashes, trimmed."""
+    for line, cells in grid.rows:
+        if line % _PULSE_ROWS == 1:
+            pulse()
+        if any(map(str.isalnum, "".join(cells))):
+            yield line, list(map(str.strip, cells))
+
+
+def _find(
+    rows: Iterator[Row], aligned: bool, kind: Kind, name: str, labels: list[str]
+) -> Table | None:
     titles: list[tuple[int, str]] = []
     for line, cells in islice(rows, _TITLE_ROWS):
         columns = kind.columns(cells)
@@ -93,7 +105,7 @@ def _find(grid: Grid, kind: Kind, name: str, labels: list[str]) -> Table | None:
                         f"{quoted(cells[first])}; keep one of them."
                     )
             table = Table(name, labels, list(columns), titles)
-            _fill(table, rows, cells, kind, grid.aligned)
+            _fill(table, rows, cells, kind, aligned)
             return table
         titles.append((line, " ".join(cells)))
     return None
