@@ -60,6 +60,10 @@ SPELLINGS = {
     "compact dates": dated("20270104", "20270113"),
     "Excel's day numbers": dated("46391", "46400"),
     "midnight UTC": dated("2027-01-04T00:00:00Z", "2027-01-13T00:00:00Z"),
+    "a zone's letters": dated("2027-01-04 00:00:00 CST", "2027-01-13 00:00:00 CST"),
+    "month spelt out": HEADER
+    + FIRST.replace("H27", " Mar 27")
+    + SECOND.replace("H27", "MARCH2027"),
     "evening": dated("2027-01-04T18:00:00-06:00", "2027-01-13 23:59"),
     "settle beats last and close": "Date,Symbol,High,Low,Last,Settle,Close,Prior Settle\n"
     "2027-01-04,ZWH27,1012.5,998.25,1001,1003,1002,999\n2027-01-13,ZWH27,-,-,-,990.75,991,1003",
@@ -129,8 +133,8 @@ def test_a_column_names_the_contract_or_else_the_flag_or_the_file(tmp_path, name
 
 
 def test_a_corrected_bar_leaves_the_table_daily(tmp_path):
-    rows = "date,high,last\n2027-01-04,-,443\n2027-01-05,-,444\n2027-01-05,-,445\n"
-    assert read(write(tmp_path, rows, "ZCH27.csv")) == [
+    rows = "2027-01-04,ZCH27,-,443\n2027-01-05,ZCH27,-,444\n2027-01-05,ZCH27,-,445\n"
+    assert read(write(tmp_path, "date,symbol,high,last\n" + rows)) == [
         "2027-01-04 ZCH27 settlement 443",
         "2027-01-05 ZCH27 settlement 444",
         "2027-01-05 ZCH27 settlement 445",
@@ -166,6 +170,7 @@ def test_marks_make_quotes_and_zero_is_a_price_of_a_spread(tmp_path):
         ("1927-01-14,ZWH27,,,990", "bad_date"),
         (",ZWH27,,,990", "bad_date"),
         ("2027-01-14,ZW,,,990", "bad_symbol"),
+        ("2027-01-14,Wheat,,,990", "bad_symbol"),
         ("2027-01-14,,,,990", "bad_symbol"),
         ("2027-01-14,<b>ZWH27</b>,,,990", "bad_symbol"),
         ("2027-01-14,ZWH27,991,989,#REF!", "bad_field"),
@@ -232,6 +237,16 @@ MONTHS = "Month,Settle\nJLY 27,443'2\n"
         ("Exported 2027-01-04\n" + MONTHS, {"symbol": "ZC"}, "which day"),
         (f"Jan 4 2027\n{MONTHS}Jan 5 2027\n{MONTHS}", {"symbol": "ZC"}, "line 5: a second table"),
         (CLEAN + "date,symbol,settle,low,high\n", {}, "line 4: a second table"),
+        (
+            CLEAN.replace("symbol", "what") + "2027-01-13,ZWK27,,,999",
+            {"symbol": "ZWH27"},
+            "3 and 4",
+        ),
+        (
+            "date,product,month,settle\n2027-01-04,Corn,H27,443\n2027-01-04,Wheat,H27,600",
+            {"symbol": "ZC"},
+            "lines 2 and 3 both settle ZCH27 on 2027-01-04",
+        ),
         (CLEAN, {"symbol": "CORN"}, "'CORN' is not a product"),
         (CLEAN, {"timezone": "Chicago"}, "'Chicago' is not a zone"),
         (dated("1/4/2027", "1/13/2027"), {"date_order": DateOrder.DMY}, "line 3: .*does not fit"),

@@ -20,6 +20,7 @@ SPELLINGS = {
     "GFH27;352,50;7\nTotal;;1.207".encode("utf-16"),
     "a row for each side": "Series,Put/Call,Strike,Open Interest\n"
     'OZCH27,C,440,"1,150"\nOZCH27,P,440,50\nOZCH27,C,450,\nGFH27,P,352.5,7\n',
+    "months spelt out": HEADER + "OZC Mar 27,440,1200\nOZC MAR27,450,0\nGF Mar 2027,352.5,7\n",
     "CME's dashes": "Call OI,Strike,Put OI,Series\n"
     "----,440,1200,OZCH27\n----,450,----,OZCH27\n7,352.5,----,GFH27\n",
     "a column for each side": "Call OI\tStrike\tPut OI\tRoot\tMonth\n"

@@ -90,3 +90,24 @@ def test_newest_first_also_turns_ticks_of_the_same_time(tmp_path, times, directi
         "trade 351",
         "trade 353",
     ]
+
+
+@pytest.mark.parametrize(
+    ("header", "when", "ts"),
+    [
+        ("date,time", "2027-01-04,09:04:05 CT", "09:04:05"),
+        ("date,time", "20270104,090405", "09:04:05"),
+        ("date,time", "20270104,53000", "05:30:00"),
+        ("time", "46391.375", "09:00:00"),
+    ],
+)
+def test_spellings_of_a_local_time(tmp_path, header, when, ts):
+    path = write(tmp_path, f"{header},price\n{when},443", "ZCH27.csv")
+    [(_, _, record)] = records(path, timezone="America/Chicago")
+    message = json.loads(record)
+    assert (message["type"], message["ts"]) == ("trade", f"2027-01-04T{ts}-06:00")
+
+
+def test_a_tick_whose_time_cannot_be_read_is_no_settlement(tmp_path):
+    path = write(tmp_path, "date,time,price\n2027-01-04,9h04,443", "ZCH27.csv")
+    assert read(path) == ["line 2: bad_date"]

@@ -11,7 +11,7 @@ from strikelister.rules.ruleset import RuleSet
 
 _MONTH = re.compile(rf"([A-Z]{{3,9}}|[{MONTH_CODES}])[-/']*(\d{{4}}|\d\d?)", re.A)
 _NUMERIC_MONTH = re.compile(r"(\d{4})[-/]?(0[1-9]|1[0-2])(-01)?", re.A)  # Excel adds the day
-_WORD = re.compile(r"([A-Z0-9]{1,12})(-[A-Z0-9]{1,12})?")  # a symbol, perhaps of another market
+_FIRST_WORD = re.compile(r"([A-Z0-9]+)(-[A-Z0-9]+)?")
 
 
 def tidy(text: str) -> str:
@@ -40,8 +40,9 @@ class Contracts:
     def __init__(self, table: Table, rules: RuleSet, given: str | None, root: str = "ZC") -> None:
         self._table, self._rules, self._example = table, rules, root
         self._known: dict[tuple[str, str, str], str] = {}
+        self.assumed = False  # has a flag or a name stood in for what a row does not say?
         self._has_column = bool({"symbol", "month"} & {*table.roles})
-        starts = filter(None, (_WORD.match(label.upper()) for label in table.labels))
+        starts = filter(None, (_FIRST_WORD.match(label.upper()) for label in table.labels))
         names = [name for start in starts for name in (start[0], start[1])]
         hints = [tidy(given or ""), *names]
         self.named = next((name for name in names if is_contract(name, rules)), None)
@@ -64,6 +65,9 @@ class Contracts:
         symbol = tidy(cell)
         if code := _month_code(cell):
             return self._root_for(line, tidy(product), cell) + code
+        for root, rest in (symbol[:2], symbol[2:]), (symbol[:3], symbol[3:]):  # ZC Mar 27
+            if self._rules.owner(root) and rest[:3].isalpha() and (code := _month_code(rest)):
+                return root + code
         if all(map(split_symbol, symbol.split("-", 1))):
             return symbol
         if code := _month_code(month):
@@ -72,19 +76,22 @@ class Contracts:
             raise ValueError(f"{quoted(month)} is not a contract month like MAR 27")
         if self._rules.owner(symbol):
             if (parts := split_symbol(self._contract)) and parts[0] == symbol:
+                self.assumed = True
                 return self._contract
             raise ValueError(f"{symbol} has no month; pass one, as in --symbol {symbol}H27")
-        if _WORD.fullmatch(symbol):
-            return symbol
         if cell:
             raise ValueError(f"{quoted(cell)} is not a symbol like {self._example}H27")
         if self._has_column:
             raise ValueError("the row names no contract")
+        self.assumed = True
         return self._contract
 
     def _root_for(self, line: int, cell: str, month: str) -> str:
-        if root := cell if re.fullmatch("[A-Z0-9]{2,3}", cell) else self._root:
-            return root
+        if re.fullmatch("[A-Z0-9]{2,3}", cell):
+            return cell
+        if self._root:
+            self.assumed = True
+            return self._root
         raise UserError(
             f"{self._table.name} line {line}: {quoted(month)} is a month of a product that the "
             f"file does not name; pass the product with --symbol, such as --symbol {self._example}."

@@ -23,11 +23,11 @@ _DATE = re.compile(
 )
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)? ?"
-    r"(?:(z|utc|gmt)|(?:utc|gmt)?([-+]\d\d(?::?\d\d)?))?",
+    r"(?:(z|utc|gmt)|(?:utc|gmt)?([-+]\d\d(?::?\d\d)?)|[a-z]{1,3}t)?",  # CST is several zones
     re.I | re.A,
 )
 _EPOCH = re.compile(r"(\d{10})(?:\.\d+|(?:\d{3}){0,3})", re.A)
-_EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.0+)?", re.A)
+_EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?", re.A)
 _NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
 
 
@@ -54,7 +54,9 @@ def parse_moment(text: str, order: DateOrder | None) -> Moment:
             moment = datetime.fromtimestamp(int(epoch[1]), UTC)
             return Moment(moment.date(), moment.timetz())
         if _EXCEL_DAY.fullmatch(plain):
-            return Moment(date(1899, 12, 30) + timedelta(int(plain[:5])), None)
+            since = timedelta(milliseconds=round(float(plain) * 86_400_000))
+            moment = datetime(1899, 12, 30, tzinfo=UTC) + since
+            return Moment(moment.date(), moment.time() if since.seconds else None)
         found = _DATE.match(plain)
         rest = plain[found.end() :].lstrip("Tt, ") if found else plain
         return Moment(_day(found, order) if found else None, _clock(rest) if rest else None)

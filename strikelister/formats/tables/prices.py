@@ -1,7 +1,7 @@
 """A table of daily bars or of ticks, as input messages."""
 
 from contextlib import suppress
-from datetime import date, time
+from datetime import date
 from functools import cache, lru_cache, partial
 from itertools import pairwise
 from math import inf
@@ -26,7 +26,8 @@ PRICE_TABLE = Kind(
         "trade_date": "tradedate tradingday tradingdate tradeday businessdate sessiondate bizdt",
         "date": "date day dt asof asofdate settlementdate settledate",
         "time": "ts timestamp datetime time tradetime timeutc",
-        "symbol": "symbol contractsymbol ticker sym contract contractcode instrument code",
+        "symbol": "symbol contractsymbol ticker sym contract contractcode instrument "
+        "future futures futuressymbol futurescontract security code",
         "month": "month contractmonth deliverymonth expirymonth delivery",
         "product": "product productcode root commodity",
         "type": "type ticktype eventtype event kind side",
@@ -108,6 +109,8 @@ class PriceTable:
         if not self.entries and not self.refusals:
             raise UserError(f"{table.name} has rows but not one price.")
         self.refusals.sort(key=lambda refusal: refusal[0])
+        if self._daily and self.contracts.assumed:
+            self._check_one_contract()
         self._convert(rules, options.unit)
 
     def _is_daily(self, table: Table) -> bool:
@@ -117,8 +120,7 @@ class PriceTable:
         if not is_bars:
             if roles & {"bid", "offer", "trade"} or ("type" in roles and roles & {"price", "last"}):
                 return False
-            clocks = (moment.clock for moment in self._timing.moments() if moment.clock)
-            if "settle" not in roles and any(c.replace(tzinfo=None) != time() for c in clocks):
+            if "settle" not in roles and self._timing.has_times():
                 return False
         if "settle" in roles and not roles & {"close", "last", "price"}:
             return True
@@ -155,6 +157,19 @@ class PriceTable:
         except ValueError as error:
             return Refusal(reason, str(error))
         return entries
+
+    def _check_one_contract(self) -> None:
+        """Rows of several contracts must not pass for one that a flag or a name supplied."""
+        settled: dict[tuple[str, Place], Entry] = {}
+        for entry in self.entries:
+            if entry.type == "settlement":
+                first = settled.setdefault((entry.symbol, entry.place), entry)
+                if first.price != entry.price:
+                    raise UserError(
+                        f"{self.name} lines {first.line} and {entry.line} both settle "
+                        f"{entry.symbol} on {entry.place.trade_date}; remove one, or name each "
+                        "row's contract in a column called symbol."
+                    )
 
     def _convert(self, rules: RuleSet, unit: Unit | None) -> None:
         samples: dict[Sample, int] = {}

@@ -1,9 +1,9 @@
 """The trade date of each row of a price table, and its place within that day."""
 
+import re
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, date, datetime
-from functools import cache, partial
+from datetime import UTC, date, datetime, time
+from functools import cache
 from math import inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -15,6 +15,7 @@ from strikelister.formats.tables.options import ReadOptions
 from strikelister.market.calendar import Calendar
 
 WHEN = ("trade_date", "date", "time")
+_BARE_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)(?=$|\.)")  # 83005 is 8:30:05
 
 
 class Place(NamedTuple):
@@ -28,21 +29,35 @@ class Timing:
 
     def __init__(self, table: Table, calendar: Calendar, options: ReadOptions) -> None:
         self._table, self._calendar, self._zone = table, calendar, options.timezone
-        order = date_order(table.name, table.values(*WHEN), options.date_order)
-        self._moment = cache(partial(parse_moment, order=order))
+        self._order = date_order(table.name, table.values(*WHEN), options.date_order)
+        self._has_date_column = bool({"trade_date", "date"} & {*table.roles})
+        self._moment = cache(self._parse)
         self._places: dict[tuple[object, ...], Place] = {}
-        has_dates = {"trade_date", "date"} & {*table.roles} or any(m.day for m in self.moments())
+        has_dates = self._has_date_column or any(m and m.day for m in self._moments("time"))
         self._title = None if has_dates else title_date(table, options.date_order)
 
-    def moments(self) -> Iterator[Moment]:
-        """Every date and time in the table that can be read."""
-        for text in self._table.values(*WHEN):
-            with suppress(ValueError):
-                yield self._moment(text)
+    def has_times(self) -> bool:
+        """Has any row a time of day other than midnight, even one that cannot be read?"""
+        moments = (moment for role in WHEN for moment in self._moments(role))
+        if any(m and m.clock and m.clock.replace(tzinfo=None) != time() for m in moments):
+            return True
+        return self._has_date_column and None in self._moments("time")
+
+    def _moments(self, role: str) -> Iterator[Moment | None]:
+        for text in filter(None, self._table.values(role)):
+            try:
+                yield self._moment(role, text)
+            except ValueError:
+                yield None
+
+    def _parse(self, role: str, text: str) -> Moment:
+        if role == "time" and self._has_date_column:
+            text = _BARE_CLOCK.sub(r"\1:\2:\3", text)
+        return parse_moment(text, self._order)
 
     def of_bar(self, row: dict[str, str]) -> Place:
         """A bar is for the day written on it, whatever time and offset follow the date."""
-        days = (self._moment(row[role]).day for role in WHEN if row.get(role))
+        days = (self._moment(role, row[role]).day for role in WHEN if row.get(role))
         if day := self._title or next(filter(None, days), None):
             return Place(day, inf)
         raise ValueError("the row has no date")
@@ -56,7 +71,7 @@ class Timing:
     def _place(self, line: int, row: dict[str, str], settles: bool) -> Place:
         written = self.of_bar(row).trade_date
         untimed = Place(written, inf if settles else 0)
-        cells = {role: self._moment(row[role]) for role in WHEN if row.get(role)}
+        cells = {role: self._moment(role, row[role]) for role in WHEN if row.get(role)}
         clocks = [(role, cell.clock) for role, cell in cells.items() if cell.clock]
         if self._title or not clocks:
             return untimed
