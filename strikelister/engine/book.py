@@ -127,11 +127,14 @@ class Book:
             # Spreads on this leg wait for the close, in case a settlement of their own comes.
             drawing.settle(symbol, Mark(day, tick.price))
             return
-        for underlying in drawing.series_on:
+        for underlying, specs in drawing.series_on.items():
             if symbol in (underlying, *underlying.split("-")):
                 mark = settlements.latest(state, underlying, day)
                 if mark is not None and mark.day == day:
                     drawing.settle(underlying, mark)
+                    served = {underlying, *(spec.name for spec in specs)}
+                    state.stale = tuple(it for it in state.stale if it not in served)
+                    state.waiting = tuple(it for it in state.waiting if it not in served)
         self._drawing(today).catch_up()
 
     def _demand(

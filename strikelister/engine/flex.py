@@ -51,7 +51,7 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
 
 
 def name_of(series: FlexSeries) -> str:
-    """`GFH27-FLEX-20270310-E-352.25`: future, expiry, exercise style and strike."""
+    """The future, then the expiry, exercise style and strike: `…-FLEX-20270310-E-352.25`."""
     style, strike = series.exercise[0].upper(), format_price(series.strike)
     return f"{series.underlying}-FLEX-{series.last_day:%Y%m%d}-{style}-{strike}"
 

@@ -71,7 +71,7 @@ class State:
     seq: int = 0
     today: date | None = None  # the open trade date
     closed: date | None = None
-    stale: tuple[str, ...] = ()  # as of the last close
+    stale: tuple[str, ...] = ()  # as the last close left them, less those settled late
     waiting: tuple[str, ...] = ()
     series: dict[str, Series] = field(default_factory=dict)
     expired: dict[str, Series] = field(default_factory=dict)  # lately: a closure may revive them

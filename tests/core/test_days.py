@@ -58,6 +58,15 @@ def test_closing_opens_a_waiting_band_on_a_stale_settlement():
     assert market.ladder("GFJ27") == strikes("162..202/2, 172..193/1")
 
 
+def test_a_late_settlement_is_no_longer_missing(market):
+    market.close("GF")
+    state = market.intake.books["GF"].state
+    assert (state.stale, state.waiting[:2]) == (("GFK27",), ("GFF27", "GFH27"))
+    for future in ("GFK27", "GFF27"):
+        market.settle(future, "177", trade_date="2026-12-21")
+    assert (state.stale, state.waiting[0]) == ((), "GFH27")
+
+
 def test_a_late_tick_takes_effect_on_the_open_date(market):
     market.close("GF")
     market.send("trade", "GFK27", "180")
