@@ -23,7 +23,7 @@ def strikes(text):
     """`220..240/10, 335` as ascending Decimals."""
     found = set()
     for part in filter(None, text.split(", ")):
-        first, last, step = map(Decimal, (re.split(r"\.\.|/", part) + [part, "1"])[:3])
+        first, last, step = map(Decimal, [*re.split(r"\.\.|/", part), part, "1"][:3])
         found.update(first + step * n for n in range(int((last - first) / step) + 1))
     return sorted(found)
 

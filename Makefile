@@ -1,0 +1,34 @@
+# Each target sets up what it needs in .venv, inside this checkout.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test bench fuzz schemas
+
+install: .venv/.base ## the strikelister command, in .venv/bin
+
+demo: .venv/.base ## a broker, the daemon and simulated days
+	@$(BIN)/python scripts/demo
+
+test: .venv/.test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+bench: .venv/.bench
+	$(BIN)/python -m bench
+
+fuzz: .venv/.fuzz ## the decoders, for ten minutes
+	$(BIN)/python -m tests.core.fuzz -max_total_time=600
+
+schemas: .venv/.base ## write docs/schemas anew from the message models
+	$(BIN)/python -m strikelister.formats.schemas docs/schemas
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("strikelister needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
+	@touch $@
