@@ -55,7 +55,7 @@ def played(seed, rules):
 
 
 def steps(history, day, rules, ledger):
-    """The bands in force as {step: reach}, straight from the chapters. A reach under 1 is a share."""
+    """The bands in force as {step: reach}, from the chapters. A reach under 1 is a share."""
     it = history.listing
     if it.product == "ZM":
         return {HALF: 5}
