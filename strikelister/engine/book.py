@@ -68,7 +68,7 @@ class Book:
         """Call after a restore: follow whatever has changed in the rule files or the calendar."""
         if (today := self.state.today) is not None:
             target = self.product.calendar.next(today)
-            self._listing.follow_rules(today, target)
+            self._listing.follow_rules(today, target, as_of=today)  # amendments wait for the close
             self._listing.follow_calendar(today, target)
             self._drawings.clear()
             if not self.product.calendar.is_open(today):
@@ -162,7 +162,7 @@ class Book:
         state, listing, target = self.state, self._listing, self.product.calendar.next(day)
         cause = Cause(type="close", symbol=state.product, trade_date=day)
         if self.product.on(target) is not self.product.on(day):
-            listing.follow_rules(day, target)
+            listing.follow_rules(day, target, as_of=target)
             self._drawings.clear()
         used, stale, waiting = self._drawing(day).finish()
         flex.convert(listing, day)

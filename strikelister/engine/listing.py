@@ -93,11 +93,12 @@ class Listing:
                 state.expired[name] = state.series.pop(name)
                 self.publish(SeriesExpired, target, series=name, rule=rule, cause=cause)
 
-    def follow_rules(self, today: date, target: date) -> None:
-        """Republish each series that the rules for the next open describe differently."""
-        cycles, terms = self.product.cycles(target), self.product.on(target).terms
+    def follow_rules(self, today: date, target: date, as_of: date) -> None:
+        """Republish, for the next open, each series that the rules now describe differently."""
         cause = Cause(type="rules", symbol=self.state.product, trade_date=today)
         for name, series in self.state.series.items():
+            day = max(as_of, series.first_day)
+            cycles, terms = self.product.cycles(day), self.product.on(day).terms
             spec = cycles.spec(name, today) or series.spec  # a withdrawn root trades out its days
             if spec != series.spec or (terms != series.terms and spec.last_day >= target):
                 if spec.underlying != series.spec.underlying:

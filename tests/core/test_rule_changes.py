@@ -22,6 +22,8 @@ def test_an_amendment_starts_at_its_days_open(tmp_path):
     )
     market = opened("2026-12-18", "GFK27", "177.1", overlay(tmp_path, feeder_cattle=text))
     assert [it["type"] for it in market.close("GF")] == ["day_complete"]
+    market.settle("GFQ27", "180")
+    assert market.restart() == []
     [terms] = of(market.close("GF"), "series_listed")
     assert (terms["premium_tick"], terms["effective_date"]) == ("1", "2026-12-23")
     assert market.ladder("GFK27", "2026-12-22") == strikes("162..192/2")
