@@ -1,0 +1,126 @@
+"""`audit`: an exchange's chain against the rules."""
+
+import textwrap
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from strikelister.cli import file_options
+from strikelister.cli.export import Format, print_csv, print_json
+from strikelister.cli.options import RulesOption, date_option
+from strikelister.cli.reading_files import Reading
+from strikelister.cli.terminal import plain, print_table
+from strikelister.errors import UserError
+
+if TYPE_CHECKING:
+    from strikelister.desk.audit import Audit
+
+EXAMPLE = "Example: strikelister audit chain.csv --prices corn.csv wheat.csv --on 2026-12-21"
+TITLES = {
+    "missing": "Breach: required but missing",
+    "off_step": "Breach: off every step",
+    "delistable": "Could be delisted: outside every band, with no open interest",
+}
+
+
+class Command(TyperCommand):
+    """Lets --prices take several files, as a shell gives them for *.csv."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in args:
+            if spread[-2:-1] == ["--prices"] and (word == "-" or not word.startswith("-")):
+                spread.append("--prices")
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+def audit(
+    chain: Annotated[
+        Path, typer.Argument(metavar="CHAIN.csv", help="Columns: series, strike, open_interest.")
+    ],
+    prices: Annotated[
+        list[Path],
+        typer.Option(metavar="FILE...", help="Futures prices, up to the business day before."),
+    ],
+    on: Annotated[date, date_option("--on", "The trade date at whose open the chain stood.")],
+    rules: RulesOption = "as-written",
+    format_: Annotated[
+        Format, typer.Option("--format", help="csv has a row for each strike.")
+    ] = Format.TABLE,
+    symbol: file_options.SymbolOption = None,
+    date_order: file_options.DateOrderOption = None,
+    unit: file_options.UnitOption = None,
+    decimal: file_options.DecimalOption = None,
+    timezone: file_options.TimezoneOption = None,
+) -> None:
+    """Hold an exchange's option chain against the rules.
+
+    The exit status is 1 for a strike that is missing or off every step, or a refused price.
+    """
+    from strikelister.desk.audit import BREACHES, Finding, audit
+    from strikelister.formats.chain import read_chain
+    from strikelister.formats.sources import ReadOptions, read_sources
+    from strikelister.market.prices import format_price
+    from strikelister.rules.ruleset import load_rules
+
+    rule_set = load_rules(rules)
+    if not rule_set.calendar.is_open(on):
+        raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
+    if str(chain) == "-" and chain in prices:
+        raise UserError("Standard input can be read only once: give - once.")
+    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
+    strikes = read_chain(chain, rule_set, on, options)
+    with Reading() as reading:
+        sources = read_sources(prices, rule_set, options, reading.progress)
+        result = audit(strikes, rule_set, on, sources, reading.refuse)
+    if format_ is Format.JSON:
+        print_json(result.findings, Finding)
+    elif format_ is Format.CSV:
+        rows = [
+            [it.finding, it.series, Decimal(strike) if strike else None, it.rule, it.reason]
+            for it in result.findings
+            for strike in [*map(format_price, it.strikes)] or [""]
+        ]
+        print_csv(["finding", "series", "strike", "rule", "reason"], rows)
+    else:
+        print(plain(f"{chain} at the open of {on}, under the rules {rules}"))
+        _show(result, len(strikes), reading.refused)
+    breach = any(it.finding in BREACHES for it in result.findings)
+    raise typer.Exit(1 if breach or reading.refused else 0)
+
+
+def _show(result: "Audit", total: int, refused: int) -> None:
+    from strikelister.market.prices import format_ladder
+
+    counts = {}
+    for kind, title in TITLES.items():
+        found = [it for it in result.findings if it.finding == kind]
+        counts[kind] = sum(len(it.strikes) for it in found)
+        if found:
+            print(f"\n{title}")
+            width = 3 if kind == "delistable" else 4
+            rows = [[it.series, format_ladder(it.strikes), it.rule, it.reason] for it in found]
+            print_table(["Series", "Strikes", "Rule", "Why"][:width], [it[:width] for it in rows])
+    notes: dict[str, list[str]] = {}
+    for it in result.findings:
+        if it.finding == "absent":
+            notes.setdefault("Not in the chain at all, which is no breach", []).append(it.series)
+        elif it.finding == "unchecked":
+            notes.setdefault(f"Not checked, as {it.reason}", []).append(it.series)
+    if result.partial:
+        notes["Older than the prices, so earlier ones may require more"] = result.partial
+    for note, names in notes.items():
+        print("\n" + textwrap.fill(plain(f"{note}: {' '.join(names)}"), 100))
+    print(
+        f"\n{'BREACH' if counts['missing'] or counts['off_step'] else 'No breach'}: "
+        f"{counts['missing']:,} missing, {counts['off_step']:,} off every step, "
+        f"{counts['delistable']:,} could be delisted; "
+        f"{len(result.checked):,} of {total:,} series checked."
+        + f" {refused:,} row(s) of prices were refused, and may hide a breach."
+        * bool(refused)
+    )

@@ -1,0 +1,48 @@
+"""Where `show`, `explain` and `report` find the listings: on the topic, or in a saved file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from strikelister.cli.kafka_options import kafka_settings
+from strikelister.errors import UserError
+
+if TYPE_CHECKING:
+    from strikelister.formats.ledger import Ledger
+
+FromOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--from",
+        metavar="FILE",
+        help="Read the saved output of `replay --format jsonl`, not Kafka; - is standard input.",
+    ),
+]
+
+
+def load_ledger(saved: Path | None, bootstrap: str | None, settings_file: Path | None) -> "Ledger":
+    from strikelister.desk.listings import read_records, read_saved
+
+    if saved and bootstrap:
+        raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
+    if saved:
+        ledger = read_saved(saved)
+    else:
+        from strikelister.service.reading import read_listings
+
+        settings = kafka_settings(settings_file, bootstrap)
+        try:
+            records = read_listings(settings)
+        except UserError as error:
+            raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
+        ledger = read_records(records, f"{settings.listings_topic} record")
+    if not ledger.series and not ledger.flex:
+        raise UserError("Nothing is listed yet: a series begins with its underlying's settlement.")
+    return ledger
+
+
+def refuse_file(name: str | None) -> None:
+    """`show listings.jsonl` is an easy slip, and would otherwise end in talk of brokers."""
+    if name and (name == "-" or name.lower().endswith((".jsonl", ".json", ".gz", ".csv"))):
+        raise UserError("A file of listings goes after --from, as in --from listings.jsonl.")

@@ -1,0 +1,51 @@
+"""`report`: the ladders, drawn."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
+from strikelister.cli.listings_source import FromOption, load_ledger, refuse_file
+from strikelister.cli.options import date_option
+from strikelister.cli.reading_files import Reading
+from strikelister.cli.terminal import plain
+from strikelister.errors import UserError
+
+EXAMPLE = "Example: strikelister report ZC --from listings.jsonl --output corn.html"
+
+
+def report(
+    series: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SERIES]...", help="Series, products or underlyings."),
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ] = Path("report.html"),
+    since: Annotated[
+        date | None, date_option("--since", "Leave out series that ended before this day.")
+    ] = None,
+    saved: FromOption = None,
+    bootstrap: BootstrapOption = None,
+    settings_file: SettingsOption = None,
+) -> None:
+    """Draw each series' ladder over time against its underlying, in one HTML file."""
+    from strikelister.desk.report import choose, render
+
+    for name in series or []:
+        refuse_file(name)
+    if output.is_dir() or not output.parent.is_dir():
+        raise UserError(f"--output {plain(output)} must be a file in a directory that exists.")
+    if saved and saved.exists() and output.exists() and saved.samefile(output):
+        raise UserError("--output is the file of listings itself; name another.")
+    ledger = load_ledger(saved, bootstrap, settings_file)
+    names = choose(ledger, series or [], since)
+    with Reading() as reading:
+        page = render(ledger, names, reading.progress)
+    try:
+        output.write_text(page, "utf-8")
+    except OSError as error:
+        raise UserError(f"{plain(output)} cannot be written: {error.strerror}.") from None
+    print(plain(f"Wrote {output}, with {len(names):,} series. Open it in a browser."))

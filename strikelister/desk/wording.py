@@ -1,0 +1,164 @@
+"""A chapter's rules, put back into the rulebook's words."""
+
+from calendar import month_name
+from collections.abc import Iterable, Iterator
+
+from strikelister.engine.changes import Cause
+from strikelister.market.prices import format_price
+from strikelister.market.symbols import MONTH_CODES
+from strikelister.rules.bands import Band, Scope
+from strikelister.rules.chapter import Chapter, Cycle, Expiry, Flex, Limit
+
+
+def either(words: Iterable[str], joint: str = "or") -> str:
+    *rest, last = words
+    return f"{', '.join(rest)} {joint} {last}" if rest else last
+
+
+def cause_text(cause: Cause) -> str:
+    price = "" if cause.price is None else f" at {format_price(cause.price)}"
+    what = f"{'stale ' if cause.stale else ''}{cause.type.replace('_', ' ')}"
+    return f"{what} {cause.symbol}{price} on {cause.trade_date}"
+
+
+def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:
+    """Each provision, after the number of its rule."""
+    terms, strikes, hours = chapter.terms, chapter.strikes, chapter.hours
+    yield (
+        chapter.chapter,
+        f"Strikes are in {terms.unit}. A contract is {terms.contract_size}, with "
+        f"{terms.exercise.title()} exercise and a premium tick of "
+        f"{format_price(terms.premium_tick)}. Trading is from {hours.open:%H:%M}"
+        f"{' the evening before' * (hours.open > hours.close)} to {hours.close:%H:%M}.",
+    )
+    for root, cycle in chapter.series.items():
+        yield strikes.series_rule, _cycle(root, cycle)
+    for name, band in chapter.bands.items():
+        yield band.opening_rule or band.rule, _opening(name, band)
+        yield band.rule, _moving(band)
+    if strikes.share_rule:
+        yield (
+            strikes.share_rule,
+            "A strike added in this way is added to every other series whose step divides it.",
+        )
+    yield strikes.request_rule, "Upon demand, a strike on a step in force is listed at once."
+    if strikes.delist_rule:
+        yield (
+            strikes.delist_rule,
+            "As new strikes are added, strikes outside every range that have no open interest "
+            "are delisted.",
+        )
+    else:
+        yield "", "No strike is delisted before its series expires."
+    yield chapter.expiry.rule, _expiry(chapter.expiry)
+    if chapter.flex:
+        yield from _flex(chapter.flex)
+    yield "", _limit("future", chapter.limits.future)
+    if chapter.limits.spread:
+        yield "", _limit("spread", chapter.limits.spread)
+
+
+def _months(codes: str, joint: str) -> str:
+    return either((month_name[MONTH_CODES.index(code) + 1] for code in codes), joint)
+
+
+def _cycle(root: str, cycle: Cycle) -> str:
+    nearest = [
+        f"the nearest {it.count}" + f" of {_months(it.months, 'and')}" * (it.months != MONTH_CODES)
+        for it in cycle.nearest
+    ]
+    month = f"{_months(cycle.underlying, 'or')} " if cycle.underlying else ""
+    ahead = f" at least {cycle.ahead} months on" * bool(cycle.ahead)
+    underlying = f"the first {month}future{ahead or ' from its own month on'}"
+    if cycle.kind == "spread":
+        underlying = f"its month's future less the next {month}future{ahead}"
+    elif cycle.kind == "weekly":
+        root, underlying = f"{root}1 to {root}5", "the future of the next monthly option to expire"
+    return f"{root}, {_kind(cycle.kind)} options: {'; '.join(nearest)}. Each is on {underlying}."
+
+
+def _kind(kind: str) -> str:
+    return kind.replace("_", "-")
+
+
+def _scope(scope: Scope) -> str:
+    text = f"{either(map(_kind, scope.kinds), 'and')} options" if scope.kinds else "all options"
+    if scope.consecutive is not None:
+        text += f" on {'' if scope.consecutive else 'other than '}consecutive futures months"
+    if scope.nearest:
+        text += f" once among the {scope.nearest} nearest months"
+    return text + " from the first business day of their own month" * scope.own_month
+
+
+def _reach(band: Band, centre: str) -> str:
+    reach = str(band.reach).replace("%", " percent")
+    return (
+        f"in multiples of {format_price(band.step)} in a range of {reach} above and below {centre}"
+    )
+
+
+def _money(band: Band) -> str:
+    return f" If a price is midway between two strikes, at the money is the {band.tie}."
+
+
+def _opening(name: str, band: Band) -> str:
+    centre = "the previous day's settlement price"
+    if at_money := band.opens_around == "at-the-money":
+        centre = f"the strike closest to {centre} (the at-the-money strike)"
+    scopes = ", and for ".join(map(_scope, band.applies_to)) or "no option"
+    return (
+        f"The {name} band, for {scopes}: at its commencement, strikes are listed "
+        f"{_reach(band, centre)}.{_money(band) * at_money}"
+    )
+
+
+def _moving(band: Band) -> str:
+    prices = either("sale" if it == "trade" else it for it in band.moved_by)
+    centre = f"the previous day's {prices} price" if band.redraws else f"every {prices} price"
+    if at_money := band.moves_around == "at-the-money":
+        centre = f"the strike closest to {centre}"
+    return (
+        f"Thereafter, strikes are added on the next trading day {_reach(band, centre)}"
+        f"{'' if band.redraws else ', and at every step passed through on the way'}."
+        + _money(band)
+        * (at_money and band.opens_around == "price")
+    )
+
+
+def _expiry(expiry: Expiry) -> str:
+    if expiry.on == "friday-before-month":
+        day = (
+            "the last Friday that precedes by at least two business days the last business day "
+            "of the month before the option's, or the business day before if that is a holiday"
+        )
+    else:
+        day = "the last Thursday of the month"
+        if expiry.before_holiday:
+            day += f" (in the month of {expiry.before_holiday}, the last before it)"
+        day += ", or a week earlier while a holiday falls on it or the four weekdays before"
+    return (
+        f"Trading in a month ends on {day}. "
+        f"An unscheduled closure moves that to the {expiry.closure_moves_to} business day."
+    )
+
+
+def _flex(flex: Flex) -> Iterator[tuple[str, str]]:
+    rules, step = flex.rules, format_price(flex.step)
+    yield rules.nature, "A flexible option becomes the same standard option once that is listed."
+    yield rules.size, f"A request for one is for at least {flex.least_contracts} contracts."
+    yield rules.underlying, "Its underlying is a future that is trading."
+    yield rules.strike, f"Its strike is a multiple of {step}, up to {format_price(flex.highest)}."
+    yield rules.expiry, "It expires on a business day after the request, by its future's last day."
+    yield rules.exercise, f"Its exercise is {either(it.title() for it in flex.exercise)}."
+    yield (
+        rules.hours,
+        f"Requests are taken from {flex.minutes_after_open} minutes after the open until "
+        f"{flex.minutes_before_close} minutes before the close.",
+    )
+
+
+def _limit(what: str, limit: Limit) -> str:
+    return (
+        f"Unless confirmed, a {what}'s price is refused outside {format_price(limit.low)} to "
+        f"{format_price(limit.high)}, or more than {limit.move} a day from its last settlement."
+    )
