@@ -1,0 +1,90 @@
+import base64
+import json
+import os
+import re
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+from PIL import Image
+
+from strikelister.desk.charts import ADDED, DELISTED
+from strikelister.desk.report import BAND_COLOURS
+from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
+from tests.support import tool
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def chromium(page, *flags):
+    """The page's DOM once it has loaded, with no network."""
+    command = [tool("chromium"), "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]
+    command += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    command += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={page.parent}/profile"]
+    command += ["--no-sandbox"] * (os.geteuid() == 0)
+    command += [*flags, "--dump-dom", page.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
+
+
+def charts(page):
+    found = re.findall(r'base64,([^"]+)" alt="The strikes of (\S+)', page.read_text())
+    return {name: ElementTree.fromstring(base64.b64decode(data)) for data, name in found}
+
+
+def drawn(chart, tag, colour):
+    return [it for it in chart.iter(SVG + tag) if f"stroke: {colour}" in it.get("style", "")]
+
+
+def test_every_series_is_drawn_with_its_strikes_and_marks(run, saved, tmp_path):
+    assert run("report", *saved(CORN + FEEDER + SPREADS)).status == 0
+    page = tmp_path / "report.html"
+    assert set(charts(page)) == {"OZCN27", "GFK27", "KZCH27", "CK3H27"}
+    corn = charts(page)["OZCN27"]
+    (ladder,) = drawn(corn, "path", BAND_COLOURS[0])
+    rungs = re.findall(r"M (\S+) (\S+)\s+L (\S+)", ladder.get("d"))
+    assert len(rungs) == 46  # 220..670/10
+    lowest, *_, highest = sorted(rungs, key=lambda rung: -float(rung[1]))
+    assert [(it.get("x"), it.get("y")) for it in drawn(corn, "use", ADDED)] == [highest[:2]]
+    assert [(it.get("y"), it.get("x")) for it in drawn(corn, "use", DELISTED)] == [lowest[1:]]
+    text = page.read_text()
+    assert "<td>settlement ZCN27 at 447.25 on 2026-12-15" in text
+    assert "converted to GFK27 from 2026-12-16" in text
+    assert not re.findall(r'(?:src|href)="(?!data:|#)|url\(|<script|<link', text)
+
+
+def test_chromium_paints_the_chart_and_keeps_text_text(run, tmp_path):
+    name = '"><script>document.title="run"</script><b>$\\x$'
+    records = [it.replace(b'"ZCN27"', json.dumps(name).encode()) for it in output(CORN)]
+    run("report", "--from", write(tmp_path / "odd", records))
+    shot = tmp_path / "shot.png"
+    dom = chromium(tmp_path / "report.html", "--window-size=1300,800", f"--screenshot={shot}")
+    assert "<title>Strike ladders</title>" in dom
+    assert (
+        'on "&gt;&lt;script&gt;document.title="run"&lt;/script&gt;&lt;b&gt;$\\x$ at 447.25' in dom
+    )
+
+    with Image.open(shot) as image:  # a strike is a long blue line
+        rows = [image.convert("RGB").crop((350, y, 550, y + 1)).tobytes() for y in range(800)]
+    blue = [all(b - r > 25 for r, b in zip(row[::3], row[2::3], strict=True)) for row in rows]
+    assert 40 <= len(re.findall("1+", "".join(map(str, map(int, blue))))) <= 46
+
+
+def test_series_and_since_narrow_it(run, saved, tmp_path):
+    source = saved([settle("ZCH27", "2026-12-17", 443.25), settle("ZCH27", "2026-12-21", 443.25)])
+    run("report", "ZC3Z26", "ozch7", "-o", "two.html", *source)
+    assert set(charts(tmp_path / "two.html")) == {"ZC3Z26", "OZCH27"}
+    run("report", "--since", "2027-02-01", *source)
+    assert set(charts(tmp_path / "report.html")) == {"OZCH27"}
+
+
+@pytest.mark.parametrize(
+    ("args", "said"),
+    [
+        (["-o", "no/such.html"], "in a directory that exists"),
+        (["-o", "listings.jsonl"], "the file of listings itself"),
+        (["--since", "2030-01-01"], "ended by 2027-06-25"),
+        (["OZCN72"], "did you mean"),
+    ],
+)
+def test_slips_get_a_sentence(refusal, saved, args, said):
+    assert said in refusal("report", *args, *saved(CORN))
