@@ -65,7 +65,6 @@ def request(
 
     Exits 0 if it is listed, 1 if it was refused, and 2 if there is no answer.
     """
-    from strikelister.formats.inbound import YEARS_AHEAD
     from strikelister.market.prices import parse_price
     from strikelister.market.symbols import parse_symbol
     from strikelister.service.requests import FlexTerms, Request, ask
@@ -83,14 +82,14 @@ def request(
         raise UserError(f"The strike {error}.") from None
     settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
     moment = None if on is None else _moment(on, ruleset.calendar)
-    day = (moment or datetime.now(UTC)).date()
-    parts = parse_symbol(series.strip().upper(), day)
-    if not parts or not ruleset.owner(parts[0]) or abs(parts[1].year - day.year) > YEARS_AHEAD:
+    typed = series.strip().upper()
+    parts = parse_symbol(typed, (moment or datetime.now(UTC)).date())
+    if not parts or not ruleset.owner(parts[0]):
         raise UserError(
-            f"{quoted(series)} is not a series of {', '.join(ruleset.products)} on {day}; "
+            f"{quoted(series)} is not a series of {', '.join(ruleset.products)}, like OZCH27; "
             "`strikelister show` lists them."
         )
-    wanted = Request(parts[0] + parts[1].code, price, terms, confirmed)
+    wanted = Request(typed, parts[0] + parts[1].code, price, terms, confirmed)
     listed, answer = ask(settings, ruleset, wanted, moment, wait)
     typer.echo(plain(answer))
     if not listed:

@@ -26,7 +26,8 @@ class FlexTerms:
 
 @dataclass(frozen=True)
 class Request:
-    symbol: str  # as the daemon spells it
+    typed: str  # what is sent, so that the daemon judges the year as it was written
+    symbol: str  # the same, as the listings spell it
     strike: Price
     flex: FlexTerms | None
     confirmed: bool
@@ -34,7 +35,7 @@ class Request:
     def message(self, moment: datetime) -> bytes:
         fields = {
             "type": "flex_request" if self.flex else "strike_request",
-            "symbol": self.symbol,
+            "symbol": self.typed,
             "strike": format_price(self.strike),
             **(vars(self.flex) if self.flex else {}),
             "ts": moment,

@@ -51,6 +51,7 @@ def test_a_refusal_gives_the_daemons_reason(live):
     off_step = request(live, "GFK16", "201")
     assert off_step.returncode == 1
     assert off_step.stdout.startswith("Refused (bad_strike")
+    assert request(live, "GFK1916", "200").stdout.startswith("Refused (bad_symbol")
     assert request(live, "GFK16", "900").returncode == 1
     assert request(live, "GFK16", "900", "--confirmed").returncode == 0
 
@@ -103,7 +104,6 @@ def test_a_product_that_the_daemon_skips_is_not_called_accepted(live, tmp_path):
     ("args", "complaint"),
     [
         (["GFK16", "cheap"], "'cheap' is not a price"),
-        (["GFK1916", "200", "--on=2015-10-29"], "'GFK1916' is not a series"),
         (["CLK16", "200"], "'CLK16' is not a series"),
         (["GFK16", "200", "--flex", "--contracts=10"], "needs --exercise and --expiry"),
         (["GFK16", "200", "--contracts=10"], "with --flex"),
