@@ -38,7 +38,7 @@ class Reading:
             self._bar = Progress(
                 console=Console(stderr=True), transient=True, redirect_stdout=False
             )
-            self._bar.add_task("Reading")
+            self._bar.add_task("Reading", total=None)
             self._bar.start()
         self._bar.update(self._bar.task_ids[0], completed=done, total=total)
 
