@@ -41,7 +41,7 @@ class Canvas:
         axes.spines["bottom"].set_color("#c4cad6")
         axes.tick_params(colors=MUTED, labelsize=9, color="#c4cad6")
         axes.tick_params(axis="y", length=0)
-        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter("{x:g}")
 
     def draw(

@@ -1,6 +1,7 @@
 """One strike's story in sentences: how it came and went, or what would list it."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from strikelister.desk.listings import latest_days, select, spelled
 from strikelister.desk.triggers import Outlook, Trigger
@@ -41,7 +42,9 @@ def explain(ledger: Ledger, rules: RuleSet, series: str, strike: Price | None) -
         raise UserError(f"Give a strike after {quoted(name)}; `show` has those that are listed.")
     past = list(_past(history, strike)) if history else []
     listed = history is not None and strike in history.strikes
-    lines = [f"{name} {format_price(strike)} is {'listed' if listed else 'not listed'}.", *past]
+    verdict = f"listed from {past[-1][0]}" if listed else "not listed"
+    lines = [f"{name} {format_price(strike)} is {verdict}."]
+    lines += [f"  {day}  {what}" for day, what in past]
     if history and history.expired:
         lines.append(f"No price can list it: its last day was {history.listing.last_trading_date}.")
     elif not listed:
@@ -63,7 +66,7 @@ def explain(ledger: Ledger, rules: RuleSet, series: str, strike: Price | None) -
     return lines
 
 
-def _past(history: History, strike: Price) -> Iterator[str]:
+def _past(history: History, strike: Price) -> Iterator[tuple[date, str]]:
     listed = False
     for change in history.changes:
         if isinstance(change, StrikesAdded) and strike in change.strikes:
@@ -77,7 +80,7 @@ def _past(history: History, strike: Price) -> Iterator[str]:
             listed, what = False, "expired with its series"
         else:
             continue
-        yield f"  {change.effective_date}  {what}, rule {change.rule}: {cause_text(change.cause)}"
+        yield change.effective_date, f"{what}, rule {change.rule}: {cause_text(change.cause)}"
 
 
 def _flexible(flex: FlexHistory) -> Iterator[str]:

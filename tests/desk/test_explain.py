@@ -17,7 +17,7 @@ TICKS = {"ZC": "0.125", "ZW": "0.125", "KE": "0.125", "GF": "0.025", "ZM": "0.05
 
 def test_a_listed_strike_has_its_day_rule_and_price(run, saved):
     assert run("explain", "ozcn7", "670.0", *saved(CORN)).lines == [
-        "OZCN27 670 is listed.",
+        "OZCN27 670 is listed from 2026-12-16.",
         "2026-12-16 listed by the ten-cent band, rule 10A01.E.1.b: "
         "settlement ZCN27 at 447.25 on 2026-12-15",
     ]
@@ -41,7 +41,7 @@ def test_a_delisted_strike_has_its_past_and_its_way_back(run, saved):
 def test_a_shared_strike_names_the_sale(run, saved):
     sale = event("trade", "KEH27-KEK27", "2026-12-15", -12.25)
     assert run("explain", "CK3H27", -5, *saved([*SPREADS, sale])).lines == [
-        "CK3H27 -5 is listed.",
+        "CK3H27 -5 is listed from 2026-12-16.",
         "2026-12-16 listed as a shared strike, rule 14M01.E: "
         "trade KEH27-KEK27 at -12.25 on 2026-12-15",
     ]

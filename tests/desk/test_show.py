@@ -129,7 +129,7 @@ def test_text_stays_text_in_the_terminal(run, tmp_path):
     name = "[RED]\x1b[2J\x9b"
     source = "--from", renamed(tmp_path, name)
     assert "[RED]\\x1b[2J\\x9b" in run("show", *source).out
-    assert run("explain", name, 170, *source).lines[0] == "[RED]\\x1b[2J\\x9b 170 is listed."
+    assert run("explain", name, 170, *source).out.startswith("[RED]\\x1b[2J\\x9b 170 is listed")
     assert run("show", "--format", "json", *source).out.isascii()
 
 
@@ -173,7 +173,6 @@ def test_a_damaged_file_is_refused(refusal, tmp_path, spoil, said):
         (["--on", "2026-12-01"], "give --on a date from 2026-12-15 to 2026-12-16"),
         (["--on", "2027-01-05"], "give --on a date from 2026-12-15 to 2026-12-16"),
         (["listings.jsonl"], "goes after --from"),
-        (["--bootstrap", "127.0.0.1:1"], "not both"),
     ],
 )
 def test_slips_get_a_sentence(refusal, saved, args, said):

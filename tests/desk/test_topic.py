@@ -1,8 +1,9 @@
 """The desk's readers on a real broker."""
 
+import socket
+
 from tests.clients.market import abort
 from tests.desk.market import CORN, FEEDER, output
-from tests.support.kafka import free_port
 
 
 def test_the_topic_reads_as_the_saved_file_does(run, refusal, saved, broker, topics, tmp_path):
@@ -25,5 +26,9 @@ def test_the_topic_reads_as_the_saved_file_does(run, refusal, saved, broker, top
     assert (tmp_path / "live.html").read_text() == (tmp_path / "file.html").read_text()
 
 
-def test_no_broker_points_to_a_saved_file(refusal):
-    assert "--from FILE" in refusal("show", "--bootstrap", f"127.0.0.1:{free_port()}")
+def test_no_broker_points_to_a_saved_file_and_two_sources_are_one_too_many(refusal, saved):
+    with socket.socket() as deaf:  # ours, and not listening
+        deaf.bind(("127.0.0.1", 0))
+        nowhere = "--bootstrap", f"127.0.0.1:{deaf.getsockname()[1]}"
+        assert "--from FILE" in refusal("show", *nowhere)
+        assert "not both" in refusal("show", *nowhere, *saved(CORN))
