@@ -1,22 +1,39 @@
-"""Bound a batch of input by its bytes, where aiokafka bounds only the number of records.
+"""Two changes to how aiokafka hands over what it has fetched, made in the daemon's process only.
 
-A fetch is limited before it is decompressed, so one of 1 MB can unpack to gigabytes of oversize
-records. aiokafka unpacks them as they are taken, so it is enough to stop taking.
+A batch is bounded by its bytes. A fetch is limited before it is decompressed, so one of 1 MB can
+unpack to gigabytes of oversize records. They are unpacked as they are taken, so we stop taking.
+
+A record comes as it was parsed. Copying it to a ConsumerRecord is a third of the cost of reading.
 """
 
-from aiokafka import ConsumerRecord
-from aiokafka.consumer.fetcher import FetchResult
+from typing import Protocol
+
+from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
 
 BATCH_BYTES = 1 << 20
 
 
-def _take(fetched: FetchResult, max_records: int | None = None) -> list[ConsumerRecord]:
-    taken: list[ConsumerRecord] = []
+class Record(Protocol):
+    """All that a consumed record has in the daemon. It does not know its topic or partition."""
+
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+
+
+def use_lean_batches() -> None:
+    FetchResult.getall = _take
+    PartitionRecords._consumer_record = lambda _records, _partition, record: record
+
+
+def _take(fetched: FetchResult, max_records: int | None = None) -> list[Record]:
+    taken: list[Record] = []
     if fetched.check_assignment(fetched._topic_partition) and fetched.has_more():
         size, exhausted = 0, True
-        for record in fetched._partition_records:
+        for record in fetched._partition_records._records_iterator:
             taken.append(record)
-            size += record.serialized_key_size + record.serialized_value_size
+            size += len(record.key or b"") + len(record.value or b"")
             if size >= BATCH_BYTES or len(taken) == max_records:
                 exhausted = False
                 break
@@ -24,8 +41,3 @@ def _take(fetched: FetchResult, max_records: int | None = None) -> list[Consumer
         if exhausted:
             fetched._partition_records = None
     return taken
-
-
-def bound_batches() -> None:
-    """From now on, in this process, `getmany` gives little more than BATCH_BYTES a partition."""
-    FetchResult.getall = _take

@@ -5,8 +5,10 @@ import asyncio
 import contextlib
 import signal
 import time
+import traceback
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from types import FrameType
 
 import structlog
 from aiokafka import errors
@@ -14,7 +16,7 @@ from prometheus_client import disable_created_metrics
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.batches import bound_batches
+from strikelister.service.batches import use_lean_batches
 from strikelister.service.diagnosis import FAILURES, Unreachable, denial
 from strikelister.service.group import Member, raise_failure
 from strikelister.service.metrics import Metrics, Reading
@@ -39,7 +41,7 @@ def system_clock() -> datetime:
 def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    bound_batches()
+    use_lean_batches()
     # Not asyncio.run: that waits without limit for tasks that aiokafka will not let go.
     with contextlib.closing(asyncio.new_event_loop()) as loop:
         try:
@@ -116,7 +118,9 @@ class Daemon:
             self._beat = time.monotonic()
             try:
                 await self._session()
-            except (*FAILURES, Unreachable) as error:
+            except Exception as error:
+                if not _is_kafkas_fault(error):
+                    raise
                 if sentence := denial(error):
                     raise UserError(sentence) from None
                 self._trouble = _describe(error)
@@ -190,8 +194,17 @@ async def _abandon(tasks: Iterable[asyncio.Task[object]]) -> None:
 
 
 def _is_aiokafkas(task: asyncio.Task[object]) -> bool:
-    frames = task.get_stack(limit=1)
-    return bool(frames) and frames[0].f_globals["__name__"].startswith("aiokafka.")
+    return any(map(_in_aiokafka, task.get_stack(limit=1)))
+
+
+def _is_kafkas_fault(error: Exception) -> bool:
+    """aiokafka also fails its own assertions, as when a broker is up but lists no brokers."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return isinstance(error, (*FAILURES, Unreachable)) or _in_aiokafka(frame)
+
+
+def _in_aiokafka(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("aiokafka.")
 
 
 def _describe(error: BaseException) -> str:

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 
 import structlog
-from aiokafka import ConsumerRecord
+from aiokafka import TopicPartition
 
 from strikelister.engine.changes import Change, DayComplete, StrikesAdded, StrikesDelisted
 from strikelister.errors import Reason, Refusal
 from strikelister.formats.dead_letter import DeadLetter
 from strikelister.formats.outbound import encode
 from strikelister.market.prices import format_ladder
+from strikelister.service.batches import Record
 from strikelister.service.connection import KafkaSettings
 from strikelister.service.metrics import Metrics
 from strikelister.service.transaction import Outgoing
@@ -47,11 +48,11 @@ class Outbox:
         if timestamp_ms is not None and timestamp_ms > 0:
             self._caused_at.append(timestamp_ms / 1000)
 
-    def refuse(self, record: ConsumerRecord, refusal: Refusal) -> None:
+    def refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
         letter = DeadLetter.of(
             refusal,
-            record.topic,
-            record.partition,
+            source.topic,
+            source.partition,
             record.offset,
             record.timestamp,
             record.key,
@@ -62,7 +63,7 @@ class Outbox:
         if refusal.reason not in self._examples:
             example = {
                 "detail": refusal.detail,
-                "partition": record.partition,
+                "partition": source.partition,
                 "offset": record.offset,
             }
             self._examples[refusal.reason] = example

@@ -73,5 +73,3 @@ async def commit(
             f"bytes, for {largest.topic}); set max.message.bytes to 8388608 or more on the "
             "listings, dead-letter and state topics, and start again."
         ) from None
-    except AssertionError as error:  # how aiokafka says that this producer has already failed
-        raise errors.KafkaError(str(error)) from error

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from datetime import date, datetime
 
 import structlog
-from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
 
 from strikelister.engine import snapshot
 from strikelister.errors import Reason, Refusal
 from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import RuleSet
+from strikelister.service.batches import Record
 from strikelister.service.metrics import Metrics, Reading
 from strikelister.service.outbox import Outbox
 from strikelister.service.reading import committed_consumer, end_offsets, started
@@ -136,13 +137,13 @@ class Worker:
         consumer, source, feed = self._consumer, self._source, self._intake.feed
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
         batch = await consumer.getmany(timeout_ms=100, max_records=BATCH)
-        record: ConsumerRecord
+        record: Record
         for record in batch.get(source, ()):
             try:
                 if changes := feed(record.value):
                     self._outbox.publish(changes, record.timestamp)
             except Refusal as refusal:
-                self._outbox.refuse(record, refusal)
+                self._outbox.refuse(source, record, refusal)
         self._position = await consumer.position(source)
         # An empty poll proves nothing, but a living broker answers even an empty fetch.
         answer = consumer.last_poll_timestamp(source)

@@ -10,7 +10,13 @@ import time
 from collections import defaultdict
 from decimal import Decimal
 
-from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    ConsumerGroupTopicPartitions,
+    KafkaException,
+    TopicPartition,
+)
 from confluent_kafka.admin import OffsetSpec
 
 from strikelister.rules.ruleset import load_rules
@@ -79,20 +85,25 @@ class Trickle:
 def input_ends(topics, admin):
     numbers = admin.list_topics(topics.ticks, timeout=60).topics[topics.ticks].partitions
     asked = {TopicPartition(topics.ticks, number): OffsetSpec.latest() for number in numbers}
-    return {at.partition: end.result(60).offset for at, end in admin.list_offsets(asked).items()}
+    try:
+        answers = admin.list_offsets(asked)
+        return {at.partition: end.result(60).offset for at, end in answers.items()}
+    except KafkaException:  # a broker that has just come back may not lead them yet
+        return None
 
 
 def group_offsets(topics, admin):
     [asked] = admin.list_consumer_group_offsets(
         [ConsumerGroupTopicPartitions(topics.group)]
     ).values()
-    return {each.partition: each.offset for each in asked.result(60).topic_partitions}
+    with contextlib.suppress(KafkaException):
+        return {each.partition: each.offset for each in asked.result(60).topic_partitions}
 
 
 def drain(topics, *daemons):
     """Wait until all the input is committed as read."""
     admin = topics.broker.admin()
-    ends = input_ends(topics, admin)
+    ends = wait_until(lambda: input_ends(topics, admin), "the ends of the input")
 
     def done():
         for daemon in daemons:
@@ -150,6 +161,20 @@ def listings(topics, at_least=0):
                 )
                 assert change["checksum"] == hashlib.sha256(text.encode()).hexdigest()
     return [record.value() for record in records]
+
+
+def count_uncommitted_too(topics, topic):
+    """How many records a reader with the wrong isolation level would see."""
+    config = topics.broker.config(
+        group_id="tests", isolation_level="read_uncommitted", enable_partition_eof=True
+    )
+    consumer = Consumer(config)
+    consumer.assign([TopicPartition(topic, 0, OFFSET_BEGINNING)])
+    count = 0
+    while not consumer.poll(60).error():
+        count += 1
+    consumer.close()
+    return count
 
 
 def changes(topics, kind):

@@ -4,12 +4,11 @@ import base64
 import json
 from datetime import datetime
 
-from strikelister.formats.inbound import MAX_RECORD_BYTES
-
 from tests.daemon.harness import (
     QUICK,
     assert_equals_replay,
     changes,
+    count_uncommitted_too,
     drain,
     event,
     parts,
@@ -29,13 +28,13 @@ def letters(topics, at_least=0):
 
 def test_dead_letters_share_the_transaction_of_the_listings(broker, topics):
     lines = simulated()
-    start = next(n for n, line in enumerate(lines) if "2024-05-24" in line)
+    start = next(n for n, line in enumerate(lines) if f"{DAY}T15" in line)
     before, after = lines[:start], lines[start:]
     bad = [
         ("tombstone", None),
         ("malformed", b"{\xff"),
         ("malformed", b""),
-        ("too_large", event("trade", "GFQ24", DAY, price="250", pad="x" * MAX_RECORD_BYTES)),
+        ("too_large", event("trade", "GFQ24", DAY, price="250", pad="x" * 900_000)),
         ("bad_field", event("trade", "GFQ24", DAY, price="1e999")),
         ("reversed_spread", event("trade", "KEU24-KEN24", DAY, price="5")),
         ("implausible_price", event("settlement", "GFQ24", "2024-05-28", price="25000")),
@@ -46,20 +45,23 @@ def test_dead_letters_share_the_transaction_of_the_listings(broker, topics):
     with Daemon(topics, rigged=True, **QUICK) as daemon:
         drain(topics, daemon)
         daemon.freeze_in_next_transaction()
-        # One batch, which the daemon takes in one go.
-        records = [value for _, value in bad] + list(after)
-        broker.produce(topics.ticks, records, key="GF", linger_ms=1000, compression_type="zstd")
+        # One batch, so that the bad records and the next listing meet in a transaction.
+        request = event("strike_request", "GFQ24", DAY, strike="400")
+        records = [request, *(value for _, value in bad)]
+        broker.produce(topics.ticks, records, key="GF", linger_ms=5000)
         daemon.wait_frozen()
+        assert count_uncommitted_too(topics, topics.dead_letters) == len(bad)
         assert letters(topics) == []
+    send(topics, after)
     with Daemon(topics, **QUICK) as daemon:
         drain(topics, daemon)
         wait_until(lambda: daemon.metric("refusals_total") == len(bad), "the count of refusals")
         assert daemon.metric("refusals_total", reason="malformed") == 2
 
-    assert_equals_replay(topics, lines, dead_letters=len(bad))
+    assert_equals_replay(topics, [*before, request, *after], dead_letters=len(bad))
     found = letters(topics)
     assert [each["reason"] for each in found] == [reason for reason, _ in bad]
-    assert [each["offset"] for each in found] == list(range(start, start + len(bad)))
+    assert [each["offset"] for each in found] == list(range(start + 1, start + 1 + len(bad)))
     assert {(each["topic"], each["partition"]) for each in found} == {(topics.ticks, 0)}
     assert (found[0]["value"], base64.urlsafe_b64decode(found[1]["value"])) == (None, b"{\xff")
     assert found[3]["truncated"]

@@ -7,8 +7,8 @@ from collections import Counter
 from datetime import datetime, time
 
 import pytest
-from strikelister.formats.intake import Intake
 
+from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import load_rules
 from strikelister.service.metrics import Metrics
 from strikelister.service.settings import Settings

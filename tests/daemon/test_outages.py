@@ -1,10 +1,13 @@
 """The broker dies, is absent, or forgets a producer."""
 
+import os
+import signal
 import time
 from datetime import datetime
 
 from tests.daemon.harness import (
     QUICK,
+    Trickle,
     assert_equals_replay,
     changes,
     drain,
@@ -56,6 +59,22 @@ def test_broker_killed_in_a_transaction_and_absent_at_start(mortal_broker, topic
         assert daemon.metric("restores_total") >= 2
     assert_equals_replay(topics, lines)
     assert_equals_replay(late, lines)
+
+
+def test_a_broker_that_hangs_with_its_connections_open(broker, topics):
+    lines = simulated()
+    with Daemon(topics.create(), kafka_timeout_seconds=3, **QUICK) as daemon:
+        daemon.ready()
+        with Trickle(topics, lines, rate=1000):
+            wait_until(lambda: daemon.metric("ticks_total"), "the first ticks")
+            os.killpg(broker._launcher.pid, signal.SIGSTOP)
+            try:
+                unready(daemon)
+                wait_until(lambda: daemon.events(FAILED), "a deadline")
+            finally:
+                os.killpg(broker._launcher.pid, signal.SIGCONT)
+        drain(topics, daemon)
+    assert_equals_replay(topics, lines)
 
 
 def test_sigterm_while_waiting_for_a_broker(topics):

@@ -4,12 +4,11 @@ import os
 import random
 import time
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
-
 from tests.daemon.harness import (
     QUICK,
     Trickle,
     assert_equals_replay,
+    count_uncommitted_too,
     drain,
     listings,
     parts,
@@ -20,20 +19,6 @@ from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
 
 KILLS = int(os.environ.get("KILLS", "4"))
-
-
-def uncommitted_too(topics):
-    """How many listings a reader with the wrong isolation level would see."""
-    config = topics.broker.config(
-        group_id="tests", isolation_level="read_uncommitted", enable_partition_eof=True
-    )
-    consumer = Consumer(config)
-    consumer.assign([TopicPartition(topics.listings, 0, OFFSET_BEGINNING)])
-    count = 0
-    while not consumer.poll(60).error():
-        count += 1
-    consumer.close()
-    return count
 
 
 def test_sigkill_at_random_moments(topics):
@@ -54,7 +39,8 @@ def test_sigkill_at_random_moments(topics):
     with Daemon(topics, **QUICK) as daemon:
         drain(topics, daemon)
     assert_equals_replay(topics, lines)
-    print(f"{KILLS} kills; {uncommitted_too(topics) - len(listings(topics))} listings aborted")
+    aborted = count_uncommitted_too(topics, topics.listings) - len(listings(topics))
+    print(f"{KILLS} kills; {aborted} listings were aborted and redone")
 
 
 def test_sigterm_commits_what_was_read(topics):
@@ -85,7 +71,7 @@ def test_a_replica_frozen_in_a_transaction_is_fenced(topics):
         with Daemon(topics, **QUICK) as heir:
             drain(topics, heir)
             published = listings(topics)
-            assert uncommitted_too(topics) > len(published)
+            assert count_uncommitted_too(topics, topics.listings) > len(published)
 
             zombie.thaw()  # straight into commit_transaction
             failure = wait_until(lambda: zombie.events("Kafka failed; starting over"))[0]
