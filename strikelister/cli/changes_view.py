@@ -1,7 +1,8 @@
 """A change as one line that a person can read."""
 
+from strikelister.desk.wording import cause_text
 from strikelister.engine import changes
-from strikelister.engine.changes import Cause, Change
+from strikelister.engine.changes import Change
 from strikelister.market.prices import format_ladder, format_price
 
 
@@ -11,14 +12,8 @@ def describe(change: Change) -> str:
         stale = f", stale: {' '.join(change.stale)}" if change.stale else ""
         text = f"{change.trade_date} complete, {change.count:,} strikes{stale}"
         return f"{change.effective_date}  {change.product:<8} {text}"
-    why = f"{change.rule}, {describe_cause(change.cause)}{late}"
+    why = f"{change.rule}, {cause_text(change.cause)}{late}"
     return f"{change.effective_date}  {change.series:<8} {_action(change)}  ({why})"
-
-
-def describe_cause(cause: Cause) -> str:
-    price = "" if cause.price is None else f" at {format_price(cause.price)}"
-    what = f"{'stale ' if cause.stale else ''}{cause.type.replace('_', ' ')}"
-    return f"{what} {cause.symbol}{price} on {cause.trade_date}"
 
 
 def _action(change: Change) -> str:
