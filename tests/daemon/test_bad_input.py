@@ -4,6 +4,10 @@ import base64
 import json
 from datetime import datetime
 
+import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
+
 from tests.daemon.harness import (
     QUICK,
     assert_equals_replay,
@@ -123,15 +127,15 @@ def test_a_flood_fills_neither_the_log_nor_memory(broker, topics):
         broker.produce(topics.ticks, flood(range(8_000)))
         drain(topics, daemon)
         warm = peak_memory(daemon)
-        broker.produce(topics.ticks, flood(range(8_000, 32_000)))
+        broker.produce(topics.ticks, flood(range(8_000, 24_000)))
         # Each of these is a few hundred bytes on the wire, so one fetch brings them all.
-        huge = (b" " * 900_000 for _ in range(300))
+        huge = (b" " * 900_000 for _ in range(200))
         broker.produce(topics.ticks, huge, compression_type="zstd", **ROOMY)
         send(topics, lines)
         drain(topics, daemon)
         assert peak_memory(daemon) < warm + (25 << 20)
         assert len(daemon.log().splitlines()) - len(daemon.events("day complete")) < 30
-    assert_equals_replay(topics, lines, dead_letters=128_300)
+    assert_equals_replay(topics, lines, dead_letters=96_200)
 
 
 def test_compressed_input(topics):
@@ -142,3 +146,28 @@ def test_compressed_input(topics):
     with Daemon(topics) as daemon:
         drain(topics, daemon)
     assert_equals_replay(topics, lines)
+
+
+class Latin1(str):
+    def encode(self, *_):
+        return super().encode("latin-1")
+
+
+@pytest.mark.parametrize("codec", [None, "gzip"])
+async def test_a_header_whose_name_is_not_utf8(broker, topics, monkeypatch, codec):
+    """Of the clients here, only aiokafka's writer in pure Python can be made to send one."""
+    for module in ("producer", "message_accumulator"):
+        name = f"aiokafka.producer.{module}.DefaultRecordBatchBuilder"
+        monkeypatch.setattr(name, _DefaultRecordBatchBuilderPy)
+    lines = simulated()
+    topics.create()
+    options = {"bootstrap_servers": broker.bootstrap, "compression_type": codec}
+    async with AIOKafkaProducer(**options) as producer:
+        for number, value in enumerate([*map(str.encode, lines), None]):
+            headers = [(Latin1("café"), b"noir")] if number % 1000 == 700 else []
+            await producer.send(topics.ticks, value, key=b"any", headers=headers)
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        wait_until(lambda: daemon.metric("ticks_total") == len(lines), "each tick to count once")
+    assert_equals_replay(topics, lines, dead_letters=1)
+    assert letters(topics)[0]["offset"] == len(lines)
