@@ -90,6 +90,21 @@ def test_input_that_aged_out(broker, topics):
     assert_equals_replay(topics, lines)
 
 
+def test_another_input_topic(broker, topics):
+    """The stored offset means nothing there."""
+    lines = simulated()
+    before, after = parts(lines, 2)
+    send(topics.create(), before)
+    work(topics)
+    moved = dataclasses.replace(topics, ticks=f"{topics.ticks}-2")
+    broker.create_topic(moved.ticks)
+    send(moved, after)
+    assert f"follows {topics.ticks}, not {moved.ticks}" in refusal(moved)
+    assert "goes on from offset 0." in repair(moved, "--skip-lost-ticks").stdout
+    work(moved)
+    assert_equals_replay(moved, lines)
+
+
 def test_partitions_added_under_a_running_daemon(broker, topics):
     lines = simulated()
     before, after = parts(lines, 2)

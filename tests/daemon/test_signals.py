@@ -2,6 +2,7 @@
 
 import os
 import random
+import signal
 import time
 
 from tests.daemon.harness import (
@@ -54,7 +55,7 @@ def test_sigterm_commits_what_was_read(topics):
         drain(topics, second)
         assert second.events("restored")[0]["offset"] == stopped["offset"] > 0
         wait_until(lambda: second.metric("ticks_total") == len(lines) - stopped["offset"])
-        second.stop()
+        second.stop(signal.SIGINT)
     assert_equals_replay(topics, lines)
 
 

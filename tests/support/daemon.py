@@ -58,9 +58,9 @@ class Daemon:
         self.process.kill()
         self.process.wait()
 
-    def stop(self):
+    def stop(self, number=signal.SIGTERM):
         """SIGTERM, which must end it cleanly within 10 s."""
-        self.process.terminate()
+        self.process.send_signal(number)
         assert self.process.wait(10) == 0, self.log()
 
     def refusal(self):
