@@ -99,7 +99,7 @@ class Witness(Book):
         return self._cycles[day]
 
     def _settlement(self, symbol: str, day: date) -> Price | None:
-        mark = settlements.latest(self._settlements, symbol, day)
+        mark = settlements.latest(self._settlements, self.product, symbol, day)
         return mark.price if mark and mark.day == day else None
 
     def _draw(self, demand: Demand, day: date, target: date) -> None:

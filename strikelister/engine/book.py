@@ -4,6 +4,7 @@ There is no I/O, clock, float or product name here, or anywhere in the engine.
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from datetime import date
 from functools import partial
 
@@ -46,12 +47,10 @@ class Book:
                 return []
         today = max(state.today or date.min, event.trade_date)
         act = self._check(event, today)
-        state.today = state.today or today
-        while state.today < today:
-            self._close(state.today)
+        self._advance(today)
         self._listing.late = event.trade_date < today
         act()
-        flex.convert(self._listing, state.today)
+        flex.convert(self._listing, today)
         return self._listing.take()
 
     def seen(self, tick: Tick) -> Span | None:
@@ -80,7 +79,8 @@ class Book:
         margins, today = {}, self.state.today or date.min
         for name, series in self.state.series.items():
             span = self.state.seen.get(series.spec.underlying, {}).get("trade")
-            if not span and (mark := settlements.latest(self.state, series.spec.underlying, today)):
+            mark = settlements.latest(self.state, self.product, series.spec.underlying, today)
+            if mark and not span:
                 span = Span(mark.price, mark.price)
             if span and series.first_day <= today:
                 strikes = [strike for strike, since in series.strikes.items() if since <= today]
@@ -98,6 +98,10 @@ class Book:
                 return partial(self._price, event, today)
             case FlexRequest():
                 series = flex.check(state, product, event)
+                if state.today is not None and state.today < today:  # a close may list its twin
+                    ahead = Book(product, deepcopy(state))
+                    ahead._advance(today)
+                    flex.check(ahead.state, product, event)
                 return partial(flex.open_series, self._listing, series, today)
             case Close() if event.trade_date == today:
                 return partial(self._close, today)
@@ -105,6 +109,11 @@ class Book:
                 if spec := checks.check_series(state, product, event, today):
                     return partial(self._demand, event, spec, today)
         return lambda: None
+
+    def _advance(self, day: date) -> None:
+        self.state.today = self.state.today or day
+        while self.state.today < day:
+            self._close(self.state.today)
 
     def _drawing(self, day: date) -> Drawing:
         if day not in self._drawings:
@@ -122,14 +131,14 @@ class Book:
                 spans.setdefault(tick.type, Span(tick.price, tick.price)).include(tick.price)
             drawing.tick(tick.type, symbol, tick.price)
             return
-        settlements.remember(state, tick)
+        settlements.remember(state, symbol, Mark(day, tick.price))
         if day == today:
             # Spreads on this leg wait for the close, in case a settlement of their own comes.
             drawing.settle(symbol, Mark(day, tick.price))
             return
         for underlying, specs in drawing.series_on.items():
             if symbol in (underlying, *underlying.split("-")):
-                mark = settlements.latest(state, underlying, day)
+                mark = settlements.latest(state, self.product, underlying, day)
                 if mark is not None and mark.day == day:
                     drawing.settle(underlying, mark)
                     served = {underlying, *(spec.name for spec in specs)}
@@ -151,12 +160,14 @@ class Book:
             if spec.name not in state.reports or state.reports[spec.name].day <= day:
                 state.reports[spec.name] = Report(day, strikes)
         if strikes:
-            if spec.name not in state.series:
+            if not state.trading(spec.name, today):
                 self._drawings.clear()  # it may be one that the cycle does not list
             cause = Cause(type=type_, symbol=spec.name, trade_date=day)
             series = self._listing.series(spec, today, cause)
             rule = self.product.on(today).strikes.request_rule
-            series.asked.update(self._listing.add(series, strikes, today, rule, cause, alarm=alarm))
+            new = self._listing.add(series, strikes, today, rule, cause, alarm=alarm)
+            if not isinstance(event, Listed):
+                series.asked.update(new)
 
     def _close(self, day: date) -> None:
         state, listing, target = self.state, self._listing, self.product.calendar.next(day)

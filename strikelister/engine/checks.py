@@ -8,7 +8,7 @@ from strikelister.engine.listing import REVIVAL_DAYS
 from strikelister.engine.state import Mark, Span, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY
-from strikelister.market.prices import format_ladder, format_price
+from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.rules.chapter import Chapter, Limit
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
@@ -43,7 +43,7 @@ def check_price(state: State, product: Product, tick: Tick) -> None:
     """The yardstick is an earlier day's settlement, so a day's order of ticks does not matter."""
     chapter, is_spread = product.on(tick.trade_date), "-" in tick.symbol
     limit = _limit(chapter, is_spread)
-    settled = settlements.latest(state, tick.symbol, tick.trade_date - DAY)
+    settled = settlements.latest(state, product, tick.symbol, tick.trade_date - DAY)
     allowed = _outer(limit, is_spread)
     if not tick.confirmed:
         usual = _near(product, limit, settled, tick) if settled else Span(limit.low, limit.high)
@@ -76,50 +76,50 @@ def check_series(
         if isinstance(event, OpenInterest) and (day - spec.last_day).days <= REVIVAL_DAYS:
             return None
         raise Refusal(Reason.UNKNOWN_SERIES, f"{name} ended on {spec.last_day}")
-    trading = name in cycles.on(day) or (series is not None and series.first_day <= day)
-    if not (trading or isinstance(event, Listed)):
-        raise Refusal(
-            Reason.UNKNOWN_SERIES,
-            f"{name} is not listed on {day}; if it does trade, adopt it with a `listed` event",
-        )
-    _check_strikes(state, product, event, spec, day)
+    if not (name in cycles.on(day) or state.trading(name, day)):
+        if not isinstance(event, Listed):
+            raise Refusal(
+                Reason.UNKNOWN_SERIES,
+                f"{name} is not listed on {day}; if it does trade, adopt it with a `listed` event",
+            )
+        if spec.month.letter not in cycles.months(spec.root) and not event.confirmed:
+            raise Refusal(
+                Reason.UNKNOWN_SERIES,
+                f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
+            )
+    strikes = {event.strike} if isinstance(event, StrikeRequest) else event.strikes
+    new = {it for it in strikes if not (series and series.trades(it, day))}
+    _check_strikes(product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed)
     return spec
 
 
 def _check_strikes(
-    state: State,
-    product: Product,
-    event: OpenInterest | StrikeRequest | Listed,
-    spec: Spec,
-    day: date,
+    product: Product, spec: Spec, strikes: set[Price], day: date, request: bool, confirmed: bool
 ) -> None:
     """A request must fit a band in force. What already trades need only fit the product."""
     chapter, is_spread = product.on(day), spec.kind == "spread"
-    limit = _limit(chapter, is_spread)
-    allowed, bands = _outer(limit, is_spread), chapter.bands
-    if request := isinstance(event, StrikeRequest):
-        bands = product.cycles(day).bands(spec, day)
-    strikes = {event.strike} if isinstance(event, StrikeRequest) else set(event.strikes)
-    if series := state.series.get(spec.name):
-        strikes -= series.strikes.keys()
+    bands = product.cycles(day).bands(spec, day) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})
     off_step = {it for it in strikes if all(it % step for step in steps)}
-    if off_step and (request or not event.confirmed):
+    if off_step and (request or not confirmed):
         raise Refusal(
             Reason.BAD_STRIKE,
             f"{spec.name} {format_ladder(off_step)[:200]} is not a multiple of "
             f"{' or '.join(map(format_price, steps)) or 'any step in force'} "
             f"(rule {chapter.strikes.request_rule})" + ("" if request else f"; {_CONFIRM}"),
         )
-    advice = ""
-    if request and not event.confirmed and allowed.low <= min(strikes, default=0) <= allowed.high:
-        allowed, advice = Span(limit.low, limit.high), f"; {_CONFIRM}"
-    if wild := {it for it in strikes if not allowed.low <= it <= allowed.high}:
-        raise Refusal(
-            Reason.BAD_STRIKE,
-            f"{spec.name} {format_ladder(wild)[:200]} is outside {_text(allowed)} "
-            f"{chapter.terms.unit}{advice}",
-        )
+    limit = _limit(chapter, is_spread)
+    ranges = [(_outer(limit, is_spread), ", even confirmed")]
+    if not confirmed:
+        low = limit.low if is_spread else limit.low // 2  # real puts go far below any sane price
+        ranges.append((Span(low, limit.high), f"; {_CONFIRM}"))
+    for allowed, advice in ranges:
+        if wild := {it for it in strikes if not allowed.low <= it <= allowed.high}:
+            raise Refusal(
+                Reason.BAD_STRIKE,
+                f"{spec.name} {format_ladder(wild)[:200]} is outside {_text(allowed)} "
+                f"{chapter.terms.unit}{advice}",
+            )
 
 
 def _limit(chapter: Chapter, is_spread: bool) -> Limit:

@@ -23,7 +23,7 @@ class Drawing:
         self._rules = listing.product.on(self.target).strikes
         cycles = listing.product.cycles(self.target)
         specs = cycles.on(self.target) | {
-            name: series.spec for name, series in self._state.series.items()
+            name: it.spec for name, it in self._state.series.items() if it.first_day <= self.target
         }
         self.bands: dict[str, dict[str, Band]] = {}  # by series
         self.series_on: dict[str, list[Spec]] = {}  # by underlying
@@ -68,11 +68,14 @@ class Drawing:
         due = self._listing.product.calendar.on_or_before(self.day)
         used, stale, waiting = {}, [], []
         for underlying, specs in sorted(self.series_on.items()):
-            if (mark := settlements.latest(self._state, underlying, self.day)) is None:
+            mark = settlements.latest(self._state, self._listing.product, underlying, self.day)
+            if mark is None:
                 waiting += [spec.name for spec in specs]
                 continue
             used[underlying] = mark.price
-            stale += [underlying] * (mark.day < due)
+            if mark.day < due:
+                stale.append(underlying)
+                settlements.remember(self._state, underlying, mark)  # a spread outlasts its legs'
             self.settle(underlying, mark, mark.day < due)
         amended = Cause(type="rules", symbol=self._state.product, trade_date=self.day)
         for name, series in self._state.series.items():
@@ -122,7 +125,9 @@ class Drawing:
         window = self._fill(series, name, band.rule, cause, reached)
         if self._rules.share_rule:
             # Not just what was added here: that would hang on the order of the day's events.
-            new = [it for it in window if not series.trades(it, self.day) or it in series.asked]
+            opening = self._window(series, name, Span(drawn.opening, drawn.opening))
+            beyond = (it for it in window if it not in opening)
+            new = [it for it in beyond if not series.trades(it, self.day) or it in series.asked]
             self._share(new, self._rules.share_rule, cause)
 
     def _share(self, strikes: list[Price], rule: str, cause: Cause) -> None:

@@ -33,7 +33,8 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     if strike % flex.step or not flex.step <= strike <= flex.highest:
         step, highest = format_price(flex.step), format_price(flex.highest)
         raise _refusal(rules.strike, f"a strike is a multiple of {step}, from {step} to {highest}")
-    specs = [*product.cycles(day).on(day).values(), *(it.spec for it in state.series.values())]
+    specs = [it.spec for it in state.series.values() if it.first_day <= day]
+    specs += product.cycles(day).on(day).values()
     ends = [it.last_day for it in specs if (it.underlying, it.kind) == (request.symbol, "standard")]
     if not ends or ends[0] < day:
         raise _refusal(rules.underlying, f"{request.symbol} is not trading on {day}")

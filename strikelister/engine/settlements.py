@@ -2,28 +2,33 @@
 
 from datetime import date
 
-from strikelister.engine.events import Tick
 from strikelister.engine.state import Mark, State
 from strikelister.market.symbols import Month, parse_symbol
+from strikelister.rules.product import Product
 
 KEPT = 10  # dates for each symbol, so that a spread finds one on which both legs settled
 
 
-def remember(state: State, tick: Tick) -> None:
+def remember(state: State, symbol: str, mark: Mark) -> None:
     """A second settlement for a date replaces the first."""
-    known = state.settlements.setdefault(tick.symbol, {})
-    known[tick.trade_date] = tick.price
+    known = state.settlements.setdefault(symbol, {})
+    known[mark.day] = mark.price
     if len(known) > KEPT:
         del known[min(known)]
 
 
-def latest(state: State, symbol: str, day: date) -> Mark | None:
-    """The last settlement up to `day`. A spread's own comes before its legs' of the same date."""
+def latest(state: State, product: Product, symbol: str, day: date) -> Mark | None:
+    """The last settlement up to `day`.
+
+    A spread's own comes before its legs' of the same date, which count only if the difference is
+    in the sane range: each leg can be plausible, and one of them still a slip.
+    """
     known = state.settlements.get(symbol, {})
     nearby, is_spread, deferred = symbol.partition("-")
-    if is_spread:
+    if is_spread and (sane := product.on(day).limits.spread):
         near, far = state.settlements.get(nearby, {}), state.settlements.get(deferred, {})
-        known = {on: near[on] - far[on] for on in near if on in far} | known
+        legs = {on: near[on] - far[on] for on in near if on in far}
+        known = {on: price for on, price in legs.items() if sane.low <= price <= sane.high} | known
     if day not in known:
         day = max((on for on in known if on < day), default=day)
     return Mark(day, known[day]) if day in known else None

@@ -42,7 +42,7 @@ class Series:
     first_day: date
     strikes: dict[Price, date] = field(default_factory=dict)  # each with the day it trades from
     bands: dict[str, Drawn] = field(default_factory=dict)
-    asked: set[Price] = field(default_factory=set)  # listed today, on demand
+    asked: set[Price] = field(default_factory=set)  # listed today on demand, and not by adoption
 
     def trades(self, strike: Price, day: date) -> bool:
         return self.strikes.get(strike, date.max) <= day
@@ -80,3 +80,7 @@ class State:
     settlements: dict[str, dict[date, Price]] = field(default_factory=dict)  # the latest few
     confirmed: dict[str, Mark] = field(default_factory=dict)
     seen: dict[str, dict[PriceType, Span]] = field(default_factory=dict)  # today's ticks
+
+    def trading(self, name: str, day: date) -> bool:
+        """Whether a series that has not expired has begun by that day."""
+        return name in self.series and self.series[name].first_day <= day

@@ -26,7 +26,8 @@ MODELS: dict[str, type[Message]] = {
     for type_ in get_args(model.model_fields["type"].annotation)
 }
 
-_ROOT = re.compile(r"[A-Z0-9]{1,8}")
+_SEPARATOR = re.compile("[-./: ]")
+_WORD = re.compile("[A-Z0-9]{1,16}")
 _SUMMARIES = ("settlement", "close")
 
 
@@ -54,15 +55,14 @@ def product_of(rules: RuleSet, symbol: object) -> Product | None:
         raise Refusal(Reason.BAD_FIELD, f"symbol: {what}")
     if symbol in rules.products:
         return rules.products[symbol]
-    legs = symbol.split("-", 8)
-    if name := next(filter(None, map(rules.product_of, legs)), None):
+    words = _SEPARATOR.split(symbol, maxsplit=8)
+    if name := next(filter(None, map(rules.product_of, words)), None):
         return rules.products[name]
-    if all(map(split_symbol, legs)):
-        return None
-    # A bare root, as in another product's `close`, unless it is one of ours with a bad month.
-    stem = symbol.rstrip("0123456789")
-    roots = [symbol, stem] + [stem[:-1]] * (stem != symbol or stem[-1:] in MONTH_CODES)
-    if _ROOT.fullmatch(symbol) and not any(map(rules.owner, roots)):
+    # Not one of our roots with its month or year wrong, nor free text.
+    stem = words[0].rstrip("0123456789")
+    roots = [words[0], stem] + [stem[:-1]] * (stem != words[0] or stem[-1:] in MONTH_CODES)
+    foreign = split_symbol(words[0]) or (" " not in symbol and not any(map(rules.owner, roots)))
+    if foreign and all(map(_WORD.fullmatch, words)):
         return None
     raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
 

@@ -45,6 +45,11 @@ class Cycles:
         specs = self._of_month(self._roots[root], month)
         return next((spec for spec in specs if spec.name == root + month.code), None)
 
+    def months(self, root: str) -> str:
+        """The codes of the months that a root's cycle draws on: none, if it is withdrawn."""
+        cycle = self._chapter.series.get(root)
+        return "".join(nearest.months for nearest in cycle.nearest) if cycle else ""
+
     def bands(self, spec: Spec, day: date) -> dict[str, Band]:
         return {
             name: band
@@ -61,11 +66,9 @@ class Cycles:
             return False
         if scope.nearest is None:
             return True
-        cycle = self._chapter.series.get(spec.root)
-        if not cycle or not cycle.nearest:  # withdrawn, so there is nothing to rank it among
+        # Ranked by the cycle's months, not its counts: a series may trade beyond those.
+        if not (months := self.months(spec.root)):
             return False
-        # By the cycle's months, not its counts: a series may trade beyond those.
-        months = "".join(nearest.months for nearest in cycle.nearest)
         *_, last = islice(self._unexpired(spec.root, months, day), scope.nearest)
         return spec.last_day <= last.last_day
 

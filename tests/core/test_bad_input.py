@@ -54,7 +54,7 @@ def record(**change):
             for symbol in [
                 *["", "GF", "GFK", "gfk27", "GFK27 ", "GFA27", "GFK027", "GFK٢٧", "GFM27"],
                 *["GFK25", "GFK99", "GFK0000", "OZCH27", "KEH27-", "KEH27-KEH27", "KEH27-ZWK27"],
-                *["CLH27-KEK27", "KEH27-KEK27-KEN27", "\x1b[2J"],
+                *["CLH27-KEK27", "KEH27-KEK27-KEN27", "\x1b[2J", "NOT A SYMBOL", "OZCH7 C0450"],
             ]
         ],
         (record(type="close"), "bad_symbol"),
@@ -114,7 +114,9 @@ def test_a_refused_first_event_starts_no_book():
     assert market.intake.books == {}
 
 
-@pytest.mark.parametrize("symbol", ["CLH27", "CLH27-CLJ27", "ZS", "AAPL", "ZCH27-ZCK27"])
+@pytest.mark.parametrize(
+    "symbol", ["CLH27", "CLH27-CLJ27", "ZS", "BTC-USD", "ESH7 C5000", "ZCH27-ZCK27"]
+)
 def test_other_products_are_counted_and_skipped(market, symbol):
     assert market.feed(record(symbol=symbol, price="-3")) == []
     assert market.intake.skipped == 1

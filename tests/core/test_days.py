@@ -144,8 +144,10 @@ def test_confirming_waives_the_sane_range_but_not_the_step(market):
 def test_an_adopted_series_outside_the_cycle_is_kept_up():
     market = Market("2026-12-21")
     market.send("trade", "ZCZ27", "443")
-    market.refusal("open_interest", "OCDV26", strikes={"440": 1}, trade_date="2026-12-22")
-    market.send("listed", "OCDV27", strikes=["440", "900"])
+    market.refusal("open_interest", "OCDV27", strikes={"440": 1})
+    assert "never lists" in market.refusal("listed", "OCDV27", strikes=["440"]).detail
+    market.send("listed", "OCDV27", strikes=["440", "900"], confirmed=True)
+    assert market.send("listed", "OCDH28", strikes=["440"])  # only beyond the cycle's count
     assert market.ladder("OCDV27", "2026-12-21") == [440, 900]
     market.settle("ZCZ28", "443.25")
     assert market.ladder("OCDV27") == strikes("220..660/10, 335..555/5, 900")
@@ -166,3 +168,23 @@ def test_margins_count_the_strikes_left_on_the_shorter_side(market):
     assert book.margins() == {"GFK27": 8}
     market.send("trade", "GFK27", "189")
     assert book.margins() == {"GFK27": 2}  # today's 190 and 192
+
+
+def test_a_late_settlement_does_not_bring_tomorrows_series_forward():
+    market = Market("2027-01-07")
+    market.settle("ZCH27", "443.25")
+    market.settle("ZCH27", "443.25", trade_date="2027-01-08")
+    assert market.ladder("ZC1G27", "2027-01-11")
+    assert market.settle("ZCH27", "443.25") == []
+
+
+def test_a_request_cannot_use_a_step_that_begins_tomorrow():
+    market = Market("2027-02-26")
+    assert 177.5 in added(market.settle("GFH27", "177.1"), "GFH27")
+    assert market.refusal("strike_request", "GFH27", strike="177.5").reason == "bad_strike"
+
+
+@pytest.mark.parametrize(("type_", "many"), [("open_interest", {"1800": 5}), ("listed", ["1800"])])
+def test_a_slip_in_reported_strikes_lists_nothing(market, type_, many):
+    assert "outside 25 to 700" in market.refusal(type_, "GFK27", strikes=many).detail
+    assert added(market.send(type_, "GFK27", strikes=many, confirmed=True), "GFK27") == [1800]

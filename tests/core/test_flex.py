@@ -105,3 +105,17 @@ def test_it_converts_when_the_same_standard_option_is_listed(market, trade_first
     assert (converted["standard"], converted["effective_date"]) == ("GFK27", "2026-12-22")
     expired = of(market.send("close", "GF", trade_date="2027-05-27"), "flex_expired")
     assert [it["series"] for it in expired] == ["GFK27-FLEX-20270527-E-194"]
+
+
+def test_a_future_that_begins_tomorrow_is_not_trading_today():
+    market = Market("2027-01-28")
+    market.settle("GFF28", "177.1")
+    ask = ASK | {"expiry": "2027-02-10", "ts": "2027-01-28T12:00:00-06:00"}
+    assert "102A31.D" in market.refusal("flex_request", "GFF28", **ask).detail
+
+
+def test_a_standard_option_counts_although_only_the_pending_close_lists_it():
+    market = Market("2027-01-27")
+    market.settle("GFJ27", "177.1")
+    ask = STANDARD | {"strike": "177", "expiry": "2027-04-29", "ts": "2027-01-29T09:00:00-06:00"}
+    assert "102A31.A" in market.refusal("flex_request", "GFJ27", **ask).detail

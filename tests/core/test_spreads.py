@@ -117,3 +117,30 @@ def test_late_legs_open_the_series_for_today():
     market.settle("KEH27", "600", trade_date="2026-12-18")
     market.settle("KEK27", "616.25", trade_date="2026-12-18")
     assert market.ladder("KZCH27", "2026-12-21") == strikes("-26..-6/1")
+
+
+@pytest.mark.parametrize("type_", ["listed", "strike_request"])
+def test_going_live_shares_only_what_a_sale_adds(type_):
+    market = Market("2026-12-21")
+    market.send("listed", "KZCK27", strikes=[10])
+    market.send(type_, "KZCH27", strikes=list(range(-30, -4)), strike=-20)
+    market.settle(HK, "-16", trade_date="2026-12-18")
+    market.send("trade", HK, "-14")
+    assert market.ladder("KZCK27") == strikes("-4, 10" if type_ == "listed" else "-5, -4, 10")
+
+
+def test_legs_that_differ_insanely_open_nothing():
+    market = Market("2026-12-18")
+    market.settle("ZMH27", "130")
+    market.settle("ZMK27", "1300")
+    assert "CZMH27" in market.close("ZM")[-1]["waiting"]
+    assert market.send("trade", "ZMH27-ZMK27", "-2") == []
+
+
+def test_the_last_settlement_is_kept_however_long_one_leg_is_missing():
+    market = Market("2026-12-01")
+    market.settle("KEK27", "616.25")
+    for _ in range(15):
+        market.settle("KEH27", "600")
+        last = market.close("KE")[-1]
+    assert (last["settlements"], last["stale"]) == ({HK: "-16.25"}, [HK])
