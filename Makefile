@@ -1,6 +1,7 @@
 # Each target sets up what it needs in .venv, inside this checkout.
 PYTHON ?= python3
 BIN := .venv/bin
+BENCH := .cache/bench
 
 .PHONY: install demo test bench fuzz schemas
 
@@ -16,8 +17,8 @@ test: .venv/.test
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-bench: .venv/.bench
-	$(BIN)/python -m bench
+bench: $(BENCH)/.installed ## ten minutes; or some of it, as in PARTS="latency replay"
+	@$(BENCH)/bin/python -m bench $(PARTS)
 
 fuzz: .venv/.fuzz ## the decoders, for ten minutes
 	$(BIN)/python -m tests.core.fuzz -max_total_time=600
@@ -31,4 +32,10 @@ $(BIN)/pip:
 
 .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
+	@touch $@
+
+# Apart from .venv, where Quix Streams would hold back pydantic and confluent-kafka.
+$(BENCH)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m venv $(BENCH)
+	$(BENCH)/bin/pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	@touch $@
