@@ -3,6 +3,7 @@ drop everything and begin again. Starting, taking over and recovering are this o
 
 import asyncio
 import contextlib
+import gc
 import signal
 import time
 import traceback
@@ -42,6 +43,7 @@ def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     use_lean_batches()
+    gc.freeze()  # or each full collection would stop work to go through all the modules and rules
     # Not asyncio.run: that waits without limit for tasks that aiokafka will not let go.
     with contextlib.closing(asyncio.new_event_loop()) as loop:
         try:
@@ -167,15 +169,20 @@ class Daemon:
 
     async def _release(self, partitions: set[int]) -> None:
         """Let the workers commit if they can. If they cannot, the next owner redoes their work."""
-        leaving = [self._workers.pop(partition) for partition in partitions]
+        leaving = {partition: self._workers.pop(partition) for partition in partitions}
         self._metrics.partitions.set(len(self._workers))
-        for worker, task in leaving:
+        for worker, task in leaving.values():
             worker.stopping = True
-            if not worker.working:
+            if not worker.restored:
                 task.cancel()
-        if tasks := [task for _, task in leaving]:
+        if tasks := [task for _, task in leaving.values()]:
             await asyncio.wait(tasks, timeout=LAST_COMMIT_SECONDS)
             await _abandon(tasks)
+        for partition, (_, task) in leaving.items():
+            if task.done() and not task.cancelled() and (error := task.exception()):
+                log.warning(
+                    "last commit not confirmed", partition=partition, cause=_describe(error)
+                )
 
     def _readings(self) -> Iterator[Reading]:
         for worker, _ in self._workers.values():

@@ -19,7 +19,12 @@ def is_due(calendar: Calendar, today: date | None, now: datetime, last_event: da
     or sending the last few days of history, is about to close those days properly.
     """
     present = calendar.trade_date(now)
-    if today is None or today >= present or calendar.days_between(today, present) > HISTORY_DAYS:
+    if today is None or today >= present:
+        return False
+    oldest = present
+    for _ in range(HISTORY_DAYS):  # not days_between, which would count through years of history
+        oldest = calendar.previous(oldest)
+    if today < oldest:
         return False
     late = (now - calendar.at(today, calendar.day_ends)).total_seconds() > ON_TIME_SECONDS
     return not late or (now - last_event).total_seconds() >= QUIET_SECONDS

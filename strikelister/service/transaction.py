@@ -6,10 +6,15 @@ from contextlib import AbstractAsyncContextManager
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
+from aiokafka.producer import sender
 
 from strikelister.errors import UserError
 from strikelister.service.connection import KafkaSettings
 from strikelister.service.reading import started
+
+# A transaction cannot begin until the broker has written the last one's markers, which takes it a
+# few milliseconds. aiokafka would wait 20 before it asks again.
+sender.BACKOFF_OVERRIDE = 0.002
 
 
 class Outgoing(NamedTuple):
@@ -36,7 +41,7 @@ def fence(
         transaction_timeout_ms=int(2000 * timeout),
         max_batch_size=256 << 10,
         max_request_size=1 << 30,  # the topic's limit is the one that counts
-        retry_backoff_ms=20,  # back-to-back transactions wait this long for the last one's markers
+        retry_backoff_ms=20,
     )
     return started(producer, timeout)
 

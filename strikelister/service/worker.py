@@ -43,7 +43,8 @@ class Worker:
         count: int,
         homes: dict[str, int],
     ) -> None:
-        self.working = False  # restored, and reading
+        self.restored = False
+        self.working = False  # restored, and has not failed or stopped since
         self.stopping = False
         self.heard = time.monotonic()  # when the partition's leader last answered
         self.beat = time.monotonic()  # when the loop last came round
@@ -86,7 +87,7 @@ class Worker:
                 books=len(self._intake.books),
                 seconds=round(self.heard - began, 3),
             )
-            self.working = True
+            self.restored = self.working = True
             try:
                 await self._consume(producer)
             finally:

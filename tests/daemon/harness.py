@@ -13,11 +13,9 @@ from decimal import Decimal
 from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
-    ConsumerGroupTopicPartitions,
     KafkaException,
     TopicPartition,
 )
-from confluent_kafka.admin import OffsetSpec
 
 from strikelister.rules.ruleset import load_rules
 from tests.support import cli
@@ -82,35 +80,24 @@ class Trickle:
         self._thread.join()
 
 
-def input_ends(topics, admin):
-    numbers = admin.list_topics(topics.ticks, timeout=60).topics[topics.ticks].partitions
-    asked = {TopicPartition(topics.ticks, number): OffsetSpec.latest() for number in numbers}
-    try:
-        answers = admin.list_offsets(asked)
-        return {at.partition: end.result(60).offset for at, end in answers.items()}
-    except KafkaException:  # a broker that has just come back may not lead them yet
-        return None
-
-
-def group_offsets(topics, admin):
-    [asked] = admin.list_consumer_group_offsets(
-        [ConsumerGroupTopicPartitions(topics.group)]
-    ).values()
-    with contextlib.suppress(KafkaException):
-        return {each.partition: each.offset for each in asked.result(60).topic_partitions}
-
-
 def drain(topics, *daemons):
     """Wait until all the input is committed as read."""
-    admin = topics.broker.admin()
-    ends = wait_until(lambda: input_ends(topics, admin), "the ends of the input")
+    # Not the admin client: its list_offsets can hang while a broker is coming back.
+    onlooker = Consumer(topics.broker.config(group_id=topics.group, enable_auto_commit=False))
 
     def done():
         for daemon in daemons:
             assert daemon.process.poll() is None, daemon.log()
-        return group_offsets(topics, admin) == ends
+        with contextlib.suppress(KafkaException):
+            numbers = onlooker.list_topics(topics.ticks, 10).topics[topics.ticks].partitions
+            read = onlooker.committed([TopicPartition(topics.ticks, n) for n in numbers], 10)
+            return read and all(at.offset == end_of(at) for at in read)
 
-    wait_until(done, "the daemon to read all its input", timeout=180)
+    def end_of(at):
+        return onlooker.get_watermark_offsets(TopicPartition(at.topic, at.partition), 10)[1]
+
+    with contextlib.closing(onlooker):
+        wait_until(done, "the daemon to read all its input", timeout=180)
 
 
 def work(topics, **settings):

@@ -7,6 +7,7 @@ from datetime import datetime
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
+from confluent_kafka import Producer
 
 from tests.daemon.harness import (
     QUICK,
@@ -171,3 +172,23 @@ async def test_a_header_whose_name_is_not_utf8(broker, topics, monkeypatch, code
         wait_until(lambda: daemon.metric("ticks_total") == len(lines), "each tick to count once")
     assert_equals_replay(topics, lines, dead_letters=1)
     assert letters(topics)[0]["offset"] == len(lines)
+
+
+def test_ticks_of_an_aborted_transaction_are_not_read(broker, topics):
+    lines = simulated()
+    topics.create()
+    producer = Producer(broker.config(transactional_id=topics.group))
+    producer.init_transactions(60)
+    for part in parts(lines, 3):
+        for values, end in [
+            (["not JSON", *part], producer.abort_transaction),
+            (part, producer.commit_transaction),
+        ]:
+            producer.begin_transaction()
+            for value in values:
+                producer.produce(topics.ticks, value)
+            producer.flush(60)
+            end(60)
+    with Daemon(topics) as daemon:
+        wait_until(lambda: daemon.metric("ticks_total") == len(lines), "each tick to count once")
+    assert_equals_replay(topics, lines)

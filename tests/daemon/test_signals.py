@@ -75,8 +75,8 @@ def test_a_replica_frozen_in_a_transaction_is_fenced(topics):
             assert count_uncommitted_too(topics, topics.listings) > len(published)
 
             zombie.thaw()  # straight into commit_transaction
-            failure = wait_until(lambda: zombie.events("Kafka failed; starting over"))[0]
-            assert "fenced" in failure["cause"]
+            wait_until(lambda: zombie.events("last commit not confirmed"), "its commit to fail")
+            assert "fenced" in zombie.events("last commit not confirmed")[0]["cause"]
             zombie.ready()
             assert listings(topics) == published
 

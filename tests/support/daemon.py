@@ -131,8 +131,8 @@ class Daemon:
 
 def _rigged_main(home):
     from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-    from strikelister.cli.main import main
 
+    from strikelister.cli.main import main
     from strikelister.service import daemon
 
     commit = AIOKafkaProducer.commit_transaction
