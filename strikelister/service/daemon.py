@@ -7,7 +7,7 @@ import gc
 import signal
 import time
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from types import FrameType
 
@@ -23,6 +23,7 @@ from strikelister.service.group import Member, raise_failure
 from strikelister.service.metrics import Metrics, Reading
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
+from strikelister.service.tasks import abandon
 from strikelister.service.timer import Clock
 from strikelister.service.topics import check_topics
 from strikelister.service.worker import Worker
@@ -110,7 +111,7 @@ class Daemon:
             stopped = asyncio.create_task(self._stopping.wait())
             await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
             await asyncio.wait([work], timeout=EXIT_SECONDS)
-        await _abandon(asyncio.all_tasks() - {asyncio.current_task()})
+        await abandon(asyncio.all_tasks() - {asyncio.current_task()})
         if not self._stopping.is_set():
             raise_failure(work)
         log.info("stopped")
@@ -128,7 +129,7 @@ class Daemon:
                 self._trouble = _describe(error)
                 self._metrics.failures.inc()
                 log.warning("Kafka failed; starting over", cause=self._trouble, wait=self._pause)
-            await _abandon(filter(_is_aiokafkas, asyncio.all_tasks()))
+            await abandon(filter(_is_aiokafkas, asyncio.all_tasks()))
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), self._pause)
             self._pause = min(5, 2 * self._pause or 0.25)
@@ -177,7 +178,7 @@ class Daemon:
                 task.cancel()
         if tasks := [task for _, task in leaving.values()]:
             await asyncio.wait(tasks, timeout=LAST_COMMIT_SECONDS)
-            await _abandon(tasks)
+            await abandon(tasks)
         for partition, (_, task) in leaving.items():
             if task.done() and not task.cancelled() and (error := task.exception()):
                 log.warning(
@@ -187,17 +188,6 @@ class Daemon:
     def _readings(self) -> Iterator[Reading]:
         for worker, _ in self._workers.values():
             yield from worker.readings()
-
-
-async def _abandon(tasks: Iterable[asyncio.Task[object]]) -> None:
-    """Cancel until they end. aiokafka's tasks may swallow a cancellation and go on retrying."""
-    pending = set(tasks)
-    for _ in range(20):
-        if not pending:
-            return
-        for task in pending:
-            task.cancel()
-        _, pending = await asyncio.wait(pending, timeout=0.05)
 
 
 def _is_aiokafkas(task: asyncio.Task[object]) -> bool:

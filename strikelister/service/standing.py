@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 
 from strikelister.engine.book import Book
 from strikelister.rules.product import Product
@@ -67,6 +67,5 @@ class Standings:
 def _in_session(product: Product, now: datetime) -> bool:
     calendar = product.calendar
     day = calendar.trade_date(now)
-    hours = product.on(day).hours
-    first_day = day - timedelta(days=1) if hours.open > hours.close else day
-    return calendar.at(first_day, hours.open) <= now < calendar.at(day, hours.close)
+    opens, closes = product.on(day).hours.session(calendar, day)
+    return opens <= now < closes
