@@ -1,1 +1,1 @@
-"""Commands, terminal output and the report."""
+"""Commands and terminal output."""

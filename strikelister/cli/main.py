@@ -2,11 +2,27 @@
 
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
-from strikelister.cli import clients_commands, daemon_commands, desk_commands, replay, simulate
+from strikelister.cli.commands import (
+    audit,
+    compare,
+    dead_letters,
+    explain,
+    mqtt_mirror,
+    replay,
+    report,
+    request,
+    rules,
+    run,
+    send,
+    show,
+    simulate,
+    topics,
+)
 from strikelister.errors import UserError
 
 app = typer.Typer(
@@ -17,8 +33,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for part in (replay, simulate, daemon_commands, clients_commands, desk_commands):
-    app.add_typer(part.app)
+
+_SIGNED = {"ignore_unknown_options": True}  # or a spread's negative strike is taken for a flag
+_FILES, _DESK, _KAFKA = "Without Kafka", "For the listing desk", "On Kafka"
+
+
+def _add(command: Callable[..., None], example: str, panel: str, **options: Any) -> None:
+    app.command(epilog=example, rich_help_panel=panel, **options)(command)
+
+
+_add(replay.replay, replay.EXAMPLE, _FILES)
+_add(simulate.simulate, simulate.EXAMPLE, _FILES)
+_add(run.run, run.EXAMPLE, _KAFKA)
+_add(send.send, send.EXAMPLE, _KAFKA)
+_add(request.request, request.EXAMPLE, _KAFKA, context_settings=_SIGNED)
+_add(dead_letters.dead_letters, dead_letters.EXAMPLE, _KAFKA)
+_add(mqtt_mirror.mqtt_mirror, mqtt_mirror.EXAMPLE, _KAFKA)
+app.add_typer(topics.app, name="topics", rich_help_panel=_KAFKA)
+_add(show.show, show.EXAMPLE, _DESK)
+_add(explain.explain, explain.EXAMPLE, _DESK, context_settings=_SIGNED)
+_add(audit.audit, audit.EXAMPLE, _DESK, cls=audit.Command)
+_add(compare.compare, compare.EXAMPLE, _DESK)
+_add(report.report, report.EXAMPLE, _DESK)
+app.add_typer(rules.app, name="rules", rich_help_panel=_DESK)
 
 
 def _show_version(wanted: bool) -> None:

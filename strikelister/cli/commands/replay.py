@@ -11,7 +11,7 @@ from strikelister.cli import file_options
 from strikelister.cli.options import RulesOption
 from strikelister.cli.reading_files import Reading
 
-app = typer.Typer()
+EXAMPLE = "Example: strikelister replay ZCZ26.csv --format jsonl > listings.jsonl"
 
 
 class Format(StrEnum):
@@ -19,7 +19,6 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
 
-@app.command(epilog="Example: strikelister replay ZCZ26.csv --format jsonl > listings.jsonl")
 def replay(
     files: Annotated[
         list[Path],

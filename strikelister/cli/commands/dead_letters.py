@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from strikelister.cli.commands.replay import Format
 from strikelister.cli.kafka_options import (
     BootstrapOption,
     DaemonRulesOption,
@@ -13,7 +14,6 @@ from strikelister.cli.kafka_options import (
     kafka_settings,
     settings_and_rules,
 )
-from strikelister.cli.replay import Format
 from strikelister.cli.terminal import plain
 from strikelister.errors import Reason, UserError
 

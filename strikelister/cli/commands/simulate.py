@@ -10,10 +10,9 @@ import typer
 from strikelister.cli.options import RulesOption, date_option
 from strikelister.errors import UserError, quoted
 
-app = typer.Typer()
+EXAMPLE = "Example: strikelister simulate --days 60 --seed 7 | strikelister replay -"
 
 
-@app.command(epilog="Example: strikelister simulate --days 60 --seed 7 | strikelister replay -")
 def simulate(
     days: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="Business days.")] = 10,
     start: Annotated[

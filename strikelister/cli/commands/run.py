@@ -1,0 +1,62 @@
+"""`run`: the daemon."""
+
+import os
+import signal
+from typing import Annotated
+
+import typer
+
+from strikelister.cli.kafka_options import (
+    BootstrapOption,
+    SettingsOption,
+    load_settings,
+)
+
+EXAMPLE = "Example: strikelister run --bootstrap localhost:9092 --rules as-listed"
+
+
+def run(
+    bootstrap: BootstrapOption = None,
+    rules: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SET", help="as-written, as-listed or a directory.", show_default="as-written"
+        ),
+    ] = None,
+    http_host: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Address to serve HTTP on.", show_default="0.0.0.0"),
+    ] = None,
+    http_port: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Port of /metrics, /healthz, /readyz.", show_default="8080"),
+    ] = None,
+    allow_future_dates: Annotated[
+        bool,
+        typer.Option("--allow-future-dates", help="Accept dates to come. For simulations only."),
+    ] = False,
+    settings_file: SettingsOption = None,
+) -> None:
+    """Read ticks from Kafka and publish listings, exactly once, until stopped.
+
+    Every setting is also a STRIKELISTER_… variable and a key in the settings file.
+    """
+    # Until the daemon has its own handler there is nothing to commit, so just leave.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+
+    from strikelister.rules.ruleset import load_rules
+    from strikelister.service import daemon
+    from strikelister.service.logs import configure_logs
+    from strikelister.service.settings import Settings
+
+    settings = load_settings(
+        Settings,
+        settings_file,
+        bootstrap=bootstrap,
+        rules=rules,
+        http_host=http_host,
+        http_port=http_port,
+        allow_future_dates=allow_future_dates or None,
+    )
+    configure_logs(settings.log_level, settings.log_format)
+    daemon.run(settings, load_rules(settings.rules))
