@@ -1,7 +1,6 @@
 """Reading to the end of a topic that transactions and compaction have been at."""
 
 import asyncio
-import struct
 
 import pytest
 from confluent_kafka import Producer
@@ -9,7 +8,7 @@ from confluent_kafka import Producer
 from strikelister.service.connection import KafkaSettings
 from strikelister.service.diagnosis import MissingTopic, Unreachable
 from strikelister.service.reading import read_listings, read_to_end
-from tests.support.kafka import free_port, wait_until
+from tests.support.kafka import free_port, has_empty_control_batch, wait_until
 
 
 @pytest.fixture
@@ -45,20 +44,6 @@ async def test_skips_aborted_records_and_waits_for_an_open_transaction(broker, t
     assert await reading == [b"plain", b"open"]
     assert await values(topics, start={0: 3}) == [b"open"]
     assert await values(topics, partitions=[1]) == []
-
-
-def has_empty_control_batch(directory):
-    for segment in directory.glob("*.log"):
-        try:
-            data = segment.read_bytes()
-        except FileNotFoundError:  # the cleaner has just replaced it
-            continue
-        while len(data) >= 61:
-            length, attributes, records = struct.unpack_from(">8xi9xh34xi", data)
-            if attributes & 0x20 and records == 0:
-                return True
-            data = data[12 + length :]
-    return False
 
 
 async def test_reads_past_an_empty_control_batch(broker, topics, producer):

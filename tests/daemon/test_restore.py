@@ -7,7 +7,6 @@ import json
 from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
-from tests.clients.test_reading import has_empty_control_batch
 from tests.daemon.harness import (
     QUICK,
     assert_equals_replay,
@@ -21,7 +20,7 @@ from tests.daemon.harness import (
 )
 from tests.support import cli
 from tests.support.daemon import Daemon
-from tests.support.kafka import Topics, wait_until
+from tests.support.kafka import Topics, has_empty_control_batch, wait_until
 
 
 def refusal(topics, **settings):

@@ -6,6 +6,7 @@ import random
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import tempfile
@@ -230,3 +231,17 @@ def broker():
 @pytest.fixture
 def topics(broker):
     return Topics.unique(broker)
+
+
+def has_empty_control_batch(directory):
+    for segment in directory.glob("*.log"):
+        try:
+            data = segment.read_bytes()
+        except FileNotFoundError:  # the cleaner has just replaced it
+            continue
+        while len(data) >= 61:
+            length, attributes, records = struct.unpack_from(">8xi9xh34xi", data)
+            if attributes & 0x20 and records == 0:
+                return True
+            data = data[12 + length :]
+    return False
