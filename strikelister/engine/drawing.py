@@ -146,13 +146,11 @@ class Drawing:
             return
         if report.day < self._listing.product.calendar.previous(self.day):
             return
-        windows = [self._window(series, key) for key in series.bands]
+        wanted = report.held.union(*(self._window(series, key) for key in series.bands))
         unwanted = [
             strike
             for strike, since in series.strikes.items()
-            if since <= report.day
-            and strike not in report.held
-            and not any(strike in window for window in windows)
+            if since <= report.day and strike not in wanted
         ]
         cause = Cause(type="open_interest", symbol=name, trade_date=report.day)
         self._listing.delist(series, unwanted, self.target, rule, cause)

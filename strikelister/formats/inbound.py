@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import Any, get_args
 
 import orjson
@@ -127,6 +128,7 @@ def _trade_date(calendar: Calendar, message: Message, moment: datetime | None) -
     return calendar.settlement_date(moment) if sums_up else calendar.trade_date(moment)
 
 
+@lru_cache(maxsize=4096)
 def _underlying(product: Product, symbol: str, day: date) -> str:
     legs = [_future(product, leg, day) for leg in symbol.split("-", 1)]
     names = [product.name + month.code for month in legs]

@@ -16,6 +16,7 @@ SCALE = 1_000_000
 _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
 _EIGHTHS = re.compile(r"([+-]?)(\d{0,9})'([0-7])", re.ASCII)
 _LARGEST = 10**9
+_LONGEST = 80  # characters: more than either pattern matches, and so all that the cache need hold
 
 
 def parse_price(value: object) -> Price:
@@ -23,14 +24,21 @@ def parse_price(value: object) -> Price:
 
     Digits past the sixth decimal are rounded away: they are a binary float's noise.
     """
-    if isinstance(value, str | int | float | Decimal) and not isinstance(value, bool):
+    if isinstance(value, (str, int, float, Decimal)) and not isinstance(value, bool):
         text = str(value).strip()
-        if eighths := _EIGHTHS.fullmatch(text):
-            size = int(eighths[2] or 0) * SCALE + int(eighths[3]) * SCALE // 8
-            return -size if eighths[1] == "-" else size
-        if _DECIMAL.fullmatch(text) and abs(number := Decimal(text)) < _LARGEST:
-            return round(number * SCALE)
+        if len(text) <= _LONGEST and (price := _read(text)) is not None:
+            return price
     raise ValueError(f"{quoted(value)} is not a price like 443.25 or 443'2")
+
+
+@lru_cache(maxsize=8192)
+def _read(text: str) -> Price | None:
+    if eighths := _EIGHTHS.fullmatch(text):
+        size = int(eighths[2] or 0) * SCALE + int(eighths[3]) * SCALE // 8
+        return -size if eighths[1] == "-" else size
+    if _DECIMAL.fullmatch(text) and abs(number := Decimal(text)) < _LARGEST:
+        return round(number * SCALE)
+    return None
 
 
 @lru_cache(maxsize=8192)
