@@ -44,7 +44,9 @@ def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     use_lean_batches()
-    gc.freeze()  # or each full collection would stop work to go through all the modules and rules
+    # Work stops while the collector goes through modules, rules and books, to find next to nothing.
+    gc.freeze()
+    gc.set_threshold(20_000)
     # Not asyncio.run: that waits without limit for tasks that aiokafka will not let go.
     with contextlib.closing(asyncio.new_event_loop()) as loop:
         try:

@@ -20,14 +20,16 @@ from strikelister.service.transaction import Outgoing
 log = structlog.get_logger()
 
 FULL_BYTES = 2 << 20
+PRODUCT_BYTES = 8 << 10  # more for each product, since a commit stores every changed book too
 LOG_SECONDS = 60  # refusals take one line per reason in this time, however many there are
 
 
 class Outbox:
-    def __init__(self, settings: KafkaSettings, metrics: Metrics) -> None:
+    def __init__(self, settings: KafkaSettings, metrics: Metrics, products: int) -> None:
         self.records: list[Outgoing] = []
         self._settings = settings
         self._metrics = metrics
+        self._room = FULL_BYTES + PRODUCT_BYTES * products
         self._bytes = 0
         self._changes: list[Change] = []
         self._caused_at: list[float] = []
@@ -38,7 +40,7 @@ class Outbox:
 
     @property
     def is_full(self) -> bool:
-        return self._bytes >= FULL_BYTES
+        return self._bytes >= self._room
 
     def publish(self, changes: Sequence[Change], timestamp_ms: int | None = None) -> None:
         """`timestamp_ms` is that of the input record that caused them, if one did."""

@@ -28,6 +28,8 @@ log = structlog.get_logger()
 
 BATCH = 500  # records between two turns of the event loop
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
+# A commit stores every changed book, so in a backlog each product makes the round this much longer.
+PRODUCT_SECONDS = 0.005
 
 
 class Worker:
@@ -59,7 +61,8 @@ class Worker:
         self._owned = {name for name, home in homes.items() if home == partition}
         self._consumer = committed_consumer(settings)
         self._intake = Intake(rules, admit=self._admit)
-        self._outbox = Outbox(settings, metrics)
+        self._outbox = Outbox(settings, metrics, len(self._owned))
+        self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
         # The latest date to admit: the clock's trade date, when it was last looked up.
         self._present = date.max if settings.allow_future_dates else date.min
@@ -124,7 +127,7 @@ class Worker:
         while not self.stopping:
             caught_up = await self._read()
             self.beat = time.monotonic()
-            if self.beat >= next_round:
+            if self.beat >= next_round + (0 if caught_up else self._backlog_seconds):
                 await self._commit(producer)
                 await self._close_ended_days(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
