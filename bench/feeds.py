@@ -19,7 +19,7 @@ from tests.support import COMMAND, ROOT
 CORN_DAY: Path = ROOT.parent / "shared/data/ZC-ticks-2011-01-10.jsonl.gz"
 START = date(2008, 1, 2)  # so far back that the daemon's timer closes nothing
 
-_BEFORE_ROOT = re.compile(r'^(product = "|\[series\.|(?=[A-Z][A-Z0-9]* = \{))', re.M)
+_BEFORE_ROOT = re.compile(r'^(product = "|\[series\.|(?=[A-Z0-9]+ = \{))', re.M)
 
 
 @dataclass(frozen=True)
