@@ -3,9 +3,10 @@
 import contextlib
 import gc
 import time
-from statistics import quantiles
+from statistics import median, quantiles
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
+from orjson import loads
 
 from bench import feeds
 from bench.report import Report, expect
@@ -17,6 +18,7 @@ from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
 
 RATE = 20_000
+QUOTES = ("trade", "bid", "offer")
 DAYS = 30  # a trade date lasts a second, or there would be too few listings for a p99
 WARM_UP = 5  # days not counted: the first lists every series, and the broker's JVM is cold
 
@@ -37,11 +39,17 @@ def measure(rig: Rig, report: Report) -> None:
     check_output(topics, feed.expected)
 
     pairs = zip(changes, arrivals, strict=True)
-    waits = [1000 * (arrival - n / RATE) for (n, _), arrival in pairs if n > warm]
+    timed = [(n, 1000 * (arrival - n / RATE)) for (n, _), arrival in pairs if n > warm]
+    waits = [wait for _, wait in timed]
+    quoted = [wait for n, wait in timed if loads(messages[n])["type"] in QUOTES]
     cuts = quantiles(waits, n=100)
     report.figure("sent", f"{feed.count:,} records at {RATE:,} a second")
     report.figure("listings timed", f"{len(waits):,}")
     report.figure("median, p90, worst", f"{cuts[49]:.0f}, {cuts[89]:.0f}, {max(waits):.0f} ms")
+    report.figure(
+        f"the {len(quoted)} of them from a trade, bid or offer",
+        f"median {median(quoted):.0f}, worst {max(quoted):.0f} ms",
+    )
     report.figure("daemon's CPU", f"{cores:.2f} cores")
     report.at_most("tick sent to listing committed, p99", cuts[98], 100, " ms")
 

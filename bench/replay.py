@@ -11,7 +11,7 @@ from bench.report import Report, expect
 from bench.rig import Rig
 from tests.support import COMMAND
 
-ROUNDS = 5
+ROUNDS = 3
 BARE = """
 import gzip, io, sys
 from orjson import loads

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import uuid
+import warnings
 from typing import Any
 
 
@@ -56,7 +57,8 @@ def quix(bootstrap: str, topic: str, count: int) -> float:
     """Each symbol's high and low, the cheapest way: in a dict, at least once, with no output."""
     for name in [it for it in os.environ if it.lower().startswith("quix")]:
         del os.environ[name]  # with a token, it would call Quix Cloud
-    from quixstreams import Application
+    with warnings.catch_warnings(record=True):  # of deprecations among its dependencies
+        from quixstreams import Application
 
     ranges: dict[str, tuple[float, float]] = {}
     times: list[float] = []

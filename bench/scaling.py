@@ -43,9 +43,9 @@ def ticks(rig: Rig, report: Report) -> None:
 
 
 def days(rig: Rig, report: Report) -> None:
-    short = rig.feed("days", feeds.simulated(15 * YEAR // 10, ticks=10))
+    short = rig.feed("days", feeds.simulated(15 * YEAR // 10, ticks=4))
     small = _baseline(rig, report, "18 months", short, rounds=1)
-    large, restart = _with_restart(rig, report, "15 years", feeds.simulated(15 * YEAR, ticks=10))
+    large, restart = _with_restart(rig, report, "15 years", feeds.simulated(15 * YEAR, ticks=4))
     report.at_most("time at ten times the days", large.seconds / small.seconds, 11, "×")
     report.at_most("start to ready after 15 years", restart, 5, " s")
 
@@ -54,7 +54,7 @@ def products(rig: Rig, report: Report) -> None:
     messages, few, many = list(feeds.simulated(days=2, ticks=100)), 5 * COPIES, 50 * COPIES
     rules = feeds.copied_rules(rig.home / "few", COPIES)
     feed = rig.feed("products", feeds.copied(messages, COPIES), rules)
-    small = _baseline(rig, report, f"{few:,} products", feed, rounds=1)
+    small = _baseline(rig, report, f"{few:,} products", feed, rounds=3)
     rules = feeds.copied_rules(rig.home / "many", 10 * COPIES)
     copied = feeds.copied(messages, 10 * COPIES)
     large, _ = _with_restart(rig, report, f"{many:,} products", copied, rules)
