@@ -78,3 +78,7 @@ async def commit(
             f"bytes, for {largest.topic}); set max.message.bytes to 8388608 or more on the "
             "listings, dead-letter and state topics, and start again."
         ) from None
+    except errors.KafkaError:
+        if (task := producer._sender.sender_task).done() and not task.cancelled():
+            task.result()  # a failed send has only a copy of this error, without its cause
+        raise

@@ -123,16 +123,18 @@ class Worker:
 
     async def _consume(self, producer: AIOKafkaProducer) -> None:
         """Changes are committed at once, unless there is a backlog to gather more of them from."""
-        next_round = 0.0
+        next_round, fresh = 0.0, True
         while not self.stopping:
-            caught_up = await self._read()
+            # What was fetched during a commit does not show how much has come since.
+            caught_up, fresh = await self._read() and fresh, True
             self.beat = time.monotonic()
             if self.beat >= next_round + (0 if caught_up else self._backlog_seconds):
                 await self._commit(producer)
                 await self._close_ended_days(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
             elif self._outbox.records and (caught_up or self._outbox.is_full):
-                await self._commit(producer)
+                await self._commit(producer, hurry=True)
+                fresh = False
         await self._commit(producer)
         log.info("released", partition=self._source.partition, offset=self._position)
 
@@ -140,7 +142,9 @@ class Worker:
         """Apply one batch of input. Return whether that was all that Kafka had."""
         consumer, source, feed = self._consumer, self._source, self._intake.feed
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
-        batch = await consumer.getmany(timeout_ms=100, max_records=BATCH)
+        batch = await consumer.getmany(
+            timeout_ms=2 if self._outbox.records else 100, max_records=BATCH
+        )
         record: Record
         for record in batch.get(source, ()):
             try:
@@ -202,8 +206,11 @@ class Worker:
             state_record(self._settings, self._source.partition, name, packed)
         )
 
-    async def _commit(self, producer: AIOKafkaProducer) -> None:
-        """Put the outbox, the changed books and the offset in one transaction, then count them."""
+    async def _commit(self, producer: AIOKafkaProducer, hurry: bool = False) -> None:
+        """Put the outbox, the changed books and the offset in one transaction, then count them.
+
+        In a hurry, the group's copy of the offset, two requests more, is left to the next round.
+        """
         if self._position == self._committed and not self._outbox.records:
             return
         began = time.monotonic()
@@ -215,9 +222,9 @@ class Worker:
             self._settings, self._source.partition, self._count, self._position
         )
         records = [*self._outbox.records, progress]
-        offsets = {self._source: self._position}
+        offsets = {} if hurry else {self._source: self._position}
         await commit(producer, records, self._settings.group, offsets, self._timeout)
-        self._committed, self.heard = self._position, time.monotonic()
+        self._committed, self.heard = None if hurry else self._position, time.monotonic()
 
         self._metrics.commits.inc()
         self._metrics.commit_time.observe(self.heard - began)
