@@ -38,7 +38,7 @@ class Report:
         print(f"  {what:<44} {value}")
 
     def at_least(self, what: str, value: float, target: float, unit: str) -> None:
-        self._judge(value >= target, f"{what}: {value:.2f}{unit} (at least {target:g}{unit})")
+        self._judge(value >= target, f"{what}: {value:.3f}{unit} (at least {target:g}{unit})")
 
     def at_most(self, what: str, value: float, target: float, unit: str) -> None:
         self._judge(value <= target, f"{what}: {value:.2f}{unit} (at most {target:g}{unit})")
