@@ -35,7 +35,7 @@ def ticks(rig: Rig, report: Report) -> None:
         return rig.feed("ticks", feeds.simulated(1, 60_000 * times))
 
     small = _baseline(rig, report, "ticks", feed(1), rounds=3)
-    large = _baseline(rig, report, "ten times the ticks", feed(10), rounds=1)
+    large = _baseline(rig, report, "ten times the ticks", feed(10), rounds=3)
     report.at_most("time at ten times the ticks", large.seconds / small.seconds, 11, "×")
     report.at_most("memory", max(small.megabytes, large.megabytes), 150, " MB")
     growth = 100 * (large.megabytes / small.megabytes - 1)

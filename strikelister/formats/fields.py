@@ -1,43 +1,48 @@
 """Times and dates as input messages write them."""
 
 import re
-from datetime import UTC, date, datetime
-from typing import Annotated
+from datetime import UTC, date, datetime, timedelta
+from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
 from strikelister.errors import quoted
 from strikelister.market.calendar import YEARS
 
-_EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC).timestamp()
-_LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC).timestamp()
+_EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC)
+_LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC)
+_EPOCH, _SECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(seconds=1)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _YEARS = f"from {YEARS[0]} to {YEARS[-1]}"
 
 _from_text = datetime.fromisoformat
 
 
-def parse_instant(value: object) -> float:
-    """Seconds since 1970, from RFC 3339 or an epoch in s, ms, µs or ns. Or ValueError."""
-    seconds = 0.0
-    if type(value) is str:
-        if value.isdecimal() and len(value) < 20:
-            return parse_instant(int(value))
-        try:
-            if (moment := _from_text(value.upper())).tzinfo is not None:
-                seconds = moment.timestamp()
-        except ValueError:
-            pass
-    elif type(value) is int or type(value) is float:
-        seconds = value
-        if seconds >= 1e11:  # whole seconds: a float would round 16:29:59.999999999 up
-            seconds //= 1000 if seconds < 1e14 else 10**6 if seconds < 1e17 else 10**9
-    if _EARLIEST <= seconds < _LATEST:
-        return seconds
+def parse_instant(value: Any) -> datetime:
+    """A moment in UTC, from RFC 3339 or an epoch in s, ms, µs or ns. Or ValueError.
+
+    This runs for nearly every tick, and moments that are all in UTC compare many times faster.
+    """
+    try:
+        moment = _from_text(value) if type(value) is str and ":" in value else _from_epoch(value)
+        if moment.tzinfo is not UTC and moment.tzinfo is not None:
+            moment = moment.astimezone(UTC)
+        if _EARLIEST <= moment < _LATEST:  # TypeError if it has no offset
+            return moment
+    except (TypeError, ValueError, OverflowError):
+        if type(value) is str and value.endswith("z"):
+            return parse_instant(value[:-1] + "Z")
     raise ValueError(
         f"{quoted(value)} is not a time {_YEARS} with an offset, like 2026-12-21T15:04:05Z, "
         "or an epoch in s, ms, µs or ns"
     )
+
+
+def _from_epoch(value: Any) -> datetime:
+    """In whole seconds: a float would round 16:29:59.999999999 up."""
+    count = int(value)
+    unit = 1 if count < 1e11 else 1000 if count < 1e14 else 10**6 if count < 1e17 else 10**9
+    return _EPOCH + _SECOND * (count // unit)
 
 
 def parse_date(value: object) -> date:
@@ -50,7 +55,7 @@ def parse_date(value: object) -> date:
 
 
 Instant = Annotated[
-    float,
+    datetime,
     PlainValidator(parse_instant),
     WithJsonSchema({"type": ["string", "number"], "examples": ["2026-12-21T15:04:05.123Z"]}),
 ]

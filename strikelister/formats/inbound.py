@@ -1,7 +1,7 @@
 """From a record's bytes to a product's event, or to the reason why there is none."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import date
 from functools import lru_cache
 from typing import Any, get_args
 
@@ -70,8 +70,7 @@ def product_of(rules: RuleSet, symbol: object) -> Product | None:
 
 def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
     message = _validated(fields)
-    moment = None if message.ts is None else datetime.fromtimestamp(message.ts // 1, UTC)
-    day = _trade_date(product.calendar, message, moment)
+    day = _trade_date(product.calendar, message)
     symbol = message.symbol
     match message:
         case messages.PriceMessage():
@@ -93,7 +92,7 @@ def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
         case messages.FlexRequestMessage():
             future = product.name + _future(product, symbol, day).code
             terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
-            return events.FlexRequest(future, *terms, day, moment)
+            return events.FlexRequest(future, *terms, day, message.ts)
         case messages.CloseMessage():
             if symbol != product.name:
                 detail = (
@@ -115,14 +114,14 @@ def _validated(fields: dict[str, Any]) -> Message:
         raise Refusal(Reason.BAD_DATE if is_date else Reason.BAD_FIELD, detail) from None
 
 
-def _trade_date(calendar: Calendar, message: Message, moment: datetime | None) -> date:
+def _trade_date(calendar: Calendar, message: Message) -> date:
     if message.trade_date is not None:
         if not calendar.is_open(message.trade_date):
             raise Refusal(
                 Reason.BAD_DATE, f"trade_date: {message.trade_date} is not a business day"
             )
         return message.trade_date
-    if moment is None:
+    if (moment := message.ts) is None:
         raise Refusal(Reason.BAD_DATE, "an event needs `ts` or `trade_date`")
     sums_up = message.type in _SUMMARIES
     return calendar.settlement_date(moment) if sums_up else calendar.trade_date(moment)

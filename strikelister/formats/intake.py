@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any, TypeAlias
 
 from orjson import loads
@@ -28,8 +28,8 @@ class _Lane:
 
     span: Span  # the book's own
     trade_date: str
-    start: float
-    end: float
+    start: datetime
+    end: datetime
     count: int = 0
 
 
@@ -48,7 +48,7 @@ class Intake:
         self._symbols: dict[str, set[str]] = {}  # those in `_lanes`, by product
         self._prices: dict[object, Price] = {}
         self._ts: object = None  # the last timestamp read, and what it means
-        self._seconds = 0.0
+        self._moment = datetime.min.replace(tzinfo=UTC)
 
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing.
@@ -67,11 +67,11 @@ class Intake:
                 if span.low <= price <= span.high and "confirmed" not in fields:
                     ts = fields.get("ts")
                     if ts != self._ts and ts is not None:
-                        self._seconds, self._ts = parse_instant(ts), ts
+                        self._moment, self._ts = parse_instant(ts), ts
                     if (
                         fields["trade_date"] == lane.trade_date
                         if "trade_date" in fields
-                        else ts is not None and lane.start <= self._seconds < lane.end
+                        else ts is not None and lane.start <= self._moment < lane.end
                     ):
                         lane.count += 1
                         return ()
@@ -140,8 +140,8 @@ class Intake:
         lanes = self._lanes.setdefault(fields["symbol"], {})
         if fields["type"] not in lanes:
             calendar = book.product.calendar
-            start = calendar.at(calendar.previous(day), calendar.day_ends).timestamp()
-            end = calendar.at(day, calendar.day_ends).timestamp()
+            start = calendar.at(calendar.previous(day), calendar.day_ends).astimezone(UTC)
+            end = calendar.at(day, calendar.day_ends).astimezone(UTC)
             lanes[fields["type"]] = _Lane(span, day.isoformat(), start, end)
             self._symbols.setdefault(book.product.name, set()).add(fields["symbol"])
 

@@ -43,9 +43,10 @@ def _take(fetched: FetchResult, max_records: int | None = None) -> list[Record]:
         return taken
     records, size, exhausted = fetched._partition_records, 0, False
     try:
-        for run in records._records_iterator:
+        for run, inflated in records._records_iterator:
             taken += run
-            size += sum([len(it.key or b"") + len(it.value or b"") for it in run])
+            if inflated:  # other records take no more room than their fetch did
+                size += sum([len(it.key or b"") + len(it.value or b"") for it in run])
             if size >= BATCH_BYTES or (max_records and len(taken) + RUN > max_records):
                 break
         else:
@@ -59,8 +60,8 @@ def _take(fetched: FetchResult, max_records: int | None = None) -> list[Record]:
     return taken
 
 
-def _runs(records: PartitionRecords) -> Iterator[list[Record]]:
-    """A fetch's records from the consumer's position on. The position follows what is given."""
+def _runs(records: PartitionRecords) -> Iterator[tuple[list[Record], bool]]:
+    """A fetch's records from the position on, which follows; and whether they were compressed."""
     fetch = records._records
     while fetch.has_next():
         batch = fetch.next_batch()
@@ -73,7 +74,7 @@ def _runs(records: PartitionRecords) -> Iterator[list[Record]]:
                     run = [it for it in run if it.offset >= records.next_fetch_offset]
                 if run:
                     records.next_fetch_offset = run[-1].offset + 1
-                    yield run
+                    yield run, bool(batch.compression_type)
         records.next_fetch_offset = batch.next_offset
 
 

@@ -82,7 +82,7 @@ def record(**change):
                 True,
             ]
         ],
-        (record(trade_date=..., ts=1e30), "bad_date"),
+        *[(record(trade_date=..., ts=ts), "bad_date") for ts in [1e30, "z" * 5000, "9" * 5000, []]],
         (record(trade_date="2026-12-17"), "too_old"),
         (record(type="close", symbol="GF", trade_date="2026-12-17"), "too_old"),
         (record(trade_date="2027-01-22"), "too_far_ahead"),
