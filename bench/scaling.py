@@ -44,7 +44,7 @@ def ticks(rig: Rig, report: Report) -> None:
 
 def days(rig: Rig, report: Report) -> None:
     short = rig.feed("days", feeds.simulated(15 * YEAR // 10, ticks=4))
-    small = _baseline(rig, report, "18 months", short, rounds=1)
+    small = _baseline(rig, report, "18 months", short, rounds=3)
     large, restart = _with_restart(rig, report, "15 years", feeds.simulated(15 * YEAR, ticks=4))
     report.at_most("time at ten times the days", large.seconds / small.seconds, 11, "×")
     report.at_most("start to ready after 15 years", restart, 5, " s")
