@@ -1,8 +1,9 @@
-"""The flags of every command that reads price or chain files. Each defaults to None.
+"""The flags of every command that reads price or chain files. Each flag defaults to None.
 
 Pass them on in this order: `ReadOptions(symbol, date_order, unit, decimal, timezone)`.
 """
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +15,10 @@ def _flag(name: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Reading tables")
 
 
+FilesArgument = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="JSON Lines or price tables; - is standard input."),
+]
 SymbolOption = Annotated[
     str | None,
     _flag("--symbol", "The contract (ZCH27) or product (ZC) that a table does not name.", "SYMBOL"),

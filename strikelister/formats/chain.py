@@ -43,6 +43,8 @@ def read_chain(
     path: Path | str, rules: RuleSet, on: date, options: ReadOptions | None = None
 ) -> Chain:
     """Read the chain at the open of `on`. Part of a chain would mislead: a bad row is an error."""
+    if not rules.calendar.is_open(on):
+        raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
     chain: Chain = {}
     for table in read_tables(Stream(path), _CHAIN_TABLE):
         for series, strike, interest in _rows(table, rules, on, options or ReadOptions()):

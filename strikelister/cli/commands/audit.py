@@ -69,8 +69,6 @@ def audit(
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(rules)
-    if not rule_set.calendar.is_open(on):
-        raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
     if str(chain) == "-" and chain in prices:
         raise UserError("Standard input can be read only once: give - once.")
     options = ReadOptions(symbol, date_order, unit, decimal, timezone)

@@ -1,7 +1,6 @@
 """`compare`: what a change of rules would have done."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -25,10 +24,7 @@ class Format(StrEnum):
 
 
 def compare(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="JSON Lines or price tables; - is standard input."),
-    ],
+    files: file_options.FilesArgument,
     against: Annotated[
         str, typer.Option(metavar="SET", help="The other rules: a built-in set or a directory.")
     ],

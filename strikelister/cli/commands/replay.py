@@ -2,7 +2,6 @@
 
 import sys
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,10 +19,7 @@ class Format(StrEnum):
 
 
 def replay(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="JSON Lines or price tables; - is standard input."),
-    ],
+    files: file_options.FilesArgument,
     rules: RulesOption = "as-written",
     format_: Annotated[
         Format, typer.Option("--format", help="A summary, or the output topic's records.")

@@ -94,6 +94,4 @@ def send(
 def _adoption(path: Path, rules: "RuleSet", day: date, options: ReadOptions) -> list[bytes]:
     from strikelister.formats.chain import chain_messages, read_chain
 
-    if not rules.calendar.is_open(day):
-        raise UserError(f"--on {day} is not a business day; give the chain's trade date.")
     return chain_messages(read_chain(path, rules, day, options), day, rules.calendar)
