@@ -78,9 +78,9 @@ class Book:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
         margins, today = {}, self.state.today or date.min
         for name, series in self.state.series.items():
-            span = self.state.seen.get(series.spec.underlying, {}).get("trade")
-            mark = settlements.latest(self.state, self.product, series.spec.underlying, today)
-            if mark and not span:
+            symbol = series.spec.underlying
+            span = self.state.seen.get(symbol, {}).get("trade")
+            if not span and (mark := settlements.latest(self.state, self.product, symbol, today)):
                 span = Span(mark.price, mark.price)
             if span and series.first_day <= today:
                 strikes = [strike for strike, since in series.strikes.items() if since <= today]
