@@ -70,13 +70,14 @@ class StrikesAdded(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StrikesDelisted(Record):
-    """Strikes that no band lists any longer, and that have no open interest."""
+    """Strikes to remove. `withdrawn` ones were due to open that day, and now never do."""
 
     type: Literal["strikes_delisted"] = "strikes_delisted"
     series: str
     strikes: tuple[PriceText, ...]
     rule: str
     cause: Cause
+    withdrawn: Flag = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
