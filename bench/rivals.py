@@ -25,10 +25,10 @@ def stock(bootstrap: str, topic: str, count: int) -> float:
 
 def tuned(bootstrap: str, topic: str, count: int) -> float:
     """The daemon's own consumer, with every change that the daemon makes to aiokafka."""
-    from strikelister.service.batches import use_lean_batches
-    from strikelister.service.connection import KafkaSettings
-    from strikelister.service.reading import committed_consumer
-    from strikelister.service.worker import BATCH
+    from strikelister.service.daemon.worker import BATCH
+    from strikelister.service.kafka.batches import use_lean_batches
+    from strikelister.service.kafka.connection import KafkaSettings
+    from strikelister.service.kafka.reading import committed_consumer
 
     use_lean_batches()
     settings = KafkaSettings(bootstrap=bootstrap)

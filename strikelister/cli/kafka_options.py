@@ -7,7 +7,7 @@ import typer
 
 if TYPE_CHECKING:
     from strikelister.rules.ruleset import RuleSet
-    from strikelister.service.connection import KafkaSettings
+    from strikelister.service.kafka.connection import KafkaSettings
 
 S = TypeVar("S", bound="KafkaSettings")
 
@@ -46,7 +46,7 @@ WaitOption = Annotated[
 
 def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
     """A command's settings. Use this, not `kind.load`, so that one file can serve all commands."""
-    from strikelister.service.mirror_settings import MirrorSettings
+    from strikelister.service.mirror.settings import MirrorSettings
     from strikelister.service.settings import Settings
 
     keys = [*Settings.model_fields, *MirrorSettings.model_fields]
@@ -54,7 +54,7 @@ def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
 
 
 def kafka_settings(file: Path | None, bootstrap: str | None) -> "KafkaSettings":
-    from strikelister.service.connection import KafkaSettings
+    from strikelister.service.kafka.connection import KafkaSettings
 
     return load_settings(KafkaSettings, file, bootstrap=bootstrap)
 

@@ -29,7 +29,7 @@ def load_ledger(saved: Path | None, bootstrap: str | None, settings_file: Path |
     if saved:
         ledger = read_saved(saved)
     else:
-        from strikelister.service.reading import read_listings
+        from strikelister.service.kafka.reading import read_listings
 
         settings = kafka_settings(settings_file, bootstrap)
         try:

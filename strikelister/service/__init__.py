@@ -1,1 +1,1 @@
-"""Settings, Kafka, metrics and probes, MQTT."""
+"""What the daemon, the clients and the mirror share: settings, topics, state, logs, probes."""

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from strikelister.service.connection import KafkaSettings
+from strikelister.service.kafka.connection import KafkaSettings
 
 
 class Settings(KafkaSettings):

@@ -13,9 +13,9 @@ from typing import Literal
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from strikelister.errors import UserError
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.reading import read_to_end
-from strikelister.service.transaction import Outgoing
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.reading import read_to_end
+from strikelister.service.kafka.transaction import Outgoing
 
 PROGRESS = "@progress"
 NO_BOOK = b""

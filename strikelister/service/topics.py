@@ -9,9 +9,9 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from strikelister.errors import UserError
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import MissingTopic, diagnose
-from strikelister.service.reading import CALL_SECONDS
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import MissingTopic, diagnose
+from strikelister.service.kafka.reading import CALL_SECONDS
 
 _DAY_MS = 86_400_000
 _ROOMY = {"max.message.bytes": str(8 << 20)}

@@ -4,8 +4,8 @@ import pytest
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import load_rules
-from strikelister.service import publishing
-from strikelister.service.connection import KafkaSettings
+from strikelister.service.clients import publishing
+from strikelister.service.kafka.connection import KafkaSettings
 from tests.clients.market import OPENING, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto, Subscriber
 from tests.support.kafka import Broker, Topics, wait_until

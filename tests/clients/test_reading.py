@@ -5,9 +5,9 @@ import asyncio
 import pytest
 from confluent_kafka import Producer
 
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import MissingTopic, Unreachable
-from strikelister.service.reading import read_listings, read_to_end
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import MissingTopic, Unreachable
+from strikelister.service.kafka.reading import read_listings, read_to_end
 from tests.support.kafka import free_port, has_empty_control_batch, wait_until
 
 

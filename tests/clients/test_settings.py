@@ -4,8 +4,8 @@ import pytest
 
 from strikelister.cli.kafka_options import load_settings
 from strikelister.errors import UserError
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.mirror_settings import MirrorSettings
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.mirror.settings import MirrorSettings
 from strikelister.service.settings import Settings
 
 

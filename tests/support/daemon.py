@@ -133,7 +133,7 @@ def _rigged_main(home):
     from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
     from strikelister.cli.main import main
-    from strikelister.service import daemon
+    from strikelister.service.daemon import replica
 
     commit = AIOKafkaProducer.commit_transaction
 
@@ -156,7 +156,7 @@ def _rigged_main(home):
 
     AIOKafkaProducer.commit_transaction = commit_or_freeze
     AIOKafkaConsumer.getmany = get_or_stall
-    daemon.system_clock = clock
+    replica.system_clock = clock
     main()
 
 

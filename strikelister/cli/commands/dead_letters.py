@@ -20,8 +20,8 @@ from strikelister.errors import Reason, UserError
 if TYPE_CHECKING:
     from strikelister.formats.dead_letter import DeadLetter
     from strikelister.rules.ruleset import RuleSet
-    from strikelister.service.connection import KafkaSettings
-    from strikelister.service.dead_letters import Choice
+    from strikelister.service.clients.dead_letters import Choice
+    from strikelister.service.kafka.connection import KafkaSettings
 
 EXAMPLE = (
     "Example: strikelister dead-letters --reason implausible_price\n\n"
@@ -56,7 +56,7 @@ def dead_letters(
 
     A resend exits 1 if any is refused again.
     """
-    from strikelister.service.dead_letters import Choice, visit_letters
+    from strikelister.service.clients.dead_letters import Choice, visit_letters
 
     choice = Choice.parse(numbers or [], reasons or [])
     if confirmed and not (resend and numbers):
@@ -75,7 +75,7 @@ def dead_letters(
 
 
 def _list(settings: "KafkaSettings", choice: "Choice") -> None:
-    from strikelister.service.dead_letters import visit_letters
+    from strikelister.service.clients.dead_letters import visit_letters
 
     limit = None if choice.spans or choice.reasons else LATEST
     counts: Counter[str] = Counter()
@@ -120,8 +120,8 @@ def _print_json(number: int, letter: "DeadLetter") -> None:
 def _resend(
     settings: "KafkaSettings", rules: "RuleSet", choice: "Choice", confirmed: bool, wait: float
 ) -> None:
-    from strikelister.service.dead_letters import message_of, visit_letters
-    from strikelister.service.verdicts import submit
+    from strikelister.service.clients.dead_letters import message_of, visit_letters
+    from strikelister.service.clients.verdicts import submit
 
     messages: dict[int, bytes] = {}
 

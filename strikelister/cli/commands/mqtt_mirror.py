@@ -25,12 +25,12 @@ def mqtt_mirror(
 
     TLS and a login are settings, such as STRIKELISTER_MQTT_TLS: see docs/downstream.md.
     """
-    from strikelister.service import mirror
     from strikelister.service.logs import configure_logs
-    from strikelister.service.mirror_settings import MirrorSettings
+    from strikelister.service.mirror import copying
+    from strikelister.service.mirror.settings import MirrorSettings
     from strikelister.service.settings import Settings
 
     flags = {"bootstrap": bootstrap, "mqtt_broker": mqtt_broker, "mqtt_prefix": mqtt_prefix}
     daemons = load_settings(Settings, settings_file, bootstrap=bootstrap)
     configure_logs(daemons.log_level, daemons.log_format)
-    mirror.run(load_settings(MirrorSettings, settings_file, **flags))
+    copying.run(load_settings(MirrorSettings, settings_file, **flags))

@@ -67,7 +67,7 @@ def request(
     """
     from strikelister.market.prices import parse_price
     from strikelister.market.symbols import parse_symbol
-    from strikelister.service.requests import FlexTerms, Request, ask
+    from strikelister.service.clients.requests import FlexTerms, Request, ask
 
     given = {"--exercise": exercise, "--expiry": expiry, "--contracts": contracts}
     missing = [name for name, value in given.items() if value is None]

@@ -45,7 +45,7 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
     from strikelister.rules.ruleset import load_rules
-    from strikelister.service import daemon
+    from strikelister.service.daemon import replica
     from strikelister.service.logs import configure_logs
     from strikelister.service.settings import Settings
 
@@ -59,4 +59,4 @@ def run(
         allow_future_dates=allow_future_dates or None,
     )
     configure_logs(settings.log_level, settings.log_format)
-    daemon.run(settings, load_rules(settings.rules))
+    replica.run(settings, load_rules(settings.rules))

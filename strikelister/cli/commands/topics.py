@@ -45,7 +45,7 @@ def create(
     """Create the ticks, listings, dead-letter and state topics. Safe to run again."""
     import asyncio
 
-    from strikelister.service.diagnosis import explained
+    from strikelister.service.kafka.diagnosis import explained
     from strikelister.service.topics import create_topics
 
     settings = kafka_settings(settings_file, bootstrap)
@@ -71,8 +71,8 @@ def repair(
     """
     import asyncio
 
-    from strikelister.service.diagnosis import explained
-    from strikelister.service.repair import repair_state
+    from strikelister.service.clients.repair import repair_state
+    from strikelister.service.kafka.diagnosis import explained
 
     settings = kafka_settings(settings_file, bootstrap)
     with explained(settings):

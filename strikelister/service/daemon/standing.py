@@ -7,7 +7,7 @@ from datetime import date, datetime, time
 from strikelister.engine.book import Book
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.metrics import Reading
+from strikelister.service.daemon.metrics import Reading
 
 
 @dataclass(frozen=True)

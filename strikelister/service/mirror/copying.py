@@ -19,10 +19,11 @@ from aiomqtt import Client, MqttError
 from strikelister.errors import UserError
 from strikelister.formats.ledger import Ledger
 from strikelister.market.prices import format_price
-from strikelister.service import mqtt, tasks
-from strikelister.service.diagnosis import FAILURES, Unreachable, diagnose, explained
-from strikelister.service.mirror_settings import MirrorSettings
-from strikelister.service.reading import CALL_SECONDS, committed_consumer, started
+from strikelister.service.kafka import tasks
+from strikelister.service.kafka.diagnosis import FAILURES, Unreachable, diagnose, explained
+from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
+from strikelister.service.mirror import mqtt
+from strikelister.service.mirror.settings import MirrorSettings
 
 log = structlog.get_logger()
 

@@ -10,10 +10,10 @@ from strikelister.engine import snapshot
 from strikelister.engine.book import Book
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.reading import end_offsets, read_to_end
+from strikelister.service.kafka.reading import end_offsets, read_to_end
+from strikelister.service.kafka.transaction import Outgoing
 from strikelister.service.settings import Settings
 from strikelister.service.state import NO_BOOK, Stored, read_state, state_record, unpack
-from strikelister.service.transaction import Outgoing
 
 log = structlog.get_logger()
 

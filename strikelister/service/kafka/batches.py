@@ -15,7 +15,7 @@ from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import READ_COMMITTED, FetchResult, PartitionRecords
 from aiokafka.errors import CorruptRecordException
 
-from strikelister.service.headers import Fetch
+from strikelister.service.kafka.headers import Fetch
 
 BATCH_BYTES = 1 << 20
 RUN = 100  # records; a batch may pass BATCH_BYTES by one run

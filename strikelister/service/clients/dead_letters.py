@@ -9,10 +9,10 @@ import orjson
 
 from strikelister.errors import UserError, quoted
 from strikelister.formats.dead_letter import DeadLetter
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import explained
-from strikelister.service.reading import read_to_end
-from strikelister.service.tasks import run
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import explained
+from strikelister.service.kafka.reading import read_to_end
+from strikelister.service.kafka.tasks import run
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import SecretStr, field_validator, model_validator
 
-from strikelister.service.connection import KafkaSettings, split_address
+from strikelister.service.kafka.connection import KafkaSettings, split_address
 
 
 class MirrorSettings(KafkaSettings):

@@ -14,10 +14,10 @@ from aiokafka import AIOKafkaProducer
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import diagnose, explained
-from strikelister.service.reading import CALL_SECONDS, started
-from strikelister.service.tasks import run
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import diagnose, explained
+from strikelister.service.kafka.reading import CALL_SECONDS, started
+from strikelister.service.kafka.tasks import run
 
 _BATCH_BYTES = 256 << 10
 _ROUND = 10_000  # messages between two waits for the broker

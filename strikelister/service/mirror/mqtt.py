@@ -10,10 +10,10 @@ from collections.abc import AsyncIterator
 from aiomqtt import Client, MqttCodeError, MqttError
 
 from strikelister.errors import UserError
-from strikelister.service.connection import split_address
-from strikelister.service.credentials import read_secret, tls_context, tls_problem
-from strikelister.service.diagnosis import Unreachable
-from strikelister.service.mirror_settings import MirrorSettings
+from strikelister.service.kafka.connection import split_address
+from strikelister.service.kafka.credentials import read_secret, tls_context, tls_problem
+from strikelister.service.kafka.diagnosis import Unreachable
+from strikelister.service.mirror.settings import MirrorSettings
 
 CALL_SECONDS = 20
 _LOGIN_REFUSED = (134, 135)  # bad user name or password; not authorized

@@ -14,8 +14,8 @@ from aiokafka.conn import AIOKafkaConnection, collect_hosts
 from aiokafka.protocol.metadata import MetadataRequest
 
 from strikelister.errors import UserError
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.credentials import tls_problem
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.credentials import tls_problem
 
 CONNECT_SECONDS = 15
 FAILURES = (errors.KafkaError, OSError)  # TimeoutError is an OSError

@@ -22,7 +22,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from strikelister.errors import UserError, quoted
-from strikelister.service.credentials import read_secret, tls_context
+from strikelister.service.kafka.credentials import read_secret, tls_context
 
 # At DEBUG this logger prints every request, and the SASL PLAIN request holds the password.
 logging.getLogger("aiokafka.conn").setLevel(logging.WARNING)

@@ -9,9 +9,9 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import diagnose, explained
-from strikelister.service.tasks import run
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import diagnose, explained
+from strikelister.service.kafka.tasks import run
 
 CALL_SECONDS = 30.0
 STOP_SECONDS = 2.0

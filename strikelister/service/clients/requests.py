@@ -10,11 +10,11 @@ from strikelister.errors import UserError
 from strikelister.formats.ledger import Ledger
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import explained
-from strikelister.service.reading import read_to_end
-from strikelister.service.tasks import run
-from strikelister.service.verdicts import submit
+from strikelister.service.clients.verdicts import submit
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import explained
+from strikelister.service.kafka.reading import read_to_end
+from strikelister.service.kafka.tasks import run
 
 
 @dataclass(frozen=True)

@@ -17,16 +17,16 @@ from prometheus_client import disable_created_metrics
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.batches import use_lean_batches
-from strikelister.service.diagnosis import FAILURES, Unreachable, denial
-from strikelister.service.group import Member, raise_failure
-from strikelister.service.metrics import Metrics, Reading
+from strikelister.service.daemon.group import Member, raise_failure
+from strikelister.service.daemon.metrics import Metrics, Reading
+from strikelister.service.daemon.timer import Clock
+from strikelister.service.daemon.worker import Worker
+from strikelister.service.kafka.batches import use_lean_batches
+from strikelister.service.kafka.diagnosis import FAILURES, Unreachable, denial
+from strikelister.service.kafka.tasks import abandon
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
-from strikelister.service.tasks import abandon
-from strikelister.service.timer import Clock
 from strikelister.service.topics import check_topics
-from strikelister.service.worker import Worker
 
 log = structlog.get_logger()
 

@@ -9,8 +9,8 @@ from aiokafka import AIOKafkaProducer, TopicPartition, errors
 from aiokafka.producer import sender
 
 from strikelister.errors import UserError
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.reading import started
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.reading import started
 
 # A transaction cannot begin until the broker has written the last one's markers, which takes it a
 # few milliseconds. aiokafka would wait 20 before it asks again.

@@ -12,17 +12,17 @@ from strikelister.engine import snapshot
 from strikelister.errors import Reason, Refusal
 from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.batches import Record
-from strikelister.service.metrics import Metrics, Reading
-from strikelister.service.outbox import Outbox
-from strikelister.service.reading import committed_consumer, end_offsets, started
-from strikelister.service.restore import restore
+from strikelister.service.daemon.metrics import Metrics, Reading
+from strikelister.service.daemon.outbox import Outbox
+from strikelister.service.daemon.restore import restore
+from strikelister.service.daemon.standing import Standings
+from strikelister.service.daemon.timer import Clock, is_due
+from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
+from strikelister.service.kafka.transaction import commit, fence
 from strikelister.service.settings import Settings
-from strikelister.service.standing import Standings
 from strikelister.service.state import pack, progress_record, state_record
-from strikelister.service.timer import Clock, is_due
 from strikelister.service.topics import kept_offsets
-from strikelister.service.transaction import commit, fence
 
 log = structlog.get_logger()
 

@@ -6,12 +6,12 @@ from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions
 
 from strikelister.errors import UserError
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.diagnosis import diagnose
-from strikelister.service.reading import CALL_SECONDS, committed_consumer, started
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import diagnose
+from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
+from strikelister.service.kafka.transaction import Outgoing, commit, fence
 from strikelister.service.state import NO_BOOK, Stored, progress_record, read_state, state_record
 from strikelister.service.topics import administering, await_topics, kept_offsets
-from strikelister.service.transaction import Outgoing, commit, fence
 
 Plan = list[tuple[str, list[Outgoing]]]  # each step in words, and the records that make it
 

@@ -13,12 +13,17 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from strikelister.errors import UserError
 from strikelister.formats.dead_letter import DeadLetter
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.dead_letters import read_letters
-from strikelister.service.diagnosis import diagnose, explained
-from strikelister.service.publishing import Place, Publisher
-from strikelister.service.reading import CALL_SECONDS, committed_consumer, end_offsets, started
-from strikelister.service.tasks import run
+from strikelister.service.clients.dead_letters import read_letters
+from strikelister.service.clients.publishing import Place, Publisher
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.diagnosis import diagnose, explained
+from strikelister.service.kafka.reading import (
+    CALL_SECONDS,
+    committed_consumer,
+    end_offsets,
+    started,
+)
+from strikelister.service.kafka.tasks import run
 
 
 def submit(

@@ -12,10 +12,10 @@ from strikelister.errors import Reason, Refusal
 from strikelister.formats.dead_letter import DeadLetter
 from strikelister.formats.outbound import encode
 from strikelister.market.prices import format_ladder
-from strikelister.service.batches import Record
-from strikelister.service.connection import KafkaSettings
-from strikelister.service.metrics import Metrics
-from strikelister.service.transaction import Outgoing
+from strikelister.service.daemon.metrics import Metrics
+from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.transaction import Outgoing
 
 log = structlog.get_logger()
 

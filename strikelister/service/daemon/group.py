@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Iterable
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from strikelister.errors import UserError
-from strikelister.service.reading import committed_consumer, started
+from strikelister.service.kafka.reading import committed_consumer, started
 from strikelister.service.settings import Settings
 
 

@@ -1,0 +1,95 @@
+"""Import paths of earlier releases, and where their names are now.
+
+To move a module, or some of its names, add a line to MOVED. The old path then still imports, and
+a name that it lacks is read from (or set on) the first of the new modules that has it.
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import cache
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+# Both sides are written without the leading "strikelister."
+MOVED: dict[str, list[str]] = {
+    "service.batches": ["service.kafka.batches"],
+    "service.connection": ["service.kafka.connection"],
+    "service.credentials": ["service.kafka.credentials"],
+    "service.daemon": ["service.daemon.replica"],
+    "service.dead_letters": ["service.clients.dead_letters"],
+    "service.diagnosis": ["service.kafka.diagnosis"],
+    "service.group": ["service.daemon.group"],
+    "service.headers": ["service.kafka.headers"],
+    "service.metrics": ["service.daemon.metrics"],
+    "service.mirror": ["service.mirror.copying"],
+    "service.mirror_settings": ["service.mirror.settings"],
+    "service.mqtt": ["service.mirror.mqtt"],
+    "service.outbox": ["service.daemon.outbox"],
+    "service.publishing": ["service.clients.publishing"],
+    "service.reading": ["service.kafka.reading"],
+    "service.repair": ["service.clients.repair"],
+    "service.requests": ["service.clients.requests"],
+    "service.restore": ["service.daemon.restore"],
+    "service.standing": ["service.daemon.standing"],
+    "service.tasks": ["service.kafka.tasks"],
+    "service.timer": ["service.daemon.timer"],
+    "service.transaction": ["service.kafka.transaction"],
+    "service.verdicts": ["service.clients.verdicts"],
+    "service.worker": ["service.daemon.worker"],
+}
+
+_ROOT = "strikelister."
+
+
+class _OldPath(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name == "__all__":
+            modules = [self, *self._homes()]
+            return [each for it in modules for each in vars(it) if not each.startswith("_")]
+        if (home := self._home(name)) and name in vars(home):
+            return getattr(home, name)
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        ModuleType.__setattr__(self._home(name) or self, name, value)
+
+    def __delattr__(self, name: str) -> None:
+        ModuleType.__delattr__(self._home(name) or self, name)
+
+    def _homes(self) -> list[ModuleType]:
+        return [import_module(_ROOT + it) for it in MOVED[self.__name__.removeprefix(_ROOT)]]
+
+    @cache  # noqa: B019 (modules live for ever), so a name that is deleted can be set again
+    def _home(self, name: str) -> ModuleType | None:
+        own = vars(self)
+        if name.startswith("__") or name in own:
+            return None
+        if PathFinder.find_spec(name, own.get("__path__", [])):  # a submodule, being imported
+            return None
+        return next((home for home in self._homes() if name in vars(home)), None)
+
+
+class _Importer:
+    """Finds each old path, and runs the file that is still there, if one is."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if not name.startswith(_ROOT) or name.removeprefix(_ROOT) not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader_state, spec.loader = spec.loader, self  # type: ignore[assignment]
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _OldPath(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__spec__ and (loader := module.__spec__.loader_state):
+            loader.exec_module(module)
+
+
+def keep_old_paths() -> None:
+    sys.meta_path.insert(0, _Importer())

@@ -1,0 +1,1 @@
+"""Connecting to Kafka, reading from it and writing transactions, each with a deadline."""

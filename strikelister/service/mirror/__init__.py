@@ -1,0 +1,1 @@
+"""The copy of the listings on MQTT."""
