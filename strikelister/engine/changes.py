@@ -101,6 +101,8 @@ class DayComplete(Record):
     waiting: tuple[str, ...]
     count: int
     checksum: str
+    rules: str | None = None  # the rule set's name
+    rules_digest: str | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 DAY = timedelta(days=1)
 YEARS = range(1980, 2100)  # a date outside these is a slip, not history or planning
+MORNING_ENDS = time(11)  # no market has closed by then, even on a short day
 
 Holidays: TypeAlias = Callable[[int], Mapping[date, str]]  # a year's closed days, with names
 
@@ -56,5 +57,9 @@ class Calendar:
         return self.on_or_after(local.date() + DAY * (local.time() >= self.day_ends))
 
     def settlement_date(self, moment: datetime) -> date:
-        """What sums a day up belongs to the business day that it is sent on, or the one before."""
-        return self.on_or_before(moment.astimezone(self.zone).date())
+        """The business day that a settlement, report or close sent at this moment sums up.
+
+        In the morning that is the day before. Midnight exactly is a date written as a time.
+        """
+        local = moment.astimezone(self.zone)
+        return self.on_or_before(local.date() - DAY * (time.min < local.time() < MORNING_ENDS))

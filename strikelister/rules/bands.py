@@ -31,6 +31,7 @@ class Band(Table):
     moves_around: Centre = "price"
     tie: Literal["larger", "smaller"] = "larger"
     moved_by: Annotated[tuple[PriceType, ...], Field(min_length=1)]
+    quotes_move: Literal["both-ways", "their-way"] = "both-ways"  # their-way: bids up, offers down
 
     @model_validator(mode="after")
     def _redrawn_by_settlements(self) -> Self:

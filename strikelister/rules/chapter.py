@@ -68,6 +68,9 @@ class Limits(Table):
 
 class Expiry(Table):
     rule: Text
+    weekly_rule: Text | None = None  # these three, if they have clauses of their own
+    short_dated_rule: Text | None = None
+    closure_rule: Text | None = None
     on: Literal["friday-before-month", "last-thursday"]
     before_holiday: Text | None = None  # last-thursday: in this holiday's month, the one before it
     closure_moves_to: Literal["next", "previous"] = "previous"
@@ -93,6 +96,7 @@ class Strikes(Table):
     series_rule: Text
     request_rule: Text
     delist_rule: Text | Literal[False] = False
+    delist_on_previous_report: bool = False  # accept the report of the business day before
     share_rule: Text | Literal[False] = False
 
 
@@ -120,6 +124,7 @@ class Flex(Table):
 
 class Chapter(Table):
     product: Root
+    aliases: tuple[Root, ...] = ()  # what price files may call the futures instead
     chapter: Text
     title: Text
     futures: Months

@@ -30,7 +30,7 @@ class Cycles:
     """One chapter's series, on one calendar."""
 
     def __init__(self, chapter: Chapter, calendar: Calendar) -> None:
-        self._chapter = chapter
+        self.chapter = chapter
         self._calendar = calendar
         self._roots = chapter.option_roots
         self._of_month = lru_cache(512)(self._specs)
@@ -47,13 +47,23 @@ class Cycles:
 
     def months(self, root: str) -> str:
         """The codes of the months that a root's cycle draws on: none, if it is withdrawn."""
-        cycle = self._chapter.series.get(root)
+        cycle = self.chapter.series.get(root)
         return "".join(nearest.months for nearest in cycle.nearest) if cycle else ""
+
+    def expiry_rule(self, spec: Spec) -> str:
+        """The clause under which a series ends on its last day."""
+        expiry = self.chapter.expiry
+        if expiry.closure_rule and self._calendar.closures:
+            due = Cycles(self.chapter, self._calendar.scheduled).spec(spec.name, spec.last_day)
+            if due and due.last_day in self._calendar.closures - {spec.last_day}:
+                return expiry.closure_rule
+        own = {"weekly": expiry.weekly_rule, "short_dated": expiry.short_dated_rule}
+        return own.get(spec.kind) or expiry.rule
 
     def bands(self, spec: Spec, day: date) -> dict[str, Band]:
         return {
             name: band
-            for name, band in self._chapter.bands.items()
+            for name, band in self.chapter.bands.items()
             if any(self._covers(scope, spec, day) for scope in band.applies_to)
         }
 
@@ -75,7 +85,7 @@ class Cycles:
     def _on(self, day: date) -> dict[str, Spec]:
         """The series that the cycles list for a day, by root and then by expiry."""
         listed: dict[str, Spec] = {}
-        for root, cycle in self._chapter.series.items():
+        for root, cycle in self.chapter.series.items():
             found = {
                 spec
                 for nearest in cycle.nearest
@@ -90,7 +100,7 @@ class Cycles:
                 yield from (spec for spec in self._of_month(root, month) if spec.last_day >= day)
 
     def _specs(self, root: str, month: Month) -> tuple[Spec, ...]:
-        chapter, cycle = self._chapter, self._chapter.series[root]
+        chapter, cycle = self.chapter, self.chapter.series[root]
         if cycle.kind == "weekly":
             return tuple(self._weeklies(root, month))
         name, last_day = root + month.code, self._last_day(self._due(month))
@@ -113,12 +123,12 @@ class Cycles:
         for week, friday in enumerate((first + WEEK * n for n in range(5)), 1):
             monthly = next(near for near in map(month.plus, count()) if self._due(near) >= friday)
             if Month.of(friday) == month and friday != self._due(monthly):
-                future = self._chapter.product + monthly.onward(self._chapter.futures).code
+                future = self.chapter.product + monthly.onward(self.chapter.futures).code
                 name = f"{root}{week}{month.code}"
                 yield Spec(name, root, month, "weekly", future, self._last_day(friday))
 
     def _due(self, month: Month) -> date:
-        return scheduled_day(self._chapter.expiry, self._calendar, month)
+        return scheduled_day(self.chapter.expiry, self._calendar, month)
 
     def _last_day(self, due: date) -> date:
-        return last_trading_day(self._chapter.expiry, self._calendar, due)
+        return last_trading_day(self.chapter.expiry, self._calendar, due)

@@ -10,15 +10,27 @@ from strikelister.rules.cycles import Cycles
 
 
 class Product:
-    """`versions` gives each text of the chapter by its first day, starting from `date.min`."""
+    """`versions` gives each text of the chapter by its first day, starting from `date.min`.
 
-    def __init__(self, versions: Mapping[date, Chapter], calendar: Calendar) -> None:
+    `ordered[a, b]` is the text of day `a` under the government orders that followed, up to `b`'s.
+    """
+
+    def __init__(
+        self,
+        versions: Mapping[date, Chapter],
+        calendar: Calendar,
+        ordered: Mapping[tuple[date, date], Chapter] | None = None,
+    ) -> None:
         self.versions = dict(sorted(versions.items()))
         self.calendar = calendar
         self.name = self.versions[date.min].product
         self.option_roots = {root for it in self.versions.values() for root in it.option_roots}
+        self.rules_name: str | None = None  # of the rule set that it was loaded with
+        self.rules_digest: str | None = None
         self._starts = list(self.versions)
         self._cycles = {start: Cycles(it, calendar) for start, it in self.versions.items()}
+        self._ordered = {days: Cycles(it, calendar) for days, it in (ordered or {}).items()}
+        self.orders = sorted({order for _, order in self._ordered})
 
     def on(self, day: date) -> Chapter:
         """The chapter that governs what is listed at a day's open."""
@@ -26,6 +38,14 @@ class Product:
 
     def cycles(self, day: date) -> Cycles:
         return self._cycles[self._start(day)]
+
+    def fixed(self, first_day: date, day: date) -> Cycles:
+        """What a series is held to on `day`: the text of its first day, and government orders."""
+        start = self._start(first_day)
+        for order in reversed(self.orders):
+            if start < order <= day:
+                return self._ordered[start, order]
+        return self._cycles[start]
 
     def _start(self, day: date) -> date:
         return self._starts[bisect_right(self._starts, day) - 1]

@@ -1,18 +1,17 @@
 """A rule set: a calendar and the products on it, loaded and checked as a whole."""
 
-from datetime import date
-from itertools import pairwise
+import json
+from hashlib import sha256
 from pathlib import Path
-
-from pydantic import BaseModel
+from typing import Any
 
 from strikelister.errors import UserError
 from strikelister.market.symbols import split_symbol
-from strikelister.rules.chapter import Chapter
-from strikelister.rules.files import CALENDAR, DEFAULT, Document, read_documents
+from strikelister.rules.amendments import read_product
+from strikelister.rules.files import CALENDAR, DEFAULT, Document, built_in, read_documents
 from strikelister.rules.holidays import CalendarFile
 from strikelister.rules.product import Product
-from strikelister.rules.values import Day
+from strikelister.rules.values import Table
 
 
 class RuleSet:
@@ -20,8 +19,23 @@ class RuleSet:
         self.name = name
         self.calendar = calendar_file.calendar()
         self.products: dict[str, Product] = {}
-        self._holidays = calendar_file.holidays
+        self.aliases: dict[str, str] = {}  # from a root that price files use, to its product
+        self._calendar_file = calendar_file
         self._owners: dict[str, str] = {}
+
+    @property
+    def digest(self) -> str:
+        """Equal for two sets that say the same, however their files are named, placed or laid out.
+
+        Aliases are left out, since they change nothing that is listed.
+        """
+        meaning: dict[str, Any] = {CALENDAR: _said(self._calendar_file)}
+        for name, product in self.products.items():
+            for day, chapter in product.versions.items():
+                meaning[f"{name} {day}"] = _said(chapter)
+                for order in product.orders:
+                    meaning[f"{name} {day} {order}"] = _said(product.fixed(day, order).chapter)
+        return sha256(_canonical(meaning).encode()).hexdigest()[:12]
 
     def product_of(self, symbol: str) -> str | None:
         """The product of a future, an option series or a spread's nearby leg, if it is here."""
@@ -33,7 +47,7 @@ class RuleSet:
         return self._owners.get(root)
 
     def _add(self, document: Document) -> None:
-        product = Product(_versions(document), self.calendar)
+        product = read_product(document, self.calendar)
         if product.name in self.products:
             raise document.error(f"product: another file already has {product.name}")
         for root in sorted({product.name, *product.option_roots}):
@@ -42,9 +56,17 @@ class RuleSet:
         for chapter in product.versions.values():
             if chapter.product != product.name:
                 raise document.error("amendments: an amendment cannot change `product`")
-            if (name := chapter.expiry.before_holiday) and name not in self._holidays:
+            if (name := chapter.expiry.before_holiday) and name not in self._calendar_file.holidays:
                 raise document.error(f"expiry.before_holiday: {CALENDAR} has no holiday {name!r}")
         self.products[product.name] = product
+
+    def _add_aliases(self, document: Document) -> None:
+        """Once every root is known, so that the order of the files does not matter."""
+        product = self.products[document.keys["product"]]
+        for alias in sorted({alias for it in product.versions.values() for alias in it.aliases}):
+            if owner := self.owner(alias) or self.aliases.get(alias):
+                raise document.error(f"aliases: {alias} already belongs to {owner}")
+            self.aliases[alias] = product.name
 
 
 def load_rules(name: str | Path = DEFAULT) -> RuleSet:
@@ -55,25 +77,25 @@ def load_rules(name: str | Path = DEFAULT) -> RuleSet:
         rules._add(document)
     if not rules.products:
         raise UserError(f"{name} has no rule file: each product needs a .toml file there.")
+    for document in documents.values():
+        rules._add_aliases(document)
+    label = str(name) if str(name) in built_in() else Path(name).resolve().name
+    digest = rules.digest
+    for product in rules.products.values():
+        product.rules_name, product.rules_digest = label, digest
     return rules
 
 
-class _Amendment(BaseModel, extra="allow"):
-    effective: Day
+def _said(table: Table) -> dict[str, Any]:
+    """Without defaults, so that a key which a later release adds changes no digest."""
+    return table.model_dump(mode="json", exclude_defaults=True, exclude={"aliases"})
 
 
-class _Amended(BaseModel, extra="allow"):
-    amendments: tuple[_Amendment, ...] = ()
-
-
-def _versions(document: Document) -> dict[date, Chapter]:
-    """Each amendment is laid over the text before it, as one rule set is over another."""
-    amended = document.read(_Amended)
-    if any(a.effective >= b.effective for a, b in pairwise(amended.amendments)):
-        raise document.error("amendments: each `effective` must be later than the one before")
-    text = Document(document.path, amended.model_extra or {})
-    versions = {date.min: text.read(Chapter)}
-    for amendment in amended.amendments:
-        text = text.under(Document(document.path, amendment.model_extra or {}))
-        versions[amendment.effective] = text.read(Chapter, f"amendment of {amendment.effective}: ")
-    return versions
+def _canonical(value: object) -> str:
+    """Text that ignores order, which means nothing in any table or list of a rule file."""
+    if isinstance(value, dict):
+        value = [f"{json.dumps(key)}:{_canonical(it)}" for key, it in value.items()]
+        return "{" + ",".join(sorted(value)) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(sorted(set(map(_canonical, value)))) + "]"
+    return json.dumps(value)

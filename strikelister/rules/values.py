@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from datetime import date, time
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, Strict
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Strict,
+)
 
 from strikelister.errors import quoted
 from strikelister.market.prices import SCALE, Price, PriceText, format_price, parse_price
@@ -63,9 +71,13 @@ def _must(holds: Callable[[T], object], what: str) -> AfterValidator:
 _CODES = re.compile(f"[{MONTH_CODES}]+")
 _ROOT = re.compile("[A-Z0-9]{1,7}")
 
-DistanceText = Annotated[Distance, PlainValidator(_distance)]
+DistanceText = Annotated[Distance, PlainValidator(_distance), PlainSerializer(str)]
 Step = Annotated[PriceText, _must(lambda price: price > 0, "above 0")]
-Months = Annotated[str, _must(_CODES.fullmatch, f"month codes, out of {MONTH_CODES}")]
+Months = Annotated[
+    str,
+    _must(_CODES.fullmatch, f"month codes, out of {MONTH_CODES}"),
+    PlainSerializer(lambda codes: "".join(sorted(set(codes)))),
+]
 Root = Annotated[str, _must(_ROOT.fullmatch, "one to seven capitals or digits")]
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 Count = Annotated[int, Strict(), Field(ge=1, le=60)]

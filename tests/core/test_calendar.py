@@ -104,7 +104,7 @@ def test_configuration_can_list_short_dated_autumn_months(tmp_path):
     assert spec("OCDV25", "2025-09-01", rules).underlying == "ZCZ26"
 
 
-def test_an_unscheduled_closure_moves_grains_on_and_spreads_back(tmp_path):
+def test_an_unscheduled_closure_moves_grains_and_their_spreads_on(tmp_path):
     rules = overlay(tmp_path, calendar="closures = [2027-02-19]")
     assert spec("OZCH27", "2027-02-01", rules).last_day == day("2027-02-22")
-    assert spec("KZCH27", "2027-02-01", rules).last_day == day("2027-02-18")
+    assert spec("KZCH27", "2027-02-01", rules).last_day == day("2027-02-22")
