@@ -1,38 +1,78 @@
-"""The flags of every command that reads price or chain files. Each flag defaults to None.
+"""The flags of every command that reads price or chain files, declared once."""
 
-Pass them on in this order: `ReadOptions(symbol, date_order, unit, decimal, timezone)`.
-"""
-
+import inspect
+import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from strikelister.formats.tables.options import DateOrder, DecimalMark, Unit
+from strikelister.formats.notes import Notes
+from strikelister.formats.tables.options import DateOrder, DecimalMark, ReadOptions, Unit
 
-
-def _flag(name: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Reading tables")
-
+__all__ = ["FilesArgument", "ReadOptions", "reads_files"]
 
 FilesArgument = Annotated[
     list[Path],
     typer.Argument(metavar="FILE...", help="JSON Lines or price tables; - is standard input."),
 ]
-SymbolOption = Annotated[
-    str | None,
-    _flag("--symbol", "The contract (ZCH27) or product (ZC) that a table does not name.", "SYMBOL"),
-]
-DateOrderOption = Annotated[
-    DateOrder | None, _flag("--date-order", "Whether 9/4/2015 is month first or day first.")
-]
-UnitOption = Annotated[
-    Unit | None, _flag("--unit", "What a table's prices are in, if not the chapter's unit.")
-]
-DecimalOption = Annotated[
-    DecimalMark | None, _flag("--decimal", "The decimal mark, where 1,012 could be read two ways.")
-]
-TimezoneOption = Annotated[
-    str | None,
-    _flag("--timezone", "The zone of tick times with no offset, such as America/Chicago.", "ZONE"),
-]
+
+
+def _flag(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Reading files")
+
+
+def _options(
+    *,
+    symbol: Annotated[
+        str | None,
+        _flag("--symbol", "The contract (ZCH27) or product (ZC) that a table omits.", "SYMBOL"),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        _flag("--column", "What a column holds, as in Final=settle. Repeatable.", "NAME=ROLE"),
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, _flag("--date-order", "Whether 9/4/2015 is month first or day first.")
+    ] = None,
+    unit: Annotated[
+        Unit | None, _flag("--unit", "What a table's prices are in, if not the chapter's unit.")
+    ] = None,
+    decimal: Annotated[
+        DecimalMark | None,
+        _flag("--decimal", "The decimal mark, where 1,012 could be read two ways."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        _flag("--timezone", "The zone of times with no offset, such as America/Chicago.", "ZONE"),
+    ] = None,
+    quiet: Annotated[bool, _flag("--quiet", "Do not say how each file was read.")] = False,
+    strict: Annotated[bool, _flag("--strict", "Exit with 1 after any warning.")] = False,
+) -> ReadOptions:
+    notes = Notes(lambda line: print(line, file=sys.stderr), quiet)
+    return ReadOptions(symbol, date_order, unit, decimal, timezone, columns or (), notes)
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags above, in place of its parameter `options: ReadOptions`."""
+    flags = inspect.signature(_options).parameters
+    own = [it for it in inspect.signature(command).parameters.values() if it.name != "options"]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        strict = given["strict"]
+        options = _options(**{name: given.pop(name) for name in flags})
+        try:
+            command(**given, options=options)
+        except typer.Exit as end:
+            if end.exit_code:
+                raise
+        finally:
+            options.notes.flush()
+        raise typer.Exit(1 if strict and options.notes.warnings else 0)
+
+    run.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    run.__annotations__ = {it.name: it.annotation for it in [*own, *flags.values()]}
+    return run

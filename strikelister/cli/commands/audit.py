@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from strikelister.cli import file_options
 from strikelister.cli.export import Format, print_csv, print_json
+from strikelister.cli.file_options import ReadOptions, reads_files
 from strikelister.cli.options import RulesOption, date_option
 from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
@@ -39,6 +39,7 @@ class Command(TyperCommand):
         return super().parse_args(ctx, spread)
 
 
+@reads_files
 def audit(
     chain: Annotated[
         Path, typer.Argument(metavar="CHAIN.csv", help="Columns: series, strike, open_interest.")
@@ -52,11 +53,8 @@ def audit(
     format_: Annotated[
         Format, typer.Option("--format", help="csv has a row for each strike.")
     ] = Format.TABLE,
-    symbol: file_options.SymbolOption = None,
-    date_order: file_options.DateOrderOption = None,
-    unit: file_options.UnitOption = None,
-    decimal: file_options.DecimalOption = None,
-    timezone: file_options.TimezoneOption = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Hold an exchange's option chain against the rules.
 
@@ -64,14 +62,13 @@ def audit(
     """
     from strikelister.desk.audit import BREACHES, Finding, audit
     from strikelister.formats.chain import read_chain
-    from strikelister.formats.sources import ReadOptions, read_sources
+    from strikelister.formats.sources import read_sources
     from strikelister.market.prices import format_price
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(rules)
     if str(chain) == "-" and chain in prices:
         raise UserError("Standard input can be read only once: give - once.")
-    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
     strikes = read_chain(chain, rule_set, on, options)
     with Reading() as reading:
         sources = read_sources(prices, rule_set, options, reading.progress)

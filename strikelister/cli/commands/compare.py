@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli import file_options
 from strikelister.cli.export import print_json
+from strikelister.cli.file_options import FilesArgument, ReadOptions, reads_files
 from strikelister.cli.options import RulesOption
 from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
@@ -23,8 +23,9 @@ class Format(StrEnum):
     JSON = "json"
 
 
+@reads_files
 def compare(
-    files: file_options.FilesArgument,
+    files: FilesArgument,
     against: Annotated[
         str, typer.Option(metavar="SET", help="The other rules: a built-in set or a directory.")
     ],
@@ -38,22 +39,18 @@ def compare(
     format_: Annotated[
         Format, typer.Option("--format", help="json names every day near an edge.")
     ] = Format.TABLE,
-    symbol: file_options.SymbolOption = None,
-    date_order: file_options.DateOrderOption = None,
-    unit: file_options.UnitOption = None,
-    decimal: file_options.DecimalOption = None,
-    timezone: file_options.TimezoneOption = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Replay history under two rule sets, and set the results side by side.
 
     Refused rows go to stderr, and the exit status is then 1.
     """
     from strikelister.desk.comparison import Comparison, compare
-    from strikelister.formats.sources import ReadOptions, read_sources
+    from strikelister.formats.sources import read_sources
     from strikelister.rules.ruleset import load_rules
 
     sets = load_rules(rules), load_rules(against)
-    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
     with Reading() as reading:
         widest = max(sets, key=lambda it: len(it.products))
         sources = read_sources(files, widest, options, reading.progress)

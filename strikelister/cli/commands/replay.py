@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli import file_options
+from strikelister.cli.file_options import FilesArgument, ReadOptions, reads_files
 from strikelister.cli.options import RulesOption
 from strikelister.cli.reading_files import Reading
 
@@ -18,17 +18,15 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
 
+@reads_files
 def replay(
-    files: file_options.FilesArgument,
+    files: FilesArgument,
     rules: RulesOption = "as-written",
     format_: Annotated[
         Format, typer.Option("--format", help="A summary, or the output topic's records.")
     ] = Format.TABLE,
-    symbol: file_options.SymbolOption = None,
-    date_order: file_options.DateOrderOption = None,
-    unit: file_options.UnitOption = None,
-    decimal: file_options.DecimalOption = None,
-    timezone: file_options.TimezoneOption = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Apply the rules to prices in files, without Kafka.
 
@@ -38,12 +36,11 @@ def replay(
     from strikelister.formats.intake import Intake
     from strikelister.formats.outbound import encode
     from strikelister.formats.replay import replay
-    from strikelister.formats.sources import ReadOptions, read_sources
+    from strikelister.formats.sources import read_sources
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(rules)
     intake, summary = Intake(rule_set), Summary()
-    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
     with Reading(show_progress=format_ is Format.TABLE or not sys.stdout.isatty()) as reading:
         sources = read_sources(files, rule_set, options, reading.progress)
         for change in replay(intake, sources, reading.refuse):

@@ -7,13 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli.file_options import (
-    DateOrderOption,
-    DecimalOption,
-    SymbolOption,
-    TimezoneOption,
-    UnitOption,
-)
+from strikelister.cli.file_options import reads_files
 from strikelister.cli.kafka_options import (
     BootstrapOption,
     DaemonRulesOption,
@@ -34,6 +28,7 @@ EXAMPLE = (
 )
 
 
+@reads_files
 def send(
     files: Annotated[
         list[Path] | None,
@@ -47,11 +42,8 @@ def send(
     bootstrap: BootstrapOption = None,
     rules: DaemonRulesOption = None,
     settings_file: SettingsOption = None,
-    symbol: SymbolOption = None,
-    date_order: DateOrderOption = None,
-    unit: UnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Put prices on the ticks topic, then a running market's option chain if one is given.
 
@@ -65,7 +57,6 @@ def send(
     if (chain is None) != (on is None):
         raise UserError("--chain and --on go together: the chain, and the trade date it is for.")
     settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
-    options = ReadOptions(symbol, date_order, unit, decimal, timezone)
     adoption = _adoption(chain, ruleset, on, options) if chain and on else []
     reading = Reading()
     sources = read_sources(files or [], ruleset, options, reading.progress)

@@ -1,7 +1,10 @@
 """What a person can say about a file that does not say it itself."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
+
+from strikelister.formats.notes import Notes
 
 
 class DateOrder(StrEnum):
@@ -28,3 +31,5 @@ class ReadOptions:
     unit: Unit | None = None
     decimal: DecimalMark | None = None
     timezone: str | None = None
+    columns: Sequence[str] = ()  # each NAME=ROLE
+    notes: Notes = field(default_factory=Notes, compare=False, repr=False)
