@@ -10,11 +10,11 @@ from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
+from strikelister.formats.stream import BLOCK, MIB, Stream
 from strikelister.formats.tables.contracts import is_contract, tidy
 from strikelister.formats.tables.layout import read_tables
 from strikelister.formats.tables.options import ReadOptions
 from strikelister.formats.tables.prices import PRICE_TABLE, Entry, PriceTable
-from strikelister.formats.tables.stream import BLOCK, Stream, decode_line
 from strikelister.rules.ruleset import RuleSet
 
 __all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
@@ -22,7 +22,8 @@ __all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
 Record: TypeAlias = tuple[int, bytes | Refusal]  # line number; one message, or why there is none
 Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many (None: unknown)
 
-_LONGEST_LINE = 4 * BLOCK  # past any record's limit; a longer line is not even kept
+_LONGEST_MESSAGE = 4 * BLOCK  # past any record's limit: such a line is not even sent
+_ENDLESS_LINE = 16 * MIB  # reading stops, since the line may never end
 _JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
 _INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
 _BATCH = 4096
@@ -114,22 +115,14 @@ def _is_log(stream: Stream) -> bool:
 
 def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[Record]]:
     """A log's lines, a block at a time, so that no Python code runs for each."""
-    newline = b"\r" if b"\r" in stream.head and b"\n" not in stream.head else b"\n"
-    number, tail, skipping = 1, b"", False
-    for block in chain(stream, [newline]):
-        block = tail + block
-        *lines, tail = block.split(newline)
-        if not block.isascii():
-            lines = [decode_line(line).encode() for line in lines]
-        if skipping and lines:
-            lines[0], skipping = b"", False
+    number = 1
+    for lines in stream.lines(_ENDLESS_LINE):
+        if len(lines[0]) > _LONGEST_MESSAGE:  # the others are within a block
+            detail = f"the line is over {_LONGEST_MESSAGE} bytes long; write one message a line"
+            yield [(number, Refusal(Reason.TOO_LARGE, detail))]
+            lines[0] = b""
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
         number += len(lines)
-        if len(tail) > _LONGEST_LINE:
-            if not skipping:
-                detail = f"the line is over {_LONGEST_LINE} bytes long; write one message a line"
-                yield [(number, Refusal(Reason.TOO_LARGE, detail))]
-            tail, skipping = b"", True
         report(stream.position)
 
 
