@@ -62,11 +62,15 @@ service:
 podDisruptionBudget:
   enabled: true
 
-# Runs `strikelister topics create` before each install and upgrade. It changes no existing topic.
+# Runs `strikelister topics create` before each install, and each upgrade that leaves a replica
+# running. It changes no existing topic.
 topicsJob:
   enabled: true
   partitions: null  # of the ticks topic; 1 if it is new
-  replicationFactor: null  # 3, or one a broker if there are fewer
+  replicationFactor: null  # 3, or one a broker if the cluster has fewer
+  # For one upgrade, with the replicas stopped: true runs `strikelister topics repair` instead, and
+  # skip-lost-ticks runs it with that flag. docs/deploy.md has the steps.
+  repair: false
   kafka: {}  # `tls` and `sasl` as above, where the job logs in as another user
 
 # Lets in only HTTP to the daemon, and lets out only DNS and what `egress` allows.

@@ -33,3 +33,11 @@ namespace: {{ $root.Release.Namespace | quote }}
 labels:
   {{- toYaml $labels | nindent 2 }}
 {{- end }}
+
+{{/*
+When the topics job runs. Topics that await a repair fail its check, which must not hold up the
+upgrade that stops the replicas for that repair.
+*/}}
+{{- define "strikelister.topicsHook" -}}
+pre-install{{ if or (int .Values.replicaCount) .Values.topicsJob.repair }},pre-upgrade{{ end }}
+{{- end }}

@@ -10,7 +10,7 @@ metadata:
   {{- if eq $component "topics" }}
   # In place before the job runs, for a namespace that denies by default.
   annotations:
-    helm.sh/hook: pre-install,pre-upgrade
+    helm.sh/hook: {{ include "strikelister.topicsHook" $ }}
     helm.sh/hook-weight: "-1"
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
   {{- end }}
@@ -32,6 +32,9 @@ spec:
     - ports:
         - {protocol: UDP, port: 53}
         - {protocol: TCP, port: 53}
+        # A policy sees the port of the DNS pod, not of its Service. OpenShift's listens on 5353.
+        - {protocol: UDP, port: 5353}
+        - {protocol: TCP, port: 5353}
     {{- with $.Values.networkPolicy.egress }}
     {{- toYaml . | nindent 4 }}
     {{- else }}

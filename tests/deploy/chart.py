@@ -39,6 +39,14 @@ class Release:
     def all(self, *kinds):
         return [each for each in self.resources if each["kind"] in kinds]
 
+    def hooks(self, moment):
+        """The kinds of resource that Helm creates at a moment such as pre-upgrade."""
+        return {
+            each["kind"]
+            for each in self.resources
+            if moment in each["metadata"].get("annotations", {}).get("helm.sh/hook", "").split(",")
+        }
+
     def pods(self):
         """Pod templates, by the name of their Deployment or Job."""
         owners = self.all("Deployment", "Job")

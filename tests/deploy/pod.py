@@ -34,7 +34,7 @@ class Pod:
         self._mounted = [path for path, volume in mounts.items() if "emptyDir" not in volume]
         for path in self._mounted:
             self._mount(Path(self._moved(path)), _files(mounts[path], release, secrets))
-        self._root.mkdir(exist_ok=True)
+        self._root.mkdir(parents=True, exist_ok=True)
         env = {each["name"]: self._moved(each["value"]) for each in self.container["env"]}
         with (self._root / "log").open("wb") as log:
             self.process = subprocess.Popen(

@@ -106,10 +106,26 @@ def test_network_policies_let_out_dns_and_the_brokers(everything):
         rules = everything["NetworkPolicy", f"strikelister-{name}"]["spec"]["egress"]
         return {port["port"] for rule in rules for port in rule["ports"]}
 
-    assert ports("daemon") == ports("topics") == {53, 9093, 9094}
-    assert ports("mqtt-mirror") == {53, 9093, 9094, 8883}
+    assert ports("daemon") == ports("topics") == {53, 5353, 9093, 9094}
+    assert ports("mqtt-mirror") == {53, 5353, 9093, 9094, 8883}
     [ingress] = everything["NetworkPolicy", "strikelister-daemon"]["spec"]["ingress"]
     assert ingress["from"] == EVERYTHING["networkPolicy"]["from"]
+
+
+def test_no_hook_holds_up_the_upgrade_that_stops_the_replicas(everything):
+    stopped = Release(EVERYTHING | {"replicaCount": 0})
+    assert everything.hooks("pre-upgrade") == stopped.hooks("pre-install")
+    assert everything.hooks("pre-upgrade") == {"Job", "NetworkPolicy"}
+    assert not stopped.hooks("pre-upgrade")
+
+
+def test_a_repair_runs_with_no_replica_and_logs_in_as_the_daemon():
+    job = EVERYTHING["topicsJob"] | {"repair": "skip-lost-ticks"}
+    release = Release(EVERYTHING | {"replicaCount": 0, "topicsJob": job})
+    assert release.hooks("pre-upgrade") == {"Job", "NetworkPolicy"}
+    [container] = release.pods()["strikelister-topics"]["spec"]["containers"]
+    assert container["args"] == ["topics", "repair", "--skip-lost-ticks"]
+    assert {"name": "STRIKELISTER_SASL_USERNAME", "value": "lister"} in container["env"]
 
 
 def test_each_pod_mounts_only_its_own_secrets(everything):

@@ -4,6 +4,7 @@ import json
 import subprocess
 
 import pytest
+from confluent_kafka.admin import NewPartitions
 
 from tests.clients.mosquitto import Mosquitto
 from tests.clients.secured import PASSWORD, Certificates, SecuredBroker
@@ -66,6 +67,32 @@ def test_rule_files_pins_and_partitions_from_values(topics, tmp_path):
     create_topics(release, tmp_path)
     with Pod(release, "strikelister", tmp_path) as daemon:
         assert list_corn(topics, daemon, 2) == ("2015-10-30", list(range(400, 481, 10)))
+
+
+def test_the_manuals_steps_move_corn_to_a_new_partition(topics, tmp_path):
+    def upgrade(step, chosen):
+        release = Release(chosen)
+        if "Job" in release.hooks("pre-upgrade"):
+            create_topics(release, tmp_path / step)
+        return release
+
+    chosen = values(topics)
+    with Pod(upgrade("install", chosen), "strikelister", tmp_path / "install") as daemon:
+        list_corn(topics, daemon)
+        daemon.process.terminate()
+        assert daemon.exit_status() == 0
+    admin = topics.broker.admin()
+    admin.create_partitions([NewPartitions(topics.ticks, 2)])[topics.ticks].result(60)
+    wait_until(lambda: len(admin.list_topics(timeout=30).topics[topics.ticks].partitions) == 2)
+
+    upgrade("stop", chosen | {"replicaCount": 0})
+    chosen["settings"]["partition_pins"] = {"ZC": 1}
+    upgrade("repair", chosen | {"replicaCount": 0, "topicsJob": {"repair": True}})
+    with Pod(upgrade("start", chosen), "strikelister", tmp_path / "start"):
+        published = len(topics.broker.values(topics.listings))
+        topics.broker.produce(topics.ticks, [CORN[1].replace("28", "29")], key="ZC", partition=1)
+        following = topics.broker.values(topics.listings, at_least=published + 1)[published]
+        assert json.loads(following)["seq"] == published + 1
 
 
 def test_a_wrong_rule_file_ends_the_pod_and_is_named(topics, tmp_path):
