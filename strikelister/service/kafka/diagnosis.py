@@ -34,6 +34,11 @@ async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
 
     Raises Unreachable, MissingTopic, or a plain UserError for a certificate, password or ACL.
     """
+    return {name: len(each) for name, each in (await partitions_of(settings, *topics)).items()}
+
+
+async def partitions_of(settings: KafkaSettings, *topics: str) -> dict[str, list[dict[str, Any]]]:
+    """As `diagnose`, but all that Kafka says of each partition, such as `replicas` and `isr`."""
     seeds = [(host, port) for host, port, _ in collect_hosts(settings.bootstrap, randomize=False)]
     metadata = await _ask_any(settings, seeds, topics)
     advertised = [(broker["host"], broker["port"]) for broker in metadata["brokers"]]
@@ -47,7 +52,6 @@ async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
                 f"{settings.bootstrap} answers, but its advertised.listeners sends clients to an "
                 f"address that does not. {error}"
             ) from None
-    counts = {}
     for topic in metadata["topics"]:
         name, problem = topic["topic"], errors.for_code(topic["error_code"])
         if problem is errors.TopicAuthorizationFailedError:
@@ -57,8 +61,7 @@ async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
                 f"There is no topic {name} at {settings.bootstrap}; "
                 "check its name, or run `strikelister topics create`."
             )
-        counts[name] = len(topic["partitions"])
-    return counts
+    return {topic["topic"]: topic["partitions"] for topic in metadata["topics"]}
 
 
 def denial(error: BaseException) -> str | None:
