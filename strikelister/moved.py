@@ -35,6 +35,7 @@ MOVED: dict[str, list[str]] = {
     "service.standing": ["service.daemon.standing"],
     "service.tasks": ["service.kafka.tasks"],
     "service.timer": ["service.daemon.timer"],
+    "service.topics": ["service.clients.creating"],
     "service.transaction": ["service.kafka.transaction"],
     "service.verdicts": ["service.clients.verdicts"],
     "service.worker": ["service.daemon.worker"],

@@ -1,30 +1,45 @@
-"""The four topics: how they are created, and what the daemon requires of them."""
+"""The four topics: what the daemon requires of them, and what it only warns of."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from strikelister.errors import UserError
 from strikelister.service.kafka.connection import KafkaSettings
-from strikelister.service.kafka.diagnosis import MissingTopic, diagnose
+from strikelister.service.kafka.diagnosis import MissingTopic, diagnose, partitions_of
 from strikelister.service.kafka.reading import CALL_SECONDS
 
-_DAY_MS = 86_400_000
-_ROOMY = {"max.message.bytes": str(8 << 20)}
-_DELETE = {"cleanup.policy": "delete"}
-_FOR_EVER = _DELETE | {"retention.ms": "-1", "retention.bytes": "-1"}
-_COMPACT = {"cleanup.policy": "compact"}
-# A restore reads whatever is not yet compacted, so keep that small.
-_COMPACT_SOON = {
-    "segment.bytes": str(16 << 20),
-    "segment.ms": "900000",
-    "delete.retention.ms": "900000",
-    "min.cleanable.dirty.ratio": "0.1",
-}
+COPIES = 3
+IN_SYNC = 2
+DAY_MS = 86_400_000
+
+Config = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A way in which a topic could lose records, though it works today."""
+
+    topic: str
+    kind: str  # a metric's label
+    advice: str
+
+
+def required(settings: KafkaSettings) -> dict[str, Config]:
+    """Each topic, and the settings without which it is sure to lose records."""
+    delete = {"cleanup.policy": "delete"}
+    return {
+        settings.ticks_topic: delete,
+        settings.listings_topic: delete | {"retention.ms": "-1", "retention.bytes": "-1"},
+        settings.dead_letters_topic: delete,
+        settings.state_topic: {"cleanup.policy": "compact"},
+    }
 
 
 @contextlib.asynccontextmanager
@@ -39,53 +54,6 @@ async def administering(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminC
         await admin.close()
 
 
-async def create_topics(
-    settings: KafkaSettings, partitions: int | None, replicas: int | None
-) -> list[str]:
-    """Create those that are missing, change none that exists, and say what was done."""
-    await diagnose(settings)
-    existing: dict[str, int] = {}
-    for name in _required(settings):
-        with contextlib.suppress(MissingTopic):
-            existing |= await diagnose(settings, name)
-    count = existing.get(settings.ticks_topic, partitions or 1)
-    if partitions not in (None, count):
-        raise UserError(
-            f"{settings.ticks_topic} exists with {count} partition(s), not {partitions}; leave "
-            "out --partitions, or add them with Kafka's tools and run `strikelister topics repair`."
-        )
-    wanted = {
-        settings.ticks_topic: (count, _DELETE | {"retention.ms": str(7 * _DAY_MS)}),
-        settings.listings_topic: (1, _FOR_EVER | _ROOMY),
-        settings.dead_letters_topic: (1, _DELETE | _ROOMY | {"retention.ms": str(30 * _DAY_MS)}),
-        settings.state_topic: (count, _COMPACT | _COMPACT_SOON | _ROOMY),
-    }
-    report = []
-    async with administering(settings) as admin:
-        replicas = replicas or min(3, len((await admin.describe_cluster())["brokers"]))
-        durable = {"min.insync.replicas": "2"} if replicas >= 3 else {}
-        for name, (size, config) in wanted.items():
-            topic = NewTopic(name, size, replicas, topic_configs=config | durable)
-            if name not in existing and await _create(admin, topic):
-                report.append(
-                    f"Created {name}: {size} partition(s), replication factor {replicas}."
-                )
-            else:
-                report.append(f"{name} exists.")
-    await await_topics(settings)
-    return report
-
-
-async def _create(admin: AIOKafkaAdminClient, topic: NewTopic) -> bool:
-    [(_, code, message)] = (await admin.create_topics([topic])).topic_errors
-    problem = errors.for_code(code)
-    if problem is errors.TopicAuthorizationFailedError:
-        raise problem(topic.name)
-    if problem not in (errors.NoError, errors.TopicAlreadyExistsError):
-        raise UserError(f"Kafka refused to create {topic.name}: {message or problem.__name__}")
-    return problem is errors.NoError
-
-
 async def await_topics(settings: KafkaSettings) -> int:
     """check_topics, allowing a few seconds for the brokers to hear of a change just made."""
     for _ in range(25):
@@ -97,17 +65,10 @@ async def await_topics(settings: KafkaSettings) -> int:
 
 async def check_topics(settings: KafkaSettings) -> int:
     """Refuse topics that are missing or would lose records. Return the input's partition count."""
-    required = _required(settings)
-    counts = await diagnose(settings, *required)
-    async with administering(settings) as admin:
-        [response] = await admin.describe_configs(
-            [ConfigResource(ConfigResourceType.TOPIC, name) for name in required]
-        )
-    for code, _, _, name, entries in response.resources:
-        if code:
-            raise errors.for_code(code)(name)
-        config = {key: value for key, value, *_ in entries}
-        for key, value in required[name].items():
+    needs = required(settings)
+    counts = await diagnose(settings, *needs)
+    for name, config in (await _configs(settings)).items():
+        for key, value in needs[name].items():
             if config.get(key, value) != value:
                 raise UserError(
                     f"Topic {name} has {key}={config[key]}, which would lose records; "
@@ -122,13 +83,55 @@ async def check_topics(settings: KafkaSettings) -> int:
     return ticks
 
 
-def _required(settings: KafkaSettings) -> dict[str, dict[str, str]]:
-    return {
-        settings.ticks_topic: _DELETE,
-        settings.listings_topic: _FOR_EVER,
-        settings.dead_letters_topic: _DELETE,
-        settings.state_topic: _COMPACT,
-    }
+async def find_risks(settings: KafkaSettings) -> list[Risk]:
+    partitions = await partitions_of(settings, *required(settings))
+    return [
+        Risk(name, kind, advice)
+        for name, config in (await _configs(settings)).items()
+        for kind, advice in _risks(settings, name, config, partitions[name])
+    ]
+
+
+def _risks(
+    settings: KafkaSettings, name: str, config: Config, partitions: list[dict[str, Any]]
+) -> Iterator[tuple[str, str]]:
+    """A setting that the cluster does not show, as a managed one may not, is taken to be right."""
+    if (copies := min(len(each["replicas"]) for each in partitions)) < COPIES:
+        advice = (
+            f"Kafka keeps {copies} of the {COPIES} copies that it takes to lose a broker safely."
+        )
+        yield "few_copies", advice
+    elif int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC:
+        advice = f"One copy is enough for a write to succeed; set min.insync.replicas={IN_SYNC}."
+        yield "min_insync", advice
+    if behind := {it for each in partitions for it in {*each["replicas"]} - {*each["isr"]}}:
+        brokers = ", ".join(map(str, sorted(behind)))
+        yield "out_of_sync", f"The copy on broker {brokers} is not in sync; look at that broker."
+    if config.get("unclean.leader.election.enable") == "true":
+        advice = "A copy that lacks records may lead; set unclean.leader.election.enable=false."
+        yield "unclean_election", advice
+    if (
+        name == settings.ticks_topic
+        and config.get("message.timestamp.type") == "CreateTime"
+        and config.get("retention.ms") != "-1"
+    ):
+        advice = "Ticks that the feed stamps with an old time are deleted before they are read"
+        yield "feed_timestamps", f"{advice}; set message.timestamp.type=LogAppendTime."
+    if name == settings.state_topic and int(config.get("delete.retention.ms", DAY_MS)) < DAY_MS:
+        advice = "A broker that is away briefly can miss that a book has moved, and bring it back"
+        yield "short_tombstones", f"{advice}; set delete.retention.ms={DAY_MS}."
+
+
+async def _configs(settings: KafkaSettings) -> dict[str, Config]:
+    asked = [ConfigResource(ConfigResourceType.TOPIC, name) for name in required(settings)]
+    async with administering(settings) as admin:
+        [response] = await admin.describe_configs(asked)
+    configs = {}
+    for code, _, _, name, entries in response.resources:
+        if code:
+            raise errors.for_code(code)(name)
+        configs[name] = {key: value for key, value, *_ in entries if value is not None}
+    return configs
 
 
 async def kept_offsets(consumer: AIOKafkaConsumer, source: TopicPartition) -> range:

@@ -45,8 +45,8 @@ def create(
     """Create the ticks, listings, dead-letter and state topics. Safe to run again."""
     import asyncio
 
+    from strikelister.service.clients.creating import create_topics
     from strikelister.service.kafka.diagnosis import explained
-    from strikelister.service.topics import create_topics
 
     settings = kafka_settings(settings_file, bootstrap)
     with explained(settings):

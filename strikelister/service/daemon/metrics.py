@@ -24,6 +24,8 @@ TICK_TYPES = (
     "flex_request",
     "listed",
     "close",
+    "bust",
+    "delist_request",
 )
 
 # name, after "strikelister_": (its one label, help)
@@ -94,6 +96,12 @@ class Metrics(Collector):
         self.refusals = self._counter("refusals", "Records sent to dead letters.", "reason")
         self.added = self._counter("strikes_added", "Strikes added.", "product")
         self.delisted = self._counter("strikes_delisted", "Strikes delisted.", "product")
+        self.withdrawn = self._counter(
+            "strikes_withdrawn", "Strikes taken back from the next open.", "product"
+        )
+        self.withdrawn_late = self._counter(
+            "strikes_withdrawn_after_open", "Those that by the clock had already opened.", "product"
+        )
         self.alarms = self._counter(
             "unlisted_open_interest", "Strikes found to have open interest but unlisted.", "product"
         )
@@ -109,14 +117,18 @@ class Metrics(Collector):
 
         self.partitions = self._gauge("partitions_owned", "Partitions assigned: 0 on a standby.")
         self._gauge("ready", "1 while /readyz answers 200.").set_function(ready)
+        self.topic_risks = self._gauge(
+            "topic_risk", "1 for each way in which a topic could lose records.", "topic", "risk"
+        )
+        self.rules = self._gauge("rules_info", "Always 1, for the rules in use.", "name", "digest")
         build = self._gauge("build_info", "Always 1.", "version")
         build.labels(version("strikelister")).set(1)
 
         for reason in Reason:
             self.refusals.labels(reason.value)
         for product in products:
-            for counter in (self.added, self.delisted, self.alarms):
-                counter.labels(product)
+            for each in self.added, self.delisted, self.withdrawn, self.withdrawn_late, self.alarms:
+                each.labels(product)
             for kind in TICK_TYPES:
                 self.ticks.labels(product, kind)
 

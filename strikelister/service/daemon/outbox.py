@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import date
 
 import structlog
 from aiokafka import TopicPartition
@@ -25,10 +26,17 @@ LOG_SECONDS = 60  # refusals take one line per reason in this time, however many
 
 
 class Outbox:
-    def __init__(self, settings: KafkaSettings, metrics: Metrics, products: int) -> None:
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        metrics: Metrics,
+        products: int,
+        has_opened: Callable[[str, date], bool] = lambda product, day: False,
+    ) -> None:
         self.records: list[Outgoing] = []
         self._settings = settings
         self._metrics = metrics
+        self._has_opened = has_opened
         self._room = FULL_BYTES + PRODUCT_BYTES * products
         self._bytes = 0
         self._changes: list[Change] = []
@@ -102,6 +110,16 @@ class Outbox:
                         "open interest in an unlisted strike",
                         series=change.series,
                         strikes=format_ladder(strikes),
+                    )
+            case StrikesDelisted(product=product, strikes=strikes, withdrawn=True):
+                self._metrics.withdrawn.labels(product).inc(len(strikes))
+                if self._has_opened(product, change.effective_date):
+                    self._metrics.withdrawn_late.labels(product).inc(len(strikes))
+                    log.error(
+                        "withdrawn after the open",
+                        series=change.series,
+                        strikes=format_ladder(strikes),
+                        opened=str(change.effective_date),
                     )
             case StrikesDelisted(product=product, strikes=strikes):
                 self._metrics.delisted.labels(product).inc(len(strikes))

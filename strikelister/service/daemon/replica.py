@@ -19,6 +19,7 @@ from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon.group import Member, raise_failure
 from strikelister.service.daemon.metrics import Metrics, Reading
+from strikelister.service.daemon.risks import watch_topics
 from strikelister.service.daemon.timer import Clock
 from strikelister.service.daemon.worker import Worker
 from strikelister.service.kafka.batches import use_lean_batches
@@ -67,6 +68,8 @@ class Daemon:
         self._rules = rules
         self._clock = clock
         self._metrics = Metrics(rules.products, self._readings, lambda: not self.not_ready())
+        for product in rules.products.values():
+            self._metrics.rules.labels(product.rules_name, product.rules_digest).set(1)
         self._stopping = asyncio.Event()
         self._member: Member | None = None
         self._workers: dict[int, tuple[Worker, asyncio.Task[None]]] = {}
@@ -110,8 +113,10 @@ class Daemon:
                 http_port=port,
             )
             work = asyncio.create_task(self._work())
+            watch = asyncio.create_task(watch_topics(self._settings, self._metrics.topic_risks))
             stopped = asyncio.create_task(self._stopping.wait())
             await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
+            watch.cancel()
             await asyncio.wait([work], timeout=EXIT_SECONDS)
         await abandon(asyncio.all_tasks() - {asyncio.current_task()})
         if not self._stopping.is_set():

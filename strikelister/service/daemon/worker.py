@@ -61,7 +61,7 @@ class Worker:
         self._owned = {name for name, home in homes.items() if home == partition}
         self._consumer = committed_consumer(settings)
         self._intake = Intake(rules, admit=self._admit)
-        self._outbox = Outbox(settings, metrics, len(self._owned))
+        self._outbox = Outbox(settings, metrics, len(self._owned), self._has_opened)
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
         # The latest date to admit: the clock's trade date, when it was last looked up.
@@ -199,6 +199,10 @@ class Worker:
     def _is_due(self, name: str, now: datetime) -> bool:
         today = self._intake.books[name].today
         return is_due(self._rules.calendar, today, now, self._standings.last_event[name])
+
+    def _has_opened(self, name: str, day: date) -> bool:
+        opens, _ = self._rules.products[name].on(day).hours.session(self._rules.calendar, day)
+        return self._clock() >= opens
 
     def _save(self, name: str) -> None:
         packed = pack(snapshot.dump(self._intake.books[name]))
