@@ -7,11 +7,11 @@ from hashlib import sha256
 from operator import not_
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import Field
+from pydantic import AwareDatetime, Field
 
 from strikelister.market.prices import Price, PriceText, format_price
 from strikelister.rules.bands import Kind
-from strikelister.rules.chapter import Exercise
+from strikelister.rules.terms import Exercise
 
 Flag = Annotated[bool, Field(exclude_if=not_)]  # written only when true
 
@@ -25,6 +25,40 @@ class Cause:
     price: PriceText | None = None
     trade_date: date
     stale: Flag = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Leg:
+    """One future of a spread. Exercising a call buys `ratio` of it, so -1 sells one."""
+
+    symbol: str
+    ratio: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Symbols:
+    """A symbol is `prefix`, a space, C or P, and the strike times its scale, padded with zeros."""
+
+    prefix: str
+    strike_scale: int
+    strike_digits: Annotated[int, Field(ge=1, le=12)]
+    underlying: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Instrument:
+    """What a listing system needs for each put and call. Sums of money are for one contract."""
+
+    multiplier: int | None = None
+    measure: str | None = None
+    currency: str
+    tick_value: PriceText | None = None
+    cabinet_premiums: tuple[PriceText, ...] | None = None
+    half_tick: PriceText | None = None
+    legs: tuple[Leg, ...] | None = None
+    trading_ends: AwareDatetime
+    exercise_cutoff: AwareDatetime
+    symbols: Symbols
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,6 +84,7 @@ class SeriesListed(Record):
     exercise_style: Exercise
     contract_size: str
     premium_tick: PriceText
+    instrument: Instrument | None = None
     rule: str
     cause: Cause
 
@@ -115,6 +150,10 @@ class FlexListed(Record):
     strike: PriceText
     exercise_style: Exercise
     last_trading_date: date
+    unit: str | None = None
+    contract_size: str | None = None
+    premium_tick: PriceText | None = None
+    instrument: Instrument | None = None
     rule: str
     cause: Cause
 

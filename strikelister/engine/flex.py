@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 from strikelister.engine.changes import Cause, FlexConverted, FlexExpired, FlexListed
 from strikelister.engine.events import FlexRequest
+from strikelister.engine.instruments import flex_fields
 from strikelister.engine.listing import Listing
 from strikelister.engine.state import FlexSeries, Series, State
 from strikelister.errors import Reason, Refusal, quoted
@@ -68,6 +69,9 @@ def open_series(listing: Listing, series: FlexSeries, day: date) -> None:
             strike=series.strike,
             exercise_style=series.exercise,
             last_trading_date=series.last_day,
+            **flex_fields(
+                listing.product, series.underlying, series.exercise, series.last_day, day
+            ),
             rule=series.nature_rule,
             cause=Cause(type="flex_request", symbol=series.underlying, trade_date=day),
         )

@@ -12,6 +12,7 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
+from strikelister.engine.instruments import series_fields, terms_for
 from strikelister.engine.state import Series, State
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
@@ -45,7 +46,7 @@ class Listing:
         """The series, published first unless it already trades by that day."""
         series = self.state.series.get(spec.name)
         if series is None:
-            terms = self.product.on(effective).terms
+            terms = terms_for(self.product, spec, effective, effective)
             series = self.state.series[spec.name] = Series(spec, terms, date.max)
         if series.first_day > effective:
             series.first_day = effective
@@ -98,8 +99,9 @@ class Listing:
         cause = Cause(type="rules", symbol=self.state.product, trade_date=today)
         for name, series in self.state.series.items():
             day = max(as_of, series.first_day)
-            cycles, terms = self.product.cycles(day), self.product.on(day).terms
+            cycles = self.product.cycles(day)
             spec = cycles.spec(name, today) or series.spec  # a withdrawn root trades out its days
+            terms = terms_for(self.product, spec, day, day)
             if spec != series.spec or (terms != series.terms and spec.last_day >= target):
                 if spec.underlying != series.spec.underlying:
                     series.bands.clear()
@@ -122,18 +124,10 @@ class Listing:
                 drawn.first_day = min(drawn.first_day, target)
 
     def _describe(self, series: Series, effective: date, cause: Cause) -> None:
-        spec, terms = series.spec, series.terms
         self.publish(
             SeriesListed,
             effective,
-            series=spec.name,
-            underlying=spec.underlying,
-            kind=spec.kind,
-            last_trading_date=spec.last_day,
-            unit=terms.unit,
-            exercise_style=terms.exercise,
-            contract_size=terms.contract_size,
-            premium_tick=terms.premium_tick,
+            **series_fields(self.product, series.spec, series.terms),
             rule=self.product.on(effective).strikes.series_rule,
             cause=cause,
         )

@@ -17,12 +17,18 @@ class Calendar:
     """`closures` are unscheduled. Expiry dates are worked out without them, on `scheduled`."""
 
     def __init__(
-        self, zone: ZoneInfo, day_ends: time, holidays: Holidays, closures: Collection[date] = ()
+        self,
+        zone: ZoneInfo,
+        day_ends: time,
+        holidays: Holidays,
+        closures: Collection[date] = (),
+        early_closes: Mapping[date, time] | None = None,
     ) -> None:
         self.zone = zone
         self.day_ends = day_ends
         self.holidays = cache(holidays)
         self.closures = frozenset(closures)
+        self.early_closes = dict(early_closes or {})
         self.scheduled: Calendar = Calendar(zone, day_ends, holidays) if closures else self
 
     def is_open(self, day: date) -> bool:
@@ -50,6 +56,10 @@ class Calendar:
 
     def at(self, day: date, clock: time) -> datetime:
         return datetime.combine(day, clock, self.zone)
+
+    def closing(self, day: date, usual: time) -> time:
+        """When trading that usually ends at this time ends on that day."""
+        return min(usual, self.early_closes.get(day, usual))
 
     def trade_date(self, moment: datetime) -> date:
         """The local date, or the next business day once that has ended or if it is closed."""

@@ -1,14 +1,17 @@
 """The schema of a rule file: one rulebook chapter, as it stands on one day."""
 
 from datetime import date, datetime
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
+from strikelister.errors import quoted
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import PriceText
-from strikelister.market.symbols import MONTH_CODES
+from strikelister.market.symbols import MONTH_CODES, split_symbol
 from strikelister.rules.bands import Band
+from strikelister.rules.terms import Exercise as Exercise
+from strikelister.rules.terms import Terms as Terms
 from strikelister.rules.values import (
     Clock,
     Count,
@@ -20,17 +23,8 @@ from strikelister.rules.values import (
     Text,
 )
 
-Exercise: TypeAlias = Literal["american", "european"]
-
 MOST_STRIKES = 2000  # in one band, at any sane price: more is a slip in `step` or `reach`
 _Whole = Annotated[int, Strict(), Field(ge=0, le=10_000)]
-
-
-class Terms(Table):
-    unit: Text
-    exercise: Exercise
-    contract_size: Text
-    premium_tick: Step
 
 
 class Hours(Table):
@@ -42,7 +36,7 @@ class Hours(Table):
     def session(self, calendar: Calendar, day: date) -> tuple[datetime, datetime]:
         """When a trade date's trading opens and closes."""
         first = day - DAY * (self.open > self.close)
-        return calendar.at(first, self.open), calendar.at(day, self.close)
+        return calendar.at(first, self.open), calendar.at(day, calendar.closing(day, self.close))
 
 
 class Limit(Table):
@@ -88,6 +82,7 @@ class Cycle(Table):
     nearest: tuple[Nearest, ...]
     underlying: Months | None = None  # the first future of these months (a spread's deferred leg)
     ahead: Annotated[int, Strict(), Field(ge=0, le=24)] = 0  # ... at least this many months on
+    declined: tuple[str, ...] = ()  # series that are not to be listed, by name (*01.A)
 
 
 class Strikes(Table):
@@ -152,6 +147,13 @@ class Chapter(Table):
                 raise ValueError(f"series.{root}: weeklies need a monthly series to follow")
             if cycle.kind == "spread" and self.limits.spread is None:
                 raise ValueError(f"limits.spread: missing, and series.{root} is a spread")
+            for name in cycle.declined:
+                own, _, year = split_symbol(name) or ("", 0, "")
+                if self.option_roots.get(own) != root or len(year) != 2:
+                    example = root + "1" * (cycle.kind == "weekly") + "H27"
+                    raise ValueError(
+                        f"series.{root}.declined: {quoted(name)} is not a name like {example}"
+                    )
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,6 @@
 """Which series exist on a day, on what underlying, and which bands apply to each."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -34,6 +34,8 @@ class Cycles:
         self._calendar = calendar
         self._roots = chapter.option_roots
         self._of_month = lru_cache(512)(self._specs)
+        self._declined = frozenset(name for it in chapter.series.values() for name in it.declined)
+        self._nth = lru_cache(16)(self._nth_expiry)
         self.on = lru_cache(4)(self._on)
 
     def spec(self, name: str, on: date) -> Spec | None:
@@ -60,27 +62,32 @@ class Cycles:
         own = {"weekly": expiry.weekly_rule, "short_dated": expiry.short_dated_rule}
         return own.get(spec.kind) or expiry.rule
 
-    def bands(self, spec: Spec, day: date) -> dict[str, Band]:
+    def bands(self, spec: Spec, day: date, trading: Container[str] = ()) -> dict[str, Band]:
+        """A declined month counts among the nearest only if it is `trading` all the same."""
+        absent = self._declined and frozenset(it for it in self._declined if it not in trading)
         return {
             name: band
             for name, band in self.chapter.bands.items()
-            if any(self._covers(scope, spec, day) for scope in band.applies_to)
+            if any(self._covers(scope, spec, day, absent) for scope in band.applies_to)
         }
 
-    def _covers(self, scope: Scope, spec: Spec, day: date) -> bool:
+    def _covers(self, scope: Scope, spec: Spec, day: date, absent: frozenset[str]) -> bool:
         if scope.kinds is not None and spec.kind not in scope.kinds:
             return False
         if scope.consecutive not in (None, spec.consecutive):
             return False
         if scope.own_month and day < spec.month.first_day:
             return False
-        if scope.nearest is None:
-            return True
-        # Ranked by the cycle's months, not its counts: a series may trade beyond those.
-        if not (months := self.months(spec.root)):
-            return False
-        *_, last = islice(self._unexpired(spec.root, months, day), scope.nearest)
-        return spec.last_day <= last.last_day
+        return not scope.nearest or spec.last_day <= self._nth(
+            spec.root, scope.nearest, day, absent
+        )
+
+    def _nth_expiry(self, root: str, nth: int, day: date, absent: frozenset[str]) -> date:
+        """Ranked by the cycle's months, not its counts: a series may trade beyond those."""
+        if not (months := self.months(root)):
+            return date.min
+        listed = (it for it in self._unexpired(root, months, day) if it.name not in absent)
+        return next(islice(listed, nth - 1, None)).last_day
 
     def _on(self, day: date) -> dict[str, Spec]:
         """The series that the cycles list for a day, by root and then by expiry."""
@@ -90,6 +97,7 @@ class Cycles:
                 spec
                 for nearest in cycle.nearest
                 for spec in islice(self._unexpired(root, nearest.months, day), nearest.count)
+                if spec.name not in self._declined  # and no later month takes its place
             }
             listed |= {spec.name: spec for spec in sorted(found, key=lambda spec: spec.last_day)}
         return listed

@@ -8,7 +8,7 @@ from dateutil.easter import easter
 from dateutil.relativedelta import relativedelta, weekday
 from pydantic import Field, model_validator
 
-from strikelister.market.calendar import DAY, Calendar
+from strikelister.market.calendar import DAY, MORNING_ENDS, Calendar
 from strikelister.rules.values import Clock, Day, Table
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday"]
@@ -49,10 +49,21 @@ class CalendarFile(Table):
     timezone: ZoneInfo
     day_ends: Clock
     closures: tuple[Day, ...] = ()
+    early_closes: dict[date, Clock] = Field(default_factory=dict)
     holidays: dict[str, Holiday] = Field(default_factory=dict)
 
+    @model_validator(mode="after")
+    def _after_the_morning(self) -> Self:
+        """An earlier close would have its settlements taken for those of the day before."""
+        for day, close in self.early_closes.items():
+            if close < MORNING_ENDS:
+                raise ValueError(f"early_closes.{day}: must be {MORNING_ENDS} or later")
+        return self
+
     def calendar(self) -> Calendar:
-        return Calendar(self.timezone, self.day_ends, self._closed_in, self.closures)
+        return Calendar(
+            self.timezone, self.day_ends, self._closed_in, self.closures, self.early_closes
+        )
 
     def _closed_in(self, year: int) -> dict[date, str]:
         """A holiday by the turn of the year may be kept in the year next to its own."""

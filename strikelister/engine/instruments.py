@@ -1,0 +1,117 @@
+"""How a series is described to a listing system, and what its puts and calls are called."""
+
+from datetime import date, time
+from typing import Any
+
+from strikelister.engine.changes import FlexListed, Instrument, Leg, SeriesListed, Symbols
+from strikelister.market.prices import Price, format_price
+from strikelister.rules.cycles import Spec
+from strikelister.rules.product import Product
+from strikelister.rules.terms import Exercise, Terms
+
+DISTANT = 9  # years: a series listed so far ahead may meet the one whose year ends like its own
+
+
+def terms_for(product: Product, spec: Spec, first_day: date, day: date) -> Terms:
+    """A series' terms on a day, with all that its record takes from the hours and the calendar.
+
+    The record must be sent again exactly when these or the Spec change.
+    """
+    terms = product.fixed(first_day, day).chapter.terms
+    if (own := terms.instrument) is not None:
+        ends = _closing(product, day, spec.last_day, own.trading_ends)
+        digits = 2 if spec.last_day.year - first_day.year >= DISTANT else own.year_digits
+        own = own.model_copy(update={"trading_ends": ends, "year_digits": digits})
+    return terms.model_copy(update={"instrument": own, "rules": None})
+
+
+def series_fields(product: Product, spec: Spec, terms: Terms) -> dict[str, Any]:
+    """The fields of a `series_listed` that describe the series."""
+    instrument = None
+    if (own := terms.instrument) is not None:
+        naming = Symbols(
+            prefix=_short(spec.name, own.year_digits),
+            strike_scale=own.strike_scale,
+            strike_digits=own.strike_digits,
+            underlying=_short(spec.underlying, own.year_digits),
+        )
+        ends = own.trading_ends or _closing(product, spec.last_day, spec.last_day)
+        instrument = _instrument(product, terms, spec.underlying, spec.last_day, ends, naming)
+    return {
+        "series": spec.name,
+        "underlying": spec.underlying,
+        "kind": spec.kind,
+        "last_trading_date": spec.last_day,
+        "exercise_style": terms.exercise,
+        **_terms(terms, instrument),
+    }
+
+
+def flex_fields(
+    product: Product, underlying: str, exercise: Exercise, last_day: date, day: date
+) -> dict[str, Any]:
+    """The terms of a `flex_listed` that its request does not choose."""
+    cycles = product.cycles(day)
+    terms = cycles.chapter.terms
+    if (own := terms.instrument) is None:
+        return {}
+    future = _short(underlying, own.year_digits)
+    prefix = f"{future}-FLEX-{last_day:%Y%m%d}-{exercise[0].upper()}"
+    naming = Symbols(prefix=prefix, strike_scale=1, strike_digits=1, underlying=future)
+    # Only on the standard option's last day does the future itself stop before the close.
+    standard = (cycles.spec(root + underlying[-3:], day) for root in cycles.chapter.series)
+    last = any(it and (it.kind, it.last_day) == ("standard", last_day) for it in standard)
+    ends = _closing(product, day, last_day, own.trading_ends if last else None)
+    return _terms(terms, _instrument(product, terms, underlying, last_day, ends, naming))
+
+
+def symbols(listing: SeriesListed | FlexListed, strike: Price) -> tuple[str, str]:
+    """The call's symbol and the put's, or two empty strings if the record does not say.
+
+    Nothing is rounded or cut, so two strikes never share a symbol: one that does not fit the
+    digits gets more of them, or a decimal point.
+    """
+    if listing.instrument is None:
+        return "", ""
+    naming = listing.instrument.symbols
+    whole, point, part = format_price(abs(strike) * naming.strike_scale).partition(".")
+    text = "-" * (strike < 0) + whole.zfill(naming.strike_digits) + point + part
+    return f"{naming.prefix} C{text}", f"{naming.prefix} P{text}"
+
+
+def _closing(product: Product, day: date, last_day: date, sooner: time | None = None) -> time:
+    return product.calendar.closing(last_day, min(product.on(day).hours.close, sooner or time.max))
+
+
+def _short(symbol: str, digits: int) -> str:
+    """A future, series or spread, with so many digits of each year."""
+    return "-".join(leg[:-2] + leg[-digits:] for leg in symbol.split("-"))
+
+
+def _terms(terms: Terms, instrument: Instrument | None) -> dict[str, Any]:
+    return {
+        "unit": terms.unit,
+        "contract_size": terms.contract_size,
+        "premium_tick": terms.premium_tick,
+        "instrument": instrument,
+    }
+
+
+def _instrument(
+    product: Product, terms: Terms, underlying: str, last_day: date, ends: time, naming: Symbols
+) -> Instrument:
+    own = terms.instrument
+    assert own is not None
+    nearby, _, deferred = underlying.partition("-")
+    return Instrument(
+        multiplier=terms.multiplier,
+        measure=own.measure,
+        currency=own.currency,
+        tick_value=terms.tick_value,
+        cabinet_premiums=tuple(sorted(own.cabinet)) or None,
+        half_tick=terms.premium_tick // 2 if own.half_tick else None,
+        legs=(Leg(symbol=nearby, ratio=1), Leg(symbol=deferred, ratio=-1)) if deferred else None,
+        trading_ends=product.calendar.at(last_day, ends),
+        exercise_cutoff=product.calendar.at(last_day, own.exercise_by),
+        symbols=naming,
+    )

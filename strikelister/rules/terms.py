@@ -1,0 +1,57 @@
+"""A contract's terms. A series keeps a copy in its snapshot, so all of them survive JSON."""
+
+import re
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, Strict
+
+from strikelister.market.prices import SCALE, Price
+from strikelister.rules.values import Clock, Step, Table, Text
+
+Exercise: TypeAlias = Literal["american", "european"]
+
+_SIZE = re.compile(r"([1-9]\d{0,8}|[1-9]\d{0,2}(?:,\d{3}){1,2}) \D+", re.ASCII)
+
+
+class InstrumentTerms(Table):
+    """What a listing system needs in order to create a put or a call."""
+
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")]
+    unit_value: Step  # of the unit of prices, in that currency: 0.01 for a cent
+    measure: Annotated[str, Field(pattern="^[A-Za-z]{1,10}$")] | None = None  # as FIX writes it
+    cabinet: tuple[Step, ...] = ()  # premiums below one tick, in currency for a contract
+    half_tick: Annotated[bool, Strict()] = False
+    trading_ends: Clock | None = None  # on the last day, if before the session's close
+    exercise_by: Clock
+    strike_scale: Annotated[int, Strict(), Field(ge=1, le=SCALE)] = 1  # 10 writes it in tenths
+    strike_digits: Annotated[int, Strict(), Field(ge=1, le=12)] = 4
+    year_digits: Literal[1, 2] = 1
+
+
+class TermRules(Table):
+    """The rule number of each term."""
+
+    size: Text
+    premium: Text
+    exercise: Text
+
+
+class Terms(Table):
+    unit: Text
+    exercise: Exercise
+    contract_size: Text
+    premium_tick: Step
+    instrument: InstrumentTerms | None = None
+    rules: TermRules | None = None
+
+    @property
+    def multiplier(self) -> int | None:
+        """The number in `contract_size`. It has no key of its own, which could disagree."""
+        size = _SIZE.fullmatch(self.contract_size)
+        return int(size[1].replace(",", "")) if size else None
+
+    @property
+    def tick_value(self) -> Price | None:
+        if self.instrument is None or self.multiplier is None:
+            return None
+        return self.premium_tick * self.multiplier * self.instrument.unit_value // SCALE
