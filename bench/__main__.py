@@ -14,9 +14,11 @@ from bench.report import Report, WrongOutput, describe_machine
 from bench.rig import Rig
 
 PARTS = {
-    "throughput": throughput.measure,
+    "streams": throughput.against_streams,
+    "python": throughput.against_python,
     "latency": latency.measure,
-    "replay": replay.measure,
+    "replay": replay.day,
+    "history": replay.history,
     "ticks": scaling.ticks,
     "days": scaling.days,
     "products": scaling.products,
@@ -40,15 +42,14 @@ def main() -> None:
     print(describe_machine())
     if not feeds.CORN_DAY.exists():
         print(f"../shared/data/{feeds.CORN_DAY.name} is absent: every feed is simulated.")
+    print("Each figure is the median of several rounds, with the least and greatest in brackets.")
     began, report = time.monotonic(), Report()
     with tempfile.TemporaryDirectory(prefix="bench-") as home, contextlib.ExitStack() as stack:
         rig = Rig(Path(home), stack)
         for name in chosen:
             print(f"\n{name} (at {time.monotonic() - began:.0f} s)")
             PARTS[name](rig, report)
-    print(
-        f"\nEvery output was what `replay` prints. The run took {time.monotonic() - began:.0f} s."
-    )
+    print(f"\nEvery output was right. The run took {time.monotonic() - began:.0f} s.")
     report.summarise()
 
 

@@ -6,7 +6,9 @@ import subprocess
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import groupby
 from pathlib import Path
+from random import Random
 
 import orjson
 
@@ -16,7 +18,8 @@ from strikelister.rules.files import CALENDAR, DEFAULT, built_in
 from strikelister.rules.ruleset import load_rules
 from tests.support import COMMAND, ROOT
 
-CORN_DAY: Path = ROOT.parent / "shared/data/ZC-ticks-2011-01-10.jsonl.gz"
+DATA: Path = ROOT.parent / "shared/data"
+CORN_DAY = DATA / "ZC-ticks-2011-01-10.jsonl.gz"
 START = date(2008, 1, 2)  # so far back that the daemon's timer closes nothing
 
 _BEFORE_ROOT = re.compile(r'^(product = "|\[series\.|(?=[A-Z0-9]+ = \{))', re.M)
@@ -53,18 +56,31 @@ def record(path: Path, messages: Iterable[bytes], rules: str = DEFAULT) -> Feed:
 
 
 def corn(days: int) -> Iterator[bytes]:
-    """The real corn day, again on each following business day."""
+    """The real corn day, again on each following business day, with times in nanoseconds."""
     text, calendar = gzip.decompress(CORN_DAY.read_bytes()), load_rules().calendar
     friday, sunday, day = b"2011-01-07", b"2011-01-09", date(2011, 1, 10)
     lines = text.splitlines()
     yield from (line for line in lines if friday in line)
-    template = b"\n".join(line for line in lines if friday not in line)
+    template = b"\n".join(_in_nanoseconds(line for line in lines if friday not in line))
     template = template.replace(sunday, b"<eve>").replace(b"2011-01-10", b"<day>")
     for _ in range(days):
         dated = template.replace(b"<eve>", str(day - timedelta(days=1)).encode())
         yield from dated.replace(b"<day>", str(day).encode()).splitlines()
-        yield orjson.dumps({"type": "close", "symbol": "ZC", "trade_date": day})
+        yield close("ZC", day)
         day = calendar.next(day)
+
+
+def _in_nanoseconds(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """The file's times are whole seconds. Give each tick a moment of its own in its second."""
+    random = Random(1)
+    for second, group in groupby(lines, lambda line: line.partition(b'"ts":"')[2][:19]):
+        ticks = list(group)
+        for line, part in zip(ticks, sorted(random.sample(range(10**9), len(ticks))), strict=True):
+            yield line.replace(second, b"%s.%09d" % (second, part)) if second else line
+
+
+def close(product: str, day: date) -> bytes:
+    return orjson.dumps({"type": "close", "symbol": product, "trade_date": day})
 
 
 def simulated(days: int, ticks: int) -> Iterator[bytes]:

@@ -6,10 +6,9 @@ import time
 from statistics import median, quantiles
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
-from orjson import loads
 
 from bench import feeds
-from bench.report import Report, expect
+from bench.report import ROUNDS, Report, expect, spread
 from bench.rig import Rig, check_counted, check_output, cpu_seconds
 from strikelister.engine.changes import DayComplete
 from strikelister.formats.intake import Intake
@@ -18,7 +17,6 @@ from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
 
 RATE = 20_000
-QUOTES = ("trade", "bid", "offer")
 DAYS = 30  # a trade date lasts a second, or there would be too few listings for a p99
 WARM_UP = 5  # days not counted: the first lists every series, and the broker's JVM is cold
 
@@ -30,28 +28,25 @@ def measure(rig: Rig, report: Report) -> None:
     closes = [n for n, change in changes if isinstance(change, DayComplete)]
     warm = closes[WARM_UP * len(intake.books) - 1]
 
-    topics = rig.topics()
-    with Daemon(topics) as daemon:
-        idle = cpu_seconds(daemon.ready())
-        arrivals = _exchange(topics, messages, len(changes))
-        cores = (cpu_seconds(daemon) - idle) / arrivals[-1]
-        check_counted([daemon], feed.count)
-    check_output(topics, feed.expected)
+    rounds, cores = [], []
+    for _ in range(ROUNDS):
+        topics = rig.topics()
+        with Daemon(topics) as daemon:
+            idle = cpu_seconds(daemon.ready())
+            arrivals = _exchange(topics, messages, len(changes))
+            cores.append((cpu_seconds(daemon) - idle) / arrivals[-1])
+            check_counted([daemon], feed.count)
+        check_output(topics, feed.expected)
+        pairs = zip(changes, arrivals, strict=True)
+        rounds.append([1000 * (arrival - n / RATE) for (n, _), arrival in pairs if n > warm])
 
-    pairs = zip(changes, arrivals, strict=True)
-    timed = [(n, 1000 * (arrival - n / RATE)) for (n, _), arrival in pairs if n > warm]
-    waits = [wait for _, wait in timed]
-    quoted = [wait for n, wait in timed if loads(messages[n])["type"] in QUOTES]
-    cuts = quantiles(waits, n=100)
-    report.figure("sent", f"{feed.count:,} records at {RATE:,} a second")
-    report.figure("listings timed", f"{len(waits):,}")
-    report.figure("median, p90, worst", f"{cuts[49]:.0f}, {cuts[89]:.0f}, {max(waits):.0f} ms")
-    report.figure(
-        f"the {len(quoted)} of them from a trade, bid or offer",
-        f"median {median(quoted):.0f}, worst {max(quoted):.0f} ms",
-    )
-    report.figure("daemon's CPU", f"{cores:.2f} cores")
-    report.at_most("tick sent to listing committed, p99", cuts[98], 100, " ms")
+    report.figure("sent in each round", f"{feed.count:,} records at {RATE:,} a second")
+    report.figure("listings timed in each round", f"{len(rounds[0]):,}")
+    report.figure("median", spread([median(waits) for waits in rounds], ".0f", " ms"))
+    report.figure("worst", spread([max(waits) for waits in rounds], ".0f", " ms"))
+    report.figure("daemon's CPU", spread(cores, ".2f", " cores"))
+    p99 = [quantiles(waits, n=100)[98] for waits in rounds]
+    report.at_most("tick sent to listing committed, p99", p99, 50, " ms")
 
 
 def _exchange(topics: Topics, messages: list[bytes], listings: int) -> list[float]:

@@ -1,17 +1,17 @@
-"""`replay` against a bare orjson loop over the same file. Both are whole commands."""
+"""`replay`, timed as a whole command: against a bare orjson loop, and against the last release."""
 
 import gzip
 import subprocess
 import sys
 import time
-from statistics import median
+
+import orjson
 
 from bench import feeds
-from bench.report import Report, expect
+from bench.report import ROUNDS, Report, expect, ratios, spread
 from bench.rig import Rig
-from tests.support import COMMAND
+from tests.support import COMMAND, release
 
-ROUNDS = 3
 BARE = """
 import gzip, io, sys
 from orjson import loads
@@ -25,27 +25,52 @@ main(sys.argv[1])
 """
 
 
-def measure(rig: Rig, report: Report) -> None:
+def day(rig: Rig, report: Report) -> None:
     if feeds.CORN_DAY.exists():
-        name, messages = "the corn day", gzip.decompress(feeds.CORN_DAY.read_bytes()).splitlines()
+        feed = rig.feed("day", gzip.decompress(feeds.CORN_DAY.read_bytes()).splitlines())
+        files = {"the corn day, gzipped": feeds.CORN_DAY, "the corn day, unpacked": feed.path}
     else:
-        name, messages = "a simulated day", list(feeds.simulated(days=1, ticks=200_000))
-    feed = rig.feed("day", messages)
-    packed = feeds.CORN_DAY if feeds.CORN_DAY.exists() else None
-    for form, path in {"gzipped": packed, "unpacked": feed.path}.items():
-        if path is None:
-            continue
+        feed = rig.feed("day", feeds.simulated(days=1, ticks=200_000))
+        files = {"a simulated day": feed.path}
+    for name, path in files.items():
         ours, bare = [], []
         for _ in range(ROUNDS):
-            bare.append(_timed([sys.executable, "-c", BARE, str(path)], []))
-            ours.append(_timed([*COMMAND, "replay", str(path), "--format=jsonl"], feed.expected))
-        report.figure(f"{name}, {form}: replay, bare", f"{median(ours):.2f}, {median(bare):.2f} s")
-        report.at_least(f"replay of {name}, {form}", median(bare) / median(ours), 0.3, "×")
+            bare.append(_timed([sys.executable, "-c", BARE, str(path)])[0])
+            seconds, printed = _timed([*COMMAND, "replay", str(path), "--format=jsonl"])
+            expect(printed == feed.expected, "`replay` printed something else for the same file")
+            ours.append(seconds)
+        report.figure(name, spread(ours, ".2f", " s"))
+        report.figure("  a bare orjson loop", spread(bare, ".2f", " s"))
+        report.at_least(f"replay of {name}, against a bare loop", ratios(bare, ours), 0.3, "×")
 
 
-def _timed(command: list[str], expected: list[bytes]) -> float:
+def history(_: Rig, report: Report) -> None:
+    files = sorted(map(str, feeds.DATA.glob("??-daily-2008-2022.csv.gz")))
+    if not files:
+        report.figure("not measured", "../shared/data has no daily files")
+        return
+    arguments = ["replay", *files, "--format=jsonl"]
+    ours, theirs = [], []
+    for _round in range(ROUNDS):
+        seconds, old = _timed(release.python("-m", "strikelister", *arguments))
+        theirs.append(seconds)
+        seconds, new = _timed([*COMMAND, *arguments])
+        ours.append(seconds)
+        before, now = _checksums(old), _checksums(new)
+        expect(bool(now) and now.keys() == before.keys(), "the release completes other days")
+    same = len(now.items() & before.items())
+    report.figure(f"{len(files)} daily files of 15 years", spread(ours, ".1f", " s"))
+    report.figure(f"  release {release.COMMIT}", spread(theirs, ".1f", " s"))
+    report.figure("  opens at which both list the same strikes", f"{same:,} of {len(now):,}")
+    report.at_least("replay of the daily files, against the release", ratios(theirs, ours), 2, "×")
+
+
+def _checksums(listings: list[bytes]) -> dict[tuple[str, str], str]:
+    days = (it for it in map(orjson.loads, listings) if it["type"] == "day_complete")
+    return {(it["product"], it["trade_date"]): it["checksum"] for it in days}
+
+
+def _timed(command: list[str]) -> tuple[float, list[bytes]]:
     began = time.perf_counter()
     printed = subprocess.check_output(command)
-    seconds = time.perf_counter() - began
-    expect(printed.splitlines() == expected, "`replay` printed something else for the same file")
-    return seconds
+    return time.perf_counter() - began, printed.splitlines()

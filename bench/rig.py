@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from statistics import median
 
 import psutil
 from confluent_kafka import Consumer, TopicPartition
@@ -29,10 +28,18 @@ PATIENCE_SECONDS = 900
 
 
 @dataclass(frozen=True)
+class Backlog:
+    """A feed that waits on a ticks topic."""
+
+    feed: Feed
+    topics: Topics
+
+
+@dataclass(frozen=True)
 class Run:
     seconds: float  # from the end of the restore to the last commit
-    start_up: float  # before that
     megabytes: float  # resident, at the peak
+    topics: Topics  # with the listings and the state that it left
 
 
 class Rig:
@@ -55,19 +62,30 @@ class Rig:
         asyncio.run(create_topics(KafkaSettings(**topics.settings()), partitions, None))
         return topics
 
-    def backlog(self, feed: Feed) -> Topics:
-        topics = self.topics()
-        send(topics, feed, feed.rules)
-        return topics
+    def backlog(self, name: str, messages: Iterable[bytes], rules: str = DEFAULT) -> Backlog:
+        feed, topics = self.feed(name, messages, rules), self.topics()
+        send(topics, feed, rules)
+        return Backlog(feed, topics)
 
-    def clear(self, backlog: Topics, feed: Feed) -> Run:
+    @cached_property
+    def week(self) -> Backlog:
+        """Five days of corn, or without that file as many simulated ticks."""
+        real = feeds.CORN_DAY.exists()
+        return self.backlog("week", feeds.corn(5) if real else feeds.simulated(5, 200_000))
+
+    def clear(self, backlog: Backlog) -> Run:
         """A new daemon, with no state, works through a backlog."""
-        topics = self.topics(ticks_of=backlog)
+        feed, topics = backlog.feed, self.topics(ticks_of=backlog.topics)
         with Daemon(topics, rules=feed.rules) as daemon:
-            run = timed(topics, daemon, feed.count)
+            await_committed(topics, [daemon], feed.count)
+            megabytes = peak_megabytes(daemon)
             check_counted([daemon], feed.count)
+            # Every feed ends with a close, which is logged once it is committed.
+            ends = daemon.events("restored")[0], daemon.events("day complete")[-1]
+            daemon.stop()
         check_output(topics, feed.expected)
-        return run
+        began, ended = (datetime.fromisoformat(it["timestamp"]) for it in ends)
+        return Run((ended - began).total_seconds(), megabytes, topics)
 
 
 def send(topics: Topics, messages: Iterable[bytes], rules: str = DEFAULT) -> None:
@@ -86,25 +104,6 @@ def await_committed(topics: Topics, daemons: list[Daemon], count: int) -> None:
             return bool(sum(max(0, it.offset) for it in asker.committed(partitions, 60)) >= count)
 
         wait_until(done, "the daemon to commit its input", PATIENCE_SECONDS)
-
-
-def timed(topics: Topics, daemon: Daemon, count: int) -> Run:
-    """By the daemon's log. Every feed ends with a close, which is logged once it is committed."""
-    await_committed(topics, [daemon], count)
-    megabytes = peak_megabytes(daemon)
-    daemon.ready()  # it has logged by the time that it answers
-    first, last = daemon.events("restored")[0], daemon.events("day complete")[-1]
-    began, ended = (datetime.fromisoformat(it["timestamp"]).timestamp() for it in (first, last))
-    return Run(ended - began, began - psutil.Process(daemon.process.pid).create_time(), megabytes)
-
-
-def typical(runs: list[Run]) -> Run:
-    """The median times, and the highest memory."""
-    return Run(
-        median(run.seconds for run in runs),
-        median(run.start_up for run in runs),
-        max(run.megabytes for run in runs),
-    )
 
 
 def peak_megabytes(daemon: Daemon) -> float:

@@ -1,116 +1,93 @@
 """The daemon's time and memory at ten times the ticks, days and products, and its restore."""
 
 import time
-from collections.abc import Iterable
 from itertools import islice
 from statistics import mean
 
+import orjson
+
 from bench import feeds
-from bench.feeds import Feed
-from bench.report import Report
-from bench.rig import (
-    Rig,
-    Run,
-    await_committed,
-    check_counted,
-    check_output,
-    peak_megabytes,
-    send,
-    timed,
-    typical,
-)
-from strikelister.rules.files import DEFAULT
+from bench.report import ROUNDS, Report, expect, ratios, spread
+from bench.rig import Backlog, Rig, Run, check_output
 from strikelister.service.state import PROGRESS
 from tests.support.daemon import Daemon
-from tests.support.kafka import Topics
 
 YEAR = 252  # trade dates
 COPIES = 20  # of each of the five products, in the smaller rule set
 
 
 def ticks(rig: Rig, report: Report) -> None:
-    def feed(times: int) -> Feed:
-        if feeds.CORN_DAY.exists():
-            return rig.feed("ticks", feeds.corn(times))
-        return rig.feed("ticks", feeds.simulated(1, 60_000 * times))
-
-    small = _baseline(rig, report, "ticks", feed(1), rounds=3)
-    large = _baseline(rig, report, "ten times the ticks", feed(10), rounds=3)
-    report.at_most("time at ten times the ticks", large.seconds / small.seconds, 11, "×")
-    report.at_most("memory", max(small.megabytes, large.megabytes), 150, " MB")
-    growth = 100 * (large.megabytes / small.megabytes - 1)
-    report.at_most("memory's change at ten times the ticks", abs(growth), 10, "%")
+    week = rig.week.feed
+    close = next(line for line in week if b'"close"' in line)
+    tenth = rig.backlog("tenth", [*islice(week, week.count // 10), close])
+    small, large = _grow(rig, report, "ticks", {"half a day": tenth, "five days": rig.week})
+    report.at_most("memory", _megabytes(large), 150, " MB")
+    growth = [100 * (it - 1) for it in ratios(_megabytes(large), _megabytes(small))]
+    report.at_most("memory's growth at ten times the ticks", growth, 10, "%")
 
 
 def days(rig: Rig, report: Report) -> None:
-    short = rig.feed("days", feeds.simulated(15 * YEAR // 10, ticks=4))
-    small = _baseline(rig, report, "18 months", short, rounds=3)
-    large, restart = _with_restart(rig, report, "15 years", feeds.simulated(15 * YEAR, ticks=4))
-    report.at_most("time at ten times the days", large.seconds / small.seconds, 11, "×")
-    report.at_most("start to ready after 15 years", restart, 5, " s")
+    short = rig.backlog("short", feeds.simulated(15 * YEAR // 10, ticks=4))
+    long = rig.backlog("long", feeds.simulated(15 * YEAR, ticks=4))
+    _, large = _grow(rig, report, "days", {"18 months": short, "15 years": long})
+    report.at_most("start to ready after 15 years", _restart(report, long, large), 5, " s")
 
 
 def products(rig: Rig, report: Report) -> None:
-    messages, few, many = list(feeds.simulated(days=2, ticks=100)), 5 * COPIES, 50 * COPIES
-    rules = feeds.copied_rules(rig.home / "few", COPIES)
-    feed = rig.feed("products", feeds.copied(messages, COPIES), rules)
-    small = _baseline(rig, report, f"{few:,} products", feed, rounds=3)
-    rules = feeds.copied_rules(rig.home / "many", 10 * COPIES)
-    copied = feeds.copied(messages, 10 * COPIES)
-    large, _ = _with_restart(rig, report, f"{many:,} products", copied, rules)
-    each = (large.megabytes - small.megabytes) / (many - few)
-    report.figure("each further product", f"{each:.2f} MB")
-    report.at_most("time at ten times the products", large.seconds / small.seconds, 11, "×")
+    messages = list(feeds.simulated(days=2, ticks=100))
+
+    def backlog(copies: int) -> Backlog:
+        rules = feeds.copied_rules(rig.home / f"rules-{copies}", copies)
+        return rig.backlog(f"copies-{copies}", feeds.copied(messages, copies), rules)
+
+    few, many, most = 5 * COPIES, 50 * COPIES, backlog(10 * COPIES)
+    sizes = {f"{few:,} products": backlog(COPIES), f"{many:,} products": most}
+    small, large = _grow(rig, report, "products", sizes)
+    pairs = zip(_megabytes(small), _megabytes(large), strict=True)
+    each = [(more - less) / (many - few) for less, more in pairs]
+    report.figure("each further product", spread(each, ".2f", " MB"))
+    report.figure("start to ready", spread(_restart(report, most, large), ".1f", " s"))
 
 
-def _baseline(rig: Rig, report: Report, name: str, feed: Feed, rounds: int) -> Run:
-    backlog = rig.backlog(feed)
-    run = typical([rig.clear(backlog, feed) for _ in range(rounds)])
-    _describe(report, name, feed, run)
-    return run
+def _grow(rig: Rig, report: Report, what: str, sizes: dict[str, Backlog]) -> list[list[Run]]:
+    """Clear a small backlog and a large one in turn, and return the runs of each."""
+    rounds = [[rig.clear(backlog) for backlog in sizes.values()] for _ in range(ROUNDS)]
+    both = [list(runs) for runs in zip(*rounds, strict=True)]
+    for (name, backlog), runs in zip(sizes.items(), both, strict=True):
+        feed = backlog.feed
+        report.figure(name, f"{feed.count:,} records in, {len(feed.expected):,} out")
+        report.figure("  time", spread([run.seconds for run in runs], ".2f", " s"))
+        report.figure("  memory", spread(_megabytes(runs), ".0f", " MB"))
+    slower = [large.seconds / small.seconds for small, large in rounds]
+    report.at_most(f"time at ten times the {what}", slower, 11, "×")
+    return both
 
 
-def _with_restart(
-    rig: Rig, report: Report, name: str, messages: Iterable[bytes], rules: str = DEFAULT
-) -> tuple[Run, float]:
-    """A second daemon takes over for the feed's last record, which closes a day from the state."""
-    feed, topics = rig.feed("long", messages, rules), rig.topics()
-    rest = iter(feed)
-    send(topics, islice(rest, feed.count - 1), rules)
-    with Daemon(topics, rules=rules) as daemon:
-        run = timed(topics, daemon, feed.count - 1)
-        check_counted([daemon], feed.count - 1)
-        daemon.stop()
-    _describe(report, name, feed, run)
-
-    began = time.monotonic()
-    with Daemon(topics, rules=rules) as daemon:
-        daemon.ready()
-        restart, restore = time.monotonic() - began, daemon.events("restored")[0]["seconds"]
-        report.figure("  start to ready, and the restore in it", f"{restart:.1f}, {restore:.1f} s")
-        _describe_scrape(report, daemon)
-        report.figure("  memory after the restore and a scrape", f"{peak_megabytes(daemon):.0f} MB")
-        send(topics, rest, rules)
-        await_committed(topics, [daemon], feed.count)
-    check_output(topics, feed.expected)
-    _describe_state(report, topics)
-    return run, restart
+def _megabytes(runs: list[Run]) -> list[float]:
+    return [run.megabytes for run in runs]
 
 
-def _describe(report: Report, name: str, feed: Feed, run: Run) -> None:
-    sizes = f"{feed.count:,} records in, {len(feed.expected):,} out"
-    report.figure(name, f"{run.seconds:.2f} s, {run.megabytes:.0f} MB ({sizes})")
+def _restart(report: Report, backlog: Backlog, runs: list[Run]) -> list[float]:
+    """Start a daemon on the state that each run left, and return the seconds until it is ready."""
+    feed, starts, restores, scrapes = backlog.feed, [], [], []
+    for run in runs:
+        began = time.monotonic()
+        with Daemon(run.topics, rules=feed.rules) as daemon:
+            daemon.ready()
+            starts.append((ready := time.monotonic()) - began)
+            _, metrics = daemon.get("/metrics")
+            scrapes.append(1000 * (time.monotonic() - ready))
+            restored = daemon.events("restored")[0]
+        products = {orjson.loads(listing)["product"] for listing in feed.expected}
+        whole = restored["offset"] == feed.count and restored["books"] == len(products)
+        expect(whole, "the daemon did not restore all that it had done")
+        restores.append(restored["seconds"])
+        check_output(run.topics, feed.expected)
 
-
-def _describe_scrape(report: Report, daemon: Daemon) -> None:
-    began = time.monotonic()
-    _, text = daemon.get("/metrics")
-    seconds = time.monotonic() - began
-    samples = sum(not line.startswith("#") for line in text.splitlines())
-    report.figure("  a scrape", f"{samples:,} series in {1000 * seconds:.0f} ms")
-
-
-def _describe_state(report: Report, topics: Topics) -> None:
-    latest = {it.key(): len(it.value() or b"") for it in topics.broker.read(topics.state)}
-    sizes = [size for key, size in latest.items() if key != PROGRESS.encode()]
-    report.figure("  a stored book, mean and largest", f"{mean(sizes):,.0f}, {max(sizes):,} bytes")
+    state = run.topics.broker.read(run.topics.state)
+    books = {it.key(): len(it.value() or b"") for it in state if it.key() != PROGRESS.encode()}
+    series = sum(not line.startswith("#") for line in metrics.splitlines())
+    report.figure("restore", spread(restores, ".2f", " s"))
+    report.figure(f"a scrape of {series:,} series", spread(scrapes, ".0f", " ms"))
+    report.figure("a stored book, on average", f"{mean(books.values()):,.0f} bytes")
+    return starts

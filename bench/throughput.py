@@ -1,49 +1,53 @@
-"""How fast a backlog clears: the daemon, a bare read and Quix Streams, on the same topic."""
+"""How fast a backlog clears: the daemon and its rivals, in turn, on the same topic."""
 
 import subprocess
 import sys
-from statistics import median
 
 from bench import feeds
-from bench.feeds import Feed
-from bench.report import Report
-from bench.rig import PATIENCE_SECONDS, Rig, typical
-from tests.support.kafka import Topics
+from bench.kafka_streams import kafka_streams
+from bench.report import ROUNDS, Report, ratios, spread
+from bench.rig import PATIENCE_SECONDS, Backlog, Rig
 
-ROUNDS = 3
-
-
-def measure(rig: Rig, report: Report) -> None:
-    if feeds.CORN_DAY.exists():
-        _compare(rig, report, "corn", rig.feed("corn", feeds.corn(days=3)))
-    _compare(rig, report, "simulated", rig.feed("five", feeds.simulated(days=2, ticks=100_000)))
+STREAMS_ROUNDS = 5
+PYTHON_RIVALS = {  # by their names in rivals.py, with the ratio that the daemon should reach
+    "stock": ("a bare read, aiokafka as it comes", 0.7),
+    "tuned": ("a bare read, tuned as the daemon's", 0.7),
+    "quix": ("Quix Streams", 3),
+}
 
 
-def _compare(rig: Rig, report: Report, name: str, feed: Feed) -> None:
-    backlog = rig.backlog(feed)
-    runs, stock, tuned = [], [], []
-    for _ in range(ROUNDS):  # in turn, so that a slow spell of the machine falls on all
-        stock.append(_rival("stock", backlog, feed))
-        tuned.append(_rival("tuned", backlog, feed))
-        runs.append(rig.clear(backlog, feed))
-    quix, run = _rival("quix", backlog, feed), typical(runs)
-
-    report.figure(name, f"{feed.count:,} records")
-    for what, times in {
-        "daemon": [each.seconds for each in runs],
-        "bare read, aiokafka as it comes": stock,
-        "bare read, tuned as the daemon's": tuned,
-        "Quix Streams": [quix],
-    }.items():
-        spread = ", ".join(f"{it:.2f}" for it in times)
-        report.figure(f"  {what}", f"{feed.count / median(times):>9,.0f} a second ({spread} s)")
-    report.figure("  daemon's start-up, not counted", f"{run.start_up:.1f} s")
-    report.at_least(f"{name}, against the stock read", median(stock) / run.seconds, 0.7, "×")
-    report.at_least(f"{name}, against the tuned read", median(tuned) / run.seconds, 0.7, "×")
-    report.at_least(f"{name}, against Quix Streams", quix / run.seconds, 3, "×")
+def against_streams(rig: Rig, report: Report) -> None:
+    backlog, ours, theirs = rig.week, [], []
+    with kafka_streams(rig, backlog) as clear:
+        for _ in range(STREAMS_ROUNDS):
+            theirs.append(clear())
+            ours.append(rig.clear(backlog).seconds)
+    _rates(report, backlog, {"daemon": ours, "Kafka Streams": theirs})
+    report.at_least("against Kafka Streams", ratios(theirs, ours), 0.8, "×")
 
 
-def _rival(name: str, topics: Topics, feed: Feed) -> float:
-    arguments = [name, topics.broker.bootstrap, topics.ticks, str(feed.count)]
+def against_python(rig: Rig, report: Report) -> None:
+    backlog = rig.backlog("five", feeds.simulated(days=2, ticks=100_000))
+    ours: list[float] = []
+    theirs: dict[str, list[float]] = {title: [] for title, _ in PYTHON_RIVALS.values()}
+    for _ in range(ROUNDS):
+        for name, (title, _target) in PYTHON_RIVALS.items():
+            theirs[title].append(_rival(name, backlog))
+        ours.append(rig.clear(backlog).seconds)
+    _rates(report, backlog, {"daemon": ours} | theirs)
+    for title, target in PYTHON_RIVALS.values():
+        report.at_least(f"against {title}", ratios(theirs[title], ours), target, "×")
+
+
+def _rates(report: Report, backlog: Backlog, seconds: dict[str, list[float]]) -> None:
+    count = backlog.feed.count
+    report.figure("records", f"{count:,}")
+    for who, rounds in seconds.items():
+        report.figure(who, spread([count / it for it in rounds], ",.0f", " a second"))
+
+
+def _rival(name: str, backlog: Backlog) -> float:
+    topics = backlog.topics
+    arguments = [name, topics.broker.bootstrap, topics.ticks, str(backlog.feed.count)]
     command = [sys.executable, "-m", "bench.rivals", *arguments]
     return float(subprocess.check_output(command, env=topics.env(), timeout=PATIENCE_SECONDS))
