@@ -17,7 +17,7 @@ test: .venv/.test
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-bench: $(BENCH)/.installed ## ten minutes; or some of it, as in PARTS="latency replay"
+bench: $(BENCH)/.installed ## twenty minutes; or some of it, as in PARTS="latency replay"
 	@$(BENCH)/bin/python -m bench $(PARTS)
 
 fuzz: .venv/.fuzz ## the decoders, for ten minutes
