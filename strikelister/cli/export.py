@@ -15,6 +15,13 @@ class Format(StrEnum):
     CSV = "csv"
 
 
+class ListFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    FIX = "fix"
+
+
 def print_json(rows: Sequence[object], kind: type) -> None:
     """An array of dataclasses, with prices as on the output topic. All of it is ASCII."""
     import json
@@ -26,7 +33,7 @@ def print_json(rows: Sequence[object], kind: type) -> None:
     print("[\n" + ",\n".join(lines) + "\n]")
 
 
-def print_csv(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_csv(headers: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Give a number as a Decimal. Any other cell is text, which no spreadsheet will run."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(headers)

@@ -1,15 +1,17 @@
-"""Where `show`, `explain` and `report` find the listings: on the topic, or in a saved file."""
+"""Where the desk's commands find the listings: on the topic, or in a saved file."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli.kafka_options import kafka_settings
+from strikelister.cli.kafka_options import kafka_settings, load_settings
+from strikelister.cli.terminal import plain
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
     from strikelister.formats.ledger import Ledger
+    from strikelister.rules.ruleset import RuleSet
 
 FromOption = Annotated[
     Path | None,
@@ -19,6 +21,36 @@ FromOption = Annotated[
         help="Read the saved output of `replay --format jsonl`, not Kafka; - is standard input.",
     ),
 ]
+GivenRulesOption = Annotated[
+    str | None,
+    typer.Option(
+        "--rules",
+        metavar="SET",
+        help="as-written, as-listed or a directory. Listings made under others get a warning.",
+        envvar="STRIKELISTER_RULES",
+    ),
+]
+
+
+def given_rules(name: str | None, settings_file: Path | None) -> "RuleSet | None":
+    """The set that the flag, the environment or the settings file names, if one does."""
+    from strikelister.rules.ruleset import load_rules
+
+    if settings_file and not name:
+        from strikelister.service.settings import Settings
+
+        settings = load_settings(Settings, settings_file)
+        name = settings.rules if "rules" in settings.model_fields_set else None
+    return load_rules(name) if name else None
+
+
+def check_rules(ledger: "Ledger", name: str | None, settings_file: Path | None) -> None:
+    """Warn if a rule set was named, and is not the one that closed the latest days."""
+    from strikelister.desk.provenance import mismatch
+
+    rules = given_rules(name, settings_file)
+    if rules and (wrong := mismatch((it[-1] for it in ledger.days.values()), rules)):
+        typer.echo(plain(f"warning: {wrong}."), err=True)
 
 
 def load_ledger(saved: Path | None, bootstrap: str | None, settings_file: Path | None) -> "Ledger":

@@ -21,8 +21,10 @@ from strikelister.cli.commands import (
     send,
     show,
     simulate,
+    tomorrow,
     topics,
 )
+from strikelister.cli.parsing import SeveralPrices, hide_python_types
 from strikelister.errors import UserError
 
 app = typer.Typer(
@@ -50,9 +52,10 @@ _add(request.request, request.EXAMPLE, _KAFKA, context_settings=_SIGNED)
 _add(dead_letters.dead_letters, dead_letters.EXAMPLE, _KAFKA)
 _add(mqtt_mirror.mqtt_mirror, mqtt_mirror.EXAMPLE, _KAFKA)
 app.add_typer(topics.app, name="topics", rich_help_panel=_KAFKA)
+_add(tomorrow.tomorrow, tomorrow.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(show.show, show.EXAMPLE, _DESK)
 _add(explain.explain, explain.EXAMPLE, _DESK, context_settings=_SIGNED)
-_add(audit.audit, audit.EXAMPLE, _DESK, cls=audit.Command)
+_add(audit.audit, audit.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(compare.compare, compare.EXAMPLE, _DESK)
 _add(report.report, report.EXAMPLE, _DESK)
 app.add_typer(rules.app, name="rules", rich_help_panel=_DESK)
@@ -80,6 +83,7 @@ def main() -> None:
     """Exits 0 if all went well, 1 for refused input or a breach, and 2 if it could not go on."""
     for stream in (sys.stdout, sys.stderr):  # a terminal that lacks ¢ gets ?, not a traceback
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    hide_python_types()
     try:
         app(prog_name="strikelister")
     except UserError as error:

@@ -1,29 +1,30 @@
 """What `replay` prints by default: the ladders at the last open, and totals by product."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from strikelister.cli.terminal import print_table
-from strikelister.engine.changes import Change, DayComplete, StrikesAdded, StrikesDelisted
+from strikelister.desk.opens import net_changes, totals
+from strikelister.engine.changes import Change, DayComplete
 from strikelister.formats.intake import Intake
 from strikelister.market.prices import format_ladder
 
 
 class Summary:
     def __init__(self) -> None:
-        self._totals: dict[str, Counter[str]] = defaultdict(Counter)
-        self._first: dict[str, DayComplete] = {}
-        self._last: dict[str, DayComplete] = {}
+        self._records: dict[str, list[Change]] = defaultdict(list)  # by product
+        self._closes: dict[str, list[DayComplete]] = defaultdict(list)
 
     def add(self, change: Change) -> None:
-        if isinstance(change, StrikesAdded | StrikesDelisted):
-            self._totals[change.product][change.type] += len(change.strikes)
-        elif isinstance(change, DayComplete):
-            self._totals[change.product]["days"] += 1
-            self._first.setdefault(change.product, change)
-            self._last[change.product] = change
+        if isinstance(change, DayComplete):
+            self._closes[change.product].append(change)
+        else:
+            self._records[change.product].append(change)
 
     def show(self, rules: str, intake: Intake, refused: int) -> None:
-        for name, last in sorted(self._last.items()):
+        counts, rows = intake.take_counts(), []
+        for name, closes in sorted(self._closes.items()):
+            last, net = closes[-1], totals(net_changes(self._records[name]))
+            events = sum(count for (product, _), count in counts.items() if product == name)
             listed = sorted(
                 intake.books[name].state.series.values(), key=lambda it: it.spec.last_day
             )
@@ -40,22 +41,11 @@ class Summary:
             if last.waiting:
                 print(f"Waiting for a first settlement: {' '.join(last.waiting)}")
             print()
-        counts = intake.take_counts()
+            span = [closes[0].trade_date, last.trade_date, len(closes)]
+            strikes = net["add"] - net["delist"] - net["expire"]
+            rows.append([name, *span, events, net["add"], net["delist"], strikes])
         print_table(
-            ["Product", "From", "To", "Days", "Events", "Added", "Delisted", "Listed"],
-            [
-                [
-                    name,
-                    self._first[name].trade_date,
-                    last.trade_date,
-                    self._totals[name]["days"],
-                    sum(count for (product, _), count in counts.items() if product == name),
-                    self._totals[name]["strikes_added"],
-                    self._totals[name]["strikes_delisted"],
-                    last.count,
-                ]
-                for name, last in sorted(self._last.items())
-            ],
+            ["Product", "From", "To", "Days", "Events", "Added", "Delisted", "Listed"], rows
         )
         print(
             f"Rules {rules}: {counts.total():,} events applied, {refused:,} refused, "

@@ -10,8 +10,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from strikelister.engine.changes import StrikesAdded, StrikesDelisted
-from strikelister.formats.ledger import History
+from strikelister.desk.opens import NetChange
+from strikelister.engine.changes import StrikesAdded
 from strikelister.market.prices import SCALE, Price
 
 INK, ADDED, DELISTED, MUTED = "#14213d", "#0a7d55", "#c62f3b", "#5d6678"
@@ -24,19 +24,13 @@ def origin(change: StrikesAdded) -> str:
     return "shared" if change.shared else "requested or adopted"
 
 
-def since_opening(history: History) -> list[StrikesAdded | StrikesDelisted]:
-    """Additions and delistings, but for the ladder that the series began with."""
-    first = history.changes[0].cause.trade_date
-    moves = (it for it in history.changes if isinstance(it, StrikesAdded | StrikesDelisted))
-    return [it for it in moves if isinstance(it, StrikesDelisted) or it.cause.trade_date > first]
-
-
 class Canvas:
     """Axes are slow to build, so one pair serves every chart."""
 
-    def __init__(self) -> None:
-        self._figure = Figure(figsize=(6.4, 3.5))
-        self._axes = axes = self._figure.add_axes((0.075, 0.08, 0.905, 0.9))
+    def __init__(self, wide: bool = False) -> None:
+        width, height = (13, 4.4) if wide else (6.4, 3.5)  # so that the text is of one size
+        self._figure = Figure(figsize=(width, height))
+        self._axes = axes = self._figure.add_axes((0.48 / width, 0.08, 1 - 0.6 / width, 0.9))
         axes.spines[["top", "right", "left"]].set_visible(False)
         axes.spines["bottom"].set_color("#c4cad6")
         axes.tick_params(colors=MUTED, labelsize=9, color="#c4cad6")
@@ -46,7 +40,7 @@ class Canvas:
 
     def draw(
         self,
-        history: History,
+        changes: Sequence[NetChange],
         days: list[date],
         settlements: Mapping[date, Price],
         colours: Mapping[str, str],
@@ -56,16 +50,16 @@ class Canvas:
         for line in list(axes.lines):
             line.remove()
         rungs: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        for source, strike, start, end in _lives(history):
+        for source, strike, start, end in _lives(changes):
             left, right = place.get(start, len(days)), place.get(end, len(days))
             rungs[source] += [(left, strike), (right, strike), (nan, nan)]
         for source, points in rungs.items():
-            self._plot(points, color=colours[source], linewidth=0.8, solid_capstyle="butt")
-        for kind, marker, colour in ((StrikesAdded, "o", ADDED), (StrikesDelisted, "x", DELISTED)):
+            self._plot(points, color=colours[source], linewidth=1, solid_capstyle="butt")
+        for action, marker, colour in (("add", "o", ADDED), ("delist", "x", DELISTED)):
             marks = [
-                (place.get(change.effective_date, len(days)), strike)
-                for change in since_opening(history)
-                if isinstance(change, kind)
+                (place.get(change.day, len(days)), strike)
+                for change in changes
+                if change.action == action and change.day > changes[0].day
                 for strike in change.strikes
             ]
             self._plot(marks, linestyle="", marker=marker, color=colour, markersize=3, mew=0.9)
@@ -88,15 +82,15 @@ class Canvas:
             self._axes.plot(across, up, **style)  # type: ignore[arg-type]
 
 
-def _lives(history: History) -> Iterator[tuple[str, Price, date, date]]:
+def _lives(changes: Sequence[NetChange]) -> Iterator[tuple[str, Price, date, date]]:
     """Each unbroken stretch for which a strike was listed, and what listed it."""
     live: dict[Price, tuple[str, date]] = {}
-    for change in history.changes:
-        if isinstance(change, StrikesAdded):
-            live |= dict.fromkeys(change.strikes, (origin(change), change.effective_date))
-        elif isinstance(change, StrikesDelisted):
-            for strike in live.keys() & change.strikes:
+    for change in changes:
+        if isinstance(change.record, StrikesAdded):
+            live |= dict.fromkeys(change.strikes, (origin(change.record), change.day))
+        else:
+            for strike in change.strikes:
                 source, start = live.pop(strike)
-                yield source, strike, start, change.effective_date
+                yield source, strike, start, change.day
     for strike, (source, start) in live.items():
         yield source, strike, start, date.max

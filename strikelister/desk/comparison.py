@@ -1,18 +1,12 @@
 """Two rule sets over the same history."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from strikelister.desk.opens import NetChange, net_changes, totals
 from strikelister.engine.book import Book
-from strikelister.engine.changes import (
-    Change,
-    DayComplete,
-    SeriesExpired,
-    SeriesListed,
-    StrikesAdded,
-    StrikesDelisted,
-)
+from strikelister.engine.changes import Change, DayComplete, SeriesListed
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Refusal, UserError
 from strikelister.formats.intake import Intake
@@ -58,40 +52,25 @@ class Comparison:
 
 
 class _Tally(Book):
-    """A book that counts what it lists, and measures its margins as each day ends."""
+    """A book that keeps what it publishes, and measures its margins as each day ends."""
 
     def __init__(self, product: Product) -> None:
         super().__init__(product)
-        self.closes: list[DayComplete] = []
+        self.records: list[Change] = []
         self.reported = False
-        self._approaches: dict[date, Approach] = {}
-        self._listed: dict[str, set[Price]] = {}  # by series, as are those ever delisted
-        self._gone: dict[str, set[Price]] = {}
-        self._series: set[str] = set()
-        self._added = self._delisted = self._relisted = 0
+        self.approaches: dict[date, Approach] = {}
 
     def apply(self, event: Event) -> list[Change]:
         if self.today and (isinstance(event, Close) or event.trade_date > self.today):
             self._measure()
-        changes = self._count(super().apply(event))
+        self.records += (changes := super().apply(event))
         self.reported |= isinstance(event, OpenInterest)
         return changes
 
     def close(self) -> list[Change]:
         self._measure()
-        return self._count(super().close())
-
-    def outcome(self, near: int) -> Outcome:
-        counts = [close.count for close in self.closes] or [0]
-        return Outcome(
-            series=len(self._series),
-            mean_listed=round(sum(counts) / len(counts)),
-            most_listed=max(counts),
-            added=self._added,
-            delisted=self._delisted,
-            relisted=self._relisted,
-            near_edge=[it for it in self._approaches.values() if it.strikes_left <= near],
-        )
+        self.records += (changes := super().close())
+        return changes
 
     def _measure(self) -> None:
         """Strikes that were adopted before any band opened say nothing about the rules."""
@@ -103,29 +82,7 @@ class _Tally(Book):
         ]
         if margins:
             left, name = min(margins)
-            self._approaches[today] = Approach(today, name, left)
-
-    def _count(self, changes: list[Change]) -> list[Change]:
-        for change in changes:
-            match change:
-                case DayComplete():
-                    self.closes.append(change)
-                case SeriesListed():
-                    self._series.add(change.series)
-                case StrikesAdded():  # one that is brought forward to today comes twice
-                    listed = self._listed.setdefault(change.series, set())
-                    new = set(change.strikes) - listed
-                    listed |= new
-                    self._added += len(new)
-                    self._relisted += len(new.intersection(self._gone.get(change.series, ())))
-                case StrikesDelisted():
-                    self._listed[change.series].difference_update(change.strikes)
-                    self._gone.setdefault(change.series, set()).update(change.strikes)
-                    self._delisted += len(change.strikes)
-                case SeriesExpired():
-                    self._listed.pop(change.series, None)
-                    self._gone.pop(change.series, None)
-        return changes
+            self.approaches[today] = Approach(today, name, left)
 
 
 def compare(
@@ -148,7 +105,7 @@ def compare(
     found = []
     for name, product in sorted((sets[0].products | sets[1].products).items()):
         one, other = (books.get(name) or _Tally(product) for books in tallies)
-        if one.closes or other.closes:
+        if one.records or other.records:
             found.append(_comparison(one, other, near))
     if not found:
         raise UserError("The files hold no price of any product in these rules.")
@@ -169,9 +126,16 @@ def _feed(sets: Sequence[RuleSet], intakes: list[Intake], record: bytes) -> Refu
 
 
 def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:
-    days = sorted({close.trade_date for close in one.closes + other.closes})
-    opens = [{(close.effective_date, close.checksum) for close in it.closes} for it in (one, other)]
-    differ = {day for day, _ in opens[0] ^ opens[1]}
+    closes = [it for it in one.records + other.records if isinstance(it, DayComplete)]
+    days, opens = (
+        sorted({it.trade_date for it in closes}),
+        sorted({it.effective_date for it in closes}),
+    )
+    nets = net_changes(one.records), net_changes(other.records)
+    # A strike that turns under both sets cancels out, which leaves those that only one lists.
+    differ = [
+        day for day, count in zip(opens, _listed(nets[0] + nets[1], opens), strict=True) if count
+    ]
     return Comparison(
         product=one.product.name,
         first_day=days[0],
@@ -184,6 +148,40 @@ def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:
             for book in (one, other)
             for chapter in book.product.versions.values()
         ),
-        rules=one.outcome(near),
-        against=other.outcome(near),
+        rules=_outcome(one, nets[0], opens, near),
+        against=_outcome(other, nets[1], opens, near),
     )
+
+
+def _outcome(book: _Tally, net: list[NetChange], opens: list[date], near: int) -> Outcome:
+    counts, listed = totals(net), list(_listed(net, opens))
+    gone: set[tuple[str, Price]] = set()
+    relisted = 0
+    for change in net:
+        if change.action == "delist":
+            gone |= _keys(change)
+        elif change.action == "add":
+            relisted += len(gone & _keys(change))
+    return Outcome(
+        series=len({it.series for it in book.records if isinstance(it, SeriesListed)}),
+        mean_listed=round(sum(listed) / len(listed)),
+        most_listed=max(listed),
+        added=counts["add"],
+        delisted=counts["delist"],
+        relisted=relisted,
+        near_edge=[it for it in book.approaches.values() if it.strikes_left <= near],
+    )
+
+
+def _listed(net: list[NetChange], opens: list[date]) -> Iterator[int]:
+    """At each open, the number of strikes that have come or gone an odd number of times."""
+    listed: set[tuple[str, Price]] = set()
+    due = sorted(net, key=lambda it: it.day, reverse=True)
+    for day in opens:
+        while due and due[-1].day <= day:
+            listed ^= _keys(due.pop())
+        yield len(listed)
+
+
+def _keys(change: NetChange) -> set[tuple[str, Price]]:
+    return {(change.record.series, strike) for strike in change.strikes}

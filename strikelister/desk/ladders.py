@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.listings import known_days, latest_days, select
+from strikelister.desk.listings import known_days, latest_days, listing, select
 from strikelister.engine.changes import FlexConverted, FlexListed, SeriesListed
 from strikelister.errors import UserError, quoted
 from strikelister.formats.ledger import Ledger
@@ -34,7 +34,7 @@ def ladders(ledger: Ledger, wanted: str | None, on: date | None) -> list[Ladder]
     latest, known = latest_days(ledger), known_days(ledger)
     found, names = [], select(ledger, wanted, on)
     for name in names:
-        product = (ledger.series.get(name) or ledger.flex[name]).listing.product
+        product = listing(ledger, name).product
         days, day = known[product], on or latest[product]
         if days[0] <= day <= days[-1]:
             index = bisect_right(days, day)
@@ -47,25 +47,25 @@ def ladders(ledger: Ledger, wanted: str | None, on: date | None) -> list[Ladder]
 
 def _ladder(ledger: Ledger, name: str, day: date, following: date | None) -> Ladder:
     after = following or day
-    listing: SeriesListed | FlexListed
+    terms: SeriesListed | FlexListed
     if history := ledger.series.get(name):
-        terms = (it for it in reversed(history.changes) if isinstance(it, SeriesListed))
-        listing = next((it for it in terms if it.effective_date <= after), history.listing)
-        kind: str = listing.kind
+        sent = (it for it in reversed(history.changes) if isinstance(it, SeriesListed))
+        terms = next((it for it in sent if it.effective_date <= after), history.listing)
+        kind: str = terms.kind
         now, then, standard = history.on(day), history.on(after), None
         ends = history.expired == following is not None
     else:
         flex = ledger.flex[name]
-        listing, kind = flex.listing, "flexible"
+        terms, kind = flex.listing, "flexible"
         now, then = ([flex.listing.strike] * flex.trades(it) for it in (day, after))
         ends = bool(now and not then)
         standard = flex.end.standard if ends and isinstance(flex.end, FlexConverted) else None
     return Ladder(
-        product=listing.product,
+        product=terms.product,
         series=name,
         kind=kind,
-        underlying=listing.underlying,
-        last_trading_date=listing.last_trading_date,
+        underlying=terms.underlying,
+        last_trading_date=terms.last_trading_date,
         trade_date=day,
         strikes=now,
         next_open=following,

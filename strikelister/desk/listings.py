@@ -1,18 +1,21 @@
 """The output as the desk meets it: saved or from the topic, and asked about by loose names."""
 
 import codecs
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
 
+from strikelister.desk.provenance import published_rules
 from strikelister.desk.wording import either
-from strikelister.engine.changes import FlexListed, SeriesListed
+from strikelister.engine.changes import Change, DayComplete, FlexListed, SeriesListed
 from strikelister.errors import UserError, quoted
 from strikelister.formats.ledger import Ledger, SeriesChange
 from strikelister.formats.tables.contracts import tidy
 from strikelister.formats.tables.stream import Stream
 from strikelister.market.calendar import YEARS
+from strikelister.market.prices import Price
 from strikelister.market.symbols import parse_symbol
 
 
@@ -72,16 +75,76 @@ def select(ledger: Ledger, text: str | None, on: date | None = None) -> list[str
     if text is None:
         return [it.series for it in listings]
     days = latest_days(ledger)
-    names = [
-        it.series
-        for it in listings
-        if spelled(text, on or days[it.product]) in (it.series, it.product, it.underlying)
+    name = {product: spelled(text, on or day) for product, day in days.items()}
+    if found := [
+        it for it in listings if name[it.product] in (it.series, it.product, it.underlying)
+    ]:
+        return [it.series for it in found]
+    raise UserError(f"These listings have no series {quoted(text)}; {_hint(ledger, text)}")
+
+
+def select_all(ledger: Ledger, wanted: Sequence[str], on: date | None = None) -> list[str]:
+    """The series that any of these names selects, or every one if there is no name."""
+    chosen = {name for text in wanted for name in select(ledger, text, on)}
+    return [name for name in select(ledger, None) if name in chosen or not wanted]
+
+
+def listing(ledger: Ledger, name: str) -> SeriesListed | FlexListed:
+    """The latest terms of a series, flexible or not."""
+    return (ledger.series.get(name) or ledger.flex[name]).listing
+
+
+def records(ledger: Ledger, names: Iterable[str]) -> Iterator[Change]:
+    """All that was published about these series."""
+    for name in names:
+        if history := ledger.series.get(name):
+            yield from history.changes
+        else:
+            yield from filter(None, (ledger.flex[name].listing, ledger.flex[name].end))
+
+
+def close_of(ledger: Ledger, product: str, day: date | None = None) -> DayComplete | None:
+    """The end of that trade date, or by default of the latest one."""
+    closes = reversed(ledger.days.get(product, []))
+    return next((it for it in closes if day in (None, it.trade_date)), None)
+
+
+def settlements(ledger: Ledger, product: str) -> dict[str, dict[date, Price]]:
+    """By symbol and trade date. A late one, or a late correction, shows only as a change's cause."""
+    told = [
+        (close.seq, symbol, close.trade_date, price)
+        for close in ledger.days.get(product, [])
+        for symbol, price in close.settlements.items()
+        if symbol not in close.stale
     ]
-    if names:
-        return names
-    close = get_close_matches(tidy(text), [*ledger.series, *ledger.flex, *ledger.days], n=3)
-    hint = f"did you mean {either(map(quoted, close))}?" if close else "`show` names them all."
-    raise UserError(f"These listings have no series {quoted(text)}; {hint}")
+    told += [
+        (it.seq, it.cause.symbol, it.cause.trade_date, it.cause.price)
+        for it in _changes(ledger)
+        if it.late and (it.product, it.cause.type) == (product, "settlement")
+        if it.cause.price is not None and not it.cause.stale
+    ]
+    found: dict[str, dict[date, Price]] = defaultdict(dict)
+    for _, symbol, day, price in sorted(told):
+        found[symbol][day] = price
+    return found
+
+
+def _hint(ledger: Ledger, text: str) -> str:
+    """A word like `corn` is looked for in the chapters' titles, and a slip among the names."""
+    listed, words = dict.fromkeys(it.listing.product for it in ledger.series.values()), text.split()
+    titles = {
+        name: title
+        for name, it in published_rules(close_of(ledger, next(iter(listed), ""))).products.items()
+        for title in [it.on(date.max).title]
+        if words and all(f" {word.lower()}" in title.lower() for word in words)
+    }
+    if titles and listed.keys().isdisjoint(titles):
+        return f"nothing is listed for {either(titles)}."
+    close = [f"{quoted(name)} ({title})" for name, title in titles.items() if name in listed] or [
+        quoted(name)
+        for name in get_close_matches(tidy(text), [*ledger.series, *ledger.flex, *listed], 3, 0.7)
+    ]
+    return f"did you mean {either(close)}?" if close else "`show` names them all."
 
 
 def _changes(ledger: Ledger) -> Iterator[SeriesChange | FlexListed]:

@@ -2,118 +2,104 @@
 
 from base64 import b64encode
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from importlib.resources import files
 from itertools import cycle
 
 from jinja2 import Environment, StrictUndefined
 
 from strikelister.desk import charts
-from strikelister.desk.listings import known_days, select
-from strikelister.desk.wording import cause_text
-from strikelister.engine.changes import StrikesAdded, StrikesDelisted
+from strikelister.desk.listings import known_days, listing, records, select_all, settlements
+from strikelister.desk.opens import Action, NetChange, net_changes, totals
+from strikelister.desk.provenance import made_under
+from strikelister.desk.tomorrow import handovers
+from strikelister.engine.changes import StrikesAdded
 from strikelister.errors import UserError
 from strikelister.formats.ledger import FlexHistory, History, Ledger
 from strikelister.market.prices import Price, format_ladder, format_price
 
-BAND_COLOURS = ("#6f9bd6", "#b9cfec", "#8fd0c8", "#a9b0bd")
-OTHER_COLOURS = {"shared": "#b79ad9", "requested or adopted": "#e8a33d"}
+BAND_COLOURS = ("#5b96dc", "#e8991c", "#8e5bc9", "#8c6d4f")
+OTHER_COLOURS = {"shared": "#e07ab4", "requested or adopted": "#9aa1ad"}
 
 
 @dataclass(frozen=True)
 class Card:
     history: History
     chart: str  # base64
-    moves: list[StrikesAdded | StrikesDelisted]
-    added: int  # since its first open
-    delisted: int
+    changes: list[NetChange]
     settlement: Price | None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Section:
     product: str
     days: list[date]
     colours: dict[str, str]
-    cards: list[Card] = field(default_factory=list)
-    flex: list[FlexHistory] = field(default_factory=list)
+    totals: Counter[Action]
+    cards: list[Card]
+    flex: list[FlexHistory]
 
 
 def choose(ledger: Ledger, wanted: Sequence[str], since: date | None) -> list[str]:
-    names = select(ledger, None)
-    if wanted:
-        chosen = {name for text in wanted for name in select(ledger, text)}
-        names = [name for name in names if name in chosen]
-    ends = {
-        it: (ledger.series.get(it) or ledger.flex[it]).listing.last_trading_date for it in names
-    }
+    ends = {it: listing(ledger, it).last_trading_date for it in select_all(ledger, wanted)}
     if since and since > max(ends.values()):
         raise UserError(f"Every one of these series ended by {max(ends.values())}, before --since.")
-    return [name for name in names if not since or ends[name] >= since]
+    return [name for name, end in ends.items() if not since or end >= since]
 
 
 def render(ledger: Ledger, names: list[str], progress: Callable[[int, int], None]) -> str:
-    canvas, known = charts.Canvas(), known_days(ledger)
-    sections: dict[str, Section] = {}
-    for done, name in enumerate(names):
-        history = ledger.series.get(name)
-        product = (history or ledger.flex[name]).listing.product
-        if product not in sections:
-            sections[product] = Section(product, known[product], _colours(ledger, product))
-        if history:
-            sections[product].cards.append(_card(ledger, history, sections[product], canvas))
-        else:
-            sections[product].flex.append(ledger.flex[name])
-        progress(done, len(names))
-    for section in sections.values():  # standard options first, and the expired last
-        section.cards.sort(
-            key=lambda it: (bool(it.history.expired), it.history.listing.kind != "standard")
-        )
+    canvas, known = cache(charts.Canvas), known_days(ledger)
+    sections, done = [], 0
+    for product in sorted({listing(ledger, it).product for it in names}):
+        own = [it for it in names if listing(ledger, it).product == product]
+        net = net_changes(records(ledger, own))
+        flex = [ledger.flex[it] for it in own if it in ledger.flex]
+        section = Section(product, known[product], _colours(net), totals(net), [], flex)
+        prices = settlements(ledger, product)
+        drawn = [ledger.series[it] for it in own if it in ledger.series]
+        drawn.sort(key=lambda it: (bool(it.expired), it.listing.kind != "standard"))
+        for history in drawn:
+            wide = history is drawn[-1] and len(drawn) % 2 == 1  # alone in its row
+            section.cards.append(
+                _card(history, section, prices[history.listing.underlying], canvas(wide))
+            )
+            progress(done := done + 1, len(names))
+        sections.append(section)
     pages = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     pages.filters |= {
         "ladder": format_ladder,
         "price": format_price,
-        "cause": cause_text,
+        "totals": totals,
         "count": "{:,}".format,
     }
     page = pages.from_string(files(__package__).joinpath("report.html.j2").read_text("utf-8"))
-    return page.render(sections=[sections[name] for name in sorted(sections)], charts=charts)
-
-
-def _colours(ledger: Ledger, product: str) -> dict[str, str]:
-    origins = dict.fromkeys(
-        charts.origin(change)
-        for history in ledger.series.values()
-        for change in history.changes
-        if isinstance(change, StrikesAdded) and change.product == product
+    return page.render(
+        sections=sections,
+        handovers=handovers(ledger, [it.product for it in sections], names, None),
+        rules=made_under(close for it in sections for close in ledger.days.get(it.product, [])),
+        charts=charts,
     )
+
+
+def _colours(net: list[NetChange]) -> dict[str, str]:
+    origins = {charts.origin(it.record): None for it in net if isinstance(it.record, StrikesAdded)}
     bands = dict(zip([it for it in origins if it not in OTHER_COLOURS], cycle(BAND_COLOURS)))
     return bands | {name: colour for name, colour in OTHER_COLOURS.items() if name in origins}
 
 
-def _card(ledger: Ledger, history: History, section: Section, canvas: charts.Canvas) -> Card:
-    underlying = history.listing.underlying
+def _card(
+    history: History, section: Section, prices: dict[date, Price], canvas: charts.Canvas
+) -> Card:
     start = max(bisect_left(section.days, min(it.effective_date for it in history.changes)) - 1, 0)
     end = bisect_left(section.days, history.expired or date.max)
     days = section.days[start : max(end, start + 1)]
-    settlements = {
-        close.trade_date: close.settlements[underlying]
-        for close in ledger.days.get(section.product, [])
-        if days[0] <= close.trade_date <= days[-1]
-        and underlying in close.settlements
-        and underlying not in close.stale
-    }
-    moves = [it for it in history.changes if isinstance(it, StrikesAdded | StrikesDelisted)]
-    later = charts.since_opening(history)
-    return Card(
-        history=history,
-        chart=b64encode(canvas.draw(history, days, settlements, section.colours)).decode(),
-        moves=moves,
-        added=sum(len(it.strikes) for it in later if isinstance(it, StrikesAdded)),
-        delisted=sum(len(it.strikes) for it in later if isinstance(it, StrikesDelisted)),
-        settlement=settlements[max(settlements)] if settlements else None,
-    )
+    changes = net_changes(history.changes)
+    chart = b64encode(canvas.draw(changes, days, prices, section.colours)).decode()
+    last = next((prices[day] for day in reversed(days) if day in prices), None)
+    return Card(history, chart, changes, last)

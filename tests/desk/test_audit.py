@@ -69,7 +69,7 @@ def test_nor_with_two_years_of_prices_in_which_a_removed_strike_is_found(run, tm
     flags = "--on", "2015-10-29", "--rules", "as-listed", "--format", "json"
     done = run("audit", chain, "--prices", *files, *flags)
     assert findings(done, "missing") == cut
-    assert done.err == ""
+    assert "incomplete: 13 of 39 series" in done.err  # the files lack the far months
 
 
 @pytest.fixture

@@ -4,10 +4,9 @@ import textwrap
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer.core import TyperCommand
 
 from strikelister.cli.export import Format, print_csv, print_json
 from strikelister.cli.file_options import ReadOptions, reads_files
@@ -25,18 +24,6 @@ TITLES = {
     "off_step": "Breach: off every step",
     "delistable": "Could be delisted: outside every band, with no open interest",
 }
-
-
-class Command(TyperCommand):
-    """Lets --prices take several files, as a shell gives them for *.csv."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        spread: list[str] = []
-        for word in args:
-            if spread[-2:-1] == ["--prices"] and (word == "-" or not word.startswith("-")):
-                spread.append("--prices")
-            spread.append(word)
-        return super().parse_args(ctx, spread)
 
 
 @reads_files
@@ -59,6 +46,7 @@ def audit(
     """Hold an exchange's option chain against the rules.
 
     The exit status is 1 for a strike that is missing or off every step, or a refused price.
+    With --strict it is also 1 if the audit is incomplete: some series could not be checked.
     """
     from strikelister.desk.audit import BREACHES, Finding, audit
     from strikelister.formats.chain import read_chain
@@ -73,6 +61,7 @@ def audit(
     with Reading() as reading:
         sources = read_sources(prices, rule_set, options, reading.progress)
         result = audit(strikes, rule_set, on, sources, reading.refuse)
+    options.notes.flush()
     if format_ is Format.JSON:
         print_json(result.findings, Finding)
     elif format_ is Format.CSV:
@@ -85,6 +74,10 @@ def audit(
     else:
         print(plain(f"{chain} at the open of {on}, under the rules {rules}"))
         _show(result, len(strikes), reading.refused)
+    if unchecked := len(strikes) - len(result.checked):
+        options.notes.warn(
+            f"The audit is incomplete: {unchecked:,} of {len(strikes):,} series were not checked."
+        )
     breach = any(it.finding in BREACHES for it in result.findings)
     raise typer.Exit(1 if breach or reading.refused else 0)
 
@@ -111,8 +104,9 @@ def _show(result: "Audit", total: int, refused: int) -> None:
         notes["Older than the prices, so earlier ones may require more"] = result.partial
     for note, names in notes.items():
         print("\n" + textwrap.fill(plain(f"{note}: {' '.join(names)}"), 100))
+    verdict = "Incomplete" if refused or len(result.checked) < total else "No breach"
     print(
-        f"\n{'BREACH' if counts['missing'] or counts['off_step'] else 'No breach'}: "
+        f"\n{'BREACH' if counts['missing'] or counts['off_step'] else verdict}: "
         f"{counts['missing']:,} missing, {counts['off_step']:,} off every step, "
         f"{counts['delistable']:,} could be delisted; "
         f"{len(result.checked):,} of {total:,} series checked."

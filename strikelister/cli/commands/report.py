@@ -7,7 +7,13 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
-from strikelister.cli.listings_source import FromOption, load_ledger, refuse_file
+from strikelister.cli.listings_source import (
+    FromOption,
+    GivenRulesOption,
+    check_rules,
+    load_ledger,
+    refuse_file,
+)
 from strikelister.cli.options import date_option
 from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain
@@ -28,10 +34,11 @@ def report(
         date | None, date_option("--since", "Leave out series that ended before this day.")
     ] = None,
     saved: FromOption = None,
+    rules: GivenRulesOption = None,
     bootstrap: BootstrapOption = None,
     settings_file: SettingsOption = None,
 ) -> None:
-    """Draw each series' ladder over time against its underlying, in one HTML file."""
+    """Write one HTML page: tomorrow's list, and each ladder over time against its underlying."""
     from strikelister.desk.report import choose, render
 
     for name in series or []:
@@ -41,6 +48,7 @@ def report(
     if saved and saved.exists() and output.exists() and saved.samefile(output):
         raise UserError("--output is the file of listings itself; name another.")
     ledger = load_ledger(saved, bootstrap, settings_file)
+    check_rules(ledger, rules, settings_file)
     names = choose(ledger, series or [], since)
     with Reading() as reading:
         page = render(ledger, names, reading.progress)

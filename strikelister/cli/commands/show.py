@@ -10,7 +10,13 @@ import typer
 
 from strikelister.cli.export import Format, print_csv, print_json
 from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
-from strikelister.cli.listings_source import FromOption, load_ledger, refuse_file
+from strikelister.cli.listings_source import (
+    FromOption,
+    GivenRulesOption,
+    check_rules,
+    load_ledger,
+    refuse_file,
+)
 from strikelister.cli.options import date_option
 from strikelister.cli.terminal import plain, print_table
 
@@ -32,6 +38,7 @@ def show(
         Format, typer.Option("--format", help="csv has a row for each strike.")
     ] = Format.TABLE,
     saved: FromOption = None,
+    rules: GivenRulesOption = None,
     bootstrap: BootstrapOption = None,
     settings_file: SettingsOption = None,
 ) -> None:
@@ -43,6 +50,7 @@ def show(
 
     refuse_file(series)
     ledger = load_ledger(saved, bootstrap, settings_file)
+    check_rules(ledger, rules, settings_file)
     found = ladders(ledger, series, on)
     if format_ is Format.JSON:
         print_json(found, Ladder)
@@ -55,11 +63,12 @@ def show(
 
 
 def _product(ledger: "Ledger", found: list["Ladder"], whole: bool) -> None:
+    from strikelister.desk.listings import close_of
+    from strikelister.desk.tomorrow import unsettled
     from strikelister.market.prices import format_ladder
 
     first = found[0]
-    closes = ledger.days.get(first.product, [])
-    close = next((it for it in closes if it.trade_date == first.trade_date), None)
+    close = close_of(ledger, first.product, first.trade_date)
     print(plain(f"{first.product} on {first.trade_date}"), end="")
     print("" if close else " (not closed yet, so more may change)")
     when = f"On {first.next_open}" if first.next_open else "At the next open"
@@ -70,10 +79,11 @@ def _product(ledger: "Ledger", found: list["Ladder"], whole: bool) -> None:
             for it in found
         ],
     )
-    if close and (stale := sorted({it.underlying for it in found}.intersection(close.stale))):
-        print(plain(f"No settlement on {close.trade_date}: {' '.join(stale)}"))
-    if close and close.waiting and whole:
-        print(plain(f"Waiting for a first settlement: {' '.join(close.waiting)}"))
+    stale, waiting = unsettled(ledger, close)
+    if stale := sorted({it.underlying for it in found}.intersection(stale)):
+        print(plain(f"No settlement on {first.trade_date}: {' '.join(stale)}"))
+    if waiting and whole:
+        print(plain(f"Waiting for a first settlement: {' '.join(waiting)}"))
 
 
 def _change(ladder: "Ladder") -> str:

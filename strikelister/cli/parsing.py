@@ -1,0 +1,32 @@
+"""Where the command line differs from what Typer does unasked."""
+
+from typing import Any
+
+from typer.core import TyperArgument, TyperCommand, TyperOption
+
+
+class SeveralPrices(TyperCommand):
+    """Lets --prices take several files, as a shell gives them for *.csv."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        more = False  # the last word was a file of prices
+        for word in args:
+            if more and (word == "-" or not word.startswith("-")):
+                spread.append("--prices")
+            more = spread[-1:] == ["--prices"] or word.startswith("--prices=")
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+def hide_python_types() -> None:
+    """Typer's help has `<bool>` beside a flag and `<list[Path]>` beside an argument."""
+
+    def shown(param: Any, ctx: Any) -> str | None:
+        if isinstance(param, TyperArgument) or param.is_flag:
+            return None
+        kind = param.display_type(ctx).strip("<>")
+        return str(param.metavar or (kind if "|" in kind else param.name.upper()))
+
+    for kind in (TyperArgument, TyperOption):
+        setattr(kind, "display_type_rich", shown)  # noqa: B010 (older Typers lack it, and the fault)

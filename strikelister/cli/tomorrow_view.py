@@ -1,0 +1,94 @@
+"""Tomorrow's list, in each format."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from datetime import date
+from decimal import Decimal
+
+from strikelister.cli.export import ListFormat, print_csv, print_json
+from strikelister.cli.terminal import plain, print_table
+from strikelister.desk.opens import Action, totals
+from strikelister.desk.provenance import made_under
+from strikelister.desk.tomorrow import Handover
+from strikelister.formats.ledger import Ledger
+from strikelister.market.prices import format_ladder, format_price
+
+
+@dataclass(frozen=True)
+class Row:
+    """One strike. The fields are the CSV's columns, and JSON's: add, but never rename."""
+
+    effective_date: date
+    product: str
+    series: str
+    strike: Decimal
+    action: Action
+    rule: str
+    cause: str
+    call_symbol: str | None
+    put_symbol: str | None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One product, in JSON."""
+
+    product: str
+    trade_date: date
+    effective_date: date | None
+    complete: bool
+    stale: list[str]
+    missing: list[str]
+    rules: str | None
+    rules_digest: str | None
+    changes: list[Row]
+
+
+def print_list(ledger: Ledger, found: list[Handover], format_: ListFormat) -> None:
+    if format_ is ListFormat.JSON:
+        print_json([_entry(ledger, it) for it in found], Entry)
+    elif format_ is ListFormat.CSV:
+        rows = (vars(row).values() for it in found for row in _rows(ledger, it))
+        print_csv([it.name for it in fields(Row)], rows)
+    else:
+        for it in found:
+            _table(it)
+        if rules := made_under(it.close for it in found):
+            print(plain(f"Rules: {', '.join(rules)}"))
+
+
+def _table(it: Handover) -> None:
+    state = "complete" if it.close else "not complete"
+    when = f"the open of {it.effective_date}" if it.effective_date else "the next open"
+    print(plain(f"{it.product} at {when} (trade date {it.trade_date} is {state})"))
+    print_table(
+        ["Series", "Action", "Strikes", "Rule", "Cause"],
+        [
+            [net.record.series, net.action, format_ladder(net.strikes), net.record.rule, net.cause]
+            for net in it.changes
+        ],
+    )
+    net = totals(it.changes)
+    print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.\n")
+
+
+def _entry(ledger: Ledger, it: Handover) -> Entry:
+    return Entry(
+        product=it.product,
+        trade_date=it.trade_date,
+        effective_date=it.effective_date,
+        complete=it.close is not None,
+        stale=it.stale,
+        missing=it.missing,
+        rules=it.close.rules if it.close else None,
+        rules_digest=it.close.rules_digest if it.close else None,
+        changes=list(_rows(ledger, it)),
+    )
+
+
+def _rows(ledger: Ledger, it: Handover) -> Iterator[Row]:
+    for net in it.changes:
+        series, rule = net.record.series, net.record.rule
+        for strike in net.strikes:
+            price = Decimal(format_price(strike))
+            yield Row(net.day, it.product, series, price, net.action, rule, net.cause, None, None)
