@@ -6,7 +6,10 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from enum import StrEnum
 
+import typer
+
 from strikelister.cli.terminal import plain
+from strikelister.formats.notes import some
 
 
 class Format(StrEnum):
@@ -38,6 +41,15 @@ def print_csv(headers: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(headers)
     writer.writerows(map(_cell, row) for row in rows)
+
+
+def print_fix(messages: Iterable[str], unnamed: list[str]) -> None:
+    """The exit status is 1 if some series have no messages, since their records name no symbols."""
+    sys.stdout.writelines(f"{message}\n" for message in messages)
+    if unnamed:
+        why = "their rule file has no [terms.instrument], or an older release listed them"
+        typer.echo(plain(f"Left out, with no symbols: {some(unnamed)}; {why}."), err=True)
+        raise typer.Exit(1)
 
 
 def _cell(value: object) -> str:

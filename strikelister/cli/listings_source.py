@@ -1,5 +1,7 @@
 """Where the desk's commands find the listings: on the topic, or in a saved file."""
 
+from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,13 +46,22 @@ def given_rules(name: str | None, settings_file: Path | None) -> "RuleSet | None
     return load_rules(name) if name else None
 
 
-def check_rules(ledger: "Ledger", name: str | None, settings_file: Path | None) -> None:
-    """Warn if a rule set was named, and is not the one that closed the latest days."""
-    from strikelister.desk.provenance import mismatch
+def checked_rules(
+    ledger: "Ledger", given: "RuleSet | None", on: date | None, warn: Callable[[str], None]
+) -> "RuleSet":
+    """The given set, or else the published one. Either is checked against the published digest."""
+    from strikelister.desk.listings import close_of
+    from strikelister.desk.provenance import mismatch, published_rules
 
-    rules = given_rules(name, settings_file)
-    if rules and (wrong := mismatch((it[-1] for it in ledger.days.values()), rules)):
-        typer.echo(plain(f"warning: {wrong}."), err=True)
+    closes = [close_of(ledger, it, on) or close_of(ledger, it) for it in ledger.days]
+    rules = given or published_rules(closes[0] if closes else None)
+    if wrong := mismatch(closes, rules):
+        warn(f"{wrong}.")
+    return rules
+
+
+def warn(text: str) -> None:
+    typer.echo(plain(f"warning: {text}"), err=True)
 
 
 def load_ledger(saved: Path | None, bootstrap: str | None, settings_file: Path | None) -> "Ledger":

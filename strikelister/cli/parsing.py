@@ -20,7 +20,10 @@ class SeveralPrices(TyperCommand):
 
 
 def hide_python_types() -> None:
-    """Typer's help has `<bool>` beside a flag and `<list[Path]>` beside an argument."""
+    """Typer's help has `<bool>` beside a flag and `<list[Path]>` beside an argument.
+
+    Its usage line doubles a metavar's own brackets and dots.
+    """
 
     def shown(param: Any, ctx: Any) -> str | None:
         if isinstance(param, TyperArgument) or param.is_flag:
@@ -28,5 +31,9 @@ def hide_python_types() -> None:
         kind = param.display_type(ctx).strip("<>")
         return str(param.metavar or (kind if "|" in kind else param.name.upper()))
 
-    for kind in (TyperArgument, TyperOption):
-        setattr(kind, "display_type_rich", shown)  # noqa: B010 (older Typers lack it, and the fault)
+    def usage(param: Any, ctx: Any) -> list[str]:
+        name = (param.metavar or param.name.upper()).strip("[].")
+        return [(name if param.required else f"[{name}]") + "..." * (param.nargs != 1)]
+
+    TyperOption.display_type_rich = TyperArgument.display_type_rich = shown  # type: ignore[assignment]
+    TyperArgument.get_usage_pieces = usage  # type: ignore[assignment]

@@ -5,13 +5,17 @@ from dataclasses import dataclass, fields
 from datetime import date
 from decimal import Decimal
 
-from strikelister.cli.export import ListFormat, print_csv, print_json
+from strikelister.cli.export import ListFormat, print_csv, print_fix, print_json
 from strikelister.cli.terminal import plain, print_table
+from strikelister.desk.listings import listing
 from strikelister.desk.opens import Action, totals
 from strikelister.desk.provenance import made_under
 from strikelister.desk.tomorrow import Handover
+from strikelister.engine.instruments import symbols
+from strikelister.formats import fix
 from strikelister.formats.ledger import Ledger
 from strikelister.market.prices import format_ladder, format_price
+from strikelister.rules.ruleset import RuleSet
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,8 @@ class Row:
     action: Action
     rule: str
     cause: str
-    call_symbol: str | None
-    put_symbol: str | None
+    call_symbol: str
+    put_symbol: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,17 @@ class Entry:
     rules: str | None
     rules_digest: str | None
     changes: list[Row]
+
+
+def print_definitions(ledger: Ledger, found: list[Handover], rules: RuleSet) -> None:
+    messages: list[str] = []
+    unnamed: list[str] = []
+    for it in found:
+        if day := it.effective_date:
+            messages += fix.changed(ledger, rules, it.series, it.trade_date, day)
+            changed = dict.fromkeys(net.record.series for net in it.changes)
+            unnamed += [name for name in changed if not listing(ledger, name).instrument]
+    print_fix(messages, unnamed)
 
 
 def print_list(ledger: Ledger, found: list[Handover], format_: ListFormat) -> None:
@@ -88,7 +103,7 @@ def _entry(ledger: Ledger, it: Handover) -> Entry:
 
 def _rows(ledger: Ledger, it: Handover) -> Iterator[Row]:
     for net in it.changes:
-        series, rule = net.record.series, net.record.rule
+        terms, about = listing(ledger, net.record.series), (net.action, net.record.rule, net.cause)
         for strike in net.strikes:
             price = Decimal(format_price(strike))
-            yield Row(net.day, it.product, series, price, net.action, rule, net.cause, None, None)
+            yield Row(net.day, it.product, terms.series, price, *about, *symbols(terms, strike))

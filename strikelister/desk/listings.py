@@ -110,7 +110,7 @@ def close_of(ledger: Ledger, product: str, day: date | None = None) -> DayComple
 
 
 def settlements(ledger: Ledger, product: str) -> dict[str, dict[date, Price]]:
-    """By symbol and trade date. A late one, or a late correction, shows only as a change's cause."""
+    """By symbol and trade date. One that came late shows only as the cause of a change."""
     told = [
         (close.seq, symbol, close.trade_date, price)
         for close in ledger.days.get(product, [])

@@ -30,6 +30,7 @@ class Handover:
     stale: list[str]  # underlyings whose last settlement is of an earlier day
     missing: list[str]  # series whose underlying has never settled
     changes: list[NetChange]
+    series: list[str]  # all that were asked about
 
     @property
     def doubts(self) -> list[str]:
@@ -63,13 +64,14 @@ def handovers(
             f"These listings do not reach {on}; give --on a date from {days[0]} to {days[-1]}."
         )
     on = max(day for day in days if day <= on)
-    changes, found = net_changes(records(ledger, names)), []
+    found = []
     for product in products:
         if known[product][0] <= on:
             after = min((day for day in known[product] if day > on), default=None)
             close = close_of(ledger, product, on)
-            own = [it for it in changes if (it.record.product, it.day) == (product, after)]
-            found.append(Handover(product, on, after, close, *unsettled(ledger, close), own))
+            own = [it for it in names if listing(ledger, it).product == product]
+            net = [it for it in net_changes(records(ledger, own)) if it.day == after]
+            found.append(Handover(product, on, after, close, *unsettled(ledger, close), net, own))
     return found
 
 

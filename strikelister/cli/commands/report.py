@@ -10,9 +10,11 @@ from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
 from strikelister.cli.listings_source import (
     FromOption,
     GivenRulesOption,
-    check_rules,
+    checked_rules,
+    given_rules,
     load_ledger,
     refuse_file,
+    warn,
 )
 from strikelister.cli.options import date_option
 from strikelister.cli.reading_files import Reading
@@ -48,7 +50,8 @@ def report(
     if saved and saved.exists() and output.exists() and saved.samefile(output):
         raise UserError("--output is the file of listings itself; name another.")
     ledger = load_ledger(saved, bootstrap, settings_file)
-    check_rules(ledger, rules, settings_file)
+    if given := given_rules(rules, settings_file):
+        checked_rules(ledger, given, None, warn)
     names = choose(ledger, series or [], since)
     with Reading() as reading:
         page = render(ledger, names, reading.progress)

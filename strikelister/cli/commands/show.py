@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli.export import Format, print_csv, print_json
+from strikelister.cli.export import ListFormat, print_csv, print_fix, print_json
 from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
 from strikelister.cli.listings_source import (
     FromOption,
     GivenRulesOption,
-    check_rules,
+    checked_rules,
+    given_rules,
     load_ledger,
     refuse_file,
+    warn,
 )
 from strikelister.cli.options import date_option
 from strikelister.cli.terminal import plain, print_table
@@ -35,8 +37,9 @@ def show(
     ] = None,
     on: Annotated[date | None, date_option("--on", "A trade date. By default, the latest.")] = None,
     format_: Annotated[
-        Format, typer.Option("--format", help="csv has a row for each strike.")
-    ] = Format.TABLE,
+        ListFormat,
+        typer.Option("--format", help="csv has a row for each strike, fix for each put and call."),
+    ] = ListFormat.TABLE,
     saved: FromOption = None,
     rules: GivenRulesOption = None,
     bootstrap: BootstrapOption = None,
@@ -44,17 +47,25 @@ def show(
 ) -> None:
     """Show the strikes that are listed, and what changes at the next open.
 
-    220..660/10 means 220, 230, and so on up to 660.
+    220..660/10 means 220, 230, and so on up to 660. With no --on, --format fix has
+    everything that is listed for the next open.
     """
     from strikelister.desk.ladders import Ladder, ladders
+    from strikelister.formats import fix
 
     refuse_file(series)
     ledger = load_ledger(saved, bootstrap, settings_file)
-    check_rules(ledger, rules, settings_file)
-    found = ladders(ledger, series, on)
-    if format_ is Format.JSON:
+    found, given = ladders(ledger, series, on), given_rules(rules, settings_file)
+    if format_ is ListFormat.FIX:
+        names, day = [it.series for it in found], found[0].trade_date if on else date.max
+        messages = fix.listed(ledger, checked_rules(ledger, given, on, warn), names, day)
+        print_fix(messages, fix.unnamed(ledger, names, day))
+        return
+    if given:
+        checked_rules(ledger, given, on, warn)
+    if format_ is ListFormat.JSON:
         print_json(found, Ladder)
-    elif format_ is Format.CSV:
+    elif format_ is ListFormat.CSV:
         print_csv(COLUMNS.split(), (row for ladder in found for row in _strikes(ladder)))
     else:
         for index, (_, group) in enumerate(groupby(found, lambda it: it.product)):

@@ -12,12 +12,14 @@ from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
 from strikelister.cli.listings_source import (
     FromOption,
     GivenRulesOption,
+    checked_rules,
     given_rules,
     load_ledger,
     refuse_file,
 )
 from strikelister.cli.options import date_option
 from strikelister.cli.reading_files import Reading
+from strikelister.cli.terminal import plain
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
@@ -60,8 +62,7 @@ def tomorrow(
     It reads the listings topic, or --from a file, or works from --chain and --prices.
     With --strict, the exit status is 1 if the day is not complete or lacks a settlement.
     """
-    from strikelister.cli.tomorrow_view import print_list
-    from strikelister.desk.provenance import mismatch
+    from strikelister.cli.tomorrow_view import print_definitions, print_list
     from strikelister.desk.tomorrow import tomorrow
     from strikelister.rules.ruleset import load_rules
 
@@ -77,13 +78,17 @@ def tomorrow(
     else:
         raise UserError("--chain, --prices and --on go together: give all three.")
     found = tomorrow(ledger, names or [], on)
-    if rule_set and (wrong := mismatch((it.close for it in found), rule_set)):
-        options.notes.warn(f"{wrong}.")
+    day, warn = found[0].trade_date, options.notes.warn
+    if rule_set or format_ is ListFormat.FIX:
+        rule_set = checked_rules(ledger, rule_set, day, warn)
     options.notes.flush()
-    print_list(ledger, found, format_)
     for it in found:
         for doubt in it.doubts:
-            options.notes.warn(f"{it.product}: {doubt}")
+            warn(plain(f"{it.product}: {doubt}"))
+    if rule_set and format_ is ListFormat.FIX:
+        print_definitions(ledger, found, rule_set)
+    else:
+        print_list(ledger, found, format_)
     raise typer.Exit(1 if reading.refused else 0)
 
 
