@@ -189,6 +189,14 @@ def test_what_cannot_be_checked_is_said(check):
     }
 
 
+def test_an_audit_of_some_series_is_incomplete_and_fails_only_if_strict(check):
+    chain = {"OZCN27": range(220, 661, 10), "OZCU27": [440]}
+    done = check(chain, FALL, "2026-12-15", "--format=table")
+    assert (done.status, done.lines[-1][:12]) == (0, "Incomplete: ")
+    assert check(chain, FALL, "2026-12-15", "--strict").status == 1
+    assert check({"OZCN27": chain["OZCN27"]}, FALL, "2026-12-15", "--strict").status == 0
+
+
 def test_a_refused_price_requires_nothing_and_fails_the_audit(check):
     wild = event("trade", "GFK27", "2026-12-14", 1771)
     events = [settle("GFK27", "2026-12-11", 177.1), wild, settle("GFK27", "2026-12-14", 177.1)]

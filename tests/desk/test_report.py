@@ -57,16 +57,24 @@ def test_chromium_paints_the_chart_and_keeps_text_text(run, tmp_path):
     records = [it.replace(b'"ZCN27"', json.dumps(name).encode()) for it in output(CORN)]
     run("report", "--from", write(tmp_path / "odd", records))
     shot = tmp_path / "shot.png"
-    dom = chromium(tmp_path / "report.html", "--window-size=1300,800", f"--screenshot={shot}")
+    dom = chromium(tmp_path / "report.html", "--window-size=1300,1000", f"--screenshot={shot}")
     assert "<title>Strike ladders</title>" in dom
     assert (
         'on "&gt;&lt;script&gt;document.title="run"&lt;/script&gt;&lt;b&gt;$\\x$ at 447.25' in dom
     )
 
-    with Image.open(shot) as image:  # a strike is a long blue line
-        rows = [image.convert("RGB").crop((350, y, 550, y + 1)).tobytes() for y in range(800)]
+    with Image.open(shot) as image:  # a strike is a long blue line, in a chart of the whole width
+        rows = [image.convert("RGB").crop((1000, y, 1200, y + 1)).tobytes() for y in range(1000)]
     blue = [all(b - r > 25 for r, b in zip(row[::3], row[2::3], strict=True)) for row in rows]
     assert 40 <= len(re.findall("1+", "".join(map(str, map(int, blue))))) <= 46
+
+
+def test_it_opens_with_tomorrows_list_and_what_is_stale(run, saved, tmp_path):
+    run("report", *saved([*CORN, FEEDER[0], FEEDER[-1]]))
+    head = (tmp_path / "report.html").read_text().partition("<nav>")[0]
+    text = " ".join(re.sub("<[^>]*>", " ", head).split())
+    assert "OZCN27 add 670 10A01.E.1.b settlement ZCN27 at 447.25 on 2026-12-15" in text
+    assert "Stale: no settlement on 2026-12-15 for GFK27." in text
 
 
 def test_series_and_since_narrow_it(run, saved, tmp_path):

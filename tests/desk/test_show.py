@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import json
+import re
 
 import pytest
 
@@ -185,7 +186,10 @@ def test_replay_pipes_into_show():
 
 
 @pytest.mark.parametrize(
-    "command", ["show", "explain", "audit", "compare", "report", "rules show", "rules check"]
+    "command",
+    ["tomorrow", "show", "explain", "audit", "compare", "report", "rules show", "rules check"],
 )
 def test_help_has_an_example(run, command):
-    assert f"Example: strikelister {command} " in run(*command.split(), "--help").text
+    text = run(*command.split(), "--help").text
+    assert f"Example: strikelister {command} " in text
+    assert not re.findall(r"<\w|\[\[|\{", text)  # as in <bool>, <list[Path]> and {FILE...}

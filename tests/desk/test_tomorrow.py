@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from datetime import date
+from itertools import pairwise
 
 import pytest
 
@@ -118,12 +119,12 @@ def test_the_lists_add_up_to_every_open_and_every_command_counts_alike(run, save
     events = list(simulate(rules(), ["GF", "ZW"], date(2026, 12, 21), 8, 20, 1))
     source, truth = saved(events), ledger(events)
     days = [it.effective_date for it in truth.days["GF"]]
-    listed = {(name, it / 1e6) for name, strikes in truth.ladders(days[0]).items() for it in strikes}
+    listed = {
+        (name, it / 1e6) for name, strikes in truth.ladders(days[0]).items() for it in strikes
+    }
     counts = Counter((truth.series[name].listing.product, "add") for name, _ in listed)
-    for name, flex in truth.flex.items():
-        if flex.trades(days[0]):
-            counts["GF", "add"] += 1
-    for day, after in zip(days, days[1:], strict=False):
+    counts["GF", "add"] += sum(it.trades(days[0]) for it in truth.flex.values())
+    for day, after in pairwise(days):
         for it in rows(run("tomorrow", "--on", day, "--format", "csv", *source)):
             counts[it["product"], it["action"]] += 1
             if "FLEX" not in it["series"]:
@@ -143,7 +144,8 @@ def test_the_lists_add_up_to_every_open_and_every_command_counts_alike(run, save
         assert re.search(rf"{product} \S+ \S+ 8 \S+ {added:,} {delisted:,} ", summary)
         assert (comparison["rules"]["added"], comparison["rules"]["delisted"]) == (added, delisted)
         assert re.search(
-            rf">{added:,} added<\S+\s.*>{delisted:,} delisted<", (tmp_path / "report.html").read_text()
+            rf">{added:,} added<\S+\s.*>{delisted:,} delisted<",
+            (tmp_path / "report.html").read_text(),
         )
 
 
@@ -197,7 +199,7 @@ def test_cmes_own_chain_gains_only_what_the_bands_reach(run):
     prices = shared("data/settlements-2015-10-28-and-29.csv")
     flags = "--on", "2015-10-29", "--format", "csv"
     done = run("tomorrow", "OZCF16", "--chain", chain, "--prices", prices, *flags)
-    # ZCH16 settled at 389.5, so 194.75 to 584.25 is due. CME had 290..510/5.
+    # ZCH16 settled at 389.75, so 194.875 to 584.625 is due. CME had 290..510/5.
     due = [*range(200, 281, 10), *range(520, 581, 10)]
     assert moves(done) == {("OZCF16", "add", strike) for strike in due}
 

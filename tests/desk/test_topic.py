@@ -17,7 +17,7 @@ def test_the_topic_reads_as_the_saved_file_does(run, refusal, saved, broker, top
     abort(broker, topics.listings, output(FEEDER)[0])
     broker.produce(topics.listings, output(CORN), key="ZC", partition=1)
     file = saved(CORN + FEEDER)
-    for command in (["show"], ["explain", "OZCN27", 680]):
+    for command in (["show"], ["tomorrow"], ["explain", "OZCN27", 680]):
         done = run(*command, *live)
         assert "OZCN27" in done.out
         assert done == run(*command, *file)
