@@ -7,6 +7,8 @@ from typing import TypeAlias
 import orjson
 
 from strikelister.errors import UserError, quoted
+from strikelister.formats.databento.chain import read_definitions
+from strikelister.formats.databento.files import is_databento
 from strikelister.formats.tables.contracts import Contracts
 from strikelister.formats.tables.layout import Kind, Table, read_tables
 from strikelister.formats.tables.numbers import decimal_mark, parse_count, parse_quote
@@ -45,8 +47,10 @@ def read_chain(
     """Read the chain at the open of `on`. Part of a chain would mislead: a bad row is an error."""
     if not rules.calendar.is_open(on):
         raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
+    if is_databento(stream := Stream(path)):
+        return read_definitions(stream, rules, on, (options or ReadOptions()).notes)
     chain: Chain = {}
-    for table in read_tables(Stream(path), _CHAIN_TABLE):
+    for table in read_tables(stream, _CHAIN_TABLE):
         for series, strike, interest in _rows(table, rules, on, options or ReadOptions()):
             strikes = chain.setdefault(series, {})
             before = strikes.get(strike)

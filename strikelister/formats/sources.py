@@ -1,8 +1,11 @@
-"""Input files as one run of messages: JSON Lines as they stand, tables merged by date."""
+"""Input files as one run of messages: JSON Lines as they stand, the others merged by date."""
 
 import codecs
+import heapq
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from functools import partial
 from itertools import chain, groupby
 from operator import attrgetter, itemgetter
 from pathlib import Path
@@ -10,6 +13,7 @@ from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
+from strikelister.formats.databento.files import is_databento, read_feed
 from strikelister.formats.stream import BLOCK, MIB, Stream
 from strikelister.formats.tables.contracts import is_contract, tidy
 from strikelister.formats.tables.layout import read_tables
@@ -37,10 +41,10 @@ def read_sources(
 ) -> Iterator[tuple[str, Iterable[Record]]]:
     """Give (file name, records) in the order in which to apply them. A name may come again.
 
-    Files keep their order, but tables next to each other are merged by date. This call itself
-    opens every file and reads every table, so a UserError comes before any record, except where
-    a compressed log turns out to be damaged further in. `progress` is called once a block,
-    and with no total while the tables are being read.
+    Files keep their order, but tables and Databento's files next to each other are merged by
+    date. This call itself opens every file, so a UserError comes before any record, except where
+    a file turns out to be damaged further in. `progress` is called once a block, and with no
+    total while the tables are being read.
     """
     _check(options, rules)
     if sum(str(path) == "-" for path in paths) > 1:
@@ -64,13 +68,47 @@ def read_sources(
                 runs.append([(stream.name, chain.from_iterable(_lines(stream, reporter(start))))])
                 start += stream.size or 0
         else:
-            found = [table for stream in group for table in read_tables(stream, PRICE_TABLE, pulse)]
-            tables = [PriceTable(table, rules, options) for table in found]
-            _check_names(tables, tidy(options.symbol or ""))
-            size = sum(stream.position for stream in group)
-            runs.append(_merged(tables, size, reporter(start)))
-            start += size
+            runs.append(_by_date(group, rules, options, reporter(start), pulse))
+            start += sum(stream.size or 0 for stream in group)
+    options.notes.flush()
     return chain.from_iterable(runs)
+
+
+def _by_date(
+    streams: list[Stream],
+    rules: RuleSet,
+    options: ReadOptions,
+    report: Callable[[int], None],
+    pulse: Callable[[], None],
+) -> Iterator[tuple[str, Iterable[Record]]]:
+    """Within a date, tables come last, since they usually sum the day up."""
+    feeds = list(filter(is_databento, streams))
+    tables = [stream for stream in streams if stream not in feeds]
+    done = {"feeds": 0, "tables": 0}
+
+    def advance(part: str, size: int) -> None:
+        done[part] = size
+        report(sum(done.values()))
+
+    parts: list[Iterator[tuple[date, str, Iterable[Record]]]] = []
+    if feeds:
+        parts.append(read_feed(feeds, rules, options, partial(advance, "feeds")))
+    if tables:
+        parts.append(_read_tables(tables, rules, options, partial(advance, "tables"), pulse))
+    return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))
+
+
+def _read_tables(
+    streams: list[Stream],
+    rules: RuleSet,
+    options: ReadOptions,
+    report: Callable[[int], None],
+    pulse: Callable[[], None],
+) -> Iterator[tuple[date, str, Iterable[Record]]]:
+    found = [table for stream in streams for table in read_tables(stream, PRICE_TABLE, pulse)]
+    tables = [PriceTable(table, rules, options) for table in found]
+    _check_names(tables, tidy(options.symbol or ""))
+    return _merged(tables, sum(stream.position for stream in streams), report)
 
 
 def _check(options: ReadOptions, rules: RuleSet) -> None:
@@ -100,6 +138,9 @@ def _check_names(tables: list[PriceTable], symbol: str) -> None:
 
 
 def _is_log(stream: Stream) -> bool:
+    """Is this JSON Lines of our own messages? Other JSON of ours, or one document, stops here."""
+    if is_databento(stream):
+        return False
     suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
     head = stream.head.removeprefix(codecs.BOM_UTF8).lstrip()
     named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
@@ -108,9 +149,18 @@ def _is_log(stream: Stream) -> bool:
             f"{stream.name} is one JSON document; write it as JSON Lines, one message a line "
             "(jq -c '.[]' does that for an array)."
         )
+    if _is_listing(head.partition(b"\n")[0]):
+        raise UserError(
+            f"{stream.name} holds listings, which are this program's output, not prices; "
+            f"to read them, run `strikelister show --from {stream.name if stream.path else '-'}`."
+        )
     if head.startswith(b"PK\x03\x04"):
         return False
     return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
+
+
+def _is_listing(line: bytes) -> bool:
+    return all(b'"%s"' % key in line for key in (b"version", b"product", b"seq", b"effective_date"))
 
 
 def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[Record]]:
@@ -128,13 +178,13 @@ def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[R
 
 def _merged(
     tables: list[PriceTable], size: int, report: Callable[[int], None]
-) -> Iterator[tuple[str, Iterable[Record]]]:
+) -> Iterator[tuple[date, str, Iterable[Record]]]:
     for table in tables:
         if table.refusals:
-            yield table.name, table.refusals
+            yield date.min, table.name, table.refusals
     entries = sorted((entry for table in tables for entry in table.entries), key=Entry.order)
     for start in range(0, len(entries), _BATCH):
         batch = entries[start : start + _BATCH]
-        for name, run in groupby(batch, attrgetter("source")):
-            yield name, [(entry.line, entry.encode()) for entry in run]
+        for (day, name), run in groupby(batch, attrgetter("place.trade_date", "source")):
+            yield day, name, [(entry.line, entry.encode()) for entry in run]
         report(size * (start + len(batch)) // len(entries))

@@ -43,7 +43,7 @@ def replay(
     intake, summary = Intake(rule_set), Summary()
     with Reading(show_progress=format_ is Format.TABLE or not sys.stdout.isatty()) as reading:
         sources = read_sources(files, rule_set, options, reading.progress)
-        for change in replay(intake, sources, reading.refuse):
+        for change in replay(intake, sources, reading.refuse, options.notes):
             if format_ is Format.JSONL:
                 sys.stdout.buffer.write(encode(change) + b"\n")
             else:
