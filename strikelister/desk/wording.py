@@ -2,12 +2,17 @@
 
 from calendar import month_name
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Any
 
 from strikelister.engine.changes import Cause
+from strikelister.market.calendar import Calendar
 from strikelister.market.prices import format_price
 from strikelister.market.symbols import MONTH_CODES
 from strikelister.rules.bands import Band, Scope
-from strikelister.rules.chapter import Chapter, Cycle, Expiry, Flex, Limit
+from strikelister.rules.chapter import Chapter, Cycle, Flex, Limit
+from strikelister.rules.product import Product
+from strikelister.rules.terms import Terms
 
 
 def either(words: Iterable[str], joint: str = "or") -> str:
@@ -23,14 +28,15 @@ def cause_text(cause: Cause) -> str:
 
 def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:
     """Each provision, after the number of its rule."""
-    terms, strikes, hours = chapter.terms, chapter.strikes, chapter.hours
+    strikes, hours = chapter.strikes, chapter.hours
     yield (
         chapter.chapter,
-        f"Strikes are in {terms.unit}. A contract is {terms.contract_size}, with "
-        f"{terms.exercise.title()} exercise and a premium tick of "
-        f"{format_price(terms.premium_tick)}. Trading is from {hours.open:%H:%M}"
+        f"Strikes are in {chapter.terms.unit}. Trading is from {hours.open:%H:%M}"
         f"{' the evening before' * (hours.open > hours.close)} to {hours.close:%H:%M}.",
     )
+    if chapter.aliases:
+        yield "", f"Price files may call the futures {either(chapter.aliases)}."
+    yield from _terms(chapter.terms)
     for root, cycle in chapter.series.items():
         yield strikes.series_rule, _cycle(root, cycle)
     for name, band in chapter.bands.items():
@@ -46,16 +52,58 @@ def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:
         yield (
             strikes.delist_rule,
             "As new strikes are added, strikes outside every range that have no open interest "
-            "are delisted.",
+            "are delisted, going by the report of that day"
+            f"{' or of the business day before' * strikes.delist_on_previous_report}.",
         )
     else:
         yield "", "No strike is delisted before its series expires."
-    yield chapter.expiry.rule, _expiry(chapter.expiry)
+    yield from _expiry(chapter)
     if chapter.flex:
         yield from _flex(chapter.flex)
     yield "", _limit("future", chapter.limits.future)
     if chapter.limits.spread:
         yield "", _limit("spread", chapter.limits.spread)
+
+
+def _terms(terms: Terms) -> Iterator[tuple[str, str]]:
+    rules, own = terms.rules, terms.instrument
+    premium = f"The premium's tick is {format_price(terms.premium_tick)}"
+    exercise = f"Exercise is {terms.exercise.title()}"
+    if own:
+        if value := terms.tick_value:
+            premium += f", which is {format_price(value)} {own.currency} a contract"
+        if own.cabinet:
+            sums = either(map(format_price, own.cabinet))
+            premium += f". A trade may also be at {sums} {own.currency} a contract"
+        premium += ". A trade may also be at half a tick" * own.half_tick
+        exercise += f", by notice given by {own.exercise_by:%H:%M}"
+    yield rules.size if rules else "", f"A contract is {terms.contract_size}."
+    yield rules.premium if rules else "", f"{premium}."
+    yield rules.exercise if rules else "", f"{exercise}."
+
+
+def amendments(product: Product) -> Iterator[str]:
+    """A line for each, with the keys that it changes."""
+    for (_, before), (day, after) in pairwise(product.versions.items()):
+        old, new = (it.model_dump(mode="json") for it in (before, after))
+        how = " by government order" * (day in product.orders)
+        keys = ", ".join(_differing(old, new)) or "nothing"
+        yield f"{product.name} is amended{how} from {day}: {keys}."
+
+
+def _differing(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for key in old | new:
+        was, now = old.get(key), new.get(key)
+        if isinstance(was, dict) and isinstance(now, dict):
+            yield from (f"{key}.{it}" for it in _differing(was, now))
+        elif was != now:
+            yield key
+
+
+def unusual_days(calendar: Calendar) -> Iterator[str]:
+    early = [f"{day} at {close:%H:%M}" for day, close in sorted(calendar.early_closes.items())]
+    yield f"Unscheduled closures: {', '.join(map(str, sorted(calendar.closures))) or 'none'}."
+    yield f"Early closes: {', '.join(early) or 'none'}."
 
 
 def _months(codes: str, joint: str) -> str:
@@ -74,7 +122,8 @@ def _cycle(root: str, cycle: Cycle) -> str:
         underlying = f"its month's future less the next {month}future{ahead}"
     elif cycle.kind == "weekly":
         root, underlying = f"{root}1 to {root}5", "the future of the next monthly option to expire"
-    return f"{root}, {_kind(cycle.kind)} options: {'; '.join(nearest)}. Each is on {underlying}."
+    text = f"{root}, {_kind(cycle.kind)} options: {'; '.join(nearest)}. Each is on {underlying}."
+    return f"{text} Not to be listed: {', '.join(cycle.declined)}." if cycle.declined else text
 
 
 def _kind(kind: str) -> str:
@@ -120,12 +169,15 @@ def _moving(band: Band) -> str:
     return (
         f"Thereafter, strikes are added on the next trading day {_reach(band, centre)}"
         f"{'' if band.redraws else ', and at every step passed through on the way'}."
-        + _money(band)
-        * (at_money and band.opens_around == "price")
+        + _money(band) * (at_money and band.opens_around == "price")
+        + " A bid adds only higher strikes, and an offer only lower ones."
+        * (band.quotes_move == "their-way")
     )
 
 
-def _expiry(expiry: Expiry) -> str:
+def _expiry(chapter: Chapter) -> Iterator[tuple[str, str]]:
+    expiry, own = chapter.expiry, chapter.terms.instrument
+    kinds = {cycle.kind for cycle in chapter.series.values()}
     if expiry.on == "friday-before-month":
         day = (
             "the last Friday that precedes by at least two business days the last business day "
@@ -136,9 +188,18 @@ def _expiry(expiry: Expiry) -> str:
         if expiry.before_holiday:
             day += f" (in the month of {expiry.before_holiday}, the last before it)"
         day += ", or a week earlier while a holiday falls on it or the four weekdays before"
-    return (
-        f"Trading in a month ends on {day}. "
-        f"An unscheduled closure moves that to the {expiry.closure_moves_to} business day."
+    clock = f" On that day it ends at {own.trading_ends:%H:%M}." if own and own.trading_ends else ""
+    yield expiry.rule, f"Trading in a month ends on {day}.{clock}"
+    if "weekly" in kinds:
+        yield (
+            expiry.weekly_rule or expiry.rule,
+            "A weekly option ends on its Friday, or the business day before if that is a holiday.",
+        )
+    if "short_dated" in kinds:
+        yield expiry.short_dated_rule or expiry.rule, "A short-dated option ends as a monthly does."
+    yield (
+        expiry.closure_rule or expiry.rule,
+        f"An unscheduled closure moves a last day to the {expiry.closure_moves_to} business day.",
     )
 
 

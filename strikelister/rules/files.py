@@ -51,28 +51,46 @@ def built_in() -> dict[str, Path]:
 
 def read_documents(name: str | Path) -> dict[str, Document]:
     """By file name. A set with no calendar of its own has the built-in one."""
-    documents = _layers(name, Path(), ())
+    documents: dict[str, Document] = {}
+    for folder in reversed(_folders(name)):
+        for path in sorted(filter(_is_read, folder.glob("*"))):
+            below, own = documents.get(path.name), _parse(path)
+            documents[path.name] = below.under(own) if below else own
+    documents.pop(_MANIFEST, None)
     if CALENDAR not in documents:
         documents[CALENDAR] = _parse(_CONFIG / CALENDAR)
     return documents
 
 
-def _layers(name: str | Path, beside: Path, above: tuple[Path, ...]) -> dict[str, Document]:
-    folder = built_in().get(str(name), beside / name)
-    asked = f"{beside / _MANIFEST}: based_on: " if above else ""
-    if not folder.is_dir():
-        raise UserError(
-            f"{asked}{quoted(str(name), 200)} is not a rule set: "
-            f"give {', '.join(built_in())} or a directory of rule files."
-        )
-    if folder.resolve() in above:
-        raise UserError(f"{asked}the set is based on itself.")
-    paths = sorted(path for path in folder.glob("*.toml") if not path.name.startswith("."))
-    own = {path.name: _parse(path) for path in paths}
-    if (manifest := own.pop(_MANIFEST, None)) is None:
-        return own
-    base = _layers(manifest.read(Manifest).based_on, folder, (*above, folder.resolve()))
-    return base | {file: base[file].under(it) if file in base else it for file, it in own.items()}
+def passed_over(name: str | Path) -> list[Path]:
+    """The files in a set's folders that are not read, such as `calendar.toml.txt`."""
+    paths = (path for folder in _folders(name) for path in sorted(folder.glob("*")))
+    seen = (it for it in paths if not it.name.startswith(".") or it.suffix == ".toml")
+    return [path for path in seen if not (path.is_dir() or _is_read(path))]
+
+
+def _is_read(path: Path) -> bool:
+    return path.suffix == ".toml" and not path.name.startswith(".")
+
+
+def _folders(name: str | Path) -> list[Path]:
+    """A set's own folder, then that of each set below it."""
+    folders: list[Path] = []
+    while True:
+        folder = built_in().get(str(name), (folders[-1] if folders else Path()) / name)
+        asked = f"{folders[-1] / _MANIFEST}: based_on: " if folders else ""
+        if not folder.is_dir():
+            raise UserError(
+                f"{asked}{quoted(str(name), 200)} is not a rule set: "
+                f"give {', '.join(built_in())} or a directory of rule files."
+            )
+        if any(map(folder.samefile, folders)):
+            raise UserError(f"{asked}the set is based on itself.")
+        folders.append(folder)
+        manifest = folder / _MANIFEST
+        if manifest not in folder.glob("*"):  # unlike exists(), this finds a broken link
+            return folders
+        name = _parse(manifest).read(Manifest).based_on
 
 
 def _parse(path: Path) -> Document:

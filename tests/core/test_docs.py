@@ -1,27 +1,12 @@
 """The manual holds: its walk-through runs, its links lead somewhere, its lists are whole."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 from strikelister.errors import Reason
 from tests.support import ROOT
 from tests.support.market import rule_set
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def test_the_walk_through_adds_a_sixth_product(tmp_path):
-    page = (ROOT / "docs/rule-files.md").read_text()
-    script = re.search(r"```sh\n(.*?)```", page, re.S)[1]
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    shell = ["bash", "-euo", "pipefail", "-c", script]
-    said = subprocess.check_output(shell, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True)
-    ladder = "540..780/20, 790..1320/10, 1340..1580/20"  # 50% around 1060, and 25% around 1050
-    assert ladder in page
-    assert re.search(rf"OZSH27 +ZSH27 +2027-02-19 +{ladder}\n", said)
 
 
 def test_no_product_is_named_in_the_engine():

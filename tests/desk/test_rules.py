@@ -1,5 +1,6 @@
 import pytest
 
+from strikelister.rules.ruleset import load_rules
 from tests.desk.market import overlay
 
 
@@ -62,3 +63,50 @@ def test_check_finds_an_idle_band_and_a_bare_series_in_an_amendment(run, tmp_pat
     assert done.status == 1
     assert done.lines[-2] == "KE, as amended from 2030-01-02: bands.one-cent applies to no series."
     assert "series.KZC would have no strikes" in done.lines[-1]
+
+
+@pytest.mark.parametrize("command", [["check"], ["show", "ZC", "--rules"]])
+def test_both_print_what_is_unusual_in_a_set(run, tmp_path, command):
+    folder = overlay(
+        tmp_path / "mine",
+        calendar="closures = [2027-02-19]\nearly_closes.2026-11-27 = 12:05:00",
+        corn="[[amendments]]\neffective = 2030-01-02\ngovernment_order = true\n"
+        "terms.exercise = 'european'\nseries.OCD = false",
+    )
+    (tmp_path / "mine/notes.txt").touch()
+    (tmp_path / "mine/corn.toml.bak").touch()
+    done = run("rules", *command, folder)
+    assert done.status == 0
+    for phrase in [
+        f"Digest: {load_rules(folder).digest}",
+        "Unscheduled closures: 2027-02-19.",
+        "Early closes: 2026-11-27 at 12:05.",
+        "ZC is amended by government order from 2030-01-02: terms.exercise, series.OCD.",
+        "notes.txt is not read",
+        "corn.toml.bak is not read",
+    ]:
+        assert phrase in done.text
+
+
+@pytest.mark.parametrize("name", ["calendar.toml.txt", "calendar.TOML", ".calendar.toml"])
+def test_check_fails_on_a_misnamed_file_even_in_the_set_below(run, tmp_path, name):
+    overlay(tmp_path / "below")
+    (tmp_path / "below" / name).write_text("closures = [2027-02-19]")
+    (tmp_path / "ruleset.toml").write_text("based_on = 'below'")
+    done = run("rules", "check", tmp_path)
+    assert done.status == 1
+    assert done.lines[-1].endswith(f"{name} if it is a rule file.")
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("series.OCD.declined = ['OCDZ27']", "declines OCDZ27, which it would never list"),
+        ("series.ZC.declined = ['ZC3G27']", "declines ZC3G27"),  # OZCH27 ends on that Friday
+        ("terms.contract_size = 'one future'", "terms.contract_size gives no multiplier"),
+    ],
+)
+def test_check_finds_a_key_that_cannot_work(run, tmp_path, text, said):
+    done = run("rules", "check", overlay(tmp_path / "odd", corn=text))
+    assert done.status == 1
+    assert said in done.text

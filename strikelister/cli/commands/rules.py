@@ -30,7 +30,7 @@ def show(
     on: Annotated[date | None, date_option("--on", "The day. By default, today.")] = None,
 ) -> None:
     """Print the rules in force, in the chapter's words and under its rule numbers."""
-    from strikelister.desk.wording import paragraphs
+    from strikelister.desk.wording import amendments, paragraphs
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(rules)
@@ -42,11 +42,12 @@ def show(
             "another rule set goes after --rules."
         )
     print(plain(f"The rules {rules}, as in force on {day}"))
+    _print_set(rule_set)
     for it in [rule_set.products[owner]] if owner else rule_set.products.values():
         chapter = it.on(day)
         print("\n" + plain(f"{it.name}: Chapter {chapter.chapter}, {chapter.title}"))
-        if amended := _amended(it):
-            print(f"Amended from {amended}; --on shows the text of another day.")
+        if amended := list(amendments(it)):
+            print(*map(plain, amended), "--on shows the text of another day.", sep="\n")
         for rule, text in paragraphs(chapter):
             number = f"  {plain(rule):<12} "
             print(
@@ -62,9 +63,12 @@ def check(
 ) -> None:
     """Validate a rule set as the daemon does at its start, then try its cycles over a year.
 
-    The exit status is 2 if the daemon would refuse it, and 1 for a band or series left idle.
+    The exit status is 2 if the daemon would refuse it, and 1 for a likely slip, such as a band
+    that applies to no series or a rule file whose name does not end in .toml.
     """
-    from strikelister.desk.review import slips
+    from strikelister.desk.review import misnamed, slips
+    from strikelister.desk.wording import amendments
+    from strikelister.rules.files import passed_over
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(directory)
@@ -73,10 +77,23 @@ def check(
         chapter, series = it.on(today), len(it.cycles(today).on(today))
         rows.append([it.name, chapter.chapter, series, ", ".join(chapter.bands), _amended(it)])
     print_table(["Product", "Chapter", "Series", "Bands", "Amended from"], rows)
+    _print_set(rule_set)
+    for line in (line for it in rule_set.products.values() for line in amendments(it)):
+        print(plain(line))
     found = [slip for it in rule_set.products.values() for slip in slips(it, today)]
+    found += [f"Rename {it} if it is a rule file." for it in passed_over(directory) if misnamed(it)]
     for line in found or [f"{directory} is a valid rule set."]:
         print(plain(line))
     raise typer.Exit(1 if found else 0)
+
+
+def _print_set(rules: "RuleSet") -> None:
+    from strikelister.desk.wording import unusual_days
+    from strikelister.rules.files import passed_over
+
+    print(f"Digest: {rules.digest}", *unusual_days(rules.calendar), sep="\n")
+    for path in passed_over(rules.name):
+        print(plain(f"{path} is not read: a rule file's name is like corn.toml."))
 
 
 def _today(rules: "RuleSet") -> date:
