@@ -9,8 +9,6 @@ from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 from strikelister.rules.terms import Exercise, Terms
 
-DISTANT = 9  # years: a series listed so far ahead may meet the one whose year ends like its own
-
 
 def terms_for(product: Product, spec: Spec, first_day: date, day: date) -> Terms:
     """A series' terms on a day, with all that its record takes from the hours and the calendar.
@@ -20,8 +18,7 @@ def terms_for(product: Product, spec: Spec, first_day: date, day: date) -> Terms
     terms = product.fixed(first_day, day).chapter.terms
     if (own := terms.instrument) is not None:
         ends = _closing(product, day, spec.last_day, own.trading_ends)
-        digits = 2 if spec.last_day.year - first_day.year >= DISTANT else own.year_digits
-        own = own.model_copy(update={"trading_ends": ends, "year_digits": digits})
+        own = own.model_copy(update={"trading_ends": ends})
     return terms.model_copy(update={"instrument": own, "rules": None})
 
 

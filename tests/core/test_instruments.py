@@ -93,7 +93,6 @@ def test_a_flexible_series_ends_at_the_close_or_with_its_future(expiry, ends):
         ("OZCZ27", "360", "OZCZ7 C0360"),
         ("OZCZ27", "360.5", "OZCZ7 C0360.5"),
         ("OZCZ27", "10360", "OZCZ7 C10360"),
-        ("OZCZ35", "360", "OZCZ35 C0360"),
         ("ZC2F27", "445", "ZC2F7 C0445"),
         ("GFF27", "348.5", "GFF7 C3485"),
         ("KZCH27", "-7", "KZCH7 C-0070"),
@@ -106,6 +105,12 @@ def test_a_flexible_series_ends_at_the_close_or_with_its_future(expiry, ends):
 def test_symbols(name, strike, call):
     listing = adopted(name).ledger.series[name].listing
     assert symbols(listing, parse_price(strike)) == (call, call.replace(" C", " P"))
+
+
+def test_the_rule_file_sets_the_form_of_symbols(tmp_path):
+    form = "[terms.instrument]\nyear_digits = 2\nstrike_scale = 100\nstrike_digits = 6"
+    listing = adopted("OZCZ27", overlay(tmp_path, corn=form)).ledger.series["OZCZ27"].listing
+    assert symbols(listing, parse_price(360))[1] == "OZCZ27 P036000"
 
 
 def test_flexible_series_that_differ_in_anything_differ_in_symbol():
