@@ -29,6 +29,7 @@ class Reason(StrEnum):
     UNKNOWN_SERIES = "unknown_series"
     BAD_STRIKE = "bad_strike"
     FLEX_REFUSED = "flex_refused"
+    DELIST_REFUSED = "delist_refused"
 
 
 class Refusal(Exception):

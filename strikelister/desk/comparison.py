@@ -78,7 +78,7 @@ class _Tally(Book):
         margins = [
             (left, name)
             for name, left in self.margins().items()
-            if any(it.first_day <= today for it in self.state.series[name].bands.values())
+            if name in self.state.open.ladders and any(self.state.open.ladders[name].bands.values())
         ]
         if margins:
             left, name = min(margins)

@@ -50,7 +50,7 @@ class Witness(Book):
         self._on = on
         self._specs = specs
         self._ranges: dict[tuple[str, date], dict[PriceType, Span]] = {}
-        self._settlements = State(product.name)  # all of them: the book keeps only a few
+        self._marks = State(product.name)  # all of them: the book keeps only a few
         self._shared: list[StrikesAdded] = []
         self._cycles: dict[date, dict[str, Spec]] = {}
         day = on
@@ -71,7 +71,7 @@ class Witness(Book):
         changes = super().apply(event)
         self._shared += [it for it in changes if isinstance(it, StrikesAdded) and it.shared]
         if isinstance(event, Tick) and event.type == "settlement":
-            self._settlements.settlements.setdefault(event.symbol, {})[day] = event.price
+            self._marks.settlements.setdefault(event.symbol, {})[day] = event.price
         elif isinstance(event, Tick):
             spans = self._ranges.setdefault((event.symbol, day), {})
             spans.setdefault(event.type, Span(event.price, event.price)).include(event.price)
@@ -98,8 +98,8 @@ class Witness(Book):
             self._cycles[day] = self.product.cycles(day).on(day)
         return self._cycles[day]
 
-    def _settlement(self, symbol: str, day: date) -> Price | None:
-        mark = settlements.latest(self._settlements, self.product, symbol, day)
+    def _settled(self, symbol: str, day: date) -> Price | None:
+        mark = settlements.latest(self._marks, self.product, symbol, day)
         return mark.price if mark and mark.day == day else None
 
     def _draw(self, demand: Demand, day: date, target: date) -> None:
@@ -115,7 +115,7 @@ class Witness(Book):
             demand.strikes = {
                 k: it for k, it in demand.strikes.items() if it.band in demand.centres
             }
-        settlement = self._settlement(spec.underlying, day)
+        settlement = self._settled(spec.underlying, day)
         prices: list[tuple[PriceType, Price]] = []
         if settlement is not None:
             prices.append(("settlement", settlement))
@@ -157,7 +157,7 @@ class Witness(Book):
         """The day whose settlement opened a series that trades on `day`, if the prices have it."""
         while spec.name in self._cycle(day):
             day = self.product.calendar.previous(day)
-        return None if self._settlement(spec.underlying, day) is None else day
+        return None if self._settled(spec.underlying, day) is None else day
 
 
 def _require(demand: Demand, name: str, band: Band, centre: Price, opens: bool, by: Cause) -> None:

@@ -89,7 +89,7 @@ class _Market:
             yield moment, _message(type_, symbol, price=self._text(price), ts=_stamp(moment))
 
     def _desk(self, day: date, specs: list[Spec], moment: datetime) -> Iterator[_Timed]:
-        """A chain to adopt on the first day; later, now and then, a request."""
+        """Now and then a request, or a chain that has one strike more than the book."""
         spec, flex = self._random.choice(specs), self._product.on(day).flex
         step = max(
             (it.step for it in self._product.cycles(day).bands(spec, day).values()), default=0
@@ -97,15 +97,15 @@ class _Market:
         if not step:
             return
         money = round(self._price(spec.underlying) / step) * step
-        if self._product.name not in self._intake.books:
-            strikes = [format_price(money), format_price(money + step)]
-            yield self._known(moment, "listed", spec.name, day, strikes=strikes)
-        elif self._random.random() < 0.3:
-            book = self._intake.books[self._product.name]
-            listed = book.state.series[spec.name].strikes if spec.name in book.state.series else []
-            strike = (max(listed, default=money) // step + 2) * step
-            fields = {"strike": format_price(strike), "confirmed": True}
-            yield self._known(moment, "strike_request", spec.name, day, **fields)
+        book, chance = self._intake.books.get(self._product.name), self._random.random()
+        if book and chance < 0.4 and (listed := book.state.open.trading(spec.name)):
+            strike = (max(listed) // step + 2) * step
+            if chance < 0.3:
+                fields: dict[str, Any] = {"strike": format_price(strike), "confirmed": True}
+                yield self._known(moment, "strike_request", spec.name, day, **fields)
+            else:
+                fields = {"strikes": [format_price(it) for it in [*sorted(listed), strike]]}
+                yield self._known(moment, "listed", spec.name, day, **fields, confirmed=True)
         expiry = self._product.calendar.next(day + timedelta(days=2))
         if flex and spec.kind == "standard" and expiry < spec.last_day and day.weekday() % 2 == 0:
             terms = {
@@ -124,7 +124,7 @@ class _Market:
         for spec in specs:
             if (series := listed.get(spec.name)) and series.first_day <= day:
                 price = self._price(spec.underlying)
-                trading = [it for it in series.strikes if series.trades(it, day)]
+                trading = sorted(series.today)
                 held = self._held[spec.name]
                 held.update(heapq.nsmallest(5, trading, key=lambda it: abs(it - price)))
                 counts = {format_price(it): self._random.randint(1, 5000) for it in sorted(held)}

@@ -1,27 +1,32 @@
 """One product's state machine: an event goes in, changes come out.
 
-There is no I/O, clock, float or product name here, or anywhere in the engine.
+An event is checked (`checks`), and written into the facts of its date (`facts`). The series that
+it touches are drafted anew (`draft`), and the difference is published (`listing`). There is no I/O,
+clock, float or product name here, or anywhere in the engine.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from copy import deepcopy
 from datetime import date
 from functools import partial
 
-from strikelister.engine import checks, flex, settlements
+from strikelister.engine import amendments, checks, facts, flex, settlements
 from strikelister.engine.changes import Cause, Change, DayComplete, checksum
-from strikelister.engine.drawing import Drawing
+from strikelister.engine.draft import Draft, Ground, draft
 from strikelister.engine.events import (
+    Bust,
     Close,
+    DelistRequest,
+    Demand,
     Event,
     FlexRequest,
-    Listed,
     OpenInterest,
     StrikeRequest,
     Tick,
 )
 from strikelister.engine.listing import Listing
-from strikelister.engine.state import Mark, Report, Span, State
+from strikelister.engine.plans import Plan
+from strikelister.engine.state import Day, Ladder, Mark, Seen, State
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
@@ -31,7 +36,7 @@ class Book:
         self.product = product
         self.state = state or State(product.name)
         self._listing = Listing(self.state, product)
-        self._drawings: dict[date, Drawing] = {}
+        self._plans: dict[date, Plan] = {}
 
     @property
     def today(self) -> date | None:
@@ -41,160 +46,236 @@ class Book:
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
         state = self.state
-        if isinstance(event, Tick) and event.trade_date == state.today and not event.confirmed:
-            span = self.seen(event)
-            if span is not None and span.low <= event.price <= span.high:
+        if isinstance(event, Tick) and event.trade_date == state.open.day and not event.confirmed:
+            seen = self.seen(event)
+            if seen is not None and seen.knows(event.price):
                 return []
-        today = max(state.today or date.min, event.trade_date)
-        act = self._check(event, today)
+        today = max(state.open.day, event.trade_date)
+        opened = (state.open.opened and today == state.open.day) or self._proves_open(event, today)
+        act = self._check(event, today, opened)
         self._advance(today)
-        self._listing.late = event.trade_date < today
+        state.open.opened = opened
         act()
-        flex.convert(self._listing, today)
         return self._listing.take()
 
-    def seen(self, tick: Tick) -> Span | None:
-        """Today's range for ticks of this type and symbol. One inside it changes nothing."""
-        return self.state.seen.get(tick.symbol, {}).get(tick.type)
+    def seen(self, tick: Tick) -> Seen | None:
+        """Today's ticks of this type and symbol. A price that it `knows` changes nothing."""
+        return self.state.open.ticks.get(tick.symbol, {}).get(tick.type)
 
     def close(self) -> list[Change]:
         """Close the open trade date."""
-        if self.state.today is not None:
-            self._close(self.state.today)
+        if self.today is not None:
+            self._close()
         return self._listing.take()
 
     def resume(self) -> list[Change]:
         """Call after a restore: follow whatever has changed in the rule files or the calendar."""
-        if (today := self.state.today) is not None:
-            target = self.product.calendar.next(today)
-            self._listing.follow_rules(today, target, as_of=today)  # amendments wait for the close
-            self._listing.follow_calendar(today, target)
-            self._drawings.clear()
-            if not self.product.calendar.is_open(today):
-                self._close(today)
+        if (today := self.today) is not None:
+            cause = Cause(type="rules", symbol=self.state.product, trade_date=today)
+            eve = self.state.last
+            amendments.follow_rules(self._listing, today, cause)  # an order waits for the close
+            amendments.follow_calendar(self._listing, cause)
+            amendments.follow_cycles(self._listing, cause)
+            self._plans.clear()
+            if self.product.calendar.is_open(today):
+                self._redraw(self.state.open, self._plan(today).specs, cause)
+            else:
+                self._close()
+            amendments.follow_closure(self._listing, eve)
         return self._listing.take()
 
     def margins(self) -> dict[str, int]:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
-        margins, today = {}, self.state.today or date.min
+        margins, today = {}, self.state.open
         for name, series in self.state.series.items():
             symbol = series.spec.underlying
-            span = self.state.seen.get(symbol, {}).get("trade")
-            if not span and (mark := settlements.latest(self.state, self.product, symbol, today)):
-                span = Span(mark.price, mark.price)
-            if span and series.first_day <= today:
-                strikes = [strike for strike, since in series.strikes.items() if since <= today]
-                below = sum(strike < span.low for strike in strikes)
-                margins[name] = min(below, sum(strike > span.high for strike in strikes))
+            prices = today.extremes(symbol, "trade")
+            if not prices and (mark := self._settlement(symbol, today.day)):
+                prices = (mark.price,)
+            if prices and series.today:
+                below = sum(strike < prices[0] for strike in series.today)
+                margins[name] = min(below, sum(strike > prices[-1] for strike in series.today))
         return margins
 
-    def _check(self, event: Event, today: date) -> Callable[[], None]:
+    def _proves_open(self, event: Event, today: date) -> bool:
+        """Whether the event shows that today's trading has begun. Today's quotes never do."""
+        if isinstance(event, Tick) and event.trade_date == today and event.type != "settlement":
+            return event.type == "trade"
+        return event.moment is not None and event.moment >= self.product.opens(today)
+
+    def _check(self, event: Event, today: date, opened: bool) -> Callable[[], None]:
         """Refuse the event, or return what applies it once `today` is the open date."""
         state, product = self.state, self.product
         checks.check_date(state, product, event)
         match event:
             case Tick():
                 checks.check_price(state, product, event)
-                return partial(self._price, event, today)
+                return partial(self._price, event)
+            case Bust():
+                checks.check_room(state, event)
+                return partial(self._price, event)
+            case DelistRequest():
+                day = today if opened else event.trade_date  # the date before the next open
+                checks.check_room(state, event)
+                return partial(
+                    self._remove, event, checks.check_removal(state, product, event, day), day
+                )
             case FlexRequest():
                 series = flex.check(state, product, event)
                 if state.today is not None and state.today < today:  # a close may list its twin
                     ahead = Book(product, deepcopy(state))
                     ahead._advance(today)
                     flex.check(ahead.state, product, event)
-                return partial(flex.open_series, self._listing, series, today)
-            case Close() if event.trade_date == today:
-                return partial(self._close, today)
-            case OpenInterest() | StrikeRequest() | Listed():
-                if spec := checks.check_series(state, product, event, today):
-                    return partial(self._demand, event, spec, today)
-        return lambda: None
+                return partial(flex.open_series, self._listing, series)
+            case Close():
+                return self._close if event.trade_date == today else lambda: None
+        spec = checks.check_series(state, product, event, today)
+        return partial(self._demand, event, spec) if spec else lambda: None
 
     def _advance(self, day: date) -> None:
-        self.state.today = self.state.today or day
-        while self.state.today < day:
-            self._close(self.state.today)
-
-    def _drawing(self, day: date) -> Drawing:
-        if day not in self._drawings:
-            self._drawings[day] = Drawing(self._listing, day)
-        return self._drawings[day]
-
-    def _price(self, tick: Tick, today: date) -> None:
-        state, symbol, day = self.state, tick.symbol, tick.trade_date
-        drawing = self._drawing(day)
-        if tick.confirmed:
-            state.confirmed[symbol] = Mark(day, tick.price)
-        if tick.type != "settlement":
-            if day == today:
-                spans = state.seen.setdefault(symbol, {})
-                spans.setdefault(tick.type, Span(tick.price, tick.price)).include(tick.price)
-            drawing.tick(tick.type, symbol, tick.price)
+        state, calendar = self.state, self.product.calendar
+        if state.open.day == day:
             return
-        settlements.remember(state, symbol, Mark(day, tick.price))
-        if day == today:
-            # Spreads on this leg wait for the close, in case a settlement of their own comes.
-            drawing.settle(symbol, Mark(day, tick.price))
-            return
-        for underlying, specs in drawing.series_on.items():
-            if symbol in (underlying, *underlying.split("-")):
-                mark = settlements.latest(state, self.product, underlying, day)
-                if mark is not None and mark.day == day:
-                    drawing.settle(underlying, mark)
-                    served = {underlying, *(spec.name for spec in specs)}
-                    state.stale = tuple(it for it in state.stale if it not in served)
-                    state.waiting = tuple(it for it in state.waiting if it not in served)
-        self._drawing(today).catch_up()
+        if state.today is None or (checks.is_blank(state) and checks.too_far(state, calendar, day)):
+            state.last, state.open = Day(calendar.previous(day), closed=True), Day(day)
+            state.target = calendar.next(day)
+        while state.open.day < day:
+            self._close()
 
-    def _demand(
-        self, event: OpenInterest | StrikeRequest | Listed, spec: Spec, today: date
-    ) -> None:
-        """List at once what is asked for, adopted, or found to have open interest."""
-        state, day = self.state, event.trade_date
-        if isinstance(event, StrikeRequest):
-            strikes, type_ = frozenset([event.strike]), "strike_request"
+    def _price(self, event: Tick | Bust) -> None:
+        state, symbol, day = self.state, event.symbol, self._day(event.trade_date)
+        if isinstance(event, Bust):
+            type_, changed = "bust", facts.bust(day, event)
+        elif (type_ := event.type) == "settlement":
+            changed = facts.settlement(state, day, event)
         else:
-            strikes, type_ = event.strikes, "listed"
-        if alarm := isinstance(event, OpenInterest):
-            type_ = "open_interest"
-            if spec.name not in state.reports or state.reports[spec.name].day <= day:
-                state.reports[spec.name] = Report(day, strikes)
-        if strikes:
-            if not state.trading(spec.name, today):
-                self._drawings.clear()  # it may be one that the cycle does not list
-            cause = Cause(type=type_, symbol=spec.name, trade_date=day)
-            series = self._listing.series(spec, today, cause)
-            rule = self.product.on(today).strikes.request_rule
-            new = self._listing.add(series, strikes, today, rule, cause, alarm=alarm)
-            if not isinstance(event, Listed):
-                series.asked.update(new)
+            changed = facts.tick(day, event, self.product.on(state.target))
+        if isinstance(event, Tick) and event.confirmed:
+            state.confirmed[symbol] = Mark(day.day, event.price)
+        if changed:
+            plan = self._plan(day.day)
+            names = (plan.settled_by if type_ == "settlement" else plan.series_on).get(symbol, ())
+            cause = Cause(type=type_, symbol=symbol, price=event.price, trade_date=day.day)
+            self._redraw(day, names, cause)
 
-    def _close(self, day: date) -> None:
-        state, listing, target = self.state, self._listing, self.product.calendar.next(day)
-        cause = Cause(type="close", symbol=state.product, trade_date=day)
-        if self.product.on(target) is not self.product.on(day):
-            listing.follow_rules(day, target, as_of=target)
-            self._drawings.clear()
-        used, stale, waiting = self._drawing(day).finish()
-        flex.convert(listing, day)
+    def _demand(self, event: Demand, spec: Spec) -> None:
+        """List at once what is asked for, adopted, or found to have open interest."""
+        state, today = self.state, self.state.open.day
+        strikes = facts.demand(state, self.product, event, spec)
+        alarm = isinstance(event, OpenInterest)
+        type_ = "strike_request" if isinstance(event, StrikeRequest) else "listed"
+        type_ = "open_interest" if alarm else type_
+        cause = Cause(type=type_, symbol=spec.name, trade_date=event.trade_date)
+        if not state.trading(spec.name, today):
+            self._plans.clear()  # it may be one that the cycle does not list
+        rule = self.product.on(today).strikes.request_rule
+        self._listing.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
+        day = state.last if type_ == "listed" else self._day(event.trade_date)
+        self._redraw(day, [spec.name], cause)
+
+    def _remove(self, event: DelistRequest, spec: Spec, day: date) -> None:
+        facts.removal(self._day(day), event, self._settlement(spec.underlying, day))
+        cause = Cause(type="delist_request", symbol=spec.name, trade_date=event.trade_date)
+        self._redraw(self._day(day), [spec.name], cause)
+
+    def _redraw(self, day: Day, names: Collection[str], cause: Cause) -> None:
+        """Publish what a change in these series' facts means. A closed date's reaches two opens."""
+        state = self.state
+        if day is state.last:
+            self._redraw_today(names, cause)
+            names = self._plan(state.open.day).specs
+        plan = self._plan(state.open.day)
+        if plan.rules.share_rule and cause.type != "settlement":
+            names = [*names, *plan.specs]
+        for name, drafted in self._draft(state.open, names).items():
+            eve = state.open.trading(name)
+            self._listing.follow(plan.specs[name], plan.target, drafted, eve, cause)
+        flex.convert(self._listing, cause)
+
+    def _redraw_today(self, names: Collection[str], cause: Cause) -> None:
+        state, today, plan = self.state, self.state.open, self._plan(self.state.last.day)
+        if plan.rules.share_rule and state.last.ticks:
+            names = [*names, *plan.specs]
+        for name, drafted in self._draft(state.last, names).items():
+            strikes, bands = drafted.ladder
+            if today.opened and name in today.ladders:
+                strikes |= today.ladders[name].strikes
+            today.ladders[name] = Ladder(strikes, bands)
+            drafted = drafted._replace(ladder=Ladder(today.trading(name), bands))
+            self._listing.follow(
+                plan.specs[name], today.day, drafted, state.last.trading(name), cause
+            )
+        if state.closed == plan.day:
+            self._note_gaps(plan, self._settlements(plan, plan.specs))
+
+    def _close(self) -> None:
+        state, listing, day = self.state, self._listing, self.state.open
+        target = self.product.calendar.next(day.day)
+        cause = Cause(type="close", symbol=state.product, trade_date=day.day)
+        if self.product.on(target) is not self.product.on(day.day):
+            amendments.follow_rules(
+                listing, target, Cause(type="rules", symbol=state.product, trade_date=day.day)
+            )
+            self._plans.clear()
+        day.closed = True
+        plan = self._plan(day.day)
+        marks = self._settlements(plan, plan.specs)
+        drafts = draft(plan, day, marks, plan.specs)
+        for name, drafted in drafts.items():
+            listing.follow(plan.specs[name], target, drafted, day.trading(name), cause)
+        flex.convert(listing, cause)
         flex.expire(listing, target, cause)
         listing.expire(target, cause)
-        state.stale, state.waiting = tuple(stale), tuple(waiting)
+        self._note_gaps(plan, marks)
         count, digest = checksum({name: it.strikes for name, it in state.series.items()})
         listing.publish(
             DayComplete,
             target,
-            trade_date=day,
-            settlements=used,
+            trade_date=day.day,
+            settlements={symbol: mark.price for symbol, mark in sorted(marks.items()) if mark},
             stale=state.stale,
             waiting=state.waiting,
             count=count,
             checksum=digest,
+            rules=self.product.rules_name,
+            rules_digest=self.product.rules_digest,
         )
-        state.closed, state.today, state.seen = day, target, {}
-        state.reports = {name: it for name, it in state.reports.items() if it.day >= day}
+        for symbol in state.stale:
+            if mark := marks[symbol]:
+                settlements.remember(state, symbol, mark)  # a spread's outlasts its legs'
         for series in state.series.values():
-            series.asked.clear()
-        if target.month != day.month:
+            series.today = series.strikes
+        ladders = {name: it.ladder for name, it in drafts.items() if it.ladder.strikes}
+        reports = {name: it for name, it in day.reports.items() if name in plan.specs}
+        state.closed, state.last, state.open = day.day, day, Day(target, ladders, reports)
+        state.target = self.product.calendar.next(target)
+        if target.month != day.day.month:
             settlements.forget_expired(state, target)
-        self._drawings.clear()
+        self._plans = {day.day: plan}
+
+    def _note_gaps(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
+        stale = [symbol for symbol, mark in marks.items() if mark and mark.day < plan.due]
+        waiting = [name for name, spec in plan.specs.items() if not marks[spec.underlying]]
+        self.state.stale, self.state.waiting = tuple(sorted(stale)), tuple(sorted(waiting))
+
+    def _draft(self, day: Day, names: Collection[str]) -> dict[str, Draft]:
+        plan = self._plan(day.day)
+        names = [name for name in dict.fromkeys(names) if name in plan.specs]
+        return draft(plan, day, self._settlements(plan, names), names)
+
+    def _day(self, day: date) -> Day:
+        return self.state.open if day == self.state.open.day else self.state.last
+
+    def _plan(self, day: date) -> Plan:
+        if day not in self._plans:
+            target, series = self.product.calendar.next(day), self.state.series.values()
+            begun = [it.spec for it in series if it.first_day <= target]
+            self._plans[day] = Plan(self.product, day, begun)
+        return self._plans[day]
+
+    def _settlements(self, plan: Plan, names: Collection[str]) -> dict[str, Mark | None]:
+        symbols = {plan.specs[name].underlying for name in names}
+        return {symbol: self._settlement(symbol, plan.day) for symbol in symbols}
+
+    def _settlement(self, symbol: str, day: date) -> Mark | None:
+        return settlements.latest(self.state, self.product, symbol, day)

@@ -3,11 +3,22 @@
 from datetime import date
 
 from strikelister.engine import settlements
-from strikelister.engine.events import Close, Event, Listed, OpenInterest, StrikeRequest, Tick
+from strikelister.engine.draft import reached
+from strikelister.engine.events import (
+    Bust,
+    Close,
+    DelistRequest,
+    Demand,
+    Event,
+    Listed,
+    OpenInterest,
+    StrikeRequest,
+    Tick,
+)
 from strikelister.engine.listing import REVIVAL_DAYS
 from strikelister.engine.state import Mark, Span, State
 from strikelister.errors import Reason, Refusal
-from strikelister.market.calendar import DAY
+from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.rules.chapter import Chapter, Limit
 from strikelister.rules.cycles import Spec
@@ -15,6 +26,7 @@ from strikelister.rules.product import Product
 
 DAYS_AHEAD = 20  # business days that an event other than `close` may move a book on by
 OUTER = 10  # times the sane range: beyond that, even a confirmed price is a slip
+MOST_CORRECTIONS = 2000  # busts and delist requests in one date, so that a snapshot fits a record
 
 _CONFIRM = 'if it is right, resend it with "confirmed":true'
 
@@ -29,8 +41,7 @@ def check_date(state: State, product: Product, event: Event) -> None:
             f"trade date {day} is too old: {product.name} is open for {today}, and takes late "
             f"events only for {oldest}",
         )
-    ahead = calendar.days_between(today, min(day, today + DAY * DAYS_AHEAD * 5))
-    if ahead > DAYS_AHEAD and not isinstance(event, Close):
+    if too_far(state, calendar, day) and not (isinstance(event, Close) or is_blank(state)):
         raise Refusal(
             Reason.TOO_FAR_AHEAD,
             f"trade date {day} is more than {DAYS_AHEAD} business days after {today}, which "
@@ -39,33 +50,94 @@ def check_date(state: State, product: Product, event: Event) -> None:
         )
 
 
+def too_far(state: State, calendar: Calendar, day: date) -> bool:
+    today = state.open.day
+    if (day - today).days <= DAYS_AHEAD:
+        return False
+    return calendar.days_between(today, min(day, today + DAY * DAYS_AHEAD * 5)) > DAYS_AHEAD
+
+
+def is_blank(state: State) -> bool:
+    """A book that lists nothing has no days to lose, and moves to any later date."""
+    return not (state.series or state.expired or state.flex)
+
+
+def check_room(state: State, event: Bust | DelistRequest) -> None:
+    for day in (state.last, state.open):
+        if day.day >= event.trade_date and len(day.busted) + len(day.removals) >= MOST_CORRECTIONS:
+            raise Refusal(
+                Reason.TOO_LARGE,
+                f"{state.product} has had {MOST_CORRECTIONS} busts and delist requests for "
+                f"{day.day}, which is the most for one date",
+            )
+
+
+def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, str]:
+    """The prices that a tick like this one may have, and in words what they are measured from.
+
+    The yardstick is an earlier day's settlement, so a day's order of ticks does not matter.
+    """
+    is_spread, eve = "-" in tick.symbol, product.calendar.previous(tick.trade_date)
+    limit = _limit(product.on(tick.trade_date), is_spread)
+    outer = _outer(limit, is_spread)
+    if tick.confirmed:
+        return outer, ""
+    whose, settled = "", settlements.latest(state, product, tick.symbol, eve)
+    if settled is None and (found := settlements.neighbour(state, product, tick.symbol, eve)):
+        whose, settled = f"{found[0]} at ", found[1]
+    usual = _near(product, limit, settled, tick) if settled else Span(limit.low, limit.high)
+    confirmed = state.confirmed.get(tick.symbol)
+    if confirmed and (whose or not (settled and settled.day >= confirmed.day)):
+        near = _near(product, limit, confirmed, tick)
+        usual = Span(min(usual.low, near.low), max(usual.high, near.high))
+    given = f", given {whose}{format_price(settled.price)} on {settled.day}" if settled else ""
+    return Span(max(outer.low, usual.low), min(outer.high, usual.high)), given
+
+
 def check_price(state: State, product: Product, tick: Tick) -> None:
-    """The yardstick is an earlier day's settlement, so a day's order of ticks does not matter."""
-    chapter, is_spread = product.on(tick.trade_date), "-" in tick.symbol
-    limit = _limit(chapter, is_spread)
-    settled = settlements.latest(state, product, tick.symbol, tick.trade_date - DAY)
-    allowed = _outer(limit, is_spread)
-    if not tick.confirmed:
-        usual = _near(product, limit, settled, tick) if settled else Span(limit.low, limit.high)
-        confirmed = state.confirmed.get(tick.symbol)
-        if confirmed and not (settled and settled.day >= confirmed.day):
-            near = _near(product, limit, confirmed, tick)
-            usual = Span(min(usual.low, near.low), max(usual.high, near.high))
-        allowed = Span(max(allowed.low, usual.low), min(allowed.high, usual.high))
-    if allowed.low <= tick.price <= allowed.high:
-        return
-    since = f", given {format_price(settled.price)} on {settled.day}" if settled else ""
-    raise Refusal(
-        Reason.IMPLAUSIBLE_PRICE,
-        f"{tick.symbol} at {format_price(tick.price)} is outside {_text(allowed)} "
-        f"{chapter.terms.unit}"
-        + (", even confirmed" if tick.confirmed else f"{since}; check the unit, and {_CONFIRM}"),
-    )
+    allowed, given = allowed_prices(state, product, tick)
+    if not allowed.low <= tick.price <= allowed.high:
+        advice = (
+            ", even confirmed" if tick.confirmed else f"{given}; check the unit, and {_CONFIRM}"
+        )
+        raise Refusal(
+            Reason.IMPLAUSIBLE_PRICE,
+            f"{tick.symbol} at {format_price(tick.price)} is outside {_text(allowed)} "
+            f"{product.on(tick.trade_date).terms.unit}{advice}",
+        )
 
 
-def check_series(
-    state: State, product: Product, event: OpenInterest | StrikeRequest | Listed, day: date
-) -> Spec | None:
+def check_removal(state: State, product: Product, event: DelistRequest, day: date) -> Spec:
+    """The series that is to lose strikes at the open after `day`."""
+    name, target = event.symbol, product.calendar.next(day)
+    if (series := state.series.get(name)) is None:
+        raise Refusal(Reason.UNKNOWN_SERIES, f"{name} has no strikes listed")
+    spec, rule = series.spec, product.on(target).strikes.request_rule
+    if spec.last_day < target:
+        raise Refusal(
+            Reason.UNKNOWN_SERIES, f"{name} ends on {spec.last_day}, before the next open"
+        )
+    unlisted = event.strikes - series.today - series.strikes
+    _check_strikes(state, product, spec, unlisted, day, request=False, confirmed=False)
+    report = state.open.reports.get(name)
+    if report and (held := event.strikes & report.held):
+        raise Refusal(
+            Reason.DELIST_REFUSED,
+            f"rule {rule}: {name} {format_ladder(held)[:200]} has open interest, by the report "
+            f"of {report.day}",
+        )
+    mark = settlements.latest(state, product, spec.underlying, day)
+    bands = product.cycles(target).bands(spec, target, state.series).values()
+    if mark and (due := event.strikes & reached(bands, mark.price, spec.kind == "spread")):
+        raise Refusal(
+            Reason.DELIST_REFUSED,
+            f"rule {rule}: a band reaches {name} {format_ladder(due)[:200]} from the settlement "
+            f"of {format_price(mark.price)} on {mark.day}; if that is wrong, correct it first",
+        )
+    return spec
+
+
+def check_series(state: State, product: Product, event: Demand, day: date) -> Spec | None:
     """The series that is to trade the event's strikes on `day`. None for a last report."""
     name, cycles = event.symbol, product.cycles(day)
     series = state.series.get(name)
@@ -87,18 +159,27 @@ def check_series(
                 Reason.UNKNOWN_SERIES,
                 f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
             )
-    strikes = {event.strike} if isinstance(event, StrikeRequest) else event.strikes
-    new = {it for it in strikes if not (series and series.trades(it, day))}
-    _check_strikes(product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed)
+    new = frozenset([event.strike]) if isinstance(event, StrikeRequest) else event.strikes
+    if series:
+        new -= series.today if day == state.today else series.strikes
+    _check_strikes(
+        state, product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed
+    )
     return spec
 
 
 def _check_strikes(
-    product: Product, spec: Spec, strikes: set[Price], day: date, request: bool, confirmed: bool
+    state: State,
+    product: Product,
+    spec: Spec,
+    strikes: frozenset[Price],
+    day: date,
+    request: bool,
+    confirmed: bool,
 ) -> None:
     """A request must fit a band in force. What already trades need only fit the product."""
     chapter, is_spread = product.on(day), spec.kind == "spread"
-    bands = product.cycles(day).bands(spec, day) if request else chapter.bands
+    bands = product.cycles(day).bands(spec, day, state.series) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})
     off_step = {it for it in strikes if all(it % step for step in steps)}
     if off_step and (request or not confirmed):

@@ -1,4 +1,7 @@
-"""What goes into a book. Symbols are in their usual spelling, and dates are business days."""
+"""What goes into a book.
+
+Symbols are in their usual spelling, dates are business days, and `moment` is a message's `ts`.
+"""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -17,6 +20,19 @@ class Tick:
     price: Price
     trade_date: date
     confirmed: bool = False
+    moment: datetime | None = None
+    final: bool = True  # false for a preliminary settlement
+
+
+@dataclass(frozen=True, slots=True)
+class Bust:
+    """Voids one price of one type, for a symbol and date."""
+
+    of: PriceType
+    symbol: str
+    price: Price
+    trade_date: date
+    moment: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +43,7 @@ class OpenInterest:
     strikes: frozenset[Price]
     trade_date: date
     confirmed: bool = False
+    moment: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +52,7 @@ class StrikeRequest:
     strike: Price
     trade_date: date
     confirmed: bool = False
+    moment: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +63,17 @@ class Listed:
     strikes: frozenset[Price]
     trade_date: date
     confirmed: bool = False
+    moment: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class DelistRequest:
+    """Strikes to remove from the next open."""
+
+    symbol: str
+    strikes: frozenset[Price]
+    trade_date: date
+    moment: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +90,8 @@ class FlexRequest:
 @dataclass(frozen=True, slots=True)
 class Close:
     trade_date: date
+    moment: datetime | None = None
 
 
-Event: TypeAlias = Tick | OpenInterest | StrikeRequest | Listed | FlexRequest | Close
+Demand: TypeAlias = OpenInterest | StrikeRequest | Listed  # these list strikes at once
+Event: TypeAlias = Tick | Bust | Demand | DelistRequest | FlexRequest | Close

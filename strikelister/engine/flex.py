@@ -25,8 +25,6 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     if state.today is not None and day < state.today:
         raise _refusal(rules.hours, f"the session of {day} is over")
     _check_hours(product, flex, request)
-    if request.contracts < flex.least_contracts:
-        raise _refusal(rules.size, f"a request is for at least {flex.least_contracts} contracts")
     exercise = next((style for style in flex.exercise if style == request.exercise), None)
     if exercise is None:
         styles = " or ".join(flex.exercise)
@@ -42,9 +40,14 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     if not day <= expiry <= ends[0] or not product.calendar.is_open(expiry):
         raise _refusal(rules.expiry, f"expiry is a business day after {day}, up to {ends[0]}")
     series = FlexSeries(request.symbol, strike, exercise, expiry, rules.nature, rules.expiry)
-    if (twin := _twin(state, series)) and twin.trades(strike, day):
+    if (twin := _twin(state, series)) and strike in (
+        twin.today if day == state.today else twin.strikes
+    ):
         raise _refusal(rules.nature, f"that is the listed {twin.spec.name} {format_price(strike)}")
-    if name_of(series) not in state.flex:
+    is_open = name_of(series) in state.flex
+    if request.contracts < (least := 1 if is_open else flex.least_contracts):  # fewer close out
+        raise _refusal(rules.size, f"a request is for at least {least} contract{'s' * (least > 1)}")
+    if not is_open:
         if expiry == day:
             raise _refusal(rules.expiry, "a series cannot be opened on its last day")
         if len(state.flex) >= MOST_SERIES:
@@ -58,52 +61,68 @@ def name_of(series: FlexSeries) -> str:
     return f"{series.underlying}-FLEX-{series.last_day:%Y%m%d}-{style}-{strike}"
 
 
-def open_series(listing: Listing, series: FlexSeries, day: date) -> None:
+def open_series(listing: Listing, series: FlexSeries) -> None:
     if (name := name_of(series)) not in listing.state.flex:
+        today = listing.state.open.day
+        cause = Cause(type="flex_request", symbol=series.underlying, trade_date=today)
         listing.state.flex[name] = series
-        listing.publish(
-            FlexListed,
-            day,
-            series=name,
-            underlying=series.underlying,
-            strike=series.strike,
-            exercise_style=series.exercise,
-            last_trading_date=series.last_day,
-            **flex_fields(
-                listing.product, series.underlying, series.exercise, series.last_day, day
-            ),
-            rule=series.nature_rule,
-            cause=Cause(type="flex_request", symbol=series.underlying, trade_date=day),
-        )
+        _describe(listing, series, today, cause)
+        convert(listing, cause)
 
 
-def convert(listing: Listing, day: date) -> None:
-    """A flexible series becomes the same standard option, from the day that is listed for."""
-    for name, series in listing.state.flex.items():
-        twin = _twin(listing.state, series)
-        if (
-            twin
-            and (since := max(twin.strikes.get(series.strike, date.max), day)) < series.converts
-        ):
-            series.converts = since
+def convert(listing: Listing, cause: Cause) -> None:
+    """A flexible series becomes the same standard option, from the day that is listed for.
+
+    If that strike is withdrawn, the flexible series is listed again, for the same day.
+    """
+    state = listing.state
+    for name, series in state.flex.items():
+        twin, due = _twin(state, series), date.max
+        if twin and series.strike in twin.today:
+            due = state.open.day
+        elif twin and series.strike in twin.strikes:
+            due = state.target
+        if due > series.converts:
+            _describe(listing, series, series.converts, cause)
+        if twin and due not in (series.converts, date.max):
             listing.publish(
                 FlexConverted,
-                series.converts,
+                due,
                 series=name,
                 standard=twin.spec.name,
                 strike=series.strike,
                 rule=series.nature_rule,
-                cause=Cause(type="strikes_added", symbol=twin.spec.name, trade_date=day),
+                cause=Cause(
+                    type="strikes_added", symbol=twin.spec.name, trade_date=cause.trade_date
+                ),
             )
+        series.converts = due
 
 
 def expire(listing: Listing, target: date, cause: Cause) -> None:
     for name, series in list(listing.state.flex.items()):
-        if series.converts <= target:
+        if series.converts < target:
             del listing.state.flex[name]
         elif series.last_day < target:
             del listing.state.flex[name]
             listing.publish(FlexExpired, target, series=name, rule=series.expiry_rule, cause=cause)
+
+
+def _describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause) -> None:
+    listing.publish(
+        FlexListed,
+        effective,
+        series=name_of(series),
+        underlying=series.underlying,
+        strike=series.strike,
+        exercise_style=series.exercise,
+        last_trading_date=series.last_day,
+        **flex_fields(
+            listing.product, series.underlying, series.exercise, series.last_day, effective
+        ),
+        rule=series.nature_rule,
+        cause=cause,
+    )
 
 
 def _twin(state: State, flex: FlexSeries) -> Series | None:

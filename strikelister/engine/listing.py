@@ -1,6 +1,6 @@
 """The one place where series and strikes come and go, each time with a numbered change."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from typing import Any
 
@@ -12,6 +12,7 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
+from strikelister.engine.draft import Draft, Ground
 from strikelister.engine.instruments import series_fields, terms_for
 from strikelister.engine.state import Series, State
 from strikelister.market.prices import Price
@@ -22,16 +23,17 @@ REVIVAL_DAYS = 7  # how long after the event an unscheduled closure can be decla
 
 
 class Listing:
+    """A record for the open date holds for the next open as well, as it does for a reader."""
+
     def __init__(self, state: State, product: Product) -> None:
         self.state = state
         self.product = product
-        self.late = False  # whether the event in hand is for the date just closed
         self._changes: list[Change] = []
 
     def publish(self, kind: type[Change], effective: date, /, **fields: Any) -> None:
-        state = self.state
+        state, cause = self.state, fields.get("cause")
         state.seq += 1
-        late = self.late and effective == state.today
+        late = cause is not None and cause.trade_date < effective == state.open.day
         self._changes.append(
             kind(
                 product=state.product, seq=state.seq, effective_date=effective, late=late, **fields
@@ -39,95 +41,91 @@ class Listing:
         )
 
     def take(self) -> list[Change]:
-        changes, self._changes, self.late = self._changes, [], False
+        changes, self._changes = self._changes, []
         return changes
 
-    def series(self, spec: Spec, effective: date, cause: Cause) -> Series:
-        """The series, published first unless it already trades by that day."""
-        series = self.state.series.get(spec.name)
-        if series is None:
+    def follow(
+        self, spec: Spec, effective: date, draft: Draft, eve: Collection[Price], cause: Cause
+    ) -> None:
+        """Publish the difference between a draft and what readers have for that open.
+
+        `eve` is what traded on the day before. Any other strike that goes has never opened, and is
+        withdrawn. `cause` is the event in hand, for what the draft has no grounds of its own for.
+        """
+        wanted, listed = draft.ladder.strikes, self._listed(spec.name, effective)
+        if wanted == listed:
+            return
+        rules = self.product.on(effective).strikes
+        again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
+        for ground in _apportion(wanted - listed, [*draft.added, again]):
+            self.add(spec, effective, ground)
+        unwanted = listed - wanted
+        for ground in _apportion(
+            unwanted, [*draft.removed, Ground(listed, rules.request_rule, cause)]
+        ):
+            gone = frozenset(ground.strikes)
+            self.remove(spec.name, effective, ground._replace(strikes=gone.difference(eve)), True)
+            self.remove(spec.name, effective, ground._replace(strikes=gone.intersection(eve)))
+
+    def add(self, spec: Spec, effective: date, ground: Ground) -> None:
+        """List those of the strikes that would not yet trade on that day, and their series."""
+        if not (new := frozenset(ground.strikes) - self._listed(spec.name, effective)):
+            return
+        if (series := self.state.series.get(spec.name)) is None:
             terms = terms_for(self.product, spec, effective, effective)
             series = self.state.series[spec.name] = Series(spec, terms, date.max)
         if series.first_day > effective:
             series.first_day = effective
-            self._describe(series, effective, cause)
-        return series
+            self.describe(series, effective, ground.cause)
+        series.strikes |= new
+        if effective == self.state.open.day:
+            series.today |= new
+        fields = ground._asdict() | {"series": spec.name, "strikes": tuple(sorted(new))}
+        self.publish(StrikesAdded, effective, **fields)
 
-    def add(
-        self,
-        series: Series,
-        strikes: Iterable[Price],
-        effective: date,
-        rule: str,
-        cause: Cause,
-        **marks: str | bool,
-    ) -> tuple[Price, ...]:
-        """List those of the strikes that would not yet trade on that day, and return them."""
-        since = series.strikes.get
-        if new := tuple(sorted([it for it in strikes if since(it, date.max) > effective])):
-            series.strikes.update(dict.fromkeys(new, effective))
-            name = series.spec.name
-            self.publish(
-                StrikesAdded, effective, series=name, strikes=new, rule=rule, cause=cause, **marks
-            )
-        return new
-
-    def delist(
-        self, series: Series, strikes: Iterable[Price], effective: date, rule: str, cause: Cause
-    ) -> None:
-        if gone := tuple(sorted(strikes)):
-            for strike in gone:
-                del series.strikes[strike]
-            name = series.spec.name
-            self.publish(
-                StrikesDelisted, effective, series=name, strikes=gone, rule=rule, cause=cause
-            )
+    def remove(self, name: str, effective: date, ground: Ground, withdrawn: bool = False) -> None:
+        if not (gone := ground.strikes):
+            return
+        series = self.state.series[name]
+        series.strikes = series.strikes.difference(gone)
+        if effective == self.state.open.day:
+            series.today = series.today.difference(gone)
+        self.publish(
+            StrikesDelisted,
+            effective,
+            series=name,
+            strikes=tuple(sorted(gone)),
+            rule=ground.rule,
+            cause=ground.cause,
+            withdrawn=withdrawn,
+        )
 
     def expire(self, target: date, cause: Cause) -> None:
         """End every series whose last day is before `target`."""
-        state, rule = self.state, self.product.on(target).expiry.rule
+        state = self.state
         for name, series in list(state.expired.items()):
             if (target - series.spec.last_day).days > REVIVAL_DAYS:
                 del state.expired[name]
         for name, series in list(state.series.items()):
             if series.spec.last_day < target:
                 state.expired[name] = state.series.pop(name)
+                rule = self.product.fixed(series.first_day, target).expiry_rule(series.spec)
                 self.publish(SeriesExpired, target, series=name, rule=rule, cause=cause)
 
-    def follow_rules(self, today: date, target: date, as_of: date) -> None:
-        """Republish, for the next open, each series that the rules now describe differently."""
-        cause = Cause(type="rules", symbol=self.state.product, trade_date=today)
-        for name, series in self.state.series.items():
-            day = max(as_of, series.first_day)
-            cycles = self.product.cycles(day)
-            spec = cycles.spec(name, today) or series.spec  # a withdrawn root trades out its days
-            terms = terms_for(self.product, spec, day, day)
-            if spec != series.spec or (terms != series.terms and spec.last_day >= target):
-                if spec.underlying != series.spec.underlying:
-                    series.bands.clear()
-                series.spec, series.terms = spec, terms
-                self._describe(series, target if spec.last_day >= target else today, cause)
+    def describe(self, series: Series, effective: date, cause: Cause) -> None:
+        rule = self.product.on(effective).strikes.series_rule
+        fields = series_fields(self.product, series.spec, series.terms)
+        self.publish(SeriesListed, effective, rule=rule, cause=cause, **fields)
 
-    def follow_calendar(self, today: date, target: date) -> None:
-        """Undo what a calendar that has since changed did too early, or too late."""
-        state, rule = self.state, self.product.on(target).expiry.rule
-        cause = Cause(type="rules", symbol=state.product, trade_date=today)
-        for name, old in list(state.expired.items()):
-            spec = self.product.cycles(today).spec(name, today)
-            if spec is not None and spec.last_day >= today:
-                series = self.series(spec, today, cause)
-                series.bands = state.expired.pop(name).bands
-                self.add(series, old.strikes, today, rule, cause)
-        for series in state.series.values():
-            self.add(self.series(series.spec, target, cause), series.strikes, target, rule, cause)
-            for drawn in series.bands.values():
-                drawn.first_day = min(drawn.first_day, target)
+    def _listed(self, name: str, effective: date) -> frozenset[Price]:
+        if (series := self.state.series.get(name)) is None:
+            return frozenset()
+        return series.today if effective == self.state.open.day else series.strikes
 
-    def _describe(self, series: Series, effective: date, cause: Cause) -> None:
-        self.publish(
-            SeriesListed,
-            effective,
-            **series_fields(self.product, series.spec, series.terms),
-            rule=self.product.on(effective).strikes.series_rule,
-            cause=cause,
-        )
+
+def _apportion(strikes: frozenset[Price], grounds: Iterable[Ground]) -> Iterator[Ground]:
+    """Give each strike to the first ground that has it."""
+    for ground in grounds:
+        if strikes and (its := strikes.intersection(ground.strikes)):
+            strikes -= its
+            yield ground._replace(strikes=its)

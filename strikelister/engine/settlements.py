@@ -10,7 +10,6 @@ KEPT = 10  # dates for each symbol, so that a spread finds one on which both leg
 
 
 def remember(state: State, symbol: str, mark: Mark) -> None:
-    """A second settlement for a date replaces the first."""
     known = state.settlements.setdefault(symbol, {})
     known[mark.day] = mark.price
     if len(known) > KEPT:
@@ -24,14 +23,32 @@ def latest(state: State, product: Product, symbol: str, day: date) -> Mark | Non
     in the sane range: each leg can be plausible, and one of them still a slip.
     """
     known = state.settlements.get(symbol, {})
+    if day in known:
+        return Mark(day, known[day])
     nearby, is_spread, deferred = symbol.partition("-")
     if is_spread and (sane := product.on(day).limits.spread):
         near, far = state.settlements.get(nearby, {}), state.settlements.get(deferred, {})
+        if day in near and day in far and sane.low <= near[day] - far[day] <= sane.high:
+            return Mark(day, near[day] - far[day])
         legs = {on: near[on] - far[on] for on in near if on in far}
         known = {on: price for on, price in legs.items() if sane.low <= price <= sane.high} | known
-    if day not in known:
-        day = max((on for on in known if on < day), default=day)
-    return Mark(day, known[day]) if day in known else None
+    last = max((on for on in known if on < day), default=None)
+    return None if last is None else Mark(last, known[last])
+
+
+def neighbour(state: State, product: Product, symbol: str, day: date) -> tuple[str, Mark] | None:
+    """The future nearest in month that has settled by `day`, and its last settlement."""
+    months = {
+        other: parsed[1].year * 12 + parsed[1].month
+        for other in (symbol, *state.settlements)
+        if (parsed := parse_symbol(other, day))
+    }
+    if symbol not in months:  # a spread
+        return None
+    for other in sorted(months, key=lambda it: (abs(months[it] - months[symbol]), months[it])):
+        if mark := latest(state, product, other, day):
+            return other, mark
+    return None
 
 
 def forget_expired(state: State, day: date) -> None:

@@ -5,12 +5,13 @@ from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
+from strikelister.engine import snapshot_v1
 from strikelister.engine.book import Book
 from strikelister.engine.state import State
 from strikelister.errors import UserError, problem
 from strikelister.rules.product import Product
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass
@@ -20,8 +21,13 @@ class _Header:
 
 @dataclass
 class _Snapshot:
-    version: Literal[1]
+    version: Literal[2]
     state: State
+
+
+@dataclass
+class _Version1:
+    state: snapshot_v1.State
 
 
 _HEADER = TypeAdapter(_Header)
@@ -29,7 +35,7 @@ _SNAPSHOT = TypeAdapter(_Snapshot)
 
 
 def dump(book: Book) -> bytes:
-    return _SNAPSHOT.dump_json(_Snapshot(1, book.state))
+    return _SNAPSHOT.dump_json(_Snapshot(2, book.state))
 
 
 def restore(data: bytes, product: Product) -> Book:
@@ -40,7 +46,11 @@ def restore(data: bytes, product: Product) -> Book:
                 f"The snapshot of {product.name} is version {version}, and this strikelister reads "
                 f"up to {VERSION}; run the newer release that wrote it."
             )
-        state = _SNAPSHOT.validate_json(data).state
+        if version == 1:
+            old = TypeAdapter(_Version1).validate_json(data).state
+            state = snapshot_v1.migrate(old, product.calendar)
+        else:
+            state = _SNAPSHOT.validate_json(data).state
     except ValidationError as error:
         raise UserError(
             f"The snapshot of {product.name} is damaged ({problem(error)}); see docs/failures.md."

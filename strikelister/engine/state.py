@@ -1,12 +1,33 @@
-"""All that a book remembers. This is the snapshot's format: change it only with a migration."""
+"""All that a book remembers. This is the snapshot's format: change it only with a migration.
+
+There are two halves. A `Day` holds facts: what traded at a date's open, and what the date's events
+have said. A `Series` holds what has been published. The draft leads from the one to the other.
+"""
 
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
+from functools import lru_cache
+from typing import Annotated, NamedTuple, TypeAlias
 
-from strikelister.market.prices import Price
+from pydantic import PlainSerializer, PlainValidator
+
+from strikelister.market.prices import Price, format_ladder, parse_ladder
 from strikelister.rules.bands import PriceType
-from strikelister.rules.chapter import Exercise, Terms
 from strikelister.rules.cycles import Spec
+from strikelister.rules.terms import Exercise, Terms
+
+MOST_PRICES = 1000  # kept for one symbol, type and date: those that are furthest out
+
+_ladder_text = lru_cache(maxsize=1024)(format_ladder)
+
+Strikes = Annotated[
+    frozenset[Price],
+    PlainValidator(lambda text: parse_ladder(str(text))),
+    PlainSerializer(lambda strikes: _ladder_text(strikes), return_type=str),
+]
+NONE: frozenset[Price] = frozenset()
+
+Centres: TypeAlias = tuple[Price, Price]  # the lowest and highest that a band is drawn around
 
 
 @dataclass(slots=True)
@@ -18,40 +39,109 @@ class Span:
         self.low, self.high = min(self.low, price), max(self.high, price)
 
 
-@dataclass(frozen=True, slots=True)
-class Mark:
+@dataclass(slots=True)
+class Seen(Span):
+    """One date's ticks of one type in one symbol.
+
+    Where such ticks can move a band, each distinct price is kept, since any of them may be busted
+    and leave the next one out to count. With it goes the number of `Day.removals` before it came.
+    """
+
+    prices: dict[Price, int] = field(default_factory=dict)
+
+    def knows(self, price: Price) -> bool:
+        """Whether a tick at this price would tell the book nothing."""
+        return price in self.prices if self.prices else self.low <= price <= self.high
+
+
+class Mark(NamedTuple):
     day: date
     price: Price
 
 
-@dataclass(slots=True)
-class Drawn:
-    """One band on one series."""
+class Rank(NamedTuple):
+    """Decides which of two settlements, or two reports, of one date stands."""
 
-    first_day: date
-    opening: Price  # the centre that it opened around
-    centres: Span  # all that it is drawn around now
+    final: bool = True
+    moment: datetime | None = None
+
+    def yields_to(self, arrival: "Rank") -> bool:
+        if self.final != arrival.final:
+            return arrival.final
+        return not (self.moment and arrival.moment and arrival.moment < self.moment)
+
+
+class Report(NamedTuple):
+    day: date
+    held: Strikes  # the strikes with open interest
+
+
+class Ladder(NamedTuple):
+    """A series at one open. A band is None if it is running, but has had no price yet."""
+
+    strikes: Strikes
+    bands: dict[str, Centres | None]
+
+
+class Removal(NamedTuple):
+    """A `delist_request`."""
+
+    series: str
+    strikes: Strikes
+    settlement: Price | None  # the latest when it came: the bands go on from there
+
+
+@dataclass(slots=True)
+class Day:
+    """The facts of one trade date. Keys are series, except in `ticks` and `ranks`."""
+
+    day: date
+    ladders: dict[str, Ladder] = field(default_factory=dict)  # at its open
+    reports: dict[str, Report] = field(default_factory=dict)  # the latest, up to this date
+    opened: bool = False  # trading has begun, so that nothing in `ladders` can be taken back
+    closed: bool = False
+    ticks: dict[str, dict[PriceType, Seen]] = field(default_factory=dict)
+    busted: set[tuple[str, PriceType, Price]] = field(default_factory=set)
+    vouched: set[tuple[str, PriceType, Price]] = field(default_factory=set)  # no bust voids these
+    ranks: dict[str, Rank] = field(default_factory=dict)  # of the settlements and reports
+    asked: dict[str, Strikes] = field(default_factory=dict)  # requested, or found to be held
+    adopted: dict[str, Strikes] = field(default_factory=dict)
+    running: set[str] = field(default_factory=set)  # adopted: their bands opened before our time
+    removals: list[Removal] = field(default_factory=list)
+
+    def own(self, series: str) -> frozenset[Price]:
+        """The strikes that were trading before anybody asked for more today."""
+        strikes = self.ladders[series].strikes if series in self.ladders else NONE
+        return strikes | self.adopted[series] if series in self.adopted else strikes
+
+    def trading(self, series: str) -> frozenset[Price]:
+        strikes = self.own(series)
+        return strikes | self.asked[series] if series in self.asked else strikes
+
+    def extremes(self, symbol: str, type_: PriceType, since: int = 0) -> tuple[Price, ...]:
+        """The lowest and highest price that stands, of those that came after `since` removals."""
+        if (seen := self.ticks.get(symbol, {}).get(type_)) is None:
+            return ()
+        if not (self.busted or since):
+            return seen.low, seen.high
+        standing = [
+            price
+            for price, removals in (seen.prices or {seen.low: 0, seen.high: 0}).items()
+            if removals >= since
+            and ((key := (symbol, type_, price)) not in self.busted or key in self.vouched)
+        ]
+        return (min(standing), max(standing)) if standing else ()
 
 
 @dataclass(slots=True)
 class Series:
-    """A series that has been published."""
+    """A series as it has been published."""
 
     spec: Spec
     terms: Terms
     first_day: date
-    strikes: dict[Price, date] = field(default_factory=dict)  # each with the day it trades from
-    bands: dict[str, Drawn] = field(default_factory=dict)
-    asked: set[Price] = field(default_factory=set)  # listed today on demand, and not by adoption
-
-    def trades(self, strike: Price, day: date) -> bool:
-        return self.strikes.get(strike, date.max) <= day
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    day: date
-    held: frozenset[Price]  # the strikes with open interest
+    today: Strikes = NONE  # for the open trade date
+    strikes: Strikes = NONE  # for the next open: what a reader has after every record so far
 
 
 @dataclass(slots=True)
@@ -69,17 +159,22 @@ class FlexSeries:
 class State:
     product: str
     seq: int = 0
-    today: date | None = None  # the open trade date
-    closed: date | None = None
+    open: Day = field(default_factory=lambda: Day(date.min))  # the open trade date
+    last: Day = field(default_factory=lambda: Day(date.min))  # the one before, for late events
+    target: date = date.min  # the next open, by the calendar that it was published under
+    closed: date | None = None  # the date of the last `day_complete`
     stale: tuple[str, ...] = ()  # as the last close left them, less those settled late
     waiting: tuple[str, ...] = ()
     series: dict[str, Series] = field(default_factory=dict)
     expired: dict[str, Series] = field(default_factory=dict)  # lately: a closure may revive them
     flex: dict[str, FlexSeries] = field(default_factory=dict)
-    reports: dict[str, Report] = field(default_factory=dict)  # by series
     settlements: dict[str, dict[date, Price]] = field(default_factory=dict)  # the latest few
     confirmed: dict[str, Mark] = field(default_factory=dict)
-    seen: dict[str, dict[PriceType, Span]] = field(default_factory=dict)  # today's ticks
+
+    @property
+    def today(self) -> date | None:
+        """The open trade date, or None before the first event."""
+        return None if self.open.day == date.min else self.open.day
 
     def trading(self, name: str, day: date) -> bool:
         """Whether a series that has not expired has begun by that day."""

@@ -11,7 +11,7 @@ from strikelister.market.calendar import YEARS
 
 _EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC)
 _LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC)
-_EPOCH, _SECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(seconds=1)
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _YEARS = f"from {YEARS[0]} to {YEARS[-1]}"
 
@@ -39,10 +39,11 @@ def parse_instant(value: Any) -> datetime:
 
 
 def _from_epoch(value: Any) -> datetime:
-    """In whole seconds: a float would round 16:29:59.999999999 up."""
+    """Rounded down to the microsecond: a float would round 16:29:59.999999999 up."""
     count = int(value)
     unit = 1 if count < 1e11 else 1000 if count < 1e14 else 10**6 if count < 1e17 else 10**9
-    return _EPOCH + _SECOND * (count // unit)
+    part = int((value - count) * 10**6) if type(value) is float else 0
+    return _EPOCH + _MICROSECOND * ((count * 10**6 + part) // unit)
 
 
 def parse_date(value: object) -> date:

@@ -29,7 +29,7 @@ MODELS: dict[str, type[Message]] = {
 
 _SEPARATOR = re.compile("[-./: ]")
 _WORD = re.compile("[A-Z0-9]{1,16}")
-_SUMMARIES = ("settlement", "close")
+_SUMMARIES = ("settlement", "open_interest", "close")
 
 
 def parse(record: bytes | None) -> dict[str, Any]:
@@ -71,35 +71,46 @@ def product_of(rules: RuleSet, symbol: object) -> Product | None:
 def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
     message = _validated(fields)
     day = _trade_date(product.calendar, message)
-    symbol = message.symbol
+    symbol, moment = message.symbol, message.ts
     match message:
         case messages.PriceMessage():
             symbol = _underlying(product, symbol, day)
-            return events.Tick(message.type, symbol, message.price, day, message.confirmed)
+            return events.Tick(
+                message.type, symbol, message.price, day, message.confirmed, moment, message.final
+            )
+        case messages.BustMessage():
+            symbol = _underlying(product, symbol, day)
+            return events.Bust(message.of, symbol, message.price, day, moment)
         case messages.OpenInterestMessage():
             try:
                 counts = [(parse_price(key), count) for key, count in message.strikes.items()]
             except ValueError as error:
                 raise Refusal(Reason.BAD_FIELD, f"strikes: {error}") from None
             held = frozenset(strike for strike, count in counts if count)
-            return events.OpenInterest(_series(product, symbol, day), held, day, message.confirmed)
+            symbol = _series(product, symbol, day)
+            return events.OpenInterest(symbol, held, day, message.confirmed, moment)
         case messages.StrikeRequestMessage():
             symbol = _series(product, symbol, day)
-            return events.StrikeRequest(symbol, message.strike, day, message.confirmed)
+            return events.StrikeRequest(symbol, message.strike, day, message.confirmed, moment)
         case messages.ListedMessage():
             symbol = _series(product, symbol, day)
-            return events.Listed(symbol, frozenset(message.strikes), day, message.confirmed)
+            return events.Listed(symbol, frozenset(message.strikes), day, message.confirmed, moment)
+        case messages.DelistRequestMessage():
+            if message.trade_date is None and moment and moment < product.opens(day):
+                day = product.calendar.previous(day)  # the next open is that of `day` itself
+            symbol = _series(product, symbol, day)
+            return events.DelistRequest(symbol, frozenset(message.strikes), day, moment)
         case messages.FlexRequestMessage():
             future = product.name + _future(product, symbol, day).code
             terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
-            return events.FlexRequest(future, *terms, day, message.ts)
+            return events.FlexRequest(future, *terms, day, moment)
         case messages.CloseMessage():
             if symbol != product.name:
                 detail = (
                     f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
                 )
                 raise Refusal(Reason.BAD_SYMBOL, detail)
-            return events.Close(day)
+            return events.Close(day, moment)
 
 
 def _validated(fields: dict[str, Any]) -> Message:

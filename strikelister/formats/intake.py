@@ -10,8 +10,8 @@ from orjson import loads
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
-from strikelister.engine.events import Tick
-from strikelister.engine.state import Span
+from strikelister.engine.events import Bust, Tick
+from strikelister.engine.state import Seen
 from strikelister.formats.fields import parse_instant
 from strikelister.formats.inbound import MAX_RECORD_BYTES, parse, product_of, to_event
 from strikelister.market.prices import Price, parse_price
@@ -26,7 +26,7 @@ CACHED_PRICES = 50_000
 class _Lane:
     """Today's ticks of one type in one symbol, as the feed spells it."""
 
-    span: Span  # the book's own
+    seen: Seen  # the book's own
     trade_date: str
     start: datetime
     end: datetime
@@ -53,7 +53,7 @@ class Intake:
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing.
 
-        Nearly every tick is inside what its symbol has already seen today, and is only counted.
+        Nearly every tick tells the book nothing new, and is only counted.
         This shortcut never refuses: whatever it is not sure of goes to `feed_slowly`.
         """
         try:
@@ -63,8 +63,7 @@ class Intake:
                 price = self._prices.get(fields["price"])
                 if price is None:
                     price = self._learn(fields["price"])
-                span = lane.span
-                if span.low <= price <= span.high and "confirmed" not in fields:
+                if lane.seen.knows(price) and "confirmed" not in fields:
                     ts = fields.get("ts")
                     if ts != self._ts and ts is not None:
                         self._moment, self._ts = parse_instant(ts), ts
@@ -86,7 +85,7 @@ class Intake:
             self.skipped += 1
             return ()
         event, name = to_event(product, fields), product.name
-        is_spread = isinstance(event, Tick) and "-" in event.symbol
+        is_spread = isinstance(event, Tick | Bust) and "-" in event.symbol
         if is_spread and product.on(event.trade_date).limits.spread is None:
             self.skipped += 1  # the product has no options on spreads
             return ()
@@ -102,8 +101,8 @@ class Intake:
             self._turn_day(name)
         if event.trade_date == book.today:
             self._unfinished.add(name)
-            if isinstance(event, Tick) and (span := book.seen(event)):
-                self._open_lane(book, fields, span, event.trade_date)
+            if isinstance(event, Tick) and (seen := book.seen(event)):
+                self._open_lane(book, fields, seen, event.trade_date)
         return changes
 
     def close(self, name: str) -> Sequence[Change]:
@@ -136,13 +135,13 @@ class Intake:
             self._prices[value] = price
         return price
 
-    def _open_lane(self, book: Book, fields: dict[str, Any], span: Span, day: date) -> None:
+    def _open_lane(self, book: Book, fields: dict[str, Any], seen: Seen, day: date) -> None:
         lanes = self._lanes.setdefault(fields["symbol"], {})
         if fields["type"] not in lanes:
             calendar = book.product.calendar
             start = calendar.at(calendar.previous(day), calendar.day_ends).astimezone(UTC)
             end = calendar.at(day, calendar.day_ends).astimezone(UTC)
-            lanes[fields["type"]] = _Lane(span, day.isoformat(), start, end)
+            lanes[fields["type"]] = _Lane(seen, day.isoformat(), start, end)
             self._symbols.setdefault(book.product.name, set()).add(fields["symbol"])
 
     def _gather(self, name: str) -> None:

@@ -92,7 +92,11 @@ class Ledger:
                 )
             self.days.setdefault(change.product, []).append(change)
         elif isinstance(change, FlexListed):
-            self.flex[change.series] = FlexHistory(change)
+            flex = self.flex.get(change.series)
+            if flex and isinstance(flex.end, FlexConverted) and _undoes(change, flex.end):
+                flex.end = None
+            else:
+                self.flex[change.series] = FlexHistory(change)
         elif isinstance(change, FlexConverted | FlexExpired):
             self._known(change, change.series in self.flex)
             self.flex[change.series].end = change
@@ -134,6 +138,11 @@ class Ledger:
             raise UserError(
                 f"Seq {change.seq} is about {quoted(change.series)}, which is not listed."
             )
+
+
+def _undoes(listed: FlexListed, converted: FlexConverted) -> bool:
+    """A conversion is taken back by listing the series again, for the day that it was due."""
+    return listed.effective_date <= converted.effective_date
 
 
 def _update(strikes: set[Price], change: SeriesChange) -> None:

@@ -2,7 +2,15 @@
 
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import BaseModel, Field, StrictBool, StrictInt, StrictStr
+from pydantic import (
+    BaseModel,
+    Field,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    ValidationInfo,
+    field_validator,
+)
 
 from strikelister.formats.fields import Instant, IsoDate
 from strikelister.market.prices import PriceText
@@ -25,6 +33,20 @@ class PriceMessage(_Confirmable):
     """A trade, bid, offer or settlement in a future (ZCH27) or a spread (KEH27-KEK27)."""
 
     type: PriceType
+    price: PriceText
+    final: StrictBool = Field(True, description="False for a preliminary settlement.")
+
+    @field_validator("final", mode="before")
+    @classmethod
+    def _of_settlements_only(cls, value: object, info: ValidationInfo) -> object:
+        return value if info.data.get("type") == "settlement" else True
+
+
+class BustMessage(_Message):
+    """Void one price of one type, for a symbol and date."""
+
+    type: Literal["bust"]
+    of: Literal["trade", "bid", "offer"] = "trade"
     price: PriceText
 
 
@@ -49,6 +71,13 @@ class ListedMessage(_Confirmable):
     strikes: list[PriceText]
 
 
+class DelistRequestMessage(_Message):
+    """Remove strikes of a series from the next open."""
+
+    type: Literal["delist_request"]
+    strikes: list[PriceText] = Field(min_length=1)
+
+
 class FlexRequestMessage(_Message):
     """Open a flexible series on a future. It needs a `ts`, inside the request hours."""
 
@@ -67,9 +96,11 @@ class CloseMessage(_Message):
 
 Message: TypeAlias = (
     PriceMessage
+    | BustMessage
     | OpenInterestMessage
     | StrikeRequestMessage
     | ListedMessage
+    | DelistRequestMessage
     | FlexRequestMessage
     | CloseMessage
 )

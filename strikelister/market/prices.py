@@ -68,6 +68,16 @@ def format_ladder(strikes: Iterable[Price]) -> str:
     return ", ".join(parts)
 
 
+def parse_ladder(text: str) -> frozenset[Price]:
+    """Read what `format_ladder` wrote, or raise ValueError."""
+    strikes: set[Price] = set()
+    for part in filter(None, text.split(", ")):
+        first, *run = map(parse_price, re.split(r"\.\.|/", part))
+        last, step = run or (first, 1)
+        strikes.update(range(first, last + 1, step))
+    return frozenset(strikes)
+
+
 # A price in a message or a rule file: read by parse_price, written by format_price.
 PriceText = Annotated[
     Price,

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime
 
 from strikelister.market.calendar import Calendar
 from strikelister.rules.chapter import Chapter
@@ -35,6 +35,10 @@ class Product:
     def on(self, day: date) -> Chapter:
         """The chapter that governs what is listed at a day's open."""
         return self.versions[self._start(day)]
+
+    def opens(self, day: date) -> datetime:
+        """When a trade date's session begins."""
+        return self.on(day).hours.session(self.calendar, day)[0]
 
     def cycles(self, day: date) -> Cycles:
         return self._cycles[self._start(day)]

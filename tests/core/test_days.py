@@ -28,6 +28,8 @@ def test_day_complete_counts_and_sums_what_is_listed(market):
         "stale": [],
         "waiting": ["GFF27", "GFH27", "GFJ27", "GFQ27", "GFU27", "GFV27", "GFX27"],
         "count": 16,
+        "rules": "as-written",
+        "rules_digest": market.rules.digest,
         "checksum": sha256(line.encode()).hexdigest(),
     }
 
@@ -52,10 +54,10 @@ def test_closing_opens_a_waiting_band_on_a_stale_settlement():
     assert added([record], "GFJ27") == strikes("173..183/2")
     assert (record["cause"]["stale"], record["cause"]["trade_date"]) == (True, "2027-01-27")
 
-    # The settlement comes after all: as if it were the first, and what was listed stays.
+    # The settlement comes after all, before the open: as if it had come in time.
     records = market.settle("GFJ27", "187.5", trade_date="2027-01-28")
     assert {(it["effective_date"], it["late"]) for it in records} == {("2027-01-29", True)}
-    assert market.ladder("GFJ27") == strikes("162..202/2, 172..193/1")
+    assert market.ladder("GFJ27") == strikes("162..202/2, 182..193/1")
 
 
 def test_a_late_settlement_is_no_longer_missing(market):
@@ -95,7 +97,7 @@ def test_a_correction_opens_the_band_anew():
     [record] = of(market.settle("ZCN27", "445"), "strikes_added", "OZCN27")
     assert (record["strikes"], record["rule"]) == (["670"], "10A01.E.1.a")  # around 450, not 445
     assert market.close("ZC")[-1]["settlements"] == {"ZCN27": "445"}
-    assert market.ladder("OZCN27") == strikes("220..670/10")
+    assert market.ladder("OZCN27") == strikes("230..670/10")
 
 
 def test_delisting_follows_the_corrected_settlement():
@@ -106,7 +108,7 @@ def test_delisting_follows_the_corrected_settlement():
     market.settle("ZCN27", "500")
     market.settle("ZCN27", "450")
     market.close("ZC")
-    assert market.ladder("OZCN27") == strikes("230..750/10")
+    assert market.ladder("OZCN27") == strikes("230..670/10")
 
 
 def test_a_request_lists_for_the_open_date_once(market):
@@ -150,7 +152,7 @@ def test_an_adopted_series_outside_the_cycle_is_kept_up():
     assert market.send("listed", "OCDH28", strikes=["440"])  # only beyond the cycle's count
     assert market.ladder("OCDV27", "2026-12-21") == [440, 900]
     market.settle("ZCZ28", "443.25")
-    assert market.ladder("OCDV27") == strikes("220..660/10, 335..555/5, 900")
+    assert market.ladder("OCDV27") == strikes("230..660/10, 335..550/5, 900")  # moved, not opened
 
 
 def test_adopted_strikes_must_fit_the_product_unless_confirmed(market):

@@ -15,7 +15,7 @@ WARM_UP = [
     {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.25", "trade_date": "2026-12-18"},
     TICK | {"price": -2},
     TICK | {"price": 3},
-    *[TICK | {"price": price} for price in (0, 1, 1.0, "1")],
+    *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")],
 ]
 junk = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
@@ -75,4 +75,4 @@ def test_the_shortcut_is_taken():
     outcome(intake.feed, TICK)
     outcome(intake.feed, TICK | {"trade_date": "2026-12-21"})
     assert intake.take_dirty() == set()
-    assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 8}
+    assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 9}

@@ -105,7 +105,7 @@ def test_a_version_1_log_and_snapshots_go_on_where_they_stopped():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        (lambda data: data.replace(b'"version":1', b'"version":2'), "run the newer release"),
+        (lambda data: data.replace(b'"version":1', b'"version":99'), "run the newer release"),
         (lambda data: data[:-9], "damaged"),
         (lambda data: data.replace(b'"product":"GF"', b'"product":"ZC"'), "is that of ZC"),
     ],

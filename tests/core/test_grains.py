@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.market import Market, added, of, strikes
+from tests.support.market import Market, added, of, overlay, strikes
 
 
 @pytest.fixture
@@ -133,20 +133,26 @@ class TestDelisting:
         market.settle("ZCH27", "443.25")
         assert delisted(market) == []
 
-    @pytest.mark.parametrize(("age", "gone"), [(1, [220, 335]), (2, [])])
-    def test_only_on_a_report_of_today_or_the_day_before(self, market, age, gone):
+    @pytest.mark.parametrize(
+        ("lenient", "age", "gone"), [("false", 1, []), ("true", 1, [220, 335]), ("true", 2, [])]
+    )
+    def test_on_an_older_report_only_if_the_rules_say_so(
+        self, market, tmp_path, lenient, age, gone
+    ):
+        market.restart(overlay(tmp_path, corn=f"strikes.delist_on_previous_report = {lenient}"))
         market.send("open_interest", "OZCH27", strikes={})
         for _ in range(age):
             market.close("ZC")
         market.settle("ZCH27", "447.25")
         assert delisted(market) == gone
 
-    def test_not_a_strike_newer_than_the_report(self, market):
-        market.send("open_interest", "OZCH27", strikes={})
+    def test_not_a_strike_that_was_requested_on_that_day(self, market):
+        market.send("strike_request", "OZCH27", strike="800")
         market.close("ZC")
         market.send("strike_request", "OZCH27", strike="900")
+        market.send("open_interest", "OZCH27", strikes={})
         market.settle("ZCH27", "447.25")
-        assert delisted(market) == [220, 335]
+        assert delisted(market) == [220, 335, 800]
 
     def test_the_latest_report_decides_whatever_the_order(self, market):
         market.close("ZC")

@@ -18,7 +18,8 @@ def test_a_restart_with_the_same_rules_publishes_nothing():
 
 def test_an_amendment_starts_at_its_days_open(tmp_path):
     text = (
-        "[[amendments]]\neffective = 2026-12-23\nbands.two-cent.reach = 20\nterms.premium_tick = 1"
+        "[[amendments]]\neffective = 2026-12-23\nbands.two-cent.reach = 20\n"
+        "terms.premium_tick = 1\ngovernment_order = true"
     )
     market = opened("2026-12-18", "GFK27", "177.1", overlay(tmp_path, feeder_cattle=text))
     assert [it["type"] for it in market.close("GF")] == ["day_complete"]

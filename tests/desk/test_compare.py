@@ -1,4 +1,5 @@
 import json
+import re
 
 from tests.desk.market import CORN, FEEDER, event, output, overlay, settle, write
 from tests.support import cli, shared
@@ -49,7 +50,10 @@ def test_an_amendment_starts_on_its_day_and_earlier_history_is_unchanged(run, tm
     text = "[[amendments]]\neffective = 2026-12-17\nbands.ten-cent.reach = '60%'"
     amended = overlay(tmp_path / "amended", corn=text)
     events = CORN + [settle("ZCN27", f"2026-12-{day}", 447.25) for day in (16, 17)]
-    before, after = output(events), output(events, amended)
+    before, after = (
+        [re.sub(rb',"rules":.*', b"}", it) for it in output(events, *rules)]
+        for rules in ([], [amended])
+    )
     early = [it for it in before if json.loads(it)["effective_date"] < "2026-12-17"]
     assert b"strikes_delisted" in b"".join(early)
     assert after[: len(early)] == early

@@ -1,0 +1,273 @@
+"""The draft of the next open: a pure function of one trade date's facts and the rules.
+
+It sees neither the order in which the facts came nor what has been published. So a corrected or
+busted price leaves no trace, and there is nothing to undo.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import groupby
+from typing import NamedTuple
+
+from strikelister.engine.changes import Cause
+from strikelister.engine.plans import Plan
+from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark
+from strikelister.market.prices import Price
+from strikelister.rules.bands import Band, PriceType
+
+
+class Ground(NamedTuple):
+    """Why some strikes come or go."""
+
+    strikes: Collection[Price]
+    rule: str
+    cause: Cause
+    band: str | None = None
+    shared: bool = False
+    alarm: bool = False
+
+
+class Draft(NamedTuple):
+    ladder: Ladder
+    added: list[Ground]  # they may overlap each other, and what is trading
+    removed: list[Ground]
+
+
+class _Reach(NamedTuple):
+    """The strikes that one price requires of one band. With no type, the band's past does."""
+
+    strikes: range
+    band: str
+    type: PriceType | None = None
+    price: Price = 0
+    opens: bool = False
+
+
+def draft(
+    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], names: Iterable[str]
+) -> dict[str, Draft]:
+    """The ladders of these series at the open after `day`.
+
+    `settlements` has the latest, up to that date, for each of the plan's underlyings.
+    """
+    shares = _shares(plan, day, settlements)
+    return {name: _series(plan, day, settlements, name, shares) for name in names}
+
+
+def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
+    """The strikes that a price requires of a running band.
+
+    A band that stretches leaves no hole: it lists all the way from `start`, a price on its ladder.
+    """
+    centre = band.centre(price)
+    window = band.window(centre, centre, positive=not spread)
+    if start is None or band.redraws:
+        return window
+    start += -start % band.step
+    up, down = _ways(band, type_)
+    low = min(start, window.start) if down else start
+    return range(low, max(start, window.stop) if up else start, band.step)
+
+
+def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Price]:
+    """What these bands reach from a settlement: strikes that no `delist_request` may remove."""
+    return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
+
+
+def is_whole(band: Band, adopted: Collection[Price]) -> bool:
+    """Whether an adopted band can do without opening.
+
+    A settlement fills in one that it moves. Any other must have come with a ladder's worth.
+    """
+    return "settlement" in band.moved_by or len(adopted) >= len(band.window(0, 0, positive=False))
+
+
+def _series(
+    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], name: str, shares: list[Ground]
+) -> Draft:
+    mark = settlements.get(plan.specs[name].underlying)
+    bands, reaches = _bands(plan, day, name, mark)
+    strikes = trading = day.trading(name)
+    added = [_ground(plan, name, mark, it) for it in reaches if not trading.issuperset(it.strikes)]
+    removed = _delisting(plan, day, name, reaches) if added and day.closed else []
+    if shares and trading:
+        added += _received(plan, name, shares)
+    if added:
+        strikes = strikes.union(*(it.strikes for it in added))
+    if day.removals and (request := _removal(plan, day, settlements, name)):
+        removed.append(request)
+        bands = {
+            key: _give_up(plan.bands[name][key], it, request.strikes, mark)
+            for key, it in bands.items()
+        }
+    for it in removed:
+        strikes = strikes.difference(it.strikes)
+    if (report := day.reports.get(name)) and report.day == day.day:
+        strikes |= report.held
+    return Draft(Ladder(strikes, bands), added, removed)
+
+
+def _bands(
+    plan: Plan, day: Day, name: str, mark: Mark | None, since: int = 0
+) -> tuple[dict[str, Centres | None], list[_Reach]]:
+    """Open the bands that begin, and move the others. A stale settlement waits for the close."""
+    spec = plan.specs[name]
+    spread = spec.kind == "spread"
+    before = day.ladders[name].bands if name in day.ladders else {}
+    if name in day.running:
+        before = dict.fromkeys(plan.bands_today(name)) | before
+    fresh = mark is not None and mark.day == day.day
+    settlement = mark.price if mark and (fresh or day.closed) else None
+    after: dict[str, Centres | None] = {}
+    reaches = []
+    for key, band in plan.bands[name].items():
+        centres = before.get(key)
+        # A band that has not begun ignores today's ticks, which are from before its first day.
+        prices = list(_ticks(day, spec.underlying, band, since)) if key in before else []
+        if settlement is None:
+            if key not in before:
+                continue
+        elif key not in before or not (centres or prices or is_whole(band, day.own(name))):
+            centre = band.centre(settlement, opening=True)
+            after[key] = centre, centre
+            window = band.window(centre, centre, positive=not spread)
+            reaches.append(_Reach(window, key, "settlement", settlement, opens=True))
+            continue
+        elif "settlement" in band.moved_by and (fresh or not centres):
+            prices.insert(0, ("settlement", settlement))
+        if prices:
+            start = centres[0] if centres else _middle(day.own(name), band.step, prices[0][1])
+            for type_, price in prices:
+                reaches.append(_Reach(reach(band, type_, price, start, spread), key, type_, price))
+                centres = _moved(band, centres, type_, price)
+        if centres and day.closed:  # lists something only if the rules have widened the band
+            reaches.append(_Reach(band.window(*centres, positive=not spread), key))
+        after[key] = centres
+    return after, reaches
+
+
+def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> Iterator[tuple[PriceType, Price]]:
+    for type_ in band.moved_by if symbol in day.ticks else ():
+        for price in day.extremes(symbol, type_, since):
+            yield type_, price
+
+
+def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
+    """Whether a price of this type can move the band up, and whether down."""
+    both = band.quotes_move == "both-ways"
+    return both or type_ != "offer", both or type_ != "bid"
+
+
+def _moved(band: Band, centres: Centres | None, type_: PriceType, price: Price) -> Centres | None:
+    centre, (up, down) = band.centre(price), _ways(band, type_)
+    if centres is None or band.redraws:
+        return (centre, centre) if up and down else None
+    low, high = centres
+    return min(low, centre) if down else low, max(high, centre) if up else high
+
+
+def _run(strikes: Collection[Price], step: Price) -> list[Price]:
+    """The longest unbroken run of a step's multiples: a band's own, among a series' strikes."""
+    multiples = enumerate(sorted(it for it in strikes if it % step == 0))
+    runs = groupby(multiples, key=lambda it: it[1] - it[0] * step)
+    return max(([strike for _, strike in run] for _, run in runs), key=len, default=[])
+
+
+def _middle(strikes: Collection[Price], step: Price, otherwise: Price) -> Price:
+    """Where an adopted band stands, until a price has moved it."""
+    run = _run(strikes, step)
+    return run[len(run) // 2] if len(run) > 1 else otherwise
+
+
+def _ground(plan: Plan, name: str, mark: Mark | None, it: _Reach) -> Ground:
+    band, symbol = plan.bands[name][it.band], plan.specs[name].underlying
+    if it.type is None:
+        cause = Cause(type="rules", symbol=plan.product.name, trade_date=plan.day)
+    else:
+        on = mark.day if mark and it.type == "settlement" else plan.day
+        cause = Cause(
+            type=it.type, symbol=symbol, price=it.price, trade_date=on, stale=on < plan.due
+        )
+    return Ground(it.strikes, (it.opens and band.opening_rule) or band.rule, cause, it.band)
+
+
+def _shares(
+    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], since: int = 0
+) -> list[Ground]:
+    """What today's sales add to their own series, and so to every other.
+
+    A strike that was also requested today counts, or the result would hang on which came first.
+    """
+    shares = []
+    for symbol in day.ticks if plan.rules.share_rule else ():
+        for name in plan.series_on.get(symbol, ()):
+            own, mark = day.own(name), settlements.get(symbol)
+            for it in _bands(plan, day, name, mark, since)[1] if day.trading(name) else ():
+                sale = it.type not in (None, "settlement")
+                if sale and (new := [strike for strike in it.strikes if strike not in own]):
+                    cause = _ground(plan, name, mark, it).cause
+                    shares.append(Ground(new, str(plan.rules.share_rule), cause, shared=True))
+    return shares
+
+
+def _received(plan: Plan, name: str, shares: list[Ground]) -> Iterator[Ground]:
+    """A series takes the shared strikes that one of its steps divides."""
+    steps = [band.step for band in plan.bands[name].values()]
+    spread = plan.specs[name].kind == "spread"
+    for share in shares:
+        fitting = [it for it in share.strikes if any(it % step == 0 for step in steps)]
+        yield share._replace(strikes=[it for it in fitting if spread or it > 0])
+
+
+def _delisting(plan: Plan, day: Day, name: str, reaches: list[_Reach]) -> list[Ground]:
+    """At the close, in a series that gains a strike: what no band lists and nobody holds."""
+    rule, report = plan.rules.delist_rule, day.reports.get(name)
+    oldest = day.day
+    if plan.rules.delist_on_previous_report:
+        oldest = plan.product.calendar.previous(oldest)
+    if not rule or report is None or report.day < oldest:
+        return []
+    unwanted = day.own(name).difference(report.held, *(it.strikes for it in reaches))
+    cause = Cause(type="open_interest", symbol=name, trade_date=report.day)
+    return [Ground(unwanted, rule, cause)]
+
+
+def _removal(
+    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], name: str
+) -> Ground | None:
+    """What `delist_request`s remove, less what is held or has been reached again since."""
+    spec, bands = plan.specs[name], plan.bands[name].values()
+    spread, mark = spec.kind == "spread", settlements.get(spec.underlying)
+    gone: set[Price] = set()
+    for since, removal in enumerate(day.removals, 1):
+        if removal.series != name:
+            continue
+        needed: list[Collection[Price]] = [reached(bands, mark.price, spread)] if mark else []
+        for band in bands:
+            prices = list(_ticks(day, spec.underlying, band, since))
+            if mark and "settlement" in band.moved_by:
+                prices.append(("settlement", mark.price))
+            needed += [reach(band, *it, removal.settlement, spread) for it in prices]
+        needed += [it.strikes for it in _shares(plan, day, settlements, since)]
+        gone |= removal.strikes.difference(*needed)
+    if name in day.reports:
+        gone -= day.reports[name].held
+    cause = Cause(type="delist_request", symbol=name, trade_date=day.day)
+    return Ground(gone, plan.rules.request_rule, cause) if gone else None
+
+
+def _give_up(
+    band: Band, centres: Centres | None, gone: Collection[Price], mark: Mark | None
+) -> Centres | None:
+    """Draw a band back, toward the settlement, until it reaches none of the strikes removed."""
+    if centres is None or (band.redraws and mark is None):
+        return centres
+    (low, high), far = centres, band.reach.around(0, band.step) + 1
+    middle = band.centre(mark.price) if mark else (low + high) // 2
+    if band.redraws:
+        return middle, middle
+    for strike in gone:
+        if strike % band.step == 0 and strike < middle:
+            low = max(low, strike + far)
+        elif strike % band.step == 0:
+            high = min(high, strike - far)
+    return (low, high) if low <= high else None
