@@ -16,7 +16,9 @@ __all__ = ["FilesArgument", "ReadOptions", "reads_files"]
 
 FilesArgument = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="JSON Lines or price tables; - is standard input."),
+    typer.Argument(
+        metavar="FILE...", help="JSON Lines, tables or Databento's; - is standard input."
+    ),
 ]
 
 

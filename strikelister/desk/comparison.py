@@ -10,6 +10,8 @@ from strikelister.engine.changes import Change, DayComplete, SeriesListed
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Refusal, UserError
 from strikelister.formats.intake import Intake
+from strikelister.formats.notes import Notes
+from strikelister.formats.replay import replay
 from strikelister.formats.sources import Record
 from strikelister.market.prices import Price
 from strikelister.rules.product import Product
@@ -85,23 +87,42 @@ class _Tally(Book):
             self.approaches[today] = Approach(today, name, left)
 
 
+class _SideBySide:
+    """The books of both sets as one. A record that either set refuses is reported once."""
+
+    def __init__(self, sets: Sequence[RuleSet], tallies: list[dict[str, _Tally]]) -> None:
+        pairs = zip(sets, tallies, strict=True)
+        self._intakes = [(rules.name, Intake(rules, dict(books))) for rules, books in pairs]
+
+    def feed(self, record: bytes) -> list[Change]:
+        changes: list[Change] = []
+        refusals = []
+        for name, intake in self._intakes:
+            try:
+                changes += intake.feed(record)
+            except Refusal as refusal:
+                refusals.append((name, refusal))
+        for name, first in refusals:
+            where = f" (under {name} only)" * (len(refusals) == 1)
+            raise Refusal(first.reason, first.detail + where)
+        return changes
+
+    def finish(self) -> list[Change]:
+        return [change for _, intake in self._intakes for change in intake.finish()]
+
+
 def compare(
     sets: tuple[RuleSet, RuleSet],
     sources: Iterable[tuple[str, Iterable[Record]]],
     refused: Callable[[str, int, Refusal], None],
     near: int,
+    notes: Notes | None = None,
 ) -> list[Comparison]:
     """One pass over the input, which may be a pipe. A product that a set lacks has no strikes."""
     tallies = [{name: _Tally(it) for name, it in rules.products.items()} for rules in sets]
-    intakes = [Intake(rules, dict(books)) for rules, books in zip(sets, tallies, strict=True)]
-    for file, records in sources:
-        for line, record in records:
-            if isinstance(record, Refusal):
-                refused(file, line, record)
-            elif refusal := _feed(sets, intakes, record):
-                refused(file, line, refusal)
-    for intake in intakes:
-        intake.finish()
+    said = Notes()  # of no use if there turns out to be no price at all
+    for _ in replay(_SideBySide(sets, tallies), sources, refused, said):
+        pass
     found = []
     for name, product in sorted((sets[0].products | sets[1].products).items()):
         one, other = (books.get(name) or _Tally(product) for books in tallies)
@@ -109,20 +130,9 @@ def compare(
             found.append(_comparison(one, other, near))
     if not found:
         raise UserError("The files hold no price of any product in these rules.")
+    if notes and said.warnings:
+        notes.warn(*said.warnings)
     return found
-
-
-def _feed(sets: Sequence[RuleSet], intakes: list[Intake], record: bytes) -> Refusal | None:
-    refusals = []
-    for rules, intake in zip(sets, intakes, strict=True):
-        try:
-            intake.feed(record)
-        except Refusal as refusal:
-            refusals.append((rules.name, refusal))
-    if len(refusals) == 1:
-        name, only = refusals[0]
-        return Refusal(only.reason, f"{only.detail} (under {name} only)")
-    return refusals[0][1] if refusals else None
 
 
 def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:

@@ -1,10 +1,10 @@
 """The output as the desk meets it: saved or from the topic, and asked about by loose names."""
 
-import codecs
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 
 from strikelister.desk.provenance import published_rules
@@ -12,8 +12,8 @@ from strikelister.desk.wording import either
 from strikelister.engine.changes import Change, DayComplete, FlexListed, SeriesListed
 from strikelister.errors import UserError, quoted
 from strikelister.formats.ledger import Ledger, SeriesChange
+from strikelister.formats.stream import Stream
 from strikelister.formats.tables.contracts import tidy
-from strikelister.formats.tables.stream import Stream
 from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price
 from strikelister.market.symbols import parse_symbol
@@ -22,13 +22,12 @@ from strikelister.market.symbols import parse_symbol
 def read_saved(path: Path) -> Ledger:
     """What `replay --format jsonl` or a console consumer printed. `-` is standard input."""
     stream = Stream(path)
-    lines = [line.removeprefix(codecs.BOM_UTF8) for line in b"".join(stream).splitlines()]
-    if not any(b'"seq"' in line for line in lines):
+    if b'"seq"' not in stream.head:
         raise UserError(
             f"{stream.name} holds no listings; to make them from prices, run "
             "`strikelister replay PRICES --format jsonl > listings.jsonl`."
         )
-    return read_records(lines, f"{stream.name} line")
+    return read_records(chain.from_iterable(stream.lines()), f"{stream.name} line")
 
 
 def read_records(records: Iterable[bytes], where: str) -> Ledger:

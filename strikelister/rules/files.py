@@ -1,6 +1,5 @@
 """Find a rule set's TOML files, and lay them over those of the set that it is based on."""
 
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from strikelister.errors import UserError, problem, quoted
 from strikelister.rules.values import Table, Text
+from strikelister.small_files import read_toml
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -95,12 +95,12 @@ def _folders(name: str | Path) -> list[Path]:
 
 def _parse(path: Path) -> Document:
     try:
-        return Document(path, tomllib.loads(path.read_text("utf-8-sig")))
+        return Document(path, read_toml(path))
     except OSError as error:
         raise UserError(f"{path} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise UserError(f"{path} is not UTF-8 text: save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise UserError(f"{path} is not valid TOML: {error}.") from None
 
 

@@ -68,3 +68,25 @@ def test_ticks_in_local_time(tmp_path, expected):
         for type_, price in zip(["Trade", "Trade", "Settle"], prices, strict=True):
             lines += [f"{day} 1:00 PM,{symbol},{type_},{price}"] if price else []
     assert replay(write(tmp_path, "\n".join(lines)), "--timezone", "America/Chicago") == expected
+
+
+def test_listings_are_named_for_what_they_are_once(tmp_path):
+    settled = '{"type":"settlement","symbol":"ZCH27","price":"443","trade_date":"2026-12-21"}'
+    saved = tmp_path / "listings.jsonl"
+    saved.write_text(cli("replay", "-", "--format=jsonl", input=settled).stdout)
+    done = cli("replay", saved)
+    [line] = done.stderr.splitlines()
+    assert done.returncode == 2
+    assert f"{saved} holds listings" in line
+    assert "OZCH27" in cli(*line.split("`")[1].split()[1:]).stdout
+
+
+def test_a_run_that_applied_no_settlement_is_warned_of():
+    trade = '{"type":"trade","symbol":"ZCH27","price":"443","trade_date":"2026-12-21"}\n'
+    refused = trade.replace("trade", "settlement", 1).replace("443", "4.43")
+    warning = "warning: No settlement was applied"
+    done = cli("replay", "-", "--strict", input=trade)
+    assert (done.returncode, done.stderr[: len(warning)]) == (1, warning)
+    assert warning in cli("compare", "-", "--against=as-listed", input=trade + refused).stderr
+    done = cli("replay", "-", "--strict", input=trade + refused.replace("4.43", "443"))
+    assert (done.returncode, done.stderr) == (0, "")

@@ -54,7 +54,7 @@ def compare(
     with Reading() as reading:
         widest = max(sets, key=lambda it: len(it.products))
         sources = read_sources(files, widest, options, reading.progress)
-        found = compare(sets, sources, reading.refuse, near)
+        found = compare(sets, sources, reading.refuse, near, options.notes)
     if format_ is Format.JSON:
         print_json(found, Comparison)
     else:

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 EXAMPLE = (
     "Example: strikelister send prices.csv --bootstrap localhost:9092\n\n"
-    "Example: strikelister send settlements.csv --chain chain.csv --on 2026-12-21"
+    "Example: strikelister send settlements.csv --chain chain.csv --on 2026-12-21\n\n"
+    "Example: python live.py | strikelister send -"
 )
 
 
@@ -32,7 +33,9 @@ EXAMPLE = (
 def send(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="FILE", help="JSON Lines or tables; - is standard input."),
+        typer.Argument(
+            metavar="FILE", help="JSON Lines, tables or Databento's; - is standard input."
+        ),
     ] = None,
     chain: Annotated[
         Path | None,

@@ -48,7 +48,7 @@ def read_json(stream: Stream) -> Iterator[Item]:
             yield _item(number, fields)
         except Refusal as refusal:
             yield number, refusal, ""
-        except (LookupError, TypeError) as error:
+        except (LookupError, TypeError, RecursionError) as error:
             lack = f"has no {error}" if isinstance(error, KeyError) else "is not one of Databento's"
             yield number, Refusal(Reason.MALFORMED, f"the record {lack}"), ""
 

@@ -5,7 +5,6 @@ import logging
 import os
 import re
 import ssl
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +22,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 
 from strikelister.errors import UserError, quoted
 from strikelister.service.kafka.credentials import read_secret, tls_context
+from strikelister.small_files import read_toml
 
 # At DEBUG this logger prints every request, and the SASL PLAIN request holds the password.
 logging.getLogger("aiokafka.conn").setLevel(logging.WARNING)
@@ -114,6 +114,8 @@ class KafkaSettings(BaseSettings):
                 | EnvSettingsSource(cls)()
                 | {key: value for key, value in flags.items() if value is not None}
             )
+        except RecursionError:
+            raise UserError("Wrong settings: a variable's JSON is nested too deeply.") from None
         except SettingsError as error:
             raise UserError(f"Wrong settings: {error}; a table or list must be JSON.") from None
         except ValidationError as error:
@@ -162,7 +164,7 @@ class KafkaSettings(BaseSettings):
 
 def _read_file(path: Path, known: set[str]) -> dict[str, Any]:
     try:
-        stored = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        stored = read_toml(path)
     except OSError as error:
         raise UserError(f"Cannot read the settings file {path}: {error.strerror}.") from None
     except ValueError as error:

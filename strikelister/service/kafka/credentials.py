@@ -7,6 +7,7 @@ from typing import NoReturn
 from pydantic import SecretStr
 
 from strikelister.errors import UserError
+from strikelister.small_files import read_text
 
 _WRONG_HOST = (62, 64)  # OpenSSL's X509_V_ERR_HOSTNAME_MISMATCH and _IP_ADDRESS_MISMATCH
 
@@ -18,7 +19,7 @@ def read_secret(secret: SecretStr | None, file: Path | None) -> str | None:
     if file is None:
         return None
     try:
-        return file.read_text(encoding="utf-8").rstrip("\r\n")
+        return read_text(file).rstrip("\n")
     except OSError as error:
         raise UserError(f"Cannot read the password file {file}: {error.strerror}.") from None
     except UnicodeError:

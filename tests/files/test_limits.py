@@ -1,0 +1,141 @@
+"""Input that would take gigabytes is refused in a sentence, by a process that cannot have them."""
+
+import gzip
+import os
+import random
+import resource
+import subprocess
+import zlib
+
+import pytest
+
+from strikelister.errors import UserError
+from strikelister.formats.stream import Stream, zstd
+from tests.files.reading import write
+from tests.support import COMMAND, cli
+
+MIB = 1 << 20
+CAP = 300 * MIB  # of data; an idle command needs a third of it
+TICK = b'{"type":"trade","symbol":"ZCH27","price":"443.25","trade_date":"2026-12-21"}\n'
+LISTING = b'{"version":1,"type":"later","product":"ZC","seq":1,"effective_date":"2026-12-22"}\n'
+BAR = b"ts_event,rtype,instrument_id,high,low,close,volume,symbol\n"
+
+
+def cap():
+    resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
+
+
+def sentence(*args, **options):
+    done = cli(*args, preexec_fn=cap, **options)
+    assert done.returncode == 2, done.stderr[-2000:]
+    [line] = done.stderr.splitlines()
+    return line
+
+
+def bomb(pack, start, filler):
+    """Four gigabytes, as packed pieces joined end to end."""
+    return pack(start) + pack(filler * (8 * MIB // len(filler))) * 512
+
+
+@pytest.mark.parametrize(
+    ("command", "pack", "start", "filler"),
+    [
+        (["replay"], gzip.compress, TICK, b" " * 999 + b"\n"),
+        (["replay"], zstd.compress, TICK, TICK),
+        (["replay"], zstd.compress, BAR, b" " * 999 + b"\n"),
+        (["replay"], gzip.compress, b"date,symbol,settle\n", b" " * 999 + b"\n"),
+        (["show", "--from"], zstd.compress, LISTING, b" " * 999 + b"\n"),
+    ],
+    ids=["log", "log of ticks", "databento", "table", "listings"],
+)
+def test_a_small_file_that_unpacks_to_gigabytes(tmp_path, command, pack, start, filler):
+    path = write(tmp_path, bomb(pack, start, filler), "small")
+    assert "small unpacks to over 250 times its size" in sentence(*command, path)
+
+
+@pytest.mark.parametrize(
+    ("command", "start", "limit"),
+    [(["replay", "-"], TICK, 16), (["replay", "-"], BAR, 1), (["show", "--from=-"], LISTING, 1)],
+    ids=["log", "databento", "listings"],
+)
+def test_an_endless_line(command, start, limit):
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "bufsize": 0}
+    with subprocess.Popen([*COMMAND, *command], preexec_fn=cap, **pipes) as process:
+        with pytest.raises(BrokenPipeError):
+            for block in [start] + [b"x" * MIB] * 1024:
+                process.stdin.write(block)
+        said = process.stderr.read().decode()
+    assert process.returncode == 2
+    assert f"stdin line 2 is over {limit} MiB long, which is the limit for one line.\n" in said
+
+
+SETTINGS = ["tomorrow", "--from=absent.jsonl", "--settings"]
+DEEP = {
+    "lists": "a = " + "[" * 50_000 + "]" * 50_000,
+    "tables": "a = " + "{a=" * 30_000 + "1" + "}" * 30_000,
+    "a dotted key": "a" + ".a" * 100_000 + " = 1",
+    "a quoted header": "[a" + " . 'a.b'" * 10_000 + "]",
+    "just too deep": "a = " + "[" * 20 + "]" * 20,
+}
+
+
+@pytest.mark.parametrize("kind", DEEP)
+def test_deeply_nested_settings_and_rule_files(tmp_path, kind):
+    path = write(tmp_path, DEEP[kind], "corn.toml")
+    expected = f"strikelister: {path} nests tables or lists over 20 deep, which is the limit."
+    assert sentence("replay", "-", "--rules", tmp_path, input="") == expected
+    if kind in ("lists", "a dotted key"):
+        assert sentence(*SETTINGS, path) == expected
+
+
+def test_endless_or_deeply_nested_settings_of_other_kinds():
+    assert "over 256 KiB" in sentence(*SETTINGS, "/dev/zero")
+    env = os.environ | {"STRIKELISTER_PARTITION_PINS": "[" * 50_000}
+    assert "nested too deeply" in sentence(*SETTINGS, os.devnull, env=env)
+
+
+@pytest.mark.parametrize("depth", [1000, 30_000])
+def test_deeply_nested_json(tmp_path, depth):
+    deep = b"[" * depth + b"]" * depth
+    log = write(tmp_path, TICK + TICK.replace(b'"443.25"', deep), "log.jsonl")
+    feed = write(tmp_path, b'{"hd":{"rtype":%s}}' % deep, "feed.json")
+    done = cli("replay", log, feed, "--quiet", preexec_fn=cap)
+    assert done.returncode == 1
+    assert [line.split(": ")[0] for line in done.stderr.splitlines()] == [
+        f"{log} line 2",
+        f"{feed} line 1",
+        "warning",
+    ]
+    saved = write(tmp_path, LISTING.replace(b'"ZC"', deep), "listings.jsonl")
+    assert "line 1" in sentence("show", "--from", saved)
+
+
+def test_a_packed_log_larger_than_the_cap_still_streams(tmp_path):
+    """Long lines make it large with few rows. The benchmark has the millions of rows."""
+    noise, packer = random.Random(1), zlib.compressobj(1, wbits=31)
+    with (path := tmp_path / "large.jsonl.gz").open("wb") as file:
+        for _ in range(40_000):
+            note = b',"note":"%s"}' % noise.randbytes(50).hex().encode().ljust(10_000)
+            file.write(packer.compress(TICK.replace(b"}", note)))
+        file.write(packer.flush())
+    done = cli("replay", path, preexec_fn=cap)
+    assert done.returncode == 0, done.stderr
+    assert "40,000 events applied" in done.stdout
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zstd.compress])
+def test_packed_pieces_join_but_a_piece_that_is_cut_short_is_noticed(tmp_path, pack):
+    packed = pack(TICK) + pack(LISTING)
+    assert b"".join(Stream(write(tmp_path, packed))) == TICK + LISTING
+    for size in range(len(pack(TICK)) + 1, len(packed)):
+        with pytest.raises(UserError, match="cut short"):
+            b"".join(Stream(write(tmp_path, packed[:size])))
+
+
+@pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r", b"\r\r\n"])
+def test_lines_do_not_depend_on_where_blocks_end(tmp_path, end):
+    for size in range((1 << 16) - 4, (1 << 16) + 2):
+        lines = [b"a" * size, "é".encode() * 40_000, b"", b"c"]
+        for text in end.join(lines), end.join(lines) + end:
+            found = Stream(write(tmp_path, text)).lines()
+            assert [line for block in found for line in block] == lines
