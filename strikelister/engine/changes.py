@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from hashlib import sha256
 from operator import not_
 from typing import Annotated, Literal, TypeAlias
@@ -194,9 +195,14 @@ Change: TypeAlias = (
 
 def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:
     """The number of strikes, and the SHA-256 of a line `SERIES:k,k,k` for each series with any."""
-    count, digest = 0, sha256()
+    lines, count = [], 0
     for name in sorted(ladders):
-        if strikes := sorted(ladders[name]):
+        if strikes := frozenset(ladders[name]):
             count += len(strikes)
-            digest.update(f"{name}:{','.join(map(format_price, strikes))}\n".encode())
-    return count, digest.hexdigest()
+            lines.append(f"{name}:{_written(strikes)}\n")
+    return count, sha256("".join(lines).encode()).hexdigest()
+
+
+@lru_cache(maxsize=512)  # on most days, most ladders are those of the day before
+def _written(strikes: frozenset[Price]) -> str:
+    return ",".join(map(format_price, sorted(strikes)))

@@ -54,8 +54,8 @@ class Band(Table):
 
     def window(self, low: Price, high: Price, positive: bool) -> range:
         """The strikes within reach of any centre from `low` to `high`, never rounding outward."""
-        bottom = low - self.reach.around(low, self.step)
-        top = high + self.reach.around(high, self.step)
-        if positive:
-            bottom = max(bottom, 1)
-        return range(bottom + -bottom % self.step, top + 1, self.step)
+        step = self.step
+        reach = self.reach.around(low, step)
+        top = high + (reach if high == low else self.reach.around(high, step))
+        bottom = 1 if positive and low <= reach else low - reach
+        return range(bottom + -bottom % step, top + 1, step)

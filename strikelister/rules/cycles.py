@@ -27,7 +27,7 @@ class Spec:
 
 
 class Cycles:
-    """One chapter's series, on one calendar."""
+    """One chapter's series, on one calendar. The dicts that it returns are shared: change none."""
 
     def __init__(self, chapter: Chapter, calendar: Calendar) -> None:
         self.chapter = chapter
@@ -35,8 +35,14 @@ class Cycles:
         self._roots = chapter.option_roots
         self._of_month = lru_cache(512)(self._specs)
         self._declined = frozenset(name for it in chapter.series.values() for name in it.declined)
-        self._nth = lru_cache(16)(self._nth_expiry)
-        self.on = lru_cache(4)(self._on)
+        self._turns = lru_cache(4)(self._turns_near)
+        self._since = lru_cache(8)(self._unchanged_since)
+        self._listed = lru_cache(4)(self._list)
+        self._bands = lru_cache(256)(self._applying)
+
+    def on(self, day: date) -> dict[str, Spec]:
+        """The series that the cycles list for a day, by root and then by expiry."""
+        return self._listed(self._since(day))
 
     def spec(self, name: str, on: date) -> Spec | None:
         """The series of that name, whether or not the cycle lists it on that day."""
@@ -65,6 +71,21 @@ class Cycles:
     def bands(self, spec: Spec, day: date, trading: Container[str] = ()) -> dict[str, Band]:
         """A declined month counts among the nearest only if it is `trading` all the same."""
         absent = self._declined and frozenset(it for it in self._declined if it not in trading)
+        return self._bands(spec, self._since(day), absent)
+
+    def _unchanged_since(self, day: date) -> date:
+        """Series and their bands change only when a month begins, or after an expiry."""
+        return max(it for it in self._turns(Month.of(day)) if it <= day)
+
+    def _turns_near(self, month: Month) -> set[date]:
+        return {month.first_day} | {
+            spec.last_day + DAY
+            for root in self.chapter.series
+            for near in (-1, 0, 1)
+            for spec in self._of_month(root, month.plus(near))
+        }
+
+    def _applying(self, spec: Spec, day: date, absent: frozenset[str]) -> dict[str, Band]:
         return {
             name: band
             for name, band in self.chapter.bands.items()
@@ -78,19 +99,15 @@ class Cycles:
             return False
         if scope.own_month and day < spec.month.first_day:
             return False
-        return not scope.nearest or spec.last_day <= self._nth(
-            spec.root, scope.nearest, day, absent
-        )
+        if scope.nearest is None:
+            return True
+        # Ranked by the cycle's months, not its counts: a series may trade beyond those.
+        if not (months := self.months(spec.root)):
+            return False
+        listed = (it for it in self._unexpired(spec.root, months, day) if it.name not in absent)
+        return spec.last_day <= next(islice(listed, scope.nearest - 1, None)).last_day
 
-    def _nth_expiry(self, root: str, nth: int, day: date, absent: frozenset[str]) -> date:
-        """Ranked by the cycle's months, not its counts: a series may trade beyond those."""
-        if not (months := self.months(root)):
-            return date.min
-        listed = (it for it in self._unexpired(root, months, day) if it.name not in absent)
-        return next(islice(listed, nth - 1, None)).last_day
-
-    def _on(self, day: date) -> dict[str, Spec]:
-        """The series that the cycles list for a day, by root and then by expiry."""
+    def _list(self, day: date) -> dict[str, Spec]:
         listed: dict[str, Spec] = {}
         for root, cycle in self.chapter.series.items():
             found = {

@@ -141,6 +141,7 @@ def test_a_month_declined_once_it_trades_goes_on(tmp_path):
     market.settle("ZCK27", "447.25")
     market.close("ZC")
     assert market.ladder("OZCJ27") == strikes("220..670/10, 335..555/5")
+    assert market.ladder("OZCN27") == strikes("220..660/10")  # April is still one of the three
     market.day = "2027-02-22"  # June would begin now
     market.close("ZC")
     assert "OZCM27" not in market.ledger.series
