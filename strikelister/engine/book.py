@@ -245,7 +245,7 @@ class Book:
                 settlements.remember(state, symbol, mark)  # a spread's outlasts its legs'
         for series in state.series.values():
             series.today = series.strikes
-        ladders = {name: it.ladder for name, it in drafts.items() if it.ladder.strikes}
+        ladders = {name: it.ladder for name, it in drafts.items() if any(it.ladder)}
         reports = {name: it for name, it in day.reports.items() if name in plan.specs}
         state.closed, state.last, state.open = day.day, day, Day(target, ladders, reports)
         state.target = self.product.calendar.next(target)
