@@ -54,7 +54,7 @@ def checked_rules(
     from strikelister.desk.provenance import mismatch, published_rules
 
     closes = [close_of(ledger, it, on) or close_of(ledger, it) for it in ledger.days]
-    rules = given or published_rules(closes[0] if closes else None)
+    rules = given or published_rules(ledger, on)
     if wrong := mismatch(closes, rules):
         warn(f"{wrong}.")
     return rules

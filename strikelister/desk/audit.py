@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, TypeAlias
 
-from strikelister.desk.requirements import Demand, Ground, Witness
+from strikelister.desk.requirements import Demand, Witness
 from strikelister.desk.wording import cause_text, either
+from strikelister.engine.draft import Ground
 from strikelister.errors import Refusal, UserError
 from strikelister.formats.chain import Chain
 from strikelister.formats.intake import Intake
@@ -71,16 +72,13 @@ def audit(
         product = book.product
         for demand in book.demands():
             series = demand.spec.name
-            bands = product.cycles(on).bands(demand.spec, on)
-            redrawn = product.on(on).strikes.delist_rule and all(b.redraws for b in bands.values())
-            whole = bool(redrawn) or demand.opened >= bands.keys()
             findings += _breaches(product, demand, chain[series], on)
             if demand.settled != eve:
                 why = f"{demand.spec.underlying} has no settlement on {eve}"
                 findings.append(Finding("unchecked", series, [], None, why))
                 continue
             checked.append(series)
-            if whole:
+            if demand.whole:
                 findings += _delistable(product, demand, chain[series], on)
             else:
                 partial.append(series)
@@ -121,7 +119,10 @@ def _breaches(
 def _delistable(
     product: Product, demand: Demand, listed: dict[Price, int | None], on: date
 ) -> Iterator[Finding]:
-    idle = [it for it, interest in listed.items() if interest == 0 and it not in demand.strikes]
+    idle = [it for it, interest in listed.items() if interest == 0]
+    if None in listed.values() and demand.held is not None:  # the report is among the prices
+        idle = [it for it in listed if it not in demand.held]
+    idle = [it for it in idle if it not in demand.strikes]
     if (rule := product.on(on).strikes.delist_rule) and idle:
         why = "outside every band, with no open interest"
         yield Finding("delistable", demand.spec.name, idle, rule, why)

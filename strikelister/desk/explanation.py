@@ -1,64 +1,78 @@
-"""One strike's story in sentences: how it came and went, or what would list it."""
+"""One strike's story in sentences: how it came and went, why it stays, or what would list it."""
 
 from collections.abc import Iterator
 from datetime import date
 
-from strikelister.desk.listings import latest_days, select, spelled
-from strikelister.desk.triggers import Outlook, Trigger
+from strikelister.desk.listings import close_of, known_days, latest_days, select, spelled
+from strikelister.desk.opens import NetChange, net_changes
+from strikelister.desk.prospects import prospects
+from strikelister.desk.provenance import mismatch
+from strikelister.desk.triggers import Outlook
 from strikelister.desk.wording import cause_text, either
 from strikelister.engine.changes import (
+    DayComplete,
     FlexConverted,
     SeriesExpired,
     StrikesAdded,
     StrikesDelisted,
 )
-from strikelister.engine.checks import check_series
-from strikelister.engine.events import StrikeRequest
-from strikelister.engine.state import State
-from strikelister.errors import Refusal, UserError, quoted
-from strikelister.formats.ledger import FlexHistory, History, Ledger
+from strikelister.engine.draft import reached
+from strikelister.errors import UserError, quoted
+from strikelister.formats.ledger import FlexHistory, Ledger, SeriesChange
 from strikelister.formats.tables.contracts import tidy
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
 
+_WHY_GONE = {  # by the type of the cause
+    "open_interest": ", out of range and with no open interest",
+    "settlement": ", as the settlement that now stands does not call for it",
+    "bust": ", as the price that listed it was busted",
+    "delist_request": " on request",
+    "rules": ", as the rules were changed",
+}
 
-def explain(ledger: Ledger, rules: RuleSet, series: str, strike: Price | None) -> list[str]:
-    """The verdict, then the reasons. A flexible series has one strike, so it needs none."""
+
+def explain(
+    ledger: Ledger, rules: RuleSet, series: str, strike: Price | None, on: date | None = None
+) -> list[str]:
+    """The verdict, then the reasons, as of a trade date and the open after it.
+
+    The default is the open trade date. A flexible series has one strike, so it needs none.
+    """
     days = latest_days(ledger)
     owner = rules.product_of(tidy(series))
-    name = spelled(series, days.get(owner or "", max(days.values())))
+    name = spelled(series, on or days.get(owner or "", max(days.values())))
     if flex := ledger.flex.get(name):
         if strike not in (None, flex.listing.strike):
             return [f"{name} has no other strike than {format_price(flex.listing.strike)}."]
         return [f"{name} is a flexible series on {flex.listing.underlying}.", *_flexible(flex)]
-    history = ledger.series.get(name)
-    outlook = Outlook(ledger, rules.products[owner]) if owner and owner in days else None
+    history, outlook = ledger.series.get(name), None
+    product = history.listing.product if history else owner
+    if product and product in days and product in rules.products:
+        outlook = Outlook(ledger, rules.products[product], _today(ledger, product, on))
     spec = outlook.spec(name) if outlook else None
     if not history and not spec:
         among = either(map(quoted, select(ledger, series)[-3:]))
         raise UserError(f"{quoted(series)} is not one option series; name one, such as {among}.")
     if strike is None:
         raise UserError(f"Give a strike after {quoted(name)}; `show` has those that are listed.")
-    past = list(_past(history, strike)) if history else []
-    listed = history is not None and strike in history.strikes
-    verdict = f"listed from {past[-1][0]}" if listed else "not listed"
-    lines = [f"{name} {format_price(strike)} is {verdict}."]
-    lines += [f"  {day}  {what}" for day, what in past]
-    if history and history.expired:
+    until = outlook.target if outlook else date.max
+    records = [it for it in history.changes if it.effective_date <= until] if history else []
+    net = net_changes(records)
+    last = next((it for it in reversed(net) if strike in it.strikes), None)
+    lines = [f"{name} {format_price(strike)} {_verdict(last, until)}.", *_past(records, strike)]
+    listed = last is not None and last.action == "add"
+    if history and history.expired and history.expired <= until:
         lines.append(f"No price can list it: its last day was {history.listing.last_trading_date}.")
+    elif outlook and spec:
+        lines += _kept(outlook, spec, net, strike) if listed else prospects(outlook, spec, strike)
+        lines += _caveat(outlook.close, rules, needed=not listed)
     elif not listed:
-        if not outlook or not spec:
-            raise UserError(
-                f"The rules {rules.name} have no series {quoted(name)}; "
-                "give --rules the set that these listings were made under."
-            )
-        lines += _prospects(outlook, spec, strike, begun=history is not None)
-        if not outlook.agrees():
-            lines.append(
-                f"Warning: these listings do not follow the rules {rules.name}, which this answer "
-                "rests on; give --rules the set that they were made under."
-            )
+        raise UserError(
+            f"The rules {rules.name} have no series {quoted(name)}; "
+            "give --rules the set that these listings were made under."
+        )
     underlying = history.listing.underlying if history else None
     for other, flex in ledger.flex.items():
         if (flex.listing.underlying, flex.listing.strike) == (underlying, strike):
@@ -66,21 +80,76 @@ def explain(ledger: Ledger, rules: RuleSet, series: str, strike: Price | None) -
     return lines
 
 
-def _past(history: History, strike: Price) -> Iterator[tuple[date, str]]:
-    listed = False
-    for change in history.changes:
-        if isinstance(change, StrikesAdded) and strike in change.strikes:
-            listed, what = True, "listed"
-            if change.band or change.shared:
-                what += f" by the {change.band} band" if change.band else " as a shared strike"
-            what += " with an alarm" * change.alarm + ", late" * change.late
-        elif isinstance(change, StrikesDelisted) and strike in change.strikes:
-            listed, what = False, "delisted, out of range and with no open interest"
-        elif isinstance(change, SeriesExpired) and listed:
+def _today(ledger: Ledger, product: str, on: date | None) -> date:
+    close, days = close_of(ledger, product), known_days(ledger)[product]
+    today = close.effective_date if close else latest_days(ledger)[product]
+    if on and not days[0] <= on <= today:
+        raise UserError(
+            f"These listings do not reach {on}; give --on a date from {days[0]} to {today}."
+        )
+    return max(day for day in days if day <= on) if on else today
+
+
+def _verdict(last: NetChange | None, next_open: date) -> str:
+    if last and last.action == "add":
+        return f"is listed from {last.day}"
+    return f"is listed until the open of {last.day}" if last and last.day == next_open else "is not listed"
+
+
+def _past(records: list[SeriesChange], strike: Price) -> Iterator[str]:
+    listed, gone = False, None
+    for it in records:
+        if isinstance(it, StrikesAdded) and strike in it.strikes:
+            listed, what = True, "put back" if gone == it.effective_date else "listed"
+            if it.band or it.shared:
+                what += f" by the {it.band} band" if it.band else " as a shared strike"
+            what += " with an alarm" * it.alarm
+        elif isinstance(it, StrikesDelisted) and strike in it.strikes:
+            listed, gone = False, it.effective_date
+            what = "withdrawn before it opened" if it.withdrawn else "delisted"
+            what += _WHY_GONE.get(it.cause.type, "")
+        elif isinstance(it, SeriesExpired) and listed:
             listed, what = False, "expired with its series"
         else:
             continue
-        yield change.effective_date, f"{what}, rule {change.rule}: {cause_text(change.cause)}"
+        yield f"  {it.effective_date}  {what}{', late' * it.late}, rule {it.rule}: {cause_text(it.cause)}"
+
+
+def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> Iterator[str]:
+    """Why the last close left a strike that its settlement's bands did not reach."""
+    if (close := outlook.close) is None:
+        return
+    day, after = close.trade_date, close.effective_date
+    bands = outlook.bands(spec, after).values()
+    price = outlook.settlements[spec.underlying].get(day)
+    came = next(it for it in reversed(net) if strike in it.strikes)
+    if price is None or came.day > day or not any(band.redraws for band in bands):
+        return
+    if strike in reached(bands, price, spec.kind == "spread"):
+        return
+    rule = outlook.product.on(after).strikes.delist_rule
+    records = [it.record for it in net if it.day == after]
+    if not rule:
+        why = "these rules delist nothing before expiry"
+    elif came.day == day and came.record.cause.type == "strike_request":
+        why = "it was requested on that same day"
+    elif not any(isinstance(it, StrikesAdded) and it.band for it in records):
+        why = f"rule {rule} delists only when a band adds a strike, and none did"
+    elif any(isinstance(it, StrikesDelisted) and it.cause.type == "open_interest" for it in records):
+        why = f"that day's report shows open interest in it (rule {rule})"
+    else:
+        why = f"no report for that day shows it free of open interest (rule {rule})"
+    yield (
+        f"No band reaches it from the settlement of {format_price(price)} on {day}. "
+        f"It was kept because {why}."
+    )
+
+
+def _caveat(close: DayComplete | None, rules: RuleSet, needed: bool) -> Iterator[str]:
+    if wrong := mismatch([close], rules):
+        yield f"Warning: {wrong}, which this answer rests on. Give --rules the daemon's set."
+    elif needed and not (close and close.rules_digest):
+        yield f"These listings do not name their rules. This answer assumes {rules.name}."
 
 
 def _flexible(flex: FlexHistory) -> Iterator[str]:
@@ -94,62 +163,3 @@ def _flexible(flex: FlexHistory) -> Iterator[str]:
         if isinstance(end, FlexConverted):
             what = f"converted to the standard {end.standard} {format_price(end.strike)}"
         yield f"  {end.effective_date}  {what}, rule {end.rule}"
-
-
-def _prospects(outlook: Outlook, spec: Spec, strike: Price, begun: bool) -> Iterator[str]:
-    product, today = outlook.product, outlook.today
-    if spec.last_day < outlook.target:
-        tense = "is" if spec.last_day == today else "was"
-        yield f"No price can list it: the series' last day {tense} {spec.last_day}."
-    elif strike <= 0 and spec.kind != "spread":
-        yield "No price can list it: only a spread has strikes of zero or less."
-    elif (own := outlook.own(spec, strike)) is None:
-        steps = outlook.steps(spec)
-        if not steps:
-            yield "No price can list it: the listing cycles give the series no band."
-        elif all(strike % step for step in steps):
-            every = either(map(format_price, steps))
-            yield f"No price can list it: it is not a multiple of {every}."
-        else:
-            yield "No price can list it: no band reaches it from any price."
-    elif outlook.welcome(own) == "never":
-        price = format_price(own.nearest)
-        yield f"No price can list it: it would take {price}, which is refused even if confirmed."
-    else:
-        if own.day > today:
-            what = f"its {own.band} band" if begun else "the series"
-            yield f"No price can list it yet: {what} begins on {product.calendar.next(own.day)}."
-        yield from _trigger(outlook, own, f"the {own.band} band, rule {own.rule}")
-        if (shared := outlook.shared(spec, strike)) and shared.distance < own.distance:
-            rule = product.on(outlook.target).strikes.share_rule
-            yield from _trigger(outlook, shared, f"shared from {shared.series}, rule {rule}")
-    try:
-        check_series(State(product.name), product, StrikeRequest(spec.name, strike, today), today)
-    except Refusal:
-        flex = product.on(today).flex
-        if (
-            flex
-            and strike % flex.step == 0
-            and 0 < strike <= flex.highest
-            and today < spec.last_day
-        ):
-            yield "A flexible series may have this strike: see `strikelister request --flex`."
-    else:
-        yield f"To list it at once: strikelister request {spec.name} {format_price(strike)}"
-
-
-def _trigger(outlook: Outlook, trigger: Trigger, by: str) -> Iterator[str]:
-    ends = [format_price(end) for end in (trigger.low, trigger.high) if end is not None]
-    if ends[1:]:
-        prices = f"from {ends[0]} to {ends[1]}"
-    else:
-        prices = f"at {ends[0]} or {'lower' if trigger.low is None else 'higher'}"
-    kinds = either(trigger.types)
-    yield (
-        f"{'An' if kinds[0] == 'o' else 'A'} {kinds} in {trigger.underlying} {prices} on "
-        f"{trigger.day} would list it for {outlook.product.calendar.next(trigger.day)} ({by})."
-    )
-    if mark := trigger.settled:
-        yield f"  {trigger.underlying} last settled at {format_price(mark.price)}, on {mark.day}."
-    if outlook.welcome(trigger) == "if confirmed":
-        yield '  A price that far away is refused as implausible unless it is sent as "confirmed".'

@@ -130,13 +130,10 @@ def settlements(ledger: Ledger, product: str) -> dict[str, dict[date, Price]]:
 
 def _hint(ledger: Ledger, text: str) -> str:
     """A word like `corn` is looked for in the chapters' titles, and a slip among the names."""
-    listed, words = dict.fromkeys(it.listing.product for it in ledger.series.values()), text.split()
-    titles = {
-        name: title
-        for name, it in published_rules(close_of(ledger, next(iter(listed), ""))).products.items()
-        for title in [it.on(date.max).title]
-        if words and all(f" {word.lower()}" in title.lower() for word in words)
-    }
+    listed = dict.fromkeys(it.listing.product for it in ledger.series.values())
+    products, word = published_rules(ledger).products, f" {text.strip().lower()}"
+    titles = {name: it.on(date.max).title for name, it in products.items()}
+    titles = {name: title for name, title in titles.items() if word[3:] and word in title.lower()}
     if titles and listed.keys().isdisjoint(titles):
         return f"nothing is listed for {either(titles)}."
     close = [f"{quoted(name)} ({title})" for name, title in titles.items() if name in listed] or [

@@ -2,9 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date
+from functools import cache
 
 import orjson
 
+from strikelister.engine import checks, facts
+from strikelister.engine.book import Book
+from strikelister.engine.changes import Change
+from strikelister.engine.events import Event, Tick
+from strikelister.engine.state import Day
+from strikelister.rules.product import Product
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.formats.chain import Chain, chain_messages
 from strikelister.formats.intake import Intake
@@ -15,8 +22,27 @@ from strikelister.formats.sources import Record
 from strikelister.rules.ruleset import RuleSet
 
 
-class _PassedOver(Refusal):
-    """A sound record, of another day or of a product that the chain lacks."""
+class _OneDay(Book):
+    """Takes one date's events. Applied, an earlier price would list strikes as trading already.
+
+    An earlier settlement is only remembered, to measure prices by and to fall back on.
+    """
+
+    def __init__(self, product: Product, adopted: Book | None, on: date) -> None:
+        super().__init__(product, adopted.state if adopted else None)
+        self.has_events = False
+        self._on = on
+        self._earlier = cache(Day)
+
+    def apply(self, event: Event) -> list[Change]:
+        day = event.trade_date
+        self.has_events |= day == self._on
+        if self.today is None:  # the chain has nothing of this product
+            return []
+        if day < self._on and isinstance(event, Tick) and event.type == "settlement":
+            checks.check_price(self.state, self.product, event)
+            facts.settlement(self.state, self._earlier(day), event)
+        return super().apply(event) if day == self._on else []
 
 
 def overnight(
@@ -27,34 +53,22 @@ def overnight(
     refused: Callable[[str, int, Refusal], None],
     notes: Notes,
 ) -> Ledger:
-    """Earlier prices are passed over too: what they listed would be taken to trade already."""
+    """The listings that a daemon would publish, had it gone live on that date."""
     ledger, adopting = Ledger(), Intake(rules)
     _adopt(adopting, ledger, chain, rules, on, notes)
-    lacking: set[str] = set()
-
-    def admit(product: str, day: date) -> None:
-        if day == on and product not in adopting.books:
-            lacking.add(product)
-        if day != on or product in lacking:
-            raise _PassedOver(Reason.BAD_DATE, "")
-
-    def refuse(file: str, line: int, refusal: Refusal) -> None:
-        if not isinstance(refusal, _PassedOver):
-            refused(file, line, refusal)
-
-    intake = Intake(rules, adopting.books, admit)
-    for change in replay(intake, sources, refuse):
+    books = {name: _OneDay(it, adopting.books.get(name), on) for name, it in rules.products.items()}
+    for change in replay(Intake(rules, dict(books)), sources, refused):
         ledger.apply(change)
-    counts = intake.take_counts()
-    if not counts:
+    priced = {name for name, book in books.items() if book.has_events}
+    if priced.isdisjoint(adopting.books):
         raise UserError(
-            f"The prices have nothing dated {on} for {some(intake.books)}; give the prices of "
+            f"The prices have nothing dated {on} for {some(adopting.books)}; give the prices of "
             "the trade date at whose open the chain stood."
         )
-    if lacking:
-        notes.warn(f"Left out, as the chain has no series of theirs: {some(sorted(lacking))}.")
-    for name, book in intake.books.items():
-        for change in intake.close(name) if book.today == on else ():
+    if lacking := sorted(priced - adopting.books.keys()):
+        notes.warn(f"Left out, as the chain has no series of theirs: {some(lacking)}.")
+    for book in (books[name] for name in adopting.books):
+        for change in book.close() if book.today == on else ():
             ledger.apply(change)
         if absent := [it for it in book.product.cycles(on).on(on) if it not in chain]:
             notes.warn(

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import date
 
 from strikelister.engine.changes import DayComplete
 from strikelister.errors import UserError
+from strikelister.formats.ledger import Ledger
 from strikelister.rules.ruleset import RuleSet, load_rules
 
 
@@ -14,9 +16,10 @@ def made_under(closes: Iterable[DayComplete | None]) -> list[str]:
     return list(dict.fromkeys(named))
 
 
-def published_rules(close: DayComplete | None) -> RuleSet:
-    """The set of that name, if it can be found here, and otherwise the default."""
-    if close and close.rules:
+def published_rules(ledger: Ledger, on: date | None = None) -> RuleSet:
+    """The set that the latest close up to a date names, if it is to be had here, or the default."""
+    closes = (it for days in ledger.days.values() for it in days if it.trade_date <= (on or date.max))
+    if (close := max(closes, key=lambda it: it.trade_date, default=None)) and close.rules:
         with suppress(UserError):
             return load_rules(close.rules)
     return load_rules()

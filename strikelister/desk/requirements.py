@@ -1,33 +1,27 @@
 """The strikes that prices prove an exchange must have at one open.
 
 A replay will not do for this. It opens every band on the first settlement that it sees, and keeps
-what the exchange was free to delist. Here a band opens on the day that the listing cycles give, and
+what the exchange was free to delist. So a book only gathers each date's facts here. The engine's
+draft is then run over them with each band opening on the day that the listing cycles give, and
 whatever the prices leave in doubt is not demanded.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 
-from strikelister.engine import settlements
+from strikelister.desk.opens import net_changes
+from strikelister.engine import checks, settlements
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Cause, Change, StrikesAdded
-from strikelister.engine.checks import DAYS_AHEAD
+from strikelister.engine.changes import Change, StrikesAdded
+from strikelister.engine.draft import Ground, draft
 from strikelister.engine.events import Close, Event, Tick
-from strikelister.engine.state import Span, State
+from strikelister.engine.plans import Plan
+from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, State
 from strikelister.market.prices import Price
-from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
-
-
-@dataclass(frozen=True)
-class Ground:
-    """Why a strike is required. A shared strike has no band."""
-
-    band: str | None
-    rule: str
-    cause: Cause
 
 
 @dataclass
@@ -37,22 +31,24 @@ class Demand:
     spec: Spec
     strikes: dict[Price, Ground] = field(default_factory=dict)
     steps: set[Price] = field(default_factory=set)  # of every band that it has had
-    centres: dict[str, Span] = field(default_factory=dict)  # of the bands that stretch
+    centres: dict[str, Centres | None] = field(default_factory=dict)  # of the bands that stretch
     opened: set[str] = field(default_factory=set)  # bands whose opening settlement is known
     settled: date | None = None  # the last day with a settlement
+    whole: bool = False  # no price from before the files could require more
+    held: frozenset[Price] | None = None  # those with open interest, by the eve's report
 
 
 class Witness(Book):
-    """A book that notes the prices it accepts before `on`, to hold these series to them."""
+    """A book that keeps the facts of each date before `on`, to hold these series to them."""
 
     def __init__(self, product: Product, specs: Collection[Spec], on: date) -> None:
         super().__init__(product)
         self._on = on
         self._specs = specs
-        self._ranges: dict[tuple[str, date], dict[PriceType, Span]] = {}
-        self._marks = State(product.name)  # all of them: the book keeps only a few
-        self._shared: list[StrikesAdded] = []
-        self._cycles: dict[date, dict[str, Spec]] = {}
+        self._days: dict[date, Day] = {}
+        self._settlements = State(product.name)  # all that stand: the book keeps only a few
+        self._records: list[Change] = []
+        self._cycle = cache(lambda day: product.cycles(day).on(day))
         day = on
         while any(spec.name in self._cycle(day) for spec in specs):
             day = product.calendar.previous(day)
@@ -62,111 +58,95 @@ class Witness(Book):
         )
 
     def apply(self, event: Event) -> list[Change]:
-        day = event.trade_date
+        day, state, calendar = event.trade_date, self.state, self.product.calendar
         if day >= self._on or (day < self._first and not self._shares):
             return []
-        calendar = self.product.calendar
-        if self.today and calendar.days_between(self.today, day) > DAYS_AHEAD:
-            super().apply(Close(calendar.previous(day)))  # a gap in the files is no fault here
-        changes = super().apply(event)
-        self._shared += [it for it in changes if isinstance(it, StrikesAdded) and it.shared]
+        if self.today and checks.too_far(state, calendar, day):  # a gap in the files is no fault
+            self._records += super().apply(Close(calendar.previous(day)))
+        self._records += (changes := super().apply(event))
+        self._days[day] = state.open if day == self.today else state.last
         if isinstance(event, Tick) and event.type == "settlement":
-            self._marks.settlements.setdefault(event.symbol, {})[day] = event.price
-        elif isinstance(event, Tick):
-            spans = self._ranges.setdefault((event.symbol, day), {})
-            spans.setdefault(event.type, Span(event.price, event.price)).include(event.price)
+            standing = state.settlements[event.symbol][day]
+            self._settlements.settlements.setdefault(event.symbol, {})[day] = standing
         return changes
 
     def demands(self) -> list[Demand]:
-        demands, day = [Demand(spec) for spec in self._specs], self._first
+        demands, day = {spec.name: Demand(spec) for spec in self._specs}, self._first
         while day < self._on:
             target = self.product.calendar.next(day)
-            for demand in demands:
-                if demand.spec.name in self._cycle(target) or target == self._on:
-                    self._draw(demand, day, target)
+            due = [it for it in self._specs if it.name in self._cycle(target) or target == self._on]
+            plan = Plan(self.product, day, due)
+            for spec in due:
+                self._draw(demands[spec.name], plan)
             day = target
-        by_name = {demand.spec.name: demand for demand in demands}
-        for change in self._shared:
-            if change.series in by_name and self._surely_shared(change):
-                for strike in change.strikes:
-                    ground = Ground(None, change.rule, change.cause)
-                    by_name[change.series].strikes.setdefault(strike, ground)
-        return demands
+        for net in net_changes(self._records if self._shares else ()):
+            it = net.record
+            shared = isinstance(it, StrikesAdded) and it.shared and it.series in demands
+            if shared and self._surely_shared(it.series, it.cause.symbol, it.cause.trade_date):
+                _require(demands[it.series], Ground(net.strikes, it.rule, it.cause, shared=True))
+        return list(demands.values())
 
-    def _cycle(self, day: date) -> dict[str, Spec]:
-        if day not in self._cycles:
-            self._cycles[day] = self.product.cycles(day).on(day)
-        return self._cycles[day]
+    def _settlement(self, symbol: str, day: date) -> Mark | None:
+        mark = settlements.latest(self._settlements, self.product, symbol, day)
+        return mark if mark and mark.day == day else None
 
-    def _settled(self, symbol: str, day: date) -> Price | None:
-        mark = settlements.latest(self._marks, self.product, symbol, day)
-        return mark.price if mark and mark.day == day else None
-
-    def _draw(self, demand: Demand, day: date, target: date) -> None:
-        """Add what one trade date's prices require at the next open."""
-        spec, product = demand.spec, self.product
-        bands = product.cycles(target).bands(spec, target)
+    def _draw(self, demand: Demand, plan: Plan) -> None:
+        """Add what one trade date's facts require at the next open."""
+        spec, day = demand.spec, plan.day
+        name, bands, mark = spec.name, plan.bands[spec.name], self._settlement(spec.underlying, day)
+        facts = self._days.get(day) or Day(day)
         # A series that the cycles do not list has no known first day, so it is taken as running.
-        begins = spec.name in self._cycle(target) and spec.name not in self._cycle(day)
-        running = {} if begins else product.cycles(day).bands(spec, day)
-        demand.steps.update(band.step for band in bands.values())
-        demand.centres = {name: it for name, it in demand.centres.items() if name in running}
-        if product.on(target).strikes.delist_rule:
-            demand.strikes = {
-                k: it for k, it in demand.strikes.items() if it.band in demand.centres
-            }
-        settlement = self._settled(spec.underlying, day)
-        prices: list[tuple[PriceType, Price]] = []
-        if settlement is not None:
-            prices.append(("settlement", settlement))
+        begins = name in self._cycle(plan.target) and name not in self._cycle(day)
         # A series waits for its first settlement, so earlier ticks may have moved nothing. The eve
         # of the audit counts all the same, since its table is often the only one given.
-        if demand.settled or (
-            target == self._on and spec.name in self._cycle(product.calendar.previous(day))
-        ):
-            for type_, span in self._ranges.get((spec.underlying, day), {}).items():
-                prices += [(type_, span.low), (type_, span.high)]
-        for name, band in bands.items():
-            opens = name not in running
-            for type_, price in prices:
-                if type_ in (("settlement",) if opens else band.moved_by):
-                    cause = Cause(type=type_, symbol=spec.underlying, price=price, trade_date=day)
-                    _require(demand, name, band, band.centre(price, opens), opens, cause)
-        if settlement is not None:
-            demand.settled = day
+        last = plan.target == self._on and name in self._cycle(self.product.calendar.previous(day))
+        proven = Day(
+            day,
+            {name: Ladder(NONE, demand.centres)},
+            closed=True,
+            running=set() if begins else {name},
+            ticks=facts.ticks if demand.settled or last else {},
+            busted=facts.busted,
+            vouched=facts.vouched,
+        )
+        drafted = draft(plan, proven, {spec.underlying: mark}, [name])[name]
+        drawn = drafted.ladder.bands
+        demand.opened |= drawn.keys() - (() if begins else plan.bands_today(name).keys())
+        demand.centres = {key: it for key, it in drawn.items() if not bands[key].redraws}
+        if delists := bool(plan.rules.delist_rule):
+            demand.strikes = {k: v for k, v in demand.strikes.items() if v.band in demand.centres}
+        for ground in drafted.added:
+            _require(demand, ground)
+        demand.steps.update(band.step for band in bands.values())
+        demand.whole = all(k in demand.opened or (delists and v.redraws) for k, v in bands.items())
+        demand.settled = day if mark else demand.settled
+        report = facts.reports.get(name)
+        demand.held = report.held if report and report.day == day else None
 
-    def _surely_shared(self, change: StrikesAdded) -> bool:
+    def _surely_shared(self, receiver: str, spread: str, day: date) -> bool:
         """Only a strike new to the series that shares it is shared, so its past must be known.
 
         Had a third series shared the strike with it earlier, an older receiver would have had it
         then too. For a younger one, the past of every such third series must be known as well.
         """
-        day = change.cause.trade_date
-        giver = next(
-            (it for it in self._cycle(day).values() if it.underlying == change.cause.symbol), None
-        )
+        giver = next((it for it in self._cycle(day).values() if it.underlying == spread), None)
         if giver is None or (eve := self._eve(giver, day)) is None:
             return False
         if self.product.on(self._on).strikes.delist_rule:
             return False
         began = self.product.calendar.next(eve)
         others = self._cycle(began)
-        return change.series in others or all(self._eve(it, began) for it in others.values())
+        return receiver in others or all(self._eve(it, began) for it in others.values())
 
     def _eve(self, spec: Spec, day: date) -> date | None:
         """The day whose settlement opened a series that trades on `day`, if the prices have it."""
         while spec.name in self._cycle(day):
             day = self.product.calendar.previous(day)
-        return None if self._settled(spec.underlying, day) is None else day
+        return day if self._settlement(spec.underlying, day) else None
 
 
-def _require(demand: Demand, name: str, band: Band, centre: Price, opens: bool, by: Cause) -> None:
-    reached = Span(centre, centre)
-    if not band.redraws:
-        reached = demand.centres.setdefault(name, reached)
-        reached.include(centre)
-    if opens:
-        demand.opened.add(name)
-    ground = Ground(name, (band.opening_rule if opens else None) or band.rule, by)
-    for strike in band.window(reached.low, reached.high, positive=demand.spec.kind != "spread"):
-        demand.strikes.setdefault(strike, ground)
+def _require(demand: Demand, ground: Ground) -> None:
+    """The first ground for a strike stays. It is kept without its strikes, to serve as a key."""
+    bare = ground._replace(strikes=())
+    for strike in ground.strikes:
+        demand.strikes.setdefault(strike, bare)

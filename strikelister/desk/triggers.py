@@ -1,17 +1,18 @@
-"""The prices that would list a strike: the bands, run backwards."""
+"""The prices that would list a strike, found by trying prices on the engine's own `reach`."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from statistics import median_low
 
-from strikelister.desk.listings import latest_days
+from strikelister.desk.listings import settlements
+from strikelister.desk.opens import net_changes
 from strikelister.engine.changes import StrikesAdded
-from strikelister.engine.checks import check_price
+from strikelister.engine.checks import allowed_prices
+from strikelister.engine.draft import reach
 from strikelister.engine.events import Tick
 from strikelister.engine.state import Mark, State
-from strikelister.errors import Refusal
 from strikelister.formats.ledger import Ledger
 from strikelister.market.prices import SCALE, Price
 from strikelister.rules.bands import Band, PriceType
@@ -23,13 +24,12 @@ _FARTHEST = 10**9 * SCALE  # no price can be written beyond it
 
 @dataclass(frozen=True)
 class Trigger:
-    """A price of one of these types, from `low` to `high`, on `day`, lists the strike."""
+    """A price of one of these types, among `prices`, on `day`, lists the strike."""
 
     series: str  # whose band it moves: another's, if the strike would be shared
     underlying: str
     types: tuple[PriceType, ...]
-    low: Price | None
-    high: Price | None
+    prices: range  # in premium ticks
     day: date
     band: str
     rule: str
@@ -39,10 +39,8 @@ class Trigger:
     @property
     def nearest(self) -> Price:
         """The least that the price has to move to."""
-        ends = [end for end in (self.low, self.high) if end is not None]
-        price = self.settled.price if self.settled else ends[0]
-        price = price if self.low is None else max(price, self.low)
-        return price if self.high is None else min(price, self.high)
+        price = self.settled.price if self.settled else 0
+        return min(max(price, self.prices[0]), self.prices[-1])
 
     @property
     def distance(self) -> Price:
@@ -50,26 +48,33 @@ class Trigger:
 
 
 class Outlook:
-    """One product on its open trade date, as far as its output and its rules tell."""
+    """One product on one trade date, as far as its output and its rules tell."""
 
-    def __init__(self, ledger: Ledger, product: Product) -> None:
+    def __init__(self, ledger: Ledger, product: Product, today: date) -> None:
         self._ledger = ledger
-        self._days = ledger.days.get(product.name, [])
         self.product = product
-        self.today = (
-            self._days[-1].effective_date if self._days else latest_days(ledger)[product.name]
-        )
-        self.target = product.calendar.next(self.today)
+        self.today = today
+        self.target = product.calendar.next(today)
+        closes = [it for it in ledger.days.get(product.name, []) if it.trade_date <= today]
+        self.close = closes[-1] if closes else None  # today's own, if today is over
+        self.settlements = settlements(ledger, product.name)
+        self._state = State(product.name)
+        for symbol, prices in self.settlements.items():
+            if day := max((it for it in prices if it < today), default=None):
+                self._state.settlements[symbol] = {day: prices[day]}
 
     def spec(self, name: str) -> Spec | None:
-        return self.product.cycles(self.target).spec(name, self.today)
+        """A series keeps the terms of its first day."""
+        history = self._ledger.series.get(name)
+        first = history.changes[0].effective_date if history else self.target
+        return self.product.fixed(first, self.target).spec(name, self.today)
 
     def bands(self, spec: Spec, day: date) -> dict[str, Band]:
         """None on a day on which the series does not trade."""
         cycles, history = self.product.cycles(day), self._ledger.series.get(spec.name)
-        begun = history and history.changes[0].effective_date <= day
+        begun = history and any(it.effective_date <= day for it in history.changes)
         if day <= spec.last_day and (begun or spec.name in cycles.on(day)):
-            return cycles.bands(spec, day)
+            return cycles.bands(spec, day, self._ledger.series)
         return {}
 
     def steps(self, spec: Spec) -> list[Price]:
@@ -86,54 +91,24 @@ class Outlook:
     def shared(self, spec: Spec, strike: Price) -> Trigger | None:
         """The nearest that would add the strike to another series, and so to this one."""
         takes = any(strike % band.step == 0 for band in self.bands(spec, self.target).values())
-        history = self._ledger.series.get(spec.name)
         if not (takes and self.product.on(self.target).strikes.share_rule):
             return None
-        if not history or not history.on(self.today):
-            return None
+        trading = self._ledger.ladders(self.today)
         found = [
             trigger
-            for name, other in self._ledger.series.items()
-            if name != spec.name and strike not in other.strikes and (giver := self.spec(name))
+            for name, strikes in trading.items()
+            if spec.name in trading and strike not in strikes and (giver := self.spec(name))
             for trigger in self._triggers(giver, strike, self.today, self.bands(giver, self.target))
-            if not trigger.opens
+            if name != spec.name and not trigger.opens
         ]
         return min(found, key=lambda it: it.distance, default=None)
 
-    def welcome(self, trigger: Trigger) -> Literal["taken", "if confirmed", "never"]:
-        """What the book's guard against wrong prices would make of the trigger's nearest."""
-        state = State(self.product.name)
-        if mark := trigger.settled:
-            state.settlements[trigger.underlying] = {mark.day: mark.price}
-        for confirmed in (False, True):
-            tick = Tick("trade", trigger.underlying, trigger.nearest, trigger.day, confirmed)
-            try:
-                check_price(state, self.product, tick)
-            except Refusal:
-                continue
-            return "if confirmed" if confirmed else "taken"
-        return "never"
-
-    def agrees(self) -> bool:
-        """Whether these rules could have drawn the product's ladders at the last close."""
-        for name, history in self._ledger.series.items():
-            if history.expired or history.listing.product != self.product.name:
-                continue
-            if (spec := self.spec(name)) is None:
-                return False
-            added = [it for it in history.changes if isinstance(it, StrikesAdded) and it.band]
-            if not added or added[0].effective_date >= self.today:
-                continue
-            if any(it.band not in self.bands(spec, it.effective_date) for it in added[:2]):
-                return False
-            mark, before = self._settled(spec), self.product.calendar.previous(self.today)
-            for key, band in self.bands(spec, self.today).items():
-                if mark and "settlement" in band.moved_by and key in self.bands(spec, before):
-                    centre = band.centre(mark.price)
-                    window = band.window(centre, centre, positive=spec.kind != "spread")
-                    if mark.day == before and not history.strikes.issuperset(window):
-                        return False
-        return True
+    def accepted(self, trigger: Trigger, confirmed: bool) -> range:
+        """Those of the trigger's prices that the guard against wrong prices would let in."""
+        tick = Tick(trigger.types[0], trigger.underlying, 0, trigger.day, confirmed)
+        allowed, _ = allowed_prices(self._state, self.product, tick)
+        prices = trigger.prices
+        return prices[bisect_left(prices, allowed.low) : bisect_left(prices, allowed.high + 1)]
 
     def _ahead(self, spec: Spec) -> Iterator[tuple[date, dict[str, Band]]]:
         """Each trade date from today, with the bands that its prices bear on."""
@@ -145,55 +120,50 @@ class Outlook:
     def _triggers(
         self, spec: Spec, strike: Price, day: date, bands: dict[str, Band]
     ) -> Iterator[Trigger]:
-        tick, settled = self.product.on(day).terms.premium_tick, self._settled(spec)
+        tick, spread = self.product.on(day).terms.premium_tick, spec.kind == "spread"
+        known = self._state.settlements.get(spec.underlying, {})
+        settled = next((Mark(*it) for it in known.items()), None)
         for name, band in bands.items():
             if strike % band.step:
                 continue
-            anchor = self._anchor(spec, name) if name in self.bands(spec, day) else None
-            opens = anchor is None
-            low, high = _prices(band, strike, tick, opens, spec.kind != "spread")
-            if anchor is not None and not band.redraws:  # a jump past the strike lists it too
-                low, high = (low, None) if strike > anchor else (None, high)
-            if low is None or high is None or low <= high:
-                types = ("settlement",) if opens else band.moved_by
-                rule = (band.opening_rule if opens else None) or band.rule
-                yield Trigger(
-                    spec.name, spec.underlying, types, low, high, day, name, rule, opens, settled
-                )
+            start = self._start(spec, name) if name in self.bands(spec, day) else None
+            if opens := start is None:  # opening is one move, with a centre and rule of its own
+                opening = {"moves_around": band.opens_around, "moved_by": ("settlement",)}
+                band = band.model_copy(update=opening | {"rule": band.opening_rule or band.rule})
+            types = tuple(t for t in band.moved_by if strike in reach(band, t, strike, start, spread))
+            if types and (prices := _prices(band, types[0], strike, start, spread, tick)):
+                about = day, name, band.rule, opens, settled
+                yield Trigger(spec.name, spec.underlying, types, prices, *about)
 
-    def _anchor(self, spec: Spec, band: str) -> Price | None:
-        """A price that the band has been drawn around. None if it has not opened by today."""
-        if (history := self._ledger.series.get(spec.name)) is None:
+    def _start(self, spec: Spec, band: str) -> Price | None:
+        """A strike on the band's own ladder. None if the band has not opened by today."""
+        history = self._ledger.series.get(spec.name)
+        if not history or not (listed := set(history.on(self.today))):
             return None
-        for change in reversed(history.changes):
-            drawn = isinstance(change, StrikesAdded) and change.band == band
-            if drawn and change.effective_date <= self.today and change.cause.price is not None:
-                return change.cause.price
-        # It may have opened without a trace, on strikes that were all adopted.
-        for close in self._days:
-            settled = close.seq > history.changes[0].seq and spec.underlying in close.settlements
-            if settled and band in self.bands(spec, close.effective_date):
-                return close.settlements[spec.underlying]
-        return None
-
-    def _settled(self, spec: Spec) -> Mark | None:
-        for close in reversed(self._days):
-            if spec.underlying in close.settlements and spec.underlying not in close.stale:
-                return Mark(close.trade_date, close.settlements[spec.underlying])
-        return None
+        own = {
+            strike
+            for it in net_changes(history.changes)
+            if isinstance(it.record, StrikesAdded) and it.record.band == band
+            if it.day <= self.today
+            for strike in it.strikes
+        }
+        adopted = any(it.cause.type == "listed" for it in history.changes)
+        return median_low(own & listed or listed) if own or adopted else None
 
 
 def _prices(
-    band: Band, strike: Price, tick: Price, opening: bool, positive: bool
-) -> tuple[Price | None, Price | None]:
-    """The lowest and highest multiples of `tick` whose window holds the strike."""
-    prices = range(tick if positive else -(_FARTHEST // tick) * tick, _FARTHEST, tick)
+    band: Band, type_: PriceType, strike: Price, start: Price | None, spread: bool, tick: Price
+) -> range:
+    """The multiples of `tick` that list a strike. They lie in one run, around the strike itself."""
 
-    def window(price: Price) -> range:
-        centre = band.centre(price, opening)
-        return band.window(centre, centre, positive=False)
+    def lists(price: Price) -> bool:
+        return strike in reach(band, type_, price, start, spread)
 
-    first = bisect_left(prices, True, key=lambda price: window(price).stop > strike)
-    past = bisect_left(prices, True, key=lambda price: window(price).start > strike)
-    low, high = prices.start + first * tick, prices.start + (past - 1) * tick
-    return low, high if past < len(prices) else None
+    middle = strike - strike % tick
+    below = _count(range(middle, -_FARTHEST if spread else 0, -tick), lists)
+    above = _count(range(middle + tick, _FARTHEST, tick), lists)
+    return range(middle - (below - 1) * tick, middle + (above + 1) * tick, tick)
+
+
+def _count(prices: range, lists: Callable[[Price], bool]) -> int:
+    return bisect_left(prices, True, key=lambda price: not lists(price))

@@ -1,20 +1,19 @@
 """`explain`: why a strike is listed, or what would list it."""
 
+import textwrap
+from datetime import date
 from typing import Annotated
 
 import typer
 
-from strikelister.cli.kafka_options import (
-    BootstrapOption,
-    DaemonRulesOption,
-    SettingsOption,
-    settings_and_rules,
-)
-from strikelister.cli.listings_source import FromOption, load_ledger
+from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
+from strikelister.cli.listings_source import FromOption, GivenRulesOption, given_rules, load_ledger
+from strikelister.cli.options import date_option
 from strikelister.cli.terminal import plain
 from strikelister.errors import UserError, quoted
 
 EXAMPLE = "Example: strikelister explain OZCH27 670 --from listings.jsonl"
+WIDTH = 80
 
 
 def explain(
@@ -22,13 +21,20 @@ def explain(
     strike: Annotated[
         str | None, typer.Argument(metavar="STRIKE", help="A flexible series needs none.")
     ] = None,
+    on: Annotated[
+        date | None, date_option("--on", "A trade date. By default, the one that is open.")
+    ] = None,
     saved: FromOption = None,
-    rules: DaemonRulesOption = None,
+    rules: GivenRulesOption = None,
     bootstrap: BootstrapOption = None,
     settings_file: SettingsOption = None,
 ) -> None:
-    """Say when and why a strike was listed or delisted, or what price would list it."""
+    """Say why a strike was listed, kept, delisted or withdrawn, or what price would list it.
+
+    It goes by the rule set that the listings name, unless --rules gives another.
+    """
     from strikelister.desk.explanation import explain
+    from strikelister.desk.provenance import published_rules
     from strikelister.market.prices import parse_price
 
     for word in (series, strike or ""):
@@ -38,6 +44,7 @@ def explain(
         price = None if strike is None else parse_price(strike)
     except ValueError as error:
         raise UserError(f"The strike {error}.") from None
-    _, rule_set = settings_and_rules(settings_file, bootstrap, rules)
-    for line in explain(load_ledger(saved, bootstrap, settings_file), rule_set, series, price):
-        print(plain(line))
+    given, ledger = given_rules(rules, settings_file), load_ledger(saved, bootstrap, settings_file)
+    for line in explain(ledger, given or published_rules(ledger, on), series, price, on):
+        hanging = " " * (14 if line[2:6].isdigit() else 2 * line.startswith(" "))  # past a date
+        print(textwrap.fill(plain(line), WIDTH, subsequent_indent=hanging, break_on_hyphens=False))
