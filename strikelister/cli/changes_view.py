@@ -23,7 +23,9 @@ def _action(change: Change) -> str:
         case changes.StrikesAdded():
             return f"adds {format_ladder(change.strikes)}{' ALARM' if change.alarm else ''}"
         case changes.StrikesDelisted():
-            return f"delists {format_ladder(change.strikes)}"
+            return (
+                f"{'withdraws' if change.withdrawn else 'delists'} {format_ladder(change.strikes)}"
+            )
         case changes.FlexConverted():
             return f"becomes {change.standard} {format_price(change.strike)}"
     return "expired"

@@ -79,7 +79,13 @@ def _table(it: Handover) -> None:
     print_table(
         ["Series", "Action", "Strikes", "Rule", "Cause"],
         [
-            [net.record.series, net.action, format_ladder(net.strikes), net.record.rule, net.cause]
+            [
+                net.record.series,
+                net.action,
+                format_ladder(net.strikes),
+                net.record.rule,
+                it.prices.why(net),
+            ]
             for net in it.changes
         ],
     )
@@ -103,7 +109,10 @@ def _entry(ledger: Ledger, it: Handover) -> Entry:
 
 def _rows(ledger: Ledger, it: Handover) -> Iterator[Row]:
     for net in it.changes:
-        terms, about = listing(ledger, net.record.series), (net.action, net.record.rule, net.cause)
+        terms, about = (
+            listing(ledger, net.record.series),
+            (net.action, net.record.rule, it.prices.why(net)),
+        )
         for strike in net.strikes:
             price = Decimal(format_price(strike))
             yield Row(net.day, it.product, terms.series, price, *about, *symbols(terms, strike))

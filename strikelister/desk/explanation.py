@@ -7,8 +7,9 @@ from strikelister.desk.listings import close_of, known_days, latest_days, select
 from strikelister.desk.opens import NetChange, net_changes
 from strikelister.desk.prospects import prospects
 from strikelister.desk.provenance import mismatch
+from strikelister.desk.published import Prices
 from strikelister.desk.triggers import Outlook
-from strikelister.desk.wording import cause_text, either
+from strikelister.desk.wording import either
 from strikelister.engine.changes import (
     DayComplete,
     FlexConverted,
@@ -61,7 +62,8 @@ def explain(
     records = [it for it in history.changes if it.effective_date <= until] if history else []
     net = net_changes(records)
     last = next((it for it in reversed(net) if strike in it.strikes), None)
-    lines = [f"{name} {format_price(strike)} {_verdict(last, until)}.", *_past(records, strike)]
+    lines = [f"{name} {format_price(strike)} {_verdict(last, until)}."]
+    lines += _past(records, strike, Prices(ledger, product or ""))
     listed = last is not None and last.action == "add"
     if history and history.expired and history.expired <= until:
         lines.append(f"No price can list it: its last day was {history.listing.last_trading_date}.")
@@ -93,10 +95,14 @@ def _today(ledger: Ledger, product: str, on: date | None) -> date:
 def _verdict(last: NetChange | None, next_open: date) -> str:
     if last and last.action == "add":
         return f"is listed from {last.day}"
-    return f"is listed until the open of {last.day}" if last and last.day == next_open else "is not listed"
+    return (
+        f"is listed until the open of {last.day}"
+        if last and last.day == next_open
+        else "is not listed"
+    )
 
 
-def _past(records: list[SeriesChange], strike: Price) -> Iterator[str]:
+def _past(records: list[SeriesChange], strike: Price, prices: Prices) -> Iterator[str]:
     listed, gone = False, None
     for it in records:
         if isinstance(it, StrikesAdded) and strike in it.strikes:
@@ -112,7 +118,8 @@ def _past(records: list[SeriesChange], strike: Price) -> Iterator[str]:
             listed, what = False, "expired with its series"
         else:
             continue
-        yield f"  {it.effective_date}  {what}{', late' * it.late}, rule {it.rule}: {cause_text(it.cause)}"
+        what += f"{', late' * it.late}, rule {it.rule}"
+        yield f"  {it.effective_date}  {what}: {prices.cause(it.cause)}"
 
 
 def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> Iterator[str]:
@@ -135,7 +142,9 @@ def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> 
         why = "it was requested on that same day"
     elif not any(isinstance(it, StrikesAdded) and it.band for it in records):
         why = f"rule {rule} delists only when a band adds a strike, and none did"
-    elif any(isinstance(it, StrikesDelisted) and it.cause.type == "open_interest" for it in records):
+    elif any(
+        isinstance(it, StrikesDelisted) and it.cause.type == "open_interest" for it in records
+    ):
         why = f"that day's report shows open interest in it (rule {rule})"
     else:
         why = f"no report for that day shows it free of open interest (rule {rule})"

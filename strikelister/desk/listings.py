@@ -1,6 +1,5 @@
 """The output as the desk meets it: saved or from the topic, and asked about by loose names."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from difflib import get_close_matches
@@ -15,7 +14,6 @@ from strikelister.formats.ledger import Ledger, SeriesChange
 from strikelister.formats.stream import Stream
 from strikelister.formats.tables.contracts import tidy
 from strikelister.market.calendar import YEARS
-from strikelister.market.prices import Price
 from strikelister.market.symbols import parse_symbol
 
 
@@ -106,26 +104,6 @@ def close_of(ledger: Ledger, product: str, day: date | None = None) -> DayComple
     """The end of that trade date, or by default of the latest one."""
     closes = reversed(ledger.days.get(product, []))
     return next((it for it in closes if day in (None, it.trade_date)), None)
-
-
-def settlements(ledger: Ledger, product: str) -> dict[str, dict[date, Price]]:
-    """By symbol and trade date. One that came late shows only as the cause of a change."""
-    told = [
-        (close.seq, symbol, close.trade_date, price)
-        for close in ledger.days.get(product, [])
-        for symbol, price in close.settlements.items()
-        if symbol not in close.stale
-    ]
-    told += [
-        (it.seq, it.cause.symbol, it.cause.trade_date, it.cause.price)
-        for it in _changes(ledger)
-        if it.late and (it.product, it.cause.type) == (product, "settlement")
-        if it.cause.price is not None and not it.cause.stale
-    ]
-    found: dict[str, dict[date, Price]] = defaultdict(dict)
-    for _, symbol, day, price in sorted(told):
-        found[symbol][day] = price
-    return found
 
 
 def _hint(ledger: Ledger, text: str) -> str:

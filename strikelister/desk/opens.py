@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, TypeAlias
 
-from strikelister.desk.wording import cause_text
 from strikelister.engine.changes import (
     Change,
     FlexConverted,
@@ -20,7 +19,7 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
-from strikelister.market.prices import Price, format_price
+from strikelister.market.prices import Price
 
 Action: TypeAlias = Literal["add", "delist", "expire"]
 Moving: TypeAlias = (
@@ -51,13 +50,6 @@ class NetChange:
     @property
     def day(self) -> date:
         return self.record.effective_date
-
-    @property
-    def cause(self) -> str:
-        record = self.record
-        if isinstance(record, FlexConverted):
-            return f"converted to {record.standard} {format_price(record.strike)}"
-        return cause_text(record.cause) + ", late" * record.late
 
 
 def net_changes(records: Iterable[Change]) -> list[NetChange]:

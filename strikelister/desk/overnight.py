@@ -11,7 +11,6 @@ from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
 from strikelister.engine.state import Day
-from strikelister.rules.product import Product
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.formats.chain import Chain, chain_messages
 from strikelister.formats.intake import Intake
@@ -19,6 +18,7 @@ from strikelister.formats.ledger import Ledger
 from strikelister.formats.notes import Notes, some
 from strikelister.formats.replay import replay
 from strikelister.formats.sources import Record
+from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 
 

@@ -18,7 +18,9 @@ def made_under(closes: Iterable[DayComplete | None]) -> list[str]:
 
 def published_rules(ledger: Ledger, on: date | None = None) -> RuleSet:
     """The set that the latest close up to a date names, if it is to be had here, or the default."""
-    closes = (it for days in ledger.days.values() for it in days if it.trade_date <= (on or date.max))
+    closes = (
+        it for days in ledger.days.values() for it in days if it.trade_date <= (on or date.max)
+    )
     if (close := max(closes, key=lambda it: it.trade_date, default=None)) and close.rules:
         with suppress(UserError):
             return load_rules(close.rules)

@@ -13,9 +13,10 @@ from itertools import cycle
 from jinja2 import Environment, StrictUndefined
 
 from strikelister.desk import charts
-from strikelister.desk.listings import known_days, listing, records, select_all, settlements
+from strikelister.desk.listings import known_days, listing, records, select_all
 from strikelister.desk.opens import Action, NetChange, net_changes, totals
 from strikelister.desk.provenance import made_under
+from strikelister.desk.published import Prices
 from strikelister.desk.tomorrow import handovers
 from strikelister.engine.changes import StrikesAdded
 from strikelister.errors import UserError
@@ -40,6 +41,7 @@ class Section:
     days: list[date]
     colours: dict[str, str]
     totals: Counter[Action]
+    prices: Prices
     cards: list[Card]
     flex: list[FlexHistory]
 
@@ -58,15 +60,13 @@ def render(ledger: Ledger, names: list[str], progress: Callable[[int, int], None
         own = [it for it in names if listing(ledger, it).product == product]
         net = net_changes(records(ledger, own))
         flex = [ledger.flex[it] for it in own if it in ledger.flex]
-        section = Section(product, known[product], _colours(net), totals(net), [], flex)
-        prices = settlements(ledger, product)
+        prices = Prices(ledger, product)
+        section = Section(product, known[product], _colours(net), totals(net), prices, [], flex)
         drawn = [ledger.series[it] for it in own if it in ledger.series]
         drawn.sort(key=lambda it: (bool(it.expired), it.listing.kind != "standard"))
         for history in drawn:
             wide = history is drawn[-1] and len(drawn) % 2 == 1  # alone in its row
-            section.cards.append(
-                _card(history, section, prices[history.listing.underlying], canvas(wide))
-            )
+            section.cards.append(_card(history, section, canvas(wide)))
             progress(done := done + 1, len(names))
         sections.append(section)
     pages = Environment(
@@ -93,9 +93,8 @@ def _colours(net: list[NetChange]) -> dict[str, str]:
     return bands | {name: colour for name, colour in OTHER_COLOURS.items() if name in origins}
 
 
-def _card(
-    history: History, section: Section, prices: dict[date, Price], canvas: charts.Canvas
-) -> Card:
+def _card(history: History, section: Section, canvas: charts.Canvas) -> Card:
+    prices = section.prices.settlements[history.listing.underlying]
     start = max(bisect_left(section.days, min(it.effective_date for it in history.changes)) - 1, 0)
     end = bisect_left(section.days, history.expired or date.max)
     days = section.days[start : max(end, start + 1)]

@@ -46,7 +46,7 @@ class Witness(Book):
         self._on = on
         self._specs = specs
         self._days: dict[date, Day] = {}
-        self._settlements = State(product.name)  # all that stand: the book keeps only a few
+        self._standing = State(product.name)  # all that stand: the book keeps only a few
         self._records: list[Change] = []
         self._cycle = cache(lambda day: product.cycles(day).on(day))
         day = on
@@ -67,7 +67,7 @@ class Witness(Book):
         self._days[day] = state.open if day == self.today else state.last
         if isinstance(event, Tick) and event.type == "settlement":
             standing = state.settlements[event.symbol][day]
-            self._settlements.settlements.setdefault(event.symbol, {})[day] = standing
+            self._standing.settlements.setdefault(event.symbol, {})[day] = standing
         return changes
 
     def demands(self) -> list[Demand]:
@@ -87,7 +87,7 @@ class Witness(Book):
         return list(demands.values())
 
     def _settlement(self, symbol: str, day: date) -> Mark | None:
-        mark = settlements.latest(self._settlements, self.product, symbol, day)
+        mark = settlements.latest(self._standing, self.product, symbol, day)
         return mark if mark and mark.day == day else None
 
     def _draw(self, demand: Demand, plan: Plan) -> None:

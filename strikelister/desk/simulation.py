@@ -1,7 +1,7 @@
-"""A seeded, plausible feed of every type of event. Each message says `"synthetic":true`.
+"""A seeded, plausible feed of prices, reports and requests. Each message says `"synthetic":true`.
 
 Nothing here knows a product: prices start in the middle of the sane range, and wander by a
-twentieth of the largest move a day.
+twentieth of the largest move a day. Every fifth day has a wrong settlement, which is corrected.
 """
 
 import heapq
@@ -45,6 +45,7 @@ class _Market:
         self._middle = sqrt(sane.low * sane.high)
         self._daily = sane.move.around(round(self._middle)) / self._middle / 20
         self._tick = 2 * chapter.terms.premium_tick
+        self._days = 0
         self._level = 0.0  # the log of the price, over the middle
         self._basis: dict[str, float] = {}  # each future's difference from it
         self._held: dict[str, set[Price]] = defaultdict(set)
@@ -69,6 +70,10 @@ class _Market:
             key=itemgetter(0),
         )
         yield from messages
+        self._days += 1
+        if futures and self._days % 5 == 2:  # half the largest move: wrong, but let in
+            price = self._text(self._price(futures[0]) * (1 + 10 * self._daily))
+            yield self._known(closes, "settlement", futures[0], day, price=price, final=False)
         for future in futures:
             price = self._text(self._price(future))
             yield self._known(closes, "settlement", future, day, price=price)

@@ -11,9 +11,9 @@ from strikelister.desk.listings import (
     listing,
     records,
     select_all,
-    settlements,
 )
 from strikelister.desk.opens import NetChange, net_changes
+from strikelister.desk.published import Prices
 from strikelister.engine.changes import DayComplete
 from strikelister.errors import UserError
 from strikelister.formats.ledger import Ledger
@@ -31,6 +31,7 @@ class Handover:
     missing: list[str]  # series whose underlying has never settled
     changes: list[NetChange]
     series: list[str]  # all that were asked about
+    prices: Prices
 
     @property
     def doubts(self) -> list[str]:
@@ -71,18 +72,7 @@ def handovers(
             close = close_of(ledger, product, on)
             own = [it for it in names if listing(ledger, it).product == product]
             net = [it for it in net_changes(records(ledger, own)) if it.day == after]
-            found.append(Handover(product, on, after, close, *unsettled(ledger, close), net, own))
+            prices = Prices(ledger, product)
+            stale, missing = prices.unsettled(close)
+            found.append(Handover(product, on, after, close, stale, missing, net, own, prices))
     return found
-
-
-def unsettled(ledger: Ledger, close: DayComplete | None) -> tuple[list[str], list[str]]:
-    """The stale underlyings and waiting series of a close, less those seen to settle late."""
-    if close is None or not (close.stale or close.waiting):
-        return [], []
-    known = settlements(ledger, close.product)
-    settled = {symbol for symbol, prices in known.items() if close.trade_date in prices}
-    settled |= {name for name, it in ledger.series.items() if it.listing.underlying in settled}
-    return (
-        [it for it in close.stale if it not in settled],
-        [it for it in close.waiting if it not in settled],
-    )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from statistics import median_low
 
-from strikelister.desk.listings import settlements
 from strikelister.desk.opens import net_changes
+from strikelister.desk.published import Prices
 from strikelister.engine.changes import StrikesAdded
 from strikelister.engine.checks import allowed_prices
 from strikelister.engine.draft import reach
@@ -57,7 +57,7 @@ class Outlook:
         self.target = product.calendar.next(today)
         closes = [it for it in ledger.days.get(product.name, []) if it.trade_date <= today]
         self.close = closes[-1] if closes else None  # today's own, if today is over
-        self.settlements = settlements(ledger, product.name)
+        self.settlements = Prices(ledger, product.name).settlements
         self._state = State(product.name)
         for symbol, prices in self.settlements.items():
             if day := max((it for it in prices if it < today), default=None):
@@ -130,7 +130,9 @@ class Outlook:
             if opens := start is None:  # opening is one move, with a centre and rule of its own
                 opening = {"moves_around": band.opens_around, "moved_by": ("settlement",)}
                 band = band.model_copy(update=opening | {"rule": band.opening_rule or band.rule})
-            types = tuple(t for t in band.moved_by if strike in reach(band, t, strike, start, spread))
+            types = tuple(
+                t for t in band.moved_by if strike in reach(band, t, strike, start, spread)
+            )
             if types and (prices := _prices(band, types[0], strike, start, spread, tick)):
                 about = day, name, band.rule, opens, settled
                 yield Trigger(spec.name, spec.underlying, types, prices, *about)

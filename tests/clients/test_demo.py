@@ -59,7 +59,7 @@ def without_java(tmp_path):
 def test_without_java_it_says_so_and_replays(without_java):
     assert "Java is not installed" in without_java
     assert "through `replay`" in without_java
-    for word in (" adds ", " delists ", " complete"):
+    for word in (" adds ", " withdraws ", " delists ", " complete"):
         assert any(word in line for line in changes(without_java))
 
 

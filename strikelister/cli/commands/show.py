@@ -75,7 +75,7 @@ def show(
 
 def _product(ledger: "Ledger", found: list["Ladder"], whole: bool) -> None:
     from strikelister.desk.listings import close_of
-    from strikelister.desk.tomorrow import unsettled
+    from strikelister.desk.published import Prices
     from strikelister.market.prices import format_ladder
 
     first = found[0]
@@ -90,7 +90,7 @@ def _product(ledger: "Ledger", found: list["Ladder"], whole: bool) -> None:
             for it in found
         ],
     )
-    stale, waiting = unsettled(ledger, close)
+    stale, waiting = Prices(ledger, first.product).unsettled(close)
     if stale := sorted({it.underlying for it in found}.intersection(stale)):
         print(plain(f"No settlement on {first.trade_date}: {' '.join(stale)}"))
     if waiting and whole:

@@ -34,7 +34,11 @@ def simulate(
     ] = None,
     rules: RulesOption = "as-written",
 ) -> None:
-    """Print a synthetic feed of every type of event, as JSON Lines. The prices are not real."""
+    """Print a synthetic feed as JSON Lines. The prices are not real.
+
+    It has ticks, settlements, open interest and requests. On the second day and every fifth
+    after it, a wrong preliminary settlement comes first, and the final one corrects it.
+    """
     from strikelister.desk.simulation import simulate
     from strikelister.market.calendar import YEARS
     from strikelister.rules.ruleset import load_rules
