@@ -118,8 +118,8 @@ def _past(records: list[SeriesChange], strike: Price, prices: Prices) -> Iterato
             listed, what = False, "expired with its series"
         else:
             continue
-        what += f"{', late' * it.late}, rule {it.rule}"
-        yield f"  {it.effective_date}  {what}: {prices.cause(it.cause)}"
+        cause = prices.cause(it.cause) + ", late" * it.late
+        yield f"  {it.effective_date}  {what}, rule {it.rule}: {cause}"
 
 
 def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> Iterator[str]:

@@ -18,7 +18,7 @@ from strikelister.engine.changes import Change, StrikesAdded
 from strikelister.engine.draft import Ground, draft
 from strikelister.engine.events import Close, Event, Tick
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, State
+from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, Seen, State
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
@@ -97,25 +97,27 @@ class Witness(Book):
         facts = self._days.get(day) or Day(day)
         # A series that the cycles do not list has no known first day, so it is taken as running.
         begins = name in self._cycle(plan.target) and name not in self._cycle(day)
+        running = {} if begins else plan.bands_today(name)
         # A series waits for its first settlement, so earlier ticks may have moved nothing. The eve
         # of the audit counts all the same, since its table is often the only one given.
         last = plan.target == self._on and name in self._cycle(self.product.calendar.previous(day))
-        proven = Day(
-            day,
-            {name: Ladder(NONE, demand.centres)},
-            closed=True,
-            running=set() if begins else {name},
-            ticks=facts.ticks if demand.settled or last else {},
-            busted=facts.busted,
-            vouched=facts.vouched,
-        )
-        drafted = draft(plan, proven, {spec.underlying: mark}, [name])[name]
-        drawn = drafted.ladder.bands
-        demand.opened |= drawn.keys() - (() if begins else plan.bands_today(name).keys())
+        prices = dict(facts.ticks.get(spec.underlying, {})) if demand.settled or last else {}
+        if mark:  # given as a settlement, it would open a running band whose past is unknown
+            prices["settlement"] = Seen(mark.price, mark.price)
+        ladder = Ladder(NONE, {key: demand.centres.get(key) for key in running})
+        ticks, busted, vouched = {spec.underlying: prices}, facts.busted, facts.vouched
+        moving = Day(day, {name: ladder}, closed=True, ticks=ticks, busted=busted, vouched=vouched)
+        moved = draft(plan, moving, {}, [name])[name]
+        drawn, grounds = moved.ladder.bands, moved.added
+        if mark and (opening := bands.keys() - running.keys()):
+            opened = draft(plan, Day(day), {spec.underlying: mark}, [name])[name]
+            drawn |= {key: opened.ladder.bands[key] for key in opening}
+            grounds += [it for it in opened.added if it.band in opening]
+            demand.opened |= opening
         demand.centres = {key: it for key, it in drawn.items() if not bands[key].redraws}
         if delists := bool(plan.rules.delist_rule):
             demand.strikes = {k: v for k, v in demand.strikes.items() if v.band in demand.centres}
-        for ground in drafted.added:
+        for ground in grounds:
             _require(demand, ground)
         demand.steps.update(band.step for band in bands.values())
         demand.whole = all(k in demand.opened or (delists and v.redraws) for k, v in bands.items())

@@ -71,7 +71,8 @@ class _Market:
         )
         yield from messages
         self._days += 1
-        if futures and self._days % 5 == 2:  # half the largest move: wrong, but let in
+        if self._days % 5 == 2 and futures and futures[0] in underlyings:
+            # Half the largest move: wrong, but not so wrong as to be refused.
             price = self._text(self._price(futures[0]) * (1 + 10 * self._daily))
             yield self._known(closes, "settlement", futures[0], day, price=price, final=False)
         for future in futures:

@@ -110,6 +110,7 @@ def test_the_simulation_is_seeded_labelled_and_whole():
     }
     result = cli("replay", "-", "--format", "jsonl", input=feed.stdout)
     assert (result.returncode, result.stderr) == (0, "")
+    assert any(it.get("withdrawn") for it in records(result))
     assert {it["product"] for it in records(result)} == {"ZC", "ZW", "GF", "KE", "ZM"}
 
 

@@ -95,6 +95,8 @@ def test_what_each_band_requires_is_listed(seed, rules):
     ledger, checked = played(seed, rules).ledger, 0
     prices = defaultdict(lambda: defaultdict(list))
     for it in feed(seed):
+        if it["type"] == "settlement":  # a later one is a correction
+            prices[it["trade_date"], it["symbol"]]["settlement"].clear()
         if "price" in it:
             prices[it["trade_date"], it["symbol"]][it["type"]].append(Fraction(it["price"]))
     for history in ledger.series.values():

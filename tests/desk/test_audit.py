@@ -6,7 +6,17 @@ import pytest
 
 from strikelister.desk.audit import audit
 from strikelister.desk.simulation import simulate
-from tests.desk.market import SPREADS, event, ledger, overlay, rules, settle, write
+from tests.desk.market import (
+    BUSTED,
+    CORRECTED,
+    SPREADS,
+    event,
+    ledger,
+    overlay,
+    rules,
+    settle,
+    write,
+)
 from tests.support import shared
 
 SERIALS_AND_KIN = {"OZCF16", "OZCG16", "OZWF16", "OZWG16", "ZC5V15", "ZC1X15", "ZC2X15", "ZW5V15"}
@@ -195,6 +205,19 @@ def test_an_audit_of_some_series_is_incomplete_and_fails_only_if_strict(check):
     assert (done.status, done.lines[-1][:12]) == (0, "Incomplete: ")
     assert check(chain, FALL, "2026-12-15", "--strict").status == 1
     assert check({"OZCN27": chain["OZCN27"]}, FALL, "2026-12-15", "--strict").status == 0
+
+
+def test_a_price_that_does_not_stand_requires_nothing(check):
+    preliminary = event("settlement", "ZCN27", "2026-12-15", 543.25, final=False)
+    events = [*CORRECTED, preliminary, *BUSTED, settle("GFK27", "2026-12-15", 177.1)]
+    done = check({"OZCN27": range(230, 661, 10), "GFK27": range(162, 193, 2)}, events, "2026-12-16")
+    assert findings(done, "missing") == {"OZCN27": [670], "GFK27": [194]}
+
+
+def test_open_interest_may_come_among_the_prices(check):
+    chain = {"OZCN27": dict.fromkeys(range(210, 671, 10), "")}
+    report = event("open_interest", "OZCN27", "2026-12-14", strikes={"210": 3})
+    assert findings(check(chain, [*FALL, report], "2026-12-15"), "delistable") == {"OZCN27": [670]}
 
 
 def test_a_refused_price_requires_nothing_and_fails_the_audit(check):

@@ -9,7 +9,19 @@ from itertools import pairwise
 import pytest
 
 from strikelister.desk.simulation import simulate
-from tests.desk.market import CORN, FEEDER, SPREADS, event, ledger, rules, settle, write
+from tests.desk.market import (
+    BUSTED,
+    CORN,
+    CORRECTED,
+    FEEDER,
+    SPREADS,
+    event,
+    ledger,
+    overlay,
+    rules,
+    settle,
+    write,
+)
 from tests.support import shared
 
 HEADER = "effective_date,product,series,strike,action,rule,cause,call_symbol,put_symbol"
@@ -64,6 +76,28 @@ def test_flexible_series_convert_and_expire(run, saved):
 def test_a_strike_that_was_brought_forward_is_not_tomorrows(run, saved):
     asked = event("strike_request", "GFK27", "2026-12-15", strike="194")
     assert not rows(run("tomorrow", "--format", "csv", *saved([FEEDER[0], FEEDER[-1], asked])))
+
+
+def test_what_was_withdrawn_or_put_back_is_in_no_list_or_count(run, saved, tmp_path):
+    source = saved(CORRECTED + BUSTED)
+    done = run("tomorrow", "--format", "csv", *source)
+    assert [(it["strike"], it["action"], it["cause"]) for it in rows(done)] == [
+        ("194", "add", "trade GFK27 at 190 on 2026-12-15, since busted"),
+        ("670", "add", "settlement ZCN27 at 543.25 on 2026-12-15, since corrected to 447.25"),
+        ("220", "delist", "open interest OZCN27 on 2026-12-15"),
+    ]
+    assert len(run("tomorrow", "--format", "fix", *source).out.splitlines()) == 6
+    assert run("show", "OZCN27", *source).lines[2].endswith("220..660/10 adds 670; delists 220")
+    run("report", "OZCN27", *source)
+    page = (tmp_path / "report.html").read_text()
+    assert "..810" not in page
+    assert "on ZCN27 at 447.25" in page
+    assert "46 added, its opening ladder included, and 1 delisted" in page
+    prices = write(tmp_path / "prices.jsonl", CORRECTED)
+    assert "ZC 2026-12-14 2026-12-15 2 5 46 1 45" in run("replay", prices).lines
+    tight = overlay(tmp_path / "tight", corn="limits.future.move = '10%'")  # refuses 543.25
+    (corn,) = json.loads(run("compare", prices, "--against", tight, "--format=json").out)
+    assert (corn["opens_that_differ"], corn["rules"]) == (0, corn["against"])
 
 
 def test_each_product_says_whether_it_is_complete(run, saved):
@@ -174,6 +208,15 @@ def test_other_days_prices_hide_nothing_and_add_nothing(night):
     days = {"2026-12-14": 447.25, "2026-12-15": 447.25, "2026-12-16": 500}
     done = night({"OZCN27": range(220, 661, 10)}, [settle("ZCN27", *it) for it in days.items()])
     assert (moves(done), done.status) == ({("OZCN27", "add", 670)}, 0)
+
+
+def test_an_earlier_settlement_is_the_yardstick_and_the_fallback(night):
+    chain = {"OZCN27": range(220, 661, 10), "GFK27": range(162, 193, 2)}
+    eve = [settle("ZCN27", "2026-12-14", 447.25), FEEDER[0]]
+    done = night(chain, eve, [settle("ZCN27", "2026-12-15", 744.25), FEEDER[-1]])
+    assert "implausible_price" in done.err
+    assert "ZC: Stale: no settlement on 2026-12-15 for ZCN27." in done.err
+    assert moves(done) == {("OZCN27", "add", 670), ("GFK27", "add", 194)}
 
 
 def test_what_the_chain_lacks_or_the_rules_do_not_know_is_said(night):
