@@ -26,8 +26,8 @@ def stock(bootstrap: str, topic: str, count: int) -> float:
 def tuned(bootstrap: str, topic: str, count: int) -> float:
     """The daemon's own consumer, with every change that the daemon makes to aiokafka."""
     from strikelister.service.daemon.worker import BATCH
-    from strikelister.service.kafka.batches import use_lean_batches
     from strikelister.service.kafka.connection import KafkaSettings
+    from strikelister.service.kafka.patches import use_lean_batches
     from strikelister.service.kafka.reading import committed_consumer
 
     use_lean_batches()

@@ -14,14 +14,14 @@ from typing import Any
 
 # Both sides are written without the leading "strikelister."
 MOVED: dict[str, list[str]] = {
-    "service.batches": ["service.kafka.batches"],
+    "service.batches": ["service.kafka.batches", "service.kafka.patches"],
     "service.connection": ["service.kafka.connection"],
     "service.credentials": ["service.kafka.credentials"],
     "service.daemon": ["service.daemon.replica"],
     "service.dead_letters": ["service.clients.dead_letters"],
     "service.diagnosis": ["service.kafka.diagnosis"],
     "service.group": ["service.daemon.group"],
-    "service.headers": ["service.kafka.headers"],
+    "service.headers": ["service.kafka.patches"],
     "service.metrics": ["service.daemon.metrics"],
     "service.mirror": ["service.mirror.copying"],
     "service.mirror_settings": ["service.mirror.settings"],

@@ -16,7 +16,7 @@ class Settings(KafkaSettings):
     http_port: int = Field(8080, ge=0, le=65535)
     complete_by: time = time(17, 0)
     allow_future_dates: bool = False
-    session_timeout_seconds: float = Field(10, ge=1, le=300)
+    session_timeout_seconds: float = Field(6, ge=1, le=300)
     kafka_timeout_seconds: float = Field(20, ge=1, le=300)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"

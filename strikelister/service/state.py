@@ -1,7 +1,8 @@
 """The state topic. Partition N holds all that is known about partition N of the input:
 
 key          value
-`@progress`  JSON: the next input offset, and the topic and partition count that it belongs to
+`@progress`  JSON: the next input offset, the topic and partition count that it belongs to, and
+             the rules that it was reached under
 a product    its book's snapshot, gzipped; or empty, if it is known to have published nothing yet
 """
 
@@ -21,11 +22,19 @@ PROGRESS = "@progress"
 NO_BOOK = b""
 
 
+class Deployment(BaseModel, frozen=True):
+    """A rule set's digest, and when the newest replica to use it was started (in Unix time)."""
+
+    digest: str
+    started: float
+
+
 class Progress(BaseModel, frozen=True):
     version: Literal[1] = 1
     topic: str
     partitions: int
     offset: NonNegativeInt
+    rules: Deployment | None = None
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,14 @@ def state_record(
     return Outgoing(settings.state_topic, key.encode(), value, partition)
 
 
-def progress_record(settings: KafkaSettings, partition: int, count: int, offset: int) -> Outgoing:
-    progress = Progress(topic=settings.ticks_topic, partitions=count, offset=offset)
+def progress_record(
+    settings: KafkaSettings,
+    partition: int,
+    count: int,
+    offset: int,
+    rules: Deployment | None = None,
+) -> Outgoing:
+    progress = Progress(topic=settings.ticks_topic, partitions=count, offset=offset, rules=rules)
     return state_record(settings, partition, PROGRESS, progress.model_dump_json().encode())
 
 
@@ -58,10 +73,13 @@ def unpack(product: str, value: bytes) -> bytes:
         raise _unreadable(f"The stored book of {product}") from None
 
 
-async def read_state(settings: KafkaSettings, partition: int, timeout: float) -> Stored:
+async def read_state(
+    settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
+) -> Stored:
     """Fence first, or this may be out of date as it returns."""
     last: dict[bytes, bytes | None] = {}
-    async for record in read_to_end(settings, settings.state_topic, [partition], timeout=timeout):
+    topic, stop = settings.state_topic, None if end is None else {partition: end}
+    async for record in read_to_end(settings, topic, [partition], stop=stop, timeout=timeout):
         last[record.key or b""] = record.value
     values = {key.decode(errors="replace"): it for key, it in last.items() if it is not None}
     text = values.pop(PROGRESS, None)

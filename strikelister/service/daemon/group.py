@@ -8,8 +8,12 @@ from collections.abc import AsyncIterator, Iterable
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from strikelister.errors import UserError
+from strikelister.service.kafka.patches import assignment_confirmed
 from strikelister.service.kafka.reading import committed_consumer, started
 from strikelister.service.settings import Settings
+from strikelister.service.topics import administering
+
+HEARTBEAT_SECONDS = 0.25  # a replica learns from a heartbeat that partitions are being dealt
 
 
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -28,9 +32,9 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             group_id=settings.group,
             auto_offset_reset="latest",
             session_timeout_ms=int(1000 * settings.session_timeout_seconds),
-            heartbeat_interval_ms=int(100 * settings.session_timeout_seconds),
+            heartbeat_interval_ms=int(1000 * HEARTBEAT_SECONDS),
             request_timeout_ms=int(1000 * self._patience),
-            metadata_max_age_ms=5000,
+            retry_backoff_ms=100,
         )
 
     @contextlib.asynccontextmanager
@@ -52,6 +56,14 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         partitions = self._consumer.partitions_for_topic(self._settings.ticks_topic) or ()
         if max([*partitions, *(self.assigned or ())], default=0) >= self._count:
             raise errors.KafkaError("the input has gained partitions")
+
+    async def still_assigned(self, partition: int) -> None:
+        """Return once the group has confirmed, since now, that the partition is this replica's."""
+        since = time.monotonic()
+        while assignment_confirmed(self._consumer) < since or partition not in (
+            self.assigned or ()
+        ):
+            await asyncio.sleep(0.05)
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         """Work goes on through a rebalance: a partition's next owner fences this one anyway."""
@@ -82,6 +94,12 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
                 )
             self.heard = time.monotonic()
             await asyncio.sleep(1)
+
+
+async def has_members(settings: Settings) -> bool:
+    async with administering(settings) as admin:
+        [response] = await admin.describe_consumer_groups([settings.group])
+    return bool(response.to_object()["groups"][0]["members"])
 
 
 def raise_failure(task: asyncio.Task[None]) -> None:

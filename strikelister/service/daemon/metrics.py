@@ -31,6 +31,10 @@ TICK_TYPES = (
 # name, after "strikelister_": (its one label, help)
 GAUGES = {
     "lag_records": ("partition", "Input records not yet read."),
+    "partition_parked": (
+        "partition",
+        "1 while a refusal keeps the partition from being worked on.",
+    ),
     "day_complete": (
         "product",
         "1 if today's trade date has closed, so that the next open's strikes are all published. "
@@ -105,6 +109,9 @@ class Metrics(Collector):
         self.alarms = self._counter(
             "unlisted_open_interest", "Strikes found to have open interest but unlisted.", "product"
         )
+        self.deleted_unread = self._counter(
+            "ticks_deleted_unread", "Records that Kafka deleted before a partition's first read."
+        )
         self.commits = self._counter("commits", "Transactions committed.")
         self.restores = self._counter("restores", "Partitions restored from the state topic.")
         self.failures = self._counter("kafka_failures", "Times that Kafka failed or timed out.")
@@ -116,6 +123,7 @@ class Metrics(Collector):
         self.restore_time = self._histogram("restore_duration", "Time to take a partition over.")
 
         self.partitions = self._gauge("partitions_owned", "Partitions assigned: 0 on a standby.")
+        self.superseded = self._gauge("superseded", "1 once newer rules have retired the replica.")
         self._gauge("ready", "1 while /readyz answers 200.").set_function(ready)
         self.topic_risks = self._gauge(
             "topic_risk", "1 for each way in which a topic could lose records.", "topic", "risk"

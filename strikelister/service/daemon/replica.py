@@ -1,29 +1,30 @@
-"""One replica: join the group, keep a worker on each partition assigned, and on any failure
-drop everything and begin again. Starting, taking over and recovering are this one path."""
+"""One replica: check the stored state, join the group, and keep a worker on each partition that
+it assigns. When the membership fails, drop everything and join again."""
 
 import asyncio
 import contextlib
 import gc
 import signal
 import time
-import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
-from types import FrameType
+from functools import partial
 
 import structlog
-from aiokafka import errors
 from prometheus_client import disable_created_metrics
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.daemon.group import Member, raise_failure
+from strikelister.service.daemon import preflight
+from strikelister.service.daemon.faults import in_aiokafka, passing
+from strikelister.service.daemon.group import Member, has_members, raise_failure
+from strikelister.service.daemon.keeper import Keeper
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.risks import watch_topics
+from strikelister.service.daemon.rollout import Rollout, Superseded
 from strikelister.service.daemon.timer import Clock
 from strikelister.service.daemon.worker import Worker
-from strikelister.service.kafka.batches import use_lean_batches
-from strikelister.service.kafka.diagnosis import FAILURES, Unreachable, denial
+from strikelister.service.kafka.patches import use_lean_batches
 from strikelister.service.kafka.tasks import abandon
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
@@ -34,7 +35,7 @@ log = structlog.get_logger()
 SILENT_SECONDS = 5  # with no word from Kafka for this long, the replica is not ready
 LAST_COMMIT_SECONDS = 4  # what a worker gets to commit in, once told to stop
 EXIT_SECONDS = 7
-CONNECTING_SECONDS = 120  # enough to try several addresses that do not answer
+CONNECTING_SECONDS = 120  # for checking the topics and the stored state
 
 
 def system_clock() -> datetime:
@@ -72,7 +73,8 @@ class Daemon:
             self._metrics.rules.labels(product.rules_name, product.rules_digest).set(1)
         self._stopping = asyncio.Event()
         self._member: Member | None = None
-        self._workers: dict[int, tuple[Worker, asyncio.Task[None]]] = {}
+        self._keepers: dict[int, Keeper] = {}
+        self._rollout = Rollout(rules.digest)
         self._trouble = "connecting to Kafka"
         self._pause = 0.0
         self._beat = time.monotonic()
@@ -80,8 +82,8 @@ class Daemon:
     def not_alive(self) -> str | None:
         """Every wait has a deadline, so a loop that has not come round for this long is stuck."""
         now, limit = time.monotonic(), 5 + 4 * self._settings.kafka_timeout_seconds
-        for partition, (worker, _) in self._workers.items():
-            if worker.working and now - worker.beat > limit:
+        for partition, keeper in self._keepers.items():
+            if keeper.worker.working and now - keeper.worker.beat > limit:
                 return f"the work on partition {partition} is stuck"
         return "the main loop is stuck" if now - self._beat > limit + CONNECTING_SECONDS else None
 
@@ -94,9 +96,11 @@ class Daemon:
             return "joining the group"
         heard = self._member.heard
         for partition in self._member.assigned:
-            if partition not in self._workers or not self._workers[partition][0].working:
+            keeper = self._keepers.get(partition)
+            if keeper and keeper.worker.working:
+                heard = min(heard, keeper.worker.heard)
+            elif not (keeper and keeper.parked):
                 return f"restoring partition {partition}"
-            heard = min(heard, self._workers[partition][0].heard)
         return "Kafka is not answering" if time.monotonic() - heard > SILENT_SECONDS else None
 
     async def run(self) -> None:
@@ -128,94 +132,100 @@ class Daemon:
             self._beat = time.monotonic()
             try:
                 await self._session()
+            except Superseded as superseded:
+                await self._retire(str(superseded))
             except Exception as error:
-                if not _is_kafkas_fault(error):
-                    raise
-                if sentence := denial(error):
-                    raise UserError(sentence) from None
-                self._trouble = _describe(error)
+                self._trouble = passing(error)
                 self._metrics.failures.inc()
                 log.warning("Kafka failed; starting over", cause=self._trouble, wait=self._pause)
             await abandon(filter(_is_aiokafkas, asyncio.all_tasks()))
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._stopping.wait(), self._pause)
+            await self._wait(self._pause)
             self._pause = min(5, 2 * self._pause or 0.25)
 
+    async def _wait(self, seconds: float) -> None:
+        self._beat = time.monotonic()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._stopping.wait(), seconds)
+
+    async def _retire(self, why: str) -> None:
+        """Do not exit: restarted, this replica would be the newest, and its rules would prevail."""
+        self._trouble = why
+        self._metrics.superseded.set(1)
+        log.warning("left the group for good", cause=why)
+        while not self._stopping.is_set():
+            await self._wait(1)
+
     async def _session(self) -> None:
-        """A failure ends the membership too, so only the group can give a partition back."""
         count = await check_topics(self._settings)
         homes = {name: self._settings.partition_of(name, count) for name in self._rules.products}
+        if self._rollout.starting and not await self._may_join(count, homes):
+            return
+        self._rollout.starting = False
         member = Member(self._settings, count)
         async with member.joined():
             self._member, began, known = member, time.monotonic(), None
             try:
                 while not self._stopping.is_set():
-                    self._beat = time.monotonic()
                     member.check()
                     if member.assigned is not None and member.assigned != known:
                         known = member.assigned
-                        await self._reassign(known, count, homes)
+                        await self._reassign(member, known, count, homes)
                         continue
-                    for _, task in self._workers.values():
-                        if task.done():
-                            raise_failure(task)
+                    for keeper in self._keepers.values():
+                        if keeper.task.done():
+                            raise_failure(keeper.task)
+                    _check_work_remains(homes, {n: it.parked for n, it in self._keepers.items()})
                     if self._beat - began > 60:
                         self._pause = 0
-                    await asyncio.sleep(0.1)
+                    await self._wait(0.1)
             finally:
                 self._member, self._trouble = None, "reconnecting to Kafka"
-                await self._release(set(self._workers))
+                await self._release(set(self._keepers))
 
-    async def _reassign(self, assigned: set[int], count: int, homes: dict[str, int]) -> None:
+    async def _may_join(self, count: int, homes: dict[str, int]) -> bool:
+        """A replica that would park a partition joins only if there is no other to do better."""
+        if not self._trouble.startswith("would park"):
+            self._trouble = "checking the stored state"
+        refused = await preflight.refusals(self._settings, self._rules, self._rollout, count, homes)
+        _check_work_remains(homes, refused)
+        if not (refused and await has_members(self._settings)):
+            return True
+        why = "; ".join(f"would park partition {n}: {refusal}" for n, refusal in refused.items())
+        if why != self._trouble:
+            self._trouble = why
+            log.error("leaving the work to the other replicas", cause=why)
+        return False
+
+    async def _reassign(
+        self, member: Member, assigned: set[int], count: int, homes: dict[str, int]
+    ) -> None:
         log.info("assigned" if assigned else "standing by", partitions=sorted(assigned))
-        for partition in assigned - self._workers.keys():
-            worker = Worker(
-                self._settings, self._rules, self._metrics, self._clock, partition, count, homes
-            )
-            self._workers[partition] = worker, asyncio.create_task(worker.run())
-        await self._release(self._workers.keys() - assigned)
+        settings, metrics = self._settings, self._metrics
+        for partition in assigned - self._keepers.keys():
+            share = partition, count, homes, self._rollout
+            worker = partial(Worker, settings, self._rules, metrics, self._clock, *share)
+            self._keepers[partition] = Keeper(settings, metrics, member, partition, worker)
+        await self._release(self._keepers.keys() - assigned)
 
     async def _release(self, partitions: set[int]) -> None:
-        """Let the workers commit if they can. If they cannot, the next owner redoes their work."""
-        leaving = {partition: self._workers.pop(partition) for partition in partitions}
-        self._metrics.partitions.set(len(self._workers))
-        for worker, task in leaving.values():
-            worker.stopping = True
-            if not worker.restored:
-                task.cancel()
-        if tasks := [task for _, task in leaving.values()]:
+        leaving = [self._keepers.pop(partition) for partition in partitions]
+        self._metrics.partitions.set(len(self._keepers))
+        for keeper in leaving:
+            keeper.stop()
+        if tasks := [keeper.task for keeper in leaving]:
             await asyncio.wait(tasks, timeout=LAST_COMMIT_SECONDS)
             await abandon(tasks)
-        for partition, (_, task) in leaving.items():
-            if task.done() and not task.cancelled() and (error := task.exception()):
-                log.warning(
-                    "last commit not confirmed", partition=partition, cause=_describe(error)
-                )
 
     def _readings(self) -> Iterator[Reading]:
-        for worker, _ in self._workers.values():
-            yield from worker.readings()
+        for keeper in self._keepers.values():
+            yield from keeper.readings()
+
+
+def _check_work_remains(homes: dict[str, int], refused: Mapping[int, UserError | None]) -> None:
+    """Parking lets other products go on. With none left, the replica ends with the refusal."""
+    if homes and all(refused.get(home) for home in homes.values()):
+        raise next(filter(None, refused.values()))
 
 
 def _is_aiokafkas(task: asyncio.Task[object]) -> bool:
-    return any(map(_in_aiokafka, task.get_stack(limit=1)))
-
-
-def _is_kafkas_fault(error: Exception) -> bool:
-    """aiokafka also fails its own assertions, as when a broker is up but lists no brokers."""
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return isinstance(error, (*FAILURES, Unreachable)) or _in_aiokafka(frame)
-
-
-def _in_aiokafka(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__name__")).startswith("aiokafka.")
-
-
-def _describe(error: BaseException) -> str:
-    if isinstance(error, Unreachable):
-        return str(error)
-    if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
-        return "fenced: another replica has taken the partition over"
-    if isinstance(error, TimeoutError):
-        return "Kafka did not answer in time"
-    return repr(error.__cause__ or error)
+    return any(map(in_aiokafka, task.get_stack(limit=1)))

@@ -9,19 +9,21 @@ import structlog
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from strikelister.engine import snapshot
-from strikelister.errors import Reason, Refusal
+from strikelister.errors import Reason, Refusal, UserError
 from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.outbox import Outbox
-from strikelister.service.daemon.restore import restore
+from strikelister.service.daemon.restore import Restored, restore
+from strikelister.service.daemon.rollout import Rollout
 from strikelister.service.daemon.standing import Standings
 from strikelister.service.daemon.timer import Clock, is_due
-from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.batches import Oversize, Record
+from strikelister.service.kafka.diagnosis import Unreachable
 from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
-from strikelister.service.kafka.transaction import commit, fence
+from strikelister.service.kafka.transaction import commit, fence, locate_end
 from strikelister.service.settings import Settings
-from strikelister.service.state import pack, progress_record, state_record
+from strikelister.service.state import Deployment, pack, progress_record, state_record
 from strikelister.service.topics import kept_offsets
 
 log = structlog.get_logger()
@@ -44,6 +46,7 @@ class Worker:
         partition: int,
         count: int,
         homes: dict[str, int],
+        rollout: Rollout | None = None,
     ) -> None:
         self.restored = False
         self.working = False  # restored, and has not failed or stopped since
@@ -58,6 +61,8 @@ class Worker:
         self._source = TopicPartition(settings.ticks_topic, partition)
         self._count = count
         self._homes = homes
+        self._rollout = rollout
+        self._deployment: Deployment | None = None
         self._owned = {name for name, home in homes.items() if home == partition}
         self._consumer = committed_consumer(settings)
         self._intake = Intake(rules, admit=self._admit)
@@ -77,7 +82,7 @@ class Worker:
             fence(self._settings, self._source.partition, self._timeout) as producer,
             started(self._consumer, self._timeout),
         ):
-            await self._restore()
+            await self._resume(await self._restore(producer))
             await self._commit(producer)
             self._consumer.seek(self._source, self._position)
             self.heard = self.beat = time.monotonic()
@@ -104,12 +109,30 @@ class Worker:
                 yield Reading("lag_records", str(self._source.partition), lag)
             yield from self._standings.readings(self._clock())
 
-    async def _restore(self) -> None:
+    async def _restore(self, producer: AIOKafkaProducer) -> Restored:
+        settings, partition = self._settings, self._source.partition
+        end = await locate_end(producer, settings.state_topic, partition, self._timeout)
         self._consumer.assign([self._source])
         kept = await kept_offsets(self._consumer, self._source)
-        restored = await restore(
-            self._settings, self._rules, self._source.partition, self._count, self._owned, kept
-        )
+        share = partition, self._count, self._owned
+        try:
+            return await restore(
+                settings, self._rules, *share, kept, end=end, rollout=self._rollout
+            )
+        except Unreachable:
+            raise
+        except UserError:
+            # This fails if another replica has taken over meanwhile, and so misled the checks.
+            await locate_end(producer, settings.state_topic, partition, self._timeout)
+            raise
+
+    async def _resume(self, restored: Restored) -> None:
+        for name in restored.without_rules:
+            log.warning("product has no rule file; its book is kept as it is", product=name)
+        if lost := restored.deleted_unread:
+            self._metrics.deleted_unread.inc(lost)
+            log.error("ticks were deleted unread", partition=self._source.partition, records=lost)
+        self._deployment = restored.rules
         self._position = restored.offset
         self._intake = Intake(self._rules, restored.books, self._admit)
         self._outbox.records += restored.upkeep
@@ -151,7 +174,8 @@ class Worker:
                 if changes := feed(record.value):
                     self._outbox.publish(changes, record.timestamp)
             except Refusal as refusal:
-                self._outbox.refuse(source, record, refusal)
+                why = record.refusal() if isinstance(record, Oversize) else refusal
+                self._outbox.refuse(source, record, why)
         self._position = await consumer.position(source)
         # An empty poll proves nothing, but a living broker answers even an empty fetch.
         answer = consumer.last_poll_timestamp(source)
@@ -223,7 +247,7 @@ class Worker:
             self._save(name)
             await asyncio.sleep(0)
         progress = progress_record(
-            self._settings, self._source.partition, self._count, self._position
+            self._settings, self._source.partition, self._count, self._position, self._deployment
         )
         records = [*self._outbox.records, progress]
         offsets = {} if hurry else {self._source: self._position}

@@ -1,24 +1,24 @@
-"""Changes to how aiokafka hands over what it has fetched, made in the daemon's process only.
+"""Kafka's record batches as bytes: unpacked within a limit, and read without their headers."""
 
-A batch is bounded by its bytes. A fetch is limited before it is decompressed, so one of 1 MB can
-unpack to gigabytes of oversize records. They are unpacked as they are taken, so we stop taking.
-
-Records come as they were parsed, in runs. aiokafka's copy of each one to a ConsumerRecord, and
-the Python that hands them on one by one, cost more than all the rest of reading.
-"""
-
+import functools
+import mmap
+import struct
 from collections.abc import Iterator
-from itertools import chain, islice
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
-from aiokafka.consumer import fetcher
-from aiokafka.consumer.fetcher import READ_COMMITTED, FetchResult, PartitionRecords
-from aiokafka.errors import CorruptRecordException
+import cramjam
+from aiokafka.record.util import decode_varint
 
-from strikelister.service.kafka.headers import Fetch
+from strikelister.errors import Reason, Refusal
 
-BATCH_BYTES = 1 << 20
-RUN = 100  # records; a batch may pass BATCH_BYTES by one run
+UNPACKED_BYTES = 16 << 20  # the most that one compressed batch may unpack to
+
+_PREFIX = struct.Struct(">qi")  # a batch's first offset, and the length of the rest of it
+_HEADER = struct.Struct(">q13xh4xqq14xi")  # first offset, attributes, two timestamps, records
+_CODEC, _BROKERS_TIME = 0b111, 0b1000
+_XERIAL = b"\x82SNAPPY\x00"  # Java frames snappy in blocks, behind a header of 16 bytes
+CODECS = {"gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
 
 
 class Record(Protocol):
@@ -30,59 +30,99 @@ class Record(Protocol):
     value: bytes | None
 
 
-def use_lean_batches() -> None:
-    """From here on, consumers are read with `getmany` alone, for at least RUN records."""
-    fetcher.MemoryRecords = Fetch
-    FetchResult.getall = _take
-    PartitionRecords._unpack_records = _runs
+@dataclass(slots=True)
+class _Plain:
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
 
 
-def _take(fetched: FetchResult, max_records: int | None = None) -> list[Record]:
-    taken: list[Record] = []
-    if not (fetched.check_assignment(fetched._topic_partition) and fetched.has_more()):
-        return taken
-    records, size, exhausted = fetched._partition_records, 0, False
-    try:
-        for run, inflated in records._records_iterator:
-            taken += run
-            if inflated:  # other records take no more room than their fetch did
-                size += sum([len(it.key or b"") + len(it.value or b"") for it in run])
-            if size >= BATCH_BYTES or (max_records and len(taken) + RUN > max_records):
-                break
-        else:
-            exhausted = True
-    except UnicodeDecodeError:  # in the name of a header
-        records._records.reread_from(records.next_fetch_offset)
-        records._records_iterator = _runs(records)
-    fetched._update_position()
-    if exhausted:
-        fetched._partition_records = None
-    return taken
+@dataclass(slots=True)
+class Oversize:
+    """Stands, as one record with no value, for a whole batch that was too large to unpack."""
+
+    offset: int
+    timestamp: int
+    last_offset: int
+    key: bytes | None = None
+    value: bytes | None = None
+
+    def refusal(self) -> Refusal:
+        return Refusal(
+            Reason.TOO_LARGE,
+            f"The compressed batch at offsets {self.offset} to {self.last_offset} unpacks to more "
+            f"than {UNPACKED_BYTES >> 20} MiB, so none of its records was read; lower the "
+            "producer's batch.size, and send them again.",
+        )
 
 
-def _runs(records: PartitionRecords) -> Iterator[tuple[list[Record], bool]]:
-    """A fetch's records from the position on, which follows; and whether they were compressed."""
-    fetch = records._records
-    while fetch.has_next():
-        batch = fetch.next_batch()
-        if not batch.validate_crc():
-            raise CorruptRecordException(f"a batch of {records._tp} fails its checksum")
-        if not (_is_aborted(records, batch) or batch.is_control_batch):
-            rest = chain(batch)  # the batch itself refuses a second iter()
-            while run := list(islice(rest, RUN)):
-                if run[0].offset < records.next_fetch_offset:  # Kafka sends batches whole
-                    run = [it for it in run if it.offset >= records.next_fetch_offset]
-                if run:
-                    records.next_fetch_offset = run[-1].offset + 1
-                    yield run, bool(batch.compression_type)
-        records.next_fetch_offset = batch.next_offset
+class UnpacksTooLarge(Exception):
+    pass
 
 
-def _is_aborted(records: PartitionRecords, batch: Any) -> bool:
-    """Ask of every batch in turn: a producer's records are aborted until its abort marker."""
-    if records._isolation_level != READ_COMMITTED or batch.producer_id is None:
-        return False
-    records._consume_aborted_up_to(batch.base_offset)
-    if batch.is_control_batch and records._contains_abort_marker(batch):
-        records._aborted_producers.discard(batch.producer_id)
-    return bool(batch.is_transactional and batch.producer_id in records._aborted_producers)
+@functools.cache
+def _room() -> memoryview:
+    return memoryview(mmap.mmap(-1, UNPACKED_BYTES))  # takes memory only as far as it is written
+
+
+def unpack(codec: int, packed: bytes | memoryview) -> bytes:
+    """Raises UnpacksTooLarge on reaching UNPACKED_BYTES, without unpacking the rest."""
+    room, size = _room(), 0
+    if codec == CODECS["snappy"]:
+        for block in _snappy_blocks(memoryview(packed)):
+            if size + cramjam.snappy.decompress_raw_len(block) > UNPACKED_BYTES:
+                raise UnpacksTooLarge
+            size += cramjam.snappy.decompress_raw_into(block, room[size:])
+    else:
+        library = {1: cramjam.gzip, 3: cramjam.lz4, 4: cramjam.zstd}[codec]
+        try:
+            size = library.decompress_into(packed, room)
+        except cramjam.DecompressionError as error:
+            if "failed to write whole buffer" in str(error):
+                raise UnpacksTooLarge from None
+            raise
+    return bytes(room[:size])
+
+
+def _snappy_blocks(packed: memoryview) -> Iterator[memoryview]:
+    if packed[: len(_XERIAL)] != _XERIAL:
+        yield packed
+        return
+    rest = packed[16:]
+    while rest:
+        end = 4 + int.from_bytes(rest[:4])
+        yield rest[4:end]
+        rest = rest[end:]
+
+
+def without_headers(fetch: bytes, first_offset: int) -> Iterator[Record]:
+    """The records of the batch that begins at this offset, whatever their headers hold."""
+    rest = memoryview(fetch)
+    while True:
+        first, length = _PREFIX.unpack_from(rest)
+        batch, rest = rest[: _PREFIX.size + length], rest[_PREFIX.size + length :]
+        if first == first_offset:
+            break
+    _, attributes, first_time, last_time, count = _HEADER.unpack_from(batch)
+    packed, codec = batch[_HEADER.size :], attributes & _CODEC
+    body, at = bytearray(unpack(codec, packed) if codec else packed), 0
+
+    def number() -> int:
+        nonlocal at
+        value, at = decode_varint(body, at)
+        return int(value)
+
+    def text() -> bytes | None:
+        nonlocal at
+        if (length := number()) < 0:
+            return None
+        at += length
+        return bytes(body[at - length : at])
+
+    for _ in range(count):
+        end = number() + at
+        _attributes, after, step = number(), number(), number()
+        timestamp = last_time if attributes & _BROKERS_TIME else first_time + after
+        yield _Plain(first + step, timestamp, text(), text())
+        at = end

@@ -16,6 +16,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from strikelister.errors import UserError
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.credentials import tls_problem
+from strikelister.service.kafka.tasks import first_answer
 
 CONNECT_SECONDS = 15
 FAILURES = (errors.KafkaError, OSError)  # TimeoutError is an OSError
@@ -101,8 +102,8 @@ async def _ask_any(
     """The metadata from the first address that gives it, or the most telling failure."""
     options = settings.client_options()
     del options["bootstrap_servers"]
-    failures = []
-    for host, port in addresses:
+
+    async def ask(host: str, port: int) -> Any:
         connection = AIOKafkaConnection(host, port, **options)
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
@@ -110,10 +111,14 @@ async def _ask_any(
                 request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
                 return (await connection.send(request)).to_object()
         except FAILURES as error:
-            failures.append(_explain(settings, f"{host}:{port}", error))
+            raise _explain(settings, f"{host}:{port}", error) from None
         finally:
             connection.close()
-    raise min(failures, key=lambda failure: isinstance(failure, Unreachable))
+
+    try:
+        return await first_answer(ask(*address) for address in addresses)
+    except ExceptionGroup as failures:
+        raise min(failures.exceptions, key=lambda it: isinstance(it, Unreachable)) from None
 
 
 def _explain(settings: KafkaSettings, address: str, error: Exception) -> UserError:

@@ -5,26 +5,15 @@ import contextlib
 from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import diagnose, explained
+from strikelister.service.kafka.patches import connections_of
 from strikelister.service.kafka.tasks import run
 
 CALL_SECONDS = 30.0
 STOP_SECONDS = 2.0
-
-
-def _contains_abort_marker(_: object, batch: Any) -> bool:
-    marker = next(batch, None)
-    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
-
-
-# Compaction can leave a control batch with no record. aiokafka 0.14 raises at it on every fetch,
-# so nothing behind it can be read. Java's client takes it for "no abort", and now so does ours.
-PartitionRecords._contains_abort_marker = _contains_abort_marker
 
 
 def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
@@ -33,6 +22,7 @@ def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsu
         "isolation_level": "read_committed",
         "enable_auto_commit": False,
         "auto_offset_reset": "none",
+        "retry_backoff_ms": 25,  # a new client's first question about a topic always waits this
     }
     return AIOKafkaConsumer(**settings.client_options() | safe | options)
 
@@ -40,16 +30,19 @@ def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsu
 @contextlib.asynccontextmanager
 async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[Any]:
     """Start an aiokafka consumer or producer, and stop it even if the broker is gone."""
+    patience = STOP_SECONDS
     try:
         async with asyncio.timeout(timeout):
             await client.start()
         yield client
+    except BaseException:
+        if isinstance(client, AIOKafkaProducer):
+            patience = 0.05  # nobody wants what it has yet to send
+        raise
     finally:
         # stop() can hang, or leak a CancelledError of its own, before it closes its sockets.
-        connections = getattr(client, "client", None) or client._client
-        for step in (client.stop, connections.close):
-            stopping = asyncio.wait_for(step(), STOP_SECONDS)
-            await asyncio.gather(stopping, return_exceptions=True)
+        for step in (client.stop, connections_of(client).close):
+            await asyncio.gather(asyncio.wait_for(step(), patience), return_exceptions=True)
 
 
 async def end_offsets(
@@ -70,25 +63,29 @@ async def read_to_end(
     partitions: Iterable[int] | None = None,
     *,
     start: Mapping[int, int] | None = None,
+    stop: Mapping[int, int] | None = None,
     await_open: bool = True,
     timeout: float = CALL_SECONDS,
 ) -> AsyncGenerator[ConsumerRecord]:
     """Each committed record that the topic holds now, from `start` or else the beginning.
 
     A transaction still open hides all behind it: wait for it, or without `await_open` stop there.
+    `stop` names the partitions and the offset that each is read up to, where the caller knows.
     Raises what `diagnose` does, a KafkaError, or TimeoutError after `timeout` without progress.
     To leave early, wrap this in contextlib.aclosing.
     """
-    count = (await diagnose(settings, topic))[topic]
-    wanted = [
-        TopicPartition(topic, n) for n in (range(count) if partitions is None else partitions)
-    ]
-    isolation = "read_uncommitted" if await_open else "read_committed"
-    ends = await end_offsets(settings, wanted, isolation, timeout)
+    if stop is None:
+        count = (await diagnose(settings, topic))[topic]
+        numbers = range(count) if partitions is None else partitions
+        isolation = "read_uncommitted" if await_open else "read_committed"
+        wanted = [TopicPartition(topic, number) for number in numbers]
+        ends = await end_offsets(settings, wanted, isolation, timeout)
+    else:
+        ends = {TopicPartition(topic, number): end for number, end in stop.items()}
     consumer = committed_consumer(settings, auto_offset_reset="earliest", fetch_max_wait_ms=100)
     async with started(consumer, timeout):
-        consumer.assign(wanted)
-        for partition in wanted:
+        consumer.assign(list(ends))
+        for partition in ends:
             if start and partition.partition in start:
                 consumer.seek(partition, start[partition.partition])
         # Markers and aborted records yield nothing, so only the position tells the end.
@@ -102,7 +99,8 @@ async def read_to_end(
                     batches = await consumer.getmany(*unread, timeout_ms=20)
             for records in batches.values():
                 for record in records:
-                    yield record
+                    if stop is None or record.offset < stop[record.partition]:
+                        yield record
 
 
 async def _unread(

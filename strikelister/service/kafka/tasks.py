@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+HEAD_START_SECONDS = 0.15
+
 
 def run(work: Coroutine[Any, Any, T]) -> T:
     """Like asyncio.run, which would wait for those tasks for ever once the broker is gone."""
@@ -39,3 +41,31 @@ async def first(*works: Coroutine[Any, Any, object]) -> None:
         await abandon(running)
     for task in done:
         task.result()
+
+
+async def first_answer(attempts: Iterable[Coroutine[Any, Any, T]]) -> T:
+    """The result of the first attempt to succeed, or else an ExceptionGroup of their failures.
+
+    Each begins when the one before it has failed, or has had a head start.
+    """
+    untried = iter(attempts)
+    running: set[asyncio.Task[T]] = set()
+    failures: list[Exception] = []
+    try:
+        while (attempt := next(untried, None)) or running:
+            if attempt:
+                running.add(asyncio.create_task(attempt))
+            done, running = await asyncio.wait(
+                running,
+                timeout=HEAD_START_SECONDS if attempt else None,
+                return_when=asyncio.FIRST_COMPLETED,
+            )
+            for task in done:
+                try:
+                    return task.result()
+                except Exception as error:
+                    failures.append(error)
+    finally:
+        for task in running:
+            task.cancel()
+    raise ExceptionGroup("no attempt succeeded", failures)

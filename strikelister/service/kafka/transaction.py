@@ -6,15 +6,11 @@ from contextlib import AbstractAsyncContextManager
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
-from aiokafka.producer import sender
 
 from strikelister.errors import UserError
 from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.patches import raise_senders_failure
 from strikelister.service.kafka.reading import started
-
-# A transaction cannot begin until the broker has written the last one's markers, which takes it a
-# few milliseconds. aiokafka would wait 20 before it asks again.
-sender.BACKOFF_OVERRIDE = 0.002
 
 
 class Outgoing(NamedTuple):
@@ -44,6 +40,25 @@ def fence(
         retry_backoff_ms=20,
     )
     return started(producer, timeout)
+
+
+async def locate_end(producer: AIOKafkaProducer, topic: str, partition: int, timeout: float) -> int:
+    """Where a partition really ends, found by writing a record there and aborting it.
+
+    A leader that is cut off from the other brokers goes on answering with the end that it knew, but
+    cannot have a write acknowledged. This also fails if the producer has been fenced since.
+    """
+    try:
+        async with asyncio.timeout(timeout):
+            await producer.begin_transaction()
+            written = await producer.send_and_wait(topic, None, b"@end", partition)
+            await producer.abort_transaction()
+    except errors.KafkaError:
+        raise_senders_failure(producer)
+        raise
+    if written.offset < 0:
+        raise errors.KafkaError("Kafka did not say where it wrote a record")
+    return int(written.offset)
 
 
 async def commit(
@@ -79,6 +94,5 @@ async def commit(
             "listings, dead-letter and state topics, and start again."
         ) from None
     except errors.KafkaError:
-        if (task := producer._sender.sender_task).done() and not task.cancelled():
-            task.result()  # a failed send has only a copy of this error, without its cause
+        raise_senders_failure(producer)
         raise
