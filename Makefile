@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCH := .cache/bench
 
-.PHONY: install demo test bench fuzz schemas
+.PHONY: install demo test soak bench fuzz schemas
 
 install: .venv/.base ## the strikelister command, in .venv/bin
 
@@ -16,6 +16,9 @@ test: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7
+	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED))
 
 bench: $(BENCH)/.installed ## twenty minutes; or some of it, as in PARTS="latency replay"
 	@$(BENCH)/bin/python -m bench $(PARTS)

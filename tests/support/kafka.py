@@ -52,6 +52,7 @@ class Broker:
         self.properties = dict(properties or {})
         self.port = free_port()
         self.bootstrap = f"127.0.0.1:{self.port}"
+        self.options = [f"--port={self.port}"]
         self.home = Path(tempfile.mkdtemp(prefix="kafka-"))
         self._launcher = None
 
@@ -69,7 +70,7 @@ class Broker:
     def start(self):
         """Return once the broker is ready. Skips the test where there can be no broker."""
         assert self._launcher is None, "the broker is running"
-        options = [f"--port={self.port}", f"--data-dir={self.home}", "--until-eof"]
+        options = [*self.options, f"--data-dir={self.home}", "--until-eof"]
         options += [f"--set={key}={value}" for key, value in self.properties.items()]
         self._launcher = subprocess.Popen(
             [*LAUNCHER, *options],
@@ -79,10 +80,14 @@ class Broker:
             text=True,
             start_new_session=True,
         )
+        return self._await_ready()
+
+    def _await_ready(self):
+        """Return what the launcher said on the way."""
         said = ""
         for line in self._launcher.stdout:
             if " is ready on " in line:
-                return
+                return said
             said += line
         status = self._launcher.wait()
         self.kill()
@@ -117,8 +122,8 @@ class Broker:
         dotted = {key.replace("_", "."): value for key, value in extra.items()}
         return {"bootstrap.servers": self.bootstrap, "log_level": 0, **dotted}
 
-    def admin(self):
-        return AdminClient(self.config())
+    def admin(self, **extra):
+        return AdminClient(self.config(**extra))
 
     def create_topic(self, name, partitions=1, config=None):
         admin = self.admin()

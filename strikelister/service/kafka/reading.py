@@ -97,9 +97,9 @@ async def read_to_end(
                 batches: dict[TopicPartition, list[ConsumerRecord]] = {}
                 while not batches and unread == await _unread(consumer, ends):
                     batches = await consumer.getmany(*unread, timeout_ms=20)
-            for records in batches.values():
+            for partition, records in batches.items():
                 for record in records:
-                    if stop is None or record.offset < stop[record.partition]:
+                    if stop is None or record.offset < ends[partition]:
                         yield record
 
 

@@ -1,0 +1,84 @@
+"""`make soak`: seeded faults on three brokers, for as long as asked. Prints a table of pauses.
+
+Exits 1 if any output differs from replay's, or any pause is over its limit.
+"""
+
+import argparse
+import itertools
+import math
+import random
+import statistics
+import sys
+import time
+
+from tests.cluster.brokers import Cluster
+from tests.cluster.faults import LIMITS, ROLES, TRICKS, WAYS, Run
+from tests.support.proxy import Proxy
+
+KAFKAS_DEFAULTS = {"broker.heartbeat.interval.ms": 2000, "broker.session.timeout.ms": 9000}
+
+
+def plan(chance):
+    """Rounds of every kind of fault in a new order. Each kind meets every role and way in turn."""
+    roles = {kind: itertools.cycle(chance.sample(ROLES, len(ROLES))) for kind in LIMITS}
+    ways = {kind: itertools.cycle(chance.sample(WAYS, len(WAYS))) for kind in LIMITS}
+    while True:
+        kinds = chance.sample([kind for kind in LIMITS if kind != "leaders moved"], len(LIMITS) - 1)
+        # The leaders can be moved back only after a broker's fault has moved them away.
+        kinds.append("leaders moved")
+        yield [(kind, next(roles[kind]), next(ways[kind])) for kind in kinds]
+
+
+def report(outcomes):
+    print("\n| Fault | Times | Plain producer, longest | Beyond it: median | Longest | Limit |")
+    print("|---|---|---|---|---|---|")
+    for kind, limit in LIMITS.items():
+        if found := [it for it in outcomes if it.kind == kind]:
+            excess, plain = [it.excess for it in found], max(it.plain for it in found)
+            figures = f"{plain:.1f} s | {statistics.median(excess):.1f} s | {max(excess):.1f} s"
+            print(f"| {kind.capitalize()} | {len(found)} | {figures} | {limit} s |")
+    loads = [it.load for it in outcomes]
+    print(f"\nLoad average: median {statistics.median(loads):.1f}, highest {max(loads):.1f}.")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, help="stop after this many (default: 100)")
+    parser.add_argument("--minutes", type=float, help="stop after this long")
+    parser.add_argument("--seed", type=int, default=random.SystemRandom().randrange(10**6))
+    args = parser.parse_args()
+    if min(it for it in (args.faults, args.minutes, 1) if it is not None) <= 0:
+        parser.error("--faults and --minutes must be above 0")
+    most = args.faults or (math.inf if args.minutes else 100)
+    chance, outcomes = random.Random(args.seed), []
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"Seed {args.seed}")
+
+    with Proxy() as proxy, Cluster(proxy, KAFKAS_DEFAULTS) as cluster:
+        with Run(cluster, args.seed, replicas=1, partitions=1, kafka_timeout_seconds=5) as run:
+            for trick in TRICKS:
+                run.trick(*trick)
+        print(f"{len(TRICKS)} tricks of the proxy: {run.records:,} listings equal replay's")
+
+        deadline = time.monotonic() + 60 * (args.minutes or math.inf)
+
+        def more():
+            return not outcomes or (len(outcomes) < most and time.monotonic() < deadline)
+
+        for faults in itertools.takewhile(lambda _: more(), plan(chance)):
+            with Run(cluster, chance.randrange(10**6)) as run:
+                for fault in itertools.takewhile(lambda _: more(), faults):
+                    outcomes.append(it := run.fault(*fault))
+                    over = "  OVER THE LIMIT" if it.excess > LIMITS[it.kind] else ""
+                    print(
+                        f"{len(outcomes):4} {it.kind} {it.detail and f'({it.detail})'}: "
+                        f"{it.pause:.1f} s, plain producer {it.plain:.1f} s, "
+                        f"load {it.load:.1f}{over}"
+                    )
+            print(f"{run.records:,} listings equal replay's")
+    report(outcomes)
+    return any(it.excess > LIMITS[it.kind] for it in outcomes)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
