@@ -155,7 +155,7 @@ def test_a_snapshot_from_a_newer_version(broker, topics):
     before, after = parts(lines, 2)
     send(topics.create(), before)
     work(topics)
-    newer = json.loads(gzip.decompress(state(topics)[b"ZC"])) | {"version": 2}
+    newer = json.loads(gzip.decompress(state(topics)[b"ZC"])) | {"version": 99}
     broker.produce(topics.state, [gzip.compress(json.dumps(newer).encode())], key="ZC")
     send(topics, after)
     stored, published = state(topics), listings(topics)
