@@ -22,6 +22,11 @@ from strikelister.formats.stream import MIB, Stream
 LARGEST_HEADER = 64 * MIB  # it lists the file's symbols
 _SHORTEST = 16  # bytes of a record: its length, type, instrument and time
 _HEADER = ord("B")  # what a header has where a record has its type
+_TEXTS = {
+    library.InstrumentDefMsg: "raw_symbol",
+    library.SymbolMappingMsg: "stype_out_symbol",
+    library.ErrorMsg: "err",
+}
 
 
 class _Section:
@@ -73,6 +78,8 @@ def read_dbn(stream: Stream, notes: Notes) -> Iterator[Item]:
                     found = section.decoder.write_and_decode(bytes(data[:length]))
                 del data[:length]
                 for record in found:
+                    if text := _TEXTS.get(type(record)):
+                        getattr(record, text)  # it is decoded only now, and may be damaged
                     number += 1
                     yield number, record, section.symbol(record.instrument_id, record.ts_index)
                 section.left -= len(found)

@@ -67,6 +67,7 @@ def read_feed(
                     notes.flush()
         finally:
             translator.account(names)
+            notes.flush()
 
     return translate()
 

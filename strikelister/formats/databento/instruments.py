@@ -51,6 +51,8 @@ class Instruments:
 
     def __init__(self, rules: RuleSet) -> None:
         self.options: dict[str, dict[str, Option]] = defaultdict(dict)  # by series, then symbol
+        self.mapped: dict[str, set[str]] = defaultdict(set)  # by series: what a live stream has
+        self.defined: set[str] = set()  # every option that has had a definition, if only to go
         self._rules = rules
         self._symbols: dict[int, tuple[str, int]] = {}  # by number: a symbol, and until when
         self._snapshots: dict[str, int] = {}  # by series: when its latest was taken
@@ -68,13 +70,17 @@ class Instruments:
 
     def map(self, record: Any) -> None:
         self._symbols[record.instrument_id] = record.stype_out_symbol, record.end_ts or NO_TIME
+        found = self.named(record.stype_out_symbol, record.ts_event // DAY)
+        if found.kind is Kind.OPTION:
+            self.mapped[found.name].add(found.symbol)
 
-    def define(self, record: Any) -> Instrument:
+    def define(self, record: Any) -> None:
         time, expiration = record.ts_index, record.expiration or NO_TIME
         self._symbols[record.instrument_id] = record.raw_symbol, expiration + _AFTERLIFE
         found = self.named(record.raw_symbol, time // DAY)
         if found.kind is not Kind.OPTION:
-            return found
+            return
+        self.defined.add(found.symbol)
         options = self.options[found.name]
         if time % DAY == 0 and self._snapshots.get(found.name) != time:
             self._snapshots[found.name] = time  # each midnight, Databento repeats all that is left
@@ -86,7 +92,6 @@ class Instruments:
         else:
             activation = 0 if record.activation == NO_TIME else record.activation
             options[found.symbol] = Option(to_price(record.strike_price), activation, expiration)
-        return found
 
     def trading(self, series: str, day: date) -> dict[str, Option]:
         """A series' options, without those that are defined ahead of a later day's session."""

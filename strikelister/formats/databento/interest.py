@@ -25,7 +25,7 @@ class _Report:
     strikes: dict[str, Price] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     awaited: set[str] = field(default_factory=set)
-    undefined: set[str] = field(default_factory=set)  # with interest, at a strike that is unknown
+    undefined: set[str] = field(default_factory=set)  # may have interest, at an unknown strike
     sent: set[Price] | None = None  # the strikes that had interest when it last went out
 
 
@@ -45,26 +45,16 @@ class OpenInterest:
             self.give_up(day.toordinal() - _KEPT_DAYS)
         reports, symbol = self._reports.setdefault(day, {}), option.symbol
         report = reports.get(option.name) or reports.setdefault(option.name, _Report())
-        if symbol not in report.strikes:  # the first record, or an option that was defined since
-            options = self._instruments.options[option.name]
-            report.strikes |= {name: it.strike for name, it in options.items()}
-            report.awaited = {
-                name
-                for name, it in self._instruments.trading(option.name, day).items()
-                if name not in report.counts and (it.current or name not in self._empty)
-            }
         if count is None:
             report.counts.pop(symbol, None)
-            report.awaited.add(symbol)
-            return None
-        report.counts[symbol] = count
-        report.awaited.discard(symbol)
-        (self._empty.discard if count else self._empty.add)(symbol)
-        if symbol in report.strikes or (report.strikes and not count):
-            report.undefined.discard(symbol)
         else:
-            report.undefined.add(symbol)
-        if report.awaited or report.undefined:
+            report.counts[symbol] = count
+            (self._empty.discard if count else self._empty.add)(symbol)
+        if symbol not in report.strikes or count is None:
+            self._take_stock(report, option.name, day)
+        else:
+            report.awaited.discard(symbol)
+        if report.awaited or report.undefined or not report.strikes:
             return None
         interest: Counter[Price] = Counter()
         for name in report.counts.keys() & report.strikes:
@@ -73,6 +63,19 @@ class OpenInterest:
             return None
         report.sent = set(+interest)
         return dict(sorted(interest.items()))
+
+    def _take_stock(self, report: _Report, series: str, day: date) -> None:
+        """Hold a report against the definitions, when it starts or meets a new option."""
+        known = self._instruments
+        report.strikes |= {name: it.strike for name, it in known.options[series].items()}
+        report.awaited = {
+            name
+            for name, it in known.trading(series, day).items()
+            if name not in report.counts and (it.current or name not in self._empty)
+        }
+        held = {name for name, count in report.counts.items() if count}
+        unheard = known.mapped[series] - known.defined - report.counts.keys()
+        report.undefined = (held | unheard) - report.strikes.keys()
 
     def give_up(self, before: int = date.max.toordinal()) -> None:
         """Forget the reports of earlier days, but not what was wrong with them."""
@@ -89,7 +92,7 @@ class OpenInterest:
 
 def _fault(report: _Report) -> str | None:
     outcome = "was not used" if report.sent is None else "was used, but may be wrong"
-    if report.undefined:
+    if report.undefined or not report.strikes:
         return (
             f"{outcome}, because options in it have no definition; "
             "give Databento's definitions of the same days too"

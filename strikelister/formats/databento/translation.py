@@ -87,7 +87,7 @@ class Translator:
         raise Refusal(
             Reason.BAD_SYMBOL,
             f"nothing says which contract the instrument {quoted(name)} is; give Databento's "
-            "definitions of the same days too, or --symbol ZCH27 if there is only one contract",
+            "definitions of the same days too, or --symbol ZCH27 for a file of one contract",
         )
 
     def account(self, files: Sequence[str]) -> None:
