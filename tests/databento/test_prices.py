@@ -181,6 +181,11 @@ def test_definitions_name_a_continuous_series_and_an_export_without_symbols(file
             read(trades, symbol="ZCH27")
 
 
+@pytest.mark.parametrize("symbol", ["ZCH", "zch7", "ZCH7\t", "<b>ZCH7</b>"])
+def test_a_damaged_symbol_does_not_pass_for_another_product(dbn, symbol):
+    assert repr(symbol) in read(dbn([trade(1, 443)], {symbol: 1})).refused[0]
+
+
 def test_the_symbol_flag_names_the_one_instrument_of_an_export(file):
     assert read(file([trade(7, 443)]), symbol="zch27").short == ["trade ZCH27 443"]
 

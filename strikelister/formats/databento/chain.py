@@ -4,7 +4,7 @@ from datetime import date, datetime
 from functools import cache
 from statistics import median_low
 
-from strikelister.errors import Refusal, UserError
+from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.formats.databento import records
 from strikelister.formats.databento.files import items
 from strikelister.formats.databento.instruments import Instruments, Kind
@@ -38,7 +38,9 @@ def read_definitions(
             elif found.kind is Kind.OPTION:
                 first_later = min(time, first_later)
             elif found.kind is Kind.FOREIGN:
-                foreign[found.symbol.partition(" ")[0][:20]] = None
+                foreign[found.name] = None
+            elif found.kind is Kind.UNNAMED:
+                raise Refusal(Reason.BAD_SYMBOL, f"{quoted(found.symbol)} is not a symbol")
         except Refusal as refusal:
             raise UserError(f"{stream.name} line {number}: {refusal.detail}.") from None
     midnight = to_time(rules.calendar.at(on, datetime.min.time()))

@@ -17,11 +17,11 @@ from strikelister.formats.databento.records import (
     utc_date,
 )
 from strikelister.market.prices import Price
-from strikelister.market.symbols import parse_symbol
+from strikelister.market.symbols import MONTH_CODES, parse_symbol
 from strikelister.rules.ruleset import RuleSet
 
 _OPTION = re.compile(r"(\w+) [CP]-?\d+")
-_ROOT = re.compile(r"[^.:]*")
+_LEGIBLE = re.compile(r"(?!\d+$)[A-Z0-9][-+A-Za-z0-9 :./_$&#=]*")
 _AFTERLIFE = 7 * DAY  # a contract's last statistics follow its expiry; later its number is reused
 
 
@@ -30,7 +30,7 @@ class Kind(Enum):
     OPTION = "an option"
     STRATEGY = "any other combination of legs"
     FOREIGN = "of a product that the rules do not have"
-    UNNAMED = "known only by a number, or by a stand-in such as ZC.c.0"
+    UNNAMED = "known only by a number, a stand-in such as ZC.c.0, or a damaged symbol"
 
 
 class Instrument(NamedTuple):
@@ -110,13 +110,13 @@ class Instruments:
         legs = [parse_symbol(leg, day) for leg in (option[1] if option else symbol).split("-")]
         roots = [leg[0] for leg in legs if leg]
         name = "-".join(leg[0] + leg[1].code for leg in legs if leg)
-        stem = _ROOT.findall(symbol)[0]
-        if not symbol or symbol.isdigit() or ("." in symbol and rules.owner(stem)):
+        bare = symbol.partition(".")[0], symbol[:-1] * (symbol[-1:] in MONTH_CODES)
+        if not _LEGIBLE.fullmatch(symbol) or any(map(rules.owner, bare)):
             kind = Kind.UNNAMED
         elif ":" in symbol:  # ZC:BF H6-K6-N6 is a butterfly, and UD:… is made by a trader
             kind = Kind.STRATEGY
         elif not all(legs) or not any(map(rules.owner, roots)):
-            kind = Kind.FOREIGN
+            kind, name = Kind.FOREIGN, symbol.partition(" ")[0][:20]
         elif option:
             kind = Kind.OPTION
         else:

@@ -79,14 +79,14 @@ class Translator:
         if found.kind is Kind.STRATEGY:
             return self._leave("strategies")
         if found.kind is Kind.FOREIGN:
-            self._foreign[found.symbol.partition(" ")[0][:20]] = None
+            self._foreign[found.name] = None
             return self._leave("other products")
-        self._unnamed[name := found.symbol or str(record.instrument_id)] += 1
+        self._unnamed[name := quoted(found.symbol or record.instrument_id)] += 1
         if self._unnamed.total() > 1:
             return ()
         raise Refusal(
             Reason.BAD_SYMBOL,
-            f"nothing says which contract the instrument {quoted(name)} is; give Databento's "
+            f"nothing says which contract the instrument {name} is; give Databento's "
             "definitions of the same days too, or --symbol ZCH27 for a file of one contract",
         )
 
