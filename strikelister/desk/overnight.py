@@ -41,7 +41,7 @@ class _OneDay(Book):
             return []
         if day < self._on and isinstance(event, Tick) and event.type == "settlement":
             checks.check_price(self.state, self.product, event)
-            facts.settlement(self.state, self._earlier(day), event)
+            facts.price(self.state, self._earlier(day), event, self.product)
         return super().apply(event) if day == self._on else []
 
 

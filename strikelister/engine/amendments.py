@@ -78,6 +78,5 @@ def _held_to(product: Product, series: Series, today: date, as_of: date) -> tupl
     last_day = max(ruled.last_day, min(series.spec.last_day, today))  # never into the past
     spec = replace(ruled if free else series.spec, last_day=last_day)
     terms = terms_for(product, spec, series.first_day, day)
-    # How the same contract is described to a listing system may change at any time.
-    same = terms.model_copy(update={"instrument": series.terms.instrument}) == series.terms
-    return spec, terms if free or same else series.terms
+    # How a contract is described to a listing system may change at any time.
+    return spec, terms if free else series.terms.model_copy(update={"instrument": terms.instrument})

@@ -94,7 +94,8 @@ def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, st
     return Span(max(outer.low, usual.low), min(outer.high, usual.high)), given
 
 
-def check_price(state: State, product: Product, tick: Tick) -> None:
+def check_price(state: State, product: Product, tick: Tick) -> Span:
+    """Return the prices that are allowed."""
     allowed, given = allowed_prices(state, product, tick)
     if not allowed.low <= tick.price <= allowed.high:
         advice = (
@@ -105,6 +106,7 @@ def check_price(state: State, product: Product, tick: Tick) -> None:
             f"{tick.symbol} at {format_price(tick.price)} is outside {_text(allowed)} "
             f"{product.on(tick.trade_date).terms.unit}{advice}",
         )
+    return allowed
 
 
 def check_removal(state: State, product: Product, event: DelistRequest, day: date) -> Spec:

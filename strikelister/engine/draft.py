@@ -5,14 +5,17 @@ busted price leaves no trace, and there is nothing to undo.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from strikelister.engine.changes import Cause
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
+
+_Prices: TypeAlias = tuple[tuple[PriceType, Price], ...]
 
 
 class Ground(NamedTuple):
@@ -49,7 +52,7 @@ def draft(
 
     `settlements` has the latest, up to that date, for each of the plan's underlyings.
     """
-    shares = _shares(plan, day, settlements)
+    shares = _shares(plan, day, settlements) if plan.rules.share_rule else []
     return {name: _series(plan, day, settlements, name, shares) for name in names}
 
 
@@ -73,6 +76,12 @@ def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Pric
     return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
 
 
+def may_move(plan: Plan, day: Day, name: str, price: Price) -> bool:
+    """False if the series' bands were all stretched to this price before the day began."""
+    drawn = day.ladders[name].bands if name in day.ladders else {}
+    return not all(_covers(band, drawn.get(key), price) for key, band in plan.bands[name].items())
+
+
 def is_whole(band: Band, adopted: Collection[Price]) -> bool:
     """Whether an adopted band can do without opening.
 
@@ -87,7 +96,7 @@ def _series(
     mark = settlements.get(plan.specs[name].underlying)
     bands, reaches = _bands(plan, day, name, mark)
     strikes = trading = day.trading(name)
-    added = [_ground(plan, name, mark, it) for it in reaches if not trading.issuperset(it.strikes)]
+    added = [_ground(plan, name, mark, it) for it in reaches if not _holds(trading, it.strikes)]
     removed = _delisting(plan, day, name, reaches) if added and day.closed else []
     if shares and trading:
         added += _received(plan, name, shares)
@@ -106,49 +115,76 @@ def _series(
     return Draft(Ladder(strikes, bands), added, removed)
 
 
+_holds = lru_cache(maxsize=512)(frozenset.issuperset)  # most days, ladder and window are the same
+
+
 def _bands(
     plan: Plan, day: Day, name: str, mark: Mark | None, since: int = 0
 ) -> tuple[dict[str, Centres | None], list[_Reach]]:
     """Open the bands that begin, and move the others. A stale settlement waits for the close."""
-    spec = plan.specs[name]
-    spread = spec.kind == "spread"
-    before = day.ladders[name].bands if name in day.ladders else {}
+    spec, ladder = plan.specs[name], day.ladders.get(name)
+    spread, ticked = spec.kind == "spread", spec.underlying in day.ticks
+    before = ladder.bands if ladder else {}
     if name in day.running:
         before = dict.fromkeys(plan.bands_today(name)) | before
     fresh = mark is not None and mark.day == day.day
     settlement = mark.price if mark and (fresh or day.closed) else None
     after: dict[str, Centres | None] = {}
-    reaches = []
+    reaches: list[_Reach] = []
     for key, band in plan.bands[name].items():
-        centres = before.get(key)
+        centres, begun = before.get(key), key in before
         # A band that has not begun ignores today's ticks, which are from before its first day.
-        prices = list(_ticks(day, spec.underlying, band, since)) if key in before else []
+        prices = _ticks(day, spec.underlying, band, since) if begun and ticked else ()
         if settlement is None:
-            if key not in before:
+            if not begun:
                 continue
-        elif key not in before or not (centres or prices or is_whole(band, day.own(name))):
+        elif not (begun and (centres or prices or is_whole(band, day.own(name)))):
             centre = band.centre(settlement, opening=True)
             after[key] = centre, centre
             window = band.window(centre, centre, positive=not spread)
             reaches.append(_Reach(window, key, "settlement", settlement, opens=True))
             continue
         elif "settlement" in band.moved_by and (fresh or not centres):
-            prices.insert(0, ("settlement", settlement))
-        if prices:
-            start = centres[0] if centres else _middle(day.own(name), band.step, prices[0][1])
-            for type_, price in prices:
-                reaches.append(_Reach(reach(band, type_, price, start, spread), key, type_, price))
-                centres = _moved(band, centres, type_, price)
-        if centres and day.closed:  # lists something only if the rules have widened the band
-            reaches.append(_Reach(band.window(*centres, positive=not spread), key))
-        after[key] = centres
+            prices = (("settlement", settlement), *prices)
+        start = centres[0] if centres else _middle(day.own(name), band.step)
+        after[key], moves = _move(key, band, centres, start, prices, spread, fresh or day.closed)
+        reaches += moves
     return after, reaches
 
 
-def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> Iterator[tuple[PriceType, Price]]:
-    for type_ in band.moved_by if symbol in day.ticks else ():
-        for price in day.extremes(symbol, type_, since):
-            yield type_, price
+@lru_cache(maxsize=256)  # the series on one future mostly have the same bands, in the same place
+def _move(
+    key: str,
+    band: Band,
+    centres: Centres | None,
+    start: Price | None,
+    prices: _Prices,
+    spread: bool,
+    settled: bool,
+) -> tuple[Centres | None, tuple[_Reach, ...]]:
+    reaches = []
+    for type_, price in [it for it in prices if not _covers(band, centres, it[1])]:
+        start = price if start is None else start
+        reaches.append(_Reach(reach(band, type_, price, start, spread), key, type_, price))
+        centre, (up, down) = band.centre(price), _ways(band, type_)
+        if centres is None or band.redraws:
+            centres = (centre, centre) if up and down else None
+        else:
+            low, high = centres
+            centres = min(low, centre) if down else low, max(high, centre) if up else high
+    if centres and settled and not (prices and band.redraws):
+        # All that it has been drawn around. That is listed, unless the rules have widened it.
+        reaches.append(_Reach(band.window(*centres, positive=not spread), key))
+    return centres, tuple(reaches)
+
+
+def _covers(band: Band, centres: Centres | None, price: Price) -> bool:
+    return bool(centres and not band.redraws and centres[0] <= band.centre(price) <= centres[1])
+
+
+def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> _Prices:
+    types = [it for it in band.moved_by if it in day.ticks.get(symbol, ())]
+    return tuple([(it, price) for it in types for price in day.extremes(symbol, it, since)])
 
 
 def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
@@ -157,25 +193,12 @@ def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
     return both or type_ != "offer", both or type_ != "bid"
 
 
-def _moved(band: Band, centres: Centres | None, type_: PriceType, price: Price) -> Centres | None:
-    centre, (up, down) = band.centre(price), _ways(band, type_)
-    if centres is None or band.redraws:
-        return (centre, centre) if up and down else None
-    low, high = centres
-    return min(low, centre) if down else low, max(high, centre) if up else high
-
-
-def _run(strikes: Collection[Price], step: Price) -> list[Price]:
-    """The longest unbroken run of a step's multiples: a band's own, among a series' strikes."""
+def _middle(strikes: Collection[Price], step: Price) -> Price | None:
+    """Where an adopted band stands until a price moves it: in its step's longest unbroken run."""
     multiples = enumerate(sorted(it for it in strikes if it % step == 0))
     runs = groupby(multiples, key=lambda it: it[1] - it[0] * step)
-    return max(([strike for _, strike in run] for _, run in runs), key=len, default=[])
-
-
-def _middle(strikes: Collection[Price], step: Price, otherwise: Price) -> Price:
-    """Where an adopted band stands, until a price has moved it."""
-    run = _run(strikes, step)
-    return run[len(run) // 2] if len(run) > 1 else otherwise
+    run = max(([strike for _, strike in run] for _, run in runs), key=len, default=[])
+    return run[len(run) // 2] if len(run) > 1 else None
 
 
 def _ground(plan: Plan, name: str, mark: Mark | None, it: _Reach) -> Ground:

@@ -1,6 +1,6 @@
 """Write an accepted event into the facts of its date. Nothing here lists or publishes a strike.
 
-Each function says whether the facts that stand have changed, so that the draft may have.
+A function that returns a bool says whether the draft may have changed.
 """
 
 from strikelister.engine import settlements
@@ -31,7 +31,11 @@ from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
 
-def settlement(state: State, day: Day, event: Tick) -> bool:
+def price(state: State, day: Day, event: Tick, product: Product) -> bool:
+    if event.confirmed:
+        state.confirmed[event.symbol] = Mark(day.day, event.price)
+    if event.type != "settlement":
+        return tick(day, event, product.on(state.target))
     if stands := _stands(day, f"settlement {event.symbol}", Rank(event.final, event.moment)):
         settlements.remember(state, event.symbol, Mark(day.day, event.price))
     return stands
@@ -43,9 +47,11 @@ def tick(day: Day, event: Tick, chapter: Chapter) -> bool:
         day.vouched.add((symbol, type_, price))
     lanes = day.ticks.setdefault(symbol, {})
     if (seen := lanes.get(type_)) is None:
-        moves = _can_move(chapter, event)
+        moves = (type_, "-" in symbol) in chapter.movers
         lanes[type_] = Seen(price, price, {price: len(day.removals)} if moves else {})
         return moves
+    if seen.knows(price) and not event.confirmed:
+        return False
     further = not seen.low <= price <= seen.high
     seen.include(price)
     if not seen.prices:
@@ -68,7 +74,7 @@ def removal(day: Day, event: DelistRequest, mark: Mark | None) -> None:
 def demand(state: State, product: Product, event: Demand, spec: Spec) -> frozenset[Price]:
     """Return the strikes that must trade on the open date."""
     name, today = spec.name, state.open
-    day = today if event.trade_date == today.day else state.last
+    day = state.day(event.trade_date)
     if isinstance(event, OpenInterest):
         if not _stands(day, f"report {name}", Rank(moment=event.moment)):
             return NONE
@@ -110,10 +116,3 @@ def _stands(day: Day, key: str, rank: Rank) -> bool:
         return False
     day.ranks[key] = rank
     return True
-
-
-def _can_move(chapter: Chapter, event: Tick) -> bool:
-    spread = "-" in event.symbol
-    return any(event.type in band.moved_by for band in chapter.bands.values()) and any(
-        (cycle.kind == "spread") == spread for cycle in chapter.series.values()
-    )

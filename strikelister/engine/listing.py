@@ -1,6 +1,6 @@
 """The one place where series and strikes come and go, each time with a numbered change."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
@@ -14,7 +14,7 @@ from strikelister.engine.changes import (
 )
 from strikelister.engine.draft import Draft, Ground
 from strikelister.engine.instruments import series_fields, terms_for
-from strikelister.engine.state import Series, State
+from strikelister.engine.state import Day, Series, State
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
@@ -44,12 +44,10 @@ class Listing:
         changes, self._changes = self._changes, []
         return changes
 
-    def follow(
-        self, spec: Spec, effective: date, draft: Draft, eve: Collection[Price], cause: Cause
-    ) -> None:
+    def follow(self, spec: Spec, effective: date, draft: Draft, eve: Day, cause: Cause) -> None:
         """Publish the difference between a draft and what readers have for that open.
 
-        `eve` is what traded on the day before. Any other strike that goes has never opened, and is
+        A strike that goes, and did not trade on the `eve` of that open, has never opened: it is
         withdrawn. `cause` is the event in hand, for what the draft has no grounds of its own for.
         """
         wanted, listed = draft.ladder.strikes, self._listed(spec.name, effective)
@@ -59,13 +57,13 @@ class Listing:
         again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
         for ground in _apportion(wanted - listed, [*draft.added, again]):
             self.add(spec, effective, ground)
-        unwanted = listed - wanted
+        unwanted, traded = listed - wanted, eve.trading(spec.name)
         for ground in _apportion(
             unwanted, [*draft.removed, Ground(listed, rules.request_rule, cause)]
         ):
             gone = frozenset(ground.strikes)
-            self.remove(spec.name, effective, ground._replace(strikes=gone.difference(eve)), True)
-            self.remove(spec.name, effective, ground._replace(strikes=gone.intersection(eve)))
+            self.remove(spec.name, effective, ground._replace(strikes=gone - traded), True)
+            self.remove(spec.name, effective, ground._replace(strikes=gone & traded))
 
     def add(self, spec: Spec, effective: date, ground: Ground) -> None:
         """List those of the strikes that would not yet trade on that day, and their series."""

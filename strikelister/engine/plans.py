@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from itertools import permutations
 
 from strikelister.rules.bands import Band
 from strikelister.rules.cycles import Spec
@@ -9,26 +10,47 @@ from strikelister.rules.product import Product
 
 
 class Plan:
-    """The series that may trade at the open after `day`: the cycles', and any `others`."""
+    """The series that may trade at the open after `day`: the cycles', and any `others`.
 
-    def __init__(self, product: Product, day: date, others: Iterable[Spec] = ()) -> None:
+    Most days have the series and bands of the day before, and take them from that plan, `like`.
+    """
+
+    bands: dict[str, dict[str, Band]]  # in force at that open, by series
+    series_on: dict[str, list[str]]  # by underlying
+    spreads_on: dict[str, list[tuple[str, str]]]  # by leg: each series, with its other leg
+
+    def __init__(
+        self, product: Product, day: date, others: Iterable[Spec] = (), like: "Plan | None" = None
+    ) -> None:
         self.product = product
         self.day = day
         self.target = target = product.calendar.next(day)
         self.due = product.calendar.on_or_before(day)  # an older settlement is stale
         self.rules = product.on(target).strikes
         cycles = product.cycles(target)
-        self._others = {spec.name: spec for spec in others}
-        specs = cycles.on(target) | self._others
+        self._listed: dict[str, Spec] = cycles.on(target)
+        self._others: dict[str, Spec] = {it.name: it for it in others}
+        specs = self._listed | self._others
         self.specs = {name: spec for name, spec in specs.items() if spec.last_day >= target}
-        self.bands: dict[str, dict[str, Band]] = {}  # in force at that open, by series
-        self.series_on: dict[str, list[str]] = {}  # by underlying
-        self.settled_by: dict[str, list[str]] = {}  # by underlying, and by a spread's legs too
+        if (
+            like
+            and like._listed is self._listed
+            and like._others == self._others
+            and len(like.specs) == len(self.specs)
+        ):
+            self.bands, self.series_on, self.spreads_on = (
+                like.bands,
+                like.series_on,
+                like.spreads_on,
+            )
+            return
+        self.bands, self.series_on, self.spreads_on = {}, {}, {}
         for name, spec in self.specs.items():
             self.bands[name] = cycles.bands(spec, target, self._others)
             self.series_on.setdefault(spec.underlying, []).append(name)
-            for symbol in {spec.underlying, *spec.underlying.split("-")}:
-                self.settled_by.setdefault(symbol, []).append(name)
+            if spec.kind == "spread":
+                for leg, other in permutations(spec.underlying.split("-")):
+                    self.spreads_on.setdefault(leg, []).append((name, other))
 
     def bands_today(self, name: str) -> dict[str, Band]:
         return self.product.cycles(self.day).bands(self.specs[name], self.day, self._others)

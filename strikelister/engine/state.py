@@ -176,6 +176,10 @@ class State:
         """The open trade date, or None before the first event."""
         return None if self.open.day == date.min else self.open.day
 
+    def day(self, day: date) -> Day:
+        """The facts of the open trade date, or of the one before."""
+        return self.open if day == self.open.day else self.last
+
     def trading(self, name: str, day: date) -> bool:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day

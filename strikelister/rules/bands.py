@@ -1,5 +1,6 @@
 """The one mechanism: a band lists every multiple of its step within its reach of a price."""
 
+from functools import cached_property
 from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
@@ -39,7 +40,11 @@ class Band(Table):
             raise ValueError('a reach in percent needs moved_by = ["settlement"]')
         return self
 
-    @property
+    def __hash__(self) -> int:
+        """Far quicker than hashing every field, and as good."""
+        return hash(self.rule) ^ self.step
+
+    @cached_property
     def redraws(self) -> bool:
         """A percent band is drawn afresh around each settlement. Any other only stretches."""
         return self.reach.unit == "%"

@@ -1,6 +1,7 @@
 """The schema of a rule file: one rulebook chapter, as it stands on one day."""
 
 from datetime import date, datetime
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
@@ -9,7 +10,7 @@ from strikelister.errors import quoted
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import PriceText
 from strikelister.market.symbols import MONTH_CODES, split_symbol
-from strikelister.rules.bands import Band
+from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.terms import Exercise as Exercise
 from strikelister.rules.terms import Terms as Terms
 from strikelister.rules.values import (
@@ -170,6 +171,12 @@ class Chapter(Table):
                     f"of the sane range; a band lists 2 to {MOST_STRIKES}"
                 )
         return self
+
+    @cached_property
+    def movers(self) -> set[tuple[PriceType, bool]]:
+        """The prices that can move a band: their type, and whether they are a spread's."""
+        types = {it for band in self.bands.values() for it in band.moved_by}
+        return {(it, cycle.kind == "spread") for it in types for cycle in self.series.values()}
 
     @property
     def option_roots(self) -> dict[str, str]:

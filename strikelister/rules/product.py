@@ -34,14 +34,14 @@ class Product:
 
     def on(self, day: date) -> Chapter:
         """The chapter that governs what is listed at a day's open."""
-        return self.versions[self._start(day)]
+        return self.cycles(day).chapter
 
     def opens(self, day: date) -> datetime:
         """When a trade date's session begins."""
         return self.on(day).hours.session(self.calendar, day)[0]
 
     def cycles(self, day: date) -> Cycles:
-        return self._cycles[self._start(day)]
+        return self._cycles[self._starts[bisect_right(self._starts, day) - 1]]
 
     def fixed(self, first_day: date, day: date) -> Cycles:
         """What a series is held to on `day`: the text of its first day, and government orders."""

@@ -1,0 +1,139 @@
+"""Keep what is published equal to the draft, for today's open and the next, and turn the day."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date
+
+from strikelister.engine import amendments, flex, settlements
+from strikelister.engine.changes import Cause, DayComplete, checksum
+from strikelister.engine.draft import Draft, draft
+from strikelister.engine.listing import Listing
+from strikelister.engine.plans import Plan
+from strikelister.engine.state import Day, Ladder, Mark
+
+
+class Opens:
+    """Its plans and drafts only save work: they can all be had again from the state."""
+
+    def __init__(self, listing: Listing) -> None:
+        self._listing = listing
+        self._state = listing.state
+        self._product = listing.product
+        self._plans: dict[date, Plan] = {}
+        self._drafts: dict[str, Ladder] = {}  # for the next open
+
+    def plan(self, day: date) -> Plan:
+        if day not in self._plans:
+            state, target = self._state, self._product.calendar.next(day)
+            begun = [it.spec for it in state.series.values() if it.first_day <= target]
+            self._plans[day] = Plan(self._product, day, begun, self._plans.get(state.last.day))
+        return self._plans[day]
+
+    def forget(self) -> None:
+        """Call when the rules have changed, or a series has come that the plans may lack."""
+        self._plans, self._drafts = {}, {}
+
+    def redraw(self, day: Day, names: Collection[str], cause: Cause) -> None:
+        """Publish what a change in these series' facts means. A closed date's reaches two opens."""
+        today = self._state.open
+        plan = self.plan(today.day)
+        if day.closed:
+            self._redraw_today(names, cause)
+        if day.closed or (plan.rules.share_rule and cause.type != "settlement"):
+            names = [*names, *plan.specs]
+        for name, drafted in self._draft(today, names).items():
+            self._follow(plan, name, drafted, cause)
+        flex.convert(self._listing, cause)
+
+    def close(self) -> None:
+        state, listing, day = self._state, self._listing, self._state.open
+        target = self._product.calendar.next(day.day)
+        cause = Cause(type="close", symbol=state.product, trade_date=day.day)
+        if self._product.on(target) is not self._product.on(day.day):
+            amendments.follow_rules(listing, target, replace(cause, type="rules"))
+            self.forget()
+        day.closed = True
+        plan = self.plan(day.day)
+        marks = self._settlements(plan, plan.specs)
+        names = [
+            it for it in plan.specs if self._awaits_close(it, marks[plan.specs[it].underlying])
+        ]
+        for name, drafted in draft(plan, day, marks, names).items():
+            self._follow(plan, name, drafted, cause)
+        flex.convert(listing, cause)
+        flex.expire(listing, target, cause)
+        listing.expire(target, cause)
+        self._complete(plan, marks)
+        self._turn(plan, marks)
+
+    def _redraw_today(self, names: Collection[str], cause: Cause) -> None:
+        last, today = self._state.last, self._state.open
+        plan = self.plan(last.day)
+        if plan.rules.share_rule and last.ticks:
+            names = [*names, *plan.specs]
+        for name, drafted in self._draft(last, names).items():
+            strikes, bands = drafted.ladder
+            if today.opened and name in today.ladders:  # too late to take anything back
+                strikes |= today.ladders[name].strikes
+            today.ladders[name] = Ladder(strikes, bands)
+            drafted = drafted._replace(ladder=Ladder(today.trading(name), bands))
+            self._listing.follow(plan.specs[name], today.day, drafted, last, cause)
+        if self._state.closed == last.day:
+            self._note_gaps(plan, self._settlements(plan, plan.specs))
+
+    def _follow(self, plan: Plan, name: str, drafted: Draft, cause: Cause) -> None:
+        self._drafts[name] = drafted.ladder
+        self._listing.follow(plan.specs[name], plan.target, drafted, self._state.open, cause)
+
+    def _awaits_close(self, name: str, mark: Mark | None) -> bool:
+        """The close changes a draft only by letting a stale settlement count, and by delisting."""
+        day = self._state.open
+        if mark is None:
+            return name in self._state.series
+        return mark.day < day.day or name in day.reports or name not in self._drafts
+
+    def _complete(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
+        state = self._state
+        self._note_gaps(plan, marks)
+        count, digest = checksum({name: it.strikes for name, it in state.series.items()})
+        self._listing.publish(
+            DayComplete,
+            plan.target,
+            trade_date=plan.day,
+            settlements={symbol: mark.price for symbol, mark in sorted(marks.items()) if mark},
+            stale=state.stale,
+            waiting=state.waiting,
+            count=count,
+            checksum=digest,
+            rules=self._product.rules_name,
+            rules_digest=self._product.rules_digest,
+        )
+
+    def _turn(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
+        """The draft becomes the next date's facts."""
+        state = self._state
+        for symbol in state.stale:
+            if mark := marks[symbol]:
+                settlements.remember(state, symbol, mark)  # a spread's outlasts its legs'
+        if plan.target.month != plan.day.month:
+            settlements.forget_expired(state, plan.target)
+        for series in state.series.values():
+            series.today = series.strikes
+        reports = {name: it for name, it in state.open.reports.items() if name in plan.specs}
+        state.last, state.open = state.open, Day(plan.target, self._drafts, reports)
+        state.closed, state.target = plan.day, self._product.calendar.next(plan.target)
+        self._plans, self._drafts = {plan.day: plan}, {}
+
+    def _note_gaps(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
+        stale = [symbol for symbol, mark in marks.items() if mark and mark.day < plan.due]
+        waiting = [name for name, spec in plan.specs.items() if not marks[spec.underlying]]
+        self._state.stale, self._state.waiting = tuple(sorted(stale)), tuple(sorted(waiting))
+
+    def _draft(self, day: Day, names: Collection[str]) -> dict[str, Draft]:
+        plan = self.plan(day.day)
+        names = [name for name in dict.fromkeys(names) if name in plan.specs]
+        return draft(plan, day, self._settlements(plan, names), names)
+
+    def _settlements(self, plan: Plan, names: Collection[str]) -> dict[str, Mark | None]:
+        symbols = {plan.specs[name].underlying for name in names}
+        return {it: settlements.latest(self._state, self._product, it, plan.day) for it in symbols}
