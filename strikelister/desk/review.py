@@ -28,8 +28,8 @@ def slips(product: Product, today: date) -> Iterator[str]:
             yield f"{where}: series.{root} would have no strikes: no band applies to {example}."
         for root, cycle in chapter.series.items():
             for name in cycle.declined:
-                spec = cycles.spec(name, today)
-                if spec is None or spec.month.letter not in cycles.months(root):
+                declined = cycles.spec(name, today)
+                if declined is None or declined.month.letter not in cycles.months(root):
                     yield f"{where}: series.{root} declines {name}, which it would never list."
         if chapter.terms.instrument and chapter.terms.multiplier is None:
             yield (

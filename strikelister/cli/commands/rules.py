@@ -46,8 +46,9 @@ def show(
     for it in [rule_set.products[owner]] if owner else rule_set.products.values():
         chapter = it.on(day)
         print("\n" + plain(f"{it.name}: Chapter {chapter.chapter}, {chapter.title}"))
-        if amended := list(amendments(it)):
-            print(*map(plain, amended), "--on shows the text of another day.", sep="\n")
+        if amended := _amended(it):
+            print(f"Amended from {amended}; --on shows the text of another day.")
+            print(*map(plain, amendments(it)), sep="\n")
         for rule, text in paragraphs(chapter):
             number = f"  {plain(rule):<12} "
             print(
