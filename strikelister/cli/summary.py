@@ -25,9 +25,9 @@ class Summary:
         for name, closes in sorted(self._closes.items()):
             last, net = closes[-1], totals(net_changes(self._records[name]))
             events = sum(count for (product, _), count in counts.items() if product == name)
-            listed = sorted(
-                intake.books[name].state.series.values(), key=lambda it: it.spec.last_day
-            )
+            state = intake.books[name].state
+            listed = [it for it in state.series.values() if it.strikes]
+            listed.sort(key=lambda it: it.spec.last_day)
             print(f"{name} at the open of {last.effective_date}")
             print_table(
                 ["Series", "Underlying", "Last day", "Strikes"],
@@ -36,10 +36,10 @@ class Summary:
                     for it in listed
                 ],
             )
-            if last.stale:
-                print(f"No settlement on {last.trade_date}: {' '.join(last.stale)}")
-            if last.waiting:
-                print(f"Waiting for a first settlement: {' '.join(last.waiting)}")
+            if state.stale:
+                print(f"No settlement on {last.trade_date}: {' '.join(state.stale)}")
+            if state.waiting:
+                print(f"Waiting for a first settlement: {' '.join(state.waiting)}")
             print()
             span = [closes[0].trade_date, last.trade_date, len(closes)]
             strikes = net["add"] - net["delist"] - net["expire"]

@@ -1,5 +1,6 @@
 """Tomorrow's list, in each format."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import date
@@ -73,9 +74,8 @@ def print_list(ledger: Ledger, found: list[Handover], format_: ListFormat) -> No
 
 
 def _table(it: Handover) -> None:
-    state = "complete" if it.close else "not complete"
     when = f"the open of {it.effective_date}" if it.effective_date else "the next open"
-    print(plain(f"{it.product} at {when} (trade date {it.trade_date} is {state})"))
+    print(plain(f"{it.product} at {when} ({it.status})"))
     print_table(
         ["Series", "Action", "Strikes", "Rule", "Cause"],
         [
@@ -90,7 +90,10 @@ def _table(it: Handover) -> None:
         ],
     )
     net = totals(it.changes)
-    print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.\n")
+    print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.")
+    for gap in it.gaps:
+        print(textwrap.fill(plain(gap), 100, subsequent_indent="  ", break_on_hyphens=False))
+    print()
 
 
 def _entry(ledger: Ledger, it: Handover) -> Entry:

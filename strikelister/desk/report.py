@@ -17,7 +17,7 @@ from strikelister.desk.listings import known_days, listing, records, select_all
 from strikelister.desk.opens import Action, NetChange, net_changes, totals
 from strikelister.desk.provenance import made_under
 from strikelister.desk.published import Prices
-from strikelister.desk.tomorrow import handovers
+from strikelister.desk.tomorrow import tomorrow
 from strikelister.engine.changes import StrikesAdded
 from strikelister.errors import UserError
 from strikelister.formats.ledger import FlexHistory, History, Ledger
@@ -53,7 +53,13 @@ def choose(ledger: Ledger, wanted: Sequence[str], since: date | None) -> list[st
     return [name for name, end in ends.items() if not since or end >= since]
 
 
-def render(ledger: Ledger, names: list[str], progress: Callable[[int, int], None]) -> str:
+def render(
+    ledger: Ledger,
+    names: list[str],
+    progress: Callable[[int, int], None],
+    wanted: Sequence[str] = (),
+) -> str:
+    """Draw the series in `names`, below tomorrow's list for what was `wanted`."""
     canvas, known = cache(charts.Canvas), known_days(ledger)
     sections, done = [], 0
     for product in sorted({listing(ledger, it).product for it in names}):
@@ -81,7 +87,7 @@ def render(ledger: Ledger, names: list[str], progress: Callable[[int, int], None
     page = pages.from_string(files(__package__).joinpath("report.html.j2").read_text("utf-8"))
     return page.render(
         sections=sections,
-        handovers=handovers(ledger, [it.product for it in sections], names, None),
+        handovers=tomorrow(ledger, wanted),
         rules=made_under(close for it in sections for close in ledger.days.get(it.product, [])),
         charts=charts,
     )

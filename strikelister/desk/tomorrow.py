@@ -17,6 +17,7 @@ from strikelister.desk.published import Prices
 from strikelister.engine.changes import DayComplete
 from strikelister.errors import UserError
 from strikelister.formats.ledger import Ledger
+from strikelister.formats.tables.contracts import tidy
 
 
 @dataclass(frozen=True)
@@ -30,33 +31,34 @@ class Handover:
     stale: list[str]  # underlyings whose last settlement is of an earlier day
     missing: list[str]  # series whose underlying has never settled
     changes: list[NetChange]
-    series: list[str]  # all that were asked about
+    series: list[str]  # all the listed ones that were asked about
     prices: Prices
 
     @property
-    def doubts(self) -> list[str]:
-        """Why the list may yet be short, in sentences."""
-        day, found = self.trade_date, []
-        if not self.close:
-            found.append(f"{day} is not complete, so more may change.")
-        if self.stale:
-            found.append(f"Stale: no settlement on {day} for {' '.join(self.stale)}.")
-        if self.missing:
-            found.append(f"Missing: no settlement yet for the series {' '.join(self.missing)}.")
-        return found
+    def status(self) -> str:
+        return f"trade date {self.trade_date} is {'complete' if self.close else 'not complete'}"
+
+    @property
+    def gaps(self) -> list[str]:
+        """The settlements that the close had to do without, in sentences."""
+        stale = f"Stale: no settlement on {self.trade_date} for {' '.join(self.stale)}."
+        missing = f"Missing: no settlement yet for the series {' '.join(self.missing)}."
+        return [stale] * bool(self.stale) + [missing] * bool(self.missing)
+
+    @property
+    def sound(self) -> bool:
+        """A far month that has never settled, and so has no strikes yet, is no cause for doubt."""
+        return bool(self.close) and not self.stale and set(self.missing).isdisjoint(self.series)
 
 
 def tomorrow(ledger: Ledger, wanted: Sequence[str], on: date | None = None) -> list[Handover]:
-    """For the series, products or underlyings named, or for everything."""
+    """For the series, products or underlyings named, or for everything.
+
+    By default it is after the latest trade date. A closed day means the open one before it.
+    """
     names = select_all(ledger, wanted, on)
-    products = {listing(ledger, it).product for it in names} | set(() if wanted else ledger.days)
-    return handovers(ledger, sorted(products), names, on)
-
-
-def handovers(
-    ledger: Ledger, products: list[str], names: list[str], on: date | None
-) -> list[Handover]:
-    """By default after the latest trade date. A closed day means the open one before it."""
+    whole = set(map(tidy, wanted) if wanted else ledger.days)
+    products = sorted({listing(ledger, it).product for it in names} | (whole & ledger.days.keys()))
     latest, known = latest_days(ledger), known_days(ledger)
     days = sorted({day for product in products for day in known[product]})
     on = on or max(latest[product] for product in products)
@@ -74,5 +76,8 @@ def handovers(
             net = [it for it in net_changes(records(ledger, own)) if it.day == after]
             prices = Prices(ledger, product)
             stale, missing = prices.unsettled(close)
+            if product not in whole:
+                stale = sorted({listing(ledger, it).underlying for it in own}.intersection(stale))
+                missing = [it for it in missing if it in own]
             found.append(Handover(product, on, after, close, stale, missing, net, own, prices))
     return found

@@ -61,7 +61,7 @@ def test_an_expiry_takes_every_strike_and_a_weekend_is_the_friday_before(run, sa
     ladder = {*range(220, 661, 10), *range(335, 556, 5)}
     assert moves(done) == {("ZC3Z26", "expire", strike) for strike in ladder}
     assert {it["effective_date"] for it in rows(done)} == {"2026-12-21"}
-    assert "ZC: Stale: no settlement on 2026-12-18 for ZCH27." in done.err
+    assert "is complete. Stale: no settlement on 2026-12-18 for ZCH27." in done.err
 
 
 def test_flexible_series_convert_and_expire(run, saved):
@@ -110,8 +110,16 @@ def test_each_product_says_whether_it_is_complete(run, saved):
     assert (feeder["stale"], len(feeder["missing"])) == (["GFK27"], 7)  # of the nearest eight
     assert (spreads["effective_date"], spreads["changes"]) == (None, [])
     assert [(it["action"], it["strike"]) for it in corn["changes"]] == [("add", "670")]
-    assert "ZC: 2026-12-15 is not complete" in done.err
+    assert "may still change for GF, KE and ZC." in done.err
     assert (done.status, run("tomorrow", "--strict", *source).status) == (0, 1)
+    assert "Stale: no settlement on 2026-12-15 for GFK27." in run("tomorrow", *source).lines
+
+
+def test_a_far_month_that_never_settled_is_named_but_fails_nothing(run, saved):
+    done = run("tomorrow", "--strict", *saved(CORN))
+    assert (done.status, done.err) == (0, "")
+    assert "Missing: no settlement yet for the series OCDF27" in done.out
+    assert "Missing" not in run("tomorrow", "OZCN27", *saved(CORN)).out
 
 
 def test_a_late_settlement_is_on_the_list_and_no_longer_stale(run, saved):
@@ -215,7 +223,7 @@ def test_an_earlier_settlement_is_the_yardstick_and_the_fallback(night):
     eve = [settle("ZCN27", "2026-12-14", 447.25), FEEDER[0]]
     done = night(chain, eve, [settle("ZCN27", "2026-12-15", 744.25), FEEDER[-1]])
     assert "implausible_price" in done.err
-    assert "ZC: Stale: no settlement on 2026-12-15 for ZCN27." in done.err
+    assert "Stale: no settlement on 2026-12-15 for ZCN27." in done.err
     assert moves(done) == {("OZCN27", "add", 670), ("GFK27", "add", 194)}
 
 

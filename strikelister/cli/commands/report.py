@@ -54,7 +54,7 @@ def report(
         checked_rules(ledger, given, None, warn)
     names = choose(ledger, series or [], since)
     with Reading() as reading:
-        page = render(ledger, names, reading.progress)
+        page = render(ledger, names, reading.progress, series or [])
     try:
         output.write_text(page, "utf-8")
     except OSError as error:

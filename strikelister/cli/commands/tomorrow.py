@@ -60,10 +60,12 @@ def tomorrow(
     """List the strikes to add and remove at the next open, each with its rule and cause.
 
     It reads the listings topic, or --from a file, or works from --chain and --prices.
-    With --strict, the exit status is 1 if the day is not complete or lacks a settlement.
+
+    With --strict, the exit status is 1 after any warning, such as that the day is not complete.
     """
     from strikelister.cli.tomorrow_view import print_definitions, print_list
     from strikelister.desk.tomorrow import tomorrow
+    from strikelister.desk.wording import either
     from strikelister.rules.ruleset import load_rules
 
     rule_set, reading = given_rules(rules, settings_file), Reading()
@@ -82,9 +84,10 @@ def tomorrow(
     if rule_set or format_ is ListFormat.FIX:
         rule_set = checked_rules(ledger, rule_set, day, warn)
     options.notes.flush()
-    for it in found:
-        for doubt in it.doubts:
-            warn(plain(f"{it.product}: {doubt}"))
+    for it in found if format_ in (ListFormat.CSV, ListFormat.FIX) else ():
+        typer.echo(plain(" ".join([f"{it.product}: {it.status}.", *it.gaps])), err=True)
+    if unsound := [it.product for it in found if not it.sound]:
+        warn(plain(f"The list may still change for {either(unsound, 'and')}."))
     if rule_set and format_ is ListFormat.FIX:
         print_definitions(ledger, found, rule_set)
     else:
