@@ -64,7 +64,7 @@ class Witness(Book):
         if self.today and checks.too_far(state, calendar, day):  # a gap in the files is no fault
             self._records += super().apply(Close(calendar.previous(day)))
         self._records += (changes := super().apply(event))
-        self._days[day] = state.open if day == self.today else state.last
+        self._days[state.open.day], self._days[state.last.day] = state.open, state.last
         if isinstance(event, Tick) and event.type == "settlement":
             standing = state.settlements[event.symbol][day]
             self._standing.settlements.setdefault(event.symbol, {})[day] = standing
@@ -105,8 +105,8 @@ class Witness(Book):
         if mark:  # given as a settlement, it would open a running band whose past is unknown
             prices["settlement"] = Seen(mark.price, mark.price)
         ladder = Ladder(NONE, {key: demand.centres.get(key) for key in running})
-        ticks, busted, vouched = {spec.underlying: prices}, facts.busted, facts.vouched
-        moving = Day(day, {name: ladder}, closed=True, ticks=ticks, busted=busted, vouched=vouched)
+        moving = Day(day, {name: ladder}, closed=True, ticks={spec.underlying: prices})
+        moving.busted, moving.vouched, moving.removals = facts.busted, facts.vouched, facts.removals
         moved = draft(plan, moving, {}, [name])[name]
         drawn, grounds = moved.ladder.bands, moved.added
         if mark and (opening := bands.keys() - running.keys()):
@@ -119,6 +119,8 @@ class Witness(Book):
             demand.strikes = {k: v for k, v in demand.strikes.items() if v.band in demand.centres}
         for ground in grounds:
             _require(demand, ground)
+        for strike in (strike for it in moved.removed for strike in it.strikes):
+            demand.strikes.pop(strike, None)  # by a `delist_request`, as is the exchange's right
         demand.steps.update(band.step for band in bands.values())
         demand.whole = all(k in demand.opened or (delists and v.redraws) for k, v in bands.items())
         demand.settled = day if mark else demand.settled

@@ -214,6 +214,14 @@ def test_a_price_that_does_not_stand_requires_nothing(check):
     assert findings(done, "missing") == {"OZCN27": [670], "GFK27": [194]}
 
 
+def test_a_strike_that_was_delisted_on_request_is_not_required(check):
+    events = [settle("GFK27", f"2026-12-{day}", 177.1) for day in (14, 15, 16, 17)]
+    events.insert(1, event("trade", "GFK27", "2026-12-15", 182))  # adds 194, 196 and 198
+    events.insert(4, event("delist_request", "GFK27", "2026-12-16", strikes=["196", "198"]))
+    done = check({"GFK27": range(162, 193, 2)}, events, "2026-12-18")
+    assert findings(done, "missing") == {"GFK27": [194]}
+
+
 def test_open_interest_may_come_among_the_prices(check):
     chain = {"OZCN27": dict.fromkeys(range(210, 671, 10), "")}
     report = event("open_interest", "OZCN27", "2026-12-14", strikes={"210": 3})
