@@ -73,6 +73,10 @@ class Stream:
         if not self.head.removeprefix(codecs.BOM_UTF8).strip() and len(self.head) < BLOCK:
             raise UserError(f"{self.name} is empty.")
         self._pipe = chain([self.head], blocks) if self.size is None else None
+        if self._pipe is None:  # most files that unpack too far show it in their first block
+            while self.position <= BLOCK and next(blocks, None):
+                pass
+            self.position = 0
 
     def __iter__(self) -> Iterator[bytes]:
         return self._pipe or self._read()

@@ -11,6 +11,7 @@ from strikelister.formats.notes import Notes
 from strikelister.formats.sources import ReadOptions
 from strikelister.market.prices import SCALE
 from tests.databento.feed import (
+    ACTUAL,
     DAY,
     RULES,
     definition,
@@ -158,16 +159,21 @@ def test_what_is_no_chain_stops_the_command(file, record, message):
 
 
 def test_audit_and_compare_read_definitions_and_statistics(dbn):
-    """At 443.25 the rules require 230..660/10 and 335..550/5."""
-    strikes = sorted({*range(220, 670, 10), *range(335, 560, 5)} - {550})
-    eve = "2026-12-18"
-    records = [settlement(1, 443.25, f"{eve}T19:20", eve)]
-    records.insert(0, settlement(1, 470, f"{eve}T19:10", eve, flags=2))
-    prices = dbn(records, {"ZCH7": 1})
-    done = cli(
-        "audit", dbn(options("OZCH7", strikes)), "--prices", prices, "--on", DAY, "--format=json"
-    )
-    missing = [it for it in json.loads(done.stdout) if it["finding"] == "missing"]
-    assert (done.returncode, [it["strikes"] for it in missing]) == (1, [["550"]])
-    done = cli("compare", prices, "--against=as-listed", "--format=json")
-    assert [(it["product"], it["days"]) for it in json.loads(done.stdout)] == [("ZC", 1)]
+    """At 443.25 the rules require 230..660/10 and 335..550/5, so 550 is missing and 900 is idle."""
+    eve, strikes = "2026-12-18", {*range(230, 670, 10), *range(335, 550, 5), 890, 900} - {550}
+    chain = options("OZCH7", sorted(strikes), time="2026-12-20T17:00")
+    records = [settlement(1, 443.25, f"{day}T19:20", day) for day in ("2026-12-17", eve)]
+    records += [settlement(1, 470, f"{eve}T19:30", eve, flags=ACTUAL)]
+    for it in chain:
+        records.append(
+            interest(it.instrument_id, int(it.instrument_id < 9000), "2026-12-20T18:00", eve)
+        )
+    files = dbn(chain), dbn(records, {"ZCH7": 1})
+
+    done = cli("audit", files[0], "--prices", *files, "--on", DAY, "--format=json")
+
+    found = [(it["finding"], it["strikes"]) for it in json.loads(done.stdout) if it["strikes"]]
+    assert (done.returncode, found) == (1, [("missing", ["550"]), ("delistable", ["900"])])
+    done = cli("compare", *files, "--against=as-listed", "--format=json")
+    [corn] = json.loads(done.stdout)
+    assert (corn["product"], corn["days"], corn["lacks_open_interest"]) == ("ZC", 2, False)

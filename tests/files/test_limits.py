@@ -18,6 +18,10 @@ MIB = 1 << 20
 CAP = 300 * MIB  # of data; an idle command needs a third of it
 TICK = b'{"type":"trade","symbol":"ZCH27","price":"443.25","trade_date":"2026-12-21"}\n'
 LISTING = b'{"version":1,"type":"later","product":"ZC","seq":1,"effective_date":"2026-12-22"}\n'
+SOUND = b"".join(
+    TICK.replace(b"}", b',"id":"%s"}' % random.Random(n).randbytes(40).hex().encode())
+    for n in range(2000)
+)
 BAR = b"ts_event,rtype,instrument_id,high,low,close,volume,symbol\n"
 
 
@@ -40,13 +44,13 @@ def bomb(pack, start, filler):
 @pytest.mark.parametrize(
     ("command", "pack", "start", "filler"),
     [
-        (["replay"], gzip.compress, TICK, b" " * 999 + b"\n"),
-        (["replay"], zstd.compress, TICK, TICK),
+        (["replay"], gzip.compress, TICK, b"x\n"),
+        (["replay"], zstd.compress, TICK + SOUND, TICK),
         (["replay"], zstd.compress, BAR, b" " * 999 + b"\n"),
         (["replay"], gzip.compress, b"date,symbol,settle\n", b" " * 999 + b"\n"),
         (["show", "--from"], zstd.compress, LISTING, b" " * 999 + b"\n"),
     ],
-    ids=["log", "log of ticks", "databento", "table", "listings"],
+    ids=["log", "log with a sound start", "databento", "table", "listings"],
 )
 def test_a_small_file_that_unpacks_to_gigabytes(tmp_path, command, pack, start, filler):
     path = write(tmp_path, bomb(pack, start, filler), "small")
