@@ -1,5 +1,56 @@
-"""Decides which option strikes an exchange must list tomorrow."""
+"""Decides which option strikes an exchange must list tomorrow. docs/library.md has examples."""
 
+from strikelister.engine.book import Book
+from strikelister.engine.changes import (
+    Cause,
+    Change,
+    DayComplete,
+    FlexConverted,
+    FlexExpired,
+    FlexListed,
+    SeriesExpired,
+    SeriesListed,
+    StrikesAdded,
+    StrikesDelisted,
+)
+from strikelister.engine.instruments import symbols
+from strikelister.engine.snapshot import dump, restore
+from strikelister.errors import Reason, Refusal, UserError
+from strikelister.formats.intake import Intake
+from strikelister.formats.ledger import Ledger
+from strikelister.formats.outbound import decode, encode
+from strikelister.market.prices import Price, format_ladder, format_price, parse_price
 from strikelister.moved import keep_old_paths
+from strikelister.rules.ruleset import RuleSet, load_rules
+
+__all__ = [
+    "Book",
+    "Cause",
+    "Change",
+    "DayComplete",
+    "FlexConverted",
+    "FlexExpired",
+    "FlexListed",
+    "Intake",
+    "Ledger",
+    "Price",
+    "Reason",
+    "Refusal",
+    "RuleSet",
+    "SeriesExpired",
+    "SeriesListed",
+    "StrikesAdded",
+    "StrikesDelisted",
+    "UserError",
+    "decode",
+    "dump",
+    "encode",
+    "format_ladder",
+    "format_price",
+    "load_rules",
+    "parse_price",
+    "restore",
+    "symbols",
+]
 
 keep_old_paths()
