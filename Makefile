@@ -17,8 +17,8 @@ test: .venv/.test
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7
-	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED))
+soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7, SET=KEY=VALUE
+	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(addprefix --set ,$(SET))
 
 bench: $(BENCH)/.installed ## twenty minutes; or some of it, as in PARTS="latency replay"
 	@$(BENCH)/bin/python -m bench $(PARTS)

@@ -7,11 +7,9 @@ import signal
 import time
 from dataclasses import dataclass
 
-from confluent_kafka import Producer
-
 from tests.cluster.brokers import NODES
 from tests.cluster.traffic import Traffic
-from tests.daemon.harness import assert_output, drain, replay
+from tests.daemon.harness import assert_output, drain, fence, replay
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -64,6 +62,15 @@ class Outcome:
     @property
     def excess(self):
         return max(0, self.pause - self.plain)
+
+    @property
+    def is_over(self):
+        return self.excess > LIMITS[self.kind]
+
+    def __str__(self):
+        what = f"{self.kind} ({self.detail})" if self.detail else self.kind
+        figures = f"{self.pause:.1f} s, plain producer {self.plain:.1f} s, load {self.load:.1f}"
+        return f"{what}: {figures}{'  OVER THE LIMIT' if self.is_over else ''}"
 
 
 class Run:
@@ -123,12 +130,17 @@ class Run:
         """Have the proxy meddle with one request or reply, and wait until listings flow again."""
         trick = self.cluster.proxy.play(act, request)
         if request in ("FindCoordinator", "InitProducerId"):  # only a new worker sends these
-            fence = self.cluster.config(transactional_id=f"{self.topics.state}-0")
-            Producer(fence).init_transactions(60)
+            fence(self.topics)
         assert trick.done.wait(90), f"no {request} was seen"
         since = time.monotonic()
         wait_until(lambda: self._all_alive() and self.traffic.listed["ZC"][-1] > since, "a listing")
         return trick
+
+    def logged_since(self, moment):
+        """What the replicas have logged, but for each day's completion."""
+        entries = (entry for replica in self.replicas for entry in replica.events())
+        late = [it for it in entries if it["timestamp"] > moment and it["event"] != "day complete"]
+        return sorted(late, key=lambda entry: entry["timestamp"])
 
     def _all_alive(self):
         for replica in self.replicas:

@@ -10,6 +10,7 @@ import random
 import statistics
 import sys
 import time
+from datetime import UTC, datetime
 
 from tests.cluster.brokers import Cluster
 from tests.cluster.faults import LIMITS, ROLES, TRICKS, WAYS, Run
@@ -46,7 +47,9 @@ def main():
     parser.add_argument("--faults", type=int, help="stop after this many (default: 100)")
     parser.add_argument("--minutes", type=float, help="stop after this long")
     parser.add_argument("--seed", type=int, default=random.SystemRandom().randrange(10**6))
+    parser.add_argument("--set", action="append", default=[], help="a broker's KEY=VALUE")
     args = parser.parse_args()
+    properties = KAFKAS_DEFAULTS | dict(pair.split("=", 1) for pair in args.set)
     if min(it for it in (args.faults, args.minutes, 1) if it is not None) <= 0:
         parser.error("--faults and --minutes must be above 0")
     most = args.faults or (math.inf if args.minutes else 100)
@@ -54,7 +57,7 @@ def main():
     sys.stdout.reconfigure(line_buffering=True)
     print(f"Seed {args.seed}")
 
-    with Proxy() as proxy, Cluster(proxy, KAFKAS_DEFAULTS) as cluster:
+    with Proxy() as proxy, Cluster(proxy, properties) as cluster:
         with Run(cluster, args.seed, replicas=1, partitions=1, kafka_timeout_seconds=5) as run:
             for trick in TRICKS:
                 run.trick(*trick)
@@ -68,16 +71,14 @@ def main():
         for faults in itertools.takewhile(lambda _: more(), plan(chance)):
             with Run(cluster, chance.randrange(10**6)) as run:
                 for fault in itertools.takewhile(lambda _: more(), faults):
-                    outcomes.append(it := run.fault(*fault))
-                    over = "  OVER THE LIMIT" if it.excess > LIMITS[it.kind] else ""
-                    print(
-                        f"{len(outcomes):4} {it.kind} {it.detail and f'({it.detail})'}: "
-                        f"{it.pause:.1f} s, plain producer {it.plain:.1f} s, "
-                        f"load {it.load:.1f}{over}"
-                    )
+                    began = datetime.now(UTC).isoformat()
+                    outcomes.append(outcome := run.fault(*fault))
+                    print(f"{len(outcomes):4} {outcome}")
+                    if outcome.is_over:
+                        print(*run.logged_since(began), sep="\n")
             print(f"{run.records:,} listings equal replay's")
     report(outcomes)
-    return any(it.excess > LIMITS[it.kind] for it in outcomes)
+    return any(it.is_over for it in outcomes)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
     KafkaException,
+    Producer,
     TopicPartition,
 )
 
@@ -148,6 +149,16 @@ def listings(topics, at_least=0):
                 )
                 assert change["checksum"] == hashlib.sha256(text.encode()).hexdigest()
     return [record.value() for record in records]
+
+
+def state(topics):
+    return {record.key(): record.value() for record in topics.broker.read(topics.state)}
+
+
+def fence(topics, partition=0):
+    """As another replica would, so that whoever has the partition must restore it."""
+    config = topics.broker.config(transactional_id=f"{topics.state}-{partition}")
+    Producer(config).init_transactions(60)
 
 
 def count_uncommitted_too(topics, topic):

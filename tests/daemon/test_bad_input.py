@@ -20,6 +20,7 @@ from tests.daemon.harness import (
     send,
     simulated,
 )
+from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
 
@@ -147,6 +148,30 @@ def test_compressed_input(topics):
     with Daemon(topics) as daemon:
         drain(topics, daemon)
     assert_equals_replay(topics, lines)
+
+
+@pytest.mark.parametrize("codec", ["gzip", "snappy", "lz4", "zstd"])
+def test_a_batch_that_unpacks_to_150_mb(broker, topics, codec):
+    lines = simulated()
+    before, after = parts(lines, 2)
+    broker.create_topic(topics.ticks, config={"max.message.bytes": 16 << 20})
+    assert cli("topics", "create", env=topics.env()).returncode == 0
+    send(topics, before)
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        warm = peak_memory(daemon)
+        as_one = {"batch_size": 200 << 20, "message_max_bytes": 200 << 20, "linger_ms": 60_000}
+        broker.produce(topics.ticks, [b" " * 500_000] * 300, compression_type=codec, **as_one)
+        send(topics, after, compression_type=codec)
+        drain(topics, daemon)
+        assert peak_memory(daemon) < warm + (60 << 20)
+    assert_equals_replay(topics, lines, dead_letters=1)
+    [letter] = letters(topics)
+    assert (letter["reason"], letter["offset"]) == ("too_large", len(before))
+    assert (
+        f"offsets {len(before)} to {len(before) + 299} unpacks to more than 16 MiB"
+        in letter["detail"]
+    )
 
 
 class Latin1(str):

@@ -4,18 +4,20 @@ import dataclasses
 import gzip
 import json
 
-from confluent_kafka import Producer, TopicPartition
+from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
 from tests.daemon.harness import (
     QUICK,
     assert_equals_replay,
     drain,
+    fence,
     keyed,
     listings,
     parts,
     send,
     simulated,
+    state,
     work,
 )
 from tests.support import cli
@@ -32,10 +34,6 @@ def repair(topics, *options, **settings):
     return cli("topics", "repair", *options, env=topics.env(**settings))
 
 
-def state(topics):
-    return {record.key(): record.value() for record in topics.broker.read(topics.state)}
-
-
 def test_a_really_compacted_state_topic(broker, topics):
     eager = {"segment.ms": "100", "delete.retention.ms": "0", "min.cleanable.dirty.ratio": "0"}
     broker.create_topic(topics.state, config={"cleanup.policy": "compact", **eager})
@@ -49,8 +47,7 @@ def test_a_really_compacted_state_topic(broker, topics):
         send(topics, during)
         daemon.wait_frozen()
     # The marker that aborts that transaction is emptied once its producer writes no more.
-    fence = broker.config(transactional_id=f"{topics.state}-0")
-    Producer(fence).init_transactions(60)
+    fence(topics)
     written = broker.read(topics.state)
 
     def compacted():

@@ -28,12 +28,11 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 class Daemon:
     """`with Daemon(topics, some_setting=...) as daemon`. Killed on the way out if it still runs."""
 
-    def __init__(self, topics, *args, now=None, rigged=False, **settings):
+    def __init__(self, topics, *args, now=None, rigged=False, command=COMMAND, **settings):
         self.port = free_port()
         self._home = tempfile.TemporaryDirectory(prefix="daemon-")
         self.home = Path(self._home.name)
         env = topics.env(**{"http_host": "127.0.0.1", "http_port": self.port} | settings)
-        command = COMMAND
         if rigged or now:
             command = [sys.executable, "-m", "tests.support.daemon", str(self.home)]
             self.set_clock(now or datetime.now(UTC))
@@ -73,10 +72,10 @@ class Daemon:
     def log(self):
         return (self.home / "log").read_text()
 
-    def events(self, name):
+    def events(self, name=None):
         lines = self.log().split("\n")[:-1]
         entries = (json.loads(line) for line in lines if line.startswith("{"))
-        return [entry for entry in entries if entry["event"] == name]
+        return [entry for entry in entries if name in (None, entry["event"])]
 
     def get(self, path):
         """The status and body, or (None, "") while nothing answers."""
