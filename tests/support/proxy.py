@@ -118,7 +118,8 @@ class Proxy:
 
         async def passable(outward):
             while cut := self._cut:
-                if "client" not in known:
+                if known.get("cut") is not cut:
+                    known["cut"] = cut
                     known["client"] = _owner(writer.get_extra_info("peername")[1], cut[0])
                 ends = known["client"], server
                 if not cut[1](*(ends if outward else reversed(ends))):

@@ -14,7 +14,7 @@ from strikelister.formats.dead_letter import DeadLetter
 from strikelister.formats.outbound import encode
 from strikelister.market.prices import format_ladder
 from strikelister.service.daemon.metrics import Metrics
-from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.batches import Oversize, Record
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.transaction import Outgoing
 
@@ -59,6 +59,8 @@ class Outbox:
             self._caused_at.append(timestamp_ms / 1000)
 
     def refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
+        if isinstance(record, Oversize):  # which, having no value, was taken for a tombstone
+            refusal = record.refusal()
         letter = DeadLetter.of(
             refusal,
             source.topic,

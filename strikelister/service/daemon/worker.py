@@ -18,7 +18,7 @@ from strikelister.service.daemon.restore import Restored, restore
 from strikelister.service.daemon.rollout import Rollout
 from strikelister.service.daemon.standing import Standings
 from strikelister.service.daemon.timer import Clock, is_due
-from strikelister.service.kafka.batches import Oversize, Record
+from strikelister.service.kafka.batches import Record
 from strikelister.service.kafka.diagnosis import Unreachable
 from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
 from strikelister.service.kafka.transaction import commit, fence, locate_end
@@ -174,8 +174,7 @@ class Worker:
                 if changes := feed(record.value):
                     self._outbox.publish(changes, record.timestamp)
             except Refusal as refusal:
-                why = record.refusal() if isinstance(record, Oversize) else refusal
-                self._outbox.refuse(source, record, why)
+                self._outbox.refuse(source, record, refusal)
         self._position = await consumer.position(source)
         # An empty poll proves nothing, but a living broker answers even an empty fetch.
         answer = consumer.last_poll_timestamp(source)
