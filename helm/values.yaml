@@ -23,11 +23,18 @@ kafka:
       certKey: tls.crt
       keyKey: tls.key
   sasl:
-    mechanism: PLAIN  # or SCRAM-SHA-256, SCRAM-SHA-512
+    mechanism: PLAIN  # or SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER
     username: ""
     passwordSecret:
       name: ""
       key: password
+    # OAUTHBEARER takes a token instead, from one of these two.
+    serviceAccount:
+      name: ""  # an existing one for the pods to run as; the namespace's default, if empty
+      audience: ""  # if set, Kubernetes issues and renews the account's token for this audience
+    tokenSecret:  # one that something else keeps fresh
+      name: ""
+      key: token
 
 # The built-in rule set: as-written or as-listed. With none, ruleFiles stand alone.
 rules: as-written
@@ -73,10 +80,10 @@ topicsJob:
   repair: false
   kafka: {}  # `tls` and `sasl` as above, where the job logs in as another user
 
-# Lets in only HTTP to the daemon, and lets out only DNS and what `egress` allows.
+# Lets in only HTTP to the daemon and the mirror, and lets out only DNS and what `egress` allows.
 networkPolicy:
   enabled: false
-  from: []  # NetworkPolicy peers that may call the daemon, such as Prometheus; empty allows any
+  from: []  # NetworkPolicy peers that may call them, such as Prometheus; empty allows any
   egress: []  # NetworkPolicy rules; empty allows the ports of kafka.bootstrap and the MQTT broker
 
 # These two need the Prometheus Operator, and `labels` that your Prometheus selects.
@@ -103,6 +110,8 @@ mqttMirror:
   enabled: false
   broker: ""  # HOST, or HOST:PORT if not 1883 (8883 with TLS)
   prefix: strikelister
+  rate: 200  # the most messages a second; keep it below what the slowest subscriber takes
+  port: 8081  # of its /metrics, /healthz and /readyz
   username: ""
   passwordSecret:
     name: ""

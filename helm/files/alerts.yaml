@@ -15,9 +15,7 @@ groups:
           runbook_url: docs/runbook.md#strikelistertomorrownotready
 
       - alert: StrikelisterSettlementMissing
-        expr: |
-          max by (product) (strikelister_stale_settlements{job="strikelister"}) > 0
-          or max by (product) (strikelister_waiting_series{job="strikelister"}) > 0
+        expr: max by (product) (strikelister_stale_settlements{job="strikelister"}) > 0
         for: 5m
         labels:
           severity: critical
@@ -49,7 +47,7 @@ groups:
           runbook_url: docs/runbook.md#strikelisterlaggrowing
 
       # increase() misses what a new replica counted before its first scrape: hence the `or`,
-      # here and in the next rule.
+      # here and in the other rules on counters.
       - alert: StrikelisterDeadLetters
         expr: |
           sum by (reason) (
@@ -102,3 +100,69 @@ groups:
         annotations:
           summary: "{{ $labels.product }}: replicas are running, but none is working on this product."
           runbook_url: docs/runbook.md#strikelisterproductunattended
+
+      - alert: StrikelisterSeriesWaiting
+        expr: max by (product) (strikelister_waiting_series{job="strikelister"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.product }}: a series has no strikes, because its underlying has never had a settlement."
+          runbook_url: docs/runbook.md#strikelisterserieswaiting
+
+      - alert: StrikelisterWithdrawnAfterOpen
+        expr: |
+          sum by (product) (
+            increase(strikelister_strikes_withdrawn_after_open_total{job="strikelister"}[1h]) > 0
+            or (
+              strikelister_strikes_withdrawn_after_open_total{job="strikelister"} > 0
+              unless last_over_time(strikelister_strikes_withdrawn_after_open_total{job="strikelister"}[1d] offset 1h)
+            )
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.product }}: strikes were withdrawn after they had opened, so someone may hold them."
+          runbook_url: docs/runbook.md#strikelisterwithdrawnafteropen
+
+      - alert: StrikelisterPartitionParked
+        expr: max by (partition) (strikelister_partition_parked{job="strikelister"}) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Partition {{ $labels.partition }}: work has stopped until a person acts, so its products get no strikes."
+          runbook_url: docs/runbook.md#strikelisterpartitionparked
+
+      - alert: StrikelisterTicksDeletedUnread
+        expr: |
+          sum(
+            increase(strikelister_ticks_deleted_unread_total{job="strikelister"}[1h]) > 0
+            or (
+              strikelister_ticks_deleted_unread_total{job="strikelister"} > 0
+              unless last_over_time(strikelister_ticks_deleted_unread_total{job="strikelister"}[1d] offset 1h)
+            )
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: Kafka deleted ticks before the daemon had read any, so strikes may be missing.
+          runbook_url: docs/runbook.md#strikelisterticksdeletedunread
+
+      - alert: StrikelisterReplicaSuperseded
+        expr: max(strikelister_superseded{job="strikelister"}) == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A replica with older rules has stepped aside, and its rollout has not finished.
+          runbook_url: docs/runbook.md#strikelisterreplicasuperseded
+
+      - alert: StrikelisterTopicAtRisk
+        expr: max by (topic, risk) (strikelister_topic_risk{job="strikelister"}) == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.topic }} could lose records: {{ $labels.risk }}."
+          runbook_url: docs/runbook.md#strikelistertopicatrisk

@@ -41,3 +41,16 @@ upgrade that stops the replicas for that repair.
 {{- define "strikelister.topicsHook" -}}
 pre-install{{ if or (int .Values.replicaCount) .Values.topicsJob.repair }},pre-upgrade{{ end }}
 {{- end }}
+
+{{/* The port of each component that serves metrics and probes, as YAML. */}}
+{{- define "strikelister.ports" -}}
+daemon: {{ .Values.service.port }}
+{{- if .Values.mqttMirror.enabled }}
+mqtt-mirror: {{ .Values.mqttMirror.port | default 8081 }}
+{{- end }}
+{{- end }}
+
+{{/* Takes COMPONENT. The daemon's resources have the release's own name. */}}
+{{- define "strikelister.suffix" -}}
+{{ if ne . "daemon" }}-{{ . }}{{ end }}
+{{- end }}

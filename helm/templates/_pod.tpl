@@ -16,6 +16,9 @@ so that a caller can add to it. Takes a dict of:
 {{- $settings = set $settings "settings" "/etc/strikelister/settings/settings.toml" }}
 {{- end -}}
 automountServiceAccountToken: false
+{{- with .login.serviceAccount }}
+serviceAccountName: {{ quote . }}
+{{- end }}
 # Service links are variables named after Services, and could pass for STRIKELISTER_ settings.
 enableServiceLinks: false
 securityContext:
@@ -40,11 +43,17 @@ volumes:
       defaultMode: 288  # 0440
       sources:
         {{- range $setting, $secret := . }}
+        {{- if $secret.audience }}
+        - serviceAccountToken:
+            audience: {{ $secret.audience | quote }}
+            path: {{ $setting }}
+        {{- else }}
         - secret:
             name: {{ $secret.name | quote }}
             items:
               - key: {{ $secret.key | quote }}
                 path: {{ $setting }}
+        {{- end }}
         {{- end }}
   {{- end }}
 containers:
@@ -72,4 +81,27 @@ containers:
       {{- toYaml .resources | nindent 6 }}
     # So that `kubectl describe pod` shows the sentence with which it refused to work.
     terminationMessagePolicy: FallbackToLogsOnError
+{{- end }}
+
+{{/* The rest of a container that serves HTTP. Takes its PORT. */}}
+{{- define "strikelister.probes" -}}
+ports:
+  - name: http
+    containerPort: {{ . }}
+# /healthz does not depend on a broker: an outage makes a pod unready, and restarts nothing.
+startupProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 2
+  timeoutSeconds: 2
+  failureThreshold: 60
+livenessProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 10
+  timeoutSeconds: 5
+  failureThreshold: 6
+readinessProbe:
+  httpGet: {path: /readyz, port: http}
+  periodSeconds: 5
+  timeoutSeconds: 5
+  failureThreshold: 2
 {{- end }}

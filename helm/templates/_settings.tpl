@@ -32,7 +32,7 @@ http_port: {{ .Values.service.port }}
 
 {{/*
 How one pod logs in, as YAML: `settings`, and `files`, which gives for each setting that names a
-file the Secret and key to fill it from. Takes (list $ OVERRIDES_OF_KAFKA).
+file the Secret and key, or the token's audience, to fill it from. Takes (list $ OVERRIDES_OF_KAFKA).
 */}}
 {{- define "strikelister.kafkaLogin" -}}
 {{- $kafka := mergeOverwrite (deepCopy (first .).Values.kafka) (last . | default dict) -}}
@@ -40,18 +40,36 @@ file the Secret and key to fill it from. Takes (list $ OVERRIDES_OF_KAFKA).
 {{- if and (or $kafka.tls.caSecret.name $kafka.tls.clientSecret.name) (not (hasSuffix "SSL" $kafka.securityProtocol)) }}
 {{- fail "The Secrets in kafka.tls need kafka.securityProtocol SSL or SASL_SSL." }}
 {{- end }}
-{{- if hasPrefix "SASL" $kafka.securityProtocol }}
-{{- if not (and $sasl.username $sasl.passwordSecret.name) }}
+{{- $account := $sasl.serviceAccount | default dict }}
+{{- $tokens := compact (list $account.audience ($sasl.tokenSecret).name ((first .).Values.settings).sasl_token_file) }}
+serviceAccount: {{ $account.name | default "" | quote }}
+{{- if not (hasPrefix "SASL" $kafka.securityProtocol) }}
+{{- if or $sasl.username $sasl.passwordSecret.name $tokens }}
+{{- fail "The login in kafka.sasl needs kafka.securityProtocol SASL_SSL or SASL_PLAINTEXT." }}
+{{- end }}
+{{- else if eq $sasl.mechanism "OAUTHBEARER" }}
+{{- if or $sasl.username $sasl.passwordSecret.name (ne (len $tokens) 1) }}
+{{- fail "OAUTHBEARER needs one of kafka.sasl.serviceAccount.audience, kafka.sasl.tokenSecret.name and settings.sasl_token_file, and no user name or password." }}
+{{- end }}
+settings:
+  sasl_mechanism: OAUTHBEARER
+{{- else }}
+{{- if $tokens }}
+{{- fail "A token needs kafka.sasl.mechanism OAUTHBEARER." }}
+{{- else if not (and $sasl.username $sasl.passwordSecret.name) }}
 {{- fail "SASL needs kafka.sasl.username and kafka.sasl.passwordSecret.name." }}
 {{- end }}
 settings:
   sasl_mechanism: {{ $sasl.mechanism }}
   sasl_username: {{ $sasl.username | quote }}
-{{- else if or $sasl.username $sasl.passwordSecret.name }}
-{{- fail "The login in kafka.sasl needs kafka.securityProtocol SASL_SSL or SASL_PLAINTEXT." }}
 {{- end }}
 files:
   {{- include "strikelister.secretFiles" (list "tls" $kafka.tls "sasl" $sasl.passwordSecret) | nindent 2 }}
+  {{- if $account.audience }}
+  sasl_token_file: {{ pick $account "audience" | toJson }}
+  {{- else if ($sasl.tokenSecret).name }}
+  sasl_token_file: {{ merge (deepCopy $sasl.tokenSecret) (dict "key" "token") | toJson }}
+  {{- end }}
 {{- end }}
 
 {{/* The same for MQTT. Takes .Values.mqttMirror. */}}
@@ -65,6 +83,9 @@ files:
 settings:
   mqtt_broker: {{ required "Set mqttMirror.broker to the MQTT broker, as HOST:PORT." .broker | quote }}
   mqtt_prefix: {{ .prefix | quote }}
+  {{- with .rate }}
+  mqtt_rate: {{ int . }}
+  {{- end }}
   mqtt_tls: {{ .tls.enabled }}
   {{- with .username }}
   mqtt_username: {{ quote . }}

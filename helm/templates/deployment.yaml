@@ -45,22 +45,4 @@ spec:
         "login" (include "strikelister.kafkaLogin" (list . dict) | fromYaml)
         "configMaps" (empty .Values.ruleFiles | ternary (list "settings") (list "settings" "rules"))
       ) | nindent 6 }}
-          ports:
-            - name: http
-              containerPort: {{ .Values.service.port }}
-          # /healthz does not depend on Kafka: an outage makes a pod unready, and restarts nothing.
-          startupProbe:
-            httpGet: {path: /healthz, port: http}
-            periodSeconds: 2
-            timeoutSeconds: 2
-            failureThreshold: 60
-          livenessProbe:
-            httpGet: {path: /healthz, port: http}
-            periodSeconds: 10
-            timeoutSeconds: 5
-            failureThreshold: 6
-          readinessProbe:
-            httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
-            timeoutSeconds: 5
-            failureThreshold: 2
+          {{- include "strikelister.probes" .Values.service.port | nindent 10 }}

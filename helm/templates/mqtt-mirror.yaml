@@ -2,6 +2,8 @@
 {{- $mirror := list . "mqtt-mirror" -}}
 {{- $kafka := include "strikelister.kafkaLogin" (list . .Values.mqttMirror.kafka) | fromYaml -}}
 {{- $mqtt := include "strikelister.mqttLogin" .Values.mqttMirror | fromYaml -}}
+{{- $port := get (include "strikelister.ports" . | fromYaml) "mqtt-mirror" -}}
+{{- $_ := set $mqtt.settings "mirror_http_port" $port -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -32,4 +34,5 @@ spec:
         "login" (merge $kafka $mqtt)
         "configMaps" (list "settings")
       ) | nindent 6 }}
+          {{- include "strikelister.probes" $port | nindent 10 }}
 {{- end }}

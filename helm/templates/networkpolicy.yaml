@@ -19,10 +19,10 @@ spec:
     matchLabels:
       {{- include "strikelister.selector" (list $ $component) | nindent 6 }}
   policyTypes: [Ingress, Egress]
-  {{- if eq $component "daemon" }}
+  {{- with get (include "strikelister.ports" $ | fromYaml) $component }}
   ingress:
     - ports:
-        - {protocol: TCP, port: {{ $.Values.service.port }}}
+        - {protocol: TCP, port: {{ . }}}
       {{- with $.Values.networkPolicy.from }}
       from:
         {{- toYaml . | nindent 8 }}

@@ -1,11 +1,14 @@
+{{- range $component, $port := include "strikelister.ports" . | fromYaml }}
+---
 apiVersion: v1
 kind: Service
 metadata:
-  {{- include "strikelister.metadata" (list . "daemon" "") | nindent 2 }}
+  {{- include "strikelister.metadata" (list $ $component (include "strikelister.suffix" $component)) | nindent 2 }}
 spec:
   selector:
-    {{- include "strikelister.selector" (list . "daemon") | nindent 4 }}
+    {{- include "strikelister.selector" (list $ $component) | nindent 4 }}
   ports:
     - name: http
-      port: {{ .Values.service.port }}
+      port: {{ $port }}
       targetPort: http
+{{- end }}

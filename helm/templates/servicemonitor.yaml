@@ -1,14 +1,17 @@
-{{- if .Values.serviceMonitor.enabled -}}
+{{- if .Values.serviceMonitor.enabled }}
+{{- range $component, $_ := include "strikelister.ports" . | fromYaml }}
+---
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
-  {{- include "strikelister.metadata" (list . "daemon" "" .Values.serviceMonitor.labels) | nindent 2 }}
+  {{- include "strikelister.metadata" (list $ $component (include "strikelister.suffix" $component) $.Values.serviceMonitor.labels) | nindent 2 }}
 spec:
   selector:
     matchLabels:
-      {{- include "strikelister.selector" (list . "daemon") | nindent 6 }}
+      {{- include "strikelister.selector" (list $ $component) | nindent 6 }}
   endpoints:
     - port: http
       path: /metrics
-      interval: {{ .Values.serviceMonitor.interval }}
+      interval: {{ $.Values.serviceMonitor.interval }}
+{{- end }}
 {{- end }}

@@ -97,10 +97,7 @@ def _risks(
 ) -> Iterator[tuple[str, str]]:
     """A setting that the cluster does not show, as a managed one may not, is taken to be right."""
     if (copies := min(len(each["replicas"]) for each in partitions)) < COPIES:
-        advice = (
-            f"Kafka keeps {copies} of the {COPIES} copies that it takes to lose a broker safely."
-        )
-        yield "few_copies", advice
+        yield "few_copies", f"The replication factor is {copies}; production needs {COPIES}."
     elif int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC:
         advice = f"One copy is enough for a write to succeed; set min.insync.replicas={IN_SYNC}."
         yield "min_insync", advice

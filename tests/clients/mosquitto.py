@@ -1,14 +1,17 @@
 """A real Mosquitto on loopback, a subscriber to it, and the mirror as a child process."""
 
 import json
+import re
 import socket
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from tests.deploy.pod import get
 from tests.support import COMMAND, tool
 from tests.support.kafka import free_port, wait_until
 
@@ -20,7 +23,7 @@ class Mosquitto:
         self.port = free_port()
         self.ports = {name: free_port() for name in guarded}
         self._home = home
-        lines = ["per_listener_settings true", "max_queued_messages 100000", "user root"]
+        lines = ["per_listener_settings true", "user root"]
         if persistent:
             lines += ["persistence true", f"persistence_location {home}/"]
         lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
@@ -76,12 +79,16 @@ class Mosquitto:
 class Subscriber:
     """Hears everything at QoS 1. Given a name, its session lasts over a restart of the broker."""
 
-    def __init__(self, mosquitto, name=""):
+    def __init__(self, mosquitto, name="", seconds_each=0):
+        def hear(_, __, message):
+            time.sleep(seconds_each)  # paho acknowledges a message only after this returns
+            self.messages.append(message)
+
         self.messages = []
         subscribed = threading.Event()
         self.client = Client(CallbackAPIVersion.VERSION2, name, clean_session=not name)
         self.client.reconnect_delay_set(1, 1)
-        self.client.on_message = lambda _, __, message: self.messages.append(message)
+        self.client.on_message = hear
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.connect("127.0.0.1", mosquitto.port)
         self.client.subscribe("#", qos=1)
@@ -114,6 +121,16 @@ class Mirror:
         self.process.kill()
         self.process.wait()
         print(self.log()[-2000:])
+
+    def get(self, path):
+        """The status and body, once the mirror has said which port it took."""
+        self.says("started")
+        [port] = re.findall(r'"http_port": ?(\d+)', self.log())
+        return get(f"http://127.0.0.1:{port}{path}")
+
+    def metric(self, name):
+        [value] = re.findall(rf"^strikelister_mirror_{name} (.+)", self.get("/metrics")[1], re.M)
+        return float(value)
 
     def log(self):
         return self._log.read_text()

@@ -1,5 +1,9 @@
 """One real broker with a listener for each kind of security, and its authorizer on."""
 
+import base64
+import json
+import time
+
 import trustme
 from confluent_kafka.admin import (
     AclBinding,
@@ -25,6 +29,13 @@ def write(pem, path):
     return path
 
 
+def token(user="admin", seconds=3600):
+    """An unsigned JSON Web Token that expires in so many seconds."""
+    claims = {"sub": user, "iat": time.time() - 7200, "exp": time.time() + seconds}
+    parts = (base64.urlsafe_b64encode(json.dumps(it).encode()) for it in ({"alg": "none"}, claims))
+    return "".join(f"{part.decode().rstrip('=')}." for part in parts)
+
+
 class Certificates:
     """A CA with a certificate for localhost and one for a client, and a CA that nobody trusts."""
 
@@ -48,10 +59,13 @@ class SecuredBroker(Broker):
 
     def __init__(self, certificates):
         kinds = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "CLEAR": "SASL_PLAINTEXT"}
+        kinds["OAUTH"] = "SASL_SSL"
         self.ports = {name: free_port() for name in kinds}
         users = " ".join(f'user_{user}="{PASSWORD}"' for user in PLAIN_USERS)
         plain = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
         scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+        oauth = "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required"
+        oauth += ' unsecuredLoginStringClaim_sub="admin";'
         kinds |= {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
         super().__init__()
         self.properties = {
@@ -76,6 +90,11 @@ class SecuredBroker(Broker):
             "listener.name.sasl.scram-sha-512.sasl.jaas.config": scram,
             "listener.name.clear.sasl.enabled.mechanisms": "PLAIN",
             "listener.name.clear.plain.sasl.jaas.config": plain,
+            # Kafka's own validator of unsigned tokens, which checks their subject and expiry.
+            "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
+            "listener.name.oauth.oauthbearer.sasl.jaas.config": oauth,
+            # With this, Kafka hangs up on a connection once its token has expired.
+            "listener.name.oauth.oauthbearer.connections.max.reauth.ms": 3_600_000,
             "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
             "super.users": "User:ANONYMOUS;User:admin;User:client",
         }

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.clients.market import OPENED, abort, sentence, side_by_side, two_days
+from tests.clients.market import OPENED, abort, replayed, sentence, side_by_side, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto, Subscriber
 from tests.clients.secured import PASSWORD
 from tests.support import cli, tool
@@ -21,8 +21,9 @@ def listings(broker, topics):
     return lambda records: broker.produce(topics.listings, records, key="GF")
 
 
-def mirror(tmp_path, topics, mosquitto):
-    return Mirror(tmp_path, topics.env(), f"--mqtt-broker=127.0.0.1:{mosquitto.port}")
+def mirror(tmp_path, topics, mosquitto, **settings):
+    env = topics.env(http_host="127.0.0.1", **settings)
+    return Mirror(tmp_path, env, f"--mqtt-broker=127.0.0.1:{mosquitto.port}", "--http-port=0")
 
 
 def copies(subscriber):
@@ -93,8 +94,14 @@ def test_outlives_mosquitto_and_corrects_what_that_remembers(tmp_path, topics, l
     mosquitto = Mosquitto(tmp_path, persistent=True)
     with mirror(tmp_path, topics, mosquitto) as running:
         running.says("Cannot reach MQTT")
+        assert running.get("/healthz")[0] == 200
+        assert running.get("/readyz")[1].startswith("Cannot reach MQTT")
+        assert (running.metric("ready"), running.metric("failures_total") > 0) == (0, True)
         with mosquitto:
             running.says("in step")
+            assert running.get("/readyz")[0] == 200
+            assert running.metric("records_total") == len(first)
+            assert running.metric("ladders") == len(mosquitto.retained())
             with Subscriber(mosquitto, "lasting") as subscriber:
                 mosquitto.stop()  # saves the first day's ladders
                 listings(second)
@@ -111,6 +118,26 @@ def test_outlives_mosquitto_and_corrects_what_that_remembers(tmp_path, topics, l
             (tmp_path / "mosquitto.db").unlink()
             mosquitto.start()
             await_second_day(mosquitto)
+
+
+def test_a_slow_subscriber_on_a_default_mosquitto_gets_all_of_a_catch_up(
+    tmp_path, topics, listings
+):
+    """Mosquitto queues 1,000 messages for each subscriber, and drops any more."""
+    feed = cli("simulate", "--start=2024-01-02", "--days=60", "--ticks=5").stdout
+    history = replayed(feed.splitlines())[:2000]
+    assert len(history) == 2000
+    listings(history)
+    with (
+        Mosquitto(tmp_path) as mosquitto,
+        Subscriber(mosquitto, seconds_each=0.003) as subscriber,
+        mirror(tmp_path, topics, mosquitto) as running,
+    ):
+        wait_until(lambda: running.metric("lag_records") > 0, "the lag to show")
+        running.says("in step")
+        wait_until(lambda: subscriber.under("strikelister/ladders/"), "the ladders, sent last")
+        assert [it.payload for it in subscriber.under("strikelister/listings/")] == history
+        assert running.metric("lag_records") == 0
 
 
 def test_a_gap_in_the_listings_stops_it(tmp_path, topics, listings):

@@ -1,14 +1,16 @@
 """Every command against a broker that wants TLS, a login and ACLs."""
 
 import re
+import threading
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from tests.clients.market import OPENED, OPENING, sentence, side_by_side
+from tests.clients.market import NEXT_DAY, OPENED, OPENING, sentence, side_by_side, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto
-from tests.clients.secured import PASSWORD
+from tests.clients.secured import PASSWORD, token
 from tests.support import ROOT, cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -45,11 +47,22 @@ def tls(secured, certificates):
     return settings
 
 
+@pytest.fixture
+def oauth(tls, tmp_path):
+    def settings(text, **changes):
+        file = tmp_path / f"token-{len(list(tmp_path.iterdir()))}"
+        file.write_text(text + "\n")
+        login = {"security_protocol": "SASL_SSL", "sasl_mechanism": "OAUTHBEARER"}
+        return tls("OAUTH", **login, sasl_token_file=file) | changes
+
+    return settings
+
+
 def send(topics, settings):
     return cli("send", "-", input="\n".join(OPENING), env=topics.env(**settings))
 
 
-def test_every_way_to_log_in(secured, topics, login, tls):
+def test_every_way_to_log_in(secured, topics, login, tls, oauth):
     secured.create_topic(topics.ticks)
     clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
     ways = [
@@ -59,6 +72,7 @@ def test_every_way_to_log_in(secured, topics, login, tls):
         login(sasl_mechanism="SCRAM-SHA-256"),
         login(sasl_mechanism="SCRAM-SHA-512"),
         login(**clear, tls_ca_file=""),
+        oauth(token(), sasl_extensions='{"logicalCluster": "one", "identityPoolId": "two"}'),
     ]
 
     def check(settings):
@@ -69,7 +83,7 @@ def test_every_way_to_log_in(secured, topics, login, tls):
     assert len(secured.values(topics.ticks)) == len(ways) * len(OPENING)
 
 
-def test_each_wrong_credential_says_which(secured, certificates, topics, login, tls):
+def test_each_wrong_credential_says_which(secured, certificates, topics, login, tls, oauth):
     secured.create_topic(topics.ticks)
     wrong = PASSWORD + "x"
     clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
@@ -79,6 +93,11 @@ def test_each_wrong_credential_says_which(secured, certificates, topics, login, 
         (login(**clear, tls_ca_file="", sasl_mechanism="SCRAM-SHA-256"), "does not offer SCRAM"),
         (login(bootstrap=secured.address("TLS")), "takes no SASL login"),
         (login("nobody"), f"ACLs deny this user the topic {topics.ticks}"),
+        (oauth(token("nobody")), f"ACLs deny this user the topic {topics.ticks}"),
+        (oauth(token(seconds=-60)), "refused the token in"),
+        (oauth(PASSWORD), "refused the token in"),
+        (oauth(f'{{"access_token": "{PASSWORD}"}}'), "must hold one token and nothing else"),
+        (oauth(token(), bootstrap=secured.address("SASL")), "does not offer OAUTHBEARER"),
         (tls("TLS", tls_ca_file=certificates.other_ca), "is not trusted"),
         (tls("TLS", bootstrap=f"127.0.0.1:{secured.ports['TLS']}"), "for another host name"),
         (tls("MUTUAL"), "wants a client certificate"),
@@ -109,6 +128,29 @@ def test_every_command_stops_at_a_wrong_password(topics, login, tmp_path):
         assert PASSWORD not in said
 
     side_by_side(check, zip(commands.split(",")))
+
+
+def test_the_daemon_lives_for_as_long_as_its_token_is_renewed(secured, topics, oauth):
+    life, done = 8, threading.Event()
+    first, second = two_days()
+    secured.produce(topics.create().ticks, OPENING)
+    settings = oauth(token(seconds=life))
+
+    def renew():
+        while not done.wait(0.5):
+            settings["sasl_token_file"].write_text(token(seconds=life))
+
+    with ThreadPoolExecutor(1) as pool, Daemon(topics, log_level="debug", **settings) as daemon:
+        pool.submit(renew)
+        try:
+            secured.values(topics.listings, len(first))
+            done.wait(life)  # now every token that it has connected with has expired
+            secured.produce(topics.ticks, NEXT_DAY)
+            assert secured.values(topics.listings, len(first + second)) == first + second
+        finally:
+            done.set()
+        assert "refused the token in" in daemon.refusal()
+        assert token()[:24] not in daemon.log()  # the header, and the start of the claims
 
 
 def documented_rights(prefix):

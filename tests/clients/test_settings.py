@@ -47,6 +47,10 @@ def test_one_file_serves_every_command(file):
         ('tls_ca_file = "ca.pem"', "need security_protocol SSL"),
         ('sasl_password = "hunter2"', "needs security_protocol SASL_SSL"),
         ('security_protocol = "SASL_SSL"\nsasl_password = "hunter2"', "needs sasl_username"),
+        ('sasl_token_file = "token"', "needs security_protocol SASL_SSL"),
+        ('security_protocol = "SASL_SSL"\nsasl_token_file = "token"', "need sasl_mechanism OAUTH"),
+        ('security_protocol = "SASL_SSL"\nsasl_mechanism = "OAUTHBEARER"', "needs sasl_token_file"),
+        ("mqtt_rate = 0", "mqtt_rate: "),
         ('sasl_password = ["hunter2"]', "sasl_password: "),
         ("sasl_password = hunter2", "is not TOML"),
         ('sasl_pasword = "hunter2"', "did you mean sasl_password?"),
@@ -79,6 +83,19 @@ def test_password_is_hidden_and_its_file_is_read_anew(tmp_path):
     for password in ("old one", "new one"):
         (tmp_path / "password").write_text(password + "\n")
         assert settings.client_options()["sasl_plain_password"] == password
+
+
+async def test_a_token_is_read_anew_and_outlasts_the_rewriting_of_its_file(tmp_path):
+    file = tmp_path / "token"
+    login = {"security_protocol": "SASL_PLAINTEXT", "sasl_mechanism": "OAUTHBEARER"}
+    settings = KafkaSettings(**login, sasl_token_file=file)
+    with pytest.raises(UserError, match="Cannot read the token file"):
+        settings.client_options()
+    file.write_text("old\n")
+    provider = settings.client_options()["sasl_oauth_token_provider"]
+    for text, given in [("", "old"), ("new\r\n", "new"), ("not one", "new")]:
+        file.write_text(text)
+        assert await provider.token() == given
 
 
 def test_products_go_where_another_clients_java_partitioner_puts_them(broker, topics):

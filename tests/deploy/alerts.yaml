@@ -1,6 +1,6 @@
 # promtool test rules tests/deploy/alerts.yaml
 # Each series has one sample a minute: `0x9` is ten zeros, and `_x9` nine missing samples.
-rule_files: [../../helm/files/alerts.yaml]
+rule_files: [../../helm/files/alerts.yaml, ../../helm/files/mirror-alerts.yaml]
 tests:
   - name: one product misses the deadline, and closes ten minutes later
     interval: 1m
@@ -46,15 +46,23 @@ tests:
             exp_annotations:
               summary: "ZC: the day closed without a settlement, so strikes may be missing."
               runbook_url: &settlement docs/runbook.md#strikelistersettlementmissing
-          - exp_labels: {severity: critical, product: KE}
-            exp_annotations:
-              summary: "KE: the day closed without a settlement, so strikes may be missing."
-              runbook_url: *settlement
           - exp_labels: {severity: critical, product: GF}
             exp_annotations:
               summary: "GF: the day closed without a settlement, so strikes may be missing."
               runbook_url: *settlement
       - {alertname: StrikelisterSettlementMissing, eval_time: 20m}
+      - alertname: StrikelisterSeriesWaiting
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, product: ZC}
+            exp_annotations:
+              summary: "ZC: a series has no strikes, because its underlying has never had a settlement."
+              runbook_url: &waiting docs/runbook.md#strikelisterserieswaiting
+          - exp_labels: {severity: warning, product: KE}
+            exp_annotations:
+              summary: "KE: a series has no strikes, because its underlying has never had a settlement."
+              runbook_url: *waiting
+      - {alertname: StrikelisterSeriesWaiting, eval_time: 20m}
 
   - name: silence counts only in trading hours
     interval: 1m
@@ -204,3 +212,119 @@ tests:
               summary: "ZC: replicas are running, but none is working on this product."
               runbook_url: docs/runbook.md#strikelisterproductunattended
       - {alertname: StrikelisterProductUnattended, eval_time: 28m}
+
+  - name: withdrawals after the open, on a replica that ran on and on one that has just started
+    interval: 1m
+    input_series:
+      - series: strikelister_strikes_withdrawn_after_open_total{job="strikelister", instance="a", product="ZC"}
+        values: 0x19 12x80
+      - series: strikelister_strikes_withdrawn_after_open_total{job="strikelister", instance="b", product="ZW"}
+        values: _x20 2x80
+      - series: strikelister_strikes_withdrawn_after_open_total{job="strikelister", instance="b", product="GF"}
+        values: _x20 0x80
+    alert_rule_test:
+      - {alertname: StrikelisterWithdrawnAfterOpen, eval_time: 19m}
+      - alertname: StrikelisterWithdrawnAfterOpen
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: ZC}
+            exp_annotations:
+              summary: "ZC: strikes were withdrawn after they had opened, so someone may hold them."
+              runbook_url: &withdrawn docs/runbook.md#strikelisterwithdrawnafteropen
+          - exp_labels: {severity: critical, product: ZW}
+            exp_annotations:
+              summary: "ZW: strikes were withdrawn after they had opened, so someone may hold them."
+              runbook_url: *withdrawn
+      - {alertname: StrikelisterWithdrawnAfterOpen, eval_time: 82m}
+
+  - name: one partition of two is parked, and then mended
+    interval: 1m
+    input_series:
+      - series: strikelister_partition_parked{job="strikelister", instance="a", partition="0"}
+        values: "0x20"
+      - series: strikelister_partition_parked{job="strikelister", instance="a", partition="1"}
+        values: 0x4 1x9 0x5
+    alert_rule_test:
+      - alertname: StrikelisterPartitionParked
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, partition: "1"}
+            exp_annotations:
+              summary: "Partition 1: work has stopped until a person acts, so its products get no strikes."
+              runbook_url: docs/runbook.md#strikelisterpartitionparked
+      - {alertname: StrikelisterPartitionParked, eval_time: 15m}
+
+  - name: ticks found deleted before a new replica's first scrape
+    interval: 1m
+    input_series:
+      - series: strikelister_ticks_deleted_unread_total{job="strikelister", instance="a"}
+        values: "0x90"
+      - series: strikelister_ticks_deleted_unread_total{job="strikelister", instance="b"}
+        values: _x10 500x80
+    alert_rule_test:
+      - {alertname: StrikelisterTicksDeletedUnread, eval_time: 9m}
+      - alertname: StrikelisterTicksDeletedUnread
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Kafka deleted ticks before the daemon had read any, so strikes may be missing.
+              runbook_url: docs/runbook.md#strikelisterticksdeletedunread
+      - {alertname: StrikelisterTicksDeletedUnread, eval_time: 72m}
+
+  - name: a rollout that finishes, and one that does not
+    interval: 1m
+    input_series:
+      - series: strikelister_superseded{job="strikelister", instance="a"}
+        values: 0x4 1x2 stale
+      - series: strikelister_superseded{job="strikelister", instance="b"}
+        values: 0x19 1x20
+    alert_rule_test:
+      - {alertname: StrikelisterReplicaSuperseded, eval_time: 25m}
+      - alertname: StrikelisterReplicaSuperseded
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A replica with older rules has stepped aside, and its rollout has not finished.
+              runbook_url: docs/runbook.md#strikelisterreplicasuperseded
+
+  - name: too few copies, as two replicas see it, but not a broker that restarts
+    interval: 1m
+    input_series:
+      - series: strikelister_topic_risk{job="strikelister", instance="a", topic="state", risk="few_copies"}
+        values: 1x19 stale
+      - series: strikelister_topic_risk{job="strikelister", instance="b", topic="state", risk="few_copies"}
+        values: 1x19 stale
+      - series: strikelister_topic_risk{job="strikelister", instance="a", topic="ticks", risk="out_of_sync"}
+        values: _x10 1x8 stale
+    alert_rule_test:
+      - alertname: StrikelisterTopicAtRisk
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: state, risk: few_copies}
+            exp_annotations:
+              summary: "state could lose records: few_copies."
+              runbook_url: docs/runbook.md#strikelistertopicatrisk
+      - {alertname: StrikelisterTopicAtRisk, eval_time: 21m}
+
+  - name: the mirror catches up quickly, then slowly, then loses a broker, and then is gone
+    interval: 1m
+    input_series:
+      - series: strikelister_mirror_ready{job="strikelister-mqtt-mirror", instance="a"}
+        values: 1x29 0x14 1x4 stale
+      - series: strikelister_mirror_lag_records{job="strikelister-mqtt-mirror", instance="a"}
+        values: 900x4 0x4 9000-500x14 0x24 stale
+    alert_rule_test:
+      - {alertname: StrikelisterMirrorBehind, eval_time: 12m}
+      - alertname: StrikelisterMirrorBehind
+        eval_time: 21m
+        exp_alerts: &mirror
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The MQTT mirror is down or behind, so the ladders in MQTT may be out of date.
+              runbook_url: docs/runbook.md#strikelistermirrorbehind
+      - {alertname: StrikelisterMirrorBehind, eval_time: 26m}
+      - {alertname: StrikelisterMirrorBehind, eval_time: 41m, exp_alerts: *mirror}
+      - {alertname: StrikelisterMirrorBehind, eval_time: 46m}
+      - {alertname: StrikelisterMirrorBehind, eval_time: 61m, exp_alerts: *mirror}

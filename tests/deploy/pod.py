@@ -23,7 +23,8 @@ def get(url):
 
 class Pod:
     """Its command, arguments, variables and files are all the chart's. The one change is that
-    mount paths move under `root`. `secrets` is {name: {key: text}}."""
+    mount paths move under `root`. `secrets` is {name: {key: text}}, and its "audiences" are the
+    tokens that Kubernetes would issue."""
 
     def __init__(self, release, name, root, secrets=None):
         spec = release.pods()[name]["spec"]
@@ -81,9 +82,11 @@ class Pod:
 def _files(volume, release, secrets):
     if "configMap" in volume:
         return release["ConfigMap", volume["configMap"]["name"]]["data"]
-    sources = [source["secret"] for source in volume["projected"]["sources"]]
-    return {
-        item["path"]: secrets[source["name"]][item["key"]]
-        for source in sources
-        for item in source["items"]
-    }
+    files = {}
+    for source in volume["projected"]["sources"]:
+        if token := source.get("serviceAccountToken"):
+            files[token["path"]] = secrets["audiences"][token["audience"]]
+        else:
+            secret = secrets[source["secret"]["name"]]
+            files |= {item["path"]: secret[item["key"]] for item in source["secret"]["items"]}
+    return files

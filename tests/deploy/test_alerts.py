@@ -10,8 +10,19 @@ from tests.deploy.chart import CHART, LEAST, Release, run
 from tests.support import ROOT
 
 CASES = Path(__file__).with_name("alerts.yaml")
-RULES = yaml.safe_load((CHART / "files" / "alerts.yaml").read_text())["groups"][0]["rules"]
+FILES = [CHART / "files" / name for name in ("alerts.yaml", "mirror-alerts.yaml")]
+RULES = [rule for it in FILES for rule in yaml.safe_load(it.read_text())["groups"][0]["rules"]]
 NAMES = [rule["alert"] for rule in RULES]
+MIRRORED = LEAST | {"mqttMirror": {"enabled": True, "broker": "mosquitto"}}
+
+
+def rendered(values, **options):
+    release = Release(values | {"prometheusRule": {"enabled": True, **options}}, "live")
+    return release["PrometheusRule", "live-strikelister"]["spec"]
+
+
+def names(spec):
+    return [rule["alert"] for group in spec["groups"] for rule in group["rules"]]
 
 
 def checks(cases):
@@ -44,24 +55,27 @@ def test_each_alert_links_to_its_runbook_entry():
 
 def test_the_charts_rules_pass_the_same_cases_for_their_own_release(tmp_path):
     """The cases' other installation becomes a release of the same name in another namespace."""
-    options = {"enabled": True, "alertLabels": {"team": "listings"}, "runbookUrl": "/wiki/runbook"}
-    [rules] = Release(LEAST | {"prometheusRule": options}, "live").all("PrometheusRule")
+    rules = rendered(MIRRORED, alertLabels={"team": "listings"}, runbookUrl="/wiki/runbook")
     cases = yaml.safe_load(
         CASES.read_text()
-        .replace('job="strikelister"', 'job="live-strikelister", namespace="desk"')
+        .replace('job="strikelister', 'namespace="desk", job="live-strikelister')
         .replace('job="staging"', 'job="live-strikelister", namespace="staging"')
         .replace("docs/runbook.md", "/wiki/runbook")
     )
     for check in checks(cases):
+        job = "live-strikelister" + "-mqtt-mirror" * ("Mirror" in check["alertname"])
         for alert in check.get("exp_alerts", ()):
-            alert["exp_labels"].update(job="live-strikelister", namespace="desk", team="listings")
-    (tmp_path / "rules.yaml").write_text(json.dumps(rules["spec"]))
+            alert["exp_labels"].update(job=job, namespace="desk", team="listings")
+    (tmp_path / "rules.yaml").write_text(json.dumps(rules))
     (tmp_path / "cases.yaml").write_text(json.dumps(cases | {"rule_files": ["rules.yaml"]}))
     promtool_test(tmp_path / "cases.yaml")
 
 
 def test_any_alert_can_be_left_out():
     for kept in (NAMES[:1], NAMES[1:]):
-        options = {"enabled": True, "disabledAlerts": [name for name in NAMES if name not in kept]}
-        [rules] = Release(LEAST | {"prometheusRule": options}).all("PrometheusRule")
-        assert [rule["alert"] for rule in rules["spec"]["groups"][0]["rules"]] == kept
+        left_out = [name for name in NAMES if name not in kept]
+        assert names(rendered(MIRRORED, disabledAlerts=left_out)) == kept
+
+
+def test_nobody_is_told_of_a_mirror_that_was_never_wanted():
+    assert names(rendered(LEAST)) == [name for name in NAMES if "Mirror" not in name]

@@ -89,16 +89,18 @@ def test_each_selector_finds_its_own_pods_only():
     assert selected(spread["labelSelector"]) == ["strikelister"]
 
 
-def test_the_service_monitor_leads_to_the_daemons_port(everything):
-    monitor = everything["ServiceMonitor", "strikelister"]
-    service = everything["Service", "strikelister"]
+@pytest.mark.parametrize(
+    ("name", "number"), [("strikelister", 9100), ("strikelister-mqtt-mirror", 8081)]
+)
+def test_each_service_monitor_leads_to_its_pods_port(everything, name, number):
+    monitor, service = everything["ServiceMonitor", name], everything["Service", name]
     assert monitor["metadata"]["labels"]["release"] == "prometheus"
     wanted = monitor["spec"]["selector"]["matchLabels"]
     assert wanted.items() <= service["metadata"]["labels"].items()
     [endpoint], [port] = monitor["spec"]["endpoints"], service["spec"]["ports"]
-    [container] = everything.pods()["strikelister"]["spec"]["containers"]
+    [container] = everything.pods()[name]["spec"]["containers"]
     assert endpoint["port"] == port["name"]
-    assert container["ports"] == [{"name": port["targetPort"], "containerPort": 9100}]
+    assert container["ports"] == [{"name": port["targetPort"], "containerPort": number}]
 
 
 def test_network_policies_let_out_dns_and_the_brokers(everything):
@@ -108,8 +110,22 @@ def test_network_policies_let_out_dns_and_the_brokers(everything):
 
     assert ports("daemon") == ports("topics") == {53, 5353, 9093, 9094}
     assert ports("mqtt-mirror") == {53, 5353, 9093, 9094, 8883}
-    [ingress] = everything["NetworkPolicy", "strikelister-daemon"]["spec"]["ingress"]
-    assert ingress["from"] == EVERYTHING["networkPolicy"]["from"]
+    for name, port in (("daemon", 9100), ("mqtt-mirror", 8081)):
+        [ingress] = everything["NetworkPolicy", f"strikelister-{name}"]["spec"]["ingress"]
+        assert ingress["from"] == EVERYTHING["networkPolicy"]["from"]
+        assert ingress["ports"] == [{"protocol": "TCP", "port": port}]
+    assert "ingress" not in everything["NetworkPolicy", "strikelister-topics"]["spec"]
+
+
+def test_each_pod_may_log_in_as_a_service_account_of_its_own():
+    sasl = {"mechanism": "OAUTHBEARER", "serviceAccount": {"name": "lister", "audience": "kafka"}}
+    kafka = LEAST["kafka"] | {"securityProtocol": "SASL_SSL", "sasl": sasl}
+    job = {"kafka": {"sasl": {"serviceAccount": {"name": "creator"}}}}
+    release = Release({"kafka": kafka, "topicsJob": job})
+    accounts = {name: pod["spec"]["serviceAccountName"] for name, pod in release.pods().items()}
+    assert accounts == {"strikelister": "lister", "strikelister-topics": "creator"}
+    for resource in release.all("Deployment", "Job"):
+        assert kubernetes_validate.validate(resource, "1.27", strict=True)
 
 
 def test_no_hook_holds_up_the_upgrade_that_stops_the_replicas(everything):
@@ -207,6 +223,9 @@ def test_every_setting_of_the_daemon_has_a_value(everything):
         ("kafka.securityProtocol=SASL_SSL", "SASL needs kafka.sasl.username"),
         ("kafka.sasl.password=in-the-open", "password"),
         ("kafka.sasl.username=lister", "needs kafka.securityProtocol SASL_SSL"),
+        ("kafka.sasl.tokenSecret.name=token", "needs kafka.securityProtocol SASL_SSL"),
+        ("kafka.securityProtocol=SASL_SSL,kafka.sasl.tokenSecret.name=a", "mechanism OAUTHBEARER"),
+        ("kafka.securityProtocol=SASL_SSL,kafka.sasl.mechanism=OAUTHBEARER", "needs one of"),
         ("kafka.tls.caSecret.name=ca", "need kafka.securityProtocol SSL"),
         ("kafka.tls.caSecret=null", "missing property 'caSecret'"),
         ("image.repository=strikelister:1.0.0", "repository"),

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka.admin import NewPartitions
 
 from tests.clients.mosquitto import Mosquitto
-from tests.clients.secured import PASSWORD, Certificates, SecuredBroker
+from tests.clients.secured import PASSWORD, Certificates, SecuredBroker, token
 from tests.deploy.chart import Release
 from tests.deploy.pod import Pod
 from tests.support import tool
@@ -137,7 +137,8 @@ def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certific
             "tls.crt": certificates.client_cert.read_text(),
             "tls.key": certificates.client_key.read_text(),
         },
-        "logins": {"password": PASSWORD, "mqtt": "mqtt-password"},
+        "logins": {"password": PASSWORD, "mqtt": "mqtt-password", "token": token()},
+        "audiences": {"kafka": token()},
     }
     tls = {"caSecret": {"name": "ca"}, "clientSecret": {"name": "client"}}
     sasl = {"mechanism": "SCRAM-SHA-512", "username": "admin", "passwordSecret": {"name": "logins"}}
@@ -145,6 +146,7 @@ def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certific
         "enabled": True,
         "broker": f"localhost:{mosquitto.ports['strict']}",
         "prefix": "desk",
+        "port": free_port(),
         "username": "mirror",
         "passwordSecret": {"name": "logins", "key": "mqtt"},
         "tls": tls | {"enabled": True},
@@ -153,6 +155,13 @@ def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certific
         topics = Topics.unique(broker)
         mutual = {"bootstrap": broker.address("MUTUAL"), "securityProtocol": "SSL", "tls": tls}
         create_topics(Release(values(topics, kafka=mutual)), tmp_path, secrets)
+
+        for number, source in enumerate(
+            [{"serviceAccount": {"audience": "kafka"}}, {"tokenSecret": {"name": "logins"}}]
+        ):
+            oauth = mutual | {"bootstrap": broker.address("OAUTH"), "securityProtocol": "SASL_SSL"}
+            oauth["sasl"] = {"mechanism": "OAUTHBEARER"} | source
+            create_topics(Release(values(topics, kafka=oauth)), tmp_path / str(number), secrets)
 
         kafka = {"bootstrap": broker.address("SASL"), "securityProtocol": "SASL_SSL", "sasl": sasl}
         kafka["tls"] = {"caSecret": {"name": "ca"}}
@@ -169,3 +178,4 @@ def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certific
                 return mosquitto.retained().get("desk/ladders/OZCH16")
 
             assert wait_until(ladder)["strikes"] == [str(each) for each in range(220, 661, 10)]
+            assert {copier.probe(it) for it in ("startup", "readiness", "liveness")} == {200}

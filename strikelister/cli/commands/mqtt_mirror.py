@@ -19,6 +19,14 @@ def mqtt_mirror(
         str | None,
         typer.Option(metavar="TOPIC", help="How each topic starts.", show_default="strikelister"),
     ] = None,
+    mqtt_rate: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most messages to send a second.", show_default="200"),
+    ] = None,
+    http_port: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Port of /metrics, /healthz, /readyz.", show_default="none"),
+    ] = None,
     settings_file: SettingsOption = None,
 ) -> None:
     """Republish the listings to MQTT, and keep each series' ladder there, until stopped.
@@ -30,7 +38,15 @@ def mqtt_mirror(
     from strikelister.service.mirror.settings import MirrorSettings
     from strikelister.service.settings import Settings
 
-    flags = {"bootstrap": bootstrap, "mqtt_broker": mqtt_broker, "mqtt_prefix": mqtt_prefix}
+    settings = load_settings(
+        MirrorSettings,
+        settings_file,
+        bootstrap=bootstrap,
+        mqtt_broker=mqtt_broker,
+        mqtt_prefix=mqtt_prefix,
+        mqtt_rate=mqtt_rate,
+        mirror_http_port=http_port,
+    )
     daemons = load_settings(Settings, settings_file, bootstrap=bootstrap)
     configure_logs(daemons.log_level, daemons.log_format)
-    copying.run(load_settings(MirrorSettings, settings_file, **flags))
+    copying.run(settings)

@@ -21,7 +21,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from strikelister.errors import UserError, quoted
-from strikelister.service.kafka.credentials import read_secret, tls_context
+from strikelister.service.kafka.credentials import TokenFile, read_secret, tls_context
 from strikelister.small_files import read_toml
 
 # At DEBUG this logger prints every request, and the SASL PLAIN request holds the password.
@@ -68,10 +68,12 @@ class KafkaSettings(BaseSettings):
     tls_ca_file: Path | None = None
     tls_cert_file: Path | None = None
     tls_key_file: Path | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
     sasl_password_file: Path | None = None
+    sasl_token_file: Path | None = None
+    sasl_extensions: dict[str, str] = {}
 
     @field_validator("bootstrap")
     @classmethod
@@ -92,9 +94,16 @@ class KafkaSettings(BaseSettings):
         if self.tls_key_file and not self.tls_cert_file:
             raise ValueError("tls_key_file needs tls_cert_file")
         password = self.sasl_password or self.sasl_password_file
-        if not self.uses_sasl and (self.sasl_username or password):
-            raise ValueError("a SASL login needs security_protocol SASL_SSL or SASL_PLAINTEXT")
-        if self.uses_sasl and not (self.sasl_username and password):
+        token = self.sasl_token_file or self.sasl_extensions
+        if not self.uses_sasl:
+            if self.sasl_username or password or token:
+                raise ValueError("a SASL login needs security_protocol SASL_SSL or SASL_PLAINTEXT")
+        elif self.sasl_mechanism == "OAUTHBEARER":
+            if self.sasl_username or password or not self.sasl_token_file:
+                raise ValueError("OAUTHBEARER needs sasl_token_file, and no user name or password")
+        elif token:
+            raise ValueError("sasl_token_file and sasl_extensions need sasl_mechanism OAUTHBEARER")
+        elif not (self.sasl_username and password):
             raise ValueError("SASL needs sasl_username, and sasl_password or sasl_password_file")
         return self
 
@@ -147,6 +156,8 @@ class KafkaSettings(BaseSettings):
             "sasl_mechanism": self.sasl_mechanism,
             "sasl_plain_username": self.sasl_username,
             "sasl_plain_password": read_secret(self.sasl_password, self.sasl_password_file),
+            "sasl_oauth_token_provider": self.sasl_token_file
+            and TokenFile(self.sasl_token_file, self.sasl_extensions),
         }
 
     def partition_of(self, product: str, count: int) -> int:

@@ -1,9 +1,12 @@
-"""Passwords and certificates from files, for Kafka and MQTT alike."""
+"""Passwords, tokens and certificates from files, for Kafka and MQTT alike."""
 
+import contextlib
+import re
 import ssl
 from pathlib import Path
 from typing import NoReturn
 
+from aiokafka.abc import AbstractTokenProvider
 from pydantic import SecretStr
 
 from strikelister.errors import UserError
@@ -16,14 +19,40 @@ def read_secret(secret: SecretStr | None, file: Path | None) -> str | None:
     """The secret itself if given, else the file's text without its final newline."""
     if secret:
         return secret.get_secret_value()
-    if file is None:
-        return None
+    return None if file is None else _read(file, "password")
+
+
+class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
+    """An OAuth bearer token that something else keeps fresh, as Kubernetes does for a pod."""
+
+    def __init__(self, file: Path, extensions: dict[str, str]) -> None:
+        self._file = file
+        self._extensions = extensions
+        self._token = self._read()
+
+    async def token(self) -> str:
+        """Asked at each new connection. While the file is being rewritten, the last one serves."""
+        with contextlib.suppress(UserError):
+            self._token = self._read()
+        return self._token
+
+    def extensions(self) -> dict[str, str]:
+        return self._extensions
+
+    def _read(self) -> str:
+        token = _read(self._file, "token").strip()
+        if not re.fullmatch(r"[\w.~+/-]+=*", token, re.ASCII):  # RFC 6750's b64token
+            raise UserError(f"The token file {self._file} must hold one token and nothing else.")
+        return token
+
+
+def _read(file: Path, kind: str) -> str:
     try:
         return read_text(file).rstrip("\n")
     except OSError as error:
-        raise UserError(f"Cannot read the password file {file}: {error.strerror}.") from None
+        raise UserError(f"Cannot read the {kind} file {file}: {error.strerror}.") from None
     except UnicodeError:
-        raise UserError(f"The password file {file} is not UTF-8 text.") from None
+        raise UserError(f"The {kind} file {file} is not UTF-8 text.") from None
 
 
 def tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:

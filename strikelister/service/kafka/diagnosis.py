@@ -11,6 +11,7 @@ from typing import Any
 
 from aiokafka import errors
 from aiokafka.conn import AIOKafkaConnection, collect_hosts
+from aiokafka.protocol.admin import ApiVersionRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from strikelister.errors import UserError
@@ -108,6 +109,8 @@ async def _ask_any(
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
                 await connection.connect()
+                if settings.sasl_token_file:
+                    await _check_token(connection)
                 request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
                 return (await connection.send(request)).to_object()
         except FAILURES as error:
@@ -121,10 +124,21 @@ async def _ask_any(
         raise min(failures.exceptions, key=lambda it: isinstance(it, Unreachable)) from None
 
 
+async def _check_token(connection: AIOKafkaConnection) -> None:
+    """aiokafka takes the refusal of a token for a welcome. Only the next request tells."""
+    if (await connection.send(ApiVersionRequest())).error_code:
+        raise errors.SaslAuthenticationFailed
+
+
 def _explain(settings: KafkaSettings, address: str, error: Exception) -> UserError:
     kafka, protocol = f"Kafka at {address}", settings.security_protocol
     if sentence := tls_problem(error, kafka):
         return UserError(sentence)
+    if isinstance(error, errors.SaslAuthenticationFailed) and settings.sasl_token_file:
+        return UserError(
+            f"{kafka} refused the token in {settings.sasl_token_file}; check that it is being "
+            "renewed, and that Kafka accepts its issuer and audience."
+        )
     if isinstance(error, errors.SaslAuthenticationFailed):
         return UserError(
             f"{kafka} refused the {settings.sasl_mechanism} login of {settings.sasl_username}: "

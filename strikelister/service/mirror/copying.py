@@ -15,6 +15,7 @@ import orjson
 import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiomqtt import Client, MqttError
+from prometheus_client import disable_created_metrics
 
 from strikelister.errors import UserError
 from strikelister.formats.ledger import Ledger
@@ -23,7 +24,9 @@ from strikelister.service.kafka import tasks
 from strikelister.service.kafka.diagnosis import FAILURES, Unreachable, diagnose, explained
 from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
 from strikelister.service.mirror import mqtt
+from strikelister.service.mirror.health import Health
 from strikelister.service.mirror.settings import MirrorSettings
+from strikelister.service.probes import serving
 
 log = structlog.get_logger()
 
@@ -38,33 +41,48 @@ def run(settings: MirrorSettings) -> None:
         stopping = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-        await tasks.first(_persist(settings), stopping.wait())
+        health = Health()
+        async with contextlib.AsyncExitStack() as stack:
+            if (port := settings.mirror_http_port) is not None:
+                checks = health.registry, health.not_alive, lambda: health.trouble
+                port = await stack.enter_async_context(serving(settings.http_host, port, *checks))
+            log.info("started", mqtt_broker=settings.mqtt_broker, http_port=port)
+            await tasks.first(_persist(settings, health), stopping.wait())
 
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     tasks.run(until_signalled())
     log.info("stopped")
 
 
-async def _persist(settings: MirrorSettings) -> None:
+async def _persist(settings: MirrorSettings, health: Health) -> None:
     pause = 0.25
     while True:
-        began, others = time.monotonic(), asyncio.all_tasks()
+        began = time.monotonic()
+        health.beat()
         try:
             with explained(settings):
-                await _session(settings)
+                await _session(settings, health)
         except (Unreachable, MqttError, *FAILURES) as error:
             pause = 0.25 if time.monotonic() - began > 60 else min(5, 2 * pause)
-            log.warning("starting over", cause=str(error), wait=pause)
-        await tasks.abandon(asyncio.all_tasks() - others)
+            health.trouble = str(error) or repr(error)
+            health.failures.inc()
+            log.warning("starting over", cause=health.trouble, wait=pause)
+        await tasks.abandon(filter(_left_by_a_client, asyncio.all_tasks()))
         await asyncio.sleep(pause)
 
 
-async def _session(settings: MirrorSettings) -> None:
+def _left_by_a_client(task: asyncio.Task[object]) -> bool:
+    modules = (frame.f_globals["__name__"] for frame in task.get_stack(limit=1))
+    return any(name.startswith(("aiokafka.", "aiomqtt.")) for name in modules)
+
+
+async def _session(settings: MirrorSettings, health: Health) -> None:
     topic = settings.listings_topic
     count = (await diagnose(settings, topic))[topic]
     group = f"{settings.group}-mqtt-mirror"
     consumer = committed_consumer(settings, group_id=group, auto_offset_reset="earliest")
     async with mqtt.connected(settings) as client, started(consumer):
-        mirror = _Mirror(settings.mqtt_prefix, client, consumer)
+        mirror = _Mirror(settings, health, client, consumer)
         await mirror.take_stock()
         sources = [TopicPartition(topic, number) for number in range(count)]
         await tasks.first(mirror.follow(sources), _until_disconnected(client))
@@ -77,8 +95,13 @@ async def _until_disconnected(client: Client) -> None:
 
 
 class _Mirror:
-    def __init__(self, prefix: str, client: Client, consumer: AIOKafkaConsumer) -> None:
-        self._prefix = prefix
+    def __init__(
+        self, settings: MirrorSettings, health: Health, client: Client, consumer: AIOKafkaConsumer
+    ) -> None:
+        self._prefix = settings.mqtt_prefix
+        self._rate = settings.mqtt_rate
+        self._due = 0.0  # when all that has been sent would have been, at that rate
+        self._health = health
         self._client = client
         self._consumer = consumer
         self._ledger = Ledger()
@@ -114,8 +137,9 @@ class _Mirror:
             ends = await consumer.end_offsets(sources)
             done = {source: await consumer.committed(source) or 0 for source in sources}
             await consumer.seek_to_beginning(*sources)
-        in_step = False
+        in_step, self._health.trouble = False, None
         while True:
+            self._health.beat()
             batches = await consumer.getmany(timeout_ms=500, max_records=BATCH)
             for source, records in batches.items():
                 await self._copy(records, done[source])
@@ -126,6 +150,8 @@ class _Mirror:
                     done |= fresh
                 if not batches:  # an empty poll proves nothing, but this fails if Kafka is gone
                     await consumer.end_offsets(sources)
+            unread = [(consumer.last_stable_offset(it) or ends[it]) - reached[it] for it in sources]
+            self._health.lag.set(max(0, sum(unread)))
             # No ladder goes out while history is being read, or it could go back in time.
             if all(reached[source] >= ends[source] for source in sources):
                 await self._correct_ladders()
@@ -143,16 +169,19 @@ class _Mirror:
                 product = orjson.loads(record.value)["product"]
                 copies.append((f"listings/{quote(product, safe='')}", record.value))
         await self._publish(copies, retain=False)
+        self._health.records.inc(len(copies))
 
     async def _correct_ladders(self) -> None:
+        corrections = []
         for series in sorted(self._touched):
             ladder = self._ladder(series)
-            if ladder != self._retained.get(series, b""):
-                await self._publish([(f"ladders/{quote(series, safe='')}", ladder)], retain=True)
-            self._retained[series] = ladder
-            if not ladder:
-                del self._retained[series]
+            if ladder != self._retained.pop(series, b""):
+                corrections.append((f"ladders/{quote(series, safe='')}", ladder))
+            if ladder:
+                self._retained[series] = ladder
         self._touched.clear()
+        await self._publish(corrections, retain=True)
+        self._health.ladders.set(len(self._retained))
 
     def _ladder(self, series: str) -> bytes:
         """Empty, which clears a retained message, for a series that is not listed."""
@@ -174,10 +203,19 @@ class _Mirror:
         )
 
     async def _publish(self, messages: list[tuple[str, bytes]], retain: bool) -> None:
-        """In order, since tasks start in order; and all acknowledged when this returns."""
-        await asyncio.gather(
-            *(
-                self._client.publish(f"{self._prefix}/{topic}", payload, qos=1, retain=retain)
-                for topic, payload in messages
+        """In order, since tasks start in order; and all acknowledged when this returns.
+
+        A broker acknowledges at once, and drops what overflows a slow subscriber's queue. So keep
+        to the rate, with no more than a second's worth at once.
+        """
+        for start in range(0, len(messages), self._rate):
+            some, now = messages[start : start + self._rate], time.monotonic()
+            self._due = max(self._due, now - 1) + len(some) / self._rate
+            await asyncio.sleep(self._due - now)
+            await asyncio.gather(
+                *(
+                    self._client.publish(f"{self._prefix}/{topic}", payload, qos=1, retain=retain)
+                    for topic, payload in some
+                )
             )
-        )
+            self._health.beat()

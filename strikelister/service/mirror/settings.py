@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from strikelister.service.kafka.connection import KafkaSettings, split_address
 
@@ -11,6 +11,7 @@ from strikelister.service.kafka.connection import KafkaSettings, split_address
 class MirrorSettings(KafkaSettings):
     mqtt_broker: str = "localhost"  # HOST[:PORT]; the port is 1883, or 8883 with TLS
     mqtt_prefix: str = "strikelister"
+    mqtt_rate: int = Field(200, ge=1)  # messages a second
     mqtt_username: str | None = None
     mqtt_password: SecretStr | None = None
     mqtt_password_file: Path | None = None
@@ -18,6 +19,9 @@ class MirrorSettings(KafkaSettings):
     mqtt_tls_ca_file: Path | None = None
     mqtt_tls_cert_file: Path | None = None
     mqtt_tls_key_file: Path | None = None
+    http_host: str = "0.0.0.0"
+    # Not the daemon's http_port, since one settings file may serve both on one host.
+    mirror_http_port: int | None = Field(None, ge=0, le=65535)
 
     @field_validator("mqtt_broker")
     @classmethod
