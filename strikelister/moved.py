@@ -30,7 +30,7 @@ MOVED: dict[str, list[str]] = {
     "service.publishing": ["service.clients.publishing"],
     "service.reading": ["service.kafka.reading"],
     "service.repair": ["service.clients.repair"],
-    "service.requests": ["service.clients.requests"],
+    "service.requests": ["service.clients.requests", "service.clients.orders"],
     "service.restore": ["service.daemon.restore"],
     "service.standing": ["service.daemon.standing"],
     "service.tasks": ["service.kafka.tasks"],

@@ -10,6 +10,7 @@ import typer
 from strikelister.cli.commands import (
     audit,
     compare,
+    corrections,
     dead_letters,
     explain,
     mqtt_mirror,
@@ -49,6 +50,9 @@ _add(simulate.simulate, simulate.EXAMPLE, _FILES)
 _add(run.run, run.EXAMPLE, _KAFKA)
 _add(send.send, send.EXAMPLE, _KAFKA)
 _add(request.request, request.EXAMPLE, _KAFKA, context_settings=_SIGNED)
+_add(corrections.correct, corrections.CORRECT_EXAMPLE, _KAFKA, context_settings=_SIGNED)
+_add(corrections.bust, corrections.BUST_EXAMPLE, _KAFKA, context_settings=_SIGNED)
+_add(corrections.delist, corrections.DELIST_EXAMPLE, _KAFKA, context_settings=_SIGNED)
 _add(dead_letters.dead_letters, dead_letters.EXAMPLE, _KAFKA)
 _add(mqtt_mirror.mqtt_mirror, mqtt_mirror.EXAMPLE, _KAFKA)
 app.add_typer(topics.app, name="topics", rich_help_panel=_KAFKA)

@@ -1,7 +1,9 @@
 """`topics repair`: make the state fit the input again, after the daemon has refused to go on."""
 
 import contextlib
+from collections import defaultdict
 
+import orjson
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions
 
@@ -10,7 +12,14 @@ from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import diagnose
 from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
 from strikelister.service.kafka.transaction import Outgoing, commit, fence
-from strikelister.service.state import NO_BOOK, Stored, progress_record, read_state, state_record
+from strikelister.service.state import (
+    NO_BOOK,
+    Stored,
+    progress_record,
+    read_state,
+    state_record,
+    unpack,
+)
 from strikelister.service.topics import administering, await_topics, kept_offsets
 
 Plan = list[tuple[str, list[Outgoing]]]  # each step in words, and the records that make it
@@ -52,14 +61,32 @@ async def _prepare(settings: KafkaSettings) -> tuple[int, int]:
 
 
 def _moves(settings: KafkaSettings, states: list[Stored], count: int) -> Plan:
-    plan: Plan = []
+    """A broker that missed an earlier move can bring the old book back. The later one is kept."""
+    books = defaultdict[str, dict[int, bytes]](dict)  # by product, then partition
     for partition, stored in enumerate(states):
         for name, value in stored.products.items():
-            if value != NO_BOOK and (home := settings.partition_of(name, count)) != partition:
-                old = state_record(settings, partition, name, None)
-                new = state_record(settings, home, name, value)
-                plan.append((f"Moved {name} from partition {partition} to {home}.", [old, new]))
+            if value != NO_BOOK:
+                books[name][partition] = value
+    plan: Plan = []
+    for name, found in books.items():
+        home = settings.partition_of(name, count)
+        *_, latest = max((_seq(name, value), at == home, at) for at, value in found.items())
+        for at in sorted(found.keys() - {home}):
+            records = [state_record(settings, at, name, None)]
+            words = f"Dropped an outdated book of {name} from partition {at}."
+            if at == latest:
+                records.append(state_record(settings, home, name, found[at]))
+                words = f"Moved {name} from partition {at} to {home}."
+            plan.append((words, records))
     return plan
+
+
+def _seq(name: str, value: bytes) -> int:
+    """How many listings a book has published. Every version of the snapshot has this."""
+    try:
+        return int(orjson.loads(unpack(name, value))["state"]["seq"])
+    except (ValueError, TypeError, KeyError):
+        raise UserError(f"The stored book of {name} is damaged; see docs/failures.md.") from None
 
 
 def _progress(

@@ -1,0 +1,166 @@
+"""`correct`, `bust` and `delist`, answered by the real daemon."""
+
+import json
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from strikelister.service.clients.corrections import Bust, Correction, Delisting
+from strikelister.service.clients.requests import Request
+from tests.clients.market import OPENED, OPENING, event, sentence
+from tests.clients.mosquitto import Mirror, Mosquitto
+from tests.support import cli
+from tests.support.daemon import Daemon
+from tests.support.kafka import Topics, wait_until
+from tests.support.market import rule_set
+
+
+def chicago(text):
+    return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("America/Chicago"))
+
+
+@pytest.fixture(scope="module")
+def live(broker):
+    """Feeder cattle on the morning of Thursday 2015-10-29. Its tests follow on from each other."""
+    topics = Topics.unique(broker).create()
+    broker.produce(topics.ticks, OPENING)
+    with Daemon(topics, now=chicago("2015-10-29T10:00")) as daemon:
+        yield topics, daemon.ready()
+
+
+def order(topics, words, on, status=0):
+    done = cli(*words.split(), f"--on={on}", env=topics.env())
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout.splitlines()
+
+
+def test_a_day_of_mistakes(live, tmp_path):
+    """GFK16 has 162..192/2, and each price calls for 16 cents of strikes on either side."""
+    topics, daemon = live
+    thursday, evening, friday = "2015-10-29T10:00", "2015-10-29T18:00", "2015-10-30T09:00"
+
+    def feed(*lines):
+        topics.broker.produce(topics.ticks, lines)
+
+    def mirrored(*more):
+        def strikes():
+            return mosquitto.retained().get("strikelister/ladders/GFK16", {}).get("strikes")
+
+        wait_until(lambda: strikes() == [*OPENED, *more], f"the ladder to end in {more}")
+
+    with (
+        Mosquitto(tmp_path) as mosquitto,
+        Mirror(tmp_path, topics.env(mqtt_broker=f"127.0.0.1:{mosquitto.port}")),
+    ):
+        feed(*(event("trade", "GFK16", "2015-10-29", price=it) for it in ("178", "178.5", "184")))
+        mirrored("194", "196", "198", "200")
+        assert order(topics, "bust gfk6 184.0", thursday) == [
+            "Accepted: any trade in GFK16 at 184 on 2015-10-29 is void.",
+            "  GFK16    withdrawn for 2015-10-30: 196..200/2",
+        ]
+        mirrored("194")
+    assert "had already been taken back" in order(topics, "bust GFK16 184", thursday)[1]
+    assert "other prices reach" in order(topics, "bust GFK16 178", thursday)[1]
+    assert (
+        "no strike was listed by such a bid" in order(topics, "bust GFK16 -1 --of bid", thursday)[1]
+    )
+
+    # The day closes on a wrong settlement, which is corrected before the open.
+    stamp = {"ts": "2015-10-29T13:05:00-05:00"}
+    feed(event("settlement", "GFK16", "2015-10-29", price="188", **stamp))
+    feed(event("close", "GF", "2015-10-29"))
+    wait_until(lambda: daemon.metric("ticks_total", type="close") == 2)
+    assert "a later `ts` stands" in order(topics, "correct GFK16 182", "2015-10-29T13:00")[1]
+    assert order(topics, "correct GFK16 182", evening) == [
+        "Accepted: GFK16 settled at 182 on 2015-10-29.",
+        "  GFK16    withdrawn for 2015-10-30: 200..204/2",
+    ]
+    assert daemon.metric("strikes_withdrawn_total", product="GF") == 6
+    assert daemon.metric("strikes_withdrawn_after_open_total") == 0
+    assert daemon.metric("strikes_delisted_total") == 0
+
+    # After an outage, the daemon gets to an evening's correction when Friday has begun to trade.
+    daemon.set_clock(chicago(friday))
+    assert order(topics, "correct GFK16 180", "2015-10-29T18:01")[1].endswith(": 198")
+    assert daemon.metric("strikes_withdrawn_after_open_total", product="GF") == 1
+    [alarm] = daemon.events("withdrawn after the open")
+    assert (alarm["series"], alarm["strikes"], alarm["opened"]) == ("GFK16", "198", "2015-10-30")
+
+    # One that is made on Friday comes too late for Friday, and `delist` is the way.
+    late = order(topics, "correct GFK16 178", friday)
+    assert late[0].endswith("178 on 2015-10-29.")
+    assert late[-1].startswith("Trading for 2015-10-30 has begun, so nothing is withdrawn")
+    assert order(topics, "delist GFK16 194..196/2", friday, 1)[0].startswith("Refused (delist_ref")
+    assert order(topics, "delist GFK16 196, 210..214/2", friday) == [
+        "Accepted: delist GFK16 196, 210..214/2.",
+        "  GFK16    delisted  for 2015-11-02: 196",
+        "210..214/2 was not listed for the next open anyway.",
+    ]
+    assert order(topics, "request GFK16 196", friday) == [
+        "Accepted: GFK16 196 is listed from 2015-10-30."
+    ]
+
+
+def test_an_implausible_correction_must_be_confirmed(live):
+    topics, _ = live
+    [refusal] = order(topics, "correct GFQ16 17.7", "2015-10-29", 1)
+    assert refusal.startswith("Refused (implausible_price")
+
+
+def test_a_product_with_no_listings_is_not_called_corrected(live):
+    topics, _ = live
+    assert order(topics, "bust KEZ15-KEH16 -12", "2015-10-29", 1)[0].startswith("Not listed")
+
+
+ORDERS = {
+    "correct": Correction("ZCH27", "ZCH27", 1, False),
+    "bust": Bust("ZCH27", "ZCH27", 1, "trade"),
+    "delist": Delisting("OZCH27", "OZCH27", frozenset([1])),
+    "request": Request("OZCH27", "OZCH27", 1, None, False),
+}
+
+
+@pytest.mark.parametrize(
+    ("product", "now", "days"),  # the days of correct, bust, delist and request in December 2026
+    [
+        (
+            "ZC",
+            "21T09:00",
+            (18, 21, 21, 21),
+        ),  # Monday morning, when the last settlement is Friday's
+        ("ZC", "21T14:00", (21, 21, 21, 21)),
+        ("ZC", "21T17:00", (21, 21, 21, 22)),  # between the close and the evening open
+        ("ZC", "21T19:00", (21, 22, 22, 22)),
+        ("GF", "22T08:00", (21, 21, 21, 22)),  # cattle do not trade at night
+        ("GF", "22T08:30", (21, 22, 22, 22)),
+        ("ZC", "26T12:00", (24, 24, 24, 28)),  # the Saturday after Christmas
+    ],
+)
+def test_the_date_that_an_operator_means(product, now, days):
+    moment, rules = chicago(f"2026-12-{now}"), rule_set().products[product]
+    dated = [each.dated(rules, None, moment) for each in ORDERS.values()]
+    assert dated == [(date(2026, 12, day), moment) for day in days]
+
+
+@pytest.mark.parametrize(("day", "stamped"), [(18, False), (21, True), (22, True), (23, False)])
+def test_only_an_order_for_the_present_is_stamped_with_the_clock(day, stamped):
+    now, on = chicago("2026-12-22T09:00"), date(2026, 12, day)
+    day, moment = ORDERS["correct"].dated(rule_set().products["ZC"], on, now)
+    message = json.loads(ORDERS["correct"].message(moment, day))
+    assert message["trade_date"] == str(on)
+    assert message.get("ts") == ("2026-12-22T09:00:00-06:00" if stamped else None)
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("correct OZCH27 443", "'OZCH27' is not a future"),
+        ("bust ZCH27 cheap", "'cheap' is not a price"),
+        ("delist OZCH27 400..500", "is not a range"),
+        ("delist OZCH27 400..500/0", "is not a range"),
+        ("delist OZCH27 0..900000/0.01", "is not a range"),
+    ],
+)
+def test_a_wrong_order_is_not_sent(topics, words, complaint):
+    assert complaint in sentence(cli(*words.split(), env=topics.env()))
