@@ -3,16 +3,20 @@
 import inspect
 import sys
 from collections.abc import Callable
+from datetime import date
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from strikelister.cli.options import date_option
 from strikelister.formats.notes import Notes
 from strikelister.formats.tables.options import DateOrder, DecimalMark, ReadOptions, Unit
 
 __all__ = ["FilesArgument", "ReadOptions", "reads_files"]
+
+_PANEL = "Reading files"
 
 FilesArgument = Annotated[
     list[Path],
@@ -23,7 +27,7 @@ FilesArgument = Annotated[
 
 
 def _flag(name: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Reading files")
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel=_PANEL)
 
 
 def _options(
@@ -50,11 +54,17 @@ def _options(
         str | None,
         _flag("--timezone", "The zone of times with no offset, such as America/Chicago.", "ZONE"),
     ] = None,
+    trade_date: Annotated[
+        date | None,
+        date_option("--trade-date", "The day of a table that has no dates.", _PANEL),
+    ] = None,
     quiet: Annotated[bool, _flag("--quiet", "Do not say how each file was read.")] = False,
     strict: Annotated[bool, _flag("--strict", "Exit with 1 after any warning.")] = False,
 ) -> ReadOptions:
     notes = Notes(lambda line: print(line, file=sys.stderr), quiet)
-    return ReadOptions(symbol, date_order, unit, decimal, timezone, columns or (), notes)
+    return ReadOptions(
+        symbol, date_order, unit, decimal, timezone, columns or (), trade_date, notes
+    )
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:

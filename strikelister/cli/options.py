@@ -16,9 +16,9 @@ RulesOption = Annotated[
 ]
 
 
-def date_option(name: str, text: str) -> Any:
+def date_option(name: str, text: str, panel: str | None = None) -> Any:
     """For `Annotated[date, date_option("--on", "...")]`."""
-    return typer.Option(name, metavar="DATE", parser=_date, help=text)
+    return typer.Option(name, metavar="DATE", parser=_date, help=text, rich_help_panel=panel)
 
 
 def _date(text: str) -> date:

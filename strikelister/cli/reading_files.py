@@ -17,6 +17,7 @@ class Reading:
 
     def __init__(self, show_progress: bool = True) -> None:
         self.refused = 0
+        self._last: tuple[str, int] | None = None
         self._bar: Progress | None = None
         self._wanted = show_progress and sys.stderr.isatty()
         self._began = time.monotonic()
@@ -43,5 +44,8 @@ class Reading:
         self._bar.update(self._bar.task_ids[0], completed=done, total=total)
 
     def refuse(self, file: str, line: int, refusal: Refusal) -> None:
+        if (file, line) == self._last:  # a row of a table gives several messages
+            return
+        self._last = file, line
         self.refused += 1
         print(f"{file} line {line}: {refusal.reason}: {refusal.detail}", file=sys.stderr)

@@ -20,7 +20,7 @@ from strikelister.engine.changes import (
 from strikelister.engine.draft import reached
 from strikelister.errors import UserError, quoted
 from strikelister.formats.ledger import FlexHistory, Ledger, SeriesChange
-from strikelister.formats.tables.contracts import tidy
+from strikelister.formats.tables.symbols import tidy
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet

@@ -12,7 +12,7 @@ from strikelister.engine.changes import Change, DayComplete, FlexListed, SeriesL
 from strikelister.errors import UserError, quoted
 from strikelister.formats.ledger import Ledger, SeriesChange
 from strikelister.formats.stream import Stream
-from strikelister.formats.tables.contracts import tidy
+from strikelister.formats.tables.symbols import tidy
 from strikelister.market.calendar import YEARS
 from strikelister.market.symbols import parse_symbol
 

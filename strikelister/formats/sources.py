@@ -7,18 +7,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from itertools import chain, groupby
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from pathlib import Path
 from typing import TypeAlias
-from zoneinfo import ZoneInfo
 
-from strikelister.errors import Reason, Refusal, UserError, quoted
+from strikelister.errors import Reason, Refusal, UserError
 from strikelister.formats.databento.files import is_databento, read_feed
 from strikelister.formats.stream import BLOCK, MIB, Stream
-from strikelister.formats.tables.contracts import is_contract, tidy
-from strikelister.formats.tables.layout import read_tables
+from strikelister.formats.tables.flags import check_flags, report_unheeded
 from strikelister.formats.tables.options import ReadOptions
-from strikelister.formats.tables.prices import PRICE_TABLE, Entry, PriceTable
+from strikelister.formats.tables.prices import read_price_tables
 from strikelister.rules.ruleset import RuleSet
 
 __all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
@@ -30,7 +28,6 @@ _LONGEST_MESSAGE = 4 * BLOCK  # past any record's limit: such a line is not even
 _ENDLESS_LINE = 16 * MIB  # reading stops, since the line may never end
 _JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
 _INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
-_BATCH = 4096
 
 
 def read_sources(
@@ -46,7 +43,7 @@ def read_sources(
     a file turns out to be damaged further in. `progress` is called once a block, and with no
     total while the tables are being read.
     """
-    _check(options, rules)
+    check_flags(options, rules)
     if sum(str(path) == "-" for path in paths) > 1:
         raise UserError("Standard input can be read only once: give - once.")
     streams = [Stream(path) for path in paths]
@@ -70,6 +67,7 @@ def read_sources(
         else:
             runs.append(_by_date(group, rules, options, reporter(start), pulse))
             start += sum(stream.size or 0 for stream in group)
+    report_unheeded(options)
     options.notes.flush()
     return chain.from_iterable(runs)
 
@@ -94,47 +92,8 @@ def _by_date(
     if feeds:
         parts.append(read_feed(feeds, rules, options, partial(advance, "feeds")))
     if tables:
-        parts.append(_read_tables(tables, rules, options, partial(advance, "tables"), pulse))
+        parts.append(read_price_tables(tables, rules, options, partial(advance, "tables"), pulse))
     return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))
-
-
-def _read_tables(
-    streams: list[Stream],
-    rules: RuleSet,
-    options: ReadOptions,
-    report: Callable[[int], None],
-    pulse: Callable[[], None],
-) -> Iterator[tuple[date, str, Iterable[Record]]]:
-    found = [table for stream in streams for table in read_tables(stream, PRICE_TABLE, pulse)]
-    tables = [PriceTable(table, rules, options) for table in found]
-    _check_names(tables, tidy(options.symbol or ""))
-    return _merged(tables, sum(stream.position for stream in streams), report)
-
-
-def _check(options: ReadOptions, rules: RuleSet) -> None:
-    symbol = tidy(options.symbol or "")
-    if symbol and not rules.owner(symbol) and not is_contract(symbol, rules):
-        raise UserError(
-            f"--symbol {quoted(options.symbol)} is not a product of these rules "
-            f"({', '.join(rules.products)}) or a contract of one."
-        )
-    try:
-        ZoneInfo(options.timezone or "UTC")
-    except (KeyError, ValueError, OSError):
-        raise UserError(
-            f"--timezone {quoted(options.timezone)} is not a zone like America/Chicago or UTC."
-        ) from None
-
-
-def _check_names(tables: list[PriceTable], symbol: str) -> None:
-    """One `--symbol` must not fold the files of several contracts into one."""
-    for table in tables if tables[1:] else []:
-        named = table.contracts.named
-        if named not in (None, symbol) and {e.symbol for e in table.entries} == {symbol}:
-            raise UserError(
-                f"{table.name} is named for {named}, but --symbol says {symbol}; "
-                "start each file's name with its contract and leave --symbol out."
-            )
 
 
 def _is_log(stream: Stream) -> bool:
@@ -174,17 +133,3 @@ def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[R
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
         number += len(lines)
         report(stream.position)
-
-
-def _merged(
-    tables: list[PriceTable], size: int, report: Callable[[int], None]
-) -> Iterator[tuple[date, str, Iterable[Record]]]:
-    for table in tables:
-        if table.refusals:
-            yield date.min, table.name, table.refusals
-    entries = sorted((entry for table in tables for entry in table.entries), key=Entry.order)
-    for start in range(0, len(entries), _BATCH):
-        batch = entries[start : start + _BATCH]
-        for (day, name), run in groupby(batch, attrgetter("place.trade_date", "source")):
-            yield day, name, [(entry.line, entry.encode()) for entry in run]
-        report(size * (start + len(batch)) // len(entries))

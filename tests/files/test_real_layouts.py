@@ -53,7 +53,7 @@ def test_the_cme_table_tells_quotes_from_trades():
 def test_the_books_refuse_nothing_in_the_good_files():
     folder = shared("data/layouts")
     paths = [path for path in folder.iterdir() if "bad-price" not in path.name]
-    result = cli("replay", *paths)
+    result = cli("replay", *paths, "--quiet")
     assert (result.returncode, result.stderr) == (0, "")
     assert re.search(r"GF +2015-01-29 +2016-01-28 ", result.stdout)
     assert re.search(r"ZC +2009-06-08 +2015-12-14 ", result.stdout)
@@ -62,7 +62,9 @@ def test_the_books_refuse_nothing_in_the_good_files():
 def test_only_the_one_bad_price_is_refused(tmp_path):
     path = shared("data/layouts/ZCZ15-quandl-one-bad-price.csv")
     without = write(tmp_path, path.read_text().replace(",3630,", ",,"), "ZCZ15.csv")
-    result, expected = (cli("replay", file, "--format=jsonl") for file in (path, without))
+    result, expected = (
+        cli("replay", file, "--format=jsonl", "--quiet") for file in (path, without)
+    )
     [refusal] = result.stderr.splitlines()
     assert (expected.returncode, expected.stdout) == (0, result.stdout)
     assert result.returncode == 1

@@ -22,7 +22,7 @@ _, *ROWS = csv.reader(io.StringIO(CLEAN))
 
 
 def replay(*arguments, **options):
-    result = cli("replay", *arguments, "--format=jsonl", **options)
+    result = cli("replay", *arguments, "--format=jsonl", "--quiet", **options)
     assert (result.returncode, result.stderr) == (0, "")
     return result.stdout
 

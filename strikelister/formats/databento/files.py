@@ -13,8 +13,8 @@ from strikelister.formats.databento.records import DAY, NO_TIME, Item
 from strikelister.formats.databento.translation import Translator
 from strikelister.formats.notes import Notes, some
 from strikelister.formats.stream import DBN, Stream
-from strikelister.formats.tables.contracts import tidy
 from strikelister.formats.tables.options import ReadOptions
+from strikelister.formats.tables.symbols import tidy
 from strikelister.rules.ruleset import RuleSet
 
 _Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]  # when it came; file
@@ -42,6 +42,7 @@ def read_feed(
     """Give the messages of each record that has any. This call itself opens every file."""
     notes, symbol = options.notes, tidy(options.symbol or "")
     named = bool(rules.product_of(symbol)) and _one_is_unnamed(streams, rules, symbol)
+    options.heeded.update(["symbol"] * named)
     translator = Translator(rules, notes, symbol if named else "")
     merged = _merged(streams, notes)
     names = [stream.name for stream in streams]

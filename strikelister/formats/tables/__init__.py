@@ -1,1 +1,14 @@
-"""Tables as people have them: bytes to cells, cells to values, rows to input messages."""
+"""Tables as people have them. Each decision is made once for a table, in one module.
+
+    grids, workbook    how the bytes are cut into cells
+    layout             which row is the header, and which rows are data
+    roles              what each column means, by its name or by --column
+    contracts          which contract a row is about (symbols: their spellings)
+    timing             which trade date a row is for (dates: their spellings)
+    units              which unit the prices are in (numbers: their spellings)
+    shape              whether the rows are bars or ticks, and which price is the settlement
+    unread             whether a column that would be ignored may matter
+
+`prices` asks them in turn and says what they decided. Only then does `rows` make messages,
+which `merge` puts in order. In between, rows wait in a `spool`, so that memory stays small.
+"""

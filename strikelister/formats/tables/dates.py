@@ -1,12 +1,13 @@
 """Dates and times in cells."""
 
 import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from strikelister.errors import UserError, quoted
-from strikelister.formats.tables.layout import Table
 from strikelister.formats.tables.options import DateOrder
 from strikelister.market.calendar import YEARS
 
@@ -26,6 +27,8 @@ _CLOCK = re.compile(
     r"(?:(z|utc|gmt)|(?:utc|gmt)?([-+]\d\d(?::?\d\d)?)|[a-z]{1,3}t)?",  # CST is several zones
     re.I | re.A,
 )
+_ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?", re.A)
+_ZONE = re.compile(r"(.*) ([A-Z][A-Za-z]+/[A-Za-z_/]+)")  # 09:30:00 US/Central
 _EPOCH = re.compile(r"(\d{10})(?:\.\d+|(?:\d{3}){0,3})", re.A)
 _EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?", re.A)
 _NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
@@ -46,10 +49,13 @@ def month_number(name: str) -> int:
     raise ValueError(f"{quoted(name)} is not a month")
 
 
-def parse_moment(text: str, order: DateOrder | None) -> Moment:
-    """Read a cell, or raise ValueError. `order` is as `date_order` found it."""
-    plain = " ".join(text.split()).lstrip("'")
+def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None) -> Moment:
+    """Read a cell, or raise ValueError. `order` is asked only about a date such as 9/4/2015."""
     try:
+        if _ISO.fullmatch(text):  # the common case, several times faster
+            moment = datetime.fromisoformat(text)
+            return Moment(moment.date(), moment.timetz())
+        plain = " ".join(text.split()).lstrip("'")
         if epoch := _EPOCH.fullmatch(plain):
             moment = datetime.fromtimestamp(int(epoch[1]), UTC)
             return Moment(moment.date(), moment.timetz())
@@ -59,9 +65,17 @@ def parse_moment(text: str, order: DateOrder | None) -> Moment:
             return Moment(moment.date(), moment.time() if since.seconds else None)
         found = _DATE.match(plain)
         rest = plain[found.end() :].lstrip("Tt, ") if found else plain
-        return Moment(_day(found, order) if found else None, _clock(rest) if rest else None)
+        day = _day(found, order() if found["first"] else None) if found else None
+        return Moment(day, _clock(rest) if rest else None)
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a date or time like 2026-12-21") from None
+
+
+def is_date(text: str) -> bool:
+    """Is this a date beyond doubt, unlike 46391, which may be one to Excel?"""
+    with suppress(ValueError):
+        return parse_moment(text).day is not None and not _EXCEL_DAY.fullmatch(text)
+    return False
 
 
 def _day(found: re.Match[str], order: DateOrder | None) -> date:
@@ -79,6 +93,9 @@ def _day(found: re.Match[str], order: DateOrder | None) -> date:
 
 
 def _clock(text: str) -> time:
+    if zoned := _ZONE.fullmatch(text):
+        with suppress(KeyError, OSError):
+            return _clock(zoned[1]).replace(tzinfo=ZoneInfo(zoned[2]))
     if not (found := _CLOCK.fullmatch(text)):
         raise ValueError(text)
     hours, minutes, seconds, fraction, half, utc, offset = found.groups("")
@@ -87,11 +104,13 @@ def _clock(text: str) -> time:
     return time.fromisoformat(f"{hour:02}:{minutes}:{seconds or '00'}.{fraction or 0}{zone}")
 
 
-def date_order(name: str, cells: dict[str, int], given: DateOrder | None) -> DateOrder | None:
+def date_order(
+    name: str, cells: Iterable[tuple[str, int]], given: DateOrder | None
+) -> DateOrder | None:
     """Whether 9/4/2015 is in September or April, as the flag or the file's other dates say."""
     proofs: dict[DateOrder, str] = {}
     doubt = None
-    for text, line in cells.items():
+    for text, line in cells:
         found = _DATE.match(" ".join(text.split()).lstrip("'"))
         if found and found["first"]:
             first, second = int(found["first"]), int(found["second"])
@@ -114,21 +133,16 @@ def date_order(name: str, cells: dict[str, int], given: DateOrder | None) -> Dat
     return None
 
 
-def title_date(table: Table, given: DateOrder | None) -> date:
+def title_date(name: str, titles: list[tuple[int, str]], given: DateOrder | None) -> date | None:
     """The trade date of a table that has it above the header, not in a column."""
-    titles = [title for title in table.titles if not _NOT_THE_TRADE_DATE.search(title[1])]
+    titles = [title for title in titles if not _NOT_THE_TRADE_DATE.search(title[1])]
     named = [title for title in titles if re.search(r"(trade|business) da", title[1], re.I)]
     days = set()
     for line, title in named or titles:
         title = " ".join(title.split())
         for word in re.finditer(r"(?<![\w/.-])\w", title):
             if found := _DATE.match(title, word.start()):
-                order = date_order(table.name, {found[0]: line}, given)
+                order = date_order(name, [(found[0], line)], given)
                 with suppress(ValueError):
                     days.add(_day(found, order))
-    if len(days) != 1:
-        raise UserError(
-            f"{table.name} does not say which day it is for; "
-            "add a date column, or a first line such as 'Trade date 2026-12-21'."
-        )
-    return days.pop()
+    return days.pop() if len(days) == 1 else None

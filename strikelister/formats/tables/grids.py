@@ -1,20 +1,22 @@
-"""Bytes to rows of text cells, from delimited text or an Excel workbook."""
+"""Text to rows of cells, a block at a time."""
 
 import csv
-import io
 import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, time
-from itertools import islice
-from typing import TypeAlias
+from functools import partial
+from itertools import chain
+from typing import Any, TypeAlias
 
 from strikelister.errors import UserError
-from strikelister.formats.tables.stream import Stream, decode_line
+from strikelister.formats.stream import MIB, Stream
 
 Row: TypeAlias = tuple[int, list[str]]  # line number, cells
+Block: TypeAlias = tuple[Sequence[int], list[list[str]]]  # line numbers, rows
 
+HEAD_LINES = 1000  # the header is looked for among these
+_CELL_LINES = 100  # the most that a quoted cell can run on for, across the end of a block
 _ALIGNED = (  # columns made of spaces: two or more apart, or else one apart
     re.compile(r'"[^"]*"|\S+(?: [^\s"]+)*'),
     re.compile(r'"[^"]*"|[A-Za-z]{3} \d\d(?!\S)|\S+(?: \d\d?:\d\d\S*)?'),
@@ -25,76 +27,83 @@ _BINARY = re.compile(rb"[\0-\x08]")
 
 @dataclass
 class Grid:
-    """One way to cut a file, or one sheet of a workbook, into cells."""
+    """One way to cut a text file into cells, or one sheet of a workbook."""
 
-    rows: Iterator[Row]
+    head: Iterable[Block]  # the first rows
+    blocks: Iterable[Block]  # all the rows, those too; only one of a text's grids can give them
     sheet: str = ""
     aligned: bool = False  # an empty cell leaves no trace, and shifts those after it
 
 
-def read_grids(stream: Stream) -> list[Grid]:
-    """Every sheet of a workbook, or a text file as each likely delimiter would cut it."""
-    if stream.head.startswith(b"PK\x03\x04"):
-        return _sheets(stream)
+def text_grids(stream: Stream) -> list[Grid]:
+    """The file as each likely delimiter would cut it."""
     if len(_BINARY.findall(stream.head)) > 2 + len(stream.head) // 100:
         raise UserError(f"{stream.name} is not text: save it as CSV, .xlsx or JSON Lines.")
-    text = "\n".join(map(decode_line, b"".join(stream).replace(b"\r\r\n", b"\n").splitlines()))
-    lines = _INVISIBLE.sub("", text).split("\n")
-    delimited = [Grid(_delimited(lines, delimiter)) for delimiter in ",;\t|"]
-    return delimited + [Grid(_aligned(lines, cell), aligned=True) for cell in _ALIGNED]
+    rest = map(_decoded, stream.lines())
+    head: list[str] = []
+    while len(head) < HEAD_LINES and sum(map(len, head)) < MIB and (lines := next(rest, None)):
+        head += lines
+    cutters: list[Callable[[Iterable[list[str]]], Iterator[Block]]] = [
+        *(partial(_delimited, delimiter) for delimiter in ",;\t|"),
+        *(partial(_aligned, cell) for cell in _ALIGNED),
+    ]
+    return [
+        Grid(cut([head[:HEAD_LINES]]), cut(chain([head], rest)), aligned=index >= 4)
+        for index, cut in enumerate(cutters)
+    ]
 
 
-def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
+def _decoded(lines: list[bytes]) -> list[str]:
+    text = b"\n".join(lines).decode()
+    if not text.isascii() or "\x1a" in text or "\x1b" in text:
+        text = _INVISIBLE.sub("", text)
+    return text.split("\n")
+
+
+def _delimited(delimiter: str, blocks: Iterable[list[str]]) -> Iterator[Block]:
+    cut = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    first = 1
+    held: list[str] = []
+    for block in chain(blocks, [None]):
+        lines = held + (block or [])
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows = list(cut(lines, strict=True))
+        numbers: Sequence[int] = range(first, first + len(lines))
+        done = len(lines)
+        if len(rows) != len(lines):
+            found, done = _with_quotes(cut, lines, more=block is not None)
+            numbers, rows = [first + index for index in found], list(found.values())
+        yield numbers, rows
+        first, held = first + done, lines[done:]
+
+
+def _with_quotes(
+    cut: Callable[..., Any], lines: list[str], more: bool
+) -> tuple[dict[int, list[str]], int]:
+    """Rows by their first line, and how many lines they took. A stray quote spoils only its own."""
+    rows: dict[int, list[str]] = {}
     done = 0
     while done < len(lines):
         start = done
-        rest = map(lines.__getitem__, range(start, len(lines)))
-        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+        reader = cut(map(lines.__getitem__, range(start, len(lines))), strict=True)
         try:
             for cells in reader:
-                yield done + 1, cells
-                done = start + reader.line_num
-        except csv.Error:  # a stray quote must not swallow the lines after it
+                rows[done], done = cells, start + reader.line_num
+        except csv.Error:
+            if more and start + reader.line_num == len(lines) < done + _CELL_LINES:
+                break  # the next block may close the quote
             try:
-                [cells] = csv.reader([lines[done]], delimiter=delimiter, skipinitialspace=True)
+                [rows[done]] = cut([lines[done]])
             except csv.Error:
-                cells = [lines[done]]
+                rows[done] = [lines[done]]
             done += 1
-            yield done, cells
+    return rows, done
 
 
-def _aligned(lines: list[str], cell: re.Pattern[str]) -> Iterator[Row]:
-    for number, line in enumerate(lines, 1):
-        yield number, [text.strip('"') for text in cell.findall(line)]
-
-
-def _sheets(stream: Stream) -> list[Grid]:
-    import openpyxl
-
-    data = io.BytesIO(b"".join(stream))
-    grids = []
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and other things not read
-            for sheet in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # some writers understate them
-                    values = islice(sheet.iter_rows(values_only=True), 1 << 20)
-                    rows = [[_text(value) for value in row] for row in values]
-                    grids.append(Grid(_padded(rows), sheet.title))
-    except Exception:  # openpyxl lets through whatever the zip and XML libraries raise
-        raise UserError(
-            f"{stream.name} is a damaged workbook or a zip archive: "
-            "unpack it, or save it again as .xlsx or CSV."
-        ) from None
-    return grids
-
-
-def _padded(rows: list[list[str]]) -> Iterator[Row]:
-    width = max(map(len, rows), default=0)
-    return ((line, row + [""] * (width - len(row))) for line, row in enumerate(rows, 1) if row)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, date | time):
-        return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else str(value)
+def _aligned(cell: re.Pattern[str], blocks: Iterable[list[str]]) -> Iterator[Block]:
+    first = 1
+    for lines in blocks:
+        rows = [[text.strip('"') for text in cell.findall(line)] for line in lines]
+        yield range(first, first + len(lines)), rows
+        first += len(lines)

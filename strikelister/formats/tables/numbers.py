@@ -1,10 +1,14 @@
 """Prices and counts in cells."""
 
 import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from strikelister.errors import UserError, quoted
-from strikelister.formats.tables.options import DecimalMark
+from strikelister.formats.tables.options import DecimalMark, ReadOptions
+from strikelister.formats.tables.table import Table
 from strikelister.market.prices import Price, parse_price
 
 _NOTHING = re.compile(r"-*|\.|#?n[/.]?a\.?|nan|null|none|nil", re.I)
@@ -40,15 +44,15 @@ def _plain(text: str) -> tuple[str, str]:
     return (marked[1], marked[2].upper().strip("S*")) if marked else (text, "")
 
 
-def parse_quote(text: str, decimal: DecimalMark) -> Quote | None:
-    """Read a price, or None for "no trade", or raise ValueError."""
+def parse_quote(text: str, decimal: Callable[[], DecimalMark]) -> Quote | None:
+    """Read a price, or None for "no trade", or raise ValueError. `decimal` is asked if need be."""
     number, mark = _plain(text)
     if _NOTHING.fullmatch(number):
         return None
-    if grouped := _GROUPED.match(number):
-        point = "," if decimal is DecimalMark.COMMA else "."
-        if grouped[1] != point or not _EITHER.fullmatch(number):
-            number = grouped[0].replace(grouped[1], "") + number[grouped.end() :]
+    if (grouped := _GROUPED.match(number)) and not (
+        _EITHER.fullmatch(number) and (grouped[1] == ",") == (decimal() is DecimalMark.COMMA)
+    ):
+        number = grouped[0].replace(grouped[1], "") + number[grouped.end() :]
     if eighths := _EIGHTHS.fullmatch(number):
         number = f"{eighths[1]}'{eighths[2]}"
     elif fraction := _FRACTION.fullmatch(number):
@@ -57,6 +61,21 @@ def parse_quote(text: str, decimal: DecimalMark) -> Quote | None:
         return Quote(parse_price(number.replace(",", ".")), mark)
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a price like 443.25 or 443'2") from None
+
+
+def as_price(text: str) -> Price | None:
+    """A cell's price, if it has one, for a look at a column that has no role."""
+    with suppress(ValueError):
+        return quote.price if (quote := parse_quote(text, lambda: DecimalMark.POINT)) else None
+    return None
+
+
+def quote_reader(table: Table, options: ReadOptions, *roles: str) -> Callable[[str], Quote | None]:
+    """`parse_quote` for the prices in these columns of one table."""
+    decimal = cache(lambda: _decimal_mark(table.name, table.values(*roles), options))
+    if options.decimal:
+        decimal()
+    return lru_cache(1 << 15)(partial(parse_quote, decimal=decimal))
 
 
 def parse_count(text: str) -> int | None:
@@ -71,19 +90,21 @@ def parse_count(text: str) -> int | None:
     raise ValueError(f"{quoted(text)} is not a number of contracts")
 
 
-def decimal_mark(name: str, cells: dict[str, int], given: DecimalMark | None) -> DecimalMark:
+def _decimal_mark(name: str, cells: Iterable[tuple[str, int]], options: ReadOptions) -> DecimalMark:
     """How to read 1,012 and 1.012, as the flag or the file's other prices say.
 
     Every other number can be read only one way. With no comma in sight, a point is a point.
     """
     proofs = set()
     doubts: dict[str, str] = {}
-    for text, line in cells.items():
+    for text, line in cells:
         number, _ = _plain(text)
         if _EITHER.fullmatch(number):
             doubts.setdefault(number[-4], f"{name} line {line}: {quoted(text)}")
         elif last := re.fullmatch(r"[-+\d., ']*([.,'])\d+", number):
             proofs.add(DecimalMark.COMMA if last[1] == "," else DecimalMark.POINT)
+    if (given := options.decimal) and proofs and given not in proofs:
+        options.notes.warn(f"--decimal {given} does not fit the prices of {name}.")
     if given or len(proofs) == 1:
         return given or proofs.pop()
     if "," in doubts:

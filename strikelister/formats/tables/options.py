@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from enum import StrEnum
 
 from strikelister.formats.notes import Notes
@@ -15,6 +16,9 @@ class DateOrder(StrEnum):
 class Unit(StrEnum):
     CENTS = "cents"
     DOLLARS = "dollars"
+    TENTHS = "tenths"  # 3600 for 360
+    EIGHTHS = "eighths"  # 4432 for 443'2
+    HUNDREDTHS = "hundredths"  # 35550 for 355.5
 
 
 class DecimalMark(StrEnum):
@@ -32,4 +36,7 @@ class ReadOptions:
     decimal: DecimalMark | None = None
     timezone: str | None = None
     columns: Sequence[str] = ()  # each NAME=ROLE
+    trade_date: date | None = None
     notes: Notes = field(default_factory=Notes, compare=False, repr=False)
+    # The fields, and each NAME=ROLE, that some file has obeyed or agreed with.
+    heeded: set[str] = field(default_factory=set, compare=False, repr=False)

@@ -1,205 +1,229 @@
-"""A table of daily bars or of ticks, as input messages."""
+"""Tables of prices: ask each decision in turn, say what was decided, then give the messages."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from datetime import date
-from functools import cache, lru_cache, partial
-from itertools import pairwise
-from math import inf
-from typing import NamedTuple
+from datetime import date, time
+from functools import lru_cache
+from itertools import groupby, pairwise
+from operator import itemgetter
 
-import orjson
-
-from strikelister.errors import Reason, Refusal, UserError, quoted
-from strikelister.formats.tables.contracts import Contracts
-from strikelister.formats.tables.layout import Kind, Table
-from strikelister.formats.tables.numbers import decimal_mark, parse_quote
-from strikelister.formats.tables.options import ReadOptions, Unit
-from strikelister.formats.tables.timing import WHEN, Place, Timing
-from strikelister.formats.tables.units import Sample, unit_factors
-from strikelister.market.prices import SCALE, Price, format_price
-from strikelister.market.symbols import Month, parse_symbol
+from strikelister.errors import Refusal, UserError
+from strikelister.formats.notes import some
+from strikelister.formats.stream import Stream
+from strikelister.formats.tables import unread
+from strikelister.formats.tables.contracts import Contracts, is_month_of, skipped
+from strikelister.formats.tables.layout import Layout, wrong_kind
+from strikelister.formats.tables.merge import Merge
+from strikelister.formats.tables.numbers import as_price, quote_reader
+from strikelister.formats.tables.options import ReadOptions
+from strikelister.formats.tables.roles import CHAIN_TABLE, NAMING, OPTION, PRICE_TABLE, PRICES
+from strikelister.formats.tables.rows import Rows
+from strikelister.formats.tables.shape import Seen, Shape, most
+from strikelister.formats.tables.symbols import Symbol
+from strikelister.formats.tables.table import Cells, Table, Unsaid
+from strikelister.formats.tables.timing import Timing
+from strikelister.formats.tables.units import Units
+from strikelister.formats.tables.words import OPTIONS, confirm_roles
+from strikelister.rules.chapter import Chapter
 from strikelister.rules.ruleset import RuleSet
 
-_PRICES = ("high", "low", "bid", "offer", "trade", "price", "last", "close", "settle")
-PRICE_TABLE = Kind(
-    {
-        "trade_date": "tradedate tradingday tradingdate tradeday businessdate sessiondate bizdt",
-        "date": "date day dt asof asofdate settlementdate settledate",
-        "time": "ts timestamp datetime time tradetime timeutc",
-        "symbol": "symbol contractsymbol ticker sym contract contractcode instrument "
-        "future futures futuressymbol futurescontract security code",
-        "month": "month contractmonth deliverymonth expirymonth delivery",
-        "product": "product productcode root commodity",
-        "type": "type ticktype eventtype event kind side",
-        "high": "high highprice dailyhigh dayhigh sessionhigh highest hi pxhigh highpx",
-        "low": "low lowprice dailylow daylow sessionlow lowest lo pxlow lowpx",
-        "bid": "bid bidprice bestbid bidpx",
-        "offer": "offer ask offerprice askprice bestoffer bestask askpx",
-        "trade": "trade tradeprice tradepx",
-        "close": "close closeprice closingprice closing closelast pxclose closepx",
-        "last": "last lastprice lasttrade lasttradeprice lastsale latest pxlast lastpx",
-        "price": "price px",
-        "settle": "settle settlement settleprice settlementprice sett settprice settled stl "
-        "settles settlements pxsettle settlepx settlementpx dailysettle dailysettlement "
-        "finalsettle finalsettlement officialsettle officialsettlement",
-    },
-    is_header=lambda roles: bool(roles & {*_PRICES} and roles & {*WHEN, "symbol", "month"}),
-    repeats_with={*WHEN},
-    example="such as trade_date,symbol,high,low,settle, and it is not JSON Lines",
-)
-_TYPES = {
-    word: type_
-    for type_, words in {
-        "trade": "trade t last sale",
-        "bid": "bid b",
-        "offer": "offer ask a o",
-        "settlement": "settlement settle",
-    }.items()
-    for word in words.split()
-}
-_MARKS = {"A": "offer", "B": "bid"}
+_MOST_SYMBOLS = 20_000  # that are remembered in order to be named
 
 
-class Entry(NamedTuple):
-    """One message, and where it came from."""
+def read_price_tables(
+    streams: Sequence[Stream],
+    rules: RuleSet,
+    options: ReadOptions,
+    report: Callable[[int], None],
+    pulse: Callable[[], None],
+) -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
+    """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
+    layout, merge = Layout(PRICE_TABLE, rules, options, pulse), Merge()
+    refusals = {}
+    for stream in streams:
+        tables = [PriceTable(table, rules, options) for table in layout.tables(stream)]
+        if all(it.has_options and not it.symbols for it in tables):
+            raise wrong_kind(stream.name, CHAIN_TABLE)
+        for it in tables:
+            it.read(merge, alone=len(streams) == len(tables) == 1)
+            refusals[id(it.table.refusals)] = it.table
+    size = sum(stream.position for stream in streams)
 
-    place: Place
-    type: str
-    symbol: str
-    price: Price
-    source: str
-    line: int
+    def records() -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
+        yield from ((date.min, it.name, it.refused()) for it in refusals.values() if it.refusals)
+        done = 0
+        for entries in merge:
+            for (day, name), run in groupby(entries, itemgetter(0, 4)):
+                yield date.fromordinal(day), name, list(map(itemgetter(5, 6), run))
+            done += len(entries)
+            report(size * done // merge.count)
 
-    def order(self) -> tuple[object, ...]:
-        """Bars go by contract month, so that the order of rows and files changes no output."""
-        day, rank, _ = self.place
-        return (day, rank) if rank < inf else (day, rank, _legs(self.symbol, day.year))
-
-    def encode(self) -> bytes:
-        message = {"type": self.type, "symbol": self.symbol, "price": format_price(self.price)}
-        if self.place.ts:
-            message["ts"] = self.place.ts
-        return orjson.dumps(message | {"trade_date": self.place.trade_date})
+    return records()
 
 
 class PriceTable:
-    """Reads a table whole. Raises UserError where it could mean two things."""
+    """Raises UserError where the table could mean two things."""
 
     def __init__(self, table: Table, rules: RuleSet, options: ReadOptions) -> None:
-        self.name = table.name
-        self.contracts = Contracts(table, rules, options.symbol)
+        self.table, self._rules, self._options = table, rules, options
+        confirm_roles(table)
         self._timing = Timing(table, rules.calendar, options)
-        decimal = decimal_mark(table.name, table.values(*_PRICES), options.decimal)
-        self._quote = cache(partial(parse_quote, decimal=decimal))
-        self._daily = self._is_daily(table)
-        self._types = _column_types(table.roles, self._daily)
+        self._drop_calendar_month()
+        self._contracts = Contracts(table, rules, options)
+        self._naming = table.present(*NAMING, *OPTION)
+        self._future = lru_cache(4096)(self._read_future)
+        self._quote = quote_reader(table, options, *PRICES)
+        self._units = Units(table.name, rules, options)
+        self.symbols: dict[Symbol, None] = {}
+        self.has_options = False
+        self._survey()
 
-        self.refusals = [(line, Refusal(Reason.MALFORMED, why)) for line, why in table.broken]
-        rows = []
-        for line, row in table.records():
-            read = self._read(line, row)
-            if isinstance(read, Refusal):
-                self.refusals.append((line, read))
-            elif read:
-                rows.append(read)
-        steps = [(a[0].place[:2], b[0].place[:2]) for a, b in pairwise(rows)]
-        if sum(a > b for a, b in steps) > sum(a < b for a, b in steps):
-            rows.reverse()  # newest first, and so are rows that have the same time
-        self.entries = [entry for entries in rows for entry in entries]
-        if not self.entries and not self.refusals:
-            raise UserError(f"{table.name} has rows but not one price.")
-        self.refusals.sort(key=lambda refusal: refusal[0])
-        if self._daily and self.contracts.assumed:
-            self._check_one_contract()
-        self._convert(rules, options.unit)
-
-    def _is_daily(self, table: Table) -> bool:
-        """Is a row a contract's whole day, so that its time means nothing and it has settled?"""
-        roles = set(table.roles)
-        is_bars = roles & {"high", "low", "close"}
-        if not is_bars:
-            if roles & {"bid", "offer", "trade"} or ("type" in roles and roles & {"price", "last"}):
-                return False
-            if "settle" not in roles and self._timing.has_times():
-                return False
-        if "settle" in roles and not roles & {"close", "last", "price"}:
-            return True
-        telling = WHEN if is_bars else (*WHEN, "price", "last")
-        seen: dict[object, object] = {}  # a second, different row for a day makes it intraday
-        for line, row in table.records():
+    def _drop_calendar_month(self) -> None:
+        """A column called month may only repeat each row's date."""
+        table, timing = self.table, self._timing
+        if "month" not in table.roles or table.roles["month"][0] in table.told:
+            return
+        pairs = set()
+        for _, (cell, *when) in table.ends("month", *timing.roles):
             with suppress(ValueError):
-                key = self.contracts.of(line, row), self._timing.of_bar(row)
-                mark = [row.get(role) for role in telling]
-                if seen.setdefault(key, mark) != mark:
-                    return False
-        return True
+                pairs.add((cell, timing.of_row(tuple(when)).day))
+        if most(list(pairs), lambda pair: is_month_of(*pair)):
+            roles = table.roles | {"month": table.roles.pop("month")}
+            with suppress(UserError):  # does the table name its contracts without it?
+                without = Contracts(table, self._rules, self._options)
+                if without.fallback and "product" not in table.roles:
+                    return
+            table.roles = roles
 
-    def _read(self, line: int, row: dict[str, str]) -> list[Entry] | Refusal:
-        entries = []
-        reason = Reason.BAD_SYMBOL
-        try:
-            symbol = self.contracts.of(line, row)
-            reason = Reason.BAD_DATE
-            bar = self._timing.of_bar(row) if self._daily else None
-            if "" in self._types.values() and not any(map(row.get, _PRICES)):
-                return Refusal(Reason.BAD_FIELD, "the row has no price")
-            for role, type_ in self._types.items():
-                reason = Reason.BAD_FIELD
-                quote = self._quote(row[role])
-                if quote is None or (quote.price == 0 and "-" not in symbol):
-                    continue
-                type_ = type_ or _stated_type(row["type"])
-                if type_ == "trade":
-                    type_ = _MARKS.get(quote.mark, type_)
-                reason = Reason.BAD_DATE
-                place = bar or self._timing.of_tick(line, row, type_ == "settlement")
-                entries.append(Entry(place, type_, symbol, quote.price, self.name, line))
-        except ValueError as error:
-            return Refusal(reason, str(error))
-        return entries
+    def _read_future(self, cells: Cells) -> Symbol | None:
+        """None for an option's row, and for a symbol that is no contract."""
+        row = dict(zip(self._naming, cells, strict=True))
+        kinds = {row.get(role, "").lower() for role in ("put_call", "security")}
+        if as_price(row.get("strike", "").rstrip("CPcp ")) or kinds & OPTIONS:
+            self.has_options = True
+            return None
+        symbol = self._contracts.of(*(row.get(role, "") for role in NAMING))
+        if symbol.strike or (symbol.product and symbol.root != symbol.product):
+            self.has_options = True
+            return None
+        if len(self.symbols) < _MOST_SYMBOLS or symbol.product:
+            self.symbols[symbol] = None
+        return symbol if symbol.sort == "contract" else None
 
-    def _check_one_contract(self) -> None:
-        """Rows of several contracts must not pass for one that a flag or a name supplied."""
-        settled: dict[tuple[str, Place], Entry] = {}
-        for entry in self.entries:
-            if entry.type == "settlement":
-                first = settled.setdefault((entry.symbol, entry.place), entry)
-                if first.price != entry.price:
-                    raise UserError(
-                        f"{self.name} lines {first.line} and {entry.line} both settle "
-                        f"{entry.symbol} on {entry.place.trade_date}; remove one, or name each "
-                        "row's contract in a column called symbol."
-                    )
+    def _survey(self) -> None:
+        """Meet every contract, and enough prices of each product to tell their unit."""
+        table, named = self.table, len(self._naming)
+        for cells, line in table.distinct(*self._naming, *table.present(*PRICES)):
+            try:
+                if (symbol := self._future(cells[:named])) and self._units.wants(symbol):
+                    for quote in filter(None, map(self._quote, cells[named:])):
+                        self._units.see(symbol, quote.price, line)
+            except ValueError:
+                continue  # the row is refused when it is read
+            except Unsaid as error:
+                raise table.stop(line, error) from None
 
-    def _convert(self, rules: RuleSet, unit: Unit | None) -> None:
-        samples: dict[Sample, int] = {}
-        for entry in self.entries:
-            samples.setdefault((entry.symbol, entry.place.trade_date, entry.price), entry.line)
-        if factors := unit_factors(self.name, rules, samples, unit):
-            self.entries = [
-                entry._replace(price=entry.price * factors.get(entry.symbol, SCALE) // SCALE)
-                for entry in self.entries
-            ]
+    def _sample(self) -> list[Seen]:
+        table, timing, named = self.table, self._timing, len(self._naming)
+        last = next(iter(table.present("last", "price")), "last")
+        rows = []
+        for _, (close, latest, *cells) in table.ends("close", last, *self._naming, *timing.roles):
+            with suppress(ValueError):
+                when = tuple(cells[named:])
+                if symbol := self._future(tuple(cells[:named])):
+                    stamp, timed = timing.of_row(when), True
+                    with suppress(ValueError):
+                        clock = timing.stamp(when).clock
+                        timed = clock is not None and clock.replace(tzinfo=None) != time()
+                    rows.append(Seen(symbol, stamp, timed, close, latest))
+        return rows
+
+    def read(self, merge: Merge, alone: bool) -> None:
+        table, timing, notes = self.table, self._timing, self._options.notes
+        sample = self._sample()
+        last_day = max((row.stamp.day for row in sample), default=date.max)
+        shape = Shape(table, sample, timing, self._rules, notes)
+        needed = self._needed(last_day)
+        spreads = [it for it, spread in self._chapters(last_day) if spread]
+        unread.check_prices(table, shape, needed, spreads[0].limits.spread if spreads else None)
+        if shape.daily:
+            timing.check_unread()
+        converted = self._units.decide(last_day)
+
+        calendar, converters = self._rules.calendar, self._units.converters
+        rows = Rows(
+            table, shape, timing, calendar, self._naming, self._future, self._quote, converters
+        )
+        for entries in rows.entries(_is_newest_first(sample)):
+            merge.add(entries)
+        if rows.twins:
+            unread.check_twins(table, rows.twins, self._contracts.assumed, table.unread())
+        others = [it for it in self.symbols if not it.product]
+        if not (rows.priced or table.refusals or others or self.has_options or table.contract):
+            raise UserError(f"{table.name} has rows but not one price.")
+        self._contracts.conclude(self.symbols, last_day if sample else None, alone)
+
+        if rows.live:
+            notes.warn(
+                f"{table.name} line {some(map(str, rows.live))}: a row stamped at another time "
+                "than the rest is taken for a live quote, and settles nothing."
+            )
+        if "ts_event" in table.header and shape.settles == "close":
+            notes.warn(f"{table.name}: the close of Databento's bars is not the settlement.")
+        untraded = rows.untraded and "trade" in needed
+        read = [*timing.roles, *self._naming, *shape.types, "confirmed", "final"]
+        read += ["type"] * ("" in shape.types.values())
+        plain = [role for role in read if shape.types.get(role) != "settlement"]
+        notes.account(
+            table.name,
+            shape.name,
+            [it.name for it in self.symbols if it.product],
+            *self._meanings(shape),
+            *table.meanings(role for role in plain if role != "date" or not timing.start),
+            "a row with no volume has no trades" * untraded,
+            converted,
+            table.ignored(read + ["volume"] * ("trade" in needed)),
+            "options' rows are skipped" * self.has_options,
+            skipped(others),
+        )
+
+    def _meanings(self, shape: Shape) -> Iterator[str]:
+        table, timing = self.table, self._timing
+        if shape.settles:
+            yield f"{table.called(shape.settles)} is the settlement"
+        elif "" not in shape.types.values():
+            trades = table.present("close", "last", "price")
+            yield (
+                f"{table.called(trades[0])} is a trade" if trades else "no column is the settlement"
+            )
+        if "prior_settle" in table.roles:
+            yield f"{table.called('prior_settle')} is the settlement of the day before"
+        if timing.start == "session_open":
+            yield "each bar is for the business day after its evening stamp"
+        if timing.title:
+            yield f"the trade date is {timing.title}"
+
+    def _chapters(self, day: date) -> list[tuple[Chapter, bool]]:
+        """Each product's chapter, and whether the table has its spreads or its futures."""
+        found = dict.fromkeys((it.product, "-" in it.name) for it in self.symbols)
+        return [(self._rules.products[it].on(day), spread) for it, spread in found if it]
+
+    def _needed(self, day: date) -> set[str]:
+        """The types of message, besides settlements, that move a band of these contracts."""
+        return {
+            type_
+            for chapter, spread in self._chapters(day)
+            if spread == (chapter.limits.spread is not None)
+            for band in chapter.bands.values()
+            for type_ in band.moved_by
+        } - {"settlement"}
 
 
-def _column_types(roles: list[str], daily: bool) -> dict[str, str]:
-    """The type of message that each price column gives; empty where the row says."""
-    types = {r: r if r in ("bid", "offer") else "trade" for r in _PRICES if r in roles}
-    if daily:
-        ends = [role for role in ("settle", "close", "last", "price") if role in types]
-        others = {role: type_ for role, type_ in types.items() if role not in ends}
-        return others | dict.fromkeys(ends[:1], "settlement")
-    if "type" in roles and not types.keys() & {"high", "low", "close"}:
-        types |= dict.fromkeys([r for r in ("price", "trade", "last") if r in types][:1], "")
-    return types | ({"settle": "settlement"} if "settle" in roles else {})
-
-
-def _stated_type(cell: str) -> str:
-    if type_ := _TYPES.get(cell.lower()):
-        return type_
-    raise ValueError(f"{quoted(cell)} is not trade, bid, offer or settlement")
-
-
-@lru_cache(maxsize=4096)
-def _legs(symbol: str, year: int) -> list[tuple[str, Month]]:
-    return list(filter(None, (parse_symbol(leg, date(year, 1, 1)) for leg in symbol.split("-"))))
+def _is_newest_first(rows: list[Seen]) -> bool:
+    """If so, then so are rows that have the same time."""
+    keys = [
+        (day, moment.replace(tzinfo=None) - (moment.utcoffset() or day - day) if moment else None)
+        for day, _, moment in (row.stamp for row in rows)
+    ]
+    steps = [(a, b) if a[1] and b[1] else (a[:1], b[:1]) for a, b in pairwise(keys)]
+    return sum(a > b for a, b in steps) > sum(a < b for a, b in steps)

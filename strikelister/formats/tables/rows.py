@@ -1,0 +1,227 @@
+"""Rows to input messages, once everything about their table has been decided.
+
+Cells repeat, so what they mean is worked out once and remembered.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from functools import lru_cache
+from itertools import count
+from math import inf
+from typing import NamedTuple
+
+from orjson import dumps
+
+from strikelister.errors import Reason, Refusal, quoted
+from strikelister.formats.tables.merge import Entry
+from strikelister.formats.tables.numbers import Quote, as_price
+from strikelister.formats.tables.shape import Shape
+from strikelister.formats.tables.symbols import Symbol
+from strikelister.formats.tables.table import Cells, Table, Unsaid
+from strikelister.formats.tables.timing import Place, Timing
+from strikelister.formats.tables.words import ANSWERS, FINAL, TYPES
+from strikelister.market.calendar import Calendar
+from strikelister.market.prices import Price, format_price
+from strikelister.market.symbols import parse_symbol
+
+_MARKS = {"A": "offer", "B": "bid"}
+_WORDS = ("type", "aggressor", "confirmed", "final")
+_REMEMBERED = 1 << 14
+_MOST_SETTLED = 100_000  # contracts' days among which two settlements of one are noticed
+_MOST_TWINS = 100
+_RANKS = count()  # of rows, across all tables
+
+
+class Fact(NamedTuple):
+    """A message, but for its time."""
+
+    start: bytes
+    settles: bool
+    prior: bool  # is it the settlement of the business day before the row's?
+    symbol: Symbol
+    price: Price
+
+
+class Rows:
+    """`future` gives a row's contract by its cells for `naming`, or None if it is to be skipped."""
+
+    def __init__(
+        self,
+        table: Table,
+        shape: Shape,
+        timing: Timing,
+        calendar: Calendar,
+        naming: Sequence[str],
+        future: Callable[[Cells], Symbol | None],
+        quote: Callable[[str], Quote | None],
+        converters: dict[str | None, Callable[[Price], Price]],
+    ) -> None:
+        self._table, self._shape, self._timing, self._calendar = table, shape, timing, calendar
+        self._naming, self._future, self._quote = naming, future, quote
+        self._converters = converters
+        self._words = table.present(*_WORDS)
+        self._facts = lru_cache(_REMEMBERED)(self._read)
+        self._fact = lru_cache(_REMEMBERED)(self._price)
+        self._tick_place = lru_cache(256)(self._of_tick)
+        self._bar_place = lru_cache(4096)(self._of_bar)
+        self._settled: dict[tuple[str, int], tuple[Price, int, bool]] = {}
+        self.twins: list[tuple[int, int, str]] = []  # lines that settle a contract differently
+        self.live: list[int] = []  # the first lines that were taken for live quotes
+        self.untraded = False  # has a row with no volume had prices of trades?
+        self.priced = False
+
+    def entries(self, newest_first: bool) -> Iterator[list[Entry]]:
+        """Batch by batch, earliest row first. A row that cannot be read is left with the table."""
+        table, when = self._table, self._timing.roles
+        order = slice(None, None, -1 if newest_first else 1)
+        what = [*self._naming, *self._words, *self._shape.types]
+        add = self._add_bar if self._shape.daily else self._add_tick
+        for lines, [volumes, *columns] in table.columns("volume", *when, *what, order=order):
+            whens = zip(*columns[: len(when)], strict=True)
+            whats = zip(map(_has_volume, volumes), *columns[len(when) :], strict=True)
+            entries: list[Entry] = []
+            for line, cells, moment in list(zip(lines, whats, whens, strict=True))[order]:
+                try:
+                    add(entries, line, self._facts(cells), moment)
+                except Refusal as refusal:
+                    table.refuse(line, refusal.reason, refusal.detail)
+                except ValueError as error:
+                    table.refuse(line, Reason.BAD_DATE, str(error))
+                except Unsaid as error:
+                    raise table.stop(line, error) from None
+            yield entries
+
+    def _add_tick(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
+        for start, settles, prior, symbol, _ in facts:
+            day, rank, end = self._tick_place(when, settles, prior)
+            months = _months(symbol.name, _year(day)) if rank == inf else ""
+            entries.append((day, rank, months, next(_RANKS), self._table.name, line, start + end))
+
+    def _add_bar(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
+        for fact in facts:
+            day, end, odd = self._bar_place(when, fact.prior)
+            if fact.settles and not self._settles(fact, day, line, when, odd):
+                continue
+            months = _months(fact.symbol.name, _year(day))
+            entries.append(
+                (day, inf, months, next(_RANKS), self._table.name, line, fact.start + end)
+            )
+
+    def _settles(self, fact: Fact, day: int, line: int, when: Cells, odd: bool) -> bool:
+        """A live quote among daily bars is no settlement. Notes any other second one."""
+        key = fact.symbol.name, day
+        first = self._settled.get(key)
+        if odd and not fact.prior:
+            stamp, stands_in = self._timing.of_row(when), self._shape.settles != "settle"
+            if (first and not first[2]) or (stands_in and self._shape.is_early(fact.symbol, stamp)):
+                if not (first and first[0] == fact.price) and len(self.live) < _MOST_TWINS:
+                    self.live.append(line)
+                return False
+        if first is None:
+            if len(self._settled) >= _MOST_SETTLED:
+                self._settled.clear()
+            self._settled[key] = fact.price, line, odd
+        elif first[0] != fact.price and first[2] == odd and fact.symbol.product:
+            what = f"settle {fact.symbol.name} on {date.fromordinal(day)}"
+            twin = min(first[1], line), max(first[1], line), what
+            self.twins += [twin] * (len(self.twins) < _MOST_TWINS)
+        return True
+
+    def _of_tick(self, when: Cells, settles: bool, prior: bool) -> tuple[int, float, bytes]:
+        day, rank, ts = self._timing.of_tick(when, settles and not prior)
+        if prior:
+            day, rank, ts = Place(self._calendar.previous(day), inf)
+        end = dumps({"ts": ts, "trade_date": day} if ts else {"trade_date": day})
+        return day.toordinal(), rank, end[1:]
+
+    def _of_bar(self, when: Cells, prior: bool) -> tuple[int, bytes, bool]:
+        day = self._timing.of_bar(when).trade_date
+        day = self._calendar.previous(day) if prior else day
+        odd = self._shape.is_odd(self._timing.of_row(when))
+        return day.toordinal(), dumps({"trade_date": day})[1:], odd
+
+    def _read(self, cells: tuple[bool, *Cells]) -> list[Fact]:
+        """Raises Refusal, so that a row is read whole or not at all."""
+        traded, named, worded = (
+            cells[0],
+            1 + len(self._naming),
+            1 + len(self._naming) + len(self._words),
+        )
+        try:
+            symbol = self._future(cells[1:named])
+        except ValueError as error:
+            raise Refusal(Reason.BAD_SYMBOL, str(error)) from None
+        if symbol is None:
+            return []
+        words, prices = cells[named:worded], cells[worded:]
+        try:
+            facts = [
+                fact
+                for role, cell in zip(self._shape.types, prices, strict=True)
+                if (fact := self._fact(symbol, role, cell, words, traded))
+            ]
+        except ValueError as error:
+            raise Refusal(Reason.BAD_FIELD, str(error)) from None
+        if not facts and "" in self._shape.types.values():
+            stated = TYPES.get(words[0].lower())
+            if not any(prices) or stated == "settlement" or (stated == "trade" and traded):
+                raise Refusal(Reason.BAD_FIELD, "the row has no price")
+        return facts
+
+    def _price(
+        self, symbol: Symbol, role: str, cell: str, words: Cells, traded: bool
+    ) -> Fact | None:
+        quote = self._quote(cell)
+        if quote is None or (quote.price == 0 and "-" not in symbol.name):
+            return None
+        self.priced = True
+        said = dict(zip(self._words, map(str.lower, words), strict=True))
+        type_ = self._shape.types[role] or _stated_type(said)
+        if type_ == "trade":
+            type_ = _MARKS.get(quote.mark, type_)
+        if type_ == "trade" and not traded:
+            self.untraded = True
+            return None
+        convert = self._converters.get(symbol.product)
+        price = convert(quote.price) if convert else quote.price
+        message: dict[str, object] = {"type": type_, "symbol": symbol.name}
+        message["price"] = format_price(price)
+        if said and _answer(said, "confirmed", ANSWERS) == "yes":
+            message["confirmed"] = True
+        if said and type_ == "settlement" and _answer(said, "final", FINAL) == "no":
+            message["final"] = False
+        start = dumps(message)[:-1] + b","
+        return Fact(start, type_ == "settlement", role == "prior_settle", symbol, price)
+
+
+def _stated_type(said: dict[str, str]) -> str:
+    word = said.get("aggressor", "quote") if said["type"] == "quote" else said["type"]
+    if type_ := TYPES.get(word):
+        return type_
+    raise ValueError(f"{quoted(said['type'])} is not trade, bid, offer or settlement")
+
+
+def _answer(said: dict[str, str], role: str, meanings: dict[str, str]) -> str | None:
+    if (word := said.get(role, "")) in ("", "na", "nan", "null", "none", "-") or word in meanings:
+        return meanings.get(word)
+    raise ValueError(f"{role}: {quoted(word)} is not true or false")
+
+
+@lru_cache(maxsize=4096)
+def _has_volume(cell: str) -> bool:
+    """Only a number can say that there was none."""
+    volume = as_price(cell)
+    return volume is None or volume > 0
+
+
+@lru_cache(maxsize=4096)
+def _year(ordinal: int) -> int:
+    return date.fromordinal(ordinal).year
+
+
+@lru_cache(maxsize=4096)
+def _months(symbol: str, year: int) -> str:
+    """Bars go by contract month, so that the order of rows and files changes no output."""
+    on = date(year, 1, 1)
+    legs = filter(None, (parse_symbol(leg, on) for leg in symbol.split("-")))
+    return " ".join(f"{root} {month.year:04}{month.month:02}" for root, month in legs)
