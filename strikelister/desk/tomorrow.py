@@ -17,7 +17,7 @@ from strikelister.desk.published import Prices
 from strikelister.engine.changes import DayComplete
 from strikelister.errors import UserError
 from strikelister.formats.ledger import Ledger
-from strikelister.formats.tables.contracts import tidy
+from strikelister.formats.tables.symbols import tidy
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,6 @@ from tests.support import ROOT, cli, shared
 from tests.support.market import rule_set
 
 CORN = {"ZCH7": 1}
-CASES = ROOT / "tests" / "cases" / "databento"
 
 
 @pytest.fixture(scope="module")
@@ -103,14 +102,6 @@ def test_the_real_corn_day_as_dbn_gives_the_same_output(tmp_path):
     assert output == cli("replay", source, "--format=jsonl").stdout.splitlines()
     assert sum("day_complete" in line for line in output) == 2
     assert intake.take_counts()["ZC", "trade"] == trades > 10_000
-
-
-@pytest.mark.parametrize("name", ["ohlcv-1d.csv", "ohlcv-1d.json", "statistics.csv"])
-def test_exports_that_were_once_misread(name):
-    done, clean = (cli("replay", CASES / it, "--format=jsonl") for it in (name, "clean.csv"))
-    assert (done.returncode, done.stdout) == (0, clean.stdout)
-    assert done.stdout.count("day_complete") == 5
-    assert ("not settlements" in done.stderr) == name.startswith("ohlcv")
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -87,7 +87,9 @@ class PriceTable:
         for _, (cell, *when) in table.ends("month", *timing.roles):
             with suppress(ValueError):
                 pairs.add((cell, timing.of_row(tuple(when)).day))
-        if most(list(pairs), lambda pair: is_month_of(*pair)):
+        if len({cell for cell, _ in pairs}) > 1 and all(is_month_of(*pair) for pair in pairs):
+            del table.roles["month"]
+        elif most(list(pairs), lambda pair: is_month_of(*pair)):
             roles = table.roles | {"month": table.roles.pop("month")}
             with suppress(UserError):  # does the table name its contracts without it?
                 without = Contracts(table, self._rules, self._options)
@@ -211,7 +213,7 @@ class PriceTable:
     def _needed(self, day: date) -> set[str]:
         """The types of message, besides settlements, that move a band of these contracts."""
         return {
-            type_
+            str(type_)
             for chapter, spread in self._chapters(day)
             if spread == (chapter.limits.spread is not None)
             for band in chapter.bands.values()

@@ -78,11 +78,12 @@ class Rows:
         add = self._add_bar if self._shape.daily else self._add_tick
         for lines, [volumes, *columns] in table.columns("volume", *when, *what, order=order):
             whens = zip(*columns[: len(when)], strict=True)
-            whats = zip(map(_has_volume, volumes), *columns[len(when) :], strict=True)
+            whats = zip(*columns[len(when) :], strict=True)
             entries: list[Entry] = []
-            for line, cells, moment in list(zip(lines, whats, whens, strict=True))[order]:
+            rows = zip(lines, whats, map(_has_volume, volumes), whens, strict=True)
+            for line, cells, traded, moment in list(rows)[order]:
                 try:
-                    add(entries, line, self._facts(cells), moment)
+                    add(entries, line, self._facts(cells, traded), moment)
                 except Refusal as refusal:
                     table.refuse(line, refusal.reason, refusal.detail)
                 except ValueError as error:
@@ -140,15 +141,11 @@ class Rows:
         odd = self._shape.is_odd(self._timing.of_row(when))
         return day.toordinal(), dumps({"trade_date": day})[1:], odd
 
-    def _read(self, cells: tuple[bool, *Cells]) -> list[Fact]:
+    def _read(self, cells: Cells, traded: bool) -> list[Fact]:
         """Raises Refusal, so that a row is read whole or not at all."""
-        traded, named, worded = (
-            cells[0],
-            1 + len(self._naming),
-            1 + len(self._naming) + len(self._words),
-        )
+        named, worded = len(self._naming), len(self._naming) + len(self._words)
         try:
-            symbol = self._future(cells[1:named])
+            symbol = self._future(cells[:named])
         except ValueError as error:
             raise Refusal(Reason.BAD_SYMBOL, str(error)) from None
         if symbol is None:

@@ -189,7 +189,7 @@ def _choose_interest(table: Table) -> None:
         name = table.header[index]
         if not _ABOUT_INTEREST.search(name) or CHAIN_TABLE.elsewhere.search(name.lower()):
             continue
-        role = next((f"{it}_interest" for it in ("call", "put") if it in name.lower()), None)
+        role = next((f"{it}_interest" for it in ("call", "put") if it in name.lower()), "")
         if not role and sides:
             role = "put_interest" if sides == ["call_interest"] else "call_interest"
         counted = "open_interest" in roles and (

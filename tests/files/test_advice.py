@@ -1,0 +1,227 @@
+"""Each way in which reading stops. Every flag that the message offers is followed, as typed."""
+
+import json
+import re
+import shlex
+
+import pytest
+
+from tests.files.reading import write
+
+OFFER = re.compile(r"(?:--[a-z-]+ (?:'[^']*'|[^\s,;]*[^\s,;.]) ?)+")
+DAY, NEXT = "2026-11-23", "2026-11-24"
+
+# name: (the file, {each offer in the message: the messages that it leads to})
+PRICES = {
+    "a settlement in another language": (
+        f"Date,Symbol,Last,Settl. Kurs\n{DAY},ZCH27,446,440",
+        {
+            "--column 'Settl. Kurs=settle'": ["23 ZCH27 settlement 440"],
+            "--column 'Settl. Kurs=ignore'": ["23 ZCH27 settlement 446"],
+        },
+    ),
+    "an official price beside the close": (
+        f"Date,Symbol,Close,Official\n{DAY},ZCH27,446,440",
+        {
+            "--column Official=settle": ["23 ZCH27 settlement 440"],
+            "--column Official=ignore": ["23 ZCH27 settlement 446"],
+        },
+    ),
+    "unexplained prices where the bands need a high and low": (
+        f"Date,Symbol,Tief,Hoch,Settle\n{DAY},GFF27,170,184,177",
+        {
+            "--column Hoch=high --column Tief=low": [
+                *("23 GFF27 trade 184", "23 GFF27 trade 170", "23 GFF27 settlement 177")
+            ],
+            "--column Hoch=ignore --column Tief=ignore": ["23 GFF27 settlement 177"],
+        },
+    ),
+    "a column that alone tells two rows apart": (
+        f"Date,Symbol,Settle,Run\n{DAY},ZCH27,440,early\n{DAY},ZCH27,441,again",
+        {"--column Run=ignore": ["23 ZCH27 settlement 440", "23 ZCH27 settlement 441"]},
+    ),
+    "contracts under a strange name": (
+        f"Date,Kontrakt,Settle\n{DAY},ZCH27,440\n{DAY},ZCK27,450",
+        {"--column Kontrakt=symbol": ["23 ZCH27 settlement 440", "23 ZCK27 settlement 450"]},
+    ),
+    "months under a strange name": (
+        f"Date,Product,Expiry,Settle\n{DAY},ZC,202703,440\n{DAY},ZC,202707,450",
+        {"--column Expiry=month": ["23 ZCH27 settlement 440", "23 ZCN27 settlement 450"]},
+    ),
+    "trade dates under a strange name": (
+        f"Date,Clearing Day,Symbol,Settle\n{NEXT},{DAY},ZCH27,440",
+        {
+            "--column 'Clearing Day=trade_date'": ["23 ZCH27 settlement 440"],
+            "--column 'Clearing Day=ignore'": ["24 ZCH27 settlement 440"],
+        },
+    ),
+    "no date at all": (
+        "Symbol,Settle\nZCH27,440",
+        {"--trade-date 2026-12-21": ["21 ZCH27 settlement 440"]},
+    ),
+    "no contract at all": (
+        f"Date,Settle\n{DAY},440",
+        {"--symbol ZCH27": ["23 ZCH27 settlement 440"]},
+    ),
+    "no header": (
+        f"{DAY},440\n{NEXT},441",
+        {"--column ZCH27.csv:1=date --column ZCH27.csv:2=settle": [
+            *("23 ZCH27 settlement 440", "24 ZCH27 settlement 441")
+        ]},
+    ),
+    "a side that may be a quote's": (
+        f"time,symbol,side,price\n{DAY}T15:00:00Z,GFF27,A,177\n{DAY}T15:00:07Z,GFF27,B,176",
+        {
+            "--column side=aggressor": ["23 GFF27 trade 177", "23 GFF27 trade 176"],
+            "--column side=type": ["23 GFF27 offer 177", "23 GFF27 bid 176"],
+        },
+    ),
+    "types under a strange name": (
+        f"time,symbol,Art,price\n{DAY}T15:00:00Z,GFF27,bid,177\n{DAY}T15:00:07Z,GFF27,trade,178",
+        {
+            "--column Art=type": ["23 GFF27 bid 177", "23 GFF27 trade 178"],
+            "--column Art=ignore": ["23 GFF27 trade 177", "23 GFF27 trade 178"],
+        },
+    ),
+    "one price a day, after hours": (
+        f"time,symbol,price\n{DAY}T21:00:00Z,ZCH27,440\n{NEXT}T21:00:00Z,ZCH27,441",
+        {
+            "--column price=settle": ["23 ZCH27 settlement 440", "24 ZCH27 settlement 441"],
+            "--column price=trade": ["23 ZCH27 trade 440", "24 ZCH27 trade 441"],
+        },
+    ),
+    "monthly bars": (
+        "Date,Symbol,High,Low,Close\n2026-09-01,ZCH27,,,440\n2026-10-01,ZCH27,,,450",
+        {
+            "--column Date=month_start": ["30 ZCH27 settlement 440", "30 ZCH27 settlement 450"],
+            "--column Date=trade_date": ["01 ZCH27 settlement 440", "01 ZCH27 settlement 450"],
+        },
+    ),
+    "two columns of one name": (
+        f"Date,Symbol,Settle,Settle\n{DAY},ZCH27,440,441",
+        {"--column ZCH27.csv:3=settle": ["23 ZCH27 settlement 440"]},
+    ),
+    "dollars": (
+        f"Date,Symbol,Settle\n{DAY},ZCH27,4.4025",
+        {"--unit dollars": ["23 ZCH27 settlement 440.25"]},
+    ),
+    "eighths with no mark": (
+        f"Date,Symbol,Settle\n{DAY},ZCH27,4402\n{NEXT},ZCH27,4416",
+        {"--unit eighths": ["23 ZCH27 settlement 440.25", "24 ZCH27 settlement 441.75"]},
+    ),
+    "a clock with no zone": (
+        f"time,symbol,type,price\n{DAY} 19:05:00,ZCH27,trade,440",
+        {"--timezone America/Chicago": ["24 ZCH27 trade 440"]},
+    ),
+    "day or month first": (
+        "Date,Symbol,Settle\n11/09/2026,ZCH27,440",
+        {
+            "--date-order mdy": ["09 ZCH27 settlement 440"],
+            "--date-order dmy": ["11 ZCH27 settlement 440"],
+        },
+    ),
+}  # fmt: skip
+
+HARMLESS = {
+    "the day before's settlement": ("Prev Settle,Previous Close", "431,432"),
+    "counts": ("Open Interest,Volume,Trades", "450,441,439"),
+    "averages": ("VWAP,Adj Close,SMA 20,Open", "441,439,435,438"),
+    "limits and changes": ("High Limit,Low Limit,Change,52 Week High", "470,410,2,512"),
+    "words": ("Exchange,Description,Currency", "CBOT,Corn Mar 27,USD"),
+    "other dates": ("Last Trade Date,First Notice", "2027-03-12,2027-02-26"),
+    "a copy of the settlement": ("Mark", "440"),
+}
+
+
+@pytest.fixture
+def sent(run, monkeypatch):
+    """Run `replay`, and give the messages that it made of the files."""
+
+    def sent(*arguments):
+        messages = []
+
+        def feed(_, record):
+            message = json.loads(record)
+            day = message["trade_date"][-2:]
+            messages.append("{} {symbol} {type} {price}".format(day, **message))
+
+        monkeypatch.setattr("strikelister.formats.intake.Intake.feed", feed)
+        return run("replay", *arguments), messages
+
+    return sent
+
+
+@pytest.mark.parametrize("kind", PRICES)
+def test_each_offer_leads_to_its_result(sent, tmp_path, kind):
+    content, offers = PRICES[kind]
+    named = any("ZCH27.csv" in offer for offer in offers)
+    name = write(tmp_path, content, "ZCH27.csv" if named else "prices.csv").name
+    stopped, messages = sent(name)
+    assert (stopped.status, messages, stopped.err.count("\n")) == (2, [], 1)
+    assert offers.keys() <= {it.strip() for it in OFFER.findall(stopped.err)}, stopped.err
+    for offer, expected in offers.items():
+        done, messages = sent(name, *shlex.split(offer))
+        assert (done.status, messages) == (0, expected), done.err
+
+
+@pytest.mark.parametrize("symbol", ["ZCH27", "GFF27"])
+@pytest.mark.parametrize("kind", HARMLESS)
+def test_a_column_that_cannot_matter_needs_no_flag(sent, tmp_path, kind, symbol):
+    names, cells = HARMLESS[kind]
+    path = write(tmp_path, f"Date,Symbol,Settle,{names}\n{DAY},{symbol},440,{cells}")
+    done, messages = sent(path)
+    assert (done.status, messages) == (0, [f"23 {symbol} settlement 440"]), done.err
+
+
+def test_flags_read_any_layout(sent, tmp_path):
+    path = write(tmp_path, f"甲;乙;丙;丁;戊\n170;{DAY};177;FCF27;184")
+    roles = ["甲=low", "乙=date", "丙=settle", "丁=symbol", "戊=high"]
+    done, messages = sent(path, *(f"--column={role}" for role in roles))
+    assert messages == ["23 GFF27 trade 184", "23 GFF27 trade 170", "23 GFF27 settlement 177"]
+    assert "daily bars of GFF27; 丙 is the settlement" in done.err
+
+
+def test_files_of_one_layout_share_a_line_which_quiet_drops(run, tmp_path):
+    names = [
+        write(tmp_path, f"Date,Close,Volume\n{DAY},440,7", f"{it}.csv").name
+        for it in ("ZCH27", "ZCK27")
+    ]
+    assert run("replay", *names).err == (
+        "ZCH27.csv and ZCK27.csv: daily bars of ZCH27 and ZCK27; Close is the settlement; "
+        "ignored: Volume\n"
+    )
+    assert run("replay", *names, "--quiet").err == ""
+
+
+@pytest.mark.parametrize(
+    "flag", ["--symbol=ZWH27", "--unit=dollars", "--timezone=UTC", "--trade-date=2026-11-24"]
+)
+def test_a_flag_never_loses_in_silence(run, tmp_path, flag):
+    path = write(tmp_path, f"Date,Symbol,Settle\n{DAY},ZCH27,440")
+    done = run("replay", path, flag, "--quiet", "--strict")
+    assert (done.status, f"warning: {flag.replace('=', ' ')} had no effect" in done.err) == (
+        1,
+        True,
+    )
+
+
+def test_a_column_flag_that_fits_nothing_stops(refusal, tmp_path):
+    path = write(tmp_path, f"Date,Symbol,Settle\n{DAY},ZCH27,440")
+    assert "fits no table" in refusal("replay", path, "--column=Setle=settle")
+    assert "the roles are" in refusal("replay", path, "--column=Settle=money")
+
+
+def test_a_continuous_series_is_warned_of(run, tmp_path):
+    path = write(tmp_path, f"Date,Close\n{DAY},440", "ZC=F.csv")
+    done = run("replay", path, "--symbol=ZCH27", "--strict")
+    assert (done.status, "seems to be a continuous series" in done.err) == (1, True)
+
+
+@pytest.mark.parametrize("odd", [f"{NEXT} 10:31:07,ZCH27,450,430,445", f"{DAY},ZCH27,x,,"])
+@pytest.mark.parametrize("place", range(4))
+def test_one_odd_row_changes_no_other(sent, tmp_path, odd, place):
+    rows = [f"2026-11-{day},ZCH27,,,4{day}" for day in (20, 23, 24)]
+    rows.insert(place, odd)
+    _, messages = sent(write(tmp_path, "\n".join(["Date,Symbol,High,Low,Close", *rows])))
+    settled = [it for it in messages if "settlement" in it]
+    assert settled == [f"{day} ZCH27 settlement 4{day}" for day in (20, 23, 24)]
