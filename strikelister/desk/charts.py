@@ -10,8 +10,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from strikelister.desk.opens import NetChange
-from strikelister.engine.changes import StrikesAdded
+from strikelister.desk.opens import NetChange, net_changes
+from strikelister.engine.changes import StrikesAdded, StrikesDelisted
+from strikelister.formats.ledger import History
 from strikelister.market.prices import SCALE, Price
 
 INK, ADDED, DELISTED, MUTED = "#14213d", "#0a7d55", "#c62f3b", "#5d6678"
@@ -22,6 +23,13 @@ def origin(change: StrikesAdded) -> str:
     if change.band:
         return f"{change.band} band"
     return "shared" if change.shared else "requested or adopted"
+
+
+def since_opening(history: History) -> list[StrikesAdded | StrikesDelisted]:
+    """Additions and delistings, but for the ladder that the series began with."""
+    first = min(it.effective_date for it in history.changes)
+    moves = (it for it in history.changes if isinstance(it, StrikesAdded | StrikesDelisted))
+    return [it for it in moves if it.effective_date > first]
 
 
 class Canvas:
@@ -40,7 +48,7 @@ class Canvas:
 
     def draw(
         self,
-        changes: Sequence[NetChange],
+        history: History,
         days: list[date],
         settlements: Mapping[date, Price],
         colours: Mapping[str, str],
@@ -49,6 +57,7 @@ class Canvas:
         axes, place = self._axes, {day: index for index, day in enumerate(days)}
         for line in list(axes.lines):
             line.remove()
+        changes = net_changes(history.changes)
         rungs: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for source, strike, start, end in _lives(changes):
             left, right = place.get(start, len(days)), place.get(end, len(days))

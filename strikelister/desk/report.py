@@ -4,7 +4,7 @@ from base64 import b64encode
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -31,7 +31,9 @@ OTHER_COLOURS = {"shared": "#e07ab4", "requested or adopted": "#9aa1ad"}
 class Card:
     history: History
     chart: str  # base64
-    changes: list[NetChange]
+    moves: list[NetChange]
+    added: int
+    delisted: int
     settlement: Price | None
 
 
@@ -40,10 +42,10 @@ class Section:
     product: str
     days: list[date]
     colours: dict[str, str]
-    totals: Counter[Action]
-    prices: Prices
-    cards: list[Card]
-    flex: list[FlexHistory]
+    cards: list[Card] = field(default_factory=list)
+    flex: list[FlexHistory] = field(default_factory=list)
+    totals: Counter[Action] = field(default_factory=Counter)
+    prices: Prices = field(default_factory=lambda: Prices(Ledger(), ""))
 
 
 def choose(ledger: Ledger, wanted: Sequence[str], since: date | None) -> list[str]:
@@ -67,7 +69,7 @@ def render(
         net = net_changes(records(ledger, own))
         flex = [ledger.flex[it] for it in own if it in ledger.flex]
         prices = Prices(ledger, product)
-        section = Section(product, known[product], _colours(net), totals(net), prices, [], flex)
+        section = Section(product, known[product], _colours(net), [], flex, totals(net), prices)
         drawn = [ledger.series[it] for it in own if it in ledger.series]
         drawn.sort(key=lambda it: (bool(it.expired), it.listing.kind != "standard"))
         for history in drawn:
@@ -104,7 +106,7 @@ def _card(history: History, section: Section, canvas: charts.Canvas) -> Card:
     start = max(bisect_left(section.days, min(it.effective_date for it in history.changes)) - 1, 0)
     end = bisect_left(section.days, history.expired or date.max)
     days = section.days[start : max(end, start + 1)]
-    changes = net_changes(history.changes)
-    chart = b64encode(canvas.draw(changes, days, prices, section.colours)).decode()
+    moves = net_changes(history.changes)
+    chart = b64encode(canvas.draw(history, days, prices, section.colours)).decode()
     last = next((prices[day] for day in reversed(days) if day in prices), None)
-    return Card(history, chart, changes, last)
+    return Card(history, chart, moves, totals(moves)["add"], totals(moves)["delist"], last)

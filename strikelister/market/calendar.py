@@ -29,19 +29,17 @@ class Calendar:
         self.holidays = cache(holidays)
         self.closures = frozenset(closures)
         self.early_closes = dict(early_closes or {})
-        self.next = lru_cache(64)(self._next)  # each event asks about the same few days
-        self.previous = lru_cache(64)(self._previous)
-        self.days_between = lru_cache(256)(self._days_between)
-        self.is_open = lru_cache(256)(self._is_open)
+        for name in "is_open", "next", "previous", "days_between":  # asked of the same few days
+            setattr(self, name, lru_cache(256)(getattr(self, name)))
         self.scheduled: Calendar = Calendar(zone, day_ends, holidays) if closures else self
 
-    def _is_open(self, day: date) -> bool:
+    def is_open(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.holidays(day.year) and day not in self.closures
 
-    def _next(self, day: date) -> date:
+    def next(self, day: date) -> date:
         return self.on_or_after(day + DAY)
 
-    def _previous(self, day: date) -> date:
+    def previous(self, day: date) -> date:
         return self.on_or_before(day - DAY)
 
     def on_or_after(self, day: date) -> date:
@@ -54,7 +52,7 @@ class Calendar:
             day -= DAY
         return day
 
-    def _days_between(self, start: date, end: date) -> int:
+    def days_between(self, start: date, end: date) -> int:
         """The business days after `start`, up to and including `end`."""
         return sum(self.is_open(start + DAY * n) for n in range(1, (end - start).days + 1))
 

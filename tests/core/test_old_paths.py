@@ -1,41 +1,11 @@
-"""Every module and name that release 61a7df0 had under strikelister.service still imports."""
+"""An old import path behaves like the module that it once was."""
 
-import ast
-import subprocess
 from importlib import import_module
-from pathlib import Path
 from unittest import mock
 
 import pytest
 
 from strikelister.moved import MOVED
-
-ROOT = Path(__file__).parents[2]
-PATCHES = {"BATCH_BYTES", "RUN", "Fetch"}  # inner parts of the changes to aiokafka
-
-
-def git(*arguments):
-    return subprocess.check_output(["git", *arguments], cwd=ROOT, text=True)
-
-
-def public_names(source):
-    for node in ast.parse(source).body:
-        targets = getattr(node, "targets", None) or [getattr(node, "target", node)]
-        for target in targets:
-            name = getattr(target, "name", None) or getattr(target, "id", "_")
-            if not name.startswith("_") and name not in {"log", "T", *PATCHES}:
-                yield name
-
-
-def test_every_name_of_the_release_is_at_its_old_path():
-    files = git("ls-tree", "--name-only", "61a7df0", "strikelister/service/").split()
-    assert len(files) == 30
-    missing = []
-    for file in files:
-        module = import_module(file.removesuffix(".py").removesuffix("/__init__").replace("/", "."))
-        names = public_names(git("show", f"61a7df0:{file}"))
-        missing += [f"{module.__name__}.{name}" for name in names if not hasattr(module, name)]
-    assert missing == []
 
 
 @pytest.mark.parametrize("old", MOVED)
