@@ -20,6 +20,11 @@ IN_SYNC = 2
 DAY_MS = 86_400_000
 
 Config = dict[str, str]
+_COORDINATOR_AWAY = (
+    errors.CoordinatorNotAvailableError,
+    errors.CoordinatorLoadInProgressError,
+    errors.NotCoordinatorError,
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,19 @@ async def administering(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminC
             yield admin
     finally:
         await admin.close()
+
+
+async def count_replicas(settings: KafkaSettings) -> int:
+    """The group's members. A coordinator that is moving or loading is asked again."""
+    async with administering(settings) as admin:
+        while True:
+            with contextlib.suppress(*_COORDINATOR_AWAY):
+                [response] = await admin.describe_consumer_groups([settings.group])
+                [group] = response.to_object()["groups"]
+                if (problem := errors.for_code(group["error_code"])) is not errors.NoError:
+                    raise problem(settings.group)
+                return len(group["members"])
+            await asyncio.sleep(0.2)
 
 
 async def await_topics(settings: KafkaSettings) -> int:

@@ -20,7 +20,7 @@ from strikelister.service.state import (
     state_record,
     unpack,
 )
-from strikelister.service.topics import administering, await_topics, kept_offsets
+from strikelister.service.topics import administering, await_topics, count_replicas, kept_offsets
 
 Plan = list[tuple[str, list[Outgoing]]]  # each step in words, and the records that make it
 
@@ -48,13 +48,10 @@ async def repair_state(settings: KafkaSettings, skip_lost_ticks: bool) -> list[s
 async def _prepare(settings: KafkaSettings) -> tuple[int, int]:
     counts = await diagnose(settings, settings.ticks_topic, settings.state_topic)
     count, state_count = counts[settings.ticks_topic], counts[settings.state_topic]
-    async with administering(settings) as admin:
-        [response] = await admin.describe_consumer_groups([settings.group])
-        if members := response.to_object()["groups"][0]["members"]:
-            raise UserError(
-                f"Group {settings.group} still has {len(members)} replica(s); stop them first."
-            )
-        if state_count < count:
+    if replicas := await count_replicas(settings):
+        raise UserError(f"Group {settings.group} still has {replicas} replica(s); stop them first.")
+    if state_count < count:
+        async with administering(settings) as admin:
             await admin.create_partitions({settings.state_topic: NewPartitions(count)})
     await await_topics(settings)
     return count, max(count, state_count)

@@ -11,7 +11,6 @@ from strikelister.errors import UserError
 from strikelister.service.kafka.patches import assignment_confirmed
 from strikelister.service.kafka.reading import committed_consumer, started
 from strikelister.service.settings import Settings
-from strikelister.service.topics import administering
 
 HEARTBEAT_SECONDS = 0.25  # a replica learns from a heartbeat that partitions are being dealt
 
@@ -94,12 +93,6 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
                 )
             self.heard = time.monotonic()
             await asyncio.sleep(1)
-
-
-async def has_members(settings: Settings) -> bool:
-    async with administering(settings) as admin:
-        [response] = await admin.describe_consumer_groups([settings.group])
-    return bool(response.to_object()["groups"][0]["members"])
 
 
 def raise_failure(task: asyncio.Task[None]) -> None:

@@ -17,7 +17,7 @@ from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon import preflight
 from strikelister.service.daemon.faults import in_aiokafka, passing
-from strikelister.service.daemon.group import Member, has_members, raise_failure
+from strikelister.service.daemon.group import Member, raise_failure
 from strikelister.service.daemon.keeper import Keeper
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.risks import watch_topics
@@ -28,7 +28,7 @@ from strikelister.service.kafka.patches import use_lean_batches
 from strikelister.service.kafka.tasks import abandon
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
-from strikelister.service.topics import check_topics
+from strikelister.service.topics import check_topics, count_replicas
 
 log = structlog.get_logger()
 
@@ -188,7 +188,7 @@ class Daemon:
             self._trouble = "checking the stored state"
         refused = await preflight.refusals(self._settings, self._rules, self._rollout, count, homes)
         _check_work_remains(homes, refused)
-        if not (refused and await has_members(self._settings)):
+        if not (refused and await count_replicas(self._settings)):
             return True
         why = "; ".join(f"would park partition {n}: {refusal}" for n, refusal in refused.items())
         if why != self._trouble:
