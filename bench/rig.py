@@ -18,9 +18,9 @@ from bench.feeds import Feed
 from bench.report import expect
 from strikelister.rules.files import DEFAULT
 from strikelister.rules.ruleset import load_rules
+from strikelister.service.clients.creating import create_topics
 from strikelister.service.clients.publishing import publish
 from strikelister.service.kafka.connection import KafkaSettings
-from strikelister.service.topics import create_topics
 from tests.support.daemon import Daemon
 from tests.support.kafka import Broker, Topics, wait_until
 

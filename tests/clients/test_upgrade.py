@@ -26,7 +26,7 @@ def opens(records):
     return {(it["product"], it["effective_date"]): (it["count"], it["checksum"]) for it in days}
 
 
-def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topics, monkeypatch):
+def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topics):
     feed = release.cli("simulate", "--start=2024-05-20", "--days=6", "--ticks=30", "--seed=7")
     lines = feed.splitlines()
     noon = next(number for number, line in enumerate(lines) if f"{TODAY}T17:" in line)
@@ -36,9 +36,7 @@ def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topic
     ]
     release.cli("topics", "create", "--partitions=2", env=topics.env())
     send(topics, lines[:noon] + wrong)
-    with monkeypatch.context() as patch:
-        patch.setattr("tests.support.daemon.COMMAND", release.python("-m", "strikelister"))
-        work(topics)
+    work(topics, command=release.python("-m", "strikelister"))
     old = [json.loads(record) for record in listings(topics)]
     assert not any("rules" in it for it in old)  # so it was the release that ran
     mistakes = {

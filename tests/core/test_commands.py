@@ -27,7 +27,7 @@ def records(result):
 
 def test_bars_are_trades_and_a_settlement(tmp_path):
     (tmp_path / "bars.csv.gz").write_bytes(gzip.compress(BARS.encode()))
-    result = cli("replay", tmp_path / "bars.csv.gz", "--format", "jsonl")
+    result = cli("replay", tmp_path / "bars.csv.gz", "--format", "jsonl", "--quiet")
     assert (result.returncode, result.stderr) == (0, "")
     assert added(records(result), "GFK27") == strikes("160..194/2")
     assert records(result)[-1].items() >= {"type": "day_complete", "count": 18}.items()

@@ -148,7 +148,7 @@ def test_a_strike_with_open_interest_is_never_delisted(seed):
             message = message | {"strikes": dict.fromkeys(held[message["symbol"]], 1)}
         with suppress(Refusal):
             for record in of(market.feed(json.dumps(message).encode()), "strikes_delisted"):
-                assert not held[record["series"]] & set(record["strikes"])
+                assert not held.get(record["series"], set()) & set(record["strikes"])
     assert len(of(market.records, "strikes_delisted")) > 20
 
 

@@ -18,7 +18,7 @@ SUBSETS = "OZCZ15 OZCN16 OZCU16 OZWZ15 OZWH16 OZWU16 GFV15 GFX15 GFH16".split() 
 
 
 def replayed(*args):
-    result = cli("replay", *args, "--format", "jsonl")
+    result = cli("replay", *args, "--format", "jsonl", "--quiet")
     assert (result.returncode, result.stderr) == (0, "")
     ledger = Ledger()
     for line in result.stdout.splitlines():

@@ -199,7 +199,12 @@ def test_the_manuals_soybeans_and_their_kin_give_cmes_ladders(tmp_path):
         header, *rows = file
     (tmp_path / "prices.csv").write_text(header + "".join(it for it in rows if it < "2015-10-29"))
     done = cli(
-        "replay", tmp_path / "prices.csv", "--rules", tmp_path / "rules", "--format", "jsonl"
+        "replay",
+        tmp_path / "prices.csv",
+        "--rules",
+        tmp_path / "rules",
+        "--format=jsonl",
+        "--quiet",
     )
     assert (done.returncode, done.stderr) == (0, "")
     ledger, real = Ledger(), defaultdict(set)

@@ -136,7 +136,8 @@ def test_a_flood_fills_neither_the_log_nor_memory(broker, topics):
         send(topics, lines)
         drain(topics, daemon)
         assert peak_memory(daemon) < warm + (25 << 20)
-        assert len(daemon.log().splitlines()) - len(daemon.events("day complete")) < 30
+        of_listings = daemon.events("day complete") + daemon.events("withdrawn after the open")
+        assert len(daemon.log().splitlines()) - len(of_listings) < 30
     assert_equals_replay(topics, lines, dead_letters=96_200)
 
 

@@ -36,7 +36,7 @@ def test_the_daemon_each_command_and_the_mirror_start(topics, bootstrap, tmp_pat
         assert_equals_replay(topics, lines)
         assert "OZCN24" in run("show", "OZCN24")
         run("dead-letters")
-        assert "900" in run("request", "OZCN24", "900", "--trade-date", "2024-05-22")
+        assert "900" in run("request", "OZCN24", "900", "--on=2024-05-22")
     with Mosquitto(tmp_path) as mosquitto:
         with Mirror(tmp_path, env, f"--mqtt-broker=127.0.0.1:{mosquitto.port}") as mirror:
             mirror.says("in step")

@@ -28,9 +28,12 @@ def test_metrics_and_logs_agree_with_the_topics(topics):
         ticks = {tuple(each.labels.values()): each.value for each in daemon.samples("ticks_total")}
         sent = Counter((product, json.loads(line)["type"]) for product, line in keyed(lines))
         assert +Counter(ticks) == sent
-        for kind in ("strikes_added", "strikes_delisted"):
-            total = sum(len(each["strikes"]) for each in changes(topics, kind))
-            assert daemon.metric(f"{kind}_total") == total
+        totals = Counter()
+        for each in changes(topics, "strikes_added") + changes(topics, "strikes_delisted"):
+            kind = "strikes_withdrawn" if "withdrawn" in each else each["type"]
+            totals[kind] += len(each["strikes"])
+        assert {kind: daemon.metric(f"{kind}_total") for kind in totals} == totals
+        assert len(totals) == 3
         days = changes(topics, "day_complete")
         noon = datetime.fromisoformat(f"{days[-1]['trade_date']}T12:00-05:00").timestamp()
         for product, day in {each["product"]: each for each in days}.items():

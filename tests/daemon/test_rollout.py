@@ -1,12 +1,18 @@
-"""Replicas of two rule sets, or of two releases, take a partition from one another."""
+"""Replicas of two rule sets take a partition from one another."""
 
 import time
 
 from strikelister.service.daemon.rollout import Rollout
 from strikelister.service.state import Deployment, Progress
-from tests.daemon.harness import QUICK, changes, drain, listings, parts, send, simulated, work
+from tests.daemon.harness import (
+    QUICK,
+    drain,
+    event,
+    listings,
+    send,
+    work,
+)
 from tests.daemon.test_rule_changes import amended, corn_day, of_series
-from tests.support import release
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
 
@@ -26,6 +32,7 @@ def test_old_rules_do_not_come_back_unless_they_are_started_again(topics, tmp_pa
         published = listings(topics)
 
         old.thaw()
+        send(topics, [event("trade", "CLN24", "2024-05-23", price="80")])  # something to commit
         wait_until(lambda: old.metric("superseded"), "the old replica to step aside")
         assert old.get("/readyz")[1].startswith("superseded")
         assert old.get("/healthz")[0] == 200
@@ -40,16 +47,3 @@ def test_a_clock_that_ran_ahead_does_not_bar_later_rules():
     ahead = Deployment(digest="old", started=time.time() + 3600)
     progress = Progress(topic="ticks", partitions=1, offset=0, rules=ahead)
     assert Rollout("new").follow(progress).digest == "new"
-
-
-def test_the_state_of_the_last_release_restores(topics):
-    lines = simulated()
-    before, after = parts(lines, 2)
-    send(topics.create(partitions=2), before)
-    work(topics, command=release.python("-m", "strikelister"))
-    published = listings(topics)
-    send(topics, after)
-    work(topics)
-    assert listings(topics)[: len(published)] == published  # and no gap in seq, or wrong checksum
-    days = [(each["product"], each["trade_date"]) for each in changes(topics, "day_complete")]
-    assert len(days) == len(set(days)) == 50

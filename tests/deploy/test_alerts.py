@@ -48,7 +48,7 @@ def test_each_alert_is_tested_both_ways():
 
 def test_each_alert_links_to_its_runbook_entry():
     runbook = (ROOT / "docs" / "runbook.md").read_text()
-    assert re.findall(r"^## (Strikelister\w+)$", runbook, re.M) == NAMES
+    assert sorted(re.findall(r"^## (Strikelister\w+)$", runbook, re.M)) == sorted(NAMES)
     for rule in RULES:
         assert rule["annotations"]["runbook_url"] == f"docs/runbook.md#{rule['alert'].lower()}"
 

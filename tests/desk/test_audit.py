@@ -151,7 +151,7 @@ def test_a_stretching_band_keeps_all_its_history_over_gaps_but_not_the_day_itsel
         settle("GFK27", "2026-12-14", 178),
         event("trade", "GFK27", "2026-12-15", 190),
     ]
-    done = check({"GFK27": range(162, 193, 2)}, events, "2026-12-15")
+    done = check({"GFK27": range(162, 193, 2)}, events, "2026-12-15", "--quiet")
     assert (findings(done, "missing"), done.err) == ({"GFK27": [160, 194]}, "")
     assert "offer GFK27 at 176 on 2026-10-02" in done.out
 
