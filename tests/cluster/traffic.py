@@ -1,6 +1,5 @@
 """What goes on through every fault: a feed, a reader of the listings, and a plain producer."""
 
-import contextlib
 import json
 import subprocess
 import threading
@@ -17,6 +16,7 @@ from tests.support.kafka import wait_until
 
 DAY_SECONDS = 0.5  # each simulated day ends with a listing of every product
 PLAIN_SECONDS = 0.2
+SILENT_SECONDS = 2
 
 
 class Traffic:
@@ -33,15 +33,15 @@ class Traffic:
 
     def __enter__(self):
         self._topics.broker.create_topic(self._plain, len(NODES))
-        self._threads = ThreadPoolExecutor(3)
+        self._threads = ThreadPoolExecutor(8)
         self._work = [self._threads.submit(it) for it in (self._feed, self._read, self._write)]
         return self
 
     def __exit__(self, *_):
         self._ending.set()
-        self._threads.shutdown()
-        for work in self._work:
-            work.result()
+        with self._threads:
+            for work in self._work:
+                work.result()
 
     def await_flow(self, since, timeout=120):
         """Until every product and the plain producer have moved on twice since that moment."""
@@ -89,15 +89,19 @@ class Traffic:
         assert producer.flush(120) == 0
 
     def _read(self):
+        """librdkafka can stay with a leader that is cut off, so a silent reader is replaced."""
         config = {"isolation_level": "read_committed", "fetch_wait_max_ms": 200, **ALERT}
-        consumer = Consumer(
-            self._topics.broker.config(group_id="reader", enable_auto_commit=False, **config)
-        )
-        with contextlib.closing(consumer):
-            consumer.assign([TopicPartition(self._topics.listings, 0, OFFSET_BEGINNING)])
-            while not self._ending.is_set():
-                for key in {it.key() for it in consumer.consume(10_000, 0.05) if not it.error()}:
-                    self.listed[key.decode()].append(time.monotonic())
+        config = self._topics.broker.config(group_id="reader", enable_auto_commit=False, **config)
+        offset = OFFSET_BEGINNING
+        while not self._ending.is_set():
+            consumer, heard = Consumer(config), time.monotonic()
+            consumer.assign([TopicPartition(self._topics.listings, 0, offset)])
+            while not self._ending.is_set() and time.monotonic() - heard < SILENT_SECONDS:
+                records = [it for it in consumer.consume(10_000, 0.05) if not it.error()]
+                for key in {it.key() for it in records}:
+                    heard, offset = time.monotonic(), records[-1].offset() + 1
+                    self.listed[key.decode()].append(heard)
+            self._threads.submit(consumer.close)
 
     def _write(self):
         def note(error, record):

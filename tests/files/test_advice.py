@@ -207,7 +207,7 @@ def test_a_flag_never_loses_in_silence(run, tmp_path, flag):
 
 def test_a_column_flag_that_fits_nothing_stops(refusal, tmp_path):
     path = write(tmp_path, f"Date,Symbol,Settle\n{DAY},ZCH27,440")
-    assert "fits no table" in refusal("replay", path, "--column=Setle=settle")
+    assert "fits no table" in refusal("replay", path, "--column=Setle=settle", "--quiet")
     assert "the roles are" in refusal("replay", path, "--column=Settle=money")
 
 

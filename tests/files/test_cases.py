@@ -180,7 +180,7 @@ def test_chains_audit_as_the_clean_file_does(run, file, flags, advice):
     assert (done.status, done.lines[1:]) == (
         clean.status,
         clean.lines[1:],
-    )  # the first has its name
+    )  # but for its name
     assert re.search(r"(\d) of \1 series checked", clean.out)
 
 
