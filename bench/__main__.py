@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bench import feeds, latency, replay, replicas, scaling, throughput
+from bench import feeds, latency, replay, replicas, scaling, tables, throughput
 from bench.report import Report, WrongOutput, describe_machine
 from bench.rig import Rig
 
@@ -19,6 +19,7 @@ PARTS = {
     "latency": latency.measure,
     "replay": replay.day,
     "history": replay.history,
+    "tables": tables.measure,
     "ticks": scaling.ticks,
     "days": scaling.days,
     "products": scaling.products,

@@ -1,5 +1,6 @@
 """The `strikelister` command: its parts, and how it ends."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -88,6 +89,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a terminal that lacks ¢ gets ?, not a traceback
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     hide_python_types()
+    gc.set_threshold(200_000)  # the work makes millions of small objects, and next to no cycles
     try:
         app(prog_name="strikelister")
     except UserError as error:

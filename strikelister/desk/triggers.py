@@ -106,7 +106,7 @@ class Outlook:
     def accepted(self, trigger: Trigger, confirmed: bool) -> range:
         """Those of the trigger's prices that the guard against wrong prices would let in."""
         tick = Tick(trigger.types[0], trigger.underlying, 0, trigger.day, confirmed)
-        allowed, _ = allowed_prices(self._state, self.product, tick)
+        allowed, *_ = allowed_prices(self._state, self.product, tick)
         prices = trigger.prices
         return prices[bisect_left(prices, allowed.low) : bisect_left(prices, allowed.high + 1)]
 

@@ -57,7 +57,8 @@ class Book:
                 if (seen := self.seen(event)) is not None and seen.knows(event.price):
                     return []
                 self._allowed[event.symbol] = checks.check_price(state, self.product, event)
-            state.open.opened = state.open.opened or self._proves_open(event, event.trade_date)
+            if not state.open.opened:
+                state.open.opened = self._proves_open(event, event.trade_date)
             self._price(event)
             return self._listing.take()
         self._allowed.clear()
@@ -165,9 +166,10 @@ class Book:
             return
         plan = self._opens.plan(day.day)
         names = plan.series_on.get(symbol, [])
-        if type_ == "settlement":  # with the other leg's, it settles a spread too
-            spreads = plan.spreads_on.get(symbol, ())
-            names = names + [it for it, leg in spreads if day.day in state.settlements.get(leg, ())]
+        if type_ == "settlement":
+            for name, leg in plan.spreads_on.get(symbol, ()):  # with the other leg's, a spread too
+                if day.day in state.settlements.get(leg, ()):
+                    names = [*names, name]
         elif not day.removals:
             names = [name for name in names if may_move(plan, day, name, event.price)]
         if names:

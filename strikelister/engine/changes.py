@@ -195,14 +195,16 @@ Change: TypeAlias = (
 
 def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:
     """The number of strikes, and the SHA-256 of a line `SERIES:k,k,k` for each series with any."""
-    lines, count = [], 0
-    for name in sorted(ladders):
-        if strikes := frozenset(ladders[name]):
-            count += len(strikes)
-            lines.append(f"{name}:{_written(strikes)}\n")
-    return count, sha256("".join(lines).encode()).hexdigest()
+    return _checksum(tuple(ladders), tuple(map(frozenset, ladders.values())))
 
 
-@lru_cache(maxsize=512)  # on most days, most ladders are those of the day before
+@lru_cache(maxsize=16)  # on many days, every ladder is that of the day before
+def _checksum(names: tuple[str, ...], ladders: tuple[frozenset[Price], ...]) -> tuple[int, str]:
+    pairs = sorted(zip(names, ladders, strict=True))
+    text = "".join([f"{name}:{_written(strikes)}\n" for name, strikes in pairs if strikes])
+    return sum(map(len, ladders)), sha256(text.encode()).hexdigest()
+
+
+@lru_cache(maxsize=512)
 def _written(strikes: frozenset[Price]) -> str:
     return ",".join(map(format_price, sorted(strikes)))

@@ -72,8 +72,8 @@ def check_room(state: State, event: Bust | DelistRequest) -> None:
             )
 
 
-def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, str]:
-    """The prices that a tick like this one may have, and in words what they are measured from.
+def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, str, Mark | None]:
+    """The prices that a tick like this one may have, and whose settlement they are measured from.
 
     The yardstick is an earlier day's settlement, so a day's order of ticks does not matter.
     """
@@ -81,23 +81,24 @@ def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, st
     limit = _limit(product.on(tick.trade_date), is_spread)
     outer = _outer(limit, is_spread)
     if tick.confirmed:
-        return outer, ""
-    whose, settled = "", settlements.latest(state, product, tick.symbol, eve)
+        return outer, tick.symbol, None
+    whose, settled = tick.symbol, settlements.latest(state, product, tick.symbol, eve)
     if settled is None and (found := settlements.neighbour(state, product, tick.symbol, eve)):
-        whose, settled = f"{found[0]} at ", found[1]
+        whose, settled = found
     usual = _near(product, limit, settled, tick) if settled else Span(limit.low, limit.high)
     confirmed = state.confirmed.get(tick.symbol)
-    if confirmed and (whose or not (settled and settled.day >= confirmed.day)):
+    if confirmed and (whose != tick.symbol or not (settled and settled.day >= confirmed.day)):
         near = _near(product, limit, confirmed, tick)
         usual = Span(min(usual.low, near.low), max(usual.high, near.high))
-    given = f", given {whose}{format_price(settled.price)} on {settled.day}" if settled else ""
-    return Span(max(outer.low, usual.low), min(outer.high, usual.high)), given
+    return Span(max(outer.low, usual.low), min(outer.high, usual.high)), whose, settled
 
 
 def check_price(state: State, product: Product, tick: Tick) -> Span:
     """Return the prices that are allowed."""
-    allowed, given = allowed_prices(state, product, tick)
+    allowed, whose, mark = allowed_prices(state, product, tick)
     if not allowed.low <= tick.price <= allowed.high:
+        other = f"{whose} at " * (whose != tick.symbol)
+        given = f", given {other}{format_price(mark.price)} on {mark.day}" if mark else ""
         advice = (
             ", even confirmed" if tick.confirmed else f"{given}; check the unit, and {_CONFIRM}"
         )

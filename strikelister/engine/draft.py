@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from strikelister.engine.changes import Cause
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark
+from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, shared
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 
@@ -112,10 +112,10 @@ def _series(
         strikes = strikes.difference(it.strikes)
     if (report := day.reports.get(name)) and report.day == day.day:
         strikes |= report.held
-    return Draft(Ladder(strikes, bands), added, removed)
+    return Draft(Ladder(shared(strikes), bands), added, removed)
 
 
-_holds = lru_cache(maxsize=512)(frozenset.issuperset)  # most days, ladder and window are the same
+_holds = lru_cache(maxsize=2048)(frozenset.issuperset)  # most days, ladder and window are the same
 
 
 def _bands(
@@ -183,8 +183,9 @@ def _covers(band: Band, centres: Centres | None, price: Price) -> bool:
 
 
 def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> _Prices:
-    types = [it for it in band.moved_by if it in day.ticks.get(symbol, ())]
-    return tuple([(it, price) for it in types for price in day.extremes(symbol, it, since)])
+    if band.redraws:  # only settlements move it
+        return ()
+    return tuple([(it, price) for it in band.moved_by for price in day.extremes(symbol, it, since)])
 
 
 def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:

@@ -11,7 +11,7 @@ from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)  # to make a frozen one takes five times as long
 class Tick:
     """A price in a future or a calendar spread."""
 

@@ -14,7 +14,7 @@ from strikelister.engine.changes import (
 )
 from strikelister.engine.draft import Draft, Ground
 from strikelister.engine.instruments import series_fields, terms_for
-from strikelister.engine.state import Day, Series, State
+from strikelister.engine.state import Day, Series, State, shared
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
@@ -51,7 +51,7 @@ class Listing:
         withdrawn. `cause` is the event in hand, for what the draft has no grounds of its own for.
         """
         wanted, listed = draft.ladder.strikes, self._listed(spec.name, effective)
-        if wanted == listed:
+        if wanted is listed or wanted == listed:
             return
         rules = self.product.on(effective).strikes
         again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
@@ -75,7 +75,7 @@ class Listing:
         if series.first_day > effective:
             series.first_day = effective
             self.describe(series, effective, ground.cause)
-        series.strikes |= new
+        series.strikes = shared(series.strikes | new)
         if effective == self.state.open.day:
             series.today |= new
         fields = ground._asdict() | {"series": spec.name, "strikes": tuple(sorted(new))}
@@ -85,7 +85,7 @@ class Listing:
         if not (gone := ground.strikes):
             return
         series = self.state.series[name]
-        series.strikes = series.strikes.difference(gone)
+        series.strikes = shared(series.strikes.difference(gone))
         if effective == self.state.open.day:
             series.today = series.today.difference(gone)
         self.publish(

@@ -135,5 +135,8 @@ class Opens:
         return draft(plan, day, self._settlements(plan, names), names)
 
     def _settlements(self, plan: Plan, names: Collection[str]) -> dict[str, Mark | None]:
-        symbols = {plan.specs[name].underlying for name in names}
-        return {it: settlements.latest(self._state, self._product, it, plan.day) for it in symbols}
+        marks: dict[str, Mark | None] = {}
+        for name in names:
+            if (symbol := plan.specs[name].underlying) not in marks:
+                marks[symbol] = settlements.latest(self._state, self._product, symbol, plan.day)
+        return marks

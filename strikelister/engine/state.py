@@ -27,6 +27,13 @@ Strikes = Annotated[
 ]
 NONE: frozenset[Price] = frozenset()
 
+
+@lru_cache(maxsize=512)
+def shared(strikes: frozenset[Price]) -> frozenset[Price]:
+    """One object for equal ladders, which then compare at once. Most days change none."""
+    return strikes
+
+
 Centres: TypeAlias = tuple[Price, Price]  # the lowest and highest that a band is drawn around
 
 

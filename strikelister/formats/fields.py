@@ -1,7 +1,9 @@
 """Times and dates as input messages write them."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
@@ -9,8 +11,8 @@ from pydantic import PlainValidator, WithJsonSchema
 from strikelister.errors import quoted
 from strikelister.market.calendar import YEARS
 
-_EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC)
-_LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC)
+EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC)
+LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC)
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _YEARS = f"from {YEARS[0]} to {YEARS[-1]}"
@@ -19,15 +21,12 @@ _from_text = datetime.fromisoformat
 
 
 def parse_instant(value: Any) -> datetime:
-    """A moment in UTC, from RFC 3339 or an epoch in s, ms, µs or ns. Or ValueError.
-
-    This runs for nearly every tick, and moments that are all in UTC compare many times faster.
-    """
+    """A moment in UTC, from RFC 3339 or an epoch in s, ms, µs or ns. Or ValueError."""
     try:
         moment = _from_text(value) if type(value) is str and ":" in value else _from_epoch(value)
         if moment.tzinfo is not UTC and moment.tzinfo is not None:
             moment = moment.astimezone(UTC)
-        if _EARLIEST <= moment < _LATEST:  # TypeError if it has no offset
+        if EARLIEST <= moment < LATEST:  # TypeError if it has no offset
             return moment
     except (TypeError, ValueError, OverflowError):
         if type(value) is str and value.endswith("z"):
@@ -41,18 +40,27 @@ def parse_instant(value: Any) -> datetime:
 def _from_epoch(value: Any) -> datetime:
     """Rounded down to the microsecond: a float would round 16:29:59.999999999 up."""
     count = int(value)
-    unit = 1 if count < 1e11 else 1000 if count < 1e14 else 10**6 if count < 1e17 else 10**9
     part = int((value - count) * 10**6) if type(value) is float else 0
-    return _EPOCH + _MICROSECOND * ((count * 10**6 + part) // unit)
+    return _EPOCH + _MICROSECOND * ((count * 10**6 + part) // epoch_unit(count))
+
+
+def epoch_unit(count: float) -> int:
+    """How many of an epoch's units make a second, which its size tells."""
+    return 1 if count < 1e11 else 1000 if count < 1e14 else 10**6 if count < 1e17 else 10**9
 
 
 def parse_date(value: object) -> date:
-    try:
-        if isinstance(value, str) and _DATE.fullmatch(value) and int(value[:4]) in YEARS:
-            return date.fromisoformat(value)
-    except ValueError:
-        pass
+    if isinstance(value, str) and len(value) == 10 and (day := _read_date(value)):
+        return day
     raise ValueError(f"{quoted(value)} is not a date {_YEARS}, like 2026-12-21")
+
+
+@lru_cache(maxsize=256)
+def _read_date(text: str) -> date | None:
+    with suppress(ValueError):
+        if _DATE.fullmatch(text) and int(text[:4]) in YEARS:
+            return date.fromisoformat(text)
+    return None
 
 
 Instant = Annotated[

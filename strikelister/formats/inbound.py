@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from strikelister.engine import events
 from strikelister.errors import Reason, Refusal, problem, quoted
 from strikelister.formats import messages
+from strikelister.formats.fields import parse_date
+from strikelister.formats.lanes import Quote
 from strikelister.formats.messages import Message
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import parse_price
@@ -27,9 +29,11 @@ MODELS: dict[str, type[Message]] = {
     for type_ in get_args(model.model_fields["type"].annotation)
 }
 
+_LONGEST_KEPT = 64  # characters: a longer symbol is kept out of the caches
 _SEPARATOR = re.compile("[-./: ]")
 _WORD = re.compile("[A-Z0-9]{1,16}")
 _SUMMARIES = ("settlement", "open_interest", "close")
+_underlyings: dict[tuple[str, str, str, int, int], str] = {}
 
 
 def parse(record: bytes | None) -> dict[str, Any]:
@@ -54,6 +58,10 @@ def product_of(rules: RuleSet, symbol: object) -> Product | None:
     if not isinstance(symbol, str):
         what = "missing" if symbol is None else f"{quoted(symbol)} is not text"
         raise Refusal(Reason.BAD_FIELD, f"symbol: {what}")
+    return (_cached_product_of if len(symbol) <= _LONGEST_KEPT else _product_of)(rules, symbol)
+
+
+def _product_of(rules: RuleSet, symbol: str) -> Product | None:
     if symbol in rules.products:
         return rules.products[symbol]
     words = _SEPARATOR.split(symbol, maxsplit=8)
@@ -66,6 +74,9 @@ def product_of(rules: RuleSet, symbol: object) -> Product | None:
     if foreign and all(map(_WORD.fullmatch, words)):
         return None
     raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
+
+
+_cached_product_of = lru_cache(maxsize=4096)(_product_of)
 
 
 def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
@@ -113,6 +124,25 @@ def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
             return events.Close(day, moment)
 
 
+def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | None:
+    """What `to_event` makes of a price with a date and no time. On None or an error, ask that."""
+    if quote.ts is not None or len(quote.symbol) > _LONGEST_KEPT:
+        return None
+    if not (place := _place(rules, quote.symbol, parse_date(quote.trade_date))):
+        return None
+    product, symbol, day = place
+    price, final = parse_price(quote.price), quote.final or quote.type != "settlement"
+    return product, events.Tick(quote.type, symbol, price, day, quote.confirmed, None, final)
+
+
+@lru_cache(maxsize=256)
+def _place(rules: RuleSet, symbol: str, day: date) -> tuple[Product, str, date] | None:
+    product = product_of(rules, symbol)
+    if product is None or not product.calendar.is_open(day):
+        return None
+    return product, _underlying(product, symbol, day), day
+
+
 def _validated(fields: dict[str, Any]) -> Message:
     type_ = fields.get("type")
     if not isinstance(type_, str) or type_ not in MODELS:
@@ -138,8 +168,17 @@ def _trade_date(calendar: Calendar, message: Message) -> date:
     return calendar.settlement_date(moment) if sums_up else calendar.trade_date(moment)
 
 
-@lru_cache(maxsize=4096)
 def _underlying(product: Product, symbol: str, day: date) -> str:
+    """A symbol that is good on one day means the same all month, unless the chapter changes."""
+    key = product.name, product.on(day).futures, symbol, day.year, day.month
+    if (name := _underlyings.get(key)) is None:
+        if len(_underlyings) >= 20_000:
+            _underlyings.clear()
+        name = _underlyings[key] = _read_underlying(product, symbol, day)
+    return name
+
+
+def _read_underlying(product: Product, symbol: str, day: date) -> str:
     legs = [_future(product, leg, day) for leg in symbol.split("-", 1)]
     names = [product.name + month.code for month in legs]
     if legs[1:] and legs[0] >= legs[1]:

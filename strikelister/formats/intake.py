@@ -2,35 +2,28 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from contextlib import suppress
+from datetime import date
 from typing import Any, TypeAlias
 
-from orjson import loads
+import msgspec
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
-from strikelister.engine.events import Bust, Tick
+from strikelister.engine.events import Event, Tick
 from strikelister.engine.state import Seen
-from strikelister.formats.fields import parse_instant
-from strikelister.formats.inbound import MAX_RECORD_BYTES, parse, product_of, to_event
-from strikelister.market.prices import Price, parse_price
+from strikelister.errors import Refusal
+from strikelister.formats.inbound import MAX_RECORD_BYTES, dated_tick, parse, product_of, to_event
+from strikelister.formats.lanes import Lane, bounds, decode_any, decode_plain
+from strikelister.market.prices import Price
+from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 
 Admit: TypeAlias = Callable[[str, date], None]  # given product and trade date, may raise Refusal
 
 CACHED_PRICES = 50_000
-
-
-@dataclass(slots=True)
-class _Lane:
-    """Today's ticks of one type in one symbol, as the feed spells it."""
-
-    seen: Seen  # the book's own
-    trade_date: str
-    start: datetime
-    end: datetime
-    count: int = 0
+UNSURE = (TypeError, ValueError, msgspec.DecodeError, Refusal)
+_NO_LANES: dict[str, Lane] = {}
 
 
 class Intake:
@@ -44,39 +37,41 @@ class Intake:
         self._dirty: set[str] = set()
         self._unfinished: set[str] = set()  # products with events on their open date
         self._counts: Counter[tuple[str, str]] = Counter()
-        self._lanes: dict[str, dict[str, _Lane]] = {}  # by symbol, then type
+        self._lanes: dict[str, dict[str, Lane]] = {}  # by symbol, then type
         self._symbols: dict[str, set[str]] = {}  # those in `_lanes`, by product
-        self._prices: dict[object, Price] = {}
-        self._ts: object = None  # the last timestamp read, and what it means
-        self._moment = datetime.min.replace(tzinfo=UTC)
+        self._prices: dict[str | float, Price] = {}  # by their spelling
+        self._decode: Callable[[Any], Any] = decode_plain
 
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing.
 
-        Nearly every tick tells the book nothing new, and is only counted.
-        This shortcut never refuses: whatever it is not sure of goes to `feed_slowly`.
+        There are two shortcuts. Nearly every tick tells the book nothing new, and is only counted.
+        A price with a date and no time, as in a daily bar, needs no model to become an event.
+        Neither refuses: whatever they are not sure of goes to `feed_slowly`.
         """
         try:
-            if len(record) <= MAX_RECORD_BYTES:  # type: ignore[arg-type]
-                fields = loads(record)  # type: ignore[arg-type]
-                lane = self._lanes[fields["symbol"]][fields["type"]]
-                price = self._prices.get(fields["price"])
-                if price is None:
-                    price = self._learn(fields["price"])
-                if lane.seen.knows(price) and "confirmed" not in fields:
-                    ts = fields.get("ts")
-                    if ts != self._ts and ts is not None:
-                        self._moment, self._ts = parse_instant(ts), ts
-                    if (
-                        fields["trade_date"] == lane.trade_date
-                        if "trade_date" in fields
-                        else ts is not None and lane.start <= self._moment < lane.end
-                    ):
-                        lane.count += 1
-                        return ()
-        except (KeyError, TypeError, ValueError):
-            pass
-        return self.feed_slowly(record)
+            if len(record) > MAX_RECORD_BYTES:  # type: ignore[arg-type]
+                raise ValueError
+            tick = self._decode(record)
+            lane = self._lanes.get(tick.symbol, _NO_LANES).get(tick.type)
+            if (
+                lane is not None
+                and (price := self._prices.get(tick.price)) is not None
+                and lane.seen.knows(price)
+                and not tick.confirmed
+                and (
+                    lane.start < tick.ts < lane.end
+                    if tick.trade_date is None
+                    else tick.trade_date == lane.trade_date
+                    and (tick.ts is None or lane.start < tick.ts < lane.end)
+                )
+            ):
+                lane.count += 1
+                return ()
+            found = dated_tick(self._rules, tick)
+        except UNSURE:
+            found = None
+        return self._apply(record, *found, tick.type) if found else self.feed_slowly(record)
 
     def feed_slowly(self, record: bytes | None) -> Sequence[Change]:
         """`feed`, by way of the message models alone."""
@@ -84,25 +79,29 @@ class Intake:
         if (product := product_of(self._rules, fields.get("symbol"))) is None:
             self.skipped += 1
             return ()
-        event, name = to_event(product, fields), product.name
-        is_spread = isinstance(event, Tick | Bust) and "-" in event.symbol
-        if is_spread and product.on(event.trade_date).limits.spread is None:
+        return self._apply(record, product, to_event(product, fields), fields["type"])
+
+    def _apply(self, record: Any, product: Product, event: Event, type_: str) -> Sequence[Change]:
+        name, day = product.name, event.trade_date
+        if "-" in getattr(event, "symbol", "") and product.on(day).limits.spread is None:
             self.skipped += 1  # the product has no options on spreads
             return ()
         if self._admit is not None:
-            self._admit(name, event.trade_date)
+            self._admit(name, day)
         book = self.books.get(name) or Book(product)
-        before = book.today
+        before = book.state.open
+        if day == before.day and isinstance(event, Tick) and not event.confirmed:
+            seen = book.seen(event)
+            if seen is not None and seen.knows(event.price):
+                self._learn(record, book, event, seen)
         changes = book.apply(event)
         self.books[name] = book
         self._dirty.add(name)
-        self._counts[name, fields["type"]] += 1
-        if book.today != before:
+        self._counts[name, type_] += 1
+        if (after := book.state.open) is not before:
             self._turn_day(name)
-        if event.trade_date == book.today:
+        if day == after.day:
             self._unfinished.add(name)
-            if isinstance(event, Tick) and (seen := book.seen(event)):
-                self._open_lane(book, fields, seen, event.trade_date)
         return changes
 
     def close(self, name: str) -> Sequence[Change]:
@@ -127,22 +126,23 @@ class Intake:
         counts, self._counts = self._counts, Counter()
         return counts
 
-    def _learn(self, value: object) -> Price:
-        price = parse_price(value)
-        if value not in (0, 1) and len(str(value)) < 32:  # to a dict, 0 and 1 are false and true
-            if len(self._prices) >= CACHED_PRICES:
-                self._prices.clear()
-            self._prices[value] = price
-        return price
-
-    def _open_lane(self, book: Book, fields: dict[str, Any], seen: Seen, day: date) -> None:
-        lanes = self._lanes.setdefault(fields["symbol"], {})
-        if fields["type"] not in lanes:
-            calendar = book.product.calendar
-            start = calendar.at(calendar.previous(day), calendar.day_ends).astimezone(UTC)
-            end = calendar.at(day, calendar.day_ends).astimezone(UTC)
-            lanes[fields["type"]] = _Lane(seen, day.isoformat(), start, end)
-            self._symbols.setdefault(book.product.name, set()).add(fields["symbol"])
+    def _learn(self, record: Any, book: Book, event: Tick, seen: Seen) -> None:
+        """This tick tells the book nothing. Let the next one that is like it take the shortcut."""
+        for decode in (self._decode, decode_any):
+            with suppress(*UNSURE):
+                tick, self._decode = decode(record), decode
+                break
+        else:
+            return
+        if len(self._prices) >= CACHED_PRICES:
+            self._prices.clear()
+        if len(str(tick.price)) < 32:
+            self._prices[tick.price] = event.price
+        day, lanes = event.trade_date, self._lanes.setdefault(tick.symbol, {})
+        count = lanes[tick.type].count if tick.type in lanes else 0
+        start, end = bounds(book.product.calendar, day, tick.ts)
+        lanes[tick.type] = Lane(seen, day.isoformat(), start, end, count)
+        self._symbols.setdefault(book.product.name, set()).add(tick.symbol)
 
     def _gather(self, name: str) -> None:
         for symbol in self._symbols.get(name, ()):
@@ -154,5 +154,6 @@ class Intake:
     def _turn_day(self, name: str) -> None:
         self._gather(name)
         self._unfinished.discard(name)
+        self._decode = decode_plain  # one tick with a field of its own should not slow every day
         for symbol in self._symbols.pop(name, ()):
             del self._lanes[symbol]

@@ -15,6 +15,7 @@ SCALE = 1_000_000
 
 _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
 _EIGHTHS = re.compile(r"([+-]?)(\d{0,9})'([0-7])", re.ASCII)
+_NUMERIC = (str, int, float, Decimal)
 _LARGEST = 10**9
 _LONGEST = 80  # characters: more than either pattern matches, and so all that the cache need hold
 
@@ -24,7 +25,7 @@ def parse_price(value: object) -> Price:
 
     Digits past the sixth decimal are rounded away: they are a binary float's noise.
     """
-    if isinstance(value, (str, int, float, Decimal)) and not isinstance(value, bool):
+    if isinstance(value, _NUMERIC) and not isinstance(value, bool):
         text = str(value).strip()
         if len(text) <= _LONGEST and (price := _read(text)) is not None:
             return price

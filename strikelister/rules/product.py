@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping
 from datetime import date, datetime
+from functools import lru_cache
 
 from strikelister.market.calendar import Calendar
 from strikelister.rules.chapter import Chapter
@@ -31,6 +32,8 @@ class Product:
         self._cycles = {start: Cycles(it, calendar) for start, it in self.versions.items()}
         self._ordered = {days: Cycles(it, calendar) for days, it in (ordered or {}).items()}
         self.orders = sorted({order for _, order in self._ordered})
+        for name in "on", "cycles":  # asked of the same few days, for each event
+            setattr(self, name, lru_cache(16)(getattr(self, name)))
 
     def on(self, day: date) -> Chapter:
         """The chapter that governs what is listed at a day's open."""

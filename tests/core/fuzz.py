@@ -83,7 +83,8 @@ def one(data):
         Intake(RULES, {"GF": snapshot.restore(BOOK, RULES.products["GF"])}, admit) for _ in "ab"
     )
     ledger = Ledger()
-    for line in [LINES[1], *data.split(b"\n")[:3]]:
+    # Twice, since the shortcut learns from a tick that tells the book nothing.
+    for line in [LINES[1], *data.split(b"\n")[:3]] * 2:
         assert outcome(fast, fast.feed, line) == outcome(slow, slow.feed_slowly, line)
         with suppress(UserError):
             ledger.read(line)

@@ -1,4 +1,4 @@
-"""The shortcut for ordinary ticks accepts and refuses exactly what the models do."""
+"""The shortcuts for ordinary prices accept and refuse exactly what the models do."""
 
 import json
 
@@ -15,8 +15,9 @@ WARM_UP = [
     {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.25", "trade_date": "2026-12-18"},
     TICK | {"price": -2},
     TICK | {"price": 3},
-    *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")],
+    *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")] * 2,
 ]
+BAR = {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.5", "trade_date": "2026-12-21"}
 junk = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=2), inner),
@@ -24,15 +25,19 @@ junk = st.recursive(
 )
 LIKELY = {
     "type": ["bid", "offer", "settlement", "close", "listed", "Trade"],
-    "symbol": ["ZMH7-ZMK7", "ZMK27-ZMH27", "ZMH27", "ZM", "CLH27"],
+    "symbol": ["ZMH7-ZMK7", "ZMK27-ZMH27", "ZMH27", "ZM", "CLH27", "ZCH27-ZCK27", "ZMH20"],
     "price": [True, False, 0, 1, 1.0, -2, "3", 3.000001, "3.5", "-2.5", "1'4", " 1 ", "NaN", 400],
     "ts": [
         *["2026-12-18T22:29:59Z", "2026-12-18T22:30:00Z", "2026-12-21T16:29:59.999999-06:00"],
         *["2026-12-21T22:30:00Z", "2026-12-21T15:00:00", "2026-12-21", None, True, "1797865200"],
         *[1797865200, 1797892199.9999998, 1797892199999999999, 1797892200000],
+        *["2026-12-18T22:29:59.9999996Z", "2026-12-21T22:29:59.9999996Z", "2026-12-21t15:00:00z"],
+        *["2026-12-21 15:00:00+0000", "2026-12-21T23:59:60Z", "١٧٩٧٨٦٥٢٠٠", 1797632999999999999],
     ],
     "trade_date": ["2026-12-18", "2026-12-21", "2026-12-22", "2026-12-19", "20261221", None],
     "confirmed": [True, False, None, 1],
+    "final": [True, False, None, "no"],
+    "own": ["\ud800", 1e999, [[]]],
     "padding": ["x" * 65400, "x" * 65536],
 }
 edits = st.one_of(
@@ -41,8 +46,10 @@ edits = st.one_of(
         for key, values in LIKELY.items()
     ]
 )
-messages = st.lists(edits, max_size=3).map(
-    lambda pairs: {key: it for key, it in (TICK | dict(pairs)).items() if it is not ...}
+messages = st.builds(
+    lambda start, pairs: {key: it for key, it in (start | dict(pairs)).items() if it is not ...},
+    st.sampled_from([TICK, TICK | {"ts": 1797865200000000000}, BAR, BAR | {"type": "trade"}]),
+    st.lists(edits, max_size=3),
 )
 
 
@@ -62,7 +69,7 @@ def state(intake):
 @given(st.lists(messages, min_size=1, max_size=8))
 def test_both_paths_agree(records):
     fast, slow = Intake(rule_set()), Intake(rule_set())
-    for message in WARM_UP + records + records:
+    for message in WARM_UP + records * 3:
         assert outcome(fast.feed, message) == outcome(slow.feed_slowly, message)
     assert state(fast) == state(slow)
 
@@ -75,4 +82,4 @@ def test_the_shortcut_is_taken():
     outcome(intake.feed, TICK)
     outcome(intake.feed, TICK | {"trade_date": "2026-12-21"})
     assert intake.take_dirty() == set()
-    assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 9}
+    assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 14}

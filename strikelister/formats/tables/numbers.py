@@ -19,6 +19,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("$¢", "")
     | {"¼": " 1/4", "½": " 1/2", "¾": " 3/4"}
 )
+_SIMPLE = re.compile(r"-?\d{1,6}(\.(\d\d?|\d{4,9}))?", re.A)  # not 1.012, which may be a thousand
 _MARKED = re.compile(r"(.*\d) ?([ABS*])", re.I)  # ask, bid, settlement
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?![\deE]|\1)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,012: a thousand and twelve, or about one
@@ -46,6 +47,8 @@ def _plain(text: str) -> tuple[str, str]:
 
 def parse_quote(text: str, decimal: Callable[[], DecimalMark]) -> Quote | None:
     """Read a price, or None for "no trade", or raise ValueError. `decimal` is asked if need be."""
+    if _SIMPLE.fullmatch(text):  # the common case, several times faster
+        return Quote(parse_price(text), "")
     number, mark = _plain(text)
     if _NOTHING.fullmatch(number):
         return None

@@ -8,7 +8,7 @@ from datetime import date
 from functools import lru_cache
 from itertools import count
 from math import inf
-from typing import NamedTuple
+from typing import TypeAlias
 
 from orjson import dumps
 
@@ -31,15 +31,9 @@ _MOST_SETTLED = 100_000  # contracts' days among which two settlements of one ar
 _MOST_TWINS = 100
 _RANKS = count()  # of rows, across all tables
 
-
-class Fact(NamedTuple):
-    """A message, but for its time."""
-
-    start: bytes
-    settles: bool
-    prior: bool  # is it the settlement of the business day before the row's?
-    symbol: Symbol
-    price: Price
+# A message up to its time; whether it is a settlement, and one of the day before the row's; its
+# symbol and price.
+Fact: TypeAlias = tuple[bytes, bool, bool, Symbol, Price]
 
 
 class Rows:
@@ -60,8 +54,8 @@ class Rows:
         self._naming, self._future, self._quote = naming, future, quote
         self._converters = converters
         self._words = table.present(*_WORDS)
-        self._facts = lru_cache(_REMEMBERED)(self._read)
-        self._fact = lru_cache(_REMEMBERED)(self._price)
+        self._facts = self._read if shape.daily else lru_cache(_REMEMBERED)(self._read)
+        self._said = lru_cache(4096)(self._read_words)
         self._tick_place = lru_cache(256)(self._of_tick)
         self._bar_place = lru_cache(4096)(self._of_bar)
         self._settled: dict[tuple[str, int], tuple[Price, int, bool]] = {}
@@ -95,35 +89,35 @@ class Rows:
     def _add_tick(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
         for start, settles, prior, symbol, _ in facts:
             day, rank, end = self._tick_place(when, settles, prior)
-            months = _months(symbol.name, _year(day)) if rank == inf else ""
+            months = _months(symbol.name, date.fromordinal(day).year) if rank == inf else ""
             entries.append((day, rank, months, next(_RANKS), self._table.name, line, start + end))
 
     def _add_bar(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
-        for fact in facts:
-            day, end, odd = self._bar_place(when, fact.prior)
-            if fact.settles and not self._settles(fact, day, line, when, odd):
+        for start, settles, prior, symbol, price in facts:
+            day, year, end, odd = self._bar_place(when, prior)
+            if settles and not self._settles(symbol, price, day, line, when, odd, prior):
                 continue
-            months = _months(fact.symbol.name, _year(day))
-            entries.append(
-                (day, inf, months, next(_RANKS), self._table.name, line, fact.start + end)
-            )
+            months = _months(symbol.name, year)
+            entries.append((day, inf, months, next(_RANKS), self._table.name, line, start + end))
 
-    def _settles(self, fact: Fact, day: int, line: int, when: Cells, odd: bool) -> bool:
+    def _settles(
+        self, symbol: Symbol, price: Price, day: int, line: int, when: Cells, odd: bool, prior: bool
+    ) -> bool:
         """A live quote among daily bars is no settlement. Notes any other second one."""
-        key = fact.symbol.name, day
+        key = symbol.name, day
         first = self._settled.get(key)
-        if odd and not fact.prior:
+        if odd and not prior:
             stamp, stands_in = self._timing.of_row(when), self._shape.settles != "settle"
-            if (first and not first[2]) or (stands_in and self._shape.is_early(fact.symbol, stamp)):
-                if not (first and first[0] == fact.price) and len(self.live) < _MOST_TWINS:
+            if (first and not first[2]) or (stands_in and self._shape.is_early(symbol, stamp)):
+                if not (first and first[0] == price) and len(self.live) < _MOST_TWINS:
                     self.live.append(line)
                 return False
         if first is None:
             if len(self._settled) >= _MOST_SETTLED:
                 self._settled.clear()
-            self._settled[key] = fact.price, line, odd
-        elif first[0] != fact.price and first[2] == odd and fact.symbol.product:
-            what = f"settle {fact.symbol.name} on {date.fromordinal(day)}"
+            self._settled[key] = price, line, odd
+        elif first[0] != price and first[2] == odd and symbol.product:
+            what = f"settle {symbol.name} on {date.fromordinal(day)}"
             twin = min(first[1], line), max(first[1], line), what
             self.twins += [twin] * (len(self.twins) < _MOST_TWINS)
         return True
@@ -135,11 +129,11 @@ class Rows:
         end = dumps({"ts": ts, "trade_date": day} if ts else {"trade_date": day})
         return day.toordinal(), rank, end[1:]
 
-    def _of_bar(self, when: Cells, prior: bool) -> tuple[int, bytes, bool]:
+    def _of_bar(self, when: Cells, prior: bool) -> tuple[int, int, bytes, bool]:
         day = self._timing.of_bar(when).trade_date
         day = self._calendar.previous(day) if prior else day
         odd = self._shape.is_odd(self._timing.of_row(when))
-        return day.toordinal(), dumps({"trade_date": day})[1:], odd
+        return day.toordinal(), day.year, dumps({"trade_date": day})[1:], odd
 
     def _read(self, cells: Cells, traded: bool) -> list[Fact]:
         """Raises Refusal, so that a row is read whole or not at all."""
@@ -150,13 +144,20 @@ class Rows:
             raise Refusal(Reason.BAD_SYMBOL, str(error)) from None
         if symbol is None:
             return []
-        words, prices = cells[named:worded], cells[worded:]
+        words, prices, facts = cells[named:worded], cells[worded:], []
+        convert = self._converters.get(symbol.product)
         try:
-            facts = [
-                fact
-                for role, cell in zip(self._shape.types, prices, strict=True)
-                if (fact := self._fact(symbol, role, cell, words, traded))
-            ]
+            for role, quote in zip(self._shape.types, map(self._quote, prices), strict=True):
+                if quote is None or (quote.price == 0 and "-" not in symbol.name):
+                    continue
+                self.priced = True
+                type_, start = self._said(symbol.name, role, quote.mark, words)
+                if type_ == "trade" and not traded:
+                    self.untraded = True
+                    continue
+                price = convert(quote.price) if convert else quote.price
+                start = b'%s"%s",' % (start, format_price(price).encode())
+                facts.append((start, type_ == "settlement", role == "prior_settle", symbol, price))
         except ValueError as error:
             raise Refusal(Reason.BAD_FIELD, str(error)) from None
         if not facts and "" in self._shape.types.values():
@@ -165,30 +166,18 @@ class Rows:
                 raise Refusal(Reason.BAD_FIELD, "the row has no price")
         return facts
 
-    def _price(
-        self, symbol: Symbol, role: str, cell: str, words: Cells, traded: bool
-    ) -> Fact | None:
-        quote = self._quote(cell)
-        if quote is None or (quote.price == 0 and "-" not in symbol.name):
-            return None
-        self.priced = True
+    def _read_words(self, symbol: str, role: str, mark: str, words: Cells) -> tuple[str, bytes]:
+        """A message's type, and the message up to its price."""
         said = dict(zip(self._words, map(str.lower, words), strict=True))
         type_ = self._shape.types[role] or _stated_type(said)
         if type_ == "trade":
-            type_ = _MARKS.get(quote.mark, type_)
-        if type_ == "trade" and not traded:
-            self.untraded = True
-            return None
-        convert = self._converters.get(symbol.product)
-        price = convert(quote.price) if convert else quote.price
-        message: dict[str, object] = {"type": type_, "symbol": symbol.name}
-        message["price"] = format_price(price)
-        if said and _answer(said, "confirmed", ANSWERS) == "yes":
+            type_ = _MARKS.get(mark, type_)
+        message: dict[str, object] = {"type": type_, "symbol": symbol}
+        if _answer(said, "confirmed", ANSWERS) == "yes":
             message["confirmed"] = True
-        if said and type_ == "settlement" and _answer(said, "final", FINAL) == "no":
+        if type_ == "settlement" and _answer(said, "final", FINAL) == "no":
             message["final"] = False
-        start = dumps(message)[:-1] + b","
-        return Fact(start, type_ == "settlement", role == "prior_settle", symbol, price)
+        return type_, dumps(message)[:-1] + b',"price":'
 
 
 def _stated_type(said: dict[str, str]) -> str:
@@ -209,11 +198,6 @@ def _has_volume(cell: str) -> bool:
     """Only a number can say that there was none."""
     volume = as_price(cell)
     return volume is None or volume > 0
-
-
-@lru_cache(maxsize=4096)
-def _year(ordinal: int) -> int:
-    return date.fromordinal(ordinal).year
 
 
 @lru_cache(maxsize=4096)
