@@ -22,6 +22,7 @@ DATA: Path = ROOT.parent / "shared/data"
 CORN_DAY = DATA / "ZC-ticks-2011-01-10.jsonl.gz"
 START = date(2008, 1, 2)  # so far back that the daemon's timer closes nothing
 
+_TICK = re.compile(rb'"type":"(trade|bid|offer)"')
 _BEFORE_ROOT = re.compile(r'^(product = "|\[series\.|(?=[A-Z0-9]+ = \{))', re.M)
 
 
@@ -83,10 +84,23 @@ def close(product: str, day: date) -> bytes:
     return orjson.dumps({"type": "close", "symbol": product, "trade_date": day})
 
 
-def simulated(days: int, ticks: int) -> Iterator[bytes]:
+def simulated(days: int, ticks: int, start: date = START) -> Iterator[bytes]:
     """All five products, with so many ticks each a day."""
     rules = load_rules()
-    return simulate(rules, rules.products, START, days, ticks, seed=1)
+    return simulate(rules, rules.products, start, days, ticks, seed=1)
+
+
+def rally(ticks: int, every: int) -> Iterator[bytes]:
+    """One long session of all five products, in which every so many ticks one lists a strike."""
+    yield from simulated(1, 100)
+    day = START + timedelta(days=1)
+    rising = {"type": "trade", "symbol": "GFQ08", "trade_date": day, "confirmed": True}
+    session = (it for it in simulated(1, ticks // 5, day) if _TICK.search(it))
+    for number, message in enumerate(session):
+        yield message
+        if number % every == 0:
+            yield orjson.dumps(rising | {"price": 200 + 2 * number // every})
+    yield from (close(product, day) for product in load_rules().products)
 
 
 def copied_rules(folder: Path, copies: int) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import time
+from collections.abc import Iterable
 from statistics import median, quantiles
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
@@ -10,43 +11,47 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from bench import feeds
 from bench.report import ROUNDS, Report, expect, spread
 from bench.rig import Rig, check_counted, check_output, cpu_seconds
-from strikelister.engine.changes import DayComplete
 from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import load_rules
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
 
 RATE = 20_000
-DAYS = 30  # a trade date lasts a second, or there would be too few listings for a p99
-WARM_UP = 5  # days not counted: the first lists every series, and the broker's JVM is cold
+SECONDS = 25
+WARM_UP = 5  # seconds not counted: the first lists every series, and the broker's JVM is cold
 
 
 def measure(rig: Rig, report: Report) -> None:
-    feed = rig.feed("paced", feeds.simulated(WARM_UP + DAYS, RATE // 5))
+    ticks = SECONDS * RATE
+    _time(rig, report, "in a session", feeds.rally(ticks, every=RATE // 20), ticks)
+    _time(rig, report, "with a day's end each second", feeds.simulated(SECONDS, RATE // 5), ticks)
+
+
+def _time(rig: Rig, report: Report, name: str, lines: Iterable[bytes], ticks: int) -> None:
+    feed = rig.feed("paced", lines)
     messages, intake = list(feed), Intake(load_rules())
-    changes = [(n, it) for n, message in enumerate(messages) for it in intake.feed(message)]
-    closes = [n for n, change in changes if isinstance(change, DayComplete)]
-    warm = closes[WARM_UP * len(intake.books) - 1]
+    causes = [n for n, message in enumerate(messages) for _ in intake.feed(message)]
+    counted = range(WARM_UP * RATE, ticks)
 
     rounds, cores = [], []
     for _ in range(ROUNDS):
         topics = rig.topics()
         with Daemon(topics) as daemon:
             idle = cpu_seconds(daemon.ready())
-            arrivals = _exchange(topics, messages, len(changes))
+            arrivals = _exchange(topics, messages, len(causes))
             cores.append((cpu_seconds(daemon) - idle) / arrivals[-1])
             check_counted([daemon], feed.count)
         check_output(topics, feed.expected)
-        pairs = zip(changes, arrivals, strict=True)
-        rounds.append([1000 * (arrival - n / RATE) for (n, _), arrival in pairs if n > warm])
+        pairs = zip(causes, arrivals, strict=True)
+        rounds.append([1000 * (arrival - n / RATE) for n, arrival in pairs if n in counted])
 
-    report.figure("sent in each round", f"{feed.count:,} records at {RATE:,} a second")
-    report.figure("listings timed in each round", f"{len(rounds[0]):,}")
-    report.figure("median", spread([median(waits) for waits in rounds], ".0f", " ms"))
-    report.figure("worst", spread([max(waits) for waits in rounds], ".0f", " ms"))
-    report.figure("daemon's CPU", spread(cores, ".2f", " cores"))
+    report.figure(name, f"{feed.count:,} records at {RATE:,} a second")
+    report.figure("  listings timed in each round", f"{len(rounds[0]):,}")
+    report.figure("  median", spread([median(waits) for waits in rounds], ".0f", " ms"))
+    report.figure("  worst", spread([max(waits) for waits in rounds], ".0f", " ms"))
+    report.figure("  daemon's CPU", spread(cores, ".2f", " cores"))
     p99 = [quantiles(waits, n=100)[98] for waits in rounds]
-    report.at_most("tick sent to listing committed, p99", p99, 50, " ms")
+    report.at_most(f"sent to committed {name}, p99", p99, 50, " ms")
 
 
 def _exchange(topics: Topics, messages: list[bytes], listings: int) -> list[float]:

@@ -78,7 +78,7 @@ class Rig:
         feed, topics = backlog.feed, self.topics(ticks_of=backlog.topics)
         with Daemon(topics, rules=feed.rules) as daemon:
             await_committed(topics, [daemon], feed.count)
-            megabytes = peak_megabytes(daemon)
+            megabytes = peak_megabytes(daemon.process.pid)
             check_counted([daemon], feed.count)
             # Every feed ends with a close, which is logged once it is committed.
             ends = daemon.events("restored")[0], daemon.events("day complete")[-1]
@@ -106,12 +106,12 @@ def await_committed(topics: Topics, daemons: list[Daemon], count: int) -> None:
         wait_until(done, "the daemon to commit its input", PATIENCE_SECONDS)
 
 
-def peak_megabytes(daemon: Daemon) -> float:
+def peak_megabytes(pid: int) -> float:
     """Linux keeps the peak. Elsewhere this is what is resident now."""
-    status = Path(f"/proc/{daemon.process.pid}/status")
+    status = Path(f"/proc/{pid}/status")
     if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
         return int(peak[1]) * 1024 / 1e6
-    return psutil.Process(daemon.process.pid).memory_info().rss / 1e6
+    return psutil.Process(pid).memory_info().rss / 1e6
 
 
 def cpu_seconds(daemon: Daemon) -> float:

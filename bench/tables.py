@@ -1,17 +1,17 @@
-"""`replay` of ticks in CSV: its time against the last release, and its memory as the table grows."""
+"""`replay` of ticks in CSV: its time against the last release, and its memory as it grows."""
 
-import os
 import subprocess
-import sys
 import time
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
 import orjson
+import psutil
 
 from bench import feeds
 from bench.report import ROUNDS, Report, expect, ratios, spread
-from bench.rig import Rig
+from bench.rig import Rig, peak_megabytes
 from tests.support import COMMAND, release
 
 MILLION = 1_000_000
@@ -56,8 +56,12 @@ def _replay(command: list[str], path: Path, expected: list[bytes] | None) -> tup
     with output.open("wb") as file:
         arguments = [*command, "replay", str(path), "--format=jsonl"]
         child = subprocess.Popen(arguments, stdout=file, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-    seconds, child.returncode = time.perf_counter() - began, status
-    expect(status == 0, f"`replay` refused some of {path.name}")
+        megabytes = 0.0
+        while child.poll() is None:
+            with suppress(OSError, psutil.Error):  # it has just ended
+                megabytes = max(megabytes, peak_megabytes(child.pid))
+            time.sleep(0.05)
+    seconds = time.perf_counter() - began
+    expect(child.returncode == 0, f"`replay` refused some of {path.name}")
     expect(expected in (None, output.read_bytes().splitlines()), "the table listed something else")
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return seconds, megabytes

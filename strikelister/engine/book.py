@@ -171,7 +171,12 @@ class Book:
                 if day.day in state.settlements.get(leg, ()):
                     names = [*names, name]
         elif not day.removals:
-            names = [name for name in names if may_move(plan, day, name, event.price)]
+            drawn = {} if type_ == "bust" or day.closed else self._opens.drafts
+            names = [
+                name
+                for name in names
+                if may_move(plan, name, drawn.get(name) or day.ladders.get(name), event.price)
+            ]
         if names:
             cause = Cause(type=type_, symbol=symbol, price=event.price, trade_date=day.day)
             self._opens.redraw(day, names, cause)

@@ -76,9 +76,9 @@ def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Pric
     return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
 
 
-def may_move(plan: Plan, day: Day, name: str, price: Price) -> bool:
-    """False if the series' bands were all stretched to this price before the day began."""
-    drawn = day.ladders[name].bands if name in day.ladders else {}
+def may_move(plan: Plan, name: str, ladder: Ladder | None, price: Price) -> bool:
+    """False if the series' bands, as drawn in this ladder, all stretch to the price already."""
+    drawn = ladder.bands if ladder else {}
     return not all(_covers(band, drawn.get(key), price) for key, band in plan.bands[name].items())
 
 

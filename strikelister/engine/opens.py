@@ -20,7 +20,7 @@ class Opens:
         self._state = listing.state
         self._product = listing.product
         self._plans: dict[date, Plan] = {}
-        self._drafts: dict[str, Ladder] = {}  # for the next open
+        self.drafts: dict[str, Ladder] = {}  # for the next open
 
     def plan(self, day: date) -> Plan:
         if day not in self._plans:
@@ -31,7 +31,7 @@ class Opens:
 
     def forget(self) -> None:
         """Call when the rules have changed, or a series has come that the plans may lack."""
-        self._plans, self._drafts = {}, {}
+        self._plans, self.drafts = {}, {}
 
     def redraw(self, day: Day, names: Collection[str], cause: Cause) -> None:
         """Publish what a change in these series' facts means. A closed date's reaches two opens."""
@@ -82,7 +82,7 @@ class Opens:
             self._note_gaps(plan, self._settlements(plan, plan.specs))
 
     def _follow(self, plan: Plan, name: str, drafted: Draft, cause: Cause) -> None:
-        self._drafts[name] = drafted.ladder
+        self.drafts[name] = drafted.ladder
         self._listing.follow(plan.specs[name], plan.target, drafted, self._state.open, cause)
 
     def _awaits_close(self, name: str, mark: Mark | None) -> bool:
@@ -90,7 +90,7 @@ class Opens:
         day = self._state.open
         if mark is None:
             return name in self._state.series
-        return mark.day < day.day or name in day.reports or name not in self._drafts
+        return mark.day < day.day or name in day.reports or name not in self.drafts
 
     def _complete(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
         state = self._state
@@ -120,9 +120,9 @@ class Opens:
         for series in state.series.values():
             series.today = series.strikes
         reports = {name: it for name, it in state.open.reports.items() if name in plan.specs}
-        state.last, state.open = state.open, Day(plan.target, self._drafts, reports)
+        state.last, state.open = state.open, Day(plan.target, self.drafts, reports)
         state.closed, state.target = plan.day, self._product.calendar.next(plan.target)
-        self._plans, self._drafts = {plan.day: plan}, {}
+        self._plans, self.drafts = {plan.day: plan}, {}
 
     def _note_gaps(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
         stale = [symbol for symbol, mark in marks.items() if mark and mark.day < plan.due]

@@ -2,28 +2,26 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from datetime import date
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import msgspec
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
-from strikelister.engine.state import Seen
+from strikelister.engine.state import MOST_PRICES
 from strikelister.errors import Refusal
 from strikelister.formats.inbound import MAX_RECORD_BYTES, dated_tick, parse, product_of, to_event
-from strikelister.formats.lanes import Lane, bounds, decode_any, decode_plain
-from strikelister.market.prices import Price
+from strikelister.formats.lanes import Decoders, Lane, Quote, bounds
+from strikelister.market.prices import parse_price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 
 Admit: TypeAlias = Callable[[str, date], None]  # given product and trade date, may raise Refusal
 
 CACHED_PRICES = 50_000
-UNSURE = (TypeError, ValueError, msgspec.DecodeError, Refusal)
-_NO_LANES: dict[str, Lane] = {}
+_UNSURE = (KeyError, TypeError, ValueError, msgspec.DecodeError)
 
 
 class Intake:
@@ -39,39 +37,50 @@ class Intake:
         self._counts: Counter[tuple[str, str]] = Counter()
         self._lanes: dict[str, dict[str, Lane]] = {}  # by symbol, then type
         self._symbols: dict[str, set[str]] = {}  # those in `_lanes`, by product
-        self._prices: dict[str | float, Price] = {}  # by their spelling
-        self._decode: Callable[[Any], Any] = decode_plain
+        self._kept = 0  # prices put into `_lanes`
+        self._decoders = Decoders()
+        self._decode = self._decoders.decode
 
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing.
 
-        There are two shortcuts. Nearly every tick tells the book nothing new, and is only counted.
-        A price with a date and no time, as in a daily bar, needs no model to become an event.
-        Neither refuses: whatever they are not sure of goes to `feed_slowly`.
+        Nearly every tick tells the book nothing new, and is only counted. Most other prices need
+        no model to become an event. Neither shortcut refuses: any doubt goes to `feed_slowly`.
         """
+        tick = today = None
         try:
-            if len(record) > MAX_RECORD_BYTES:  # type: ignore[arg-type]
-                raise ValueError
-            tick = self._decode(record)
-            lane = self._lanes.get(tick.symbol, _NO_LANES).get(tick.type)
-            if (
-                lane is not None
-                and (price := self._prices.get(tick.price)) is not None
-                and lane.seen.knows(price)
-                and not tick.confirmed
-                and (
+            if len(record) <= MAX_RECORD_BYTES:  # type: ignore[arg-type]
+                tick = self._decode(record)
+                lane = self._lanes[tick.symbol][tick.type]
+                if (
                     lane.start < tick.ts < lane.end
                     if tick.trade_date is None
                     else tick.trade_date == lane.trade_date
                     and (tick.ts is None or lane.start < tick.ts < lane.end)
-                )
-            ):
-                lane.count += 1
-                return ()
-            found = dated_tick(self._rules, tick)
-        except UNSURE:
-            found = None
-        return self._apply(record, *found, tick.type) if found else self.feed_slowly(record)
+                ):
+                    if tick.price in lane.known and not tick.confirmed:
+                        lane.count += 1
+                        return ()
+                    today = lane
+        except _UNSURE:
+            pass
+        if tick is None or not (found := self._event_of(tick, today)):
+            return self.feed_slowly(record)
+        if today is None:
+            return self._apply(*found, tick.type, record)
+        changes = self._apply(*found, tick.type)
+        self._keep(today, tick.price, found[1])
+        return changes
+
+    def _event_of(self, tick: Quote, lane: Lane | None) -> tuple[Product, Tick] | None:
+        """A book has no use for the time of today's trades and quotes, so they go without."""
+        try:
+            if lane is None:
+                return dated_tick(self._rules, tick)
+            price = parse_price(tick.price)
+            return lane.product, Tick(tick.type, lane.symbol, price, lane.day, tick.confirmed)
+        except (ValueError, Refusal):
+            return None
 
     def feed_slowly(self, record: bytes | None) -> Sequence[Change]:
         """`feed`, by way of the message models alone."""
@@ -79,9 +88,12 @@ class Intake:
         if (product := product_of(self._rules, fields.get("symbol"))) is None:
             self.skipped += 1
             return ()
-        return self._apply(record, product, to_event(product, fields), fields["type"])
+        return self._apply(product, to_event(product, fields), fields["type"], record)
 
-    def _apply(self, record: Any, product: Product, event: Event, type_: str) -> Sequence[Change]:
+    def _apply(
+        self, product: Product, event: Event, type_: str, record: bytes | None = None
+    ) -> Sequence[Change]:
+        """`record` is the event's, if no lane took it."""
         name, day = product.name, event.trade_date
         if "-" in getattr(event, "symbol", "") and product.on(day).limits.spread is None:
             self.skipped += 1  # the product has no options on spreads
@@ -90,11 +102,14 @@ class Intake:
             self._admit(name, day)
         book = self.books.get(name) or Book(product)
         before = book.state.open
-        if day == before.day and isinstance(event, Tick) and not event.confirmed:
-            seen = book.seen(event)
-            if seen is not None and seen.knows(event.price):
-                self._learn(record, book, event, seen)
+        if day == before.day and isinstance(event, Tick) and (seen := book.seen(event)):
+            if len(seen.prices) >= MOST_PRICES:  # so the book may forget one
+                self._kept = CACHED_PRICES
+            if record and seen.knows(event.price):
+                self._open_lane(record, product, event)
         changes = book.apply(event)
+        if self._kept >= CACHED_PRICES:
+            self._forget_prices()
         self.books[name] = book
         self._dirty.add(name)
         self._counts[name, type_] += 1
@@ -126,23 +141,28 @@ class Intake:
         counts, self._counts = self._counts, Counter()
         return counts
 
-    def _learn(self, record: Any, book: Book, event: Tick, seen: Seen) -> None:
-        """This tick tells the book nothing. Let the next one that is like it take the shortcut."""
-        for decode in (self._decode, decode_any):
-            with suppress(*UNSURE):
-                tick, self._decode = decode(record), decode
-                break
-        else:
+    def _open_lane(self, record: bytes, product: Product, event: Tick) -> None:
+        """Ticks have begun to repeat themselves, so let those like this one take the shortcut."""
+        if (tick := self._decoders.fit(record)) is None:
             return
-        if len(self._prices) >= CACHED_PRICES:
-            self._prices.clear()
-        if len(str(tick.price)) < 32:
-            self._prices[tick.price] = event.price
+        self._decode = self._decoders.decode
         day, lanes = event.trade_date, self._lanes.setdefault(tick.symbol, {})
-        count = lanes[tick.type].count if tick.type in lanes else 0
-        start, end = bounds(book.product.calendar, day, tick.ts)
-        lanes[tick.type] = Lane(seen, day.isoformat(), start, end, count)
-        self._symbols.setdefault(book.product.name, set()).add(tick.symbol)
+        lane = lanes.setdefault(tick.type, Lane(product, event.symbol, day, day.isoformat()))
+        if tick.ts is not None:
+            lane.start, lane.end = bounds(product.calendar, day, tick.ts)
+        self._symbols.setdefault(product.name, set()).add(tick.symbol)
+
+    def _keep(self, lane: Lane, price: str | float, event: Tick) -> None:
+        seen = self.books[lane.product.name].seen(event)
+        if seen and seen.knows(event.price) and len(str(price)) < 32:
+            lane.known.add(price)
+            self._kept += 1
+
+    def _forget_prices(self) -> None:
+        self._kept = 0
+        for lanes in self._lanes.values():
+            for lane in lanes.values():
+                lane.known.clear()
 
     def _gather(self, name: str) -> None:
         for symbol in self._symbols.get(name, ()):
@@ -154,6 +174,6 @@ class Intake:
     def _turn_day(self, name: str) -> None:
         self._gather(name)
         self._unfinished.discard(name)
-        self._decode = decode_plain  # one tick with a field of its own should not slow every day
+        self._decoders = Decoders()  # so that one odd tick does not slow every later day
         for symbol in self._symbols.pop(name, ()):
             del self._lanes[symbol]

@@ -49,11 +49,18 @@ def month_number(name: str) -> int:
     raise ValueError(f"{quoted(name)} is not a month")
 
 
+def parse_iso(text: str) -> datetime | None:
+    """The commonest spelling of a moment, several times faster than `parse_moment`."""
+    try:
+        return datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
+    except ValueError:
+        return None
+
+
 def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None) -> Moment:
     """Read a cell, or raise ValueError. `order` is asked only about a date such as 9/4/2015."""
     try:
-        if _ISO.fullmatch(text):  # the common case, several times faster
-            moment = datetime.fromisoformat(text)
+        if moment := parse_iso(text):
             return Moment(moment.date(), moment.timetz())
         plain = " ".join(text.split()).lstrip("'")
         if epoch := _EPOCH.fullmatch(plain):

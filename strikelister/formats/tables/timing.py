@@ -9,7 +9,13 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import UserError, quoted
-from strikelister.formats.tables.dates import date_order, is_date, parse_moment, title_date
+from strikelister.formats.tables.dates import (
+    date_order,
+    is_date,
+    parse_iso,
+    parse_moment,
+    title_date,
+)
 from strikelister.formats.tables.options import ReadOptions
 from strikelister.formats.tables.roles import STARTS, WHEN
 from strikelister.formats.tables.table import Cells, Table, Unsaid
@@ -152,13 +158,14 @@ class Timing:
 
     def of_tick(self, cells: Cells, settles: bool) -> Place:
         """Raises Unsaid if only a flag can tell."""
-        day, _, ts = self._stamp(cells)
-        if ts is None:
-            return Place(day, inf if settles else 0)
-        if self.roles[0] == "trade_date" and cells[0] and self._parse(cells[0]).clock is None:
-            if ts.tzinfo:  # the time can only order the ticks
-                return Place(day, ts.timestamp(), ts)
-            return Place(day, ts.replace(tzinfo=UTC).timestamp())
+        if cells[1:] or self.title or not (ts := parse_iso(cells[0])):
+            day, _, ts = self._stamp(cells)
+            if ts is None:
+                return Place(day, inf if settles else 0)
+            if self.roles[0] == "trade_date" and cells[0] and self._parse(cells[0]).clock is None:
+                if ts.tzinfo:  # the time can only order the ticks
+                    return Place(day, ts.timestamp(), ts)
+                return Place(day, ts.replace(tzinfo=UTC).timestamp())
         if ts.tzinfo is None:
             if self.zone is None:
                 cell = next(filter(None, reversed(cells)))

@@ -28,7 +28,8 @@ from strikelister.service.topics import kept_offsets
 
 log = structlog.get_logger()
 
-BATCH = 500  # records between two turns of the event loop
+BATCH = 1000  # records between two turns of the event loop
+FETCH_BYTES = 3 << 20  # aiokafka asks for more only when all is taken, and each time we wait
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
 PRODUCT_SECONDS = 0.005
@@ -64,7 +65,7 @@ class Worker:
         self._rollout = rollout
         self._deployment: Deployment | None = None
         self._owned = {name for name, home in homes.items() if home == partition}
-        self._consumer = committed_consumer(settings)
+        self._consumer = committed_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)
         self._intake = Intake(rules, admit=self._admit)
         self._outbox = Outbox(settings, metrics, len(self._owned), self._has_opened)
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
