@@ -28,7 +28,7 @@ def opens(records):
 
 def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topics):
     feed = release.cli("simulate", "--start=2024-05-20", "--days=6", "--ticks=30", "--seed=7")
-    lines = feed.splitlines()
+    lines = [it for it in feed.splitlines() if '"listed"' not in it]  # adoption has been corrected
     noon = next(number for number, line in enumerate(lines) if f"{TODAY}T17:" in line)
     wrong = [
         event("trade", "GFQ24", TODAY, price="192"),  # it is near 179
