@@ -55,6 +55,10 @@ PRICES = {
             "--column 'Clearing Day=ignore'": ["24 ZCH27 settlement 440"],
         },
     ),
+    "only the day before's settlement": (
+        f"Date,Symbol,Previous Settlement\n{NEXT},ZCH27,440",
+        {"--column 'Previous Settlement=prior_settle'": ["23 ZCH27 settlement 440"]},
+    ),
     "no date at all": (
         "Symbol,Settle\nZCH27,440",
         {"--trade-date 2026-12-21": ["21 ZCH27 settlement 440"]},

@@ -6,12 +6,14 @@ import random
 import resource
 import subprocess
 import zlib
+from zipfile import ZIP_DEFLATED, ZipFile
 
+import openpyxl
 import pytest
 
 from strikelister.errors import UserError
 from strikelister.formats.stream import Stream, zstd
-from tests.files.reading import write
+from tests.files.reading import read, write
 from tests.support import COMMAND, cli
 
 MIB = 1 << 20
@@ -55,6 +57,27 @@ def bomb(pack, start, filler):
 def test_a_small_file_that_unpacks_to_gigabytes(tmp_path, command, pack, start, filler):
     path = write(tmp_path, bomb(pack, start, filler), "small")
     assert "small unpacks to over 250 times its size" in sentence(*command, path)
+
+
+@pytest.mark.parametrize("part", ["xl/worksheets/sheet1.xml", "xl/styles.xml"])
+def test_a_small_workbook_that_unpacks_past_the_cap(tmp_path, part):
+    book, path = openpyxl.Workbook(), tmp_path / "small.xlsx"
+    book.active.append(["date", "symbol", "settle"])
+    book.save(sound := tmp_path / "sound.xlsx")
+    with ZipFile(sound) as source, ZipFile(path, "w", ZIP_DEFLATED) as archive:
+        for name in source.namelist():
+            with archive.open(name, "w") as file:
+                file.writelines([source.read(name), *[b" " * MIB] * 400 * (name == part)])
+    assert "small.xlsx unpacks to over 250 times its size" in sentence("replay", path)
+
+
+def test_a_table_too_large_to_sort_in_memory_comes_out_in_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("strikelister.formats.tables.merge._RUN", 3000)
+    monkeypatch.setattr("strikelister.formats.tables.spool.MIB", 1)  # so it goes to a file
+    rows = [f"{1797865200 + n},ZCH27,trade,{400 + n / 1000:g}" for n in range(20_000)]
+    mixed = random.Random(1).sample(rows, len(rows))
+    found = read(write(tmp_path, "\n".join(["time,symbol,type,price", *mixed])))
+    assert [it.split()[-1] for it in found] == [it.split(",")[-1] for it in rows]
 
 
 @pytest.mark.parametrize(

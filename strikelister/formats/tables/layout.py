@@ -17,6 +17,7 @@ from strikelister.formats.tables.roles import (
     EXTRAS,
     PRICE_TABLE,
     PRICES,
+    PRIOR,
     Kind,
     Roles,
     assign,
@@ -189,12 +190,16 @@ class Layout:
             if not self._kind.is_header({*roles, "date"}):
                 role, hint = ("settle", "sett") if self._kind is PRICE_TABLE else ("strike", "str")
                 left = [index for index in rest if index in numbers and index not in dates]
+                prior = [i for i in left if hint in names[i].lower() and PRIOR.search(names[i])]
                 left = [i for i in left if not self._kind.elsewhere.search(names[i].lower())]
+                if prior and not left:
+                    role, left = "prior_settle", prior
                 left = [i for i in left if hint in names[i].lower()] or left
                 flags += [table.flag(left[0], role) if len(left) == 1 else f"--column NAME={role}"]
             text = f"say what they hold, as in {' '.join(flags)}"
             choices = some((table.called(i) for i in rest), 12) if any(names) else ""
-            return text + f", where NAME is {choices or 'a position, such as 3'}" * ("NAME" in text)
+            where = f"one of {choices}" if choices else "a position, such as 3"
+            return text + f", where NAME is {where}" * ("NAME" in text)
         return ""
 
 
