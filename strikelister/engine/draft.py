@@ -183,9 +183,15 @@ def _covers(band: Band, centres: Centres | None, price: Price) -> bool:
 
 
 def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> _Prices:
-    if band.redraws:  # only settlements move it
-        return ()
-    return tuple([(it, price) for it in band.moved_by for price in day.extremes(symbol, it, since)])
+    lanes = day.ticks.get(symbol, ())
+    return tuple(
+        [
+            (type_, price)
+            for type_ in band.moved_by
+            if type_ in lanes
+            for price in day.extremes(symbol, type_, since)
+        ]
+    )
 
 
 def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
