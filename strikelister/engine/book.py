@@ -185,11 +185,15 @@ class Book:
         """List at once what is asked for, adopted, or found to have open interest."""
         state, today = self.state, self.state.open.day
         cause = Cause(type=_TYPES[type(event)], symbol=spec.name, trade_date=event.trade_date)
+        traded = state.open.trading(spec.name)
         strikes = facts.demand(state, self.product, event, spec)
         if not state.trading(spec.name, today):
             self._opens.forget()
         rule, alarm = self.product.on(today).strikes.request_rule, isinstance(event, OpenInterest)
         self._listing.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
+        usual = alarm and event.trade_date == today and not state.open.removals
+        if usual and traded and strikes <= traded:
+            return  # such a report counts only at the close
         # An adopted series was running on the day before too, whose prices then move its bands.
         day = state.last if isinstance(event, Listed) else state.day(event.trade_date)
         self._opens.redraw(day, [spec.name], cause)
