@@ -23,7 +23,7 @@ CORN_DAY = DATA / "ZC-ticks-2011-01-10.jsonl.gz"
 START = date(2008, 1, 2)  # so far back that the daemon's timer closes nothing
 
 _TICK = re.compile(rb'"type":"(trade|bid|offer)"')
-_BEFORE_ROOT = re.compile(r'^(product = "|\[series\.|(?=[A-Z0-9]+ = \{))', re.M)
+_BEFORE_ROOT = re.compile(r'^(product = "|aliases = \["|\[series\.|(?=[A-Z0-9]+ = \{))', re.M)
 
 
 @dataclass(frozen=True)
