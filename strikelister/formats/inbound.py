@@ -128,7 +128,7 @@ def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | No
     """What `to_event` makes of a price with a date and no time. On None or an error, ask that."""
     if quote.ts is not None or len(quote.symbol) > _LONGEST_KEPT:
         return None
-    if not (place := _place(rules, quote.symbol, parse_date(quote.trade_date))):
+    if not (place := _place(rules, quote.symbol, quote.trade_date)):
         return None
     product, symbol, day = place
     price, final = parse_price(quote.price), quote.final or quote.type != "settlement"
@@ -136,8 +136,8 @@ def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | No
 
 
 @lru_cache(maxsize=256)
-def _place(rules: RuleSet, symbol: str, day: date) -> tuple[Product, str, date] | None:
-    product = product_of(rules, symbol)
+def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str, date] | None:
+    day, product = parse_date(dated), product_of(rules, symbol)
     if product is None or not product.calendar.is_open(day):
         return None
     return product, _underlying(product, symbol, day), day

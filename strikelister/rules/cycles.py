@@ -25,6 +25,9 @@ class Spec:
     last_day: date
     consecutive: bool = False
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
 
 class Cycles:
     """One chapter's series, on one calendar. The dicts that it returns are shared: change none."""
@@ -39,6 +42,7 @@ class Cycles:
         self._since = lru_cache(8)(self._unchanged_since)
         self._listed = lru_cache(4)(self._list)
         self._bands = lru_cache(256)(self._applying)
+        self._nth = lru_cache(64)(self._nth_expiry)
 
     def on(self, day: date) -> dict[str, Spec]:
         """The series that the cycles list for a day, by root and then by expiry."""
@@ -101,11 +105,14 @@ class Cycles:
             return False
         if scope.nearest is None:
             return True
-        # Ranked by the cycle's months, not its counts: a series may trade beyond those.
-        if not (months := self.months(spec.root)):
-            return False
-        listed = (it for it in self._unexpired(spec.root, months, day) if it.name not in absent)
-        return spec.last_day <= next(islice(listed, scope.nearest - 1, None)).last_day
+        return spec.last_day <= self._nth(spec.root, scope.nearest, day, absent)
+
+    def _nth_expiry(self, root: str, nth: int, day: date, absent: frozenset[str]) -> date:
+        """Ranked by the cycle's months, not its counts: a series may trade beyond those."""
+        if not (months := self.months(root)):
+            return date.min
+        listed = (it for it in self._unexpired(root, months, day) if it.name not in absent)
+        return next(islice(listed, nth - 1, None)).last_day
 
     def _list(self, day: date) -> dict[str, Spec]:
         listed: dict[str, Spec] = {}
