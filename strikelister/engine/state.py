@@ -7,7 +7,7 @@ have said. A `Series` holds what has been published. The draft leads from the on
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
 
 from pydantic import PlainSerializer, PlainValidator
 
@@ -98,13 +98,24 @@ class Removal(NamedTuple):
     settlement: Price | None  # the latest when it came: the bands go on from there
 
 
+def _by_field(kind: type) -> PlainSerializer:
+    """Before 2.14, pydantic writes a named tuple without its fields' own serializers."""
+    fields = tuple(get_type_hints(kind, include_extras=True).values())
+    return PlainSerializer(tuple, return_type=tuple[fields])  # type: ignore[valid-type]
+
+
+_Ladder = Annotated[Ladder, _by_field(Ladder)]
+_Report = Annotated[Report, _by_field(Report)]
+_Removal = Annotated[Removal, _by_field(Removal)]
+
+
 @dataclass(slots=True)
 class Day:
     """The facts of one trade date. Keys are series, except in `ticks` and `ranks`."""
 
     day: date
-    ladders: dict[str, Ladder] = field(default_factory=dict)  # at its open
-    reports: dict[str, Report] = field(default_factory=dict)  # the latest, up to this date
+    ladders: dict[str, _Ladder] = field(default_factory=dict)  # at its open
+    reports: dict[str, _Report] = field(default_factory=dict)  # the latest, up to this date
     opened: bool = False  # trading has begun, so that nothing in `ladders` can be taken back
     closed: bool = False
     ticks: dict[str, dict[PriceType, Seen]] = field(default_factory=dict)
@@ -114,7 +125,7 @@ class Day:
     asked: dict[str, Strikes] = field(default_factory=dict)  # requested, or found to be held
     adopted: dict[str, Strikes] = field(default_factory=dict)
     running: set[str] = field(default_factory=set)  # adopted: their bands opened before our time
-    removals: list[Removal] = field(default_factory=list)
+    removals: list[_Removal] = field(default_factory=list)
 
     def own(self, series: str) -> frozenset[Price]:
         """The strikes that were trading before anybody asked for more today."""

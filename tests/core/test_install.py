@@ -1,9 +1,10 @@
-"""Installed outside the checkout, it finds its rule files and runs."""
+"""Installed outside the checkout, or beside older libraries, it runs all the same."""
 
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -14,7 +15,7 @@ TICK = '{"type":"settlement","symbol":"ZCH27","price":"443.25","trade_date":"202
 
 def run(*command, **options):
     result = subprocess.run(command, capture_output=True, text=True, check=False, **options)
-    assert result.returncode == 0, result.stderr
+    assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
 
@@ -46,3 +47,16 @@ def test_installed(tmp_path, package):
     assert folders == [str(site / "strikelister" / it) for it in ("config", "config/as-listed")]
     command = [site / "bin/strikelister", "replay", "-", "--rules", "as-listed"]
     assert "335..555/5" in run(*command, input=TICK, **outside)
+
+
+def test_snapshots_restore_with_the_oldest_pydantic_allowed(tmp_path):
+    """An upgrade with pip keeps the pydantic that is there, and it writes the stored data."""
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [it.replace(">=", "==") for it in needed if it.startswith("pydantic")]
+    run(sys.executable, "-m", "pip", "install", "--target", tmp_path, *oldest)
+
+    beside = {"cwd": ROOT, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    found = run(sys.executable, "-c", "import pydantic; print(pydantic.__file__)", **beside)
+    assert found.startswith(str(tmp_path))
+    tests = [f"tests/core/test_{name}.py" for name in ("migration", "law")]
+    run(sys.executable, "-m", "pytest", "--exitfirst", *tests, **beside)
