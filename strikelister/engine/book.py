@@ -72,7 +72,8 @@ class Book:
 
     def seen(self, tick: Tick) -> Seen | None:
         """Today's ticks of this type and symbol. A price that it `knows` changes nothing."""
-        return self.state.open.ticks.get(tick.symbol, {}).get(tick.type)
+        lanes = self.state.open.ticks.get(tick.symbol)
+        return lanes.get(tick.type) if lanes else None
 
     def close(self) -> list[Change]:
         """Close the open trade date."""

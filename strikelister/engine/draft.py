@@ -162,8 +162,10 @@ def _move(
     spread: bool,
     settled: bool,
 ) -> tuple[Centres | None, tuple[_Reach, ...]]:
-    reaches = []
-    for type_, price in [it for it in prices if not _covers(band, centres, it[1])]:
+    reaches, before = [], centres
+    for type_, price in prices:
+        if _covers(band, before, price):
+            continue
         start = price if start is None else start
         reaches.append(_Reach(reach(band, type_, price, start, spread), key, type_, price))
         centre, (up, down) = band.centre(price), _ways(band, type_)
@@ -184,14 +186,11 @@ def _covers(band: Band, centres: Centres | None, price: Price) -> bool:
 
 def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> _Prices:
     lanes = day.ticks.get(symbol, ())
-    return tuple(
-        [
-            (type_, price)
-            for type_ in band.moved_by
-            if type_ in lanes
-            for price in day.extremes(symbol, type_, since)
-        ]
-    )
+    prices: _Prices = ()
+    for type_ in band.moved_by:
+        if type_ in lanes and (ends := day.extremes(symbol, type_, since)):
+            prices += (type_, ends[0]), (type_, ends[1])
+    return prices
 
 
 def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:

@@ -23,11 +23,12 @@ class Opens:
         self.drafts: dict[str, Ladder] = {}  # for the next open
 
     def plan(self, day: date) -> Plan:
-        if day not in self._plans:
+        if (plan := self._plans.get(day)) is None:
             state, target = self._state, self._product.calendar.next(day)
             begun = [it.spec for it in state.series.values() if it.first_day <= target]
-            self._plans[day] = Plan(self._product, day, begun, self._plans.get(state.last.day))
-        return self._plans[day]
+            plan = Plan(self._product, day, begun, self._plans.get(state.last.day))
+            self._plans[day] = plan
+        return plan
 
     def forget(self) -> None:
         """Call when the rules have changed, or a series has come that the plans may lack."""

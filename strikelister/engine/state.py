@@ -43,7 +43,10 @@ class Span:
     high: Price
 
     def include(self, price: Price) -> None:
-        self.low, self.high = min(self.low, price), max(self.high, price)
+        if price < self.low:
+            self.low = price
+        elif price > self.high:
+            self.high = price
 
 
 @dataclass(slots=True)

@@ -25,7 +25,9 @@ def parse_price(value: object) -> Price:
 
     Digits past the sixth decimal are rounded away: they are a binary float's noise.
     """
-    if type(value) is str or (isinstance(value, _NUMERIC) and not isinstance(value, bool)):
+    if type(value) is str and len(value) <= _LONGEST and (price := _read(value)) is not None:
+        return price
+    if isinstance(value, _NUMERIC) and not isinstance(value, bool):
         text = str(value).strip()
         if len(text) <= _LONGEST and (price := _read(text)) is not None:
             return price

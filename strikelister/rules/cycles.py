@@ -43,6 +43,7 @@ class Cycles:
         self._listed = lru_cache(4)(self._list)
         self._bands = lru_cache(256)(self._applying)
         self._nth = lru_cache(64)(self._nth_expiry)
+        self._next = lru_cache(512)(self._next_specs)
 
     def on(self, day: date) -> dict[str, Spec]:
         """The series that the cycles list for a day, by root and then by expiry."""
@@ -127,9 +128,17 @@ class Cycles:
         return listed
 
     def _unexpired(self, root: str, months: str, day: date) -> Iterator[Spec]:
-        for month in map(Month.of(day).plus, count(-1)):
-            if month.letter in months:
-                yield from (spec for spec in self._of_month(root, month) if spec.last_day >= day)
+        month = Month.of(day).plus(-1)
+        while True:
+            specs, month = self._next(root, months, month)
+            for spec in specs:
+                if spec.last_day >= day:
+                    yield spec
+
+    def _next_specs(self, root: str, months: str, start: Month) -> tuple[tuple[Spec, ...], Month]:
+        """The series of the first of these months from `start` on, and the month after that."""
+        month = start.onward(months)
+        return self._of_month(root, month), month.plus(1)
 
     def _specs(self, root: str, month: Month) -> tuple[Spec, ...]:
         chapter, cycle = self.chapter, self.chapter.series[root]
