@@ -58,7 +58,7 @@ settings: {}
 resources:
   requests:
     cpu: 250m
-    memory: 96Mi
+    memory: 128Mi
   limits:
     memory: 256Mi
 
