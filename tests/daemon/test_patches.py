@@ -58,11 +58,20 @@ def python(source, *args):
 
 
 def assert_read_as_by_stock(broker, topic, starts):
-    stock, lean = (python(READER, broker.bootstrap, topic, it, *starts) for it in ("stock", "lean"))
-    assert stock.returncode == lean.returncode == 0, stock.stderr + lean.stderr
-    readings = json.loads(lean.stdout)
-    assert readings == json.loads(stock.stdout)
-    assert [offset for offset, *_ in readings[0][0]] == [it.offset() for it in broker.read(topic)]
+    """The cleaner may still be at work, so a round counts only if stock reads the same twice."""
+
+    def read(kind):
+        done = python(READER, broker.bootstrap, topic, kind, *starts)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    after = read("stock")
+    for _ in range(5):
+        stock, lean, other, after = after, read("lean"), broker.read(topic), read("stock")
+        if stock == after:
+            break
+    assert lean == stock == after
+    assert [offset for offset, *_ in lean[0][0]] == [it.offset() for it in other]
 
 
 def interleave(broker, topic, key):
