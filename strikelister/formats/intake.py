@@ -102,11 +102,12 @@ class Intake:
             self._admit(name, day)
         book = self.books.get(name) or Book(product)
         before = book.state.open
-        if day == before.day and isinstance(event, Tick) and (seen := book.seen(event)):
-            if len(seen.prices) >= MOST_PRICES:  # so the book may forget one
+        if day == before.day and isinstance(event, Tick) and event.type != "settlement":
+            seen = book.seen(event)
+            if seen and len(seen.prices) >= MOST_PRICES:  # so the book may forget one
                 self._kept = CACHED_PRICES
-            if record and seen.knows(event.price):
-                self._open_lane(record, product, event)
+            if record and (event.moment or (seen and seen.knows(event.price))):
+                self._open_lanes(record, product, event)
         changes = book.apply(event)
         if self._kept >= CACHED_PRICES:
             self._forget_prices()
@@ -141,15 +142,19 @@ class Intake:
         counts, self._counts = self._counts, Counter()
         return counts
 
-    def _open_lane(self, record: bytes, product: Product, event: Tick) -> None:
-        """Ticks have begun to repeat themselves, so let those like this one take the shortcut."""
+    def _open_lanes(self, record: bytes, product: Product, event: Tick) -> None:
+        """A timed or repeated tick is one of many, so let its symbol's others take the shortcut."""
         if (tick := self._decoders.fit(record)) is None:
             return
         self._decode = self._decoders.decode
         day, lanes = event.trade_date, self._lanes.setdefault(tick.symbol, {})
-        lane = lanes.setdefault(tick.type, Lane(product, event.symbol, day, day.isoformat()))
+        if not lanes:
+            for type_ in "trade", "bid", "offer":
+                lanes[type_] = Lane(product, event.symbol, day, day.isoformat())
         if tick.ts is not None:
-            lane.start, lane.end = bounds(product.calendar, day, tick.ts)
+            ends = bounds(product.calendar, day, tick.ts)
+            for lane in lanes.values():
+                lane.start, lane.end = ends
         self._symbols.setdefault(product.name, set()).add(tick.symbol)
 
     def _keep(self, lane: Lane, price: str | float, event: Tick) -> None:

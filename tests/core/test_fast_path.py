@@ -17,6 +17,7 @@ WARM_UP = [
     TICK | {"price": 3},
     *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")] * 2,
 ]
+QUOTED = [WARM_UP[0] | {"type": "close", "symbol": "ZM"}, TICK | {"type": "bid"}]  # not yet open
 BAR = {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.5", "trade_date": "2026-12-21"}
 junk = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
@@ -65,11 +66,11 @@ def state(intake):
     return books, intake.take_counts(), intake.skipped
 
 
-@settings(max_examples=600, derandomize=True, deadline=None, database=None)
-@given(st.lists(messages, min_size=1, max_size=8))
-def test_both_paths_agree(records):
+@settings(max_examples=1200, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED]), st.lists(messages, min_size=1, max_size=8))
+def test_both_paths_agree(warm_up, records):
     fast, slow = Intake(rule_set()), Intake(rule_set())
-    for message in WARM_UP + records * 3:
+    for message in warm_up + records * 3:
         assert outcome(fast.feed, message) == outcome(slow.feed_slowly, message)
     assert state(fast) == state(slow)
 
@@ -83,3 +84,18 @@ def test_the_shortcut_is_taken():
     outcome(intake.feed, TICK | {"trade_date": "2026-12-21"})
     assert intake.take_dirty() == set()
     assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 14}
+
+
+def test_only_a_symbols_first_timed_tick_needs_the_models(monkeypatch):
+    intake = Intake(rule_set())
+    for message in QUOTED:
+        outcome(intake.feed, message)
+    monkeypatch.delattr(Intake, "feed_slowly")
+    for type_ in "trade", "offer", "bid":
+        outcome(intake.feed, TICK | {"type": type_, "price": "2"})
+    assert intake.take_counts() == {
+        ("ZM", "close"): 1,
+        ("ZM", "bid"): 2,
+        ("ZM", "trade"): 1,
+        ("ZM", "offer"): 1,
+    }
