@@ -5,6 +5,7 @@ it touches (`opens`) are drafted anew (`draft`), and the difference is published
 There is no I/O, clock, float or product name here, or anywhere in the engine.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from copy import deepcopy
 from datetime import date
@@ -108,9 +109,9 @@ class Book:
                 mark := settlements.latest(self.state, self.product, symbol, today.day)
             ):
                 prices = (mark.price,)
-            if prices and series.today:
-                below = sum(strike < prices[0] for strike in series.today)
-                margins[name] = min(below, sum(strike > prices[-1] for strike in series.today))
+            if prices and (ladder := sorted(series.today)):
+                above = len(ladder) - bisect_right(ladder, prices[-1])
+                margins[name] = min(bisect_left(ladder, prices[0]), above)
         return margins
 
     def _proves_open(self, event: Event, today: date) -> bool:

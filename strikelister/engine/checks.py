@@ -181,6 +181,8 @@ def _check_strikes(
     confirmed: bool,
 ) -> None:
     """A request must fit a band in force. What already trades need only fit the product."""
+    if not strikes:
+        return
     chapter, is_spread = product.on(day), spec.kind == "spread"
     bands = product.cycles(day).bands(spec, day, state.series) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})

@@ -128,8 +128,11 @@ def _describe(listing: Listing, series: FlexSeries, effective: date, cause: Caus
 def _twin(state: State, flex: FlexSeries) -> Series | None:
     """The standard series that differs from a flexible one in nothing but, perhaps, the strike."""
     for series in state.series.values():
-        same = (series.spec.underlying, series.spec.last_day, series.terms.exercise)
-        if same == (flex.underlying, flex.last_day, flex.exercise):
+        if (
+            series.spec.last_day == flex.last_day
+            and series.spec.underlying == flex.underlying
+            and series.terms.exercise == flex.exercise
+        ):
             return series
     return None
 

@@ -57,7 +57,9 @@ class Opens:
         plan = self.plan(day.day)
         marks = self._settlements(plan, plan.specs)
         names = [
-            it for it in plan.specs if self._awaits_close(it, marks[plan.specs[it].underlying])
+            name
+            for name, spec in plan.specs.items()
+            if self._awaits_close(plan, name, marks[spec.underlying])
         ]
         for name, drafted in draft(plan, day, marks, names).items():
             self._follow(plan, name, drafted, cause)
@@ -86,12 +88,19 @@ class Opens:
         self.drafts[name] = drafted.ladder
         self._listing.follow(plan.specs[name], plan.target, drafted, self._state.open, cause)
 
-    def _awaits_close(self, name: str, mark: Mark | None) -> bool:
-        """The close changes a draft only by letting a stale settlement count, and by delisting."""
+    def _awaits_close(self, plan: Plan, name: str, mark: Mark | None) -> bool:
+        """The close changes a draft only by letting a stale settlement count, and by delisting.
+
+        That takes a report, and a series that gains a strike.
+        """
         day = self._state.open
         if mark is None:
             return name in self._state.series
-        return mark.day < day.day or name in day.reports or name not in self.drafts
+        if mark.day < day.day or name not in self.drafts:
+            return True
+        if not (plan.rules.delist_rule and name in day.reports):
+            return False
+        return bool(day.removals) or self.drafts[name].strikes != day.trading(name)
 
     def _complete(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
         state = self._state
