@@ -20,6 +20,7 @@ from strikelister.service.daemon.standing import Standings
 from strikelister.service.daemon.timer import Clock, is_due
 from strikelister.service.kafka.batches import Record
 from strikelister.service.kafka.diagnosis import Unreachable
+from strikelister.service.kafka.patches import RUN
 from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
 from strikelister.service.kafka.transaction import commit, fence, locate_end
 from strikelister.service.settings import Settings
@@ -28,7 +29,10 @@ from strikelister.service.topics import kept_offsets
 
 log = structlog.get_logger()
 
-BATCH = 1000  # records between two turns of the event loop
+BATCH = 1000  # records between two turns of the event loop. More than this unread is a backlog.
+SMALL_BATCH = 2 * RUN - 1  # without a backlog, so that no change waits behind many later ticks
+GATHER_SECONDS = 0.015  # a burst of changes that lasts longer is committed in parts
+SILENCE_MS = 8  # with no record for so long, a burst is over. Producers often linger for 5.
 FETCH_BYTES = 3 << 20  # aiokafka asks for more only when all is taken, and each time we wait
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
@@ -146,29 +150,32 @@ class Worker:
             await asyncio.sleep(0)
 
     async def _consume(self, producer: AIOKafkaProducer) -> None:
-        """Changes are committed at once, unless there is a backlog to gather more of them from."""
-        next_round, fresh = 0.0, True
+        """Commit at the end of each burst of changes, unless a backlog holds more of them."""
+        outbox, backlog = self._outbox, False
+        next_round = gather_until = 0.0
         while not self.stopping:
-            # What was fetched during a commit does not show how much has come since.
-            caught_up, fresh = await self._read() and fresh, True
+            waiting = len(outbox.records)
+            backlog = await self._read(BATCH if backlog else SMALL_BATCH) > BATCH
             self.beat = time.monotonic()
-            if self.beat >= next_round + (0 if caught_up else self._backlog_seconds):
+            if not waiting:
+                gather_until = self.beat + GATHER_SECONDS
+            if len(outbox.records) > waiting and self.beat < gather_until and not outbox.is_full:
+                continue
+            if self.beat >= next_round + (self._backlog_seconds if backlog else 0):
                 await self._commit(producer)
                 await self._close_ended_days(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
-            elif self._outbox.records and (caught_up or self._outbox.is_full):
+            elif outbox.is_full or (outbox.records and not backlog):
                 await self._commit(producer, hurry=True)
-                fresh = False
         await self._commit(producer)
         log.info("released", partition=self._source.partition, offset=self._position)
 
-    async def _read(self) -> bool:
-        """Apply one batch of input. Return whether that was all that Kafka had."""
+    async def _read(self, most: int) -> int:
+        """Apply one batch of input. Return how many more records Kafka had, at the last fetch."""
         consumer, source, feed = self._consumer, self._source, self._intake.feed
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
-        batch = await consumer.getmany(
-            timeout_ms=2 if self._outbox.records else 100, max_records=BATCH
-        )
+        wait_ms = SILENCE_MS if self._outbox.records else 100
+        batch = await consumer.getmany(timeout_ms=wait_ms, max_records=most)
         record: Record
         for record in batch.get(source, ()):
             try:
@@ -183,7 +190,7 @@ class Worker:
             self.heard, self._last_answer = time.monotonic(), answer
         elif time.monotonic() - self.heard > self._timeout:
             raise TimeoutError
-        return self._position >= (consumer.last_stable_offset(source) or 0)
+        return int(consumer.last_stable_offset(source) or 0) - self._position
 
     def _admit(self, product: str, day: date) -> None:
         if product not in self._owned:

@@ -78,12 +78,13 @@ async def commit(
                 await producer.send(each.topic, each.value, each.key, each.partition)
                 for each in records
             ]
-            # 3. Copy the offset to the group, for tools that show lag. A restore never reads it.
-            if offsets:
-                await producer.send_offsets_to_transaction(offsets, group)
-            # 4. Await every send: aiokafka would commit even though one had failed.
+            # 3. Await every send: aiokafka would commit even though one had failed.
             for send in sends:
                 await send
+            # 4. Copy the offset to the group, for tools that show lag. A restore never reads it.
+            #    Not sooner: while Kafka adds the group to the transaction, it turns sends away.
+            if offsets:
+                await producer.send_offsets_to_transaction(offsets, group)
             # 5. Commit.
             await producer.commit_transaction()
     except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
