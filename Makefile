@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv, inside this checkout.
 PYTHON ?= python3
 BIN := .venv/bin
-BENCH := .cache/bench
+QUIX := .cache/quix
 
 .PHONY: install demo test soak bench fuzz schemas
 
@@ -20,8 +20,8 @@ test: .venv/.test
 soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7, SET=KEY=VALUE
 	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(addprefix --set ,$(SET))
 
-bench: $(BENCH)/.installed ## twenty minutes; or some of it, as in PARTS="latency replay"
-	@$(BENCH)/bin/python -m bench $(PARTS)
+bench: .venv/.bench $(QUIX)/.installed ## twenty minutes; or some of it, as in PARTS="latency replay"
+	@$(BIN)/python -m bench $(PARTS)
 
 fuzz: .venv/.fuzz ## the decoders, for ten minutes
 	$(BIN)/python -m tests.core.fuzz -max_total_time=600
@@ -37,8 +37,8 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
 	@touch $@
 
-# Apart from .venv, where Quix Streams would hold back pydantic and confluent-kafka.
-$(BENCH)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m venv $(BENCH)
-	$(BENCH)/bin/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+# The benchmark's rival lives apart: in .venv it would hold back pydantic and confluent-kafka.
+$(QUIX)/.installed: | $(BIN)/pip
+	$(BIN)/python -m venv $(QUIX)
+	$(QUIX)/bin/pip install --quiet --disable-pip-version-check quixstreams
 	@touch $@

@@ -11,7 +11,7 @@ from statistics import median
 import psutil
 
 ROUNDS = 3
-LIBRARIES = ("aiokafka", "msgspec", "orjson", "quixstreams")
+LIBRARIES = ("aiokafka", "msgspec", "orjson", "pydantic")
 
 
 class WrongOutput(Exception):

@@ -5,9 +5,11 @@ import sys
 
 from bench import feeds
 from bench.kafka_streams import kafka_streams
-from bench.report import ROUNDS, Report, ratios, spread
+from bench.report import ROUNDS, Report, expect, ratios, spread
 from bench.rig import PATIENCE_SECONDS, Backlog, Rig
+from tests.support import ROOT
 
+QUIX_PYTHON = ROOT / ".cache/quix/bin/python"
 STREAMS_ROUNDS = 5
 PYTHON_RIVALS = {  # by their names in rivals.py, with the ratio that the daemon should reach
     "stock": ("a bare read, aiokafka as it comes", 0.7),
@@ -27,6 +29,9 @@ def against_streams(rig: Rig, report: Report) -> None:
 
 
 def against_python(rig: Rig, report: Report) -> None:
+    expect(QUIX_PYTHON.exists(), "Quix Streams is not installed; run `make bench`")
+    ask = [QUIX_PYTHON, "-c", "from importlib.metadata import *; print(version('quixstreams'))"]
+    report.figure("release of Quix Streams", subprocess.check_output(ask, text=True).strip())
     backlog = rig.backlog("five", feeds.simulated(days=2, ticks=100_000))
     ours: list[float] = []
     theirs: dict[str, list[float]] = {title: [] for title, _ in PYTHON_RIVALS.values()}
@@ -49,5 +54,5 @@ def _rates(report: Report, backlog: Backlog, seconds: dict[str, list[float]]) ->
 def _rival(name: str, backlog: Backlog) -> float:
     topics = backlog.topics
     arguments = [name, topics.broker.bootstrap, topics.ticks, str(backlog.feed.count)]
-    command = [sys.executable, "-m", "bench.rivals", *arguments]
+    command = [QUIX_PYTHON if name == "quix" else sys.executable, "-m", "bench.rivals", *arguments]
     return float(subprocess.check_output(command, env=topics.env(), timeout=PATIENCE_SECONDS))
