@@ -125,13 +125,16 @@ def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
 
 
 def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | None:
-    """What `to_event` makes of a price with a date and no time. On None or an error, ask that."""
+    """What `to_event` makes of a price with a date and no time. On None, ask that."""
     if quote.ts is not None or len(quote.symbol) > _LONGEST_KEPT:
         return None
-    if not (place := _place(rules, quote.symbol, quote.trade_date)):
+    try:
+        place, price = _place(rules, quote.symbol, quote.trade_date), parse_price(quote.price)
+    except (ValueError, Refusal):
         return None
-    product, symbol, day = place
-    price, final = parse_price(quote.price), quote.final or quote.type != "settlement"
+    if place is None:
+        return None
+    (product, symbol, day), final = place, quote.final or quote.type != "settlement"
     return product, events.Tick(quote.type, symbol, price, day, quote.confirmed, None, final)
 
 

@@ -3,18 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import msgspec
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
-from strikelister.engine.state import MOST_PRICES
-from strikelister.errors import Refusal
 from strikelister.formats.inbound import MAX_RECORD_BYTES, dated_tick, parse, product_of, to_event
-from strikelister.formats.lanes import Decoders, Lane, Quote, bounds
-from strikelister.market.prices import parse_price
+from strikelister.formats.lanes import Decoders, Lane, bounds
+from strikelister.market.prices import Price, parse_price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 
@@ -37,7 +35,7 @@ class Intake:
         self._counts: Counter[tuple[str, str]] = Counter()
         self._lanes: dict[str, dict[str, Lane]] = {}  # by symbol, then type
         self._symbols: dict[str, set[str]] = {}  # those in `_lanes`, by product
-        self._kept = 0  # prices put into `_lanes`
+        self._prices: dict[str | float, Price] = {}  # by the feed's spelling
         self._decoders = Decoders()
         self._decode = self._decoders.decode
 
@@ -47,7 +45,8 @@ class Intake:
         Nearly every tick tells the book nothing new, and is only counted. Most other prices need
         no model to become an event. Neither shortcut refuses: any doubt goes to `feed_slowly`.
         """
-        tick = today = None
+        tick: Any = None
+        today = None
         try:
             if len(record) <= MAX_RECORD_BYTES:  # type: ignore[arg-type]
                 tick = self._decode(record)
@@ -58,29 +57,24 @@ class Intake:
                     else tick.trade_date == lane.trade_date
                     and (tick.ts is None or lane.start < tick.ts < lane.end)
                 ):
-                    if tick.price in lane.known and not tick.confirmed:
+                    price = self._prices.get(tick.price) or self._read_price(tick.price)
+                    seen = lane.seen  # what follows is `seen.knows(price)`, without the call
+                    if not tick.confirmed and (
+                        price in seen.prices if seen.prices else seen.low <= price <= seen.high
+                    ):
                         lane.count += 1
                         return ()
                     today = lane
         except _UNSURE:
             pass
-        if tick is None or not (found := self._event_of(tick, today)):
-            return self.feed_slowly(record)
-        if today is None:
+        if today is not None:  # a book has no use for the time of today's trades and quotes
+            event = Tick(tick.type, today.symbol, price, today.day, tick.confirmed)
+            changes = self._apply(today.product, event, tick.type)
+            today.seen = self.books[today.product.name].seen(event) or today.seen
+            return changes
+        if tick is not None and (found := dated_tick(self._rules, tick)):
             return self._apply(*found, tick.type, record)
-        changes = self._apply(*found, tick.type)
-        self._keep(today, tick.price, found[1])
-        return changes
-
-    def _event_of(self, tick: Quote, lane: Lane | None) -> tuple[Product, Tick] | None:
-        """A book has no use for the time of today's trades and quotes, so they go without."""
-        try:
-            if lane is None:
-                return dated_tick(self._rules, tick)
-            price = parse_price(tick.price)
-            return lane.product, Tick(tick.type, lane.symbol, price, lane.day, tick.confirmed)
-        except (ValueError, Refusal):
-            return None
+        return self.feed_slowly(record)
 
     def feed_slowly(self, record: bytes | None) -> Sequence[Change]:
         """`feed`, by way of the message models alone."""
@@ -102,15 +96,11 @@ class Intake:
             self._admit(name, day)
         book = self.books.get(name) or Book(product)
         before = book.state.open
-        if day == before.day and isinstance(event, Tick) and event.type != "settlement":
+        if record and day == before.day and isinstance(event, Tick) and type_ != "settlement":
             seen = book.seen(event)
-            if seen and len(seen.prices) >= MOST_PRICES:  # so the book may forget one
-                self._kept = CACHED_PRICES
-            if record and (event.moment or (seen and seen.knows(event.price))):
+            if event.moment or (seen and seen.knows(event.price)):
                 self._open_lanes(record, product, event)
         changes = book.apply(event)
-        if self._kept >= CACHED_PRICES:
-            self._forget_prices()
         self.books[name] = book
         self._dirty.add(name)
         self._counts[name, type_] += 1
@@ -157,17 +147,13 @@ class Intake:
                 lane.start, lane.end = ends
         self._symbols.setdefault(product.name, set()).add(tick.symbol)
 
-    def _keep(self, lane: Lane, price: str | float, event: Tick) -> None:
-        seen = self.books[lane.product.name].seen(event)
-        if seen and seen.knows(event.price) and len(str(price)) < 32:
-            lane.known.add(price)
-            self._kept += 1
-
-    def _forget_prices(self) -> None:
-        self._kept = 0
-        for lanes in self._lanes.values():
-            for lane in lanes.values():
-                lane.known.clear()
+    def _read_price(self, spelling: str | float) -> Price:
+        price = parse_price(spelling)
+        if len(self._prices) >= CACHED_PRICES:
+            self._prices.clear()
+        if len(str(spelling)) < 32:
+            self._prices[spelling] = price
+        return price
 
     def _gather(self, name: str) -> None:
         for symbol in self._symbols.get(name, ()):

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import msgspec
 import orjson
 
+from strikelister.engine.state import Seen
 from strikelister.formats.fields import EARLIEST, LATEST, epoch_unit
 from strikelister.market.calendar import Calendar
 from strikelister.rules.bands import PriceType
@@ -94,7 +95,7 @@ class Lane:
     trade_date: str
     start: Any = None
     end: Any = None
-    known: set[str | float] = field(default_factory=set)  # prices that tell the book nothing
+    seen: Seen = field(default_factory=lambda: Seen(1, 0))  # the book's own; or none yet, as here
     count: int = 0
 
 
