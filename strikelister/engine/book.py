@@ -173,7 +173,9 @@ class Book:
                 if day.day in state.settlements.get(leg, ()):
                     names = [*names, name]
         elif not day.removals:
-            drawn = {} if type_ == "bust" or day.closed else self._opens.drafts
+            # A draft shows how far today's ticks have reached, until a settlement has a part in it.
+            mixed = type_ == "bust" or day.closed or settlements.may_have(state, symbol, day.day)
+            drawn = {} if mixed else self._opens.drafts
             names = [
                 name
                 for name in names

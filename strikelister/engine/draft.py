@@ -52,7 +52,7 @@ def draft(
 
     `settlements` has the latest, up to that date, for each of the plan's underlyings.
     """
-    shares = _shares(plan, day, settlements) if plan.rules.share_rule else []
+    shares = _shares(plan, day)
     return {name: _series(plan, day, settlements, name, shares) for name in names}
 
 
@@ -219,21 +219,18 @@ def _ground(plan: Plan, name: str, mark: Mark | None, it: _Reach) -> Ground:
     return Ground(it.strikes, (it.opens and band.opening_rule) or band.rule, cause, it.band)
 
 
-def _shares(
-    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], since: int = 0
-) -> list[Ground]:
-    """What today's sales add to their own series, and so to every other.
+def _shares(plan: Plan, day: Day, since: int = 0) -> list[Ground]:
+    """What today's sales add to their own series, and so to every other. No settlement has a say.
 
     A strike that was also requested today counts, or the result would hang on which came first.
     """
     shares = []
     for symbol in day.ticks if plan.rules.share_rule else ():
         for name in plan.series_on.get(symbol, ()):
-            own, mark = day.own(name), settlements.get(symbol)
-            for it in _bands(plan, day, name, mark, since)[1] if day.trading(name) else ():
-                sale = it.type not in (None, "settlement")
-                if sale and (new := [strike for strike in it.strikes if strike not in own]):
-                    cause = _ground(plan, name, mark, it).cause
+            own = day.own(name)
+            for it in _bands(plan, day, name, None, since)[1] if own or day.trading(name) else ():
+                if it.type and (new := [strike for strike in it.strikes if strike not in own]):
+                    cause = _ground(plan, name, None, it).cause
                     shares.append(Ground(new, str(plan.rules.share_rule), cause, shared=True))
     return shares
 
@@ -276,7 +273,7 @@ def _removal(
             if mark and "settlement" in band.moved_by:
                 prices.append(("settlement", mark.price))
             needed += [reach(band, *it, removal.settlement, spread) for it in prices]
-        needed += [it.strikes for it in _shares(plan, day, settlements, since)]
+        needed += [it.strikes for it in _shares(plan, day, since)]
         gone |= removal.strikes.difference(*needed)
     if name in day.reports:
         gone -= day.reports[name].held

@@ -26,14 +26,21 @@ def latest(state: State, product: Product, symbol: str, day: date) -> Mark | Non
     if day in known:
         return Mark(day, known[day])
     nearby, is_spread, deferred = symbol.partition("-")
-    if is_spread and (sane := product.on(day).limits.spread):
-        near, far = state.settlements.get(nearby, {}), state.settlements.get(deferred, {})
-        if day in near and day in far and sane.low <= near[day] - far[day] <= sane.high:
-            return Mark(day, near[day] - far[day])
-        legs = {on: near[on] - far[on] for on in near if on in far}
-        known = {on: price for on, price in legs.items() if sane.low <= price <= sane.high} | known
-    last = max((on for on in known if on < day), default=None)
-    return None if last is None else Mark(last, known[last])
+    sane = product.on(day).limits.spread if is_spread else None
+    near, far = state.settlements.get(nearby, {}), state.settlements.get(deferred, {})
+    for on in sorted([*known, *far], reverse=True):
+        if on <= day:
+            if on in known:
+                return Mark(on, known[on])
+            if sane and on in near and sane.low <= near[on] - far[on] <= sane.high:
+                return Mark(on, near[on] - far[on])
+    return None
+
+
+def may_have(state: State, symbol: str, day: date) -> bool:
+    """False if the symbol has no settlement of that date, of its own or from its legs."""
+    known = state.settlements
+    return day in known.get(symbol, ()) or day in known.get(symbol.partition("-")[0], ())
 
 
 def neighbour(state: State, product: Product, symbol: str, day: date) -> tuple[str, Mark] | None:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.market import Market, added, of, strikes
+from tests.support.market import Market, added, of, overlay, strikes
 
 HK, KN, ZZ = "KEH27-KEK27", "KEK27-KEN27", "KEZ27-KEZ28"
 
@@ -144,3 +144,25 @@ def test_the_last_settlement_is_kept_however_long_one_leg_is_missing():
         market.settle("KEH27", "600")
         last = market.close("KE")[-1]
     assert (last["settlements"], last["stale"]) == ({HK: "-16.25"}, [HK])
+
+
+@pytest.mark.parametrize("order", [("trade", "settlement"), ("settlement", "trade")])
+def test_a_sale_shares_its_strikes_though_a_settlement_has_listed_them(order, tmp_path):
+    band = '[bands.fifty-cent]\nmoved_by = ["trade", "settlement"]'
+    market = Market("2026-12-18", overlay(tmp_path, soybean_meal_spreads=band))
+    market.settle("ZMH27-ZMK27", "1")
+    market.settle("ZMK27-ZMN27", "-3")
+    market.close("ZM")
+    for type_ in order:
+        market.send(type_, "ZMH27-ZMK27", {"trade": "3", "settlement": "4"}[type_])
+    assert market.ladder("CZMH27") == strikes("-4..9/0.5")
+    assert market.ladder("CZMK27") == strikes("-8..2/0.5, 6.5..8/0.5")
+
+
+@pytest.mark.parametrize("order", [("trade", "settlement"), ("settlement", "trade")])
+def test_a_sale_at_the_settlement_price_runs_an_adopted_band_in_either_order(order):
+    market = Market("2026-12-18")
+    market.send("listed", "KZCH27", strikes=[-41, -40, -39])
+    for type_ in order:
+        market.send(type_, HK, "-16")
+    assert market.ladder("KZCH27") == strikes("-41..-6/1")  # a running band leaves no hole
