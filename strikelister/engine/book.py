@@ -42,11 +42,17 @@ class Book:
         self._listing = Listing(self.state, product)
         self._opens = Opens(self._listing)
         self._allowed: dict[str, Span] = {}  # the prices that need no confirming today
+        self._edits = 0
 
     @property
     def today(self) -> date | None:
         """The open trade date, or None before the first event."""
         return self.state.today
+
+    @property
+    def edition(self) -> tuple[int, int]:
+        """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
+        return self.state.seq, self._edits
 
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
@@ -60,9 +66,11 @@ class Book:
                 self._allowed[event.symbol] = checks.check_price(state, self.product, event)
             if not state.open.opened:
                 state.open.opened = self._proves_open(event, event.trade_date)
+            self._edits += event.type == "settlement"
             self._price(event)
             return self._listing.take()
         self._allowed.clear()
+        self._edits += 1
         today = max(state.open.day, event.trade_date)
         opened = (state.open.opened and today == state.open.day) or self._proves_open(event, today)
         act = self._check(event, today, opened)
@@ -79,12 +87,14 @@ class Book:
     def close(self) -> list[Change]:
         """Close the open trade date."""
         self._allowed.clear()
+        self._edits += 1
         if self.today is not None:
             self._opens.close()
         return self._listing.take()
 
     def resume(self) -> list[Change]:
         """Call after a restore: follow whatever has changed in the rule files or the calendar."""
+        self._edits += 1
         if (today := self.today) is not None:
             cause = Cause(type="rules", symbol=self.state.product, trade_date=today)
             eve = self.state.last

@@ -7,7 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from strikelister.engine import snapshot_v1
 from strikelister.engine.book import Book
-from strikelister.engine.state import State
+from strikelister.engine.state import Day, State
 from strikelister.errors import UserError, problem
 from strikelister.rules.product import Product
 
@@ -32,10 +32,23 @@ class _Version1:
 
 _HEADER = TypeAdapter(_Header)
 _SNAPSHOT = TypeAdapter(_Snapshot)
+_STATE = TypeAdapter(State)
+_DAY = TypeAdapter(Day)
 
 
 def dump(book: Book) -> bytes:
-    return _SNAPSHOT.dump_json(_Snapshot(2, book.state))
+    return head(book) + tail(book)
+
+
+def head(book: Book) -> bytes:
+    """The first part of a snapshot, which is the same for as long as `book.edition` is."""
+    fields = _STATE.dump_json(book.state, exclude={"open"}).removesuffix(b"}")
+    return b'{"version":%d,"state":%s,"open":' % (VERSION, fields)
+
+
+def tail(book: Book) -> bytes:
+    """The rest: the facts of the open trade date."""
+    return _DAY.dump_json(book.state.open) + b"}}"
 
 
 def restore(data: bytes, product: Product) -> Book:

@@ -13,6 +13,8 @@ from typing import Literal
 
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
+from strikelister.engine.book import Book
+from strikelister.engine.snapshot import head, tail
 from strikelister.errors import UserError
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.reading import read_to_end
@@ -64,6 +66,21 @@ def progress_record(
 
 def pack(snapshot: bytes) -> bytes:
     return gzip.compress(snapshot, compresslevel=1, mtime=0)
+
+
+class Packer:
+    """Packs books for one commit after another, and keeps the part that ticks do not change."""
+
+    def __init__(self) -> None:
+        self._heads: dict[Book, tuple[tuple[int, int], bytes]] = {}
+
+    def pack(self, book: Book) -> bytes:
+        """Two gzip members, which unpack as one."""
+        edition, packed = self._heads.get(book, (None, b""))
+        if edition != book.edition:
+            packed = pack(head(book))
+            self._heads[book] = book.edition, packed
+        return packed + pack(tail(book))
 
 
 def unpack(product: str, value: bytes) -> bytes:

@@ -12,7 +12,7 @@ from tests.support.daemon import Daemon
 UNTIMED = """
 from strikelister.cli.main import main
 from strikelister.service.daemon import worker
-worker.ROUND_SECONDS, worker.GATHER_SECONDS = 3600, 0
+worker.ROUND_SECONDS, worker.GATHER_MS = 3600, 0
 main()
 """
 

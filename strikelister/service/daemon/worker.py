@@ -20,19 +20,17 @@ from strikelister.service.daemon.standing import Standings
 from strikelister.service.daemon.timer import Clock, is_due
 from strikelister.service.kafka.batches import Record
 from strikelister.service.kafka.diagnosis import Unreachable
-from strikelister.service.kafka.patches import RUN
 from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
 from strikelister.service.kafka.transaction import commit, fence, locate_end
 from strikelister.service.settings import Settings
-from strikelister.service.state import Deployment, pack, progress_record, state_record
+from strikelister.service.state import Deployment, Packer, progress_record, state_record
 from strikelister.service.topics import kept_offsets
 
 log = structlog.get_logger()
 
 BATCH = 1000  # records between two turns of the event loop. More than this unread is a backlog.
-SMALL_BATCH = 2 * RUN - 1  # without a backlog, so that no change waits behind many later ticks
-GATHER_SECONDS = 0.015  # a burst of changes that lasts longer is committed in parts
-SILENCE_MS = 8  # with no record for so long, a burst is over. Producers often linger for 5.
+SMALL_BATCH = 200  # without a backlog, so that no change waits behind many later ticks
+GATHER_MS = 3  # changes come in bursts, so the first waits this long for others to share its commit
 FETCH_BYTES = 3 << 20  # aiokafka asks for more only when all is taken, and each time we wait
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
@@ -72,6 +70,7 @@ class Worker:
         self._consumer = committed_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)
         self._intake = Intake(rules, admit=self._admit)
         self._outbox = Outbox(settings, metrics, len(self._owned), self._has_opened)
+        self._packer = Packer()
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
         # The latest date to admit: the clock's trade date, when it was last looked up.
@@ -150,16 +149,16 @@ class Worker:
             await asyncio.sleep(0)
 
     async def _consume(self, producer: AIOKafkaProducer) -> None:
-        """Commit at the end of each burst of changes, unless a backlog holds more of them."""
+        """Changes are committed within moments, unless a backlog holds more of them to gather."""
         outbox, backlog = self._outbox, False
         next_round = gather_until = 0.0
         while not self.stopping:
-            waiting = len(outbox.records)
+            was_empty = not outbox.records
             backlog = await self._read(BATCH if backlog else SMALL_BATCH) > BATCH
             self.beat = time.monotonic()
-            if not waiting:
-                gather_until = self.beat + GATHER_SECONDS
-            if len(outbox.records) > waiting and self.beat < gather_until and not outbox.is_full:
+            if was_empty and outbox.records:
+                gather_until = self.beat + GATHER_MS / 1000
+            if self.beat < gather_until and not outbox.is_full:
                 continue
             if self.beat >= next_round + (self._backlog_seconds if backlog else 0):
                 await self._commit(producer)
@@ -174,7 +173,7 @@ class Worker:
         """Apply one batch of input. Return how many more records Kafka had, at the last fetch."""
         consumer, source, feed = self._consumer, self._source, self._intake.feed
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
-        wait_ms = SILENCE_MS if self._outbox.records else 100
+        wait_ms = GATHER_MS if self._outbox.records else 100
         batch = await consumer.getmany(timeout_ms=wait_ms, max_records=most)
         record: Record
         for record in batch.get(source, ()):
@@ -236,7 +235,7 @@ class Worker:
         return self._clock() >= opens
 
     def _save(self, name: str) -> None:
-        packed = pack(snapshot.dump(self._intake.books[name]))
+        packed = self._packer.pack(self._intake.books[name])
         self._outbox.records.append(
             state_record(self._settings, self._source.partition, name, packed)
         )
