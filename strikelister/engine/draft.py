@@ -228,7 +228,7 @@ def _shares(plan: Plan, day: Day, since: int = 0) -> list[Ground]:
     for symbol in day.ticks if plan.rules.share_rule else ():
         for name in plan.series_on.get(symbol, ()):
             own = day.own(name)
-            for it in _bands(plan, day, name, None, since)[1] if own or day.trading(name) else ():
+            for it in _bands(plan, day, name, None, since)[1] if day.trading(name) else ():
                 if it.type and (new := [strike for strike in it.strikes if strike not in own]):
                     cause = _ground(plan, name, None, it).cause
                     shares.append(Ground(new, str(plan.rules.share_rule), cause, shared=True))

@@ -91,7 +91,7 @@ class Opens:
     def _awaits_close(self, plan: Plan, name: str, mark: Mark | None) -> bool:
         """The close changes a draft only by letting a stale settlement count, and by delisting.
 
-        That takes a report, and a series that gains a strike.
+        Delisting takes a report, and a series that gains a strike.
         """
         day = self._state.open
         if mark is None:
