@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import sys
 from collections import Counter
 from datetime import datetime, time
 
@@ -62,6 +63,31 @@ def test_open_interest_in_an_unlisted_strike_raises_the_alarm(topics):
     with Daemon(topics, log_format="text") as daemon:
         wait_until(lambda: daemon.metric("unlisted_open_interest_total", product="ZC") == 1)
         assert re.search(r"error.*unlisted strike.*series=OZCN24 strikes=900", daemon.log())
+
+
+ORPHAN = """
+import asyncio
+from strikelister.cli.main import main
+from strikelister.service.daemon import replica
+
+async def fail():
+    raise ConnectionResetError("nobody waits for this")
+
+async def check_topics(settings, check=replica.check_topics):
+    asyncio.create_task(fail())
+    return await check(settings)
+
+replica.check_topics = check_topics
+main()
+"""
+
+
+@pytest.mark.parametrize(("level", "lines"), [("debug", 1), ("info", 0)])
+def test_a_failure_in_the_background_is_a_line_at_most_and_no_traceback(topics, level, lines):
+    """aiokafka leaves such tasks behind, as when a token expires between two heartbeats."""
+    with Daemon(topics, command=[sys.executable, "-c", ORPHAN], log_level=level) as daemon:
+        assert "no topic" in daemon.refusal()
+        assert sum("nobody waits for this" in it["event"] for it in daemon.events()) == lines
 
 
 def test_liveness_follows_the_work_loop(topics):

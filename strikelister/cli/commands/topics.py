@@ -43,14 +43,13 @@ def create(
     settings_file: SettingsOption = None,
 ) -> None:
     """Create the ticks, listings, dead-letter and state topics. Safe to run again."""
-    import asyncio
-
     from strikelister.service.clients.creating import create_topics
     from strikelister.service.kafka.diagnosis import explained
+    from strikelister.service.kafka.tasks import run
 
     settings = kafka_settings(settings_file, bootstrap)
     with explained(settings):
-        report = asyncio.run(create_topics(settings, partitions, replication_factor))
+        report = run(create_topics(settings, partitions, replication_factor))
     typer.echo("\n".join(report))
 
 
@@ -69,12 +68,11 @@ def repair(
 
     Stop every replica first, and give this command the daemon's own settings.
     """
-    import asyncio
-
     from strikelister.service.clients.repair import repair_state
     from strikelister.service.kafka.diagnosis import explained
+    from strikelister.service.kafka.tasks import run
 
     settings = kafka_settings(settings_file, bootstrap)
     with explained(settings):
-        report = asyncio.run(repair_state(settings, skip_lost_ticks))
+        report = run(repair_state(settings, skip_lost_ticks))
     typer.echo("\n".join(report) or "Nothing needs repair.")

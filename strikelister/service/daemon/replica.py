@@ -24,8 +24,8 @@ from strikelister.service.daemon.risks import watch_topics
 from strikelister.service.daemon.rollout import Rollout, Superseded
 from strikelister.service.daemon.timer import Clock
 from strikelister.service.daemon.worker import Worker
+from strikelister.service.kafka import tasks
 from strikelister.service.kafka.patches import use_lean_batches
-from strikelister.service.kafka.tasks import abandon
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
 from strikelister.service.topics import check_topics, count_replicas
@@ -49,16 +49,15 @@ def run(settings: Settings, rules: RuleSet) -> None:
     # Work stops while the collector goes through modules, rules and books, to find next to nothing.
     gc.freeze()
     gc.set_threshold(20_000)
-    # Not asyncio.run: that waits without limit for tasks that aiokafka will not let go.
-    with contextlib.closing(asyncio.new_event_loop()) as loop:
-        try:
-            loop.run_until_complete(Daemon(settings, rules, system_clock).run())
-        except UserError as error:
-            log.error("cannot go on", cause=str(error))
-            raise
-        except Exception:
-            log.exception("bug in strikelister")
-            raise SystemExit(1) from None
+    try:
+        tasks.run(Daemon(settings, rules, system_clock).run())
+    except UserError as error:
+        log.error("cannot go on", cause=str(error))
+        raise
+    except Exception:
+        log.exception("bug in strikelister")
+        raise SystemExit(1) from None
+    log.info("stopped")
 
 
 class Daemon:
@@ -122,10 +121,8 @@ class Daemon:
             await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
             watch.cancel()
             await asyncio.wait([work], timeout=EXIT_SECONDS)
-        await abandon(asyncio.all_tasks() - {asyncio.current_task()})
         if not self._stopping.is_set():
             raise_failure(work)
-        log.info("stopped")
 
     async def _work(self) -> None:
         while not self._stopping.is_set():
@@ -138,7 +135,7 @@ class Daemon:
                 self._trouble = passing(error)
                 self._metrics.failures.inc()
                 log.warning("Kafka failed; starting over", cause=self._trouble, wait=self._pause)
-            await abandon(filter(_is_aiokafkas, asyncio.all_tasks()))
+            await tasks.abandon(filter(_is_aiokafkas, asyncio.all_tasks()))
             await self._wait(self._pause)
             self._pause = min(5, 2 * self._pause or 0.25)
 
@@ -212,9 +209,9 @@ class Daemon:
         self._metrics.partitions.set(len(self._keepers))
         for keeper in leaving:
             keeper.stop()
-        if tasks := [keeper.task for keeper in leaving]:
-            await asyncio.wait(tasks, timeout=LAST_COMMIT_SECONDS)
-            await abandon(tasks)
+        if ending := [keeper.task for keeper in leaving]:
+            await asyncio.wait(ending, timeout=LAST_COMMIT_SECONDS)
+            await tasks.abandon(ending)
 
     def _readings(self) -> Iterator[Reading]:
         for keeper in self._keepers.values():

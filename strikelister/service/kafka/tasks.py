@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Coroutine, Iterable
 from typing import Any, TypeVar
 
@@ -13,12 +14,16 @@ HEAD_START_SECONDS = 0.15
 def run(work: Coroutine[Any, Any, T]) -> T:
     """Like asyncio.run, which would wait for those tasks for ever once the broker is gone."""
     with contextlib.closing(asyncio.new_event_loop()) as loop:
-        # What fails in the background also fails the work, which reports it in a sentence.
-        loop.set_exception_handler(lambda *_: None)
+        loop.set_exception_handler(_mention)
         try:
             return loop.run_until_complete(work)
         finally:
             loop.run_until_complete(abandon(asyncio.all_tasks(loop)))
+
+
+def _mention(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """What fails in the background also fails the work, which reports it in a sentence."""
+    logging.getLogger("asyncio").info("%s: %r", context["message"], context.get("exception"))
 
 
 async def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
