@@ -13,7 +13,7 @@ from functools import partial
 
 from strikelister.engine import amendments, checks, facts, flex, settlements
 from strikelister.engine.changes import Cause, Change
-from strikelister.engine.draft import Ground, may_move
+from strikelister.engine.draft import Ground
 from strikelister.engine.events import (
     Bust,
     Close,
@@ -57,17 +57,28 @@ class Book:
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
         state = self.state
-        if isinstance(event, Tick) and event.trade_date == state.open.day and not event.confirmed:
+        day = state.open
+        if isinstance(event, Tick) and event.trade_date == day.day and not event.confirmed:
             # The common case: today's allowance for a symbol is worked out once.
             allowed = self._allowed.get(event.symbol)
             if allowed is None or not allowed.low <= event.price <= allowed.high:
-                if (seen := self.seen(event)) is not None and seen.knows(event.price):
+                if (
+                    event.symbol in day.ticks
+                    and (seen := self.seen(event))
+                    and seen.knows(event.price)
+                ):
                     return []
                 self._allowed[event.symbol] = checks.check_price(state, self.product, event)
-            if not state.open.opened:
-                state.open.opened = self._proves_open(event, event.trade_date)
-            self._edits += event.type == "settlement"
-            self._price(event)
+            if not day.opened:
+                day.opened = self._proves_open(event, day.day)
+            if event.type == "settlement":
+                self._edits += 1
+                changed = facts.settlement(state, day, event)
+            else:
+                changed = facts.tick(state, day, event, self.product)
+            if not changed:
+                return []
+            self._opens.follow_price(day, event.type, event.symbol, event.price)
             return self._listing.take()
         self._allowed.clear()
         self._edits += 1
@@ -169,31 +180,13 @@ class Book:
             self._opens.close()
 
     def _price(self, event: Tick | Bust) -> None:
-        state, symbol, day = self.state, event.symbol, self.state.day(event.trade_date)
+        day = self.state.day(event.trade_date)
         if isinstance(event, Bust):
             type_, changed = "bust", facts.bust(day, event)
         else:
-            type_, changed = event.type, facts.price(state, day, event, self.product)
-        if not changed:
-            return
-        plan = self._opens.plan(day.day)
-        names = plan.series_on.get(symbol, [])
-        if type_ == "settlement":
-            for name, leg in plan.spreads_on.get(symbol, ()):  # with the other leg's, a spread too
-                if day.day in state.settlements.get(leg, ()):
-                    names = [*names, name]
-        elif not day.removals:
-            # A draft shows how far today's ticks have reached, until a settlement has a part in it.
-            mixed = type_ == "bust" or day.closed or settlements.may_have(state, symbol, day.day)
-            drawn = {} if mixed else self._opens.drafts
-            names = [
-                name
-                for name in names
-                if may_move(plan, name, drawn.get(name) or day.ladders.get(name), event.price)
-            ]
-        if names:
-            cause = Cause(type=type_, symbol=symbol, price=event.price, trade_date=day.day)
-            self._opens.redraw(day, names, cause)
+            type_, changed = event.type, facts.price(self.state, day, event, self.product)
+        if changed:
+            self._opens.follow_price(day, type_, event.symbol, event.price)
 
     def _demand(self, event: Demand, spec: Spec) -> None:
         """List at once what is asked for, adopted, or found to have open interest."""

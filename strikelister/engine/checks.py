@@ -79,9 +79,8 @@ def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, st
     """
     is_spread, eve = "-" in tick.symbol, product.calendar.previous(tick.trade_date)
     limit = _limit(product.on(tick.trade_date), is_spread)
-    outer = _outer(limit, is_spread)
     if tick.confirmed:
-        return outer, tick.symbol, None
+        return _outer(limit, is_spread), tick.symbol, None
     whose, settled = tick.symbol, settlements.latest(state, product, tick.symbol, eve)
     if settled is None and (found := settlements.neighbour(state, product, tick.symbol, eve)):
         whose, settled = found
@@ -90,7 +89,10 @@ def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, st
     if confirmed and (whose != tick.symbol or not (settled and settled.day >= confirmed.day)):
         near = _near(product, limit, confirmed, tick)
         usual = Span(min(usual.low, near.low), max(usual.high, near.high))
-    return Span(max(outer.low, usual.low), min(outer.high, usual.high)), whose, settled
+    if not 0 < limit.low <= usual.low <= usual.high <= limit.high:
+        outer = _outer(limit, is_spread)
+        usual = Span(max(outer.low, usual.low), min(outer.high, usual.high))
+    return usual, whose, settled
 
 
 def check_price(state: State, product: Product, tick: Tick) -> Span:
@@ -219,12 +221,12 @@ def _outer(limit: Limit, is_spread: bool) -> Span:
 
 def _near(product: Product, limit: Limit, mark: Mark, tick: Tick) -> Span:
     """A move for each day since the mark. The sane range gives way around an accepted price."""
-    move = limit.move.around(mark.price)
-    days = max(1, product.calendar.days_between(mark.day, tick.trade_date))
-    low, high = limit.low, limit.high
-    if not low <= mark.price <= high:
-        low, high = min(low, mark.price - move), max(high, mark.price + move)
-    return Span(max(low, mark.price - move * days), min(high, mark.price + move * days))
+    (day, price), low, high = mark, limit.low, limit.high
+    move = limit.move.around(price)
+    if not low <= price <= high:
+        low, high = min(low, price - move), max(high, price + move)
+    move *= product.calendar.days_between(day, tick.trade_date) or 1
+    return Span(max(low, price - move), min(high, price + move))
 
 
 def _text(span: Span) -> str:

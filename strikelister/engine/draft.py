@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from strikelister.engine.changes import Cause
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, shared
+from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, joined, shared
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 
@@ -45,6 +45,9 @@ class _Reach(NamedTuple):
     opens: bool = False
 
 
+_Drawn: TypeAlias = tuple[dict[str, Centres | None], list[_Reach]]  # a series' bands
+
+
 def draft(
     plan: Plan, day: Day, settlements: Mapping[str, Mark | None], names: Iterable[str]
 ) -> dict[str, Draft]:
@@ -52,8 +55,18 @@ def draft(
 
     `settlements` has the latest, up to that date, for each of the plan's underlyings.
     """
-    shares = _shares(plan, day)
-    return {name: _series(plan, day, settlements, name, shares) for name in names}
+    shares = _shares(plan, day) if plan.rules.share_rule and day.ticks else []
+    drafts, alike = {}, None
+    for name in names:
+        symbol, ladder = plan.specs[name].underlying, day.ladders.get(name)
+        mark, before = settlements.get(symbol), ladder.bands if ladder else {}
+        # The series on one future mostly have the same bands, in the same place.
+        place = symbol, plan.bands[name], before
+        if place != alike or day.running:
+            drawn = _bands(plan, day, name, mark)
+            alike = None if None in before.values() else place
+        drafts[name] = _series(plan, day, mark, name, drawn, shares)
+    return drafts
 
 
 def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
@@ -76,10 +89,16 @@ def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Pric
     return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
 
 
-def may_move(plan: Plan, name: str, ladder: Ladder | None, price: Price) -> bool:
-    """False if the series' bands, as drawn in this ladder, all stretch to the price already."""
+def may_move(plan: Plan, name: str, ladder: Ladder | None, type_: str, price: Price) -> bool:
+    """False if each band, as drawn in this ladder, stretches to the price already or ignores it."""
     drawn = ladder.bands if ladder else {}
-    return not all(_covers(band, drawn.get(key), price) for key, band in plan.bands[name].items())
+    for key, band in plan.bands[name].items():
+        centres = drawn.get(key)
+        if not centres or band.redraws:
+            return True
+        if type_ in band.moved_by and not centres[0] <= band.centre(price) <= centres[1]:
+            return True
+    return False
 
 
 def is_whole(band: Band, adopted: Collection[Price]) -> bool:
@@ -91,18 +110,20 @@ def is_whole(band: Band, adopted: Collection[Price]) -> bool:
 
 
 def _series(
-    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], name: str, shares: list[Ground]
+    plan: Plan, day: Day, mark: Mark | None, name: str, drawn: _Drawn, shares: list[Ground]
 ) -> Draft:
-    mark = settlements.get(plan.specs[name].underlying)
-    bands, reaches = _bands(plan, day, name, mark)
+    bands, reaches = drawn
     strikes = trading = day.trading(name)
-    added = [_ground(plan, name, mark, it) for it in reaches if not _holds(trading, it.strikes)]
+    added = []
+    for needed in reaches:
+        if not _holds(trading, needed.strikes):
+            added.append(_ground(plan, name, mark, needed))
     removed = _delisting(plan, day, name, reaches) if added and day.closed else []
     if shares and trading:
         added += _received(plan, name, shares)
     if added:
-        strikes = strikes.union(*(it.strikes for it in added))
-    if day.removals and (request := _removal(plan, day, settlements, name)):
+        strikes = strikes.union(*[it.strikes for it in added])
+    if day.removals and (request := _removal(plan, day, mark, name)):
         removed.append(request)
         bands = {
             key: _give_up(plan.bands[name][key], it, request.strikes, mark)
@@ -111,16 +132,14 @@ def _series(
     for it in removed:
         strikes = strikes.difference(it.strikes)
     if (report := day.reports.get(name)) and report.day == day.day:
-        strikes |= report.held
-    return Draft(Ladder(shared(strikes), bands), added, removed)
+        strikes = joined(strikes, report.held)
+    return Draft(Ladder(strikes if strikes is trading else shared(strikes), bands), added, removed)
 
 
 _holds = lru_cache(maxsize=2048)(frozenset.issuperset)  # most days, ladder and window are the same
 
 
-def _bands(
-    plan: Plan, day: Day, name: str, mark: Mark | None, since: int = 0
-) -> tuple[dict[str, Centres | None], list[_Reach]]:
+def _bands(plan: Plan, day: Day, name: str, mark: Mark | None, since: int = 0) -> _Drawn:
     """Open the bands that begin, and move the others. A stale settlement waits for the close."""
     spec, ladder = plan.specs[name], day.ladders.get(name)
     spread, ticked = spec.kind == "spread", spec.underlying in day.ticks
@@ -146,42 +165,44 @@ def _bands(
             continue
         elif "settlement" in band.moved_by and (fresh or not centres):
             prices = (("settlement", settlement), *prices)
+        if band.redraws and prices:
+            type_, price = prices[-1]
+            centre = band.centre(price)
+            after[key] = centre, centre
+            reaches.append(_Reach(band.window(centre, centre, not spread), key, type_, price))
+            continue
         start = centres[0] if centres else _middle(day.own(name), band.step)
-        after[key], moves = _move(key, band, centres, start, prices, spread, fresh or day.closed)
-        reaches += moves
+        after[key] = centres = _stretch(key, band, centres, start, prices, spread, reaches)
+        if centres and (fresh or day.closed):
+            # All that it has been drawn around. That is listed, unless the rules have widened it.
+            reaches.append(_Reach(band.window(*centres, not spread), key))
     return after, reaches
 
 
-@lru_cache(maxsize=256)  # the series on one future mostly have the same bands, in the same place
-def _move(
+def _stretch(
     key: str,
     band: Band,
     centres: Centres | None,
     start: Price | None,
     prices: _Prices,
     spread: bool,
-    settled: bool,
-) -> tuple[Centres | None, tuple[_Reach, ...]]:
-    reaches, before = [], centres
+    reaches: list[_Reach],
+) -> Centres | None:
+    """Return where the prices leave the band, and add what they require to `reaches`."""
+    before = centres
     for type_, price in prices:
-        if _covers(band, before, price):
+        centre = band.centre(price)
+        if before and before[0] <= centre <= before[1]:
             continue
         start = price if start is None else start
         reaches.append(_Reach(reach(band, type_, price, start, spread), key, type_, price))
-        centre, (up, down) = band.centre(price), _ways(band, type_)
-        if centres is None or band.redraws:
+        up, down = _ways(band, type_)
+        if centres is None:
             centres = (centre, centre) if up and down else None
         else:
             low, high = centres
             centres = min(low, centre) if down else low, max(high, centre) if up else high
-    if centres and settled and not (prices and band.redraws):
-        # All that it has been drawn around. That is listed, unless the rules have widened it.
-        reaches.append(_Reach(band.window(*centres, positive=not spread), key))
-    return centres, tuple(reaches)
-
-
-def _covers(band: Band, centres: Centres | None, price: Price) -> bool:
-    return bool(centres and not band.redraws and centres[0] <= band.centre(price) <= centres[1])
+    return centres
 
 
 def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> _Prices:
@@ -257,12 +278,10 @@ def _delisting(plan: Plan, day: Day, name: str, reaches: list[_Reach]) -> list[G
     return [Ground(unwanted, rule, cause)]
 
 
-def _removal(
-    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], name: str
-) -> Ground | None:
+def _removal(plan: Plan, day: Day, mark: Mark | None, name: str) -> Ground | None:
     """What `delist_request`s remove, less what is held or has been reached again since."""
     spec, bands = plan.specs[name], plan.bands[name].values()
-    spread, mark = spec.kind == "spread", settlements.get(spec.underlying)
+    spread = spec.kind == "spread"
     gone: set[Price] = set()
     for since, removal in enumerate(day.removals, 1):
         if removal.series != name:

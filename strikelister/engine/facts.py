@@ -26,36 +26,43 @@ from strikelister.engine.state import (
     State,
 )
 from strikelister.market.prices import Price
-from strikelister.rules.chapter import Chapter
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
+
+_USUAL = Rank()
 
 
 def price(state: State, day: Day, event: Tick, product: Product) -> bool:
     if event.confirmed:
         state.confirmed[event.symbol] = Mark(day.day, event.price)
-    if event.type != "settlement":
-        return tick(day, event, product.on(state.target))
-    if stands := _stands(day, f"settlement {event.symbol}", Rank(event.final, event.moment)):
+    if event.type == "settlement":
+        return settlement(state, day, event)
+    return tick(state, day, event, product)
+
+
+def settlement(state: State, day: Day, event: Tick) -> bool:
+    rank = _USUAL if event.final and not event.moment else Rank(event.final, event.moment)
+    if stands := _stands(day, f"settlement {event.symbol}", rank):
         settlements.remember(state, event.symbol, Mark(day.day, event.price))
     return stands
 
 
-def tick(day: Day, event: Tick, chapter: Chapter) -> bool:
+def tick(state: State, day: Day, event: Tick, product: Product) -> bool:
     symbol, type_, price = event.symbol, event.type, event.price
     if event.confirmed:
         day.vouched.add((symbol, type_, price))
     lanes = day.ticks.setdefault(symbol, {})
     if (seen := lanes.get(type_)) is None:
-        moves = (type_, "-" in symbol) in chapter.movers
+        moves = (type_, "-" in symbol) in product.on(state.target).movers
         lanes[type_] = Seen(price, price, {price: len(day.removals)} if moves else {})
         return moves
-    if seen.knows(price) and not event.confirmed:
+    if not seen.prices:
+        seen.include(price)
+        return False
+    if price in seen.prices and not event.confirmed:
         return False
     further = not seen.low <= price <= seen.high
     seen.include(price)
-    if not seen.prices:
-        return False
     seen.prices.setdefault(price, len(day.removals))
     if len(seen.prices) > MOST_PRICES:
         del seen.prices[sorted(seen.prices)[MOST_PRICES // 2]]

@@ -55,8 +55,11 @@ class Listing:
             return
         rules = self.product.on(effective).strikes
         again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
-        for ground in _apportion(wanted - listed, [*draft.added, again]):
+        new = wanted - listed
+        for ground in _apportion(new, [*draft.added, again]):
             self.add(spec, effective, ground)
+        if len(listed) + len(new) == len(wanted):
+            return
         unwanted, traded = listed - wanted, eve.trading(spec.name)
         for ground in _apportion(
             unwanted, [*draft.removed, Ground(listed, rules.request_rule, cause)]
@@ -78,8 +81,17 @@ class Listing:
         series.strikes = shared(series.strikes | new)
         if effective == self.state.open.day:
             series.today |= new
-        fields = ground._asdict() | {"series": spec.name, "strikes": tuple(sorted(new))}
-        self.publish(StrikesAdded, effective, **fields)
+        self.publish(
+            StrikesAdded,
+            effective,
+            series=spec.name,
+            strikes=tuple(sorted(new)),
+            rule=ground.rule,
+            cause=ground.cause,
+            band=ground.band,
+            shared=ground.shared,
+            alarm=ground.alarm,
+        )
 
     def remove(self, name: str, effective: date, ground: Ground, withdrawn: bool = False) -> None:
         if not (gone := ground.strikes):
@@ -126,4 +138,4 @@ def _apportion(strikes: frozenset[Price], grounds: Iterable[Ground]) -> Iterator
     for ground in grounds:
         if strikes and (its := strikes.intersection(ground.strikes)):
             strikes -= its
-            yield ground._replace(strikes=its)
+            yield Ground(its, *ground[1:])

@@ -6,10 +6,11 @@ from datetime import date
 
 from strikelister.engine import amendments, flex, settlements
 from strikelister.engine.changes import Cause, DayComplete, checksum
-from strikelister.engine.draft import Draft, draft
+from strikelister.engine.draft import Draft, draft, may_move
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import Day, Ladder, Mark
+from strikelister.market.prices import Price
 
 
 class Opens:
@@ -21,6 +22,7 @@ class Opens:
         self._product = listing.product
         self._plans: dict[date, Plan] = {}
         self.drafts: dict[str, Ladder] = {}  # for the next open
+        self._resting: set[str] = set()  # series whose draft is still their ladder of today's open
 
     def plan(self, day: date) -> Plan:
         if (plan := self._plans.get(day)) is None:
@@ -32,7 +34,31 @@ class Opens:
 
     def forget(self) -> None:
         """Call when the rules have changed, or a series has come that the plans may lack."""
-        self._plans, self.drafts = {}, {}
+        self._plans, self.drafts, self._resting = {}, {}, set()
+
+    def follow_price(self, day: Day, type_: str, symbol: str, price: Price) -> None:
+        """Redraw the series that a price, or its bust, can have changed."""
+        plan = self.plan(day.day)
+        names = plan.series_on.get(symbol, [])
+        if type_ == "settlement":
+            for name, leg in plan.spreads_on.get(symbol, ()):  # with the other leg's, a spread too
+                if day.day in self._state.settlements.get(leg, ()):
+                    names = [*names, name]
+            if self._resting and not day.closed:
+                names = [name for name in names if not self._rests(plan, name)]
+        elif type_ != "bust" and not day.removals:
+            # A draft shows how far today's ticks have reached, until a settlement has a part in it.
+            mixed = day.closed or settlements.may_have(self._state, symbol, day.day)
+            drawn = {} if mixed else self.drafts
+            names = [
+                name
+                for name in names
+                if may_move(plan, name, drawn.get(name) or day.ladders.get(name), type_, price)
+            ]
+        if names:
+            self.redraw(
+                day, names, Cause(type=type_, symbol=symbol, price=price, trade_date=day.day)
+            )
 
     def redraw(self, day: Day, names: Collection[str], cause: Cause) -> None:
         """Publish what a change in these series' facts means. A closed date's reaches two opens."""
@@ -42,9 +68,7 @@ class Opens:
             self._redraw_today(names, cause)
         if day.closed or (plan.rules.share_rule and cause.type != "settlement"):
             names = [*names, *plan.specs]
-        for name, drafted in self._draft(today, names).items():
-            self._follow(plan, name, drafted, cause)
-        flex.convert(self._listing, cause)
+        self._follow(plan, self._draft(plan, today, names), cause)
 
     def close(self) -> None:
         state, listing, day = self._state, self._listing, self._state.open
@@ -61,9 +85,7 @@ class Opens:
             for name, spec in plan.specs.items()
             if self._awaits_close(plan, name, marks[spec.underlying])
         ]
-        for name, drafted in draft(plan, day, marks, names).items():
-            self._follow(plan, name, drafted, cause)
-        flex.convert(listing, cause)
+        self._follow(plan, draft(plan, day, marks, names), cause)
         flex.expire(listing, target, cause)
         listing.expire(target, cause)
         self._complete(plan, marks)
@@ -74,7 +96,7 @@ class Opens:
         plan = self.plan(last.day)
         if plan.rules.share_rule and last.ticks:
             names = [*names, *plan.specs]
-        for name, drafted in self._draft(last, names).items():
+        for name, drafted in self._draft(plan, last, names).items():
             strikes, bands = drafted.ladder
             if today.opened and name in today.ladders:  # too late to take anything back
                 strikes |= today.ladders[name].strikes
@@ -84,9 +106,20 @@ class Opens:
         if self._state.closed == last.day:
             self._note_gaps(plan, self._settlements(plan, plan.specs))
 
-    def _follow(self, plan: Plan, name: str, drafted: Draft, cause: Cause) -> None:
-        self.drafts[name] = drafted.ladder
-        self._listing.follow(plan.specs[name], plan.target, drafted, self._state.open, cause)
+    def _follow(self, plan: Plan, drafts: dict[str, Draft], cause: Cause) -> None:
+        for name, drafted in drafts.items():
+            self.drafts[name] = drafted.ladder
+            self._resting.discard(name)
+            self._listing.follow(plan.specs[name], plan.target, drafted, self._state.open, cause)
+        if self._state.flex:
+            flex.convert(self._listing, cause)
+
+    def _rests(self, plan: Plan, name: str) -> bool:
+        """Whether nothing has moved a series today, and nor does the settlement that it now has."""
+        if name not in self._resting:
+            return False
+        mark = settlements.latest(self._state, self._product, plan.specs[name].underlying, plan.day)
+        return not (mark and may_move(plan, name, self.drafts[name], "settlement", mark.price))
 
     def _awaits_close(self, plan: Plan, name: str, mark: Mark | None) -> bool:
         """The close changes a draft only by letting a stale settlement count, and by delisting.
@@ -130,18 +163,22 @@ class Opens:
         for series in state.series.values():
             series.today = series.strikes
         reports = {name: it for name, it in state.open.reports.items() if name in plan.specs}
-        state.last, state.open = state.open, Day(plan.target, self.drafts, reports)
+        ladders = {name: it for name, it in self.drafts.items() if it.strikes or it.bands}
+        state.last, state.open = state.open, Day(plan.target, ladders, reports)
         state.closed, state.target = plan.day, self._product.calendar.next(plan.target)
-        self._plans, self.drafts = {plan.day: plan}, {}
+        self.forget()
+        self._plans[plan.day] = plan
+        if self.plan(plan.target).bands is plan.bands and plan.stretches:
+            # The same bands apply, so each ladder is its own draft until a fact moves it.
+            self.drafts, self._resting = dict(ladders), set(ladders)
 
     def _note_gaps(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
         stale = [symbol for symbol, mark in marks.items() if mark and mark.day < plan.due]
         waiting = [name for name, spec in plan.specs.items() if not marks[spec.underlying]]
         self._state.stale, self._state.waiting = tuple(sorted(stale)), tuple(sorted(waiting))
 
-    def _draft(self, day: Day, names: Collection[str]) -> dict[str, Draft]:
-        plan = self.plan(day.day)
-        names = [name for name in dict.fromkeys(names) if name in plan.specs]
+    def _draft(self, plan: Plan, day: Day, names: Collection[str]) -> dict[str, Draft]:
+        names = dict.fromkeys(filter(plan.specs.__contains__, names))
         return draft(plan, day, self._settlements(plan, names), names)
 
     def _settlements(self, plan: Plan, names: Collection[str]) -> dict[str, Mark | None]:

@@ -28,12 +28,13 @@ def latest(state: State, product: Product, symbol: str, day: date) -> Mark | Non
     nearby, is_spread, deferred = symbol.partition("-")
     sane = product.on(day).limits.spread if is_spread else None
     near, far = state.settlements.get(nearby, {}), state.settlements.get(deferred, {})
-    for on in sorted([*known, *far], reverse=True):
-        if on <= day:
-            if on in known:
-                return Mark(on, known[on])
-            if sane and on in near and sane.low <= near[on] - far[on] <= sane.high:
-                return Mark(on, near[on] - far[on])
+    on: date | None = day
+    while on:
+        if on in known:
+            return Mark(on, known[on])
+        if sane and on in near and on in far and sane.low <= near[on] - far[on] <= sane.high:
+            return Mark(on, near[on] - far[on])
+        on = max(filter(on.__gt__, (*known, *far)), default=None)
     return None
 
 

@@ -34,6 +34,11 @@ def shared(strikes: frozenset[Price]) -> frozenset[Price]:
     return strikes
 
 
+def joined(strikes: frozenset[Price], more: frozenset[Price]) -> frozenset[Price]:
+    """Their union, which is `strikes` itself where it can be."""
+    return strikes if more <= strikes else strikes | more
+
+
 Centres: TypeAlias = tuple[Price, Price]  # the lowest and highest that a band is drawn around
 
 
@@ -137,7 +142,7 @@ class Day:
 
     def trading(self, series: str) -> frozenset[Price]:
         strikes = self.own(series)
-        return strikes | self.asked[series] if series in self.asked else strikes
+        return joined(strikes, self.asked[series]) if series in self.asked else strikes
 
     def extremes(self, symbol: str, type_: PriceType, since: int = 0) -> tuple[Price, ...]:
         """The lowest and highest price that stands, of those that came after `since` removals."""

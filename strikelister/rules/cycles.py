@@ -1,5 +1,6 @@
 """Which series exist on a day, on what underlying, and which bands apply to each."""
 
+from bisect import bisect_right
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -80,21 +81,25 @@ class Cycles:
 
     def _unchanged_since(self, day: date) -> date:
         """Series and their bands change only when a month begins, or after an expiry."""
-        return max(it for it in self._turns(Month.of(day)) if it <= day)
+        turns = self._turns(day.replace(day=1))
+        return turns[bisect_right(turns, day) - 1]
 
-    def _turns_near(self, month: Month) -> set[date]:
-        return {month.first_day} | {
+    def _turns_near(self, first: date) -> list[date]:
+        months = [Month.of(first).plus(near) for near in (-1, 0, 1)]
+        expiries = [
             spec.last_day + DAY
             for root in self.chapter.series
-            for near in (-1, 0, 1)
-            for spec in self._of_month(root, month.plus(near))
-        }
+            for month in months
+            for spec in self._of_month(root, month)
+        ]
+        return sorted([first, *expiries])
 
     def _applying(self, spec: Spec, day: date, absent: frozenset[str]) -> dict[str, Band]:
         return {
             name: band
             for name, band in self.chapter.bands.items()
-            if any(self._covers(scope, spec, day, absent) for scope in band.applies_to)
+            for scope in band.applies_to
+            if self._covers(scope, spec, day, absent)
         }
 
     def _covers(self, scope: Scope, spec: Spec, day: date, absent: frozenset[str]) -> bool:

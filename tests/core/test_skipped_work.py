@@ -11,7 +11,7 @@ import pytest
 from strikelister.engine import snapshot
 from strikelister.errors import Refusal
 from strikelister.service.state import Packer, unpack
-from tests.support.market import Market, overlay
+from tests.support.market import Market, added, overlay, strikes
 
 # Two series of each product, with their underlyings; a price; and a strike step.
 PRODUCTS = {
@@ -27,6 +27,7 @@ OTHER_RULES = {
 }
 TYPES = ["trade"] * 6 + ["bid", "offer", "bust", "close"] + ["settlement"] * 4
 TYPES += ["open_interest", "open_interest", "listed", "delist_request", "strike_request"]
+QUIET = TYPES + ["settlement"] * 30 + ["close"] * 14  # so that a series often has a day of rest
 
 
 @pytest.fixture(scope="module", params=["built-in", "other"])
@@ -36,9 +37,9 @@ def rules(request, tmp_path_factory):
     return overlay(tmp_path_factory.mktemp("rules"), **OTHER_RULES)
 
 
-def send_any(market, random, product):
+def send_any(market, random, product, types=TYPES):
     underlyings, middle, step = PRODUCTS[product]
-    type_, (series, symbol) = random.choice(TYPES), random.choice([*underlyings.items()])
+    type_, (series, symbol) = random.choice(types), random.choice([*underlyings.items()])
     late = market.records and random.random() < 0.1
     day = str(market.intake.books[product].state.last.day) if late else market.day
     near, far = (middle + step * random.randint(-most, most) for most in (2, 24))
@@ -81,3 +82,27 @@ def test_after_each_event_the_stored_book_is_whole_and_has_nothing_to_add(rules,
             assert stored == snapshot.dump(book)
             assert snapshot.restore(stored, book.product).resume() == []
     assert market.records
+
+
+@pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_book_that_runs_on_agrees_with_one_that_is_restored_for_each_event(rules, product, seed):
+    running, restored = Market("2026-12-14", rules), Market("2026-12-14", rules)
+    for market in running, restored:
+        random = Random(seed)
+        for _ in range(120):
+            with suppress(Refusal):
+                send_any(market, random, product, QUIET)
+            if market is restored:
+                assert market.restart() == []
+    assert running.records == restored.records != []
+    assert running.intake.books[product].state == restored.intake.books[product].state
+
+
+def test_a_band_that_the_rules_widen_is_filled_by_a_settlement_that_does_not_move_it(tmp_path):
+    market = Market("2026-12-14")
+    for _ in range(3):
+        market.settle("GFK27", 350)
+        market.close("GF")
+    assert market.restart(overlay(tmp_path, feeder_cattle="[bands.two-cent]\nreach = 20")) == []
+    assert added(market.settle("GFK27", 350), "GFK27") == strikes("330, 332, 368, 370")
