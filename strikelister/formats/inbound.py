@@ -12,7 +12,7 @@ from strikelister.engine import events
 from strikelister.errors import Reason, Refusal, problem, quoted
 from strikelister.formats import messages
 from strikelister.formats.fields import parse_date
-from strikelister.formats.lanes import Quote
+from strikelister.formats.lanes import KNOWN_PRICES, Quote, read_price
 from strikelister.formats.messages import Message
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import parse_price
@@ -129,7 +129,8 @@ def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | No
     if quote.ts is not None or len(quote.symbol) > _LONGEST_KEPT:
         return None
     try:
-        place, price = _place(rules, quote.symbol, quote.trade_date), parse_price(quote.price)
+        place = _place(rules, quote.symbol, quote.trade_date)
+        price = KNOWN_PRICES.get(quote.price) or read_price(quote.price)
     except (ValueError, Refusal):
         return None
     if place is None:
@@ -140,10 +141,16 @@ def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | No
 
 @lru_cache(maxsize=256)
 def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str, date] | None:
-    day, product = parse_date(dated), product_of(rules, symbol)
+    day, product = parse_date(dated), _cached_product_of(rules, symbol)
     if product is None or not product.calendar.is_open(day):
         return None
-    return product, _underlying(product, symbol, day), day
+    symbol = _underlying(product, symbol, day)
+    return (product, symbol, day) if has_options(product, symbol, day) else None
+
+
+def has_options(product: Product, symbol: str, day: date) -> bool:
+    """False for a spread, if the product has no options on spreads."""
+    return "-" not in symbol or product.on(day).limits.spread is not None
 
 
 def _validated(fields: dict[str, Any]) -> Message:

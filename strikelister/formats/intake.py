@@ -1,24 +1,32 @@
 """Records in, changes out: what the daemon and `replay` both drive."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import msgspec
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
-from strikelister.formats.inbound import MAX_RECORD_BYTES, dated_tick, parse, product_of, to_event
-from strikelister.formats.lanes import Decoders, Lane, bounds
-from strikelister.market.prices import Price, parse_price
+from strikelister.formats.inbound import (
+    MAX_RECORD_BYTES,
+    dated_tick,
+    has_options,
+    parse,
+    product_of,
+    to_event,
+)
+from strikelister.formats.lanes import CACHED_PRICES as CACHED_PRICES  # released at this path
+from strikelister.formats.lanes import KNOWN_PRICES, Decoders, Lane, bounds, read_price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 
 Admit: TypeAlias = Callable[[str, date], None]  # given product and trade date, may raise Refusal
 
-CACHED_PRICES = 50_000
+BUSY = 64  # events of one product and date: more than daily bars make
+_LANED = "trade", "bid", "offer"
 _UNSURE = (KeyError, TypeError, ValueError, msgspec.DecodeError)
 
 
@@ -31,11 +39,10 @@ class Intake:
         self._rules = rules
         self._admit = admit
         self._dirty: set[str] = set()
-        self._unfinished: set[str] = set()  # products with events on their open date
-        self._counts: Counter[tuple[str, str]] = Counter()
+        self._today: dict[str, int] = defaultdict(int)  # events on each product's open date
+        self._counts: dict[tuple[str, str], int] = defaultdict(int)
         self._lanes: dict[str, dict[str, Lane]] = {}  # by symbol, then type
         self._symbols: dict[str, set[str]] = {}  # those in `_lanes`, by product
-        self._prices: dict[str | float, Price] = {}  # by the feed's spelling
         self._decoders = Decoders()
         self._decode = self._decoders.decode
 
@@ -50,14 +57,14 @@ class Intake:
         try:
             if len(record) <= MAX_RECORD_BYTES:  # type: ignore[arg-type]
                 tick = self._decode(record)
-                lane = self._lanes[tick.symbol][tick.type]
-                if (
+                lane = self._lanes[tick.symbol][tick.type] if tick.symbol in self._lanes else None
+                if lane is not None and (
                     lane.start < tick.ts < lane.end
                     if tick.trade_date is None
                     else tick.trade_date == lane.trade_date
                     and (tick.ts is None or lane.start < tick.ts < lane.end)
                 ):
-                    price = self._prices.get(tick.price) or self._read_price(tick.price)
+                    price = KNOWN_PRICES.get(tick.price) or read_price(tick.price)
                     seen = lane.seen  # what follows is `seen.knows(price)`, without the call
                     if not tick.confirmed and (
                         price in seen.prices if seen.prices else seen.low <= price <= seen.high
@@ -73,41 +80,39 @@ class Intake:
             today.seen = self.books[today.product.name].seen(event) or today.seen
             return changes
         if tick is not None and (found := dated_tick(self._rules, tick)):
-            return self._apply(*found, tick.type, record)
+            return self._apply(found[0], found[1], tick.type, record)
         return self.feed_slowly(record)
 
     def feed_slowly(self, record: bytes | None) -> Sequence[Change]:
         """`feed`, by way of the message models alone."""
         fields = parse(record)
-        if (product := product_of(self._rules, fields.get("symbol"))) is None:
-            self.skipped += 1
-            return ()
-        return self._apply(product, to_event(product, fields), fields["type"], record)
+        if product := product_of(self._rules, fields.get("symbol")):
+            event = to_event(product, fields)
+            if has_options(product, getattr(event, "symbol", ""), event.trade_date):
+                return self._apply(product, event, fields["type"], record)
+        self.skipped += 1
+        return ()
 
     def _apply(
         self, product: Product, event: Event, type_: str, record: bytes | None = None
     ) -> Sequence[Change]:
         """`record` is the event's, if no lane took it."""
         name, day = product.name, event.trade_date
-        if "-" in getattr(event, "symbol", "") and product.on(day).limits.spread is None:
-            self.skipped += 1  # the product has no options on spreads
-            return ()
         if self._admit is not None:
             self._admit(name, day)
         book = self.books.get(name) or Book(product)
-        before = book.state.open
-        if record and day == before.day and isinstance(event, Tick) and type_ != "settlement":
-            seen = book.seen(event)
-            if event.moment or (seen and seen.knows(event.price)):
-                self._open_lanes(record, product, event)
+        state = book.state
+        before = state.open
         changes = book.apply(event)
-        self.books[name] = book
         self._dirty.add(name)
         self._counts[name, type_] += 1
-        if (after := book.state.open) is not before:
+        if state.open is not before:
+            self.books[name] = book
             self._turn_day(name)
-        if day == after.day:
-            self._unfinished.add(name)
+        if day == state.open.day:
+            self._today[name] += 1
+            if record and (event.moment or self._today[name] > BUSY) and type_ in _LANED:
+                self._open_lanes(record, product, cast(Tick, event))
         return changes
 
     def close(self, name: str) -> Sequence[Change]:
@@ -118,7 +123,7 @@ class Intake:
 
     def finish(self) -> Sequence[Change]:
         """At the end of the input, close each date that has had events but no close."""
-        return [change for name in sorted(self._unfinished) for change in self.close(name)]
+        return [change for name in sorted(self._today) for change in self.close(name)]
 
     def take_dirty(self) -> set[str]:
         """The products whose books may have changed since the last call."""
@@ -129,31 +134,24 @@ class Intake:
         """The events accepted since the last call, by product and type."""
         for name in self._symbols:
             self._gather(name)
-        counts, self._counts = self._counts, Counter()
+        counts = Counter(self._counts)
+        self._counts.clear()
         return counts
 
     def _open_lanes(self, record: bytes, product: Product, event: Tick) -> None:
-        """A timed or repeated tick is one of many, so let its symbol's others take the shortcut."""
+        """A timed tick is one of many, as is any on a busy day: let the others be quick."""
         if (tick := self._decoders.fit(record)) is None:
             return
         self._decode = self._decoders.decode
         day, lanes = event.trade_date, self._lanes.setdefault(tick.symbol, {})
         if not lanes:
-            for type_ in "trade", "bid", "offer":
+            for type_ in _LANED:
                 lanes[type_] = Lane(product, event.symbol, day, day.isoformat())
         if tick.ts is not None:
             ends = bounds(product.calendar, day, tick.ts)
             for lane in lanes.values():
                 lane.start, lane.end = ends
         self._symbols.setdefault(product.name, set()).add(tick.symbol)
-
-    def _read_price(self, spelling: str | float) -> Price:
-        price = parse_price(spelling)
-        if len(self._prices) >= CACHED_PRICES:
-            self._prices.clear()
-        if len(str(spelling)) < 32:
-            self._prices[spelling] = price
-        return price
 
     def _gather(self, name: str) -> None:
         for symbol in self._symbols.get(name, ()):
@@ -164,7 +162,7 @@ class Intake:
 
     def _turn_day(self, name: str) -> None:
         self._gather(name)
-        self._unfinished.discard(name)
+        self._today.pop(name, None)
         self._decoders = Decoders()  # so that one odd tick does not slow every later day
         for symbol in self._symbols.pop(name, ()):
             del self._lanes[symbol]

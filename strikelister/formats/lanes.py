@@ -17,6 +17,7 @@ import orjson
 from strikelister.engine.state import Seen
 from strikelister.formats.fields import EARLIEST, LATEST, epoch_unit
 from strikelister.market.calendar import Calendar
+from strikelister.market.prices import Price, parse_price
 from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 
@@ -36,6 +37,20 @@ class Quote(msgspec.Struct, gc=False):
 Decode: TypeAlias = Callable[[Any], Any]  # a record to a Quote
 
 _MOST_OWN = 32  # fields of the sender's own
+CACHED_PRICES = 50_000
+
+# By the feed's spelling. Looking here first is several times quicker than a call to a cache.
+KNOWN_PRICES: dict[str | float, Price] = {}
+
+
+def read_price(spelling: str | float) -> Price:
+    """`parse_price`, which it adds to `KNOWN_PRICES`."""
+    price = parse_price(spelling)
+    if len(KNOWN_PRICES) >= CACHED_PRICES:
+        KNOWN_PRICES.clear()
+    if len(str(spelling)) < 32:
+        KNOWN_PRICES[spelling] = price
+    return price
 
 
 class Decoders:

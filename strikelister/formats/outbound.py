@@ -1,8 +1,10 @@
 """Records of the listings topic, to and from JSON."""
 
+from functools import cache
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
+from pydantic_core import SchemaSerializer
 
 from strikelister.engine.changes import Change
 
@@ -10,7 +12,14 @@ ADAPTER: TypeAdapter[Change] = TypeAdapter(Annotated[Change, Field(discriminator
 
 
 def encode(change: Change) -> bytes:
-    return ADAPTER.dump_json(change, exclude_none=True)
+    kind: type = type(change)
+    return _serializer(kind).to_json(change, exclude_none=True)
+
+
+@cache
+def _serializer(kind: type) -> SchemaSerializer:
+    """Nearly twice as quick as `ADAPTER`, which has to choose among the kinds."""
+    return TypeAdapter(kind).serializer
 
 
 def decode(record: bytes) -> Change:

@@ -93,11 +93,13 @@ class Rows:
             entries.append((day, rank, months, next(_RANKS), self._table.name, line, start + end))
 
     def _add_bar(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
+        placed = None
         for start, settles, prior, symbol, price in facts:
-            day, year, end, odd = self._bar_place(when, prior)
+            if prior is not placed:
+                day, year, end, odd = self._bar_place(when, placed := prior)
+                months = _months(symbol.name, year)
             if settles and not self._settles(symbol, price, day, line, when, odd, prior):
                 continue
-            months = _months(symbol.name, year)
             entries.append((day, inf, months, next(_RANKS), self._table.name, line, start + end))
 
     def _settles(
