@@ -49,13 +49,18 @@ _Drawn: TypeAlias = tuple[dict[str, Centres | None], list[_Reach]]  # a series' 
 
 
 def draft(
-    plan: Plan, day: Day, settlements: Mapping[str, Mark | None], names: Iterable[str]
+    plan: Plan,
+    day: Day,
+    settlements: Mapping[str, Mark | None],
+    names: Iterable[str],
+    shares: list[Ground] | None = None,
 ) -> dict[str, Draft]:
     """The ladders of these series at the open after `day`.
 
-    `settlements` has the latest, up to that date, for each of the plan's underlyings.
+    `settlements` has the latest, up to that date, for each of the plan's underlyings. `shares`
+    is what `shares_of` gives, if that is at hand.
     """
-    shares = _shares(plan, day) if plan.rules.share_rule and day.ticks else []
+    shares = shares_of(plan, day) if shares is None else shares
     drafts, alike = {}, None
     for name in names:
         symbol, ladder = plan.specs[name].underlying, day.ladders.get(name)
@@ -240,7 +245,7 @@ def _ground(plan: Plan, name: str, mark: Mark | None, it: _Reach) -> Ground:
     return Ground(it.strikes, (it.opens and band.opening_rule) or band.rule, cause, it.band)
 
 
-def _shares(plan: Plan, day: Day, since: int = 0) -> list[Ground]:
+def shares_of(plan: Plan, day: Day, since: int = 0) -> list[Ground]:
     """What today's sales add to their own series, and so to every other. No settlement has a say.
 
     A strike that was also requested today counts, or the result would hang on which came first.
@@ -292,7 +297,7 @@ def _removal(plan: Plan, day: Day, mark: Mark | None, name: str) -> Ground | Non
             if mark and "settlement" in band.moved_by:
                 prices.append(("settlement", mark.price))
             needed += [reach(band, *it, removal.settlement, spread) for it in prices]
-        needed += [it.strikes for it in _shares(plan, day, since)]
+        needed += [it.strikes for it in shares_of(plan, day, since)]
         gone |= removal.strikes.difference(*needed)
     if name in day.reports:
         gone -= day.reports[name].held

@@ -6,7 +6,7 @@ from datetime import date
 
 from strikelister.engine import amendments, flex, settlements
 from strikelister.engine.changes import Cause, DayComplete, checksum
-from strikelister.engine.draft import Draft, draft, may_move
+from strikelister.engine.draft import Draft, Ground, draft, may_move, shares_of
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import Day, Ladder, Mark
@@ -23,6 +23,7 @@ class Opens:
         self._plans: dict[date, Plan] = {}
         self.drafts: dict[str, Ladder] = {}  # for the next open
         self._resting: set[str] = set()  # series whose draft is still their ladder of today's open
+        self._shares: list[Ground] | None = None  # today's, which settlements leave as they are
 
     def plan(self, day: date) -> Plan:
         if (plan := self._plans.get(day)) is None:
@@ -35,6 +36,7 @@ class Opens:
     def forget(self) -> None:
         """Call when the rules have changed, or a series has come that the plans may lack."""
         self._plans, self.drafts, self._resting = {}, {}, set()
+        self._shares = None
 
     def follow_price(self, day: Day, type_: str, symbol: str, price: Price) -> None:
         """Redraw the series that a price, or its bust, can have changed."""
@@ -47,6 +49,7 @@ class Opens:
             if self._resting and not day.closed:
                 names = [name for name in names if not self._rests(plan, name)]
         elif type_ != "bust" and not day.removals:
+            self._shares = None
             # A draft shows how far today's ticks have reached, until a settlement has a part in it.
             mixed = day.closed or settlements.may_have(self._state, symbol, day.day)
             drawn = {} if mixed else self.drafts
@@ -67,8 +70,10 @@ class Opens:
         if day.closed:
             self._redraw_today(names, cause)
         if day.closed or (plan.rules.share_rule and cause.type != "settlement"):
-            names = [*names, *plan.specs]
-        self._follow(plan, self._draft(plan, today, names), cause)
+            names, self._shares = [*names, *plan.specs], None
+        if self._shares is None:
+            self._shares = shares_of(plan, today)
+        self._follow(plan, self._draft(plan, today, names, self._shares), cause)
 
     def close(self) -> None:
         state, listing, day = self._state, self._listing, self._state.open
@@ -85,7 +90,7 @@ class Opens:
             for name, spec in plan.specs.items()
             if self._awaits_close(plan, name, marks[spec.underlying])
         ]
-        self._follow(plan, draft(plan, day, marks, names), cause)
+        self._follow(plan, draft(plan, day, marks, names, self._shares), cause)
         flex.expire(listing, target, cause)
         listing.expire(target, cause)
         self._complete(plan, marks)
@@ -177,9 +182,11 @@ class Opens:
         waiting = [name for name, spec in plan.specs.items() if not marks[spec.underlying]]
         self._state.stale, self._state.waiting = tuple(sorted(stale)), tuple(sorted(waiting))
 
-    def _draft(self, plan: Plan, day: Day, names: Collection[str]) -> dict[str, Draft]:
+    def _draft(
+        self, plan: Plan, day: Day, names: Collection[str], shares: list[Ground] | None = None
+    ) -> dict[str, Draft]:
         names = dict.fromkeys(filter(plan.specs.__contains__, names))
-        return draft(plan, day, self._settlements(plan, names), names)
+        return draft(plan, day, self._settlements(plan, names), names, shares)
 
     def _settlements(self, plan: Plan, names: Collection[str]) -> dict[str, Mark | None]:
         marks: dict[str, Mark | None] = {}

@@ -11,8 +11,8 @@ from tests.support.daemon import Daemon
 
 UNTIMED = """
 from strikelister.cli.main import main
-from strikelister.service.daemon import worker
-worker.ROUND_SECONDS, worker.GATHER_MS = 3600, 0
+from strikelister.service.daemon import outbox, worker
+worker.ROUND_SECONDS, outbox.GATHER_SECONDS = 3600, 0
 main()
 """
 

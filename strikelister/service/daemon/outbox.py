@@ -22,6 +22,8 @@ log = structlog.get_logger()
 
 FULL_BYTES = 2 << 20
 PRODUCT_BYTES = 8 << 10  # more for each product, since a commit stores every changed book too
+GATHER_SECONDS = 0.008  # how long a settlement's changes wait for those of the next, or a close
+MOST_GATHER_SECONDS = 0.05  # however many follow
 LOG_SECONDS = 60  # refusals take one line per reason in this time, however many there are
 
 
@@ -41,6 +43,8 @@ class Outbox:
         self._bytes = 0
         self._changes: list[Change] = []
         self._caused_at: list[float] = []
+        self._began = 0.0  # when the first record came
+        self._settling: dict[str, float] = {}  # when each product settled, unless it has closed
         self._refused: Counter[Reason] = Counter()
         self._examples: dict[Reason, dict[str, object]] = {}
         self._unlogged: Counter[Reason] = Counter()
@@ -50,10 +54,27 @@ class Outbox:
     def is_full(self) -> bool:
         return self._bytes >= self._room
 
+    def patience(self) -> float:
+        """For how many more seconds it is worth reading on before a commit.
+
+        Settlements come many at a time, and a close often follows. To commit the first alone would
+        hold up the rest.
+        """
+        if self.is_full or not self._settling:
+            return 0
+        until = min(
+            max(self._settling.values()) + GATHER_SECONDS, self._began + MOST_GATHER_SECONDS
+        )
+        return max(0, until - time.monotonic())
+
     def publish(self, changes: Sequence[Change], timestamp_ms: int | None = None) -> None:
         """`timestamp_ms` is that of the input record that caused them, if one did."""
         for change in changes:
             self._add(self._settings.listings_topic, change.product.encode(), encode(change))
+            if isinstance(change, DayComplete):
+                self._settling.pop(change.product, None)
+            elif change.cause.type == "settlement":
+                self._settling[change.product] = time.monotonic()
         self._changes += changes
         if timestamp_ms is not None and timestamp_ms > 0:
             self._caused_at.append(timestamp_ms / 1000)
@@ -96,9 +117,12 @@ class Outbox:
                 log.warning("refused input", reason=reason.value, count=since, **example)
         for part in (self.records, self._changes, self._caused_at, self._refused, self._examples):
             part.clear()
+        self._settling.clear()
         self._bytes = 0
 
     def _add(self, topic: str, key: bytes, value: bytes) -> None:
+        if not self.records:
+            self._began = time.monotonic()
         self.records.append(Outgoing(topic, key, value))
         self._bytes += len(value)
 

@@ -29,9 +29,9 @@ from strikelister.service.topics import kept_offsets
 log = structlog.get_logger()
 
 BATCH = 1000  # records between two turns of the event loop. More than this unread is a backlog.
-SMALL_BATCH = 200  # without a backlog, so that no change waits behind many later ticks
-GATHER_MS = 3  # changes come in bursts, so the first waits this long for others to share its commit
+SAVES = 10  # books that are packed between two turns
 FETCH_BYTES = 3 << 20  # aiokafka asks for more only when all is taken, and each time we wait
+IDLE_SECONDS = 0.1  # how long a read waits for input
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
 PRODUCT_SECONDS = 0.005
@@ -73,6 +73,7 @@ class Worker:
         self._packer = Packer()
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
+        self._unmeasured: set[str] = set()  # products whose standings lag their stored books
         # The latest date to admit: the clock's trade date, when it was last looked up.
         self._present = date.max if settings.allow_future_dates else date.min
         self._position = 0
@@ -150,31 +151,30 @@ class Worker:
 
     async def _consume(self, producer: AIOKafkaProducer) -> None:
         """Changes are committed within moments, unless a backlog holds more of them to gather."""
-        outbox, backlog = self._outbox, False
-        next_round = gather_until = 0.0
+        outbox, next_round = self._outbox, 0.0
         while not self.stopping:
-            was_empty = not outbox.records
-            backlog = await self._read(BATCH if backlog else SMALL_BATCH) > BATCH
+            backlog = await self._read() > BATCH
             self.beat = time.monotonic()
-            if was_empty and outbox.records:
-                gather_until = self.beat + GATHER_MS / 1000
-            if self.beat < gather_until and not outbox.is_full:
+            urgent = outbox.is_full or (bool(outbox.records) and not backlog)
+            if urgent and outbox.patience():
                 continue
-            if self.beat >= next_round + (self._backlog_seconds if backlog else 0):
+            # A round takes longer than a commit in a hurry, so changes may put it off for a while.
+            delay = self._backlog_seconds if backlog else ROUND_SECONDS * urgent
+            if self.beat >= next_round + delay:
                 await self._commit(producer)
                 await self._close_ended_days(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
-            elif outbox.is_full or (outbox.records and not backlog):
+            elif urgent:
                 await self._commit(producer, hurry=True)
         await self._commit(producer)
         log.info("released", partition=self._source.partition, offset=self._position)
 
-    async def _read(self, most: int) -> int:
+    async def _read(self) -> int:
         """Apply one batch of input. Return how many more records Kafka had, at the last fetch."""
         consumer, source, feed = self._consumer, self._source, self._intake.feed
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
-        wait_ms = GATHER_MS if self._outbox.records else 100
-        batch = await consumer.getmany(timeout_ms=wait_ms, max_records=most)
+        wait = self._outbox.patience() if self._outbox.records else IDLE_SECONDS
+        batch = await consumer.getmany(timeout_ms=1000 * wait, max_records=BATCH)
         record: Record
         for record in batch.get(source, ()):
             try:
@@ -244,14 +244,16 @@ class Worker:
         """Put the outbox, the changed books and the offset in one transaction, then count them.
 
         In a hurry, the group's copy of the offset, two requests more, is left to the next round.
+        So are the gauges.
         """
         if self._position == self._committed and not self._outbox.records:
             return
         began = time.monotonic()
         dirty = self._intake.take_dirty()
-        for name in dirty:
+        for count, name in enumerate(dirty, 1):
             self._save(name)
-            await asyncio.sleep(0)
+            if count % SAVES == 0:
+                await asyncio.sleep(0)
         progress = progress_record(
             self._settings, self._source.partition, self._count, self._position, self._deployment
         )
@@ -269,5 +271,7 @@ class Worker:
         for (name, kind), count in self._intake.take_counts().items():
             self._metrics.ticks.labels(name, kind).inc(count)
             self._standings.last_event[name] = now
-        for name in dirty:
+        self._unmeasured |= dirty
+        while self._unmeasured and not hurry:
+            name = self._unmeasured.pop()
             self._standings.update(name, self._intake.books[name])
