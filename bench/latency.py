@@ -9,13 +9,14 @@ from statistics import median, quantiles
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
 from bench import feeds
-from bench.report import ROUNDS, Report, expect, spread
+from bench.report import Report, expect, spread
 from bench.rig import Rig, check_counted, check_output, cpu_seconds
 from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import load_rules
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
 
+ROUNDS = 5  # a p99 hangs on the worst moment of its round, so rounds differ widely
 RATE = 20_000
 SECONDS = 25
 WARM_UP = 5  # seconds not counted: the first lists every series, and the broker's JVM is cold

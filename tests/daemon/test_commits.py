@@ -1,9 +1,14 @@
 """When the daemon commits, and in what order a transaction's requests go."""
 
 import sys
+from types import SimpleNamespace
 
+import pytest
 from aiokafka import TopicPartition
 
+from strikelister.formats.intake import Intake
+from strikelister.rules.ruleset import load_rules
+from strikelister.service.daemon import outbox
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.transaction import Outgoing, commit, fence
 from tests.daemon.harness import assert_equals_replay, event, send, simulated
@@ -28,6 +33,26 @@ def test_a_backlog_shares_commits_and_no_change_waits_for_the_next_round(topics)
         send(topics, [last])
         assert_equals_replay(topics, [*lines, last])
         assert b'"trade_date":"2024-10-01"' in topics.broker.values(topics.listings)[-1]
+
+
+def test_only_a_settlement_waits_for_more_and_not_beyond_its_close_or_the_limit(monkeypatch):
+    clock, intake = SimpleNamespace(now=0), Intake(load_rules())
+    monkeypatch.setattr(outbox, "time", SimpleNamespace(monotonic=lambda: clock.now / 1000))
+    box = outbox.Outbox(KafkaSettings(bootstrap="unused.invalid:1"), None, 1)
+
+    def patience_ms(at_ms, type_, symbol, day, **fields):
+        clock.now = at_ms
+        changes = intake.feed(event(type_, symbol, day, **fields))
+        assert changes
+        box.publish(changes)
+        return pytest.approx(1000 * box.patience())
+
+    assert patience_ms(0, "settlement", "GFK27", "2026-12-14", price=350) == 8
+    assert patience_ms(1, "close", "GF", "2026-12-14") == 0
+    assert patience_ms(2, "trade", "GFK27", "2026-12-15", price=354) == 0
+    assert patience_ms(3, "settlement", "GFK27", "2026-12-15", price=356) == 8
+    assert patience_ms(45, "settlement", "GFK27", "2026-12-15", price=358) == 5
+    assert patience_ms(51, "settlement", "GFK27", "2026-12-15", price=360) == 0
 
 
 async def test_the_group_joins_a_transaction_only_once_its_records_are_written(topics):

@@ -31,7 +31,6 @@ log = structlog.get_logger()
 BATCH = 1000  # records between two turns of the event loop. More than this unread is a backlog.
 SAVES = 10  # books that are packed between two turns
 FETCH_BYTES = 3 << 20  # aiokafka asks for more only when all is taken, and each time we wait
-IDLE_SECONDS = 0.1  # how long a read waits for input
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
 PRODUCT_SECONDS = 0.005
@@ -73,7 +72,6 @@ class Worker:
         self._packer = Packer()
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
-        self._unmeasured: set[str] = set()  # products whose standings lag their stored books
         # The latest date to admit: the clock's trade date, when it was last looked up.
         self._present = date.max if settings.allow_future_dates else date.min
         self._position = 0
@@ -173,8 +171,8 @@ class Worker:
         """Apply one batch of input. Return how many more records Kafka had, at the last fetch."""
         consumer, source, feed = self._consumer, self._source, self._intake.feed
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
-        wait = self._outbox.patience() if self._outbox.records else IDLE_SECONDS
-        batch = await consumer.getmany(timeout_ms=1000 * wait, max_records=BATCH)
+        wait_ms = 1 + int(1000 * self._outbox.patience()) if self._outbox.records else 100
+        batch = await consumer.getmany(timeout_ms=wait_ms, max_records=BATCH)
         record: Record
         for record in batch.get(source, ()):
             try:
@@ -244,7 +242,6 @@ class Worker:
         """Put the outbox, the changed books and the offset in one transaction, then count them.
 
         In a hurry, the group's copy of the offset, two requests more, is left to the next round.
-        So are the gauges.
         """
         if self._position == self._committed and not self._outbox.records:
             return
@@ -271,7 +268,5 @@ class Worker:
         for (name, kind), count in self._intake.take_counts().items():
             self._metrics.ticks.labels(name, kind).inc(count)
             self._standings.last_event[name] = now
-        self._unmeasured |= dirty
-        while self._unmeasured and not hurry:
-            name = self._unmeasured.pop()
+        for name in dirty:
             self._standings.update(name, self._intake.books[name])
