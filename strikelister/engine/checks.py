@@ -89,7 +89,7 @@ def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, st
     if confirmed and (whose != tick.symbol or not (settled and settled.day >= confirmed.day)):
         near = _near(product, limit, confirmed, tick)
         usual = Span(min(usual.low, near.low), max(usual.high, near.high))
-    if not 0 < limit.low <= usual.low <= usual.high <= limit.high:
+    if not 0 < limit.low <= usual.low <= usual.high <= limit.high:  # or it is within `outer` too
         outer = _outer(limit, is_spread)
         usual = Span(max(outer.low, usual.low), min(outer.high, usual.high))
     return usual, whose, settled

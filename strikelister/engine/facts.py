@@ -29,8 +29,6 @@ from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
-_USUAL = Rank()
-
 
 def price(state: State, day: Day, event: Tick, product: Product) -> bool:
     if event.confirmed:
@@ -41,8 +39,7 @@ def price(state: State, day: Day, event: Tick, product: Product) -> bool:
 
 
 def settlement(state: State, day: Day, event: Tick) -> bool:
-    rank = _USUAL if event.final and not event.moment else Rank(event.final, event.moment)
-    if stands := _stands(day, f"settlement {event.symbol}", rank):
+    if stands := _stands(day, f"settlement {event.symbol}", Rank(event.final, event.moment)):
         settlements.remember(state, event.symbol, Mark(day.day, event.price))
     return stands
 
@@ -56,13 +53,12 @@ def tick(state: State, day: Day, event: Tick, product: Product) -> bool:
         moves = (type_, "-" in symbol) in product.on(state.target).movers
         lanes[type_] = Seen(price, price, {price: len(day.removals)} if moves else {})
         return moves
-    if not seen.prices:
-        seen.include(price)
-        return False
-    if price in seen.prices and not event.confirmed:
+    if seen.knows(price) and not event.confirmed:
         return False
     further = not seen.low <= price <= seen.high
     seen.include(price)
+    if not seen.prices:
+        return False
     seen.prices.setdefault(price, len(day.removals))
     if len(seen.prices) > MOST_PRICES:
         del seen.prices[sorted(seen.prices)[MOST_PRICES // 2]]

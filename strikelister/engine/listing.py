@@ -58,7 +58,7 @@ class Listing:
         new = wanted - listed
         for ground in _apportion(new, [*draft.added, again]):
             self.add(spec, effective, ground)
-        if len(listed) + len(new) == len(wanted):
+        if len(listed) + len(new) == len(wanted):  # so no strike goes
             return
         unwanted, traded = listed - wanted, eve.trading(spec.name)
         for ground in _apportion(
@@ -138,4 +138,4 @@ def _apportion(strikes: frozenset[Price], grounds: Iterable[Ground]) -> Iterator
     for ground in grounds:
         if strikes and (its := strikes.intersection(ground.strikes)):
             strikes -= its
-            yield Ground(its, *ground[1:])
+            yield ground._replace(strikes=its)

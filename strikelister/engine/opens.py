@@ -21,7 +21,7 @@ class Opens:
         self._state = listing.state
         self._product = listing.product
         self._plans: dict[date, Plan] = {}
-        self.drafts: dict[str, Ladder] = {}  # for the next open
+        self._drafts: dict[str, Ladder] = {}  # for the next open
         self._resting: set[str] = set()  # series whose draft is still their ladder of today's open
         self._shares: list[Ground] | None = None  # today's, which settlements leave as they are
 
@@ -35,7 +35,7 @@ class Opens:
 
     def forget(self) -> None:
         """Call when the rules have changed, or a series has come that the plans may lack."""
-        self._plans, self.drafts, self._resting = {}, {}, set()
+        self._plans, self._drafts, self._resting = {}, {}, set()
         self._shares = None
 
     def follow_price(self, day: Day, type_: str, symbol: str, price: Price) -> None:
@@ -52,7 +52,7 @@ class Opens:
             self._shares = None
             # A draft shows how far today's ticks have reached, until a settlement has a part in it.
             mixed = day.closed or settlements.may_have(self._state, symbol, day.day)
-            drawn = {} if mixed else self.drafts
+            drawn = {} if mixed else self._drafts
             names = [
                 name
                 for name in names
@@ -113,7 +113,7 @@ class Opens:
 
     def _follow(self, plan: Plan, drafts: dict[str, Draft], cause: Cause) -> None:
         for name, drafted in drafts.items():
-            self.drafts[name] = drafted.ladder
+            self._drafts[name] = drafted.ladder
             self._resting.discard(name)
             self._listing.follow(plan.specs[name], plan.target, drafted, self._state.open, cause)
         if self._state.flex:
@@ -124,7 +124,7 @@ class Opens:
         if name not in self._resting:
             return False
         mark = settlements.latest(self._state, self._product, plan.specs[name].underlying, plan.day)
-        return not (mark and may_move(plan, name, self.drafts[name], "settlement", mark.price))
+        return not (mark and may_move(plan, name, self._drafts[name], "settlement", mark.price))
 
     def _awaits_close(self, plan: Plan, name: str, mark: Mark | None) -> bool:
         """The close changes a draft only by letting a stale settlement count, and by delisting.
@@ -134,11 +134,11 @@ class Opens:
         day = self._state.open
         if mark is None:
             return name in self._state.series
-        if mark.day < day.day or name not in self.drafts:
+        if mark.day < day.day or name not in self._drafts:
             return True
         if not (plan.rules.delist_rule and name in day.reports):
             return False
-        return bool(day.removals) or self.drafts[name].strikes != day.trading(name)
+        return bool(day.removals) or self._drafts[name].strikes != day.trading(name)
 
     def _complete(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
         state = self._state
@@ -168,14 +168,14 @@ class Opens:
         for series in state.series.values():
             series.today = series.strikes
         reports = {name: it for name, it in state.open.reports.items() if name in plan.specs}
-        ladders = {name: it for name, it in self.drafts.items() if it.strikes or it.bands}
+        ladders = {name: it for name, it in self._drafts.items() if it.strikes or it.bands}
         state.last, state.open = state.open, Day(plan.target, ladders, reports)
         state.closed, state.target = plan.day, self._product.calendar.next(plan.target)
         self.forget()
         self._plans[plan.day] = plan
         if self.plan(plan.target).bands is plan.bands and plan.stretches:
             # The same bands apply, so each ladder is its own draft until a fact moves it.
-            self.drafts, self._resting = dict(ladders), set(ladders)
+            self._drafts, self._resting = dict(ladders), set(ladders)
 
     def _note_gaps(self, plan: Plan, marks: dict[str, Mark | None]) -> None:
         stale = [symbol for symbol, mark in marks.items() if mark and mark.day < plan.due]
