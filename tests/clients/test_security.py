@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from confluent_kafka.admin import NewPartitions
 
+from strikelister.errors import UserError
+from strikelister.service.kafka.credentials import TokenFile
 from tests.clients.market import NEXT_DAY, OPENED, OPENING, sentence, side_by_side, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto
 from tests.clients.secured import PASSWORD, token
@@ -138,7 +140,10 @@ def test_the_daemon_lives_for_as_long_as_its_token_is_renewed(secured, topics, o
 
     def renew():
         while not done.wait(0.5):
-            settings["sasl_token_file"].write_text(token(seconds=life))
+            # In one step, since a daemon that is just starting has no earlier token to go by.
+            fresh = settings["sasl_token_file"].with_suffix(".new")
+            fresh.write_text(token(seconds=life))
+            fresh.replace(settings["sasl_token_file"])
 
     with ThreadPoolExecutor(1) as pool, Daemon(topics, log_level="debug", **settings) as daemon:
         pool.submit(renew)
@@ -151,6 +156,20 @@ def test_the_daemon_lives_for_as_long_as_its_token_is_renewed(secured, topics, o
             done.set()
         assert "refused the token in" in daemon.refusal()
         assert token()[:24] not in daemon.log()  # the header, and the start of the claims
+
+
+async def test_a_client_made_while_the_token_file_is_rewritten_has_the_last_token(tmp_path):
+    file = tmp_path / "token"
+    file.write_text("")
+    with pytest.raises(UserError, match="must hold one token"):
+        TokenFile(file, {})
+    file.write_text("first")
+    TokenFile(file, {})
+    file.write_text("")
+    later = TokenFile(file, {})
+    assert await later.token() == "first"
+    file.write_text("second")
+    assert await later.token() == "second"
 
 
 def documented_rights(prefix):

@@ -1,6 +1,5 @@
 """Passwords, tokens and certificates from files, for Kafka and MQTT alike."""
 
-import contextlib
 import re
 import ssl
 from pathlib import Path
@@ -13,6 +12,7 @@ from strikelister.errors import UserError
 from strikelister.small_files import read_text
 
 _WRONG_HOST = (62, 64)  # OpenSSL's X509_V_ERR_HOSTNAME_MISMATCH and _IP_ADDRESS_MISMATCH
+_last_tokens: dict[Path, str] = {}  # by file, for all of this process's clients
 
 
 def read_secret(secret: SecretStr | None, file: Path | None) -> str | None:
@@ -28,16 +28,23 @@ class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
     def __init__(self, file: Path, extensions: dict[str, str]) -> None:
         self._file = file
         self._extensions = extensions
-        self._token = self._read()
+        self._latest()
 
     async def token(self) -> str:
-        """Asked at each new connection. While the file is being rewritten, the last one serves."""
-        with contextlib.suppress(UserError):
-            self._token = self._read()
-        return self._token
+        """Asked at each new connection."""
+        return self._latest()
 
     def extensions(self) -> dict[str, str]:
         return self._extensions
+
+    def _latest(self) -> str:
+        """While the file is being rewritten, the last token that it held serves."""
+        try:
+            _last_tokens[self._file] = self._read()
+        except UserError:
+            if self._file not in _last_tokens:
+                raise
+        return _last_tokens[self._file]
 
     def _read(self) -> str:
         token = _read(self._file, "token").strip()
