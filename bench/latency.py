@@ -11,8 +11,8 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from bench import feeds
 from bench.report import Report, expect, spread
 from bench.rig import Rig, check_counted, check_output, cpu_seconds
-from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.intake import Intake
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
 

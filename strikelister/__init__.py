@@ -16,12 +16,12 @@ from strikelister.engine.changes import (
 from strikelister.engine.instruments import symbols
 from strikelister.engine.snapshot import dump, restore
 from strikelister.errors import Reason, Refusal, UserError
-from strikelister.formats.intake import Intake
-from strikelister.formats.ledger import Ledger
-from strikelister.formats.outbound import decode, encode
 from strikelister.market.prices import Price, format_ladder, format_price, parse_price
 from strikelister.moved import keep_old_paths
 from strikelister.rules.ruleset import RuleSet, load_rules
+from strikelister.wire.intake import Intake
+from strikelister.wire.ledger import Ledger
+from strikelister.wire.outbound import decode, encode
 
 __all__ = [
     "Book",

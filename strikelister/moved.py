@@ -14,6 +14,47 @@ from typing import Any
 
 # Both sides are written without the leading "strikelister."
 MOVED: dict[str, list[str]] = {
+    "desk.charts": ["desk.report.charts"],
+    "desk.comparison": ["desk.compare"],
+    "desk.explanation": ["desk.explain"],
+    "desk.ladders": ["desk.show"],
+    "desk.listings": ["desk.common.listings"],
+    "desk.opens": ["desk.common.opens"],
+    "desk.overnight": ["desk.tomorrow.overnight"],
+    "desk.prospects": ["desk.explain.prospects"],
+    "desk.provenance": ["desk.common.provenance"],
+    "desk.published": ["desk.common.published"],
+    "desk.requirements": ["desk.audit.requirements"],
+    "desk.review": ["desk.rules.slips"],
+    "desk.triggers": ["desk.explain.triggers"],
+    "desk.wording": ["desk.rules.wording"],
+    "formats": ["wire"],
+    "formats.chain": ["files.chain"],
+    "formats.databento": ["files.databento"],
+    "formats.databento.chain": ["files.databento.chain"],
+    "formats.databento.dbn": ["files.databento.dbn"],
+    "formats.databento.exports": ["files.databento.exports"],
+    "formats.databento.files": ["files.databento.files"],
+    "formats.databento.instruments": ["files.databento.instruments"],
+    "formats.databento.interest": ["files.databento.interest"],
+    "formats.databento.records": ["files.databento.records"],
+    "formats.databento.translation": ["files.databento.translation"],
+    "formats.dead_letter": ["wire.dead_letter"],
+    "formats.fields": ["wire.fields"],
+    "formats.fix": ["files.fix"],
+    "formats.inbound": ["wire.inbound"],
+    "formats.intake": ["wire.intake"],
+    "formats.lanes": ["wire.lanes"],
+    "formats.ledger": ["wire.ledger"],
+    "formats.messages": ["wire.messages"],
+    "formats.notes": ["files.notes"],
+    "formats.outbound": ["wire.outbound"],
+    "formats.replay": ["files.replay"],
+    "formats.schemas": ["wire.schemas"],
+    "formats.sources": ["files.sources"],
+    "formats.stream": ["files.stream"],
+    "formats.tables": ["files.tables"],
+    "formats.tables.options": ["files.tables.options"],
     "service.batches": ["service.kafka.batches", "service.kafka.patches"],
     "service.connection": ["service.kafka.connection"],
     "service.credentials": ["service.kafka.credentials"],
@@ -67,7 +108,8 @@ class _OldPath(ModuleType):
         own = vars(self)
         if name.startswith("__") or name in own:
             return None
-        if PathFinder.find_spec(name, own.get("__path__", [])):  # a submodule, being imported
+        is_old_submodule = f"{self.__name__}.{name}".removeprefix(_ROOT) in MOVED
+        if is_old_submodule or PathFinder.find_spec(name, own.get("__path__", [])):
             return None
         return next((home for home in self._homes() if name in vars(home)), None)
 
@@ -78,9 +120,10 @@ class _Importer:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if not name.startswith(_ROOT) or name.removeprefix(_ROOT) not in MOVED:
+        if not name.startswith(_ROOT) or (old := name.removeprefix(_ROOT)) not in MOVED:
             return None
-        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        is_package = any(other.startswith(f"{old}.") for other in MOVED)
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=is_package)
         spec.loader_state, spec.loader = spec.loader, self  # type: ignore[assignment]
         return spec
 

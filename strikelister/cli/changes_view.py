@@ -1,6 +1,6 @@
 """A change as one line that a person can read."""
 
-from strikelister.desk.wording import cause_text
+from strikelister.desk.rules.wording import cause_text
 from strikelister.engine import changes
 from strikelister.engine.changes import Change
 from strikelister.market.prices import format_ladder, format_price

@@ -9,7 +9,7 @@ from enum import StrEnum
 import typer
 
 from strikelister.cli.terminal import plain
-from strikelister.formats.notes import some
+from strikelister.files.notes import some
 
 
 class Format(StrEnum):

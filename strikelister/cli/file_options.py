@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from strikelister.cli.options import date_option
-from strikelister.formats.notes import Notes
-from strikelister.formats.tables.options import DateOrder, DecimalMark, ReadOptions, Unit
+from strikelister.files.notes import Notes
+from strikelister.files.tables.options import DateOrder, DecimalMark, ReadOptions, Unit
 
 __all__ = ["FilesArgument", "ReadOptions", "reads_files"]
 

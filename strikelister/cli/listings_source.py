@@ -12,8 +12,8 @@ from strikelister.cli.terminal import plain
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
-    from strikelister.formats.ledger import Ledger
     from strikelister.rules.ruleset import RuleSet
+    from strikelister.wire.ledger import Ledger
 
 FromOption = Annotated[
     Path | None,
@@ -50,8 +50,8 @@ def checked_rules(
     ledger: "Ledger", given: "RuleSet | None", on: date | None, warn: Callable[[str], None]
 ) -> "RuleSet":
     """The given set, or else the published one. Either is checked against the published digest."""
-    from strikelister.desk.listings import close_of
-    from strikelister.desk.provenance import mismatch, published_rules
+    from strikelister.desk.common.listings import close_of
+    from strikelister.desk.common.provenance import mismatch, published_rules
 
     closes = [close_of(ledger, it, on) or close_of(ledger, it) for it in ledger.days]
     rules = given or published_rules(ledger, on)
@@ -65,7 +65,7 @@ def warn(text: str) -> None:
 
 
 def load_ledger(saved: Path | None, bootstrap: str | None, settings_file: Path | None) -> "Ledger":
-    from strikelister.desk.listings import read_records, read_saved
+    from strikelister.desk.common.listings import read_records, read_saved
 
     if saved and bootstrap:
         raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")

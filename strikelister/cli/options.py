@@ -22,7 +22,7 @@ def date_option(name: str, text: str, panel: str | None = None) -> Any:
 
 
 def _date(text: str) -> date:
-    from strikelister.formats.fields import parse_date
+    from strikelister.wire.fields import parse_date
 
     try:
         return parse_date(text)

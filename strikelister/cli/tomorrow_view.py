@@ -8,15 +8,15 @@ from decimal import Decimal
 
 from strikelister.cli.export import ListFormat, print_csv, print_fix, print_json
 from strikelister.cli.terminal import plain, print_table
-from strikelister.desk.listings import listing
-from strikelister.desk.opens import Action, totals
-from strikelister.desk.provenance import made_under
+from strikelister.desk.common.listings import listing
+from strikelister.desk.common.opens import Action, totals
+from strikelister.desk.common.provenance import made_under
 from strikelister.desk.tomorrow import Handover
 from strikelister.engine.instruments import symbols
-from strikelister.formats import fix
-from strikelister.formats.ledger import Ledger
+from strikelister.files import fix
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.ledger import Ledger
 
 
 @dataclass(frozen=True)

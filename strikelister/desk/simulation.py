@@ -15,10 +15,10 @@ from typing import Any
 
 import orjson
 
-from strikelister.formats.intake import Intake
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.intake import Intake
 
 _Timed = tuple[datetime, bytes]
 

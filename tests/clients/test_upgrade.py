@@ -4,7 +4,7 @@ import json
 import signal
 import subprocess
 
-from strikelister.formats.ledger import Ledger
+from strikelister.wire.ledger import Ledger
 from tests.clients.market import event, replayed
 from tests.daemon.harness import drain, listings, send, work
 from tests.support import cli, release
@@ -13,7 +13,7 @@ from tests.support.daemon import Daemon
 TODAY, TOMORROW = "2024-05-23", "2024-05-24"
 OLD_LEDGER = """
 import json, sys
-from strikelister.formats.ledger import Ledger
+from strikelister.wire.ledger import Ledger
 ledger = Ledger()
 for record in sys.stdin.buffer:
     assert ledger.read(record)

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import pytest
 from aiokafka import TopicPartition
 
-from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import load_rules
 from strikelister.service.daemon import outbox
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.transaction import Outgoing, commit, fence
+from strikelister.wire.intake import Intake
 from tests.daemon.harness import assert_equals_replay, event, send, simulated
 from tests.support.daemon import Daemon
 

@@ -9,11 +9,11 @@ from datetime import datetime, time
 
 import pytest
 
-from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import load_rules
 from strikelister.service.daemon.metrics import Metrics
 from strikelister.service.daemon.standing import Standings
 from strikelister.service.settings import Settings
+from strikelister.wire.intake import Intake
 from tests.daemon.harness import PRODUCTS, changes, drain, event, keyed, send, simulated
 from tests.support import ROOT, tool
 from tests.support.daemon import Daemon

@@ -3,10 +3,10 @@
 import json
 from functools import cache
 
-from strikelister.formats.intake import Intake
-from strikelister.formats.ledger import Ledger
-from strikelister.formats.outbound import encode
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.intake import Intake
+from strikelister.wire.ledger import Ledger
+from strikelister.wire.outbound import encode
 
 rules = cache(load_rules)
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from strikelister.desk.explanation import explain
+from strikelister.desk.explain import explain
 from strikelister.errors import Refusal
 from strikelister.market.prices import parse_price
 from tests.desk.market import (

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import pytest
 from PIL import Image
 
-from strikelister.desk.charts import ADDED, DELISTED
 from strikelister.desk.report import BAND_COLOURS
+from strikelister.desk.report.charts import ADDED, DELISTED
 from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
 from tests.support import tool
 

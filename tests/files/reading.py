@@ -3,7 +3,7 @@
 import json
 
 from strikelister.errors import Refusal
-from strikelister.formats.sources import ReadOptions, read_sources
+from strikelister.files.sources import ReadOptions, read_sources
 from strikelister.rules.ruleset import load_rules
 
 RULES = load_rules("as-written")

@@ -149,7 +149,7 @@ def sent(run, monkeypatch):
             day = message["trade_date"][-2:]
             messages.append("{} {symbol} {type} {price}".format(day, **message))
 
-        monkeypatch.setattr("strikelister.formats.intake.Intake.feed", feed)
+        monkeypatch.setattr("strikelister.wire.intake.Intake.feed", feed)
         return run("replay", *arguments), messages
 
     return sent

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.formats.tables.options import DateOrder, DecimalMark, Unit
+from strikelister.files.tables.options import DateOrder, DecimalMark, Unit
 from tests.files.reading import read, records, write
 
 HEADER = "trade_date,symbol,high,low,settle\n"

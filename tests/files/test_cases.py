@@ -10,10 +10,10 @@ from datetime import date
 
 import pytest
 
-from strikelister.formats.chain import read_chain
-from strikelister.formats.ledger import Ledger
-from strikelister.formats.sources import ReadOptions
+from strikelister.files.chain import read_chain
+from strikelister.files.sources import ReadOptions
 from strikelister.market.prices import SCALE
+from strikelister.wire.ledger import Ledger
 from tests.files.reading import RULES, read
 from tests.support import ROOT
 

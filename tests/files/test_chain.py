@@ -6,9 +6,9 @@ from datetime import date
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.formats.chain import chain_messages, read_chain
-from strikelister.formats.sources import ReadOptions
-from strikelister.formats.tables.options import Unit
+from strikelister.files.chain import chain_messages, read_chain
+from strikelister.files.sources import ReadOptions
+from strikelister.files.tables.options import Unit
 from tests.files.reading import RULES, write
 
 MONDAY = date(2027, 1, 4)

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strikelister.errors import Refusal, UserError
-from strikelister.formats.chain import read_chain
-from strikelister.formats.sources import ReadOptions
-from strikelister.formats.tables.options import DateOrder, DecimalMark, Unit
+from strikelister.files.chain import read_chain
+from strikelister.files.sources import ReadOptions
+from strikelister.files.tables.options import DateOrder, DecimalMark, Unit
 from tests.files.reading import RULES, records, write
 
 CELLS = {

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from strikelister.errors import Reason, UserError
-from strikelister.formats.sources import ReadOptions, read_sources
+from strikelister.files.sources import ReadOptions, read_sources
 from tests.files.reading import RULES, records, write
 
 LOG = '{"n":2}\n\n  \nnot JSON\n{"n":1,"note":"é"}'

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from strikelister.formats.chain import read_chain
+from strikelister.files.chain import read_chain
 from tests.files.reading import RULES, read, write
 from tests.support import cli, shared
 

@@ -10,11 +10,11 @@ import pytest
 
 from strikelister.engine import snapshot
 from strikelister.errors import Refusal
-from strikelister.formats.intake import Intake
-from strikelister.formats.ledger import Ledger
-from strikelister.formats.outbound import encode
 from strikelister.market.prices import SCALE
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.intake import Intake
+from strikelister.wire.ledger import Ledger
+from strikelister.wire.outbound import encode
 
 rule_set = cache(load_rules)
 

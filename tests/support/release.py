@@ -1,4 +1,4 @@
-"""The last release, taken from git's history, so that tests can run it beside today's code."""
+"""Earlier releases, taken from git's history, so that tests can run them beside today's code."""
 
 import functools
 import os
@@ -11,40 +11,42 @@ import pytest
 
 from tests.support import ROOT, tool
 
-COMMIT = "61a7df0"
+FIRST = "61a7df0"  # 1.0.0, with version 1 snapshots
+LAST = "9fda2cf"  # 1.0.0, with version 2 snapshots
+ALL = [FIRST, LAST]
 
 
 @functools.cache
-def _unpacked():
+def _unpacked(commit):
     """Cached, which also keeps the folder until the tests end."""
-    archive = subprocess.run([tool("git"), "archive", COMMIT], cwd=ROOT, capture_output=True)
+    archive = subprocess.run([tool("git"), "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this checkout's history lacks release {COMMIT}")
+        pytest.skip(f"this checkout's history lacks release {commit}")
     home = tempfile.TemporaryDirectory(prefix="release-")
     subprocess.run([tool("tar"), "-x", "-C", home.name], input=archive.stdout, check=True)
     return home
 
 
-def folder():
+def folder(commit=FIRST):
     """The release's whole tree, with its config/ and examples/."""
-    return Path(_unpacked().name)
+    return Path(_unpacked(commit).name)
 
 
-def python(*args):
+def python(*args, commit=FIRST):
     """The command line of a Python for which `strikelister` is the release's package."""
-    path = os.pathsep.join(filter(None, [str(folder()), os.environ.get("PYTHONPATH")]))
+    path = os.pathsep.join(filter(None, [str(folder(commit)), os.environ.get("PYTHONPATH")]))
     # -P keeps the working directory, which may be today's checkout, off the path.
     return [tool("env"), f"PYTHONPATH={path}", sys.executable, "-P", *map(str, args)]
 
 
-def cli(*args, **options):
+def cli(*args, commit=FIRST, **options):
     """Run the release's strikelister command, which must succeed. Return what it printed."""
-    return _output(python("-m", "strikelister", *args), **options)
+    return _output(python("-m", "strikelister", *args, commit=commit), **options)
 
 
-def script(source, *args, **options):
+def script(source, *args, commit=FIRST, **options):
     """Run Python source that imports the release's package. Return what it printed."""
-    return _output(python("-c", source, *args), **options)
+    return _output(python("-c", source, *args, commit=commit), **options)
 
 
 def _output(command, **options):

@@ -49,8 +49,8 @@ def audit(
     With --strict it is also 1 if the audit is incomplete: some series could not be checked.
     """
     from strikelister.desk.audit import BREACHES, Finding, audit
-    from strikelister.formats.chain import read_chain
-    from strikelister.formats.sources import read_sources
+    from strikelister.files.chain import read_chain
+    from strikelister.files.sources import read_sources
     from strikelister.market.prices import format_price
     from strikelister.rules.ruleset import load_rules
 

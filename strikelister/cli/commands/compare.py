@@ -12,7 +12,7 @@ from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
-    from strikelister.desk.comparison import Comparison, Outcome
+    from strikelister.desk.compare import Comparison, Outcome
 
 EXAMPLE = "Example: strikelister compare history.csv --rules as-written --against proposal/"
 NEAREST = 3  # days that the table names; JSON has them all
@@ -46,8 +46,8 @@ def compare(
 
     Refused rows go to stderr, and the exit status is then 1.
     """
-    from strikelister.desk.comparison import Comparison, compare
-    from strikelister.formats.sources import read_sources
+    from strikelister.desk.compare import Comparison, compare
+    from strikelister.files.sources import read_sources
     from strikelister.rules.ruleset import load_rules
 
     sets = load_rules(rules), load_rules(against)

@@ -18,10 +18,10 @@ from strikelister.cli.terminal import plain
 from strikelister.errors import Reason, UserError
 
 if TYPE_CHECKING:
-    from strikelister.formats.dead_letter import DeadLetter
     from strikelister.rules.ruleset import RuleSet
     from strikelister.service.clients.dead_letters import Choice
     from strikelister.service.kafka.connection import KafkaSettings
+    from strikelister.wire.dead_letter import DeadLetter
 
 EXAMPLE = (
     "Example: strikelister dead-letters --reason implausible_price\n\n"

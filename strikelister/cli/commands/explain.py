@@ -33,8 +33,8 @@ def explain(
 
     It goes by the rule set that the listings name, unless --rules gives another.
     """
-    from strikelister.desk.explanation import explain
-    from strikelister.desk.provenance import published_rules
+    from strikelister.desk.common.provenance import published_rules
+    from strikelister.desk.explain import explain
     from strikelister.market.prices import parse_price
 
     for word in (series, strike or ""):

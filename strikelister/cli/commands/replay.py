@@ -34,11 +34,11 @@ def replay(
     The last date is closed at the end. Refused rows go to stderr, and the exit status is then 1.
     """
     from strikelister.cli.summary import Summary
-    from strikelister.formats.intake import Intake
-    from strikelister.formats.outbound import encode
-    from strikelister.formats.replay import replay
-    from strikelister.formats.sources import read_sources
+    from strikelister.files.replay import replay
+    from strikelister.files.sources import read_sources
     from strikelister.rules.ruleset import load_rules
+    from strikelister.wire.intake import Intake
+    from strikelister.wire.outbound import encode
 
     rule_set = load_rules(rules)
     intake, summary = Intake(rule_set), Summary()

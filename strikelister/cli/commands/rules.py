@@ -30,7 +30,7 @@ def show(
     on: Annotated[date | None, date_option("--on", "The day. By default, today.")] = None,
 ) -> None:
     """Print the rules in force, in the chapter's words and under its rule numbers."""
-    from strikelister.desk.wording import amendments, paragraphs
+    from strikelister.desk.rules.wording import amendments, paragraphs
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(rules)
@@ -67,8 +67,8 @@ def check(
     The exit status is 2 if the daemon would refuse it, and 1 for a likely slip, such as a band
     that applies to no series or a rule file whose name does not end in .toml.
     """
-    from strikelister.desk.review import misnamed, slips
-    from strikelister.desk.wording import amendments
+    from strikelister.desk.rules.slips import misnamed, slips
+    from strikelister.desk.rules.wording import amendments
     from strikelister.rules.files import passed_over
     from strikelister.rules.ruleset import load_rules
 
@@ -89,7 +89,7 @@ def check(
 
 
 def _print_set(rules: "RuleSet") -> None:
-    from strikelister.desk.wording import unusual_days
+    from strikelister.desk.rules.wording import unusual_days
     from strikelister.rules.files import passed_over
 
     print(f"Digest: {rules.digest}", *unusual_days(rules.calendar), sep="\n")

@@ -17,7 +17,7 @@ from strikelister.cli.kafka_options import (
 from strikelister.cli.options import date_option
 from strikelister.cli.reading_files import Reading
 from strikelister.errors import Refusal, UserError
-from strikelister.formats.tables.options import ReadOptions
+from strikelister.files.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     from strikelister.rules.ruleset import RuleSet
@@ -52,7 +52,7 @@ def send(
 
     A row that cannot be read is reported and left out, and the exit status is then 1.
     """
-    from strikelister.formats.sources import read_sources
+    from strikelister.files.sources import read_sources
     from strikelister.service.clients.publishing import publish
 
     if not files and not chain:
@@ -86,6 +86,6 @@ def send(
 
 
 def _adoption(path: Path, rules: "RuleSet", day: date, options: ReadOptions) -> list[bytes]:
-    from strikelister.formats.chain import chain_messages, read_chain
+    from strikelister.files.chain import chain_messages, read_chain
 
     return chain_messages(read_chain(path, rules, day, options), day, rules.calendar)

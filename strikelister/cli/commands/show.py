@@ -23,8 +23,8 @@ from strikelister.cli.options import date_option
 from strikelister.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
-    from strikelister.desk.ladders import Ladder
-    from strikelister.formats.ledger import Ledger
+    from strikelister.desk.show import Ladder
+    from strikelister.wire.ledger import Ledger
 
 EXAMPLE = "Example: strikelister show OZCH27 --on 2026-12-18 --from listings.jsonl"
 COLUMNS = "trade_date product series underlying last_trading_date strike listed at_next_open"
@@ -50,8 +50,8 @@ def show(
     220..660/10 means 220, 230, and so on up to 660. With no --on, --format fix has
     everything that is listed for the next open.
     """
-    from strikelister.desk.ladders import Ladder, ladders
-    from strikelister.formats import fix
+    from strikelister.desk.show import Ladder, ladders
+    from strikelister.files import fix
 
     refuse_file(series)
     ledger = load_ledger(saved, bootstrap, settings_file)
@@ -74,8 +74,8 @@ def show(
 
 
 def _product(ledger: "Ledger", found: list["Ladder"], whole: bool) -> None:
-    from strikelister.desk.listings import close_of
-    from strikelister.desk.published import Prices
+    from strikelister.desk.common.listings import close_of
+    from strikelister.desk.common.published import Prices
     from strikelister.market.prices import format_ladder
 
     first = found[0]

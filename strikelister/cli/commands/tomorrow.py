@@ -23,8 +23,8 @@ from strikelister.cli.terminal import plain
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
-    from strikelister.formats.ledger import Ledger
     from strikelister.rules.ruleset import RuleSet
+    from strikelister.wire.ledger import Ledger
 
 EXAMPLE = "Example: strikelister tomorrow --chain chain.csv --prices corn.csv --on 2026-12-21"
 
@@ -64,8 +64,8 @@ def tomorrow(
     With --strict, the exit status is 1 after any warning, such as that the day is not complete.
     """
     from strikelister.cli.tomorrow_view import print_definitions, print_list
+    from strikelister.desk.rules.wording import either
     from strikelister.desk.tomorrow import tomorrow
-    from strikelister.desk.wording import either
     from strikelister.rules.ruleset import load_rules
 
     rule_set, reading = given_rules(rules, settings_file), Reading()
@@ -103,9 +103,9 @@ def _from_chain(
     options: ReadOptions,
     reading: Reading,
 ) -> "Ledger":
-    from strikelister.desk.overnight import overnight
-    from strikelister.formats.chain import read_chain
-    from strikelister.formats.sources import read_sources
+    from strikelister.desk.tomorrow.overnight import overnight
+    from strikelister.files.chain import read_chain
+    from strikelister.files.sources import read_sources
 
     if str(chain) == "-" and chain in prices:
         raise UserError("Standard input can be read only once: give - once.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from strikelister.desk.wording import cause_text
+from strikelister.desk.rules.wording import cause_text
 from strikelister.engine.changes import StrikesAdded, StrikesDelisted
 from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.rules.product import Product

@@ -8,11 +8,11 @@ from typing import Self
 import orjson
 
 from strikelister.errors import UserError, quoted
-from strikelister.formats.dead_letter import DeadLetter
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import explained
 from strikelister.service.kafka.reading import read_to_end
 from strikelister.service.kafka.tasks import run
+from strikelister.wire.dead_letter import DeadLetter
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import orjson
 
 from strikelister.engine.changes import Change
 from strikelister.errors import UserError
-from strikelister.formats.ledger import Ledger
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.clients.verdicts import submit
@@ -18,6 +17,7 @@ from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import explained
 from strikelister.service.kafka.reading import read_to_end
 from strikelister.service.kafka.tasks import run
+from strikelister.wire.ledger import Ledger
 
 Answer = tuple[bool, str]  # whether the order was carried out, and what to tell the operator
 

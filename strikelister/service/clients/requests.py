@@ -5,10 +5,10 @@ from datetime import date, datetime
 from typing import Any
 
 from strikelister.engine.changes import FlexListed, StrikesAdded
-from strikelister.formats.ledger import Ledger
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.product import Product
 from strikelister.service.clients.orders import Answer, Order, Outcome
+from strikelister.wire.ledger import Ledger
 
 
 @dataclass(frozen=True)

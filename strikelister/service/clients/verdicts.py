@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from strikelister.errors import UserError
-from strikelister.formats.dead_letter import DeadLetter
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.clients.dead_letters import read_letters
 from strikelister.service.clients.publishing import Place, Publisher
@@ -24,6 +23,7 @@ from strikelister.service.kafka.reading import (
     started,
 )
 from strikelister.service.kafka.tasks import run
+from strikelister.wire.dead_letter import DeadLetter
 
 
 def submit(

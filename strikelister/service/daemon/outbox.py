@@ -10,13 +10,13 @@ from aiokafka import TopicPartition
 
 from strikelister.engine.changes import Change, DayComplete, StrikesAdded, StrikesDelisted
 from strikelister.errors import Reason, Refusal
-from strikelister.formats.dead_letter import DeadLetter
-from strikelister.formats.outbound import encode
 from strikelister.market.prices import format_ladder
 from strikelister.service.daemon.metrics import Metrics
 from strikelister.service.kafka.batches import Oversize, Record
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.transaction import Outgoing
+from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.outbound import encode
 
 log = structlog.get_logger()
 

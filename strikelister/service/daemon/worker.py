@@ -10,7 +10,6 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from strikelister.engine import snapshot
 from strikelister.errors import Reason, Refusal, UserError
-from strikelister.formats.intake import Intake
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.outbox import Outbox
@@ -25,6 +24,7 @@ from strikelister.service.kafka.transaction import commit, fence, locate_end
 from strikelister.service.settings import Settings
 from strikelister.service.state import Deployment, Packer, progress_record, state_record
 from strikelister.service.topics import kept_offsets
+from strikelister.wire.intake import Intake
 
 log = structlog.get_logger()
 

@@ -18,7 +18,6 @@ from aiomqtt import Client, MqttError
 from prometheus_client import disable_created_metrics
 
 from strikelister.errors import UserError
-from strikelister.formats.ledger import Ledger
 from strikelister.market.prices import format_price
 from strikelister.service.kafka import tasks
 from strikelister.service.kafka.diagnosis import FAILURES, Unreachable, diagnose, explained
@@ -27,6 +26,7 @@ from strikelister.service.mirror import mqtt
 from strikelister.service.mirror.health import Health
 from strikelister.service.mirror.settings import MirrorSettings
 from strikelister.service.probes import serving
+from strikelister.wire.ledger import Ledger
 
 log = structlog.get_logger()
 

@@ -1,0 +1,133 @@
+"""An exchange's chain, held against the rules."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, TypeAlias
+
+from strikelister.desk.audit.requirements import Demand, Witness
+from strikelister.desk.rules.wording import cause_text, either
+from strikelister.engine.draft import Ground
+from strikelister.errors import Refusal, UserError
+from strikelister.files.chain import Chain
+from strikelister.files.replay import replay
+from strikelister.files.sources import Record
+from strikelister.market.prices import Price, PriceText, format_price
+from strikelister.rules.cycles import Spec
+from strikelister.rules.product import Product
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.intake import Intake
+
+Kind: TypeAlias = Literal["missing", "off_step", "delistable", "absent", "unchecked"]
+BREACHES = ("missing", "off_step")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The fields are those of `audit --format json`: add, but never rename."""
+
+    finding: Kind
+    series: str
+    strikes: list[PriceText]
+    rule: str | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    findings: list[Finding]
+    checked: list[str]  # the series whose underlying settled on the eve
+    partial: list[str]  # those of them that prices from before the files could require more of
+
+
+def audit(
+    chain: Chain,
+    rules: RuleSet,
+    on: date,
+    sources: Iterable[tuple[str, Iterable[Record]]],
+    refused: Callable[[str, int, Refusal], None],
+) -> Audit:
+    """Prices of `on` and later are passed over: they list nothing for its open."""
+    findings, eve = [], rules.calendar.previous(on)
+    specs: dict[str, list[Spec]] = defaultdict(list)
+    for name in chain:
+        owner = rules.product_of(name)
+        spec = rules.products[owner].cycles(on).spec(name, on) if owner else None
+        if owner and spec and spec.last_day >= on:
+            specs[owner].append(spec)
+        else:
+            why = f"its last day was {spec.last_day}" if spec else "the rules have no such series"
+            findings.append(Finding("unchecked", name, [], None, why))
+    if not specs:
+        raise UserError(
+            f"No series of the chain trades on {on} under the rules {rules.name}; "
+            "check --on, and that series are named like OZCH27."
+        )
+    books = {name: Witness(product, specs[name], on) for name, product in rules.products.items()}
+    for _ in replay(Intake(rules, dict(books)), sources, refused):
+        pass
+    checked, partial = [], []
+    for name, book in books.items():
+        product = book.product
+        for demand in book.demands():
+            series = demand.spec.name
+            findings += _breaches(product, demand, chain[series], on)
+            if demand.settled != eve:
+                why = f"{demand.spec.underlying} has no settlement on {eve}"
+                findings.append(Finding("unchecked", series, [], None, why))
+                continue
+            checked.append(series)
+            if demand.whole:
+                findings += _delistable(product, demand, chain[series], on)
+            else:
+                partial.append(series)
+        if specs[name] or book.today:
+            rule = product.on(on).strikes.series_rule
+            findings += [
+                Finding("absent", series, [], rule, "the listing cycles have it")
+                for series in product.cycles(on).on(on)
+                if series not in chain
+            ]
+    if not checked:
+        raise UserError(
+            f"The prices have no settlement on {eve} for any series of the chain; "
+            f"the open of {on} rests on that day's."
+        )
+    return Audit(findings, checked, partial)
+
+
+def _breaches(
+    product: Product, demand: Demand, listed: dict[Price, int | None], on: date
+) -> Iterator[Finding]:
+    name = demand.spec.name
+    missing: dict[Ground, list[Price]] = defaultdict(list)
+    for strike in sorted(demand.strikes.keys() - listed.keys()):
+        missing[demand.strikes[strike]].append(strike)
+    for ground, strikes in missing.items():
+        what = "shared"
+        if ground.band:
+            chapter = product.on(product.calendar.next(ground.cause.trade_date))
+            what = f"{ground.band} band, within {chapter.bands[ground.band].reach}"
+        yield Finding("missing", name, strikes, ground.rule, f"{what}: {cause_text(ground.cause)}")
+    if stray := [strike for strike in listed if not _on_step(demand, strike)]:
+        steps = either([format_price(step) for step in sorted(demand.steps)] or ["any step"])
+        why = f"not a {'positive ' * (demand.spec.kind != 'spread')}multiple of {steps}"
+        yield Finding("off_step", name, stray, product.on(on).strikes.request_rule, why)
+
+
+def _delistable(
+    product: Product, demand: Demand, listed: dict[Price, int | None], on: date
+) -> Iterator[Finding]:
+    idle = [it for it, interest in listed.items() if interest == 0]
+    if None in listed.values() and demand.held is not None:  # the report is among the prices
+        idle = [it for it in listed if it not in demand.held]
+    idle = [it for it in idle if it not in demand.strikes]
+    if (rule := product.on(on).strikes.delist_rule) and idle:
+        why = "outside every band, with no open interest"
+        yield Finding("delistable", demand.spec.name, idle, rule, why)
+
+
+def _on_step(demand: Demand, strike: Price) -> bool:
+    signed = strike > 0 or demand.spec.kind == "spread"
+    return signed and any(strike % step == 0 for step in demand.steps)

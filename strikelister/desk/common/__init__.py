@@ -1,0 +1,1 @@
+"""What several of the desk's answers need from the listings."""

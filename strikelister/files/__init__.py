@@ -1,0 +1,1 @@
+"""Other people's formats: price tables, chains and Databento in, and FIX out."""

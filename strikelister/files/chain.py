@@ -1,0 +1,60 @@
+"""An exchange's option chain: which strikes trade in each series, and their open interest."""
+
+from datetime import date
+from pathlib import Path
+from typing import TypeAlias
+
+import orjson
+
+from strikelister.errors import UserError
+from strikelister.files.databento.chain import read_definitions
+from strikelister.files.databento.files import is_databento
+from strikelister.files.stream import Stream
+from strikelister.files.tables.flags import check_flags
+from strikelister.files.tables.layout import Layout
+from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.roles import CHAIN_TABLE
+from strikelister.files.tables.strikes import ChainTable
+from strikelister.market.calendar import Calendar
+from strikelister.market.prices import Price, format_price
+from strikelister.rules.ruleset import RuleSet
+
+# Series -> strike -> open interest, calls plus puts. None where the file gives none for a series.
+Chain: TypeAlias = dict[str, dict[Price, int | None]]
+
+
+def read_chain(
+    path: Path | str, rules: RuleSet, on: date, options: ReadOptions | None = None
+) -> Chain:
+    """Read the chain at the open of `on`. Part of a chain would mislead: a bad row is an error."""
+    if not rules.calendar.is_open(on):
+        raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
+    options = options or ReadOptions()
+    check_flags(options, rules)
+    if is_databento(stream := Stream(path)):
+        return read_definitions(stream, rules, on, options.notes)
+    chain: Chain = {}
+    for table in Layout(CHAIN_TABLE, rules, options).tables(stream):
+        for series, strike, interest in ChainTable(table, rules, on, options).strikes():
+            strikes = chain.setdefault(series, {})
+            before = strikes.get(strike)
+            strikes[strike] = before if interest is None else interest + (before or 0)
+    for series, strikes in chain.items():
+        reported = any(interest is not None for interest in strikes.values())
+        chain[series] = {s: (strikes[s] or 0) if reported else None for s in sorted(strikes)}
+    return chain
+
+
+def chain_messages(chain: Chain, on: date, calendar: Calendar) -> list[bytes]:
+    """The events that adopt a chain. Its open interest is that of the business day before."""
+    listed, reports = [], []
+    for series, strikes in chain.items():
+        interest = {format_price(strike): count for strike, count in strikes.items()}
+        listed.append(_message("listed", series, list(interest), on))
+        if None not in interest.values():
+            reports.append(_message("open_interest", series, interest, calendar.previous(on)))
+    return listed + reports
+
+
+def _message(type_: str, series: str, strikes: object, day: date) -> bytes:
+    return orjson.dumps({"type": type_, "symbol": series, "strikes": strikes, "trade_date": day})

@@ -1,0 +1,81 @@
+"""Databento's definitions as an option chain."""
+
+from datetime import date, datetime
+from functools import cache
+from statistics import median_low
+
+from strikelister.errors import Reason, Refusal, UserError, quoted
+from strikelister.files.databento import records
+from strikelister.files.databento.files import items
+from strikelister.files.databento.instruments import Instruments, Kind
+from strikelister.files.databento.records import DAY, NO_TIME, to_time, utc_date
+from strikelister.files.notes import Notes, some
+from strikelister.files.stream import Stream
+from strikelister.market.prices import Price, format_price
+from strikelister.rules.ruleset import RuleSet
+
+
+def read_definitions(
+    stream: Stream, rules: RuleSet, on: date, notes: Notes
+) -> dict[str, dict[Price, int | None]]:
+    """The strikes that trade in the session of `on`. Definitions hold no open interest."""
+    instruments = Instruments(rules)
+    close = cache(lambda series: instruments.close(series, on))
+    taken: dict[str, int] = {}  # by series: the time of its latest definition
+    first_later = NO_TIME
+    foreign: dict[str, None] = {}
+    for number, record, _ in items(stream, notes):
+        try:
+            if isinstance(record, Refusal):
+                raise record
+            if record.rtype != records.DEFINITION:
+                continue
+            time = record.ts_index
+            found = instruments.named(record.raw_symbol, time // DAY)
+            if found.kind is Kind.OPTION and time < close(found.name):
+                instruments.define(record)
+                taken[found.name] = time
+            elif found.kind is Kind.OPTION:
+                first_later = min(time, first_later)
+            elif found.kind is Kind.FOREIGN:
+                foreign[found.name] = None
+            elif found.kind is Kind.UNNAMED:
+                raise Refusal(Reason.BAD_SYMBOL, f"{quoted(found.symbol)} is not a symbol")
+        except Refusal as refusal:
+            raise UserError(f"{stream.name} line {number}: {refusal.detail}.") from None
+    midnight = to_time(rules.calendar.at(on, datetime.min.time()))
+    chain: dict[str, dict[Price, int | None]] = {}
+    for series in taken:
+        options = instruments.trading(series, on).values()
+        if strikes := sorted(
+            {it.strike for it in options if it.current and it.expiration >= midnight}
+        ):
+            _check_unit(stream.name, rules, series, median_low(strikes), on)
+            chain[series] = dict.fromkeys(strikes)
+    if not chain:
+        raise UserError(
+            f"{stream.name} has no definition of an option of {some(rules.products, 9)} that "
+            f"trades on {on}"
+            + (f": its first is of {utc_date(first_later)}" if first_later < NO_TIME else "")
+            + "; ask Databento for that day's definitions of the options, such as OZC.OPT."
+        )
+    if old := [series for series in chain if utc_date(taken[series]) < on]:
+        notes.warn(
+            f"{stream.name} has no definitions of {some(old)} from {on}, only older ones, "
+            "so strikes that were listed since are missing."
+        )
+    left_out = f"other products left out: {some(foreign)}" * bool(foreign)
+    notes.account(stream.name, "Databento's definitions, as a chain", chain, left_out)
+    return chain
+
+
+def _check_unit(name: str, rules: RuleSet, series: str, strike: Price, on: date) -> None:
+    """CME scales strikes product by product, and a wrong scale would read as a breach."""
+    product = rules.products[rules.product_of(series) or ""]
+    chapter, spec = product.on(on), product.cycles(on).spec(series, on)
+    limit = chapter.limits.spread if spec and spec.kind == "spread" else chapter.limits.future
+    if limit and not limit.low <= strike <= limit.high:
+        raise UserError(
+            f"{name} gives {series} strikes around {format_price(strike)}, which cannot be "
+            f"{chapter.terms.unit}; write the chain as a table in that unit."
+        )

@@ -1,0 +1,127 @@
+"""Databento's files, in any encoding, as one run of records in the order of time."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Any, TypeAlias
+
+from strikelister.errors import Refusal, UserError, quoted
+from strikelister.files.databento import exports, records
+from strikelister.files.databento.instruments import Instruments, Kind
+from strikelister.files.databento.records import DAY, NO_TIME, Item
+from strikelister.files.databento.translation import Translator
+from strikelister.files.notes import Notes, some
+from strikelister.files.stream import DBN, Stream
+from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.symbols import tidy
+from strikelister.rules.ruleset import RuleSet
+
+_Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]  # when it came; file
+_Timed: TypeAlias = tuple[int, bool, int, Item]  # time; is it no definition?; which file; record
+_UNTIMED = {records.MAPPING, records.ERROR, records.SYSTEM}  # they bear the gateway's own clock
+_REPORT_EVERY = 4096  # records
+
+
+def is_databento(stream: Stream) -> bool:
+    head = stream.head
+    return bool(DBN.match(head)) or exports.is_json(head) or exports.is_csv(head)
+
+
+def items(stream: Stream, notes: Notes) -> Iterator[Item]:
+    if DBN.match(stream.head):
+        from strikelister.files.databento.dbn import read_dbn
+
+        return read_dbn(stream, notes)
+    return (exports.read_json if exports.is_json(stream.head) else exports.read_csv)(stream)
+
+
+def read_feed(
+    streams: Sequence[Stream], rules: RuleSet, options: ReadOptions, report: Callable[[int], None]
+) -> Iterator[_Batch]:
+    """Give the messages of each record that has any. This call itself opens every file."""
+    notes, symbol = options.notes, tidy(options.symbol or "")
+    named = bool(rules.product_of(symbol)) and _one_is_unnamed(streams, rules, symbol)
+    options.heeded.update(["symbol"] * named)
+    translator = Translator(rules, notes, symbol if named else "")
+    merged = _merged(streams, notes)
+    names = [stream.name for stream in streams]
+    live = any(stream.size is None for stream in streams)
+
+    def translate() -> Iterator[_Batch]:
+        today = 0
+        try:
+            for time, _, file, (number, record, own) in merged:
+                found: Sequence[bytes | Refusal]
+                try:
+                    refused = isinstance(record, Refusal)
+                    found = [record] if refused else translator.messages(record, own)
+                except Refusal as refusal:
+                    found = [refusal]
+                if found:
+                    yield translator.trade_date(time), names[file], [(number, it) for it in found]
+                if number % _REPORT_EVERY == 0:
+                    report(sum(stream.position for stream in streams))
+                if live and time // DAY > today:  # there may be no end to wait for
+                    today = time // DAY
+                    translator.interest.warn(notes)
+                    notes.flush()
+        finally:
+            translator.account(names)
+            notes.flush()
+
+    return translate()
+
+
+def _one_is_unnamed(streams: Sequence[Stream], rules: RuleSet, symbol: str) -> bool:
+    """Is there one instrument that the files do not name, so that `--symbol` can?"""
+    instruments, unnamed = Instruments(rules), dict[str, None]()
+    if any(stream.size is None for stream in streams):
+        return False  # a pipe cannot be searched first
+    for *_, (_, record, own) in _merged(streams, Notes()):
+        if isinstance(record, Refusal):
+            continue
+        with suppress(Refusal):
+            if record.rtype == records.DEFINITION:
+                instruments.define(record)
+            elif record.rtype == records.MAPPING:
+                instruments.map(record)
+            elif record.instrument_id and instruments.of(record, own).kind is Kind.UNNAMED:
+                unnamed[str(record.instrument_id)] = None
+    if len(unnamed) > 1:
+        raise UserError(
+            f"--symbol {quoted(symbol)} names one contract, but the instruments {some(unnamed)} "
+            "have no symbol; leave it out, and give Databento's definitions of the same days too."
+        )
+    return bool(unnamed)
+
+
+def _merged(streams: Sequence[Stream], notes: Notes) -> Iterator[_Timed]:
+    """A file stays closed until its first record is due, since there may be one for each day."""
+
+    def when_due(file: int, stream: Stream, first: _Timed | None) -> Iterator[_Timed]:
+        timed = _timed(file, stream, notes)
+        if first is not None:
+            yield first
+            next(timed)
+        yield from timed
+
+    runs = []
+    for file, stream in enumerate(streams):
+        first = next(_timed(file, stream, Notes()), None) if stream.size else None
+        runs.append(when_due(file, stream, first))
+    return heapq.merge(*runs)
+
+
+def _timed(file: int, stream: Stream, notes: Notes) -> Iterator[_Timed]:
+    """Databento orders records by the time at which it received them."""
+    time = 0
+    for item in items(stream, notes):
+        record: Any = item[1]
+        if isinstance(record, Refusal):
+            yield time, True, file, item
+            continue
+        rtype = int(record.rtype)
+        if rtype not in _UNTIMED and 0 < record.ts_index < NO_TIME:
+            time = record.ts_index
+        yield time, rtype != records.DEFINITION, file, item

@@ -1,0 +1,100 @@
+"""Open interest comes one record an option. Our message is a whole series' report.
+
+A strike that a report leaves out counts as having none, and may be delisted. So nothing is
+reported until every option that the definitions give the series has had its record.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TypeAlias
+
+from strikelister.files.databento.instruments import Instrument, Instruments
+from strikelister.files.notes import Notes, some
+from strikelister.market.prices import Price
+
+Interest: TypeAlias = dict[Price, int]  # by strike, calls plus puts
+
+_KEPT_DAYS = 4  # calendar days for which a report can still be completed or corrected
+
+
+@dataclass
+class _Report:
+    """Options go by CME's symbols."""
+
+    strikes: dict[str, Price] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+    awaited: set[str] = field(default_factory=set)
+    undefined: set[str] = field(default_factory=set)  # may have interest, at an unknown strike
+    sent: set[Price] | None = None  # the strikes that had interest when it last went out
+
+
+class OpenInterest:
+    def __init__(self, instruments: Instruments) -> None:
+        self._instruments = instruments
+        self._reports: dict[date, dict[str, _Report]] = {}
+        self._empty: set[str] = set()  # the options that a snapshot can rightly have dropped
+        self._faults: dict[str, list[str]] = {}  # what was wrong, and with which reports
+
+    def add(self, option: Instrument, day: date, count: int | None) -> Interest | None:
+        """Take one record; None withdraws a count. Give the series' report if that is due.
+
+        It is due once it is whole, and again whenever a strike gains or loses all its interest.
+        """
+        if day not in self._reports:
+            self.give_up(day.toordinal() - _KEPT_DAYS)
+        reports, symbol = self._reports.setdefault(day, {}), option.symbol
+        report = reports.get(option.name) or reports.setdefault(option.name, _Report())
+        if count is None:
+            report.counts.pop(symbol, None)
+        else:
+            report.counts[symbol] = count
+            (self._empty.discard if count else self._empty.add)(symbol)
+        if symbol not in report.strikes or count is None:
+            self._take_stock(report, option.name, day)
+        else:
+            report.awaited.discard(symbol)
+        if report.awaited or report.undefined or not report.strikes:
+            return None
+        interest: Counter[Price] = Counter()
+        for name in report.counts.keys() & report.strikes:
+            interest[report.strikes[name]] += report.counts[name]
+        if set(+interest) == report.sent:
+            return None
+        report.sent = set(+interest)
+        return dict(sorted(interest.items()))
+
+    def _take_stock(self, report: _Report, series: str, day: date) -> None:
+        """Hold a report against the definitions, when it starts or meets a new option."""
+        known = self._instruments
+        report.strikes |= {name: it.strike for name, it in known.options[series].items()}
+        report.awaited = {
+            name
+            for name, it in known.trading(series, day).items()
+            if name not in report.counts and (it.current or name not in self._empty)
+        }
+        held = {name for name, count in report.counts.items() if count}
+        unheard = known.mapped[series] - known.defined - report.counts.keys()
+        report.undefined = (held | unheard) - report.strikes.keys()
+
+    def give_up(self, before: int = date.max.toordinal()) -> None:
+        """Forget the reports of earlier days, but not what was wrong with them."""
+        for day in sorted(day for day in self._reports if day.toordinal() < before):
+            for series, report in self._reports.pop(day).items():
+                if fault := _fault(report):
+                    self._faults.setdefault(fault, []).append(f"{series} on {day}")
+
+    def warn(self, notes: Notes) -> None:
+        for fault, reports in self._faults.items():
+            notes.warn(f"The open interest of {some(reports)} {fault}.")
+        self._faults.clear()
+
+
+def _fault(report: _Report) -> str | None:
+    outcome = "was not used" if report.sent is None else "was used, but may be wrong"
+    if report.undefined or not report.strikes:
+        return (
+            f"{outcome}, because options in it have no definition; "
+            "give Databento's definitions of the same days too"
+        )
+    return f"{outcome}, because the record of an option is missing" if report.awaited else None

@@ -1,0 +1,51 @@
+"""Drive books from files, as the daemon does from Kafka."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
+
+from strikelister.engine.changes import Change, DayComplete
+from strikelister.errors import Refusal
+from strikelister.files.notes import Notes
+from strikelister.files.sources import Record
+
+
+class Books(Protocol):
+    """An `Intake`, or several side by side."""
+
+    def feed(self, record: bytes, /) -> Sequence[Change]: ...
+
+    def finish(self) -> Sequence[Change]: ...
+
+
+def replay(
+    intake: Books,
+    sources: Iterable[tuple[str, Iterable[Record]]],
+    refused: Callable[[str, int, Refusal], None],
+    notes: Notes | None = None,
+) -> Iterator[Change]:
+    """Every change, up to the close of the last date. `refused` gets file, line and reason."""
+    settled = False
+    for change in _changes(intake, sources, refused):
+        if not settled and isinstance(change, DayComplete):
+            settled = bool(change.settlements.keys() - change.stale)
+        yield change
+    if notes and not settled:
+        notes.warn("No settlement was applied, and a series gets its strikes only after one.")
+
+
+def _changes(
+    intake: Books,
+    sources: Iterable[tuple[str, Iterable[Record]]],
+    refused: Callable[[str, int, Refusal], None],
+) -> Iterator[Change]:
+    feed = intake.feed
+    for name, records in sources:
+        for line, record in records:
+            try:
+                if type(record) is not bytes:
+                    raise record  # type: ignore[misc]
+                if changes := feed(record):
+                    yield from changes
+            except Refusal as refusal:
+                refused(name, line, refusal)
+    yield from intake.finish()

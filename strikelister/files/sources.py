@@ -1,0 +1,135 @@
+"""Input files as one run of messages: JSON Lines as they stand, the others merged by date."""
+
+import codecs
+import heapq
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from functools import partial
+from itertools import chain, groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import TypeAlias
+
+from strikelister.errors import Reason, Refusal, UserError
+from strikelister.files.databento.files import is_databento, read_feed
+from strikelister.files.stream import BLOCK, MIB, Stream
+from strikelister.files.tables.flags import check_flags, report_unheeded
+from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.prices import read_price_tables
+from strikelister.rules.ruleset import RuleSet
+
+__all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
+
+Record: TypeAlias = tuple[int, bytes | Refusal]  # line number; one message, or why there is none
+Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many (None: unknown)
+
+_LONGEST_MESSAGE = 4 * BLOCK  # past any record's limit: such a line is not even sent
+_ENDLESS_LINE = 16 * MIB  # reading stops, since the line may never end
+_JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
+_INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
+
+
+def read_sources(
+    paths: Sequence[Path | str],
+    rules: RuleSet,
+    options: ReadOptions,
+    progress: Progress | None = None,
+) -> Iterator[tuple[str, Iterable[Record]]]:
+    """Give (file name, records) in the order in which to apply them. A name may come again.
+
+    Files keep their order, but tables and Databento's files next to each other are merged by
+    date. This call itself opens every file, so a UserError comes before any record, except where
+    a file turns out to be damaged further in. `progress` is called once a block, and with no
+    total while the tables are being read.
+    """
+    check_flags(options, rules)
+    if sum(str(path) == "-" for path in paths) > 1:
+        raise UserError("Standard input can be read only once: give - once.")
+    streams = [Stream(path) for path in paths]
+    total = sum(s.size or 0 for s in streams) if all(s.size for s in streams) else None
+
+    def reporter(start: int) -> Callable[[int], None]:
+        return lambda done: progress(start + done, total) if progress else None
+
+    def pulse() -> None:
+        if progress:
+            progress(0, None)
+
+    runs: list[Iterable[tuple[str, Iterable[Record]]]] = []
+    start = 0
+    for is_log, grouped in groupby(streams, _is_log):
+        group = list(grouped)
+        if is_log:
+            for stream in group:
+                runs.append([(stream.name, chain.from_iterable(_lines(stream, reporter(start))))])
+                start += stream.size or 0
+        else:
+            runs.append(_by_date(group, rules, options, reporter(start), pulse))
+            start += sum(stream.size or 0 for stream in group)
+    report_unheeded(options)
+    options.notes.flush()
+    return chain.from_iterable(runs)
+
+
+def _by_date(
+    streams: list[Stream],
+    rules: RuleSet,
+    options: ReadOptions,
+    report: Callable[[int], None],
+    pulse: Callable[[], None],
+) -> Iterator[tuple[str, Iterable[Record]]]:
+    """Within a date, tables come last, since they usually sum the day up."""
+    feeds = list(filter(is_databento, streams))
+    tables = [stream for stream in streams if stream not in feeds]
+    done = {"feeds": 0, "tables": 0}
+
+    def advance(part: str, size: int) -> None:
+        done[part] = size
+        report(sum(done.values()))
+
+    parts: list[Iterator[tuple[date, str, Iterable[Record]]]] = []
+    if feeds:
+        parts.append(read_feed(feeds, rules, options, partial(advance, "feeds")))
+    if tables:
+        parts.append(read_price_tables(tables, rules, options, partial(advance, "tables"), pulse))
+    return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))
+
+
+def _is_log(stream: Stream) -> bool:
+    """Is this JSON Lines of our own messages? Other JSON of ours, or one document, stops here."""
+    if is_databento(stream):
+        return False
+    suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
+    head = stream.head.removeprefix(codecs.BOM_UTF8).lstrip()
+    named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
+    if _INDENTED_JSON.match(head) or (not named and re.match(rb"\[\s*\{", head)):
+        raise UserError(
+            f"{stream.name} is one JSON document; write it as JSON Lines, one message a line "
+            "(jq -c '.[]' does that for an array)."
+        )
+    if _is_listing(head.partition(b"\n")[0]):
+        raise UserError(
+            f"{stream.name} holds listings, which are this program's output, not prices; "
+            f"to read them, run `strikelister show --from {stream.name if stream.path else '-'}`."
+        )
+    if head.startswith(b"PK\x03\x04"):
+        return False
+    return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
+
+
+def _is_listing(line: bytes) -> bool:
+    return all(b'"%s"' % key in line for key in (b"version", b"product", b"seq", b"effective_date"))
+
+
+def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[Record]]:
+    """A log's lines, a block at a time, so that no Python code runs for each."""
+    number = 1
+    for lines in stream.lines(_ENDLESS_LINE):
+        if len(lines[0]) > _LONGEST_MESSAGE:  # the others are within a block
+            detail = f"the line is over {_LONGEST_MESSAGE} bytes long; write one message a line"
+            yield [(number, Refusal(Reason.TOO_LARGE, detail))]
+            lines[0] = b""
+        yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
+        number += len(lines)
+        report(stream.position)

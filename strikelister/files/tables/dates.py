@@ -1,0 +1,155 @@
+"""Dates and times in cells."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from strikelister.errors import UserError, quoted
+from strikelister.files.tables.options import DateOrder
+from strikelister.market.calendar import YEARS
+
+_MONTHS = "january february march april may june july august september october november december"
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+)?(?:"
+    r"(?P<y1>\d{4})[-/. ](?P<m1>\d\d?|[a-z]{3,9})[-/. ](?P<d1>\d\d?)"
+    r"|(?P<y2>(?:19|20)\d\d)(?P<m2>\d\d)(?P<d2>\d\d)"
+    r"|(?P<d3>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<m3>[a-z]{3,9})[-/., ]*(?P<y3>\d{4}|\d\d)"
+    r"|(?P<m4>[a-z]{3,9})[-/. ]+(?P<d4>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<y4>\d{4}|\d\d)"
+    r"|(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)(?:[/.] ?|-(?=\d{4}))(?P<year>\d{4}|\d\d)"
+    r")(?!\d)",
+    re.I | re.A,
+)
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)? ?"
+    r"(?:(z|utc|gmt)|(?:utc|gmt)?([-+]\d\d(?::?\d\d)?)|[a-z]{1,3}t)?",  # CST is several zones
+    re.I | re.A,
+)
+_ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?", re.A)
+_ZONE = re.compile(r"(.*) ([A-Z][A-Za-z]+/[A-Za-z_/]+)")  # 09:30:00 US/Central
+_EPOCH = re.compile(r"(\d{10})(?:\.\d+|(?:\d{3}){0,3})", re.A)
+_EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?", re.A)
+_NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
+
+
+class Moment(NamedTuple):
+    """A cell as written: a date, a time of day (with or without an offset), or both."""
+
+    day: date | None
+    clock: time | None
+
+
+def month_number(name: str) -> int:
+    name = "jul" if name.lower() == "jly" else name.lower()  # CME's spelling
+    for number, month in enumerate(_MONTHS.split(), 1):
+        if len(name) >= 3 and month.startswith(name):
+            return number
+    raise ValueError(f"{quoted(name)} is not a month")
+
+
+def parse_iso(text: str) -> datetime | None:
+    """The commonest spelling of a moment, several times faster than `parse_moment`."""
+    try:
+        return datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
+    except ValueError:
+        return None
+
+
+def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None) -> Moment:
+    """Read a cell, or raise ValueError. `order` is asked only about a date such as 9/4/2015."""
+    try:
+        if moment := parse_iso(text):
+            return Moment(moment.date(), moment.timetz())
+        plain = " ".join(text.split()).lstrip("'")
+        if epoch := _EPOCH.fullmatch(plain):
+            moment = datetime.fromtimestamp(int(epoch[1]), UTC)
+            return Moment(moment.date(), moment.timetz())
+        if _EXCEL_DAY.fullmatch(plain):
+            since = timedelta(milliseconds=round(float(plain) * 86_400_000))
+            moment = datetime(1899, 12, 30, tzinfo=UTC) + since
+            return Moment(moment.date(), moment.time() if since.seconds else None)
+        found = _DATE.match(plain)
+        rest = plain[found.end() :].lstrip("Tt, ") if found else plain
+        day = _day(found, order() if found["first"] else None) if found else None
+        return Moment(day, _clock(rest) if rest else None)
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a date or time like 2026-12-21") from None
+
+
+def is_date(text: str) -> bool:
+    """Is this a date beyond doubt, unlike 46391, which may be one to Excel?"""
+    with suppress(ValueError):
+        return parse_moment(text).day is not None and not _EXCEL_DAY.fullmatch(text)
+    return False
+
+
+def _day(found: re.Match[str], order: DateOrder | None) -> date:
+    parts = {name[0]: text for name, text in found.groupdict().items() if text}
+    if found["first"]:
+        day_first = order is DateOrder.DMY if order else int(found["first"]) > 12
+        parts["d"], parts["m"] = (parts["f"], parts["s"]) if day_first else (parts["s"], parts["f"])
+    year = int(parts["y"])
+    if len(parts["y"]) == 2:
+        year = YEARS.start + (year - YEARS.start) % 100
+    if year not in YEARS:
+        raise ValueError(year)
+    month = int(parts["m"]) if parts["m"].isdigit() else month_number(parts["m"])
+    return date(year, month, int(parts["d"]))
+
+
+def _clock(text: str) -> time:
+    if zoned := _ZONE.fullmatch(text):
+        with suppress(KeyError, OSError):
+            return _clock(zoned[1]).replace(tzinfo=ZoneInfo(zoned[2]))
+    if not (found := _CLOCK.fullmatch(text)):
+        raise ValueError(text)
+    hours, minutes, seconds, fraction, half, utc, offset = found.groups("")
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    zone = "Z" if utc else offset
+    return time.fromisoformat(f"{hour:02}:{minutes}:{seconds or '00'}.{fraction or 0}{zone}")
+
+
+def date_order(
+    name: str, cells: Iterable[tuple[str, int]], given: DateOrder | None
+) -> DateOrder | None:
+    """Whether 9/4/2015 is in September or April, as the flag or the file's other dates say."""
+    proofs: dict[DateOrder, str] = {}
+    doubt = None
+    for text, line in cells:
+        found = _DATE.match(" ".join(text.split()).lstrip("'"))
+        if found and found["first"]:
+            first, second = int(found["first"]), int(found["second"])
+            where = f"{name} line {line}: {quoted(text)}"
+            if first > 12 >= second:
+                proofs.setdefault(DateOrder.DMY, where)
+            elif second > 12 >= first:
+                proofs.setdefault(DateOrder.MDY, where)
+            elif first != second and first <= 12:
+                doubt = doubt or where
+    if given and proofs and given not in proofs:
+        [(order, where)] = proofs.items()
+        raise UserError(f"{where} does not fit --date-order {given}; pass --date-order {order}.")
+    if given or len(proofs) == 1:
+        return given or next(iter(proofs))
+    if doubt:
+        raise UserError(
+            f"{doubt} could be month first or day first; pass --date-order mdy or --date-order dmy."
+        )
+    return None
+
+
+def title_date(name: str, titles: list[tuple[int, str]], given: DateOrder | None) -> date | None:
+    """The trade date of a table that has it above the header, not in a column."""
+    titles = [title for title in titles if not _NOT_THE_TRADE_DATE.search(title[1])]
+    named = [title for title in titles if re.search(r"(trade|business) da", title[1], re.I)]
+    days = set()
+    for line, title in named or titles:
+        title = " ".join(title.split())
+        for word in re.finditer(r"(?<![\w/.-])\w", title):
+            if found := _DATE.match(title, word.start()):
+                order = date_order(name, [(found[0], line)], given)
+                with suppress(ValueError):
+                    days.add(_day(found, order))
+    return days.pop() if len(days) == 1 else None

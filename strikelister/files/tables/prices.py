@@ -1,0 +1,231 @@
+"""Tables of prices: ask each decision in turn, say what was decided, then give the messages."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import date, time
+from functools import lru_cache
+from itertools import groupby, pairwise
+from operator import itemgetter
+
+from strikelister.errors import Refusal, UserError
+from strikelister.files.notes import some
+from strikelister.files.stream import Stream
+from strikelister.files.tables import unread
+from strikelister.files.tables.contracts import Contracts, is_month_of, skipped
+from strikelister.files.tables.layout import Layout, wrong_kind
+from strikelister.files.tables.merge import Merge
+from strikelister.files.tables.numbers import as_price, quote_reader
+from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.roles import CHAIN_TABLE, NAMING, OPTION, PRICE_TABLE, PRICES
+from strikelister.files.tables.rows import Rows
+from strikelister.files.tables.shape import Seen, Shape, most
+from strikelister.files.tables.symbols import Symbol
+from strikelister.files.tables.table import Cells, Table, Unsaid
+from strikelister.files.tables.timing import Timing
+from strikelister.files.tables.units import Units
+from strikelister.files.tables.words import OPTIONS, confirm_roles
+from strikelister.rules.chapter import Chapter
+from strikelister.rules.ruleset import RuleSet
+
+_MOST_SYMBOLS = 20_000  # that are remembered in order to be named
+
+
+def read_price_tables(
+    streams: Sequence[Stream],
+    rules: RuleSet,
+    options: ReadOptions,
+    report: Callable[[int], None],
+    pulse: Callable[[], None],
+) -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
+    """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
+    layout, merge = Layout(PRICE_TABLE, rules, options, pulse), Merge()
+    refusals = {}
+    for stream in streams:
+        tables = [PriceTable(table, rules, options) for table in layout.tables(stream)]
+        if all(it.has_options and not it.symbols for it in tables):
+            raise wrong_kind(stream.name, CHAIN_TABLE)
+        for it in tables:
+            it.read(merge, alone=len(streams) == len(tables) == 1)
+            refusals[id(it.table.refusals)] = it.table
+    size = sum(stream.position for stream in streams)
+
+    def records() -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
+        yield from ((date.min, it.name, it.refused()) for it in refusals.values() if it.refusals)
+        done = 0
+        for entries in merge:
+            for (day, name), run in groupby(entries, itemgetter(0, 4)):
+                yield date.fromordinal(day), name, list(map(itemgetter(5, 6), run))
+            done += len(entries)
+            report(size * done // merge.count)
+
+    return records()
+
+
+class PriceTable:
+    """Raises UserError where the table could mean two things."""
+
+    def __init__(self, table: Table, rules: RuleSet, options: ReadOptions) -> None:
+        self.table, self._rules, self._options = table, rules, options
+        confirm_roles(table)
+        self._timing = Timing(table, rules.calendar, options)
+        self._drop_calendar_month()
+        self._contracts = Contracts(table, rules, options)
+        self._naming = table.present(*NAMING, *OPTION)
+        self._future = lru_cache(4096)(self._read_future)
+        self._quote = quote_reader(table, options, *PRICES)
+        self._units = Units(table.name, rules, options)
+        self.symbols: dict[Symbol, None] = {}
+        self.has_options = False
+        self._survey()
+
+    def _drop_calendar_month(self) -> None:
+        """A column called month may only repeat each row's date."""
+        table, timing = self.table, self._timing
+        if "month" not in table.roles or table.roles["month"][0] in table.told:
+            return
+        pairs = set()
+        for _, (cell, *when) in table.ends("month", *timing.roles):
+            with suppress(ValueError):
+                pairs.add((cell, timing.of_row(tuple(when)).day))
+        if len({cell for cell, _ in pairs}) > 1 and all(is_month_of(*pair) for pair in pairs):
+            del table.roles["month"]
+        elif most(list(pairs), lambda pair: is_month_of(*pair)):
+            roles = table.roles | {"month": table.roles.pop("month")}
+            with suppress(UserError):  # does the table name its contracts without it?
+                without = Contracts(table, self._rules, self._options)
+                if without.fallback and "product" not in table.roles:
+                    return
+            table.roles = roles
+
+    def _read_future(self, cells: Cells) -> Symbol | None:
+        """None for an option's row, and for a symbol that is no contract."""
+        row = dict(zip(self._naming, cells, strict=True))
+        kinds = {row.get(role, "").lower() for role in ("put_call", "security")}
+        if as_price(row.get("strike", "").rstrip("CPcp ")) or kinds & OPTIONS:
+            self.has_options = True
+            return None
+        symbol = self._contracts.of(*(row.get(role, "") for role in NAMING))
+        if symbol.strike or (symbol.product and symbol.root != symbol.product):
+            self.has_options = True
+            return None
+        if len(self.symbols) < _MOST_SYMBOLS or symbol.product:
+            self.symbols[symbol] = None
+        return symbol if symbol.sort == "contract" else None
+
+    def _survey(self) -> None:
+        """Meet every contract, and enough prices of each product to tell their unit."""
+        table, named = self.table, len(self._naming)
+        for cells, line in table.distinct(*self._naming, *table.present(*PRICES)):
+            try:
+                if (symbol := self._future(cells[:named])) and self._units.wants(symbol):
+                    for quote in filter(None, map(self._quote, cells[named:])):
+                        self._units.see(symbol, quote.price, line)
+            except ValueError:
+                continue  # the row is refused when it is read
+            except Unsaid as error:
+                raise table.stop(line, error) from None
+
+    def _sample(self) -> list[Seen]:
+        table, timing, named = self.table, self._timing, len(self._naming)
+        last = next(iter(table.present("last", "price")), "last")
+        rows = []
+        for _, (close, latest, *cells) in table.ends("close", last, *self._naming, *timing.roles):
+            with suppress(ValueError):
+                when = tuple(cells[named:])
+                if symbol := self._future(tuple(cells[:named])):
+                    stamp, timed = timing.of_row(when), True
+                    with suppress(ValueError):
+                        clock = timing.stamp(when).clock
+                        timed = clock is not None and clock.replace(tzinfo=None) != time()
+                    rows.append(Seen(symbol, stamp, timed, close, latest))
+        return rows
+
+    def read(self, merge: Merge, alone: bool) -> None:
+        table, timing, notes = self.table, self._timing, self._options.notes
+        sample = self._sample()
+        last_day = max((row.stamp.day for row in sample), default=date.max)
+        shape = Shape(table, sample, timing, self._rules, notes)
+        needed = self._needed(last_day)
+        spreads = [it for it, spread in self._chapters(last_day) if spread]
+        unread.check_prices(table, shape, needed, spreads[0].limits.spread if spreads else None)
+        if shape.daily:
+            timing.check_unread()
+        converted = self._units.decide(last_day)
+
+        calendar, converters = self._rules.calendar, self._units.converters
+        rows = Rows(
+            table, shape, timing, calendar, self._naming, self._future, self._quote, converters
+        )
+        for entries in rows.entries(_is_newest_first(sample)):
+            merge.add(entries)
+        if rows.twins:
+            unread.check_twins(table, rows.twins, self._contracts.assumed, table.unread())
+        others = [it for it in self.symbols if not it.product]
+        if not (rows.priced or table.refusals or others or self.has_options or table.contract):
+            raise UserError(f"{table.name} has rows but not one price.")
+        self._contracts.conclude(self.symbols, last_day if sample else None, alone)
+
+        if rows.live:
+            notes.warn(
+                f"{table.name} line {some(map(str, rows.live))}: a row stamped at another time "
+                "than the rest is taken for a live quote, and settles nothing."
+            )
+        if "ts_event" in table.header and shape.settles == "close":
+            notes.warn(f"{table.name}: the close of Databento's bars is not the settlement.")
+        untraded = rows.untraded and "trade" in needed
+        read = [*timing.roles, *self._naming, *shape.types, "confirmed", "final"]
+        read += ["type"] * ("" in shape.types.values())
+        plain = [role for role in read if shape.types.get(role) != "settlement"]
+        notes.account(
+            table.name,
+            shape.name,
+            [it.name for it in self.symbols if it.product],
+            *self._meanings(shape),
+            *table.meanings(role for role in plain if role != "date" or not timing.start),
+            "a row with no volume has no trades" * untraded,
+            converted,
+            table.ignored(read + ["volume"] * ("trade" in needed)),
+            "options' rows are skipped" * self.has_options,
+            skipped(others),
+        )
+
+    def _meanings(self, shape: Shape) -> Iterator[str]:
+        table, timing = self.table, self._timing
+        if shape.settles:
+            yield f"{table.called(shape.settles)} is the settlement"
+        elif "" not in shape.types.values():
+            trades = table.present("close", "last", "price")
+            yield (
+                f"{table.called(trades[0])} is a trade" if trades else "no column is the settlement"
+            )
+        if "prior_settle" in table.roles:
+            yield f"{table.called('prior_settle')} is the settlement of the day before"
+        if timing.start == "session_open":
+            yield "each bar is for the business day after its evening stamp"
+        if timing.title:
+            yield f"the trade date is {timing.title}"
+
+    def _chapters(self, day: date) -> list[tuple[Chapter, bool]]:
+        """Each product's chapter, and whether the table has its spreads or its futures."""
+        found = dict.fromkeys((it.product, "-" in it.name) for it in self.symbols)
+        return [(self._rules.products[it].on(day), spread) for it, spread in found if it]
+
+    def _needed(self, day: date) -> set[str]:
+        """The types of message, besides settlements, that move a band of these contracts."""
+        return {
+            str(type_)
+            for chapter, spread in self._chapters(day)
+            if spread == (chapter.limits.spread is not None)
+            for band in chapter.bands.values()
+            for type_ in band.moved_by
+        } - {"settlement"}
+
+
+def _is_newest_first(rows: list[Seen]) -> bool:
+    """If so, then so are rows that have the same time."""
+    keys = [
+        (day, moment.replace(tzinfo=None) - (moment.utcoffset() or day - day) if moment else None)
+        for day, _, moment in (row.stamp for row in rows)
+    ]
+    steps = [(a, b) if a[1] and b[1] else (a[:1], b[:1]) for a, b in pairwise(keys)]
+    return sum(a > b for a, b in steps) > sum(a < b for a, b in steps)

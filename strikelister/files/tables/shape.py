@@ -1,0 +1,253 @@
+"""What a table of prices is: daily bars, bars of less than a day, or ticks; and what settles.
+
+Most rows decide, so that one odd row never changes the meaning of the others.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+from strikelister.files.notes import Notes
+from strikelister.files.tables.numbers import as_price
+from strikelister.files.tables.roles import PRICES
+from strikelister.files.tables.symbols import Symbol
+from strikelister.files.tables.table import Table
+from strikelister.files.tables.timing import Stamp, Timing
+from strikelister.market.calendar import DAY
+from strikelister.market.symbols import Month
+from strikelister.rules.chapter import Hours
+from strikelister.rules.ruleset import RuleSet
+
+T = TypeVar("T")
+
+_ENDS = ("settle", "close", "last", "price")  # in a daily bar, the first of these is the settlement
+_QUOTES = {"bid": "bid", "offer": "offer", "high_bid": "bid", "low_offer": "offer"}
+_MORNING = time(7)  # a daily bar may be stamped at any hour before this
+_SETTLING = timedelta(minutes=5)  # a settlement is known by this long before the close
+
+
+class Seen(NamedTuple):
+    """A row, as far as it is needed here."""
+
+    symbol: Symbol
+    stamp: Stamp
+    timed: bool  # has it a time other than midnight, even one that cannot be read?
+    close: str
+    last: str
+
+
+def most(rows: Sequence[T], holds: Callable[[T], object]) -> bool:
+    return 2 * sum(bool(holds(row)) for row in rows) > len(rows)
+
+
+def _clock(row: Seen) -> time:
+    return (row.stamp.clock or time()).replace(tzinfo=None)
+
+
+class Shape:
+    """Raises UserError where a guess would decide a date, or whether a price is a settlement."""
+
+    def __init__(
+        self, table: Table, rows: list[Seen], timing: Timing, rules: RuleSet, notes: Notes
+    ) -> None:
+        self._table, self._rows, self._timing = table, rows, timing
+        self._rules, self._calendar = rules, rules.calendar
+        self._days: dict[tuple[Symbol, date], list[Seen]] = defaultdict(list)
+        for row in rows:
+            self._days[row.symbol, row.stamp.day].append(row)
+        self._usual = self._usual_clock()
+        self.bars = bool(table.present("high", "low", "close"))
+        self._end = next(iter(table.present(*_ENDS)), None)
+        self.daily = self._is_daily()
+        self.settles = self._end if self.daily or self._end == "settle" else None
+        if "prior_settle" in table.roles and self.settles != "settle":
+            self.settles = None  # a snapshot, taken before the day had settled
+        if self.daily and not timing.start and "trade_date" not in table.roles:
+            self._check_evenings(notes)
+            self._check_periods()
+        if self.daily and self.settles and table.roles[self.settles][0] not in table.told:
+            self._check_snapshot(self.settles)
+        self.types = self._types()
+
+    @property
+    def name(self) -> str:
+        if not self.daily:
+            return "intraday bars" if self.bars else "ticks"
+        periods: dict[str | None, str] = {"week_start": "weekly", "month_start": "monthly"}
+        return f"{periods.get(self._timing.start, 'daily')} bars"
+
+    def _types(self) -> dict[str, str]:
+        """The type of message that each price column gives; empty where the row says."""
+        types = {role: _QUOTES.get(role, "trade") for role in self._table.present(*PRICES)}
+        if self._timing.start in ("week_start", "month_start"):
+            types = {}  # there is no telling on which day the high and the low were
+        elif self.daily and self.settles:
+            types = {role: type_ for role, type_ in types.items() if role not in _ENDS}
+        elif "type" in self._table.roles and not self.bars:
+            types |= dict.fromkeys(self._table.present("price", "trade", "last")[:1], "")
+        settling = [*self._table.present("prior_settle"), *filter(None, [self.settles])]
+        return types | dict.fromkeys(settling, "settlement")
+
+    def _is_daily(self) -> bool:
+        """Is a row a contract's whole day?"""
+        table, end = self._table, self._end
+        if not self.bars:
+            if table.present("bid", "offer", "trade", "aggressor"):
+                return False
+            if "type" in table.roles and table.present("price", "last"):
+                return False
+            if end and end != "settle" and most(self._rows, lambda row: row.timed):
+                self._check_one_a_day(end)
+                return False
+        if end == "settle" and not table.present(*_ENDS[1:]):
+            return True
+        lone = [rows[0] for rows in self._days.values() if len(set(map(self._mark, rows))) == 1]
+        if len(lone) == len(self._days):
+            return True
+        if end and not self.bars and not most(self._rows, lambda row: row.timed):
+            if end == "settle" or 2 * len(lone) <= len(self._days) or self._spreads_only():
+                return False
+            if not any(row.timed for row in self._rows):
+                answers = {"settle": "if it is the settlement", "trade": "if its prices are trades"}
+                raise table.doubt(end, "has one price on most days, and more on some", **answers)
+        # Some days have several rows. Are those extra to a row at the usual time of day?
+        days = [row.stamp.day for row in lone if self._usual and not self.is_odd(row.stamp)]
+        if self._usual == time() and len(self._rows) == len(self._days) + 1:
+            return True
+        return 2 * len(days) >= len(self._days) and (len(set(days)) > 2 or self._usual == time())
+
+    def _mark(self, row: Seen) -> object:
+        return row.stamp if self.bars else (row.stamp, row.last)
+
+    def _spreads_only(self) -> bool:
+        return all("-" in row.symbol.name for row in self._rows)
+
+    def _usual_clock(self) -> time | None:
+        """The round time at which at least half the days are stamped, give or take summer time."""
+        clocks = Counter(it for rows in self._days.values() for it in set(map(_clock, rows)))
+        usual = max(sorted(clocks), key=clocks.__getitem__, default=time())
+        count = sum(count for clock, count in clocks.items() if _alike(clock, usual))
+        return usual if 2 * count >= len(self._days) and not usual.second else None
+
+    def is_odd(self, stamp: Stamp) -> bool:
+        """Is this bar stamped at another time than the rest, as a live quote added to them is?"""
+        clock = (stamp.clock or time()).replace(tzinfo=None)
+        return self._usual is not None and clock != time() and not _alike(clock, self._usual)
+
+    def is_early(self, symbol: Symbol, stamp: Stamp) -> bool:
+        """Is this row stamped during its day's trading, before there was a settlement?"""
+        if not (hours := self._hours(symbol, stamp.day)) or not (at := self._timing.local(stamp)):
+            return False
+        _, close = hours.session(self._calendar, stamp.day)
+        return self._calendar.at(stamp.day, _MORNING) <= at < close - _SETTLING
+
+    def _hours(self, symbol: Symbol, day: date) -> Hours | None:
+        return self._rules.products[symbol.product].on(day).hours if symbol.product else None
+
+    def _check_one_a_day(self, end: str) -> None:
+        """One price a day, always at the same time outside the day's trading, is no tick."""
+        rows = self._rows
+        if (
+            len({row.stamp.day for row in rows}) > 1
+            and not self._spreads_only()
+            and most(list(self._days.values()), lambda day: len(day) == 1)
+            and most(rows, lambda row: self._usual and not self.is_odd(row.stamp))
+            and not most(rows, lambda row: self.is_early(row.symbol, row.stamp))
+        ):
+            answers = {"settle": "if it is the settlement", "trade": "if its prices are trades"}
+            raise self._table.doubt(end, "has one price a day, all at one time", **answers)
+
+    def _check_snapshot(self, settles: str) -> None:
+        """A screen of quotes shows yesterday's close, and a last price that has yet to settle."""
+        table, rows = self._table, self._rows
+        live = table.present("last", "bid", "offer")
+        stale = False
+        if settles == "close" and "last" in live and any(row.close != row.last for row in rows):
+            if lags := list(self._lags()):
+                stale = most(lags, bool)
+            else:
+                stale = len(live) > 1 or most(rows, lambda row: row.timed)
+        if len({row.stamp.day for row in rows}) == 1 and (live or settles != "settle"):
+            early = [row for row in rows if self.is_early(row.symbol, row.stamp)]
+            stale |= most(rows, lambda row: row in early and (live or _clock(row).minute % 30))
+        if stale:
+            other = {"trade": "if it is only the latest trade"}
+            if settles == "settle" or (settles == "close" and live):
+                other = {"prior_settle": "if it is that of the day before"}
+            cause = "may not be the day's settlement, since the rows look like live quotes"
+            raise table.doubt(settles, cause, **other, settle="if it is the day's settlement")
+
+    def _lags(self) -> Iterable[bool]:
+        """For each day: is its close nearer to the last price of the day before than to its own?"""
+        days = sorted(self._days, key=lambda key: (key[0].name, key[1]))
+        for before, row in pairwise(self._days[key][-1] for key in days):
+            with suppress(TypeError):
+                close, own, old = map(as_price, (row.close, row.last, before.last))
+                if before.symbol == row.symbol and own != old:
+                    yield abs(close - old) < abs(close - own)  # type: ignore[operator]
+
+    def _check_evenings(self, notes: Notes) -> None:
+        """Bars may be stamped when their session opens, on the evening before their trade date."""
+        table, timing = self._table, self._timing
+        evenings = [(row, at) for row in self._rows if (at := self._evening(row))]
+        if 2 * len(evenings) <= len(self._rows) or not self.bars:
+            return
+        weekdays = {row.stamp.day.weekday() for row, _ in evenings}
+        if 4 in weekdays:  # nothing opens on a Friday evening
+            return
+        if 6 in weekdays:  # and nothing ends on a Sunday
+            timing.start = "session_open"
+            return
+        row, at = evenings[0]
+        hours = self._hours(row.symbol, row.stamp.day)
+        if not hours or hours.open < hours.close or at.minute or at.second:
+            return
+        cause = f"has bars stamped {_clock(row):%H:%M}, when the next day's session may open"
+        answers = {
+            "session_open": "if a bar is for the next business day",
+            "trade_date": "if it is for the date written",
+        }
+        doubt = table.doubt(timing.roles[0], cause, **answers)
+        eastern = row.stamp.clock and not row.stamp.clock.tzinfo and at.hour == hours.open.hour + 1
+        if at.time() == hours.open or eastern:
+            raise doubt
+        if at.time() < hours.open:  # sessions have opened earlier, but so have reports been run
+            notes.warn(f"{doubt} The dates were taken as written.")
+
+    def _evening(self, row: Seen) -> datetime | None:
+        at = self._timing.local(row.stamp) if _clock(row) >= self._calendar.day_ends else None
+        return at if at and self._calendar.trade_date(at) > row.stamp.day else None
+
+    def _check_periods(self) -> None:
+        """A week's or a month's bar may bear its first day, though its close is the last day's."""
+        days = sorted({row.stamp.day for row in self._rows})
+        if not self.settles or (self.settles == "settle" and not self.bars) or len(days) < 2:
+            return
+        for period, first, step in ("week", _monday, 7), ("month", _first_of_month, 31):
+            after = self._calendar.on_or_after
+            starts = [first(day) for day in days if after(day) == after(first(day))]
+            steps = [(b - a).days for a, b in pairwise(starts)]
+            whole = len(starts) >= len(days) - (len(days) > 3)  # the last may be a live row
+            if whole and most(steps, range(1 + step * 3 // 4, step + 1).__contains__):
+                answers = {
+                    f"{period}_start": f"if each bar is a {period}'s",
+                    "trade_date": "if each is a day's",
+                }
+                cause = f"has only the first day of each {period}"
+                raise self._table.doubt(self._timing.roles[0], cause, **answers)
+
+
+def _alike(clock: time, usual: time) -> bool:
+    return clock.replace(hour=usual.hour) == usual and (clock.hour - usual.hour) % 24 in (0, 1, 23)
+
+
+def _monday(day: date) -> date:
+    day += DAY * (day.weekday() == 6)
+    return day - DAY * day.weekday()
+
+
+def _first_of_month(day: date) -> date:
+    return Month.of(day).first_day

@@ -1,0 +1,137 @@
+"""Symbols and contract months, as vendors spell them."""
+
+import re
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+from strikelister.files.tables.dates import month_number
+from strikelister.market.symbols import MONTH_CODES, Month, split_symbol
+from strikelister.rules.ruleset import RuleSet
+
+_CODE = rf"[{MONTH_CODES}](?:\d{{4}}|\d\d?)"
+_EXCHANGE = r"(?:CBOT|CBT|XCBT|CME|XCME|KCBT|GLOBEX|ECBOT)"
+_WRAPPING = re.compile(
+    rf"^(?:(?:CHRIS/)?{_EXCHANGE}(?:_DL)?[:/_]|F\.US\.|\.?/|@)"
+    rf"|(?:(?:_FUT)?[-.:_ ]{_EXCHANGE}| COMDTY)$|(?<=\d) *\(.*\)$"
+)
+_OPTION = re.compile(
+    rf"([A-Z0-9]+? ?{_CODE})(?:[ |_]*[CP] ?(-?[\d.]+)|[ |_]+(-?[\d.]+) ?(?:[CP]|CALL|PUT))", re.A
+)
+_DECADE = re.compile(r"(?<=[A-Z])\d?(\d)\^(\d)$", re.A)  # Reuters' CH6^2 is March 2026
+_SPREAD = re.compile(r"(.+?\d)[-/](.+)")
+_CONTINUOUS = re.compile(r"[A-Z0-9]{1,4}?(=F|\d\d?!|\.[CNV]\.\d+|#C?|\*\d+)", re.A)
+_NO_CONTRACT = re.compile(r"[A-Z0-9]{1,4}(Y00|:[A-Z][A-Z0-9].+)", re.A)  # cash, or a strategy
+_NAMED_MONTH = re.compile(rf"([A-Z]{{3,9}}|[{MONTH_CODES}])[-/']*(\d{{4}}|\d\d?)", re.A)
+_YEAR_FIRST = re.compile(rf"(\d{{4}}|\d\d?)([{MONTH_CODES}])", re.A)
+_NUMERIC_MONTH = re.compile(  # Excel adds the day
+    r"(?P<y>\d{4})[-/ ]?(?P<m>0[1-9]|1[0-2])(-01|00)?|(?P<m2>0?[1-9]|1[0-2])[-/ ](?P<y2>\d{4})",
+    re.A,
+)
+
+
+class Symbol(NamedTuple):
+    name: str  # in our spelling: ZCH27, KEH27-KEK27, OZCH27, or ZC. Of the last two sorts, as given
+    sort: Literal["contract", "root", "continuous", "other"]
+    product: str | None = None  # None if it is not of these rules
+    strike: str = ""  # an option's; `name` is then its series
+
+    @property
+    def root(self) -> str:
+        parts = split_symbol(self.name.partition("-")[0]) if self.sort == "contract" else None
+        return parts[0] if parts else self.name
+
+
+def tidy(text: str) -> str:
+    return "".join(text.upper().split()).replace("–", "-").lstrip("/")
+
+
+def month_code(text: str) -> str | None:
+    """`N11` for JLY 11, Jul-2011, 2011-07, 7/2011 or N11."""
+    if found := _NUMERIC_MONTH.fullmatch(text):
+        return Month(int(found["y"] or found["y2"]), int(found["m"] or found["m2"])).code
+    if named := _NAMED_MONTH.fullmatch(tidy(text)):
+        with suppress(ValueError):
+            letter = MONTH_CODES[month_number(named[1]) - 1] if named[1][1:] else named[1]
+            return letter + named[2][-2:]
+    return None
+
+
+def contract(root: str, code: str, rules: RuleSet, strike: str = "") -> Symbol:
+    root = rules.aliases.get(root, root)
+    return Symbol(root + code, "contract", rules.owner(root), strike)
+
+
+def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
+    """None for what is no symbol at all."""
+    if len(text) > 60:
+        return None
+    spaced = _WRAPPING.sub("", " ".join(text.upper().split()))
+    if (option := _OPTION.fullmatch(spaced)) and (series := _leg(tidy(option[1]), rules)):
+        return series._replace(strike=option[2] or option[3])
+    plain = _DECADE.sub(r"\2\1", tidy(spaced))
+    if product := rules.owner(root := rules.aliases.get(plain, plain)):
+        return Symbol(root, "root", product)
+    rank = re.fullmatch(r"([A-Z]+?)C?[1-9]\d?", plain)  # C 1 Comdty, or Reuters' Cc1
+    if _CONTINUOUS.fullmatch(plain) or (rank and rank[1] in {*rules.aliases, *rules.products}):
+        return Symbol(text, "continuous")
+    if _NO_CONTRACT.fullmatch(plain):
+        return Symbol(text, "other")
+    if single := _leg(plain, rules):
+        return single
+    if (legs := _SPREAD.fullmatch(plain)) and (nearby := _leg(legs[1], rules)):
+        root = nearby.root if re.fullmatch(_CODE, legs[2]) else ""
+        if deferred := _leg(root + legs[2], rules):
+            return nearby._replace(name=f"{nearby.name}-{deferred.name}")
+    return None
+
+
+def _leg(text: str, rules: RuleSet) -> Symbol | None:
+    for size in (3, 2, 1):  # ZC Mar 27, ZC 03-27, ZC-2027H
+        root, rest = text[:size], text[size:].lstrip("-_")
+        is_future = root in rules.aliases or root in rules.products
+        if (is_future or rules.owner(root)) and rest[:3].isalpha() and (code := month_code(rest)):
+            return contract(root, code, rules)
+        if is_future and (found := _YEAR_FIRST.fullmatch(rest)):
+            return contract(root, found[2] + found[1], rules)
+        if is_future and (found := re.fullmatch(r"(0[1-9]|1[0-2])-(\d\d)", rest, re.A)):
+            return contract(root, MONTH_CODES[int(found[1]) - 1] + found[2], rules)
+    parts = split_symbol(text)
+    return contract(parts[0], text.removeprefix(parts[0]), rules) if parts else None
+
+
+def contract_in(name: str, rules: RuleSet) -> tuple[str, str]:
+    """The contract in a column's name, if any, and the rest: `ZCH27 Close` or `Close_ZCH27`."""
+    splits = [(name, "")]
+    for cut in re.finditer("[ _]", name[:60]):
+        before, after = name[: cut.start()], name[cut.end() :]
+        splits += [(before, after), (after, before)]
+    for text, rest in splits if re.search(r"\d|=F", name) else []:
+        symbol = read_symbol(text, rules)
+        if symbol and symbol.sort != "root" and not symbol.strike:
+            coded = re.search(rf"{_CODE}\b", text) and text.isupper()  # unlike a word: Col 1, Max1
+            if symbol.product or coded or _CONTINUOUS.fullmatch(text):
+                return text, rest
+    return "", name
+
+
+def named_for(label: str, rules: RuleSet) -> Symbol | None:
+    """What a file's or a sheet's name starts with: `ZCH27_daily.csv`, `CBOT_ZCH2027, 1D.csv`."""
+    text = _WRAPPING.sub("", label.upper())
+    if (found := _CONTINUOUS.match(text)) or (found := re.search(r"\w*CONTINUOUS", text)):
+        return Symbol(found[0], "continuous")
+    start = re.match(rf"([A-Z0-9]+|[A-Z]+ {_CODE})(?:[-_]([A-Z0-9]+))?(?![A-Z0-9])", text)
+    spaced = re.match(rf"[A-Z]+ {_CODE}(?![A-Z0-9])", text)
+    words = [f"{start[1]}-{start[2]}", start[1]] if start else []
+    for word in [spaced[0]] * bool(spaced) + words if spaced else words:
+        symbol = read_symbol(word, rules)
+        legs = symbol.name.split("-") if symbol and symbol.product else []
+        if symbol is None or not legs or symbol.strike:
+            continue
+        if symbol.sort == "root" and symbol.name == word:  # an alias alone is too like a word
+            return symbol
+        # A date in a name is no contract, and `ch1` or `wk12` is a word.
+        written = all(rules.product_of(leg) and leg[-2:] in word for leg in legs)
+        is_word = symbol.root not in word and not label.startswith(word.partition("-")[0])
+        if symbol.sort == "contract" and written and re.search(_CODE, word) and not is_word:
+            return symbol
+    return None

@@ -1,0 +1,188 @@
+"""The trade date of each row of a price table, and its place within that day."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, tzinfo
+from functools import cache, lru_cache
+from math import inf
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from strikelister.errors import UserError, quoted
+from strikelister.files.tables.dates import (
+    date_order,
+    is_date,
+    parse_iso,
+    parse_moment,
+    title_date,
+)
+from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.roles import STARTS, WHEN
+from strikelister.files.tables.table import Cells, Table, Unsaid
+from strikelister.market.calendar import DAY, Calendar
+from strikelister.market.symbols import Month
+
+_BARE_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)(?=$|\.)")  # 83005 is 8:30:05
+_IN_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![-+\w])|timeutc", re.I)
+_EASTERN = re.compile(r"(?<![a-z])e[sd]?t\b", re.I)
+_ABOUT_TRADING = re.compile(r"(tra?d|sess|bus|biz|clear).*(date|day|dt)", re.I)
+_ABOUT_ELSE = re.compile(
+    r"last|first|next|prev|prior|exp|matur|mat_?dt|deliver|notice|bank|updat|creat|load", re.I
+)
+
+
+class Stamp(NamedTuple):
+    """A row's date and time as they are written."""
+
+    day: date
+    clock: time | None
+    moment: datetime | None  # None if there is no clock, or no telling which day it is on
+
+
+class Place(NamedTuple):
+    trade_date: date
+    rank: float  # within the day: ticks with no time, timed ticks, then what sums the day up
+    ts: datetime | None = None
+
+
+class Timing:
+    """Methods take a row's cells for `roles`, and raise ValueError if they cannot be read."""
+
+    def __init__(self, table: Table, calendar: Calendar, options: ReadOptions) -> None:
+        self._table, self._calendar, self._options = table, calendar, options
+        # What a bar's date is the start of, if it is not the trade date itself.
+        self.start = next(iter(table.present(*STARTS)), None)
+        if self.start:
+            table.roles["date"] = table.roles.pop(self.start)
+            table.roles.pop("trade_date", None)
+        self.roles = table.present(*WHEN) or ["date"]
+        self._has_date_column = bool(table.present("trade_date", "date"))
+        order = cache(lambda: date_order(table.name, table.values(*WHEN), options.date_order))
+        self._parse = lru_cache(4096)(lambda text: parse_moment(text, order))
+        self.stamp = lru_cache(4096)(self._stamp)
+        self._window = inf, inf, date.min  # the last trade date found, and its ends in seconds
+        self.zone: tzinfo | None = ZoneInfo(options.timezone) if options.timezone else None
+        if not self.zone and any(_IN_UTC.search(table.called(role)) for role in self.roles):
+            self.zone = UTC
+        has_dates = self._has_date_column or any(map(self._has_day, table.sample("time")))
+        self.title = None if has_dates else self._title()
+
+    def _has_day(self, text: str) -> bool:
+        with suppress(ValueError):
+            return parse_moment(text).day is not None
+        return False
+
+    def _date_columns(self) -> list[int]:
+        table = self._table
+        unread = (it for it in table.unread() if not _ABOUT_ELSE.search(table.header[it]))
+        return [index for index in unread if table.mostly(index, is_date)]
+
+    def _title(self) -> date:
+        """The one date of a table that has no column for it."""
+        table, options = self._table, self._options
+        day = options.trade_date or title_date(table.name, table.titles, options.date_order)
+        for index in self._date_columns():
+            days = {parse_moment(cell).day for cell in table.sample(index) if is_date(cell)}
+            if days != {day}:
+                answers = {"date": "if they are the rows' dates", "ignore": "if not"}
+                raise table.doubt(index, "holds dates", **answers)
+        if day is None:
+            raise UserError(
+                f"{table.name} does not say which day it is for; "
+                "pass it with --trade-date, such as --trade-date 2026-12-21."
+            )
+        options.heeded.add("trade_date")
+        return day
+
+    def check_unread(self) -> None:
+        """Stop at a column that seems to give bars other trade dates than were found."""
+        table = self._table
+        for index in [] if self.title or "trade_date" in table.roles else self._date_columns():
+            if not _ABOUT_TRADING.search(table.header[index]):
+                continue
+            for _, (cell, *cells) in table.ends(index, *self.roles):
+                with suppress(ValueError):
+                    if self.of_bar(tuple(cells)).trade_date != self._parse(cell).day:
+                        cause = f"has other dates than {quoted(table.called(self.roles[0]))}"
+                        answers = {"trade_date": "if they are trade dates", "ignore": "if not"}
+                        raise table.doubt(index, cause, **answers)
+
+    def _stamp(self, cells: Cells) -> Stamp:
+        days, clock, on_trade_date = [], None, False
+        for role, text in zip(self.roles, cells, strict=True):
+            if text:
+                bare = role == "time" and self._has_date_column and ":" not in text
+                day, found = self._parse(_BARE_CLOCK.sub(r"\1:\2:\3", text) if bare else text)
+                days += [day] if day else []
+                if found is not None:
+                    clock, on_trade_date = found, role == "trade_date"
+        if self.title:
+            return Stamp(self.title, clock, None)
+        if not days:
+            raise ValueError("the row has no date")
+        # Beside a trade date alone, 19:00 may be the evening before, or not.
+        adrift = self.roles[0] == "trade_date" and cells[0] and not on_trade_date and not days[1:]
+        moment = None if clock is None or adrift else datetime.combine(days[-1], clock)
+        return Stamp(days[0], clock, moment)
+
+    def of_row(self, cells: Cells) -> Stamp:
+        """The stamp, or that of the date alone where a bar's time cannot be read."""
+        try:
+            return self.stamp(cells)
+        except ValueError:
+            if not any(cells[1:]):
+                raise
+            return self.stamp((cells[0], *[""] * len(cells[1:])))
+
+    def local(self, stamp: Stamp) -> datetime | None:
+        """A row's time at the exchange. With no offset and no flag, it is taken to be that."""
+        if stamp.clock is None:
+            return None
+        moment = stamp.moment or datetime.combine(stamp.day, stamp.clock)
+        zone = self._calendar.zone
+        return moment.replace(tzinfo=moment.tzinfo or self.zone or zone).astimezone(zone)
+
+    def of_bar(self, cells: Cells) -> Place:
+        """A bar is for the day written on it, unless that is known to be its start."""
+        stamp, calendar = self.of_row(cells), self._calendar
+        day = stamp.day
+        if self.start == "session_open":
+            moment = self.local(stamp)
+            day = calendar.trade_date(moment) if moment else calendar.next(day)
+        elif self.start == "week_start":
+            monday = day + DAY * (day.weekday() == 6)
+            day = calendar.on_or_before(monday + DAY * (4 - monday.weekday()))
+        elif self.start == "month_start":
+            day = calendar.previous(Month.of(day).plus(1).first_day)
+        return Place(day, inf)
+
+    def of_tick(self, cells: Cells, settles: bool) -> Place:
+        """Raises Unsaid if only a flag can tell."""
+        if cells[1:] or self.title or not (ts := parse_iso(cells[0])):
+            day, _, ts = self._stamp(cells)
+            if ts is None:
+                return Place(day, inf if settles else 0)
+            if self.roles[0] == "trade_date" and cells[0] and self._parse(cells[0]).clock is None:
+                if ts.tzinfo:  # the time can only order the ticks
+                    return Place(day, ts.timestamp(), ts)
+                return Place(day, ts.replace(tzinfo=UTC).timestamp())
+        if ts.tzinfo is None:
+            if self.zone is None:
+                cell = next(filter(None, reversed(cells)))
+                eastern = _EASTERN.search(f"{cell} {self._table.called(self.roles[-1])}")
+                raise Unsaid(
+                    f"{quoted(cell)} has no offset from UTC, and the trade date depends on it; "
+                    "pass --timezone with the zone of the file's clock, such as "
+                    f"--timezone {'America/New_York' if eastern else self._calendar.zone}."
+                )
+            self._options.heeded.add("timezone")
+            ts = ts.replace(tzinfo=self.zone)
+        seconds = ts.timestamp()
+        if settles:
+            return Place(self._calendar.settlement_date(ts), seconds, ts)
+        if not self._window[0] <= seconds < self._window[1]:
+            calendar = self._calendar
+            day = calendar.trade_date(ts)
+            ends = [calendar.at(it, calendar.day_ends) for it in (calendar.previous(day), day)]
+            self._window = ends[0].timestamp(), ends[1].timestamp(), day
+        return Place(self._window[2], seconds, ts)

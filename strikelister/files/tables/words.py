@@ -1,0 +1,79 @@
+"""Columns that hold words: what the words mean, and which roles they confirm or overturn."""
+
+import re
+
+from strikelister.files.tables.numbers import as_price
+from strikelister.files.tables.table import Table
+
+
+def _meanings(**words: str) -> dict[str, str]:
+    return {word: meaning for meaning, text in words.items() for word in text.split()}
+
+
+TYPES = _meanings(
+    trade="trade t last sale", bid="bid b", offer="offer ask a o", settlement="settlement settle"
+)
+ANSWERS = _meanings(yes="true yes y t 1 1.0 x confirmed", no="false no n f 0 0.0")
+FINAL = ANSWERS | _meanings(yes="final f", no="preliminary prelim p")
+OPTIONS = {"c", "p", "call", "put", "calls", "puts", "oof", "fop", "opt", "option", "options"}
+FUTURES = {"f", "fut", "future", "futures"}
+_AGGRESSORS = {"buy", "sell", "b", "s", "n", "none", "unknown"}
+
+
+def words(table: Table, which: str | int) -> set[str]:
+    return {cell.lower() for cell in table.sample(which)}
+
+
+def find_options(table: Table) -> None:
+    """A column of calls and puts, or of options and futures, tells them apart under any name."""
+    for index in [*table.roles.get("type", []), *table.unread()]:
+        found = words(table, index)
+        lettered = found <= {"c", "p", "f"} and not {"c", "p"} <= found  # corn? preliminary?
+        if index not in table.told and found and found <= OPTIONS | FUTURES and not lettered:
+            if table.roles.get("type") == [index]:
+                del table.roles["type"]
+            role = "security" if "put_call" in table.roles or found & FUTURES else "put_call"
+            table.roles.setdefault(role, [index])
+
+
+def confirm_roles(table: Table) -> None:
+    """Hold the names of a price table's columns against what is in them."""
+    roles = table.roles
+    find_options(table)
+    if "final" in roles and table.mostly("final", lambda it: as_price(it) and it not in FINAL):
+        columns = roles.pop("final")  # the final price, not whether the price is final
+        if not table.present("settle", "close", "last", "price"):
+            roles["close"] = columns
+    for role, known in ("final", FINAL), ("confirmed", ANSWERS):
+        found = words(table, role)
+        if role in roles and roles[role][0] not in table.told and not found & known.keys():
+            del roles[role]
+    for index in table.unread():
+        if words(table, index) <= {"preliminary", "prelim", "final"}:
+            roles.setdefault("final", [index])
+    if "type" in roles and words(table, "type") - {"b"} and words(table, "type") <= _AGGRESSORS:
+        roles["aggressor"] = roles.pop("type")
+    if "aggressor" in roles and not table.present("type", "high", "low", "close"):
+        _side(table)
+
+
+def _side(table: Table) -> None:
+    """A side is that of a quote, or of whoever caused a trade: only a quote's is a type."""
+    found, [index, *_] = words(table, "aggressor"), table.roles["aggressor"]
+    meant = {TYPES.get(word) for word in found}
+    if index in table.told or not table.present("price", "last", "trade"):
+        return
+    if not meant & {"trade", "settlement"}:
+        of_trades = (
+            not table.mostly(index, lambda it: it.lower() in TYPES)
+            or found & _AGGRESSORS - {"b"}
+            or "price" not in table.roles
+            or any(re.search("aggress|trade.?(id|no|num)", name, re.I) for name in table.header)
+            or any(words(table, it) <= {"t", "trade"} for it in table.unread())
+        )
+        if of_trades:
+            return
+        if min(map(len, found)) == 1 or "trade" in table.file.lower():
+            answers = {"aggressor": "if the rows are trades", "type": "if they are bids and offers"}
+            raise table.doubt(index, "could be a trade's side or a quote's", **answers)
+    table.roles["type"] = table.roles.pop("aggressor")

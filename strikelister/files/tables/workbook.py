@@ -1,0 +1,113 @@
+"""An Excel workbook to rows of cells, held to limits on what it unpacks to."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, time
+from itertools import chain
+from typing import Any
+from zipfile import ZipFile
+
+from strikelister.errors import UserError
+from strikelister.files.stream import ANY_UNPACKING, MIB, MOST_UNPACKING, Stream
+from strikelister.files.tables.grids import HEAD_LINES, Block, Grid
+
+LARGEST_WORKBOOK = 100 * MIB  # as stored
+LARGEST_PARTS = {  # unpacked, by the part's name. Only sheets are streamed
+    r"media|embeddings|drawings|charts|pivotCache|calcChain|externalLinks|model": None,  # not read
+    r"worksheets/": 1024 * MIB,
+    r"sharedStrings": 64 * MIB,
+    r"": 8 * MIB,
+}
+LONGEST_ROW = 8 * MIB
+MOST_CELLS = 50_000_000  # in a sheet, counting the empty ones before a row's last
+_LONGEST_CELL = 200  # characters that are read: no name or value is longer
+_ROW = re.compile(rb"[<:]row[ >]")
+
+
+def is_workbook(stream: Stream) -> bool:
+    return stream.head.startswith(b"PK\x03\x04")
+
+
+def sheet_grids(stream: Stream) -> Iterator[Grid]:
+    """Every visible sheet."""
+    import openpyxl
+
+    data = io.BytesIO()
+    for block in stream:
+        if data.write(block) and data.tell() > LARGEST_WORKBOOK:
+            raise _too_large(stream, f"is over {LARGEST_WORKBOOK // MIB} MiB")
+    with _opening(stream):
+        _check_parts(stream, ZipFile(data))
+        book = openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            blocks = _blocks(stream, sheet)
+            head = [next(blocks)]
+            yield Grid(head, chain(head, blocks), sheet.title)
+
+
+@contextmanager
+def _opening(stream: Stream) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and other things not read
+            yield
+    except UserError:
+        raise
+    except Exception:  # openpyxl lets through whatever the zip and XML libraries raise
+        raise UserError(
+            f"{stream.name} is a damaged workbook or a zip archive: "
+            "unpack it, or save it again as .xlsx or CSV."
+        ) from None
+
+
+def _too_large(stream: Stream, what: str) -> UserError:
+    return UserError(f"{stream.name} {what}, which is the limit for a workbook; save it as CSV.")
+
+
+def _check_parts(stream: Stream, archive: ZipFile) -> None:
+    """The zip library gives no more of a part than the size that is declared for it."""
+    for part in archive.infolist():
+        most = next(size for name, size in LARGEST_PARTS.items() if re.search(name, part.filename))
+        if most is None:
+            continue
+        if part.file_size > max(ANY_UNPACKING, MOST_UNPACKING * part.compress_size):
+            raise _too_large(stream, f"unpacks to over {MOST_UNPACKING} times its size")
+        if part.file_size > most:
+            raise _too_large(stream, f"has a part that unpacks to over {most // MIB} MiB")
+        if "worksheets/" in part.filename:
+            with archive.open(part) as sheet:
+                while len(piece := sheet.read(LONGEST_ROW)) == LONGEST_ROW:
+                    if not _ROW.search(piece):
+                        raise _too_large(stream, f"has a row of over {LONGEST_ROW // MIB} MiB")
+
+
+def _blocks(stream: Stream, sheet: Any) -> Iterator[Block]:
+    sheet.reset_dimensions()  # some writers understate them
+    source = enumerate(sheet.iter_rows(values_only=True), 1)
+    cells = 0
+    while True:
+        rows: dict[int, list[str]] = {}
+        until = cells + 100 * HEAD_LINES
+        with _opening(stream):
+            for line, values in source:
+                cells += len(values) or 50  # a missing row takes time too
+                if cells > MOST_CELLS:
+                    raise _too_large(stream, f"has a sheet of over {MOST_CELLS:,} cells")
+                if values.count(None) < len(values):
+                    rows[line] = list(map(_text, values))
+                if len(rows) >= HEAD_LINES or (rows and cells > until):
+                    break
+        yield list(rows), list(rows.values())
+        if not rows:
+            return
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat().removesuffix("T00:00:00")
+    return str(value)[:_LONGEST_CELL].replace("\n", " ")

@@ -1,1 +1,0 @@
-"""JSON messages, price and chain files, and the reader of the output."""

@@ -1,0 +1,1 @@
+"""The topics' messages, and the classes that write and read them."""

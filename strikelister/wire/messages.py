@@ -1,0 +1,106 @@
+"""The messages of the ticks topic. Unknown fields are ignored."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import (
+    BaseModel,
+    Field,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    ValidationInfo,
+    field_validator,
+)
+
+from strikelister.market.prices import PriceText
+from strikelister.rules.bands import PriceType
+from strikelister.wire.fields import Instant, IsoDate
+
+_Count = Annotated[StrictInt, Field(ge=0)]
+
+
+class _Message(BaseModel):
+    symbol: StrictStr
+    ts: Instant | None = Field(None, description="When it happened. Needed if no trade_date.")
+    trade_date: IsoDate | None = Field(None, description="Decides, if `ts` is given too.")
+
+
+class _Confirmable(_Message):
+    confirmed: StrictBool = Field(False, description="Accept it although it is implausible.")
+
+
+class PriceMessage(_Confirmable):
+    """A trade, bid, offer or settlement in a future (ZCH27) or a spread (KEH27-KEK27)."""
+
+    type: PriceType
+    price: PriceText
+    final: StrictBool = Field(True, description="False for a preliminary settlement.")
+
+    @field_validator("final", mode="before")
+    @classmethod
+    def _of_settlements_only(cls, value: object, info: ValidationInfo) -> object:
+        return value if info.data.get("type") == "settlement" else True
+
+
+class BustMessage(_Message):
+    """Void one price of one type, for a symbol and date."""
+
+    type: Literal["bust"]
+    of: Literal["trade", "bid", "offer"] = "trade"
+    price: PriceText
+
+
+class OpenInterestMessage(_Confirmable):
+    """A whole series' open interest, calls plus puts. A strike that is left out has none."""
+
+    type: Literal["open_interest"]
+    strikes: dict[str, _Count]
+
+
+class StrikeRequestMessage(_Confirmable):
+    """List one strike of a series for the open trade date."""
+
+    type: Literal["strike_request"]
+    strike: PriceText
+
+
+class ListedMessage(_Confirmable):
+    """Adopt strikes of a series that are already trading."""
+
+    type: Literal["listed"]
+    strikes: list[PriceText]
+
+
+class DelistRequestMessage(_Message):
+    """Remove strikes of a series from the next open."""
+
+    type: Literal["delist_request"]
+    strikes: list[PriceText] = Field(min_length=1)
+
+
+class FlexRequestMessage(_Message):
+    """Open a flexible series on a future. It needs a `ts`, inside the request hours."""
+
+    type: Literal["flex_request"]
+    strike: PriceText
+    exercise: StrictStr = Field(examples=["american", "european"])
+    expiry: IsoDate
+    contracts: StrictInt
+
+
+class CloseMessage(_Message):
+    """Close a product's trade dates, up to and including this one."""
+
+    type: Literal["close"]
+
+
+Message: TypeAlias = (
+    PriceMessage
+    | BustMessage
+    | OpenInterestMessage
+    | StrikeRequestMessage
+    | ListedMessage
+    | DelistRequestMessage
+    | FlexRequestMessage
+    | CloseMessage
+)

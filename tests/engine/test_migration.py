@@ -1,0 +1,82 @@
+"""Snapshots of each stored version go on where they stopped."""
+
+import json
+
+import pytest
+
+from strikelister.engine import snapshot
+from strikelister.rules.ruleset import load_rules
+from strikelister.wire.intake import Intake
+from strikelister.wire.ledger import Ledger
+from strikelister.wire.outbound import encode
+from tests.support import ROOT, release
+from tests.support.market import Market, added, rule_set, strikes
+
+V2 = ROOT / "tests/fixtures/v2"
+RELEASE = """
+import json, sys
+from datetime import date
+from strikelister.desk.simulation import simulate
+from strikelister.engine import snapshot
+from strikelister.wire.intake import Intake
+from strikelister.wire.outbound import encode
+from strikelister.rules.ruleset import load_rules
+
+rules = load_rules(sys.argv[1])
+feed = simulate(rules, rules.products, date(2024, 5, 20), 8, 40, 3)
+feed = [it for it in feed if b'"listed"' not in it]  # adoption's result has been corrected
+intake, output, stops = Intake(rules), [], []
+for done, line in enumerate(feed, 1):
+    output += [encode(it).decode() for it in intake.feed(line)]
+    if done % 197 == 0:
+        books = {name: snapshot.dump(it).decode() for name, it in intake.books.items()}
+        stops.append([done, len(output), books])
+print(json.dumps([[it.decode() for it in feed], output, stops]))
+"""
+
+
+def opens(lines):
+    ledger = Ledger()
+    for line in lines:
+        ledger.read(line.encode())
+    return {(name, it.trade_date): it.checksum for name, days in ledger.days.items() for it in days}
+
+
+@pytest.mark.parametrize("rules", ["as-written", "as-listed"])
+def test_wherever_the_last_release_stops_we_list_what_it_would_have(rules):
+    feed, output, stops = json.loads(release.script(RELEASE, rules))
+    products, expected = rule_set(rules).products, opens(output)
+    assert (len(stops) > 10, len(expected)) == (True, 40)
+    for done, published, stored in stops:
+        books = {name: snapshot.restore(it.encode(), products[name]) for name, it in stored.items()}
+        changes = [change for book in books.values() for change in book.resume()]
+        intake = Intake(rule_set(rules), books)
+        changes += [change for line in feed[done:] for change in intake.feed(line.encode())]
+        assert opens(output[:published] + [encode(it).decode() for it in changes]) == expected
+
+
+def test_version_2_keeps_what_a_correction_needs():
+    market = Market("2026-12-22", load_rules(V2 / "rules"))
+    for line in (V2 / "listings.jsonl").read_bytes().splitlines():
+        market.ledger.read(line)
+    for name in ("GF", "KE", "ZC"):
+        data = (V2 / f"snapshot-{name}.json").read_bytes()
+        market.intake.books[name] = snapshot.restore(data, market.rules.products[name])
+    assert market.restart() == []
+
+    # GFK27 traded at 182 on the 21st. Today 196 and 198 were delisted, it traded at 176 and 174,
+    # and a bid at 170 was busted before it came.
+    assert market.ladder("GFK27") == strikes("158..194/2")
+    assert market.send("bid", "GFK27", "170") == []
+    assert added(market.send("bust", "GFK27", "174"), "GFK27", "strikes_delisted") == [158]
+
+    # Corn closed the 21st on 543.25 at 13:20, in place of the day before's 443.25.
+    corn = {"trade_date": "2026-12-21", "price": "443.25"}
+    assert market.send("settlement", "ZCN27", **corn, ts="2026-12-21T13:19:00-06:00") == []
+    market.send("settlement", "ZCN27", **corn, ts="2026-12-21T18:00:00-06:00")
+    assert market.ladder("OZCN27") == strikes("220..660/10")
+
+    # A sale at -12.25 was shared with an adopted series.
+    assert market.ladder("KZCK27") == strikes("-24..-3/1")
+    market.send("bust", "KEH27-KEK27", "-12.25", trade_date="2026-12-21")
+    assert market.ladder("KZCK27") == strikes("-24..-4/1")

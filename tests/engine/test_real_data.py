@@ -1,0 +1,60 @@
+"""Real prices through the real command, held against the exchange's own listings."""
+
+import csv
+import gzip
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from strikelister.wire.ledger import Ledger
+from tests.support import cli, shared
+from tests.support.market import decimals
+
+EXACT = """OZCF16 OZCG16 OZCH16 OZCK16 ZC5V15 ZC1X15 ZC2X15 OZWF16 OZWG16 OZWK16 OZWN16 ZW5V15
+           GFF16 GFJ16 GFK16 GFQ16 GFU16""".split()  # noqa: SIM905
+SUBSETS = "OZCZ15 OZCN16 OZCU16 OZWZ15 OZWH16 OZWU16 GFV15 GFX15 GFH16".split()  # noqa: SIM905
+
+
+def replayed(*args):
+    result = cli("replay", *args, "--format", "jsonl", "--quiet")
+    assert (result.returncode, result.stderr) == (0, "")
+    ledger = Ledger()
+    for line in result.stdout.splitlines():
+        ledger.read(line.encode())
+    return ledger
+
+
+def test_the_answer_key(tmp_path):
+    for product in ("ZC", "ZW", "GF"):
+        with gzip.open(shared(f"data/{product}-daily-2008-2022.csv.gz"), "rt") as file:
+            header, *rows = file
+        rows = [row for row in rows if "2014-01-02" <= row[:10] <= "2015-10-28"]
+        (tmp_path / f"{product}.csv").write_text(header + "".join(rows))
+    ours = replayed(*tmp_path.iterdir(), "--rules", "as-listed").ladders(date(2015, 10, 29))
+    real = defaultdict(set)
+    for row in csv.DictReader(shared("data/chain-2015-10-29.csv").read_text().splitlines()):
+        real[row["series"]].add(Decimal(row["strike"]))
+    assert (len(EXACT), len(SUBSETS)) == (17, 9)
+    for series in EXACT:
+        assert decimals(ours[series]) == sorted(real[series]), series
+    for series in SUBSETS:
+        assert set(decimals(ours[series])) < real[series], series
+
+
+@pytest.mark.parametrize("rules", ["as-written", "as-listed"])
+def test_every_daily_file_replays_with_no_row_refused(rules):
+    files = [shared(f"data/{it}-daily-2008-2022.csv.gz") for it in ("ZC", "ZW", "ZM", "GF")]
+    ledger = replayed(*files, shared("data/KE-daily-2010-2011.csv"), "--rules", rules)
+    days = {product: len(closes) for product, closes in ledger.days.items()}
+    assert days == {"ZC": 3780, "ZW": 3780, "ZM": 3780, "GF": 3780, "KE": 12}  # KE skips one
+    assert {it.listing.product for it in ledger.series.values()} == days.keys()
+
+
+def test_the_bulletins_settlements_and_the_corn_day_are_accepted():
+    assert len(replayed(shared("data/settlements-2015-10-28-and-29.csv")).days) == 5
+    result = cli("replay", shared("data/ZC-ticks-2011-01-10.jsonl.gz"))
+    assert result.returncode == 0
+    assert "ZC at the open of 2011-01-11" in result.stdout
+    assert "0 refused, 0 skipped" in result.stdout

@@ -1,0 +1,101 @@
+"""The shortcuts for ordinary prices accept and refuse exactly what the models do."""
+
+import json
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from strikelister.engine import snapshot
+from strikelister.errors import Refusal
+from strikelister.wire.intake import Intake
+from tests.support.market import rule_set
+
+TICK = {"type": "trade", "symbol": "ZMH27-ZMK27", "price": "1.5", "ts": "2026-12-21T15:00:00Z"}
+WARM_UP = [
+    {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.25", "trade_date": "2026-12-18"},
+    TICK | {"price": -2},
+    TICK | {"price": 3},
+    *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")] * 2,
+]
+QUOTED = [WARM_UP[0] | {"type": "close", "symbol": "ZM"}, TICK | {"type": "bid"}]  # not yet open
+BAR = {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.5", "trade_date": "2026-12-21"}
+junk = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=2), inner),
+    max_leaves=3,
+)
+LIKELY = {
+    "type": ["bid", "offer", "settlement", "close", "listed", "Trade"],
+    "symbol": ["ZMH7-ZMK7", "ZMK27-ZMH27", "ZMH27", "ZM", "CLH27", "ZCH27-ZCK27", "ZMH20"],
+    "price": [True, False, 0, 1, 1.0, -2, "3", 3.000001, "3.5", "-2.5", "1'4", " 1 ", "NaN", 400],
+    "ts": [
+        *["2026-12-18T22:29:59Z", "2026-12-18T22:30:00Z", "2026-12-21T16:29:59.999999-06:00"],
+        *["2026-12-21T22:30:00Z", "2026-12-21T15:00:00", "2026-12-21", None, True, "1797865200"],
+        *[1797865200, 1797892199.9999998, 1797892199999999999, 1797892200000],
+        *["2026-12-18T22:29:59.9999996Z", "2026-12-21T22:29:59.9999996Z", "2026-12-21t15:00:00z"],
+        *["2026-12-21 15:00:00+0000", "2026-12-21T23:59:60Z", "١٧٩٧٨٦٥٢٠٠", 1797632999999999999],
+    ],
+    "trade_date": ["2026-12-18", "2026-12-21", "2026-12-22", "2026-12-19", "20261221", None],
+    "confirmed": [True, False, None, 1],
+    "final": [True, False, None, "no"],
+    "own": ["\ud800", 1e999, [[]]],
+    "padding": ["x" * 65400, "x" * 65536],
+}
+edits = st.one_of(
+    [
+        st.tuples(st.just(key), st.sampled_from([*values, ...]) | st.sampled_from(values) | junk)
+        for key, values in LIKELY.items()
+    ]
+)
+messages = st.builds(
+    lambda start, pairs: {key: it for key, it in (start | dict(pairs)).items() if it is not ...},
+    st.sampled_from([TICK, TICK | {"ts": 1797865200000000000}, BAR, BAR | {"type": "trade"}]),
+    st.lists(edits, max_size=3),
+)
+
+
+def outcome(feed, message):
+    try:
+        return list(feed(json.dumps(message).encode()))
+    except Refusal as refusal:
+        return refusal.reason, refusal.detail
+
+
+def state(intake):
+    books = {name: snapshot.dump(book) for name, book in intake.books.items()}
+    return books, intake.take_counts(), intake.skipped
+
+
+@settings(max_examples=1200, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED]), st.lists(messages, min_size=1, max_size=8))
+def test_both_paths_agree(warm_up, records):
+    fast, slow = Intake(rule_set()), Intake(rule_set())
+    for message in warm_up + records * 3:
+        assert outcome(fast.feed, message) == outcome(slow.feed_slowly, message)
+    assert state(fast) == state(slow)
+
+
+def test_the_shortcut_is_taken():
+    intake = Intake(rule_set())
+    for message in WARM_UP:
+        outcome(intake.feed, message)
+    intake.take_dirty()
+    outcome(intake.feed, TICK)
+    outcome(intake.feed, TICK | {"trade_date": "2026-12-21"})
+    assert intake.take_dirty() == set()
+    assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 14}
+
+
+def test_only_a_symbols_first_timed_tick_needs_the_models(monkeypatch):
+    intake = Intake(rule_set())
+    for message in QUOTED:
+        outcome(intake.feed, message)
+    monkeypatch.delattr(Intake, "feed_slowly")
+    for type_ in "trade", "offer", "bid":
+        outcome(intake.feed, TICK | {"type": type_, "price": "2"})
+    assert intake.take_counts() == {
+        ("ZM", "close"): 1,
+        ("ZM", "bid"): 2,
+        ("ZM", "trade"): 1,
+        ("ZM", "offer"): 1,
+    }
