@@ -60,7 +60,7 @@ def history(_: Rig, report: Report) -> None:
         expect(bool(now) and now.keys() == before.keys(), "the release completes other days")
     same = len(now.items() & before.items())
     report.figure(f"{len(files)} daily files of 15 years", spread(ours, ".1f", " s"))
-    report.figure(f"  release {release.COMMIT}", spread(theirs, ".1f", " s"))
+    report.figure(f"  release {release.FIRST}", spread(theirs, ".1f", " s"))
     report.figure("  opens at which both list the same strikes", f"{same:,} of {len(now):,}")
     report.at_least("replay of the daily files, against the release", ratios(theirs, ours), 2, "×")
 

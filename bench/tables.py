@@ -28,7 +28,7 @@ def measure(rig: Rig, report: Report) -> None:
         zip(*runs, strict=True) for runs in zip(*rounds, strict=True)
     )
     report.figure("a million rows", spread(ours, ".1f", " s"))
-    report.figure(f"  release {release.COMMIT}", spread(theirs, ".1f", " s"))
+    report.figure(f"  release {release.FIRST}", spread(theirs, ".1f", " s"))
     report.figure("  its memory", spread(their_memory, ".0f", " MB"))
     report.at_least("a million rows of CSV, against the release", ratios(theirs, ours), 3, "×")
     report.at_most("memory at a million rows", our_memory, 150, " MB")

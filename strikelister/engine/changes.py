@@ -11,7 +11,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import AwareDatetime, Field
 
 from strikelister.market.prices import Price, PriceText, format_price
-from strikelister.rules.bands import Kind
+from strikelister.rules.bands import Kind, PriceType
 from strikelister.rules.terms import Exercise
 
 Flag = Annotated[bool, Field(exclude_if=not_)]  # written only when true
@@ -26,6 +26,19 @@ class Cause:
     price: PriceText | None = None
     trade_date: date
     stale: Flag = False
+    by: str | None = None  # who sent the event, and why, if it says
+    note: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Review:
+    """A price that was accepted, but that a person should look at before the open."""
+
+    type: PriceType
+    symbol: str
+    price: PriceText
+    previous: PriceText | None = None  # the symbol's last settlement before that trade date
+    detail: str  # a sentence that says what is odd
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -127,10 +140,9 @@ class SeriesExpired(Record):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class DayComplete(Record):
-    """A trade date has closed. The count and checksum cover all that is listed for the open."""
+class DaySummary(Record):
+    """How a closed trade date stands. The count and checksum cover every strike so far."""
 
-    type: Literal["day_complete"] = "day_complete"
     trade_date: date
     settlements: dict[str, PriceText]
     stale: tuple[str, ...]
@@ -139,6 +151,21 @@ class DayComplete(Record):
     checksum: str
     rules: str | None = None  # the rule set's name
     rules_digest: str | None = None
+    review: tuple[Review, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DayComplete(DaySummary):
+    """A trade date has closed. The count and checksum cover all that is listed for the open."""
+
+    type: Literal["day_complete"] = "day_complete"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DayRevised(DaySummary):
+    """A late event has changed a closed date. This replaces that date's earlier summary."""
+
+    type: Literal["day_revised"] = "day_revised"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -187,6 +214,7 @@ Change: TypeAlias = (
     | StrikesDelisted
     | SeriesExpired
     | DayComplete
+    | DayRevised
     | FlexListed
     | FlexConverted
     | FlexExpired

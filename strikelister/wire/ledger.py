@@ -8,6 +8,8 @@ from pydantic import TypeAdapter, ValidationError
 from strikelister.engine.changes import (
     Change,
     DayComplete,
+    DayRevised,
+    DaySummary,
     FlexConverted,
     FlexExpired,
     FlexListed,
@@ -62,6 +64,7 @@ class Ledger:
         self.series: dict[str, History] = {}
         self.flex: dict[str, FlexHistory] = {}
         self.days: dict[str, list[DayComplete]] = {}  # by product
+        self.revisions: dict[str, dict[date, DayRevised]] = {}  # by product: each date's latest
         self._seq: dict[str, int] = {}
         self._live: dict[str, dict[str, set[Price]]] = {}  # by product, then series
 
@@ -84,13 +87,16 @@ class Ledger:
         """Raises UserError if a record is missing or repeated, or a checksum does not match."""
         self._count(change)
         live = self._live.setdefault(change.product, {})
-        if isinstance(change, DayComplete):
+        if isinstance(change, DaySummary):
             if checksum(live) != (change.count, change.checksum):
                 raise UserError(
                     f"The strikes of {quoted(change.product)} do not match the checksum of "
                     f"{change.trade_date} (seq {change.seq}): a record has been altered."
                 )
-            self.days.setdefault(change.product, []).append(change)
+            if isinstance(change, DayComplete):
+                self.days.setdefault(change.product, []).append(change)
+            else:
+                self.revisions.setdefault(change.product, {})[change.trade_date] = change
         elif isinstance(change, FlexListed):
             flex = self.flex.get(change.series)
             if flex and isinstance(flex.end, FlexConverted) and _undoes(change, flex.end):
