@@ -8,9 +8,12 @@ from strikelister.market.prices import format_ladder, format_price
 
 def describe(change: Change) -> str:
     late = ", late" if change.late else ""
-    if isinstance(change, changes.DayComplete):
+    if isinstance(change, changes.DaySummary):
         stale = f", stale: {' '.join(change.stale)}" if change.stale else ""
-        text = f"{change.trade_date} complete, {change.count:,} strikes{stale}"
+        odd = ", ".join(f"{entry.symbol} {format_price(entry.price)}" for entry in change.review)
+        review = f", to review: {odd}" if odd else ""
+        state = "revised" if isinstance(change, changes.DayRevised) else "complete"
+        text = f"{change.trade_date} {state}, {change.count:,} strikes{stale}{review}"
         return f"{change.effective_date}  {change.product:<8} {text}"
     why = f"{change.rule}, {cause_text(change.cause)}{late}"
     return f"{change.effective_date}  {change.series:<8} {_action(change)}  ({why})"

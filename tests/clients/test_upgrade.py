@@ -13,7 +13,7 @@ from tests.support.daemon import Daemon
 TODAY, TOMORROW = "2024-05-23", "2024-05-24"
 OLD_LEDGER = """
 import json, sys
-from strikelister.wire.ledger import Ledger
+from strikelister.formats.ledger import Ledger
 ledger = Ledger()
 for record in sys.stdin.buffer:
     assert ledger.read(record)

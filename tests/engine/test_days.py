@@ -28,6 +28,7 @@ def test_day_complete_counts_and_sums_what_is_listed(market):
         "stale": [],
         "waiting": ["GFF27", "GFH27", "GFJ27", "GFQ27", "GFU27", "GFV27", "GFX27"],
         "count": 16,
+        "review": [],
         "rules": "as-written",
         "rules_digest": market.rules.digest,
         "checksum": sha256(line.encode()).hexdigest(),

@@ -18,8 +18,8 @@ import json, sys
 from datetime import date
 from strikelister.desk.simulation import simulate
 from strikelister.engine import snapshot
-from strikelister.wire.intake import Intake
-from strikelister.wire.outbound import encode
+from strikelister.formats.intake import Intake
+from strikelister.formats.outbound import encode
 from strikelister.rules.ruleset import load_rules
 
 rules = load_rules(sys.argv[1])

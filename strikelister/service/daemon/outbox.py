@@ -8,7 +8,13 @@ from datetime import date
 import structlog
 from aiokafka import TopicPartition
 
-from strikelister.engine.changes import Change, DayComplete, StrikesAdded, StrikesDelisted
+from strikelister.engine.changes import (
+    Change,
+    DayComplete,
+    DaySummary,
+    StrikesAdded,
+    StrikesDelisted,
+)
 from strikelister.errors import Reason, Refusal
 from strikelister.market.prices import format_ladder
 from strikelister.service.daemon.metrics import Metrics
@@ -71,7 +77,7 @@ class Outbox:
         """`timestamp_ms` is that of the input record that caused them, if one did."""
         for change in changes:
             self._add(self._settings.listings_topic, change.product.encode(), encode(change))
-            if isinstance(change, DayComplete):
+            if isinstance(change, DaySummary):
                 self._settling.pop(change.product, None)
             elif change.cause.type == "settlement":
                 self._settling[change.product] = time.monotonic()
