@@ -43,6 +43,7 @@ def test_one_file_serves_every_command(file):
         ('bootstrap = "a:99999"', "bootstrap: must be HOST:PORT"),
         ('ticks_topic = "a b"', "ticks_topic: must be letters"),
         ('ticks_topic = "strikelister.state"', "four different names"),
+        ('boards_topic = "strikelister.state"', "boards_topic needs a name of its own"),
         ("partition_pins = {ZC = -1}", "partition_pins.ZC"),
         ('tls_ca_file = "ca.pem"', "need security_protocol SSL"),
         ('sasl_password = "hunter2"', "needs security_protocol SASL_SSL"),
@@ -111,3 +112,9 @@ def test_a_pin_decides_if_its_partition_exists():
     assert [settings.partition_of(product, 3) for product in ("ZC", "ZW")] == [2, 0]
     with pytest.raises(UserError, match="puts ZC on partition 2"):
         settings.partition_of("ZC", 2)
+
+
+def test_the_boards_topic_is_named_after_the_listings_unless_it_is_set():
+    assert KafkaSettings().boards_topic == "strikelister.listings.boards"
+    assert KafkaSettings(listings_topic="out").boards_topic == "out.boards"
+    assert KafkaSettings(listings_topic="out", boards_topic="now").boards_topic == "now"

@@ -199,6 +199,10 @@ class Topics:
         kinds = ("ticks", "listings", "dead-letters", "state")
         return cls(broker, group, *(f"{group}.{kind}" for kind in kinds))
 
+    @property
+    def boards(self):
+        return f"{self.listings}.boards"
+
     def settings(self):
         """Keywords for KafkaSettings."""
         return {
@@ -216,8 +220,10 @@ class Topics:
         others = {k: v for k, v in os.environ.items() if not k.startswith("STRIKELISTER_")}
         return others | ours
 
-    def create(self, partitions=1):
-        """Create the four topics without the cost of running `topics create`."""
+    def create(self, partitions=1, boards=True):
+        """Create the topics without the cost of running `topics create`."""
+        if boards:
+            self.broker.create_topic(self.boards, 1, {"cleanup.policy": "compact"})
         self.broker.create_topic(self.ticks, partitions)
         self.broker.create_topic(self.listings, partitions, {"retention.ms": "-1"})
         self.broker.create_topic(self.dead_letters, partitions)

@@ -15,6 +15,7 @@ from pydantic import (
     NonNegativeInt,
     SecretStr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -59,6 +60,7 @@ class KafkaSettings(BaseSettings):
     bootstrap: str = "localhost:9092"
     ticks_topic: Name = "strikelister.ticks"
     listings_topic: Name = "strikelister.listings"
+    boards_topic: str = ""  # named after the listings topic, unless it is set
     dead_letters_topic: Name = "strikelister.dead-letters"
     state_topic: Name = "strikelister.state"
     group: Name = "strikelister"
@@ -83,12 +85,19 @@ class KafkaSettings(BaseSettings):
             split_address(address)
         return ",".join(addresses)
 
+    @field_validator("boards_topic")
+    @classmethod
+    def _named_after_listings(cls, name: str, known: ValidationInfo) -> str:
+        return _legal_name(name) if name else f"{known.data.get('listings_topic')}.boards"
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         """Credentials that the protocol would ignore are an error, not a silent downgrade."""
         topics = {self.ticks_topic, self.listings_topic, self.dead_letters_topic, self.state_topic}
         if len(topics) < 4:
             raise ValueError("the four topics need four different names")
+        if self.boards_topic in topics:
+            raise ValueError("boards_topic needs a name of its own")
         if not self.uses_tls and (self.tls_ca_file or self.tls_cert_file or self.tls_key_file):
             raise ValueError("the tls_ files need security_protocol SSL or SASL_SSL")
         if self.tls_key_file and not self.tls_cert_file:
