@@ -60,7 +60,11 @@ async def administering(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminC
 
 
 async def count_replicas(settings: KafkaSettings) -> int:
-    """The group's members. A coordinator that is moving or loading is asked again."""
+    return len(await group_members(settings))
+
+
+async def group_members(settings: KafkaSettings) -> list[str]:
+    """Their client ids. A coordinator that is moving or loading is asked again."""
     async with administering(settings) as admin:
         while True:
             with contextlib.suppress(*_COORDINATOR_AWAY):
@@ -68,7 +72,7 @@ async def count_replicas(settings: KafkaSettings) -> int:
                 [group] = response.to_object()["groups"]
                 if (problem := errors.for_code(group["error_code"])) is not errors.NoError:
                     raise problem(settings.group)
-                return len(group["members"])
+                return [member["client_id"] for member in group["members"]]
             await asyncio.sleep(0.2)
 
 

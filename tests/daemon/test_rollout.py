@@ -2,45 +2,111 @@
 
 import time
 
-from strikelister.service.daemon.rollout import Rollout
+import pytest
+
+from strikelister.service.daemon import rollout
+from strikelister.service.daemon.rollout import Rollout, Superseded
 from strikelister.service.state import Deployment, Progress
 from tests.daemon.harness import (
+    PRODUCTS,
     QUICK,
     drain,
     event,
-    listings,
     send,
-    work,
+    stopwatch,
 )
+from tests.daemon.test_replicas import working_on
 from tests.daemon.test_rule_changes import amended, corn_day, of_series
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
 
 
-def test_old_rules_do_not_come_back_unless_they_are_started_again(topics, tmp_path):
+def test_old_replicas_yield_to_a_newer_one_and_come_back_when_it_has_gone(topics, tmp_path):
     def last_days():
         return [each["last_trading_date"] for each in of_series(topics, "series_listed", "OZCM24")]
 
     closure = amended(tmp_path, "calendar.toml", "closures = [2024-05-24]")
-    send(topics.create(), corn_day("2024-05-22"))
-    with Daemon(topics, **QUICK) as old:
-        drain(topics, old)
-        old.freeze()  # so that the partition is sure to go to the new one
+    send(topics.create(partitions=3), corn_day("2024-05-22"))
+    with Daemon(topics, **QUICK) as one, Daemon(topics, **QUICK) as other:
+        drain(topics, one.ready(), other.ready())
+        for old in one, other:
+            old.freeze()  # so that every partition is sure to go to the new one
         with Daemon(topics, rules=closure, **QUICK) as new:
-            wait_until(lambda: last_days() == ["2024-05-24", "2024-05-28"], "the new rules")
+            wait_until(lambda: working_on(new) == PRODUCTS, "the new rules")
+            assert last_days() == ["2024-05-24", "2024-05-28"]
+            for old in one, other:
+                old.thaw()
+            # Something for each partition to commit, which tells its old owner that it is fenced.
+            for partition in range(3):
+                other_product = event("trade", "CLN24", "2024-05-23", price="80")
+                topics.broker.produce(topics.ticks, [other_product], partition=partition)
+            for old in one, other:
+                wait_until(lambda old=old: old.metric("superseded"), "it to stand aside")
+            wait_until(lambda: working_on(new) == PRODUCTS, "the new one to have it all")
+
+            restores = new.metric("restores_total")
+            time.sleep(rollout.ABSENT_SECONDS + 3)
+            assert new.metric("restores_total") == restores
+            assert one.get("/readyz")[1].startswith("superseded")
+            assert one.get("/healthz")[0] == 200
+            assert last_days() == ["2024-05-24", "2024-05-28"]
             new.stop()
-        published = listings(topics)
 
-        old.thaw()
-        send(topics, [event("trade", "CLN24", "2024-05-23", price="80")])  # something to commit
-        wait_until(lambda: old.metric("superseded"), "the old replica to step aside")
-        assert old.get("/readyz")[1].startswith("superseded")
-        assert old.get("/healthz")[0] == 200
-        assert listings(topics) == published
-
-        work(topics, **QUICK)  # the rollback, for which the old one has left the group
+        with stopwatch("back at work after a rollback"):
+            wait_until(lambda: working_on(one) | working_on(other) == PRODUCTS, "their return")
+        assert one.ready().metric("superseded") == other.ready().metric("superseded") == 0
         assert last_days() == ["2024-05-24", "2024-05-28", "2024-05-24"]
-        old.stop()
+
+
+def left_by(replica):
+    return Progress(topic="ticks", partitions=1, offset=0, rules=replica.follow(None))
+
+
+@pytest.fixture
+def generations(monkeypatch):
+    """Replicas of three rule sets, oldest first, which wait for nobody who is absent."""
+    monkeypatch.setattr(rollout, "ABSENT_SECONDS", 0)
+    return [time.sleep(0.01) or Rollout(digest) for digest in ("first", "second", "third")]
+
+
+def test_of_two_that_were_superseded_only_the_newer_stays(generations):
+    first, second, third = generations
+    for each in first, second:
+        with pytest.raises(Superseded):
+            each.follow(left_by(third))
+        each.observe([])
+        each.observe([first.client_id, second.client_id])
+    assert second.follow(left_by(third)).digest == "second"
+    with pytest.raises(Superseded):
+        first.follow(left_by(third))
+
+
+def test_a_newer_replica_that_was_only_cut_off_prevails_again(generations):
+    old, _, new = generations
+    old.observe([])
+    assert old.follow(left_by(new)).digest == "first"
+    assert new.follow(left_by(old)).digest == "third"
+    old.observe([old.client_id, new.client_id])
+    with pytest.raises(Superseded):
+        old.follow(left_by(new))
+
+
+def test_who_keeps_a_superseded_replica_waiting(generations):
+    old, _, new = generations
+    for members, returns in [
+        ([new.client_id], False),
+        (["strikelister"], False),  # version 1.0.0, which may be newer
+        (None, False),  # Kafka did not answer
+        ([Rollout("first").client_id], True),  # started by the rollback, with the same rules
+    ]:
+        old.observe(members)
+        assert old.has_returned == returns, members
+
+
+def test_a_moment_without_the_newer_replica_is_not_enough():
+    old = Rollout("old")
+    old.observe([])
+    assert not old.has_returned
 
 
 def test_a_clock_that_ran_ahead_does_not_bar_later_rules():

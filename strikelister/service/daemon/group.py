@@ -18,8 +18,9 @@ HEARTBEAT_SECONDS = 0.25  # a replica learns from a heartbeat that partitions ar
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     """The listener only takes note, since aiokafka hides its errors and stops heartbeats for it."""
 
-    def __init__(self, settings: Settings, count: int) -> None:
+    def __init__(self, settings: Settings, count: int, client_id: str = "strikelister") -> None:
         self.assigned: set[int] | None = None  # None until the group is joined
+        self.rebalances = 0
         self.heard = time.monotonic()  # when Kafka last answered
         self._settings = settings
         self._count = count
@@ -28,6 +29,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._watchers: list[asyncio.Task[None]] = []
         self._consumer = committed_consumer(
             settings,
+            client_id=client_id,
             group_id=settings.group,
             auto_offset_reset="latest",
             session_timeout_ms=int(1000 * settings.session_timeout_seconds),
@@ -70,6 +72,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
         self.assigned = {each.partition for each in assigned}
+        self.rebalances += 1
 
     async def _poll(self) -> None:
         """Keeps the membership alive and brings its errors out."""

@@ -123,7 +123,7 @@ class Metrics(Collector):
         self.restore_time = self._histogram("restore_duration", "Time to take a partition over.")
 
         self.partitions = self._gauge("partitions_owned", "Partitions assigned: 0 on a standby.")
-        self.superseded = self._gauge("superseded", "1 once newer rules have retired the replica.")
+        self.superseded = self._gauge("superseded", "1 while it stands aside for newer rules.")
         self._gauge("ready", "1 while /readyz answers 200.").set_function(ready)
         self.topic_risks = self._gauge(
             "topic_risk", "1 for each way in which a topic could lose records.", "topic", "risk"

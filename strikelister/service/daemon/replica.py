@@ -28,13 +28,14 @@ from strikelister.service.kafka import tasks
 from strikelister.service.kafka.patches import use_lean_batches
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
-from strikelister.service.topics import check_topics, count_replicas
+from strikelister.service.topics import check_topics, count_replicas, group_members
 
 log = structlog.get_logger()
 
 SILENT_SECONDS = 5  # with no word from Kafka for this long, the replica is not ready
 LAST_COMMIT_SECONDS = 4  # what a worker gets to commit in, once told to stop
 EXIT_SECONDS = 7
+LOOK_SECONDS = 1  # between two looks at the group, while superseded
 CONNECTING_SECONDS = 120  # for checking the topics and the stored state
 
 
@@ -130,7 +131,7 @@ class Daemon:
             try:
                 await self._session()
             except Superseded as superseded:
-                await self._retire(str(superseded))
+                await self._stand_aside(str(superseded))
             except Exception as error:
                 self._trouble = passing(error)
                 self._metrics.failures.inc()
@@ -144,13 +145,26 @@ class Daemon:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._stopping.wait(), seconds)
 
-    async def _retire(self, why: str) -> None:
-        """Do not exit: restarted, this replica would be the newest, and its rules would prevail."""
+    async def _stand_aside(self, why: str) -> None:
+        """Wait outside the group for as long as a newer replica is in it.
+
+        Do not exit: restarted, this replica would be the newest, and its rules would prevail.
+        """
         self._trouble = why
         self._metrics.superseded.set(1)
-        log.warning("left the group for good", cause=why)
-        while not self._stopping.is_set():
-            await self._wait(1)
+        log.warning("standing aside", cause=why)
+        while not self._rollout.has_returned:
+            if self._stopping.is_set():
+                return
+            try:
+                self._rollout.observe(await group_members(self._settings))
+            except Exception as error:
+                self._rollout.observe(None)
+                log.warning("cannot see who is in the group", cause=passing(error))
+            await self._wait(LOOK_SECONDS)
+        log.info("no newer replica is left; going back to work")
+        self._metrics.superseded.set(0)
+        self._trouble, self._pause = "joining the group", 0
 
     async def _session(self) -> None:
         count = await check_topics(self._settings)
@@ -158,12 +172,16 @@ class Daemon:
         if self._rollout.starting and not await self._may_join(count, homes):
             return
         self._rollout.starting = False
-        member = Member(self._settings, count)
+        member = Member(self._settings, count, self._rollout.client_id)
         async with member.joined():
-            self._member, began, known = member, time.monotonic(), None
+            self._member, began, known, rebalances = member, time.monotonic(), None, 0
             try:
                 while not self._stopping.is_set():
                     member.check()
+                    if self._rollout.has_returned and member.rebalances != rebalances:
+                        rebalances = member.rebalances  # the newer replica may be back
+                        self._rollout.observe(await group_members(self._settings))
+                        continue
                     if member.assigned is not None and member.assigned != known:
                         known = member.assigned
                         await self._reassign(member, known, count, homes)
