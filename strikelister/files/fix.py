@@ -1,7 +1,11 @@
-"""FIX security definitions (35=d), one for each put and call, under the tags that CME uses."""
+"""FIX security definitions, one for each put and call, in CME's dialect or as the standard has it.
 
-from collections.abc import Iterable, Iterator
+docs/instruments.md lists the tags of each.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime
+from enum import StrEnum
 from typing import TypeAlias
 
 from strikelister.engine.changes import FlexListed, SeriesListed, StrikesAdded, StrikesDelisted
@@ -9,49 +13,84 @@ from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, format_price
 from strikelister.market.symbols import parse_symbol
+from strikelister.rules.chapter import FixTags
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.ledger import History, Ledger
 
 SOH = "\x01"
 
-Listing: TypeAlias = SeriesListed | FlexListed
-Ladder: TypeAlias = tuple[Listing, dict[Price, date]]  # each strike with the day it trades from
+# A series as it trades on one day: its record, and each strike's first day where that is known.
+Traded: TypeAlias = tuple[SeriesListed | FlexListed, Mapping[Price, date | None]]
+Ladder, Listing = Traded, SeriesListed | FlexListed  # names that an earlier release offered
+
+# The standard's closed list of measures (996), by CME's spelling or its own in capitals.
+_STANDARD_MEASURES = {"TON": "tn", "MTON": "t", "TRYOZ": "oz_tr"} | {
+    measure.upper(): measure
+    for measure in ("Alw", "Bbl", "Bcf", "Bu", "Gal", "lbs", "MMBtu", "MWh", "t", "tn", "USD")
+}
 
 
-def listed(ledger: Ledger, rules: RuleSet, names: Iterable[str], day: date) -> Iterator[str]:
+class Dialect(StrEnum):
+    """The values are those of `--format`."""
+
+    CME = "fix"
+    STANDARD = "fix-standard"  # FIX 5.0 SP2, with no tag or value that its dictionary lacks
+
+
+def messages(
+    rules: RuleSet, before: Traded | None, after: Traded | None, dialect: Dialect = Dialect.CME
+) -> Iterator[str]:
+    """What turns one series from `before` into `after`. None means that it does not trade."""
+    if before == after:
+        return
+    old, new = _definitions(rules, before, dialect), _definitions(rules, after, dialect)
+    for symbol, fields in old.items():
+        if symbol not in new:
+            yield _message("D", fields, dialect)
+    for symbol, fields in new.items():
+        if fields != old.get(symbol):
+            yield _message("M" if symbol in old else "A", fields, dialect)
+
+
+def listed(
+    ledger: Ledger, rules: RuleSet, names: Iterable[str], day: date, dialect: Dialect = Dialect.CME
+) -> Iterator[str]:
     """A message for each put and call of these series that trades on a day."""
     for name in names:
-        for fields in _definitions(rules, _ladder(ledger, name, day)).values():
-            yield _message("A", fields)
+        yield from messages(rules, None, _traded(ledger, name, day), dialect)
 
 
 def changed(
-    ledger: Ledger, rules: RuleSet, names: Iterable[str], before: date, day: date
+    ledger: Ledger,
+    rules: RuleSet,
+    names: Iterable[str],
+    before: date,
+    day: date,
+    dialect: Dialect = Dialect.CME,
 ) -> Iterator[str]:
     """The messages that turn what is `listed` on one day into what is on a later one."""
     for name in names:
-        was, now = _ladder(ledger, name, before), _ladder(ledger, name, day)
-        if was != now:
-            old, new = _definitions(rules, was), _definitions(rules, now)
-            yield from (_message("D", fields) for it, fields in old.items() if it not in new)
-            for symbol, fields in new.items():
-                if fields != old.get(symbol):
-                    yield _message("M" if symbol in old else "A", fields)
+        was, now = _traded(ledger, name, before), _traded(ledger, name, day)
+        yield from messages(rules, was, now, dialect)
 
 
 def unnamed(ledger: Ledger, names: Iterable[str], day: date) -> list[str]:
     """The series that trade on a day but get no message, since their records give no symbols."""
-    return [it for it in names if (now := _ladder(ledger, it, day)) and not now[0].instrument]
+    found = {name: _traded(ledger, name, day) for name in names}
+    return [name for name, traded in found.items() if traded and not traded[0].instrument]
 
 
-def _ladder(ledger: Ledger, name: str, day: date) -> Ladder | None:
+def _traded(ledger: Ledger, name: str, day: date) -> Traded | None:
     if flex := ledger.flex.get(name):
         listing = flex.listing
         trades = listing.effective_date <= day and not (flex.end and flex.end.effective_date <= day)
         return (listing, {listing.strike: listing.effective_date}) if trades else None
     history = ledger.series[name]
-    records = [it for it in history.changes if isinstance(it, SeriesListed)]
-    records = [it for it in records if it.effective_date <= day]
+    records = [
+        change
+        for change in history.changes
+        if isinstance(change, SeriesListed) and change.effective_date <= day
+    ]
     strikes = _first_days(history, day)
     return (records[-1], strikes) if records and strikes else None
 
@@ -75,39 +114,63 @@ def _first_days(history: History, day: date) -> dict[Price, date]:
     return {strike: since[strike] for strike in sorted(since) if strike not in until}
 
 
-def _definitions(rules: RuleSet, ladder: Ladder | None) -> dict[str, str]:
+def _definitions(rules: RuleSet, traded: Traded | None, dialect: Dialect) -> dict[str, str]:
     """By symbol, the fields of each put and call."""
-    if ladder is None or (instrument := ladder[0].instrument) is None:
+    if traded is None or (instrument := traded[0].instrument) is None:
         return {}
-    listing, strikes = ladder
-    named = parse_symbol(listing.series.partition("-")[0], listing.last_trading_date)
-    terms = _fields(
-        (167, "OOF"),
-        (200, named and f"{named[1].first_day:%Y%m}"),
-        (541, f"{listing.last_trading_date:%Y%m%d}"),
-        (1194, int(listing.exercise_style == "american")),
-        (15, instrument.currency),
-        (969, listing.premium_tick and format_price(listing.premium_tick)),
-        (1146, instrument.tick_value and format_price(instrument.tick_value)),
-        (996, instrument.measure),
-        (1147, instrument.multiplier),
-    )
+    listing, strikes = traded
+    terms = _terms(rules, listing, dialect)
     underlying = _fields((711, 1), (311, instrument.symbols.underlying))
     events = {
         day: _events(_opens(rules, listing.product, day), instrument.trading_ends)
         for day in set(strikes.values())
     }
     return {
-        symbol: _fields((55, symbol), (201, is_call), (202, format_price(strike)))
-        + f"{terms}{events[day]}{underlying}"
+        symbol: _fields((55, symbol), (201, int(side == "C")), (202, format_price(strike)))
+        + f"{terms}{_fields((461, _cfi_code(listing, side)))}{events[day]}{underlying}"
         for strike, day in strikes.items()
-        for symbol, is_call in zip(symbols(listing, strike), (1, 0), strict=True)
+        for symbol, side in zip(symbols(listing, strike), "CP", strict=True)
     }
 
 
-def _opens(rules: RuleSet, name: str, day: date) -> datetime | None:
+def _terms(rules: RuleSet, listing: SeriesListed | FlexListed, dialect: Dialect) -> str:
+    """The fields that all of a series' puts and calls share."""
+    instrument, last_day = listing.instrument, listing.last_trading_date
+    assert instrument is not None
+    root, month = parse_symbol(listing.series.partition("-")[0], last_day) or (None, None)
+    product = rules.products.get(listing.product)
+    tags = product.on(listing.effective_date).fix if product else FixTags()
+    measure = instrument.measure
+    if measure and dialect == Dialect.STANDARD:
+        measure = _STANDARD_MEASURES.get(measure.upper())
+    shared = _fields(
+        (167, "OOF"),
+        (200, month and f"{month.first_day:%Y%m}"),
+        (541, f"{last_day:%Y%m%d}"),
+        (1194, int(listing.exercise_style == "american")),
+        (15, instrument.currency),
+        (969, listing.premium_tick and format_price(listing.premium_tick)),
+        (1146, instrument.tick_value and format_price(instrument.tick_value)),
+        (996, measure),
+        (1147, instrument.multiplier),
+        (947, instrument.currency),
+        (207, tags.exchange),
+    )
+    if dialect == Dialect.STANDARD:
+        return shared
+    # Our prices are in the chapter's own unit, so the factor that displays them is always 1.
+    return shared + _fields((462, tags.product_complex), (6937, root), (9787, 1))
+
+
+def _cfi_code(listing: SeriesListed | FlexListed, side: str) -> str:
+    """ISO 10962: option, side, exercise style, on a future, delivered, standardised or not."""
+    standardised = "N" if isinstance(listing, FlexListed) else "S"
+    return f"O{side}{listing.exercise_style[0].upper()}FP{standardised}"
+
+
+def _opens(rules: RuleSet, name: str, day: date | None) -> datetime | None:
     product = rules.products.get(name)
-    return product.on(day).hours.session(rules.calendar, day)[0] if product else None
+    return product.opens(day) if product and day else None
 
 
 def _events(opens: datetime | None, ends: datetime) -> str:
@@ -128,7 +191,13 @@ def _fields(*pairs: tuple[int, object]) -> str:
     return SOH.join(fields) + SOH
 
 
-def _message(action: str, fields: str) -> str:
-    body = f"35=d{SOH}1128=9{SOH}980={action}{SOH}{fields}"
-    text = f"8=FIXT.1.1{SOH}9={len(body)}{SOH}{body}"
+def _message(action: str, fields: str, dialect: Dialect) -> str:
+    """The standard has no action (980) in a definition, but an update report (BP) for changes."""
+    if dialect == Dialect.CME:
+        head = _fields((35, "d"), (1128, 9), (980, action))
+    elif action == "A":
+        head = _fields((35, "d"), (1128, 9))
+    else:
+        head = _fields((35, "BP"), (1128, 9), (980, action))
+    text = f"8=FIXT.1.1{SOH}9={len(head + fields)}{SOH}{head}{fields}"
     return f"{text}10={sum(text.encode()) % 256:03}{SOH}"

@@ -118,6 +118,13 @@ class Flex(Table):
     rules: FlexRules
 
 
+class FixTags(Table):
+    """What only FIX definitions say of a product. Nothing that is listed depends on it."""
+
+    exchange: Annotated[str, Field(pattern="^[A-Z0-9]{4}$")] | None = None  # 207, as in ISO 10383
+    product_complex: _Whole | None = None  # 462, in CME's numbering
+
+
 class Chapter(Table):
     product: Root
     aliases: tuple[Root, ...] = ()  # what price files may call the futures instead
@@ -132,6 +139,7 @@ class Chapter(Table):
     bands: Annotated[dict[str, Band], Field(min_length=1)]
     series: Annotated[dict[Root, Cycle], Field(min_length=1)]
     flex: Flex | None = None
+    fix: FixTags = FixTags()
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:
