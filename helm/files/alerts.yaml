@@ -23,6 +23,15 @@ groups:
           summary: "{{ $labels.product }}: the day closed without a settlement, so strikes may be missing."
           runbook_url: docs/runbook.md#strikelistersettlementmissing
 
+      - alert: StrikelisterPriceToReview
+        expr: max by (product) (strikelister_prices_to_review{job="strikelister"}) > 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.product }}: a price looks wrong, so the next open may have false strikes."
+          runbook_url: docs/runbook.md#strikelisterpricetoreview
+
       # The wait in `for` keeps the night's silence from counting at the open.
       - alert: StrikelisterFeedSilent
         expr: |

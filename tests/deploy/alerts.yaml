@@ -22,6 +22,24 @@ tests:
               runbook_url: docs/runbook.md#strikelistertomorrownotready
       - {alertname: StrikelisterTomorrowNotReady, eval_time: 20m}
 
+  - name: a doubtful price waits for a person, unless the feed soon corrects it
+    interval: 1m
+    input_series:
+      - series: strikelister_prices_to_review{job="strikelister", instance="a", product="ZC"}
+        values: 0x9 2x9 0x9
+      - series: strikelister_prices_to_review{job="strikelister", instance="a", product="GF"}
+        values: 0x9 1x2 0x16
+    alert_rule_test:
+      - {alertname: StrikelisterPriceToReview, eval_time: 12m}
+      - alertname: StrikelisterPriceToReview
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: ZC}
+            exp_annotations:
+              summary: "ZC: a price looks wrong, so the next open may have false strikes."
+              runbook_url: docs/runbook.md#strikelisterpricetoreview
+      - {alertname: StrikelisterPriceToReview, eval_time: 20m}
+
   - name: a stale settlement, a series that never had one, and both at once
     interval: 1m
     input_series:

@@ -35,6 +35,10 @@ GAUGES = {
         "partition",
         "1 while a refusal keeps the partition from being worked on.",
     ),
+    "boards_kept": (
+        "partition",
+        "1 while the partition's products have their boards written with their listings.",
+    ),
     "day_complete": (
         "product",
         "1 if today's trade date has closed, so that the next open's strikes are all published. "
@@ -51,6 +55,10 @@ GAUGES = {
     "stale_settlements": (
         "product",
         "Underlyings that had no settlement on the last completed trade date.",
+    ),
+    "prices_to_review": (
+        "product",
+        "Prices of the last completed trade date that a person should look at before the open.",
     ),
     "waiting_series": (
         "product",
@@ -98,6 +106,9 @@ class Metrics(Collector):
         self.ticks = self._counter("ticks", "Events accepted.", "product", "type")
         self.skipped = self._counter("skipped_ticks", "Events of products with no rule file.")
         self.refusals = self._counter("refusals", "Records sent to dead letters.", "reason")
+        self.refused_orders = self._counter(
+            "refused_orders", "Dead letters whose sender was waiting for the answer."
+        )
         self.added = self._counter("strikes_added", "Strikes added.", "product")
         self.delisted = self._counter("strikes_delisted", "Strikes delisted.", "product")
         self.withdrawn = self._counter(

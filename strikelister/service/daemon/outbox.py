@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date
 
+import orjson
 import structlog
 from aiokafka import TopicPartition
 
@@ -52,6 +53,7 @@ class Outbox:
         self._began = 0.0  # when the first record came
         self._settling: dict[str, float] = {}  # when each product settled, unless it has closed
         self._refused: Counter[Reason] = Counter()
+        self._refused_orders = 0
         self._examples: dict[Reason, dict[str, object]] = {}
         self._unlogged: Counter[Reason] = Counter()
         self._logged_at: dict[Reason, float] = {}
@@ -98,6 +100,9 @@ class Outbox:
             record.value,
         )
         self._add(self._settings.dead_letters_topic, refusal.reason.encode(), letter.encode())
+        if _is_attended(record.value):
+            self._refused_orders += 1
+            return
         self._refused[refusal.reason] += 1
         if refusal.reason not in self._examples:
             example = {
@@ -124,7 +129,8 @@ class Outbox:
         for part in (self.records, self._changes, self._caused_at, self._refused, self._examples):
             part.clear()
         self._settling.clear()
-        self._bytes = 0
+        self._metrics.refused_orders.inc(self._refused_orders)
+        self._bytes = self._refused_orders = 0
 
     def _add(self, topic: str, key: bytes, value: bytes) -> None:
         if not self.records:
@@ -163,3 +169,13 @@ class Outbox:
                     strikes=change.count,
                     stale=list(change.stale),
                 )
+
+
+def _is_attended(message: bytes | None) -> bool:
+    """Whether its sender says that a person is waiting for the answer, as `request` does."""
+    if not message or b'"attended"' not in message:
+        return False
+    try:
+        return orjson.loads(message)["attended"] is True
+    except (ValueError, TypeError, KeyError):
+        return False
