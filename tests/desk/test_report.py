@@ -1,4 +1,3 @@
-import base64
 import json
 import os
 import re
@@ -8,12 +7,8 @@ from xml.etree import ElementTree
 import pytest
 from PIL import Image
 
-from strikelister.desk.report import BAND_COLOURS
-from strikelister.desk.report.charts import ADDED, DELISTED
 from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
 from tests.support import tool
-
-SVG = "{http://www.w3.org/2000/svg}"
 
 
 def chromium(page, *flags):
@@ -27,12 +22,12 @@ def chromium(page, *flags):
 
 
 def charts(page):
-    found = re.findall(r'base64,([^"]+)" alt="The strikes of (\S+)', page.read_text())
-    return {name: ElementTree.fromstring(base64.b64decode(data)) for data, name in found}
+    found = re.findall(r'(<svg class="chart".*?of (\S+).*?</svg>.*?</svg>)', page.read_text(), re.S)
+    return {name: ElementTree.fromstring(drawing) for drawing, name in found}
 
 
-def drawn(chart, tag, colour):
-    return [it for it in chart.iter(SVG + tag) if f"stroke: {colour}" in it.get("style", "")]
+def drawn(chart, style):
+    return [shape for shape in chart.iter() if style in shape.get("class", "").split()]
 
 
 def test_every_series_is_drawn_with_its_strikes_and_marks(run, saved, tmp_path):
@@ -40,16 +35,19 @@ def test_every_series_is_drawn_with_its_strikes_and_marks(run, saved, tmp_path):
     page = tmp_path / "report.html"
     assert set(charts(page)) == {"OZCN27", "GFK27", "KZCH27", "CK3H27"}
     corn = charts(page)["OZCN27"]
-    (ladder,) = drawn(corn, "path", BAND_COLOURS[0])
-    rungs = re.findall(r"M (\S+) (\S+)\s+L (\S+)", ladder.get("d"))
+    (ladder,) = drawn(corn, "band-1")
+    rungs = re.findall(r"M([\d.]+) ([\d.]+)H([\d.]+)", ladder.get("d"))
     assert len(rungs) == 46  # 220..670/10
-    lowest, *_, highest = sorted(rungs, key=lambda rung: -float(rung[1]))
-    assert [(it.get("x"), it.get("y")) for it in drawn(corn, "use", ADDED)] == [highest[:2]]
-    assert [(it.get("y"), it.get("x")) for it in drawn(corn, "use", DELISTED)] == [lowest[1:]]
+    rungs.sort(key=lambda rung: -float(rung[1]))
+    lowest, *_, highest = [tuple(f"{place}%" for place in rung) for rung in rungs]
+    assert [(mark.get("cx"), mark.get("cy")) for mark in drawn(corn, "came")] == [highest[:2]]
+    assert [(mark.get("y"), mark.get("x")) for mark in drawn(corn, "went")] == [lowest[1:]]
+    labels = {label.text: label.get("y") for label in drawn(corn, "price")}
+    assert labels["300"] == f"{rungs[8][1]}%"
     text = page.read_text()
     assert "<td>settlement ZCN27 at 447.25 on 2026-12-15" in text
     assert "converted to GFK27 from 2026-12-16" in text
-    assert not re.findall(r'(?:src|href)="(?!data:|#)|url\(|<script|<link', text)
+    assert not re.findall(r'(?:src|href)="(?!#)|url\(|<script|<link', text)
 
 
 def test_chromium_paints_the_chart_and_keeps_text_text(run, tmp_path):
@@ -83,6 +81,21 @@ def test_series_and_since_narrow_it(run, saved, tmp_path):
     assert set(charts(tmp_path / "two.html")) == {"ZC3Z26", "OZCH27"}
     run("report", "--since", "2027-02-01", *source)
     assert set(charts(tmp_path / "report.html")) == {"OZCH27"}
+
+
+def test_ended_series_are_drawn_only_when_asked_for(run, saved, tmp_path):
+    source = saved([settle("ZCH27", "2026-12-17", 443.25), settle("ZCH27", "2026-12-21", 443.25)])
+    for args, has_it in [([], 0), (["ZC"], 0), (["--all"], 1), (["--since", "2026-12-18"], 1)]:
+        run("report", *args, *source)
+        found = charts(tmp_path / "report.html")
+        assert ("OZCH27" in found, "ZC3Z26" in found) == (True, has_it), args  # ended on the 18th
+
+
+def test_a_dash_is_standard_output(run, saved, tmp_path):
+    done = run("report", "-o", "-", *saved(CORN))
+    assert done.out.startswith("<!doctype html>")
+    assert done.out.endswith("</html>")
+    assert not (tmp_path / "-").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """`report`: the ladders, drawn."""
 
+import sys
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -30,31 +31,37 @@ def report(
         typer.Argument(metavar="[SERIES]...", help="Series, products or underlyings."),
     ] = None,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+        Path,
+        typer.Option("--output", "-o", metavar="FILE", help="The file, or - for standard output."),
     ] = Path("report.html"),
     since: Annotated[
-        date | None, date_option("--since", "Leave out series that ended before this day.")
+        date | None, date_option("--since", "Also draw series that ended on or after this day.")
     ] = None,
+    all_: Annotated[bool, typer.Option("--all", help="Also draw every ended series.")] = False,
     saved: FromOption = None,
     rules: GivenRulesOption = None,
     bootstrap: BootstrapOption = None,
     settings_file: SettingsOption = None,
 ) -> None:
-    """Write one HTML page: tomorrow's list, and each ladder over time against its underlying."""
+    """Write one HTML page: tomorrow's list, and each live ladder over time against its price."""
     from strikelister.desk.report import choose, render
 
     for name in series or []:
         refuse_file(name)
-    if output.is_dir() or not output.parent.is_dir():
+    piped = str(output) == "-"
+    if not piped and (output.is_dir() or not output.parent.is_dir()):
         raise UserError(f"--output {plain(output)} must be a file in a directory that exists.")
-    if saved and saved.exists() and output.exists() and saved.samefile(output):
+    if not piped and saved and saved.exists() and output.exists() and saved.samefile(output):
         raise UserError("--output is the file of listings itself; name another.")
     ledger = load_ledger(saved, bootstrap, settings_file)
     if given := given_rules(rules, settings_file):
         checked_rules(ledger, given, None, warn)
-    names = choose(ledger, series or [], since)
+    names = choose(ledger, series or [], since or (date.min if all_ else None))
     with Reading() as reading:
         page = render(ledger, names, reading.progress, series or [])
+    if piped:
+        sys.stdout.buffer.write(page.encode())  # the page says UTF-8, whatever the locale
+        return
     try:
         output.write_text(page, "utf-8")
     except OSError as error:

@@ -1,36 +1,26 @@
 """One self-contained HTML page of ladders. It has no script, and asks the network for nothing."""
 
-from base64 import b64encode
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
-from importlib.resources import files
-from itertools import cycle
 
-from jinja2 import Environment, StrictUndefined
-
-from strikelister.desk.common.listings import known_days, listing, records, select_all
+from strikelister.desk.common.listings import known_days, latest_days, listing, records, select
 from strikelister.desk.common.opens import Action, NetChange, net_changes, totals
 from strikelister.desk.common.provenance import made_under
 from strikelister.desk.common.published import Prices
 from strikelister.desk.report import charts
+from strikelister.desk.report.templates import environment
 from strikelister.desk.tomorrow import tomorrow
-from strikelister.engine.changes import StrikesAdded
 from strikelister.errors import UserError
-from strikelister.market.prices import Price, format_ladder, format_price
+from strikelister.market.prices import Price
 from strikelister.wire.ledger import FlexHistory, History, Ledger
-
-BAND_COLOURS = ("#5b96dc", "#e8991c", "#8e5bc9", "#8c6d4f")
-OTHER_COLOURS = {"shared": "#e07ab4", "requested or adopted": "#9aa1ad"}
 
 
 @dataclass(frozen=True)
 class Card:
     history: History
-    chart: str  # base64
+    chart: charts.Chart
     moves: list[NetChange]
     added: int
     delisted: int
@@ -41,7 +31,7 @@ class Card:
 class Section:
     product: str
     days: list[date]
-    colours: dict[str, str]
+    styles: dict[str, str]
     cards: list[Card] = field(default_factory=list)
     flex: list[FlexHistory] = field(default_factory=list)
     totals: Counter[Action] = field(default_factory=Counter)
@@ -49,10 +39,16 @@ class Section:
 
 
 def choose(ledger: Ledger, wanted: Sequence[str], since: date | None) -> list[str]:
-    ends = {it: listing(ledger, it).last_trading_date for it in select_all(ledger, wanted)}
-    if since and since > max(ends.values()):
-        raise UserError(f"Every one of these series ended by {max(ends.values())}, before --since.")
-    return [name for name, end in ends.items() if not since or end >= since]
+    """The live series, or all that traded from `since` on. A name with none live gives the rest."""
+    today, chosen = latest_days(ledger), set()
+    for text in wanted or [None]:
+        named = [listing(ledger, name) for name in select(ledger, text)]
+        kept = [each for each in named if each.last_trading_date >= (since or today[each.product])]
+        chosen |= {each.series for each in (kept if since else kept or named)}
+    if not chosen:
+        ends = max(each.last_trading_date for each in named)
+        raise UserError(f"Every one of these series ended by {ends}, before --since.")
+    return [name for name in select(ledger, None) if name in chosen]
 
 
 def render(
@@ -62,51 +58,32 @@ def render(
     wanted: Sequence[str] = (),
 ) -> str:
     """Draw the series in `names`, below tomorrow's list for what was `wanted`."""
-    canvas, known = cache(charts.Canvas), known_days(ledger)
+    known = known_days(ledger)
     sections, done = [], 0
     for product in sorted({listing(ledger, it).product for it in names}):
         own = [it for it in names if listing(ledger, it).product == product]
         net = net_changes(records(ledger, own))
         flex = [ledger.flex[it] for it in own if it in ledger.flex]
-        prices = Prices(ledger, product)
-        section = Section(product, known[product], _colours(net), [], flex, totals(net), prices)
+        prices, styles = Prices(ledger, product), charts.legend(net)
+        section = Section(product, known[product], styles, [], flex, totals(net), prices)
         drawn = [ledger.series[it] for it in own if it in ledger.series]
         drawn.sort(key=lambda it: (bool(it.expired), it.listing.kind != "standard"))
         for history in drawn:
-            wide = history is drawn[-1] and len(drawn) % 2 == 1  # alone in its row
-            section.cards.append(_card(history, section, canvas(wide)))
+            section.cards.append(_card(history, section))
             progress(done := done + 1, len(names))
         sections.append(section)
-    pages = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    pages.filters |= {
-        "ladder": format_ladder,
-        "price": format_price,
-        "totals": totals,
-        "count": "{:,}".format,
-    }
-    page = pages.from_string(files(__package__).joinpath("report.html.j2").read_text("utf-8"))
+    page = environment().get_template("report.html.j2")
     return page.render(
         sections=sections,
         handovers=tomorrow(ledger, wanted),
         rules=made_under(close for it in sections for close in ledger.days.get(it.product, [])),
-        charts=charts,
     )
 
 
-def _colours(net: list[NetChange]) -> dict[str, str]:
-    origins = {charts.origin(it.record): None for it in net if isinstance(it.record, StrikesAdded)}
-    bands = dict(zip([it for it in origins if it not in OTHER_COLOURS], cycle(BAND_COLOURS)))
-    return bands | {name: colour for name, colour in OTHER_COLOURS.items() if name in origins}
-
-
-def _card(history: History, section: Section, canvas: charts.Canvas) -> Card:
+def _card(history: History, section: Section) -> Card:
     prices = section.prices.settlements[history.listing.underlying]
-    start = max(bisect_left(section.days, min(it.effective_date for it in history.changes)) - 1, 0)
-    end = bisect_left(section.days, history.expired or date.max)
-    days = section.days[start : max(end, start + 1)]
+    days = charts.lifetime(history, section.days)
     moves = net_changes(history.changes)
-    chart = b64encode(canvas.draw(history, days, prices, section.colours)).decode()
+    chart = charts.draw(history, days, prices, section.styles)
     last = next((prices[day] for day in reversed(days) if day in prices), None)
     return Card(history, chart, moves, totals(moves)["add"], totals(moves)["delist"], last)

@@ -1,21 +1,35 @@
-"""One series' ladder over time, as SVG. Only dates and numbers are drawn, never input text."""
+"""One series' ladder over time, laid out for chart.svg.j2. Places are percentages of the plot."""
 
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from io import BytesIO
-from math import nan
-
-from matplotlib import rc_context
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from itertools import count, cycle
 
 from strikelister.desk.common.opens import NetChange, net_changes
-from strikelister.engine.changes import StrikesAdded, StrikesDelisted
+from strikelister.engine.changes import StrikesAdded
 from strikelister.market.prices import SCALE, Price
 from strikelister.wire.ledger import History
 
-INK, ADDED, DELISTED, MUTED = "#14213d", "#0a7d55", "#c62f3b", "#5d6678"
+# The classes that chart.css gives a colour.
+BAND_STYLES = ("band-1", "band-2", "band-3", "band-4")
+OTHER_STYLES = {"shared": "shared", "requested or adopted": "requested"}
+MOST_PRICES, MOST_DATES = 8, 5  # labels on each axis
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Chart:
+    series: str
+    underlying: str
+    rungs: dict[str, list[tuple[float, float, float]]]  # by style: left, height and right
+    added: list[Point]  # after the ladder that the series opened with
+    delisted: list[Point]
+    settlements: list[Point]
+    prices: list[tuple[float, Price]]  # the labels of each axis
+    dates: list[tuple[float, str]]
 
 
 def origin(change: StrikesAdded) -> str:
@@ -25,70 +39,67 @@ def origin(change: StrikesAdded) -> str:
     return "shared" if change.shared else "requested or adopted"
 
 
-def since_opening(history: History) -> list[StrikesAdded | StrikesDelisted]:
-    """Additions and delistings, but for the ladder that the series began with."""
-    first = min(it.effective_date for it in history.changes)
-    moves = (it for it in history.changes if isinstance(it, StrikesAdded | StrikesDelisted))
-    return [it for it in moves if it.effective_date > first]
+def legend(changes: Iterable[NetChange]) -> dict[str, str]:
+    """A style for each origin of these strikes."""
+    records = (change.record for change in changes)
+    origins = dict.fromkeys(origin(each) for each in records if isinstance(each, StrikesAdded))
+    bands = dict(zip([name for name in origins if name not in OTHER_STYLES], cycle(BAND_STYLES)))
+    return bands | {name: style for name, style in OTHER_STYLES.items() if name in origins}
 
 
-class Canvas:
-    """Axes are slow to build, so one pair serves every chart."""
+def lifetime(history: History, days: list[date]) -> list[date]:
+    """Those of a product's business days that run from the eve of a series to its end."""
+    first = min(change.effective_date for change in history.changes)
+    start = max(bisect_left(days, first) - 1, 0)
+    return days[start : max(bisect_left(days, history.expired or date.max), start + 1)]
 
-    def __init__(self, wide: bool = False) -> None:
-        width, height = (13, 4.4) if wide else (6.4, 3.5)  # so that the text is of one size
-        self._figure = Figure(figsize=(width, height))
-        self._axes = axes = self._figure.add_axes((0.48 / width, 0.08, 1 - 0.6 / width, 0.9))
-        axes.spines[["top", "right", "left"]].set_visible(False)
-        axes.spines["bottom"].set_color("#c4cad6")
-        axes.tick_params(colors=MUTED, labelsize=9, color="#c4cad6")
-        axes.tick_params(axis="y", length=0)
-        axes.yaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter("{x:g}")
 
-    def draw(
-        self,
-        history: History,
-        days: list[date],
-        settlements: Mapping[date, Price],
-        colours: Mapping[str, str],
-    ) -> bytes:
-        """`days` are the business days from the eve of the series to its end, evenly spaced."""
-        axes, place = self._axes, {day: index for index, day in enumerate(days)}
-        for line in list(axes.lines):
-            line.remove()
-        changes = net_changes(history.changes)
-        rungs: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        for source, strike, start, end in _lives(changes):
-            left, right = place.get(start, len(days)), place.get(end, len(days))
-            rungs[source] += [(left, strike), (right, strike), (nan, nan)]
-        for source, points in rungs.items():
-            self._plot(points, color=colours[source], linewidth=1, solid_capstyle="butt")
-        for action, marker, colour in (("add", "o", ADDED), ("delist", "x", DELISTED)):
-            marks = [
-                (place.get(change.day, len(days)), strike)
-                for change in changes
-                if change.action == action and change.day > changes[0].day
-                for strike in change.strikes
-            ]
-            self._plot(marks, linestyle="", marker=marker, color=colour, markersize=3, mew=0.9)
-        prices = [(place[day], settlements[day]) for day in days if day in settlements]
-        self._plot(prices, color=INK, linewidth=1.7, marker="o", markersize=3.5, markevery=[-1])
-        ticks = range(0, len(days), -(-len(days) // 6))
-        pattern = "%b %Y" if len(days) > 200 else "%d %b"
-        axes.set_xticks(ticks, [days[index].strftime(pattern).lstrip("0") for index in ticks])
-        axes.relim()
-        axes.autoscale_view()
-        axes.set_xlim(-len(days) / 50, len(days))
-        image = BytesIO()
-        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "strikelister"}):
-            self._figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-        return image.getvalue()
+def draw(
+    history: History, days: list[date], settlements: Mapping[date, Price], styles: Mapping[str, str]
+) -> Chart:
+    """`days` are the series' `lifetime`, which are spaced evenly. `styles` is a `legend`."""
+    changes = net_changes(history.changes)
+    settled = {day: settlements[day] for day in days if day in settlements}
+    prices = [*settled.values(), *(strike for change in changes for strike in change.strikes)]
+    low, high = min(prices, default=0), max(prices, default=0)
+    margin = (high - low) // 30 or SCALE
+    low, high = low - margin, high + margin
 
-    def _plot(self, points: Sequence[tuple[float, float]], **style: object) -> None:
-        if points:
-            across, up = [x for x, _ in points], [price / SCALE for _, price in points]
-            self._axes.plot(across, up, **style)  # type: ignore[arg-type]
+    def across(day: date) -> float:
+        return round(100 * bisect_left(days, day) / len(days), 2)
+
+    def down(price: Price) -> float:
+        return round(100 * (high - price) / (high - low), 2)
+
+    def marks(action: str) -> list[Point]:
+        return [
+            (across(change.day), down(strike))
+            for change in changes
+            if change.action == action and change.day > changes[0].day
+            for strike in change.strikes
+        ]
+
+    rungs = defaultdict(list)
+    for source, strike, start, end in _lives(changes):
+        rungs[styles[source]].append((across(start), down(strike), across(end)))
+    pattern = "%b %Y" if len(days) > 200 else "%d %b"
+    labelled = days[:: -(-len(days) // MOST_DATES)]
+    return Chart(
+        series=history.listing.series,
+        underlying=history.listing.underlying,
+        rungs=dict(rungs),
+        added=marks("add"),
+        delisted=marks("delist"),
+        settlements=[(across(day), down(price)) for day, price in settled.items()],
+        prices=[(down(price), price) for price in _round_prices(low, high)],
+        dates=[(across(day), day.strftime(pattern).lstrip("0")) for day in labelled],
+    )
+
+
+def _round_prices(low: Price, high: Price) -> range:
+    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    step = next(step for step in steps if high - low < step * MOST_PRICES)
+    return range(-(-low // step) * step, high + 1, step)
 
 
 def _lives(changes: Sequence[NetChange]) -> Iterator[tuple[str, Price, date, date]]:
