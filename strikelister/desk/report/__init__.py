@@ -41,7 +41,8 @@ class Section:
 def choose(ledger: Ledger, wanted: Sequence[str], since: date | None) -> list[str]:
     """The live series, or all that traded from `since` on. A name with none live gives the rest."""
     today, chosen = latest_days(ledger), set()
-    for text in wanted or [None]:
+    texts: Sequence[str | None] = wanted or [None]
+    for text in texts:
         named = [listing(ledger, name) for name in select(ledger, text)]
         kept = [each for each in named if each.last_trading_date >= (since or today[each.product])]
         chosen |= {each.series for each in (kept if since else kept or named)}
