@@ -1,17 +1,28 @@
 """What goes into a book.
 
-Symbols are in their usual spelling, dates are business days, and `moment` is a message's `ts`.
+Symbols are in their usual spelling, and dates are business days. `moment` is a message's `ts`, if
+that tells when the event happened.
 """
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
 
 
-@dataclass(unsafe_hash=True, slots=True)  # to make a frozen one takes five times as long
+class Sender(NamedTuple):
+    """Who sent an event and why, as far as it says."""
+
+    by: str | None = None
+    note: str | None = None
+
+
+NOBODY = Sender()
+
+
+@dataclass(unsafe_hash=True, slots=True)  # To make a frozen one takes five times as long.
 class Tick:
     """A price in a future or a calendar spread."""
 
@@ -21,7 +32,8 @@ class Tick:
     trade_date: date
     confirmed: bool = False
     moment: datetime | None = None
-    final: bool = True  # false for a preliminary settlement
+    final: bool = True  # A preliminary settlement is not.
+    sender: Sender = NOBODY
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +45,7 @@ class Bust:
     price: Price
     trade_date: date
     moment: datetime | None = None
+    sender: Sender = NOBODY
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +57,7 @@ class OpenInterest:
     trade_date: date
     confirmed: bool = False
     moment: datetime | None = None
+    sender: Sender = NOBODY
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +67,11 @@ class StrikeRequest:
     trade_date: date
     confirmed: bool = False
     moment: datetime | None = None
+    sender: Sender = NOBODY
+
+    @property
+    def strikes(self) -> frozenset[Price]:
+        return frozenset([self.strike])
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,27 +83,31 @@ class Listed:
     trade_date: date
     confirmed: bool = False
     moment: datetime | None = None
+    sender: Sender = NOBODY
 
 
 @dataclass(frozen=True, slots=True)
 class DelistRequest:
-    """Strikes to remove from the next open."""
+    """Strikes to remove from the next open, or with `whole`, their series."""
 
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
     moment: datetime | None = None
+    sender: Sender = NOBODY
+    whole: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class FlexRequest:
-    symbol: str  # the underlying future
+    symbol: str  # This is the underlying future.
     strike: Price
     exercise: str
     expiry: date
     contracts: int
     trade_date: date
     moment: datetime | None
+    sender: Sender = NOBODY
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,5 +116,5 @@ class Close:
     moment: datetime | None = None
 
 
-Demand: TypeAlias = OpenInterest | StrikeRequest | Listed  # these list strikes at once
+Demand: TypeAlias = OpenInterest | StrikeRequest | Listed  # These list strikes at once.
 Event: TypeAlias = Tick | Bust | Demand | DelistRequest | FlexRequest | Close

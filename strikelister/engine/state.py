@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
 
 from pydantic import PlainSerializer, PlainValidator
 
+from strikelister.engine.changes import Review
 from strikelister.market.prices import Price, format_ladder, parse_ladder
 from strikelister.rules.bands import PriceType
 from strikelister.rules.cycles import Spec
@@ -84,6 +85,23 @@ class Rank(NamedTuple):
         if self.final != arrival.final:
             return arrival.final
         return not (self.moment and arrival.moment and arrival.moment < self.moment)
+
+
+class Claim(NamedTuple):
+    """A settlement as it was sent. Of a symbol's claims for one date, at most one stands."""
+
+    price: Price
+    final: bool = True
+    moment: datetime | None = None
+    confirmed: bool = False
+    after_open: bool = False  # It came when the next date had begun to trade.
+
+    @property
+    def rank(self) -> Rank:
+        return Rank(self.final, self.moment)
+
+    def repeats(self, other: "Claim") -> bool:
+        return (self.price, self.final) == (other.price, other.final)
 
 
 class Report(NamedTuple):
@@ -191,6 +209,7 @@ class State:
     closed: date | None = None  # the date of the last `day_complete`
     stale: tuple[str, ...] = ()  # as the last close left them, less those settled late
     waiting: tuple[str, ...] = ()
+    review: tuple[Review, ...] = ()
     series: dict[str, Series] = field(default_factory=dict)
     expired: dict[str, Series] = field(default_factory=dict)  # lately: a closure may revive them
     flex: dict[str, FlexSeries] = field(default_factory=dict)

@@ -21,11 +21,12 @@ _from_text = datetime.fromisoformat
 
 
 def parse_instant(value: Any) -> datetime:
-    """A moment in UTC, from RFC 3339 or an epoch in s, ms, µs or ns. Or ValueError."""
+    """A moment, from RFC 3339 or an epoch in s, ms, µs or ns. Or ValueError.
+
+    It keeps the offset that it was written with, since midnight there may stand for a date.
+    """
     try:
         moment = _from_text(value) if type(value) is str and ":" in value else _from_epoch(value)
-        if moment.tzinfo is not UTC and moment.tzinfo is not None:
-            moment = moment.astimezone(UTC)
         if EARLIEST <= moment < LATEST:  # TypeError if it has no offset
             return moment
     except (TypeError, ValueError, OverflowError):

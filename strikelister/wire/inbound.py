@@ -8,10 +8,9 @@ from typing import Any, get_args
 import orjson
 from pydantic import ValidationError
 
-from strikelister.engine import events
+from strikelister.engine import clock, events
 from strikelister.errors import Reason, Refusal, problem, quoted
-from strikelister.market.calendar import Calendar
-from strikelister.market.prices import parse_price
+from strikelister.market.prices import Price, parse_price
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
@@ -32,7 +31,6 @@ MODELS: dict[str, type[Message]] = {
 _LONGEST_KEPT = 64  # characters: a longer symbol is kept out of the caches
 _SEPARATOR = re.compile("[-./: ]")
 _WORD = re.compile("[A-Z0-9]{1,16}")
-_SUMMARIES = ("settlement", "open_interest", "close")
 _underlyings: dict[tuple[str, str, str, int, int], str] = {}
 
 
@@ -81,40 +79,32 @@ _cached_product_of = lru_cache(maxsize=4096)(_product_of)
 
 def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
     message = _validated(fields)
-    day = _trade_date(product.calendar, message)
-    symbol, moment = message.symbol, message.ts
+    day, moment = clock.dated(product, message.type, message.trade_date, message.ts)
+    symbol, sender = message.symbol, events.Sender(message.by, message.note)
     match message:
         case messages.PriceMessage():
-            symbol = _underlying(product, symbol, day)
-            return events.Tick(
-                message.type, symbol, message.price, day, message.confirmed, moment, message.final
-            )
+            symbol, price = _underlying(product, symbol, day), message.price
+            confirmed, final = message.confirmed, message.final
+            return events.Tick(message.type, symbol, price, day, confirmed, moment, final, sender)
         case messages.BustMessage():
             symbol = _underlying(product, symbol, day)
-            return events.Bust(message.of, symbol, message.price, day, moment)
+            return events.Bust(message.of, symbol, message.price, day, moment, sender)
         case messages.OpenInterestMessage():
-            try:
-                counts = [(parse_price(key), count) for key, count in message.strikes.items()]
-            except ValueError as error:
-                raise Refusal(Reason.BAD_FIELD, f"strikes: {error}") from None
-            held = frozenset(strike for strike, count in counts if count)
-            symbol = _series(product, symbol, day)
-            return events.OpenInterest(symbol, held, day, message.confirmed, moment)
+            held, series = _held(message.strikes), _series(product, symbol, day)
+            return events.OpenInterest(series, held, day, message.confirmed, moment, sender)
         case messages.StrikeRequestMessage():
-            symbol = _series(product, symbol, day)
-            return events.StrikeRequest(symbol, message.strike, day, message.confirmed, moment)
+            strike, series = message.strike, _series(product, symbol, day)
+            return events.StrikeRequest(series, strike, day, message.confirmed, moment, sender)
         case messages.ListedMessage():
-            symbol = _series(product, symbol, day)
-            return events.Listed(symbol, frozenset(message.strikes), day, message.confirmed, moment)
+            strikes, series = frozenset(message.strikes), _series(product, symbol, day)
+            return events.Listed(series, strikes, day, message.confirmed, moment, sender)
         case messages.DelistRequestMessage():
-            if message.trade_date is None and moment and moment < product.opens(day):
-                day = product.calendar.previous(day)  # the next open is that of `day` itself
-            symbol = _series(product, symbol, day)
-            return events.DelistRequest(symbol, frozenset(message.strikes), day, moment)
+            strikes, series = frozenset(message.strikes), _series(product, symbol, day)
+            return events.DelistRequest(series, strikes, day, moment, sender, message.all)
         case messages.FlexRequestMessage():
             future = product.name + _future(product, symbol, day).code
             terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
-            return events.FlexRequest(future, *terms, day, moment)
+            return events.FlexRequest(future, *terms, day, moment, sender)
         case messages.CloseMessage():
             if symbol != product.name:
                 detail = (
@@ -165,17 +155,12 @@ def _validated(fields: dict[str, Any]) -> Message:
         raise Refusal(Reason.BAD_DATE if is_date else Reason.BAD_FIELD, detail) from None
 
 
-def _trade_date(calendar: Calendar, message: Message) -> date:
-    if message.trade_date is not None:
-        if not calendar.is_open(message.trade_date):
-            raise Refusal(
-                Reason.BAD_DATE, f"trade_date: {message.trade_date} is not a business day"
-            )
-        return message.trade_date
-    if (moment := message.ts) is None:
-        raise Refusal(Reason.BAD_DATE, "an event needs `ts` or `trade_date`")
-    sums_up = message.type in _SUMMARIES
-    return calendar.settlement_date(moment) if sums_up else calendar.trade_date(moment)
+def _held(interest: dict[str, int]) -> frozenset[Price]:
+    try:
+        counts = [(parse_price(strike), count) for strike, count in interest.items()]
+    except ValueError as error:
+        raise Refusal(Reason.BAD_FIELD, f"strikes: {error}") from None
+    return frozenset(strike for strike, count in counts if count)
 
 
 def _underlying(product: Product, symbol: str, day: date) -> str:

@@ -1,28 +1,42 @@
 """The messages of the ticks topic. Unknown fields are ignored."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     Field,
     StrictBool,
     StrictInt,
     StrictStr,
     ValidationInfo,
+    WithJsonSchema,
     field_validator,
+    model_validator,
 )
 
 from strikelister.market.prices import PriceText
 from strikelister.rules.bands import PriceType
 from strikelister.wire.fields import Instant, IsoDate
 
+LONGEST_REMARK = 200  # Any more characters of `by` or `note` are left out.
+
+
+def _remark(value: object) -> str | None:
+    """A feed may have fields of these names for its own ends, so no value is refused."""
+    return value.strip()[:LONGEST_REMARK] or None if isinstance(value, str) else None
+
+
 _Count = Annotated[StrictInt, Field(ge=0)]
+_Remark = Annotated[str | None, BeforeValidator(_remark), WithJsonSchema({"examples": ["text"]})]
 
 
 class _Message(BaseModel):
     symbol: StrictStr
     ts: Instant | None = Field(None, description="When it happened. Needed if no trade_date.")
     trade_date: IsoDate | None = Field(None, description="Decides, if `ts` is given too.")
+    by: _Remark = Field(None, description="Who sent it. Anything but text is ignored.")
+    note: _Remark = Field(None, description="Why it was sent. Anything but text is ignored.")
 
 
 class _Confirmable(_Message):
@@ -46,7 +60,7 @@ class BustMessage(_Message):
     """Void one price of one type, for a symbol and date."""
 
     type: Literal["bust"]
-    of: Literal["trade", "bid", "offer"] = "trade"
+    of: PriceType = "trade"
     price: PriceText
 
 
@@ -72,10 +86,22 @@ class ListedMessage(_Confirmable):
 
 
 class DelistRequestMessage(_Message):
-    """Remove strikes of a series from the next open."""
+    """Remove strikes of a series from the next open, or with `all`, the series itself."""
 
     type: Literal["delist_request"]
-    strikes: list[PriceText] = Field(min_length=1)
+    strikes: list[PriceText] = Field([], min_length=1)
+    all: StrictBool = Field(False, description="True, in place of `strikes`, for the series.")
+
+    @field_validator("all", mode="before")
+    @classmethod
+    def _true_or_not(cls, value: object) -> bool:
+        return value is True
+
+    @model_validator(mode="after")
+    def _one_of_the_two(self) -> Self:
+        if bool(self.strikes) == self.all:
+            raise ValueError('strikes: give either some strikes, or "all":true for the series')
+        return self
 
 
 class FlexRequestMessage(_Message):

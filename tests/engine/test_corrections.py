@@ -162,9 +162,6 @@ class TestBusts:
         cattle.send("bust", "GFK27", "178")
         assert added(cattle.send("trade", "GFK27", "178", confirmed=True), "GFK27") == [194]
 
-    def test_a_settlement_is_corrected_and_not_busted(self, cattle):
-        assert cattle.refusal("bust", "GFK27", "178", of="settlement").reason == "bad_field"
-
     def test_shared_strikes_go_unless_another_sale_shares_them(self, spreads):
         spreads.send("trade", HK, "-12.25")
         spreads.send("trade", HK, "-15")
