@@ -21,11 +21,13 @@ from strikelister.errors import Reason, Refusal, UserError
 from strikelister.market.prices import Price, format_ladder, format_price, parse_price
 from strikelister.moved import keep_old_paths
 from strikelister.rules.ruleset import RuleSet, load_rules
+from strikelister.wire.board import Board
 from strikelister.wire.intake import Intake
 from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import decode, encode
 
 __all__ = [
+    "Board",
     "Book",
     "Cause",
     "Change",

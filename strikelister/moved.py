@@ -19,7 +19,7 @@ MOVED: dict[str, list[str]] = {
     "desk.explanation": ["desk.explain"],
     "desk.ladders": ["desk.show"],
     "desk.listings": ["desk.common.listings"],
-    "desk.opens": ["desk.common.opens"],
+    "desk.opens": ["wire.opens"],
     "desk.overnight": ["desk.tomorrow.overnight"],
     "desk.prospects": ["desk.explain.prospects"],
     "desk.provenance": ["desk.common.provenance"],

@@ -3,10 +3,10 @@
 from collections import defaultdict
 
 from strikelister.cli.terminal import print_table
-from strikelister.desk.common.opens import net_changes, totals
 from strikelister.engine.changes import Change, DayComplete
 from strikelister.market.prices import format_ladder
 from strikelister.wire.intake import Intake
+from strikelister.wire.opens import net_changes, totals
 
 
 class Summary:

@@ -9,7 +9,6 @@ from decimal import Decimal
 from strikelister.cli.export import ListFormat, print_csv, print_fix, print_json
 from strikelister.cli.terminal import plain, print_table
 from strikelister.desk.common.listings import listing
-from strikelister.desk.common.opens import Action, totals
 from strikelister.desk.common.provenance import made_under
 from strikelister.desk.tomorrow import Handover
 from strikelister.engine.instruments import symbols
@@ -17,6 +16,7 @@ from strikelister.files import fix
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.ledger import Ledger
+from strikelister.wire.opens import Action, totals
 
 
 @dataclass(frozen=True)

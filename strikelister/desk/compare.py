@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.common.opens import NetChange, net_changes, totals
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change, DayComplete, SeriesListed
 from strikelister.engine.events import Close, Event, OpenInterest
@@ -16,6 +15,7 @@ from strikelister.market.prices import Price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
+from strikelister.wire.opens import NetChange, net_changes, totals
 
 
 @dataclass(frozen=True)

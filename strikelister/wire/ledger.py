@@ -3,13 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from pydantic import TypeAdapter, ValidationError
-
 from strikelister.engine.changes import (
     Change,
     DayComplete,
     DayRevised,
-    DaySummary,
     FlexConverted,
     FlexExpired,
     FlexListed,
@@ -20,13 +17,10 @@ from strikelister.engine.changes import (
     StrikesDelisted,
     checksum,
 )
-from strikelister.errors import UserError, problem, quoted
 from strikelister.market.prices import Price
-from strikelister.wire.outbound import decode
+from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record
 
 SeriesChange = SeriesListed | StrikesAdded | StrikesDelisted | SeriesExpired
-
-_RECORD = TypeAdapter(Record)
 
 
 @dataclass
@@ -70,29 +64,17 @@ class Ledger:
 
     def read(self, record: bytes) -> Change | None:
         """Apply a record's bytes. None means a type that a later release has added."""
-        try:
-            try:
-                change = decode(record)
-            except ValidationError as error:
-                if error.errors()[0]["type"] != "union_tag_invalid":
-                    raise
-                self._count(_RECORD.validate_json(record))
-                return None
-        except ValidationError as error:
-            raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None
+        change = read_record(record)
         self.apply(change)
-        return change
+        return change if isinstance(change, Change) else None
 
-    def apply(self, change: Change) -> None:
+    def apply(self, change: Record) -> None:
         """Raises UserError if a record is missing or repeated, or a checksum does not match."""
-        self._count(change)
+        check_seq(change, self._seq.get(change.product, 0))
+        self._seq[change.product] = change.seq
         live = self._live.setdefault(change.product, {})
-        if isinstance(change, DaySummary):
-            if checksum(live) != (change.count, change.checksum):
-                raise UserError(
-                    f"The strikes of {quoted(change.product)} do not match the checksum of "
-                    f"{change.trade_date} (seq {change.seq}): a record has been altered."
-                )
+        if isinstance(change, DayComplete | DayRevised):
+            check_sum(change, checksum(live))
             if isinstance(change, DayComplete):
                 self.days.setdefault(change.product, []).append(change)
             else:
@@ -104,14 +86,16 @@ class Ledger:
             else:
                 self.flex[change.series] = FlexHistory(change)
         elif isinstance(change, FlexConverted | FlexExpired):
-            self._known(change, change.series in self.flex)
+            if change.series not in self.flex:
+                raise not_listed(change, change.series)
             self.flex[change.series].end = change
-        else:
+        elif isinstance(change, SeriesChange):
             if isinstance(change, SeriesListed):
                 history = self.series.setdefault(change.series, History(change))
                 history.listing, history.expired = change, None
                 live[change.series] = history.strikes
-            self._known(change, change.series in live)
+            if change.series not in live:
+                raise not_listed(change, change.series)
             history = self.series[change.series]
             history.changes.append(change)
             _update(history.strikes, change)
@@ -127,23 +111,6 @@ class Ledger:
             if history.expired is None or (on is not None and on < history.expired)
         }
         return {name: strikes for name, strikes in found.items() if strikes}
-
-    def _count(self, record: Record) -> None:
-        due = self._seq.get(record.product, 0) + 1
-        if record.seq != due:
-            raise UserError(
-                f"Records of {quoted(record.product)} are "
-                f"{'missing' if record.seq > due else 'repeated'}: seq {record.seq} came where "
-                f"{due} was due; read one topic from its start, with read_committed."
-            )
-        self._seq[record.product] = due
-
-    @staticmethod
-    def _known(change: SeriesChange | FlexConverted | FlexExpired, listed: bool) -> None:
-        if not listed:
-            raise UserError(
-                f"Seq {change.seq} is about {quoted(change.series)}, which is not listed."
-            )
 
 
 def _undoes(listed: FlexListed, converted: FlexConverted) -> bool:

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 
-from strikelister.desk.common.opens import net_changes
 from strikelister.engine import checks, settlements
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change, StrikesAdded
@@ -22,6 +21,7 @@ from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, Seen, St
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
+from strikelister.wire.opens import net_changes
 
 
 @dataclass

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from datetime import date
 
-from strikelister.desk.common.opens import NetChange
 from strikelister.desk.rules.wording import cause_text
 from strikelister.engine.changes import Cause, DayComplete, FlexConverted
 from strikelister.market.prices import Price, format_price
 from strikelister.wire.ledger import Ledger
+from strikelister.wire.opens import NetChange
 
 
 class Prices:

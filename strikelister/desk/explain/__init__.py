@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from datetime import date
 
 from strikelister.desk.common.listings import close_of, known_days, latest_days, select, spelled
-from strikelister.desk.common.opens import NetChange, net_changes
 from strikelister.desk.common.provenance import mismatch
 from strikelister.desk.common.published import Prices
 from strikelister.desk.explain.prospects import prospects
@@ -24,6 +23,7 @@ from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.ledger import FlexHistory, Ledger, SeriesChange
+from strikelister.wire.opens import NetChange, net_changes
 
 _WHY_GONE = {  # by the type of the cause
     "open_interest": ", out of range and with no open interest",

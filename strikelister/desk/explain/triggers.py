@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date
 from statistics import median_low
 
-from strikelister.desk.common.opens import net_changes
 from strikelister.desk.common.published import Prices
 from strikelister.engine.changes import StrikesAdded
 from strikelister.engine.checks import allowed_prices
@@ -18,6 +17,7 @@ from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 from strikelister.wire.ledger import Ledger
+from strikelister.wire.opens import net_changes
 
 _FARTHEST = 10**9 * SCALE  # no price can be written beyond it
 

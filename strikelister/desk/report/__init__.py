@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from strikelister.desk.common.listings import known_days, latest_days, listing, records, select
-from strikelister.desk.common.opens import Action, NetChange, net_changes, totals
 from strikelister.desk.common.provenance import made_under
 from strikelister.desk.common.published import Prices
 from strikelister.desk.report import charts
@@ -15,6 +14,7 @@ from strikelister.desk.tomorrow import tomorrow
 from strikelister.errors import UserError
 from strikelister.market.prices import Price
 from strikelister.wire.ledger import FlexHistory, History, Ledger
+from strikelister.wire.opens import Action, NetChange, net_changes, totals
 
 
 @dataclass(frozen=True)

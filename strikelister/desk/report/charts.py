@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import count, cycle
 
-from strikelister.desk.common.opens import NetChange, net_changes
 from strikelister.engine.changes import StrikesAdded
 from strikelister.market.prices import SCALE, Price
 from strikelister.wire.ledger import History
+from strikelister.wire.opens import NetChange, net_changes
 
 # The classes that chart.css gives a colour.
 BAND_STYLES = ("band-1", "band-2", "band-3", "band-4")

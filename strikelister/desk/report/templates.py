@@ -2,8 +2,8 @@
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from strikelister.desk.common.opens import totals
 from strikelister.market.prices import format_ladder, format_price
+from strikelister.wire.opens import totals
 
 
 def environment(*loaders: PackageLoader) -> Environment:

@@ -12,12 +12,12 @@ from strikelister.desk.common.listings import (
     records,
     select_all,
 )
-from strikelister.desk.common.opens import NetChange, net_changes
 from strikelister.desk.common.published import Prices
 from strikelister.engine.changes import DayComplete
 from strikelister.errors import UserError
 from strikelister.files.tables.symbols import tidy
 from strikelister.wire.ledger import Ledger
+from strikelister.wire.opens import NetChange, net_changes
 
 
 @dataclass(frozen=True)

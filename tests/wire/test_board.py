@@ -1,0 +1,216 @@
+"""A board says what the Ledger says, after every record, and however often it is stored."""
+
+import json
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache
+from random import Random
+
+import pytest
+
+from strikelister import Board, Intake, Ledger, Refusal, UserError, decode, encode, format_price
+from strikelister.desk.simulation import simulate
+from strikelister.engine import changes
+from strikelister.wire.board import Boards
+from strikelister.wire.board_record import BOARD
+from strikelister.wire.checking import BrokenListings, ours
+from strikelister.wire.opens import net_changes
+from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
+from tests.support.market import rule_set
+
+DAY = timedelta(1)
+
+
+def fold(lines):
+    board = Board()
+    for line in lines:
+        board.read(line)
+    return board
+
+
+@cache
+def traded(product, seed, days):
+    """The engine's output for a simulated feed in which some messages come late."""
+    random, intake, found = Random(seed), Intake(rule_set()), []
+    messages = list(simulate(rule_set(), [product], date(2026, 3, 16), days, 20, seed))
+    for _ in range(len(messages) // 10):
+        index = random.randrange(len(messages))
+        messages.insert(index + random.randrange(60), messages.pop(index))
+    for message in messages:
+        with suppress(Refusal):
+            found += intake.feed(message)
+    return found
+
+
+def invented(seed):
+    """Any records that a Ledger accepts, in orders that no market is kind enough to give."""
+    random, ledger, today = Random(seed), Ledger(), date(2027, 1, 4)
+    listing, described = decode(output(CORN)[0]), {}
+    for seq in range(1, 500):
+        name, day = random.choice("AB"), today + DAY * random.randrange(2)
+        cause = changes.Cause(type="trade", symbol="ZCH27", trade_date=today)
+        common = {"product": "ZC", "seq": seq, "effective_date": day}
+        about = common | {"series": name, "rule": "1", "cause": cause}
+        strikes = tuple(sorted(random.sample(range(1, 7), random.randint(1, 3))))
+        roll = random.random()
+        if random.random() < (0.1 if seed % 2 else 0.005):
+            count, digest = changes.checksum(ledger.ladders())
+            record = changes.DayComplete(
+                **common | {"effective_date": today + DAY},
+                trade_date=today,
+                settlements={},
+                stale=(),
+                waiting=(),
+                count=count,
+                checksum=digest,
+            )
+            today += DAY
+        elif day < described.get(name, date.max) or roll < 0.1:
+            record = replace(listing, **about)
+            described[name] = min(day, described.get(name, day))
+        elif roll < 0.2:
+            record = changes.SeriesExpired(**about)
+            del described[name]
+        else:
+            kind = changes.StrikesAdded if roll < 0.65 else changes.StrikesDelisted
+            record = kind(**about, strikes=strikes)
+        ledger.apply(record)
+        yield record
+
+
+def rows(net, since):
+    """An expiry that was taken back in part may become a delisting, so neither is told apart."""
+    found = [(c.day, c.record.series, c.action == "add", c.strikes, c.record.seq) for c in net]
+    return sorted(row for row in found if row[0] >= since)
+
+
+def check(records, stored_every):
+    ledger, board, resumed, history = Ledger(), Board(), Board(), defaultdict(list)
+    for record in records:
+        ledger.apply(record)
+        board.apply(record)
+        resumed.apply(record)
+        assert board.ladders() == ledger.ladders()
+        assert (board.count, board.checksum) == changes.checksum(ledger.ladders())
+        today, name = board.open_date, getattr(record, "series", None)
+        history[name].append(record)
+        for key, series in board.all_series().items():
+            if name not in (key, None):
+                continue
+            assert rows(series.changes(), today) == rows(net_changes(history[key]), today)
+            for day in (board.trade_date or today, today, date.max - DAY):
+                if flex := ledger.flex.get(key):
+                    assert series.on(day) == [flex.listing.strike] * flex.trades(day)
+                    continue
+                assert series.on(day) == ledger.series[key].on(day)
+                sent = [r for r in history[key] if r.type == "series_listed"]
+                in_force = [r for r in sent if r.effective_date <= day]
+                if in_force and series.on(day):
+                    assert series.terms(day) == in_force[-1]
+        assert {k for k, flex in ledger.flex.items() if flex.trades(today)} <= board.flex.keys()
+        if record.seq % stored_every == 0:
+            stored = board.encode()
+            assert resumed.encode() == stored
+            resumed = Board.decode(stored)
+            assert resumed == board
+            record = BOARD.validate_json(stored)
+            for key, day in (("trading", today), ("strikes", None)):
+                said = {entry.series: list(getattr(entry, key)) for entry in record.series}
+                assert {k: v for k, v in said.items() if v} == ledger.ladders(day)
+    assert board.seq > 50
+
+
+@pytest.mark.parametrize(("product", "seed"), [("ZC", 0), ("GF", 1), ("GF", 2), ("KE", 3)])
+def test_a_board_equals_the_ledger_after_every_record(product, seed):
+    check(traded(product, seed, 15), stored_every=11)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_does_so_whatever_overrules_whatever(seed):
+    check(invented(seed), stored_every=3)
+
+
+def test_a_reader_with_only_json_sees_what_trades_and_what_changes():
+    board = json.loads(fold(output([*CORN[:2], CORN[2]], finish=False)).encode())
+    [series] = [entry for entry in board["series"] if entry["series"] == "OZCN27"]
+    assert (board["trade_date"], board["open_date"], board["next_open"]) == (
+        ("2026-12-14", "2026-12-15", "2026-12-16")
+    )
+    assert board["settlements"] == {"ZCN27": "443.25"}
+    assert series["trading"] == [str(strike) for strike in range(220, 661, 10)]
+    assert series["strikes"] == [*series["trading"], "670"]
+    assert series["instrument"]["symbols"]["prefix"] == "OZCN7"
+    last = board["changes"][-1]
+    assert (last["effective_date"], last["strike"], last["action"]) == ("2026-12-16", "670", "add")
+
+
+def test_withdrawn_strikes_are_no_change():
+    found = [
+        (c.action, *map(format_price, c.strikes))
+        for c in fold(output(CORRECTED, finish=False)).changes
+    ]
+    assert sorted(found) == [("add", "670"), ("delist", "220")]
+
+
+def test_a_flexible_series_stays_until_the_day_after_it_ends():
+    def flex(events):
+        board = json.loads(fold(output(events, finish=False)).encode())
+        return {
+            (key, entry["strike"]): (entry["trading"], entry["strikes"])
+            for key in ("flex", "ended")
+            for entry in board[key]
+        }
+
+    other = {("flex", "180.25"): (["180.25"], ["180.25"])}
+    assert flex(FEEDER) == other | {("flex", "194"): (["194"], [])}
+    assert flex([*FEEDER, event("close", "GF", "2026-12-15")]) == other | {
+        ("ended", "194"): ([], [])
+    }
+    assert flex([*FEEDER, event("close", "GF", "2026-12-17")]) == {}
+
+
+def test_its_size_grows_neither_with_days_nor_with_corrections():
+    def size(days, corrections):
+        calendar, day, events = rule_set().calendar, date(2026, 6, 1), []
+        for _ in range(days):
+            events.append(settle("ZCN27", day := calendar.next(day), 443.25))
+        events += [settle("ZCN27", day, 443.25 + 50 * (n % 2)) for n in range(corrections)]
+        return len(fold(output(events, finish=False)).encode())
+
+    assert size(100, 0) < 1.1 * size(10, 0)
+    assert size(10, 600) < 1.1 * size(10, 63)
+
+
+def test_a_copy_stays_as_it_was():
+    lines = output(CORN)
+    board = fold(lines[:3])
+    kept = board.copy()
+    for line in lines[3:]:
+        board.read(line)
+    assert kept == fold(lines[:3]) != board
+
+
+def test_damage_is_an_error_and_an_unknown_type_is_counted():
+    lines = output(CORN)
+    with pytest.raises(BrokenListings, match=r"missing: seq 3 came where 2 was due.*failures\.md"):
+        fold([lines[0], lines[2]])
+    with pytest.raises(BrokenListings, match="checksum"):
+        fold([line.replace(b'"230"', b'"231"') for line in lines])
+    with pytest.raises(UserError, match="one board for each product"):
+        fold([*lines, *output(FEEDER)])
+    with pytest.raises(UserError, match="does not match its checksum"):
+        Board.decode(fold(lines).encode().replace(b'"230"', b'"231"'))
+    with pytest.raises(UserError, match="not a version 1 board"):
+        Board.decode(lines[0])
+    newer = encode(decode(lines[0])).replace(b"series_listed", b"newer")
+    assert Boards().apply(ours(newer, "here", pytest.fail)).seq == 1
+
+
+@pytest.mark.parametrize("value", [None, b"", b"hello", b"\xff", b"[]", b'{"type":"trade"}'])
+def test_a_record_that_is_not_ours_is_stepped_over(value):
+    warnings = []
+    assert ours(value, "listings[0] offset 7", warnings.append) is None
+    assert len(warnings) == 1
+    assert "listings[0] offset 7" in warnings[0]
