@@ -1,0 +1,61 @@
+"""A reader that has only a book's restatement knows what one does that has read every record."""
+
+import pytest
+
+from strikelister import Intake, Ledger, Refusal, load_rules
+from strikelister.engine.restating import restate
+from tests.daemon.harness import simulated
+from tests.support import ROOT
+
+DAYS = ROOT / "tests" / "cases" / "days"
+
+
+def trading_flex(ledger, day):
+    return {name: flex.listing.strike for name, flex in ledger.flex.items() if flex.trades(day)}
+
+
+def check(book, whole):
+    seq, calendar = book.state.seq, book.product.calendar
+    restated, fresh = restate(book), Ledger()
+    for record in restated.records:
+        fresh.apply(record)  # This checks the numbering and the checksum.
+    assert restated.seq == book.state.seq == seq + 1
+    book.state.seq = seq  # The other reader is not given the restatement.
+
+    for day in (book.today, calendar.next(book.today)):
+        assert fresh.ladders(day) == whole.ladders(day)
+        assert trading_flex(fresh, day) == trading_flex(whole, day)
+    for name in whole.ladders():
+        ours, theirs = fresh.series[name].listing, whole.series[name].listing
+        assert ours.instrument == theirs.instrument
+        assert ours.last_trading_date == theirs.last_trading_date
+    if closes := whole.days.get(book.product.name):
+        assert fresh.days[book.product.name][-1].trade_date == closes[-1].trade_date
+        assert fresh.ladders(closes[-1].trade_date) == whole.ladders(closes[-1].trade_date)
+
+
+def follow(lines):
+    intake, ledgers, checked = Intake(load_rules("as-written")), {}, 0
+    for line in lines:
+        try:
+            changes = intake.feed(line.encode())
+        except Refusal:
+            continue
+        for change in changes:
+            ledgers.setdefault(change.product, Ledger()).apply(change)
+        if changes:
+            check(intake.books[changes[0].product], ledgers[changes[0].product])
+            checked += 1
+    assert checked
+
+
+def test_after_each_change_of_a_market_with_an_expiry():
+    follow(simulated(days=6, ticks=10))
+
+
+@pytest.mark.parametrize(
+    "case",
+    ["busted-sale", "corrected-settlement", "flex-close-out", "going-live", "today-then-late"],
+)
+def test_after_each_change_of_an_awkward_day(case):
+    follow((DAYS / f"{case}.jsonl").read_text().splitlines())
