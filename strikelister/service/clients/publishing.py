@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import functools
+import signal
+import threading
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from concurrent import futures
 from queue import SimpleQueue
 from typing import Any
@@ -81,6 +83,34 @@ class Publisher:
         return self._product_of(symbol) if isinstance(symbol, str) else None
 
 
+class _WorkEnded(BaseException):
+    """Like an interrupt, it passes through the handlers of whatever is reading."""
+
+
+@contextlib.contextmanager
+def _interrupted_at_end(work: futures.Future[None]) -> Iterator[None]:
+    """Raise _WorkEnded in the block when `work` ends, even while the block waits on a pipe.
+
+    A feed can be quiet for hours after a settlement, and a failure to send that must not wait for
+    the next message. Only a signal ends such a read, and SIGURG is ignored if it comes too late.
+    """
+    reader = threading.current_thread()
+    if reader is not threading.main_thread() or not hasattr(signal, "SIGURG"):
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        if work.done():
+            raise _WorkEnded
+
+    previous = signal.signal(signal.SIGURG, interrupt)
+    try:
+        work.add_done_callback(lambda _: signal.pthread_kill(reader.ident or 0, signal.SIGURG))
+        yield
+    finally:
+        signal.signal(signal.SIGURG, previous)
+
+
 def publish(
     settings: KafkaSettings, rules: RuleSet, messages: Iterable[bytes]
 ) -> Counter[str | None]:
@@ -104,12 +134,13 @@ def publish(
         with explained(settings), futures.ThreadPoolExecutor(1) as thread:
             work = thread.submit(run, serve())
             try:
-                for message in messages:
-                    waiting.put(message)
-                    while waiting.qsize() > 2 * _ROUND and not work.done():
-                        futures.wait([work], timeout=0.005)
-                    if work.done():
-                        break
+                with contextlib.suppress(_WorkEnded), _interrupted_at_end(work):
+                    for message in messages:
+                        waiting.put(message)
+                        while waiting.qsize() > 2 * _ROUND and not work.done():
+                            futures.wait([work], timeout=0.005)
+                        if work.done():
+                            break
             finally:
                 waiting.put(None)
             work.result()
