@@ -32,7 +32,7 @@ def read_chain(
     options = options or ReadOptions()
     check_flags(options, rules)
     if is_databento(stream := Stream(path)):
-        return read_definitions(stream, rules, on, options.notes)
+        return read_definitions(stream, rules, on, options)
     chain: Chain = {}
     for table in Layout(CHAIN_TABLE, rules, options).tables(stream):
         for series, strike, interest in ChainTable(table, rules, on, options).strikes():

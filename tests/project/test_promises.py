@@ -22,6 +22,7 @@ INNER = re.compile(
                  |snapshot_v1)\b                  # behind Book
       | formats\.lanes\b                           # behind Intake
       | formats\.tables\.(?!options)               # behind the table reader
+      | formats\.databento\.                       # behind the readers of files and chains
       | desk\.(triggers|requirements)\b            # the desk's own band arithmetic
       | cli\.(?!main\b)                            # the commands are held to their flags, below
       | service\.(headers|kafka\.patches)\b        # the patches to aiokafka

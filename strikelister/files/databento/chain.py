@@ -7,24 +7,25 @@ from statistics import median_low
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.databento import records
 from strikelister.files.databento.files import items
-from strikelister.files.databento.instruments import Instruments, Kind
+from strikelister.files.databento.instruments import Instruments, SymbolKind
 from strikelister.files.databento.records import DAY, NO_TIME, to_time, utc_date
-from strikelister.files.notes import Notes, some
+from strikelister.files.notes import some
 from strikelister.files.stream import Stream
+from strikelister.files.tables.options import ReadOptions
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.ruleset import RuleSet
 
 
 def read_definitions(
-    stream: Stream, rules: RuleSet, on: date, notes: Notes
+    stream: Stream, rules: RuleSet, on: date, options: ReadOptions
 ) -> dict[str, dict[Price, int | None]]:
     """The strikes that trade in the session of `on`. Definitions hold no open interest."""
-    instruments = Instruments(rules)
+    instruments, notes = Instruments(rules), options.notes
     close = cache(lambda series: instruments.close(series, on))
     taken: dict[str, int] = {}  # by series: the time of its latest definition
     first_later = NO_TIME
     foreign: dict[str, None] = {}
-    for number, record, _ in items(stream, notes):
+    for number, record, _ in items(stream, options):
         try:
             if isinstance(record, Refusal):
                 raise record
@@ -32,23 +33,23 @@ def read_definitions(
                 continue
             time = record.ts_index
             found = instruments.named(record.raw_symbol, time // DAY)
-            if found.kind is Kind.OPTION and time < close(found.name):
+            if found.kind is SymbolKind.OPTION and time < close(found.name):
                 instruments.define(record)
                 taken[found.name] = time
-            elif found.kind is Kind.OPTION:
+            elif found.kind is SymbolKind.OPTION:
                 first_later = min(time, first_later)
-            elif found.kind is Kind.FOREIGN:
+            elif found.kind is SymbolKind.FOREIGN:
                 foreign[found.name] = None
-            elif found.kind is Kind.UNNAMED:
+            elif found.kind is SymbolKind.UNNAMED:
                 raise Refusal(Reason.BAD_SYMBOL, f"{quoted(found.symbol)} is not a symbol")
         except Refusal as refusal:
             raise UserError(f"{stream.name} line {number}: {refusal.detail}.") from None
     midnight = to_time(rules.calendar.at(on, datetime.min.time()))
     chain: dict[str, dict[Price, int | None]] = {}
     for series in taken:
-        options = instruments.trading(series, on).values()
+        current = (option for option in instruments.trading(series, on).values() if option.current)
         if strikes := sorted(
-            {it.strike for it in options if it.current and it.expiration >= midnight}
+            {option.strike for option in current if option.expiration >= midnight}
         ):
             _check_unit(stream.name, rules, series, median_low(strikes), on)
             chain[series] = dict.fromkeys(strikes)

@@ -26,6 +26,7 @@ _TEXTS = {
     library.InstrumentDefMsg: "raw_symbol",
     library.SymbolMappingMsg: "stype_out_symbol",
     library.ErrorMsg: "err",
+    library.SystemMsg: "msg",
 }
 
 
@@ -54,7 +55,8 @@ class _Section:
         if instrument not in self._symbols:
             day, spans = utc_date(time), self._spans.get(instrument, ())
             found = [symbol for start, end, symbol in spans if start <= day < end]
-            self._symbols[instrument] = min(found, key=lambda it: "." in it, default="")
+            # A contract's own symbol is preferred to a stand-in such as ZC.c.0.
+            self._symbols[instrument] = min(found, key=lambda symbol: "." in symbol, default="")
         return self._symbols[instrument]
 
 
@@ -97,7 +99,7 @@ def read_dbn(stream: Stream, notes: Notes) -> Iterator[Item]:
 
 
 def _length(data: bytearray, stream: Stream) -> int:
-    """Of the header or record with which the data start."""
+    """The length of the header or record with which the data start."""
     if data[1] != _HEADER:
         length = data[0] * 4
     elif not data.startswith(b"DBN"):
@@ -140,6 +142,7 @@ def _sizes(version: int, ts_out: bool) -> dict[int, int]:
         "OHLCVMsg": records.SHORT_BARS | records.DAILY_BARS,
         "InstrumentDefMsg": [records.DEFINITION],
         "ErrorMsg": [records.ERROR],
+        "SystemMsg": [records.SYSTEM],
         "SymbolMappingMsg": [records.MAPPING],
         "StatMsg": [records.STATISTIC],
     }

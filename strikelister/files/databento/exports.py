@@ -2,27 +2,60 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping
-from datetime import UTC, datetime
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import chain
-from types import SimpleNamespace
 from typing import Any
 
 import orjson
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.databento import records
-from strikelister.files.databento.records import NANO, NO_PRICE, NO_QUANTITY, NO_TIME, Item
+from strikelister.files.databento.records import Item
+from strikelister.files.databento.values import Values
 from strikelister.files.stream import Stream
+from strikelister.files.tables.options import ReadOptions
 from strikelister.wire.inbound import parse
 
 _JSON = re.compile(rb'^(?:\xef\xbb\xbf)?[ \t]*\{(?!.*"type").{0,200}"hd"\s*:\s*\{', re.M)
-_HEADER = re.compile(rb'(?i)\brtype"? *([,;\t|])')
-_MARKS = ("ts_event", "rtype", "instrument_id")  # the columns that every export has
-_NUMBER = re.compile(r"(-?\d{1,19})(?:[.,](\d{1,20}))?", re.ASCII)
-_SMALLEST_RAW = 10**6  # billionths; a smaller whole number is a pretty price that lost its zeros
-_MISSING = {"", "None", "NaN", "nan", "NaT"}
+_MAY_BE_HEADER = re.compile(rb"(?i)r[^a-z,;]{0,2}type")
+_MARKS = {"tsevent", "rtype", "instrumentid"}  # the columns that every export has
+
+
+class _Row:
+    """A record whose fields are read when asked for, so that one it does not use cannot spoil it.
+
+    Asking for a field raises Refusal if it is bad.
+    """
+
+    def __init__(self, fields: Mapping[str, Any], values: Values, place: str | None) -> None:
+        """`place` is a CSV file's name and line. There, a missing field means a missing column."""
+        self._fields, self._values, self._place = fields, values, place
+        self.rtype = self._read("rtype")
+        self.instrument_id = self._read("instrument_id")
+        is_daily = self.rtype in records.DAILY_BARS
+        self.ts_event = self._read("ts_event", like="ts_ref" if is_daily else None)
+        self.ts_index = self._read("ts_recv") if self.rtype in records.RECEIVED else self.ts_event
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._values.readers:
+            raise AttributeError(name)
+        setattr(self, name, value := self._read(name))
+        return value
+
+    def _read(self, name: str, like: str | None = None) -> Any:
+        try:
+            return self._values.readers[like or name](str(self._fields[name]))
+        except ValueError as error:
+            detail = f"{name}: {quoted(self._fields[name])} {error}"
+            raise Refusal(Reason.BAD_FIELD, detail) from None
+        except KeyError:
+            if self._place is None:
+                raise Refusal(Reason.MALFORMED, f"the record has no {name!r}") from None
+            raise UserError(
+                f"{self._place} needs the column {name!r}; "
+                "give Databento's file with all its columns."
+            ) from None
 
 
 def is_json(head: bytes) -> bool:
@@ -30,10 +63,11 @@ def is_json(head: bytes) -> bool:
 
 
 def is_csv(head: bytes) -> bool:
-    return b"rtype" in head.lower() and any(map(_header, head.splitlines()[:60]))
+    return bool(_MAY_BE_HEADER.search(head)) and any(map(_header, head.splitlines()[:60]))
 
 
-def read_json(stream: Stream) -> Iterator[Item]:
+def read_json(stream: Stream, options: ReadOptions) -> Iterator[Item]:
+    values = Values(stream, options)
     for number, line in enumerate(chain.from_iterable(stream.lines()), 1):
         if not line.strip():
             continue
@@ -45,7 +79,7 @@ def read_json(stream: Stream) -> Iterator[Item]:
                 fields = parse(line)  # which says what is wrong
             if levels := fields.get("levels"):
                 fields |= {f"{side}_px_00": levels[0][f"{side}_px"] for side in ("bid", "ask")}
-            yield _item(number, fields)
+            yield _item(number, fields, values, None)
         except Refusal as refusal:
             yield number, refusal, ""
         except (LookupError, TypeError, RecursionError) as error:
@@ -53,35 +87,47 @@ def read_json(stream: Stream) -> Iterator[Item]:
             yield number, Refusal(Reason.MALFORMED, f"the record {lack}"), ""
 
 
-def read_csv(stream: Stream) -> Iterator[Item]:
+def read_csv(stream: Stream, options: ReadOptions) -> Iterator[Item]:
     """The header may follow a title, and may come again where files were joined end to end."""
+    values = Values(stream, options)
+    known = {_letters(name): name for name in [*values.readers, "symbol"]}
     names: list[str] = []
     delimiter = ""
     for number, line in enumerate(chain.from_iterable(stream.lines()), 1):
+        place = f"{stream.name} line {number}"
         if not line[:1].isdigit() and (header := _header(line)):
-            names, delimiter = header
+            names, delimiter = [known.get(name, "") for name in header[0]], header[1]
+            if twice := [name for name, times in Counter(names).items() if name and times > 1]:
+                raise UserError(f"{place} has two columns for {twice[0]}; remove one.")
         elif names and line.strip(b' \t,;|"\x1a'):
             cells = _cells(line.decode(), delimiter)
             if len(cells) < len(names) or any(cells[len(names) :]):
                 detail = f"the header has {len(names)} cells and this row has {len(cells)}"
                 yield number, Refusal(Reason.MALFORMED, detail), ""
-                continue
-            try:
-                yield _item(number, dict(zip(names, cells, strict=False)))
-            except KeyError as error:
-                raise UserError(
-                    f"{stream.name} line {number} needs the column {error}; "
-                    "give Databento's file with all its columns."
-                ) from None
+            else:
+                yield _item(number, dict(zip(names, cells, strict=False)), values, place)
+
+
+def _item(number: int, fields: Mapping[str, Any], values: Values, place: str | None) -> Item:
+    try:
+        return number, _Row(fields, values, place), str(fields.get("symbol") or "")
+    except Refusal as refusal:
+        return number, refusal, ""
 
 
 def _header(line: bytes) -> tuple[list[str], str] | None:
-    if match := _HEADER.search(line):
-        delimiter = match[1].decode()
-        names = [name.lower() for name in _cells(line.decode("utf-8-sig", "replace"), delimiter)]
-        if all(mark in names for mark in _MARKS):
-            return names, delimiter
+    """The letters of each column's name, and the delimiter, if this line is a header."""
+    if _MAY_BE_HEADER.search(line):
+        for delimiter in ",;\t|":
+            names = list(map(_letters, _cells(line.decode("utf-8-sig", "replace"), delimiter)))
+            if _MARKS.issubset(names):
+                return names, delimiter
     return None
+
+
+def _letters(name: str) -> str:
+    """What `ts_event` has in common with `Ts Event`, `tsEvent` and `hd.ts_event`."""
+    return re.sub("[^a-z0-9]", "", name.lower().removeprefix("hd."))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -89,76 +135,3 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if '"' in line and len(line) < csv.field_size_limit():
         [cells] = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
     return list(map(str.strip, cells))
-
-
-def _item(number: int, fields: Mapping[str, Any]) -> Item:
-    """Raises KeyError for a field that is not there."""
-    record: dict[str, Any] = {}
-    name = "rtype"
-    try:
-        record[name] = _count(str(fields[name]))
-        for name, read in _FIELDS.get(record["rtype"], _COMMON).items():
-            record[name] = read(str(fields[name]))
-    except ValueError as error:
-        return number, Refusal(Reason.BAD_FIELD, f"{name}: {quoted(fields[name])} {error}"), ""
-    record["ts_index"] = record.get("ts_recv", record["ts_event"])
-    return number, SimpleNamespace(**record), str(fields.get("symbol") or "")
-
-
-@lru_cache(maxsize=8192)
-def _price(text: str) -> int:
-    if text in _MISSING:
-        return NO_PRICE
-    if not (match := _NUMBER.fullmatch(text)):
-        raise ValueError("is not a price like 443.25, or 443250000000 in billionths")
-    if abs(whole := int(match[1])) >= _SMALLEST_RAW:
-        return whole
-    return int(match[1] + (match[2] or "")[:9].ljust(9, "0"))
-
-
-def _time(text: str) -> int:
-    try:
-        if text.isdigit():
-            time = int(text)
-        else:
-            moment = datetime.fromisoformat(text)  # all of Databento's times are in UTC
-            time = records.to_time(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
-        if 10**8 * NANO <= time <= NO_TIME or time == 0:
-            return time
-    except ValueError:
-        if text in _MISSING:
-            return NO_TIME
-    raise ValueError("is not a time like 2026-12-21T15:04:05Z, or in nanoseconds since 1970")
-
-
-@lru_cache(maxsize=8192)
-def _count(text: str) -> int:
-    if not (match := _NUMBER.fullmatch(text)) or int(match[2] or 0):
-        raise ValueError("is not a whole number")
-    return int(match[1])
-
-
-def _quantity(text: str) -> int:
-    return NO_QUANTITY[0] if text in _MISSING else _count(text)
-
-
-_Readers = dict[str, Callable[[str], object]]
-_COMMON: _Readers = {"instrument_id": _count, "ts_event": _time}
-_RECEIVED: _Readers = _COMMON | {"ts_recv": _time}
-_QUOTES: _Readers = _RECEIVED | {"flags": _count, "bid_px_00": _price, "ask_px_00": _price}
-_TRADE: _Readers = _RECEIVED | {"flags": _count, "action": str, "price": _price}
-_BAR: _Readers = _COMMON | {"high": _price, "low": _price, "close": _price, "volume": _count}
-_STATISTIC: _Readers = {"ts_ref": _time, "price": _price, "quantity": _quantity}
-_STATISTIC |= {"stat_type": _count, "update_action": _count, "stat_flags": _count}
-_DEFINITION: _Readers = {"raw_symbol": str, "security_update_action": str, "strike_price": _price}
-_DEFINITION |= {"activation": _time, "expiration": _time}
-_FIELDS: dict[int, _Readers] = {
-    records.TRADE: _TRADE,
-    **dict.fromkeys(records.BOOKS, _TRADE | _QUOTES),
-    **dict.fromkeys(records.SAMPLES, _QUOTES),
-    **dict.fromkeys(records.SHORT_BARS | records.DAILY_BARS, _BAR),
-    records.STATISTIC: _RECEIVED | _STATISTIC,
-    records.DEFINITION: _RECEIVED | _DEFINITION,
-    records.MAPPING: _COMMON | {"stype_out_symbol": str, "end_ts": _time},
-    records.ERROR: _COMMON | {"err": str},
-}

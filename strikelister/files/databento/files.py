@@ -3,12 +3,13 @@
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from typing import Any, TypeAlias
 
 from strikelister.errors import Refusal, UserError, quoted
 from strikelister.files.databento import exports, records
-from strikelister.files.databento.instruments import Instruments, Kind
+from strikelister.files.databento.instruments import Instruments, SymbolKind
 from strikelister.files.databento.records import DAY, NO_TIME, Item
 from strikelister.files.databento.translation import Translator
 from strikelister.files.notes import Notes, some
@@ -17,8 +18,10 @@ from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.symbols import tidy
 from strikelister.rules.ruleset import RuleSet
 
-_Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]  # when it came; file
-_Timed: TypeAlias = tuple[int, bool, int, Item]  # time; is it no definition?; which file; record
+# The trade date on which a record came, its file's name, and its messages, each with its number.
+_Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]
+# Records sort by their time, then with definitions (False) first, then by their file's place.
+_Queued: TypeAlias = tuple[int, bool, int, Item]
 _UNTIMED = {records.MAPPING, records.ERROR, records.SYSTEM}  # they bear the gateway's own clock
 _REPORT_EVERY = 4096  # records
 
@@ -28,12 +31,13 @@ def is_databento(stream: Stream) -> bool:
     return bool(DBN.match(head)) or exports.is_json(head) or exports.is_csv(head)
 
 
-def items(stream: Stream, notes: Notes) -> Iterator[Item]:
+def items(stream: Stream, options: ReadOptions) -> Iterator[Item]:
     if DBN.match(stream.head):
         from strikelister.files.databento.dbn import read_dbn
 
-        return read_dbn(stream, notes)
-    return (exports.read_json if exports.is_json(stream.head) else exports.read_csv)(stream)
+        return read_dbn(stream, options.notes)
+    read = exports.read_json if exports.is_json(stream.head) else exports.read_csv
+    return read(stream, options)
 
 
 def read_feed(
@@ -41,10 +45,11 @@ def read_feed(
 ) -> Iterator[_Batch]:
     """Give the messages of each record that has any. This call itself opens every file."""
     notes, symbol = options.notes, tidy(options.symbol or "")
-    named = bool(rules.product_of(symbol)) and _one_is_unnamed(streams, rules, symbol)
+    named = bool(rules.product_of(symbol)) and _one_is_unnamed(streams, rules, symbol, options)
     options.heeded.update(["symbol"] * named)
     translator = Translator(rules, notes, symbol if named else "")
-    merged = _merged(streams, notes)
+    merged = _merged(streams, options)
+    _try_timezone(streams, options)
     names = [stream.name for stream in streams]
     live = any(stream.size is None for stream in streams)
 
@@ -59,7 +64,8 @@ def read_feed(
                 except Refusal as refusal:
                     found = [refusal]
                 if found:
-                    yield translator.trade_date(time), names[file], [(number, it) for it in found]
+                    numbered = [(number, message) for message in found]
+                    yield translator.trade_date(time), names[file], numbered
                 if number % _REPORT_EVERY == 0:
                     report(sum(stream.position for stream in streams))
                 if live and time // DAY > today:  # there may be no end to wait for
@@ -73,12 +79,32 @@ def read_feed(
     return translate()
 
 
-def _one_is_unnamed(streams: Sequence[Stream], rules: RuleSet, symbol: str) -> bool:
+def _unheard(options: ReadOptions) -> ReadOptions:
+    """For a look ahead, whose warnings the real reading will give."""
+    return replace(options, notes=Notes())
+
+
+def _try_timezone(streams: Sequence[Stream], options: ReadOptions) -> None:
+    """Whether `--timezone` has any effect is reported before the records are read, so find out."""
+    for stream in streams:
+        if not options.timezone or DBN.match(stream.head):
+            continue
+        if stream.size is None:  # a pipe cannot be searched first
+            options.heeded.add("timezone")
+            return
+        for _ in items(stream, _unheard(options)):
+            if "timezone" in options.heeded:
+                return
+
+
+def _one_is_unnamed(
+    streams: Sequence[Stream], rules: RuleSet, symbol: str, options: ReadOptions
+) -> bool:
     """Is there one instrument that the files do not name, so that `--symbol` can?"""
     instruments, unnamed = Instruments(rules), dict[str, None]()
     if any(stream.size is None for stream in streams):
         return False  # a pipe cannot be searched first
-    for *_, (_, record, own) in _merged(streams, Notes()):
+    for *_, (_, record, own) in _merged(streams, _unheard(options)):
         if isinstance(record, Refusal):
             continue
         with suppress(Refusal):
@@ -86,7 +112,7 @@ def _one_is_unnamed(streams: Sequence[Stream], rules: RuleSet, symbol: str) -> b
                 instruments.define(record)
             elif record.rtype == records.MAPPING:
                 instruments.map(record)
-            elif record.instrument_id and instruments.of(record, own).kind is Kind.UNNAMED:
+            elif record.instrument_id and instruments.of(record, own).kind is SymbolKind.UNNAMED:
                 unnamed[str(record.instrument_id)] = None
     if len(unnamed) > 1:
         raise UserError(
@@ -96,27 +122,27 @@ def _one_is_unnamed(streams: Sequence[Stream], rules: RuleSet, symbol: str) -> b
     return bool(unnamed)
 
 
-def _merged(streams: Sequence[Stream], notes: Notes) -> Iterator[_Timed]:
+def _merged(streams: Sequence[Stream], options: ReadOptions) -> Iterator[_Queued]:
     """A file stays closed until its first record is due, since there may be one for each day."""
 
-    def when_due(file: int, stream: Stream, first: _Timed | None) -> Iterator[_Timed]:
-        timed = _timed(file, stream, notes)
+    def when_due(file: int, stream: Stream, first: _Queued | None) -> Iterator[_Queued]:
+        timed = _timed(file, stream, options)
         if first is not None:
             yield first
-            next(timed)
+            next(timed)  # the same record again, now with its warnings
         yield from timed
 
     runs = []
     for file, stream in enumerate(streams):
-        first = next(_timed(file, stream, Notes()), None) if stream.size else None
+        first = next(_timed(file, stream, _unheard(options)), None) if stream.size else None
         runs.append(when_due(file, stream, first))
     return heapq.merge(*runs)
 
 
-def _timed(file: int, stream: Stream, notes: Notes) -> Iterator[_Timed]:
+def _timed(file: int, stream: Stream, options: ReadOptions) -> Iterator[_Queued]:
     """Databento orders records by the time at which it received them."""
     time = 0
-    for item in items(stream, notes):
+    for item in items(stream, options):
         record: Any = item[1]
         if isinstance(record, Refusal):
             yield time, True, file, item

@@ -25,7 +25,7 @@ _LEGIBLE = re.compile(r"(?!\d+$)[A-Z0-9][-+A-Za-z0-9 :./_$&#=]*")
 _AFTERLIFE = 7 * DAY  # a contract's last statistics follow its expiry; later its number is reused
 
 
-class Kind(Enum):
+class SymbolKind(Enum):
     UNDERLYING = "a future, or a calendar spread that has options"
     OPTION = "an option"
     STRATEGY = "any other combination of legs"
@@ -33,8 +33,10 @@ class Kind(Enum):
     UNNAMED = "known only by a number, a stand-in such as ZC.c.0, or a damaged symbol"
 
 
-class Instrument(NamedTuple):
-    kind: Kind
+class Identity(NamedTuple):
+    """What a symbol stands for."""
+
+    kind: SymbolKind
     name: str  # as our messages spell it; for an option, its series
     symbol: str  # as CME spells it
 
@@ -56,13 +58,14 @@ class Instruments:
         self._rules = rules
         self._symbols: dict[int, tuple[str, int]] = {}  # by number: a symbol, and until when
         self._snapshots: dict[str, int] = {}  # by series: when its latest was taken
+        # Every record names a symbol, and a day has only a few thousand.
         self.named = lru_cache(maxsize=1 << 15)(self._named)
 
-    def of(self, record: Any, symbol: str) -> Instrument:
+    def of(self, record: Any, symbol: str) -> Identity:
         """The file's own symbol for a record decides, if it names one contract."""
         time = record.ts_index
         found = self.named(symbol, time // DAY)
-        if found.kind is Kind.UNNAMED:
+        if found.kind is SymbolKind.UNNAMED:
             symbol, until = self._symbols.get(record.instrument_id, ("", 0))
             if time < until:
                 return self.named(symbol, time // DAY)
@@ -71,20 +74,20 @@ class Instruments:
     def map(self, record: Any) -> None:
         self._symbols[record.instrument_id] = record.stype_out_symbol, record.end_ts or NO_TIME
         found = self.named(record.stype_out_symbol, record.ts_event // DAY)
-        if found.kind is Kind.OPTION:
+        if found.kind is SymbolKind.OPTION:
             self.mapped[found.name].add(found.symbol)
 
     def define(self, record: Any) -> None:
         time, expiration = record.ts_index, record.expiration or NO_TIME
         self._symbols[record.instrument_id] = record.raw_symbol, expiration + _AFTERLIFE
         found = self.named(record.raw_symbol, time // DAY)
-        if found.kind is not Kind.OPTION:
+        if found.kind is not SymbolKind.OPTION:
             return
         self.defined.add(found.symbol)
         options = self.options[found.name]
         if time % DAY == 0 and self._snapshots.get(found.name) != time:
             self._snapshots[found.name] = time  # each midnight, Databento repeats all that is left
-            options |= {name: it._replace(current=False) for name, it in options.items()}
+            options |= {name: option._replace(current=False) for name, option in options.items()}
         if record.security_update_action == "D":
             options.pop(found.symbol, None)
         elif record.strike_price == NO_PRICE:
@@ -95,15 +98,15 @@ class Instruments:
 
     def trading(self, series: str, day: date) -> dict[str, Option]:
         """A series' options, without those that are defined ahead of a later day's session."""
-        close = self.close(series, day)
-        return {name: it for name, it in self.options[series].items() if it.activation < close}
+        close, options = self.close(series, day), self.options[series]
+        return {name: option for name, option in options.items() if option.activation < close}
 
     def close(self, series: str, day: date) -> int:
         """When the day's session ends."""
         product = self._rules.products[self._rules.product_of(series) or ""]
         return to_time(product.on(day).hours.session(product.calendar, day)[1])
 
-    def _named(self, symbol: str, utc_day: int) -> Instrument:
+    def _named(self, symbol: str, utc_day: int) -> Identity:
         """CME's years have one digit, which the day turns into two."""
         rules, day = self._rules, utc_date(utc_day * DAY)
         option = _OPTION.fullmatch(symbol)
@@ -112,15 +115,19 @@ class Instruments:
         name = "-".join(leg[0] + leg[1].code for leg in legs if leg)
         bare = symbol.partition(".")[0], symbol[:-1] * (symbol[-1:] in MONTH_CODES)
         if not _LEGIBLE.fullmatch(symbol) or any(map(rules.owner, bare)):
-            kind = Kind.UNNAMED
+            kind = SymbolKind.UNNAMED
         elif ":" in symbol:  # ZC:BF H6-K6-N6 is a butterfly, and UD:… is made by a trader
-            kind = Kind.STRATEGY
+            kind = SymbolKind.STRATEGY
         elif not all(legs) or not any(map(rules.owner, roots)):
-            kind, name = Kind.FOREIGN, symbol.partition(" ")[0][:20]
+            kind, name = SymbolKind.FOREIGN, symbol.partition(" ")[0][:20]
         elif option:
-            kind = Kind.OPTION
+            kind = SymbolKind.OPTION
         else:
             product = rules.products.get(roots[0])
             spread = product and product.on(day).limits.spread and roots[1:] == roots[:1]
-            kind = Kind.UNDERLYING if spread or (product and not roots[1:]) else Kind.STRATEGY
-        return Instrument(kind, name, symbol)
+            kind = (
+                SymbolKind.UNDERLYING
+                if spread or (product and not roots[1:])
+                else SymbolKind.STRATEGY
+            )
+        return Identity(kind, name, symbol)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import TypeAlias
 
-from strikelister.files.databento.instruments import Instrument, Instruments
+from strikelister.files.databento.instruments import Identity, Instruments
 from strikelister.files.notes import Notes, some
 from strikelister.market.prices import Price
 
@@ -19,8 +19,8 @@ _KEPT_DAYS = 4  # calendar days for which a report can still be completed or cor
 
 
 @dataclass
-class _Report:
-    """Options go by CME's symbols."""
+class _SeriesReport:
+    """One series' open interest on one date, as far as it has come. The keys are CME's symbols."""
 
     strikes: dict[str, Price] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
@@ -29,14 +29,14 @@ class _Report:
     sent: set[Price] | None = None  # the strikes that had interest when it last went out
 
 
-class OpenInterest:
+class InterestReports:
     def __init__(self, instruments: Instruments) -> None:
         self._instruments = instruments
-        self._reports: dict[date, dict[str, _Report]] = {}
+        self._reports: dict[date, dict[str, _SeriesReport]] = {}
         self._empty: set[str] = set()  # the options that a snapshot can rightly have dropped
         self._faults: dict[str, list[str]] = {}  # what was wrong, and with which reports
 
-    def add(self, option: Instrument, day: date, count: int | None) -> Interest | None:
+    def add(self, option: Identity, day: date, count: int | None) -> Interest | None:
         """Take one record; None withdraws a count. Give the series' report if that is due.
 
         It is due once it is whole, and again whenever a strike gains or loses all its interest.
@@ -44,7 +44,7 @@ class OpenInterest:
         if day not in self._reports:
             self.give_up(day.toordinal() - _KEPT_DAYS)
         reports, symbol = self._reports.setdefault(day, {}), option.symbol
-        report = reports.get(option.name) or reports.setdefault(option.name, _Report())
+        report = reports.get(option.name) or reports.setdefault(option.name, _SeriesReport())
         if count is None:
             report.counts.pop(symbol, None)
         else:
@@ -64,14 +64,14 @@ class OpenInterest:
         report.sent = set(+interest)
         return dict(sorted(interest.items()))
 
-    def _take_stock(self, report: _Report, series: str, day: date) -> None:
+    def _take_stock(self, report: _SeriesReport, series: str, day: date) -> None:
         """Hold a report against the definitions, when it starts or meets a new option."""
         known = self._instruments
-        report.strikes |= {name: it.strike for name, it in known.options[series].items()}
+        report.strikes |= {name: option.strike for name, option in known.options[series].items()}
         report.awaited = {
             name
-            for name, it in known.trading(series, day).items()
-            if name not in report.counts and (it.current or name not in self._empty)
+            for name, option in known.trading(series, day).items()
+            if name not in report.counts and (option.current or name not in self._empty)
         }
         held = {name for name, count in report.counts.items() if count}
         unheard = known.mapped[series] - known.defined - report.counts.keys()
@@ -90,7 +90,7 @@ class OpenInterest:
         self._faults.clear()
 
 
-def _fault(report: _Report) -> str | None:
+def _fault(report: _SeriesReport) -> str | None:
     outcome = "was not used" if report.sent is None else "was used, but may be wrong"
     if report.undefined or not report.strikes:
         return (

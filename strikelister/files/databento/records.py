@@ -15,7 +15,8 @@ TRADE, DEFINITION, ERROR, MAPPING, SYSTEM, STATISTIC = 0, 19, 21, 22, 23, 24
 BOOKS = {1, 10, 177, 194}  # mbp-1 and tbbo, mbp-10, cmbp-1, tcbbo: every trade, and the top quotes
 SAMPLES = {192, 193, 195, 196}  # cbbo and bbo: the top quotes, once a second or a minute
 SHORT_BARS, DAILY_BARS = {32, 33, 34}, {35, 36}
-UNPRICED = {18, 20, SYSTEM}  # trading status, auction imbalance, heartbeats
+UNPRICED = {18, 20, SYSTEM}  # trading status, auction imbalance, the gateway's notices
+RECEIVED = {TRADE, DEFINITION, STATISTIC, *BOOKS, *SAMPLES}  # these have a `ts_recv`
 
 NO_PRICE = 2**63 - 1
 NO_TIME = 2**64 - 1
@@ -47,6 +48,6 @@ def stamp(time: int) -> str:
     return f"{_second(time // NANO)}.{time % NANO:09}Z"
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=64)  # most ticks share their second with the one before
 def _second(second: int) -> str:
     return to_moment(second * NANO).isoformat()[:19]

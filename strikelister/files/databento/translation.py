@@ -10,8 +10,8 @@ import orjson
 
 from strikelister.errors import Reason, Refusal, quoted
 from strikelister.files.databento import records
-from strikelister.files.databento.instruments import Instrument, Instruments, Kind
-from strikelister.files.databento.interest import OpenInterest
+from strikelister.files.databento.instruments import Identity, Instruments, SymbolKind
+from strikelister.files.databento.interest import InterestReports
 from strikelister.files.databento.records import (
     DAY,
     NANO,
@@ -32,6 +32,7 @@ DELETE = 2  # update_action
 _FINAL, _ACTUAL, _INTRADAY, _NO_FLAGS = 1, 2, 8, 255  # stat_flags
 _FLAGS_SINCE = date(2015, 1, 20)  # before it, a settlement's flags cannot be trusted
 _BAD_BOOK, _SNAPSHOT = 4, 32  # flags
+_SLOW_READER = 2  # the code of a notice
 _MINUTE = 60 * NANO
 
 
@@ -41,7 +42,7 @@ class Translator:
     def __init__(self, rules: RuleSet, notes: Notes, stand_in: str = "") -> None:
         self._calendar, self._notes, self._stand_in = rules.calendar, notes, stand_in
         self._instruments = Instruments(rules)
-        self.interest = OpenInterest(self._instruments)
+        self.interest = InterestReports(self._instruments)
         self._quotes: dict[tuple[str, str], tuple[int, date]] = {}  # the last that was passed on
         self._actual: dict[str, tuple[date, bool]] = {}  # the last actual settlement: is it final?
         self._read: dict[str, None] = {}  # the kinds of record, in the order met
@@ -67,18 +68,18 @@ class Translator:
         if rtype not in self._readers:
             return self._aside(rtype, record)
         found = self._instruments.of(record, symbol)
-        if found.kind is Kind.UNNAMED and self._stand_in:
+        if found.kind is SymbolKind.UNNAMED and self._stand_in:
             found = self._instruments.named(self._stand_in, record.ts_index // DAY)
-        if found.kind is Kind.UNDERLYING:
+        if found.kind is SymbolKind.UNDERLYING:
             self._symbols[found.name] = None
             return self._readers[rtype](record, found.name)
-        if found.kind is Kind.OPTION:
+        if found.kind is SymbolKind.OPTION:
             if rtype == records.STATISTIC and record.stat_type == OPEN_INTEREST:
                 return self._open_interest(record, found)
             return self._leave("options' own prices")
-        if found.kind is Kind.STRATEGY:
+        if found.kind is SymbolKind.STRATEGY:
             return self._leave("strategies")
-        if found.kind is Kind.FOREIGN:
+        if found.kind is SymbolKind.FOREIGN:
             self._foreign[found.name] = None
             return self._leave("other products")
         self._unnamed[name := quoted(found.symbol or record.instrument_id)] += 1
@@ -125,7 +126,12 @@ class Translator:
         elif rtype == records.MAPPING:
             self._instruments.map(record)
         elif rtype == records.ERROR:
-            self._warn(f"Databento reported an error: {quoted(record.err, 300)}.")
+            self._warn(f"Databento reported an error{_hour(record)}: {quoted(record.err, 300)}.")
+        elif rtype == records.SYSTEM and _says_slow(record):
+            self._warn(
+                f"Databento found this feed read too slowly{_hour(record)}. Prices came late, and "
+                'some were dropped unless the client has slow_reader_behavior="warn".'
+            )
         elif rtype not in records.UNPRICED:
             self._warn(
                 f"Databento's records of type {rtype} are not read; "
@@ -165,7 +171,9 @@ class Translator:
 
     def _bar(self, record: Any, symbol: str) -> Sequence[bytes]:
         """A daily bar's close stands in for the settlement, until a real one replaces it."""
-        prices = [it for it in (record.high, record.low) if it != NO_PRICE and record.volume]
+        prices = [
+            price for price in (record.high, record.low) if price != NO_PRICE and record.volume
+        ]
         if int(record.rtype) in records.SHORT_BARS:
             self._read["bars"] = None
             return [_tick("trade", symbol, price, record.ts_event) for price in prices]
@@ -194,7 +202,7 @@ class Translator:
         if int(record.update_action) == DELETE:
             self._warn(
                 f"CME deleted a settlement of {symbol} for {day}; if it had been read, "
-                "it stands until another is sent."
+                "it stands until another is sent, or you bust it."
             )
             return self._leave("deleted settlements")
         if record.price == NO_PRICE:
@@ -207,7 +215,7 @@ class Translator:
         fields = {"price": _price(record.price), "ts": stamp(_when(record))}
         return [_message("settlement", symbol, day, **fields, **{} if final else {"final": False})]
 
-    def _open_interest(self, record: Any, option: Instrument) -> Sequence[bytes]:
+    def _open_interest(self, record: Any, option: Identity) -> Sequence[bytes]:
         self._read["open interest"] = self._symbols[option.name] = None
         day, count = self._day(record), record.quantity
         if int(record.update_action) == DELETE or count in NO_QUANTITY or count < 0:
@@ -237,7 +245,24 @@ def _when(record: Any) -> int:
     return record.ts_index if time in (0, NO_TIME) else time
 
 
-@lru_cache(maxsize=8192)
+def _hour(record: Any) -> str:
+    """A warning is given only once, so one about the gateway names its hour, and can come again."""
+    if record.ts_event in (0, NO_TIME):
+        return ""
+    return f" in the hour from {to_moment(record.ts_event):%Y-%m-%d %H}:00 UTC"
+
+
+def _says_slow(record: Any) -> bool:
+    """Whether a notice is a slow reader's warning. Version 1 of DBN has only its text."""
+    if "slow" in record.msg.lower():
+        return True
+    try:
+        return int(record.code) == _SLOW_READER
+    except Refusal:
+        return False
+
+
+@lru_cache(maxsize=8192)  # a day's quotes repeat few prices
 def _price(billionths: int) -> str:
     return format_price(to_price(billionths))
 

@@ -200,7 +200,9 @@ def test_a_live_streams_mappings_errors_and_heartbeats(dbn):
     records += [mapping(1, "ZWH7"), db.ErrorMsg(ns("15:00"), "Slow reader\x1b"), trade(1, 600)]
     found = read(dbn(records))
     assert found.short == ["trade ZCH27 443", "trade ZWH27 600"]
-    assert found.warnings == ["Databento reported an error: 'Slow reader\\x1b'."]
+    assert found.warnings == [
+        "Databento reported an error in the hour from 2026-12-21 15:00 UTC: 'Slow reader\\x1b'."
+    ]
 
 
 def test_files_merge_by_time_and_with_tables_by_date(file, tmp_path):

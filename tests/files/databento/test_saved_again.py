@@ -1,0 +1,148 @@
+"""Exports that have been through pandas, a database or a spreadsheet."""
+
+from datetime import date
+
+import databento_dbn as db
+import pytest
+
+from strikelister.errors import UserError
+from strikelister.files.chain import read_chain
+from strikelister.files.sources import ReadOptions
+from tests.files.databento.feed import DAY, RULES, Folder, encode, header, ns, read
+from tests.support import ROOT
+
+CASES = ROOT / "tests/cases/files"
+STATISTICS = (
+    "ts_recv,ts_event,rtype,instrument_id,ts_ref,price,quantity,stat_type,update_action,"
+    "stat_flags,symbol"
+)
+
+
+def statistic(time="2026-12-21T19:25:00Z", day=DAY, price="443.25", quantity="", type_=3):
+    return f"{time},{time},24,1,{day},{price},{quantity},{type_},1,3,ZCH7"
+
+
+@pytest.fixture
+def table(dbn):
+    return lambda *lines: dbn.save("\n".join(lines).encode())
+
+
+@pytest.mark.parametrize(
+    ("file", "flags"),
+    [
+        ("databento-local-times/trades.csv", {"timezone": "America/Chicago"}),
+        ("databento-header-words/statistics.csv", {}),
+        ("databento-no-quantity/statistics.csv", {}),
+    ],
+)
+def test_a_case_reads_like_its_clean_file(file, flags):
+    found, clean = read(CASES / file, **flags), read((CASES / file).with_name("clean.csv"))
+    assert len(clean.messages) == 1
+    assert (found.messages, found.refused, found.warnings) == (clean.messages, [], [])
+
+
+def test_assuming_utc_is_said_and_so_is_a_timezone_without_effect():
+    local, clean = (CASES / "databento-local-times" / it for it in ("trades.csv", "clean.csv"))
+    assert "taken for UTC" in read(local).warnings[0]
+    assert read(local, timezone="UTC").warnings == []
+    assert "had no effect" in read(clean, timezone="Asia/Tokyo").warnings[0]
+    assert read(clean, local, timezone="Asia/Tokyo").warnings == []
+
+
+@pytest.mark.parametrize(
+    ("zone", "time", "day"),
+    [
+        ("America/Chicago", "2026-12-21 13:25:00", "2026-12-20 18:00:00"),
+        ("America/Chicago", "2026-12-21 13:25:00", "2026-12-21"),
+        ("Europe/Berlin", "2026-12-21 20:25:00", "2026-12-21 01:00:00"),
+        ("Europe/Berlin", "2026-12-21 20:25:00", "2026-12-21 00:00:00"),
+        (None, "2026-12-21 20:25:00+01:00", "2026-12-21 00:00:00+01:00"),
+        (None, "2026-12-21 19:25:00 UTC", "2026-12-20 18:00:00-06:00"),
+    ],
+)
+def test_no_zone_moves_a_trade_date(table, zone, time, day):
+    [message] = read(table(STATISTICS, statistic(time, day)), timezone=zone).messages
+    assert (message["trade_date"], message["ts"][:19]) == (DAY, "2026-12-21T19:25:00")
+
+
+def test_a_trade_date_gives_away_the_wrong_zone(table):
+    found = read(table(STATISTICS, statistic("2026-12-21 13:25:00", "2026-12-20 18:00:00")))
+    assert found.messages == []
+    assert "pass --timezone" in found.refused[0]
+
+
+def test_a_chain_obeys_the_timezone(table):
+    """An option that begins at 19:00 in Chicago belongs to the next day's session."""
+    columns = "ts_recv,ts_event,rtype,instrument_id,raw_symbol,security_update_action,"
+    rows = [
+        f"{DAY} 06:00,{DAY} 06:00,19,{strike},OZCH7 C0{strike},A,{strike},{DAY} {begins},"
+        for strike, begins in [(440, "08:30"), (450, "19:00")]
+    ]
+    file = table(columns + "strike_price,activation,expiration", *rows)
+    options = ReadOptions(timezone="America/Chicago")
+    assert list(read_chain(file, RULES, date(2026, 12, 21), options)["OZCH27"]) == [440_000_000]
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda name: name.title().replace("_", ""),
+        lambda name: name.upper().replace("_", "-"),
+        lambda name: f'" {name.replace("rtype", "r type")} "',
+        lambda name: f"hd.{name}" if name in ("ts_event", "rtype", "instrument_id") else name,
+    ],
+)
+def test_a_columns_name_may_be_spelled_in_any_style(table, spell):
+    columns = ",".join(map(spell, STATISTICS.split(",")))
+    assert read(table(columns, statistic())).short == ["settlement ZCH27 443.25"]
+
+
+def test_two_columns_for_one_field_stop(table):
+    with pytest.raises(UserError, match="two columns for price"):
+        read(table(STATISTICS + ",Price", statistic() + ",444"))
+
+
+@pytest.mark.parametrize("price", ["4.4325E+11", "4.4325e11", "4.4325E+02", "443250000000.0"])
+def test_a_price_may_have_an_exponent(table, price):
+    assert read(table(STATISTICS, statistic(price=price))).short == ["settlement ZCH27 443.25"]
+
+
+@pytest.mark.parametrize("mark", ["9.22337E+18", "9223372036854770000", "9.223372036854776e+18"])
+def test_a_rounded_mark_for_no_price_is_no_price(table, mark):
+    found = read(table(STATISTICS, statistic(price=mark)))
+    assert (found.messages, found.refused, "no price (1)" in found.said) == ([], [], True)
+
+
+def test_two_decimals_are_trusted_only_where_the_file_shows_that_it_keeps_more(table):
+    short = statistic(price="4.43E+11")
+    assert "may have been rounded" in read(table(STATISTICS, short)).refused[0]
+    assert read(table(STATISTICS, short, statistic(price="4.4325E+11"))).short == [
+        "settlement ZCH27 443",
+        "settlement ZCH27 443.25",
+    ]
+
+
+def test_only_a_field_that_is_used_can_spoil_a_row(table):
+    rows = [statistic(quantity="#####"), statistic(price="?", day="?", type_=5)]
+    found = read(table(STATISTICS, *rows, statistic(price="?")))
+    assert found.short == ["settlement ZCH27 443.25"]
+    assert [it.split(": ")[:2] for it in found.refused] == [["4", "price"]]
+
+
+@pytest.mark.parametrize("encoding", ["dbn", "json", "pretty.json"])
+def test_the_gateways_warnings_come_again_each_hour(tmp_path, encoding):
+    slow, skipped = (
+        db.SystemCode.SLOW_READER_WARNING,
+        db.ErrorCode.SKIPPED_RECORDS_AFTER_SLOW_READING,
+    )
+    notices = [db.SystemMsg(ns(time), "Behind", slow) for time in ("15:00", "15:30", "16:00")]
+    notices += [db.SystemMsg(ns("17:00"), "Heartbeat", db.SystemCode.HEARTBEAT)]
+    notices += [db.ErrorMsg(ns("18:00"), "Skipped 7 records", code=skipped)]
+    data = encode(header() + b"".join(map(bytes, notices)), encoding)
+    found = read(Folder(tmp_path, encoding).save(data))
+    assert [it.partition("2026-12-21 ")[2][:5] for it in found.warnings] == [
+        "15:00",
+        "16:00",
+        "18:00",
+    ]
+    assert ("too slowly" in found.warnings[0], "Skipped 7" in found.warnings[2]) == (True, True)
