@@ -12,6 +12,7 @@ class Settings(KafkaSettings):
     """Each field is a key in the settings file and a STRIKELISTER_ variable."""
 
     rules: str = "as-written"
+    retired_products: tuple[str, ...] = ()
     http_host: str = "0.0.0.0"
     http_port: int = Field(8080, ge=0, le=65535)
     complete_by: time = time(17, 0)

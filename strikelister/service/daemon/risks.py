@@ -10,7 +10,7 @@ from strikelister.service.topics import Risk, find_risks
 
 log = structlog.get_logger()
 
-EVERY_SECONDS = 60
+EVERY_SECONDS = 15
 
 
 async def watch_topics(settings: KafkaSettings, gauge: Gauge) -> None:

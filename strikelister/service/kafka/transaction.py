@@ -12,6 +12,8 @@ from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.patches import raise_senders_failure
 from strikelister.service.kafka.reading import started
 
+NO_TIMESTAMP = -1  # Kafka takes a record with this, however wrong the host's clock is.
+
 
 class Outgoing(NamedTuple):
     """A record to write. Listings and dead letters use partition 0 alone: each is one ordered
@@ -48,10 +50,17 @@ async def locate_end(producer: AIOKafkaProducer, topic: str, partition: int, tim
     A leader that is cut off from the other brokers goes on answering with the end that it knew, but
     cannot have a write acknowledged. This also fails if the producer has been fenced since.
     """
+    return await write_aborted(producer, Outgoing(topic, b"@end", None, partition), timeout)
+
+
+async def write_aborted(producer: AIOKafkaProducer, record: Outgoing, timeout: float) -> int:
+    """Write a record that no reader of committed records sees. Return its offset."""
     try:
         async with asyncio.timeout(timeout):
             await producer.begin_transaction()
-            written = await producer.send_and_wait(topic, None, b"@end", partition)
+            written = await producer.send_and_wait(
+                record.topic, record.value, record.key, record.partition, NO_TIMESTAMP
+            )
             await producer.abort_transaction()
     except errors.KafkaError:
         raise_senders_failure(producer)
@@ -67,15 +76,19 @@ async def commit(
     group: str,
     offsets: Mapping[TopicPartition, int],
     timeout: float,
+    timestamp_ms: int | None = None,
 ) -> None:
-    """Write all of it or none. After an error nobody knows which: discard the producer, restore."""
+    """Write all of it or none. After an error nobody knows which: discard the producer, restore.
+
+    The records are stamped by the host's clock, unless `timestamp_ms` is given.
+    """
     try:
         # 1. One deadline for it all: with the broker gone, each of these calls waits for ever.
         async with asyncio.timeout(timeout):
             await producer.begin_transaction()
             # 2. Send the changes, the dead letters, the snapshots and the input offset.
             sends = [
-                await producer.send(each.topic, each.value, each.key, each.partition)
+                await producer.send(each.topic, each.value, each.key, each.partition, timestamp_ms)
                 for each in records
             ]
             # 3. Await every send: aiokafka would commit even though one had failed.
