@@ -22,7 +22,7 @@ from strikelister.errors import UserError, problem, quoted
 from strikelister.market.prices import Price, format_price
 from strikelister.wire.board_record import BOARD, BoardWorkings, SeriesRecord
 from strikelister.wire.board_series import BoardSeries, to_json
-from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record
+from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record, starting_over
 from strikelister.wire.opens import NetChange
 
 _MOST_RECORDS = 64  # A series that has gathered this many forgets those that were overruled.
@@ -104,12 +104,14 @@ class Board:
                 f"This is the board of {quoted(self.product)}, and the record is of "
                 f"{quoted(record.product)}: keep one board for each product."
             )
-        check_seq(record, self.seq)
-        if isinstance(record, DayComplete | DayRevised):
-            check_sum(record, self._sum())
-            self._summarise(record)
-        elif isinstance(record, SeriesRecord):
-            self._change(record)
+        if (story := starting_over(record, self.seq)) is None:
+            check_seq(record, self.seq)
+            self._take(record)
+        else:
+            fresh = Board()
+            for change in story:
+                fresh._take(change)
+            vars(self).update(vars(fresh), earliest_seq=record.seq)
         self.product, self.seq = record.product, record.seq
         return self
 
@@ -181,6 +183,13 @@ class Board:
     def _sum(self) -> tuple[int, str]:
         return checksum({name: series.strikes for name, series in self.series.items()})
 
+    def _take(self, record: Record) -> None:
+        if isinstance(record, DayComplete | DayRevised):
+            check_sum(record, self._sum())
+            self._summarise(record)
+        elif isinstance(record, SeriesRecord):
+            self._change(record)
+
     def _change(self, record: SeriesRecord) -> None:
         flexible = isinstance(record, FlexListed | FlexConverted | FlexExpired)
         section = self.flex if flexible else self.series
@@ -223,7 +232,7 @@ class Boards(dict[str, Board]):
     """Every product's board, by product. Their records may interleave."""
 
     def apply(self, record: Record) -> Board:
-        board = self[record.product] = self.get(record.product, Board()).apply(record)
+        board = self[record.product] = (self.get(record.product) or Board()).apply(record)
         return board
 
 

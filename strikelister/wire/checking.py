@@ -1,17 +1,24 @@
 """What every reader of the listings checks: that a record is ours, and that none is amiss."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
 from strikelister.engine.changes import DaySummary, Record
+from strikelister.engine.restating import Restated
 from strikelister.errors import UserError, problem, quoted
+from strikelister.market.calendar import YEARS
 from strikelister.wire.outbound import decode
 
 _RECORD = TypeAdapter(Record)
+_RESTATED = TypeAdapter(Restated)
+_MOST_WARNINGS = 20
 _REMEDY = (
-    "Read all of one topic, with read_committed, or make a saved file anew. If the topic itself "
-    "has lost or gained records, see 'The listings are damaged' in docs/failures.md."
+    "Save a file anew, from the topic's start and with read_committed. If the topic itself is "
+    "damaged, stop every replica, run `strikelister topics repair --restate`, and start them "
+    "(docs/runbook.md#strikelisterlistingslost)."
 )
 
 
@@ -31,7 +38,8 @@ def read_record(value: bytes) -> Record:
         except ValidationError as error:
             if error.errors()[0]["type"] != "union_tag_invalid":
                 raise
-            return _RECORD.validate_json(value)
+            record = _RECORD.validate_json(value)
+            return _RESTATED.validate_json(value) if record.type == "restated" else record
     except ValidationError as error:
         raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None
 
@@ -46,6 +54,60 @@ def ours(value: bytes | None, where: str, warn: Callable[[str], object]) -> Reco
     except UserError as error:
         warn(f"Stepped over {where}. {error}")
         return None
+
+
+class Reader(Protocol):
+    """A Ledger, a Board or Boards."""
+
+    def apply(self, record: Record, /) -> object: ...
+
+
+class Scan:
+    """One pass over a topic or a file, on behalf of a reader. Call `finish` at the end.
+
+    Damage is final only then, since a `restated` record further on makes up for it.
+    """
+
+    def __init__(self, reader: Reader, warn: Callable[[str], object]) -> None:
+        self._reader = reader
+        self._warn = warn
+        self._warnings = 0
+        self._faults: dict[str, BrokenListings] = {}  # By product, whose records are then skipped.
+
+    def feed(self, value: bytes | None, where: str) -> Record | None:
+        """Gives the record if the reader took it. `where` names its offset or line."""
+        record = ours(value, where, self._step_over)
+        if record is None or (record.product in self._faults and record.type != "restated"):
+            return None
+        try:
+            if not YEARS[0] - 1 <= record.effective_date.year <= YEARS[-1] + 1:
+                raise BrokenListings(f"{record.effective_date} cannot be a trade date")
+            self._reader.apply(record)
+        except BrokenListings as error:
+            self._faults.setdefault(record.product, BrokenListings(f"{where}: {error.fault}"))
+            return None
+        self._faults.pop(record.product, None)
+        return record
+
+    def finish(self) -> None:
+        """Raises BrokenListings for the first damage that still stands. Feeding may go on."""
+        if (untold := self._warnings - _MOST_WARNINGS) > 0:
+            self._warn(f"Stepped over {untold:,} more records that are not listings.")
+        self._warnings = 0
+        for fault in self._faults.values():
+            raise fault
+
+    def _step_over(self, text: str) -> None:
+        self._warnings += 1
+        if self._warnings <= _MOST_WARNINGS:
+            self._warn(text)
+
+
+def starting_over(record: Record, last: int) -> list[Record] | None:
+    """What to rebuild a product from, if this restates it after records that were lost."""
+    if isinstance(record, Restated) and record.seq > last + 1:
+        return [replace(change, seq=record.seq) for change in record.records]
+    return None
 
 
 def check_seq(record: Record, last: int) -> None:

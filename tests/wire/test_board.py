@@ -13,9 +13,10 @@ import pytest
 from strikelister import Board, Intake, Ledger, Refusal, UserError, decode, encode, format_price
 from strikelister.desk.simulation import simulate
 from strikelister.engine import changes
+from strikelister.engine.restating import restate
 from strikelister.wire.board import Boards
 from strikelister.wire.board_record import BOARD
-from strikelister.wire.checking import BrokenListings, ours
+from strikelister.wire.checking import BrokenListings, Scan, ours
 from strikelister.wire.opens import net_changes
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
 from tests.support.market import rule_set
@@ -194,7 +195,9 @@ def test_a_copy_stays_as_it_was():
 
 def test_damage_is_an_error_and_an_unknown_type_is_counted():
     lines = output(CORN)
-    with pytest.raises(BrokenListings, match=r"missing: seq 3 came where 2 was due.*failures\.md"):
+    with pytest.raises(
+        BrokenListings, match=r"missing: seq 3 came where 2 was due.*repair --restate"
+    ):
         fold([lines[0], lines[2]])
     with pytest.raises(BrokenListings, match="checksum"):
         fold([line.replace(b'"230"', b'"231"') for line in lines])
@@ -214,3 +217,56 @@ def test_a_record_that_is_not_ours_is_stepped_over(value):
     assert ours(value, "listings[0] offset 7", warnings.append) is None
     assert len(warnings) == 1
     assert "listings[0] offset 7" in warnings[0]
+
+
+def test_a_flood_of_foreign_records_is_counted():
+    warnings, board = [], Board()
+    scan = Scan(board, warnings.append)
+    for offset, value in enumerate([b"hello"] * 25 + output(CORN)):
+        scan.feed(value, f"offset {offset}")
+    scan.finish()
+    assert board == fold(output(CORN))
+    assert (len(warnings), "offset 19" in warnings[19], "5 more" in warnings[20]) == (
+        21,
+        True,
+        True,
+    )
+
+
+@pytest.mark.parametrize("reader", [Board, Ledger])
+@pytest.mark.parametrize("lost", [slice(0, 0), slice(0, 2), slice(1, 2), slice(0, None)])
+def test_a_restatement_makes_up_for_lost_records(reader, lost):
+    intake = Intake(rule_set())
+    lines = [encode(change) for message in CORN for change in intake.feed(message)]
+    whole = len(lines)
+    del lines[lost]
+    scan = Scan(found := reader(), pytest.fail)
+    for line in lines:
+        scan.feed(line, "here")
+    if 0 < len(lines) < whole:
+        with pytest.raises(BrokenListings, match="here: Records of 'ZC' are missing"):
+            scan.finish()
+    for record in [restate(intake.books["ZC"]), *intake.finish()]:
+        assert scan.feed(encode(record), "there")
+    scan.finish()
+    for day, first in ((15, 220), (16, 230)):
+        ladder = found.ladders(date(2026, 12, day))["OZCN27"]
+        assert ladder == [strike * 10**6 for strike in range(first, first + 441, 10)]
+
+
+def test_a_ledger_forgets_the_ended_series_that_it_is_not_asked_to_keep():
+    whole, live, some = (
+        Ledger(),
+        Ledger(lambda *_: False),
+        Ledger(lambda s, _: s.series == "ZC3H26"),
+    )
+    board = Board()
+    for record in traded("ZC", 0, 15):
+        for reader in (whole, live, some, board):
+            reader.apply(record)
+        assert live.series == {name: whole.series[name] for name in board.series}
+    assert (
+        {"ZC3H26"}
+        == some.series.keys() - live.series.keys()
+        < whole.series.keys() - live.series.keys()
+    )
