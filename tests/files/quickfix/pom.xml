@@ -1,0 +1,14 @@
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>local</groupId><artifactId>quickfixj</artifactId><version>1</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.quickfixj</groupId><artifactId>quickfixj-core</artifactId>
+      <version>2.3.1</version>
+    </dependency>
+    <dependency>
+      <groupId>org.quickfixj</groupId><artifactId>quickfixj-messages-all</artifactId>
+      <version>2.3.1</version>
+    </dependency>
+  </dependencies>
+</project>
