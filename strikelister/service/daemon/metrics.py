@@ -39,6 +39,16 @@ GAUGES = {
         "partition",
         "1 while the partition's products have their boards written with their listings.",
     ),
+    "clock_error_seconds": (
+        "partition",
+        "How far this host's clock is ahead of the broker's, or 0 while the two agree.",
+    ),
+    "foreign_state_keys": ("partition", "Keys in the state topic that are not strikelister's."),
+    "listings_lost": ("product", "1 while a new reader of the listings could not follow it."),
+    "product_without_rules": (
+        "product",
+        "1 for a product that has a book but no rule file, unless it is in retired_products.",
+    ),
     "day_complete": (
         "product",
         "1 if today's trade date has closed, so that the next open's strikes are all published. "
@@ -122,6 +132,9 @@ class Metrics(Collector):
         )
         self.deleted_unread = self._counter(
             "ticks_deleted_unread", "Records that Kafka deleted before a partition's first read."
+        )
+        self.state_rewrites = self._counter(
+            "state_rewrites", "Partitions written again from memory, to a new state topic."
         )
         self.commits = self._counter("commits", "Transactions committed.")
         self.restores = self._counter("restores", "Partitions restored from the state topic.")
