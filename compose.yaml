@@ -1,4 +1,4 @@
-# For laptops: `docker compose up --build`, then open localhost:3000. See docs/deploy.md.
+# For laptops: `docker compose up --build`, then open localhost:8090 or :3000. See docs/deploy.md.
 # Nothing here has a password, so every port is published on loopback only.
 name: strikelister
 
@@ -43,6 +43,14 @@ services:
     <<: *strikelister
     command: [run, --allow-future-dates]  # the feed runs ahead of the clock
     ports: ["127.0.0.1:8080:8080"]
+    restart: on-failure
+    depends_on:
+      topics: {condition: service_completed_successfully}
+
+  serve:
+    <<: *strikelister
+    command: [serve, --http-host=0.0.0.0]
+    ports: ["127.0.0.1:8090:8090"]
     restart: on-failure
     depends_on:
       topics: {condition: service_completed_successfully}

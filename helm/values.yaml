@@ -2,6 +2,8 @@
 
 # Replicas share the partitions of the ticks topic. One that gets none stands by to take over.
 replicaCount: 2
+# How long a new replica must stay ready before an upgrade stops an old one.
+minReadySeconds: 10
 
 image:
   repository: strikelister
@@ -30,7 +32,7 @@ kafka:
       key: password
     # OAUTHBEARER takes a token instead, from one of these two.
     serviceAccount:
-      name: ""  # an existing one for the pods to run as; the namespace's default, if empty
+      name: ""  # an existing one to run as; if empty, an audience takes the namespace's default
       audience: ""  # if set, Kubernetes issues and renews the account's token for this audience
     tokenSecret:  # one that something else keeps fresh
       name: ""
@@ -42,6 +44,8 @@ rules: as-written
 ruleFiles: {}
 #  calendar.toml: |
 #    closures = [2027-01-11]
+# With ruleFiles, the set's name in the listings and metrics. If empty, it is like as-written+calendar.
+rulesName: ""
 
 # More keys of the daemon's settings file, under their own names.
 settings: {}
@@ -50,6 +54,7 @@ settings: {}
 #  listings_topic: strikelister.listings
 #  dead_letters_topic: strikelister.dead-letters
 #  state_topic: strikelister.state
+#  boards_topic: strikelister.listings.boards
 #  group: strikelister
 #  partition_pins: {ZC: 0}
 #  log_level: info
@@ -64,26 +69,67 @@ resources:
 
 service:
   port: 8080  # of /metrics, /healthz and /readyz
+  annotations: {}  # of every Service
+
+# `strikelister serve`: the desk's page and the HTTP API. It only reads.
+serve:
+  enabled: true
+  replicaCount: 1
+  port: 8090
+  tokenSecret:  # without one, whoever can reach the Service may read the listings
+    name: ""
+    key: token
+  kafka: {}  # `tls` and `sasl` as above, where it logs in as another user
+  service:
+    type: ClusterIP  # or NodePort, LoadBalancer
+    annotations: {}
+  ingress:
+    enabled: false
+    host: ""
+    className: ""
+    tlsSecret: ""  # the name of a kubernetes.io/tls Secret for that host
+    annotations: {}
+  resources:
+    requests:
+      cpu: 50m
+      memory: 128Mi
+    limits:
+      memory: 256Mi
+
+# An idle pod with the daemon's settings, where `kubectl exec` runs commands in memory of their own.
+toolbox:
+  enabled: true
+  kafka: {}  # `tls` and `sasl` as above, where operators log in as another user
+  resources:
+    requests:
+      cpu: 10m
+      memory: 32Mi
+    limits:
+      memory: 1Gi
 
 # Lets a drain take one replica at a time.
 podDisruptionBudget:
   enabled: true
 
-# Runs `strikelister topics create` before each install, and each upgrade that leaves a replica
-# running. It changes no existing topic.
+# Runs before each install and upgrade, and stops it if the settings, the rule files or the login are
+# wrong. Then it creates the topics that are missing. It changes no existing topic.
 topicsJob:
   enabled: true
   partitions: null  # of the ticks topic; 1 if it is new
   replicationFactor: null  # 3, or one a broker if the cluster has fewer
-  # For one upgrade, with the replicas stopped: true runs `strikelister topics repair` instead, and
-  # skip-lost-ticks runs it with that flag. docs/deploy.md has the steps.
+  # An upgrade that changes a topic's name or the group is refused, unless the new name is here too.
+  newNames: []
+  # For one upgrade, with the replicas stopped: true runs `strikelister topics repair` instead. A flag's
+  # name, such as skip-lost-ticks, or a list of them, runs it with those. docs/deploy.md has the steps.
   repair: false
   kafka: {}  # `tls` and `sasl` as above, where the job logs in as another user
+  resources: {}  # of the job and of `helm test`; the daemon's, if empty
 
-# Lets in only HTTP to the daemon and the mirror, and lets out only DNS and what `egress` allows.
+# Lets in only HTTP to the pods that serve it, and lets out only DNS and what `egress` allows.
 networkPolicy:
   enabled: false
   from: []  # NetworkPolicy peers that may call them, such as Prometheus; empty allows any
+  serveFrom: []  # more peers for `serve`, such as the ingress controller
   egress: []  # NetworkPolicy rules; empty allows the ports of kafka.bootstrap and the MQTT broker
 
 # These two need the Prometheus Operator, and `labels` that your Prometheus selects.
@@ -96,7 +142,7 @@ prometheusRule:
   labels: {}
   alertLabels: {}  # added to every alert, for routing
   disabledAlerts: []  # by name
-  runbookUrl: docs/runbook.md  # where you publish that page
+  runbookUrl: ""  # where you publish docs/runbook.md; if empty, alerts name the page but have no link
 
 # A ConfigMap for Grafana's dashboard sidecar. One serves every release in the cluster.
 dashboard:
@@ -147,6 +193,21 @@ securityContext:
   readOnlyRootFilesystem: true
   capabilities:
     drop: [ALL]
+serviceAccount:  # it has no rights, and no pod gets a token for Kubernetes' own API
+  create: true  # if false, the pods run as `name`, or as the namespace's default
+  name: ""  # the resources' name, if empty
+  annotations: {}
+# The timings of the pods that serve HTTP, as in `readiness: {periodSeconds: 2}`. By default, a pod
+# has two minutes to start, is unready after 10 s of failures, and is restarted after a minute's.
+probes:
+  startup: {}
+  liveness: {}
+  readiness: {}
+terminationGracePeriodSeconds: 30  # the daemon takes up to 7 s to commit and leave
+extraEnv: []  # as in a container's `env`
+extraVolumes: []
+extraVolumeMounts: []
+commonLabels: {}  # of every resource, pods included
 podAnnotations: {}
 podLabels: {}
 priorityClassName: ""

@@ -4,7 +4,7 @@
 {{- .Values.fullnameOverride | default $name | replace "." "-" | trunc 51 | trimAll "-" -}}
 {{- end }}
 
-{{/* These three take (list $ COMPONENT), which is daemon, topics or mqtt-mirror. */}}
+{{/* These three take (list $ COMPONENT), such as daemon, serve or mqtt-mirror. */}}
 {{- define "strikelister.selector" -}}
 app.kubernetes.io/name: {{ (first .).Chart.Name }}
 app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
@@ -13,10 +13,12 @@ app.kubernetes.io/component: {{ last . }}
 
 {{- define "strikelister.labels" -}}
 {{- $root := first . -}}
-{{ include "strikelister.selector" . }}
-app.kubernetes.io/version: {{ $root.Chart.AppVersion | quote }}
-app.kubernetes.io/managed-by: {{ $root.Release.Service }}
-helm.sh/chart: {{ printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace "+" "_" }}
+{{- $release := dict
+  "app.kubernetes.io/version" $root.Chart.AppVersion
+  "app.kubernetes.io/managed-by" $root.Release.Service
+  "helm.sh/chart" (printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace "+" "_")
+-}}
+{{- merge (include "strikelister.selector" . | fromYaml) $release ($root.Values.commonLabels | default dict) | toYaml -}}
 {{- end }}
 
 {{- define "strikelister.podLabels" -}}
@@ -35,16 +37,16 @@ labels:
 {{- end }}
 
 {{/*
-When the topics job runs. Topics that await a repair fail its check, which must not hold up the
-upgrade that stops the replicas for that repair.
-*/}}
-{{- define "strikelister.topicsHook" -}}
-pre-install{{ if or (int .Values.replicaCount) .Values.topicsJob.repair }},pre-upgrade{{ end }}
-{{- end }}
+The port of each component that serves HTTP, as YAML.
 
-{{/* The port of each component that serves metrics and probes, as YAML. */}}
+Here and elsewhere, a value that is newer than 1.0.0 may be absent: `helm upgrade --reuse-values`
+brings the old chart's defaults with it.
+*/}}
 {{- define "strikelister.ports" -}}
 daemon: {{ .Values.service.port }}
+{{- if (.Values.serve).enabled }}
+serve: {{ .Values.serve.port | default 8090 }}
+{{- end }}
 {{- if .Values.mqttMirror.enabled }}
 mqtt-mirror: {{ .Values.mqttMirror.port | default 8081 }}
 {{- end }}
@@ -53,4 +55,27 @@ mqtt-mirror: {{ .Values.mqttMirror.port | default 8081 }}
 {{/* Takes COMPONENT. The daemon's resources have the release's own name. */}}
 {{- define "strikelister.suffix" -}}
 {{ if ne . "daemon" }}-{{ . }}{{ end }}
+{{- end }}
+
+{{/*
+The account of the pods that name none in kafka.sasl. Takes (list $ COMPONENT). The job runs before
+the release's account exists, so it has one of its own.
+*/}}
+{{- define "strikelister.serviceAccount" -}}
+{{- $root := first . -}}
+{{- $account := $root.Values.serviceAccount | default dict -}}
+{{- if not $account.create -}}
+{{ $account.name }}
+{{- else if eq (last .) "topics" -}}
+{{ include "strikelister.fullname" $root }}-topics
+{{- else -}}
+{{ $account.name | default (include "strikelister.fullname" $root) }}
+{{- end -}}
+{{- end }}
+
+{{/* The annotations of what must be in place while the job runs, and no longer. */}}
+{{- define "strikelister.forTheJob" -}}
+helm.sh/hook: pre-install,pre-upgrade
+helm.sh/hook-weight: "-1"
+helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
 {{- end }}

@@ -1,107 +1,164 @@
 {{/*
-The pod spec that the daemon, the topics job and the mirror share. It ends inside the container,
-so that a caller can add to it. Takes a dict of:
+The `metadata` and `spec` that every pod shares. It ends inside the container, so that a caller can
+add to it. Takes a dict of:
   root        $
-  name, args, resources   of the container
+  component   which is also the container's name, unless `name` is given
+  command, args, resources   of the container; the command is strikelister, unless it is given
   login       what strikelister.kafkaLogin gave, as a dict
-  configMaps  the names of those to mount under /etc/strikelister: settings, rules
+  noRules     true if it reads no rule file
+  volumes     more to mount under /etc/strikelister, by name
+  spec        more keys of the pod's spec
 */}}
 {{- define "strikelister.pod" -}}
 {{- $values := .root.Values -}}
-{{- $settings := .login.settings | default dict -}}
+{{- $settings := set (.login.settings | default dict) "settings" "/etc/strikelister/settings/settings.toml" -}}
 {{- range $setting, $_ := .login.files }}
 {{- $settings = set $settings $setting (printf "/etc/strikelister/secrets/%s" $setting) }}
 {{- end }}
-{{- if has "settings" .configMaps }}
-{{- $settings = set $settings "settings" "/etc/strikelister/settings/settings.toml" }}
+{{- $volumes := .volumes | default dict -}}
+{{- range $kind, $files := include "strikelister.files" .root | fromJson }}
+{{- if not (and $.noRules (eq $kind "rules")) }}
+{{- $name := print (include "strikelister.fullname" $.root) (include "strikelister.filesSuffix" (list $kind $files)) }}
+{{- $_ := set $volumes $kind (dict "configMap" (dict "name" $name)) }}
+{{- end }}
+{{- end }}
+{{- with .login.files }}
+{{- $_ := set $volumes "secrets" (include "strikelister.secretsVolume" . | fromYaml) }}
 {{- end -}}
-automountServiceAccountToken: false
-{{- with .login.serviceAccount }}
-serviceAccountName: {{ quote . }}
-{{- end }}
-# Service links are variables named after Services, and could pass for STRIKELISTER_ settings.
-enableServiceLinks: false
-securityContext:
-  {{- toYaml $values.podSecurityContext | nindent 2 }}
-{{- range $key := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
-{{- with get $values $key }}
-{{ dict $key . | toYaml }}
-{{- end }}
-{{- end }}
-volumes:
-  - name: tmp
-    emptyDir:
-      sizeLimit: 64Mi
-  {{- range .configMaps }}
-  - name: {{ . }}
-    configMap:
-      name: {{ include "strikelister.fullname" $.root }}-{{ . }}
+metadata:
+  labels:
+    {{- include "strikelister.podLabels" (list .root .component) | nindent 4 }}
+  {{- with $values.podAnnotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
   {{- end }}
-  {{- with .login.files }}
-  - name: secrets
-    projected:
-      defaultMode: 288  # 0440
-      sources:
-        {{- range $setting, $secret := . }}
-        {{- if $secret.audience }}
-        - serviceAccountToken:
-            audience: {{ $secret.audience | quote }}
-            path: {{ $setting }}
-        {{- else }}
-        - secret:
-            name: {{ $secret.name | quote }}
-            items:
-              - key: {{ $secret.key | quote }}
-                path: {{ $setting }}
-        {{- end }}
-        {{- end }}
+spec:
+  {{- with .spec }}
+  {{- toYaml . | nindent 2 }}
   {{- end }}
-containers:
-  - name: {{ .name }}
-    {{- with $values.image }}
-    {{- $version := .digest | empty | ternary (printf ":%s" (.tag | default $.root.Chart.AppVersion)) (printf "@%s" .digest) }}
-    image: {{ print .repository $version | quote }}
-    imagePullPolicy: {{ .pullPolicy }}
+  automountServiceAccountToken: false
+  {{- with .login.serviceAccount | default (include "strikelister.serviceAccount" (list .root .component)) }}
+  serviceAccountName: {{ quote . }}
+  {{- end }}
+  # Service links are variables named after Services, and could pass for STRIKELISTER_ settings.
+  enableServiceLinks: false
+  terminationGracePeriodSeconds: {{ $values.terminationGracePeriodSeconds | default 30 }}
+  securityContext:
+    {{- toYaml $values.podSecurityContext | nindent 4 }}
+  {{- range $key := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+  {{- with get $values $key }}
+  {{- dict $key . | toYaml | nindent 2 }}
+  {{- end }}
+  {{- end }}
+  volumes:
+    {{- range $name, $source := $volumes }}
+    - name: {{ $name }}
+      {{- toYaml $source | nindent 6 }}
     {{- end }}
-    command: [strikelister]
-    args: {{ toJson .args }}
-    env:
-      {{- include "strikelister.env" $settings | trim | nindent 6 }}
-    volumeMounts:
-      - name: tmp
-        mountPath: /tmp
-      {{- range empty .login.files | ternary .configMaps (append .configMaps "secrets") }}
-      - name: {{ . }}
-        mountPath: /etc/strikelister/{{ . }}
-        readOnly: true
+    {{- with $values.extraVolumes }}
+    {{- toYaml . | nindent 4 }}
+    {{- end }}
+  containers:
+    - name: {{ .name | default .component }}
+      {{- with $values.image }}
+      {{- $version := .digest | empty | ternary (printf ":%s" (.tag | default $.root.Chart.AppVersion)) (printf "@%s" .digest) }}
+      image: {{ print .repository $version | quote }}
+      imagePullPolicy: {{ .pullPolicy }}
       {{- end }}
-    securityContext:
-      {{- toYaml $values.securityContext | nindent 6 }}
-    resources:
-      {{- toYaml .resources | nindent 6 }}
-    # So that `kubectl describe pod` shows the sentence with which it refused to work.
-    terminationMessagePolicy: FallbackToLogsOnError
+      command: {{ .command | default (list "strikelister") | toJson }}
+      args: {{ toJson .args }}
+      env:
+        {{- include "strikelister.env" $settings | trim | nindent 8 }}
+        # Every pod has this folder. With an emptyDir, `kubectl drain` would refuse to evict it.
+        - name: TMPDIR
+          value: /dev/shm
+        {{- with $values.extraEnv }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      volumeMounts:
+        {{- range $name, $_ := $volumes }}
+        - name: {{ $name }}
+          mountPath: {{ eq $name "rules" | ternary (include "strikelister.rulesFolder" $.root) (print "/etc/strikelister/" $name) | quote }}
+          readOnly: true
+        {{- end }}
+        {{- with $values.extraVolumeMounts }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      securityContext:
+        {{- toYaml $values.securityContext | nindent 8 }}
+      resources:
+        {{- toYaml (.resources | default dict) | nindent 8 }}
+      # So that `kubectl describe pod` shows the sentence with which it refused to work.
+      terminationMessagePolicy: FallbackToLogsOnError
 {{- end }}
 
-{{/* The rest of a container that serves HTTP. Takes its PORT. */}}
+{{/* Takes the `files` of a login. */}}
+{{- define "strikelister.secretsVolume" -}}
+projected:
+  defaultMode: 288  # 0440
+  sources:
+    {{- range $setting, $secret := . }}
+    {{- if $secret.audience }}
+    - serviceAccountToken:
+        audience: {{ $secret.audience | quote }}
+        path: {{ $setting }}
+    {{- else }}
+    - secret:
+        name: {{ $secret.name | quote }}
+        items:
+          - key: {{ $secret.key | quote }}
+            path: {{ $setting }}
+    {{- end }}
+    {{- end }}
+{{- end }}
+
+{{/* The rest of a container that serves HTTP. Takes (list $ COMPONENT). */}}
 {{- define "strikelister.probes" -}}
 ports:
   - name: http
-    containerPort: {{ . }}
-# /healthz does not depend on a broker: an outage makes a pod unready, and restarts nothing.
-startupProbe:
+    containerPort: {{ get (include "strikelister.ports" (first .) | fromYaml) (last .) }}
+{{- $chosen := (first .).Values.probes | default dict }}
+{{- range $kind, $probe := include "strikelister.defaultProbes" . | fromYaml }}
+{{ $kind }}Probe:
+  {{- mergeOverwrite $probe (get $chosen $kind | default dict) | toYaml | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{/* /healthz does not depend on a broker: an outage makes a pod unready, and restarts nothing. */}}
+{{- define "strikelister.defaultProbes" -}}
+startup:
   httpGet: {path: /healthz, port: http}
   periodSeconds: 2
   timeoutSeconds: 2
   failureThreshold: 60
-livenessProbe:
+liveness:
   httpGet: {path: /healthz, port: http}
   periodSeconds: 10
   timeoutSeconds: 5
   failureThreshold: 6
-readinessProbe:
+readiness:
   httpGet: {path: /readyz, port: http}
   periodSeconds: 5
   timeoutSeconds: 5
   failureThreshold: 2
+{{- end }}
+
+{{/* A pod with a wrong setting or rule file never gets ready, so the old pods stay and work on. */}}
+{{- define "strikelister.oneAtATime" -}}
+type: RollingUpdate
+rollingUpdate:
+  maxSurge: 1
+  maxUnavailable: 0
+{{- end }}
+
+{{/* Different nodes, where there is room. Takes (list $ COMPONENT). */}}
+{{- define "strikelister.spread" -}}
+topologySpreadConstraints:
+  - topologyKey: kubernetes.io/hostname
+    maxSkew: 1
+    whenUnsatisfiable: ScheduleAnyway
+    matchLabelKeys: [pod-template-hash]
+    labelSelector:
+      matchLabels:
+        {{- include "strikelister.selector" . | nindent 8 }}
 {{- end }}

@@ -2,7 +2,7 @@
 {{- define "strikelister.settings" -}}
 bootstrap: {{ required "Set kafka.bootstrap to your brokers, as HOST:PORT." .Values.kafka.bootstrap | quote }}
 security_protocol: {{ .Values.kafka.securityProtocol }}
-rules: {{ empty .Values.ruleFiles | ternary .Values.rules "/etc/strikelister/rules" }}
+rules: {{ empty .Values.ruleFiles | ternary .Values.rules (include "strikelister.rulesFolder" .) | quote }}
 http_port: {{ .Values.service.port }}
 {{- with .Values.settings }}
 {{ toYaml . }}
@@ -20,6 +20,31 @@ http_port: {{ .Values.service.port }}
 {{ $key }} = {{ toJson $value }}
 {{- end }}
 {{- end }}
+{{- end }}
+
+{{/* A rule set is named after its folder, and that name is published: as-listed+calendar, say. */}}
+{{- define "strikelister.rulesFolder" -}}
+{{- $parts := eq .Values.rules "none" | ternary list (list .Values.rules) -}}
+{{- range $file, $_ := .Values.ruleFiles }}{{ $parts = append $parts (trimSuffix ".toml" $file) }}{{ end -}}
+/etc/strikelister/rules/{{ .Values.rulesName | default (join "+" $parts | trunc 63) }}
+{{- end }}
+
+{{/* The files of this revision, as JSON: `settings`, and `rules` if there are any. */}}
+{{- define "strikelister.files" -}}
+{{- $files := dict "settings" (dict "settings.toml" (printf "%s\n" (include "strikelister.settingsFile" . | trim))) -}}
+{{- with .Values.ruleFiles -}}
+{{- $rules := deepCopy . -}}
+{{- if ne $.Values.rules "none" -}}
+{{- $_ := set $rules "ruleset.toml" (printf "based_on = %q\n" $.Values.rules) -}}
+{{- end -}}
+{{- $_ := set $files "rules" $rules -}}
+{{- end -}}
+{{- toJson $files -}}
+{{- end }}
+
+{{/* The ConfigMap of some of those files is named after what it holds. Takes (list KIND FILES). */}}
+{{- define "strikelister.filesSuffix" -}}
+-{{ first . }}-{{ last . | toJson | sha256sum | trunc 10 }}
 {{- end }}
 
 {{/* Settings as a container's variables. */}}
@@ -42,7 +67,8 @@ file the Secret and key, or the token's audience, to fill it from. Takes (list $
 {{- end }}
 {{- $account := $sasl.serviceAccount | default dict }}
 {{- $tokens := compact (list $account.audience ($sasl.tokenSecret).name ((first .).Values.settings).sasl_token_file) }}
-serviceAccount: {{ $account.name | default "" | quote }}
+{{- /* Kafka knows a token by its account, so an audience alone keeps the namespace's default. */}}
+serviceAccount: {{ $account.name | default (empty $account.audience | ternary "" "default") | quote }}
 {{- if not (hasPrefix "SASL" $kafka.securityProtocol) }}
 {{- if or $sasl.username $sasl.passwordSecret.name $tokens }}
 {{- fail "The login in kafka.sasl needs kafka.securityProtocol SASL_SSL or SASL_PLAINTEXT." }}

@@ -17,22 +17,13 @@ spec:
     matchLabels:
       {{- include "strikelister.selector" $mirror | nindent 6 }}
   template:
-    metadata:
-      labels:
-        {{- include "strikelister.podLabels" $mirror | nindent 8 }}
-      annotations:
-        checksum/config: {{ include "strikelister.settings" . | sha256sum | quote }}
-        {{- with .Values.podAnnotations }}
-        {{- toYaml . | nindent 8 }}
-        {{- end }}
-    spec:
-      {{- include "strikelister.pod" (dict
-        "root" .
-        "name" "mqtt-mirror"
-        "args" (list "mqtt-mirror")
-        "resources" .Values.mqttMirror.resources
-        "login" (merge $kafka $mqtt)
-        "configMaps" (list "settings")
-      ) | nindent 6 }}
-          {{- include "strikelister.probes" $port | nindent 10 }}
+    {{- include "strikelister.pod" (dict
+      "root" .
+      "component" "mqtt-mirror"
+      "args" (list "mqtt-mirror")
+      "resources" .Values.mqttMirror.resources
+      "login" (merge $kafka $mqtt)
+      "noRules" true
+    ) | nindent 4 }}
+          {{- include "strikelister.probes" $mirror | nindent 10 }}
 {{- end }}

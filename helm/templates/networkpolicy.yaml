@@ -1,7 +1,9 @@
 {{- if .Values.networkPolicy.enabled }}
-{{- $components := dict "daemon" true "topics" .Values.topicsJob.enabled "mqtt-mirror" .Values.mqttMirror.enabled }}
-{{- range $component, $enabled := $components }}
-{{- if $enabled }}
+{{- $served := include "strikelister.ports" . | fromYaml }}
+{{- $components := append (keys $served | sortAlpha) "test" }}
+{{- if .Values.topicsJob.enabled }}{{ $components = append $components "topics" }}{{ end }}
+{{- if (.Values.toolbox).enabled }}{{ $components = append $components "toolbox" }}{{ end }}
+{{- range $component := $components }}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -10,25 +12,40 @@ metadata:
   {{- if eq $component "topics" }}
   # In place before the job runs, for a namespace that denies by default.
   annotations:
-    helm.sh/hook: {{ include "strikelister.topicsHook" $ }}
-    helm.sh/hook-weight: "-1"
-    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+    {{- include "strikelister.forTheJob" $ | nindent 4 }}
   {{- end }}
 spec:
   podSelector:
     matchLabels:
       {{- include "strikelister.selector" (list $ $component) | nindent 6 }}
   policyTypes: [Ingress, Egress]
-  {{- with get (include "strikelister.ports" $ | fromYaml) $component }}
+  {{- with get $served $component }}
+  {{- $peers := $.Values.networkPolicy.from | default list }}
+  {{- if eq $component "serve" }}
+  {{- $peers = concat $peers ($.Values.networkPolicy.serveFrom | default list) }}
+  {{- end }}
   ingress:
     - ports:
         - {protocol: TCP, port: {{ . }}}
-      {{- with $.Values.networkPolicy.from }}
+      {{- with $peers }}
       from:
         {{- toYaml . | nindent 8 }}
+        - podSelector:
+            matchLabels:
+              {{- include "strikelister.selector" (list $ "test") | nindent 14 }}
       {{- end }}
   {{- end }}
   egress:
+    {{- if eq $component "test" }}
+    {{- range $callee, $port := $served }}
+    - ports:
+        - {protocol: TCP, port: {{ $port }}}
+      to:
+        - podSelector:
+            matchLabels:
+              {{- include "strikelister.selector" (list $ $callee) | nindent 14 }}
+    {{- end }}
+    {{- end }}
     - ports:
         - {protocol: UDP, port: 53}
         - {protocol: TCP, port: 53}
@@ -52,6 +69,5 @@ spec:
         - {protocol: TCP, port: {{ trimPrefix ":" . | atoi }}}
         {{- end }}
     {{- end }}
-{{- end }}
 {{- end }}
 {{- end }}

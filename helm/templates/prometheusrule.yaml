@@ -1,8 +1,17 @@
-{{- if .Values.prometheusRule.enabled -}}
 {{- $options := .Values.prometheusRule -}}
 {{- $files := dict "daemon" "files/alerts.yaml" "mqtt-mirror" "files/mirror-alerts.yaml" -}}
+{{- $known := list -}}
+{{- range $files }}
+{{- range (first ($.Files.Get . | fromYaml).groups).rules }}{{ $known = append $known .alert }}{{ end }}
+{{- end }}
+{{- range $options.disabledAlerts }}
+{{- if not (has . $known) }}
+{{- fail (printf "prometheusRule.disabledAlerts names %s, which is none of %s." . (join ", " $known)) }}
+{{- end }}
+{{- end }}
+{{- if $options.enabled -}}
 {{- $groups := list -}}
-{{- range $component, $_ := include "strikelister.ports" . | fromYaml }}
+{{- range $component, $_ := pick (include "strikelister.ports" . | fromYaml) "daemon" "mqtt-mirror" }}
 {{- $suffix := include "strikelister.suffix" $component }}
 {{- /* The labels that the operator gives to whatever it scrapes through this release's Service. */}}
 {{- $scope := dict "job" (print (include "strikelister.fullname" $) $suffix) "namespace" $.Release.Namespace }}
@@ -13,7 +22,13 @@
 {{- if not (has .alert ($options.disabledAlerts | default list)) }}
 {{- $_ := set . "expr" (replace (printf "job=\"strikelister%s\"" $suffix) $selector .expr) }}
 {{- $_ := mergeOverwrite .labels $scope ($options.alertLabels | default dict) }}
+{{- if has $options.runbookUrl (list "" "docs/runbook.md") }}
+{{- /* A path in the source would be a dead link, so it goes as plain text. */}}
+{{- $_ := set .annotations "runbook" .annotations.runbook_url }}
+{{- $_ := unset .annotations "runbook_url" }}
+{{- else }}
 {{- $_ := set .annotations "runbook_url" (replace "docs/runbook.md" $options.runbookUrl .annotations.runbook_url) }}
+{{- end }}
 {{- $rules = append $rules . }}
 {{- end }}
 {{- end }}

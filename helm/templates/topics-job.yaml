@@ -1,42 +1,53 @@
 {{- if .Values.topicsJob.enabled -}}
-{{- $args := list "topics" "create" -}}
-{{- with .Values.topicsJob.partitions }}{{ $args = append $args (printf "--partitions=%d" (int .)) }}{{ end -}}
-{{- with .Values.topicsJob.replicationFactor }}{{ $args = append $args (printf "--replication-factor=%d" (int .)) }}{{ end -}}
-{{- $user := .Values.topicsJob.kafka -}}
-{{- with .Values.topicsJob.repair -}}
-{{- $args = concat (list "topics" "repair") (eq (toString .) "true" | ternary list (list "--skip-lost-ticks")) -}}
-{{- /* A repair writes the daemon's state, so it logs in as the daemon. */ -}}
+{{- $job := .Values.topicsJob -}}
+{{- $name := include "strikelister.fullname" . -}}
+{{- $suffix := "-topics" -}}
+{{- $user := $job.kafka -}}
+{{- $check := list "strikelister check --same-as=/etc/strikelister/in-force/settings.toml" -}}
+{{- range $job.newNames }}{{ $check = append $check (print "--new-name=" .) }}{{ end -}}
+
+{{- $work := list -}}
+{{- if $job.repair -}}
+{{- /* Its own name keeps its log from the next upgrade. It writes the daemon's state, so it logs in as the daemon. */ -}}
+{{- $suffix = "-repair" -}}
 {{- $user = dict -}}
+{{- $work = list "strikelister topics repair" -}}
+{{- range kindIs "slice" $job.repair | ternary $job.repair (without (list $job.repair) true) }}{{ $work = append $work (print "--" .) }}{{ end -}}
+{{- else if or .Release.IsInstall (int .Values.replicaCount) -}}
+{{- /* Topics that await a repair fail this, which must not hold up the upgrade that stops the replicas. */ -}}
+{{- $work = list "strikelister topics create" -}}
+{{- with $job.partitions }}{{ $work = append $work (printf "--partitions=%d" (int .)) }}{{ end -}}
+{{- with $job.replicationFactor }}{{ $work = append $work (printf "--replication-factor=%d" (int .)) }}{{ end -}}
 {{- end -}}
-{{- /* A hook runs before the ConfigMaps exist, so this pod gets its settings as variables. */ -}}
-{{- $settings := omit (include "strikelister.settings" . | fromYaml) "rules" "http_port" -}}
-{{- $login := include "strikelister.kafkaLogin" (list . $user) | fromYaml -}}
+{{- $script := join " " $check -}}
+{{- with $work }}{{ $script = printf "%s --login --wait=60 && %s" $script (join " " .) }}{{ end -}}
+
+{{- /* 1.0.0 kept the settings in force under another name. */ -}}
+{{- $inForce := print $name "-in-force" -}}
+{{- if and .Release.IsUpgrade (not (lookup "v1" "ConfigMap" .Release.Namespace $inForce)) (lookup "v1" "ConfigMap" .Release.Namespace (print $name "-settings")) -}}
+{{- $inForce = print $name "-settings" -}}
+{{- end -}}
 apiVersion: batch/v1
 kind: Job
 metadata:
-  {{- include "strikelister.metadata" (list . "topics" "-topics") | nindent 2 }}
+  {{- include "strikelister.metadata" (list . "topics" $suffix) | nindent 2 }}
   annotations:
-    helm.sh/hook: {{ include "strikelister.topicsHook" . }}
-    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+    helm.sh/hook: pre-install,pre-upgrade
+    helm.sh/hook-delete-policy: before-hook-creation
+    helm.sh/hook-output-log-policy: hook-failed
 spec:
-  backoffLimit: 3
-  activeDeadlineSeconds: 270  # within Helm's own five minutes
+  # The check itself waits for a Kafka that is away, and no retry cures anything else.
+  # There is no deadline, since Kubernetes would delete the pod that says what went wrong.
+  backoffLimit: 0
   template:
-    metadata:
-      labels:
-        {{- include "strikelister.podLabels" (list . "topics") | nindent 8 }}
-      {{- with .Values.podAnnotations }}
-      annotations:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
-    spec:
-      restartPolicy: Never
-      {{- include "strikelister.pod" (dict
-        "root" .
-        "name" "topics"
-        "args" $args
-        "resources" .Values.resources
-        "login" (merge $login (dict "settings" $settings))
-        "configMaps" list
-      ) | nindent 6 }}
+    {{- include "strikelister.pod" (dict
+      "root" .
+      "component" "topics"
+      "command" (list "sh" "-c")
+      "args" (list $script)
+      "resources" ($job.resources | default .Values.resources)
+      "login" (include "strikelister.kafkaLogin" (list . $user) | fromYaml)
+      "volumes" (dict "in-force" (dict "configMap" (dict "name" $inForce "optional" true)))
+      "spec" (dict "restartPolicy" "Never")
+    ) | nindent 4 }}
 {{- end }}

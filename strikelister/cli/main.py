@@ -10,6 +10,7 @@ import typer
 
 from strikelister.cli.commands import (
     audit,
+    check,
     compare,
     corrections,
     dead_letters,
@@ -49,6 +50,7 @@ def _add(command: Callable[..., None], example: str, panel: str, **options: Any)
 _add(replay.replay, replay.EXAMPLE, _FILES)
 _add(simulate.simulate, simulate.EXAMPLE, _FILES)
 _add(run.run, run.EXAMPLE, _KAFKA)
+_add(check.check, check.EXAMPLE, _KAFKA)
 _add(send.send, send.EXAMPLE, _KAFKA)
 _add(request.request, request.EXAMPLE, _KAFKA, context_settings=_SIGNED)
 _add(corrections.correct, corrections.CORRECT_EXAMPLE, _KAFKA, context_settings=_SIGNED)

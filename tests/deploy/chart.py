@@ -19,16 +19,16 @@ def run(program, *args, input=None):
     )
 
 
-def template(values, release="strikelister"):
-    options = ["--namespace=desk", "--values=-"]
-    return run("helm", "template", release, CHART, *options, input=json.dumps(values))
+def template(values, release="strikelister", upgrade=False, chart=CHART):
+    options = ["--namespace=desk", "--values=-", f"--is-upgrade={upgrade}"]
+    return run("helm", "template", release, chart, *options, input=json.dumps(values))
 
 
 class Release:
     """Resources by kind and name: `release["Deployment", "strikelister"]`."""
 
-    def __init__(self, values, name="strikelister"):
-        done = template(values, name)
+    def __init__(self, values, name="strikelister", **options):
+        done = template(values, name, **options)
         assert done.returncode == 0, done.stderr
         self.resources = list(filter(None, yaml.safe_load_all(done.stdout)))
 
@@ -48,6 +48,15 @@ class Release:
         }
 
     def pods(self):
-        """Pod templates, by the name of their Deployment or Job."""
-        owners = self.all("Deployment", "Job")
-        return {each["metadata"]["name"]: each["spec"]["template"] for each in owners}
+        """Pod templates, by the name of their Deployment or Job, and the test's own pod."""
+        owners = self.all("Deployment", "Job", "Pod")
+        return {each["metadata"]["name"]: each["spec"].get("template", each) for each in owners}
+
+    def container(self, pod):
+        [container] = self.pods()[pod]["spec"]["containers"]
+        return container
+
+    def mounted(self, volume, pod="strikelister"):
+        """The ConfigMap that a pod has as this volume."""
+        [found] = (each for each in self.pods()[pod]["spec"]["volumes"] if each["name"] == volume)
+        return self["ConfigMap", found["configMap"]["name"]]

@@ -21,16 +21,19 @@ settings:
   partition_pins: {ZC: 0, ZW: 2}
   kafka_timeout_seconds: 30
   allow_future_dates: false
-service: {port: 9100}
+service: {port: 9100, annotations: {example.com/owner: desk}}
 topicsJob:
   partitions: 3
   replicationFactor: 2
+  resources: {limits: {memory: 200Mi}}
   kafka:
     sasl: {username: admin, passwordSecret: {name: kafka-admin}}
 networkPolicy:
   enabled: true
   from:
     - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}
+  serveFrom:
+    - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: ingress}}
 serviceMonitor: {enabled: true, labels: {release: prometheus}}
 prometheusRule: {enabled: true, labels: {release: prometheus}, alertLabels: {team: listings}}
 dashboard: {enabled: true, annotations: {grafana_folder: Listings}}
@@ -50,3 +53,18 @@ affinity:
     preferredDuringSchedulingIgnoredDuringExecution:
       - weight: 1
         preference: {matchExpressions: [{key: fast, operator: Exists}]}
+serve:
+  replicaCount: 2
+  port: 9200
+  tokenSecret: {name: page-token}
+  kafka:
+    sasl: {username: reader, passwordSecret: {name: kafka-reader}}
+  service: {type: LoadBalancer, annotations: {example.com/internal: "true"}}
+  ingress: {enabled: true, host: strikes.example.com, className: nginx, tlsSecret: page-tls}
+commonLabels: {cost-centre: markets}
+serviceAccount: {annotations: {example.com/role: lister}}
+probes: {readiness: {periodSeconds: 1}}
+terminationGracePeriodSeconds: 45
+extraEnv: [{name: TZ, value: UTC}]
+extraVolumes: [{name: extra, configMap: {name: extra}}]
+extraVolumeMounts: [{name: extra, mountPath: /extra}]

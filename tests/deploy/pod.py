@@ -24,22 +24,23 @@ def get(url):
 class Pod:
     """Its command, arguments, variables and files are all the chart's. The one change is that
     mount paths move under `root`. `secrets` is {name: {key: text}}, and its "audiences" are the
-    tokens that Kubernetes would issue."""
+    tokens that Kubernetes would issue. An optional ConfigMap is one that a hook finds left by the
+    `earlier` release, if there is one."""
 
-    def __init__(self, release, name, root, secrets=None):
+    def __init__(self, release, name, root, secrets=None, earlier=None):
         spec = release.pods()[name]["spec"]
         [self.container] = spec["containers"]
         self._root = root / name
         volumes = {volume["name"]: volume for volume in spec["volumes"]}
         mounts = {m["mountPath"]: volumes[m["name"]] for m in self.container["volumeMounts"]}
-        self._mounted = [path for path, volume in mounts.items() if "emptyDir" not in volume]
+        self._mounted = list(mounts)
         for path in self._mounted:
-            self._mount(Path(self._moved(path)), _files(mounts[path], release, secrets))
+            self._mount(Path(self._moved(path)), _files(mounts[path], release, secrets, earlier))
         self._root.mkdir(parents=True, exist_ok=True)
         env = {each["name"]: self._moved(each["value"]) for each in self.container["env"]}
         with (self._root / "log").open("wb") as log:
             self.process = subprocess.Popen(
-                self.container["command"] + self.container["args"],
+                self.container["command"] + [self._moved(each) for each in self.container["args"]],
                 env=env | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.defpath])},
                 cwd=self._root,
                 stdout=log,
@@ -79,9 +80,10 @@ class Pod:
             (folder / name).symlink_to(f"..data/{name}")
 
 
-def _files(volume, release, secrets):
-    if "configMap" in volume:
-        return release["ConfigMap", volume["configMap"]["name"]]["data"]
+def _files(volume, release, secrets, earlier):
+    if wanted := volume.get("configMap"):
+        source = earlier if wanted.get("optional") else release
+        return source["ConfigMap", wanted["name"]]["data"] if source else {}
     files = {}
     for source in volume["projected"]["sources"]:
         if token := source.get("serviceAccountToken"):

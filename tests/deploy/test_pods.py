@@ -25,9 +25,11 @@ def values(topics, **more):
     return {"kafka": kafka, "settings": settings, "service": {"port": free_port()}} | more
 
 
-def create_topics(release, home, secrets=None):
-    job = Pod(release, "strikelister-topics", home, secrets)
-    assert job.exit_status() == 0, job.log()
+def run_job(release, home, secrets=None, earlier=None, status=0):
+    [name] = (job["metadata"]["name"] for job in release.all("Job"))
+    job = Pod(release, name, home, secrets, earlier)
+    assert job.exit_status() == status, job.log()
+    return job.log()
 
 
 def list_corn(topics, daemon, partition=0):
@@ -48,7 +50,7 @@ def list_corn(topics, daemon, partition=0):
 
 def test_the_job_then_the_daemon(topics, tmp_path):
     release = Release(values(topics))
-    create_topics(release, tmp_path)
+    run_job(release, tmp_path)
     with Pod(release, "strikelister", tmp_path) as daemon:
         assert list_corn(topics, daemon) == ("2015-10-29", list(range(220, 661, 10)))
         daemon.process.terminate()
@@ -64,16 +66,17 @@ def test_rule_files_pins_and_partitions_from_values(topics, tmp_path):
     chosen = values(topics, rules="as-listed", ruleFiles=files, topicsJob={"partitions": 3})
     chosen["settings"] |= {"partition_pins": {"ZC": 2}, "kafka_timeout_seconds": 25.5}
     release = Release(chosen)
-    create_topics(release, tmp_path)
+    run_job(release, tmp_path)
     with Pod(release, "strikelister", tmp_path) as daemon:
         assert list_corn(topics, daemon, 2) == ("2015-10-30", list(range(400, 481, 10)))
+    last = json.loads(topics.broker.values(topics.listings)[-1])
+    assert last["rules"] == "as-listed+calendar+corn"
 
 
 def test_the_manuals_steps_move_corn_to_a_new_partition(topics, tmp_path):
     def upgrade(step, chosen):
-        release = Release(chosen)
-        if "Job" in release.hooks("pre-upgrade"):
-            create_topics(release, tmp_path / step)
+        release = Release(chosen, upgrade=step != "install")
+        run_job(release, tmp_path / step)
         return release
 
     chosen = values(topics)
@@ -95,11 +98,20 @@ def test_the_manuals_steps_move_corn_to_a_new_partition(topics, tmp_path):
         assert json.loads(following)["seq"] == published + 1
 
 
-def test_a_wrong_rule_file_ends_the_pod_and_is_named(topics, tmp_path):
+def test_a_wrong_rule_file_stops_the_job_and_is_named(topics, tmp_path):
     release = Release(values(topics, ruleFiles={"corn.toml": "[bands.ten-cent]\nstep = -1"}))
-    daemon = Pod(release, "strikelister", tmp_path)
-    assert daemon.exit_status() == 2
-    assert "corn.toml" in daemon.log()
+    assert "corn.toml" in run_job(release, tmp_path, status=2)
+
+
+def test_the_job_creates_no_topic_under_a_new_name_until_that_is_meant(topics, tmp_path):
+    chosen, typo = values(topics), f"{topics.group}.tciks"
+    earlier = Release(chosen)
+    chosen["settings"]["ticks_topic"] = typo
+    log = run_job(Release(chosen, upgrade=True), tmp_path / "typo", earlier=earlier, status=2)
+    assert f"ticks_topic would change from {topics.ticks} to {typo}" in log
+    assert typo not in topics.broker.admin().list_topics(timeout=30).topics
+    meant = Release(chosen | {"topicsJob": {"newNames": [typo]}}, upgrade=True)
+    assert f"Created {typo}" in run_job(meant, tmp_path / "meant", earlier=earlier)
 
 
 def test_without_kafka_the_pod_is_alive_but_not_ready(topics, tmp_path):
@@ -154,17 +166,22 @@ def test_logins_from_secrets_take_a_strike_from_kafka_to_mqtt(tmp_path, certific
     with SecuredBroker(certificates) as broker:
         topics = Topics.unique(broker)
         mutual = {"bootstrap": broker.address("MUTUAL"), "securityProtocol": "SSL", "tls": tls}
-        create_topics(Release(values(topics, kafka=mutual)), tmp_path, secrets)
+        run_job(Release(values(topics, kafka=mutual)), tmp_path, secrets)
 
         for number, source in enumerate(
             [{"serviceAccount": {"audience": "kafka"}}, {"tokenSecret": {"name": "logins"}}]
         ):
             oauth = mutual | {"bootstrap": broker.address("OAUTH"), "securityProtocol": "SASL_SSL"}
             oauth["sasl"] = {"mechanism": "OAUTHBEARER"} | source
-            create_topics(Release(values(topics, kafka=oauth)), tmp_path / str(number), secrets)
+            run_job(Release(values(topics, kafka=oauth)), tmp_path / str(number), secrets)
 
         kafka = {"bootstrap": broker.address("SASL"), "securityProtocol": "SASL_SSL", "sasl": sasl}
         kafka["tls"] = {"caSecret": {"name": "ca"}}
+        wrong = secrets | {"logins": {"password": "wrong"}}
+        log = run_job(Release(values(topics, kafka=kafka)), tmp_path / "wrong", wrong, status=2)
+        assert "password is wrong" in log
+        assert "Waiting" not in log
+
         files = {"calendar.toml": "closures = []"}  # which the mirror's pod does not mount
         release = Release(values(topics, kafka=kafka, mqttMirror=mirror, ruleFiles=files))
         with (
