@@ -1,14 +1,13 @@
 """The desk's results for programs and spreadsheets."""
 
-import csv
 import sys
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from enum import StrEnum
+from typing import Annotated
 
 import typer
 
-from strikelister.cli.terminal import plain
+from strikelister.desk.common.text import csv_text, json_text, plain
 from strikelister.files.notes import some
 
 
@@ -23,38 +22,35 @@ class ListFormat(StrEnum):
     JSON = "json"
     CSV = "csv"
     FIX = "fix"
+    FIX_STANDARD = "fix-standard"
+
+    @property
+    def is_fix(self) -> bool:
+        return self in (ListFormat.FIX, ListFormat.FIX_STANDARD)
+
+
+ListFormatOption = Annotated[
+    ListFormat,
+    typer.Option(
+        "--format",
+        metavar="FORMAT",
+        help="table, json, csv (a row for each strike), or fix or fix-standard (a message for each "
+        "put and call, in CME's dialect or the standard's).",
+    ),
+]
 
 
 def print_json(rows: Sequence[object], kind: type) -> None:
-    """An array of dataclasses, with prices as on the output topic. All of it is ASCII."""
-    import json
-
-    from pydantic import TypeAdapter
-
-    adapter: TypeAdapter[object] = TypeAdapter(kind)
-    lines = [json.dumps(adapter.dump_python(row, mode="json")) for row in rows]
-    print("[\n" + ",\n".join(lines) + "\n]")
+    sys.stdout.write(json_text(rows, kind))
 
 
 def print_csv(headers: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Give a number as a Decimal. Any other cell is text, which no spreadsheet will run."""
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(headers)
-    writer.writerows(map(_cell, row) for row in rows)
+    sys.stdout.write(csv_text(headers, rows))
 
 
-def print_fix(messages: Iterable[str], unnamed: list[str]) -> None:
-    """The exit status is 1 if some series have no messages, since their records name no symbols."""
-    sys.stdout.writelines(f"{message}\n" for message in messages)
-    if unnamed:
+def fail_if_unnamed(series: list[str]) -> None:
+    """The exit status is 1 if these have no FIX messages, since their records name no symbols."""
+    if series:
         why = "their rule file has no [terms.instrument], or an older release listed them"
-        typer.echo(plain(f"Left out, with no symbols: {some(unnamed)}; {why}."), err=True)
+        typer.echo(plain(f"Left out, with no symbols: {some(series)}; {why}."), err=True)
         raise typer.Exit(1)
-
-
-def _cell(value: object) -> str:
-    if value is None or isinstance(value, Decimal):
-        return "" if value is None else f"{value:f}"
-    # Where the list separator is a semicolon, a spreadsheet begins a new cell after each.
-    parts = plain(value).split(";")
-    return ";".join("'" * it.lstrip(' "').startswith(("=", "+", "-", "@")) + it for it in parts)

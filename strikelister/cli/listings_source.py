@@ -1,6 +1,8 @@
 """Where the desk's commands find the listings: on the topic, or in a saved file."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,8 +14,12 @@ from strikelister.cli.terminal import plain
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
+    from strikelister.desk.common.products import Listings
     from strikelister.rules.ruleset import RuleSet
-    from strikelister.wire.ledger import Ledger
+    from strikelister.wire.board_series import SeriesTerms
+    from strikelister.wire.ledger import Keep, Ledger
+
+_NOTHING_LISTED = "Nothing is listed yet: a series begins with its underlying's settlement."
 
 FromOption = Annotated[
     Path | None,
@@ -47,15 +53,13 @@ def given_rules(name: str | None, settings_file: Path | None) -> "RuleSet | None
 
 
 def checked_rules(
-    ledger: "Ledger", given: "RuleSet | None", on: date | None, warn: Callable[[str], None]
+    listings: "Listings", given: "RuleSet | None", on: date | None, warn: Callable[[str], None]
 ) -> "RuleSet":
     """The given set, or else the published one. Either is checked against the published digest."""
-    from strikelister.desk.common.listings import close_of
-    from strikelister.desk.common.provenance import mismatch, published_rules
+    from strikelister.desk.common.provenance import last_closes, mismatch, published_rules
 
-    closes = [close_of(ledger, it, on) or close_of(ledger, it) for it in ledger.days]
-    rules = given or published_rules(ledger, on)
-    if wrong := mismatch(closes, rules):
+    rules = given or published_rules(listings, on)
+    if wrong := mismatch(last_closes(listings, on), rules):
         warn(f"{wrong}.")
     return rules
 
@@ -64,25 +68,80 @@ def warn(text: str) -> None:
     typer.echo(plain(f"warning: {text}"), err=True)
 
 
-def load_ledger(saved: Path | None, bootstrap: str | None, settings_file: Path | None) -> "Ledger":
-    from strikelister.desk.common.listings import read_records, read_saved
+def load_listings(
+    saved: Path | None,
+    bootstrap: str | None,
+    settings_file: Path | None,
+    names: Sequence[str] = (),
+    on: date | None = None,
+    since: Mapping[str, int] | None = None,
+) -> "Listings":
+    """The boards, if they can answer for these names, date and revision. Otherwise the history."""
+    from strikelister.desk.common.listings import boards_suffice, needed
+    from strikelister.wire.ledger import Ledger
+
+    revision, is_needed = since or {}, needed(names, on)
+    if not saved:
+        from strikelister.service.boards import load_boards
+
+        settings = kafka_settings(settings_file, bootstrap)
+        with _or_a_file():
+            boards = load_boards(settings, warn)
+        if not any(board.series or board.flex for board in boards.values()):
+            raise UserError(_NOTHING_LISTED)
+        if boards_suffice(boards, names, on, revision):
+            return boards
+
+    def keep(first: "SeriesTerms", end: date) -> bool:
+        product = first.product
+        return is_needed(first, end) or ledger.seq[product] >= revision.get(product, math.inf)
+
+    ledger: Ledger = Ledger(keep)
+    return _fill(ledger, saved, bootstrap, settings_file)
+
+
+def load_ledger(
+    saved: Path | None,
+    bootstrap: str | None,
+    settings_file: Path | None,
+    keep: "Keep | None" = None,
+) -> "Ledger":
+    """All history, but for the ended series that `keep` declines."""
+    from strikelister.wire.ledger import Ledger
+
+    return _fill(Ledger(keep), saved, bootstrap, settings_file)
+
+
+def _fill(
+    ledger: "Ledger", saved: Path | None, bootstrap: str | None, settings_file: Path | None
+) -> "Ledger":
+    from strikelister.desk.common.listings import read_saved
 
     if saved and bootstrap:
         raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
     if saved:
-        ledger = read_saved(saved)
+        read_saved(saved, ledger, warn)
     else:
-        from strikelister.service.kafka.reading import read_listings
+        from strikelister.service.clients.history import read_history
 
         settings = kafka_settings(settings_file, bootstrap)
-        try:
-            records = read_listings(settings)
-        except UserError as error:
-            raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
-        ledger = read_records(records, f"{settings.listings_topic} record")
+        with _or_a_file():
+            read_history(settings, ledger, warn)
     if not ledger.series and not ledger.flex:
-        raise UserError("Nothing is listed yet: a series begins with its underlying's settlement.")
+        raise UserError(_NOTHING_LISTED)
     return ledger
+
+
+@contextmanager
+def _or_a_file() -> Iterator[None]:
+    from strikelister.wire.checking import BrokenListings
+
+    try:
+        yield
+    except BrokenListings:
+        raise
+    except UserError as error:
+        raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
 
 
 def refuse_file(name: str | None) -> None:

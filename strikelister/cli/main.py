@@ -16,6 +16,7 @@ from strikelister.cli.commands import (
     dead_letters,
     explain,
     mqtt_mirror,
+    reconcile,
     replay,
     report,
     request,
@@ -61,6 +62,7 @@ _add(mqtt_mirror.mqtt_mirror, mqtt_mirror.EXAMPLE, _KAFKA)
 app.add_typer(topics.app, name="topics", rich_help_panel=_KAFKA)
 _add(tomorrow.tomorrow, tomorrow.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(show.show, show.EXAMPLE, _DESK)
+_add(reconcile.reconcile, reconcile.EXAMPLE, _DESK)
 _add(explain.explain, explain.EXAMPLE, _DESK, context_settings=_SIGNED)
 _add(audit.audit, audit.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(compare.compare, compare.EXAMPLE, _DESK)

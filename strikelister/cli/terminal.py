@@ -3,10 +3,9 @@
 import sys
 from collections.abc import Sequence
 
+from strikelister.desk.common.text import plain
 
-def plain(value: object) -> str:
-    text = f"{value:,}" if type(value) is int else str(value)
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+__all__ = ["plain", "print_table"]
 
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

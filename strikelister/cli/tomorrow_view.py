@@ -1,121 +1,102 @@
-"""Tomorrow's list, in each format."""
+"""Tomorrow's list on a terminal, with what is said beside it."""
 
+import sys
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from datetime import date
-from decimal import Decimal
 
-from strikelister.cli.export import ListFormat, print_csv, print_fix, print_json
+import typer
+
+from strikelister.cli.export import ListFormat, fail_if_unnamed
 from strikelister.cli.terminal import plain, print_table
-from strikelister.desk.common.listings import listing
 from strikelister.desk.common.provenance import made_under
-from strikelister.desk.tomorrow import Handover
-from strikelister.engine.instruments import symbols
-from strikelister.files import fix
+from strikelister.desk.rules.wording import either
+from strikelister.desk.tomorrow import Handover, revision
+from strikelister.desk.tomorrow.formats import move_text, render, unnamed
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.ledger import Ledger
-from strikelister.wire.opens import Action, totals
+from strikelister.wire.opens import totals
 
 
-@dataclass(frozen=True)
-class Row:
-    """One strike. The fields are the CSV's columns, and JSON's: add, but never rename."""
-
-    effective_date: date
-    product: str
-    series: str
-    strike: Decimal
-    action: Action
-    rule: str
-    cause: str
-    call_symbol: str
-    put_symbol: str
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One product, in JSON."""
-
-    product: str
-    trade_date: date
-    effective_date: date | None
-    complete: bool
-    stale: list[str]
-    missing: list[str]
-    rules: str | None
-    rules_digest: str | None
-    changes: list[Row]
+def print_list(
+    found: list[Handover], format_: ListFormat, rules: RuleSet | None, published: bool = True
+) -> None:
+    """Only a list of what was `published` has a revision that `--since` can take."""
+    ending = [f"Revision: {revision(found)}"] * published
+    if format_ is ListFormat.TABLE:
+        for handover in found:
+            _table(handover)
+        if sets := made_under(handover.close for handover in found):
+            ending.insert(0, f"Rules: {', '.join(sets)}")
+        for line in ending:
+            print(plain(line))
+        return
+    if format_ is not ListFormat.JSON:  # Rows and messages have no place for any of this.
+        for line in [*(line for handover in found for line in _remarks(handover)), *ending]:
+            typer.echo(plain(line), err=True)
+    sys.stdout.write(render(found, format_, rules))
+    fail_if_unnamed(unnamed(found) if format_.is_fix else [])
 
 
-def print_definitions(ledger: Ledger, found: list[Handover], rules: RuleSet) -> None:
-    messages: list[str] = []
-    unnamed: list[str] = []
-    for it in found:
-        if day := it.effective_date:
-            messages += fix.changed(ledger, rules, it.series, it.trade_date, day)
-            changed = dict.fromkeys(net.record.series for net in it.changes)
-            unnamed += [name for name in changed if not listing(ledger, name).instrument]
-    print_fix(messages, unnamed)
+def doubts(found: list[Handover]) -> Iterator[str]:
+    """The reasons not to hand this list over yet."""
+    if unsound := [handover.product for handover in found if not handover.sound]:
+        yield plain(f"The list may still change for {either(unsound, 'and')}.")
+    if odd := dict.fromkeys(entry.symbol for handover in found for entry in handover.review):
+        yield plain(
+            f"Review the prices of {either(odd, 'and')}. If one is wrong, `correct` or `bust` it. "
+            "If it is right, send it again with `strikelister correct --confirmed`."
+        )
+    latest = max(handover.trade_date for handover in found)
+    if behind := [one.product for one in found if one.close and one.trade_date < latest]:
+        yield plain(
+            f"The list for {either(behind, 'and')} is of an earlier trade date than {latest}, "
+            "which other products have reached."
+        )
 
 
-def print_list(ledger: Ledger, found: list[Handover], format_: ListFormat) -> None:
-    if format_ is ListFormat.JSON:
-        print_json([_entry(ledger, it) for it in found], Entry)
-    elif format_ is ListFormat.CSV:
-        rows = (vars(row).values() for it in found for row in _rows(ledger, it))
-        print_csv([it.name for it in fields(Row)], rows)
-    else:
-        for it in found:
-            _table(it)
-        if rules := made_under(it.close for it in found):
-            print(plain(f"Rules: {', '.join(rules)}"))
+def _remarks(handover: Handover) -> Iterator[str]:
+    yield " ".join([f"{handover.product}: {handover.status}.", *handover.gaps])
+    for odd in handover.review:
+        move = (
+            "" if odd.previous is None else f", {move_text(odd)} from {format_price(odd.previous)}"
+        )
+        yield f"Review: {odd.type} {odd.symbol} at {format_price(odd.price)}{move}. {odd.detail}"
+    for name, series in handover.differences.items():
+        if series.moved_from:
+            last = series.terms.last_trading_date
+            yield f"Moved: the last trading day of {name}, from {series.moved_from} to {last}."
 
 
-def _table(it: Handover) -> None:
-    when = f"the open of {it.effective_date}" if it.effective_date else "the next open"
-    print(plain(f"{it.product} at {when} ({it.status})"))
+def _table(handover: Handover) -> None:
+    day, prices = handover.effective_date, handover.prices
+    when = f"the open of {day}" if day else "the next open"
+    since = "" if handover.since is None else f", since revision {handover.since}"
+    print(plain(f"{handover.product} at {when}{since} ({handover.status})"))
+    rows = []
+    for name, series in handover.differences.items():
+        if series.moved_from:
+            terms = series.terms
+            moves = f"last trading day {terms.last_trading_date}, was {series.moved_from}"
+            rows.append([name, "amend", moves, terms.rule, prices.cause(terms.cause)])
+        for change in series.changes:
+            strikes = format_ladder(change.strikes)
+            rows.append([name, change.action, strikes, change.record.rule, prices.why(change)])
+    print_table(["Series", "Action", "Strikes", "Rule", "Cause"], rows)
+    net = totals(handover.changes)
+    print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.")
+    for gap in handover.gaps:
+        print(textwrap.fill(plain(gap), 100, subsequent_indent="  ", break_on_hyphens=False))
     print_table(
-        ["Series", "Action", "Strikes", "Rule", "Cause"],
+        ["Review", "Price", "Previous", "Move", "Why"],
         [
             [
-                net.record.series,
-                net.action,
-                format_ladder(net.strikes),
-                net.record.rule,
-                it.prices.why(net),
+                f"{odd.type} {odd.symbol}",
+                format_price(odd.price),
+                "" if odd.previous is None else format_price(odd.previous),
+                move_text(odd),
+                odd.detail,
             ]
-            for net in it.changes
+            for odd in handover.review
         ],
     )
-    net = totals(it.changes)
-    print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.")
-    for gap in it.gaps:
-        print(textwrap.fill(plain(gap), 100, subsequent_indent="  ", break_on_hyphens=False))
     print()
-
-
-def _entry(ledger: Ledger, it: Handover) -> Entry:
-    return Entry(
-        product=it.product,
-        trade_date=it.trade_date,
-        effective_date=it.effective_date,
-        complete=it.close is not None,
-        stale=it.stale,
-        missing=it.missing,
-        rules=it.close.rules if it.close else None,
-        rules_digest=it.close.rules_digest if it.close else None,
-        changes=list(_rows(ledger, it)),
-    )
-
-
-def _rows(ledger: Ledger, it: Handover) -> Iterator[Row]:
-    for net in it.changes:
-        terms, about = (
-            listing(ledger, net.record.series),
-            (net.action, net.record.rule, it.prices.why(net)),
-        )
-        for strike in net.strikes:
-            price = Decimal(format_price(strike))
-            yield Row(net.day, it.product, terms.series, price, *about, *symbols(terms, strike))

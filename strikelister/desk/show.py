@@ -1,14 +1,14 @@
 """What is listed on a trade date, and what changes at the next open."""
 
-from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.common.listings import known_days, latest_days, listing, select
-from strikelister.engine.changes import FlexConverted, FlexListed, SeriesListed
+from strikelister.desk.common.listings import select
+from strikelister.desk.common.products import Listings, ProductListings, by_product
+from strikelister.engine.changes import FlexConverted, FlexListed
 from strikelister.errors import UserError, quoted
-from strikelister.market.prices import PriceText
-from strikelister.wire.ledger import Ledger
+from strikelister.market.prices import Price, PriceText
+from strikelister.wire.board_series import BoardSeries
 
 
 @dataclass(frozen=True)
@@ -29,64 +29,59 @@ class Ladder:
     converts_to: str | None
 
 
-def ladders(ledger: Ledger, wanted: str | None, on: date | None) -> list[Ladder]:
+def ladders(ledger: Listings, wanted: str | None, on: date | None = None) -> list[Ladder]:
     """By default on each product's latest trade date. A closed day means the open one before."""
-    latest, known = latest_days(ledger), known_days(ledger)
-    found, names = [], select(ledger, wanted, on)
-    for name in names:
-        product = listing(ledger, name).product
-        days, day = known[product], on or latest[product]
-        if days[0] <= day <= days[-1]:
-            index = bisect_right(days, day)
-            following = days[index] if index < len(days) else None
-            found.append(_ladder(ledger, name, days[index - 1], following))
-    if found := [it for it in found if it.strikes or it.added]:
-        return sorted(found, key=lambda it: it.product)
-    raise UserError(_nothing(ledger, names, wanted, on))
+    found, names, products = [], select(ledger, wanted, on), by_product(ledger)
+    for product in products.values():
+        if product.days[0] <= (on or product.latest) <= product.days[-1]:
+            day = max(day for day in product.days if day <= (on or product.latest))
+            own = [product.series[name] for name in names if name in product.series]
+            found += [_ladder(series, day, product.open_after(day)) for series in own]
+    if found := [ladder for ladder in found if ladder.strikes or ladder.added]:
+        return found
+    raise UserError(_nothing(products, names, wanted, on))
 
 
-def _ladder(ledger: Ledger, name: str, day: date, following: date | None) -> Ladder:
-    after = following or day
-    terms: SeriesListed | FlexListed
-    if history := ledger.series.get(name):
-        sent = (it for it in reversed(history.changes) if isinstance(it, SeriesListed))
-        terms = next((it for it in sent if it.effective_date <= after), history.listing)
-        kind: str = terms.kind
-        now, then, standard = history.on(day), history.on(after), None
-        ends = history.expired == following is not None
-    else:
-        flex = ledger.flex[name]
-        terms, kind = flex.listing, "flexible"
-        now, then = ([flex.listing.strike] * flex.trades(it) for it in (day, after))
-        ends = bool(now and not then)
-        standard = flex.end.standard if ends and isinstance(flex.end, FlexConverted) else None
+def _ladder(series: BoardSeries, day: date, following: date | None) -> Ladder:
+    terms = series.terms(following or day)
+    changes = [change for change in series.changes() if change.day == following]
+    moved: dict[str, list[Price]] = {"add": [], "delist": [], "expire": []}
+    for change in changes:
+        moved[change.action] += change.strikes
+    ends = [change.record for change in changes if isinstance(change.record, FlexConverted)]
+    expires = following is not None and series.expired == following
     return Ladder(
         product=terms.product,
-        series=name,
-        kind=kind,
+        series=terms.series,
+        kind="flexible" if isinstance(terms, FlexListed) else terms.kind,
         underlying=terms.underlying,
         last_trading_date=terms.last_trading_date,
         trade_date=day,
-        strikes=now,
+        strikes=series.on(day),
         next_open=following,
-        added=sorted(set(then) - set(now)),
-        delisted=[] if ends else sorted(set(now) - set(then)),
-        expires=ends and not standard,
-        converts_to=standard,
+        added=sorted(moved["add"]),
+        delisted=[] if expires or ends else sorted(moved["delist"] + moved["expire"]),
+        expires=expires,
+        converts_to=ends[0].standard if ends else None,
     )
 
 
-def _nothing(ledger: Ledger, names: list[str], wanted: str | None, on: date | None) -> str:
+def _nothing(
+    products: dict[str, ProductListings], names: list[str], wanted: str | None, on: date | None
+) -> str:
     if not names:
         return "No series is listed yet: each waits for a first settlement of its underlying."
-    known, spans = known_days(ledger), []
-    for name in names:
-        history = ledger.series.get(name)
-        first = history.changes[0] if history else ledger.flex[name].listing
-        days = known[first.product]
-        end = history.expired if history else getattr(ledger.flex[name].end, "effective_date", None)
-        spans += [first.effective_date, max(it for it in days if not end or it < end)]
+    what, spans = f"Nothing is listed{f' for {quoted(wanted)}' if wanted else ''}", []
+    for product in products.values():
+        for series in filter(None, map(product.series.get, names)):
+            changes = series.changes()
+            spans += [*series.before.values(), *(c.day for c in changes if c.action == "add")]
+            end = changes[-1].day if changes and not series.strikes else date.max
+            if changes or series.before:
+                spans.append(max(day for day in product.days if day < end))
+    if not spans:
+        return f"{what}: its strikes were withdrawn before they opened."
     return (
-        f"Nothing is listed{f' for {quoted(wanted)}' if wanted else ''} "
-        f"{f'on {on}' if on else 'any more'}; give --on a date from {min(spans)} to {max(spans)}."
+        f"{what} {f'on {on}' if on else 'any more'}; "
+        f"give --on a date from {min(spans)} to {max(spans)}."
     )

@@ -8,14 +8,15 @@ from datetime import UTC, date, datetime
 from enum import StrEnum
 from typing import TypeAlias
 
-from strikelister.engine.changes import FlexListed, SeriesListed, StrikesAdded, StrikesDelisted
+from strikelister.engine.changes import FlexListed, SeriesListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, format_price
 from strikelister.market.symbols import parse_symbol
 from strikelister.rules.chapter import FixTags
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.ledger import History, Ledger
+from strikelister.wire.ledger import Ledger
+from strikelister.wire.opens import first_days, series_changes
 
 SOH = "\x01"
 
@@ -81,37 +82,14 @@ def unnamed(ledger: Ledger, names: Iterable[str], day: date) -> list[str]:
 
 
 def _traded(ledger: Ledger, name: str, day: date) -> Traded | None:
-    if flex := ledger.flex.get(name):
-        listing = flex.listing
-        trades = listing.effective_date <= day and not (flex.end and flex.end.effective_date <= day)
-        return (listing, {listing.strike: listing.effective_date}) if trades else None
-    history = ledger.series[name]
+    changes = (ledger.series.get(name) or ledger.flex[name]).changes
     records = [
         change
-        for change in history.changes
-        if isinstance(change, SeriesListed) and change.effective_date <= day
+        for change in changes
+        if isinstance(change, SeriesListed | FlexListed) and change.effective_date <= day
     ]
-    strikes = _first_days(history, day)
-    return (records[-1], strikes) if records and strikes else None
-
-
-def _first_days(history: History, day: date) -> dict[Price, date]:
-    """A strike that was to go, but came back before it missed a day, keeps its first day."""
-    since: dict[Price, date] = {}
-    until: dict[Price, date] = {}
-    for change in history.changes:
-        if (effective := change.effective_date) > day or isinstance(change, SeriesListed):
-            continue
-        if isinstance(change, StrikesAdded):
-            for strike in change.strikes:
-                unbroken = until.pop(strike, date.max) >= effective
-                since[strike] = (
-                    min(since.get(strike, effective), effective) if unbroken else effective
-                )
-        else:
-            gone = change.strikes if isinstance(change, StrikesDelisted) else since
-            until = dict.fromkeys(gone, effective) | until
-    return {strike: since[strike] for strike in sorted(since) if strike not in until}
+    strikes = first_days(series_changes(changes), day)
+    return (records[-1], dict(sorted(strikes.items()))) if records and strikes else None
 
 
 def _definitions(rules: RuleSet, traded: Traded | None, dialect: Dialect) -> dict[str, str]:

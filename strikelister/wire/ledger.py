@@ -47,6 +47,7 @@ class History:
 class FlexHistory:
     listing: FlexListed
     end: FlexConverted | FlexExpired | None = None
+    changes: list[FlexListed | FlexConverted | FlexExpired] = field(default_factory=list)
 
     def trades(self, day: date) -> bool:
         ends = self.end.effective_date if self.end else date.max
@@ -128,10 +129,12 @@ class Ledger:
                 flex.end = None
             else:
                 self.flex[change.series] = FlexHistory(change)
+            self.flex[change.series].changes.append(change)
         elif isinstance(change, FlexConverted | FlexExpired):
             if change.series not in self.flex:
                 raise not_listed(change, change.series)
             self.flex[change.series].end = change
+            self.flex[change.series].changes.append(change)
             self._ending.setdefault(change.product, set()).add(change.series)
 
     def _let_go(self, close: DayComplete) -> None:

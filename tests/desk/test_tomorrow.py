@@ -105,12 +105,12 @@ def test_each_product_says_whether_it_is_complete(run, saved):
     source = saved([*events, event("close", "GF", "2026-12-15")], finish=False)
     done = run("tomorrow", "--format", "json", *source)
     feeder, spreads, corn = json.loads(done.out)
-    assert {it["trade_date"] for it in (feeder, spreads, corn)} == {"2026-12-15"}
-    assert [it["complete"] for it in (feeder, spreads, corn)] == [True, False, False]
+    assert [it["trade_date"][-2:] for it in (feeder, spreads, corn)] == ["15", "14", "15"]
+    assert [it["complete"] for it in (feeder, spreads, corn)] == [True, True, False]
     assert (feeder["stale"], len(feeder["missing"])) == (["GFK27"], 7)  # of the nearest eight
-    assert (spreads["effective_date"], spreads["changes"]) == (None, [])
+    assert "The list for KE is of an earlier trade date than 2026-12-15" in done.err
     assert [(it["action"], it["strike"]) for it in corn["changes"]] == [("add", "670")]
-    assert "may still change for GF, KE and ZC." in done.err
+    assert "may still change for GF and ZC." in done.err
     assert (done.status, run("tomorrow", "--strict", *source).status) == (0, 1)
     assert "Stale: no settlement on 2026-12-15 for GFK27." in run("tomorrow", *source).lines
 
@@ -180,7 +180,7 @@ def test_the_lists_add_up_to_every_open_and_every_command_counts_alike(run, save
     prices = write(tmp_path / "prices.jsonl", events)
     summary = run("replay", prices).text
     compared = json.loads(run("compare", prices, "--against=as-listed", "--format=json").out)
-    run("report", *source)
+    run("report", "--all", *source)
     for product, comparison in zip(("GF", "ZW"), compared, strict=True):
         added, delisted = counts[product, "add"], counts[product, "delist"]
         assert re.search(rf"{product} \S+ \S+ 8 \S+ {added:,} {delisted:,} ", summary)

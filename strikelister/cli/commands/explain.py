@@ -33,6 +33,7 @@ def explain(
 
     It goes by the rule set that the listings name, unless --rules gives another.
     """
+    from strikelister.desk.common.listings import needed
     from strikelister.desk.common.provenance import published_rules
     from strikelister.desk.explain import explain
     from strikelister.market.prices import parse_price
@@ -44,7 +45,8 @@ def explain(
         price = None if strike is None else parse_price(strike)
     except ValueError as error:
         raise UserError(f"The strike {error}.") from None
-    given, ledger = given_rules(rules, settings_file), load_ledger(saved, bootstrap, settings_file)
+    given = given_rules(rules, settings_file)
+    ledger = load_ledger(saved, bootstrap, settings_file, needed([series], on))
     for line in explain(ledger, given or published_rules(ledger, on), series, price, on):
         hanging = " " * (14 if line[2:6].isdigit() else 2 * line.startswith(" "))  # past a date
         print(textwrap.fill(plain(line), WIDTH, subsequent_indent=hanging, break_on_hyphens=False))

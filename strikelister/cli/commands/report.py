@@ -44,6 +44,7 @@ def report(
     settings_file: SettingsOption = None,
 ) -> None:
     """Write one HTML page: tomorrow's list, and each live ladder over time against its price."""
+    from strikelister.desk.common.listings import needed
     from strikelister.desk.report import choose, render
 
     for name in series or []:
@@ -53,7 +54,10 @@ def report(
         raise UserError(f"--output {plain(output)} must be a file in a directory that exists.")
     if not piped and saved and saved.exists() and output.exists() and saved.samefile(output):
         raise UserError("--output is the file of listings itself; name another.")
-    ledger = load_ledger(saved, bootstrap, settings_file)
+    first_day, is_named = since or (date.min if all_ else date.max), needed(series or [])
+    ledger = load_ledger(
+        saved, bootstrap, settings_file, lambda first, end: end > first_day or is_named(first, end)
+    )
     if given := given_rules(rules, settings_file):
         checked_rules(ledger, given, None, warn)
     names = choose(ledger, series or [], since or (date.min if all_ else None))

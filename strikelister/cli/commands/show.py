@@ -8,14 +8,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli.export import ListFormat, print_csv, print_fix, print_json
+from strikelister.cli.export import (
+    ListFormat,
+    ListFormatOption,
+    fail_if_unnamed,
+    print_csv,
+    print_json,
+)
 from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
 from strikelister.cli.listings_source import (
     FromOption,
     GivenRulesOption,
     checked_rules,
     given_rules,
-    load_ledger,
+    load_listings,
     refuse_file,
     warn,
 )
@@ -23,8 +29,9 @@ from strikelister.cli.options import date_option
 from strikelister.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
+    from strikelister.desk.common.products import Listings
     from strikelister.desk.show import Ladder
-    from strikelister.wire.ledger import Ledger
+    from strikelister.rules.ruleset import RuleSet
 
 EXAMPLE = "Example: strikelister show OZCH27 --on 2026-12-18 --from listings.jsonl"
 COLUMNS = "trade_date product series underlying last_trading_date strike listed at_next_open"
@@ -36,10 +43,7 @@ def show(
         typer.Argument(metavar="[SERIES]", help="A series, a product or an underlying."),
     ] = None,
     on: Annotated[date | None, date_option("--on", "A trade date. By default, the latest.")] = None,
-    format_: Annotated[
-        ListFormat,
-        typer.Option("--format", help="csv has a row for each strike, fix for each put and call."),
-    ] = ListFormat.TABLE,
+    format_: ListFormatOption = ListFormat.TABLE,
     saved: FromOption = None,
     rules: GivenRulesOption = None,
     bootstrap: BootstrapOption = None,
@@ -51,47 +55,67 @@ def show(
     everything that is listed for the next open.
     """
     from strikelister.desk.show import Ladder, ladders
-    from strikelister.files import fix
 
     refuse_file(series)
-    ledger = load_ledger(saved, bootstrap, settings_file)
-    found, given = ladders(ledger, series, on), given_rules(rules, settings_file)
-    if format_ is ListFormat.FIX:
-        names, day = [it.series for it in found], found[0].trade_date if on else date.max
-        messages = fix.listed(ledger, checked_rules(ledger, given, on, warn), names, day)
-        print_fix(messages, fix.unnamed(ledger, names, day))
+    listings = load_listings(saved, bootstrap, settings_file, [series] if series else [], on)
+    found, given = ladders(listings, series, on), given_rules(rules, settings_file)
+    if format_.is_fix:
+        _definitions(listings, found, checked_rules(listings, given, on, warn), format_, on)
         return
     if given:
-        checked_rules(ledger, given, on, warn)
+        checked_rules(listings, given, on, warn)
     if format_ is ListFormat.JSON:
         print_json(found, Ladder)
     elif format_ is ListFormat.CSV:
         print_csv(COLUMNS.split(), (row for ladder in found for row in _strikes(ladder)))
     else:
-        for index, (_, group) in enumerate(groupby(found, lambda it: it.product)):
+        for index, (_, group) in enumerate(groupby(found, lambda ladder: ladder.product)):
             print(end="\n" * bool(index))
-            _product(ledger, list(group), whole=series is None)
+            _product(listings, list(group), whole=series is None)
 
 
-def _product(ledger: "Ledger", found: list["Ladder"], whole: bool) -> None:
-    from strikelister.desk.common.listings import close_of
+def _definitions(
+    listings: "Listings", found: list["Ladder"], rules: "RuleSet", format_: str, on: date | None
+) -> None:
+    from strikelister.desk.common.products import by_product
+    from strikelister.desk.tomorrow.differences import traded
+    from strikelister.files import fix
+
+    products, unnamed = by_product(listings), []
+    for ladder in found:
+        series = products[ladder.product].series[ladder.series]
+        if now := traded(series, ladder.trade_date if on else date.max):
+            unnamed += [] if now[0].instrument else [ladder.series]
+            for message in fix.messages(rules, None, now, fix.Dialect(format_)):
+                print(message)
+    fail_if_unnamed(unnamed)
+
+
+def _product(listings: "Listings", found: list["Ladder"], whole: bool) -> None:
+    from strikelister.desk.common.products import of_product
     from strikelister.desk.common.published import Prices
     from strikelister.market.prices import format_ladder
 
     first = found[0]
-    close = close_of(ledger, first.product, first.trade_date)
+    close = of_product(listings, first.product).closes.get(first.trade_date)
     print(plain(f"{first.product} on {first.trade_date}"), end="")
     print("" if close else " (not closed yet, so more may change)")
     when = f"On {first.next_open}" if first.next_open else "At the next open"
     print_table(
         ["Series", "Underlying", "Last day", "Strikes", when],
         [
-            [it.series, it.underlying, it.last_trading_date, format_ladder(it.strikes), _change(it)]
-            for it in found
+            [
+                row.series,
+                row.underlying,
+                row.last_trading_date,
+                format_ladder(row.strikes),
+                _change(row),
+            ]
+            for row in found
         ],
     )
-    stale, waiting = Prices(ledger, first.product).unsettled(close)
-    if stale := sorted({it.underlying for it in found}.intersection(stale)):
+    stale, waiting = Prices(listings, first.product).unsettled(close)
+    if stale := sorted({ladder.underlying for ladder in found}.intersection(stale)):
         print(plain(f"No settlement on {first.trade_date}: {' '.join(stale)}"))
     if waiting and whole:
         print(plain(f"Waiting for a first settlement: {' '.join(waiting)}"))
@@ -103,15 +127,21 @@ def _change(ladder: "Ladder") -> str:
     if ladder.expires or ladder.converts_to:
         return "expires" if ladder.expires else f"converts to {ladder.converts_to}"
     parts = {"adds" if ladder.strikes else "opens with": ladder.added, "delists": ladder.delisted}
-    return "; ".join(f"{verb} {format_ladder(it)}" for verb, it in parts.items() if it)
+    return "; ".join(f"{verb} {format_ladder(some)}" for verb, some in parts.items() if some)
 
 
-def _strikes(it: "Ladder") -> Iterator[list[object]]:
+def _strikes(ladder: "Ladder") -> Iterator[list[object]]:
     from strikelister.market.prices import format_price
 
-    ending = "expires" if it.expires else "converts" if it.converts_to else None
-    changes = dict.fromkeys(it.added, "added") | dict.fromkeys(it.delisted, "delisted")
-    for strike in sorted(it.strikes + it.added):
-        listed = "no" if strike in it.added else "yes"
-        about = [it.trade_date, it.product, it.series, it.underlying, it.last_trading_date]
+    ending = "expires" if ladder.expires else "converts" if ladder.converts_to else None
+    changes = dict.fromkeys(ladder.added, "added") | dict.fromkeys(ladder.delisted, "delisted")
+    for strike in sorted(ladder.strikes + ladder.added):
+        listed = "no" if strike in ladder.added else "yes"
+        about = [
+            ladder.trade_date,
+            ladder.product,
+            ladder.series,
+            ladder.underlying,
+            ladder.last_trading_date,
+        ]
         yield [*about, Decimal(format_price(strike)), listed, changes.get(strike, ending)]

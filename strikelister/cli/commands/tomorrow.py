@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli.export import ListFormat
+from strikelister.cli.export import ListFormat, ListFormatOption
 from strikelister.cli.file_options import ReadOptions, reads_files
 from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
 from strikelister.cli.listings_source import (
@@ -14,12 +14,11 @@ from strikelister.cli.listings_source import (
     GivenRulesOption,
     checked_rules,
     given_rules,
-    load_ledger,
+    load_listings,
     refuse_file,
 )
 from strikelister.cli.options import date_option
 from strikelister.cli.reading_files import Reading
-from strikelister.cli.terminal import plain
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
@@ -36,12 +35,17 @@ def tomorrow(
         typer.Argument(metavar="[NAME]...", help="Series, products or underlyings."),
     ] = None,
     on: Annotated[
-        date | None, date_option("--on", "The trade date before the open. By default, the latest.")
+        date | None,
+        date_option("--on", "The trade date before the open. By default, each product's own."),
     ] = None,
-    format_: Annotated[
-        ListFormat,
-        typer.Option("--format", help="csv has a row for each strike, fix for each put and call."),
-    ] = ListFormat.TABLE,
+    format_: ListFormatOption = ListFormat.TABLE,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="REVISION",
+            help="Only what has changed since an earlier list, such as ZC:412,GF:96.",
+        ),
+    ] = None,
     saved: FromOption = None,
     chain: Annotated[
         Path | None,
@@ -59,39 +63,38 @@ def tomorrow(
 ) -> None:
     """List the strikes to add and remove at the next open, each with its rule and cause.
 
-    It reads the listings topic, or --from a file, or works from --chain and --prices.
+    It reads Kafka, or --from a file, or works from --chain and --prices.
 
-    With --strict, the exit status is 1 after any warning, such as that the day is not complete.
+    With --strict, the exit status is 1 after any warning: that the day is not complete, say,
+    or that a price needs review.
     """
-    from strikelister.cli.tomorrow_view import print_definitions, print_list
-    from strikelister.desk.rules.wording import either
-    from strikelister.desk.tomorrow import tomorrow
+    from strikelister.cli.tomorrow_view import doubts, print_list
+    from strikelister.desk.common.products import Listings
+    from strikelister.desk.tomorrow import parse_revision, tomorrow
     from strikelister.rules.ruleset import load_rules
 
     rule_set, reading = given_rules(rules, settings_file), Reading()
-    for name in names or []:
+    names, revision = names or [], None if since is None else parse_revision(since)
+    for name in names:
         refuse_file(name)
+    listings: Listings
     if not chain and not prices:
-        ledger = load_ledger(saved, bootstrap, settings_file)
+        listings = load_listings(saved, bootstrap, settings_file, names, on, revision)
     elif saved or bootstrap:
         raise UserError("Give one source: --chain with --prices, or --from, or --bootstrap.")
+    elif revision:
+        raise UserError("A list that is made from --chain has no revisions; leave out --since.")
     elif chain and prices and on:
-        ledger = _from_chain(chain, prices, on, rule_set or load_rules(), options, reading)
+        listings = _from_chain(chain, prices, on, rule_set or load_rules(), options, reading)
     else:
         raise UserError("--chain, --prices and --on go together: give all three.")
-    found = tomorrow(ledger, names or [], on)
-    day, warn = found[0].trade_date, options.notes.warn
-    if rule_set or format_ is ListFormat.FIX:
-        rule_set = checked_rules(ledger, rule_set, day, warn)
+    found = tomorrow(listings, names, on, revision)
+    if rule_set or format_.is_fix:
+        rule_set = checked_rules(listings, rule_set, on, options.notes.warn)
     options.notes.flush()
-    for it in found if format_ in (ListFormat.CSV, ListFormat.FIX) else ():
-        typer.echo(plain(" ".join([f"{it.product}: {it.status}.", *it.gaps])), err=True)
-    if unsound := [it.product for it in found if not it.sound]:
-        warn(plain(f"The list may still change for {either(unsound, 'and')}."))
-    if rule_set and format_ is ListFormat.FIX:
-        print_definitions(ledger, found, rule_set)
-    else:
-        print_list(ledger, found, format_)
+    for doubt in doubts(found):
+        options.notes.warn(doubt)
+    print_list(found, format_, rule_set, published=not chain)
     raise typer.Exit(1 if reading.refused else 0)
 
 

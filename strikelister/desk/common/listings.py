@@ -1,61 +1,119 @@
-"""The output as the desk meets it: saved or from the topic, and asked about by loose names."""
+"""The output as the desk meets it: in a saved file, and asked about by loose names."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date, timedelta
 from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
+from typing import TypeVar, overload
 
+from strikelister.desk.common.products import Listings, by_product
 from strikelister.desk.common.provenance import published_rules
 from strikelister.desk.rules.wording import either
 from strikelister.engine.changes import Change, DayComplete, FlexListed, SeriesListed
 from strikelister.errors import UserError, quoted
 from strikelister.files.stream import Stream
 from strikelister.files.tables.symbols import tidy
-from strikelister.market.calendar import YEARS
 from strikelister.market.symbols import parse_symbol
-from strikelister.wire.ledger import Ledger, SeriesChange
+from strikelister.wire.board import Board
+from strikelister.wire.board_series import SeriesTerms
+from strikelister.wire.checking import Reader, Scan, read_record
+from strikelister.wire.ledger import Keep, Ledger
+
+AnyReader = TypeVar("AnyReader", bound=Reader)
+Warn = Callable[[str], object]
+
+_WARN: Warn = logging.getLogger(__name__).warning
+_NEXT_OPEN_WITHIN = timedelta(days=10)  # No run of holidays and closures is longer.
+_ENDS_BEFORE_ITS_MONTH = timedelta(days=62)  # At the most.
 
 
-def read_saved(path: Path) -> Ledger:
+@overload
+def read_saved(path: Path, *, warn: Warn = ...) -> Ledger: ...
+@overload
+def read_saved(path: Path, reader: AnyReader, warn: Warn = ...) -> AnyReader: ...
+def read_saved(path: Path, reader: Reader | None = None, warn: Warn = _WARN) -> Reader:
     """What `replay --format jsonl` or a console consumer printed. `-` is standard input."""
-    stream = Stream(path)
+    stream, reader = Stream(path), Ledger() if reader is None else reader
     if b'"seq"' not in stream.head:
         raise UserError(
             f"{stream.name} holds no listings; to make them from prices, run "
             "`strikelister replay PRICES --format jsonl > listings.jsonl`."
         )
-    return read_records(chain.from_iterable(stream.lines()), f"{stream.name} line")
+    _scan(chain.from_iterable(stream.lines()), f"{stream.name} line", reader, warn)
+    return reader
 
 
 def read_records(records: Iterable[bytes], where: str) -> Ledger:
-    ledger = Ledger()
-    for number, record in enumerate(records, 1):
-        try:
-            change = ledger.read(record) if record.strip() else None
-            if change and not YEARS[0] - 1 <= change.effective_date.year <= YEARS[-1] + 1:
-                raise UserError(f"{change.effective_date} cannot be a trade date.")
-        except UserError as error:
-            raise UserError(f"{where} {number}: {error}") from None
+    _scan(records, where, ledger := Ledger(), _WARN)
     return ledger
 
 
-def latest_days(ledger: Ledger) -> dict[str, date]:
+def _scan(lines: Iterable[bytes], where: str, reader: Reader, warn: Warn) -> None:
+    scan, last = Scan(reader, warn), (0, b"")
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            if last[1]:
+                scan.feed(last[1], f"{where} {last[0]}")
+            last = number, line
+    # No later record would show that the last one is lost, so one that was cut short is an error.
+    if last[1].startswith(b'{"version":1,') and not last[1].rstrip().endswith(b"}"):
+        try:
+            read_record(last[1])
+        except UserError as error:
+            raise UserError(f"{where} {last[0]}: {error} Save the file anew.") from None
+    if last[1]:
+        scan.feed(last[1], f"{where} {last[0]}")
+    scan.finish()
+
+
+def needed(names: Sequence[str], on: date | None = None) -> Keep:
+    """For a Ledger: keep the ended series that are named, or trade on a day or at the next open."""
+    spellings = [tidy(name) for name in names]
+
+    def keep(first: SeriesTerms, end: date) -> bool:
+        if on and first.effective_date - _NEXT_OPEN_WITHIN <= on < end:
+            return True
+        own = first.series, first.underlying
+        return any(spelled(name, first.last_trading_date) in own for name in spellings)
+
+    return keep
+
+
+def boards_suffice(
+    boards: Mapping[str, Board], names: Sequence[str], on: date | None, since: Mapping[str, int]
+) -> bool:
+    """False if a question reaches back before the last close, or names a series that may have."""
+    products = by_product(boards)
+    if any(since.get(name, one.seq) < one.earliest_seq for name, one in products.items()):
+        return False
+    if on and any(on < min(one.closes, default=date.min) for one in products.values()):
+        return False
+    today = max(product.latest for product in products.values())
+    known = {
+        name
+        for product in products.values()
+        for series in product.series.values()
+        for name in (series.listing.series, series.listing.underlying)
+    }
+    return all(spelled(name, today) in known or not _may_have_ended(name, today) for name in names)
+
+
+def _may_have_ended(name: str, today: date) -> bool:
+    symbol = parse_symbol(tidy(name).partition("-")[0], today)
+    soon = today + _ENDS_BEFORE_ITS_MONTH
+    return "FLEX" in tidy(name) or (symbol is not None and symbol[1].first_day < soon)
+
+
+def latest_days(ledger: Listings) -> dict[str, date]:
     """For each product, the latest trade date that has closed or caused a change."""
-    latest = {product: days[-1].trade_date for product, days in ledger.days.items()}
-    for change in _changes(ledger):
-        latest[change.product] = max(latest.get(change.product, date.min), change.cause.trade_date)
-    return dict(sorted(latest.items()))
+    return {name: product.latest for name, product in by_product(ledger).items()}
 
 
-def known_days(ledger: Ledger) -> dict[str, list[date]]:
+def known_days(ledger: Listings) -> dict[str, list[date]]:
     """For each product, the business days that the listings speak of, in order."""
-    known = {product: {day} for product, day in latest_days(ledger).items()}
-    for change in _changes(ledger):
-        known[change.product].add(change.effective_date)
-    for product, days in ledger.days.items():
-        known[product].update(*((it.trade_date, it.effective_date) for it in days))
-    return {product: sorted(days) for product, days in known.items()}
+    return {name: product.days for name, product in by_product(ledger).items()}
 
 
 def spelled(text: str, on: date) -> str:
@@ -64,26 +122,28 @@ def spelled(text: str, on: date) -> str:
     return parsed[0] + parsed[1].code if parsed else tidy(text)
 
 
-def select(ledger: Ledger, text: str | None, on: date | None = None) -> list[str]:
+def select(ledger: Listings, text: str | None, on: date | None = None) -> list[str]:
     """Every series, or those with this name, product or underlying. Flexible ones come last."""
-    listings: list[SeriesListed | FlexListed] = [it.listing for it in ledger.series.values()]
-    listings.sort(key=lambda it: (it.last_trading_date, it.series))
-    listings += sorted((it.listing for it in ledger.flex.values()), key=lambda it: it.series)
-    if text is None:
-        return [it.series for it in listings]
-    days = latest_days(ledger)
-    name = {product: spelled(text, on or day) for product, day in days.items()}
-    if found := [
-        it for it in listings if name[it.product] in (it.series, it.product, it.underlying)
-    ]:
-        return [it.series for it in found]
-    raise UserError(f"These listings have no series {quoted(text)}; {_hint(ledger, text)}")
+    return select_all(ledger, [] if text is None else [text], on)
 
 
-def select_all(ledger: Ledger, wanted: Sequence[str], on: date | None = None) -> list[str]:
+def select_all(ledger: Listings, wanted: Sequence[str], on: date | None = None) -> list[str]:
     """The series that any of these names selects, or every one if there is no name."""
-    chosen = {name for text in wanted for name in select(ledger, text, on)}
-    return [name for name in select(ledger, None) if name in chosen or not wanted]
+    products, chosen = by_product(ledger), set()
+    every = [series.listing for one in products.values() for series in one.series.values()]
+    every.sort(key=_place)
+    for text in wanted:
+        names = {name: spelled(text, on or one.latest) for name, one in products.items()}
+        found = {
+            terms.series
+            for terms in every
+            if names[terms.product] in (terms.series, terms.product, terms.underlying)
+        }
+        if not found:
+            hint = _hint(ledger, every, text)
+            raise UserError(f"These listings have no series {quoted(text)}; {hint}")
+        chosen |= found
+    return [terms.series for terms in every if terms.series in chosen or not wanted]
 
 
 def listing(ledger: Ledger, name: str) -> SeriesListed | FlexListed:
@@ -94,35 +154,29 @@ def listing(ledger: Ledger, name: str) -> SeriesListed | FlexListed:
 def records(ledger: Ledger, names: Iterable[str]) -> Iterator[Change]:
     """All that was published about these series."""
     for name in names:
-        if history := ledger.series.get(name):
-            yield from history.changes
-        else:
-            yield from filter(None, (ledger.flex[name].listing, ledger.flex[name].end))
+        yield from (ledger.series.get(name) or ledger.flex[name]).changes
 
 
 def close_of(ledger: Ledger, product: str, day: date | None = None) -> DayComplete | None:
     """The end of that trade date, or by default of the latest one."""
     closes = reversed(ledger.days.get(product, []))
-    return next((it for it in closes if day in (None, it.trade_date)), None)
+    return next((close for close in closes if day in (None, close.trade_date)), None)
 
 
-def _hint(ledger: Ledger, text: str) -> str:
+def _place(terms: SeriesTerms) -> tuple[date, str]:
+    return date.max if isinstance(terms, FlexListed) else terms.last_trading_date, terms.series
+
+
+def _hint(listings: Listings, every: list[SeriesTerms], text: str) -> str:
     """A word like `corn` is looked for in the chapters' titles, and a slip among the names."""
-    listed = dict.fromkeys(it.listing.product for it in ledger.series.values())
-    products, word = published_rules(ledger).products, f" {text.strip().lower()}"
-    titles = {name: it.on(date.max).title for name, it in products.items()}
+    listed = dict.fromkeys(terms.product for terms in every)
+    products, word = published_rules(listings).products, f" {text.strip().lower()}"
+    titles = {name: product.on(date.max).title for name, product in products.items()}
     titles = {name: title for name, title in titles.items() if word[3:] and word in title.lower()}
     if titles and listed.keys().isdisjoint(titles):
         return f"nothing is listed for {either(titles)}."
+    names = [*(terms.series for terms in every), *listed]
     close = [f"{quoted(name)} ({title})" for name, title in titles.items() if name in listed] or [
-        quoted(name)
-        for name in get_close_matches(tidy(text), [*ledger.series, *ledger.flex, *listed], 3, 0.7)
+        quoted(name) for name in get_close_matches(tidy(text), names, 3, 0.7)
     ]
     return f"did you mean {either(close)}?" if close else "`show` names them all."
-
-
-def _changes(ledger: Ledger) -> Iterator[SeriesChange | FlexListed]:
-    for history in ledger.series.values():
-        yield from history.changes
-    for flex in ledger.flex.values():
-        yield flex.listing

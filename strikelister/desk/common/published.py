@@ -3,44 +3,41 @@
 from collections import defaultdict
 from datetime import date
 
+from strikelister.desk.common.products import Listings, of_product
 from strikelister.desk.rules.wording import cause_text
-from strikelister.engine.changes import Cause, DayComplete, FlexConverted
+from strikelister.engine.changes import Cause, DayRevised, DaySummary, FlexConverted
 from strikelister.market.prices import Price, format_price
-from strikelister.wire.ledger import Ledger
 from strikelister.wire.opens import NetChange
 
 
 class Prices:
-    """One product's. A late settlement or a bust shows only if it was the cause of a change."""
+    """One product's: those of each day's summary, and those that caused a change."""
 
-    def __init__(self, ledger: Ledger, product: str) -> None:
-        self._series = {k: v for k, v in ledger.series.items() if v.listing.product == product}
-        causes = [(it.seq, it.cause) for each in self._series.values() for it in each.changes]
-        told = [
-            (close.seq, symbol, close.trade_date, price)
-            for close in ledger.days.get(product, [])
-            for symbol, price in close.settlements.items()
-            if symbol not in close.stale
-        ]
-        told += [
-            (seq, it.symbol, it.trade_date, it.price)
-            for seq, it in causes
-            if it.type == "settlement" and it.price is not None and not it.stale
-        ]
-        self.settlements: dict[str, dict[date, Price]] = defaultdict(dict)  # those that stand
-        for _, symbol, day, price in sorted(told):
-            self.settlements[symbol][day] = price
-        self._busted = {(c.symbol, c.trade_date, c.price) for _, c in causes if c.type == "bust"}
+    def __init__(self, ledger: Listings, product: str) -> None:
+        listings = of_product(ledger, product)
+        self._underlying = {name: one.listing.underlying for name, one in listings.series.items()}
+        self.settlements: dict[str, dict[date, Price]] = defaultdict(dict)  # Those that stand.
+        self._busted: set[tuple[str, date, Price | None]] = set()
+        for record in sorted([*listings.records(), *listings.closes.values()], key=lambda r: r.seq):
+            if isinstance(record, DaySummary):
+                self._summarise(record)
+            elif (cause := record.cause).type == "bust":
+                self._busted.add((cause.symbol, cause.trade_date, cause.price))
+            elif cause.type == "settlement" and cause.price is not None and not cause.stale:
+                self.settlements[cause.symbol][cause.trade_date] = cause.price
 
-    def unsettled(self, close: DayComplete | None) -> tuple[list[str], list[str]]:
-        """The stale underlyings and waiting series of a close, less those that settled late."""
+    def unsettled(self, close: DaySummary | None) -> tuple[list[str], list[str]]:
+        """The stale underlyings and waiting series of a close, less those that settled late.
+
+        Listings from before `day_revised` show a late settlement only as the cause of a change.
+        """
         if close is None:
             return [], []
         settled = {symbol for symbol, days in self.settlements.items() if close.trade_date in days}
-        settled |= {name for name, it in self._series.items() if it.listing.underlying in settled}
+        settled |= {name for name, symbol in self._underlying.items() if symbol in settled}
         return (
-            [it for it in close.stale if it not in settled],
-            [it for it in close.waiting if it not in settled],
+            [symbol for symbol in close.stale if symbol not in settled],
+            [name for name in close.waiting if name not in settled],
         )
 
     def cause(self, cause: Cause) -> str:
@@ -48,9 +45,11 @@ class Prices:
         text = cause_text(cause)
         if cause.type == "settlement":
             standing = self.settlements[cause.symbol].get(cause.trade_date)
-            if standing is not None and standing != cause.price:
+            if standing == cause.price:
+                return text
+            if standing is not None:
                 return f"{text}, since corrected to {format_price(standing)}"
-        elif cause.type != "bust" and (cause.symbol, cause.trade_date, cause.price) in self._busted:
+        if cause.type != "bust" and (cause.symbol, cause.trade_date, cause.price) in self._busted:
             return f"{text}, since busted"
         return text
 
@@ -59,3 +58,12 @@ class Prices:
         if isinstance(record, FlexConverted):
             return f"converted to {record.standard} {format_price(record.strike)}"
         return self.cause(record.cause) + ", late" * record.late
+
+    def _summarise(self, summary: DaySummary) -> None:
+        day = summary.trade_date
+        if isinstance(summary, DayRevised):  # A settlement may have been busted.
+            for symbol in (*summary.stale, *map(self._underlying.get, summary.waiting)):
+                self.settlements.get(symbol or "", {}).pop(day, None)
+        for symbol, price in summary.settlements.items():
+            if symbol not in summary.stale:
+                self.settlements[symbol][day] = price
