@@ -11,13 +11,13 @@ import orjson
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.databento import records
-from strikelister.files.databento.records import Item
-from strikelister.files.databento.values import Values
+from strikelister.files.databento.records import NO_TIME, Item
+from strikelister.files.databento.values import Values, read_symbol
 from strikelister.files.stream import Stream
 from strikelister.files.tables.options import ReadOptions
 from strikelister.wire.inbound import parse
 
-_JSON = re.compile(rb'^(?:\xef\xbb\xbf)?[ \t]*\{(?!.*"type").{0,200}"hd"\s*:\s*\{', re.M)
+_JSON = re.compile(rb'^(?:\xef\xbb\xbf)?[ \t]*\{(?!.*"type").*"(?:hd"\s*:\s*\{|rtype"\s*:)', re.M)
 _MAY_BE_HEADER = re.compile(rb"(?i)r[^a-z,;]{0,2}type")
 _MARKS = {"tsevent", "rtype", "instrumentid"}  # the columns that every export has
 
@@ -35,13 +35,24 @@ class _Row:
         self.instrument_id = self._read("instrument_id")
         is_daily = self.rtype in records.DAILY_BARS
         self.ts_event = self._read("ts_event", like="ts_ref" if is_daily else None)
-        self.ts_index = self._read("ts_recv") if self.rtype in records.RECEIVED else self.ts_event
+        self.ts_index = self._received()
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._values.readers:
             raise AttributeError(name)
         setattr(self, name, value := self._read(name))
         return value
+
+    def _received(self) -> int:
+        """The time that orders the records, and that tells the decade of a symbol's year."""
+        time: int = self.ts_event
+        if self.rtype in records.DATED_BY_RECEIPT:
+            time = self._read("ts_recv")
+        elif "ts_recv" in self._fields and (received := self._read("ts_recv")) != NO_TIME:
+            time = received  # pandas keeps it as the index, which is often left unsaved
+        if time == NO_TIME and self.rtype not in records.FROM_GATEWAY:
+            raise Refusal(Reason.BAD_FIELD, "the record has no time")
+        return time
 
     def _read(self, name: str, like: str | None = None) -> Any:
         try:
@@ -74,7 +85,7 @@ def read_json(stream: Stream, options: ReadOptions) -> Iterator[Item]:
         try:
             try:
                 fields = orjson.loads(line)
-                fields |= fields["hd"]
+                fields |= fields.get("hd", {})  # pandas writes these among the others
             except ValueError:
                 fields = parse(line)  # which says what is wrong
             if levels := fields.get("levels"):
@@ -82,7 +93,7 @@ def read_json(stream: Stream, options: ReadOptions) -> Iterator[Item]:
             yield _item(number, fields, values, None)
         except Refusal as refusal:
             yield number, refusal, ""
-        except (LookupError, TypeError, RecursionError) as error:
+        except (LookupError, TypeError, AttributeError, RecursionError) as error:
             lack = f"has no {error}" if isinstance(error, KeyError) else "is not one of Databento's"
             yield number, Refusal(Reason.MALFORMED, f"the record {lack}"), ""
 
@@ -110,7 +121,7 @@ def read_csv(stream: Stream, options: ReadOptions) -> Iterator[Item]:
 
 def _item(number: int, fields: Mapping[str, Any], values: Values, place: str | None) -> Item:
     try:
-        return number, _Row(fields, values, place), str(fields.get("symbol") or "")
+        return number, _Row(fields, values, place), read_symbol(str(fields.get("symbol") or ""))
     except Refusal as refusal:
         return number, refusal, ""
 

@@ -22,7 +22,6 @@ from strikelister.rules.ruleset import RuleSet
 _Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]
 # Records sort by their time, then with definitions (False) first, then by their file's place.
 _Queued: TypeAlias = tuple[int, bool, int, Item]
-_UNTIMED = {records.MAPPING, records.ERROR, records.SYSTEM}  # they bear the gateway's own clock
 _REPORT_EVERY = 4096  # records
 
 
@@ -148,6 +147,6 @@ def _timed(file: int, stream: Stream, options: ReadOptions) -> Iterator[_Queued]
             yield time, True, file, item
             continue
         rtype = int(record.rtype)
-        if rtype not in _UNTIMED and 0 < record.ts_index < NO_TIME:
+        if rtype not in records.FROM_GATEWAY and 0 < record.ts_index < NO_TIME:
             time = record.ts_index
         yield time, rtype != records.DEFINITION, file, item

@@ -16,7 +16,8 @@ BOOKS = {1, 10, 177, 194}  # mbp-1 and tbbo, mbp-10, cmbp-1, tcbbo: every trade,
 SAMPLES = {192, 193, 195, 196}  # cbbo and bbo: the top quotes, once a second or a minute
 SHORT_BARS, DAILY_BARS = {32, 33, 34}, {35, 36}
 UNPRICED = {18, 20, SYSTEM}  # trading status, auction imbalance, the gateway's notices
-RECEIVED = {TRADE, DEFINITION, STATISTIC, *BOOKS, *SAMPLES}  # these have a `ts_recv`
+DATED_BY_RECEIPT = {DEFINITION, *SAMPLES}  # their `ts_event` can be much older than `ts_recv`
+FROM_GATEWAY = {MAPPING, ERROR, SYSTEM}  # they bear the gateway's own clock
 
 NO_PRICE = 2**63 - 1
 NO_TIME = 2**64 - 1

@@ -1,6 +1,7 @@
 """The values in an export's cells: as Databento writes them, or as they were saved again."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -12,6 +13,9 @@ from strikelister.files.stream import Stream
 from strikelister.files.tables.options import ReadOptions
 
 _NUMBER = re.compile(r"[-+]?\d{1,20}(?:[.,]\d{1,20})?(?:[eE][-+]?\d{1,2})?", re.ASCII)
+_NEGATIVE = re.compile(r"^\((.+)\)$|^(.+)-$")  # as accountants write it
+# With one separator alone, it is a decimal mark: a raw price or time has several.
+_GROUPED = re.compile(r"-?\d{1,3}([,.' ])\d{3}(?:\1\d{3})+(?:(?!\1)[.,]\d+)?", re.ASCII)
 _MISSING = {"", "none", "null", "nan", "nat", "na", "n/a", "#n/a", "<na>"}
 _SMALLEST_RAW = 10**6  # billionths; a smaller number is a pretty price
 _EARLIEST = 10**8 * NANO  # a smaller time counts something longer than nanoseconds
@@ -36,7 +40,8 @@ class Values:
             **dict.fromkeys(("rtype", "instrument_id", "flags", "volume", "code"), count),
             **dict.fromkeys(("stat_type", "stat_flags", "update_action"), count),
             **dict.fromkeys(("action", "security_update_action"), str.upper),
-            **dict.fromkeys(("raw_symbol", "stype_out_symbol", "err", "msg"), str),
+            **dict.fromkeys(("raw_symbol", "stype_out_symbol"), read_symbol),
+            **dict.fromkeys(("err", "msg"), str),
             "quantity": quantity,
             "ts_ref": self.day,
         }
@@ -76,6 +81,11 @@ class Values:
                 "writes them; pass --timezone UTC to confirm that, or the zone that they are in."
             )
         return to_time(moment.replace(tzinfo=ZoneInfo(zone) if zone else UTC))
+
+
+def read_symbol(text: str) -> str:
+    """A copy from a web page or a spreadsheet can have a space that does not break."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
 
 
 def count(text: str) -> int:
@@ -128,6 +138,10 @@ def _moment(text: str) -> int | datetime:
 
 
 def _number(text: str) -> Decimal | None:
+    if not _NUMBER.fullmatch(text):
+        text = _NEGATIVE.sub(r"-\1\2", unicodedata.normalize("NFKC", text).replace("−", "-"))
+        if grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
     return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 

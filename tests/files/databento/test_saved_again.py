@@ -1,5 +1,6 @@
 """Exports that have been through pandas, a database or a spreadsheet."""
 
+import json
 from datetime import date
 
 import databento_dbn as db
@@ -8,7 +9,7 @@ import pytest
 from strikelister.errors import UserError
 from strikelister.files.chain import read_chain
 from strikelister.files.sources import ReadOptions
-from tests.files.databento.feed import DAY, RULES, Folder, encode, header, ns, read
+from tests.files.databento.feed import DAY, RULES, Folder, book, encode, header, ns, read
 from tests.support import ROOT
 
 CASES = ROOT / "tests/cases/files"
@@ -146,3 +147,36 @@ def test_the_gateways_warnings_come_again_each_hour(tmp_path, encoding):
         "18:00",
     ]
     assert ("too slowly" in found.warnings[0], "Skipped 7" in found.warnings[2]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "price",
+    [
+        "−12.25",
+        "(12.25)",
+        "12,25-",
+        "-12,250,000,000.00",
+        "-12.250.000.000",
+        "-12\xa0250\xa0000\xa0000",
+    ],
+)
+def test_a_spreadsheets_styles_of_number(table, price):
+    row = f'{ns("15:00")},"{ns("15:00"):,}",0,1,T,"{price}",0,KEH7−KEK7'
+    found = read(table("ts_recv,ts_event,rtype,instrument_id,action,price,flags,symbol", row))
+    assert found.short == ["trade KEH27-KEK27 -12.25"]
+
+
+def test_a_record_needs_one_of_its_two_times(table):
+    columns, rest = "ts_event,rtype,instrument_id,action,price,flags,symbol", "0,1,T,443,0,ZCH7"
+    found = read(table(f"ts_recv,{columns}", f",{ns('15:00')},{rest}", f",,{rest}"))
+    assert (found.short, found.refused) == (["trade ZCH27 443"], ["3: the record has no time"])
+    assert read(table(columns, f"{ns('15:00')},{rest}")).messages == found.messages
+
+
+@pytest.mark.parametrize("flat", [False, True], ids=["hd last", "no hd"])
+def test_json_with_its_keys_moved(tmp_path, flat):
+    file = Folder(tmp_path, "json")
+    record = json.loads(file([book(1, 443, 444)], {"ZCH7": 1}).read_text())
+    common = record.pop("hd")
+    moved = json.dumps(record | (common if flat else {"hd": common}))
+    assert read(file.save(moved.encode())).short == ["bid ZCH27 443", "offer ZCH27 444"]
