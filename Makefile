@@ -2,20 +2,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 QUIX := .cache/quix
+HELM := .cache/bin/helm
+# Left to itself, xdist starts with the files that have the most tests, and ends on the slowest.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test soak bench fuzz schemas
+.PHONY: install demo lint quick test soak bench fuzz schemas
 
 install: .venv/.base ## the strikelister command, in .venv/bin
 
 demo: .venv/.base ## a broker, the daemon and simulated days
 	@$(BIN)/python scripts/demo
 
-test: .venv/.test
+lint: .venv/.test ## style, types and the direction of imports
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+quick: lint $(HELM) ## that, and every test that needs no server
+	$(PYTEST) --quick
+
+test: lint $(HELM)
+	$(PYTEST)
 
 soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7, SET=KEY=VALUE
 	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(addprefix --set ,$(SET))
@@ -36,6 +44,10 @@ $(BIN)/pip:
 .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
 	@touch $@
+
+# Where this fails, the chart's tests use the helm on the PATH, or else skip.
+$(HELM): scripts/fetch-helm | $(BIN)/pip
+	-$(BIN)/python scripts/fetch-helm && touch $@
 
 # The benchmark's rival lives apart: in .venv it would hold back pydantic and confluent-kafka.
 $(QUIX)/.installed: | $(BIN)/pip

@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-pytest_plugins = ["tests.support.kafka", "tests.support.command"]
+pytest_plugins = ["tests.support.kafka", "tests.support.command", "tests.support.schedule"]
 
 # A shell starts a background job with SIGINT ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
