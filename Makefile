@@ -6,7 +6,7 @@ HELM := .cache/bin/helm
 # Left to itself, xdist starts with the files that have the most tests, and ends on the slowest.
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo lint quick test soak bench fuzz schemas
+.PHONY: install demo lint quick test cluster-test soak bench fuzz schemas
 
 install: .venv/.base ## the strikelister command, in .venv/bin
 
@@ -24,6 +24,10 @@ quick: lint $(HELM) ## that, and every test that needs no server
 
 test: lint $(HELM)
 	$(PYTEST)
+
+cluster-test: .venv/.test ## an operator's stories on Kubernetes, as in CLUSTER=KUBECONFIG; see docs/deploy.md
+	$(BIN)/python scripts/fetch-helm
+	CLUSTER='$(CLUSTER)' ADDRESS='$(ADDRESS)' IMAGE='$(IMAGE)' $(BIN)/pytest tests/kubernetes/stories.py --fail-on-skip --exitfirst --verbose --capture=no $(if $(SHORT),-m short)
 
 soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7, SET=KEY=VALUE
 	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(addprefix --set ,$(SET))
