@@ -136,7 +136,7 @@ class BoardReader:
         self.positions[record.partition] = record.offset + 1
         if self.topic == self._settings.boards_topic:
             return self._take_board(record)
-        change = self._change(record)
+        change = self._change(record.partition, record)
         return change.product if change and self._apply(change) else None
 
     async def _look_back(self, end: int) -> "_Tail":
@@ -181,18 +181,22 @@ class BoardReader:
         return name not in self.broken
 
     async def _changes(self, starts: Offsets, ends: Offsets) -> AsyncIterator[Record]:
-        stop = {number: end for number, end in ends.items() if end > starts.get(number, 0)}
-        if not stop:
-            return
         topic = self._settings.listings_topic
-        async for record in read_to_end(self._settings, topic, start=starts, stop=stop):
-            if change := self._change(record):
-                yield change
-            if record.offset % TURN_RECORDS == 0:
-                await asyncio.sleep(0)
+        for number, end in ends.items():
+            if (start := starts.get(number, 0)) >= end:
+                continue
+            async for record in read_to_end(
+                self._settings, topic, start={number: start}, stop={number: end}
+            ):
+                if change := self._change(number, record):
+                    yield change
+                if record.offset % TURN_RECORDS == 0:
+                    await asyncio.sleep(0)
 
-    def _change(self, record: ConsumerRecord) -> Record | None:
-        return ours(record.value, _place(record), self._step_over)
+    def _change(self, partition: int, record: ConsumerRecord) -> Record | None:
+        """In the daemon, a record does not know its own topic or partition."""
+        where = f"{self._settings.listings_topic}[{partition}] offset {record.offset}"
+        return ours(record.value, where, self._step_over)
 
     def _step_over(self, warning: str) -> None:
         """Parts of the listings may be read twice, and a stray feed may have written millions."""
@@ -212,7 +216,8 @@ class BoardReader:
             if board.product != name:
                 raise UserError(f"This board of {quoted(board.product)} has another key.")
         except UserError as error:
-            self._step_over(f"Stepped over {_place(record)}. {error}")
+            where = f"{self._settings.boards_topic}[0] offset {record.offset}"
+            self._step_over(f"Stepped over {where}. {error}")
             return None
         self.boards[name] = board
         return name
@@ -228,10 +233,6 @@ class BoardReader:
         isolation = "read_uncommitted" if await_open else "read_committed"
         ends = await end_offsets(self._settings, asked, isolation)
         return {source.partition: end for source, end in ends.items()}
-
-
-def _place(record: ConsumerRecord) -> str:
-    return f"{record.topic}[{record.partition}] offset {record.offset}"
 
 
 @dataclass

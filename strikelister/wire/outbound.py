@@ -6,12 +6,12 @@ from typing import Annotated
 from pydantic import Field, TypeAdapter
 from pydantic_core import SchemaSerializer
 
-from strikelister.engine.changes import Change
+from strikelister.engine.changes import Change, Record
 
 ADAPTER: TypeAdapter[Change] = TypeAdapter(Annotated[Change, Field(discriminator="type")])
 
 
-def encode(change: Change) -> bytes:
+def encode(change: Record) -> bytes:
     kind: type = type(change)
     return _serializer(kind).to_json(change, exclude_none=True)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from tests.cluster.brokers import NODES
 from tests.cluster.traffic import Traffic
-from tests.daemon.harness import assert_output, drain, fence, replay
+from tests.daemon.harness import assert_boards, assert_output, drain, fence, replay
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -74,7 +74,7 @@ class Outcome:
 
 
 class Run:
-    """`with Run(cluster, seed) as run`. Leaving it proves that the output equals replay's."""
+    """`with Run(cluster, seed) as run`. Leaving it holds listings and boards against replay."""
 
     def __init__(self, cluster, seed, replicas=2, partitions=3, **settings):
         self.cluster, self.topics = cluster, Topics.unique(cluster)
@@ -106,6 +106,7 @@ class Run:
             drain(self.topics, *self.replicas)
             expected = replay(self.traffic.sent)
             assert_output(self.topics, expected)
+            assert_boards(self.topics)
             self.records = len(expected)
 
     def fault(self, kind, role=None, way=None):

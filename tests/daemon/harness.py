@@ -19,6 +19,7 @@ from confluent_kafka import (
 )
 
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.board import Board
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
@@ -149,6 +150,32 @@ def listings(topics, at_least=0):
                 )
                 assert change["checksum"] == hashlib.sha256(text.encode()).hexdigest()
     return [record.value() for record in records]
+
+
+def boards(topics):
+    """The last committed board of each product."""
+    last = {record.key().decode(): record.value() for record in topics.broker.read(topics.boards)}
+    return {product: json.loads(value) for product, value in last.items() if value}
+
+
+def assert_boards(topics):
+    """Every board that was ever committed is the fold of the listings up to its `seq`, and each
+    product's last has them all. Returns those last ones."""
+    published = by_product(listings(topics))
+    seqs = {product: len(records) for product, records in published.items()}
+
+    def caught_up():
+        return {product: board["seq"] for product, board in boards(topics).items()} == seqs
+
+    wait_until(caught_up, "the boards to reach the end of the listings")
+    folds = defaultdict(Board)
+    for record in topics.broker.read(topics.boards):
+        product, seq = record.key().decode(), json.loads(record.value())["seq"]
+        assert seq >= folds[product].seq, f"the board of {product} went back"
+        for listing in published[product][folds[product].seq : seq]:
+            folds[product].read(listing)
+        assert json.loads(record.value()) == json.loads(folds[product].encode())
+    return boards(topics)
 
 
 def state(topics):

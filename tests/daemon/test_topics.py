@@ -18,16 +18,17 @@ def config(admin, name):
     return {key: entry.value for key, entry in asked.result(60).items()}
 
 
-def test_create_makes_four_topics_and_may_be_run_again(broker, topics):
-    assert create(topics, "--partitions", 3).stdout.count("Created") == 4
+def test_create_makes_the_topics_and_may_be_run_again(broker, topics):
+    assert create(topics, "--partitions", 3).stdout.count("Created") == 5
     admin = broker.admin()
     found = admin.list_topics(timeout=60).topics
     assert len(found[topics.ticks].partitions) == len(found[topics.state].partitions) == 3
     assert config(admin, topics.listings)["retention.ms"] == "-1"
     assert config(admin, topics.state)["cleanup.policy"] == "compact"
+    assert config(admin, topics.boards)["cleanup.policy"] == "compact"
 
     again = create(topics)
-    assert (again.returncode, again.stdout.count("exists")) == (0, 4)
+    assert (again.returncode, again.stdout.count("exists")) == (0, 5)
     other = create(topics, "--partitions", 2)
     assert (other.returncode, "exists with 3 partition" in other.stderr) == (2, True)
 

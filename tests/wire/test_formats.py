@@ -8,10 +8,14 @@ from jsonschema import Draft7Validator
 
 from strikelister.desk.simulation import simulate
 from strikelister.engine import snapshot
+from strikelister.engine.restating import restate
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.board import Boards
 from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.intake import Intake
 from strikelister.wire.ledger import Ledger
+from strikelister.wire.outbound import encode
 from strikelister.wire.schemas import documents
 from tests.support import ROOT
 from tests.support.market import Market, added, of, rule_set, strikes
@@ -51,6 +55,17 @@ def test_real_input_and_output_validate():
     for wrong in ({"strikes": [670]}, {"strikes": ["670.0"]}, {"effective_date": "soon"}):
         assert not listings.is_valid(record | wrong)
     assert not ticks.is_valid({"type": "trade", "symbol": "ZCH27", "price": "1"})
+
+
+def test_real_boards_and_restatements_validate():
+    schema, intake, boards = validator("boards"), Intake(rule_set()), Boards()
+    for message in simulate(rule_set(), ["GF", "KE"], date(2026, 12, 21), 2, 10, 1):
+        for change in intake.feed(message):
+            boards.apply(change)
+    for name, board in boards.items():
+        schema.validate(record := json.loads(board.encode()))
+        validator("listings").validate(json.loads(encode(restate(intake.books[name]))))
+    assert not schema.is_valid(record | {"series": [record["series"][0] | {"strikes": [670]}]})
 
 
 @pytest.mark.parametrize("value", [None, b"", b"\xff\x00{"])

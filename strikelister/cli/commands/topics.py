@@ -42,7 +42,7 @@ def create(
     ] = None,
     settings_file: SettingsOption = None,
 ) -> None:
-    """Create the ticks, listings, dead-letter and state topics. Safe to run again."""
+    """Create the ticks, listings, boards, dead-letter and state topics. Safe to run again."""
     from strikelister.service.clients.creating import create_topics
     from strikelister.service.kafka.diagnosis import explained
     from strikelister.service.kafka.tasks import run

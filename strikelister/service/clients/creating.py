@@ -8,7 +8,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from strikelister.errors import UserError
 from strikelister.service.kafka.connection import KafkaSettings
-from strikelister.service.kafka.diagnosis import MissingTopic, diagnose
+from strikelister.service.kafka.diagnosis import MissingTopic, Unreachable, diagnose, explained
 from strikelister.service.topics import (
     COPIES,
     DAY_MS,
@@ -20,7 +20,7 @@ from strikelister.service.topics import (
     required,
 )
 
-Tuning = list[tuple[str, str]]  # where a key comes twice, its second value is a second choice
+Tuning = list[tuple[str, str]]  # Where a key comes again, its later values are later choices.
 
 _ROOMY = ("max.message.bytes", str(8 << 20))
 # Kafka ages a record by its timestamp, so by the feed's, history would be deleted as it came.
@@ -36,6 +36,8 @@ _STATE = [
     # How long a broker may be away without missing a tombstone, or the end of a transaction.
     ("delete.retention.ms", str(DAY_MS)),
 ]
+# A reader of the boards reads all that is not yet compacted too, and they are larger than books.
+_BOARDS = [("segment.bytes", str(4 << 20)), *_STATE]
 _NOT_ALLOWED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 
 
@@ -63,13 +65,40 @@ async def create_topics(
     for name, (size, tuning) in wanted.items():
         if name in existing:
             report.append(f"{name} exists.")
-            continue
-        async with administering(settings) as admin:
-            replicas = replicas or await _most_copies(admin, name, needs[name])
-            durable = [("min.insync.replicas", str(IN_SYNC))] if replicas >= COPIES else []
-            report += await _create(admin, name, size, replicas, needs[name], tuning + durable)
+        else:
+            report += await _create_durable(settings, name, size, replicas, needs[name], tuning)
+    report += await _create_boards(settings, replicas)
     await await_topics(settings)
     return report + await _warnings(settings)
+
+
+async def _create_boards(settings: KafkaSettings, replicas: int | None) -> list[str]:
+    """Everything works without this topic, so an upgrade must not fail for want of a right."""
+    name, needs = settings.boards_topic, {"cleanup.policy": "compact"}
+    try:
+        with explained(settings):
+            with contextlib.suppress(MissingTopic):
+                await diagnose(settings, name)
+                return [f"{name} exists."]
+            return await _create_durable(settings, name, 1, replicas, needs, _BOARDS)
+    except Unreachable:
+        raise
+    except UserError as refusal:
+        return [f"Warning: without {name}, readers go through all the listings. {refusal}"]
+
+
+async def _create_durable(
+    settings: KafkaSettings,
+    name: str,
+    size: int,
+    replicas: int | None,
+    needs: Config,
+    tuning: Tuning,
+) -> list[str]:
+    async with administering(settings) as admin:
+        copies = replicas or await _most_copies(admin, name, needs)
+        durable = [("min.insync.replicas", str(IN_SYNC))] if copies >= COPIES else []
+        return await _create(admin, name, size, copies, needs, tuning + durable)
 
 
 async def _most_copies(admin: AIOKafkaAdminClient, name: str, config: Config) -> int:
@@ -79,7 +108,8 @@ async def _most_copies(admin: AIOKafkaAdminClient, name: str, config: Config) ->
     three first. With ZooKeeper it does not, and there the other topics' copies give them away.
     """
     topics = await admin.describe_topics()
-    known = {it for topic in topics for each in topic["partitions"] for it in each["replicas"]}
+    partitions = [partition for topic in topics for partition in topic["partitions"]]
+    known = {broker for partition in partitions for broker in partition["replicas"]}
     copies = COPIES
     while copies > max(1, len(known)):
         refusal = await _ask(admin, NewTopic(name, 1, copies, topic_configs=config), trial=True)
@@ -133,6 +163,6 @@ async def _warnings(settings: KafkaSettings) -> list[str]:
     for risk in await find_risks(settings):
         topics[risk.advice].append(risk.topic)
     return [
-        f"Warning for {'all four topics' if len(names) == 4 else ', '.join(names)}: {advice}"
+        f"Warning for {'every topic' if len(names) == 4 else ', '.join(names)}: {advice}"
         for advice, names in topics.items()
     ]

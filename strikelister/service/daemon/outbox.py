@@ -16,6 +16,7 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
+from strikelister.engine.restating import Restated
 from strikelister.errors import Reason, Refusal
 from strikelister.market.prices import format_ladder
 from strikelister.service.daemon.metrics import Metrics
@@ -43,12 +44,12 @@ class Outbox:
         has_opened: Callable[[str, date], bool] = lambda product, day: False,
     ) -> None:
         self.records: list[Outgoing] = []
+        self.changes: list[Change | Restated] = []
         self._settings = settings
         self._metrics = metrics
         self._has_opened = has_opened
         self._room = FULL_BYTES + PRODUCT_BYTES * products
         self._bytes = 0
-        self._changes: list[Change] = []
         self._caused_at: list[float] = []
         self._began = 0.0  # when the first record came
         self._settling: dict[str, float] = {}  # when each product settled, unless it has closed
@@ -75,15 +76,17 @@ class Outbox:
         )
         return max(0, until - time.monotonic())
 
-    def publish(self, changes: Sequence[Change], timestamp_ms: int | None = None) -> None:
+    def publish(
+        self, changes: Sequence[Change | Restated], timestamp_ms: int | None = None
+    ) -> None:
         """`timestamp_ms` is that of the input record that caused them, if one did."""
         for change in changes:
             self._add(self._settings.listings_topic, change.product.encode(), encode(change))
             if isinstance(change, DaySummary):
                 self._settling.pop(change.product, None)
-            elif change.cause.type == "settlement":
+            elif not isinstance(change, Restated) and change.cause.type == "settlement":
                 self._settling[change.product] = time.monotonic()
-        self._changes += changes
+        self.changes += changes
         if timestamp_ms is not None and timestamp_ms > 0:
             self._caused_at.append(timestamp_ms / 1000)
 
@@ -117,7 +120,7 @@ class Outbox:
         now = time.time()
         for caused_at in self._caused_at:
             self._metrics.tick_to_publish.observe(max(0, now - caused_at))
-        for change in self._changes:
+        for change in self.changes:
             self._report(change)
         for reason, count in self._refused.items():
             self._metrics.refusals.labels(reason.value).inc(count)
@@ -126,7 +129,7 @@ class Outbox:
                 self._logged_at[reason] = now
                 since, example = self._unlogged.pop(reason), self._examples[reason]
                 log.warning("refused input", reason=reason.value, count=since, **example)
-        for part in (self.records, self._changes, self._caused_at, self._refused, self._examples):
+        for part in (self.records, self.changes, self._caused_at, self._refused, self._examples):
             part.clear()
         self._settling.clear()
         self._metrics.refused_orders.inc(self._refused_orders)
@@ -138,7 +141,7 @@ class Outbox:
         self.records.append(Outgoing(topic, key, value))
         self._bytes += len(value)
 
-    def _report(self, change: Change) -> None:
+    def _report(self, change: Change | Restated) -> None:
         match change:
             case StrikesAdded(product=product, strikes=strikes):
                 self._metrics.added.labels(product).inc(len(strikes))

@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from strikelister.engine import snapshot
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.rules.ruleset import RuleSet
+from strikelister.service.daemon.boards import BoardWriter
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.outbox import Outbox
 from strikelister.service.daemon.restore import Restored, restore
@@ -69,6 +70,7 @@ class Worker:
         self._consumer = committed_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)
         self._intake = Intake(rules, admit=self._admit)
         self._outbox = Outbox(settings, metrics, len(self._owned), self._has_opened)
+        self._boards = BoardWriter(settings, partition)
         self._packer = Packer()
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
@@ -84,8 +86,11 @@ class Worker:
         async with (
             fence(self._settings, self._source.partition, self._timeout) as producer,
             started(self._consumer, self._timeout),
+            self._boards.running(),
         ):
-            await self._resume(await self._restore(producer))
+            restored = await self._restore(producer)
+            await self._boards.resume(producer, self._owned, restored)
+            await self._resume(restored)
             await self._commit(producer)
             self._consumer.seek(self._source, self._position)
             self.heard = self.beat = time.monotonic()
@@ -110,6 +115,7 @@ class Worker:
             if end is not None:
                 lag = max(0, end - self._position)
                 yield Reading("lag_records", str(self._source.partition), lag)
+            yield Reading("boards_kept", str(self._source.partition), self._boards.keeps_all)
             yield from self._standings.readings(self._clock())
 
     async def _restore(self, producer: AIOKafkaProducer) -> Restored:
@@ -161,6 +167,7 @@ class Worker:
             if self.beat >= next_round + delay:
                 await self._commit(producer)
                 await self._close_ended_days(producer)
+                await self._boards.tend(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
             elif urgent:
                 await self._commit(producer, hurry=True)
@@ -254,7 +261,8 @@ class Worker:
         progress = progress_record(
             self._settings, self._source.partition, self._count, self._position, self._deployment
         )
-        records = [*self._outbox.records, progress]
+        boards = self._boards.records(self._outbox.changes)
+        records = [*self._outbox.records, *boards, progress]
         offsets = {} if hurry else {self._source: self._position}
         await commit(producer, records, self._settings.group, offsets, self._timeout)
         self._committed, self.heard = None if hurry else self._position, time.monotonic()
