@@ -187,7 +187,17 @@ def test_replay_pipes_into_show():
 
 @pytest.mark.parametrize(
     "command",
-    ["tomorrow", "show", "explain", "audit", "compare", "report", "rules show", "rules check"],
+    [
+        "tomorrow",
+        "show",
+        "reconcile",
+        "explain",
+        "audit",
+        "compare",
+        "report",
+        "rules show",
+        "rules check",
+    ],
 )
 def test_help_has_an_example(run, command):
     text = run(*command.split(), "--help").text
