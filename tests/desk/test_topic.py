@@ -41,7 +41,7 @@ def test_the_boards_answer_as_the_file_does_and_history_is_read_only_for_the_pas
     settings = tmp_path / "settings.toml"
     settings.write_text(f'listings_topic = "{topics.listings}"')
     live = "--bootstrap", broker.bootstrap, "--settings", settings
-    events = [settle("ZCH27", f"2026-12-{day}", 440 + day) for day in (14, 17, 21, 22)]
+    events = [settle("ZCH27", f"2026-12-{day}", 340 + 7 * day) for day in (14, 17, 21, 22)]
     lines, board, file = output(events), Board(), saved(events)
     for line in lines:
         board.read(line)
