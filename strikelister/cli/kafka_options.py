@@ -47,9 +47,9 @@ WaitOption = Annotated[
 def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
     """A command's settings. Use this, not `kind.load`, so that one file can serve all commands."""
     from strikelister.service.mirror.settings import MirrorSettings
-    from strikelister.service.settings import Settings
+    from strikelister.service.web.settings import WebSettings
 
-    keys = [*Settings.model_fields, *MirrorSettings.model_fields]
+    keys = [*WebSettings.model_fields, *MirrorSettings.model_fields]  # With the daemon's.
     return kind.load(file, other_keys=keys, **flags)
 
 

@@ -23,6 +23,7 @@ from strikelister.cli.commands import (
     rules,
     run,
     send,
+    serve,
     show,
     simulate,
     tomorrow,
@@ -67,6 +68,7 @@ _add(explain.explain, explain.EXAMPLE, _DESK, context_settings=_SIGNED)
 _add(audit.audit, audit.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(compare.compare, compare.EXAMPLE, _DESK)
 _add(report.report, report.EXAMPLE, _DESK)
+_add(serve.serve, serve.EXAMPLE, _DESK)
 app.add_typer(rules.app, name="rules", rich_help_panel=_DESK)
 
 

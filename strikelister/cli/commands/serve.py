@@ -1,0 +1,68 @@
+"""`serve`: the desk's page, and the API for listing systems."""
+
+import os
+import signal
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from strikelister.cli.kafka_options import BootstrapOption, SettingsOption, load_settings
+from strikelister.cli.listings_source import FromOption, GivenRulesOption, given_rules
+from strikelister.errors import UserError
+
+EXAMPLE = "Example: strikelister serve --from listings.jsonl"
+
+
+def _moment(text: str) -> datetime:
+    try:
+        if (moment := datetime.fromisoformat(text)).tzinfo:
+            return moment
+    except ValueError:
+        pass
+    raise typer.BadParameter("write a time with its offset, like 2026-12-21T17:00-06:00")
+
+
+def serve(
+    saved: FromOption = None,
+    bootstrap: BootstrapOption = None,
+    http_host: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Address to listen on.", show_default="127.0.0.1"),
+    ] = None,
+    http_port: Annotated[
+        int | None, typer.Option(metavar="N", help="Port to listen on.", show_default="8090")
+    ] = None,
+    token_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Require the token that this file holds.")
+    ] = None,
+    clock: Annotated[
+        datetime | None,
+        typer.Option(metavar="TIME", parser=_moment, help="Set the clock. For simulations only."),
+    ] = None,
+    rules: GivenRulesOption = None,
+    settings_file: SettingsOption = None,
+) -> None:
+    """Serve tomorrow's list as a live page and an HTTP API, until stopped. It only reads."""
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # Until the server has its own handler.
+
+    from strikelister.service.logs import configure_logs
+    from strikelister.service.web import server
+    from strikelister.service.web.settings import WebSettings
+
+    if saved and bootstrap:
+        raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
+    settings = load_settings(
+        WebSettings,
+        settings_file,
+        bootstrap=bootstrap,
+        serve_http_host=http_host,
+        serve_http_port=http_port,
+        serve_token_file=token_file,
+    )
+    configure_logs(settings.log_level, settings.log_format)
+    # A command that is copied from the page must reach this broker, and not the default one.
+    flags = ["--bootstrap", bootstrap] if bootstrap else []
+    flags += ["--settings", str(settings_file.resolve())] if settings_file else []
+    server.run(settings, given_rules(rules, settings_file), saved, flags, clock)

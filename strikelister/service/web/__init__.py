@@ -1,0 +1,1 @@
+"""`serve`: the desk's page, and the API for listing systems. It only reads."""

@@ -1,0 +1,157 @@
+"""The page's routes. Each gives whole HTML, which the script asks for again to keep it current."""
+
+import re
+from datetime import timedelta
+from importlib.resources import files
+from urllib.parse import quote
+
+from aiohttp import web
+from jinja2 import PackageLoader
+
+from strikelister.desk.common.provenance import last_closes, mismatch
+from strikelister.desk.explain import explain
+from strikelister.desk.report.templates import environment
+from strikelister.errors import UserError, quoted
+from strikelister.market.prices import parse_price
+from strikelister.service.web import wording
+from strikelister.service.web.answering import Answer, Route
+from strikelister.service.web.ladder import priced_ladder, series_past
+from strikelister.service.web.reviews import command, review_cards
+from strikelister.service.web.view import Declined, View
+
+HTML = "text/html; charset=utf-8"
+
+
+def _address(series: str) -> str:
+    return f"/series/{quote(series, safe='')}"
+
+
+_TEMPLATES = environment(PackageLoader("strikelister.service.web"))
+_TEMPLATES.globals |= {"STATES": wording.STATES, "timedelta": timedelta, "command": command}
+_TEMPLATES.filters |= {
+    "counted": wording.counted,
+    "day": wording.short_day,
+    "time": wording.day_and_time,
+    "span": wording.span,
+    "address": _address,
+}
+
+
+def home(view: View, _: web.Request) -> Answer:
+    if not (products := list(view.products.values())):
+        return _page("empty", view)
+    return _page(
+        "home",
+        view,
+        headline=wording.headline(products),
+        products=products,
+        other_rules=mismatch(last_closes(view.boards), view.rules),
+        unlisted=sorted(view.rules.products.keys() - view.boards.keys()),
+        cards=[card for product in products for card in review_cards(view.site, product)],
+    )
+
+
+def series_page(view: View, request: web.Request) -> Answer:
+    asked = request.match_info["series"]
+    if len(found := view.find(asked)) > 1:
+        return _redirect(f"/search?q={quote(asked, safe='')}")
+    board, series = found[0]
+    name, product, history = series.listing.series, view.products[board.product], view.site.history
+    strike_text = request.query.get("strike", "").strip()
+    strike, lines, refusal = None, [], None
+    if strike_text:
+        try:
+            strike = parse_price(strike_text)
+            if history.loaded:
+                lines = explain(history.ledger, view.rules, name, strike)
+        except ValueError as error:
+            refusal = f"The strike {error}."
+        except UserError as error:
+            refusal = str(error)
+    cards = review_cards(view.site, product)
+    legs = (series.listing.underlying, *series.listing.underlying.split("-"))
+    return _page(
+        "series",
+        view,
+        product=product,
+        terms=series.listing,
+        ladder=priced_ladder(board, series, product.next_open),
+        coming=[change for change in series.changes() if change.day >= product.next_open],
+        cards=[card for card in cards if card.entry.symbol in legs],
+        history=history,
+        past=series_past(history.ledger, name) if history.loaded else None,
+        strike_text=strike_text,
+        strike=strike,
+        lines=lines,
+        refusal=refusal,
+    )
+
+
+def search(view: View, request: web.Request) -> Answer:
+    query = request.query.get("q", "").strip()
+    if not view.boards:
+        return _page("empty", view)
+    found = view.find(query) if query else view.select(None)
+    if query and len(found) == 1:
+        return _redirect(_address(found[0][1].listing.series))
+    rows = [
+        (view.products[board.product], series.listing, ladder)
+        for board, series in found
+        if (ladder := priced_ladder(board, series, view.products[board.product].next_open)).rungs
+    ]
+    return _page("search", view, query=query, rows=rows)
+
+
+def lost(view: View, request: web.Request) -> Answer:
+    why = f"There is no page {quoted(request.path)}."
+    return _page("lost", view, 404, why=why, query="", guesses=[])
+
+
+def _or_sorry(route: Route) -> Route:
+    """A person gets a page where a program would get an error, and it too keeps itself current."""
+
+    def answer(view: View, request: web.Request) -> Answer:
+        try:
+            return route(view, request)
+        except Declined as declined:
+            if not view.moment.loaded:
+                return _page("loading", view, declined.status)
+            query = request.match_info.get("series") or request.query.get("q", "")
+            why = str(declined)
+            guesses = re.findall(r"'([A-Z0-9-]+)'", why.partition("did you mean")[2])
+            return _page("lost", view, declined.status, why=why, query=query, guesses=guesses)
+
+    return answer
+
+
+def _page(template: str, view: View, status: int = 200, **values: object) -> Answer:
+    zone = view.rules.calendar.zone
+    text = _TEMPLATES.get_template(f"{template}.html.j2").render(
+        site=view.site,
+        moment=view.moment,
+        now=view.moment.now.astimezone(zone),
+        heard=view.moment.heard and view.moment.heard.astimezone(zone),
+        zone=zone.key,
+        **values,
+    )
+    return Answer(text.encode(errors="replace"), HTML, status)
+
+
+def _redirect(address: str) -> Answer:
+    return Answer(b"", HTML, 303, {"Location": address})
+
+
+def _asset(content_type: str, *paths: str) -> Route:
+    body = b"".join(files("strikelister").joinpath(path).read_bytes() for path in paths)
+    answer = Answer(body, f"{content_type}; charset=utf-8")
+    return lambda *_: answer
+
+
+ROUTES: dict[str, Route] = {
+    "/": _or_sorry(home),
+    "/series/{series}": _or_sorry(series_page),
+    "/search": _or_sorry(search),
+    "/page.css": _asset("text/css", "desk/report/chart.css", "service/web/static/page.css"),
+    "/page.js": _asset("text/javascript", "service/web/static/page.js"),
+    "/icon.svg": _asset("image/svg+xml", "service/web/static/icon.svg"),
+}

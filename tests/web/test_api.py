@@ -1,0 +1,173 @@
+"""The API, served from a saved file. The ladders are those that tests/desk/market.py works out."""
+
+import base64
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.desk.market import CORN, FEEDER, SPREADS, output, write
+from tests.support.kafka import wait_until
+from tests.web.server import Server
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    return write(tmp_path_factory.mktemp("web") / "listings.jsonl", output(CORN + FEEDER + SPREADS))
+
+
+@pytest.fixture(scope="module")
+def server(saved):
+    with Server("--from", saved) as server:
+        yield server.ready()
+
+
+def test_products_have_a_state_and_a_revision(server, saved):
+    products = {each["product"]: each for each in server.json("/v1/products")}
+    assert list(products) == ["GF", "KE", "ZC"]
+    corn, records = products["ZC"], saved.read_text().count('"product":"ZC"')
+    assert (corn["state"], corn["seq"], corn["revision"]) == ("ready", records, f"ZC:{records}")
+    assert (corn["next_open"], corn["opens_at"]) == ("2026-12-16", "2026-12-15T19:00:00-06:00")
+    assert (products["GF"]["state"], products["GF"]["missing"]) == ("missing", ["GFK27"])
+    board = server.json("/v1/products/ZC")
+    assert (board["type"], board["seq"], board["count"]) == ("board", records, 45)
+
+
+@pytest.mark.parametrize("name", ["OZCN27", "ozcn7", "OZCN2027"])
+def test_a_series_has_its_terms_strikes_and_changes(server, name):
+    series = server.json(f"/v1/series/{name}")
+    assert (series["underlying"], series["last_trading_date"]) == ("ZCN27", "2027-06-25")
+    assert series["strikes"] == [str(strike) for strike in range(230, 671, 10)]
+    changes = {(row["effective_date"], row["action"], row["strike"]) for row in series["changes"]}
+    assert changes == {("2026-12-16", "add", "670"), ("2026-12-16", "delist", "220")}
+
+
+def test_instruments_are_a_call_and_a_put_for_each_strike(server):
+    rows = server.json("/v1/series/OZCN27/instruments")
+    assert len({row["symbol"] for row in rows}) == len(rows) == 2 * 45
+    ends = [(row["symbol"], row["put_or_call"], row["first_trading_date"]) for row in rows]
+    assert ends[0] == ("OZCN7 C0230", "call", "2026-12-15")
+    assert ends[-1] == ("OZCN7 P0670", "put", "2026-12-16")
+    flexible = server.json("/v1/series/GFK27-FLEX-20261216-E-180.25/instruments")
+    assert [(row["strike"], row["exercise_style"]) for row in flexible] == [
+        ("180.25", "european")
+    ] * 2
+
+
+@pytest.mark.parametrize("format_", ["json", "csv", "fix", "fix-standard"])
+@pytest.mark.parametrize("names", [[], ["ozcn7", "GF"]])
+def test_tomorrow_is_what_the_command_prints(server, saved, run, format_, names):
+    printed = run("tomorrow", *names, "--format", format_, "--from", saved).out
+    answer = server.get(f"/v1/tomorrow?format={format_}" + "".join(f"&name={n}" for n in names))
+    assert "670" in printed
+    assert answer.text == printed
+    assert answer.headers["Strikelister-Sound"] == "false"  # GFK27 has not settled
+
+
+def test_nothing_has_changed_since_the_revision_of_the_list(server):
+    revision = server.get("/v1/tomorrow").headers["Strikelister-Revision"]
+    assert [each["changes"] for each in server.json(f"/v1/tomorrow?since={revision}")] == [[]] * 3
+
+
+@pytest.mark.parametrize("path", ["/v1/series/OZCN27", "/v1/tomorrow", "/page.css"])
+def test_an_answer_has_an_etag_and_says_its_age(server, path):
+    first = server.get(path)
+    again = server.get(path, If_None_Match=f'"other", W/{first.headers["ETag"]}')
+    assert (again.status, again.text, again.headers["Strikelister-Source"]) == (304, "", "file")
+    assert int(again.headers["Strikelister-Age"]) >= 0
+    assert server.get(path, If_None_Match='"other"').text == first.text
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "status", "said"),
+    [
+        ("GET", "/v1/series/OZCN72", 404, "did you mean 'OZCN27'"),
+        ("GET", "/v1/series/ZC/instruments", 404, "name one, like OZCN27"),
+        ("GET", "/v1/series/%ED%A0%80%00", 404, "no series"),
+        ("GET", "/v1/products/ZZ", 404, "choose GF, KE or ZC"),
+        ("GET", "/v1/tomorrow?name=meal", 404, "nothing is listed for ZM"),
+        ("GET", "/v1/tomorrow?format=xml", 400, "choose json, csv"),
+        ("GET", "/v1/tomorrow?on=2026-12-14", 400, "no parameter 'on'"),
+        ("GET", "/v1/tomorrow?since=ZC", 400, "not a revision"),
+        ("GET", "/v1/tomorrow?since=ZC:999", 404, "no revision ZC:999"),
+        ("GET", "/v2/products", 404, "/openapi.json"),
+        ("POST", "/v1/products", 405, "only reads"),
+        ("DELETE", "/healthz", 405, "only reads"),
+    ],
+)
+def test_an_error_is_json_with_a_sentence(server, method, path, status, said):
+    answer = server.get(path, method)
+    assert (answer.status, answer.headers["Content-Type"]) == (status, "application/json")
+    assert answer.text.startswith('{"error":"')
+    assert said in answer.text
+
+
+@pytest.mark.parametrize(
+    ("query", "address"),
+    [("ozcn7", "/series/OZCN27"), ("ZCN27", "/series/OZCN27"), ("GFK7", "/series/GFK27")],
+)
+def test_search_goes_straight_to_a_single_series(server, query, address):
+    assert server.get(f"/search?q={query}").headers["Location"] == address
+
+
+def test_search_lists_several_and_guesses_at_none(server):
+    listed = server.get("/search?q=ke").text
+    assert 'href="/series/KZCH27"' in listed
+    assert 'href="/series/CK3H27"' in listed
+    assert "/series/OZCN27" not in listed
+    lost = server.get("/search?q=corn")
+    assert (lost.status, 'href="/search?q=ZC"' in lost.text) == (404, True)
+
+
+def test_every_series_has_a_page(server):
+    for product in "GF", "KE", "ZC":
+        board = server.json(f"/v1/products/{product}")
+        for series in board["series"] + board["flex"] + board["ended"]:
+            for strike in "", "194", "-20", "abc", "999999999":
+                assert server.get(f"/series/{series['series']}?strike={strike}").status == 200
+
+
+def test_the_server_keeps_to_its_openapi_document(server, tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(
+        '[[operations]]\ninclude-path-regex = "series"\nparameters = { series = "OZCN27" }\n'
+        # No schema can say that a revision names each product once.
+        '[[operations]]\ninclude-path = "/v1/tomorrow"\n'
+        "checks.positive_data_acceptance.expected-statuses = [200, 400, 404]\n"
+    )
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.address}/openapi.json"]
+    command += ["--checks=all", "--max-examples=20", "--generation-deterministic"]
+    command += ["--suppress-health-check=all", "--request-timeout=60", "--max-redirects=0"]
+    env = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Tested: 5" in done.stdout
+
+
+def test_a_token_guards_all_but_the_probes_and_can_be_changed(saved, tmp_path):
+    (file := tmp_path / "token").write_text("first\n")
+    with Server("--from", saved, "--token-file", file) as server:
+        server.ready()
+        assert server.get("/metrics").status == 200
+        for path in "/", "/v1/products", "/openapi.json", "/nowhere":
+            for sent in "", "Bearer", "Bearer firs", "Basic é", "first":
+                assert server.get(path, Authorization=sent).status == 401
+        password = base64.b64encode(b"anyone:first").decode()
+        assert server.get("/", Authorization=f"Basic {password}").status == 200
+        assert server.get("/v1/products", Authorization="Bearer first").status == 200
+        assert server.get("/v1/products").status == 401  # though that answer is now in the cache
+        file.write_text("second")
+        wait_until(lambda: server.get("/", Authorization="Bearer second").status == 200)
+        assert server.get("/", Authorization="Bearer first").status == 401
+        server.process.terminate()
+        assert server.process.wait(30) == 0
+
+
+def test_slips_at_the_start_get_a_sentence(refusal, saved, server, tmp_path, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("strikelister.service.logs.configure_logs", lambda *_: None)
+    (tmp_path / "blank").write_text("\n")
+    serve = ["serve", "--from", saved, f"--http-port={server.port}"]
+    assert "choose another --http-port" in refusal(*serve)
+    assert "must hold one token" in refusal(*serve, "--token-file=blank")
+    assert "Cannot read the token file" in refusal(*serve, "--token-file=absent")
