@@ -38,7 +38,9 @@ def _options(
     ] = None,
     columns: Annotated[
         list[str] | None,
-        _flag("--column", "What a column holds, as in Final=settle. Repeatable.", "NAME=ROLE"),
+        _flag(
+            "--column", "What a column holds, as in Final=settle. Repeatable.", "[FILE:]NAME=ROLE"
+        ),
     ] = None,
     date_order: Annotated[
         DateOrder | None, _flag("--date-order", "Whether 9/4/2015 is month first or day first.")
@@ -58,24 +60,41 @@ def _options(
         date | None,
         date_option("--trade-date", "The day of a table that has no dates.", _PANEL),
     ] = None,
+    scoped: Annotated[
+        list[str] | None,
+        _flag("--for", "A flag above for one file, as in a.csv:unit=dollars.", "FILE:FLAG=VALUE"),
+    ] = None,
     quiet: Annotated[bool, _flag("--quiet", "Do not say how each file was read.")] = False,
     strict: Annotated[bool, _flag("--strict", "Exit with 1 after any warning.")] = False,
 ) -> ReadOptions:
     notes = Notes(lambda line: print(line, file=sys.stderr), quiet)
+    own = []
+    if scoped:
+        from strikelister.files.tables.flags import parse_scoped
+
+        own = list(map(parse_scoped, scoped))
     return ReadOptions(
-        symbol, date_order, unit, decimal, timezone, columns or (), trade_date, notes
+        symbol, date_order, unit, decimal, timezone, columns or (), trade_date, notes, scoped=own
     )
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags above, in place of its parameter `options: ReadOptions`."""
+    """Give a command the flags above, in place of its parameter `options: ReadOptions`.
+
+    The files that it reads must be in parameters called `chain`, and `files` or `prices`.
+    """
     flags = inspect.signature(_options).parameters
-    own = [it for it in inspect.signature(command).parameters.values() if it.name != "options"]
+    own = dict(inspect.signature(command).parameters)
+    del own["options"]
+    parameters = [*own.values(), *flags.values()]
 
     @wraps(command)
     def run(**given: Any) -> None:
         strict = given["strict"]
         options = _options(**{name: given.pop(name) for name in flags})
+        for path in [given.get("chain"), *(given.get("files") or given.get("prices") or [])]:
+            if path:
+                options.files[str(path)] = None
         try:
             command(**given, options=options)
         except typer.Exit as end:
@@ -85,6 +104,6 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
             options.notes.flush()
         raise typer.Exit(1 if strict and options.notes.warnings else 0)
 
-    run.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
-    run.__annotations__ = {it.name: it.annotation for it in [*own, *flags.values()]}
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -10,11 +10,9 @@ from strikelister.errors import UserError
 from strikelister.files.databento.chain import read_definitions
 from strikelister.files.databento.files import is_databento
 from strikelister.files.stream import Stream
-from strikelister.files.tables.flags import check_flags
-from strikelister.files.tables.layout import Layout
+from strikelister.files.tables.flags import check_flags, report_unheeded
 from strikelister.files.tables.options import ReadOptions
-from strikelister.files.tables.roles import CHAIN_TABLE
-from strikelister.files.tables.strikes import ChainTable
+from strikelister.files.tables.reading import read_chain_tables
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.ruleset import RuleSet
@@ -31,14 +29,23 @@ def read_chain(
         raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
     options = options or ReadOptions()
     check_flags(options, rules)
+    is_only_file = list(options.files) == [str(path)]
+    options.files[str(path)] = on
     if is_databento(stream := Stream(path)):
-        return read_definitions(stream, rules, on, options)
+        chain = read_definitions(stream, rules, on, options)
+    else:
+        chain = _added_up(read_chain_tables(stream, rules, on, options))
+    if is_only_file:
+        report_unheeded(options)
+    return chain
+
+
+def _added_up(rows: list[tuple[str, Price, int | None]]) -> Chain:
     chain: Chain = {}
-    for table in Layout(CHAIN_TABLE, rules, options).tables(stream):
-        for series, strike, interest in ChainTable(table, rules, on, options).strikes():
-            strikes = chain.setdefault(series, {})
-            before = strikes.get(strike)
-            strikes[strike] = before if interest is None else interest + (before or 0)
+    for series, strike, interest in rows:
+        strikes = chain.setdefault(series, {})
+        before = strikes.get(strike)
+        strikes[strike] = before if interest is None else interest + (before or 0)
     for series, strikes in chain.items():
         reported = any(interest is not None for interest in strikes.values())
         chain[series] = {s: (strikes[s] or 0) if reported else None for s in sorted(strikes)}

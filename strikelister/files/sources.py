@@ -11,12 +11,15 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TypeAlias
 
+import orjson
+
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.databento.files import is_databento, read_feed
 from strikelister.files.stream import BLOCK, MIB, Stream
 from strikelister.files.tables.flags import check_flags, report_unheeded
 from strikelister.files.tables.options import ReadOptions
-from strikelister.files.tables.prices import read_price_tables
+from strikelister.files.tables.reading import read_price_tables
+from strikelister.files.tables.roles import PRICE_TABLE
 from strikelister.rules.ruleset import RuleSet
 
 __all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
@@ -46,6 +49,8 @@ def read_sources(
     check_flags(options, rules)
     if sum(str(path) == "-" for path in paths) > 1:
         raise UserError("Standard input can be read only once: give - once.")
+    for path in paths:
+        options.files.setdefault(str(path), None)
     streams = [Stream(path) for path in paths]
     total = sum(s.size or 0 for s in streams) if all(s.size for s in streams) else None
 
@@ -103,10 +108,13 @@ def _is_log(stream: Stream) -> bool:
     suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
     head = stream.head.removeprefix(codecs.BOM_UTF8).lstrip()
     named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
-    if _INDENTED_JSON.match(head) or (not named and re.match(rb"\[\s*\{", head)):
+    is_array = not named and re.match(rb"\[\s*\{", head)
+    if is_array or _INDENTED_JSON.match(head) or _holds_rows(head.rstrip()):
+        remedy = f"take out its rows, and {PRICE_TABLE.remedy}".replace("save it", "save them")
+        if re.search(rb'"type"\s*:', head) and re.search(rb'"(ts|trade_date)"\s*:', head):
+            remedy = "write one message a line (jq -c '.[]' does that for an array)"
         raise UserError(
-            f"{stream.name} is one JSON document; write it as JSON Lines, one message a line "
-            "(jq -c '.[]' does that for an array)."
+            f"{stream.name} is one JSON document, not JSON Lines of messages; {remedy}."
         )
     if _is_listing(head.partition(b"\n")[0]):
         raise UserError(
@@ -116,6 +124,16 @@ def _is_log(stream: Stream) -> bool:
     if head.startswith(b"PK\x03\x04"):
         return False
     return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
+
+
+def _holds_rows(head: bytes) -> bool:
+    """Is the file one line of JSON that is no message, with a table inside, as web sites give?"""
+    if b"\n" in head or not re.match(rb'\{.*?"\s*:\s*(\[\s*[\[{]|\{\s*"0"\s*:)', head):
+        return False
+    try:
+        return "type" not in orjson.loads(head)
+    except ValueError:
+        return len(head) >= BLOCK
 
 
 def _is_listing(line: bytes) -> bool:

@@ -62,6 +62,7 @@ class Stream:
     def __init__(self, path: Path | str) -> None:
         self.path = None if str(path) == "-" else Path(path)
         self.name = "stdin" if self.path is None else printable(str(path))
+        self.names = [self.name, printable(self.path.name) if self.path else "-"]  # for flags
         self.size: int | None = None  # in bytes as stored; None for a pipe
         self.position = 0  # the bytes read so far, as stored
         self.head = b""  # enough to tell what kind of file this is

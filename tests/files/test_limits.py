@@ -72,7 +72,7 @@ def test_a_small_workbook_that_unpacks_past_the_cap(tmp_path, part):
 
 
 def test_a_table_too_large_to_sort_in_memory_comes_out_in_order(tmp_path, monkeypatch):
-    monkeypatch.setattr("strikelister.files.tables.merge._RUN", 3000)
+    monkeypatch.setattr("strikelister.files.tables.spool._RUN", 3000)
     monkeypatch.setattr("strikelister.files.tables.spool.MIB", 1)  # so it goes to a file
     rows = [f"{1797865200 + n},ZCH27,trade,{400 + n / 1000:g}" for n in range(20_000)]
     mixed = random.Random(1).sample(rows, len(rows))

@@ -2,13 +2,13 @@
 
     grids, workbook    how the bytes are cut into cells
     layout             which row is the header, and which rows are data
-    roles              what each column means, by its name or by --column
+    roles, words       what each column means, by its name, its cells or --column
     contracts          which contract a row is about (symbols: their spellings)
     timing             which trade date a row is for (dates: their spellings)
     units              which unit the prices are in (numbers: their spellings)
     shape              whether the rows are bars or ticks, and which price is the settlement
     unread             whether a column that would be ignored may matter
 
-`prices` asks them in turn and says what they decided. Only then does `rows` make messages,
-which `merge` puts in order. In between, rows wait in a `spool`, so that memory stays small.
+Start at `reading`. Its `prices` and `strikes` ask these in turn, and only then are rows read. One
+that cannot decide raises a `Doubt`, whose flags `advice` tries before they are offered.
 """

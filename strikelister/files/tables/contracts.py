@@ -10,8 +10,10 @@ from itertools import pairwise
 from strikelister.errors import UserError, quoted
 from strikelister.files.notes import some
 from strikelister.files.stream import printable
+from strikelister.files.tables.advice import Doubt, Offer, Unsaid, offer
 from strikelister.files.tables.dates import month_number, parse_moment
 from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.roles import ABOUT_MONTHS, NAMING
 from strikelister.files.tables.symbols import (
     Symbol,
     contract,
@@ -20,12 +22,12 @@ from strikelister.files.tables.symbols import (
     read_symbol,
     tidy,
 )
-from strikelister.files.tables.table import Table, Unsaid
+from strikelister.files.tables.table import FileTable
+from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month, parse_symbol
 from strikelister.rules.ruleset import RuleSet
 
 _NAMED = 24
-_ABOUT_MONTHS = re.compile(r"contract|expir|\bexp\b|deliver|matur|month|mmy|period|strip", re.I)
 _ABOUT_OTHERS = re.compile(r"next|prev|prior|und(er)?ly|front|roll|leg|carry|forward", re.I)
 
 
@@ -33,102 +35,143 @@ class Contracts:
     """The symbol of each row of one table. In a chain, `on` is its date, and symbols are series."""
 
     def __init__(
-        self, table: Table, rules: RuleSet, options: ReadOptions, on: date | None = None
+        self, table: FileTable, rules: RuleSet, options: ReadOptions, on: date | None = None
     ) -> None:
         self._table, self._rules, self._options, self._on = table, rules, options, on
         self._example = "OZC" if on else "ZC"
         self.of = lru_cache(4096)(self._symbol)
-        self.assumed = False  # has a flag or a name stood in for what a row does not say?
+        self.assumed = False  # whether a flag or a name has stood in for what a row does not say
         self._given = self._flag(options.symbol)
-        named = [it for label in table.labels if (it := named_for(label, rules))]
-        self._rolls = next((it.name for it in named if it.sort == "continuous"), None)
-        self.named = next((it for it in named if it.sort == "contract"), None)
-        hints = [it for it in [self._given, *named] if it and it.product]
-        self.fallback = next((it for it in hints if it.sort == "contract"), None)
+        labels = [symbol for label in table.labels if (symbol := named_for(label, rules))]
+        self._rolls = next((label.name for label in labels if label.sort == "continuous"), None)
+        self.named = next((label for label in labels if label.sort == "contract"), None)
+        hints = [hint for hint in [self._given, *labels] if hint and hint.product]
+        self.fallback = next((hint for hint in hints if hint.sort == "contract"), None)
         self._root = hints[0].root if hints else None
-        if "month" in table.roles and (year := table.roles.pop("year", None)):
-            is_whole = table.mostly("month", self._month)
-            table.roles["month"] = table.roles["month"] + year * (not is_whole)
-        table.roles.pop("year", None)
-        cells = [*table.sample("symbol"), *table.sample("product")]
-        self._seen = [it for cell in [*cells, table.contract] if (it := read_symbol(cell, rules))]
+        if (year := table.roles.pop("year", None)) and "month" in table.roles:
+            table.roles["month"] = table.roles["month"] + year * (
+                not table.mostly("month", self._month)
+            )
+        self._seen = self._symbols(
+            [*table.sample("symbol"), *table.sample("product"), table.contract]
+        )
         self._check_unread()
+        self._check_typed_months()
         if not (table.present("symbol", "month") or table.contract):
             self._check_fallback()
+
+    def _symbols(self, cells: list[str]) -> list[Symbol]:
+        return [symbol for cell in cells if (symbol := read_symbol(cell, self._rules))]
 
     def _flag(self, text: str | None) -> Symbol | None:
         """One `--symbol` reaches both a chain and its prices, and a series is not a future."""
         if not text or not (symbol := read_symbol(text, self._rules)) or not symbol.product:
             return None
-        if self._on:
-            is_series = symbol.root in self._rules.products[symbol.product].option_roots
-            return symbol if is_series else None
-        is_future = symbol.root == symbol.product
-        return symbol if is_future else Symbol(symbol.product, "root", symbol.product)
+        if self._suits(symbol):
+            return symbol
+        return None if self._on else Symbol(symbol.product, "root", symbol.product)
+
+    def _suits(self, symbol: Symbol) -> bool:
+        """Is it a future of these rules, or in a chain, a series?"""
+        product = self._rules.products.get(symbol.product or "")
+        return bool(
+            product and symbol.root in (product.option_roots if self._on else [product.name])
+        )
+
+    def _examples(self, *endings: str) -> list[Offer]:
+        """Offer each product, so that the example is one whose prices fit."""
+        products = self._rules.products.values()
+        roots = [
+            next(iter(each.on(self._on).series)) if self._on else each.name for each in products
+        ]
+        roots = [self._root] if self._root else sorted(roots, key=self._example.__ne__)
+        names = [root + ending.format(root) for ending in endings for root in roots]
+        return [offer("symbol", name, example="contract") for name in names]
 
     def _check_fallback(self) -> None:
-        name, given = self._table.name, self._given
+        table, given = self._table, self._given
         if not self.fallback:
             rolls = f" ({self._rolls} is a continuous series, which moves from one to the next)"
-            raise UserError(
-                f"{name} does not say which contract it is for{rolls * bool(self._rolls)}; pass it "
-                f"with --symbol, such as --symbol {self._root or self._example}H27, or start the "
-                "file's name with it."
+            legs = [
+                i for i in table.unread() if any(map(self._suits, self._symbols(table.sample(i))))
+            ]
+            offers = [table.offer(index, "symbol", "{} names the contract") for index in legs]
+            if len(legs) == 2:
+                flags = tuple(table.flag(index, "symbol") for index in legs)
+                offers.insert(0, Offer(flags, "those are the nearby and deferred legs of a spread"))
+            raise Doubt(
+                f"{table.name} does not say which contract it is for{rolls * bool(self._rolls)}",
+                *offers,
+                *self._examples("H27", "H27-{}K27"),
             )
         if given and given.product != self.fallback.product:
-            raise UserError(
-                f"{name} is named for {self.fallback.name}, but --symbol says {given.name}; leave "
-                f"--symbol out if the name is right, or else give the whole contract, such as "
-                f"--symbol {given.name}{self.fallback.name[-3:]}."
+            whole = given.name + self.fallback.name[-3:]
+            raise Doubt(
+                f"{table.name} is named for {self.fallback.name}, but --symbol says {given.name}",
+                offer("symbol", self.fallback.name, "the name is right"),
+                offer("symbol", whole, "the flag is right"),
             )
 
     def _check_unread(self) -> None:
         """Stop at a column that names contracts, where the rows would get theirs from elsewhere."""
-        table, sorts = self._table, {it.sort for it in self._seen}
-        has_root = "product" in table.roles or sorts
+        table = self._table
+        sorts = {
+            symbol.sort for symbol in self._seen if symbol.strike or not self._is_future(symbol)
+        }
+        has_root = sorts or ("product" in table.roles and not self._seen)
         has_month = "month" in table.roles or sorts - {"root"} or table.mostly("symbol", month_code)
+        root = self._root or next((symbol.root for symbol in self._seen), "")
+        suspects = []
         for index in table.unread():
             name, cells = table.header[index], table.sample(index)
-            symbols = [it for cell in cells if (it := read_symbol(cell, self._rules))]
-            symbols = [it for it in symbols if it.product and self._suits(it)]
             if _ABOUT_OTHERS.search(name):
                 continue
-            ignore = {"ignore": "if it does not"}
-            whole = [it for it in symbols if it.sort == "contract"]
-            if not has_month and any(not self._agrees(it, self.fallback) for it in whole):
-                cause = f"holds symbols{self._where_it_changes(index)}"
-                raise table.doubt(index, cause, symbol="if it names each row's", **ignore)
-            roots = {it.root for it in symbols if len(max(cells, key=len)) > 1}
-            if not has_root and roots - {self._root}:
-                raise table.doubt(
-                    index, "holds products", product="if it names each row's", **ignore
-                )
-            if not has_month and _ABOUT_MONTHS.search(name) and table.mostly(index, self._is_month):
-                root = self._root or next((it.root for it in self._seen), "")
-                found = {self._month(cell, root) for cell in cells if self._is_month(cell)}
-                other = any(
-                    code and not self._agrees(contract(root, code, self._rules), self.fallback)
-                    for code in found
-                )
-                if other or len(found) > 1 or not self.fallback:
-                    cause = "holds months or expiry dates"
-                    raise table.doubt(index, cause, month="if it names each row's", **ignore)
+            symbols = list(filter(self._suits, self._symbols(cells)))
+            whole = [symbol for symbol in symbols if symbol.sort == "contract"]
+            if not has_month and not all(self._agrees(symbol, self.fallback) for symbol in whole):
+                suspects.append((0, index, "symbol"))
+            elif not has_root and {symbol.root for symbol in symbols} - {self._root}:
+                suspects += [(1, index, "product")] * (max(map(len, cells)) > 1)
+            elif not has_month and ABOUT_MONTHS.search(name) and table.mostly(index, _is_month):
+                codes = {self._month(cell, root) for cell in filter(_is_month, cells)}
+                found = [contract(root, code, self._rules) for code in codes if code]
+                agreed = self.fallback and all(self._agrees(one, self.fallback) for one in found)
+                suspects += [(2, index, "month")] * (len(codes) > 1 or not agreed)
+        if suspects:
+            _, index, role = min(suspects)
+            answers = {role: f"{{}} is each row's {role}", "ignore": "{} is about something else"}
+            turns = (
+                f", which differ on lines {a[0]} and {b[0]}"
+                for a, b in pairwise(table.rows(index))
+                if a[1] != b[1]
+            )
+            raise table.doubt(index, f"holds {role}s{next(turns, '')}", **answers)
 
-    def _where_it_changes(self, index: int) -> str:
-        pairs = pairwise(self._table.rows(index))
-        lines = next(((one[0], other[0]) for one, other in pairs if one[1] != other[1]), None)
-        return ", which differ on lines {} and {}".format(*lines) if lines else ""
-
-    def _suits(self, symbol: Symbol) -> bool:
-        product = self._rules.products[str(symbol.product)]
-        return symbol.root in (product.option_roots if self._on else {product.name})
+    def _check_typed_months(self) -> None:
+        """A spreadsheet turns a typed DEC 27 into 27 December of the year in which it is typed."""
+        table, cells = self._table, self._table.sample("month")
+        days = [day for cell in cells if not month_code(cell) and (day := _day(cell))]
+        years = {day.year % 100 for day in days}
+        if self._on or len(years) != 1 or all((day + DAY).day == 1 for day in days):
+            return
+        if not (ahead := {day.day - min(years) for day in days} - {0}) or ahead - {*range(-1, 6)}:
+            return
+        day = next(day for day in days if day.day not in years)
+        cause = (
+            f"{table.name}: {day} in the column {quoted(table.called('month'))} may be what a "
+            f"spreadsheet made of a typed {f'{day:%b %d}'.upper()}"
+        )
+        # Days of expiry are business days, and do not stand among months.
+        if any(map(month_code, cells)) or not all(map(self._rules.calendar.is_open, days)):
+            raise Doubt(cause, remedy="format the column as text, and type the months again")
+        if table.roles["month"][0] not in table.told:
+            self._options.notes.warn(f"{cause}, but it was taken for a day of expiry.")
 
     def _agrees(self, one: Symbol, other: Symbol | None) -> bool:
-        """The same contract, however many digits each gives of the year."""
+        """Is it the same contract, however many digits each gives of the year?"""
         if other is None or other.sort == "root":
             return other is not None and one.root == other.name
-        short = [re.sub(r"\d*(\d)\b", r"\1", it.name) for it in (one, other)]
-        return short[0] == short[1]
+        return len({re.sub(r"\d*(\d)\b", r"\1", symbol.name) for symbol in (one, other)}) == 1
 
     def _symbol(self, cell: str, month: str, product: str) -> Symbol:
         """Raises ValueError for a row that names none, and Unsaid if only a flag can."""
@@ -136,6 +179,8 @@ class Contracts:
         if code := month_code(cell):
             return contract(self._root_for(product, cell), code, self._rules)
         symbol = read_symbol(cell, self._rules)
+        if symbol and self._is_future(symbol):
+            symbol = self._series_on(symbol, product, bool(month))
         if symbol and symbol.sort == "continuous" and self._given and self.fallback:
             self._rolls = cell
             return self._assume()
@@ -143,29 +188,57 @@ class Contracts:
             return symbol
         if month:
             root = symbol.name if symbol else self._root_for(cell or product, month)
-            if not self._rules.owner(root):  # other products have months of their own kinds
-                return (
-                    contract(root, code, self._rules)
-                    if (code := month_code(month))
-                    else (Symbol(root, "other"))
-                )
-            if code := self._month(month, root):
+            is_ours = self._rules.owner(root)  # Other products have months of their own kinds.
+            if code := self._month(month, root) if is_ours else month_code(month):
                 return contract(root, code, self._rules)
-            raise ValueError(f"{quoted(month)} is not a contract month like MAR 27")
-        if symbol:
-            if self.fallback and self.fallback.root == symbol.name:
-                return self._assume()
+            if is_ours:
+                raise ValueError(f"{quoted(month)} is not a contract month like MAR 27")
+            return Symbol(root, "other")
+        if symbol and not (self.fallback and self.fallback.root == symbol.name):
             raise ValueError(
                 f"{symbol.name} has no month; pass one, as in --symbol {symbol.name}H27"
             )
+        if symbol:
+            return self._assume()
         if cell:
             raise ValueError(f"{quoted(cell)} is not a symbol like {self._example}H27")
         if self._table.present("symbol", "month"):
             raise ValueError("the row names no contract")
-        code = self._code(product) if any(it.product for it in self._seen) else None
+        code = self._code(product) if any(seen.product for seen in self._seen) else None
         if code and self.fallback and code != self.fallback.root:
             raise ValueError(f"the row is of {code}, not of {self.fallback.name}")
         return self._assume()
+
+    def _is_future(self, symbol: Symbol) -> bool:
+        """Is it a future where a chain should have a series?"""
+        return bool(self._on and symbol.product and not self._suits(symbol))
+
+    def _series_on(self, future: Symbol, product: str = "", has_month: bool = False) -> Symbol:
+        """A future has many series, so the row's strike, its product or a flag must tell which."""
+        assert self._on
+        cycles = self._rules.products[future.root].on(self._on).series
+        monthly = next((root for root, cycle in cycles.items() if cycle.kind == "monthly"), None)
+        if future.strike:  # Bloomberg's C H7C 220 is an option, under its future's root.
+            name = future.name.replace(future.root, monthly or future.root, 1)
+            return future._replace(name=name, product=monthly and future.product)
+        for hint in [*self._symbols([product]), self._given]:
+            if (
+                hint
+                and hint.sort == "root"
+                and self._suits(hint)
+                and hint.product == future.product
+            ):
+                if hint is self._given:
+                    self._options.heed("symbol")
+                month = future.name.removeprefix(future.root)
+                return contract(hint.name, month, self._rules) if month and not has_month else hint
+        root = monthly or next(iter(cycles))
+        offers = [offer("symbol", root, f"each row is of the {root} series of the month it names")]
+        if self._given and self._given.sort == "contract":
+            naming = [index for role in NAMING for index in self._table.roles.get(role, [])]
+            flags = tuple(self._table.flag(index, "ignore") for index in naming)
+            offers.insert(0, Offer(flags, f"every row is of {self._given.name}"))
+        raise Unsaid(f"{future.name} is a future, not one of its option series", *offers)
 
     def _assume(self) -> Symbol:
         assert self.fallback
@@ -175,26 +248,21 @@ class Contracts:
     def _code(self, cell: str) -> str | None:
         """The root in a cell. A longer word is a root only in a column that has one of ours."""
         code = tidy(cell)
-        longest = 8 if any(it.sort == "root" for it in self._seen) else 3
+        longest = 8 if any(seen.sort == "root" for seen in self._seen) else 3
         if code in self._rules.aliases or re.fullmatch(f"[A-Z0-9]{{2,{longest}}}", code):
             return self._rules.aliases.get(code, code)
         return code if longest > 3 and re.fullmatch("[A-Z0-9]", code) else None
 
     def _root_for(self, cell: str, month: str) -> str:
         if (symbol := read_symbol(cell, self._rules)) and symbol.product:
-            return symbol.root
+            return (self._series_on(symbol) if self._is_future(symbol) else symbol).root
         if code := self._code(cell):
             return code
         if not self._root:
-            raise Unsaid(
-                f"{quoted(month)} is a month of a product that the file does not name; pass the "
-                f"product with --symbol, such as --symbol {self._example}."
-            )
+            cause = f"{quoted(month)} is a month of a product that the file does not name"
+            raise Unsaid(cause, *self._examples(""))
         self.assumed = True
         return self._root
-
-    def _is_month(self, cell: str) -> bool:
-        return bool(month_code(cell) or _day(cell))
 
     def _month(self, cell: str, root: str = "") -> str | None:
         """A month, or a day of expiry: a future's is in its month, and an option's is looked up."""
@@ -210,11 +278,11 @@ class Contracts:
     def conclude(self, symbols: Collection[Symbol], last_day: date | None, alone: bool) -> None:
         """Once the rows have been read: say what a flag or a name has overruled."""
         table, given, named = self._table, self._given, self.named
-        ours = [it for it in symbols if it.product]
-        if given and ours and all(self._agrees(it, given) for it in ours):
-            self._options.heeded.add("symbol")
+        ours = [symbol for symbol in symbols if symbol.product]
+        if given and ours and all(self._agrees(symbol, given) for symbol in ours):
+            self._options.heed("symbol")
         warn = self._options.notes.warn
-        if rolling := [printable(it.name) for it in symbols if it.sort == "continuous"]:
+        if rolling := [printable(one.name) for one in symbols if one.sort == "continuous"]:
             warn(
                 f"{table.name}: skipped {some(rolling)}, since a continuous series moves from one "
                 "contract to the next; if the rows are all of one, pass it with --symbol."
@@ -222,7 +290,7 @@ class Contracts:
         if not self.assumed:
             return
         words = {cell.lower() for role in ("product", "symbol") for cell in table.sample(role)}
-        words = {it for it in words if not month_code(it) and not read_symbol(it, self._rules)}
+        words = {word for word in words if not (month_code(word) or self._symbols([word]))}
         if "month" in table.roles and len(words) > 1:
             raise UserError(
                 f"{table.name} has rows of {some(map(quoted, sorted(words)))}, which would all be "
@@ -230,25 +298,32 @@ class Contracts:
             )
         if named and given and not self._agrees(named, given):
             clash = f"{table.name} is named for {named.name}, but --symbol says {given.name}"
-            if not alone:  # one flag must not fold the files of several contracts into one
+            # One flag must not fold the files of several contracts into one.
+            if not alone and not any(
+                flag.value == self._options.symbol for flag in self._options.scoped
+            ):
                 raise UserError(
                     f"{clash}; start each file's name with its contract and leave --symbol out."
                 )
             warn(f"{clash}, and the flag was followed.")
-        legs = [parse_symbol(it.name.partition("-")[0], last_day) for it in ours if last_day]
-        if self._rolls or (
-            last_day and any(it and it[1].plus(2) <= Month.of(last_day) for it in legs)
+        legs = [parse_symbol(one.name.partition("-")[0], last_day) for one in ours if last_day]
+        if self._rolls or any(
+            leg[1].plus(2) <= Month.of(last_day) for leg in legs if leg and last_day
         ):
             warn(
                 f"{table.name} seems to be a continuous series, which moves from one contract to "
-                f"the next, but all of it is read as {some(it.name for it in ours)}."
+                f"the next, but all of it is read as {some(symbol.name for symbol in ours)}."
             )
 
 
 def skipped(symbols: Collection[Symbol]) -> str:
     """For the account of a table: the symbols that are not of these rules, or else their roots."""
-    names = {printable(it.name if len(symbols) <= _NAMED else it.root): None for it in symbols}
+    names = [printable(one.name if len(symbols) <= _NAMED else one.root) for one in symbols]
     return f"skipped, as not of these rules: {some(names, _NAMED)}" if names else ""
+
+
+def _is_month(cell: str) -> bool:
+    return bool(month_code(cell) or _day(cell))
 
 
 def _day(cell: str) -> date | None:

@@ -7,8 +7,9 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from strikelister.errors import UserError, quoted
-from strikelister.files.tables.options import DateOrder
+from strikelister.errors import quoted
+from strikelister.files.tables.advice import Doubt, offer
+from strikelister.files.tables.options import DateOrder, ReadOptions
 from strikelister.market.calendar import YEARS
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -32,6 +33,10 @@ _ZONE = re.compile(r"(.*) ([A-Z][A-Za-z]+/[A-Za-z_/]+)")  # 09:30:00 US/Central
 _EPOCH = re.compile(r"(\d{10})(?:\.\d+|(?:\d{3}){0,3})", re.A)
 _EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?", re.A)
 _NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
+
+
+class _BadYear(ValueError):
+    """The date is well written, but the calendar does not reach it."""
 
 
 class Moment(NamedTuple):
@@ -74,6 +79,9 @@ def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None
         rest = plain[found.end() :].lstrip("Tt, ") if found else plain
         day = _day(found, order() if found["first"] else None) if found else None
         return Moment(day, _clock(rest) if rest else None)
+    except _BadYear:
+        years = f"{YEARS[0]} to {YEARS[-1]}"
+        raise ValueError(f"{quoted(text)} is outside the years that are read, {years}") from None
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a date or time like 2026-12-21") from None
 
@@ -94,7 +102,7 @@ def _day(found: re.Match[str], order: DateOrder | None) -> date:
     if len(parts["y"]) == 2:
         year = YEARS.start + (year - YEARS.start) % 100
     if year not in YEARS:
-        raise ValueError(year)
+        raise _BadYear
     month = int(parts["m"]) if parts["m"].isdigit() else month_number(parts["m"])
     return date(year, month, int(parts["d"]))
 
@@ -112,14 +120,16 @@ def _clock(text: str) -> time:
 
 
 def date_order(
-    name: str, cells: Iterable[tuple[str, int]], given: DateOrder | None
+    name: str, cells: Iterable[tuple[str, int]], options: ReadOptions
 ) -> DateOrder | None:
-    """Whether 9/4/2015 is in September or April, as the flag or the file's other dates say."""
+    """Tell whether 9/4/2015 is in September or April, by the flag or the file's other dates."""
+    given = options.date_order
     proofs: dict[DateOrder, str] = {}
     doubt = None
     for text, line in cells:
         found = _DATE.match(" ".join(text.split()).lstrip("'"))
         if found and found["first"]:
+            options.heed("date_order")
             first, second = int(found["first"]), int(found["second"])
             where = f"{name} line {line}: {quoted(text)}"
             if first > 12 >= second:
@@ -130,17 +140,20 @@ def date_order(
                 doubt = doubt or where
     if given and proofs and given not in proofs:
         [(order, where)] = proofs.items()
-        raise UserError(f"{where} does not fit --date-order {given}; pass --date-order {order}.")
+        raise Doubt(f"{where} does not fit the date order {given}", offer("date_order", order))
     if given or len(proofs) == 1:
         return given or next(iter(proofs))
     if doubt:
-        raise UserError(
-            f"{doubt} could be month first or day first; pass --date-order mdy or --date-order dmy."
+        raise Doubt(
+            f"{doubt} could be month first or day first",
+            offer("date_order", DateOrder.MDY, "the month comes first"),
+            offer("date_order", DateOrder.DMY, "the day comes first"),
+            remedy="write the dates like 2026-12-21",
         )
     return None
 
 
-def title_date(name: str, titles: list[tuple[int, str]], given: DateOrder | None) -> date | None:
+def title_date(name: str, titles: list[tuple[int, str]], options: ReadOptions) -> date | None:
     """The trade date of a table that has it above the header, not in a column."""
     titles = [title for title in titles if not _NOT_THE_TRADE_DATE.search(title[1])]
     named = [title for title in titles if re.search(r"(trade|business) da", title[1], re.I)]
@@ -149,7 +162,7 @@ def title_date(name: str, titles: list[tuple[int, str]], given: DateOrder | None
         title = " ".join(title.split())
         for word in re.finditer(r"(?<![\w/.-])\w", title):
             if found := _DATE.match(title, word.start()):
-                order = date_order(name, [(found[0], line)], given)
+                order = date_order(name, [(found[0], line)], options)
                 with suppress(ValueError):
                     days.add(_day(found, order))
     return days.pop() if len(days) == 1 else None

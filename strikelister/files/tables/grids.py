@@ -10,12 +10,13 @@ from itertools import chain
 from typing import Any, TypeAlias
 
 from strikelister.errors import UserError
+from strikelister.files.foreign import foreign_format
 from strikelister.files.stream import MIB, Stream
 
-Row: TypeAlias = tuple[int, list[str]]  # line number, cells
+NumberedRow: TypeAlias = tuple[int, list[str]]  # line number, cells
 Block: TypeAlias = tuple[Sequence[int], list[list[str]]]  # line numbers, rows
 
-HEAD_LINES = 1000  # the header is looked for among these
+START_LINES = 5000  # The header is looked for among these, and advice is tried on them.
 _CELL_LINES = 100  # the most that a quoted cell can run on for, across the end of a block
 _ALIGNED = (  # columns made of spaces: two or more apart, or else one apart
     re.compile(r'"[^"]*"|\S+(?: [^\s"]+)*'),
@@ -29,26 +30,29 @@ _BINARY = re.compile(rb"[\0-\x08]")
 class Grid:
     """One way to cut a text file into cells, or one sheet of a workbook."""
 
-    head: Iterable[Block]  # the first rows
-    blocks: Iterable[Block]  # all the rows, those too; only one of a text's grids can give them
+    start: Callable[[], Iterable[Block]]  # the first rows, as often as they are wanted
+    blocks: Iterable[Block]  # all the rows, once, and from only one of a text's grids
     sheet: str = ""
-    aligned: bool = False  # an empty cell leaves no trace, and shifts those after it
+    aligned: bool = False  # If so, an empty cell leaves no trace, and shifts those after it.
 
 
 def text_grids(stream: Stream) -> list[Grid]:
     """The file as each likely delimiter would cut it."""
     if len(_BINARY.findall(stream.head)) > 2 + len(stream.head) // 100:
-        raise UserError(f"{stream.name} is not text: save it as CSV, .xlsx or JSON Lines.")
+        what = foreign_format(stream.head) or "not text"
+        raise UserError(f"{stream.name} is {what}: save it as CSV, .xlsx or JSON Lines.")
     rest = map(_decoded, stream.lines())
-    head: list[str] = []
-    while len(head) < HEAD_LINES and sum(map(len, head)) < MIB and (lines := next(rest, None)):
-        head += lines
+    start: list[list[str]] = []
+    count = size = 0
+    while count < START_LINES and size < MIB and (lines := next(rest, None)):
+        start.append(lines)
+        count, size = count + len(lines), size + sum(map(len, lines))
     cutters: list[Callable[[Iterable[list[str]]], Iterator[Block]]] = [
         *(partial(_delimited, delimiter) for delimiter in ",;\t|"),
         *(partial(_aligned, cell) for cell in _ALIGNED),
     ]
     return [
-        Grid(cut([head[:HEAD_LINES]]), cut(chain([head], rest)), aligned=index >= 4)
+        Grid(partial(cut, start), cut(chain(start, rest)), aligned=index >= 4)
         for index, cut in enumerate(cutters)
     ]
 
@@ -92,7 +96,7 @@ def _with_quotes(
                 rows[done], done = cells, start + reader.line_num
         except csv.Error:
             if more and start + reader.line_num == len(lines) < done + _CELL_LINES:
-                break  # the next block may close the quote
+                break  # The next block may close the quote.
             try:
                 [rows[done]] = cut([lines[done]])
             except csv.Error:

@@ -7,26 +7,25 @@ from itertools import islice
 from typing import NamedTuple
 
 from strikelister.errors import Reason, UserError, quoted
-from strikelister.files.notes import some
+from strikelister.files.foreign import foreign_format
 from strikelister.files.stream import Stream, printable
-from strikelister.files.tables.dates import is_date
-from strikelister.files.tables.grids import Block, Grid, Row, text_grids
+from strikelister.files.tables.advice import Doubt, Offer
+from strikelister.files.tables.grids import Block, Grid, NumberedRow
 from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.roles import (
     CHAIN_TABLE,
     EXTRAS,
     PRICE_TABLE,
     PRICES,
-    PRIOR,
-    Kind,
     Roles,
+    TableKind,
     assign,
     parse_column,
 )
 from strikelister.files.tables.spool import Spool
 from strikelister.files.tables.symbols import contract_in, read_symbol
-from strikelister.files.tables.table import MOST_BAD_ROWS, SAMPLED_CELLS, Table
-from strikelister.files.tables.workbook import is_workbook, sheet_grids
+from strikelister.files.tables.table import MOST_BAD_ROWS, SAMPLED_CELLS, FileTable
+from strikelister.files.tables.unread import guess_columns
 from strikelister.rules.ruleset import RuleSet
 
 MOST_COLUMNS = 2000
@@ -42,94 +41,87 @@ _NUMBER = re.compile(r"[-+$(]?\d.*")
 
 
 class Header(NamedTuple):
-    line: int  # the data comes after this one
+    line: int  # The data comes after this one.
     names: list[str]
     panes: dict[str, Roles]  # the roles, for each contract that has columns of its own, or for ""
-    told: Roles
+    told: set[int]
     titles: list[tuple[int, str]]
 
 
 class Layout:
-    """Reads the tables of one kind."""
+    """Finds the tables of one kind in one file."""
 
     def __init__(
-        self,
-        kind: Kind,
-        rules: RuleSet,
-        options: ReadOptions,
-        pulse: Callable[[], None] = lambda: None,
+        self, kind: TableKind, stream: Stream, rules: RuleSet, options: ReadOptions, spool: Spool
     ) -> None:
-        self._kind, self._rules, self._options, self._pulse = kind, rules, options, pulse
-        self._flags = list(map(parse_column, options.columns))
-        self._spool = Spool()
+        self._kind, self._stream, self._rules, self._options = kind, stream, rules, options
+        self._spool = spool
 
-    def tables(self, stream: Stream) -> list[Table]:
-        """The table in a text file, or that of each sheet which has one."""
-        file = stream.path.name if stream.path else stream.name
-        tables: list[Table] = []
-        heads: list[list[Row]] = []
-        for grid in sheet_grids(stream) if is_workbook(stream) else text_grids(stream):
-            head = _unstacked(list(islice(_filled(grid.head), _TITLE_ROWS)))
-            heads += [] if grid.aligned else [head]
-            if header := self._header(head, file):
-                name = stream.name + f"[{printable(grid.sheet)}]" * bool(grid.sheet)
-                labels = [grid.sheet, file if stream.path else ""]
-                table = Table(name, file, labels, header.titles, header.names, pulse=self._pulse)
-                tables += self._panes(table, header, grid)
+    def tables(
+        self, grids: list[Grid], pulse: Callable[[], None] = lambda: None
+    ) -> list[FileTable]:
+        """Give the table in a text file, or that of each sheet which has one."""
+        stream, tables = self._stream, []
+        for grid in grids:
+            if header := self._header(_head(grid)):
+                name = stream.name + f"[{printable(grid.sheet)}]" * bool(grid.sheet and grids[1:])
+                labels = [grid.sheet, stream.path.name if stream.path else ""]
+                table = FileTable(name, stream.names[1], labels, header.titles, header.names)
+                tables += self._panes(replace(table, pulse=pulse), header, grid)
                 if not grid.sheet:
                     break
         if not tables:
-            raise self._not_found(stream.name, file, heads)
-        for table in tables if len(heads) == 1 else []:
-            table.name = stream.name  # a workbook of one sheet
-        if not any(table.batches or table.refusals for table in tables):
+            raise self._not_found([_head(grid) for grid in grids if not grid.aligned])
+        if not (tables := [table for table in tables if table.batches or table.refusals]):
             raise UserError(f"{stream.name} has a header but no rows.")
-        return [table for table in tables if table.batches or table.refusals]
+        return tables
 
-    def _header(self, head: list[Row], file: str) -> Header | None:
-        """The first row whose names, with the flags, give enough roles."""
+    def _header(self, head: list[NumberedRow]) -> Header | None:
+        """Find the first row whose names, with the flags, give enough roles."""
+        flags = list(map(parse_column, self._options.columns))
         for at, (line, names) in enumerate(head):
             if len(names := _trimmed(names)) > MOST_COLUMNS:
                 continue
-            told: Roles = {}
+            given: dict[int, str] = {}
             heeded = []
-            for flag in self._flags if sum(map(bool, names)) > 1 or not head[at + 1 :] else []:
-                columns, role = flag.columns(names, [file]), self._kind.role(flag.role)
+            for flag in flags if sum(map(bool, names)) > 1 or not head[at + 1 :] else []:
+                columns, role = flag.columns(names, self._stream.names), self._kind.role(flag.role)
                 if columns and role:
-                    told = {it: [i for i in old if i not in columns] for it, old in told.items()}
-                    told[role] = told.get(role, []) + columns
+                    given |= dict.fromkeys(columns, role)
                     heeded.append(flag.text)
-            told = {role: columns for role, columns in told.items() if columns}
+            told = {role: [i for i in given if given[i] == role] for role in given.values()}
             panes = self._roles(names, told)
             roles = {role: columns for pane in panes.values() for role, columns in pane.items()}
             below = head[at + 1][1] if head[at + 1 :] else []
             if not self._kind.is_header({*roles, *self._implied(roles, below)}):
                 continue
             self._options.heeded.update(heeded)
-            if any(_NUMBER.fullmatch(names[i]) for columns in told.values() for i in columns):
-                # A first row of data: there is no header, and the flags say all that there is.
+            if any(_NUMBER.fullmatch(names[index]) for index in given):
+                # This is a row of data. There is no header, and the flags say all that there is.
                 line, names = line - 1, [""] * len(head[at][1])
-                panes = self._roles(names, told)
-                told = {"ignore": list(range(len(names)))}
+                panes, given = self._roles(names, told), dict.fromkeys(range(len(names)), "")
             titles = [(number, " ".join(cells)) for number, cells in head[:at]]
-            return Header(line, names, panes, told, titles)
+            return Header(line, names, panes, set(given), titles)
         return None
 
     def _roles(self, names: list[str], told: Roles) -> dict[str, Roles]:
         """Prices may have a column for each contract: `ZCH27`, or `ZCH27 Close`."""
-        split = [contract_in(name, self._rules) for name in names]
+        owners, rests = zip(*(contract_in(name, self._rules) for name in names), strict=True)
         shared = assign(self._kind, names, told)
-        plain = [i for role in PRICES for i in shared.get(role, []) if not split[i][0]]
-        if self._kind is not PRICE_TABLE or plain or not any(it for it, _ in split):
+        plain = [index for role in PRICES for index in shared.get(role, []) if not owners[index]]
+        if self._kind is not PRICE_TABLE or plain or not any(owners):
             return {"": shared}
         panes = {}
-        for contract in dict.fromkeys(it for it, _ in split if it):
-            own = {i: rest or "price" * bool(it) for i, (it, rest) in enumerate(split)}
-            own = {i: name for i, name in own.items() if split[i][0] in ("", contract)}
-            flags = {role: [i for i in columns if i in own] for role, columns in told.items()}
-            view = [own.get(index, "") for index in range(len(names))]
-            panes[contract] = assign(self._kind, view, {r: c for r, c in flags.items() if c})
-        return {it: roles for it, roles in panes.items() if roles.keys() & {*PRICES}} or {"": {}}
+        for contract in filter(None, dict.fromkeys(owners)):
+            own = {i: rests[i] for i, owner in enumerate(owners) if not owner}
+            own |= {i: rests[i] or "price" for i, owner in enumerate(owners) if owner == contract}
+            flags = {
+                role: [i for i in at if i in own] for role, at in told.items() if own.keys() & at
+            }
+            roles = assign(self._kind, [own.get(index, "") for index in range(len(names))], flags)
+            if roles.keys() & {*PRICES}:
+                panes[contract] = roles
+        return panes or {"": {}}
 
     def _implied(self, roles: Roles, below: list[str]) -> set[str]:
         """An option's symbol has its strike in it."""
@@ -137,13 +129,14 @@ class Layout:
         symbols = filter(None, (read_symbol(cell, self._rules) for cell in cells))
         return {"strike" for symbol in symbols if symbol.strike}
 
-    def _panes(self, table: Table, header: Header, grid: Grid) -> list[Table]:
-        if {"ts_event", "rtype"} <= {*header.names} or "stat_type" in header.names:
+    def _panes(self, table: FileTable, header: Header, grid: Grid) -> list[FileTable]:
+        names = {re.sub(r"[\W_]", "", name.lower()) for name in header.names}
+        if {"tsevent", "rtype"} <= names or "stattype" in names:
             raise UserError(
                 f"{table.name} is one of Databento's layouts, saved again; "
                 "give the file as Databento wrote it."
             )
-        table.told = {index for columns in header.told.values() for index in columns}
+        table.told = header.told
         for roles in header.panes.values() if self._kind is PRICE_TABLE else []:
             _one_each(table, roles)
         _Filler(table, header, grid, self._kind, self._spool).fill()
@@ -153,82 +146,65 @@ class Layout:
                 table,
                 roles=roles,
                 contract=contract,
-                hidden={i for i, it in enumerate(owners) if contract and it not in ("", contract)},
+                hidden={
+                    i for i, own in enumerate(owners) if contract and own not in ("", contract)
+                },
             )
             for contract, roles in header.panes.items()
         ]
 
-    def _not_found(self, name: str, file: str, heads: list[list[Row]]) -> UserError:
-        other = CHAIN_TABLE if self._kind is PRICE_TABLE else PRICE_TABLE
-        if any(Layout(other, self._rules, ReadOptions())._header(head, file) for head in heads):
-            advice = next(filter(None, (self._advice(name, file, head) for head in heads)), "")
-            return wrong_kind(name, other, advice)
-        advice = next(filter(None, (self._advice(name, file, head) for head in heads)), "")
-        return UserError(
-            f"{name} has no header row that names its columns, {self._kind.example}"
-            + f"; {advice}" * bool(advice)
-            + "."
-        )
+    def _not_found(self, heads: list[list[NumberedRow]]) -> UserError:
+        name, is_chain = self._stream.name, self._kind is CHAIN_TABLE
+        if what := foreign_format(self._stream.head):
+            return UserError(f"{name} is {what}, not a table; {self._kind.remedy}.")
+        if any(len(_trimmed(cells)) > MOST_COLUMNS for head in heads for _, cells in head):
+            return UserError(f"{name} has over {MOST_COLUMNS:,} columns, which is the limit.")
+        other = PRICE_TABLE if is_chain else CHAIN_TABLE
+        layout = Layout(other, self._stream, self._rules, ReadOptions(), self._spool)
+        offers = dict.fromkeys(offer for head in heads for offer in self._guesses(head))
+        if not any(map(layout._header, heads)):
+            return Doubt(f"{name} has no header row that names its columns", *offers)
+        return wrong_kind(name, other, *offers)
 
-    def _advice(self, name: str, file: str, head: list[Row]) -> str:
-        """How to name the columns of what looks like a table: the first row that has numbers."""
+    def _guesses(self, head: list[NumberedRow]) -> list[Offer]:
+        """Take the first row that has a number for data, and the one above for its header."""
         for at, (_, cells) in enumerate(head):
-            numbers = [i for i, cell in enumerate(cells) if _NUMBER.fullmatch(cell)]
             width = max(len(row) for _, row in head[at : at + 3])
-            if not numbers or sum(map(bool, cells)) < 2 or not width - 1 <= len(cells) < 100:
-                continue
-            above = head[at - 1][1] if at else []
-            names = above if len(above) >= len(cells) > 1 and any(above[1:]) else [""] * len(cells)
-            table = Table(name, file, [], [], names)
-            roles = assign(self._kind, names, {})
-            known = {index for columns in roles.values() for index in columns}
-            rest = [index for index in range(len(cells)) if index not in known]
-            dates = [index for index in rest if is_date(cells[index])]
-            flags = []
-            if self._kind is PRICE_TABLE and not self._kind.is_header({*roles, "settle"}):
-                flags += [table.flag(dates[0], "date") if dates else "--column NAME=date"]
-            if not self._kind.is_header({*roles, "date"}):
-                role, hint = ("settle", "sett") if self._kind is PRICE_TABLE else ("strike", "str")
-                left = [index for index in rest if index in numbers and index not in dates]
-                prior = [i for i in left if hint in names[i].lower() and PRIOR.search(names[i])]
-                left = [i for i in left if not self._kind.elsewhere.search(names[i].lower())]
-                if prior and not left:
-                    role, left = "prior_settle", prior
-                left = [i for i in left if hint in names[i].lower()] or left
-                flags += [table.flag(left[0], role) if len(left) == 1 else f"--column NAME={role}"]
-            text = f"say what they hold, as in {' '.join(flags)}"
-            choices = some((table.called(i) for i in rest), 12) if any(names) else ""
-            where = f"one of {choices}" if choices else "a position, such as 3"
-            return text + f", where NAME is {where}" * ("NAME" in text)
-        return ""
+            if any(map(_NUMBER.fullmatch, cells)) and max(2, width - 1) <= len(cells) < 100:
+                above = head[at - 1][1] if at else []
+                names = above if len(above) >= len(cells) and any(above[1:]) else [""] * len(cells)
+                table = FileTable("", self._stream.names[1], [], [], names)
+                table.roles = assign(self._kind, names, {})
+                table.samples = [dict.fromkeys(filter(None, [cell])) for cell in cells]
+                return guess_columns(table, self._kind, self._rules)
+        return []
 
 
-def wrong_kind(name: str, found: Kind, advice: str = "") -> UserError:
+def wrong_kind(name: str, found: TableKind, *offers: Offer) -> UserError:
     if found is CHAIN_TABLE:
         return UserError(
-            f"{name} is an option chain, not futures prices; give it to `strikelister audit`, "
-            "or to `tomorrow` or `send` as --chain."
+            f"{name} is an option chain, not futures prices; give it to `strikelister audit` or "
+            "`reconcile`, or to `tomorrow` or `send` as --chain."
         )
-    return UserError(
-        f"{name} is a table of prices, not an option chain, since no column is called strike"
-        + f"; if it is a chain, {advice}" * bool(advice)
-        + "."
-    )
+    cause = f"{name} is a table of prices, not an option chain, since no column is called strike"
+    return Doubt(cause, *offers, remedy="name the chain's file in its place")
 
 
-def _one_each(table: Table, roles: Roles) -> None:
+def _one_each(table: FileTable, roles: Roles) -> None:
     """Only a flag can give a role of a price table to several columns, which are then joined."""
     for role, (first, *others) in roles.items():
         if others and (first not in table.told or role in PRICES):
             if role not in EXTRAS:
-                raise UserError(
+                raise Doubt(
                     f"{table.name}: more than one column is called {quoted(table.called(first))} "
-                    f"or is to be the {role}; name only one, as in {table.flag(first, role)}."
+                    f"or is to be the {role}",
+                    *(table.offer(i, role, f"column {i + 1} is the one") for i in [first, *others]),
+                    remedy="give that role to only one",
                 )
             roles[role] = [first]
 
 
-def _filled(blocks: Iterable[Block]) -> Iterator[Row]:
+def _filled(blocks: Iterable[Block]) -> Iterator[NumberedRow]:
     """The rows that are neither blank nor a line of dashes, trimmed."""
     for lines, rows in blocks:
         for line, cells in zip(lines, rows, strict=True):
@@ -240,8 +216,9 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max(index for index, cell in enumerate(cells, 1) if cell)]
 
 
-def _unstacked(head: list[Row]) -> list[Row]:
-    """Make one row of pandas' header of three: fields, tickers, and the name of the dates."""
+def _head(grid: Grid) -> list[NumberedRow]:
+    """Give the first rows, with pandas' header of three (fields, tickers, index) made into one."""
+    head = list(islice(_filled(grid.start()), _TITLE_ROWS))
     for at in range(len(head) - 2):
         (_, upper), (_, lower), (line, index) = head[at : at + 3]
         if {upper[0], lower[0]} == {"Price", "Ticker"} and not any(index[1:]):
@@ -253,7 +230,9 @@ def _unstacked(head: list[Row]) -> list[Row]:
 class _Filler:
     """Sorts rows into data, broken data and the rest. Prose passes only above or below the data."""
 
-    def __init__(self, table: Table, header: Header, grid: Grid, kind: Kind, spool: Spool) -> None:
+    def __init__(
+        self, table: FileTable, header: Header, grid: Grid, kind: TableKind, spool: Spool
+    ) -> None:
         self._table, self._header, self._grid = table, header, grid
         self._kind, self._spool = kind, spool
         roles = [pair for pane in header.panes.values() for pair in pane.items()]
@@ -294,7 +273,7 @@ class _Filler:
             return columns[: self._width]
         return None
 
-    def _data(self, rows: Iterable[Row]) -> Iterator[Row]:
+    def _data(self, rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         table, width, least = self._table, self._width, self._least
         for line, cells in rows:
             first = next(filter(None, cells))
@@ -314,7 +293,7 @@ class _Filler:
                     self._begun = True
                     yield line, cells[:width] + [""] * (width - len(cells))
             elif self._is_header_again(line, cells):
-                self._prose.clear()  # files joined end to end, each with its title and footer
+                self._prose.clear()  # Files were joined end to end, each with its title and footer.
             elif len(cells) >= width > 2 and all(picked) and not caption:
                 problem = f"{quoted(first)} starts a row with no date or number"
                 table.refuse(line, Reason.MALFORMED, problem)
@@ -327,7 +306,7 @@ class _Filler:
         self._prose.clear()
 
     def _is_header_again(self, line: int, cells: list[str]) -> bool:
-        again, first = (assign(self._kind, it, {}) for it in (cells, self._header.names))
+        again, first = (assign(self._kind, row, {}) for row in (cells, self._header.names))
         same = _trimmed(cells) == self._header.names
         if not same and not self._kind.is_header(set(again)):
             return False

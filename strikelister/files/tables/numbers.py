@@ -6,9 +6,10 @@ from contextlib import suppress
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
-from strikelister.errors import UserError, quoted
+from strikelister.errors import quoted
+from strikelister.files.tables.advice import Doubt, offer
 from strikelister.files.tables.options import DecimalMark, ReadOptions
-from strikelister.files.tables.table import Table
+from strikelister.files.tables.table import FileTable
 from strikelister.market.prices import Price, parse_price
 
 _NOTHING = re.compile(r"-*|\.|#?n[/.]?a\.?|nan|null|none|nil", re.I)
@@ -27,7 +28,7 @@ _EIGHTHS = re.compile(r"([-+]?\d+)-([0-7])")
 _FRACTION = re.compile(r"([-+]?\d+) +([1-7])/([248])")
 
 
-class Quote(NamedTuple):
+class CellPrice(NamedTuple):
     price: Price
     mark: str  # "A" for an ask, "B" for a bid, else ""
 
@@ -45,10 +46,10 @@ def _plain(text: str) -> tuple[str, str]:
     return (marked[1], marked[2].upper().strip("S*")) if marked else (text, "")
 
 
-def parse_quote(text: str, decimal: Callable[[], DecimalMark]) -> Quote | None:
+def parse_quote(text: str, decimal: Callable[[], DecimalMark]) -> CellPrice | None:
     """Read a price, or None for "no trade", or raise ValueError. `decimal` is asked if need be."""
     if _SIMPLE.fullmatch(text):  # the common case, several times faster
-        return Quote(parse_price(text), "")
+        return CellPrice(parse_price(text), "")
     number, mark = _plain(text)
     if _NOTHING.fullmatch(number):
         return None
@@ -61,7 +62,7 @@ def parse_quote(text: str, decimal: Callable[[], DecimalMark]) -> Quote | None:
     elif fraction := _FRACTION.fullmatch(number):
         number = f"{fraction[1]}'{int(fraction[2]) * 8 // int(fraction[3])}"
     try:
-        return Quote(parse_price(number.replace(",", ".")), mark)
+        return CellPrice(parse_price(number.replace(",", ".")), mark)
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a price like 443.25 or 443'2") from None
 
@@ -73,10 +74,13 @@ def as_price(text: str) -> Price | None:
     return None
 
 
-def quote_reader(table: Table, options: ReadOptions, *roles: str) -> Callable[[str], Quote | None]:
+def quote_reader(
+    table: FileTable, options: ReadOptions, *roles: str
+) -> Callable[[str], CellPrice | None]:
     """`parse_quote` for the prices in these columns of one table."""
     decimal = cache(lambda: _decimal_mark(table.name, table.values(*roles), options))
     if options.decimal:
+        options.heed("decimal")
         decimal()
     return lru_cache(1 << 15)(partial(parse_quote, decimal=decimal))
 
@@ -111,8 +115,9 @@ def _decimal_mark(name: str, cells: Iterable[tuple[str, int]], options: ReadOpti
     if given or len(proofs) == 1:
         return given or proofs.pop()
     if "," in doubts:
-        raise UserError(
-            f"{doubts[',']} could have a decimal comma or a comma for thousands; "
-            "pass --decimal comma or --decimal point."
+        raise Doubt(
+            f"{doubts[',']} could have a decimal comma or a comma for thousands",
+            offer("decimal", DecimalMark.COMMA, "a comma marks decimals"),
+            offer("decimal", DecimalMark.POINT, "a comma marks thousands"),
         )
     return DecimalMark.POINT

@@ -1,70 +1,38 @@
-"""Tables of prices: ask each decision in turn, say what was decided, then give the messages."""
+"""A table of prices: ask each decision in turn, give the messages, and say what was decided."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date, time
 from functools import lru_cache
-from itertools import groupby, pairwise
-from operator import itemgetter
+from itertools import pairwise
 
-from strikelister.errors import Refusal, UserError
+from strikelister.errors import UserError
 from strikelister.files.notes import some
-from strikelister.files.stream import Stream
 from strikelister.files.tables import unread
+from strikelister.files.tables.advice import Unsaid
 from strikelister.files.tables.contracts import Contracts, is_month_of, skipped
-from strikelister.files.tables.layout import Layout, wrong_kind
-from strikelister.files.tables.merge import Merge
 from strikelister.files.tables.numbers import as_price, quote_reader
 from strikelister.files.tables.options import ReadOptions
-from strikelister.files.tables.roles import CHAIN_TABLE, NAMING, OPTION, PRICE_TABLE, PRICES
+from strikelister.files.tables.roles import NAMING, OPTION, PRICES
 from strikelister.files.tables.rows import Rows
-from strikelister.files.tables.shape import Seen, Shape, most
+from strikelister.files.tables.shape import SampledRow, Shape, most
+from strikelister.files.tables.spool import Queued
 from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import Cells, Table, Unsaid
+from strikelister.files.tables.table import Cells, FileTable
 from strikelister.files.tables.timing import Timing
 from strikelister.files.tables.units import Units
 from strikelister.files.tables.words import OPTIONS, confirm_roles
+from strikelister.market.prices import Price
 from strikelister.rules.chapter import Chapter
 from strikelister.rules.ruleset import RuleSet
 
 _MOST_SYMBOLS = 20_000  # that are remembered in order to be named
 
 
-def read_price_tables(
-    streams: Sequence[Stream],
-    rules: RuleSet,
-    options: ReadOptions,
-    report: Callable[[int], None],
-    pulse: Callable[[], None],
-) -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
-    """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
-    layout, merge = Layout(PRICE_TABLE, rules, options, pulse), Merge()
-    refusals = {}
-    for stream in streams:
-        tables = [PriceTable(table, rules, options) for table in layout.tables(stream)]
-        if all(it.has_options and not it.symbols for it in tables):
-            raise wrong_kind(stream.name, CHAIN_TABLE)
-        for it in tables:
-            it.read(merge, alone=len(streams) == len(tables) == 1)
-            refusals[id(it.table.refusals)] = it.table
-    size = sum(stream.position for stream in streams)
-
-    def records() -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
-        yield from ((date.min, it.name, it.refused()) for it in refusals.values() if it.refusals)
-        done = 0
-        for entries in merge:
-            for (day, name), run in groupby(entries, itemgetter(0, 4)):
-                yield date.fromordinal(day), name, list(map(itemgetter(5, 6), run))
-            done += len(entries)
-            report(size * done // merge.count)
-
-    return records()
-
-
 class PriceTable:
     """Raises UserError where the table could mean two things."""
 
-    def __init__(self, table: Table, rules: RuleSet, options: ReadOptions) -> None:
+    def __init__(self, table: FileTable, rules: RuleSet, options: ReadOptions) -> None:
         self.table, self._rules, self._options = table, rules, options
         confirm_roles(table)
         self._timing = Timing(table, rules.calendar, options)
@@ -73,7 +41,7 @@ class PriceTable:
         self._naming = table.present(*NAMING, *OPTION)
         self._future = lru_cache(4096)(self._read_future)
         self._quote = quote_reader(table, options, *PRICES)
-        self._units = Units(table.name, rules, options)
+        self.units = Units(table.name, rules, options)
         self.symbols: dict[Symbol, None] = {}
         self.has_options = False
         self._survey()
@@ -91,7 +59,7 @@ class PriceTable:
             del table.roles["month"]
         elif most(list(pairs), lambda pair: is_month_of(*pair)):
             roles = table.roles | {"month": table.roles.pop("month")}
-            with suppress(UserError):  # does the table name its contracts without it?
+            with suppress(UserError):  # It goes if the table names its contract without it.
                 without = Contracts(table, self._rules, self._options)
                 if without.fallback and "product" not in table.roles:
                     return
@@ -117,15 +85,15 @@ class PriceTable:
         table, named = self.table, len(self._naming)
         for cells, line in table.distinct(*self._naming, *table.present(*PRICES)):
             try:
-                if (symbol := self._future(cells[:named])) and self._units.wants(symbol):
+                if (symbol := self._future(cells[:named])) and self.units.wants(symbol):
                     for quote in filter(None, map(self._quote, cells[named:])):
-                        self._units.see(symbol, quote.price, line)
+                        self.units.see(symbol, quote.price, line)
             except ValueError:
-                continue  # the row is refused when it is read
+                continue  # The row is refused when it is read.
             except Unsaid as error:
                 raise table.stop(line, error) from None
 
-    def _sample(self) -> list[Seen]:
+    def _sample(self) -> list[SampledRow]:
         table, timing, named = self.table, self._timing, len(self._naming)
         last = next(iter(table.present("last", "price")), "last")
         rows = []
@@ -137,34 +105,43 @@ class PriceTable:
                     with suppress(ValueError):
                         clock = timing.stamp(when).clock
                         timed = clock is not None and clock.replace(tzinfo=None) != time()
-                    rows.append(Seen(symbol, stamp, timed, close, latest))
+                    rows.append(SampledRow(symbol, stamp, timed, close, latest))
         return rows
 
-    def read(self, merge: Merge, alone: bool) -> None:
+    def read(
+        self, add: Callable[[list[Queued]], None], alone: bool
+    ) -> Iterator[tuple[date, int, Symbol, Price]]:
+        """Pass the messages to `add`, and give the settlements among them."""
         table, timing, notes = self.table, self._timing, self._options.notes
         sample = self._sample()
         last_day = max((row.stamp.day for row in sample), default=date.max)
         shape = Shape(table, sample, timing, self._rules, notes)
         needed = self._needed(last_day)
-        spreads = [it for it, spread in self._chapters(last_day) if spread]
+        spreads = [chapter for chapter, spread in self._chapters(last_day) if spread]
         unread.check_prices(table, shape, needed, spreads[0].limits.spread if spreads else None)
         if shape.daily:
             timing.check_unread()
-        converted = self._units.decide(last_day)
+        converted = self.units.decide(last_day)
 
-        calendar, converters = self._rules.calendar, self._units.converters
+        rules, converters = self._rules, self.units.converters
         rows = Rows(
-            table, shape, timing, calendar, self._naming, self._future, self._quote, converters
+            table, shape, timing, rules, self._naming, self._future, self._quote, converters
         )
-        for entries in rows.entries(_is_newest_first(sample)):
-            merge.add(entries)
-        if rows.twins:
-            unread.check_twins(table, rows.twins, self._contracts.assumed, table.unread())
-        others = [it for it in self.symbols if not it.product]
+        for batch in rows.batches(_is_newest_first(sample)):
+            add(batch)
+        unread.check_twins(
+            table, rows.twins, shape.daily and self._contracts.assumed, table.unread()
+        )
+        others = [symbol for symbol in self.symbols if not symbol.product]
         if not (rows.priced or table.refusals or others or self.has_options or table.contract):
             raise UserError(f"{table.name} has rows but not one price.")
         self._contracts.conclude(self.symbols, last_day if sample else None, alone)
 
+        if rows.zeroed:
+            notes.warn(
+                f"{table.name}: a high and low of 0 are taken for no trade where "
+                f"{some(rows.zeroed)} ended the day far from 0."
+            )
         if rows.live:
             notes.warn(
                 f"{table.name} line {some(map(str, rows.live))}: a row stamped at another time "
@@ -179,7 +156,7 @@ class PriceTable:
         notes.account(
             table.name,
             shape.name,
-            [it.name for it in self.symbols if it.product],
+            [symbol.name for symbol in self.symbols if symbol.product],
             *self._meanings(shape),
             *table.meanings(role for role in plain if role != "date" or not timing.start),
             "a row with no volume has no trades" * untraded,
@@ -188,6 +165,7 @@ class PriceTable:
             "options' rows are skipped" * self.has_options,
             skipped(others),
         )
+        return ((key[1], line, key[0], price) for key, (price, line, _) in rows.settled.items())
 
     def _meanings(self, shape: Shape) -> Iterator[str]:
         table, timing = self.table, self._timing
@@ -207,8 +185,8 @@ class PriceTable:
 
     def _chapters(self, day: date) -> list[tuple[Chapter, bool]]:
         """Each product's chapter, and whether the table has its spreads or its futures."""
-        found = dict.fromkeys((it.product, "-" in it.name) for it in self.symbols)
-        return [(self._rules.products[it].on(day), spread) for it, spread in found if it]
+        found = dict.fromkeys((symbol.product, "-" in symbol.name) for symbol in self.symbols)
+        return [(self._rules.products[name].on(day), spread) for name, spread in found if name]
 
     def _needed(self, day: date) -> set[str]:
         """The types of message, besides settlements, that move a band of these contracts."""
@@ -221,8 +199,8 @@ class PriceTable:
         } - {"settlement"}
 
 
-def _is_newest_first(rows: list[Seen]) -> bool:
-    """If so, then so are rows that have the same time."""
+def _is_newest_first(rows: list[SampledRow]) -> bool:
+    """If the table is newest first, then so are its rows that have the same time."""
     keys = [
         (day, moment.replace(tzinfo=None) - (moment.utcoffset() or day - day) if moment else None)
         for day, _, moment in (row.stamp for row in rows)

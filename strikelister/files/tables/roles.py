@@ -25,20 +25,20 @@ EXTRAS |= {"high_bid", "low_offer"}
 
 _TRIMMINGS = re.compile(r"\([^()]*\)|\[[^][]*\]|[ _](in )?(us[dx]|cents|dollars)\b.*|[\W_]")
 _CHANGE = r"(?<!ex)change|chg|chng"
+ABOUT_MONTHS = re.compile(r"contract|expir|\bexp\b|deliver|matur|month|mmy|period|strip", re.I)
 PRIOR = re.compile(r"prev|prior|yest|yday|\b[td] ?- ?1\b|last (day|session)|\blag", re.I)
 
 
 @dataclass(frozen=True)
-class Kind:
+class TableKind:
     """A kind of table."""
 
-    what: str
     names: Mapping[str, str]  # role -> patterns for its names, best first, without case or spacing
     elsewhere: re.Pattern[str]  # a name with this in it, even in brackets, is about something else
     trimmings: re.Pattern[str]
     is_header: Callable[[set[str]], bool]  # are these roles enough?
     repeats_with: set[str]  # with any of these roles, the same header may come again
-    example: str
+    remedy: str  # what to do with a file that no flag makes readable
 
     @cached_property
     def _patterns(self) -> tuple[re.Pattern[str], list[str]]:
@@ -68,8 +68,7 @@ _OF_OPTIONS = {
     "put_call": "putcall callput putorcall callorput optiontype right cp pc cpflag",
     "security": "sectyp(e)? securitytype instrumenttype instrumentclass contracttype producttype",
 }
-PRICE_TABLE = Kind(
-    "table of prices",
+PRICE_TABLE = TableKind(
     {
         "trade_date": "tradedate tradingday tradingdate tradeday businessdate sessiondate bizdt "
         "sessionenddate",
@@ -106,12 +105,11 @@ PRICE_TABLE = Kind(
     trimmings=_TRIMMINGS,
     is_header=lambda roles: bool(roles & {*PRICES} and roles & {*WHEN, *STARTS, "symbol", "month"}),
     repeats_with={*WHEN},
-    example="such as trade_date,symbol,high,low,settle, and it is not JSON Lines",
+    remedy="save it as CSV with columns such as trade_date,symbol,high,low,settle",
 )
 
 _OI = "(openinterest|openint|oi)"
-CHAIN_TABLE = Kind(
-    "option chain",
+CHAIN_TABLE = TableKind(
     {
         "symbol": "series optionseries seriesname symbol optionsymbol option contract ticker code "
         "contractsymbol",
@@ -128,27 +126,25 @@ CHAIN_TABLE = Kind(
     trimmings=re.compile(rf"\.\d$|_[xy]$|{_TRIMMINGS.pattern}"),  # how pandas marks a second copy
     is_header=lambda roles: "strike" in roles,
     repeats_with={"symbol"},
-    example="such as series,strike,open_interest",
+    remedy="save it as CSV with columns such as series,strike,open_interest",
 )
 
 
 class ColumnFlag(NamedTuple):
-    """`--column NAME=ROLE`, where NAME may be a position, or a file's name and a position."""
+    """`--column NAME=ROLE`, where NAME may be a position, and may start with `FILE:`."""
 
     text: str
     name: str
     role: str
 
     def columns(self, header: Sequence[str], files: Iterable[str]) -> list[int]:
-        if named := [index for index, name in enumerate(header) if _same(name, self.name)]:
-            return named
-        file, _, number = self.name.rpartition(":")
-        if re.fullmatch("[1-9][0-9]{0,4}", number) and (not file or file in files):
-            return [int(number) - 1] if int(number) <= len(header) else []
-        return []
+        scope = next((f"{file}:" for file in files if self.name.startswith(f"{file}:")), "")
+        wanted = self.name.removeprefix(scope)
+        named = [index for index, name in enumerate(header) if same_name(name, wanted)]
+        return named or [index for index in range(len(header)) if str(index + 1) == wanted]
 
 
-def _same(one: str, other: str) -> bool:
+def same_name(one: str, other: str) -> bool:
     return one.casefold().split() == other.casefold().split()
 
 
@@ -164,7 +160,7 @@ def parse_column(text: str) -> ColumnFlag:
     return ColumnFlag(text, name.strip(), role)
 
 
-def assign(kind: Kind, names: Sequence[str], told: Roles) -> Roles:
+def assign(kind: TableKind, names: Sequence[str], told: Roles) -> Roles:
     """A flag takes its column and its role. Each other role goes to the columns best named."""
     taken = {index for columns in told.values() for index in columns}
     named: dict[tuple[int, str], list[int]] = {}

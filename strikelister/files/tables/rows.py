@@ -13,16 +13,17 @@ from typing import TypeAlias
 from orjson import dumps
 
 from strikelister.errors import Reason, Refusal, quoted
-from strikelister.files.tables.merge import Entry
-from strikelister.files.tables.numbers import Quote, as_price
+from strikelister.files.tables.advice import Unsaid
+from strikelister.files.tables.numbers import CellPrice, as_price
 from strikelister.files.tables.shape import Shape
-from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import Cells, Table, Unsaid
+from strikelister.files.tables.spool import Queued
+from strikelister.files.tables.spreads import slack
+from strikelister.files.tables.symbols import Symbol, leg_months
+from strikelister.files.tables.table import Cells, FileTable
 from strikelister.files.tables.timing import Place, Timing
 from strikelister.files.tables.words import ANSWERS, FINAL, TYPES
-from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price, format_price
-from strikelister.market.symbols import parse_symbol
+from strikelister.rules.ruleset import RuleSet
 
 _MARKS = {"A": "offer", "B": "bid"}
 _WORDS = ("type", "aggressor", "confirmed", "final")
@@ -31,8 +32,8 @@ _MOST_SETTLED = 100_000  # contracts' days among which two settlements of one ar
 _MOST_TWINS = 100
 _RANKS = count()  # of rows, across all tables
 
-# A message up to its time; whether it is a settlement, and one of the day before the row's; its
-# symbol and price.
+# This has a message up to its time, whether it is a settlement, whether it is that of the day
+# before the row's, and its symbol and price.
 Fact: TypeAlias = tuple[bytes, bool, bool, Symbol, Price]
 
 
@@ -41,73 +42,70 @@ class Rows:
 
     def __init__(
         self,
-        table: Table,
+        table: FileTable,
         shape: Shape,
         timing: Timing,
-        calendar: Calendar,
+        rules: RuleSet,
         naming: Sequence[str],
         future: Callable[[Cells], Symbol | None],
-        quote: Callable[[str], Quote | None],
+        quote: Callable[[str], CellPrice | None],
         converters: dict[str | None, Callable[[Price], Price]],
     ) -> None:
-        self._table, self._shape, self._timing, self._calendar = table, shape, timing, calendar
+        self._table, self._shape, self._timing, self._rules = table, shape, timing, rules
         self._naming, self._future, self._quote = naming, future, quote
         self._converters = converters
         self._words = table.present(*_WORDS)
         self._facts = self._read if shape.daily else lru_cache(_REMEMBERED)(self._read)
         self._said = lru_cache(4096)(self._read_words)
-        self._tick_place = lru_cache(256)(self._of_tick)
-        self._bar_place = lru_cache(4096)(self._of_bar)
-        self._settled: dict[tuple[str, int], tuple[Price, int, bool]] = {}
+        self._place = lru_cache(4096)(self._find_place)
+        # This has the price, line and oddness of each contract's first settlement of a time.
+        self.settled: dict[tuple[Symbol, date, float], tuple[Price, int, bool]] = {}
         self.twins: list[tuple[int, int, str]] = []  # lines that settle a contract differently
         self.live: list[int] = []  # the first lines that were taken for live quotes
-        self.untraded = False  # has a row with no volume had prices of trades?
+        self.zeroed: dict[str, None] = {}  # spreads whose high and low of 0 were taken for no trade
+        self.untraded = False  # whether a row with no volume has had prices of trades
         self.priced = False
 
-    def entries(self, newest_first: bool) -> Iterator[list[Entry]]:
-        """Batch by batch, earliest row first. A row that cannot be read is left with the table."""
+    def batches(self, newest_first: bool) -> Iterator[list[Queued]]:
+        """Give the earliest row first. One that cannot be read is left with the table."""
         table, when = self._table, self._timing.roles
         order = slice(None, None, -1 if newest_first else 1)
         what = [*self._naming, *self._words, *self._shape.types]
-        add = self._add_bar if self._shape.daily else self._add_tick
         for lines, [volumes, *columns] in table.columns("volume", *when, *what, order=order):
             whens = zip(*columns[: len(when)], strict=True)
             whats = zip(*columns[len(when) :], strict=True)
-            entries: list[Entry] = []
+            batch: list[Queued] = []
             rows = zip(lines, whats, map(_has_volume, volumes), whens, strict=True)
             for line, cells, traded, moment in list(rows)[order]:
                 try:
-                    add(entries, line, self._facts(cells, traded), moment)
+                    self._add(batch, line, self._facts(cells, traded), moment)
                 except Refusal as refusal:
                     table.refuse(line, refusal.reason, refusal.detail)
                 except ValueError as error:
                     table.refuse(line, Reason.BAD_DATE, str(error))
                 except Unsaid as error:
                     raise table.stop(line, error) from None
-            yield entries
+            yield batch
 
-    def _add_tick(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
-        for start, settles, prior, symbol, _ in facts:
-            day, rank, end = self._tick_place(when, settles, prior)
-            months = _months(symbol.name, date.fromordinal(day).year) if rank == inf else ""
-            entries.append((day, rank, months, next(_RANKS), self._table.name, line, start + end))
-
-    def _add_bar(self, entries: list[Entry], line: int, facts: list[Fact], when: Cells) -> None:
-        placed = None
+    def _add(self, batch: list[Queued], line: int, facts: list[Fact], when: Cells) -> None:
+        name, is_tick = self._table.name, not self._shape.daily
         for start, settles, prior, symbol, price in facts:
-            if prior is not placed:
-                day, year, end, odd = self._bar_place(when, placed := prior)
-                months = _months(symbol.name, year)
-            if settles and not self._settles(symbol, price, day, line, when, odd, prior):
-                continue
-            entries.append((day, inf, months, next(_RANKS), self._table.name, line, start + end))
+            day, rank, end, odd = self._place(when, settles and is_tick, prior)
+            if not settles or self._settles((symbol, day, rank), price, line, when, odd, prior):
+                months = leg_months(symbol.name, day.year) if rank == inf else ()
+                batch.append((day.toordinal(), rank, months, next(_RANKS), name, line, start + end))
 
     def _settles(
-        self, symbol: Symbol, price: Price, day: int, line: int, when: Cells, odd: bool, prior: bool
+        self,
+        key: tuple[Symbol, date, float],
+        price: Price,
+        line: int,
+        when: Cells,
+        odd: bool,
+        prior: bool,
     ) -> bool:
-        """A live quote among daily bars is no settlement. Notes any other second one."""
-        key = symbol.name, day
-        first = self._settled.get(key)
+        """A live quote among daily bars is no settlement. Any other second one is noted."""
+        (symbol, day, _), first = key, self.settled.get(key)
         if odd and not prior:
             stamp, stands_in = self._timing.of_row(when), self._shape.settles != "settle"
             if (first and not first[2]) or (stands_in and self._shape.is_early(symbol, stamp)):
@@ -115,27 +113,26 @@ class Rows:
                     self.live.append(line)
                 return False
         if first is None:
-            if len(self._settled) >= _MOST_SETTLED:
-                self._settled.clear()
-            self._settled[key] = price, line, odd
+            if len(self.settled) >= _MOST_SETTLED:
+                self.settled.clear()
+            self.settled[key] = price, line, odd
         elif first[0] != price and first[2] == odd and symbol.product:
-            what = f"settle {symbol.name} on {date.fromordinal(day)}"
-            twin = min(first[1], line), max(first[1], line), what
+            twin = min(first[1], line), max(first[1], line), f"settle {symbol.name} on {day}"
             self.twins += [twin] * (len(self.twins) < _MOST_TWINS)
         return True
 
-    def _of_tick(self, when: Cells, settles: bool, prior: bool) -> tuple[int, float, bytes]:
-        day, rank, ts = self._timing.of_tick(when, settles and not prior)
+    def _find_place(
+        self, when: Cells, settles: bool, prior: bool
+    ) -> tuple[date, float, bytes, bool]:
+        """Give the trade date, the rank in it, the message's end, and if a bar's time is odd."""
+        timing, daily = self._timing, self._shape.daily
+        day, rank, ts = (
+            timing.of_bar(when) if daily else timing.of_tick(when, settles and not prior)
+        )
         if prior:
-            day, rank, ts = Place(self._calendar.previous(day), inf)
+            day, rank, ts = Place(self._rules.calendar.previous(day), inf)
         end = dumps({"ts": ts, "trade_date": day} if ts else {"trade_date": day})
-        return day.toordinal(), rank, end[1:]
-
-    def _of_bar(self, when: Cells, prior: bool) -> tuple[int, int, bytes, bool]:
-        day = self._timing.of_bar(when).trade_date
-        day = self._calendar.previous(day) if prior else day
-        odd = self._shape.is_odd(self._timing.of_row(when))
-        return day.toordinal(), day.year, dumps({"trade_date": day})[1:], odd
+        return day, rank, end[1:], daily and self._shape.is_odd(timing.of_row(when))
 
     def _read(self, cells: Cells, traded: bool) -> list[Fact]:
         """Raises Refusal, so that a row is read whole or not at all."""
@@ -147,17 +144,21 @@ class Rows:
         if symbol is None:
             return []
         words, prices, facts = cells[named:worded], cells[worded:], []
-        convert = self._converters.get(symbol.product)
+        convert = self._converters.get(symbol.product, int)
         try:
-            for role, quote in zip(self._shape.types, map(self._quote, prices), strict=True):
-                if quote is None or (quote.price == 0 and "-" not in symbol.name):
+            quotes = dict(zip(self._shape.types, map(self._quote, prices), strict=True))
+            zero_is_price = "-" in symbol.name and not (
+                traded and self._has_no_range(symbol, quotes, convert)
+            )
+            for role, quote in quotes.items():
+                if quote is None or not (quote.price or zero_is_price):
                     continue
                 self.priced = True
                 type_, start = self._said(symbol.name, role, quote.mark, words)
                 if type_ == "trade" and not traded:
                     self.untraded = True
                     continue
-                price = convert(quote.price) if convert else quote.price
+                price = convert(quote.price)
                 start = b'%s"%s",' % (start, format_price(price).encode())
                 facts.append((start, type_ == "settlement", role == "prior_settle", symbol, price))
         except ValueError as error:
@@ -167,6 +168,17 @@ class Rows:
             if not any(prices) or stated == "settlement" or (stated == "trade" and traded):
                 raise Refusal(Reason.BAD_FIELD, "the row has no price")
         return facts
+
+    def _has_no_range(
+        self, symbol: Symbol, quotes: dict[str, CellPrice | None], convert: Callable[[Price], Price]
+    ) -> bool:
+        """A spread may trade at 0, but not all day while it settles far from there."""
+        high, low, end = map(quotes.get, ("high", "low", self._shape.settles or "close"))
+        if not (high and low and end and symbol.product) or high.price or low.price:
+            return False
+        if is_far := abs(convert(end.price)) > slack(self._rules, symbol):
+            self.zeroed[symbol.name] = None
+        return is_far
 
     def _read_words(self, symbol: str, role: str, mark: str, words: Cells) -> tuple[str, bytes]:
         """A message's type, and the message up to its price."""
@@ -200,11 +212,3 @@ def _has_volume(cell: str) -> bool:
     """Only a number can say that there was none."""
     volume = as_price(cell)
     return volume is None or volume > 0
-
-
-@lru_cache(maxsize=4096)
-def _months(symbol: str, year: int) -> str:
-    """Bars go by contract month, so that the order of rows and files changes no output."""
-    on = date(year, 1, 1)
-    legs = filter(None, (parse_symbol(leg, on) for leg in symbol.split("-")))
-    return " ".join(f"{root} {month.year:04}{month.month:02}" for root, month in legs)

@@ -14,7 +14,7 @@ from strikelister.files.notes import Notes
 from strikelister.files.tables.numbers import as_price
 from strikelister.files.tables.roles import PRICES
 from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import Table
+from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.timing import Stamp, Timing
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month
@@ -23,18 +23,19 @@ from strikelister.rules.ruleset import RuleSet
 
 T = TypeVar("T")
 
-_ENDS = ("settle", "close", "last", "price")  # in a daily bar, the first of these is the settlement
+_ENDS = ("settle", "close", "last", "price")  # In a daily bar, the first of these settles.
 _QUOTES = {"bid": "bid", "offer": "offer", "high_bid": "bid", "low_offer": "offer"}
-_MORNING = time(7)  # a daily bar may be stamped at any hour before this
-_SETTLING = timedelta(minutes=5)  # a settlement is known by this long before the close
+_EITHER = {"settle": "{} is the settlement", "trade": "{} holds trades"}
+_MORNING = time(7)  # A daily bar may be stamped at any hour before this.
+_SETTLING = timedelta(minutes=5)  # A settlement is known by this long before the close.
 
 
-class Seen(NamedTuple):
+class SampledRow(NamedTuple):
     """A row, as far as it is needed here."""
 
     symbol: Symbol
     stamp: Stamp
-    timed: bool  # has it a time other than midnight, even one that cannot be read?
+    timed: bool  # whether it has a time other than midnight, even one that cannot be read
     close: str
     last: str
 
@@ -43,7 +44,7 @@ def most(rows: Sequence[T], holds: Callable[[T], object]) -> bool:
     return 2 * sum(bool(holds(row)) for row in rows) > len(rows)
 
 
-def _clock(row: Seen) -> time:
+def _clock(row: SampledRow) -> time:
     return (row.stamp.clock or time()).replace(tzinfo=None)
 
 
@@ -51,11 +52,11 @@ class Shape:
     """Raises UserError where a guess would decide a date, or whether a price is a settlement."""
 
     def __init__(
-        self, table: Table, rows: list[Seen], timing: Timing, rules: RuleSet, notes: Notes
+        self, table: FileTable, rows: list[SampledRow], timing: Timing, rules: RuleSet, notes: Notes
     ) -> None:
         self._table, self._rows, self._timing = table, rows, timing
         self._rules, self._calendar = rules, rules.calendar
-        self._days: dict[tuple[Symbol, date], list[Seen]] = defaultdict(list)
+        self._days: dict[tuple[Symbol, date], list[SampledRow]] = defaultdict(list)
         for row in rows:
             self._days[row.symbol, row.stamp.day].append(row)
         self._usual = self._usual_clock()
@@ -64,7 +65,7 @@ class Shape:
         self.daily = self._is_daily()
         self.settles = self._end if self.daily or self._end == "settle" else None
         if "prior_settle" in table.roles and self.settles != "settle":
-            self.settles = None  # a snapshot, taken before the day had settled
+            self.settles = None  # This is a snapshot, taken before the day had settled.
         if self.daily and not timing.start and "trade_date" not in table.roles:
             self._check_evenings(notes)
             self._check_periods()
@@ -83,7 +84,7 @@ class Shape:
         """The type of message that each price column gives; empty where the row says."""
         types = {role: _QUOTES.get(role, "trade") for role in self._table.present(*PRICES)}
         if self._timing.start in ("week_start", "month_start"):
-            types = {}  # there is no telling on which day the high and the low were
+            types = {}  # There is no telling on which day the high and the low were.
         elif self.daily and self.settles:
             types = {role: type_ for role, type_ in types.items() if role not in _ENDS}
         elif "type" in self._table.roles and not self.bars:
@@ -111,15 +112,14 @@ class Shape:
             if end == "settle" or 2 * len(lone) <= len(self._days) or self._spreads_only():
                 return False
             if not any(row.timed for row in self._rows):
-                answers = {"settle": "if it is the settlement", "trade": "if its prices are trades"}
-                raise table.doubt(end, "has one price on most days, and more on some", **answers)
+                raise table.doubt(end, "has one price on most days, and more on some", **_EITHER)
         # Some days have several rows. Are those extra to a row at the usual time of day?
         days = [row.stamp.day for row in lone if self._usual and not self.is_odd(row.stamp)]
         if self._usual == time() and len(self._rows) == len(self._days) + 1:
             return True
         return 2 * len(days) >= len(self._days) and (len(set(days)) > 2 or self._usual == time())
 
-    def _mark(self, row: Seen) -> object:
+    def _mark(self, row: SampledRow) -> object:
         return row.stamp if self.bars else (row.stamp, row.last)
 
     def _spreads_only(self) -> bool:
@@ -127,7 +127,7 @@ class Shape:
 
     def _usual_clock(self) -> time | None:
         """The round time at which at least half the days are stamped, give or take summer time."""
-        clocks = Counter(it for rows in self._days.values() for it in set(map(_clock, rows)))
+        clocks = Counter(clock for day in self._days.values() for clock in set(map(_clock, day)))
         usual = max(sorted(clocks), key=clocks.__getitem__, default=time())
         count = sum(count for clock, count in clocks.items() if _alike(clock, usual))
         return usual if 2 * count >= len(self._days) and not usual.second else None
@@ -157,8 +157,7 @@ class Shape:
             and most(rows, lambda row: self._usual and not self.is_odd(row.stamp))
             and not most(rows, lambda row: self.is_early(row.symbol, row.stamp))
         ):
-            answers = {"settle": "if it is the settlement", "trade": "if its prices are trades"}
-            raise self._table.doubt(end, "has one price a day, all at one time", **answers)
+            raise self._table.doubt(end, "has one price a day, all at one time", **_EITHER)
 
     def _check_snapshot(self, settles: str) -> None:
         """A screen of quotes shows yesterday's close, and a last price that has yet to settle."""
@@ -174,11 +173,11 @@ class Shape:
             early = [row for row in rows if self.is_early(row.symbol, row.stamp)]
             stale |= most(rows, lambda row: row in early and (live or _clock(row).minute % 30))
         if stale:
-            other = {"trade": "if it is only the latest trade"}
+            other = {"trade": "{} is only the latest trade"}
             if settles == "settle" or (settles == "close" and live):
-                other = {"prior_settle": "if it is that of the day before"}
+                other = {"prior_settle": "{} is that of the day before"}
             cause = "may not be the day's settlement, since the rows look like live quotes"
-            raise table.doubt(settles, cause, **other, settle="if it is the day's settlement")
+            raise table.doubt(settles, cause, **other, settle="{} is the day's settlement")
 
     def _lags(self) -> Iterable[bool]:
         """For each day: is its close nearer to the last price of the day before than to its own?"""
@@ -196,9 +195,9 @@ class Shape:
         if 2 * len(evenings) <= len(self._rows) or not self.bars:
             return
         weekdays = {row.stamp.day.weekday() for row, _ in evenings}
-        if 4 in weekdays:  # nothing opens on a Friday evening
+        if 4 in weekdays:  # Nothing opens on a Friday evening.
             return
-        if 6 in weekdays:  # and nothing ends on a Sunday
+        if 6 in weekdays:  # Nothing ends on a Sunday.
             timing.start = "session_open"
             return
         row, at = evenings[0]
@@ -206,18 +205,16 @@ class Shape:
         if not hours or hours.open < hours.close or at.minute or at.second:
             return
         cause = f"has bars stamped {_clock(row):%H:%M}, when the next day's session may open"
-        answers = {
-            "session_open": "if a bar is for the next business day",
-            "trade_date": "if it is for the date written",
-        }
+        answers = {"session_open": "a bar is for the next business day", "trade_date": "it is not"}
         doubt = table.doubt(timing.roles[0], cause, **answers)
         eastern = row.stamp.clock and not row.stamp.clock.tzinfo and at.hour == hours.open.hour + 1
         if at.time() == hours.open or eastern:
             raise doubt
-        if at.time() < hours.open:  # sessions have opened earlier, but so have reports been run
-            notes.warn(f"{doubt} The dates were taken as written.")
+        if at.time() < hours.open:  # Sessions have opened earlier, but so have reports been run.
+            flags = " ".join(str(flag._replace(file=table.file)) for flag in doubt.offers[0].flags)
+            notes.warn(f"{doubt}. The dates were taken as written; if that is wrong, pass {flags}.")
 
-    def _evening(self, row: Seen) -> datetime | None:
+    def _evening(self, row: SampledRow) -> datetime | None:
         at = self._timing.local(row.stamp) if _clock(row) >= self._calendar.day_ends else None
         return at if at and self._calendar.trade_date(at) > row.stamp.day else None
 
@@ -230,11 +227,11 @@ class Shape:
             after = self._calendar.on_or_after
             starts = [first(day) for day in days if after(day) == after(first(day))]
             steps = [(b - a).days for a, b in pairwise(starts)]
-            whole = len(starts) >= len(days) - (len(days) > 3)  # the last may be a live row
+            whole = len(starts) >= len(days) - (len(days) > 3)  # The last may be a live row.
             if whole and most(steps, range(1 + step * 3 // 4, step + 1).__contains__):
                 answers = {
-                    f"{period}_start": f"if each bar is a {period}'s",
-                    "trade_date": "if each is a day's",
+                    f"{period}_start": f"each bar is a {period}'s",
+                    "trade_date": "it is not",
                 }
                 cause = f"has only the first day of each {period}"
                 raise self._table.doubt(self._timing.roles[0], cause, **answers)

@@ -1,16 +1,25 @@
-"""Somewhere for batches of rows to wait: in memory while they are few, then in a temporary file."""
+"""Somewhere for rows to wait: in memory while they are few, then in a temporary file."""
 
+import heapq
 import marshal
 import os
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from tempfile import SpooledTemporaryFile
-from typing import Any
+from typing import Any, TypeAlias
 
 from cramjam import lz4
 
 from strikelister.errors import UserError
 from strikelister.files.stream import MIB
+
+# This is a message behind what it is sorted by: the trade date's ordinal, the rank within the day,
+# the contract's months and the row's rank. Its file and line come next, and then the message.
+Queued: TypeAlias = tuple[int, float, tuple[str, ...], int, str, int, bytes]
+
+_RUN = 1 << 16  # messages that are sorted at a time
+_CHUNK = 1 << 8  # messages that are fetched at a time
 
 
 class Spool:
@@ -35,3 +44,25 @@ class Spool:
             return marshal.loads(lz4.decompress_block(self._file.read(size)))
 
         return fetch
+
+
+class Sorter:
+    """Puts the messages of any number of tables in order, with few of them in memory."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._spool = Spool()
+        self._unsorted: list[Queued] = []
+        self._runs: list[Iterator[Queued]] = []
+
+    def add(self, batch: list[Queued]) -> None:
+        self._unsorted += batch
+        self.count += len(batch)
+        if len(self._unsorted) >= _RUN:
+            run, self._unsorted = sorted(self._unsorted), []
+            chunks = [self._spool.keep(run[at : at + _CHUNK]) for at in range(0, len(run), _CHUNK)]
+            self._runs.append(chain.from_iterable(fetch() for fetch in chunks))
+
+    def __iter__(self) -> Iterator[list[Queued]]:
+        merged = heapq.merge(*self._runs, sorted(self._unsorted))
+        return iter(lambda: list(islice(merged, 4 * _CHUNK)), [])

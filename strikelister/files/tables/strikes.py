@@ -1,16 +1,15 @@
 """A table of an option chain: each row's series, strike and open interest."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
 
 from strikelister.errors import Reason, UserError, quoted
+from strikelister.files.tables.advice import Unsaid
 from strikelister.files.tables.contracts import Contracts, skipped
 from strikelister.files.tables.dates import is_date, parse_moment
-from strikelister.files.tables.layout import wrong_kind
 from strikelister.files.tables.numbers import as_price, parse_count, quote_reader
 from strikelister.files.tables.options import DateOrder, ReadOptions
 from strikelister.files.tables.roles import (
@@ -18,11 +17,10 @@ from strikelister.files.tables.roles import (
     INTEREST,
     NAMING,
     OPTION,
-    PRICE_TABLE,
     PRIOR,
 )
 from strikelister.files.tables.symbols import Symbol, month_code
-from strikelister.files.tables.table import Table, Unsaid
+from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.units import Units
 from strikelister.files.tables.unread import check_twins
 from strikelister.files.tables.words import FUTURES, find_options
@@ -39,20 +37,20 @@ _ABOUT_INTEREST = re.compile(r"interest|\bo[./ ]?i\b|oi$|open.?int|(?<![a-z])oi|
 class ChainTable:
     """Part of a chain would mislead, so a row that cannot be read is a UserError."""
 
-    def __init__(self, table: Table, rules: RuleSet, on: date, options: ReadOptions) -> None:
+    def __init__(self, table: FileTable, rules: RuleSet, on: date, options: ReadOptions) -> None:
         self._table, self._rules, self._on, self._options = table, rules, on, options
         find_options(table)
         _choose_interest(table)
         self._contracts = Contracts(table, rules, options, on)
         self._quote = quote_reader(table, options, "strike")
-        self._units = Units(table.name, rules, options)
+        self.units = Units(table.name, rules, options)
         self._symbols: dict[Symbol, None] = {}
         self._interest: dict[tuple[Symbol, Price], int | None] = {}
         self._firsts: dict[tuple[Symbol, Price, str], tuple[int, str]] = {}  # line, date
         self._twins: list[tuple[int, int, str]] = []
 
-    def strikes(self) -> Iterator[tuple[str, Price, int | None]]:
-        """Series, strike, and the open interest of its calls and puts together."""
+    def strikes(self) -> list[tuple[str, Price, int | None]]:
+        """Give each series, strike, and the open interest of its calls and puts together."""
         table = self._table
         for number, side in enumerate(_sides(table)):
             for line, cells in side.rows(*_ROLES):
@@ -66,25 +64,25 @@ class ChainTable:
             line, count = min(table.refusals), len(table.refusals)
             others = f" ({count} rows are bad)" if count > 1 else ""
             raise table.stop(line, f"{table.refusals[line][1]}; correct or remove it{others}.")
-        if not self._interest:
-            raise wrong_kind(table.name, PRICE_TABLE)
-        if self._twins:  # calls and puts may differ in any number, but in no word or date
-            texts = [i for i in table.unread() if table.mostly(i, _is_text)]
-            check_twins(table, self._twins, False, texts)
-        converted = self._units.decide(self._on)
+        # Calls and puts may differ in any number, but in no word or date.
+        texts = [index for index in table.unread() if table.mostly(index, _is_text)]
+        check_twins(table, self._twins, False, texts)
+        converted = self.units.decide(self._on)
         self._contracts.conclude(self._symbols, None, alone=True)
         self._check_date()
-        self._account(converted)
-        for (symbol, strike), interest in self._interest.items():
-            convert = self._units.converters.get(symbol.product)
-            yield symbol.name, convert(strike) if convert else strike, interest
+        if self._interest:
+            self._account(converted)
+        return [
+            (series.name, self.units.converters.get(series.product, int)(strike), interest)
+            for (series, strike), interest in self._interest.items()
+        ]
 
     def _read(self, line: int, row: dict[str, str], side: int) -> None:
         kinds = {row["security"].lower(), row["put_call"].lower()}
         if kinds & FUTURES or (
             not row["strike"] and "put_call" in self._table.roles and kinds == {""}
         ):
-            return  # a future's row, as in the exchange's own file
+            return  # This is a future's row, as in the exchange's own file.
         symbol = self._contracts.of(*(row[role] for role in NAMING))
         text = row["strike"] or symbol.strike
         series = self._series(symbol)
@@ -96,14 +94,14 @@ class ChainTable:
         except ValueError:
             if series.product:
                 raise
-            return  # the exchange's file has every product in it, and some have other ways
+            return  # The exchange's file has every product in it, and some have other ways.
         if series.sort != "contract":
             return
         key = series, quote.price
         before = self._interest.get(key)
         self._interest[key] = sum(counts) + (before or 0) if counts else before
-        if self._units.wants(series):
-            self._units.see(series, quote.price, line)
+        if self.units.wants(series):
+            self.units.see(series, quote.price, line)
         right = f"{side} {row['put_call']} {row['security']} {row['symbol']} {text}"
         first, day = self._firsts.setdefault((*key, right), (line, row["date"]))
         if day and row["date"] and day != row["date"]:
@@ -114,31 +112,19 @@ class ChainTable:
             raise UserError(f"{self._table.name} has over {MOST_ROWS:,} rows, a chain's limit.")
 
     def _series(self, symbol: Symbol) -> Symbol:
-        """With a two-digit year."""
+        """Spell a series with a two-digit year."""
         if symbol.sort != "contract":
             return symbol
         if not (parsed := parse_symbol(symbol.name, self._on)):
             raise ValueError(f"{quoted(symbol.name)} is not a series like OZCH27")
-        root, month = parsed
-        product = self._rules.products.get(root)
-        if product and root not in product.option_roots:
-            table = self._table
-            flags = [table.flag(role, "ignore") for role in table.present("symbol", "product")]
-            monthly = next(iter(product.on(self._on).series), root)
-            flags += [f"--symbol {monthly}{month.code}"]
-            raise Unsaid(
-                f"{symbol.name} is a future, and its options' roots are "
-                f"{', '.join(sorted(product.option_roots))}; correct it, or if the rows are all of "
-                f"one series, name that, as in {' '.join(flags)}."
-            )
-        return Symbol(root + month.code, "contract", symbol.product)
+        return Symbol(parsed[0] + parsed[1].code, "contract", symbol.product)
 
     def _check_date(self) -> None:
         """The file may bear the day of the open, or the day whose close it reports."""
         fitting = {self._on, self._rules.calendar.previous(self._on)}
         for cell in self._table.sample("date")[:1]:
             with suppress(ValueError):
-                days = {parse_moment(cell, partial(DateOrder, it)).day for it in DateOrder}
+                days = {parse_moment(cell, partial(DateOrder, order)).day for order in DateOrder}
                 if not days & fitting:
                     text = f"{self._table.name} is dated {quoted(cell)}, but --on says {self._on}."
                     self._options.notes.warn(text)
@@ -149,12 +135,12 @@ class ChainTable:
         self._options.notes.account(
             table.name,
             "option chain",
-            [it.name for it in self._symbols if it.product],
+            [series.name for series in self._symbols if series.product],
             f"{' + '.join(counted)} is the open interest" if counted else "no open interest",
             *table.meanings(("month", "product", "strike")),
             converted,
             table.ignored(_ROLES),
-            skipped([it for it in self._symbols if not it.product]),
+            skipped([series for series in self._symbols if not series.product]),
         )
 
 
@@ -162,7 +148,7 @@ def _is_text(cell: str) -> bool:
     return is_date(cell) or month_code(cell) is not None or as_price(cell) is None
 
 
-def _choose_interest(table: Table) -> None:
+def _choose_interest(table: FileTable) -> None:
     """Count each contract once, and stop at a column that may hold some that are not counted."""
     roles = table.roles
     if (columns := roles.get("open_interest", []))[1:] and columns[0] not in table.told:
@@ -179,8 +165,8 @@ def _choose_interest(table: Table) -> None:
             if roles["open_interest"][0] not in table.told:
                 missing = "put" if sides == ["call_interest"] else "call"
                 answers = {
-                    f"{missing}_interest": f"if it has only the {missing}s",
-                    "open_interest": "if it has both",
+                    f"{missing}_interest": f"{{}} has only the {missing}s",
+                    "open_interest": "{} has both",
                 }
                 raise table.doubt("open_interest", "may count calls, puts or both", **answers)
             table.told.update(roles.pop(sides[0]))
@@ -189,20 +175,19 @@ def _choose_interest(table: Table) -> None:
         name = table.header[index]
         if not _ABOUT_INTEREST.search(name) or CHAIN_TABLE.elsewhere.search(name.lower()):
             continue
-        role = next((f"{it}_interest" for it in ("call", "put") if it in name.lower()), "")
+        role = next((f"{side}_interest" for side in ("call", "put") if side in name.lower()), "")
         if not role and sides:
             role = "put_interest" if sides == ["call_interest"] else "call_interest"
         counted = "open_interest" in roles and (
             not role or "total" in table.called("open_interest").lower()
         )
         if not counted and table.mostly(index, lambda cell: as_price(cell) is not None):
-            answers = {role or "open_interest": "if it is", "ignore": "if not"}
-            raise table.doubt(
-                index, f"may be {(role or 'open_interest').replace('_', ' ')}", **answers
-            )
+            what = (role := role or "open_interest").replace("_", " ")
+            answers = {role: f"{{}} is {what}", "ignore": "{} is something else"}
+            raise table.doubt(index, f"may be {what}", **answers)
 
 
-def _sides(table: Table) -> list[Table]:
+def _sides(table: FileTable) -> list[FileTable]:
     """Calls and puts side by side are two tables, which share the columns that they have once."""
     counts = {role: len(at) for role, at in table.roles.items() if role != "month"}
     count = max(counts.get(role, 1) for role in ("strike", "symbol", *INTEREST))

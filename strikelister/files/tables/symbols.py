@@ -2,10 +2,12 @@
 
 import re
 from contextlib import suppress
+from datetime import date
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from strikelister.files.tables.dates import month_number
-from strikelister.market.symbols import MONTH_CODES, Month, split_symbol
+from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
 from strikelister.rules.ruleset import RuleSet
 
 _CODE = rf"[{MONTH_CODES}](?:\d{{4}}|\d\d?)"
@@ -19,6 +21,7 @@ _OPTION = re.compile(
 )
 _DECADE = re.compile(r"(?<=[A-Z])\d?(\d)\^(\d)$", re.A)  # Reuters' CH6^2 is March 2026
 _SPREAD = re.compile(r"(.+?\d)[-/](.+)")
+_TWO_LEGS = re.compile(rf"^(([A-Z]+){_CODE}) (?=\2{_CODE}$)", re.A)  # KEH27 KEK27
 _CONTINUOUS = re.compile(r"[A-Z0-9]{1,4}?(=F|\d\d?!|\.[CNV]\.\d+|#C?|\*\d+)", re.A)
 _NO_CONTRACT = re.compile(r"[A-Z0-9]{1,4}(Y00|:[A-Z][A-Z0-9].+)", re.A)  # cash, or a strategy
 _NAMED_MONTH = re.compile(rf"([A-Z]{{3,9}}|[{MONTH_CODES}])[-/']*(\d{{4}}|\d\d?)", re.A)
@@ -56,6 +59,13 @@ def month_code(text: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=4096)
+def leg_months(name: str, year: int) -> tuple[str, ...]:
+    """Spell each leg so that contracts sort by month, however their years are written."""
+    legs = filter(None, (parse_symbol(leg, date(year, 1, 1)) for leg in name.split("-")))
+    return tuple(f"{root} {month.year:04}{month.month:02}" for root, month in legs)
+
+
 def contract(root: str, code: str, rules: RuleSet, strike: str = "") -> Symbol:
     root = rules.aliases.get(root, root)
     return Symbol(root + code, "contract", rules.owner(root), strike)
@@ -68,6 +78,7 @@ def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
     spaced = _WRAPPING.sub("", " ".join(text.upper().split()))
     if (option := _OPTION.fullmatch(spaced)) and (series := _leg(tidy(option[1]), rules)):
         return series._replace(strike=option[2] or option[3])
+    spaced = _TWO_LEGS.sub(r"\1-", spaced)
     plain = _DECADE.sub(r"\2\1", tidy(spaced))
     if product := rules.owner(root := rules.aliases.get(plain, plain)):
         return Symbol(root, "root", product)
@@ -120,14 +131,13 @@ def named_for(label: str, rules: RuleSet) -> Symbol | None:
     if (found := _CONTINUOUS.match(text)) or (found := re.search(r"\w*CONTINUOUS", text)):
         return Symbol(found[0], "continuous")
     start = re.match(rf"([A-Z0-9]+|[A-Z]+ {_CODE})(?:[-_]([A-Z0-9]+))?(?![A-Z0-9])", text)
-    spaced = re.match(rf"[A-Z]+ {_CODE}(?![A-Z0-9])", text)
-    words = [f"{start[1]}-{start[2]}", start[1]] if start else []
-    for word in [spaced[0]] * bool(spaced) + words if spaced else words:
+    words = re.findall(rf"^[A-Z]+ {_CODE}(?![A-Z0-9])", text)
+    for word in words + ([f"{start[1]}-{start[2]}", start[1]] if start else []):
         symbol = read_symbol(word, rules)
         legs = symbol.name.split("-") if symbol and symbol.product else []
         if symbol is None or not legs or symbol.strike:
             continue
-        if symbol.sort == "root" and symbol.name == word:  # an alias alone is too like a word
+        if symbol.sort == "root" and symbol.name == word:  # An alias alone is too like a word.
             return symbol
         # A date in a name is no contract, and `ch1` or `wk12` is a word.
         written = all(rules.product_of(leg) and leg[-2:] in word for leg in legs)

@@ -1,7 +1,6 @@
 """A table that has been found: its columns, their roles, and ways to go through its rows."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -10,7 +9,9 @@ from typing import TypeAlias
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.stream import printable
-from strikelister.files.tables.roles import Roles
+from strikelister.files.tables.advice import Doubt, Offer
+from strikelister.files.tables.options import Flag
+from strikelister.files.tables.roles import Roles, same_name
 
 Cells: TypeAlias = tuple[str, ...]
 Which: TypeAlias = str | int  # a role, or one column by its index
@@ -21,12 +22,8 @@ _SAMPLED_ROWS = 2000
 _REMEMBERED = 100_000
 
 
-class Unsaid(Exception):
-    """A row needs something that the file does not say, and that a flag can."""
-
-
 @dataclass
-class Table:
+class FileTable:
     name: str
     file: str  # without its folder
     labels: list[str]  # the sheet's and the file's name, either of which may be a symbol
@@ -51,8 +48,11 @@ class Table:
                 f"limit; at line {line}, {self.refusals[line][1]}."
             )
 
-    def stop(self, line: int, cause: object) -> UserError:
-        return UserError(f"{self.name} line {line}: {cause}")
+    def stop(self, line: int, cause: Doubt | str) -> UserError:
+        text = f"{self.name} line {line}: {cause}"
+        if isinstance(cause, Doubt):
+            return Doubt(text, *cause.offers, remedy=cause.remedy)
+        return UserError(text)
 
     def refused(self) -> list[tuple[int, Refusal]]:
         return [(line, Refusal(*why)) for line, why in sorted(self.refusals.items())]
@@ -76,7 +76,7 @@ class Table:
     def columns(
         self, *wanted: Which, order: slice = slice(None)
     ) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
-        """Batch by batch, the lines and each column. A role's columns are joined by spaces."""
+        """Give the lines and columns batch by batch. A role's columns are joined by spaces."""
         for fetch in self.batches[order]:
             self.pulse()
             lines, joined = fetch()
@@ -99,7 +99,7 @@ class Table:
         return list((first | dict(last)).items())
 
     def distinct(self, *wanted: Which) -> Iterator[tuple[Cells, int]]:
-        """Each different row with its first line. In a very large table, one may come again."""
+        """Give each different row and its first line. In a huge table, one may come again."""
         seen: set[Cells] = set()
         for lines, columns in self.columns(*wanted):
             rows = list(zip(*columns, strict=True))
@@ -134,22 +134,23 @@ class Table:
         rest = [i for i, cells in enumerate(self.samples) if cells and i not in read]
         return f"ignored: {', '.join(map(self.called, rest))}" if rest else ""
 
-    def flag(self, which: Which, role: str) -> str:
-        """The flag that gives a column a role, ready for a shell."""
-        flags = []
-        for index in self._indexes(which):
-            name = self.header[index]
-            twins = [it for it in self.header if it.casefold().split() == name.casefold().split()]
-            if twins[1:] or not re.fullmatch(r"[^-].{0,59}", name) or not name.isprintable():
-                name = f"{self.file}:{index + 1}"
-            flags.append(f"--column {shlex.quote(f'{name}={role}')}")
-        return " ".join(flags)
+    def flag(self, index: int, role: str) -> Flag:
+        """Give a column a role by its name, or if that will not do, by its place."""
+        name = self.header[index]
+        alike = sum(same_name(other, name) for other in self.header)
+        if alike > 1 or not re.fullmatch(r"[^-].{0,59}", name) or not name.isprintable():
+            return Flag("column", f"{index + 1}={role}", self.file)
+        return Flag("column", f"{name}={role}")
 
-    def doubt(self, which: Which, cause: str, **answers: str) -> UserError:
-        """Stop over a column, offering a flag for each role that it may have, and when."""
-        ways = [f"{self.flag(which, role)} {when}" for role, when in answers.items()]
-        name = quoted(self.called(which))
-        return UserError(f"{self.name}: the column {name} {cause}; pass {', or '.join(ways)}.")
+    def offer(self, which: Which, role: str, when: str) -> Offer:
+        """In `when`, `{}` stands for the column's name."""
+        flags = tuple(self.flag(index, role) for index in self._indexes(which))
+        return Offer(flags, when.format(quoted(self.called(which))))
+
+    def doubt(self, which: Which, cause: str, **answers: str) -> Doubt:
+        """Stop over a column, with each role that it may have, and when."""
+        offers = (self.offer(which, role, when) for role, when in answers.items())
+        return Doubt(f"{self.name}: the column {quoted(self.called(which))} {cause}", *offers)
 
     def _indexes(self, which: Which) -> list[int]:
         return [which] if isinstance(which, int) else self.roles.get(which, [])

@@ -8,7 +8,8 @@ from math import inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from strikelister.errors import UserError, quoted
+from strikelister.errors import quoted
+from strikelister.files.tables.advice import Doubt, Unsaid, offer
 from strikelister.files.tables.dates import (
     date_order,
     is_date,
@@ -18,7 +19,7 @@ from strikelister.files.tables.dates import (
 )
 from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.roles import STARTS, WHEN
-from strikelister.files.tables.table import Cells, Table, Unsaid
+from strikelister.files.tables.table import Cells, FileTable
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.symbols import Month
 
@@ -48,7 +49,7 @@ class Place(NamedTuple):
 class Timing:
     """Methods take a row's cells for `roles`, and raise ValueError if they cannot be read."""
 
-    def __init__(self, table: Table, calendar: Calendar, options: ReadOptions) -> None:
+    def __init__(self, table: FileTable, calendar: Calendar, options: ReadOptions) -> None:
         self._table, self._calendar, self._options = table, calendar, options
         # What a bar's date is the start of, if it is not the trade date itself.
         self.start = next(iter(table.present(*STARTS)), None)
@@ -57,13 +58,14 @@ class Timing:
             table.roles.pop("trade_date", None)
         self.roles = table.present(*WHEN) or ["date"]
         self._has_date_column = bool(table.present("trade_date", "date"))
-        order = cache(lambda: date_order(table.name, table.values(*WHEN), options.date_order))
+        order = cache(lambda: date_order(table.name, table.values(*WHEN), options))
         self._parse = lru_cache(4096)(lambda text: parse_moment(text, order))
         self.stamp = lru_cache(4096)(self._stamp)
         self._window = inf, inf, date.min  # the last trade date found, and its ends in seconds
         self.zone: tzinfo | None = ZoneInfo(options.timezone) if options.timezone else None
         if not self.zone and any(_IN_UTC.search(table.called(role)) for role in self.roles):
             self.zone = UTC
+        self._heed_zone = cache(lambda: options.heed("timezone"))
         has_dates = self._has_date_column or any(map(self._has_day, table.sample("time")))
         self.title = None if has_dates else self._title()
 
@@ -74,24 +76,21 @@ class Timing:
 
     def _date_columns(self) -> list[int]:
         table = self._table
-        unread = (it for it in table.unread() if not _ABOUT_ELSE.search(table.header[it]))
+        unread = (index for index in table.unread() if not _ABOUT_ELSE.search(table.header[index]))
         return [index for index in unread if table.mostly(index, is_date)]
 
     def _title(self) -> date:
-        """The one date of a table that has no column for it."""
+        """Find the one date of a table that has no column for it."""
         table, options = self._table, self._options
-        day = options.trade_date or title_date(table.name, table.titles, options.date_order)
+        day = options.trade_date or title_date(table.name, table.titles, options)
         for index in self._date_columns():
-            days = {parse_moment(cell).day for cell in table.sample(index) if is_date(cell)}
-            if days != {day}:
-                answers = {"date": "if they are the rows' dates", "ignore": "if not"}
+            if {parse_moment(cell).day for cell in table.sample(index) if is_date(cell)} != {day}:
+                answers = {"date": "{} has the rows' dates", "ignore": "{} has other dates"}
                 raise table.doubt(index, "holds dates", **answers)
         if day is None:
-            raise UserError(
-                f"{table.name} does not say which day it is for; "
-                "pass it with --trade-date, such as --trade-date 2026-12-21."
-            )
-        options.heeded.add("trade_date")
+            example = offer("trade_date", "2026-12-21", example="date")
+            raise Doubt(f"{table.name} does not say which day it is for", example)
+        options.heed("trade_date")
         return day
 
     def check_unread(self) -> None:
@@ -104,7 +103,7 @@ class Timing:
                 with suppress(ValueError):
                     if self.of_bar(tuple(cells)).trade_date != self._parse(cell).day:
                         cause = f"has other dates than {quoted(table.called(self.roles[0]))}"
-                        answers = {"trade_date": "if they are trade dates", "ignore": "if not"}
+                        answers = {"trade_date": "{} has the trade dates", "ignore": "{} has not"}
                         raise table.doubt(index, cause, **answers)
 
     def _stamp(self, cells: Cells) -> Stamp:
@@ -140,6 +139,8 @@ class Timing:
             return None
         moment = stamp.moment or datetime.combine(stamp.day, stamp.clock)
         zone = self._calendar.zone
+        if not moment.tzinfo and stamp.clock != time():
+            self._heed_zone()
         return moment.replace(tzinfo=moment.tzinfo or self.zone or zone).astimezone(zone)
 
     def of_bar(self, cells: Cells) -> Place:
@@ -163,19 +164,17 @@ class Timing:
             if ts is None:
                 return Place(day, inf if settles else 0)
             if self.roles[0] == "trade_date" and cells[0] and self._parse(cells[0]).clock is None:
-                if ts.tzinfo:  # the time can only order the ticks
+                if ts.tzinfo:  # The time can only order the ticks.
                     return Place(day, ts.timestamp(), ts)
                 return Place(day, ts.replace(tzinfo=UTC).timestamp())
         if ts.tzinfo is None:
             if self.zone is None:
                 cell = next(filter(None, reversed(cells)))
                 eastern = _EASTERN.search(f"{cell} {self._table.called(self.roles[-1])}")
-                raise Unsaid(
-                    f"{quoted(cell)} has no offset from UTC, and the trade date depends on it; "
-                    "pass --timezone with the zone of the file's clock, such as "
-                    f"--timezone {'America/New_York' if eastern else self._calendar.zone}."
-                )
-            self._options.heeded.add("timezone")
+                zone = "America/New_York" if eastern else self._calendar.zone
+                cause = f"{quoted(cell)} has no offset from UTC, and the trade date depends on it"
+                raise Unsaid(cause, offer("timezone", zone, example="time zone"))
+            self._heed_zone()
             ts = ts.replace(tzinfo=self.zone)
         seconds = ts.timestamp()
         if settles:
@@ -183,6 +182,6 @@ class Timing:
         if not self._window[0] <= seconds < self._window[1]:
             calendar = self._calendar
             day = calendar.trade_date(ts)
-            ends = [calendar.at(it, calendar.day_ends) for it in (calendar.previous(day), day)]
-            self._window = ends[0].timestamp(), ends[1].timestamp(), day
+            start = calendar.at(calendar.previous(day), calendar.day_ends)
+            self._window = start.timestamp(), calendar.at(day, calendar.day_ends).timestamp(), day
         return Place(self._window[2], seconds, ts)

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
+from operator import itemgetter
 
 from strikelister.errors import UserError
+from strikelister.files.tables.advice import Doubt, offer
 from strikelister.files.tables.options import ReadOptions, Unit
 from strikelister.files.tables.symbols import Symbol
 from strikelister.market.prices import SCALE, Price, format_price
@@ -38,12 +40,29 @@ class Units:
         self._seen[str(symbol.product)].setdefault((symbol, price), line)
 
     def decide(self, day: date) -> str:
-        """Gives what to say of it. Raises UserError for prices that need a flag."""
+        """Give what to say of the unit. Raises a Doubt for prices that need a flag."""
         for product, lines in self._seen.items():
             if convert := self._converter(self._rules.products[product].on(day), lines):
                 self.converters[product] = convert
         products = " and ".join(map(str, self.converters))
         return f"{products} converted from {self._options.unit}" if products else ""
+
+    def check_sane(self) -> None:
+        """Advice is no good if the book would then refuse most prices."""
+        slips = []
+        for product, lines in self._seen.items():
+            chapter = self._rules.products[product].on(date.max)
+            for (symbol, written), line in lines.items():
+                price = self.converters.get(product, int)(written)
+                limit = (
+                    chapter.limits.spread if _is_spread(chapter, symbol) else chapter.limits.future
+                )
+                if limit and not limit.low <= price <= limit.high:
+                    slips.append(
+                        f"line {line}: {format_price(price)} is not sane for {symbol.name}"
+                    )
+        if 2 * len(slips) > sum(map(len, self._seen.values())):
+            raise UserError(f"{self._name} {slips[0]}.")
 
     def _converter(
         self, chapter: Chapter, lines: dict[tuple[Symbol, Price], int]
@@ -56,9 +75,9 @@ class Units:
         own, others = (Unit.CENTS, _TO_CENTS) if in_cents else (Unit.DOLLARS, _TO_DOLLARS)
         given = self._options.unit
         if given is own:
-            self._options.heeded.add("unit")
+            self._options.heed("unit")
             return None
-        votes = [(_is_spread(chapter, it), price, line) for (it, price), line in lines.items()]
+        votes = [(_is_spread(chapter, key[0]), key[1], line) for key, line in lines.items()]
         if not given and all(_is_sane(chapter, price, spread) for spread, price, _ in votes):
             return None
         found = []
@@ -74,17 +93,18 @@ class Units:
                 if converted and not as_written:
                     misfits.append((line, price))
             if unit is given and len(misfits) >= fits:
-                self._options.heeded.add("unit")
+                self._options.heed("unit")
                 return convert
             if len(misfits) > fits:
                 found.append((len(misfits), unit, min(misfits)))
         if found:
-            _, unit, (line, price) = max(found, key=lambda it: it[0])
-            raise UserError(
+            _, unit, (line, price) = max(found, key=itemgetter(0))
+            raise Doubt(
                 f"{self._name} line {line}: {format_price(price)} looks like {unit}, for "
                 f"{format_price(others[unit](price))}, but {chapter.product} is priced in "
-                f"{chapter.terms.unit}; pass --unit {unit} to convert, or --unit {own} if it is "
-                "right."
+                f"{chapter.terms.unit}",
+                offer("unit", unit, f"the prices are in {unit}"),
+                offer("unit", own, "the prices are right as they stand"),
             )
         return None
 

@@ -4,14 +4,25 @@ import re
 from collections.abc import Iterable, Sequence
 from statistics import median
 
-from strikelister.errors import UserError, quoted
+from strikelister.errors import quoted
 from strikelister.files.notes import some
+from strikelister.files.tables.advice import Doubt, Offer
+from strikelister.files.tables.dates import is_date
 from strikelister.files.tables.numbers import as_price
-from strikelister.files.tables.roles import PRICE_TABLE, PRICES, WHEN
+from strikelister.files.tables.roles import (
+    ABOUT_MONTHS,
+    PRICE_TABLE,
+    PRICES,
+    PRIOR,
+    WHEN,
+    TableKind,
+)
 from strikelister.files.tables.shape import Shape
-from strikelister.files.tables.table import Table
+from strikelister.files.tables.symbols import month_code, read_symbol
+from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.words import TYPES, words
 from strikelister.rules.chapter import Limit
+from strikelister.rules.ruleset import RuleSet
 
 _SUGGESTS = {  # what in a name suggests each role
     "strike": r"stri?k|exercise",
@@ -22,6 +33,11 @@ _SUGGESTS = {  # what in a name suggests each role
     "offer": r"ask|offer",
     "trade": r"trade|last|sale",
 }
+_CALLED = {
+    "settle": "settlement",
+    "prior_settle": "day before's settlement",
+    "trade": "trade price",
+}
 _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell no rows apart
     r"open|\bo\b|\bvol|volume|size|\bsz\b|qty|quantity|\boi\b|interest|count|trades|\bnum|adj|"
     r"avg|average|mean|wap\b|\b[se]?ma ?\d*\b|\bmid|delta|diff|\bnet\b|range|margin|turnover|"
@@ -29,12 +45,12 @@ _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell 
 )
 
 
-def _name(table: Table, index: int) -> str:
+def _name(table: FileTable, index: int) -> str:
     """In lower case, and with its words apart."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", table.header[index]).lower()
 
 
-def _is_understood(table: Table, index: int) -> bool:
+def _is_understood(table: FileTable, index: int) -> bool:
     name = _name(table, index)
     if PRICE_TABLE.elsewhere.search(name):
         return True
@@ -43,7 +59,38 @@ def _is_understood(table: Table, index: int) -> bool:
     return is_price or ("sett" not in name and bool(_UNDERSTOOD.search(name)))
 
 
-def check_prices(table: Table, shape: Shape, needed: set[str], limit: Limit | None) -> None:
+def guess_columns(table: FileTable, kind: TableKind, rules: RuleSet) -> list[Offer]:
+    """Offer roles for a table whose header gives too few, by what its first row holds."""
+    found: dict[str, int] = {}
+    numbers = []
+    for index in table.unread():
+        [cell], name = table.sample(index), table.header[index]
+        if month_code(cell) or (is_date(cell) and ABOUT_MONTHS.search(name)):
+            found.setdefault("month", index)
+        elif is_date(cell) or ":" in cell[1:3]:
+            found.setdefault("date" if is_date(cell) else "time", index)
+        elif as_price(cell) is not None:
+            numbers.append(index)
+        elif symbol := read_symbol(cell, rules):
+            found.setdefault("product" if symbol.sort == "root" else "symbol", index)
+    flags = tuple(
+        table.flag(i, role) for role, i in found.items() if role in kind.names.keys() - table.roles
+    )
+    if kind.is_header({*table.roles, "date"}):
+        return [Offer(flags)] * bool(flags)
+    role = "strike" if kind is not PRICE_TABLE else "price" if "time" in found else "settle"
+    named = [i for i in numbers if re.search(_SUGGESTS.get(role, "price"), _name(table, i))]
+    offers = []
+    for index in named or [
+        i for i in numbers if not _is_understood(table, i) or not table.header[i]
+    ]:
+        meant = "prior_settle" if role == "settle" and PRIOR.search(table.header[index]) else role
+        when = f"{quoted(table.called(index))} is the {_CALLED.get(meant, meant)}"
+        offers.append(Offer((*flags, table.flag(index, meant)), when))
+    return offers
+
+
+def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit | None) -> None:
     """`needed` has the types of message, besides settlements, that move these contracts' bands.
 
     `limit` is that of spreads, if the table has any.
@@ -55,14 +102,16 @@ def check_prices(table: Table, shape: Shape, needed: set[str], limit: Limit | No
         wanted = {"settle"} if shape.daily else set()
         wanted |= {"high", "low"} if "trade" in needed and "trade" not in table.roles else set()
     wanted = (wanted | {"strike"}) - table.roles.keys()
-    numbers = [it for it in table.unread() if table.mostly(it, lambda c: as_price(c) is not None)]
+    numbers = [
+        i for i in table.unread() if table.mostly(i, lambda cell: as_price(cell) is not None)
+    ]
     numbers = [index for index in numbers if not _is_understood(table, index)]
-    prices = [it for it in _like_prices(table, shape, numbers, limit) if _adds(table, it, shape)]
+    prices = [i for i in _like_prices(table, shape, numbers, limit) if _adds(table, i, shape)]
 
     guesses: dict[int, str] = {}
     for role, hint in _SUGGESTS.items():
         columns = [] if role not in wanted else numbers if role == "strike" else prices
-        named = [it for it in columns if re.search(hint, _name(table, it)) and it not in guesses]
+        named = [i for i in columns if re.search(hint, _name(table, i)) and i not in guesses]
         if role == "settle":
             named = [index for index in named if not _is_another_close(table, index)]
             named.sort(key=lambda index: "sett" not in _name(table, index))
@@ -74,31 +123,29 @@ def check_prices(table: Table, shape: Shape, needed: set[str], limit: Limit | No
         if rest and role in wanted - {*guesses.values()}:
             guesses[rest.pop(end)] = role
     if guesses:
-        raise _doubt(table, guesses, rest * bool(wanted & {"high", "low"}))
+        claim = some(
+            f"{quoted(table.called(index))} is the {_CALLED.get(role, role)}"
+            for index, role in guesses.items()
+        )
+        unwanted = [*guesses, *rest * bool(wanted & {"high", "low"})]
+        raise Doubt(
+            f"{table.name}: the column {claim.replace(' is the ', ' may be the ')}, which no "
+            "plainly named column gives",
+            Offer(tuple(table.flag(*guess) for guess in guesses.items()), claim),
+            Offer(tuple(table.flag(index, "ignore") for index in unwanted), "not"),
+        )
     if is_ticks and "type" not in table.roles:
         _check_types(table)
 
 
-def _doubt(table: Table, guesses: dict[int, str], rest: list[int]) -> UserError:
-    """`rest` would be asked about next, if the guesses were wrong."""
-    what = {"settle": "settlement", "trade": "price of a trade"}
-    maybe = (
-        f"{quoted(table.called(i))} may be the {what.get(it, it)}" for i, it in guesses.items()
-    )
-    yes = " ".join(table.flag(index, role) for index, role in guesses.items())
-    no = " ".join(table.flag(index, "ignore") for index in [*guesses, *rest])
-    return UserError(
-        f"{table.name}: the column {some(maybe)}, which no plainly named column gives; "
-        f"pass {yes} if so, or {no} if not."
-    )
-
-
-def _middle(table: Table, which: str | int) -> float:
+def _middle(table: FileTable, which: str | int) -> float:
     prices = [price for cell in table.sample(which) if (price := as_price(cell))]
     return median(prices) if prices else 0
 
 
-def _like_prices(table: Table, shape: Shape, columns: list[int], limit: Limit | None) -> list[int]:
+def _like_prices(
+    table: FileTable, shape: Shape, columns: list[int], limit: Limit | None
+) -> list[int]:
     """The columns whose numbers are of the size of the table's prices, unlike counts or flags."""
     middles = {index: middle for index in columns if (middle := _middle(table, index))}
     if not (known := [middle for role in shape.types if (middle := _middle(table, role))]):
@@ -109,54 +156,56 @@ def _like_prices(table: Table, shape: Shape, columns: list[int], limit: Limit | 
     ]
 
 
-def _adds(table: Table, index: int, shape: Shape) -> bool:
+def _adds(table: FileTable, index: int, shape: Shape) -> bool:
     """A copy of the settlement cannot matter."""
     rows = table.distinct(index, shape.settles or "settle")
     return any(cell and as_price(cell) != as_price(other) for (cell, other), _ in rows)
 
 
-def _is_another_close(table: Table, index: int) -> bool:
+def _is_another_close(table: FileTable, index: int) -> bool:
     """`Closing Bid`, or any close beside a plain one, is not the settlement."""
     if re.search("sett|stl|setl|official|final", name := _name(table, index)):
         return False
     return "close" in table.roles or bool(re.search("bid|ask|offer", name))
 
 
-def _check_types(table: Table) -> None:
+def _check_types(table: FileTable) -> None:
     for index in table.unread() if table.present("price", "last", "trade") else []:
         types = {TYPES.get(word) for word in words(table, index)}
         spelt_out = min(map(len, words(table, index))) > 1
         named = re.search("type|kind|event|side|action", _name(table, index))
         fits = table.mostly(index, lambda cell: cell.lower() in TYPES)
         if (spelt_out or named) and fits and types - {"trade", None}:
-            answers = {"type": "if it does", "ignore": "if every row is a trade"}
+            answers = {"type": "{} says so", "ignore": "every row is a trade"}
             raise table.doubt(index, "may say which rows are trades and quotes", **answers)
 
 
 def check_twins(
-    table: Table, twins: Sequence[tuple[int, int, str]], assumed: bool, suspects: Iterable[int]
+    table: FileTable, twins: Sequence[tuple[int, int, str]], assumed: bool, suspects: Iterable[int]
 ) -> None:
     """Each pair of lines says two things of one contract on one day. What tells the two apart?"""
     suspects = [index for index in suspects if not _is_understood(table, index)]
     lines = {line for pair in twins for line in pair[:2]}
-    ignored = [it for it in table.told if all(it not in at for at in table.roles.values())]
+    ignored = table.told.difference(*table.roles.values())
     excuses = [*ignored, *table.roles.get("final", [])]
     columns = [*suspects, *excuses, *(i for role in WHEN for i in table.roles.get(role, []))]
-    rows = {line: cells for line, cells in table.rows(*columns) if line in lines} if columns else {}
+    found = table.rows(*columns) if columns and twins else ()
+    rows = {line: cells for line, cells in found if line in lines}
     for first, second, what in twins:
         cells = zip(columns, rows.get(first, ()), rows.get(second, ()), strict=True)
         differing = {index: (one, other) for index, one, other in cells if one != other}
         both = f"{table.name} lines {first} and {second} both {what}"
         if differing and differing.keys() <= {*suspects}:
             index, (one, other) = next(iter(differing.items()))
-            ignore = " ".join(table.flag(it, "ignore") for it in differing)
-            raise UserError(
-                f"{both}, and the column {quoted(table.called(index))} tells them apart "
-                f"({quoted(one)}, {quoted(other)}); pass {table.flag(index, 'symbol')} if it names "
-                f"each row's contract, or {ignore} if the later row corrects the earlier, or else "
-                "remove the rows that are not wanted."
+            role = "month" if month_code(one) or is_date(one) else "symbol"
+            raise Doubt(
+                f"{both}, and only the column {quoted(table.called(index))} tells them apart "
+                f"({quoted(one)}, {quoted(other)})",
+                table.offer(index, role, f"{{}} is each row's {role}"),
+                Offer(
+                    tuple(table.flag(column, "ignore") for column in differing),
+                    "the rows are of one contract, and both are wanted",
+                ),
             )
         if assumed and not differing.keys() & {*excuses}:
-            raise UserError(
-                f"{both}; remove one, or name each row's contract in a column called symbol."
-            )
+            raise Doubt(both, remedy="remove one, or name each row's contract in a column, symbol")

@@ -3,7 +3,7 @@
 import re
 
 from strikelister.files.tables.numbers import as_price
-from strikelister.files.tables.table import Table
+from strikelister.files.tables.table import FileTable
 
 
 def _meanings(**words: str) -> dict[str, str]:
@@ -20,15 +20,15 @@ FUTURES = {"f", "fut", "future", "futures"}
 _AGGRESSORS = {"buy", "sell", "b", "s", "n", "none", "unknown"}
 
 
-def words(table: Table, which: str | int) -> set[str]:
+def words(table: FileTable, which: str | int) -> set[str]:
     return {cell.lower() for cell in table.sample(which)}
 
 
-def find_options(table: Table) -> None:
+def find_options(table: FileTable) -> None:
     """A column of calls and puts, or of options and futures, tells them apart under any name."""
     for index in [*table.roles.get("type", []), *table.unread()]:
         found = words(table, index)
-        lettered = found <= {"c", "p", "f"} and not {"c", "p"} <= found  # corn? preliminary?
+        lettered = found <= {"c", "p", "f"} and not {"c", "p"} <= found  # C may be corn.
         if index not in table.told and found and found <= OPTIONS | FUTURES and not lettered:
             if table.roles.get("type") == [index]:
                 del table.roles["type"]
@@ -36,12 +36,14 @@ def find_options(table: Table) -> None:
             table.roles.setdefault(role, [index])
 
 
-def confirm_roles(table: Table) -> None:
+def confirm_roles(table: FileTable) -> None:
     """Hold the names of a price table's columns against what is in them."""
     roles = table.roles
     find_options(table)
-    if "final" in roles and table.mostly("final", lambda it: as_price(it) and it not in FINAL):
-        columns = roles.pop("final")  # the final price, not whether the price is final
+    if "final" in roles and table.mostly(
+        "final", lambda cell: as_price(cell) and cell not in FINAL
+    ):
+        columns = roles.pop("final")  # It is the final price, not whether the price is final.
         if not table.present("settle", "close", "last", "price"):
             roles["close"] = columns
     for role, known in ("final", FINAL), ("confirmed", ANSWERS):
@@ -57,7 +59,7 @@ def confirm_roles(table: Table) -> None:
         _side(table)
 
 
-def _side(table: Table) -> None:
+def _side(table: FileTable) -> None:
     """A side is that of a quote, or of whoever caused a trade: only a quote's is a type."""
     found, [index, *_] = words(table, "aggressor"), table.roles["aggressor"]
     meant = {TYPES.get(word) for word in found}
@@ -65,15 +67,15 @@ def _side(table: Table) -> None:
         return
     if not meant & {"trade", "settlement"}:
         of_trades = (
-            not table.mostly(index, lambda it: it.lower() in TYPES)
+            not table.mostly(index, lambda cell: cell.lower() in TYPES)
             or found & _AGGRESSORS - {"b"}
             or "price" not in table.roles
             or any(re.search("aggress|trade.?(id|no|num)", name, re.I) for name in table.header)
-            or any(words(table, it) <= {"t", "trade"} for it in table.unread())
+            or any(words(table, other) <= {"t", "trade"} for other in table.unread())
         )
         if of_trades:
             return
         if min(map(len, found)) == 1 or "trade" in table.file.lower():
-            answers = {"aggressor": "if the rows are trades", "type": "if they are bids and offers"}
+            answers = {"aggressor": "the rows are trades", "type": "the rows are bids and offers"}
             raise table.doubt(index, "could be a trade's side or a quote's", **answers)
     table.roles["type"] = table.roles.pop("aggressor")

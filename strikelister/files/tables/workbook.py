@@ -3,16 +3,16 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, time
-from itertools import chain
 from typing import Any
 from zipfile import ZipFile
 
 from strikelister.errors import UserError
 from strikelister.files.stream import ANY_UNPACKING, MIB, MOST_UNPACKING, Stream
-from strikelister.files.tables.grids import HEAD_LINES, Block, Grid
+from strikelister.files.tables.grids import START_LINES, Block, Grid
+from strikelister.files.tables.spool import Spool
 
 LARGEST_WORKBOOK = 100 * MIB  # as stored
 LARGEST_PARTS = {  # unpacked, by the part's name. Only sheets are streamed
@@ -31,8 +31,8 @@ def is_workbook(stream: Stream) -> bool:
     return stream.head.startswith(b"PK\x03\x04")
 
 
-def sheet_grids(stream: Stream) -> Iterator[Grid]:
-    """Every visible sheet."""
+def sheet_grids(stream: Stream) -> list[Grid]:
+    """Give every visible sheet."""
     import openpyxl
 
     data = io.BytesIO()
@@ -42,11 +42,18 @@ def sheet_grids(stream: Stream) -> Iterator[Grid]:
     with _opening(stream):
         _check_parts(stream, ZipFile(data))
         book = openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)
+    spool, grids = Spool(), []
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
             blocks = _blocks(stream, sheet)
-            head = [next(blocks)]
-            yield Grid(head, chain(head, blocks), sheet.title)
+            start = spool.keep([next(blocks)])
+            grids.append(Grid(start, _joined(start, blocks), sheet.title))
+    return grids
+
+
+def _joined(start: Callable[[], list[Block]], rest: Iterator[Block]) -> Iterator[Block]:
+    yield from start()
+    yield from rest
 
 
 @contextmanager
@@ -79,29 +86,33 @@ def _check_parts(stream: Stream, archive: ZipFile) -> None:
             raise _too_large(stream, f"has a part that unpacks to over {most // MIB} MiB")
         if "worksheets/" in part.filename:
             with archive.open(part) as sheet:
-                while len(piece := sheet.read(LONGEST_ROW)) == LONGEST_ROW:
-                    if not _ROW.search(piece):
+                row = b""
+                while piece := sheet.read(MIB):
+                    first, *others = _ROW.split(row + piece)
+                    if len(first) > LONGEST_ROW:  # The others are shorter than a piece.
                         raise _too_large(stream, f"has a row of over {LONGEST_ROW // MIB} MiB")
+                    row = others[-1] if others else first
 
 
 def _blocks(stream: Stream, sheet: Any) -> Iterator[Block]:
-    sheet.reset_dimensions()  # some writers understate them
+    sheet.reset_dimensions()  # Some writers understate them.
     source = enumerate(sheet.iter_rows(values_only=True), 1)
     cells = 0
     while True:
         rows: dict[int, list[str]] = {}
-        until = cells + 100 * HEAD_LINES
+        until = cells + 20 * START_LINES
         with _opening(stream):
             for line, values in source:
-                cells += len(values) or 50  # a missing row takes time too
+                cells += len(values) or 50  # A missing row takes time too.
                 if cells > MOST_CELLS:
                     raise _too_large(stream, f"has a sheet of over {MOST_CELLS:,} cells")
                 if values.count(None) < len(values):
                     rows[line] = list(map(_text, values))
-                if len(rows) >= HEAD_LINES or (rows and cells > until):
+                if len(rows) >= START_LINES or (rows and cells > until):
                     break
-        yield list(rows), list(rows.values())
-        if not rows:
+        is_last = not rows
+        yield list(rows), [rows.pop(line) for line in list(rows)]  # A sheet that waits holds none.
+        if is_last:
             return
 
 

@@ -1,0 +1,156 @@
+"""A file of tables, read as prices or as a chain. Where it stops, the advice has been tried."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import date
+from functools import cache
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+
+from strikelister.errors import Refusal, UserError
+from strikelister.files.notes import Notes
+from strikelister.files.stream import Stream
+from strikelister.files.tables.advice import Adviser, Doubt
+from strikelister.files.tables.grids import text_grids
+from strikelister.files.tables.layout import Layout, wrong_kind
+from strikelister.files.tables.options import Flag, ReadOptions
+from strikelister.files.tables.prices import PriceTable
+from strikelister.files.tables.roles import CHAIN_TABLE, PRICE_TABLE
+from strikelister.files.tables.spool import Queued, Sorter, Spool
+from strikelister.files.tables.spreads import Spreads
+from strikelister.files.tables.strikes import ChainTable
+from strikelister.files.tables.workbook import is_workbook, sheet_grids
+from strikelister.market.prices import Price
+from strikelister.rules.ruleset import RuleSet
+
+
+def read_price_tables(
+    streams: Sequence[Stream],
+    rules: RuleSet,
+    options: ReadOptions,
+    report: Callable[[int], None],
+    pulse: Callable[[], None],
+) -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
+    """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
+    sorter, spreads, spool, refusing = Sorter(), Spreads(rules), Spool(), {}
+    for stream in streams:
+        file = _TableFile(stream, rules, options)
+        with file.advising():
+            tables = Layout(PRICE_TABLE, stream, rules, file.options, spool).tables(
+                file.grids, pulse
+            )
+            readers = [PriceTable(table, rules, file.options) for table in tables]
+            if all(reader.has_options and not reader.symbols for reader in readers):
+                raise wrong_kind(stream.name, CHAIN_TABLE)
+            for table, reader in zip(tables, readers, strict=True):
+                spreads.see(table.name, reader.read(sorter.add, len(streams) == len(tables) == 1))
+                refusing[table.name, id(table.refusals)] = table
+    spreads.check_signs()
+    size = sum(stream.position for stream in streams)
+
+    def records() -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
+        for table in refusing.values():
+            if table.refusals:
+                yield date.min, table.name, table.refused()
+        done = 0
+        for batch in sorter:
+            for (day, name), run in groupby(batch, itemgetter(0, 4)):
+                yield date.fromordinal(day), name, list(map(itemgetter(5, 6), run))
+            done += len(batch)
+            report(size * done // sorter.count)
+
+    return records()
+
+
+def read_chain_tables(
+    stream: Stream, rules: RuleSet, on: date, options: ReadOptions
+) -> list[tuple[str, Price, int | None]]:
+    """Give each row's series, strike and open interest."""
+    file, rows = _TableFile(stream, rules, options, on), []
+    with file.advising():
+        for table in Layout(CHAIN_TABLE, stream, rules, file.options, Spool()).tables(file.grids):
+            if not (strikes := ChainTable(table, rules, on, file.options).strikes()):
+                raise wrong_kind(table.name, PRICE_TABLE)
+            rows += strikes
+    return rows
+
+
+class _TableFile:
+    """It holds prices, or with `on` a chain."""
+
+    def __init__(
+        self, stream: Stream, rules: RuleSet, options: ReadOptions, on: date | None = None
+    ) -> None:
+        self._stream, self._rules, self._on = stream, rules, on
+        self._kind = CHAIN_TABLE if on else PRICE_TABLE
+        self._shared, self.options = options, options.of(stream)
+        own = str(stream.path or "-")
+        self._others = {path: day for path, day in options.files.items() if path != own}
+        self.grids = sheet_grids(stream) if is_workbook(stream) else text_grids(stream)
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        meant_elsewhere = [text for text in self.options.columns if text in self.options.heeded]
+        try:
+            yield
+        except UserError as error:
+            for text in meant_elsewhere:
+                rest = [other for other in self.options.columns if other != text]
+                if self._outcome(replace(self.options, columns=rest)) is not None:
+                    scoped = Flag("column", text, next(iter(self._others), "FILE"))
+                    raise UserError(
+                        f"{self._stream.name} reads only without one of the flags, which seems to "
+                        f"be meant for another file; write it as {scoped}."
+                    ) from None
+            if not isinstance(error, Doubt):
+                raise
+            adviser = Adviser(lambda flags: self._try(self.options.plus(flags)), cache(self._scope))
+            raise adviser.advise(error, self._kind.remedy) from None
+
+    def _try(self, options: ReadOptions) -> list[object]:
+        """Read the file's start in silence. Raises UserError unless most of it makes sense."""
+        options, results = replace(options, notes=Notes(), heeded=set()), list[object]()
+        queued: list[Queued] = []
+        starts = [replace(grid, blocks=grid.start()) for grid in self.grids]
+        for table in Layout(self._kind, self._stream, self._rules, options, Spool()).tables(starts):
+            reader: ChainTable | PriceTable
+            if self._on:
+                reader = ChainTable(table, self._rules, self._on, options)
+                results += reader.strikes()
+            else:
+                reader = PriceTable(table, self._rules, options)
+                reader.read(queued.extend, alone=True)
+            reader.units.check_sane()
+            if 2 * len(table.refusals) > sum(len(fetch()[0]) for fetch in table.batches):
+                line, refusal = table.refused()[0]
+                raise table.stop(line, f"{refusal.detail}.")
+        return [*results, *map(itemgetter(6), queued)]
+
+    def _outcome(self, options: ReadOptions) -> list[object] | None:
+        with suppress(UserError):
+            return self._try(options)
+        return None
+
+    def _scope(self, flag: Flag, is_example: bool) -> Flag:
+        """A flag stays plain if it only helps the other files, which often share one layout."""
+        path, name = self._stream.names
+        if (
+            flag.file
+            or flag.name in self._shared.own_flags(self._stream)
+            or any(self._would_change(other, flag, is_example) for other in self._others)
+        ):
+            is_ambiguous = any(Path(other).name == name for other in self._others)
+            return flag._replace(file=path if is_ambiguous else name)
+        return flag
+
+    def _would_change(self, path: str, flag: Flag, is_example: bool) -> bool:
+        if not Path(path).is_file():
+            return True  # A pipe cannot be tried without using it up.
+        with suppress(UserError):
+            other = _TableFile(Stream(path), self._rules, self._shared, self._others[path])
+            before = other._outcome(other.options)
+            if before is not None or is_example:
+                return before != other._outcome(self._shared.plus([flag]).of(other._stream))
+        return False
