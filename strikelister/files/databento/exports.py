@@ -12,7 +12,7 @@ import orjson
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.databento import records
 from strikelister.files.databento.records import NO_TIME, Item
-from strikelister.files.databento.values import Values, read_symbol
+from strikelister.files.databento.values import READERS, Values
 from strikelister.files.stream import Stream
 from strikelister.files.tables.options import ReadOptions
 from strikelister.wire.inbound import parse
@@ -20,6 +20,17 @@ from strikelister.wire.inbound import parse
 _JSON = re.compile(rb'^(?:\xef\xbb\xbf)?[ \t]*\{(?!.*"type").*"(?:hd"\s*:\s*\{|rtype"\s*:)', re.M)
 _MAY_BE_HEADER = re.compile(rb"(?i)r[^a-z,;]{0,2}type")
 _MARKS = {"tsevent", "rtype", "instrumentid"}  # the columns that every export has
+
+
+class _Field:
+    """Reads a row's field the first time it is asked for. `__getattr__` would be much slower."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, row: "_Row", _: type) -> Any:
+        value = row.__dict__[self._name] = row.read(self._name)
+        return value
 
 
 class _Row:
@@ -31,32 +42,26 @@ class _Row:
     def __init__(self, fields: Mapping[str, Any], values: Values, place: str | None) -> None:
         """`place` is a CSV file's name and line. There, a missing field means a missing column."""
         self._fields, self._values, self._place = fields, values, place
-        self.rtype = self._read("rtype")
-        self.instrument_id = self._read("instrument_id")
+        self.rtype = self.read("rtype")
+        self.instrument_id = self.read("instrument_id")
         is_daily = self.rtype in records.DAILY_BARS
-        self.ts_event = self._read("ts_event", like="ts_ref" if is_daily else None)
+        self.ts_event = self.read("ts_event", like="ts_ref" if is_daily else None)
         self.ts_index = self._received()
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self._values.readers:
-            raise AttributeError(name)
-        setattr(self, name, value := self._read(name))
-        return value
 
     def _received(self) -> int:
         """The time that orders the records, and that tells the decade of a symbol's year."""
         time: int = self.ts_event
         if self.rtype in records.DATED_BY_RECEIPT:
-            time = self._read("ts_recv")
-        elif "ts_recv" in self._fields and (received := self._read("ts_recv")) != NO_TIME:
+            time = self.read("ts_recv")
+        elif "ts_recv" in self._fields and (received := self.read("ts_recv")) != NO_TIME:
             time = received  # pandas keeps it as the index, which is often left unsaved
         if time == NO_TIME and self.rtype not in records.FROM_GATEWAY:
             raise Refusal(Reason.BAD_FIELD, "the record has no time")
         return time
 
-    def _read(self, name: str, like: str | None = None) -> Any:
+    def read(self, name: str, like: str | None = None) -> Any:
         try:
-            return self._values.readers[like or name](str(self._fields[name]))
+            return READERS[like or name](self._values, str(self._fields[name]))
         except ValueError as error:
             detail = f"{name}: {quoted(self._fields[name])} {error}"
             raise Refusal(Reason.BAD_FIELD, detail) from None
@@ -67,6 +72,10 @@ class _Row:
                 f"{self._place} needs the column {name!r}; "
                 "give Databento's file with all its columns."
             ) from None
+
+
+for _name in READERS:
+    setattr(_Row, _name, _Field(_name))
 
 
 def is_json(head: bytes) -> bool:
@@ -101,7 +110,7 @@ def read_json(stream: Stream, options: ReadOptions) -> Iterator[Item]:
 def read_csv(stream: Stream, options: ReadOptions) -> Iterator[Item]:
     """The header may follow a title, and may come again where files were joined end to end."""
     values = Values(stream, options)
-    known = {_letters(name): name for name in [*values.readers, "symbol"]}
+    known = {_letters(name): name for name in [*READERS, "symbol"]}
     names: list[str] = []
     delimiter = ""
     for number, line in enumerate(chain.from_iterable(stream.lines()), 1):
@@ -121,7 +130,7 @@ def read_csv(stream: Stream, options: ReadOptions) -> Iterator[Item]:
 
 def _item(number: int, fields: Mapping[str, Any], values: Values, place: str | None) -> Item:
     try:
-        return number, _Row(fields, values, place), read_symbol(str(fields.get("symbol") or ""))
+        return number, _Row(fields, values, place), values.symbol(str(fields.get("symbol") or ""))
     except Refusal as refusal:
         return number, refusal, ""
 

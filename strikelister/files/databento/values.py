@@ -31,20 +31,18 @@ class Values:
     def __init__(self, stream: Stream, options: ReadOptions) -> None:
         self._name, self._options = stream.name, options
         self._may_be_rounded = not _PRICE_WITH_OTHER_DECIMALS.search(stream.head)
-        self.readers: dict[str, Callable[[str], object]] = {
-            **dict.fromkeys(
-                ("ts_event", "ts_recv", "end_ts", "activation", "expiration"), self.time
-            ),
-            **dict.fromkeys(("price", "bid_px_00", "ask_px_00", "strike_price"), self.price),
-            **dict.fromkeys(("high", "low", "close"), self.price),
-            **dict.fromkeys(("rtype", "instrument_id", "flags", "volume", "code"), count),
-            **dict.fromkeys(("stat_type", "stat_flags", "update_action"), count),
-            **dict.fromkeys(("action", "security_update_action"), str.upper),
-            **dict.fromkeys(("raw_symbol", "stype_out_symbol"), read_symbol),
-            **dict.fromkeys(("err", "msg"), str),
-            "quantity": quantity,
-            "ts_ref": self.day,
-        }
+
+    def count(self, text: str) -> int:
+        return _count(text)
+
+    def quantity(self, text: str) -> int:
+        if text.lower() in _MISSING:
+            return NO_QUANTITY[0]
+        number = _count(text)
+        return NO_QUANTITY[0] if any(_is_mark(number, mark) for mark in NO_QUANTITY) else number
+
+    def symbol(self, text: str) -> str:
+        return text if text.isascii() else _plain(text)
 
     def price(self, text: str) -> int:
         if self._may_be_rounded and "E" in text and _TWO_DECIMALS.search(text):
@@ -83,24 +81,25 @@ class Values:
         return to_time(moment.replace(tzinfo=ZoneInfo(zone) if zone else UTC))
 
 
-def read_symbol(text: str) -> str:
-    """A copy from a web page or a spreadsheet can have a space that does not break."""
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
+READERS: dict[str, Callable[[Values, str], object]] = {
+    **dict.fromkeys(("ts_event", "ts_recv", "end_ts", "activation", "expiration"), Values.time),
+    **dict.fromkeys(("price", "bid_px_00", "ask_px_00", "strike_price"), Values.price),
+    **dict.fromkeys(("high", "low", "close"), Values.price),
+    **dict.fromkeys(("rtype", "instrument_id", "flags", "volume", "code"), Values.count),
+    **dict.fromkeys(("stat_type", "stat_flags", "update_action"), Values.count),
+    **dict.fromkeys(("raw_symbol", "stype_out_symbol"), Values.symbol),
+    **dict.fromkeys(("action", "security_update_action"), lambda _, text: text.upper()),
+    **dict.fromkeys(("err", "msg"), lambda _, text: text),
+    "quantity": Values.quantity,
+    "ts_ref": Values.day,
+}
 
 
-def count(text: str) -> int:
-    if text.isdecimal() and len(text) < 20:
-        return int(text)
+@lru_cache(maxsize=8192)  # types, flags and instruments repeat
+def _count(text: str) -> int:
     if (number := _number(text)) is None or number != int(number):
         raise ValueError("is not a whole number")
     return int(number)
-
-
-def quantity(text: str) -> int:
-    if text.lower() in _MISSING:
-        return NO_QUANTITY[0]
-    number = count(text)
-    return NO_QUANTITY[0] if any(_is_mark(number, mark) for mark in NO_QUANTITY) else number
 
 
 @lru_cache(maxsize=8192)  # a day's quotes repeat few prices
@@ -139,10 +138,15 @@ def _moment(text: str) -> int | datetime:
 
 def _number(text: str) -> Decimal | None:
     if not _NUMBER.fullmatch(text):
-        text = _NEGATIVE.sub(r"-\1\2", unicodedata.normalize("NFKC", text).replace("−", "-"))
+        text = _NEGATIVE.sub(r"-\1\2", _plain(text))
         if grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
     return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def _plain(text: str) -> str:
+    """Without the typesetter's minus, spaces and digits that a spreadsheet or web page can add."""
+    return unicodedata.normalize("NFKC", text).replace("−", "-")
 
 
 def _is_mark(number: int, mark: int) -> bool:
