@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from strikelister.cli.listings_source import warn
 from strikelister.cli.terminal import plain
 from strikelister.errors import UserError, quoted
 
@@ -25,6 +26,12 @@ OnOption = Annotated[
         show_default="now",
     ),
 ]
+ByOption = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="Who asks, for `explain` to show.")
+]
+NoteOption = Annotated[
+    str | None, typer.Option("--note", metavar="TEXT", help="Why, for `explain` to show.")
+]
 
 
 def price_of(text: str, what: str) -> "Price":
@@ -39,12 +46,14 @@ def price_of(text: str, what: str) -> "Price":
 def place(
     settings: "KafkaSettings",
     rules: "RuleSet",
-    order: Callable[[str, str], "Order"],
+    order: Callable[..., "Order"],
     symbol: str,
     on: str | None,
     wait: float,
     *,
     series: bool,
+    by: str | None,
+    note: str | None,
 ) -> None:
     """Print the daemon's answer, and exit 1 if it is no. `order` takes `typed` and `symbol`."""
     from strikelister.service.clients.orders import ask
@@ -52,10 +61,20 @@ def place(
     when = None if on is None else _when(on, rules.calendar)
     typed = symbol.strip().upper()
     spelt = _spelling(typed, rules, when or datetime.now(UTC), series)
-    done, answer = ask(settings, rules, order(typed, spelt), when, wait)
+    sender = {"by": _remark(by, "--by"), "note": _remark(note, "--note")}
+    done, answer = ask(settings, rules, order(typed, spelt, **sender), when, wait, warn)
     typer.echo("\n".join(map(plain, answer.split("\n"))))
     if not done:
         raise typer.Exit(1)
+
+
+def _remark(text: str | None, flag: str) -> str | None:
+    """The daemon would cut a long one short without a word, and it is kept for ever."""
+    from strikelister.wire.messages import LONGEST_REMARK
+
+    if text and len(text) > LONGEST_REMARK:
+        raise UserError(f"{flag} takes {LONGEST_REMARK} characters at most, not {len(text)}.")
+    return text.encode(errors="replace").decode() if text else None
 
 
 def _spelling(typed: str, rules: "RuleSet", day: date, series: bool) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 from strikelister.service.clients.corrections import Bust, Correction, Delisting
 from strikelister.service.clients.requests import Request
-from tests.clients.market import OPENED, OPENING, event, sentence
+from tests.clients.market import OPENED, OPENING, event, sentence, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto
 from tests.support import cli
 from tests.support.daemon import Daemon
@@ -108,6 +108,34 @@ def test_an_implausible_correction_must_be_confirmed(live):
     assert refusal.startswith("Refused (implausible_price")
 
 
+def test_a_refused_order_alerts_nobody_but_a_feeds_refusal_does(live):
+    topics, daemon = live
+    order(topics, "request GFK16 201", "2015-10-30", 1)
+    unattended = event("strike_request", "GFK16", "2015-10-30", strike="201", attended="yes")
+    topics.broker.produce(topics.ticks, [unattended])
+    wait_until(lambda: daemon.metric("refusals_total"))
+    assert daemon.metric("refusals_total") == 1
+    assert daemon.metric("refused_orders_total") == len(topics.broker.read(topics.dead_letters)) - 1
+
+
+def test_a_foreign_listing_is_stepped_over_with_a_warning(live):
+    topics, _ = live
+    topics.broker.produce(topics.listings, [b"hello"])
+    offset = topics.broker.read(topics.listings)[-1].offset()
+    done = cli("request", "GFK16", "210", "--on=2015-10-30", env=topics.env())
+    assert (done.returncode, done.stdout) == (0, "Accepted: GFK16 210 is listed from 2015-10-30.\n")
+    [warning] = done.stderr.splitlines()
+    assert warning.startswith(f"warning: Stepped over {topics.listings}[0] offset {offset}.")
+
+
+def test_damaged_listings_stop_an_order_with_one_sentence(broker, topics):
+    broker.produce(topics.create().listings, two_days()[0][1:])
+    done = cli("bust", "GFK16", "178", "--on=2015-10-29", env=topics.env())
+    assert "seq 2 came where 1 was due" in sentence(done)
+    assert len(done.stderr.splitlines()) == 1
+    assert broker.values(topics.ticks) == []
+
+
 def test_a_product_with_no_listings_is_not_called_corrected(live):
     topics, _ = live
     assert order(topics, "bust KEZ15-KEH16 -12", "2015-10-29", 1)[0].startswith("Not listed")
@@ -143,6 +171,11 @@ def test_the_date_that_an_operator_means(product, now, days):
     assert dated == [(date(2026, 12, day), moment) for day in days]
 
 
+def test_a_settlement_is_busted_for_the_date_that_it_would_be_corrected_for():
+    bust, corn = Bust("ZCH27", "ZCH27", 1, "settlement"), rule_set().products["ZC"]
+    assert bust.dated(corn, None, chicago("2026-12-21T09:00"))[0] == date(2026, 12, 18)
+
+
 @pytest.mark.parametrize(("day", "stamped"), [(18, False), (21, True), (22, True), (23, False)])
 def test_only_an_order_for_the_present_is_stamped_with_the_clock(day, stamped):
     now, on = chicago("2026-12-22T09:00"), date(2026, 12, day)
@@ -157,6 +190,10 @@ def test_only_an_order_for_the_present_is_stamped_with_the_clock(day, stamped):
     [
         ("correct OZCH27 443", "'OZCH27' is not a future"),
         ("bust ZCH27 cheap", "'cheap' is not a price"),
+        ("correct GFH27 305 --of trade", "Void a wrong trade with `strikelister bust`"),
+        (f"bust GFH27 305 --note {'x' * 201}", "--note takes 200 characters at most"),
+        ("delist OZCH27", "either some strikes, or --all"),
+        ("delist OZCH27 400 --all", "either some strikes, or --all"),
         ("delist OZCH27 400..500", "is not a range"),
         ("delist OZCH27 400..500/0", "is not a range"),
         ("delist OZCH27 0..900000/0.01", "is not a range"),

@@ -15,7 +15,7 @@ from strikelister.cli.kafka_options import (
     settings_and_rules,
 )
 from strikelister.cli.options import date_option
-from strikelister.cli.ordering import OnOption, place, price_of
+from strikelister.cli.ordering import ByOption, NoteOption, OnOption, place, price_of
 from strikelister.errors import UserError
 
 EXAMPLE = (
@@ -47,6 +47,8 @@ def request(
     contracts: Annotated[
         int | None, typer.Option(metavar="N", min=0, max=10**9, help="With --flex: the size.")
     ] = None,
+    by: ByOption = None,
+    note: NoteOption = None,
     wait: WaitOption = 30,
     bootstrap: BootstrapOption = None,
     rules: DaemonRulesOption = None,
@@ -66,6 +68,5 @@ def request(
         raise UserError("--exercise, --expiry and --contracts are for use with --flex.")
     terms = FlexTerms(exercise, expiry, contracts or 0) if exercise and expiry else None
     order = partial(Request, strike=price_of(strike, "strike"), flex=terms, confirmed=confirmed)
-    place(
-        *settings_and_rules(settings_file, bootstrap, rules), order, series, on, wait, series=True
-    )
+    settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
+    place(settings, ruleset, order, series, on, wait, series=True, by=by, note=note)

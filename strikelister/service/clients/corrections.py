@@ -1,15 +1,17 @@
-"""The orders that take strikes back, and what each tells the operator."""
+"""The orders that take strikes back or vouch for a price, and what each tells the operator."""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 from strikelister.desk.rules.wording import cause_text
-from strikelister.engine.changes import StrikesAdded, StrikesDelisted
+from strikelister.engine import clock
+from strikelister.engine.changes import DaySummary, Review, StrikesAdded, StrikesDelisted
+from strikelister.errors import UserError
 from strikelister.market.prices import Price, format_ladder, format_price
-from strikelister.rules.product import Product
 from strikelister.service.clients.orders import Answer, Order, Outcome
+from strikelister.wire.board import Board
 
 _DELIST = "`strikelister delist` removes strikes from the next open"
 
@@ -25,9 +27,14 @@ class Correction(Order):
         price = format_price(self.price)
         return {"type": "settlement", "price": price, "confirmed": self.confirmed or None}
 
-    def day_meant(self, product: Product, moment: datetime) -> date:
-        """A date settles at its end, so through the night and morning this is the date before."""
-        return product.calendar.settlement_date(moment)
+    def is_about(self, entry: Review) -> bool:
+        return (entry.type, entry.symbol, entry.price) == ("settlement", self.symbol, self.price)
+
+    def in_view_of(self, board: Board, day: date) -> Order:
+        if self.confirmed and _is_under_review(self, board, day):
+            sender = {"by": self.by, "note": self.note}
+            return Confirmation(self.typed, self.symbol, self.price, "settlement", **sender)
+        return self
 
     def answer(self, outcome: Outcome) -> Answer | None:
         if not _is_followed(outcome):
@@ -45,12 +52,45 @@ class Correction(Order):
 
 
 @dataclass(frozen=True)
+class Confirmation(Order):
+    """A price that is under review, sent again to say that it is right."""
+
+    price: Price
+    of: str
+
+    def fields(self) -> dict[str, Any]:
+        return {"type": self.of, "price": format_price(self.price), "confirmed": True}
+
+    def is_about(self, entry: Review) -> bool:
+        return (entry.type, entry.symbol, entry.price) == (self.of, self.symbol, self.price)
+
+    def in_view_of(self, board: Board, day: date) -> Order:
+        """A confirmed tick cannot be busted, so a slip of the hand here must not become one."""
+        if not _is_under_review(self, board, day):
+            raise UserError(
+                f"No {self.of} in {self.symbol} at {format_price(self.price)} on {day} is under "
+                "review, so nothing was sent; `strikelister tomorrow` shows the prices that are."
+            )
+        return self
+
+    def answer(self, outcome: Outcome) -> Answer | None:
+        summary = _summary(outcome)
+        stays = summary is not None and any(map(self.is_about, summary.review))
+        said = f"the {self.of} in {self.symbol} at {format_price(self.price)} on {outcome.day}"
+        first = f"Not done: {said} is still in doubt." if stays else f"Accepted: {said} is right."
+        return not stays, "\n".join([first, *_changes(self, outcome)])
+
+
+@dataclass(frozen=True)
 class Bust(Order):
     price: Price
-    of: str  # trade, bid or offer
+    of: str
 
     def fields(self) -> dict[str, Any]:
         return {"type": "bust", "of": self.of, "price": format_price(self.price)}
+
+    def is_about(self, entry: Review) -> bool:
+        return (entry.type, entry.symbol, entry.price) == (self.of, self.symbol, self.price)
 
     def answer(self, outcome: Outcome) -> Answer | None:
         if not _is_followed(outcome):
@@ -60,13 +100,13 @@ class Bust(Order):
         return True, "\n".join([f"Accepted: {said} is void.", *lines])
 
     def _why_nothing(self, outcome: Outcome) -> str:
-        standing = defaultdict[date, bool](bool)  # for each date on which the price listed strikes
+        standing = defaultdict[date, bool](bool)  # For each date on which the price listed strikes.
         for history in outcome.ledger.series.values():
-            for it in history.changes:
-                cause = it.cause
+            for change in history.changes:
+                cause = change.cause
                 ours = (cause.type, cause.symbol, cause.price) == (self.of, self.symbol, self.price)
-                if ours and isinstance(it, StrikesAdded):
-                    standing[cause.trade_date] |= bool(history.strikes.intersection(it.strikes))
+                if ours and isinstance(change, StrikesAdded):
+                    standing[cause.trade_date] |= not history.strikes.isdisjoint(change.strikes)
         if outcome.day not in standing:
             why = f"no strike was listed by such a {self.of}; check the price, --of and --on"
             why += f". One did list strikes on {max(standing)}" if standing else ""
@@ -92,18 +132,34 @@ class Delisting(Order):
         if not (history := outcome.ledger.series.get(self.symbol)):
             return None
         lines, absent = _changes(self, outcome), set(self.strikes - history.strikes)
-        for it in outcome.news:
-            if isinstance(it, StrikesDelisted) and it.series == self.symbol:
-                absent.difference_update(it.strikes)
+        for change in outcome.news:
+            if isinstance(change, StrikesDelisted) and change.series == self.symbol:
+                absent.difference_update(change.strikes)
         if absent:
             lines.append(f"{format_ladder(absent)} was not listed for the next open anyway.")
         if kept := self.strikes & history.strikes:
-            lines.append(
-                f"{format_ladder(kept)} is still listed; "
-                f"`strikelister explain {self.symbol} {format_price(min(kept))}` says why."
-            )
+            lines.append(_still_listed(self.symbol, kept))
         said = f"{'Not done' if kept else 'Accepted'}: delist {self.symbol}"
         return not kept, "\n".join([f"{said} {format_ladder(self.strikes)}.", *lines])
+
+
+@dataclass(frozen=True)
+class SeriesDelisting(Order):
+    def fields(self) -> dict[str, Any]:
+        return {"type": "delist_request", "all": True}
+
+    def answer(self, outcome: Outcome) -> Answer | None:
+        if not (history := outcome.ledger.series.get(self.symbol)):
+            return None
+        lines = _changes(self, outcome)
+        if history.strikes:
+            lines.append(_still_listed(self.symbol, history.strikes))
+        elif history.expired:
+            lines.append(f"The series is gone from {history.expired}.")
+        else:
+            lines.append("The series has no strikes for the next open, and ends at the close.")
+        said = f"{'Not done' if history.strikes else 'Accepted'}: delist all of {self.symbol}."
+        return not history.strikes, "\n".join([said, *lines])
 
 
 def _changes(order: Order, outcome: Outcome) -> list[str]:
@@ -112,40 +168,58 @@ def _changes(order: Order, outcome: Outcome) -> list[str]:
     The feed goes on meanwhile, so a change that has another cause names it.
     """
     lines, legs = [], set(order.symbol.split("-"))
-    for it in outcome.news:
-        if not isinstance(it, StrikesAdded | StrikesDelisted):
+    for change in outcome.news:
+        if not isinstance(change, StrikesAdded | StrikesDelisted):
             continue
-        if it.series == order.symbol or legs.intersection(it.cause.symbol.split("-")):
-            verb = (
-                "added"
-                if isinstance(it, StrikesAdded)
-                else "withdrawn"
-                if it.withdrawn
-                else "delisted"
-            )
-            ours = (it.cause.type, it.cause.trade_date) == (order.fields()["type"], outcome.day)
+        cause = change.cause
+        if change.series == order.symbol or legs.intersection(cause.symbol.split("-")):
+            ours = (cause.type, cause.trade_date) == (order.fields()["type"], outcome.day)
             lines.append(
-                f"  {it.series:<8} {verb:<9} for {it.effective_date}: {format_ladder(it.strikes)}"
-                + ("" if ours else f" ({cause_text(it.cause)})")
+                f"  {change.series:<8} {_verb(change):<9} for {change.effective_date}: "
+                + format_ladder(change.strikes)
+                + ("" if ours else f" ({cause_text(cause)})")
             )
     return lines
 
 
+def _verb(change: StrikesAdded | StrikesDelisted) -> str:
+    if isinstance(change, StrikesAdded):
+        return "added"
+    return "withdrawn" if change.withdrawn else "delisted"
+
+
+def _still_listed(series: str, strikes: set[Price] | frozenset[Price]) -> str:
+    return (
+        f"{format_ladder(strikes)} is still listed; "
+        f"`strikelister explain {series} {format_price(min(strikes))}` says why."
+    )
+
+
+def _is_under_review(order: Order, board: Board, day: date) -> bool:
+    return board.trade_date == day and any(map(order.is_about, board.review))
+
+
 def _is_followed(outcome: Outcome) -> bool:
-    """Whether the daemon has ever listed a series of this product."""
-    return any(it.listing.product == outcome.product.name for it in outcome.ledger.series.values())
+    """Whether the daemon lists a series of this product."""
+    histories = outcome.ledger.series.values()
+    return any(history.listing.product == outcome.product.name for history in histories)
+
+
+def _summary(outcome: Outcome) -> DaySummary | None:
+    """The last word on the order's date, if that has closed."""
+    ledger, name = outcome.ledger, outcome.product.name
+    closes = (close for close in ledger.days.get(name, ()) if close.trade_date == outcome.day)
+    return ledger.revisions.get(name, {}).get(outcome.day) or next(closes, None)
 
 
 def _opened(outcome: Outcome) -> str | None:
     following = outcome.product.calendar.next(outcome.day)
-    if outcome.moment is None or outcome.moment < outcome.product.opens(following):
-        return None
-    return f"Trading for {following} has begun, so nothing is withdrawn from it; {_DELIST}."
+    if outcome.moment and clock.is_after_open(outcome.product, following, outcome.moment):
+        return f"Trading for {following} has begun, so nothing is withdrawn from it; {_DELIST}."
+    return None
 
 
 def _or_opened(outcome: Outcome) -> str:
     """Without a `ts`, the book goes by the trades that it has seen, and we cannot."""
-    closed = any(
-        it.trade_date == outcome.day for it in outcome.ledger.days.get(outcome.product.name, ())
-    )
-    return ", or the next date has begun to trade" if closed and not outcome.moment else ""
+    is_unsure = _summary(outcome) and not outcome.moment
+    return ", or the next date has begun to trade" if is_unsure else ""

@@ -1,12 +1,11 @@
 """The order to list a strike, or a flexible option, on demand."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 from strikelister.engine.changes import FlexListed, StrikesAdded
 from strikelister.market.prices import Price, format_price
-from strikelister.rules.product import Product
 from strikelister.service.clients.orders import Answer, Order, Outcome
 from strikelister.wire.ledger import Ledger
 
@@ -32,22 +31,18 @@ class Request(Order):
             **(vars(self.flex) if self.flex else {}),
         }
 
-    def day_meant(self, product: Product, moment: datetime) -> date:
-        """A strike is wanted for trading, so between two sessions this is the coming one."""
-        return product.calendar.trade_date(moment)
-
     def answer(self, outcome: Outcome) -> Answer | None:
         if not (listing := self.listing(outcome.ledger)):
             return None
         name, since = listing
         new = any(
-            (isinstance(it, FlexListed) and it.series == name)
+            (isinstance(change, FlexListed) and change.series == name)
             or (
-                isinstance(it, StrikesAdded)
-                and it.series == self.symbol
-                and self.strike in it.strikes
+                isinstance(change, StrikesAdded)
+                and change.series == self.symbol
+                and self.strike in change.strikes
             )
-            for it in outcome.news
+            for change in outcome.news
         )
         return True, f"Accepted: {name} is {'' if new else 'already '}listed from {since}."
 
@@ -55,9 +50,10 @@ class Request(Order):
         """If what is asked for is listed: its name, and the first day of its unbroken run."""
         if self.flex:
             wanted = self.symbol, self.strike, self.flex.exercise, self.flex.expiry
-            for it in (history.listing for history in ledger.flex.values()):
-                if (it.underlying, it.strike, it.exercise_style, it.last_trading_date) == wanted:
-                    return it.series, it.effective_date
+            for flex in (history.listing for history in ledger.flex.values()):
+                terms = flex.underlying, flex.strike, flex.exercise_style, flex.last_trading_date
+                if terms == wanted:
+                    return flex.series, flex.effective_date
             return None
         since = None
         if history := ledger.series.get(self.symbol):
