@@ -94,7 +94,9 @@ def load_listings(
 
     def keep(first: "SeriesTerms", end: date) -> bool:
         product = first.product
-        return is_needed(first, end) or ledger.seq[product] >= revision.get(product, math.inf)
+        return is_needed(first, end) or ledger.seq.get(product, 0) >= revision.get(
+            product, math.inf
+        )
 
     ledger: Ledger = Ledger(keep)
     return _fill(ledger, saved, bootstrap, settings_file)

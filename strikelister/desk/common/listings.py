@@ -18,7 +18,7 @@ from strikelister.files.tables.symbols import tidy
 from strikelister.market.symbols import parse_symbol
 from strikelister.wire.board import Board
 from strikelister.wire.board_series import SeriesTerms
-from strikelister.wire.checking import Reader, Scan, read_record
+from strikelister.wire.checking import Reader, Scan
 from strikelister.wire.ledger import Keep, Ledger
 
 AnyReader = TypeVar("AnyReader", bound=Reader)
@@ -51,20 +51,16 @@ def read_records(records: Iterable[bytes], where: str) -> Ledger:
 
 
 def _scan(lines: Iterable[bytes], where: str, reader: Reader, warn: Warn) -> None:
-    scan, last = Scan(reader, warn), (0, b"")
+    scan = Scan(reader, warn)
     for number, line in enumerate(lines, 1):
+        # If a file ends in the middle of a record, no later one is there to show the gap.
+        if line.startswith(b'{"version":1,') and not line.rstrip().endswith(b"}"):
+            raise UserError(
+                f"{where} {number}: This is not a version 1 listing record, but the start of one. "
+                "Save the file anew."
+            )
         if line.strip():
-            if last[1]:
-                scan.feed(last[1], f"{where} {last[0]}")
-            last = number, line
-    # No later record would show that the last one is lost, so one that was cut short is an error.
-    if last[1].startswith(b'{"version":1,') and not last[1].rstrip().endswith(b"}"):
-        try:
-            read_record(last[1])
-        except UserError as error:
-            raise UserError(f"{where} {last[0]}: {error} Save the file anew.") from None
-    if last[1]:
-        scan.feed(last[1], f"{where} {last[0]}")
+            scan.feed(line, f"{where} {number}")
     scan.finish()
 
 
