@@ -92,3 +92,9 @@ def test_an_open_whose_eve_has_not_closed_may_still_change(run, saved, chain):
 )
 def test_a_date_that_the_listings_do_not_have(refusal, saved, chain, on, said):
     assert said in refusal(*chain(TODAY), "--on", on, *saved(CORN))
+
+
+def test_flexible_series_are_left_out_on_both_sides(run, saved, chain):
+    has = {"GFK27": range(162, 195, 2), "GFK27-FLEX-20270527-E-200": [200]}
+    done = run(*chain(has), *saved(FEEDER))
+    assert (done.status, done.err) == (0, "warning: chain.csv: its flexible series are left out.\n")

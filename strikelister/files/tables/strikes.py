@@ -83,6 +83,9 @@ class ChainTable:
             not row["strike"] and "put_call" in self._table.roles and kinds == {""}
         ):
             return  # This is a future's row, as in the exchange's own file.
+        if "-FLEX-" in row["symbol"].upper():
+            self._options.notes.warn(f"{self._table.name}: its flexible series are left out.")
+            return
         symbol = self._contracts.of(*(row[role] for role in NAMING))
         text = row["strike"] or symbol.strike
         series = self._series(symbol)
