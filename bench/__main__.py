@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bench import desk, feeds, latency, replay, replicas, scaling, tables, throughput
+from bench import boards, desk, feeds, latency, replay, replicas, scaling, tables, throughput
 from bench.report import Report, WrongOutput, describe_machine
 from bench.rig import Rig
 
@@ -23,6 +23,7 @@ PARTS = {
     "ticks": scaling.ticks,
     "days": scaling.days,
     "products": scaling.products,
+    "boards": boards.measure,
     "desk": desk.measure,
     "replicas": replicas.measure,
 }

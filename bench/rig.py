@@ -73,10 +73,10 @@ class Rig:
         real = feeds.CORN_DAY.exists()
         return self.backlog("week", feeds.corn(5) if real else feeds.simulated(5, 200_000))
 
-    def clear(self, backlog: Backlog) -> Run:
+    def clear(self, backlog: Backlog, **settings: str) -> Run:
         """A new daemon, with no state, works through a backlog."""
         feed, topics = backlog.feed, self.topics(ticks_of=backlog.topics)
-        with Daemon(topics, rules=feed.rules) as daemon:
+        with Daemon(topics, rules=feed.rules, **settings) as daemon:
             await_committed(topics, [daemon], feed.count)
             megabytes = peak_megabytes(daemon.process.pid)
             check_counted([daemon], feed.count)

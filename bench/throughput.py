@@ -25,7 +25,7 @@ def against_streams(rig: Rig, report: Report) -> None:
             theirs.append(clear())
             ours.append(rig.clear(backlog).seconds)
     _rates(report, backlog, {"daemon": ours, "Kafka Streams": theirs})
-    report.at_least("against Kafka Streams", ratios(theirs, ours), 0.8, "×")
+    report.at_least("against Kafka Streams", ratios(theirs, ours), 0.9, "×")
 
 
 def against_python(rig: Rig, report: Report) -> None:

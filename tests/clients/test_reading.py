@@ -1,6 +1,8 @@
 """Reading to the end of a topic that transactions and compaction have been at."""
 
 import asyncio
+import subprocess
+import sys
 
 import pytest
 from confluent_kafka import Producer
@@ -75,3 +77,27 @@ def test_one_live_address_is_enough(broker, topics):
         read_listings(KafkaSettings(**topics.settings() | {"bootstrap": dead}))
     both = {"bootstrap": f"{dead}, {broker.bootstrap}"}
     assert read_listings(KafkaSettings(**topics.settings() | both)) == []
+
+
+LEFT_EARLY = """
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.kafka.reading import read_to_end
+from strikelister.service.kafka.tasks import run
+
+async def read(settings):
+    async for _ in (records := read_to_end(settings, settings.listings_topic)):
+        raise LookupError(records)
+
+try:
+    run(read(KafkaSettings()))
+except LookupError:
+    print("failed")
+"""
+
+
+def test_a_read_that_an_error_cuts_short_leaves_nothing_to_warn_of(broker, topics):
+    broker.create_topic(topics.listings)
+    broker.produce(topics.listings, [b"one", b"two"])
+    command = [sys.executable, "-c", LEFT_EARLY]
+    done = subprocess.run(command, env=topics.env(), capture_output=True, text=True, timeout=90)
+    assert (done.stdout, done.stderr) == ("failed\n", "")

@@ -6,7 +6,7 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from confluent_kafka.admin import NewPartitions
+from confluent_kafka.admin import AclBinding, NewPartitions
 
 from strikelister.errors import UserError
 from strikelister.service.kafka.credentials import TokenFile
@@ -201,6 +201,7 @@ def test_the_documented_acls_are_enough_and_no_secret_shows(secured, topics, log
         assert "162..192/2" in run("desk", "show", "GFK16")
         assert "deny" in sentence(send(topics, login("desk")))
         assert daemon.metric("commits_total") > 0
+        wait_until(lambda: daemon.metric("boards_kept"), "the boards to be kept")
         assert PASSWORD not in daemon.log() + daemon.get("/metrics")[1]
         daemon.stop()
     with Mosquitto(tmp_path) as mosquitto:
@@ -217,6 +218,47 @@ def test_the_documented_acls_are_enough_and_no_secret_shows(secured, topics, log
     secured.grant("daemon", [("TOPIC", topics.state, "ALTER")])
     wait_until(lambda: len(admin.list_topics(timeout=30).topics[topics.ticks].partitions) == 2)
     assert "Partition 1" in run("daemon", "topics", "repair")
+
+
+@pytest.mark.parametrize("withheld", ["", "WRITE"], ids=["every right", "write"])
+def test_everything_works_on_without_the_rights_to_the_boards(secured, topics, login, withheld):
+    """The boards topic is outside the creator's prefix, as where ACLs name each topic."""
+    boards = f"outside.{topics.boards}"
+    for user, rights in documented_rights(topics.group).items():
+        secured.grant(user, rights)
+    if withheld:
+        secured.grant("daemon", [("TOPIC", boards, "READ"), ("TOPIC", boards, "DESCRIBE_CONFIGS")])
+        secured.grant("operator", [("TOPIC", boards, "DESCRIBE")])
+
+    def run(user, *args):
+        done = cli(*args, env=topics.env(**login(user), boards_topic=boards))
+        assert (done.returncode, done.stderr) == (0, ""), done.stdout
+        return done.stdout
+
+    assert f"Warning: without {boards}" in run("creator", "topics", "create")
+    secured.create_topic(boards, 1, {"cleanup.policy": "compact"})
+    secured.produce(boards, [b"unread"], key="other")
+    secured.produce(topics.ticks, OPENING)
+    with Daemon(topics, boards_topic=boards, **login("daemon")) as daemon:
+        assert "Accepted" in run("operator", "request", "GFK16", "200", "--on=2015-10-29")
+        [warning] = wait_until(lambda: daemon.events("boards are not kept"))
+        assert f"deny this user the topic {boards}" in warning["cause"]
+        assert (daemon.metric("boards_kept"), daemon.metric("kafka_failures_total")) == (0, 0)
+
+
+def test_the_daemon_works_on_when_it_may_no_longer_write_boards(secured, topics, login):
+    first, second = two_days()
+    secured.grant("daemon", documented_rights(topics.group)["daemon"])
+    secured.produce(topics.create().ticks, OPENING)
+    with Daemon(topics, **login("daemon")) as daemon:
+        secured.values(topics.boards, 1)
+        denial = AclBinding("TOPIC", topics.boards, "LITERAL", "User:daemon", "*", "WRITE", "DENY")
+        admin = secured.admin()
+        admin.create_acls([denial])[denial].result(60)
+        secured.produce(topics.ticks, NEXT_DAY)
+        assert secured.values(topics.listings, len(first + second)) == first + second
+        wait_until(lambda: daemon.events("boards are not kept"))
+        assert not daemon.events("partition parked")
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,8 @@ def run(work: Coroutine[Any, Any, T]) -> T:
             return loop.run_until_complete(work)
         finally:
             loop.run_until_complete(abandon(asyncio.all_tasks(loop)))
+            # A read that an error has cut short would otherwise be closed when there is no loop.
+            loop.run_until_complete(loop.shutdown_asyncgens())
 
 
 def _mention(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
