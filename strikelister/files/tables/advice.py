@@ -29,10 +29,6 @@ class Doubt(UserError):
         self.offers, self.remedy = offers, remedy
 
 
-class Unsaid(Doubt):
-    """A doubt about one row, whose cause does not yet name the file and the line."""
-
-
 class Adviser:
     """`trial` reads the file with more flags, and gives what came of it or raises UserError.
 

@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import quoted
 from strikelister.files.tables.advice import Doubt, offer
-from strikelister.files.tables.options import DateOrder, ReadOptions
+from strikelister.files.tables.options import DateOrder
+from strikelister.files.tables.table import FileTable
 from strikelister.market.calendar import YEARS
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -86,11 +88,15 @@ def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None
         raise ValueError(f"{quoted(text)} is not a date or time like 2026-12-21") from None
 
 
+def as_day(text: str) -> date | None:
+    with suppress(ValueError):
+        return parse_moment(text).day
+    return None
+
+
 def is_date(text: str) -> bool:
     """Is this a date beyond doubt, unlike 46391, which may be one to Excel?"""
-    with suppress(ValueError):
-        return parse_moment(text).day is not None and not _EXCEL_DAY.fullmatch(text)
-    return False
+    return as_day(text) is not None and not _EXCEL_DAY.fullmatch(text)
 
 
 def _day(found: re.Match[str], order: DateOrder | None) -> date:
@@ -120,49 +126,44 @@ def _clock(text: str) -> time:
 
 
 def date_order(
-    name: str, cells: Iterable[tuple[str, int]], options: ReadOptions
+    table: FileTable, cells: Iterable[str], cite: Callable[[str], str]
 ) -> DateOrder | None:
     """Tell whether 9/4/2015 is in September or April, by the flag or the file's other dates."""
-    given = options.date_order
+    given, doubt = table.options.date_order, None
     proofs: dict[DateOrder, str] = {}
-    doubt = None
-    for text, line in cells:
-        found = _DATE.match(" ".join(text.split()).lstrip("'"))
-        if found and found["first"]:
-            options.heed("date_order")
+    for text in cells:
+        if (found := _DATE.match(" ".join(text.split()).lstrip("'"))) and found["first"]:
+            table.options.heed("date_order")
             first, second = int(found["first"]), int(found["second"])
-            where = f"{name} line {line}: {quoted(text)}"
-            if first > 12 >= second:
-                proofs.setdefault(DateOrder.DMY, where)
-            elif second > 12 >= first:
-                proofs.setdefault(DateOrder.MDY, where)
+            if min(first, second) <= 12 < max(first, second):
+                proofs.setdefault(DateOrder.DMY if first > 12 else DateOrder.MDY, text)
             elif first != second and first <= 12:
-                doubt = doubt or where
+                doubt = doubt or text
     if given and proofs and given not in proofs:
-        [(order, where)] = proofs.items()
-        raise Doubt(f"{where} does not fit the date order {given}", offer("date_order", order))
-    if given or len(proofs) == 1:
-        return given or next(iter(proofs))
-    if doubt:
-        raise Doubt(
-            f"{doubt} could be month first or day first",
-            offer("date_order", DateOrder.MDY, "the month comes first"),
-            offer("date_order", DateOrder.DMY, "the day comes first"),
-            remedy="write the dates like 2026-12-21",
-        )
-    return None
+        [(order, text)] = proofs.items()
+        raise Doubt(f"{cite(text)} does not fit the date order {given}", offer("date_order", order))
+    if given or len(proofs) == 1 or not doubt:
+        return given or (next(iter(proofs)) if len(proofs) == 1 else None)
+    raise Doubt(
+        f"{cite(doubt)} could be month first or day first",
+        offer("date_order", DateOrder.MDY, "the month comes first"),
+        offer("date_order", DateOrder.DMY, "the day comes first"),
+        remedy="write the dates like 2026-12-21",
+    )
 
 
-def title_date(name: str, titles: list[tuple[int, str]], options: ReadOptions) -> date | None:
-    """The trade date of a table that has it above the header, not in a column."""
-    titles = [title for title in titles if not _NOT_THE_TRADE_DATE.search(title[1])]
+def title_date(table: FileTable) -> date | None:
+    """Find the trade date of a table that has it above the header, not in a column."""
+    titles = [title for title in table.titles if not _NOT_THE_TRADE_DATE.search(title[1])]
     named = [title for title in titles if re.search(r"(trade|business) da", title[1], re.I)]
     days = set()
     for line, title in named or titles:
         title = " ".join(title.split())
         for word in re.finditer(r"(?<![\w/.-])\w", title):
             if found := _DATE.match(title, word.start()):
-                order = date_order(name, [(found[0], line)], options)
+                order = date_order(
+                    table, [found[0]], partial("{} line {}: {!r}".format, table.name, line)
+                )
                 with suppress(ValueError):
                     days.add(_day(found, order))
     return days.pop() if len(days) == 1 else None

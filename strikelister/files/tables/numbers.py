@@ -1,14 +1,14 @@
 """Prices and counts in cells."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from strikelister.errors import quoted
 from strikelister.files.tables.advice import Doubt, offer
-from strikelister.files.tables.options import DecimalMark, ReadOptions
+from strikelister.files.tables.options import DecimalMark
 from strikelister.files.tables.table import FileTable
 from strikelister.market.prices import Price, parse_price
 
@@ -74,13 +74,15 @@ def as_price(text: str) -> Price | None:
     return None
 
 
-def quote_reader(
-    table: FileTable, options: ReadOptions, *roles: str
-) -> Callable[[str], CellPrice | None]:
-    """`parse_quote` for the prices in these columns of one table."""
-    decimal = cache(lambda: _decimal_mark(table.name, table.values(*roles), options))
-    if options.decimal:
-        options.heed("decimal")
+def is_price(text: str) -> bool:
+    return as_price(text) is not None
+
+
+def quote_reader(table: FileTable, *roles: str) -> Callable[[str], CellPrice | None]:
+    """Give `parse_quote` for the prices in these columns of one table."""
+    decimal = cache(lambda: _decimal_mark(table, roles))
+    if table.options.decimal:
+        table.options.heed("decimal")
         decimal()
     return lru_cache(1 << 15)(partial(parse_quote, decimal=decimal))
 
@@ -97,26 +99,26 @@ def parse_count(text: str) -> int | None:
     raise ValueError(f"{quoted(text)} is not a number of contracts")
 
 
-def _decimal_mark(name: str, cells: Iterable[tuple[str, int]], options: ReadOptions) -> DecimalMark:
-    """How to read 1,012 and 1.012, as the flag or the file's other prices say.
+def _decimal_mark(table: FileTable, roles: tuple[str, ...]) -> DecimalMark:
+    """Tell how to read 1,012 and 1.012, as the flag or the file's other prices say.
 
     Every other number can be read only one way. With no comma in sight, a point is a point.
     """
     proofs = set()
     doubts: dict[str, str] = {}
-    for text, line in cells:
+    for text in table.values(*roles):
         number, _ = _plain(text)
         if _EITHER.fullmatch(number):
-            doubts.setdefault(number[-4], f"{name} line {line}: {quoted(text)}")
+            doubts.setdefault(number[-4], text)
         elif last := re.fullmatch(r"[-+\d., ']*([.,'])\d+", number):
             proofs.add(DecimalMark.COMMA if last[1] == "," else DecimalMark.POINT)
-    if (given := options.decimal) and proofs and given not in proofs:
-        options.notes.warn(f"--decimal {given} does not fit the prices of {name}.")
+    if (given := table.options.decimal) and proofs and given not in proofs:
+        table.warn(f"--decimal {given} does not fit its prices")
     if given or len(proofs) == 1:
         return given or proofs.pop()
     if "," in doubts:
         raise Doubt(
-            f"{doubts[',']} could have a decimal comma or a comma for thousands",
+            f"{table.cite(doubts[','])} could have a decimal comma or a comma for thousands",
             offer("decimal", DecimalMark.COMMA, "a comma marks decimals"),
             offer("decimal", DecimalMark.POINT, "a comma marks thousands"),
         )

@@ -9,10 +9,9 @@ from itertools import pairwise
 from strikelister.errors import UserError
 from strikelister.files.notes import some
 from strikelister.files.tables import unread
-from strikelister.files.tables.advice import Unsaid
-from strikelister.files.tables.contracts import Contracts, is_month_of, skipped
-from strikelister.files.tables.numbers import as_price, quote_reader
-from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.contracts import Contracts, skipped
+from strikelister.files.tables.months import check_typed, is_month_of
+from strikelister.files.tables.numbers import as_price
 from strikelister.files.tables.roles import NAMING, OPTION, PRICES
 from strikelister.files.tables.rows import Rows
 from strikelister.files.tables.shape import SampledRow, Shape, most
@@ -22,9 +21,7 @@ from strikelister.files.tables.table import Cells, FileTable
 from strikelister.files.tables.timing import Timing
 from strikelister.files.tables.units import Units
 from strikelister.files.tables.words import OPTIONS, confirm_roles
-from strikelister.market.prices import Price
-from strikelister.rules.chapter import Chapter
-from strikelister.rules.ruleset import RuleSet
+from strikelister.rules.chapter import Limit
 
 _MOST_SYMBOLS = 20_000  # that are remembered in order to be named
 
@@ -32,16 +29,16 @@ _MOST_SYMBOLS = 20_000  # that are remembered in order to be named
 class PriceTable:
     """Raises UserError where the table could mean two things."""
 
-    def __init__(self, table: FileTable, rules: RuleSet, options: ReadOptions) -> None:
-        self.table, self._rules, self._options = table, rules, options
+    def __init__(self, table: FileTable) -> None:
+        self.table = table
         confirm_roles(table)
-        self._timing = Timing(table, rules.calendar, options)
+        self._timing = Timing(table)
         self._drop_calendar_month()
-        self._contracts = Contracts(table, rules, options)
+        check_typed(table)
+        self._contracts = Contracts(table)
         self._naming = table.present(*NAMING, *OPTION)
         self._future = lru_cache(4096)(self._read_future)
-        self._quote = quote_reader(table, options, *PRICES)
-        self.units = Units(table.name, rules, options)
+        self.units = Units(table, *PRICES)
         self.symbols: dict[Symbol, None] = {}
         self.has_options = False
         self._survey()
@@ -60,13 +57,12 @@ class PriceTable:
         elif most(list(pairs), lambda pair: is_month_of(*pair)):
             roles = table.roles | {"month": table.roles.pop("month")}
             with suppress(UserError):  # It goes if the table names its contract without it.
-                without = Contracts(table, self._rules, self._options)
-                if without.fallback and "product" not in table.roles:
+                if Contracts(table).fallback and "product" not in table.roles:
                     return
             table.roles = roles
 
     def _read_future(self, cells: Cells) -> Symbol | None:
-        """None for an option's row, and for a symbol that is no contract."""
+        """Give None for an option's row, and for a symbol that is no contract."""
         row = dict(zip(self._naming, cells, strict=True))
         kinds = {row.get(role, "").lower() for role in ("put_call", "security")}
         if as_price(row.get("strike", "").rstrip("CPcp ")) or kinds & OPTIONS:
@@ -84,14 +80,9 @@ class PriceTable:
         """Meet every contract, and enough prices of each product to tell their unit."""
         table, named = self.table, len(self._naming)
         for cells, line in table.distinct(*self._naming, *table.present(*PRICES)):
-            try:
-                if (symbol := self._future(cells[:named])) and self.units.wants(symbol):
-                    for quote in filter(None, map(self._quote, cells[named:])):
-                        self.units.see(symbol, quote.price, line)
-            except ValueError:
-                continue  # The row is refused when it is read.
-            except Unsaid as error:
-                raise table.stop(line, error) from None
+            with suppress(ValueError):  # The row is refused when it is read.
+                if symbol := self._future(cells[:named]):
+                    self.units.see(symbol, cells[named:], line)
 
     def _sample(self) -> list[SampledRow]:
         table, timing, named = self.table, self._timing, len(self._naming)
@@ -108,52 +99,38 @@ class PriceTable:
                     rows.append(SampledRow(symbol, stamp, timed, close, latest))
         return rows
 
-    def read(
-        self, add: Callable[[list[Queued]], None], alone: bool
-    ) -> Iterator[tuple[date, int, Symbol, Price]]:
-        """Pass the messages to `add`, and give the settlements among them."""
-        table, timing, notes = self.table, self._timing, self._options.notes
-        sample = self._sample()
+    def read(self, add: Callable[[list[Queued]], None], alone: bool) -> Rows:
+        """Pass the messages to `add`."""
+        table, timing, sample = self.table, self._timing, self._sample()
         last_day = max((row.stamp.day for row in sample), default=date.max)
-        shape = Shape(table, sample, timing, self._rules, notes)
-        needed = self._needed(last_day)
-        spreads = [chapter for chapter, spread in self._chapters(last_day) if spread]
-        unread.check_prices(table, shape, needed, spreads[0].limits.spread if spreads else None)
+        shape = Shape(table, sample, timing)
+        needed, spread_limit = self._needs(last_day)
+        unread.check_prices(table, shape, needed, spread_limit)
         if shape.daily:
             timing.check_unread()
         converted = self.units.decide(last_day)
 
-        rules, converters = self._rules, self.units.converters
-        rows = Rows(
-            table, shape, timing, rules, self._naming, self._future, self._quote, converters
-        )
+        rows = Rows(table, shape, self.units, self._future)
         for batch in rows.batches(_is_newest_first(sample)):
             add(batch)
-        unread.check_twins(
-            table, rows.twins, shape.daily and self._contracts.assumed, table.unread()
-        )
-        others = [symbol for symbol in self.symbols if not symbol.product]
+        assumed = shape.daily and self._contracts.assumed
+        unread.check_twins(table, rows.twins, assumed, table.unread())
+        others = skipped(self.symbols)
         if not (rows.priced or table.refusals or others or self.has_options or table.contract):
             raise UserError(f"{table.name} has rows but not one price.")
         self._contracts.conclude(self.symbols, last_day if sample else None, alone)
 
-        if rows.zeroed:
-            notes.warn(
-                f"{table.name}: a high and low of 0 are taken for no trade where "
-                f"{some(rows.zeroed)} ended the day far from 0."
-            )
-        if rows.live:
-            notes.warn(
-                f"{table.name} line {some(map(str, rows.live))}: a row stamped at another time "
-                "than the rest is taken for a live quote, and settles nothing."
-            )
+        if zeroed := some(rows.zeroed):
+            table.warn(f"a high and low of 0 are taken for no trade where {zeroed} ends far from 0")
+        if live := some(map(str, rows.live)):
+            table.warn(f"line {live}, stamped unlike the rest, is a live quote and settles nothing")
         if "ts_event" in table.header and shape.settles == "close":
-            notes.warn(f"{table.name}: the close of Databento's bars is not the settlement.")
+            table.warn("the close of Databento's bars is not the settlement")
         untraded = rows.untraded and "trade" in needed
         read = [*timing.roles, *self._naming, *shape.types, "confirmed", "final"]
         read += ["type"] * ("" in shape.types.values())
         plain = [role for role in read if shape.types.get(role) != "settlement"]
-        notes.account(
+        table.options.notes.account(
             table.name,
             shape.name,
             [symbol.name for symbol in self.symbols if symbol.product],
@@ -163,19 +140,17 @@ class PriceTable:
             converted,
             table.ignored(read + ["volume"] * ("trade" in needed)),
             "options' rows are skipped" * self.has_options,
-            skipped(others),
+            others,
         )
-        return ((key[1], line, key[0], price) for key, (price, line, _) in rows.settled.items())
+        return rows
 
     def _meanings(self, shape: Shape) -> Iterator[str]:
         table, timing = self.table, self._timing
         if shape.settles:
             yield f"{table.called(shape.settles)} is the settlement"
         elif "" not in shape.types.values():
-            trades = table.present("close", "last", "price")
-            yield (
-                f"{table.called(trades[0])} is a trade" if trades else "no column is the settlement"
-            )
+            trade = next(map(table.called, table.present("close", "last", "price")), "")
+            yield f"{trade} is a trade" if trade else "no column is the settlement"
         if "prior_settle" in table.roles:
             yield f"{table.called('prior_settle')} is the settlement of the day before"
         if timing.start == "session_open":
@@ -183,20 +158,17 @@ class PriceTable:
         if timing.title:
             yield f"the trade date is {timing.title}"
 
-    def _chapters(self, day: date) -> list[tuple[Chapter, bool]]:
-        """Each product's chapter, and whether the table has its spreads or its futures."""
-        found = dict.fromkeys((symbol.product, "-" in symbol.name) for symbol in self.symbols)
-        return [(self._rules.products[name].on(day), spread) for name, spread in found if name]
-
-    def _needed(self, day: date) -> set[str]:
-        """The types of message, besides settlements, that move a band of these contracts."""
-        return {
-            str(type_)
-            for chapter, spread in self._chapters(day)
-            if spread == (chapter.limits.spread is not None)
-            for band in chapter.bands.values()
-            for type_ in band.moved_by
-        } - {"settlement"}
+    def _needs(self, day: date) -> tuple[set[str], Limit | None]:
+        """Give the types of tick that move these contracts' bands, and the limit of any spreads."""
+        types, limit = set[str](), None
+        for name, is_spread in dict.fromkeys(
+            (one.product, "-" in one.name) for one in self.symbols
+        ):
+            chapter = self.table.rules.products[name].on(day) if name else None
+            if chapter and is_spread == (chapter.limits.spread is not None):
+                types |= {str(type_) for band in chapter.bands.values() for type_ in band.moved_by}
+                limit = limit or chapter.limits.spread
+        return types - {"settlement"}, limit
 
 
 def _is_newest_first(rows: list[SampledRow]) -> bool:

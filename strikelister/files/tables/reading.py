@@ -38,15 +38,14 @@ def read_price_tables(
     for stream in streams:
         file = _TableFile(stream, rules, options)
         with file.advising():
-            tables = Layout(PRICE_TABLE, stream, rules, file.options, spool).tables(
-                file.grids, pulse
-            )
-            readers = [PriceTable(table, rules, file.options) for table in tables]
+            tables = replace(file.layout, spool=spool, pulse=pulse).tables(file.grids)
+            readers = list(map(PriceTable, tables))
             if all(reader.has_options and not reader.symbols for reader in readers):
                 raise wrong_kind(stream.name, CHAIN_TABLE)
+            alone = not tables[1:] and (not streams[1:] or "symbol" in options.own_flags(stream))
             for table, reader in zip(tables, readers, strict=True):
-                spreads.see(table.name, reader.read(sorter.add, len(streams) == len(tables) == 1))
-                refusing[table.name, id(table.refusals)] = table
+                spreads.see(table.name, reader.read(sorter.add, alone).settled)
+                refusing[table.name] = table  # The panes of one sheet share their refusals.
     spreads.check_signs()
     size = sum(stream.position for stream in streams)
 
@@ -70,8 +69,8 @@ def read_chain_tables(
     """Give each row's series, strike and open interest."""
     file, rows = _TableFile(stream, rules, options, on), []
     with file.advising():
-        for table in Layout(CHAIN_TABLE, stream, rules, file.options, Spool()).tables(file.grids):
-            if not (strikes := ChainTable(table, rules, on, file.options).strikes()):
+        for table in file.layout.tables(file.grids):
+            if not (strikes := ChainTable(table, on).strikes()):
                 raise wrong_kind(table.name, PRICE_TABLE)
             rows += strikes
     return rows
@@ -84,8 +83,8 @@ class _TableFile:
         self, stream: Stream, rules: RuleSet, options: ReadOptions, on: date | None = None
     ) -> None:
         self._stream, self._rules, self._on = stream, rules, on
-        self._kind = CHAIN_TABLE if on else PRICE_TABLE
         self._shared, self.options = options, options.of(stream)
+        self.layout = Layout(CHAIN_TABLE if on else PRICE_TABLE, stream, rules, self.options)
         own = str(stream.path or "-")
         self._others = {path: day for path, day in options.files.items() if path != own}
         self.grids = sheet_grids(stream) if is_workbook(stream) else text_grids(stream)
@@ -107,26 +106,25 @@ class _TableFile:
             if not isinstance(error, Doubt):
                 raise
             adviser = Adviser(lambda flags: self._try(self.options.plus(flags)), cache(self._scope))
-            raise adviser.advise(error, self._kind.remedy) from None
+            raise adviser.advise(error, self.layout.kind.remedy) from None
 
     def _try(self, options: ReadOptions) -> list[object]:
         """Read the file's start in silence. Raises UserError unless most of it makes sense."""
-        options, results = replace(options, notes=Notes(), heeded=set()), list[object]()
-        queued: list[Queued] = []
+        silent = replace(options, notes=Notes(), heeded=set())
         starts = [replace(grid, blocks=grid.start()) for grid in self.grids]
-        for table in Layout(self._kind, self._stream, self._rules, options, Spool()).tables(starts):
-            reader: ChainTable | PriceTable
-            if self._on:
-                reader = ChainTable(table, self._rules, self._on, options)
-                results += reader.strikes()
+        strikes: list[object] = []
+        queued: list[Queued] = []
+        for table in replace(self.layout, options=silent, spool=Spool()).tables(starts):
+            reader = ChainTable(table, self._on) if self._on else PriceTable(table)
+            if isinstance(reader, ChainTable):
+                strikes += reader.strikes()
             else:
-                reader = PriceTable(table, self._rules, options)
                 reader.read(queued.extend, alone=True)
             reader.units.check_sane()
-            if 2 * len(table.refusals) > sum(len(fetch()[0]) for fetch in table.batches):
+            if 2 * len(table.refusals) > sum(len(lines) for lines, _ in table.columns()):
                 line, refusal = table.refused()[0]
-                raise table.stop(line, f"{refusal.detail}.")
-        return [*results, *map(itemgetter(6), queued)]
+                raise UserError(f"{table.name} line {line}: {refusal}.")
+        return [*strikes, *map(itemgetter(6), queued)]
 
     def _outcome(self, options: ReadOptions) -> list[object] | None:
         with suppress(UserError):

@@ -160,12 +160,12 @@ def parse_column(text: str) -> ColumnFlag:
     return ColumnFlag(text, name.strip(), role)
 
 
-def assign(kind: TableKind, names: Sequence[str], told: Roles) -> Roles:
+def assign(kind: TableKind, names: Sequence[str], given: Mapping[int, str]) -> Roles:
     """A flag takes its column and its role. Each other role goes to the columns best named."""
-    taken = {index for columns in told.values() for index in columns}
+    told = {role: [index for index in given if given[index] == role] for role in given.values()}
     named: dict[tuple[int, str], list[int]] = {}
     for index, name in enumerate(names):
-        if name and index not in taken and (meaning := kind.meaning(name)):
+        if name and index not in given and (meaning := kind.meaning(name)):
             named.setdefault(meaning, []).append(index)
     roles = {role: columns for (_, role), columns in sorted(named.items(), reverse=True)}
     return {role: columns for role, columns in (roles | told).items() if role != "ignore"}

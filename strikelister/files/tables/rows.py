@@ -3,7 +3,7 @@
 Cells repeat, so what they mean is worked out once and remembered.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from datetime import date
 from functools import lru_cache
 from itertools import count
@@ -13,17 +13,17 @@ from typing import TypeAlias
 from orjson import dumps
 
 from strikelister.errors import Reason, Refusal, quoted
-from strikelister.files.tables.advice import Unsaid
 from strikelister.files.tables.numbers import CellPrice, as_price
+from strikelister.files.tables.roles import NAMING, OPTION
 from strikelister.files.tables.shape import Shape
 from strikelister.files.tables.spool import Queued
 from strikelister.files.tables.spreads import slack
 from strikelister.files.tables.symbols import Symbol, leg_months
 from strikelister.files.tables.table import Cells, FileTable
-from strikelister.files.tables.timing import Place, Timing
+from strikelister.files.tables.timing import Place
+from strikelister.files.tables.units import Units
 from strikelister.files.tables.words import ANSWERS, FINAL, TYPES
 from strikelister.market.prices import Price, format_price
-from strikelister.rules.ruleset import RuleSet
 
 _MARKS = {"A": "offer", "B": "bid"}
 _WORDS = ("type", "aggressor", "confirmed", "final")
@@ -35,29 +35,23 @@ _RANKS = count()  # of rows, across all tables
 # This has a message up to its time, whether it is a settlement, whether it is that of the day
 # before the row's, and its symbol and price.
 Fact: TypeAlias = tuple[bytes, bool, bool, Symbol, Price]
+Future: TypeAlias = Callable[[Cells], Symbol | None]
 
 
 class Rows:
-    """`future` gives a row's contract by its cells for `naming`, or None if it is to be skipped."""
+    """`future` gives a row's contract by its naming cells, or None if it is to be skipped."""
 
-    def __init__(
-        self,
-        table: FileTable,
-        shape: Shape,
-        timing: Timing,
-        rules: RuleSet,
-        naming: Sequence[str],
-        future: Callable[[Cells], Symbol | None],
-        quote: Callable[[str], CellPrice | None],
-        converters: dict[str | None, Callable[[Price], Price]],
-    ) -> None:
-        self._table, self._shape, self._timing, self._rules = table, shape, timing, rules
-        self._naming, self._future, self._quote = naming, future, quote
-        self._converters = converters
+    def __init__(self, table: FileTable, shape: Shape, units: Units, future: Future) -> None:
+        self._table, self._shape, self._timing = table, shape, shape.timing
+        self._units, self._future = units, future
+        self._naming = table.present(*NAMING, *OPTION)
         self._words = table.present(*_WORDS)
         self._facts = self._read if shape.daily else lru_cache(_REMEMBERED)(self._read)
         self._said = lru_cache(4096)(self._read_words)
         self._place = lru_cache(4096)(self._find_place)
+        self._is_odd = lru_cache(4096)(
+            lambda when: shape.daily and shape.is_odd(shape.timing.of_row(when))
+        )
         # This has the price, line and oddness of each contract's first settlement of a time.
         self.settled: dict[tuple[Symbol, date, float], tuple[Price, int, bool]] = {}
         self.twins: list[tuple[int, int, str]] = []  # lines that settle a contract differently
@@ -83,29 +77,21 @@ class Rows:
                     table.refuse(line, refusal.reason, refusal.detail)
                 except ValueError as error:
                     table.refuse(line, Reason.BAD_DATE, str(error))
-                except Unsaid as error:
-                    raise table.stop(line, error) from None
             yield batch
 
     def _add(self, batch: list[Queued], line: int, facts: list[Fact], when: Cells) -> None:
         name, is_tick = self._table.name, not self._shape.daily
-        for start, settles, prior, symbol, price in facts:
-            day, rank, end, odd = self._place(when, settles and is_tick, prior)
-            if not settles or self._settles((symbol, day, rank), price, line, when, odd, prior):
+        for fact in facts:
+            start, settles, prior, symbol, _ = fact
+            day, rank, end = self._place(when, settles and is_tick and not prior, prior)
+            if not settles or self._settles(fact, day, rank, line, when):
                 months = leg_months(symbol.name, day.year) if rank == inf else ()
                 batch.append((day.toordinal(), rank, months, next(_RANKS), name, line, start + end))
 
-    def _settles(
-        self,
-        key: tuple[Symbol, date, float],
-        price: Price,
-        line: int,
-        when: Cells,
-        odd: bool,
-        prior: bool,
-    ) -> bool:
+    def _settles(self, fact: Fact, day: date, rank: float, line: int, when: Cells) -> bool:
         """A live quote among daily bars is no settlement. Any other second one is noted."""
-        (symbol, day, _), first = key, self.settled.get(key)
+        _, _, prior, symbol, price = fact
+        first, odd = self.settled.get(key := (symbol, day, rank)), self._is_odd(when)
         if odd and not prior:
             stamp, stands_in = self._timing.of_row(when), self._shape.settles != "settle"
             if (first and not first[2]) or (stands_in and self._shape.is_early(symbol, stamp)):
@@ -121,18 +107,13 @@ class Rows:
             self.twins += [twin] * (len(self.twins) < _MOST_TWINS)
         return True
 
-    def _find_place(
-        self, when: Cells, settles: bool, prior: bool
-    ) -> tuple[date, float, bytes, bool]:
-        """Give the trade date, the rank in it, the message's end, and if a bar's time is odd."""
-        timing, daily = self._timing, self._shape.daily
-        day, rank, ts = (
-            timing.of_bar(when) if daily else timing.of_tick(when, settles and not prior)
-        )
+    def _find_place(self, when: Cells, settles: bool, prior: bool) -> tuple[date, float, bytes]:
+        """Give the trade date, the rank within it, and the end of the message."""
+        timing = self._timing
+        day, rank, ts = timing.of_bar(when) if self._shape.daily else timing.of_tick(when, settles)
         if prior:
-            day, rank, ts = Place(self._rules.calendar.previous(day), inf)
-        end = dumps({"ts": ts, "trade_date": day} if ts else {"trade_date": day})
-        return day, rank, end[1:], daily and self._shape.is_odd(timing.of_row(when))
+            day, rank, ts = Place(self._table.rules.calendar.previous(day), inf)
+        return day, rank, dumps({"ts": ts, "trade_date": day} if ts else {"trade_date": day})[1:]
 
     def _read(self, cells: Cells, traded: bool) -> list[Fact]:
         """Raises Refusal, so that a row is read whole or not at all."""
@@ -144,12 +125,9 @@ class Rows:
         if symbol is None:
             return []
         words, prices, facts = cells[named:worded], cells[worded:], []
-        convert = self._converters.get(symbol.product, int)
         try:
-            quotes = dict(zip(self._shape.types, map(self._quote, prices), strict=True))
-            zero_is_price = "-" in symbol.name and not (
-                traded and self._has_no_range(symbol, quotes, convert)
-            )
+            quotes = dict(zip(self._shape.types, map(self._units.quote, prices), strict=True))
+            zero_is_price = "-" in symbol.name and not (traded and self._is_blank(symbol, quotes))
             for role, quote in quotes.items():
                 if quote is None or not (quote.price or zero_is_price):
                     continue
@@ -158,7 +136,7 @@ class Rows:
                 if type_ == "trade" and not traded:
                     self.untraded = True
                     continue
-                price = convert(quote.price)
+                price = self._units.convert(symbol, quote.price)
                 start = b'%s"%s",' % (start, format_price(price).encode())
                 facts.append((start, type_ == "settlement", role == "prior_settle", symbol, price))
         except ValueError as error:
@@ -169,19 +147,17 @@ class Rows:
                 raise Refusal(Reason.BAD_FIELD, "the row has no price")
         return facts
 
-    def _has_no_range(
-        self, symbol: Symbol, quotes: dict[str, CellPrice | None], convert: Callable[[Price], Price]
-    ) -> bool:
+    def _is_blank(self, symbol: Symbol, quotes: dict[str, CellPrice | None]) -> bool:
         """A spread may trade at 0, but not all day while it settles far from there."""
         high, low, end = map(quotes.get, ("high", "low", self._shape.settles or "close"))
         if not (high and low and end and symbol.product) or high.price or low.price:
             return False
-        if is_far := abs(convert(end.price)) > slack(self._rules, symbol):
+        if is_far := abs(self._units.convert(symbol, end.price)) > slack(self._table.rules, symbol):
             self.zeroed[symbol.name] = None
         return is_far
 
     def _read_words(self, symbol: str, role: str, mark: str, words: Cells) -> tuple[str, bytes]:
-        """A message's type, and the message up to its price."""
+        """Give a message's type, and the message up to its price."""
         said = dict(zip(self._words, map(str.lower, words), strict=True))
         type_ = self._shape.types[role] or _stated_type(said)
         if type_ == "trade":

@@ -7,19 +7,17 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from strikelister.files.notes import Notes
 from strikelister.files.tables.numbers import as_price
 from strikelister.files.tables.roles import PRICES
 from strikelister.files.tables.symbols import Symbol
 from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.timing import Stamp, Timing
 from strikelister.market.calendar import DAY
-from strikelister.market.symbols import Month
 from strikelister.rules.chapter import Hours
-from strikelister.rules.ruleset import RuleSet
 
 T = TypeVar("T")
 
@@ -51,11 +49,9 @@ def _clock(row: SampledRow) -> time:
 class Shape:
     """Raises UserError where a guess would decide a date, or whether a price is a settlement."""
 
-    def __init__(
-        self, table: FileTable, rows: list[SampledRow], timing: Timing, rules: RuleSet, notes: Notes
-    ) -> None:
-        self._table, self._rows, self._timing = table, rows, timing
-        self._rules, self._calendar = rules, rules.calendar
+    def __init__(self, table: FileTable, rows: list[SampledRow], timing: Timing) -> None:
+        self._table, self._rows, self.timing = table, rows, timing
+        self._rules, self._calendar = table.rules, table.rules.calendar
         self._days: dict[tuple[Symbol, date], list[SampledRow]] = defaultdict(list)
         for row in rows:
             self._days[row.symbol, row.stamp.day].append(row)
@@ -67,7 +63,7 @@ class Shape:
         if "prior_settle" in table.roles and self.settles != "settle":
             self.settles = None  # This is a snapshot, taken before the day had settled.
         if self.daily and not timing.start and "trade_date" not in table.roles:
-            self._check_evenings(notes)
+            self._check_evenings()
             self._check_periods()
         if self.daily and self.settles and table.roles[self.settles][0] not in table.told:
             self._check_snapshot(self.settles)
@@ -78,12 +74,12 @@ class Shape:
         if not self.daily:
             return "intraday bars" if self.bars else "ticks"
         periods: dict[str | None, str] = {"week_start": "weekly", "month_start": "monthly"}
-        return f"{periods.get(self._timing.start, 'daily')} bars"
+        return f"{periods.get(self.timing.start, 'daily')} bars"
 
     def _types(self) -> dict[str, str]:
         """The type of message that each price column gives; empty where the row says."""
         types = {role: _QUOTES.get(role, "trade") for role in self._table.present(*PRICES)}
-        if self._timing.start in ("week_start", "month_start"):
+        if self.timing.start in ("week_start", "month_start"):
             types = {}  # There is no telling on which day the high and the low were.
         elif self.daily and self.settles:
             types = {role: type_ for role, type_ in types.items() if role not in _ENDS}
@@ -139,7 +135,7 @@ class Shape:
 
     def is_early(self, symbol: Symbol, stamp: Stamp) -> bool:
         """Is this row stamped during its day's trading, before there was a settlement?"""
-        if not (hours := self._hours(symbol, stamp.day)) or not (at := self._timing.local(stamp)):
+        if not (hours := self._hours(symbol, stamp.day)) or not (at := self.timing.local(stamp)):
             return False
         _, close = hours.session(self._calendar, stamp.day)
         return self._calendar.at(stamp.day, _MORNING) <= at < close - _SETTLING
@@ -188,9 +184,9 @@ class Shape:
                 if before.symbol == row.symbol and own != old:
                     yield abs(close - old) < abs(close - own)  # type: ignore[operator]
 
-    def _check_evenings(self, notes: Notes) -> None:
+    def _check_evenings(self) -> None:
         """Bars may be stamped when their session opens, on the evening before their trade date."""
-        table, timing = self._table, self._timing
+        table, timing = self._table, self.timing
         evenings = [(row, at) for row in self._rows if (at := self._evening(row))]
         if 2 * len(evenings) <= len(self._rows) or not self.bars:
             return
@@ -211,11 +207,13 @@ class Shape:
         if at.time() == hours.open or eastern:
             raise doubt
         if at.time() < hours.open:  # Sessions have opened earlier, but so have reports been run.
-            flags = " ".join(str(flag._replace(file=table.file)) for flag in doubt.offers[0].flags)
-            notes.warn(f"{doubt}. The dates were taken as written; if that is wrong, pass {flags}.")
+            flags = " ".join(
+                str(flag._replace(file=table.labels[1])) for flag in doubt.offers[0].flags
+            )
+            table.warn(f"it {cause}; if each is for that next day, pass {flags}")
 
     def _evening(self, row: SampledRow) -> datetime | None:
-        at = self._timing.local(row.stamp) if _clock(row) >= self._calendar.day_ends else None
+        at = self.timing.local(row.stamp) if _clock(row) >= self._calendar.day_ends else None
         return at if at and self._calendar.trade_date(at) > row.stamp.day else None
 
     def _check_periods(self) -> None:
@@ -223,7 +221,11 @@ class Shape:
         days = sorted({row.stamp.day for row in self._rows})
         if not self.settles or (self.settles == "settle" and not self.bars) or len(days) < 2:
             return
-        for period, first, step in ("week", _monday, 7), ("month", _first_of_month, 31):
+        first: Callable[[date], date]
+        for period, first, step in (
+            ("week", _monday, 7),
+            ("month", partial(date.replace, day=1), 31),
+        ):
             after = self._calendar.on_or_after
             starts = [first(day) for day in days if after(day) == after(first(day))]
             steps = [(b - a).days for a, b in pairwise(starts)]
@@ -234,7 +236,7 @@ class Shape:
                     "trade_date": "it is not",
                 }
                 cause = f"has only the first day of each {period}"
-                raise self._table.doubt(self._timing.roles[0], cause, **answers)
+                raise self._table.doubt(self.timing.roles[0], cause, **answers)
 
 
 def _alike(clock: time, usual: time) -> bool:
@@ -244,7 +246,3 @@ def _alike(clock: time, usual: time) -> bool:
 def _monday(day: date) -> date:
     day += DAY * (day.weekday() == 6)
     return day - DAY * day.weekday()
-
-
-def _first_of_month(day: date) -> date:
-    return Month.of(day).first_day

@@ -1,6 +1,6 @@
 """A spread is its nearby leg less its deferred one. Some vendors quote it the other way round."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from datetime import date
 
 from strikelister.errors import UserError
@@ -21,20 +21,24 @@ class Spreads:
 
     def __init__(self, rules: RuleSet) -> None:
         self._rules = rules
+        self._products = {
+            name for name, own in rules.products.items() if own.on(date.max).limits.spread
+        }
         self._settled: dict[tuple[date, tuple[str, ...]], tuple[str, int, Symbol, Price]] = {}
 
-    def see(self, table: str, settlements: Iterable[tuple[date, int, Symbol, Price]]) -> None:
-        for day, line, symbol, price in settlements:
-            if symbol.product and len(self._settled) < _MOST_SETTLEMENTS:
+    def see(
+        self, table: str, settled: Mapping[tuple[Symbol, date, float], tuple[Price, int, bool]]
+    ) -> None:
+        for (symbol, day, _), (price, line, _) in settled.items():
+            if symbol.product in self._products and len(self._settled) < _MOST_SETTLEMENTS:
                 self._settled[day, leg_months(symbol.name, day.year)] = table, line, symbol, price
 
     def check_signs(self) -> None:
         """Most of a table's rows decide. The book has one odd price reviewed."""
         votes: dict[str, list[str]] = {}
         for (day, months), (table, line, symbol, price) in self._settled.items():
-            legs = [
-                self._settled[key][3] for leg in months if (key := (day, (leg,))) in self._settled
-            ]
+            found = (self._settled.get((day, (leg,))) for leg in months)
+            legs = [leg[3] for leg in found if leg]
             if len(legs) == 2 and abs(difference := legs[0] - legs[1]) > slack(self._rules, symbol):
                 is_reversed = 2 * abs(price + difference) < abs(difference)
                 votes.setdefault(table, []).append(

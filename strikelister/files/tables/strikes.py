@@ -7,18 +7,12 @@ from datetime import date
 from functools import partial
 
 from strikelister.errors import Reason, UserError, quoted
-from strikelister.files.tables.advice import Unsaid
-from strikelister.files.tables.contracts import Contracts, skipped
+from strikelister.files.tables.contracts import skipped
 from strikelister.files.tables.dates import is_date, parse_moment
-from strikelister.files.tables.numbers import as_price, parse_count, quote_reader
-from strikelister.files.tables.options import DateOrder, ReadOptions
-from strikelister.files.tables.roles import (
-    CHAIN_TABLE,
-    INTEREST,
-    NAMING,
-    OPTION,
-    PRIOR,
-)
+from strikelister.files.tables.numbers import is_price, parse_count
+from strikelister.files.tables.options import DateOrder
+from strikelister.files.tables.roles import CHAIN_TABLE, INTEREST, NAMING, OPTION, PRIOR
+from strikelister.files.tables.series import ChainContracts
 from strikelister.files.tables.symbols import Symbol, month_code
 from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.units import Units
@@ -26,7 +20,6 @@ from strikelister.files.tables.unread import check_twins
 from strikelister.files.tables.words import FUTURES, find_options
 from strikelister.market.prices import Price, format_price
 from strikelister.market.symbols import parse_symbol
-from strikelister.rules.ruleset import RuleSet
 
 MOST_ROWS = 500_000
 _ROLES = (*NAMING, *OPTION, "date", *INTEREST)
@@ -37,13 +30,12 @@ _ABOUT_INTEREST = re.compile(r"interest|\bo[./ ]?i\b|oi$|open.?int|(?<![a-z])oi|
 class ChainTable:
     """Part of a chain would mislead, so a row that cannot be read is a UserError."""
 
-    def __init__(self, table: FileTable, rules: RuleSet, on: date, options: ReadOptions) -> None:
-        self._table, self._rules, self._on, self._options = table, rules, on, options
+    def __init__(self, table: FileTable, on: date) -> None:
+        self._table, self._on = table, on
         find_options(table)
         _choose_interest(table)
-        self._contracts = Contracts(table, rules, options, on)
-        self._quote = quote_reader(table, options, "strike")
-        self.units = Units(table.name, rules, options)
+        self._contracts = ChainContracts(table, on)
+        self.units = Units(table, "strike")
         self._symbols: dict[Symbol, None] = {}
         self._interest: dict[tuple[Symbol, Price], int | None] = {}
         self._firsts: dict[tuple[Symbol, Price, str], tuple[int, str]] = {}  # line, date
@@ -58,12 +50,10 @@ class ChainTable:
                     self._read(line, dict(zip(_ROLES, cells, strict=True)), number)
                 except ValueError as error:
                     table.refuse(line, Reason.BAD_FIELD, str(error))
-                except Unsaid as error:
-                    raise table.stop(line, error) from None
         if table.refusals:
-            line, count = min(table.refusals), len(table.refusals)
-            others = f" ({count} rows are bad)" if count > 1 else ""
-            raise table.stop(line, f"{table.refusals[line][1]}; correct or remove it{others}.")
+            line, refusal = table.refused()[0]
+            others = f" ({len(table.refusals)} rows are bad)" if len(table.refusals) > 1 else ""
+            raise UserError(f"{table.name} line {line}: {refusal}; correct or remove it{others}.")
         # Calls and puts may differ in any number, but in no word or date.
         texts = [index for index in table.unread() if table.mostly(index, _is_text)]
         check_twins(table, self._twins, False, texts)
@@ -73,7 +63,7 @@ class ChainTable:
         if self._interest:
             self._account(converted)
         return [
-            (series.name, self.units.converters.get(series.product, int)(strike), interest)
+            (series.name, self.units.convert(series, strike), interest)
             for (series, strike), interest in self._interest.items()
         ]
 
@@ -88,10 +78,11 @@ class ChainTable:
             return
         symbol = self._contracts.of(*(row[role] for role in NAMING))
         text = row["strike"] or symbol.strike
+        strike = _SIDE.sub("", text).strip()
         series = self._series(symbol)
         self._symbols[series] = None
         try:
-            if (quote := self._quote(_SIDE.sub("", text).strip())) is None:
+            if (quote := self.units.quote(strike)) is None:
                 raise ValueError("the row has no strike")
             counts = [n for role in INTEREST if (n := parse_count(row[role])) is not None]
         except ValueError:
@@ -103,8 +94,7 @@ class ChainTable:
         key = series, quote.price
         before = self._interest.get(key)
         self._interest[key] = sum(counts) + (before or 0) if counts else before
-        if self.units.wants(series):
-            self.units.see(series, quote.price, line)
+        self.units.see(series, [strike], line)
         right = f"{side} {row['put_call']} {row['security']} {row['symbol']} {text}"
         first, day = self._firsts.setdefault((*key, right), (line, row["date"]))
         if day and row["date"] and day != row["date"]:
@@ -124,18 +114,17 @@ class ChainTable:
 
     def _check_date(self) -> None:
         """The file may bear the day of the open, or the day whose close it reports."""
-        fitting = {self._on, self._rules.calendar.previous(self._on)}
+        fitting = {self._on, self._table.rules.calendar.previous(self._on)}
         for cell in self._table.sample("date")[:1]:
             with suppress(ValueError):
                 days = {parse_moment(cell, partial(DateOrder, order)).day for order in DateOrder}
                 if not days & fitting:
-                    text = f"{self._table.name} is dated {quoted(cell)}, but --on says {self._on}."
-                    self._options.notes.warn(text)
+                    self._table.warn(f"it is dated {quoted(cell)}, but is read for {self._on}")
 
     def _account(self, converted: str) -> None:
         table = self._table
         counted = [table.called(role) for role in table.present(*INTEREST)]
-        self._options.notes.account(
+        table.options.notes.account(
             table.name,
             "option chain",
             [series.name for series in self._symbols if series.product],
@@ -143,12 +132,12 @@ class ChainTable:
             *table.meanings(("month", "product", "strike")),
             converted,
             table.ignored(_ROLES),
-            skipped([series for series in self._symbols if not series.product]),
+            skipped(self._symbols),
         )
 
 
 def _is_text(cell: str) -> bool:
-    return is_date(cell) or month_code(cell) is not None or as_price(cell) is None
+    return is_date(cell) or month_code(cell) is not None or not is_price(cell)
 
 
 def _choose_interest(table: FileTable) -> None:
@@ -184,23 +173,17 @@ def _choose_interest(table: FileTable) -> None:
         counted = "open_interest" in roles and (
             not role or "total" in table.called("open_interest").lower()
         )
-        if not counted and table.mostly(index, lambda cell: as_price(cell) is not None):
+        if not counted and table.mostly(index, is_price):
             what = (role := role or "open_interest").replace("_", " ")
-            answers = {role: f"{{}} is {what}", "ignore": "{} is something else"}
-            raise table.doubt(index, f"may be {what}", **answers)
+            raise table.suspect(index, f"may be {what}", role, what)
 
 
 def _sides(table: FileTable) -> list[FileTable]:
     """Calls and puts side by side are two tables, which share the columns that they have once."""
-    counts = {role: len(at) for role, at in table.roles.items() if role != "month"}
-    count = max(counts.get(role, 1) for role in ("strike", "symbol", *INTEREST))
-    sides = []
-    for number in range(count):
-        roles = {
-            role: at
-            if role == "month"
-            else at[number : number + 1] or at[:1] * (role not in INTEREST)
-            for role, at in table.roles.items()
-        }
-        sides.append(replace(table, roles=roles))
+    count = max(len(table.roles.get(role, [0])) for role in ("strike", "symbol", *INTEREST))
+    sides = [replace(table, roles=dict(table.roles)) for _ in range(count)]
+    for number, side in enumerate(sides):
+        for role, at in table.roles.items():
+            if role != "month":
+                side.roles[role] = at[number : number + 1] or at[:1] * (role not in INTEREST)
     return sides

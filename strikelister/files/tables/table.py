@@ -10,8 +10,9 @@ from typing import TypeAlias
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.stream import printable
 from strikelister.files.tables.advice import Doubt, Offer
-from strikelister.files.tables.options import Flag
+from strikelister.files.tables.options import Flag, ReadOptions
 from strikelister.files.tables.roles import Roles, same_name
+from strikelister.rules.ruleset import RuleSet
 
 Cells: TypeAlias = tuple[str, ...]
 Which: TypeAlias = str | int  # a role, or one column by its index
@@ -24,11 +25,13 @@ _REMEMBERED = 100_000
 
 @dataclass
 class FileTable:
+    rules: RuleSet
+    options: ReadOptions
     name: str
-    file: str  # without its folder
-    labels: list[str]  # the sheet's and the file's name, either of which may be a symbol
-    titles: list[tuple[int, str]]
+    labels: list[str]  # the sheet's name and the file's own, either of which may be a symbol
     header: list[str]
+    header_line: int = 0
+    titles: list[tuple[int, str]] = field(default_factory=list)
     roles: Roles = field(default_factory=dict)
     told: set[int] = field(default_factory=set)  # the columns that a flag has explained
     contract: str = ""  # where each contract has columns of its own, the one that this view is of
@@ -48,11 +51,13 @@ class FileTable:
                 f"limit; at line {line}, {self.refusals[line][1]}."
             )
 
-    def stop(self, line: int, cause: Doubt | str) -> UserError:
-        text = f"{self.name} line {line}: {cause}"
-        if isinstance(cause, Doubt):
-            return Doubt(text, *cause.offers, remedy=cause.remedy)
-        return UserError(text)
+    def cite(self, cell: str) -> str:
+        """Start a message about a cell: `corn.csv line 3: 'JLY 27'`."""
+        lines = (f" line {line}" for line, cells in self.rows(*self.roles) if cell in cells)
+        return f"{self.name}{next(lines, '')}: {quoted(cell)}"
+
+    def warn(self, text: str) -> None:
+        self.options.notes.warn(f"{self.name}: {text}.")
 
     def refused(self) -> list[tuple[int, Refusal]]:
         return [(line, Refusal(*why)) for line, why in sorted(self.refusals.items())]
@@ -109,10 +114,9 @@ class FileTable:
                 seen = new if len(seen) > _REMEMBERED else seen
                 seen |= new
 
-    def values(self, *roles: str) -> Iterator[tuple[str, int]]:
-        """Each different cell of these roles, with its first line."""
-        for role in self.present(*roles):
-            yield from ((cell, line) for (cell,), line in self.distinct(role))
+    def values(self, *roles: str) -> Iterator[str]:
+        """Give each different cell of these roles."""
+        return (cell for role in self.present(*roles) for (cell,), _ in self.distinct(role))
 
     def called(self, which: Which) -> str:
         """A column's name, for messages."""
@@ -139,7 +143,7 @@ class FileTable:
         name = self.header[index]
         alike = sum(same_name(other, name) for other in self.header)
         if alike > 1 or not re.fullmatch(r"[^-].{0,59}", name) or not name.isprintable():
-            return Flag("column", f"{index + 1}={role}", self.file)
+            return Flag("column", f"{index + 1}={role}", self.labels[1])
         return Flag("column", f"{name}={role}")
 
     def offer(self, which: Which, role: str, when: str) -> Offer:
@@ -151,6 +155,10 @@ class FileTable:
         """Stop over a column, with each role that it may have, and when."""
         offers = (self.offer(which, role, when) for role, when in answers.items())
         return Doubt(f"{self.name}: the column {quoted(self.called(which))} {cause}", *offers)
+
+    def suspect(self, index: int, cause: str, role: str, meaning: str) -> Doubt:
+        """Stop over a column that would be ignored, though it may have a role."""
+        return self.doubt(index, cause, **{role: f"{{}} is {meaning}", "ignore": "{} is not"})
 
     def _indexes(self, which: Which) -> list[int]:
         return [which] if isinstance(which, int) else self.roles.get(which, [])

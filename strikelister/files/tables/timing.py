@@ -9,18 +9,18 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import quoted
-from strikelister.files.tables.advice import Doubt, Unsaid, offer
+from strikelister.files.tables.advice import Doubt, offer
 from strikelister.files.tables.dates import (
+    as_day,
     date_order,
     is_date,
     parse_iso,
     parse_moment,
     title_date,
 )
-from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.roles import STARTS, WHEN
 from strikelister.files.tables.table import Cells, FileTable
-from strikelister.market.calendar import DAY, Calendar
+from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month
 
 _BARE_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)(?=$|\.)")  # 83005 is 8:30:05
@@ -49,8 +49,8 @@ class Place(NamedTuple):
 class Timing:
     """Methods take a row's cells for `roles`, and raise ValueError if they cannot be read."""
 
-    def __init__(self, table: FileTable, calendar: Calendar, options: ReadOptions) -> None:
-        self._table, self._calendar, self._options = table, calendar, options
+    def __init__(self, table: FileTable) -> None:
+        self._table, self._calendar, options = table, table.rules.calendar, table.options
         # What a bar's date is the start of, if it is not the trade date itself.
         self.start = next(iter(table.present(*STARTS)), None)
         if self.start:
@@ -58,7 +58,7 @@ class Timing:
             table.roles.pop("trade_date", None)
         self.roles = table.present(*WHEN) or ["date"]
         self._has_date_column = bool(table.present("trade_date", "date"))
-        order = cache(lambda: date_order(table.name, table.values(*WHEN), options))
+        order = cache(lambda: date_order(table, table.values(*WHEN), table.cite))
         self._parse = lru_cache(4096)(lambda text: parse_moment(text, order))
         self.stamp = lru_cache(4096)(self._stamp)
         self._window = inf, inf, date.min  # the last trade date found, and its ends in seconds
@@ -66,13 +66,8 @@ class Timing:
         if not self.zone and any(_IN_UTC.search(table.called(role)) for role in self.roles):
             self.zone = UTC
         self._heed_zone = cache(lambda: options.heed("timezone"))
-        has_dates = self._has_date_column or any(map(self._has_day, table.sample("time")))
+        has_dates = self._has_date_column or any(map(as_day, table.sample("time")))
         self.title = None if has_dates else self._title()
-
-    def _has_day(self, text: str) -> bool:
-        with suppress(ValueError):
-            return parse_moment(text).day is not None
-        return False
 
     def _date_columns(self) -> list[int]:
         table = self._table
@@ -81,12 +76,11 @@ class Timing:
 
     def _title(self) -> date:
         """Find the one date of a table that has no column for it."""
-        table, options = self._table, self._options
-        day = options.trade_date or title_date(table.name, table.titles, options)
+        table, options = self._table, self._table.options
+        day = options.trade_date or title_date(table)
         for index in self._date_columns():
-            if {parse_moment(cell).day for cell in table.sample(index) if is_date(cell)} != {day}:
-                answers = {"date": "{} has the rows' dates", "ignore": "{} has other dates"}
-                raise table.doubt(index, "holds dates", **answers)
+            if {*map(as_day, filter(is_date, table.sample(index)))} != {day}:
+                raise table.suspect(index, "holds dates", "date", "each row's date")
         if day is None:
             example = offer("trade_date", "2026-12-21", example="date")
             raise Doubt(f"{table.name} does not say which day it is for", example)
@@ -103,8 +97,7 @@ class Timing:
                 with suppress(ValueError):
                     if self.of_bar(tuple(cells)).trade_date != self._parse(cell).day:
                         cause = f"has other dates than {quoted(table.called(self.roles[0]))}"
-                        answers = {"trade_date": "{} has the trade dates", "ignore": "{} has not"}
-                        raise table.doubt(index, cause, **answers)
+                        raise table.suspect(index, cause, "trade_date", "the trade date")
 
     def _stamp(self, cells: Cells) -> Stamp:
         days, clock, on_trade_date = [], None, False
@@ -158,7 +151,6 @@ class Timing:
         return Place(day, inf)
 
     def of_tick(self, cells: Cells, settles: bool) -> Place:
-        """Raises Unsaid if only a flag can tell."""
         if cells[1:] or self.title or not (ts := parse_iso(cells[0])):
             day, _, ts = self._stamp(cells)
             if ts is None:
@@ -172,8 +164,10 @@ class Timing:
                 cell = next(filter(None, reversed(cells)))
                 eastern = _EASTERN.search(f"{cell} {self._table.called(self.roles[-1])}")
                 zone = "America/New_York" if eastern else self._calendar.zone
-                cause = f"{quoted(cell)} has no offset from UTC, and the trade date depends on it"
-                raise Unsaid(cause, offer("timezone", zone, example="time zone"))
+                cause = "has no offset from UTC, and the trade date depends on it"
+                raise Doubt(
+                    f"{self._table.cite(cell)} {cause}", offer("timezone", zone, example="zone")
+                )
             self._heed_zone()
             ts = ts.replace(tzinfo=self.zone)
         seconds = ts.timestamp()

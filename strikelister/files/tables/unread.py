@@ -8,7 +8,7 @@ from strikelister.errors import quoted
 from strikelister.files.notes import some
 from strikelister.files.tables.advice import Doubt, Offer
 from strikelister.files.tables.dates import is_date
-from strikelister.files.tables.numbers import as_price
+from strikelister.files.tables.numbers import as_price, is_price
 from strikelister.files.tables.roles import (
     ABOUT_MONTHS,
     PRICE_TABLE,
@@ -22,7 +22,6 @@ from strikelister.files.tables.symbols import month_code, read_symbol
 from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.words import TYPES, words
 from strikelister.rules.chapter import Limit
-from strikelister.rules.ruleset import RuleSet
 
 _SUGGESTS = {  # what in a name suggests each role
     "strike": r"stri?k|exercise",
@@ -33,11 +32,7 @@ _SUGGESTS = {  # what in a name suggests each role
     "offer": r"ask|offer",
     "trade": r"trade|last|sale",
 }
-_CALLED = {
-    "settle": "settlement",
-    "prior_settle": "day before's settlement",
-    "trade": "trade price",
-}
+_CALLED = {"settle": "settlement", "prior_settle": "day before's", "trade": "trade price"}
 _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell no rows apart
     r"open|\bo\b|\bvol|volume|size|\bsz\b|qty|quantity|\boi\b|interest|count|trades|\bnum|adj|"
     r"avg|average|mean|wap\b|\b[se]?ma ?\d*\b|\bmid|delta|diff|\bnet\b|range|margin|turnover|"
@@ -46,7 +41,7 @@ _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell 
 
 
 def _name(table: FileTable, index: int) -> str:
-    """In lower case, and with its words apart."""
+    """Give a column's name in lower case, and with its words apart."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", table.header[index]).lower()
 
 
@@ -55,46 +50,51 @@ def _is_understood(table: FileTable, index: int) -> bool:
     if PRICE_TABLE.elsewhere.search(name):
         return True
     plain = PRICE_TABLE.meaning(name)  # another name for a role that a better one has filled
-    is_price = plain is not None and plain[1] in PRICES
-    return is_price or ("sett" not in name and bool(_UNDERSTOOD.search(name)))
+    return bool(plain and plain[1] in PRICES) or (
+        "sett" not in name and bool(_UNDERSTOOD.search(name))
+    )
 
 
-def guess_columns(table: FileTable, kind: TableKind, rules: RuleSet) -> list[Offer]:
+def guess_columns(table: FileTable, kind: TableKind) -> list[Offer]:
     """Offer roles for a table whose header gives too few, by what its first row holds."""
-    found: dict[str, int] = {}
-    numbers = []
-    for index in table.unread():
-        [cell], name = table.sample(index), table.header[index]
-        if month_code(cell) or (is_date(cell) and ABOUT_MONTHS.search(name)):
-            found.setdefault("month", index)
-        elif is_date(cell) or ":" in cell[1:3]:
-            found.setdefault("date" if is_date(cell) else "time", index)
-        elif as_price(cell) is not None:
-            numbers.append(index)
-        elif symbol := read_symbol(cell, rules):
-            found.setdefault("product" if symbol.sort == "root" else "symbol", index)
+    held = {index: _holds(table, index, *table.sample(index)) for index in table.unread()}
+    firsts = {role: index for index, role in reversed(held.items()) if role not in table.roles}
     flags = tuple(
-        table.flag(i, role) for role, i in found.items() if role in kind.names.keys() - table.roles
+        table.flag(i, role)
+        for i, role in held.items()
+        if firsts.get(role) == i and role in kind.names
     )
     if kind.is_header({*table.roles, "date"}):
-        return [Offer(flags)] * bool(flags)
-    role = "strike" if kind is not PRICE_TABLE else "price" if "time" in found else "settle"
+        return [Offer(flags)] if flags else []
+    role = "strike" if kind is not PRICE_TABLE else "price" if "time" in firsts else "settle"
+    numbers = [index for index in held if held[index] == "number"]
     named = [i for i in numbers if re.search(_SUGGESTS.get(role, "price"), _name(table, i))]
+    unknown = [i for i in numbers if not (table.header[i] and _is_understood(table, i))]
     offers = []
-    for index in named or [
-        i for i in numbers if not _is_understood(table, i) or not table.header[i]
-    ]:
+    for index in named or unknown:
         meant = "prior_settle" if role == "settle" and PRIOR.search(table.header[index]) else role
-        when = f"{quoted(table.called(index))} is the {_CALLED.get(meant, meant)}"
-        offers.append(Offer((*flags, table.flag(index, meant)), when))
+        offers.append(Offer((*flags, table.flag(index, meant)), _claim(table, index, meant)))
     return offers
 
 
-def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit | None) -> None:
-    """`needed` has the types of message, besides settlements, that move these contracts' bands.
+def _holds(table: FileTable, index: int, cell: str) -> str:
+    """Tell by one cell which role its column could have, or that it holds a "number"."""
+    if month_code(cell) or (is_date(cell) and ABOUT_MONTHS.search(table.header[index])):
+        return "month"
+    if is_date(cell) or ":" in cell[1:3]:
+        return "date" if is_date(cell) else "time"
+    if as_price(cell) is not None:
+        return "number"
+    symbol = read_symbol(cell, table.rules)
+    return "" if not symbol else "product" if symbol.sort == "root" else "symbol"
 
-    `limit` is that of spreads, if the table has any.
-    """
+
+def _claim(table: FileTable, index: int, role: str, verb: str = "is") -> str:
+    return f"{quoted(table.called(index))} {verb} the {_CALLED.get(role, role)}"
+
+
+def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit | None) -> None:
+    """`needed` has the types of tick that move these bands. `limit` is that of any spreads."""
     is_ticks = not (shape.daily or shape.bars)
     if is_ticks:
         wanted = {"settle"} | needed - ({"trade"} if table.present("price", "last") else set())
@@ -102,9 +102,7 @@ def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit 
         wanted = {"settle"} if shape.daily else set()
         wanted |= {"high", "low"} if "trade" in needed and "trade" not in table.roles else set()
     wanted = (wanted | {"strike"}) - table.roles.keys()
-    numbers = [
-        i for i in table.unread() if table.mostly(i, lambda cell: as_price(cell) is not None)
-    ]
+    numbers = [i for i in table.unread() if table.mostly(i, is_price)]
     numbers = [index for index in numbers if not _is_understood(table, index)]
     prices = [i for i in _like_prices(table, shape, numbers, limit) if _adds(table, i, shape)]
 
@@ -123,14 +121,11 @@ def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit 
         if rest and role in wanted - {*guesses.values()}:
             guesses[rest.pop(end)] = role
     if guesses:
-        claim = some(
-            f"{quoted(table.called(index))} is the {_CALLED.get(role, role)}"
-            for index, role in guesses.items()
-        )
+        maybe = some(_claim(table, *guess, "may be") for guess in guesses.items())
+        claim = some(_claim(table, *guess) for guess in guesses.items())
         unwanted = [*guesses, *rest * bool(wanted & {"high", "low"})]
         raise Doubt(
-            f"{table.name}: the column {claim.replace(' is the ', ' may be the ')}, which no "
-            "plainly named column gives",
+            f"{table.name}: the column {maybe}, which no plainly named column gives",
             Offer(tuple(table.flag(*guess) for guess in guesses.items()), claim),
             Offer(tuple(table.flag(index, "ignore") for index in unwanted), "not"),
         )
@@ -143,17 +138,13 @@ def _middle(table: FileTable, which: str | int) -> float:
     return median(prices) if prices else 0
 
 
-def _like_prices(
-    table: FileTable, shape: Shape, columns: list[int], limit: Limit | None
-) -> list[int]:
-    """The columns whose numbers are of the size of the table's prices, unlike counts or flags."""
-    middles = {index: middle for index in columns if (middle := _middle(table, index))}
+def _like_prices(table: FileTable, shape: Shape, at: list[int], limit: Limit | None) -> list[int]:
+    """Keep the columns whose numbers are of the size of the prices, unlike counts or flags."""
+    middles = {index: middle for index in at if (middle := _middle(table, index))}
     if not (known := [middle for role in shape.types if (middle := _middle(table, role))]):
         return list(middles)
     reach = abs(known[0]) / 2 if limit is None else limit.move.around(int(known[0]))
-    return [
-        i for i, middle in middles.items() if min(known) - reach <= middle <= max(known) + reach
-    ]
+    return [i for i in middles if min(known) - reach <= middles[i] <= max(known) + reach]
 
 
 def _adds(table: FileTable, index: int, shape: Shape) -> bool:
@@ -176,8 +167,7 @@ def _check_types(table: FileTable) -> None:
         named = re.search("type|kind|event|side|action", _name(table, index))
         fits = table.mostly(index, lambda cell: cell.lower() in TYPES)
         if (spelt_out or named) and fits and types - {"trade", None}:
-            answers = {"type": "{} says so", "ignore": "every row is a trade"}
-            raise table.doubt(index, "may say which rows are trades and quotes", **answers)
+            raise table.suspect(index, "may tell trades from quotes", "type", "each row's type")
 
 
 def check_twins(
@@ -197,15 +187,13 @@ def check_twins(
         both = f"{table.name} lines {first} and {second} both {what}"
         if differing and differing.keys() <= {*suspects}:
             index, (one, other) = next(iter(differing.items()))
-            role = "month" if month_code(one) or is_date(one) else "symbol"
+            role = _holds(table, index, one) or "symbol"
+            cause = f"tells them apart ({quoted(one)}, {quoted(other)})"
+            ignore = tuple(table.flag(column, "ignore") for column in differing)
+            offers = [table.offer(index, role, f"{{}} is each row's {role}")] * (role != "number")
+            offers.append(Offer(ignore, "the rows are of one contract, and both are wanted"))
             raise Doubt(
-                f"{both}, and only the column {quoted(table.called(index))} tells them apart "
-                f"({quoted(one)}, {quoted(other)})",
-                table.offer(index, role, f"{{}} is each row's {role}"),
-                Offer(
-                    tuple(table.flag(column, "ignore") for column in differing),
-                    "the rows are of one contract, and both are wanted",
-                ),
+                f"{both}, and only the column {quoted(table.called(index))} {cause}", *offers
             )
         if assumed and not differing.keys() & {*excuses}:
-            raise Doubt(both, remedy="remove one, or name each row's contract in a column, symbol")
+            raise Doubt(both, remedy="remove one, or add a column called symbol")

@@ -75,7 +75,7 @@ def _side(table: FileTable) -> None:
         )
         if of_trades:
             return
-        if min(map(len, found)) == 1 or "trade" in table.file.lower():
+        if min(map(len, found)) == 1 or "trade" in table.labels[1].lower():
             answers = {"aggressor": "the rows are trades", "type": "the rows are bids and offers"}
             raise table.doubt(index, "could be a trade's side or a quote's", **answers)
     table.roles["type"] = table.roles.pop("aggressor")
