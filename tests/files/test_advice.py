@@ -7,6 +7,7 @@ import shlex
 import pytest
 
 from tests.files.reading import write
+from tests.support import cli
 
 OFFER = re.compile(r"(?:--[a-z-]+ (?:'[^']*'|[^\s,;]*[^\s,;.]) ?)+")
 DAY, NEXT = "2026-11-23", "2026-11-24"
@@ -117,6 +118,27 @@ PRICES = {
         f"time,symbol,type,price\n{DAY} 19:05:00,ZCH27,trade,440",
         {"--timezone America/Chicago": ["24 ZCH27 trade 440"]},
     ),
+    "two questions, answered together": (
+        "Date,Symbol,Settle\n11/09/2026,ZCH27,4.4",
+        {
+            "--date-order mdy --unit dollars": ["09 ZCH27 settlement 440"],
+            "--date-order dmy --unit dollars": ["11 ZCH27 settlement 440"],
+        },
+    ),
+    "no contract, and prices that only a spread has": (
+        f"Date,Settle\n{DAY},-16",
+        {"--symbol KEH27-KEK27": ["23 KEH27-KEK27 settlement -16"]},
+    ),
+    "a product with no month": (
+        f"Date,Symbol,Settle\n{DAY},ZW,540",
+        {"--symbol ZWH27": ["23 ZWH27 settlement 540"]},
+    ),
+    "a whole header in another language": (
+        f"Datum;Kontrakt;Umsatz;Kurs\n{DAY};ZCH27;91234;440,25",
+        {"--column Datum=date --column Kontrakt=symbol --column Kurs=settle": [
+            "23 ZCH27 settlement 440.25"
+        ]},
+    ),
     "day or month first": (
         "Date,Symbol,Settle\n11/09/2026,ZCH27,440",
         {
@@ -163,9 +185,63 @@ def test_each_offer_leads_to_its_result(sent, tmp_path, kind):
     stopped, messages = sent(name)
     assert (stopped.status, messages, stopped.err.count("\n")) == (2, [], 1)
     assert offers.keys() <= {it.strip() for it in OFFER.findall(stopped.err)}, stopped.err
-    for offer, expected in offers.items():
+    for offer in map(str.strip, OFFER.findall(stopped.err)):
         done, messages = sent(name, *shlex.split(offer))
-        assert (done.status, messages) == (0, expected), done.err
+        assert (done.status, messages) == (0, offers.get(offer, messages)), done.err
+
+
+def test_no_flag_is_offered_if_reading_would_still_stop(refusal, tmp_path):
+    path = write(tmp_path, "Date,Symbol,Settle\n11/09/2026,ZCH27,99999\n")
+    said = refusal("replay", path)
+    assert "could be month first or day first; write the dates like 2026-12-21" in said
+    assert ("not sane" in said, "--" in said.replace(str(path), "")) == (True, False)
+
+
+def test_advice_is_tried_on_standard_input_too():
+    done = cli("replay", "-", input="Date,Symbol,Settle\n2026-11-23,ZCH27,4.4\n")
+    assert (done.returncode, OFFER.findall(done.stderr)) == (2, ["--unit dollars "])
+
+
+@pytest.mark.parametrize(
+    ("needy", "other", "offer", "expected"),
+    [
+        (
+            "Symbol,Settle\nZCH27,440",
+            "Trade date 2026-12-18\nSymbol,Settle\nZCK27,450",
+            "--for a.csv:trade-date=2026-12-21",
+            ["18 ZCK27 settlement 450", "21 ZCH27 settlement 440"],
+        ),
+        (
+            f"Date,Symbol,Settle\n{DAY},KEH27,5.2",
+            f"Date,Symbol,Settle\n{NEXT},KEH27-KEK27,-2",
+            "--for a.csv:unit=dollars",
+            ["23 KEH27 settlement 520", "24 KEH27-KEK27 settlement -2"],
+        ),
+        (
+            f"Date,Symbol,Last,Official\n{DAY},ZCH27,446,440",
+            f"Date,Symbol,Settle,Official\n{NEXT},ZCH27,441,1",
+            "--column a.csv:Official=settle",
+            ["23 ZCH27 settlement 440", "24 ZCH27 settlement 441"],
+        ),
+        (
+            f"Date,Symbol,Settle\n{DAY},ZCH27,4.4",
+            f"Date,Symbol,Settle\n{NEXT},ZCH27,4.5",
+            "--unit dollars",
+            ["23 ZCH27 settlement 440", "24 ZCH27 settlement 450"],
+        ),
+    ],
+    ids=["date", "unit", "column", "one flag mends both"],
+)
+def test_advice_for_one_file_spares_the_others(sent, tmp_path, needy, other, offer, expected):
+    names = write(tmp_path, needy, "a.csv").name, write(tmp_path, other, "b.csv").name
+    assert f"pass {offer} " in sent(*names)[0].err
+    done, messages = sent(*names, *shlex.split(offer))
+    assert (messages, "had no effect" in done.err) == (expected, False)
+
+
+@pytest.mark.parametrize("text", ["unit=dollars", "a.csv:unit=euros", "a.csv:quiet=yes"])
+def test_a_scoped_flag_that_is_none_is_refused(refusal, text):
+    assert "is not FILE:FLAG=VALUE" in refusal("replay", "a.csv", "--for", text)
 
 
 @pytest.mark.parametrize("symbol", ["ZCH27", "GFF27"])
@@ -198,15 +274,29 @@ def test_files_of_one_layout_share_a_line_which_quiet_drops(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flag", ["--symbol=ZWH27", "--unit=dollars", "--timezone=UTC", "--trade-date=2026-11-24"]
+    "flag",
+    [
+        "--symbol=ZWH27",
+        "--unit=dollars",
+        "--timezone=UTC",
+        "--trade-date=2026-11-24",
+        "--date-order=dmy",
+        "--for=other.csv:unit=cents",
+    ],
 )
 def test_a_flag_never_loses_in_silence(run, tmp_path, flag):
     path = write(tmp_path, f"Date,Symbol,Settle\n{DAY},ZCH27,440")
     done = run("replay", path, flag, "--quiet", "--strict")
-    assert (done.status, f"warning: {flag.replace('=', ' ')} had no effect" in done.err) == (
+    assert (done.status, f"warning: {flag.replace('=', ' ', 1)} had no effect on " in done.err) == (
         1,
         True,
     )
+
+
+def test_a_zone_that_decides_something_about_bars_has_had_an_effect(sent, tmp_path):
+    path = write(tmp_path, "time,symbol,high,close\n2026-11-22 19:00,ZCH27,444,440")
+    done, messages = sent(path, "--timezone=America/Chicago")
+    assert (messages[-1], "had no effect" in done.err) == ("23 ZCH27 settlement 440", False)
 
 
 def test_a_column_flag_that_fits_nothing_stops(refusal, tmp_path):

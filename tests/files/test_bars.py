@@ -163,6 +163,53 @@ def test_marks_make_quotes_and_zero_is_a_price_of_a_spread(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("settle", "trades"), [("-16", 0), ("-0.5", 2), ("0", 2)])
+def test_a_spreads_range_of_zero_is_a_sale_only_near_its_settlement(tmp_path, settle, trades):
+    found = read(write(tmp_path, f"{HEADER}2027-01-04,KEH27-KEK27,0,0,{settle}"))
+    assert [message.split(maxsplit=2)[2] for message in found] == [
+        *["trade 0"] * trades,
+        f"settlement {settle}",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settles", "stops"),
+    [("16 15 14", True), ("16 15 -16", True), ("16 -15 -16", False), ("-16 -15 -1", False)],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_spreads_sign_is_held_against_legs_in_any_file(tmp_path, settles, stops, order):
+    days = dict(zip(("04", "05", "06"), settles.split(), strict=True))
+    legs = "".join(f"2027-01-{day},KEH27,,,520\n2027-01-{day},KEK27,,,536\n" for day in days)
+    spreads = "".join(f"2027-01-{day},KEH7-KEK7,,,{price}\n" for day, price in days.items())
+    paths = [write(tmp_path, HEADER + legs, "legs.csv"), write(tmp_path, HEADER + spreads)][::order]
+    if stops:
+        with pytest.raises(UserError, match=r"prices\.csv line 2: .* the other way round"):
+            read(*paths)
+    else:
+        assert len(read(*paths)) == 9
+
+
+@pytest.mark.parametrize(
+    ("months", "status", "said"),
+    [
+        (["12/27/2026"], 2, "a typed DEC 27"),  # It is a Sunday.
+        (["2026-12-28", "JLY 27"], 2, "a typed DEC 28"),
+        (["2026-12-28"], 0, "a typed DEC 28, but it was taken for a day of expiry"),
+        (["2026-09-14", "2026-12-14"], 0, ""),
+        (["2026-09-30", "2026-12-31"], 0, ""),
+    ],
+)
+def test_a_month_that_a_spreadsheet_made_into_a_date(run, tmp_path, months, status, said):
+    rows = "".join(f"2026-08-14,{month},450\n" for month in months)
+    done = run("replay", write(tmp_path, "date,month,settle\n" + rows), "--symbol=ZC", "--quiet")
+    assert (done.status, said in done.err, "typed" in done.err) == (status, True, bool(said))
+
+
+def test_a_date_before_the_calendar_is_not_called_no_date(tmp_path):
+    [(_, _, refusal)] = records(write(tmp_path, HEADER + "1979-06-04,ZWN79,,,400"))
+    assert refusal.detail == "'1979-06-04' is outside the years that are read, 1980 to 2099"
+
+
 @pytest.mark.parametrize(
     ("row", "reason"),
     [

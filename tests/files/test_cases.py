@@ -62,6 +62,8 @@ def strikes(output, series):
         ("databento-bars/ohlcv-1d.json", ""),
         ("weekly-bars/ZCZ21.csv", "--column Date=week_start"),
         ("snapshot/snapshot.csv", "--column close=prior_settle"),
+        ("spread-zero-range/prices.csv", ""),
+        ("leg-columns/spreads.csv", "--column Leg1=symbol --column Leg2=symbol"),
     ],
 )
 def test_prices_list_what_the_clean_file_lists(replay, file, advice):
@@ -70,6 +72,39 @@ def test_prices_list_what_the_clean_file_lists(replay, file, advice):
     assert (done.status, done.out) == (0, clean.out)
     assert '"strikes_added"' in clean.out
     assert ("are last trades, not settlements" in done.err) == file.startswith("databento-bars")
+
+
+def test_a_curve_needs_only_the_one_flag_that_is_offered(replay):
+    flags = "--symbol=ZC", "--trade-date=2026-12-18"
+    advice = "--column expiration=month"
+    done = following(lambda *more: replay("curve-advice/curve.csv", *flags, *more), advice)
+    assert (done.status, done.out) == (0, replay("curve-advice/clean.csv").out)
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "cause"),
+    [
+        (
+            "spread-sign/prices.csv",
+            "",
+            "line 6: KEH27-KEK27 settles at 16, .* is -16, .* other way",
+        ),
+        ("excel-months/prices.xlsx", "--symbol=ZC", "2026-12-27 in .*'Month' .* a typed DEC 27"),
+        ("rows-told-apart/ZCH27.csv", "", "lines 2 and 3 .* only the column 'Echeance' tells"),
+        ("cme-json/settlements.json", "--symbol=ZC", "is one JSON document.* save them as CSV"),
+    ],
+)
+def test_a_file_that_would_be_misread_stops_with_the_cause(replay, file, flags, cause):
+    done = replay(file, *flags.split())
+    assert (done.status, done.out) == (2, "")
+    assert re.search(cause, done.err), done.err
+    assert replay(file.split("/")[0] + "/clean.csv", *flags.split()).status == 0
+
+
+def test_the_column_that_tells_rows_apart_is_offered_as_what_it_holds(replay):
+    file, advice = "rows-told-apart/ZCH27.csv", "--column Echeance=month"
+    assert following(lambda *flags: replay(file, *flags), advice).status == 0
+    assert "2026-12-17 ZCZ27 settlement 490" in read(CASES / file, columns=["Echeance=month"])
 
 
 def test_bars_stamped_at_the_evening_open_are_for_the_next_day(replay):
@@ -166,6 +201,9 @@ def test_spellings_are_read_or_named(replay):
         ("calls-beside-puts/chain-via-pandas.csv", "--symbol OZCN26 --on 2026-01-06", ""),
         ("strikes-in-tenths/chain.csv", "--symbol OZCN17 --on 2017-01-06", "--unit tenths"),
         ("option-symbols/chain.csv", "--symbol OZCZ25 --on 2025-10-09", ""),
+        ("bloomberg-chain/chain.csv", "--on 2026-12-21", ""),
+        ("broker-chain/chain.csv", "--on 2026-12-21", "--column localSymbol=symbol --unit dollars"),
+        ("advice-hits-prices/chain.csv", "--on 2026-12-21", "--symbol OZC"),
     ],
 )
 def test_chains_audit_as_the_clean_file_does(run, file, flags, advice):
@@ -182,6 +220,16 @@ def test_chains_audit_as_the_clean_file_does(run, file, flags, advice):
         clean.lines[1:],
     )  # but for its name
     assert re.search(r"(\d) of \1 series checked", clean.out)
+
+
+def test_a_column_flag_that_breaks_the_prices_is_given_its_chain(run):
+    chain, prices = (CASES / "advice-hits-prices" / name for name in ("chain.csv", "prices.csv"))
+    command = "audit", chain, "--prices", prices, "--on=2026-12-21", "--symbol=OZCH27"
+    assert "pass --column chain.csv:symbol=ignore if every row is of OZCH27" in run(*command).err
+    assert f"--column {chain}:symbol=ignore" in run(*command, "--column=symbol=ignore").err
+    for scope in chain, chain.name:
+        done = run(*command, f"--column={scope}:symbol=ignore")
+        assert (done.status, "No breach" in done.out) == (0, True)
 
 
 def test_cmes_own_file_is_a_chain_too():

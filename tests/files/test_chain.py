@@ -65,6 +65,29 @@ def test_small_spread_strikes_are_not_taken_for_dollars(tmp_path):
     assert list(read_chain(path, RULES, MONDAY)["KZCH27"]) == [4_000_000, 5_000_000, 6_000_000]
 
 
+@pytest.mark.parametrize(
+    ("content", "symbol", "series"),
+    [
+        ("ticker\nC H7C 440 Comdty\nW K7P 440 Comdty", None, "OZCH27 OZWK27"),
+        ("symbol,month,strike\nZC,MAR 27,440\nZC,MAY 27,440", "OZC", "OZCH27 OZCK27"),
+        ("symbol,strike\nZCH27,440", "OZC", "OZCH27"),
+        ("symbol,strike\nZC,440", "OZCF27", "OZCF27"),
+        ("symbol,root,month,strike\nZC,OCD,MAR 27,440", None, "OCDH27"),
+        ("symbol,month,strike\nZCH27,2027-01-22,440", "OZC", "OZCG27"),
+    ],
+)
+def test_a_future_stands_for_a_series_only_where_something_says_which(
+    tmp_path, content, symbol, series
+):
+    chain = read_chain(write(tmp_path, content), RULES, MONDAY, ReadOptions(symbol=symbol))
+    assert list(chain) == series.split()
+
+
+def test_a_chain_that_is_named_for_a_future_does_not_say_its_series(tmp_path):
+    with pytest.raises(UserError, match=r"which contract .* --symbol OZCH27"):
+        read_chain(write(tmp_path, "strike\n440\n", "ZCH27.csv"), RULES, MONDAY)
+
+
 def test_two_days_do_not_add_up(tmp_path):
     path = write(tmp_path, "date,series,strike,oi\n1/4/27,OZCH27,440,1\n1/5/27,OZCH27,440,0\n")
     with pytest.raises(UserError, match="line 3: '1/5/27' is a second date"):

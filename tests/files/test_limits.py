@@ -71,6 +71,37 @@ def test_a_small_workbook_that_unpacks_past_the_cap(tmp_path, part):
     assert "small.xlsx unpacks to over 250 times its size" in sentence("replay", path)
 
 
+@pytest.mark.parametrize("rows_before", [1, 3000])
+@pytest.mark.parametrize(("size", "reads"), [(7 * MIB, True), (8 * MIB + 1000, False)])
+def test_a_workbooks_row_is_held_to_its_limit_wherever_it_starts(
+    tmp_path, rows_before, size, reads
+):
+    book, path = openpyxl.Workbook(), tmp_path / "long.xlsx"
+    book.active.append(["date", "symbol", "settle", "note"])
+    for note in [*[None] * rows_before, 123456789]:
+        book.active.append(["2026-12-21", "ZCH27", 440, note])
+    book.save(sound := tmp_path / "sound.xlsx")
+    with ZipFile(sound) as source, ZipFile(path, "w") as archive:
+        for name in source.namelist():
+            padded = source.read(name).replace(b"<v>123456789", b" " * size + b"<v>1")
+            archive.writestr(name, padded)
+    if reads:
+        assert len(read(path)) == rows_before + 1
+    else:
+        with pytest.raises(UserError, match="has a row of over 8 MiB"):
+            read(path)
+
+
+def test_the_limit_on_columns_is_named(tmp_path):
+    def table(width):
+        names = ["date", "symbol", "settle", *(f"note {n}" for n in range(width - 3))]
+        return write(tmp_path, ",".join(names) + "\n2026-12-21,ZCH27,440\n")
+
+    assert read(table(2000)) == ["2026-12-21 ZCH27 settlement 440"]
+    with pytest.raises(UserError, match="has over 2,000 columns"):
+        read(table(2001))
+
+
 def test_a_table_too_large_to_sort_in_memory_comes_out_in_order(tmp_path, monkeypatch):
     monkeypatch.setattr("strikelister.files.tables.spool._RUN", 3000)
     monkeypatch.setattr("strikelister.files.tables.spool.MIB", 1)  # so it goes to a file

@@ -35,6 +35,11 @@ def test_standard_input(monkeypatch, pack):
     assert records("-") == [("stdin", *record) for record in EXPECTED]
 
 
+def test_a_lone_message_with_a_list_inside_is_no_document(tmp_path):
+    message = b'{"legs":[{"n":1}],"type":"trade"}'
+    assert lines(write(tmp_path, message)) == [(1, message)]
+
+
 def test_a_bad_first_line_does_not_make_a_log_a_table(tmp_path):
     assert lines(write(tmp_path, b'\0oops\n{"n":1}\n', "log")) == [(1, b"\0oops"), (2, b'{"n":1}')]
 
@@ -65,6 +70,12 @@ UNREADABLE = {
     "is cut short": gzip.compress(LONG)[:-5000],
     "is a damaged workbook": b"PK\x03\x04" + bytes(100),
     "is one JSON document": b'[\n  {\n    "type": "trade"\n  }\n]',
+    "is one JSON document.* save them as CSV": b'{"date":{"0":"2027-01-04"},"settle":{"0":4}}',
+    "is FIXML.* save it as CSV": b'<?xml version="1.0"?>\n<FIXML><MktDataFull BizDt="2027-01-04"/>',
+    "is a web page": b"<!DOCTYPE html>\n<html><body>Sign in</body></html>",
+    "is a log of FIX messages": b"8=FIXT.1.1\x019=5\x0135=X\x01269=6\x01270=443\x0110=1\x01\n",
+    "is an old .xls workbook": b"\xd0\xcf\x11\xe0" + bytes(100),
+    "is a Parquet file": b"PAR1" + bytes(100),
 }
 
 

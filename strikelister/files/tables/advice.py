@@ -8,7 +8,7 @@ from strikelister.files.notes import some
 from strikelister.files.tables.options import Flag
 
 _MOST_TRIALS = 100
-_MOST_WAYS = 4  # With more, one question is asked at a time.
+_MOST_WAYS = 2  # With more, one question is asked at a time.
 
 
 class Offer(NamedTuple):

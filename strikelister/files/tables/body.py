@@ -15,6 +15,7 @@ _ASIDE = re.compile(  # a comment (but not Excel's #REF! or ####), or a total
 _DATA = re.compile(  # a number, a date or a symbol, even if cut short or run into the next cell
     r"\d{1,4}[-/. ]\w+[-/. ]\d.*|[-+$(]?\d[-\d.,'/:]*[A-Za-z)]?"
     r"|[A-Z]{1,3}|[A-Za-z0-9]{2,4}[A-Za-z]\d{1,4}([^\w ].*| [CP]-?[\d.]+)?|[A-Z][A-Za-z]{2}[- ]\d\d"
+    r"|.+\d.* (?i:comdty)"
 )
 
 

@@ -36,6 +36,7 @@ class Contracts:
         self.assumed = False  # whether a flag or a name has stood in for what a row does not say
         self._given = self._flag(read_symbol(table.options.symbol or "", table.rules))
         labels = [symbol for label in table.labels if (symbol := named_for(label, table.rules))]
+        labels = [label for label in labels if not self._is_stand_in(label)]
         self._rolls = next((label.name for label in labels if label.sort == "continuous"), None)
         self._named = next((label for label in labels if label.sort == "contract"), None)
         hints = [hint for hint in [self._given, *labels] if hint and hint.product]
@@ -79,11 +80,16 @@ class Contracts:
     def _ours(self, index: int) -> list[Symbol]:
         return list(filter(self._suits, self._in(*self._table.sample(index))))
 
-    def _examples(self, *endings: str) -> list[Offer]:
+    def _examples(self, month: str = "H27") -> list[Offer]:
         """Offer each product in turn, so that the example is one that the prices fit."""
-        roots = [next(iter(self._roots(product))) for product in self._rules.products]
-        roots = [self._root] if self._root else roots
-        names = [root + ending.format(root) for ending in endings for root in roots]
+        products = self._rules.products
+        roots = [self._root] if self._root else [next(iter(self._roots(name))) for name in products]
+        spread = [
+            name for name in roots if name in products and products[name].on(date.max).limits.spread
+        ]
+        names = [root + month for root in roots] + [
+            f"{root}H27-{root}K27" for root in spread if month
+        ]
         return [offer("symbol", name, example="contract") for name in names]
 
     def _check_fallback(self) -> None:
@@ -96,7 +102,7 @@ class Contracts:
                 offers.insert(0, Offer(flags, "those are a spread's nearby and deferred legs"))
             cause = f"{table.name} does not say which contract it is for"
             cause += f" ({self._rolls} is a continuous series)" if self._rolls else ""
-            raise Doubt(cause, *offers, *self._examples("H27", "H27-{}K27"))
+            raise Doubt(cause, *offers, *self._examples())
         if given and given.product != fallback.product:
             raise Doubt(
                 f"{table.name} is named for {fallback.name}, but --symbol says {given.name}",
@@ -141,6 +147,7 @@ class Contracts:
 
     def _symbol(self, cell: str, month: str, product: str) -> Symbol:
         cell, fallback = cell or self._table.contract, self.fallback
+        sorts = {seen.sort for seen in self._seen}
         if code := month_code(cell):
             return contract(self._root_for(product, cell), code, self._rules)
         symbol = self._read(cell, month, product)
@@ -157,13 +164,17 @@ class Contracts:
                 raise ValueError(f"{quoted(month)} is not a contract month like MAR 27")
             return Symbol(root, "other")
         elif symbol:
+            if not fallback and "month" not in self._table.roles and sorts == {"root"}:
+                example = offer("symbol", f"{symbol.name}H27", example="contract")
+                raise Doubt(f"{self._table.cite(cell)} has no month", example)
             if not fallback or fallback.root != symbol.name:
                 raise ValueError(f"{symbol.name} has no month, as {symbol.name}H27 has")
         elif cell or self._table.present("symbol", "month"):
-            example = self._examples("H27")[0].flags[0].value
-            raise ValueError(f"{quoted(cell)} is not a symbol like {example}")
-        elif fallback and (code := self._code(product)) and code != fallback.root:
-            if any(seen.product for seen in self._seen):
+            like = self._examples()[0].flags[0].value
+            raise ValueError(f"{quoted(cell)} is not a symbol like {like}")
+        elif fallback and any(seen.product for seen in self._seen):
+            code = self._code(product)
+            if code not in (None, fallback.root, fallback.product):
                 raise ValueError(f"the row is of {code}, not of {fallback.name}")
         assert fallback
         self.assumed = True
@@ -177,7 +188,7 @@ class Contracts:
         return self._rules.aliases.get(code, code if is_root else None)
 
     def _root_for(self, cell: str, month: str) -> str:
-        if (symbol := self._read(cell)) and symbol.product:
+        if (symbol := self._read(cell, month)) and symbol.product:
             return symbol.root
         if code := self._code(cell):
             return code

@@ -113,8 +113,8 @@ class PriceTable:
         rows = Rows(table, shape, self.units, self._future)
         for batch in rows.batches(_is_newest_first(sample)):
             add(batch)
-        assumed = shape.daily and self._contracts.assumed
-        unread.check_twins(table, rows.twins, assumed, table.unread())
+        innocent = "" if shape.daily else "time"
+        unread.check_twins(table, rows.twins, shape.daily and self._contracts.assumed, innocent)
         others = skipped(self.symbols)
         if not (rows.priced or table.refusals or others or self.has_options or table.contract):
             raise UserError(f"{table.name} has rows but not one price.")

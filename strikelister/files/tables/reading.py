@@ -98,7 +98,8 @@ class _TableFile:
             for text in meant_elsewhere:
                 rest = [other for other in self.options.columns if other != text]
                 if self._outcome(replace(self.options, columns=rest)) is not None:
-                    scoped = Flag("column", text, next(iter(self._others), "FILE"))
+                    file = next((path for path, on in self._others.items() if on), "FILE")
+                    scoped = Flag("column", text, file)
                     raise UserError(
                         f"{self._stream.name} reads only without one of the flags, which seems to "
                         f"be meant for another file; write it as {scoped}."

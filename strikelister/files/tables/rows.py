@@ -67,7 +67,7 @@ class Rows:
         what = [*self._naming, *self._words, *self._shape.types]
         for lines, [volumes, *columns] in table.columns("volume", *when, *what, order=order):
             whens = zip(*columns[: len(when)], strict=True)
-            whats = zip(*columns[len(when) :], strict=True)
+            whats = zip(*columns[len(when) :], strict=True) if what else [()] * len(lines)
             batch: list[Queued] = []
             rows = zip(lines, whats, map(_has_volume, volumes), whens, strict=True)
             for line, cells, traded, moment in list(rows)[order]:

@@ -6,7 +6,6 @@ from datetime import date
 from strikelister.files.tables.advice import Doubt, Offer, offer
 from strikelister.files.tables.contracts import Contracts
 from strikelister.files.tables.dates import as_day
-from strikelister.files.tables.roles import NAMING
 from strikelister.files.tables.symbols import Symbol, contract, month_code, read_symbol
 from strikelister.files.tables.table import FileTable
 from strikelister.market.symbols import Month
@@ -40,11 +39,16 @@ class ChainContracts(Contracts):
             is_ours = cycle.kind == "monthly"
             return future._replace(name=root + code) if is_ours else future._replace(product=None)
         for hint in filter(self._suits, self._in(product, table.options.symbol or "")):
-            if hint.sort == "root" and hint.product == future.product:
-                return contract(hint.name, code, self._rules) if code and not month else hint
+            if hint.product == future.product and (hint.sort == "root" or not (code or month)):
+                if code and not month:
+                    return contract(hint.root, code, self._rules)
+                return Symbol(hint.root, "root", hint.product)
         offers = [offer("symbol", root, f"each row is of the {root} series of the month it names")]
+        offers = offers if code or month else [offer("symbol", f"{root}H27", example="series")]
         if self._given and self._given.sort == "contract":
-            naming = [index for role in NAMING for index in table.roles.get(role, [])]
+            naming = [
+                index for role in table.present("symbol", "product") for index in table.roles[role]
+            ]
             flags = tuple(table.flag(index, "ignore") for index in naming)
             offers.insert(0, Offer(flags, f"every row is of {self._given.name}"))
         raise Doubt(f"{table.cite(cell)} is a future, not one of its option series", *offers)

@@ -201,7 +201,7 @@ class Shape:
         if not hours or hours.open < hours.close or at.minute or at.second:
             return
         cause = f"has bars stamped {_clock(row):%H:%M}, when the next day's session may open"
-        answers = {"session_open": "a bar is for the next business day", "trade_date": "it is not"}
+        answers = {"session_open": "bars are for the next day", "trade_date": "dates are right"}
         doubt = table.doubt(timing.roles[0], cause, **answers)
         eastern = row.stamp.clock and not row.stamp.clock.tzinfo and at.hour == hours.open.hour + 1
         if at.time() == hours.open or eastern:
@@ -233,7 +233,7 @@ class Shape:
             if whole and most(steps, range(1 + step * 3 // 4, step + 1).__contains__):
                 answers = {
                     f"{period}_start": f"each bar is a {period}'s",
-                    "trade_date": "it is not",
+                    "trade_date": "each is a day's",
                 }
                 cause = f"has only the first day of each {period}"
                 raise self._table.doubt(self.timing.roles[0], cause, **answers)

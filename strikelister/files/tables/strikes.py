@@ -8,12 +8,12 @@ from functools import partial
 
 from strikelister.errors import Reason, UserError, quoted
 from strikelister.files.tables.contracts import skipped
-from strikelister.files.tables.dates import is_date, parse_moment
+from strikelister.files.tables.dates import parse_moment
 from strikelister.files.tables.numbers import is_price, parse_count
 from strikelister.files.tables.options import DateOrder
 from strikelister.files.tables.roles import CHAIN_TABLE, INTEREST, NAMING, OPTION, PRIOR
 from strikelister.files.tables.series import ChainContracts
-from strikelister.files.tables.symbols import Symbol, month_code
+from strikelister.files.tables.symbols import Symbol
 from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.units import Units
 from strikelister.files.tables.unread import check_twins
@@ -55,8 +55,7 @@ class ChainTable:
             others = f" ({len(table.refusals)} rows are bad)" if len(table.refusals) > 1 else ""
             raise UserError(f"{table.name} line {line}: {refusal}; correct or remove it{others}.")
         # Calls and puts may differ in any number, but in no word or date.
-        texts = [index for index in table.unread() if table.mostly(index, _is_text)]
-        check_twins(table, self._twins, False, texts)
+        check_twins(table, self._twins, False, innocent="number")
         converted = self.units.decide(self._on)
         self._contracts.conclude(self._symbols, None, alone=True)
         self._check_date()
@@ -134,10 +133,6 @@ class ChainTable:
             table.ignored(_ROLES),
             skipped(self._symbols),
         )
-
-
-def _is_text(cell: str) -> bool:
-    return is_date(cell) or month_code(cell) is not None or not is_price(cell)
 
 
 def _choose_interest(table: FileTable) -> None:

@@ -158,7 +158,9 @@ class FileTable:
 
     def suspect(self, index: int, cause: str, role: str, meaning: str) -> Doubt:
         """Stop over a column that would be ignored, though it may have a role."""
-        return self.doubt(index, cause, **{role: f"{{}} is {meaning}", "ignore": "{} is not"})
+        return self.doubt(
+            index, cause, **{role: f"{{}} is {meaning}", "ignore": "{} is something else"}
+        )
 
     def _indexes(self, which: Which) -> list[int]:
         return [which] if isinstance(which, int) else self.roles.get(which, [])

@@ -1,7 +1,7 @@
 """Whether a column that would be ignored may matter. If so, reading stops and names a flag."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import median
 
 from strikelister.errors import quoted
@@ -86,7 +86,7 @@ def _holds(table: FileTable, index: int, cell: str) -> str:
     if as_price(cell) is not None:
         return "number"
     symbol = read_symbol(cell, table.rules)
-    return "" if not symbol else "product" if symbol.sort == "root" else "symbol"
+    return "text" if not symbol else "product" if symbol.sort == "root" else "symbol"
 
 
 def _claim(table: FileTable, index: int, role: str, verb: str = "is") -> str:
@@ -127,7 +127,7 @@ def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit 
         raise Doubt(
             f"{table.name}: the column {maybe}, which no plainly named column gives",
             Offer(tuple(table.flag(*guess) for guess in guesses.items()), claim),
-            Offer(tuple(table.flag(index, "ignore") for index in unwanted), "not"),
+            Offer(tuple(table.flag(index, "ignore") for index in unwanted), "that is not so"),
         )
     if is_ticks and "type" not in table.roles:
         _check_types(table)
@@ -171,10 +171,17 @@ def _check_types(table: FileTable) -> None:
 
 
 def check_twins(
-    table: FileTable, twins: Sequence[tuple[int, int, str]], assumed: bool, suspects: Iterable[int]
+    table: FileTable, twins: Sequence[tuple[int, int, str]], assumed: bool, innocent: str
 ) -> None:
-    """Each pair of lines says two things of one contract on one day. What tells the two apart?"""
-    suspects = [index for index in suspects if not _is_understood(table, index)]
+    """Each pair of lines says two things of one contract on one day. What tells the two apart?
+
+    Columns that hold `innocent` things, as `_holds` names them, do not count.
+    """
+    suspects = []
+    for index in table.unread() if twins else []:
+        held = [_holds(table, index, cell) for cell in table.sample(index) if cell.strip("-")]
+        if not _is_understood(table, index) and 2 * held.count(innocent) < max(1, len(held)):
+            suspects.append(index)
     lines = {line for pair in twins for line in pair[:2]}
     ignored = table.told.difference(*table.roles.values())
     excuses = [*ignored, *table.roles.get("final", [])]
@@ -187,10 +194,12 @@ def check_twins(
         both = f"{table.name} lines {first} and {second} both {what}"
         if differing and differing.keys() <= {*suspects}:
             index, (one, other) = next(iter(differing.items()))
-            role = _holds(table, index, one) or "symbol"
+            role = _holds(table, index, one)
             cause = f"tells them apart ({quoted(one)}, {quoted(other)})"
             ignore = tuple(table.flag(column, "ignore") for column in differing)
-            offers = [table.offer(index, role, f"{{}} is each row's {role}")] * (role != "number")
+            offers = [table.offer(index, role, f"{{}} is each row's {role}")] * (
+                role in PRICE_TABLE.names
+            )
             offers.append(Offer(ignore, "the rows are of one contract, and both are wanted"))
             raise Doubt(
                 f"{both}, and only the column {quoted(table.called(index))} {cause}", *offers
