@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-_NAMED = 4  # a list of files or symbols gives this many, and counts the rest
+_NAMED = 4  # A list of files or symbols gives this many, and counts the rest.
 
 
 def some(names: Iterable[str], most: int = _NAMED) -> str:

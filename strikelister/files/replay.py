@@ -6,7 +6,7 @@ from typing import Protocol
 from strikelister.engine.changes import Change, DayComplete
 from strikelister.errors import Refusal
 from strikelister.files.notes import Notes
-from strikelister.files.sources import Record
+from strikelister.files.sources import SourceRecord
 
 
 class Books(Protocol):
@@ -19,7 +19,7 @@ class Books(Protocol):
 
 def replay(
     intake: Books,
-    sources: Iterable[tuple[str, Iterable[Record]]],
+    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
     notes: Notes | None = None,
 ) -> Iterator[Change]:
@@ -35,7 +35,7 @@ def replay(
 
 def _changes(
     intake: Books,
-    sources: Iterable[tuple[str, Iterable[Record]]],
+    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
 ) -> Iterator[Change]:
     feed = intake.feed

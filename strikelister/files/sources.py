@@ -19,16 +19,18 @@ from strikelister.files.stream import BLOCK, MIB, Stream
 from strikelister.files.tables.flags import check_flags, report_unheeded
 from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.reading import read_price_tables
-from strikelister.files.tables.roles import PRICE_TABLE
 from strikelister.rules.ruleset import RuleSet
 
-__all__ = ["Progress", "ReadOptions", "Record", "read_sources"]
+__all__ = ["OnProgress", "Progress", "ReadOptions", "Record", "SourceRecord", "read_sources"]
 
-Record: TypeAlias = tuple[int, bytes | Refusal]  # line number; one message, or why there is none
-Progress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many (None: unknown)
+SourceRecord: TypeAlias = tuple[int, bytes | Refusal]  # a line, and its message or why it has none
+OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many if known
+# Release 1.0 had these names.
+Record = SourceRecord
+Progress = OnProgress
 
-_LONGEST_MESSAGE = 4 * BLOCK  # past any record's limit: such a line is not even sent
-_ENDLESS_LINE = 16 * MIB  # reading stops, since the line may never end
+_LONGEST_MESSAGE = 4 * BLOCK  # This is past any record's limit, so it is not even sent.
+_ENDLESS_LINE = 16 * MIB  # Here reading stops, since the line may never end.
 _JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
 _INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
 
@@ -37,8 +39,8 @@ def read_sources(
     paths: Sequence[Path | str],
     rules: RuleSet,
     options: ReadOptions,
-    progress: Progress | None = None,
-) -> Iterator[tuple[str, Iterable[Record]]]:
+    progress: OnProgress | None = None,
+) -> Iterator[tuple[str, Iterable[SourceRecord]]]:
     """Give (file name, records) in the order in which to apply them. A name may come again.
 
     Files keep their order, but tables and Databento's files next to each other are merged by
@@ -61,7 +63,7 @@ def read_sources(
         if progress:
             progress(0, None)
 
-    runs: list[Iterable[tuple[str, Iterable[Record]]]] = []
+    runs: list[Iterable[tuple[str, Iterable[SourceRecord]]]] = []
     start = 0
     for is_log, grouped in groupby(streams, _is_log):
         group = list(grouped)
@@ -83,7 +85,7 @@ def _by_date(
     options: ReadOptions,
     report: Callable[[int], None],
     pulse: Callable[[], None],
-) -> Iterator[tuple[str, Iterable[Record]]]:
+) -> Iterator[tuple[str, Iterable[SourceRecord]]]:
     """Within a date, tables come last, since they usually sum the day up."""
     feeds = list(filter(is_databento, streams))
     tables = [stream for stream in streams if stream not in feeds]
@@ -93,7 +95,7 @@ def _by_date(
         done[part] = size
         report(sum(done.values()))
 
-    parts: list[Iterator[tuple[date, str, Iterable[Record]]]] = []
+    parts: list[Iterator[tuple[date, str, Iterable[SourceRecord]]]] = []
     if feeds:
         parts.append(read_feed(feeds, rules, options, partial(advance, "feeds")))
     if tables:
@@ -110,7 +112,7 @@ def _is_log(stream: Stream) -> bool:
     named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
     is_array = not named and re.match(rb"\[\s*\{", head)
     if is_array or _INDENTED_JSON.match(head) or _holds_rows(head.rstrip()):
-        remedy = f"take out its rows, and {PRICE_TABLE.remedy}".replace("save it", "save them")
+        remedy = "take out its rows, and save them as CSV with columns such as date,symbol,settle"
         if re.search(rb'"type"\s*:', head) and re.search(rb'"(ts|trade_date)"\s*:', head):
             remedy = "write one message a line (jq -c '.[]' does that for an array)"
         raise UserError(
@@ -140,11 +142,11 @@ def _is_listing(line: bytes) -> bool:
     return all(b'"%s"' % key in line for key in (b"version", b"product", b"seq", b"effective_date"))
 
 
-def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[Record]]:
-    """A log's lines, a block at a time, so that no Python code runs for each."""
+def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[SourceRecord]]:
+    """Give a log's lines, a block at a time, so that no Python code runs for each."""
     number = 1
     for lines in stream.lines(_ENDLESS_LINE):
-        if len(lines[0]) > _LONGEST_MESSAGE:  # the others are within a block
+        if len(lines[0]) > _LONGEST_MESSAGE:  # The others are within a block.
             detail = f"the line is over {_LONGEST_MESSAGE} bytes long; write one message a line"
             yield [(number, Refusal(Reason.TOO_LARGE, detail))]
             lines[0] = b""

@@ -23,7 +23,7 @@ BLOCK = 1 << 16
 MIB = 1 << 20
 LONGEST_LINE = MIB
 MOST_UNPACKING = 250  # times the packed size; a real day of ticks unpacks 58 times from gzip
-ANY_UNPACKING = 16 * MIB  # up to this size, the ratio does not matter
+ANY_UNPACKING = 16 * MIB  # Up to this size, the ratio does not matter.
 DBN = re.compile(rb"DBN[\x01-\x08]")  # how Databento's binary encoding starts
 
 _PACKINGS: dict[re.Pattern[bytes], Callable[[], Any]] = {
@@ -74,7 +74,7 @@ class Stream:
         if not self.head.removeprefix(codecs.BOM_UTF8).strip() and len(self.head) < BLOCK:
             raise UserError(f"{self.name} is empty.")
         self._pipe = chain([self.head], blocks) if self.size is None else None
-        if self._pipe is None:  # most files that unpack too far show it in their first block
+        if self._pipe is None:  # Most files that unpack too far show it in their first block.
             while self.position <= BLOCK and next(blocks, None):
                 pass
             self.position = 0
@@ -88,7 +88,7 @@ class Stream:
         for block in chain(self, [None]):
             if block is None:
                 block = b"\n" if tail or held else b""
-            elif held or b"\r" in block:  # the next block may hold the rest of a line's end
+            elif held or b"\r" in block:  # The next block may hold the rest of a line's end.
                 block = held + block
                 held = b"\r\r" if block.endswith(b"\r\r") else b"\r" * block.endswith(b"\r")
                 block = block.removesuffix(held).replace(b"\r\r\n", b"\n")
@@ -157,7 +157,7 @@ def _unpacked(blocks: Iterator[bytes], start: Callable[[], Any]) -> Iterator[byt
     unpacker = start()
     for data in blocks:
         while True:
-            if unpacker.eof:  # packed files may be joined end to end, or padded
+            if unpacker.eof:  # Packed files may be joined end to end, or padded.
                 if not (data := data.lstrip(b"\0")):
                     break
                 unpacker = start()

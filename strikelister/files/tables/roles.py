@@ -34,7 +34,7 @@ class TableKind:
     """A kind of table."""
 
     names: Mapping[str, str]  # role -> patterns for its names, best first, without case or spacing
-    elsewhere: re.Pattern[str]  # a name with this in it, even in brackets, is about something else
+    elsewhere: re.Pattern[str]  # With this in it, even in brackets, a name has no role.
     trimmings: re.Pattern[str]
     is_header: Callable[[set[str]], bool]  # are these roles enough?
     repeats_with: set[str]  # with any of these roles, the same header may come again

@@ -73,7 +73,7 @@ class ChainTable:
         ):
             return  # This is a future's row, as in the exchange's own file.
         if "-FLEX-" in row["symbol"].upper():
-            self._options.notes.warn(f"{self._table.name}: its flexible series are left out.")
+            self._table.warn("its flexible series are left out")
             return
         symbol = self._contracts.of(*(row[role] for role in NAMING))
         text = row["strike"] or symbol.strike
