@@ -1,9 +1,12 @@
 """The state topic. Partition N holds all that is known about partition N of the input:
 
 key          value
-`@progress`  JSON: the next input offset, the topic and partition count that it belongs to, and
-             the rules that it was reached under
+`@progress`  JSON: the next input offset, the log that it belongs to, and the group and the rules
+             that reached it
 a product    its book's snapshot, gzipped; or empty, if it is known to have published nothing yet
+
+Version 1.0.0 takes any other key for a product, and ignores fields of `@progress` that it lacks.
+So whatever else must be stored becomes such a field.
 """
 
 import gzip
@@ -11,6 +14,7 @@ import zlib
 from dataclasses import dataclass
 from typing import Literal
 
+import orjson
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from strikelister.engine.book import Book
@@ -19,6 +23,7 @@ from strikelister.errors import UserError
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.reading import read_to_end
 from strikelister.service.kafka.transaction import Outgoing
+from strikelister.service.trail import Trail
 
 PROGRESS = "@progress"
 NO_BOOK = b""
@@ -37,6 +42,12 @@ class Progress(BaseModel, frozen=True):
     partitions: int
     offset: NonNegativeInt
     rules: Deployment | None = None
+    trail: Trail = ()
+    group: str | None = None
+    restate: bool = False  # A repair asks the next worker to restate its books.
+
+    def record(self, settings: KafkaSettings, partition: int) -> Outgoing:
+        return state_record(settings, partition, PROGRESS, self.model_dump_json().encode())
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,7 @@ def progress_record(
     rules: Deployment | None = None,
 ) -> Outgoing:
     progress = Progress(topic=settings.ticks_topic, partitions=count, offset=offset, rules=rules)
-    return state_record(settings, partition, PROGRESS, progress.model_dump_json().encode())
+    return progress.record(settings, partition)
 
 
 def pack(snapshot: bytes) -> bytes:
@@ -90,15 +101,34 @@ def unpack(product: str, value: bytes) -> bytes:
         raise _unreadable(f"The stored book of {product}") from None
 
 
-async def read_state(
+def seq_of(key: str, value: bytes) -> int | None:
+    """How many listings a stored book has published, or None if this is not that product's book.
+
+    Every version of the snapshot has these two fields.
+    """
+    try:
+        state = orjson.loads(unpack(key, value))["state"]
+        return int(state["seq"]) if state["product"] == key else None
+    except (UserError, ValueError, TypeError, KeyError):
+        return None
+
+
+async def read_values(
     settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
-) -> Stored:
-    """Fence first, or this may be out of date as it returns."""
+) -> dict[str, bytes]:
+    """The last committed value of each key that has not been deleted."""
     last: dict[bytes, bytes | None] = {}
     topic, stop = settings.state_topic, None if end is None else {partition: end}
     async for record in read_to_end(settings, topic, [partition], stop=stop, timeout=timeout):
         last[record.key or b""] = record.value
-    values = {key.decode(errors="replace"): it for key, it in last.items() if it is not None}
+    return {key.decode(errors="replace"): value for key, value in last.items() if value is not None}
+
+
+async def read_state(
+    settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
+) -> Stored:
+    """Fence first, or this may be out of date as it returns."""
+    values = await read_values(settings, partition, timeout, end)
     text = values.pop(PROGRESS, None)
     try:
         return Stored(None if text is None else Progress.model_validate_json(text), values)

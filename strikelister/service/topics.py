@@ -106,7 +106,10 @@ async def check_topics(settings: KafkaSettings) -> int:
 
 
 async def find_risks(settings: KafkaSettings) -> list[Risk]:
-    partitions = await partitions_of(settings, *required(settings))
+    try:
+        partitions = await partitions_of(settings, *required(settings))
+    except MissingTopic:
+        return [risk for name in required(settings) if (risk := await _missing(settings, name))]
     return [
         Risk(name, kind, advice)
         for name, config in (await _configs(settings)).items()
@@ -114,10 +117,21 @@ async def find_risks(settings: KafkaSettings) -> list[Risk]:
     ]
 
 
+async def _missing(settings: KafkaSettings, name: str) -> Risk | None:
+    try:
+        await diagnose(settings, name)
+    except MissingTopic:
+        return Risk(name, "missing", "It has been deleted; run `strikelister topics create`.")
+    return None
+
+
 def _risks(
     settings: KafkaSettings, name: str, config: Config, partitions: list[dict[str, Any]]
 ) -> Iterator[tuple[str, str]]:
     """A setting that the cluster does not show, as a managed one may not, is taken to be right."""
+    for key, value in required(settings)[name].items():
+        if config.get(key, value) != value:
+            yield "wrong_setting", f"With {key}={config[key]} it loses records; set {key}={value}."
     if (copies := min(len(each["replicas"]) for each in partitions)) < COPIES:
         yield "few_copies", f"The replication factor is {copies}; production needs {COPIES}."
     elif int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC:

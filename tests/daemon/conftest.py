@@ -30,3 +30,10 @@ def mortal_broker(broker):
 @pytest.fixture
 def topics(broker):
     return Topics.unique(broker)
+
+
+@pytest.fixture(scope="package")
+def second_broker():
+    """Another cluster. A topic that is deleted there stays away, as it should in production."""
+    with Broker(PROPERTIES | {"auto.create.topics.enable": "false"}) as running:
+        yield running

@@ -1,55 +1,68 @@
-"""`topics repair`: make the state fit the input again, after the daemon has refused to go on."""
+"""`topics repair`: make the state fit the other topics again, once every replica is stopped."""
 
 import contextlib
 from collections import defaultdict
 
-import orjson
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import NewPartitions
 
-from strikelister.errors import UserError
+from strikelister.errors import UserError, quoted
+from strikelister.service import rivals, trail
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import diagnose
-from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
+from strikelister.service.kafka.peeking import peeker
+from strikelister.service.kafka.reading import CALL_SECONDS, end_offsets
 from strikelister.service.kafka.transaction import Outgoing, commit, fence
-from strikelister.service.state import (
-    NO_BOOK,
-    Stored,
-    progress_record,
-    read_state,
-    state_record,
-    unpack,
-)
+from strikelister.service.state import NO_BOOK, Progress, Stored, read_state, seq_of, state_record
 from strikelister.service.topics import administering, await_topics, count_replicas, kept_offsets
 
 Plan = list[tuple[str, list[Outgoing]]]  # each step in words, and the records that make it
 
 
-async def repair_state(settings: KafkaSettings, skip_lost_ticks: bool) -> list[str]:
-    """Move each book to its product's partition, all in one transaction. Say what was done."""
+async def repair_state(
+    settings: KafkaSettings, skip_lost_ticks: bool, restate: bool = False, take_over: bool = False
+) -> list[str]:
+    """Move each book to its product's partition, and find each partition's place in the ticks.
+
+    It is all one transaction. Return what was done, in words.
+    """
     count, state_count = await _prepare(settings)
+    await _check_owner(settings, state_count, take_over)
     async with contextlib.AsyncExitStack() as stack:
         producers = [
             await stack.enter_async_context(fence(settings, partition, CALL_SECONDS))
             for partition in range(state_count)
         ]
         states = [await read_state(settings, n, CALL_SECONDS) for n in range(state_count)]
-        consumer = await stack.enter_async_context(started(committed_consumer(settings)))
+        consumer = await stack.enter_async_context(peeker(settings))
         plan = _moves(settings, states, count)
-        for partition in range(count):
+        for partition, stored in enumerate(states[:count]):
             source = TopicPartition(settings.ticks_topic, partition)
-            kept = await kept_offsets(consumer, source)
-            plan += _progress(settings, states[partition], partition, count, kept, skip_lost_ticks)
+            progress, words = await _place(consumer, source, stored, count, skip_lost_ticks)
+            if restate:
+                progress = progress.model_copy(update={"restate": True})
+                words.append(f"The next replica to take partition {partition} restates its books.")
+            if take_over:
+                progress = progress.model_copy(update={"group": None})
+                words.append(f"Partition {partition} is free for group {settings.group} to take.")
+            if words:
+                plan.append(("\n".join(words), [progress.record(settings, partition)]))
+        if take_over:
+            await rivals.write_claim(producers[0], settings, (), CALL_SECONDS, takes_over=True)
         records = [record for _, records in plan for record in records]
         await commit(producers[0], records, settings.group, {}, CALL_SECONDS)
     return [words for words, _ in plan]
 
 
+async def refuse_while_running(settings: KafkaSettings) -> None:
+    if replicas := await count_replicas(settings):
+        raise UserError(f"Group {settings.group} still has {replicas} replica(s); stop them first.")
+
+
 async def _prepare(settings: KafkaSettings) -> tuple[int, int]:
     counts = await diagnose(settings, settings.ticks_topic, settings.state_topic)
     count, state_count = counts[settings.ticks_topic], counts[settings.state_topic]
-    if replicas := await count_replicas(settings):
-        raise UserError(f"Group {settings.group} still has {replicas} replica(s); stop them first.")
+    await refuse_while_running(settings)
     if state_count < count:
         async with administering(settings) as admin:
             await admin.create_partitions({settings.state_topic: NewPartitions(count)})
@@ -57,49 +70,70 @@ async def _prepare(settings: KafkaSettings) -> tuple[int, int]:
     return count, max(count, state_count)
 
 
+async def _check_owner(settings: KafkaSettings, state_count: int, take_over: bool) -> None:
+    """Look before fencing, which would disturb another group that is at work on this state."""
+    states = [TopicPartition(settings.state_topic, partition) for partition in range(state_count)]
+    for state, end in (await end_offsets(settings, states, "read_committed")).items():
+        stored = await read_state(settings, state.partition, CALL_SECONDS, end)
+        await rivals.check_group(settings, stored.progress, take_over)
+
+
 def _moves(settings: KafkaSettings, states: list[Stored], count: int) -> Plan:
     """A broker that missed an earlier move can bring the old book back. The later one is kept."""
-    books = defaultdict[str, dict[int, bytes]](dict)  # by product, then partition
+    seqs = defaultdict[str, dict[int, int]](dict)  # by product, then partition
+    plan: Plan = []
     for partition, stored in enumerate(states):
         for name, value in stored.products.items():
-            if value != NO_BOOK:
-                books[name][partition] = value
-    plan: Plan = []
-    for name, found in books.items():
+            if (seq := seq_of(name, value)) is not None:
+                seqs[name][partition] = seq
+            elif value != NO_BOOK:
+                where = f"partition {partition} of {settings.state_topic}"
+                plan.append((f"Stepped over the key {quoted(name)} in {where}: it is no book.", []))
+    for name, found in seqs.items():
         home = settings.partition_of(name, count)
-        *_, latest = max((_seq(name, value), at == home, at) for at, value in found.items())
+        *_, latest = max((seq, at == home, at) for at, seq in found.items())
         for at in sorted(found.keys() - {home}):
             records = [state_record(settings, at, name, None)]
             words = f"Dropped an outdated book of {name} from partition {at}."
             if at == latest:
-                records.append(state_record(settings, home, name, found[at]))
+                records.append(state_record(settings, home, name, states[at].products[name]))
                 words = f"Moved {name} from partition {at} to {home}."
             plan.append((words, records))
     return plan
 
 
-def _seq(name: str, value: bytes) -> int:
-    """How many listings a book has published. Every version of the snapshot has this."""
-    try:
-        return int(orjson.loads(unpack(name, value))["state"]["seq"])
-    except (ValueError, TypeError, KeyError):
-        raise UserError(f"The stored book of {name} is damaged; see docs/failures.md.") from None
-
-
-def _progress(
-    settings: KafkaSettings, stored: Stored, partition: int, count: int, kept: range, skip: bool
-) -> Plan:
-    progress, where = stored.progress, f"Partition {partition} of {settings.ticks_topic}"
-    if progress and progress.topic == settings.ticks_topic and progress.offset in kept:
-        if progress.partitions == count:
-            return []
-        offset = progress.offset
-    elif skip or not (progress or any(stored.products.values())):
-        offset = kept.start
+async def _place(
+    consumer: AIOKafkaConsumer, source: TopicPartition, stored: Stored, count: int, skip: bool
+) -> tuple[Progress, list[str]]:
+    """Where a partition goes on from, and a sentence if that is not what is stored."""
+    kept = await kept_offsets(consumer, source)
+    old, where = stored.progress, f"Partition {source.partition} of {source.topic}"
+    has_books = any(seq_of(name, value) is not None for name, value in stored.products.items())
+    how = ""
+    if (
+        old
+        and old.topic == source.topic
+        and old.offset in kept
+        and not await trail.contradicts(consumer, source, old.trail, kept)
+    ):
+        if old.partitions == count:
+            return old, []
+        offset, steps = old.offset, old.trail
+    elif old and (steps := await trail.find(consumer, source, old.trail, kept)):
+        offset, how = steps[-1][0] + 1, ", just after the ticks that were read last"
+    elif skip or not (old or has_books):
+        offset, steps = kept.start, ()
     else:
         raise UserError(
-            f"{where} no longer has the ticks that were to be read next, so nothing was repaired; "
-            "add --skip-lost-ticks to go on from the oldest that it has."
+            f"{where} no longer has the place that it was read up to, so nothing was repaired; "
+            "run `strikelister topics repair --skip-lost-ticks` to go on from its oldest tick."
         )
-    record = progress_record(settings, partition, count, offset)
-    return [(f"{where} goes on from offset {offset}.", [record])]
+    progress = Progress(
+        topic=source.topic,
+        partitions=count,
+        offset=offset,
+        trail=steps,
+        group=old.group if old else None,
+        restate=bool(old and old.restate),
+    )
+    return progress, [f"{where} goes on from offset {offset}{how}."]

@@ -22,6 +22,7 @@ from strikelister.service.daemon.keeper import Keeper
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.risks import watch_topics
 from strikelister.service.daemon.rollout import Rollout, Superseded
+from strikelister.service.daemon.state_copy import StateCopy
 from strikelister.service.daemon.timer import Clock
 from strikelister.service.daemon.worker import Worker
 from strikelister.service.kafka import tasks
@@ -217,7 +218,7 @@ class Daemon:
         log.info("assigned" if assigned else "standing by", partitions=sorted(assigned))
         settings, metrics = self._settings, self._metrics
         for partition in assigned - self._keepers.keys():
-            share = partition, count, homes, self._rollout
+            share = partition, count, homes, self._rollout, StateCopy(settings, metrics, partition)
             worker = partial(Worker, settings, self._rules, metrics, self._clock, *share)
             self._keepers[partition] = Keeper(settings, metrics, member, partition, worker)
         await self._release(self._keepers.keys() - assigned)

@@ -11,14 +11,27 @@ from strikelister.engine import snapshot
 from strikelister.engine.book import Book
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
+from strikelister.service import rivals, trail
 from strikelister.service.daemon.rollout import Rollout
+from strikelister.service.kafka.peeking import peeker
 from strikelister.service.kafka.reading import end_offsets, read_to_end
 from strikelister.service.kafka.transaction import Outgoing
 from strikelister.service.settings import Settings
-from strikelister.service.state import NO_BOOK, Deployment, Stored, read_state, state_record, unpack
+from strikelister.service.state import (
+    NO_BOOK,
+    Deployment,
+    Progress,
+    read_state,
+    seq_of,
+    state_record,
+    unpack,
+)
+from strikelister.service.trail import Trail
 
 _REPAIR = "stop every replica and run `strikelister topics repair`"
-_ANEW = "or begin anew on fresh listings and state topics (see docs/failures.md)"
+_SKIP = "stop every replica, run `strikelister topics repair --skip-lost-ticks` and resend them"
+_RESTATE = "stop every replica and run `strikelister topics repair --restate`"
+_ANEW = "or restore a backup, or begin anew on fresh topics (see docs/runbook.md)"
 _TAIL = 1000  # offsets at the end of the listings topic that are read first
 
 
@@ -30,6 +43,11 @@ class Restored:
     rules: Deployment | None = None  # to store with each offset
     without_rules: list[str] = field(default_factory=list)  # their books are kept as they are
     deleted_unread: int = 0  # records that Kafka deleted before anybody began on the partition
+    trail: Trail = ()
+    stored: dict[str, bytes] = field(default_factory=dict)  # the books, as the topic has them
+    foreign_keys: list[str] = field(default_factory=list)
+    unclaimed: set[str] = field(default_factory=set)  # products to claim on the listings topic
+    restate: bool = False
 
 
 async def restore(
@@ -43,16 +61,18 @@ async def restore(
     end: int | None = None,
     rollout: Rollout | None = None,
     fenced: bool = True,
+    has_worked: bool = False,
 ) -> Restored:
     """`owned` are the products of this partition, and `kept` the offsets that one can seek to.
 
     The state is read up to `end`. Unless it is `fenced`, another replica may be working on it.
+    A replica that `has_worked` on the partition knows that its topics are the right ones.
     """
     stored = await read_state(settings, partition, settings.kafka_timeout_seconds, end)
-    deployment = rollout.follow(stored.progress) if rollout else None
-    restored = Restored(_offset(settings, stored, partition, count, kept), rules=deployment)
-    if stored.progress is None:
-        restored.deleted_unread = kept.start
+    progress = stored.progress
+    await rivals.check_group(settings, progress)
+    deployment = rollout.follow(progress) if rollout else None
+    restored = Restored(kept.start, rules=deployment, restate=bool(progress and progress.restate))
     for name, value in stored.products.items():
         if value == NO_BOOK:
             if name not in owned:
@@ -66,42 +86,68 @@ async def restore(
                 f"{settings.partition_of(name, count)}; undo the change to partition_pins, "
                 f"or {_REPAIR}."
             )
+        elif seq_of(name, value) is None:
+            restored.foreign_keys.append(name)
+            continue
         else:
             restored.without_rules.append(name)
+        restored.stored[name] = value
+
+    if progress:
+        restored.offset = progress.offset
+        restored.trail = await _check_ticks(settings, progress, partition, count, kept)
+    elif any(restored.stored.values()):
+        raise UserError(
+            f"Partition {partition} of {settings.state_topic} has books but no offset, so "
+            f"nobody knows which ticks are unread; {_SKIP}."
+        )
+    else:
+        restored.deleted_unread = kept.start
+
     newcomers = owned - stored.products.keys()
     restored.upkeep += [state_record(settings, partition, name, NO_BOOK) for name in newcomers]
-    seqs = dict.fromkeys(owned, 0) | {name: it.state.seq for name, it in restored.books.items()}
-    await _check_listings(settings, partition, seqs, newcomers, None if fenced else end)
+    restored.unclaimed = newcomers if progress and progress.group else owned
+    if newcomers:
+        await rivals.check_claims(settings, newcomers, settings.kafka_timeout_seconds)
+    seqs = dict.fromkeys(owned, 0) | {name: book.state.seq for name, book in restored.books.items()}
+    unfenced_end = None if fenced else end
+    await _check_listings(
+        settings, partition, seqs, newcomers, unfenced_end, has_worked, restored.restate
+    )
     return restored
 
 
-def _offset(settings: Settings, stored: Stored, partition: int, count: int, kept: range) -> int:
-    progress, ticks = stored.progress, settings.ticks_topic
-    skip = "stop every replica, run `strikelister topics repair --skip-lost-ticks` and resend them"
-    if progress is None:
-        if any(stored.products.values()):
-            raise UserError(
-                f"Partition {partition} of {settings.state_topic} has books but no offset, so "
-                f"nobody knows which ticks are unread; {skip}."
-            )
-        return kept.start
+async def _check_ticks(
+    settings: Settings, progress: Progress, partition: int, count: int, kept: range
+) -> Trail:
+    """The stored offset must belong to this very log. Return the trail that leads to it."""
+    ticks, source = settings.ticks_topic, TopicPartition(settings.ticks_topic, partition)
     if progress.topic != ticks:
         raise UserError(
             f"{settings.state_topic} follows {progress.topic}, not {ticks}; correct ticks_topic, "
-            f"or to give up the old topic's unread ticks, {skip}."
+            f"or to move to that topic, {_REPAIR}."
         )
     if progress.partitions != count:
         raise UserError(
             f"{ticks} had {progress.partitions} partition(s) and now has {count}, which moves "
             f"products; {_REPAIR}."
         )
-    if progress.offset not in kept:
-        what = "aged out unread" if progress.offset < kept.start else "were deleted with the topic"
-        raise UserError(
-            f"Ticks {what}: partition {partition} of {ticks} was read up to offset "
-            f"{progress.offset}, but now runs from {kept.start} to {kept[-1]}; {skip}."
-        )
-    return progress.offset
+    place = f"partition {partition} of {ticks} was read up to offset {progress.offset}"
+    ends = f"now runs from {kept.start} to {kept[-1]}"
+    if progress.offset < kept.start:
+        raise UserError(f"Ticks aged out unread: {place}, but {ends}; {_SKIP}.")
+    found = ends
+    if progress.offset in kept:
+        async with peeker(settings, timeout=settings.kafka_timeout_seconds) as consumer:
+            if not progress.trail:
+                return await trail.trail_before(consumer, source, progress.offset, kept)
+            if not await trail.contradicts(consumer, source, progress.trail, kept):
+                return progress.trail
+        found = "now has other records there"
+    raise UserError(
+        f"The ticks topic was made anew, or is a copy with other offsets: {place}, but {found}; "
+        f"{_REPAIR}, which looks for the place."
+    )
 
 
 async def _check_listings(
@@ -110,6 +156,8 @@ async def _check_listings(
     seqs: dict[str, int],
     newcomers: set[str],
     unfenced_end: int | None,
+    has_worked: bool,
+    restating: bool,
 ) -> None:
     """Each book must go on from the very `seq` of its product's last committed listing."""
     timeout, listings = settings.kafka_timeout_seconds, TopicPartition(settings.listings_topic, 0)
@@ -127,23 +175,30 @@ async def _check_listings(
         ahead = ahead if now[state] == unfenced_end else set()
         behind = behind if now[listings] == end else set()
 
+    if restating:
+        behind = set()
+    elif has_worked:
+        # The topic was emptied under this replica. Listing goes on, and the lookout reports it.
+        behind &= last.keys()
+
     if bookless := ahead & newcomers:
         raise UserError(
             f"{listings.topic} has listings of {', '.join(sorted(bookless))}, but "
             f"partition {partition} of {settings.state_topic} has no book to go on from. If "
             f"partitions or pins changed, {_REPAIR}; otherwise correct state_topic, {_ANEW}."
         )
-    if behind and not end:
+    if behind and not last:
         raise UserError(
-            f"{listings.topic} is empty, but the books in {settings.state_topic} have published "
-            f"listings, which no reader could follow on from; correct listings_topic, {_ANEW}."
+            f"{listings.topic} is empty of the listings that the books in {settings.state_topic} "
+            "have published, so no reader could follow them; correct listings_topic, or if they "
+            f"are really lost, {_RESTATE}."
         )
-    if name := min(ahead | behind, default=None):
+    if name := min(ahead or behind, default=None):
         raise UserError(
             f"The book of {name} in {settings.state_topic} is at seq {seqs[name]}, but its last "
             f"listing in {listings.topic} has seq {last.get(name, 0)}, so going on would "
             f"{'repeat' if name in ahead else 'skip'} listings; check that state_topic and "
-            f"listings_topic belong together, {_ANEW}."
+            f"listings_topic belong together, {_ANEW if ahead else f'or else {_RESTATE}'}."
         )
 
 

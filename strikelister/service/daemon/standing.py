@@ -1,13 +1,18 @@
 """How each product stands against the clock, for the gauges that answer "is tomorrow ready?"."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
+
+import structlog
 
 from strikelister.engine.book import Book
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon.metrics import Reading
+from strikelister.service.daemon.restore import Restored
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -27,12 +32,27 @@ class Standings:
         self._complete_by = complete_by
         self._standings = dict.fromkeys(sorted(products), _Standing())
         self.last_event = dict.fromkeys(self._standings, now)
+        self._strays: list[Reading] = []
+
+    def note_strays(self, partition: int, restored: Restored, retired: Container[str]) -> None:
+        """Report what the state topic holds besides the books that are worked on."""
+        self._strays = [Reading("foreign_state_keys", str(partition), len(restored.foreign_keys))]
+        if keys := restored.foreign_keys:
+            named = [key[:100] for key in keys[:10]]
+            log.warning(
+                "stepped over foreign keys in the state topic", partition=partition, keys=named
+            )
+        for name in restored.without_rules:
+            self._strays.append(Reading("product_without_rules", name, name not in retired))
+            if name not in retired:
+                log.warning("product has no rule file; its book is kept as it is", product=name)
 
     def update(self, name: str, book: Book) -> None:
         state = book.state
         sizes: dict[str, float] = {
             "stale_settlements": len(state.stale),
             "waiting_series": len(state.waiting),
+            "prices_to_review": len(state.review),
             "series_listed": len(state.series),
             "strikes_listed": sum(len(series.strikes) for series in state.series.values()),
         }
@@ -41,6 +61,7 @@ class Standings:
         self._standings[name] = _Standing(book.today, state.closed, sizes)
 
     def readings(self, now: datetime) -> Iterator[Reading]:
+        yield from self._strays
         for name, standing in self._standings.items():
             values = standing.sizes | self._progress(standing, now)
             values["in_session"] = _in_session(self._rules.products[name], now)

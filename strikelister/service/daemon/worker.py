@@ -9,21 +9,27 @@ import structlog
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from strikelister.engine import snapshot
+from strikelister.engine.clock import is_due
+from strikelister.engine.restating import restate
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.rules.ruleset import RuleSet
+from strikelister.service import rivals, trail
 from strikelister.service.daemon.boards import BoardWriter
+from strikelister.service.daemon.lookout import LOOK_SECONDS, Lookout
 from strikelister.service.daemon.metrics import Metrics, Reading
 from strikelister.service.daemon.outbox import Outbox
 from strikelister.service.daemon.restore import Restored, restore
 from strikelister.service.daemon.rollout import Rollout
 from strikelister.service.daemon.standing import Standings
-from strikelister.service.daemon.timer import Clock, is_due
+from strikelister.service.daemon.state_copy import StateCopy
+from strikelister.service.daemon.timer import BrokerClock, Clock
 from strikelister.service.kafka.batches import Record
 from strikelister.service.kafka.diagnosis import Unreachable
+from strikelister.service.kafka.peeking import marker_time
 from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
-from strikelister.service.kafka.transaction import commit, fence, locate_end
+from strikelister.service.kafka.transaction import Outgoing, commit, fence, locate_end
 from strikelister.service.settings import Settings
-from strikelister.service.state import Deployment, Packer, progress_record, state_record
+from strikelister.service.state import Deployment, Packer, Progress, state_record
 from strikelister.service.topics import kept_offsets
 from strikelister.wire.intake import Intake
 
@@ -35,6 +41,8 @@ FETCH_BYTES = 3 << 20  # aiokafka asks for more only when all is taken, and each
 ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
 PRODUCT_SECONDS = 0.005
+# Kafka answers a fetch twice a second. After a longer silence, the topic may be another one.
+SILENCE_SECONDS = 1
 
 
 class Worker:
@@ -50,6 +58,7 @@ class Worker:
         count: int,
         homes: dict[str, int],
         rollout: Rollout | None = None,
+        copy: StateCopy | None = None,
     ) -> None:
         self.restored = False
         self.working = False  # restored, and has not failed or stopped since
@@ -60,11 +69,14 @@ class Worker:
         self._timeout = settings.kafka_timeout_seconds
         self._rules = rules
         self._metrics = metrics
-        self._clock = clock
+        self._broker_clock = BrokerClock(clock)
+        self._clock = self._broker_clock.now
         self._source = TopicPartition(settings.ticks_topic, partition)
         self._count = count
         self._homes = homes
         self._rollout = rollout
+        self._copy = copy or StateCopy(settings, metrics, partition)
+        self._lookout = Lookout(settings, partition, self._copy)
         self._deployment: Deployment | None = None
         self._owned = {name for name, home in homes.items() if home == partition}
         self._consumer = committed_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)
@@ -77,11 +89,14 @@ class Worker:
         # The latest date to admit: the clock's trade date, when it was last looked up.
         self._present = date.max if settings.allow_future_dates else date.min
         self._position = 0
+        self._trail: trail.Trail = ()
         self._committed: int | None = None
         self._last_answer: int | None = None
+        self._answered = self._probed = time.monotonic()
         self._closing: tuple[datetime, int] | None = None  # when the timer rang, and the end then
 
     async def run(self) -> None:
+        await self._copy.await_topic()
         began = time.monotonic()
         async with (
             fence(self._settings, self._source.partition, self._timeout) as producer,
@@ -93,7 +108,7 @@ class Worker:
             await self._resume(restored)
             await self._commit(producer)
             self._consumer.seek(self._source, self._position)
-            self.heard = self.beat = time.monotonic()
+            self.heard = self.beat = self._answered = time.monotonic()
             self._metrics.restores.inc()
             self._metrics.restore_time.observe(self.heard - began)
             log.info(
@@ -105,29 +120,43 @@ class Worker:
             )
             self.restored = self.working = True
             try:
-                await self._consume(producer)
+                async with self._lookout.running():
+                    await self._consume(producer)
             finally:
                 self.working = False
 
     def readings(self) -> Iterator[Reading]:
         if self.working:
+            partition = str(self._source.partition)
             end = self._consumer.highwater(self._source)
             if end is not None:
                 lag = max(0, end - self._position)
-                yield Reading("lag_records", str(self._source.partition), lag)
-            yield Reading("boards_kept", str(self._source.partition), self._boards.keeps_all)
+                yield Reading("lag_records", partition, lag)
+            yield Reading("clock_error_seconds", partition, self._broker_clock.error())
+            yield Reading("boards_kept", partition, self._boards.keeps_all)
             yield from self._standings.readings(self._clock())
+            yield from self._lookout.readings()
 
     async def _restore(self, producer: AIOKafkaProducer) -> Restored:
         settings, partition = self._settings, self._source.partition
-        end = await locate_end(producer, settings.state_topic, partition, self._timeout)
+        end = await self._probe(producer)
         self._consumer.assign([self._source])
         kept = await kept_offsets(self._consumer, self._source)
         share = partition, self._count, self._owned
         try:
-            return await restore(
-                settings, self._rules, *share, kept, end=end, rollout=self._rollout
+            restored = await restore(
+                settings,
+                self._rules,
+                *share,
+                kept,
+                end=end,
+                rollout=self._rollout,
+                has_worked=self._copy.has_committed,
             )
+            if restored.unclaimed:
+                await rivals.write_claim(producer, settings, restored.unclaimed, self._timeout)
+                await rivals.check_claims(settings, restored.unclaimed, self._timeout)
+            return restored
         except Unreachable:
             raise
         except UserError:
@@ -135,18 +164,33 @@ class Worker:
             await locate_end(producer, settings.state_topic, partition, self._timeout)
             raise
 
+    async def _probe(self, producer: AIOKafkaProducer) -> int:
+        """Read the broker's clock, and mend a state topic that is new. Return where that ends."""
+        state = TopicPartition(self._settings.state_topic, self._source.partition)
+        end = await self._copy.locate_end(producer)
+        self._broker_clock.set(await marker_time(producer, state, end, self._timeout))
+        self._probed, self._lookout.state_has_shrunk = time.monotonic(), False
+        if await self._copy.write_back(producer, end, self._broker_clock.stamp()):
+            end = await self._copy.locate_end(producer)
+        return end
+
     async def _resume(self, restored: Restored) -> None:
-        for name in restored.without_rules:
-            log.warning("product has no rule file; its book is kept as it is", product=name)
+        self._standings.note_strays(
+            self._source.partition, restored, self._settings.retired_products
+        )
+        self._copy.restored(restored.stored)
         if lost := restored.deleted_unread:
             self._metrics.deleted_unread.inc(lost)
             log.error("ticks were deleted unread", partition=self._source.partition, records=lost)
         self._deployment = restored.rules
-        self._position = restored.offset
+        self._position, self._trail = restored.offset, restored.trail
         self._intake = Intake(self._rules, restored.books, self._admit)
         self._outbox.records += restored.upkeep
         for name, book in restored.books.items():
             before = snapshot.dump(book)
+            if restored.restate and book.state.seq:
+                self._outbox.publish([restate(book)])
+                log.info("restating", product=name, seq=book.state.seq)
             self._outbox.publish(book.resume())
             if snapshot.dump(book) != before:
                 self._save(name)
@@ -159,6 +203,8 @@ class Worker:
         while not self.stopping:
             backlog = await self._read() > BATCH
             self.beat = time.monotonic()
+            if self._lookout.left_behind:
+                await self._refuse_new_ticks(producer, self._lookout.left_behind)
             urgent = outbox.is_full or (bool(outbox.records) and not backlog)
             if urgent and outbox.patience():
                 continue
@@ -166,13 +212,35 @@ class Worker:
             delay = self._backlog_seconds if backlog else ROUND_SECONDS * urgent
             if self.beat >= next_round + delay:
                 await self._commit(producer)
-                await self._close_ended_days(producer)
+                if self._has_doubts():
+                    await self._probe(producer)
+                if not self._broker_clock.error():
+                    await self._close_ended_days(producer)
                 await self._boards.tend(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
             elif urgent:
                 await self._commit(producer, hurry=True)
         await self._commit(producer)
+        await self._lookout.look_at_state()  # Its copy is about to go with this replica.
+        if self._lookout.state_has_shrunk:
+            await self._probe(producer)
         log.info("released", partition=self._source.partition, offset=self._position)
+
+    def _has_doubts(self) -> bool:
+        """Either clock may have been put right, so a disagreement is measured again and again."""
+        unsure = self._broker_clock.error() or not self._broker_clock.is_set
+        overdue = time.monotonic() - self._probed > LOOK_SECONDS
+        return self._lookout.state_has_shrunk or bool(unsure and overdue)
+
+    async def _refuse_new_ticks(self, producer: AIOKafkaProducer, progress: Progress) -> None:
+        """Store the last progress in the old log again, so that every replica refuses alike."""
+        records = [progress.record(self._settings, self._source.partition)]
+        await self._write(producer, records, {})
+        raise UserError(
+            f"The ticks topic was made anew while partition {self._source.partition} of "
+            f"{self._source.topic} was being read; stop every replica and run "
+            "`strikelister topics repair`, which looks for the place."
+        )
 
     async def _read(self) -> int:
         """Apply one batch of input. Return how many more records Kafka had, at the last fetch."""
@@ -180,20 +248,26 @@ class Worker:
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
         wait_ms = 1 + int(1000 * self._outbox.patience()) if self._outbox.records else 100
         batch = await consumer.getmany(timeout_ms=wait_ms, max_records=BATCH)
-        record: Record
-        for record in batch.get(source, ()):
+        records: list[Record] = batch.get(source, [])
+        # An empty poll proves nothing, but a living broker answers even an empty fetch.
+        answer = consumer.last_poll_timestamp(source)
+        if records or answer != self._last_answer:
+            if time.monotonic() - self._answered > SILENCE_SECONDS:
+                await self._lookout.look_at_ticks()
+                if self._lookout.left_behind:
+                    return 0
+            self.heard = self._answered = time.monotonic()
+            self._last_answer = answer
+        elif time.monotonic() - self.heard > self._timeout:
+            raise TimeoutError
+        for record in records:
             try:
                 if changes := feed(record.value):
                     self._outbox.publish(changes, record.timestamp)
             except Refusal as refusal:
                 self._outbox.refuse(source, record, refusal)
         self._position = await consumer.position(source)
-        # An empty poll proves nothing, but a living broker answers even an empty fetch.
-        answer = consumer.last_poll_timestamp(source)
-        if batch or answer != self._last_answer:
-            self.heard, self._last_answer = time.monotonic(), answer
-        elif time.monotonic() - self.heard > self._timeout:
-            raise TimeoutError
+        self._trail = trail.extended(self._trail, records)
         return int(consumer.last_stable_offset(source) or 0) - self._position
 
     def _admit(self, product: str, day: date) -> None:
@@ -232,8 +306,10 @@ class Worker:
             await self._commit(producer)
 
     def _is_due(self, name: str, now: datetime) -> bool:
-        today = self._intake.books[name].today
-        return is_due(self._rules.calendar, today, now, self._standings.last_event[name])
+        # A clock that has been set back leaves the last event in the future.
+        last_event = min(self._standings.last_event[name], self._clock())
+        self._standings.last_event[name] = last_event
+        return is_due(self._rules.calendar, self._intake.books[name].today, now, last_event)
 
     def _has_opened(self, name: str, day: date) -> bool:
         opens, _ = self._rules.products[name].on(day).hours.session(self._rules.calendar, day)
@@ -258,13 +334,24 @@ class Worker:
             self._save(name)
             if count % SAVES == 0:
                 await asyncio.sleep(0)
-        progress = progress_record(
-            self._settings, self._source.partition, self._count, self._position, self._deployment
+        progress = Progress(
+            topic=self._source.topic,
+            partitions=self._count,
+            offset=self._position,
+            rules=self._deployment,
+            trail=self._trail,
+            group=self._settings.group,
         )
         boards = self._boards.records(self._outbox.changes)
-        records = [*self._outbox.records, *boards, progress]
-        offsets = {} if hurry else {self._source: self._position}
-        await commit(producer, records, self._settings.group, offsets, self._timeout)
+        records = [
+            *self._outbox.records,
+            *boards,
+            progress.record(self._settings, self._source.partition),
+        ]
+        await self._write(producer, records, {} if hurry else {self._source: self._position})
+        books = self._intake.books
+        saved = dirty if self.restored else books
+        self._lookout.committed(progress, {name for name in saved if books[name].state.seq})
         self._committed, self.heard = None if hurry else self._position, time.monotonic()
 
         self._metrics.commits.inc()
@@ -278,3 +365,13 @@ class Worker:
             self._standings.last_event[name] = now
         for name in dirty:
             self._standings.update(name, self._intake.books[name])
+
+    async def _write(
+        self,
+        producer: AIOKafkaProducer,
+        records: list[Outgoing],
+        offsets: dict[TopicPartition, int],
+    ) -> None:
+        stamp = self._broker_clock.stamp()
+        await commit(producer, records, self._settings.group, offsets, self._timeout, stamp)
+        self._copy.committed(records)

@@ -1,0 +1,189 @@
+"""A topic is no longer what it was. The daemon says so, and the remedy leads back to `replay`."""
+
+import json
+import time
+
+import pytest
+
+from strikelister import Ledger, decode
+from strikelister.wire.board import Boards
+from strikelister.wire.checking import Scan
+from tests.daemon.disasters import (
+    COMPACT,
+    FOR_EVER,
+    configure,
+    delete,
+    recreate,
+    run_topics,
+    truncate,
+)
+from tests.daemon.harness import (
+    PRODUCTS,
+    QUICK,
+    assert_equals_replay,
+    by_product,
+    drain,
+    parts,
+    replayed,
+    send,
+    simulated,
+    state,
+    work,
+)
+from tests.support import cli, release
+from tests.support.daemon import Daemon
+from tests.support.kafka import Topics, wait_until
+
+EXPLAIN = "explain", "OZCZ24", "450"  # It reads the listings, and not the boards.
+
+
+@pytest.fixture
+def broker(second_broker):
+    return second_broker
+
+
+def test_ticks_copied_with_other_offsets(broker, topics):
+    """The copy holds the stored offset, which there lies beyond ticks that are still unread."""
+    lines = simulated()
+    before, after = parts(lines, 2)
+    send(topics.create(), before)
+    with Daemon(topics, **QUICK) as daemon:
+        drain(topics, daemon)
+        daemon.freeze()
+        recreate(broker, topics.ticks)
+        send(topics, lines[300:])
+        time.sleep(1)
+        daemon.thaw()
+        assert "The ticks topic was made anew" in daemon.refusal()
+    with Daemon(topics) as daemon:
+        assert f"up to offset {len(before)}, but now has other records there" in daemon.refusal()
+    assert f"goes on from offset {len(before) - 300}, just after" in run_topics(topics, "repair")
+    work(topics, **QUICK)
+    assert_equals_replay(topics, before + after)
+
+
+def test_ticks_made_anew_with_only_later_ones(broker, topics):
+    lines = simulated()
+    before, *later = parts(lines, 3)
+    send(topics.create(), before)
+    work(topics)
+    recreate(broker, topics.ticks)
+    send(topics, [line for part in later for line in part])
+    unwilling = cli("topics", "repair", env=topics.env())
+    assert (unwilling.returncode, "--skip-lost-ticks" in unwilling.stderr) == (2, True)
+    assert "goes on from offset 0." in run_topics(topics, "repair", "--skip-lost-ticks")
+    work(topics)
+    assert_equals_replay(topics, lines)
+
+
+def assert_readers_go_on(topics, lines, published):
+    """After the restatements come the rest of replay's records, each with a seq that is one on."""
+    values, expected = topics.broker.values(topics.listings), replayed(lines)
+    for name, wanted in by_product(expected).items():
+        records = [json.loads(value) for value in by_product(values)[name]]
+        [at] = [n for n, record in enumerate(records) if record["type"] == "restated"]
+        rest = [record | {"seq": record["seq"] - 1} for record in records[at + 1 :]]
+        assert rest
+        assert rest == [json.loads(value) for value in wanted[len(published[name]) :]]
+
+    whole, ledger, boards = Ledger(), Ledger(), Boards()
+    for value in expected:
+        whole.apply(decode(value))
+    for reader in (ledger, boards):
+        scan = Scan(reader, print)
+        for value in values:
+            scan.feed(value, "the topic")
+        scan.finish()
+    on_boards = {name: got for board in boards.values() for name, got in board.ladders().items()}
+    assert ledger.ladders() == on_boards == whole.ladders()
+
+
+def test_listings_made_anew_under_a_running_daemon(broker, topics):
+    lines = simulated()
+    before, during, after = parts(lines, 3)
+    send(topics.create(), before)
+    with Daemon(topics, **QUICK) as daemon:
+        drain(topics, daemon)
+        assert daemon.metric("listings_lost") == 0
+        published = broker.values(topics.listings)
+        recreate(broker, topics.listings, FOR_EVER)
+        wait_until(lambda: daemon.metric("listings_lost") == len(PRODUCTS), "the alert")
+        assert "topics repair --restate" in daemon.events("listings are lost")[0]["advice"]
+        send(topics, during)  # Listing goes on meanwhile.
+        drain(topics, daemon)
+        daemon.stop()
+    published += broker.values(topics.listings)
+    assert "topics repair --restate" in cli(*EXPLAIN, env=topics.env()).stderr
+
+    run_topics(topics, "repair", "--restate")
+    send(topics, after)
+    work(topics)
+    assert_readers_go_on(topics, lines, by_product(published))
+    assert cli(*EXPLAIN, env=topics.env()).returncode == 0
+
+
+def test_listings_given_a_retention_and_emptied(broker, topics):
+    lines = simulated()
+    before, after = parts(lines, 2)
+    send(topics.create(), before)
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        published = broker.values(topics.listings)
+        configure(broker, topics.listings, "retention.ms", "86400000")
+        truncate(broker, topics.listings, 50)
+        wait_until(lambda: daemon.metric("topic_risk", risk="wrong_setting"), "the alert")
+        wait_until(lambda: daemon.metric("listings_lost"), "the other alert")
+        daemon.stop()
+    configure(broker, topics.listings, "retention.ms", "-1")
+    truncate(broker, topics.listings, -1)
+    with Daemon(topics) as daemon:
+        assert "topics repair --restate" in daemon.refusal()
+
+    run_topics(topics, "repair", "--restate")
+    send(topics, after)
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        daemon.stop()
+    assert_readers_go_on(topics, lines, by_product(published))
+
+    # A reader of the last release that had read all before the loss goes on, and misses nothing.
+    source = "import sys, strikelister; [*map(strikelister.Ledger().read, sys.stdin.buffer)]"
+    seen = b"\n".join(published + broker.values(topics.listings)).decode()
+    release.script(source, commit=release.LAST, input=seen)
+
+
+def test_state_made_anew_under_a_running_daemon(broker, topics):
+    """First while it is idle, and then for so long that its commit fails."""
+    lines = simulated()
+    before, during, after = parts(lines, 3)
+    send(topics.create(), before)
+    with Daemon(topics, kafka_timeout_seconds=6, **QUICK) as daemon:
+        drain(topics, daemon)
+        stored = state(topics)
+        recreate(broker, topics.state, COMPACT)
+        wait_until(lambda: daemon.metric("state_rewrites_total") == 1, "the books")
+        assert state(topics) == stored
+
+        delete(broker, topics.state)
+        send(topics, during)
+        wait_until(lambda: daemon.events("state topic is gone"), "the failure")
+        wait_until(lambda: daemon.metric("topic_risk", risk="missing"), "the alert")
+        run_topics(topics, "create")
+        drain(topics, daemon)
+        assert daemon.metric("state_rewrites_total") == 2
+        daemon.stop()
+    send(topics, after)
+    work(topics)
+    assert_equals_replay(topics, lines)
+
+
+def test_state_that_the_broker_brings_back_just_before_a_stop(running_broker):
+    topics = Topics.unique(running_broker).create()
+    send(topics, simulated(days=2))
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        stored = state(topics)
+        delete(running_broker, topics.state)
+        running_broker.produce(topics.state, [None], key="anything")
+        daemon.stop()
+    assert state(topics) == stored | {b"anything": None}
