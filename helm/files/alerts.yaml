@@ -168,10 +168,68 @@ groups:
           runbook_url: docs/runbook.md#strikelisterreplicasuperseded
 
       - alert: StrikelisterTopicAtRisk
-        expr: max by (topic, risk) (strikelister_topic_risk{job="strikelister"}) == 1
+        expr: max by (topic, risk) (strikelister_topic_risk{job="strikelister", risk!~"missing|wrong_setting"}) == 1
         for: 15m
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.topic }} could lose records: {{ $labels.risk }}."
           runbook_url: docs/runbook.md#strikelistertopicatrisk
+
+      - alert: StrikelisterTopicBroken
+        expr: max by (topic, risk) (strikelister_topic_risk{job="strikelister", risk=~"missing|wrong_setting"}) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.topic }} is losing records: {{ $labels.risk }}."
+          runbook_url: docs/runbook.md#strikelistertopicbroken
+
+      - alert: StrikelisterListingsLost
+        expr: max by (product) (strikelister_listings_lost{job="strikelister"}) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.product }}: the listings topic has lost records, so a reader that starts now cannot follow it."
+          runbook_url: docs/runbook.md#strikelisterlistingslost
+
+      - alert: StrikelisterStateRewritten
+        expr: |
+          sum(
+            increase(strikelister_state_rewrites_total{job="strikelister"}[1h]) > 0
+            or (
+              strikelister_state_rewrites_total{job="strikelister"} > 0
+              unless last_over_time(strikelister_state_rewrites_total{job="strikelister"}[1d] offset 1h)
+            )
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: "The state topic was made anew, and the books have been written to it again."
+          runbook_url: docs/runbook.md#strikelisterstaterewritten
+
+      - alert: StrikelisterForeignStateKeys
+        expr: max by (partition) (strikelister_foreign_state_keys{job="strikelister"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Partition {{ $labels.partition }}: something else has written to the state topic."
+          runbook_url: docs/runbook.md#strikelisterforeignstatekeys
+
+      - alert: StrikelisterProductWithoutRules
+        expr: max by (product) (strikelister_product_without_rules{job="strikelister"}) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.product }}: its rule file is gone, so its ticks are skipped and it gets no strikes."
+          runbook_url: docs/runbook.md#strikelisterproductwithoutrules
+
+      - alert: StrikelisterClockWrong
+        expr: max(abs(strikelister_clock_error_seconds{job="strikelister"})) > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "A replica and Kafka disagree on the time, so the timer closes no day."
+          runbook_url: docs/runbook.md#strikelisterclockwrong

@@ -5,8 +5,6 @@ import gzip
 import json
 import subprocess
 
-import pytest
-
 from tests.daemon.disasters import run_topics
 from tests.daemon.harness import (
     Trickle,
@@ -21,7 +19,7 @@ from tests.daemon.harness import (
 )
 from tests.support import COMMAND, cli, release
 from tests.support.daemon import Daemon
-from tests.support.kafka import Broker, Topics
+from tests.support.kafka import Topics
 
 
 def test_moving_to_another_cluster(topics, second_broker, tmp_path):

@@ -104,7 +104,7 @@ def test_a_book_whose_seq_is_not_that_of_its_last_listing(broker, topics, step, 
         f"is at seq {last + step}, but its last listing in {topics.listings} has seq {last}" in said
     )
     assert f"would {harm} listings" in said
-    assert "begin anew" in said
+    assert ("begin anew" if harm == "repeat" else "repair --restate") in said
     with Daemon(topics, **QUICK) as again:
         assert again.refusal() == said
     assert broker.values(topics.listings) == published + [b"{}"] * 6000

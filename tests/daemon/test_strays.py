@@ -5,10 +5,9 @@ import shutil
 
 from tests.daemon.disasters import run_topics
 from tests.daemon.harness import (
-    assert_equals_replay,
+    by_product,
     drain,
     keyed,
-    by_product,
     listings,
     parts,
     replayed,

@@ -346,3 +346,69 @@ tests:
       - {alertname: StrikelisterMirrorBehind, eval_time: 41m, exp_alerts: *mirror}
       - {alertname: StrikelisterMirrorBehind, eval_time: 46m}
       - {alertname: StrikelisterMirrorBehind, eval_time: 61m, exp_alerts: *mirror}
+
+  - name: a topic, a rule file or a clock goes wrong, and is put right
+    interval: 1m
+    input_series:
+      - series: strikelister_topic_risk{job="strikelister", instance="a", topic="strikelister.listings", risk="wrong_setting"}
+        values: _x9 1x19 stale
+      - series: strikelister_listings_lost{job="strikelister", instance="a", product="ZC"}
+        values: 0x9 1x9 0x9
+      - series: strikelister_state_rewrites_total{job="strikelister", instance="a"}
+        values: 0x69 1x69
+      - series: strikelister_foreign_state_keys{job="strikelister", instance="a", partition="0"}
+        values: 0x9 2x9 0x9
+      - series: strikelister_product_without_rules{job="strikelister", instance="a", product="GF"}
+        values: _x9 1x9 0x9
+      - series: strikelister_clock_error_seconds{job="strikelister", instance="a", partition="0"}
+        values: 0x9 -900x9 0x9
+    alert_rule_test:
+      - {alertname: StrikelisterTopicAtRisk, eval_time: 28m}
+      - alertname: StrikelisterTopicBroken
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: "strikelister.listings", risk: "wrong_setting"}
+            exp_annotations:
+              summary: "strikelister.listings is losing records: wrong_setting."
+              runbook_url: docs/runbook.md#strikelistertopicbroken
+      - {alertname: StrikelisterTopicBroken, eval_time: 31m}
+      - alertname: StrikelisterListingsLost
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: "ZC"}
+            exp_annotations:
+              summary: "ZC: the listings topic has lost records, so a reader that starts now cannot follow it."
+              runbook_url: docs/runbook.md#strikelisterlistingslost
+      - {alertname: StrikelisterListingsLost, eval_time: 20m}
+      - alertname: StrikelisterStateRewritten
+        eval_time: 71m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "The state topic was made anew, and the books have been written to it again."
+              runbook_url: docs/runbook.md#strikelisterstaterewritten
+      - {alertname: StrikelisterStateRewritten, eval_time: 135m}
+      - alertname: StrikelisterForeignStateKeys
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, partition: "0"}
+            exp_annotations:
+              summary: "Partition 0: something else has written to the state topic."
+              runbook_url: docs/runbook.md#strikelisterforeignstatekeys
+      - {alertname: StrikelisterForeignStateKeys, eval_time: 20m}
+      - alertname: StrikelisterProductWithoutRules
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: "GF"}
+            exp_annotations:
+              summary: "GF: its rule file is gone, so its ticks are skipped and it gets no strikes."
+              runbook_url: docs/runbook.md#strikelisterproductwithoutrules
+      - {alertname: StrikelisterProductWithoutRules, eval_time: 20m}
+      - alertname: StrikelisterClockWrong
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "A replica and Kafka disagree on the time, so the timer closes no day."
+              runbook_url: docs/runbook.md#strikelisterclockwrong
+      - {alertname: StrikelisterClockWrong, eval_time: 20m}
