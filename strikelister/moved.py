@@ -59,6 +59,7 @@ MOVED: dict[str, list[str]] = {
     "service.connection": ["service.kafka.connection"],
     "service.credentials": ["service.kafka.credentials"],
     "service.daemon": ["service.daemon.replica"],
+    "service.daemon.faults": ["service.kafka.tasks"],
     "service.dead_letters": ["service.clients.dead_letters"],
     "service.diagnosis": ["service.kafka.diagnosis"],
     "service.group": ["service.daemon.group"],

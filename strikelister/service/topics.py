@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from strikelister.errors import UserError
+from strikelister.service.kafka.clients import Admin
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import MissingTopic, diagnose, partitions_of
 from strikelister.service.kafka.reading import CALL_SECONDS
@@ -48,9 +48,9 @@ def required(settings: KafkaSettings) -> dict[str, Config]:
 
 
 @contextlib.asynccontextmanager
-async def administering(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
+async def administering(settings: KafkaSettings) -> AsyncIterator[Admin]:
     """An admin client, with one deadline for all that is done with it."""
-    admin = AIOKafkaAdminClient(**settings.client_options())
+    admin = Admin(**settings.client_options())
     try:
         async with asyncio.timeout(CALL_SECONDS):
             await admin.start()

@@ -21,6 +21,7 @@ from cryptography.hazmat.primitives.serialization import (
 from tests.support.kafka import Broker, free_port
 
 PASSWORD = "hunter2-Zq7xK"
+LOGIN_SECONDS = 3  # for which the listener CLEAR takes a login
 PLAIN_USERS = ("admin", "nobody", "daemon", "creator", "feeder", "desk", "operator", "mirror")
 
 
@@ -90,6 +91,7 @@ class SecuredBroker(Broker):
             "listener.name.sasl.scram-sha-512.sasl.jaas.config": scram,
             "listener.name.clear.sasl.enabled.mechanisms": "PLAIN",
             "listener.name.clear.plain.sasl.jaas.config": plain,
+            "listener.name.clear.plain.connections.max.reauth.ms": 1000 * LOGIN_SECONDS,
             # Kafka's own validator of unsigned tokens, which checks their subject and expiry.
             "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
             "listener.name.oauth.oauthbearer.sasl.jaas.config": oauth,

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +13,8 @@ from strikelister.errors import UserError
 from strikelister.service.kafka.credentials import TokenFile
 from tests.clients.market import NEXT_DAY, OPENED, OPENING, sentence, side_by_side, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto
-from tests.clients.secured import PASSWORD, token
+from tests.clients.secured import LOGIN_SECONDS, PASSWORD, token
+from tests.daemon.harness import Trickle, assert_equals_replay, drain, simulated
 from tests.support import ROOT, cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -156,6 +158,20 @@ def test_the_daemon_lives_for_as_long_as_its_token_is_renewed(secured, topics, o
             done.set()
         assert "refused the token in" in daemon.refusal()
         assert token()[:24] not in daemon.log()  # the header, and the start of the claims
+
+
+def test_a_limit_on_a_logins_life_never_makes_the_daemon_start_over(secured, topics, login):
+    """Commits follow one another all the while, so that the limit would land on some."""
+    lines = simulated(days=60, ticks=20)
+    clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
+    with Daemon(topics.create(partitions=3), **login(**clear, tls_ca_file="")) as daemon:
+        daemon.ready()
+        with Trickle(topics, lines, rate=len(lines) / (4 * LOGIN_SECONDS)):
+            time.sleep(4 * LOGIN_SECONDS)
+        drain(topics, daemon)
+        assert daemon.events("last commit not confirmed") == []
+        assert daemon.metric("commits_total") > 20
+    assert_equals_replay(topics, lines)
 
 
 async def test_a_client_made_while_the_token_file_is_rewritten_has_the_last_token(tmp_path):

@@ -10,7 +10,9 @@ from aiokafka import TopicPartition, codec
 from confluent_kafka import Consumer, Producer
 from confluent_kafka import TopicPartition as Place
 
+from strikelister.service.daemon.faults import passing
 from strikelister.service.kafka import batches
+from strikelister.service.kafka.clients import ClientFault
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.reading import committed_consumer, started
 from tests.support import ROOT
@@ -150,7 +152,7 @@ async def test_a_loading_coordinator_is_not_taken_for_a_group_with_no_offset(bro
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ("aiokafka.__version__ = '0.14.1'", "version is 0.14.1"),
+        ("aiokafka.__version__ = '0.15.1'", "version is 0.15.1"),
         ("del aiokafka.AIOKafkaClient._metadata_update", "has no _metadata_update"),
         ("aiokafka.AIOKafkaClient.bootstrap = lambda self, how: 0", "takes other arguments"),
     ],
@@ -159,11 +161,55 @@ def test_another_aiokafka_is_refused_at_start(change, named, topics):
     start = f"import aiokafka; {change}; from strikelister.cli.main import main; main()"
     done = python(start, "run", "--bootstrap", topics.broker.bootstrap)
     said = " ".join(done.stderr.split())
-    assert (done.returncode, named in said, "pip install aiokafka==0.14.0" in said) == (
+    assert (done.returncode, named in said, "pip install aiokafka==0.15.0" in said) == (
         2,
         True,
         True,
     )
+
+
+HOST_PROGRAM = """
+import asyncio, sys
+from aiokafka import AIOKafkaClient, AIOKafkaProducer
+from aiokafka.consumer import fetcher, group_coordinator
+from aiokafka.producer import sender
+
+def parts():
+    coordinator, records = group_coordinator.GroupCoordinator, fetcher.PartitionRecords
+    owners = AIOKafkaClient, sender, sender.EndTxnHandler, coordinator, fetcher, records
+    return [dict(vars(owner)) for owner in owners]
+
+stock = parts()
+import strikelister.service.daemon.replica, strikelister.service.mirror.copying
+from strikelister.service.kafka.reading import read_to_end
+from strikelister.service.settings import Settings
+assert parts() == stock
+
+async def main(bootstrap, topic):
+    async with AIOKafkaProducer(bootstrap_servers=bootstrap, transactional_id=topic) as own:
+        assert [it async for it in read_to_end(Settings(bootstrap=bootstrap), topic)] == []
+        assert parts() != stock and type(own.client) is AIOKafkaClient
+        async with own.transaction():
+            await own.send(topic, b"the host's")
+
+asyncio.run(main(*sys.argv[1:]))
+"""
+
+
+def test_importing_patches_nothing_and_a_hosts_own_client_goes_on(broker, topics):
+    broker.create_topic(topics.ticks)
+    done = python(HOST_PROGRAM, broker.bootstrap, topics.ticks)
+    assert done.returncode == 0, done.stderr
+    assert broker.values(topics.ticks, 1) == [b"the host's"]
+
+
+async def test_aiokafkas_own_slips_may_pass_and_ours_may_not(broker):
+    async with started(committed_consumer(KafkaSettings(bootstrap=broker.bootstrap))) as consumer:
+        with pytest.raises(ClientFault) as slip:
+            await consumer.getmany("no partition")  # which aiokafka checks with an `assert`
+    assert passing(slip.value) == "AssertionError()"
+    with pytest.raises(AssertionError):
+        passing(slip.value.__cause__)
 
 
 def test_no_other_module_touches_inner_parts():

@@ -129,12 +129,11 @@ class Daemon:
 
 
 def _rigged_main(home):
-    from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-
     from strikelister.cli.main import main
     from strikelister.service.daemon import replica
+    from strikelister.service.kafka.clients import Consumer, Producer
 
-    commit = AIOKafkaProducer.commit_transaction
+    commit = Producer.commit_transaction
 
     async def commit_or_freeze(producer):
         written = {each.topic for each in producer._txn_manager.txn_partitions}
@@ -143,7 +142,7 @@ def _rigged_main(home):
             os.kill(os.getpid(), signal.SIGSTOP)
         await commit(producer)
 
-    getmany = AIOKafkaConsumer.getmany
+    getmany = Consumer.getmany
 
     async def get_or_stall(consumer, *partitions, **options):
         if "max_records" in options and (home / "stall").exists():
@@ -153,8 +152,8 @@ def _rigged_main(home):
     def clock():
         return datetime.fromtimestamp(time.time() + float((home / "offset").read_text()), UTC)
 
-    AIOKafkaProducer.commit_transaction = commit_or_freeze
-    AIOKafkaConsumer.getmany = get_or_stall
+    Producer.commit_transaction = commit_or_freeze
+    Consumer.getmany = get_or_stall
     replica.system_clock = clock
     main()
 

@@ -24,6 +24,9 @@ def _unpacked(commit):
         pytest.skip(f"this checkout's history lacks release {commit}")
     home = tempfile.TemporaryDirectory(prefix="release-")
     subprocess.run([tool("tar"), "-x", "-C", home.name], input=archive.stdout, check=True)
+    # A release that insists on its own aiokafka has to make do with the one that is installed.
+    for patches in Path(home.name).glob("strikelister/service/kafka/patches.py"):
+        patches.write_text(patches.read_text().replace('"0.14.0"', "aiokafka.__version__"))
     return home
 
 

@@ -12,10 +12,10 @@ from queue import SimpleQueue
 from typing import Any
 
 import orjson
-from aiokafka import AIOKafkaProducer
 
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
+from strikelister.service.kafka.clients import Producer
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import diagnose, explained
 from strikelister.service.kafka.reading import CALL_SECONDS, started
@@ -45,7 +45,7 @@ class Publisher:
         count = (await diagnose(settings, settings.ticks_topic))[settings.ticks_topic]
         for name in self._rules.products:
             self._routes[name] = name.encode(), settings.partition_of(name, count)
-        self._producer = AIOKafkaProducer(
+        self._producer = Producer(
             **settings.client_options(), enable_idempotence=True, max_batch_size=_BATCH_BYTES
         )
         async with started(self._producer):

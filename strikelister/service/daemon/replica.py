@@ -16,7 +16,7 @@ from prometheus_client import disable_created_metrics
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon import preflight
-from strikelister.service.daemon.faults import in_aiokafka, passing
+from strikelister.service.daemon.faults import passing
 from strikelister.service.daemon.group import Member, raise_failure
 from strikelister.service.daemon.keeper import Keeper
 from strikelister.service.daemon.metrics import Metrics, Reading
@@ -26,7 +26,7 @@ from strikelister.service.daemon.state_copy import StateCopy
 from strikelister.service.daemon.timer import Clock
 from strikelister.service.daemon.worker import Worker
 from strikelister.service.kafka import tasks
-from strikelister.service.kafka.patches import use_lean_batches
+from strikelister.service.kafka.patches import begin_transactions_sooner, use_lean_batches
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
 from strikelister.service.topics import check_topics, count_replicas, group_members
@@ -48,6 +48,7 @@ def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     use_lean_batches()
+    begin_transactions_sooner()
     # Work stops while the collector goes through modules, rules and books, to find next to nothing.
     gc.freeze()
     gc.set_threshold(20_000)
@@ -77,6 +78,7 @@ class Daemon:
         self._keepers: dict[int, Keeper] = {}
         self._rollout = Rollout(rules.digest)
         self._trouble = "connecting to Kafka"
+        self._unfit: str | None = None  # why it last left the work to the other replicas
         self._pause = 0.0
         self._beat = time.monotonic()
 
@@ -137,7 +139,7 @@ class Daemon:
                 self._trouble = passing(error)
                 self._metrics.failures.inc()
                 log.warning("Kafka failed; starting over", cause=self._trouble, wait=self._pause)
-            await tasks.abandon(filter(_is_aiokafkas, asyncio.all_tasks()))
+            await tasks.abandon_strays()
             await self._wait(self._pause)
             self._pause = min(5, 2 * self._pause or 0.25)
 
@@ -200,16 +202,15 @@ class Daemon:
 
     async def _may_join(self, count: int, homes: dict[str, int]) -> bool:
         """A replica that would park a partition joins only if there is no other to do better."""
-        if not self._trouble.startswith("would park"):
-            self._trouble = "checking the stored state"
+        self._trouble = self._unfit or "checking the stored state"
         refused = await preflight.refusals(self._settings, self._rules, self._rollout, count, homes)
         _check_work_remains(homes, refused)
         if not (refused and await count_replicas(self._settings)):
             return True
         why = "; ".join(f"would park partition {n}: {refusal}" for n, refusal in refused.items())
-        if why != self._trouble:
-            self._trouble = why
+        if why != self._unfit:
             log.error("leaving the work to the other replicas", cause=why)
+        self._trouble = self._unfit = why
         return False
 
     async def _reassign(
@@ -241,7 +242,3 @@ def _check_work_remains(homes: dict[str, int], refused: Mapping[int, UserError |
     """Parking lets other products go on. With none left, the replica ends with the refusal."""
     if homes and all(refused.get(home) for home in homes.values()):
         raise next(filter(None, refused.values()))
-
-
-def _is_aiokafkas(task: asyncio.Task[object]) -> bool:
-    return any(map(in_aiokafka, task.get_stack(limit=1)))

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import AIOKafkaConnection, collect_hosts
+from aiokafka.conn import collect_hosts
 from aiokafka.protocol.admin import ApiVersionRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from strikelister.errors import UserError
+from strikelister.service.kafka.clients import Connection
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.credentials import tls_problem
 from strikelister.service.kafka.tasks import first_answer
@@ -105,7 +106,7 @@ async def _ask_any(
     del options["bootstrap_servers"]
 
     async def ask(host: str, port: int) -> Any:
-        connection = AIOKafkaConnection(host, port, **options)
+        connection = Connection(host, port, **options)
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
                 await connection.connect()
@@ -121,10 +122,14 @@ async def _ask_any(
     try:
         return await first_answer(ask(*address) for address in addresses)
     except ExceptionGroup as failures:
-        raise min(failures.exceptions, key=lambda it: isinstance(it, Unreachable)) from None
+        raise min(failures.exceptions, key=_may_pass) from None
 
 
-async def _check_token(connection: AIOKafkaConnection) -> None:
+def _may_pass(error: Exception) -> bool:
+    return isinstance(error, Unreachable)
+
+
+async def _check_token(connection: Connection) -> None:
     """aiokafka takes the refusal of a token for a welcome. Only the next request tells."""
     if (await connection.send(ApiVersionRequest())).error_code:
         raise errors.SaslAuthenticationFailed

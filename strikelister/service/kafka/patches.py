@@ -1,17 +1,20 @@
 """Every change to aiokafka's inner parts, and every look at them. No other module does either.
 
 They are written for one release, and each checks that its target is there before it replaces it.
-`mend_aiokafka` runs when this package is imported. `use_lean_batches` is for the daemon alone.
+Nothing is changed before `adopt` is given our first client, and a host program's own clients then
+go on as they were. `use_lean_batches` and `begin_transactions_sooner` change every client in the
+process, so they are for the daemon alone.
 """
 
 import asyncio
 import contextlib
 import functools
 import inspect
+import math
 import random
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Awaitable, Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -22,6 +25,7 @@ from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import READ_COMMITTED, FetchResult, PartitionRecords
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.producer import sender
+from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
@@ -34,32 +38,35 @@ from strikelister.service.kafka import batches
 from strikelister.service.kafka.batches import Record
 from strikelister.service.kafka.tasks import first_answer
 
-RELEASE = "0.14.0"
+RELEASE = "0.15.0"
 METADATA_MS = 1000  # how often each client asks which brokers are alive, and what they lead
+LOGIN_SHARE = 0.5  # of a login's life, after which its connection is replaced
 BATCH_BYTES = 1 << 20  # of unpacked records that one poll hands over
 RUN = 100  # records; a poll may pass BATCH_BYTES by one run
 
 _stock: dict[str, Any] = {}  # what has been replaced, by name
 
 
-def mend_aiokafka() -> None:
+def adopt(client: Any) -> None:
+    """Make a new producer, consumer or admin client one of ours."""
+    _mend_aiokafka()
+    connections_of(client).__class__ = _Client
+
+
+@functools.cache
+def _mend_aiokafka() -> None:
     if aiokafka.__version__ != RELEASE:
         raise _unknown(f"version is {aiokafka.__version__}")
-    _replace(AIOKafkaClient, "bootstrap", _bootstrap)
-    _replace(AIOKafkaClient, "_metadata_update", _metadata_update)
-    _replace(AIOKafkaClient, "get_random_node", _lively_node)
-    _replace(AIOKafkaClient, "_get_conn", _get_conn)
-    _replace(AIOKafkaClient, "_get_conn_lock", contextlib.nullcontext())
+    for name in "bootstrap", "get_random_node", "_metadata_update", "_get_conn":
+        _check(AIOKafkaClient, name, getattr(_Client, name))
     _replace(sender.EndTxnHandler, "do", _end_transaction_once)
-    # A transaction cannot begin until the broker has written the last one's markers, which takes
-    # it a few milliseconds. aiokafka would wait 20 before it asks again.
-    _replace(sender, "BACKOFF_OVERRIDE", 0.002)
     _replace(GroupCoordinator, "_send_req", _ask_coordinator)
     _replace(PartitionRecords, "_contains_abort_marker", _contains_abort_marker)
 
 
 def use_lean_batches() -> None:
     """From here on, consumers are read with `getmany` alone, for at least RUN records."""
+    _mend_aiokafka()
     _replace(fetcher, "MemoryRecords", _Fetch)
     _replace(FetchResult, "getall", _take)
     _replace(PartitionRecords, "_unpack_records", _runs)
@@ -68,16 +75,26 @@ def use_lean_batches() -> None:
         _replace(reader, f"{name}_decode", functools.partial(batches.unpack, codec))
 
 
+def begin_transactions_sooner() -> None:
+    """A transaction cannot begin until the broker has written the last one's markers, which takes
+    it a few milliseconds. aiokafka would wait 20 before it asks again."""
+    _replace(sender, "BACKOFF_OVERRIDE", 0.002)
+
+
 def _replace(owner: Any, name: str, new: object) -> None:
-    """A function must also take as many arguments as the one that it replaces."""
+    _check(owner, name, new)
+    _stock.setdefault(name, getattr(owner, name))
+    setattr(owner, name, new)
+
+
+def _check(owner: Any, name: str, new: object) -> None:
+    """The target must be there, and a function must take as many arguments as its replacement."""
     if not hasattr(owner, name):
         raise _unknown(f"{owner.__name__} has no {name}")
-    old = _stock.setdefault(name, getattr(owner, name))
     if inspect.isfunction(new):
-        ours, theirs = (inspect.signature(each).parameters for each in (new, old))
+        ours, theirs = (inspect.signature(each).parameters for each in (new, getattr(owner, name)))
         if len(ours) != len(theirs):
             raise _unknown(f"{owner.__name__}.{name} takes other arguments")
-    setattr(owner, name, new)
 
 
 def _unknown(what: str) -> UserError:
@@ -87,35 +104,137 @@ def _unknown(what: str) -> UserError:
     )
 
 
-# --- A broker that has died without closing its sockets
-#
-# aiokafka asks one broker at a time, each for the whole request timeout, and while it waits to
-# connect to one it connects to no other. Here no question waits on one broker if another can
-# answer it, and whatever waits on a broker fails as soon as the cluster has dropped that broker.
+# --- Connections
 
 _answered: dict[tuple[str, int], float] = defaultdict(float)  # when each address last did
-_CONNECTION = inspect.signature(conn.create_conn).parameters
+_CONNECTION_OPTIONS = inspect.signature(conn.create_conn).parameters
 
 
-async def _bootstrap(client: Any) -> None:
-    options = {it: getattr(client, f"_{it}") for it in _CONNECTION if hasattr(client, f"_{it}")}
+class _Session(conn.AIOKafkaConnection):  # type: ignore[misc]
+    """A connection that knows how long its login lasts (KIP-368), which aiokafka ignores.
 
-    async def ask(host: str, port: int) -> Any:
-        connection = await conn.create_conn(host, port, **options)
+    After that the broker hangs up on the next request. If that is a commit, nobody knows whether
+    it was taken, and the worker has to start over.
+    """
+
+    _renew_at = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return time.monotonic() > self._renew_at and not self._requests
+
+    def send(self, request: Any, expect_response: bool = True) -> Any:
+        answer = super().send(request, expect_response)
+        return self._note_life(answer) if isinstance(request, SaslAuthenticateRequest) else answer
+
+    async def _note_life(self, answer: Awaitable[Any]) -> Any:
+        asked = time.monotonic()
+        response = await answer
+        if life_ms := getattr(response, "session_lifetime_ms", 0):
+            self._renew_at = asked + LOGIN_SHARE * life_ms / 1000
+        return response
+
+
+class _Client(AIOKafkaClient):  # type: ignore[misc]
+    """What holds our clients' sockets, made for a broker that dies without closing its own.
+
+    aiokafka asks one broker at a time, each for the whole request timeout, and while it waits to
+    connect to one it connects to no other. Here no question waits on one broker if another can
+    answer it, and whatever waits on a broker fails as soon as the cluster has dropped that broker.
+    """
+
+    _sync_task: asyncio.Task[None] | None
+    _metadata_max_age_ms: int
+
+    async def bootstrap(self) -> None:
+        async def ask(host: str, port: int) -> Any:
+            with contextlib.closing(await self._connect(host, port)) as connection:
+                return await _metadata(connection, [])
+
+        addresses = [(host, port) for host, port, _ in self.hosts]
+        addresses.sort(key=_answered.__getitem__, reverse=True)
         try:
-            return await _metadata(connection, [])
-        finally:
-            connection.close()
+            metadata = await first_answer(ask(*address) for address in addresses)
+        except ExceptionGroup as failures:
+            raise errors.KafkaConnectionError(f"Unable to bootstrap from {addresses}") from failures
+        self.cluster.update_metadata(metadata)
+        self._metadata_max_age_ms = min(self._metadata_max_age_ms, METADATA_MS)
+        self._connecting: dict[tuple[int, int], asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._sync_task = self._sync_task or asyncio.create_task(self._md_synchronizer())
 
-    addresses = sorted(((host, port) for host, port, _ in client.hosts), key=_answered.__getitem__)
-    try:
-        metadata = await first_answer(ask(*address) for address in reversed(addresses))
-    except ExceptionGroup as failures:
-        raise errors.KafkaConnectionError(f"Unable to bootstrap from {addresses}") from failures
-    client.cluster.update_metadata(metadata)
-    client._metadata_max_age_ms = min(client._metadata_max_age_ms, METADATA_MS)
-    client.connecting = defaultdict(asyncio.Lock)
-    client._sync_task = client._sync_task or asyncio.create_task(client._md_synchronizer())
+    def get_random_node(self) -> Any:
+        """The broker that answered last."""
+        brokers = self.cluster.brokers()
+        return max(brokers, key=lambda broker: _answered[broker.host, broker.port]).nodeId
+
+    async def _metadata_update(self, cluster: Any, topics: set[str] | None) -> bool:
+        """In random order, since a broker that is cut off from the others gives old news."""
+
+        async def ask(node: int) -> Any:
+            if (connection := await self._get_conn(node)) is None:
+                raise errors.NodeNotReadyError
+            return await _metadata(connection, list(topics) if topics else None)
+
+        nodes = [broker.nodeId for broker in self.cluster.brokers()]
+        try:
+            cluster.update_metadata(await first_answer(map(ask, random.sample(nodes, len(nodes)))))
+        except ExceptionGroup:
+            return False
+        for (node, _), connection in list(self._conns.items()):
+            if cluster.broker_metadata(node) is None:
+                connection.close()
+        return True
+
+    async def _get_conn(
+        self, node: int, *, group: int = ConnectionGroup.DEFAULT, no_hint: bool = False
+    ) -> Any:
+        """None if the broker cannot be reached."""
+        if self._sync_task is None:  # or a retry that outlived its client would connect again
+            raise ConnectionAbortedError("the Kafka client is closed")
+        if connection := self._usable(node, group):
+            return connection
+
+        def give_up_if_dropped(cluster: Any) -> None:
+            if cluster.broker_metadata(node) is None and not deadline.expired():
+                deadline.reschedule(0)
+
+        try:
+            async with asyncio.timeout(None) as deadline:
+                self.cluster.add_listener(give_up_if_dropped)
+                try:
+                    async with self._connecting[node, group]:
+                        return self._usable(node, group) or await self._reconnect(node, group)
+                finally:
+                    self.cluster.remove_listener(give_up_if_dropped)
+        except (OSError, errors.KafkaError):
+            self.force_metadata_update()
+            return None
+
+    def _usable(self, node: int, group: int) -> Any:
+        if (connection := self._conns.get((node, group))) is None:
+            return None
+        if connection.is_spent:
+            connection.close()
+        return connection if connection.connected() else None
+
+    async def _reconnect(self, node: int, group: int) -> Any:
+        if (broker := self.cluster.broker_metadata(node)) is None:
+            raise errors.StaleMetadata(f"broker {node} is not in the cluster")
+        connection = self._conns[node, group] = await self._connect(
+            broker.host,
+            broker.port,
+            on_close=self._on_connection_closed,
+            max_idle_ms=self._connections_max_idle_ms,
+        )
+        return connection
+
+    async def _connect(self, host: str, port: int, **options: Any) -> _Session:
+        for name in _CONNECTION_OPTIONS:
+            if hasattr(self, f"_{name}"):
+                options[name] = getattr(self, f"_{name}")
+        connection = _Session(host, port, **options)
+        await connection.connect()
+        return connection
 
 
 async def _metadata(connection: Any, topics: list[str] | None) -> Any:
@@ -124,52 +243,6 @@ async def _metadata(connection: Any, topics: list[str] | None) -> Any:
         raise errors.MetadataEmptyBrokerList
     _answered[connection.host, connection.port] = time.monotonic()
     return metadata
-
-
-async def _metadata_update(client: Any, cluster: Any, topics: set[str] | None) -> bool:
-    """In random order, since a broker that is cut off from the others goes on giving old news."""
-
-    async def ask(node: int) -> Any:
-        if (connection := await client._get_conn(node)) is None:
-            raise errors.NodeNotReadyError
-        return await _metadata(connection, list(topics) if topics else None)
-
-    nodes = [broker.nodeId for broker in client.cluster.brokers()]
-    try:
-        cluster.update_metadata(await first_answer(map(ask, random.sample(nodes, len(nodes)))))
-    except ExceptionGroup:
-        return False
-    for (node, _), connection in list(client._conns.items()):
-        if cluster.broker_metadata(node) is None:
-            connection.close()
-    return True
-
-
-def _lively_node(client: Any) -> Any:
-    return max(client.cluster.brokers(), key=lambda it: _answered[it.host, it.port]).nodeId
-
-
-async def _get_conn(
-    client: Any, node: int, *, group: int = ConnectionGroup.DEFAULT, no_hint: bool = False
-) -> Any:
-    if client._sync_task is None:  # or a retry that outlived its client would connect again
-        raise ConnectionAbortedError("the Kafka client is closed")
-    if (connection := client._conns.get((node, group))) and connection.connected():
-        return connection
-
-    def give_up_if_dropped(cluster: Any) -> None:
-        if cluster.broker_metadata(node) is None and not deadline.expired():
-            deadline.reschedule(0)
-
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(None) as deadline:
-            client.cluster.add_listener(give_up_if_dropped)
-            try:
-                async with client.connecting[node, group]:
-                    return await _stock["_get_conn"](client, node, group=group)
-            finally:
-                client.cluster.remove_listener(give_up_if_dropped)
-    return None
 
 
 def connections_of(client: Any) -> Any:
@@ -188,6 +261,8 @@ async def _end_transaction_once(handler: Any, node: int) -> bool:
     """aiokafka repeats an EndTxn that got no answer, and goes on to the next transaction. The
     first copy may still be on its way, and would commit half of that one (KIP-890). Failing makes
     the caller start over with a new epoch, after which Kafka refuses the stray copy."""
+    if not isinstance(handler._sender.client, _Client):
+        return bool(await _stock["do"](handler, node))
     try:
         request = handler.create_request()
         response = await handler._sender.client.send(node, request, group=handler.group)
@@ -216,6 +291,8 @@ async def _ask_coordinator(group: Any, request: Any) -> Any:
     like a group with no offsets. Raised here, it is asked again like any passing error."""
     asked = time.monotonic()
     response = await _stock["_send_req"](group, request)
+    if not isinstance(group._client, _Client):
+        return response
     problem = errors.for_code(getattr(response, "error_code", 0))
     if isinstance(request, HeartbeatRequest) and problem is errors.NoError:
         group.confirmed = asked
@@ -260,7 +337,7 @@ def _take(fetched: Any, max_records: int | None = None) -> list[Record]:
     for run, inflated in fetched._partition_records._records_iterator:
         taken += run
         if inflated:  # other records take no more room than their fetch did
-            size += sum([len(it.key or b"") + len(it.value or b"") for it in run])
+            size += sum([len(record.key or b"") + len(record.value or b"") for record in run])
         if size >= BATCH_BYTES or (max_records and len(taken) + RUN > max_records):
             break
     else:
@@ -297,7 +374,7 @@ def _runs(records: Any) -> Iterator[tuple[list[Record], bool]]:
                 break
             wanted = len(run) == RUN
             if run and run[0].offset < records.next_fetch_offset:  # Kafka sends batches whole
-                run = [it for it in run if it.offset >= records.next_fetch_offset]
+                run = [record for record in run if record.offset >= records.next_fetch_offset]
             if run:
                 records.next_fetch_offset = run[-1].offset + 1
                 yield run, bool(batch.compression_type)

@@ -7,6 +7,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
+from strikelister.service.kafka.clients import Consumer
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import diagnose, explained
 from strikelister.service.kafka.patches import connections_of
@@ -24,7 +25,7 @@ def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsu
         "auto_offset_reset": "none",
         "retry_backoff_ms": 25,  # a new client's first question about a topic always waits this
     }
-    return AIOKafkaConsumer(**settings.client_options() | safe | options)
+    return Consumer(**settings.client_options() | safe | options)
 
 
 @contextlib.asynccontextmanager

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Coroutine, Iterable
+from types import FrameType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -37,6 +38,16 @@ async def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
         for task in pending:
             task.cancel()
         _, pending = await asyncio.wait(pending, timeout=0.05)
+
+
+async def abandon_strays() -> None:
+    """End the tasks that aiokafka's clients have left running, once those clients are stopped."""
+    others = asyncio.all_tasks() - {asyncio.current_task()}
+    await abandon(task for task in others if any(map(in_aiokafka, task.get_stack(limit=1))))
+
+
+def in_aiokafka(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("aiokafka.")
 
 
 async def first(*works: Coroutine[Any, Any, object]) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
 from strikelister.errors import UserError
+from strikelister.service.kafka.clients import Producer
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.patches import raise_senders_failure
 from strikelister.service.kafka.reading import started
@@ -33,7 +34,7 @@ def fence(
     Once this is entered, Kafka has settled the last owner's open transaction and refuses its next.
     The id names the state, not the group, so that two groups cannot both write one state.
     """
-    producer = AIOKafkaProducer(
+    producer = Producer(
         **settings.client_options(),
         transactional_id=f"{settings.state_topic}-{partition}",
         transaction_timeout_ms=int(2000 * timeout),

@@ -67,13 +67,8 @@ async def _persist(settings: MirrorSettings, health: Health) -> None:
             health.trouble = str(error) or repr(error)
             health.failures.inc()
             log.warning("starting over", cause=health.trouble, wait=pause)
-        await tasks.abandon(filter(_left_by_a_client, asyncio.all_tasks()))
+        await tasks.abandon_strays()
         await asyncio.sleep(pause)
-
-
-def _left_by_a_client(task: asyncio.Task[object]) -> bool:
-    modules = (frame.f_globals["__name__"] for frame in task.get_stack(limit=1))
-    return any(name.startswith(("aiokafka.", "aiomqtt.")) for name in modules)
 
 
 async def _session(settings: MirrorSettings, health: Health) -> None:
