@@ -149,12 +149,43 @@ def test_a_gap_in_the_listings_stops_it(tmp_path, topics, listings):
         assert mosquitto.retained() == {}
 
 
+def test_it_steps_over_a_foreign_record_and_copies_a_revised_day(tmp_path, topics, listings):
+    first, _ = two_days()
+    close = json.loads(first[-1])
+    revised = json.dumps(close | {"type": "day_revised", "seq": close["seq"] + 1}).encode()
+    listings([*first, b"hello", None, revised])
+    with Mosquitto(tmp_path) as mosquitto, Subscriber(mosquitto) as subscriber:
+        with mirror(tmp_path, topics, mosquitto) as running:
+            running.says("in step")
+        assert all(f"[0] offset {len(first) + n}." in running.log() for n in (0, 1))
+        wait_until(lambda: copies(subscriber) == [*first, revised], "the copies")
+        assert mosquitto.retained()[MAY]["strikes"] == OPENED
+
+
+def test_it_follows_a_topic_that_was_made_anew(tmp_path, broker, topics, listings):
+    first, second = two_days()
+    listings(first + second)
+    with Mosquitto(tmp_path) as mosquitto, mirror(tmp_path, topics, mosquitto) as running:
+        await_second_day(mosquitto)
+        with Subscriber(mosquitto) as subscriber:
+            admin = broker.admin()
+            running.process.send_signal(signal.SIGSTOP)  # or its broker would create the topic
+            admin.delete_topics([topics.listings])[topics.listings].result(60)
+            wait_until(lambda: topics.listings not in admin.list_topics(timeout=30).topics)
+            broker.create_topic(topics.listings)
+            listings(first)
+            running.process.send_signal(signal.SIGCONT)
+            wait_until(lambda: copies(subscriber) == first, "the new topic's records")
+            wait_until(lambda: OCTOBER in mosquitto.retained(), "the first day's ladders")
+
+
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory, certificates):
     home = tmp_path_factory.mktemp("mosquitto")
     (home / "passwords").write_text(f"mirror:{PASSWORD}\n")
     subprocess.run([tool("mosquitto_passwd"), "-U", home / "passwords"], check=True)
-    (home / "acl").write_text("user mirror\ntopic readwrite desk/#\n")
+    allowed = ["desk/#", "+/mirror", "records/listings/#", "ladders/ladders/#"]
+    (home / "acl").write_text("user mirror\n" + "".join(f"topic {it}\n" for it in allowed))
     tls = [
         f"cafile {certificates.ca}",
         f"certfile {certificates.server_cert}",
@@ -202,6 +233,19 @@ def test_tls_with_a_password_or_a_certificate(
         assert PASSWORD not in running.log()
 
 
+def test_a_right_to_only_some_topics_stops_it_and_loses_nothing(
+    tmp_path, topics, listings, guarded, secure_env
+):
+    first, _ = two_days()
+    listings(first)
+    said = sentence(cli("mqtt-mirror", env=secure_env(mqtt_prefix="ladders"), timeout=90))
+    assert "drops the mirror's messages on ladders/listings/GF" in said
+    with Subscriber(guarded) as subscriber:
+        said = sentence(cli("mqtt-mirror", env=secure_env(mqtt_prefix="records"), timeout=90))
+        assert "drops the mirror's messages on records/ladders/GF" in said
+        assert [it.payload for it in subscriber.under("records/listings/")] == first
+
+
 @pytest.mark.usefixtures("listings")
 def test_a_wrong_password_certificate_or_acl_says_which(secure_env, certificates):
     cases = [
@@ -210,7 +254,7 @@ def test_a_wrong_password_certificate_or_acl_says_which(secure_env, certificates
         ({"mqtt_tls_ca_file": certificates.other_ca}, "mqtt_tls_ca_file must hold the CA"),
         ({"host": "127.0.0.1"}, "for another host name"),
         ({"listener": "mutual"}, "wants a client certificate"),
-        ({"mqtt_prefix": "elsewhere"}, "read and write elsewhere/#"),
+        ({"mqtt_prefix": "else/where"}, "read and write else/where/#"),
     ]
 
     def check(changes, complaint):
