@@ -32,10 +32,11 @@ groups:
           summary: "{{ $labels.product }}: a price looks wrong, so the next open may have false strikes."
           runbook_url: docs/runbook.md#strikelisterpricetoreview
 
-      # The wait in `for` keeps the night's silence from counting at the open.
+      # A real night in corn has lulls of ten minutes. The wait in `for` keeps the silence of a
+      # break from counting at the open.
       - alert: StrikelisterFeedSilent
         expr: |
-          time() - max by (product) (strikelister_last_tick_timestamp_seconds{job="strikelister"}) > 300
+          time() - max by (product) (strikelister_last_tick_timestamp_seconds{job="strikelister"}) > 900
           and max by (product) (strikelister_in_session{job="strikelister"}) == 1
         for: 5m
         labels:
@@ -43,6 +44,15 @@ groups:
         annotations:
           summary: "{{ $labels.product }}: the market is open, but no tick has come for {{ $value | humanizeDuration }}."
           runbook_url: docs/runbook.md#strikelisterfeedsilent
+
+      - alert: StrikelisterLadderAtEdge
+        expr: min by (product) (strikelister_ladder_edge_strikes{job="strikelister"}) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.product }}: a price has reached the end of a series' ladder, so no strike trades beyond it."
+          runbook_url: docs/runbook.md#strikelisterladderatedge
 
       - alert: StrikelisterLagGrowing
         expr: |

@@ -1,6 +1,6 @@
 """The schema of a rule file: one rulebook chapter, as it stands on one day."""
 
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -28,11 +28,24 @@ MOST_STRIKES = 2000  # in one band, at any sane price: more is a slip in `step` 
 _Whole = Annotated[int, Strict(), Field(ge=0, le=10_000)]
 
 
+class Pause(Table):
+    """A time of day without trading. A `start` later than `end` is on the evening before."""
+
+    start: Clock
+    end: Clock
+
+    def covers(self, clock: time) -> bool:
+        if self.start <= self.end:
+            return self.start <= clock < self.end
+        return clock >= self.start or clock < self.end
+
+
 class Hours(Table):
     """Local trading hours. An `open` later than `close` is on the evening before."""
 
     open: Clock
     close: Clock
+    pauses: tuple[Pause, ...] = ()  # They tell monitoring that silence is expected, and no more.
 
     def session(self, calendar: Calendar, day: date) -> tuple[datetime, datetime]:
         """When a trade date's trading opens and closes."""

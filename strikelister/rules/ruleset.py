@@ -27,7 +27,7 @@ class RuleSet:
     def digest(self) -> str:
         """Equal for two sets that say the same, however their files are named, placed or laid out.
 
-        Aliases, titles and FIX tags are left out, since they change nothing that is listed.
+        Aliases, titles, pauses and FIX tags are left out: they change nothing that is listed.
         """
         meaning: dict[str, Any] = {CALENDAR: _said(self._calendar_file)}
         for name, product in self.products.items():
@@ -88,7 +88,8 @@ def load_rules(name: str | Path = DEFAULT) -> RuleSet:
 
 def _said(table: Table) -> dict[str, Any]:
     """Without defaults, so that a key which a later release adds changes no digest."""
-    return table.model_dump(mode="json", exclude_defaults=True, exclude={"aliases", "title", "fix"})
+    unsaid: dict[str, Any] = {"aliases": True, "title": True, "fix": True, "hours": {"pauses"}}
+    return table.model_dump(mode="json", exclude_defaults=True, exclude=unsaid)
 
 
 def _canonical(value: object) -> str:

@@ -87,29 +87,48 @@ tests:
     input_series:
       # Ticks until 10m, and then none.
       - series: strikelister_last_tick_timestamp_seconds{job="strikelister", instance="a", product="ZC"}
-        values: 0+60x10 600x29
+        values: 0+60x10 600x39
       - series: strikelister_in_session{job="strikelister", instance="a", product="ZC"}
-        values: 1x29 0x10
+        values: 1x39 0x10
       # Opens at 18m after a silent night; the first tick comes at 22m.
       - series: strikelister_last_tick_timestamp_seconds{job="strikelister", instance="a", product="GF"}
-        values: 0x21 1320+60x18
+        values: 0x21 1320+60x28
       - series: strikelister_in_session{job="strikelister", instance="a", product="GF"}
-        values: 0x17 1x22
+        values: 0x17 1x32
       # A holiday.
       - series: strikelister_last_tick_timestamp_seconds{job="strikelister", instance="a", product="KE"}
         values: "0x40"
       - series: strikelister_in_session{job="strikelister", instance="a", product="KE"}
         values: "0x40"
     alert_rule_test:
-      - {alertname: StrikelisterFeedSilent, eval_time: 19m}
+      - {alertname: StrikelisterFeedSilent, eval_time: 21m}
+      - {alertname: StrikelisterFeedSilent, eval_time: 29m}
       - alertname: StrikelisterFeedSilent
-        eval_time: 21m
+        eval_time: 31m
         exp_alerts:
           - exp_labels: {severity: warning, product: ZC}
             exp_annotations:
-              summary: "ZC: the market is open, but no tick has come for 11m 0s."
+              summary: "ZC: the market is open, but no tick has come for 21m 0s."
               runbook_url: docs/runbook.md#strikelisterfeedsilent
-      - {alertname: StrikelisterFeedSilent, eval_time: 30m}
+      - {alertname: StrikelisterFeedSilent, eval_time: 40m}
+
+  - name: a price at the end of a ladder, but not one near it, nor a slip that is soon busted
+    interval: 1m
+    input_series:
+      - series: strikelister_ladder_edge_strikes{job="strikelister", instance="a", product="GF"}
+        values: 8 5 2 0x6 3x9
+      - series: strikelister_ladder_edge_strikes{job="strikelister", instance="a", product="ZC"}
+        values: 1x4 0 1x13
+    alert_rule_test:
+      - {alertname: StrikelisterLadderAtEdge, eval_time: 4m}
+      - alertname: StrikelisterLadderAtEdge
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: GF}
+            exp_annotations:
+              summary: "GF: a price has reached the end of a series' ladder, so no strike trades beyond it."
+              runbook_url: docs/runbook.md#strikelisterladderatedge
+      - {alertname: StrikelisterLadderAtEdge, eval_time: 10m}
 
   - name: lag that grows, but not a backlog that drains, a trickle or bursts
     interval: 1m

@@ -27,6 +27,7 @@ def test_the_digest_ignores_how_and_where_the_rules_are_written(tmp_path):
         ('["serial", "weekly",', '["weekly", "serial",'),
         ('"NZ"', '"ZN"'),
         ('["C"]', '["CN"]'),
+        (", pauses = [{ start = 07:45:00, end = 08:30:00 }]", ""),
     ]:
         assert old in corn
         corn = corn.replace(old, new)

@@ -29,10 +29,11 @@ def cause_text(cause: Cause) -> str:
 def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:
     """Each provision, after the number of its rule."""
     strikes, hours = chapter.strikes, chapter.hours
+    pauses = "".join(f", but not {each.start:%H:%M} to {each.end:%H:%M}" for each in hours.pauses)
     yield (
         chapter.chapter,
         f"Strikes are in {chapter.terms.unit}. Trading is from {hours.open:%H:%M}"
-        f"{' the evening before' * (hours.open > hours.close)} to {hours.close:%H:%M}.",
+        f"{' the evening before' * (hours.open > hours.close)} to {hours.close:%H:%M}{pauses}.",
     )
     if chapter.aliases:
         yield "", f"Price files may call the futures {either(chapter.aliases)}."

@@ -88,5 +88,6 @@ class Standings:
 def _in_session(product: Product, now: datetime) -> bool:
     calendar = product.calendar
     day = calendar.trade_date(now)
-    opens, closes = product.on(day).hours.session(calendar, day)
-    return opens <= now < closes
+    hours, clock = product.on(day).hours, now.astimezone(calendar.zone).time()
+    opens, closes = hours.session(calendar, day)
+    return opens <= now < closes and not any(pause.covers(clock) for pause in hours.pauses)
