@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 import os
+import socket
 import struct
 import threading
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from tests.support.kafka import free_port
 
@@ -32,6 +32,7 @@ ACTS = {
     "repeat reply": "it comes twice",
 }
 COORDINATOR_LOAD_IN_PROGRESS = 14
+NETLINK_SOCK_DIAG, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST = 4, 20, 1
 
 
 @dataclass
@@ -120,7 +121,7 @@ class Proxy:
             while cut := self._cut:
                 if known.get("cut") is not cut:
                     known["cut"] = cut
-                    known["client"] = _owner(writer.get_extra_info("peername")[1], cut[0])
+                    known["client"] = _owner(writer, cut[0])
                 ends = known["client"], server
                 if not cut[1](*(ends if outward else reversed(ends))):
                     return
@@ -131,7 +132,7 @@ class Proxy:
                 request = await _frame(reader)
                 await passable(outward=True)
                 api, _, number, length = struct.unpack_from(">hhih", request, 4)
-                if request[14 : 14 + length] == b"strikelister":
+                if request[14 : 14 + length].startswith(b"strikelister"):
                     asked[number] = api, request
                     if not await self._on_request(api, request, target):
                         return
@@ -216,14 +217,28 @@ async def _send_stray(trick, port, request):
     trick.done.set()
 
 
-def _owner(port, pids):
-    """The name of the process whose socket has this local port. Linux only."""
-    rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:])
-    sockets = {f"socket:[{row[9]}]" for row in rows if row[1].endswith(f":{port:04X}")}
+def _peers_inode(writer):
+    """Asked of Linux's sock_diag(7). Reading /proc/net/tcp for each connection takes so long on a
+    busy machine that the brokers' own requests time out, and they can elect no controller."""
+    ports = [writer.get_extra_info(end)[1] for end in ("peername", "sockname")]
+    loopback, any_state, any_cookie = socket.inet_aton("127.0.0.1"), 0xFFFFFFFF, b"\xff" * 8
+    header = struct.pack("=IHH8x", 72, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST)
+    kind = struct.pack("=BB2xI", socket.AF_INET, socket.IPPROTO_TCP, any_state)
+    ends = struct.pack(">HH16s16s4x8s", *ports, loopback, loopback, any_cookie)
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM, NETLINK_SOCK_DIAG) as kernel:
+        kernel.send(header + kind + ends)
+        answer = kernel.recv(4096)
+    found = struct.unpack_from("=H", answer, 4)[0] == SOCK_DIAG_BY_FAMILY
+    return struct.unpack_from("=I", answer, 84)[0] if found else None
+
+
+def _owner(writer, pids):
+    """The name of the process at the other end of this connection."""
+    wanted = f"socket:[{_peers_inode(writer)}]"
     for name, pid in pids.items():
         with contextlib.suppress(OSError):
             for file in os.scandir(f"/proc/{pid}/fd"):
                 with contextlib.suppress(OSError):
-                    if str(Path(file).readlink()) in sockets:
+                    if os.readlink(file) == wanted:  # noqa: PTH115 (a Path costs more)
                         return name
     return None
