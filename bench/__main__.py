@@ -9,7 +9,18 @@ from pathlib import Path
 
 import pytest
 
-from bench import boards, desk, feeds, latency, replay, replicas, scaling, tables, throughput
+from bench import (
+    boards,
+    desk,
+    feeds,
+    latency,
+    mirror,
+    replay,
+    replicas,
+    scaling,
+    tables,
+    throughput,
+)
 from bench.report import Report, WrongOutput, describe_machine
 from bench.rig import Rig
 
@@ -26,6 +37,7 @@ PARTS = {
     "boards": boards.measure,
     "desk": desk.measure,
     "replicas": replicas.measure,
+    "mirror": mirror.measure,
 }
 
 

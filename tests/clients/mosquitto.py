@@ -117,10 +117,11 @@ class Mirror:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failed, *_):
         self.process.kill()
         self.process.wait()
-        print(self.log()[-2000:])
+        if failed:
+            print(self.log()[-2000:])
 
     def get(self, path):
         """The status and body, once the mirror has said which port it took."""

@@ -115,6 +115,7 @@ class Daemon:
             log.info(
                 "started",
                 bootstrap=self._settings.bootstrap,
+                security_protocol=self._settings.security_protocol,
                 rules=self._settings.rules,
                 products=len(self._rules.products),
                 http_port=port,
@@ -155,7 +156,7 @@ class Daemon:
         """
         self._trouble = why
         self._metrics.superseded.set(1)
-        log.warning("standing aside", cause=why)
+        log.warning("left the group; standing aside", cause=why)
         while not self._rollout.has_returned:
             if self._stopping.is_set():
                 return
@@ -192,7 +193,8 @@ class Daemon:
                     for keeper in self._keepers.values():
                         if keeper.task.done():
                             raise_failure(keeper.task)
-                    _check_work_remains(homes, {n: it.parked for n, it in self._keepers.items()})
+                    parked = {number: keeper.parked for number, keeper in self._keepers.items()}
+                    _check_work_remains(homes, parked)
                     if self._beat - began > 60:
                         self._pause = 0
                     await self._wait(0.1)

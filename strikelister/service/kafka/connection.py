@@ -26,7 +26,8 @@ from strikelister.service.kafka.credentials import TokenFile, read_secret, tls_c
 from strikelister.small_files import read_toml
 
 # At DEBUG this logger prints every request, and the SASL PLAIN request holds the password.
-logging.getLogger("aiokafka.conn").setLevel(logging.WARNING)
+# At WARNING it says at each connection that SASL_PLAINTEXT is not encrypted.
+logging.getLogger("aiokafka.conn").setLevel(logging.ERROR)
 # Where no logging is set up, Python would print each of aiokafka's retries to the terminal.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
