@@ -243,3 +243,15 @@ groups:
         annotations:
           summary: "A replica and Kafka disagree on the time, so the timer closes no day."
           runbook_url: docs/runbook.md#strikelisterclockwrong
+
+      # A deployment that has no boards topic is not told so day after day.
+      - alert: StrikelisterBoardsStopped
+        expr: |
+          max by (partition) (strikelister_boards_kept{job="strikelister"}) == 0
+          and max by (partition) (max_over_time(strikelister_boards_kept{job="strikelister"}[7d])) == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Partition {{ $labels.partition }}: boards are no longer written, so their readers miss new strikes."
+          runbook_url: docs/runbook.md#strikelisterboardsstopped

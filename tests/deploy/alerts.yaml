@@ -40,6 +40,26 @@ tests:
               runbook_url: docs/runbook.md#strikelisterpricetoreview
       - {alertname: StrikelisterPriceToReview, eval_time: 20m}
 
+  - name: boards that stop are missed, even after a failover, and those that never were are not
+    interval: 1m
+    input_series:
+      - series: strikelister_boards_kept{job="strikelister", instance="a", partition="0"}
+        values: 1x9 stale
+      - series: strikelister_boards_kept{job="strikelister", instance="b", partition="0"}
+        values: _x10 0x9 1x9
+      - series: strikelister_boards_kept{job="strikelister", instance="b", partition="1"}
+        values: "0x29"
+    alert_rule_test:
+      - {alertname: StrikelisterBoardsStopped, eval_time: 12m}
+      - alertname: StrikelisterBoardsStopped
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, partition: "0"}
+            exp_annotations:
+              summary: "Partition 0: boards are no longer written, so their readers miss new strikes."
+              runbook_url: docs/runbook.md#strikelisterboardsstopped
+      - {alertname: StrikelisterBoardsStopped, eval_time: 21m}
+
   - name: a stale settlement, a series that never had one, and both at once
     interval: 1m
     input_series:

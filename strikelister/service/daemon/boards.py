@@ -91,7 +91,9 @@ class BoardWriter:
             return
         look, held, self._look, self._held = self._look, self._held, None, []
         self._next_look = time.monotonic() + LOOK_TIMEOUTS * self._timeout
-        if isinstance(failure := look.exception(), Unreachable):
+        # A client that is stopped while its broker is away may leak a cancellation of its own.
+        failure = Unreachable("Kafka did not answer.") if look.cancelled() else look.exception()
+        if isinstance(failure, Unreachable):
             # Whether Kafka is away is for the worker's own calls to tell.
             if self._boards is None:
                 self._next_look = 0
