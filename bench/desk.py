@@ -18,6 +18,7 @@ import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:])
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 unit = 1 if sys.platform == "darwin" else 1024
+print()
 print(used.ru_utime + used.ru_stime, used.ru_maxrss * unit / 1e6)
 sys.exit(status)
 """
