@@ -1,6 +1,7 @@
 """Databento's files, in any encoding, as one run of records in the order of time."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -36,19 +37,17 @@ def items(stream: Stream, options: ReadOptions) -> Iterator[Item]:
 
         return read_dbn(stream, options.notes)
     read = exports.read_json if exports.is_json(stream.head) else exports.read_csv
-    return read(stream, options)
+    return read(stream, options.of(stream))
 
 
 def read_feed(
     streams: Sequence[Stream], rules: RuleSet, options: ReadOptions, report: Callable[[int], None]
 ) -> Iterator[_Batch]:
     """Give the messages of each record that has any. This call itself opens every file."""
-    notes, symbol = options.notes, tidy(options.symbol or "")
-    named = bool(rules.product_of(symbol)) and _one_is_unnamed(streams, rules, symbol, options)
-    options.heeded.update(["symbol"] * named)
-    translator = Translator(rules, notes, symbol if named else "")
-    merged = _merged(streams, options)
-    _try_timezone(streams, options)
+    notes, stand_ins = options.notes, _stand_ins(streams, rules, options)
+    translator, merged = Translator(rules, notes), _merged(streams, options)
+    for stream in streams:
+        _try_timezone(stream, options)
     names = [stream.name for stream in streams]
     live = any(stream.size is None for stream in streams)
 
@@ -58,8 +57,9 @@ def read_feed(
             for time, _, file, (number, record, own) in merged:
                 found: Sequence[bytes | Refusal]
                 try:
-                    refused = isinstance(record, Refusal)
-                    found = [record] if refused else translator.messages(record, own)
+                    if isinstance(record, Refusal):
+                        raise record
+                    found = translator.messages(record, own, stand_ins[file])
                 except Refusal as refusal:
                     found = [refusal]
                 if found:
@@ -83,27 +83,44 @@ def _unheard(options: ReadOptions) -> ReadOptions:
     return replace(options, notes=Notes())
 
 
-def _try_timezone(streams: Sequence[Stream], options: ReadOptions) -> None:
+def _try_timezone(stream: Stream, options: ReadOptions) -> None:
     """Whether `--timezone` has any effect is reported before the records are read, so find out."""
-    for stream in streams:
-        if not options.timezone or DBN.match(stream.head):
-            continue
-        if stream.size is None:  # a pipe cannot be searched first
-            options.heeded.add("timezone")
-            return
-        for _ in items(stream, _unheard(options)):
-            if "timezone" in options.heeded:
-                return
+    own = options.of(stream)
+    if not own.timezone or DBN.match(stream.head):
+        return
+    trial = replace(_unheard(options), heeded=set())
+    # A pipe cannot be searched first, so it gets the benefit of the doubt.
+    if stream.size is None or any(trial.heeded for _ in items(stream, trial)):
+        own.heed("timezone")
 
 
-def _one_is_unnamed(
-    streams: Sequence[Stream], rules: RuleSet, symbol: str, options: ReadOptions
-) -> bool:
-    """Is there one instrument that the files do not name, so that `--symbol` can?"""
-    instruments, unnamed = Instruments(rules), dict[str, None]()
-    if any(stream.size is None for stream in streams):
-        return False  # a pipe cannot be searched first
-    for *_, (_, record, own) in _merged(streams, _unheard(options)):
+def _stand_ins(streams: Sequence[Stream], rules: RuleSet, options: ReadOptions) -> list[str]:
+    """For each file, the contract that `--symbol` gives to its unnamed instrument, or ""."""
+    symbols = [tidy(options.of(stream).symbol or "") for stream in streams]
+    symbols = [symbol if rules.product_of(symbol) else "" for symbol in symbols]
+    if not any(symbols) or any(stream.size is None for stream in streams):
+        return [""] * len(streams)  # a pipe cannot be searched first
+    unnamed: dict[str, dict[str, None]] = defaultdict(dict)  # by the symbol that would name them
+    for file, instrument in _unnamed(streams, rules, options):
+        if symbols[file] and instrument not in unnamed[symbols[file]]:
+            unnamed[symbols[file]][instrument] = None
+            options.of(streams[file]).heed("symbol")
+    for symbol, instruments in unnamed.items():
+        if len(instruments) > 1:
+            raise UserError(
+                f"--symbol {quoted(symbol)} names one contract, but the instruments "
+                f"{some(instruments)} have no symbol; leave it out, and give Databento's "
+                "definitions of the same days too."
+            )
+    return symbols
+
+
+def _unnamed(
+    streams: Sequence[Stream], rules: RuleSet, options: ReadOptions
+) -> Iterator[tuple[int, str]]:
+    """The file and the instrument's number, for each record whose contract nothing names."""
+    instruments = Instruments(rules)
+    for _, _, file, (_, record, own) in _merged(streams, _unheard(options)):
         if isinstance(record, Refusal):
             continue
         with suppress(Refusal):
@@ -112,13 +129,7 @@ def _one_is_unnamed(
             elif record.rtype == records.MAPPING:
                 instruments.map(record)
             elif record.instrument_id and instruments.of(record, own).kind is SymbolKind.UNNAMED:
-                unnamed[str(record.instrument_id)] = None
-    if len(unnamed) > 1:
-        raise UserError(
-            f"--symbol {quoted(symbol)} names one contract, but the instruments {some(unnamed)} "
-            "have no symbol; leave it out, and give Databento's definitions of the same days too."
-        )
-    return bool(unnamed)
+                yield file, str(record.instrument_id)
 
 
 def _merged(streams: Sequence[Stream], options: ReadOptions) -> Iterator[_Queued]:

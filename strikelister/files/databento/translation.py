@@ -37,10 +37,10 @@ _MINUTE = 60 * NANO
 
 
 class Translator:
-    """One for all the files that are read together. `stand_in` names an unnamed instrument."""
+    """One for all the files that are read together."""
 
-    def __init__(self, rules: RuleSet, notes: Notes, stand_in: str = "") -> None:
-        self._calendar, self._notes, self._stand_in = rules.calendar, notes, stand_in
+    def __init__(self, rules: RuleSet, notes: Notes) -> None:
+        self._calendar, self._notes = rules.calendar, notes
         self._instruments = Instruments(rules)
         self.interest = InterestReports(self._instruments)
         self._quotes: dict[tuple[str, str], tuple[int, date]] = {}  # the last that was passed on
@@ -62,14 +62,17 @@ class Translator:
     def trade_date(self, time: int) -> date:
         return self._day_of_minute(time // _MINUTE)
 
-    def messages(self, record: Any, symbol: str) -> Sequence[bytes]:
-        """None, one or several. Raises Refusal."""
+    def messages(self, record: Any, symbol: str, stand_in: str = "") -> Sequence[bytes]:
+        """None, one or several. `stand_in` names an instrument that nothing else does.
+
+        Raises Refusal.
+        """
         rtype = int(record.rtype)
         if rtype not in self._readers:
             return self._aside(rtype, record)
         found = self._instruments.of(record, symbol)
-        if found.kind is SymbolKind.UNNAMED and self._stand_in:
-            found = self._instruments.named(self._stand_in, record.ts_index // DAY)
+        if found.kind is SymbolKind.UNNAMED and stand_in:
+            found = self._instruments.named(stand_in, record.ts_index // DAY)
         if found.kind is SymbolKind.UNDERLYING:
             self._symbols[found.name] = None
             return self._readers[rtype](record, found.name)

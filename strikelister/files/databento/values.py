@@ -72,7 +72,7 @@ class Values:
         if moment.tzinfo:
             return to_time(moment)
         if zone := self._options.timezone:
-            self._options.heeded.add("timezone")
+            self._options.heed("timezone")
         else:
             self._options.notes.warn(
                 f"{self._name} has times with no offset, which were taken for UTC, as Databento "

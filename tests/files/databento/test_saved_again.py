@@ -9,6 +9,7 @@ import pytest
 from strikelister.errors import UserError
 from strikelister.files.chain import read_chain
 from strikelister.files.sources import ReadOptions
+from strikelister.files.tables.options import Flag
 from tests.files.databento.feed import DAY, RULES, Folder, book, encode, header, ns, read
 from tests.support import ROOT
 
@@ -180,3 +181,16 @@ def test_json_with_its_keys_moved(tmp_path, flat):
     common = record.pop("hd")
     moved = json.dumps(record | (common if flat else {"hd": common}))
     assert read(file.save(moved.encode())).short == ["bid ZCH27 443", "offer ZCH27 444"]
+
+
+def test_each_file_can_have_its_own_zone_and_symbol(table):
+    columns = "ts_event,rtype,instrument_id,action,price,flags"
+    march = table(columns, f"{DAY} 09:00,0,1,T,443,0")
+    may = table(columns, f"{DAY} 16:01,0,2,T,450,0")
+    scoped = [Flag("symbol", "ZCK27", may.name), Flag("timezone", "Europe/Berlin", may.name)]
+    found = read(march, may, symbol="ZCH27", timezone="America/Chicago", scoped=scoped)
+    assert [(it["symbol"], it["ts"][11:16]) for it in found.messages] == [
+        ("ZCH27", "15:00"),
+        ("ZCK27", "15:01"),
+    ]
+    assert found.warnings == []
