@@ -26,14 +26,14 @@ class Summary:
             last, net = closes[-1], totals(net_changes(self._records[name]))
             events = sum(count for (product, _), count in counts.items() if product == name)
             state = intake.books[name].state
-            listed = [it for it in state.series.values() if it.strikes]
-            listed.sort(key=lambda it: it.spec.last_day)
+            listed = [(each.spec, each.tomorrow) for each in state.series.values() if each.tomorrow]
+            listed.sort(key=lambda pair: pair[0].last_day)
             print(f"{name} at the open of {last.effective_date}")
             print_table(
                 ["Series", "Underlying", "Last day", "Strikes"],
                 [
-                    [it.spec.name, it.spec.underlying, it.spec.last_day, format_ladder(it.strikes)]
-                    for it in listed
+                    [spec.name, spec.underlying, spec.last_day, format_ladder(strikes)]
+                    for spec, strikes in listed
                 ],
             )
             if state.stale:

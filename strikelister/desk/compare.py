@@ -48,67 +48,74 @@ class Comparison:
     days: int
     opens_that_differ: int
     first_difference: date | None
-    lacks_open_interest: bool  # a set would delist, but the input has no report to do it by
+    lacks_open_interest: bool  # A set would delist, but the input has no report to do it by.
     rules: Outcome
     against: Outcome
 
 
-class _Tally(Book):
-    """A book that keeps what it publishes, and measures its margins as each day ends."""
+class _Tally:
+    """What one book has published, and its margins as each day ended."""
 
     def __init__(self, product: Product) -> None:
-        super().__init__(product)
+        self.product = product
         self.records: list[Change] = []
         self.reported = False
         self.approaches: dict[date, Approach] = {}
 
-    def apply(self, event: Event) -> list[Change]:
-        if self.today and (isinstance(event, Close) or event.trade_date > self.today):
-            self._measure()
-        self.records += (changes := super().apply(event))
-        self.reported |= isinstance(event, OpenInterest)
-        return changes
-
-    def close(self) -> list[Change]:
-        self._measure()
-        self.records += (changes := super().close())
-        return changes
-
-    def _measure(self) -> None:
+    def measure(self, book: Book) -> None:
         """Strikes that were adopted before any band opened say nothing about the rules."""
-        today = self.today or date.min
-        margins = [
-            (left, name)
-            for name, left in self.margins().items()
-            if name in self.state.open.ladders and any(self.state.open.ladders[name].bands.values())
-        ]
-        if margins:
+        margins = [(left, name) for name, left in book.margins().items() if book.has_bands(name)]
+        if book.today and margins:
             left, name = min(margins)
-            self.approaches[today] = Approach(today, name, left)
+            self.approaches[book.today] = Approach(book.today, name, left)
+
+
+class _Side:
+    """The books of one rule set, each with its tally."""
+
+    def __init__(self, rules: RuleSet) -> None:
+        self.name = rules.name
+        self.tallies = {name: _Tally(product) for name, product in rules.products.items()}
+        self._intake = Intake(rules, apply=self._apply)
+        self.feed = self._intake.feed
+
+    def finish(self) -> Sequence[Change]:
+        for name, book in self._intake.books.items():
+            self.tallies[name].measure(book)
+        for change in (changes := self._intake.finish()):
+            self.tallies[change.product].records.append(change)
+        return changes
+
+    def _apply(self, book: Book, event: Event) -> list[Change]:
+        tally = self.tallies[book.product.name]
+        if book.today and (isinstance(event, Close) or event.trade_date > book.today):
+            tally.measure(book)
+        tally.records += (changes := book.apply(event))
+        tally.reported |= isinstance(event, OpenInterest)
+        return changes
 
 
 class _SideBySide:
     """The books of both sets as one. A record that either set refuses is reported once."""
 
-    def __init__(self, sets: Sequence[RuleSet], tallies: list[dict[str, _Tally]]) -> None:
-        pairs = zip(sets, tallies, strict=True)
-        self._intakes = [(rules.name, Intake(rules, dict(books))) for rules, books in pairs]
+    def __init__(self, sides: Sequence[_Side]) -> None:
+        self._sides = sides
 
     def feed(self, record: bytes) -> list[Change]:
         changes: list[Change] = []
         refusals = []
-        for name, intake in self._intakes:
+        for side in self._sides:
             try:
-                changes += intake.feed(record)
+                changes += side.feed(record)
             except Refusal as refusal:
-                refusals.append((name, refusal))
+                refusals.append((side.name, refusal))
         for name, first in refusals:
             where = f" (under {name} only)" * (len(refusals) == 1)
             raise Refusal(first.reason, first.detail + where)
         return changes
 
     def finish(self) -> list[Change]:
-        return [change for _, intake in self._intakes for change in intake.finish()]
+        return [change for side in self._sides for change in side.finish()]
 
 
 def compare(
@@ -119,13 +126,13 @@ def compare(
     notes: Notes | None = None,
 ) -> list[Comparison]:
     """One pass over the input, which may be a pipe. A product that a set lacks has no strikes."""
-    tallies = [{name: _Tally(it) for name, it in rules.products.items()} for rules in sets]
-    said = Notes()  # of no use if there turns out to be no price at all
-    for _ in replay(_SideBySide(sets, tallies), sources, refused, said):
+    sides = [_Side(rules) for rules in sets]
+    said = Notes()  # These are of no use if there turns out to be no price at all.
+    for _ in replay(_SideBySide(sides), sources, refused, said):
         pass
     found = []
     for name, product in sorted((sets[0].products | sets[1].products).items()):
-        one, other = (books.get(name) or _Tally(product) for books in tallies)
+        one, other = (side.tallies.get(name) or _Tally(product) for side in sides)
         if one.records or other.records:
             found.append(_comparison(one, other, near))
     if not found:
@@ -136,10 +143,10 @@ def compare(
 
 
 def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:
-    closes = [it for it in one.records + other.records if isinstance(it, DayComplete)]
+    closes = [change for change in one.records + other.records if isinstance(change, DayComplete)]
     days, opens = (
-        sorted({it.trade_date for it in closes}),
-        sorted({it.effective_date for it in closes}),
+        sorted({close.trade_date for close in closes}),
+        sorted({close.effective_date for close in closes}),
     )
     nets = net_changes(one.records), net_changes(other.records)
     # A strike that turns under both sets cancels out, which leaves those that only one lists.
@@ -154,16 +161,16 @@ def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:
         opens_that_differ=len(differ),
         first_difference=min(differ, default=None),
         lacks_open_interest=any(
-            chapter.strikes.delist_rule and not book.reported
-            for book in (one, other)
-            for chapter in book.product.versions.values()
+            chapter.strikes.delist_rule and not tally.reported
+            for tally in (one, other)
+            for chapter in tally.product.versions.values()
         ),
         rules=_outcome(one, nets[0], opens, near),
         against=_outcome(other, nets[1], opens, near),
     )
 
 
-def _outcome(book: _Tally, net: list[NetChange], opens: list[date], near: int) -> Outcome:
+def _outcome(tally: _Tally, net: list[NetChange], opens: list[date], near: int) -> Outcome:
     counts, listed = totals(net), list(_listed(net, opens))
     gone: set[tuple[str, Price]] = set()
     relisted = 0
@@ -173,20 +180,24 @@ def _outcome(book: _Tally, net: list[NetChange], opens: list[date], near: int) -
         elif change.action == "add":
             relisted += len(gone & _keys(change))
     return Outcome(
-        series=len({it.series for it in book.records if isinstance(it, SeriesListed)}),
+        series=len({each.series for each in tally.records if isinstance(each, SeriesListed)}),
         mean_listed=round(sum(listed) / len(listed)),
         most_listed=max(listed),
         added=counts["add"],
         delisted=counts["delist"],
         relisted=relisted,
-        near_edge=[it for it in book.approaches.values() if it.strikes_left <= near],
+        near_edge=[
+            approach
+            for day, approach in tally.approaches.items()
+            if approach.strikes_left <= near and day < opens[-1]  # A later date has not closed.
+        ],
     )
 
 
 def _listed(net: list[NetChange], opens: list[date]) -> Iterator[int]:
     """At each open, the number of strikes that have come or gone an odd number of times."""
     listed: set[tuple[str, Price]] = set()
-    due = sorted(net, key=lambda it: it.day, reverse=True)
+    due = sorted(net, key=lambda change: change.day, reverse=True)
     for day in opens:
         while due and due[-1].day <= day:
             listed ^= _keys(due.pop())

@@ -1,29 +1,32 @@
-"""Bring published series into line with rule files, or a calendar, that have changed."""
+"""Bring published series into line with rule files, or a calendar, that have changed.
+
+`eve` is always the date before the first open that can still be changed.
+"""
 
 from dataclasses import replace
 from datetime import date
 
-from strikelister.engine.changes import Cause, SeriesExpired
+from strikelister.engine.changes import Cause
 from strikelister.engine.draft import Ground
 from strikelister.engine.instruments import terms_for
 from strikelister.engine.listing import Listing
-from strikelister.engine.state import Day, Series
+from strikelister.engine.state import Day, Series, State
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 from strikelister.rules.terms import Terms
 
 
-def follow_rules(listing: Listing, as_of: date, cause: Cause) -> None:
+def follow_rules(listing: Listing, eve: Day, as_of: date, cause: Cause) -> None:
     """Publish again each series whose last day has moved, or that a government order reaches."""
-    state = listing.state
-    today, target = state.open.day, listing.product.calendar.next(state.open.day)
+    state, product = listing.state, listing.product
+    today, next_open = state.open.day, product.calendar.next(eve.day)
     for name, series in state.series.items():
-        spec, terms = _held_to(listing.product, series, today, as_of)
-        if spec != series.spec or (terms != series.terms and spec.last_day >= target):
-            if spec.underlying != series.spec.underlying and name in state.open.ladders:
-                state.open.ladders[name].bands.clear()
+        spec, terms = _held_to(product, series, today, as_of, _is_new(state, name, eve))
+        if spec != series.spec or (terms != series.terms and spec.last_day >= next_open):
+            if spec.underlying != series.spec.underlying:
+                _reopen_bands(state, name)
             series.spec, series.terms = spec, terms
-            listing.describe(series, target if spec.last_day >= target else today, cause)
+            listing.describe(series, next_open if spec.last_day >= next_open else today, cause)
 
 
 def follow_calendar(listing: Listing, cause: Cause) -> None:
@@ -37,45 +40,65 @@ def follow_calendar(listing: Listing, cause: Cause) -> None:
             del state.expired[name]
             state.series[name] = Series(spec, old.terms, old.first_day)
             listing.describe(state.series[name], today.day, cause)
-            listing.add(spec, today.day, Ground(old.strikes, cycles.expiry_rule(spec), cause))
-            today.adopted[name] = old.strikes
+            listing.add(spec, today.day, Ground(old.tomorrow, cycles.expiry_rule(spec), cause))
+            today.adopted[name] = old.tomorrow
             today.running.add(name)
-    if target < state.target:  # a holiday is withdrawn: send tomorrow's changes again, earlier
+    if target < state.target:  # A holiday is withdrawn, so tomorrow's changes go again, earlier.
         rule = product.on(target).strikes.request_rule
         for name, series in state.series.items():
-            due, series.strikes = series.strikes, series.today
+            due, series.tomorrow = series.tomorrow, series.today
             listing.add(series.spec, target, Ground(due, rule, cause))
-            listing.remove(name, target, Ground(series.today - due, rule, cause))
+            listing.remove(name, target, Ground(series.today - due, rule, cause), series.today)
     state.target = target
 
 
-def follow_cycles(listing: Listing, cause: Cause) -> None:
-    """Take back a series that was to begin at the next open, and that the cycles no longer list."""
+def follow_cycles(listing: Listing, eve: Day, cause: Cause) -> None:
+    """Take back each series that has yet to open, and that the cycles no longer list."""
     state, product = listing.state, listing.product
-    listed = product.cycles(state.target).on(state.target)
-    rule = product.on(state.target).strikes.series_rule
     for name, series in list(state.series.items()):
-        if series.first_day > state.open.day and name not in listed:
-            listing.remove(name, state.target, Ground(series.strikes, rule, cause), withdrawn=True)
-            listing.publish(SeriesExpired, state.target, series=name, rule=rule, cause=cause)
-            del state.series[name]
+        before = state.open if series.first_day > state.open.day else eve
+        first_day = product.calendar.next(before.day)
+        if _is_new(state, name, eve) and name not in product.cycles(first_day).on(first_day):
+            listing.take_back(name, first_day, before, cause)
+            state.open.ladders.pop(name, None)
+            state.open.asked.pop(name, None)
 
 
-def follow_closure(listing: Listing, eve: Day) -> None:
+def follow_closure(listing: Listing, last: Day) -> None:
     """The date before the open one may now be another. Late events for it can only add."""
     state = listing.state
     if (previous := listing.product.calendar.previous(state.open.day)) != state.last.day:
-        state.last = eve if eve.day == previous else Day(previous, state.last.ladders, closed=True)
+        ladders = dict(state.last.ladders)
+        state.last = last if last.day == previous else Day(previous, closed=True, ladders=ladders)
         state.open.opened = True
 
 
-def _held_to(product: Product, series: Series, today: date, as_of: date) -> tuple[Spec, Terms]:
+def _is_new(state: State, name: str, eve: Day) -> bool:
+    """Whether a series has yet to open. One that was adopted, or that somebody holds, has."""
+    today = state.open
+    is_known = name in today.adopted or name in eve.adopted or today.held(name, eve.day)
+    first_day = state.series[name].first_day
+    return first_day > today.day or (first_day > eve.day and not is_known)
+
+
+def _reopen_bands(state: State, name: str) -> None:
+    """Where a band stood on one underlying says nothing of another."""
+    for day in state.last, state.open:
+        if name in day.ladders:
+            day.ladders[name] = day.ladders[name]._replace(bands=())
+
+
+def _held_to(
+    product: Product, series: Series, today: date, as_of: date, is_new: bool
+) -> tuple[Spec, Terms]:
     """A series keeps the terms and underlying of its first day (*01.J), but for an order."""
     day = max(as_of, series.first_day)
     cycles = product.fixed(series.first_day, day)
-    ruled = cycles.spec(series.spec.name, today) or series.spec  # a withdrawn root trades on
-    free = series.first_day > today or any(series.first_day < it <= day for it in product.orders)
-    last_day = max(ruled.last_day, min(series.spec.last_day, today))  # never into the past
+    ruled = cycles.spec(series.spec.name, today) or series.spec  # A withdrawn root trades on.
+    free = is_new or any(series.first_day < order <= day for order in product.orders)
+    last_day = max(
+        ruled.last_day, min(series.spec.last_day, today)
+    )  # It never moves into the past.
     spec = replace(ruled if free else series.spec, last_day=last_day)
     terms = terms_for(product, spec, series.first_day, day)
     # How a contract is described to a listing system may change at any time.

@@ -1,17 +1,15 @@
 """One product's state machine: an event goes in, changes come out.
 
-An event is checked (`checks`), and written into the facts of its date (`facts`). The series that
-it touches (`opens`) are drafted anew (`draft`), and the difference is published (`listing`).
-There is no I/O, clock, float or product name here, or anywhere in the engine.
+An event is checked (`checks`), and written into the facts of its date (`facts`). The next open is
+drafted anew from those (`draft`), and the difference is published (`listing`). There is no I/O,
+clock reading, float or product name here, or anywhere in the engine.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
 from copy import deepcopy
-from datetime import date
-from functools import partial
+from datetime import date, datetime
 
-from strikelister.engine import amendments, checks, facts, flex, settlements
+from strikelister.engine import amendments, checks, clock, facts, flex, settlements
 from strikelister.engine.changes import Cause, Change
 from strikelister.engine.draft import Ground
 from strikelister.engine.events import (
@@ -28,21 +26,73 @@ from strikelister.engine.events import (
 )
 from strikelister.engine.listing import Listing
 from strikelister.engine.opens import Opens
-from strikelister.engine.state import Day, Seen, Span, State
-from strikelister.rules.cycles import Spec
+from strikelister.engine.shortcuts import LongWay, Shortcuts
+from strikelister.engine.state import NO_LADDER, DatedPrice, Day, Seen, State
+from strikelister.market.prices import Price
 from strikelister.rules.product import Product
-
-_TYPES = {OpenInterest: "open_interest", StrikeRequest: "strike_request", Listed: "listed"}
 
 
 class Book:
-    def __init__(self, product: Product, state: State | None = None) -> None:
+    """With `shortcuts` off, it does all work in full, and publishes the very same."""
+
+    def __init__(
+        self, product: Product, state: State | None = None, *, shortcuts: bool = True
+    ) -> None:
         self.product = product
         self.state = state or State(product.name)
         self._listing = Listing(self.state, product)
-        self._opens = Opens(self._listing)
-        self._allowed: dict[str, Span] = {}  # the prices that need no confirming today
-        self._edits = 0
+        self._way = (Shortcuts if shortcuts else LongWay)(self._listing)
+        self._opens = Opens(self._listing, self._way)
+
+    def apply(self, event: Event) -> list[Change]:
+        """Raises Refusal for a bad event, which then has changed nothing."""
+        state = self.state
+        today = max(state.open.day, event.trade_date)
+        opened = state.open.opened and today == state.open.day
+        opened = opened or clock.proves_open(self.product, today, event)
+        self._check(event, today, opened)
+        self._advance(today)
+        state.open.opened = opened
+        self._way.note(event)
+        self._record(event)
+        return self._listing.take()
+
+    def close(self) -> list[Change]:
+        """Close the open trade date."""
+        return self.apply(Close(self.today)) if self.today else []
+
+    def resume(self, now: datetime | None = None) -> list[Change]:
+        """Call after a restore: follow whatever has changed in the rule files or the calendar.
+
+        Changed rules reach the open date if it has not begun to trade. A quiet market does not
+        show that it has, so give `now` if you have a clock.
+        """
+        state, listing, last = self.state, self._listing, self.state.last
+        if (today := self.today) is None:
+            return []
+        self._way.note(None)
+        eve = last if clock.is_draft(self.product, state, now) else state.open
+        cause = Cause(type="rules", symbol=state.product, trade_date=eve.day)
+        amendments.follow_rules(listing, eve, today, cause)  # A later order waits for the close.
+        amendments.follow_calendar(listing, cause)
+        amendments.follow_cycles(listing, eve, cause)
+        if self.product.calendar.is_open(today):
+            self._opens.redraw(eve, cause)
+        else:
+            self._opens.close()
+        amendments.follow_closure(listing, last)
+        return listing.take()
+
+    def recall(self, settlement: Tick, day: Day) -> None:
+        """Learn an earlier date's settlement, to measure prices by. It lists nothing at once.
+
+        The book keeps no facts of that date, so the caller keeps them in `day`.
+        """
+        self._way.note(None)
+        checks.check_price(self.state, self.product, settlement)
+        facts.price(self.state, self.product, day, settlement)
+
+    # Questions
 
     @property
     def today(self) -> date | None:
@@ -52,73 +102,24 @@ class Book:
     @property
     def edition(self) -> tuple[int, int]:
         """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
-        return self.state.seq, self._edits
-
-    def apply(self, event: Event) -> list[Change]:
-        """Raises Refusal for a bad event, which then has changed nothing."""
-        state = self.state
-        day = state.open
-        if isinstance(event, Tick) and event.trade_date == day.day and not event.confirmed:
-            # The common case: today's allowance for a symbol is worked out once.
-            allowed = self._allowed.get(event.symbol)
-            if allowed is None or not allowed.low <= event.price <= allowed.high:
-                if (
-                    event.symbol in day.ticks
-                    and (seen := self.seen(event))
-                    and seen.knows(event.price)
-                ):
-                    return []
-                self._allowed[event.symbol] = checks.check_price(state, self.product, event)
-            if not day.opened:
-                day.opened = self._proves_open(event, day.day)
-            if event.type == "settlement":
-                self._edits += 1
-                changed = facts.settlement(state, day, event)
-            else:
-                changed = facts.tick(state, day, event, self.product)
-            if not changed:
-                return []
-            self._opens.follow_price(day, event.type, event.symbol, event.price)
-            return self._listing.take()
-        self._allowed.clear()
-        self._edits += 1
-        today = max(state.open.day, event.trade_date)
-        opened = (state.open.opened and today == state.open.day) or self._proves_open(event, today)
-        act = self._check(event, today, opened)
-        self._advance(today)
-        state.open.opened = opened
-        act()
-        return self._listing.take()
+        return self.state.seq, self._way.edits
 
     def seen(self, tick: Tick) -> Seen | None:
-        """Today's ticks of this type and symbol. A price that it `knows` changes nothing."""
-        lanes = self.state.open.ticks.get(tick.symbol)
-        return lanes.get(tick.type) if lanes else None
+        """The open date's ticks like this one, if another at a price that it `knows` does nothing.
 
-    def close(self) -> list[Change]:
-        """Close the open trade date."""
-        self._allowed.clear()
-        self._edits += 1
-        if self.today is not None:
-            self._opens.close()
-        return self._listing.take()
+        Until the open has come, even such a trade may prove that it has.
+        """
+        today = self.state.open
+        is_inert = tick.trade_date == today.day and (today.opened or tick.type != "trade")
+        return today.seen(tick.symbol, tick.type) if is_inert else None
 
-    def resume(self) -> list[Change]:
-        """Call after a restore: follow whatever has changed in the rule files or the calendar."""
-        self._edits += 1
-        if (today := self.today) is not None:
-            cause = Cause(type="rules", symbol=self.state.product, trade_date=today)
-            eve = self.state.last
-            amendments.follow_rules(self._listing, today, cause)  # an order waits for the close
-            amendments.follow_calendar(self._listing, cause)
-            amendments.follow_cycles(self._listing, cause)
-            self._opens.forget()
-            if self.product.calendar.is_open(today):
-                self._opens.redraw(self.state.open, self._opens.plan(today).specs, cause)
-            else:
-                self._opens.close()
-            amendments.follow_closure(self._listing, eve)
-        return self._listing.take()
+    def settlement(self, symbol: str, day: date) -> DatedPrice | None:
+        """A future's or spread's last settlement up to that date, of the few that are kept."""
+        return settlements.latest(self.state, self.product, symbol, day)
+
+    def has_bands(self, series: str) -> bool:
+        """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
+        return any(centres for _, centres in self.state.open.ladders.get(series, NO_LADDER).bands)
 
     def margins(self) -> dict[str, int]:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
@@ -126,50 +127,38 @@ class Book:
         for name, series in self.state.series.items():
             symbol = series.spec.underlying
             prices = today.extremes(symbol, "trade")
-            if not prices and (
-                mark := settlements.latest(self.state, self.product, symbol, today.day)
-            ):
-                prices = (mark.price,)
+            if not prices and (settlement := self.settlement(symbol, today.day)):
+                prices = (settlement.price,)
             if prices and (ladder := sorted(series.today)):
                 above = len(ladder) - bisect_right(ladder, prices[-1])
                 margins[name] = min(bisect_left(ladder, prices[0]), above)
         return margins
 
-    def _proves_open(self, event: Event, today: date) -> bool:
-        """Whether the event shows that today's trading has begun. Today's quotes never do."""
-        if isinstance(event, Tick) and event.trade_date == today and event.type != "settlement":
-            return event.type == "trade"
-        return event.moment is not None and event.moment >= self.product.opens(today)
+    # The steps of `apply`
 
-    def _check(self, event: Event, today: date, opened: bool) -> Callable[[], None]:
-        """Refuse the event, or return what applies it once `today` is the open date."""
+    def _check(self, event: Event, today: date, opened: bool) -> None:
+        """Refuse the event, as it would be once `today` is the open date. This changes nothing."""
         state, product = self.state, self.product
         checks.check_date(state, product, event)
         match event:
             case Tick():
-                checks.check_price(state, product, event)
-                return partial(self._price, event)
+                self._way.check_price(event)
             case Bust():
                 checks.check_room(state, event)
-                return partial(self._price, event)
             case DelistRequest():
-                day = today if opened else event.trade_date  # the date before the next open
                 checks.check_room(state, event)
-                losing = checks.check_removal(state, product, event, day)
-                return partial(self._remove, event, losing, day)
+                checks.check_removal(state, product, event, today if opened else event.trade_date)
             case FlexRequest():
-                series = flex.check(state, product, event)
-                if state.today is not None and state.today < today:  # a close may list its twin
+                flex.check(state, product, event)
+                if state.today is not None and state.today < today:  # A close may list its twin.
                     ahead = Book(product, deepcopy(state))
                     ahead._advance(today)
                     flex.check(ahead.state, product, event)
-                return partial(flex.open_series, self._listing, series)
-            case Close():
-                return self._opens.close if event.trade_date == today else lambda: None
-        spec = checks.check_series(state, product, event, today)
-        return partial(self._demand, event, spec) if spec else lambda: None
+            case OpenInterest() | StrikeRequest() | Listed():
+                checks.check_series(state, product, event, today)
 
     def _advance(self, day: date) -> None:
+        """Close every date before this one."""
         state, calendar = self.state, self.product.calendar
         if state.open.day == day:
             return
@@ -179,36 +168,58 @@ class Book:
         while state.open.day < day:
             self._opens.close()
 
-    def _price(self, event: Tick | Bust) -> None:
-        day = self.state.day(event.trade_date)
-        if isinstance(event, Bust):
-            type_, changed = "bust", facts.bust(day, event)
-        else:
-            type_, changed = event.type, facts.price(self.state, day, event, self.product)
-        if changed:
-            self._opens.follow_price(day, type_, event.symbol, event.price)
+    def _record(self, event: Event) -> None:
+        """Write the event into the facts, and publish what follows from it."""
+        state, product = self.state, self.product
+        day = state.day(event.trade_date)
+        match event:
+            case Tick():
+                facts.price(state, product, day, event)
+                if self._way.moved_by(event):
+                    self._opens.redraw(day, _cause(event.type, event, event.price))
+            case Bust():
+                facts.bust(state, day, event)
+                self._opens.redraw(day, _cause("bust", event, event.price))
+            case FlexRequest():
+                flex.open_series(self._listing, event, _cause("flex_request", event))
+            case Close():
+                if day is state.open:
+                    self._opens.close()
+            case _ if facts.is_repeat(state, event):
+                pass
+            case DelistRequest():
+                eve = state.open if state.open.opened else day
+                facts.removal(state, product, eve, event)
+                self._opens.redraw(eve, _cause("delist_request", event))
+            case _:
+                self._demand(event, day)
 
-    def _demand(self, event: Demand, spec: Spec) -> None:
+    def _demand(self, event: Demand, day: Day) -> None:
         """List at once what is asked for, adopted, or found to have open interest."""
-        state, today = self.state, self.state.open.day
-        cause = Cause(type=_TYPES[type(event)], symbol=spec.name, trade_date=event.trade_date)
-        traded = state.open.trading(spec.name)
-        strikes = facts.demand(state, self.product, event, spec)
-        if not state.trading(spec.name, today):
-            self._opens.forget()
-        rule, alarm = self.product.on(today).strikes.request_rule, isinstance(event, OpenInterest)
+        state, product, today = self.state, self.product, self.state.open.day
+        spec = checks.spec_of(state, product, event.symbol, today)
+        if spec is None or spec.last_day < today:  # This is the last report of an expired series.
+            return
+        strikes, returns = event.strikes, spec.name in state.last.dropped
+        match event:
+            case OpenInterest():
+                strikes, cause = facts.report(state, event), _cause("open_interest", event)
+            case StrikeRequest():
+                facts.request(state, event)
+                day, cause = state.last if returns else day, _cause("strike_request", event)
+            case Listed():  # The prices of the day before move an adopted series' bands too.
+                facts.adoption(state, product, event, spec)
+                day, cause = state.last, _cause("listed", event)
+        rule, alarm = product.on(today).strikes.request_rule, isinstance(event, OpenInterest)
         self._listing.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
-        usual = alarm and event.trade_date == today and not state.open.removals
-        if usual and traded and strikes <= traded:
-            return  # such a report counts only at the close
-        # An adopted series was running on the day before too, whose prices then move its bands.
-        day = state.last if isinstance(event, Listed) else state.day(event.trade_date)
-        self._opens.redraw(day, [spec.name], cause)
+        self._opens.redraw(day, cause)
 
-    def _remove(self, event: DelistRequest, spec: Spec, eve: date) -> None:
-        day = self.state.day(eve)
-        facts.removal(
-            day, event, settlements.latest(self.state, self.product, spec.underlying, eve)
-        )
-        cause = Cause(type="delist_request", symbol=spec.name, trade_date=event.trade_date)
-        self._opens.redraw(day, [spec.name], cause)
+
+def _cause(
+    type_: str,
+    event: Tick | Bust | Demand | DelistRequest | FlexRequest,
+    price: Price | None = None,
+) -> Cause:
+    by, note = event.sender
+    day = event.trade_date
+    return Cause(type=type_, symbol=event.symbol, price=price, trade_date=day, by=by, note=note)

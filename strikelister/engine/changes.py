@@ -14,7 +14,7 @@ from strikelister.market.prices import Price, PriceText, format_price
 from strikelister.rules.bands import Kind, PriceType
 from strikelister.rules.terms import Exercise
 
-Flag = Annotated[bool, Field(exclude_if=not_)]  # written only when true
+Flag = Annotated[bool, Field(exclude_if=not_)]  # It is written only when true.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -26,7 +26,7 @@ class Cause:
     price: PriceText | None = None
     trade_date: date
     stale: Flag = False
-    by: str | None = None  # who sent the event, and why, if it says
+    by: str | None = None  # These two say who sent the event and why, if it does.
     note: str | None = None
 
 
@@ -37,8 +37,8 @@ class Review:
     type: PriceType
     symbol: str
     price: PriceText
-    previous: PriceText | None = None  # the symbol's last settlement before that trade date
-    detail: str  # a sentence that says what is odd
+    previous: PriceText | None = None  # This is the symbol's last settlement before that date.
+    detail: str  # A sentence says what is odd.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -149,7 +149,7 @@ class DaySummary(Record):
     waiting: tuple[str, ...]
     count: int
     checksum: str
-    rules: str | None = None  # the rule set's name
+    rules: str | None = None  # This is the rule set's name.
     rules_digest: str | None = None
     review: tuple[Review, ...] = ()
 
@@ -223,14 +223,9 @@ Change: TypeAlias = (
 
 def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:
     """The number of strikes, and the SHA-256 of a line `SERIES:k,k,k` for each series with any."""
-    return _checksum(tuple(ladders), tuple(map(frozenset, ladders.values())))
-
-
-@lru_cache(maxsize=16)  # on many days, every ladder is that of the day before
-def _checksum(names: tuple[str, ...], ladders: tuple[frozenset[Price], ...]) -> tuple[int, str]:
-    pairs = sorted(zip(names, ladders, strict=True))
-    text = "".join([f"{name}:{_written(strikes)}\n" for name, strikes in pairs if strikes])
-    return sum(map(len, ladders)), sha256(text.encode()).hexdigest()
+    sets = {name: frozenset(ladders[name]) for name in sorted(ladders)}
+    text = "".join([f"{name}:{_written(strikes)}\n" for name, strikes in sets.items() if strikes])
+    return sum(map(len, sets.values())), sha256(text.encode()).hexdigest()
 
 
 @lru_cache(maxsize=512)

@@ -3,7 +3,7 @@
 from datetime import date
 
 from strikelister.engine import settlements
-from strikelister.engine.draft import reached
+from strikelister.engine.drawing import reached
 from strikelister.engine.events import (
     Bust,
     Close,
@@ -16,7 +16,7 @@ from strikelister.engine.events import (
     Tick,
 )
 from strikelister.engine.listing import REVIVAL_DAYS
-from strikelister.engine.state import Mark, Span, State
+from strikelister.engine.state import DatedPrice, Span, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import Price, format_ladder, format_price
@@ -24,9 +24,9 @@ from strikelister.rules.chapter import Chapter, Limit
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
-DAYS_AHEAD = 20  # business days that an event other than `close` may move a book on by
-OUTER = 10  # times the sane range: beyond that, even a confirmed price is a slip
-MOST_CORRECTIONS = 2000  # busts and delist requests in one date, so that a snapshot fits a record
+DAYS_AHEAD = 20  # Only a `close` may move a book on by more business days than this.
+OUTER = 10  # Beyond this many times the sane range, even a confirmed price is a slip.
+MOST_CORRECTIONS = 2000  # A snapshot with more busts and removals of a date may not fit a record.
 
 _CONFIRM = 'if it is right, resend it with "confirmed":true'
 
@@ -72,7 +72,9 @@ def check_room(state: State, event: Bust | DelistRequest) -> None:
             )
 
 
-def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, str, Mark | None]:
+def allowed_prices(
+    state: State, product: Product, tick: Tick
+) -> tuple[Span, str, DatedPrice | None]:
     """The prices that a tick like this one may have, and whose settlement they are measured from.
 
     The yardstick is an earlier day's settlement, so a day's order of ticks does not matter.
@@ -89,18 +91,18 @@ def allowed_prices(state: State, product: Product, tick: Tick) -> tuple[Span, st
     if confirmed and (whose != tick.symbol or not (settled and settled.day >= confirmed.day)):
         near = _near(product, limit, confirmed, tick)
         usual = Span(min(usual.low, near.low), max(usual.high, near.high))
-    if not 0 < limit.low <= usual.low <= usual.high <= limit.high:  # or it is within `outer` too
+    if not 0 < limit.low <= usual.low <= usual.high <= limit.high:  # Or `outer` has it all.
         outer = _outer(limit, is_spread)
         usual = Span(max(outer.low, usual.low), min(outer.high, usual.high))
     return usual, whose, settled
 
 
 def check_price(state: State, product: Product, tick: Tick) -> Span:
-    """Return the prices that are allowed."""
-    allowed, whose, mark = allowed_prices(state, product, tick)
-    if not allowed.low <= tick.price <= allowed.high:
+    """Return the prices that are allowed. One that the open date has had is never refused."""
+    allowed, whose, settled = allowed_prices(state, product, tick)
+    if tick.price not in allowed and not _is_known(state, tick):
         other = f"{whose} at " * (whose != tick.symbol)
-        given = f", given {other}{format_price(mark.price)} on {mark.day}" if mark else ""
+        given = f", given {other}{format_price(settled.price)} on {settled.day}" if settled else ""
         advice = (
             ", even confirmed" if tick.confirmed else f"{given}; check the unit, and {_CONFIRM}"
         )
@@ -112,46 +114,59 @@ def check_price(state: State, product: Product, tick: Tick) -> Span:
     return allowed
 
 
-def check_removal(state: State, product: Product, event: DelistRequest, day: date) -> Spec:
-    """The series that is to lose strikes at the open after `day`."""
+def _is_known(state: State, tick: Tick) -> bool:
+    seen = state.open.seen(tick.symbol, tick.type)
+    return tick.trade_date == state.open.day and seen is not None and seen.knows(tick.price)
+
+
+def check_removal(state: State, product: Product, event: DelistRequest, day: date) -> None:
+    """The strikes are to go at the open after `day`."""
     name, target = event.symbol, product.calendar.next(day)
     if (series := state.series.get(name)) is None:
         raise Refusal(Reason.UNKNOWN_SERIES, f"{name} has no strikes listed")
-    spec, rule = series.spec, product.on(target).strikes.request_rule
+    spec, rules = series.spec, product.on(target).strikes
+    rule = rules.series_rule if event.whole else rules.request_rule
     if spec.last_day < target:
         raise Refusal(
             Reason.UNKNOWN_SERIES, f"{name} ends on {spec.last_day}, before the next open"
         )
-    unlisted = event.strikes - series.today - series.strikes
+    unlisted = event.strikes - series.today - series.tomorrow
     _check_strikes(state, product, spec, unlisted, day, request=False, confirmed=False)
-    report = state.open.reports.get(name)
-    if report and (held := event.strikes & report.held):
+    held = state.open.held(name, day)
+    if held := held if event.whole else held & event.strikes:
+        report = state.open.reports.get(name)
+        proof = "since a flexible series was converted into it"
+        if report and held <= report.held:
+            proof = f"by the report of {report.day}"
         raise Refusal(
             Reason.DELIST_REFUSED,
-            f"rule {rule}: {name} {format_ladder(held)[:200]} has open interest, by the report "
-            f"of {report.day}",
+            f"rule {rule}: {name} {format_ladder(held)[:200]} has open interest, {proof}",
         )
-    mark = settlements.latest(state, product, spec.underlying, day)
+    settled = settlements.latest(state, product, spec.underlying, day)
     bands = product.cycles(target).bands(spec, target, state.series).values()
-    if mark and (due := event.strikes & reached(bands, mark.price, spec.kind == "spread")):
+    if settled and (due := event.strikes & reached(bands, settled.price, spec.kind == "spread")):
         raise Refusal(
             Reason.DELIST_REFUSED,
             f"rule {rule}: a band reaches {name} {format_ladder(due)[:200]} from the settlement "
-            f"of {format_price(mark.price)} on {mark.day}; if that is wrong, correct it first",
+            f"of {format_price(settled.price)} on {settled.day}; "
+            "if that is wrong, correct it first",
         )
-    return spec
 
 
-def check_series(state: State, product: Product, event: Demand, day: date) -> Spec | None:
-    """The series that is to trade the event's strikes on `day`. None for a last report."""
+def spec_of(state: State, product: Product, name: str, day: date) -> Spec | None:
+    """A series as it is listed, or else as the rules would list it."""
+    return state.series[name].spec if name in state.series else product.cycles(day).spec(name, day)
+
+
+def check_series(state: State, product: Product, event: Demand, day: date) -> None:
+    """The event's strikes are to trade on `day`."""
     name, cycles = event.symbol, product.cycles(day)
-    series = state.series.get(name)
-    spec = series.spec if series else cycles.spec(name, day)
+    series, spec = state.series.get(name), spec_of(state, product, name, day)
     if spec is None:
         raise Refusal(Reason.UNKNOWN_SERIES, f"the rules of {product.name} have no series {name}")
     if spec.last_day < day:
         if isinstance(event, OpenInterest) and (day - spec.last_day).days <= REVIVAL_DAYS:
-            return None
+            return
         raise Refusal(Reason.UNKNOWN_SERIES, f"{name} ended on {spec.last_day}")
     if not (name in cycles.on(day) or state.trading(name, day)):
         if not isinstance(event, Listed):
@@ -164,13 +179,12 @@ def check_series(state: State, product: Product, event: Demand, day: date) -> Sp
                 Reason.UNKNOWN_SERIES,
                 f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
             )
-    new = frozenset([event.strike]) if isinstance(event, StrikeRequest) else event.strikes
+    new = event.strikes
     if series:
-        new -= series.today if day == state.today else series.strikes
+        new -= series.today if day == state.today else series.tomorrow
     _check_strikes(
         state, product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed
     )
-    return spec
 
 
 def _check_strikes(
@@ -188,7 +202,7 @@ def _check_strikes(
     chapter, is_spread = product.on(day), spec.kind == "spread"
     bands = product.cycles(day).bands(spec, day, state.series) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})
-    off_step = {it for it in strikes if all(it % step for step in steps)}
+    off_step = {strike for strike in strikes if all(strike % step for step in steps)}
     if off_step and (request or not confirmed):
         raise Refusal(
             Reason.BAD_STRIKE,
@@ -199,10 +213,10 @@ def _check_strikes(
     limit = _limit(chapter, is_spread)
     ranges = [(_outer(limit, is_spread), ", even confirmed")]
     if not confirmed:
-        low = limit.low if is_spread else limit.low // 2  # real puts go far below any sane price
+        low = limit.low if is_spread else limit.low // 2  # Real puts go that low.
         ranges.append((Span(low, limit.high), f"; {_CONFIRM}"))
     for allowed, advice in ranges:
-        if wild := {it for it in strikes if not allowed.low <= it <= allowed.high}:
+        if wild := {strike for strike in strikes if strike not in allowed}:
             raise Refusal(
                 Reason.BAD_STRIKE,
                 f"{spec.name} {format_ladder(wild)[:200]} is outside {_text(allowed)} "
@@ -219,9 +233,9 @@ def _outer(limit: Limit, is_spread: bool) -> Span:
     return Span(-most if is_spread else 1, most)
 
 
-def _near(product: Product, limit: Limit, mark: Mark, tick: Tick) -> Span:
-    """A move for each day since the mark. The sane range gives way around an accepted price."""
-    (day, price), low, high = mark, limit.low, limit.high
+def _near(product: Product, limit: Limit, settled: DatedPrice, tick: Tick) -> Span:
+    """A move for each day since that price. The sane range gives way around an accepted price."""
+    (day, price), low, high = settled, limit.low, limit.high
     move = limit.move.around(price)
     if not low <= price <= high:
         low, high = min(low, price - move), max(high, price + move)

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable
 from datetime import UTC, date, datetime, time, timedelta
 
 from strikelister.engine.events import Event, Tick
-from strikelister.engine.state import Claim, Rank
+from strikelister.engine.state import Claim, Rank, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price
@@ -106,6 +106,18 @@ def proves_open(product: Product, today: date, event: Event) -> bool:
     if event.moment is None:
         return todays_price is not None
     return is_after_open(product, today, event.moment)
+
+
+def is_draft(product: Product, state: State, now: datetime | None) -> bool:
+    """Whether changed rules can still redraw the open date, as far as events and `now` show."""
+    calendar, today = product.calendar, state.open.day
+    if (
+        state.open.opened
+        or not calendar.is_open(today)
+        or calendar.previous(today) != state.last.day
+    ):
+        return False
+    return not (now and tells_time(calendar, today, now) and is_after_open(product, today, now))
 
 
 # Which settlement stands

@@ -1,21 +1,23 @@
 """The draft of the next open: a pure function of one trade date's facts and the rules.
 
-It sees neither the order in which the facts came nor what has been published. So a corrected or
-busted price leaves no trace, and there is nothing to undo.
+It sees neither what has been published nor the order in which the prices came. So a corrected or
+busted price leaves no trace, and there is nothing to undo. What it returns is immutable.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import lru_cache
-from itertools import groupby
+from collections.abc import Callable, Collection, Iterator
+from datetime import date
 from typing import NamedTuple, TypeAlias
 
+from strikelister.engine import drawing
 from strikelister.engine.changes import Cause
+from strikelister.engine.drawing import Drawing, Move, Reach
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Centres, Day, Ladder, Mark, joined, shared
+from strikelister.engine.state import NO_LADDER, Centres, DatedPrice, Day, Ladder
 from strikelister.market.prices import Price
-from strikelister.rules.bands import Band, PriceType
+from strikelister.rules.bands import Band
 
-_Prices: TypeAlias = tuple[tuple[PriceType, Price], ...]
+# Gives a future's or spread's last settlement up to a date.
+Settled: TypeAlias = Callable[[str, date], DatedPrice | None]
 
 
 class Ground(NamedTuple):
@@ -30,294 +32,192 @@ class Ground(NamedTuple):
 
 
 class Draft(NamedTuple):
+    """One series' ladder. Its grounds may overlap each other, and what is trading."""
+
     ladder: Ladder
-    added: list[Ground]  # they may overlap each other, and what is trading
-    removed: list[Ground]
+    added: tuple[Ground, ...] = ()
+    removed: tuple[Ground, ...] = ()
 
 
-class _Reach(NamedTuple):
-    """The strikes that one price requires of one band. With no type, the band's past does."""
-
-    strikes: range
-    band: str
-    type: PriceType | None = None
-    price: Price = 0
-    opens: bool = False
+NO_DRAFT = Draft(NO_LADDER)
 
 
-_Drawn: TypeAlias = tuple[dict[str, Centres | None], list[_Reach]]  # a series' bands
+class Drafter:
+    """Drafts series for the open after `day`. It is of use only until a fact changes."""
 
+    def __init__(self, plan: Plan, day: Day, settled: Settled) -> None:
+        self.plan = plan
+        self.day = day
+        self._settled = settled
+        self._shares = self._shared_since(0)
 
-def draft(
-    plan: Plan,
-    day: Day,
-    settlements: Mapping[str, Mark | None],
-    names: Iterable[str],
-    shares: list[Ground] | None = None,
-) -> dict[str, Draft]:
-    """The ladders of these series at the open after `day`.
+    def settlement(self, name: str) -> DatedPrice | None:
+        return self._settled(self.plan.specs[name].underlying, self.day.day)
 
-    `settlements` has the latest, up to that date, for each of the plan's underlyings. `shares`
-    is what `shares_of` gives, if that is at hand.
-    """
-    shares = shares_of(plan, day) if shares is None else shares
-    drafts, alike = {}, None
-    for name in names:
-        symbol, ladder = plan.specs[name].underlying, day.ladders.get(name)
-        mark, before = settlements.get(symbol), ladder.bands if ladder else {}
-        # The series on one future mostly have the same bands, in the same place.
-        place = symbol, plan.bands[name], before
-        if place != alike or day.running:
-            drawn = _bands(plan, day, name, mark)
-            alike = None if None in before.values() else place
-        drafts[name] = _series(plan, day, mark, name, drawn, shares)
-    return drafts
+    def draft(self, name: str) -> Draft:
+        day = self.day
+        if day.drops(name):
+            return NO_DRAFT
+        trading, settlement = day.trading(name), self.settlement(name)
+        drawings = self._drawings(name, settlement)
+        bands = [(key, centres) for key, (centres, _) in drawings.items()]
 
+        # 1. The bands add what they reach, and other series share what their sales have added.
+        gained = [
+            self._ground(name, key, reach, settlement)
+            for key, (_, reaches) in drawings.items()
+            for reach in reaches
+            if not trading.issuperset(reach.strikes)
+        ]
+        added = [*gained, *self._received(name)] if trading and self._shares else gained
 
-def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
-    """The strikes that a price requires of a running band.
+        # 2. The close delists in a series that gains a strike, and requests remove what they name.
+        removed = self._delisting(name, drawings) if gained and day.closed else []
+        if day.removals and (request := self._removal(name, settlement)):
+            removed.append(request)
+            rules, price = self.plan.bands[name], settlement.price if settlement else None
+            bands = [
+                (key, drawing.given_up(rules[key], centres, request.strikes, price))
+                for key, centres in bands
+            ]
 
-    A band that stretches leaves no hole: it lists all the way from `start`, a price on its ladder.
-    """
-    centre = band.centre(price)
-    window = band.window(centre, centre, positive=not spread)
-    if start is None or band.redraws:
-        return window
-    start += -start % band.step
-    up, down = _ways(band, type_)
-    low = min(start, window.start) if down else start
-    return range(low, max(start, window.stop) if up else start, band.step)
+        # 3. Whatever the day's own report shows interest in stays.
+        strikes = trading
+        for ground in added:
+            strikes = strikes.union(ground.strikes)
+        for ground in removed:
+            strikes = strikes.difference(ground.strikes)
+        if (report := day.reports.get(name)) and report.day == day.day:
+            strikes |= report.held
+        return Draft(Ladder(strikes, tuple(bands)), tuple(added), tuple(removed))
 
+    def _drawings(
+        self, name: str, settlement: DatedPrice | None, since: int = 0
+    ) -> dict[str, Drawing]:
+        """Open the bands that begin, and move the others by the ticks after `since` removals."""
+        day, spec = self.day, self.plan.specs[name]
+        begun = dict(day.ladders.get(name, NO_LADDER).bands)
+        if name in day.running:
+            begun = dict.fromkeys(self.plan.bands_today(name)) | begun
+        # A stale settlement waits for the close, since the day's own may still come.
+        fresh = settlement is not None and settlement.day == day.day
+        price = settlement.price if settlement and (fresh or day.closed) else None
+        spread, drawings = spec.kind == "spread", {}
+        for key, band in self.plan.bands[name].items():
+            # A band that has not begun ignores today's ticks, which are from before its first day.
+            moves = self._ticks(spec.underlying, band, since) if key in begun else []
+            centres = begun.get(key)
+            if key in begun and (price is None or centres or moves or self._is_whole(name, band)):
+                if price is not None and "settlement" in band.moved_by and (fresh or not centres):
+                    moves.insert(0, ("settlement", price))
+                drawings[key] = self._moved(name, band, centres, moves, fresh or day.closed)
+            elif price is not None:
+                drawings[key] = drawing.opened(band, price, spread)
+        return drawings
 
-def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Price]:
-    """What these bands reach from a settlement: strikes that no `delist_request` may remove."""
-    return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
+    def _moved(
+        self, name: str, band: Band, centres: Centres | None, moves: list[Move], day_ends: bool
+    ) -> Drawing:
+        spec = self.plan.specs[name]
+        spread = spec.kind == "spread"
+        if band.redraws and moves:
+            return drawing.redrawn(band, moves[-1], spread)
+        start = centres[0] if centres else None
+        if moves and not centres:
+            eve = self._settled(spec.underlying, self.plan.product.calendar.previous(self.day.day))
+            start = drawing.own_run(band, self.day.own(name), eve.price if eve else moves[0][1])
+        centres, reaches = drawing.stretched(band, centres, start, moves, spread)
+        if centres and day_ends:
+            # All that it has been drawn around is listed already, unless the rules have widened it.
+            reaches.append(Reach(band.window(*centres, not spread)))
+        return centres, reaches
 
+    def _is_whole(self, name: str, band: Band) -> bool:
+        """A running series with no strikes is one that was adopted whole on the day after."""
+        own = self.day.own(name)
+        return drawing.is_whole(band, own) or (name in self.day.running and not own)
 
-def may_move(plan: Plan, name: str, ladder: Ladder | None, type_: str, price: Price) -> bool:
-    """False if each band, as drawn in this ladder, stretches to the price already or ignores it."""
-    drawn = ladder.bands if ladder else {}
-    for key, band in plan.bands[name].items():
-        centres = drawn.get(key)
-        if not centres or band.redraws:
-            return True
-        if type_ in band.moved_by and not centres[0] <= band.centre(price) <= centres[1]:
-            return True
-    return False
+    def _ticks(self, symbol: str, band: Band, since: int) -> list[Move]:
+        return [
+            (type_, price)
+            for type_ in band.moved_by
+            if type_ in self.day.ticks.get(symbol, ())
+            for price in self.day.extremes(symbol, type_, since)
+        ]
 
-
-def is_whole(band: Band, adopted: Collection[Price]) -> bool:
-    """Whether an adopted band can do without opening.
-
-    A settlement fills in one that it moves. Any other must have come with a ladder's worth.
-    """
-    return "settlement" in band.moved_by or len(adopted) >= len(band.window(0, 0, positive=False))
-
-
-def _series(
-    plan: Plan, day: Day, mark: Mark | None, name: str, drawn: _Drawn, shares: list[Ground]
-) -> Draft:
-    bands, reaches = drawn
-    strikes = trading = day.trading(name)
-    added = []
-    for needed in reaches:
-        if not _holds(trading, needed.strikes):
-            added.append(_ground(plan, name, mark, needed))
-    removed = _delisting(plan, day, name, reaches) if added and day.closed else []
-    if shares and trading:
-        added += _received(plan, name, shares)
-    if added:
-        strikes = strikes.union(*[it.strikes for it in added])
-    if day.removals and (request := _removal(plan, day, mark, name)):
-        removed.append(request)
-        bands = {
-            key: _give_up(plan.bands[name][key], it, request.strikes, mark)
-            for key, it in bands.items()
-        }
-    for it in removed:
-        strikes = strikes.difference(it.strikes)
-    if (report := day.reports.get(name)) and report.day == day.day:
-        strikes = joined(strikes, report.held)
-    return Draft(Ladder(strikes if strikes is trading else shared(strikes), bands), added, removed)
-
-
-_holds = lru_cache(maxsize=2048)(frozenset.issuperset)  # most days, ladder and window are the same
-
-
-def _bands(plan: Plan, day: Day, name: str, mark: Mark | None, since: int = 0) -> _Drawn:
-    """Open the bands that begin, and move the others. A stale settlement waits for the close."""
-    spec, ladder = plan.specs[name], day.ladders.get(name)
-    spread, ticked = spec.kind == "spread", spec.underlying in day.ticks
-    before = ladder.bands if ladder else {}
-    if name in day.running:
-        before = dict.fromkeys(plan.bands_today(name)) | before
-    fresh = mark is not None and mark.day == day.day
-    settlement = mark.price if mark and (fresh or day.closed) else None
-    after: dict[str, Centres | None] = {}
-    reaches: list[_Reach] = []
-    for key, band in plan.bands[name].items():
-        centres, begun = before.get(key), key in before
-        # A band that has not begun ignores today's ticks, which are from before its first day.
-        prices = _ticks(day, spec.underlying, band, since) if begun and ticked else ()
-        if settlement is None:
-            if not begun:
-                continue
-        elif not (begun and (centres or prices or is_whole(band, day.own(name)))):
-            centre = band.centre(settlement, opening=True)
-            after[key] = centre, centre
-            window = band.window(centre, centre, positive=not spread)
-            reaches.append(_Reach(window, key, "settlement", settlement, opens=True))
-            continue
-        elif "settlement" in band.moved_by and (fresh or not centres):
-            prices = (("settlement", settlement), *prices)
-        if band.redraws and prices:
-            type_, price = prices[-1]
-            centre = band.centre(price)
-            after[key] = centre, centre
-            reaches.append(_Reach(band.window(centre, centre, not spread), key, type_, price))
-            continue
-        start = centres[0] if centres else _middle(day.own(name), band.step)
-        after[key] = centres = _stretch(key, band, centres, start, prices, spread, reaches)
-        if centres and (fresh or day.closed):
-            # All that it has been drawn around. That is listed, unless the rules have widened it.
-            reaches.append(_Reach(band.window(*centres, not spread), key))
-    return after, reaches
-
-
-def _stretch(
-    key: str,
-    band: Band,
-    centres: Centres | None,
-    start: Price | None,
-    prices: _Prices,
-    spread: bool,
-    reaches: list[_Reach],
-) -> Centres | None:
-    """Return where the prices leave the band, and add what they require to `reaches`."""
-    before = centres
-    for type_, price in prices:
-        centre = band.centre(price)
-        if before and before[0] <= centre <= before[1]:
-            continue
-        start = price if start is None else start
-        reaches.append(_Reach(reach(band, type_, price, start, spread), key, type_, price))
-        up, down = _ways(band, type_)
-        if centres is None:
-            centres = (centre, centre) if up and down else None
+    def _ground(self, name: str, key: str, reach: Reach, settlement: DatedPrice | None) -> Ground:
+        plan = self.plan
+        band, symbol = plan.bands[name][key], plan.specs[name].underlying
+        if reach.move is None:
+            cause = Cause(type="rules", symbol=plan.product.name, trade_date=plan.day)
         else:
-            low, high = centres
-            centres = min(low, centre) if down else low, max(high, centre) if up else high
-    return centres
+            type_, price = reach.move
+            day = settlement.day if settlement and type_ == "settlement" else plan.day
+            stale = day < plan.due
+            cause = Cause(type=type_, symbol=symbol, price=price, trade_date=day, stale=stale)
+        return Ground(reach.strikes, (reach.opens and band.opening_rule) or band.rule, cause, key)
 
+    def _shared_since(self, since: int) -> list[Ground]:
+        """What today's ticks add to their own series, and so to every other.
 
-def _ticks(day: Day, symbol: str, band: Band, since: int = 0) -> _Prices:
-    lanes = day.ticks.get(symbol, ())
-    prices: _Prices = ()
-    for type_ in band.moved_by:
-        if type_ in lanes and (ends := day.extremes(symbol, type_, since)):
-            prices += (type_, ends[0]), (type_, ends[1])
-    return prices
-
-
-def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
-    """Whether a price of this type can move the band up, and whether down."""
-    both = band.quotes_move == "both-ways"
-    return both or type_ != "offer", both or type_ != "bid"
-
-
-def _middle(strikes: Collection[Price], step: Price) -> Price | None:
-    """Where an adopted band stands until a price moves it: in its step's longest unbroken run."""
-    multiples = enumerate(sorted(it for it in strikes if it % step == 0))
-    runs = groupby(multiples, key=lambda it: it[1] - it[0] * step)
-    run = max(([strike for _, strike in run] for _, run in runs), key=len, default=[])
-    return run[len(run) // 2] if len(run) > 1 else None
-
-
-def _ground(plan: Plan, name: str, mark: Mark | None, it: _Reach) -> Ground:
-    band, symbol = plan.bands[name][it.band], plan.specs[name].underlying
-    if it.type is None:
-        cause = Cause(type="rules", symbol=plan.product.name, trade_date=plan.day)
-    else:
-        on = mark.day if mark and it.type == "settlement" else plan.day
-        cause = Cause(
-            type=it.type, symbol=symbol, price=it.price, trade_date=on, stale=on < plan.due
-        )
-    return Ground(it.strikes, (it.opens and band.opening_rule) or band.rule, cause, it.band)
-
-
-def shares_of(plan: Plan, day: Day, since: int = 0) -> list[Ground]:
-    """What today's sales add to their own series, and so to every other. No settlement has a say.
-
-    A strike that was also requested today counts, or the result would hang on which came first.
-    """
-    shares = []
-    for symbol in day.ticks if plan.rules.share_rule else ():
-        for name in plan.series_on.get(symbol, ()):
+        A strike that was also requested today counts, or the result would hang on which came first.
+        """
+        day, plan, shares = self.day, self.plan, []
+        if not plan.rules.share_rule:
+            return []
+        for name in (name for symbol in day.ticks for name in plan.series_on.get(symbol, ())):
+            if day.drops(name) or not day.trading(name):
+                continue
             own = day.own(name)
-            for it in _bands(plan, day, name, None, since)[1] if day.trading(name) else ():
-                if it.type and (new := [strike for strike in it.strikes if strike not in own]):
-                    cause = _ground(plan, name, None, it).cause
-                    shares.append(Ground(new, str(plan.rules.share_rule), cause, shared=True))
-    return shares
+            for key, (_, reaches) in self._drawings(name, None, since).items():
+                for reach in reaches:
+                    if reach.move and (new := frozenset(reach.strikes) - own):
+                        cause = self._ground(name, key, reach, None).cause
+                        shares.append(Ground(new, plan.rules.share_rule, cause, shared=True))
+        return shares
 
+    def _received(self, name: str) -> Iterator[Ground]:
+        """A series takes the shared strikes that one of its steps divides."""
+        steps = [band.step for band in self.plan.bands[name].values()]
+        spread = self.plan.specs[name].kind == "spread"
+        for share in self._shares:
+            fitting = frozenset(
+                strike
+                for strike in share.strikes
+                if (spread or strike > 0) and any(strike % step == 0 for step in steps)
+            )
+            yield share._replace(strikes=fitting)
 
-def _received(plan: Plan, name: str, shares: list[Ground]) -> Iterator[Ground]:
-    """A series takes the shared strikes that one of its steps divides."""
-    steps = [band.step for band in plan.bands[name].values()]
-    spread = plan.specs[name].kind == "spread"
-    for share in shares:
-        fitting = [it for it in share.strikes if any(it % step == 0 for step in steps)]
-        yield share._replace(strikes=[it for it in fitting if spread or it > 0])
+    def _delisting(self, name: str, drawings: dict[str, Drawing]) -> list[Ground]:
+        """What no band lists and nobody holds, by a report that is recent enough to prove it."""
+        day, rules = self.day, self.plan.rules
+        report, oldest = day.reports.get(name), day.day
+        if rules.delist_on_previous_report:
+            oldest = self.plan.product.calendar.previous(oldest)
+        if not rules.delist_rule or report is None or report.day < oldest:
+            return []
+        listed = (reach.strikes for _, reaches in drawings.values() for reach in reaches)
+        unwanted = day.own(name).difference(day.held(name, day.day), *listed)
+        cause = Cause(type="open_interest", symbol=name, trade_date=report.day)
+        return [Ground(unwanted, rules.delist_rule, cause)]
 
-
-def _delisting(plan: Plan, day: Day, name: str, reaches: list[_Reach]) -> list[Ground]:
-    """At the close, in a series that gains a strike: what no band lists and nobody holds."""
-    rule, report = plan.rules.delist_rule, day.reports.get(name)
-    oldest = day.day
-    if plan.rules.delist_on_previous_report:
-        oldest = plan.product.calendar.previous(oldest)
-    if not rule or report is None or report.day < oldest:
-        return []
-    unwanted = day.own(name).difference(report.held, *(it.strikes for it in reaches))
-    cause = Cause(type="open_interest", symbol=name, trade_date=report.day)
-    return [Ground(unwanted, rule, cause)]
-
-
-def _removal(plan: Plan, day: Day, mark: Mark | None, name: str) -> Ground | None:
-    """What `delist_request`s remove, less what is held or has been reached again since."""
-    spec, bands = plan.specs[name], plan.bands[name].values()
-    spread = spec.kind == "spread"
-    gone: set[Price] = set()
-    for since, removal in enumerate(day.removals, 1):
-        if removal.series != name:
-            continue
-        needed: list[Collection[Price]] = [reached(bands, mark.price, spread)] if mark else []
-        for band in bands:
-            prices = list(_ticks(day, spec.underlying, band, since))
-            if mark and "settlement" in band.moved_by:
-                prices.append(("settlement", mark.price))
-            needed += [reach(band, *it, removal.settlement, spread) for it in prices]
-        needed += [it.strikes for it in shares_of(plan, day, since)]
-        gone |= removal.strikes.difference(*needed)
-    if name in day.reports:
-        gone -= day.reports[name].held
-    cause = Cause(type="delist_request", symbol=name, trade_date=day.day)
-    return Ground(gone, plan.rules.request_rule, cause) if gone else None
-
-
-def _give_up(
-    band: Band, centres: Centres | None, gone: Collection[Price], mark: Mark | None
-) -> Centres | None:
-    """Draw a band back, toward the settlement, until it reaches none of the strikes removed."""
-    if centres is None or (band.redraws and mark is None):
-        return centres
-    (low, high), far = centres, band.reach.around(0, band.step) + 1
-    middle = band.centre(mark.price) if mark else (low + high) // 2
-    if band.redraws:
-        return middle, middle
-    for strike in gone:
-        if strike % band.step == 0 and strike < middle:
-            low = max(low, strike + far)
-        elif strike % band.step == 0:
-            high = min(high, strike - far)
-    return (low, high) if low <= high else None
+    def _removal(self, name: str, settlement: DatedPrice | None) -> Ground | None:
+        """What `delist_request`s remove, less what is held or has been reached again since."""
+        day, spec, bands = self.day, self.plan.specs[name], self.plan.bands[name].values()
+        spread = spec.kind == "spread"
+        gone: frozenset[Price] = frozenset()
+        for since, removal in enumerate(day.removals, 1):
+            if removal.series != name:
+                continue
+            needed = [share.strikes for share in self._shared_since(since)]
+            if settlement:
+                needed.append(drawing.reached(bands, settlement.price, spread))
+            for band in bands:
+                moves = self._ticks(spec.underlying, band, since)
+                if settlement and "settlement" in band.moved_by:
+                    moves.append(("settlement", settlement.price))
+                needed += [drawing.reach(band, *move, removal.settlement, spread) for move in moves]
+            gone |= removal.strikes.difference(*needed)
+        gone -= day.held(name, day.day)
+        cause = Cause(type="delist_request", symbol=name, trade_date=day.day)
+        return Ground(gone, self.plan.rules.request_rule, cause) if gone else None

@@ -1,10 +1,10 @@
-"""Write an accepted event into the facts of its date. Nothing here lists or publishes a strike.
+"""Write an accepted event into the facts of its date. Nothing here lists or publishes a strike."""
 
-A function that returns a bool says whether the draft may have changed.
-"""
+from datetime import UTC
+from hashlib import sha256
 
-from strikelister.engine import settlements
-from strikelister.engine.draft import is_whole
+from strikelister.engine import clock, settlements
+from strikelister.engine.drawing import is_whole
 from strikelister.engine.events import (
     Bust,
     DelistRequest,
@@ -15,13 +15,13 @@ from strikelister.engine.events import (
     Tick,
 )
 from strikelister.engine.state import (
-    MOST_PRICES,
     NONE,
+    Claim,
+    DatedPrice,
     Day,
-    Mark,
+    InterestReport,
     Rank,
     Removal,
-    Report,
     Seen,
     State,
 )
@@ -29,93 +29,116 @@ from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
+# These limits, each for one date, keep a snapshot within a Kafka record.
+MOST_PRICES = 1000  # Of one symbol and type, those that are furthest out are kept.
+MOST_HEARD = 2000
 
-def price(state: State, day: Day, event: Tick, product: Product) -> bool:
+
+def price(state: State, product: Product, day: Day, event: Tick) -> None:
     if event.confirmed:
-        state.confirmed[event.symbol] = Mark(day.day, event.price)
+        state.confirmed[event.symbol] = DatedPrice(day.day, event.price)
+        day.vouched.add((event.symbol, event.type, event.price))
     if event.type == "settlement":
-        return settlement(state, day, event)
-    return tick(state, day, event, product)
+        after_open = day.closed and state.open.opened
+        claim = Claim(event.price, event.final, event.moment, event.confirmed, after_open)
+        settlements.settle(state, day, event.symbol, claim)
+    elif (seen := day.seen(event.symbol, event.type)) is None:
+        moves = (event.type, "-" in event.symbol) in product.on(state.target).movers
+        seen = Seen(event.price, event.price, {event.price: len(day.removals)} if moves else {})
+        day.ticks.setdefault(event.symbol, {})[event.type] = seen
+    elif not seen.knows(event.price):
+        seen.low, seen.high = min(seen.low, event.price), max(seen.high, event.price)
+        if seen.prices:
+            seen.prices[event.price] = len(day.removals)
+        if len(seen.prices) > MOST_PRICES:
+            del seen.prices[sorted(seen.prices)[MOST_PRICES // 2]]
 
 
-def settlement(state: State, day: Day, event: Tick) -> bool:
-    if stands := _stands(day, f"settlement {event.symbol}", Rank(event.final, event.moment)):
-        settlements.remember(state, event.symbol, Mark(day.day, event.price))
-    return stands
-
-
-def tick(state: State, day: Day, event: Tick, product: Product) -> bool:
-    symbol, type_, price = event.symbol, event.type, event.price
-    if event.confirmed:
-        day.vouched.add((symbol, type_, price))
-    lanes = day.ticks.setdefault(symbol, {})
-    if (seen := lanes.get(type_)) is None:
-        moves = (type_, "-" in symbol) in product.on(state.target).movers
-        lanes[type_] = Seen(price, price, {price: len(day.removals)} if moves else {})
-        return moves
-    if seen.knows(price) and not event.confirmed:
-        return False
-    further = not seen.low <= price <= seen.high
-    seen.include(price)
-    if not seen.prices:
-        return False
-    seen.prices.setdefault(price, len(day.removals))
-    if len(seen.prices) > MOST_PRICES:
-        del seen.prices[sorted(seen.prices)[MOST_PRICES // 2]]
-    return further or bool(day.busted or day.removals)
-
-
-def bust(day: Day, event: Bust) -> bool:
+def bust(state: State, day: Day, event: Bust) -> None:
     day.busted.add((event.symbol, event.of, event.price))
-    return event.symbol in day.ticks
+    if event.of == "settlement":
+        settlements.settle(state, day, event.symbol, None)
 
 
-def removal(day: Day, event: DelistRequest, mark: Mark | None) -> None:
-    day.removals.append(Removal(event.symbol, event.strikes, mark.price if mark else None))
+def is_repeat(state: State, event: Demand | DelistRequest) -> bool:
+    """Whether this very event has come before, and must not undo what has followed it.
 
-
-def demand(state: State, product: Product, event: Demand, spec: Spec) -> frozenset[Price]:
-    """Return the strikes that must trade on the open date."""
-    name, today = spec.name, state.open
+    Until the open, one with no `ts` may be meant anew, so there the last to arrive wins.
+    """
     day = state.day(event.trade_date)
-    if isinstance(event, OpenInterest):
-        if not _stands(day, f"report {name}", Rank(moment=event.moment)):
-            return NONE
-        day.reports[name] = Report(day.day, event.strikes)
-        if name not in today.reports or today.reports[name].day <= day.day:
-            today.reports[name] = day.reports[name]
-        if day is today:  # they trade from now on. A late report can still be corrected.
-            day.asked[name] = day.asked.get(name, NONE) | event.strikes
-        return event.strikes
-    if today.opened:
-        day = today
-    strikes = frozenset([event.strike]) if isinstance(event, StrikeRequest) else event.strikes
-    day.removals = [
-        it._replace(strikes=it.strikes - strikes) if it.series == name else it
-        for it in day.removals
-    ]
-    if isinstance(event, Listed):
-        day.adopted[name] = day.adopted.get(name, NONE) | strikes
-        _adopt(state, product, day, spec)
-    else:
-        day.asked[name] = day.asked.get(name, NONE) | strikes
-    return strikes
+    moment = event.moment and event.moment.astimezone(UTC)
+    said = f"{type(event).__name__} {event.symbol} {sorted(event.strikes)} {moment}"
+    digest = sha256(said.encode()).hexdigest()[:16]
+    if digest in day.heard:
+        return moment is not None or (day.closed and state.open.opened)
+    if len(day.heard) < MOST_HEARD:
+        day.heard.append(digest)
+    return False
 
 
-def _adopt(state: State, product: Product, day: Day, spec: Spec) -> None:
+def report(state: State, event: OpenInterest) -> frozenset[Price]:
+    """Return the strikes that must trade on the open date, since somebody holds them."""
+    name, day, today = event.symbol, state.day(event.trade_date), state.open
+    key, rank = f"report {name}", Rank(moment=event.moment)
+    if key in day.ranks and not clock.outranks(rank, day.ranks[key]):
+        return NONE
+    day.ranks[key], day.reports[name] = rank, InterestReport(day.day, event.strikes)
+    if name not in today.reports or today.reports[name].day <= day.day:
+        today.reports[name] = day.reports[name]
+    if day is today:  # They trade from now on, whereas a late report can still be corrected.
+        day.asked[name] = day.asked.get(name, NONE) | event.strikes
+    return event.strikes
+
+
+def request(state: State, event: StrikeRequest) -> None:
+    day = _wanted_on(state, event)
+    day.asked[event.symbol] = day.asked.get(event.symbol, NONE) | event.strikes
+    if not state.open.opened:  # A series that comes back before the open has its whole ladder.
+        state.last.dropped.discard(event.symbol)
+
+
+def adoption(state: State, product: Product, event: Listed, spec: Spec) -> None:
     """A series that already trades was running on the day before too, unless it begins today."""
     name, last, today = spec.name, state.last, state.open
-    if not (adopted := day.adopted[name]):
+    day = _wanted_on(state, event)
+    day.adopted[name] = adopted = day.adopted.get(name, NONE) | event.strikes
+    if not adopted:
         return
     day.running.add(name)
-    was, now = (name in product.cycles(it.day).on(it.day) for it in (last, today))
+    was, now = (name in product.cycles(each.day).on(each.day) for each in (last, today))
     bands = product.cycles(today.day).bands(spec, today.day).values()
     if day is today and (was or not now) and all(is_whole(band, adopted) for band in bands):
         last.running.add(name)
 
 
-def _stands(day: Day, key: str, rank: Rank) -> bool:
-    if key in day.ranks and not day.ranks[key].yields_to(rank):
-        return False
-    day.ranks[key] = rank
-    return True
+def removal(state: State, product: Product, day: Day, event: DelistRequest) -> None:
+    """`day` is the one before the open that is to lack the strikes."""
+    name, today = event.symbol, state.open
+    if event.whole:
+        day.dropped.add(name)
+    else:
+        settled = settlements.latest(state, product, state.series[name].spec.underlying, day.day)
+        day.removals.append(Removal(name, event.strikes, settled.price if settled else None))
+    if day is today:
+        return
+    # The open date has not begun to trade, so what was wanted for it can be taken back too.
+    for wanted in today.asked, today.adopted:
+        if name in wanted:
+            wanted[name] = NONE if event.whole else wanted[name] - event.strikes
+    if event.whole:
+        today.running.discard(name)
+        today.dropped.add(name)
+
+
+def _wanted_on(state: State, event: StrikeRequest | Listed) -> Day:
+    """The date for which strikes are wanted. Its requests to remove them no longer hold."""
+    day = state.open if state.open.opened else state.day(event.trade_date)
+    day.removals = [
+        removal._replace(strikes=removal.strikes - event.strikes)
+        if removal.series == event.symbol
+        else removal
+        for removal in day.removals
+    ]
+    day.dropped.discard(event.symbol)
+    state.open.dropped.discard(event.symbol)
+    return day

@@ -12,11 +12,11 @@ from strikelister.market.prices import format_price
 from strikelister.rules.chapter import Flex
 from strikelister.rules.product import Product
 
-MOST_SERIES = 5000  # open at once in one product, so that its snapshot fits a Kafka record
+MOST_SERIES = 5000  # With more open at once, a snapshot may not fit a Kafka record.
 
 
 def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
-    """The series asked for, or a Refusal that names the rule. Changes nothing."""
+    """The series asked for, or a Refusal that names the rule. This changes nothing."""
     day, expiry, strike = request.trade_date, request.expiry, request.strike
     flex = product.on(day).flex
     if flex is None:
@@ -32,20 +32,21 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     if strike % flex.step or not flex.step <= strike <= flex.highest:
         step, highest = format_price(flex.step), format_price(flex.highest)
         raise _refusal(rules.strike, f"a strike is a multiple of {step}, from {step} to {highest}")
-    specs = [it.spec for it in state.series.values() if it.first_day <= day]
+    specs = [listed.spec for listed in state.series.values() if listed.first_day <= day]
     specs += product.cycles(day).on(day).values()
-    ends = [it.last_day for it in specs if (it.underlying, it.kind) == (request.symbol, "standard")]
+    standard = [spec for spec in specs if spec.kind == "standard"]
+    ends = [spec.last_day for spec in standard if spec.underlying == request.symbol]
     if not ends or ends[0] < day:
         raise _refusal(rules.underlying, f"{request.symbol} is not trading on {day}")
     if not day <= expiry <= ends[0] or not product.calendar.is_open(expiry):
         raise _refusal(rules.expiry, f"expiry is a business day after {day}, up to {ends[0]}")
     series = FlexSeries(request.symbol, strike, exercise, expiry, rules.nature, rules.expiry)
     if (twin := _twin(state, series)) and strike in (
-        twin.today if day == state.today else twin.strikes
+        twin.today if day == state.today else twin.tomorrow
     ):
         raise _refusal(rules.nature, f"that is the listed {twin.spec.name} {format_price(strike)}")
     is_open = name_of(series) in state.flex
-    if request.contracts < (least := 1 if is_open else flex.least_contracts):  # fewer close out
+    if request.contracts < (least := 1 if is_open else flex.least_contracts):  # Fewer close out.
         raise _refusal(rules.size, f"a request is for at least {least} contract{'s' * (least > 1)}")
     if not is_open:
         if expiry == day:
@@ -61,12 +62,11 @@ def name_of(series: FlexSeries) -> str:
     return f"{series.underlying}-FLEX-{series.last_day:%Y%m%d}-{style}-{strike}"
 
 
-def open_series(listing: Listing, series: FlexSeries) -> None:
+def open_series(listing: Listing, request: FlexRequest, cause: Cause) -> None:
+    series = check(listing.state, listing.product, request)
     if (name := name_of(series)) not in listing.state.flex:
-        today = listing.state.open.day
-        cause = Cause(type="flex_request", symbol=series.underlying, trade_date=today)
         listing.state.flex[name] = series
-        _describe(listing, series, today, cause)
+        _describe(listing, series, request.trade_date, cause)
         convert(listing, cause)
 
 
@@ -80,7 +80,7 @@ def convert(listing: Listing, cause: Cause) -> None:
         twin, due = _twin(state, series), date.max
         if twin and series.strike in twin.today:
             due = state.open.day
-        elif twin and series.strike in twin.strikes:
+        elif twin and series.strike in twin.tomorrow:
             due = state.target
         if due > series.converts:
             _describe(listing, series, series.converts, cause)
@@ -97,6 +97,11 @@ def convert(listing: Listing, cause: Cause) -> None:
                 ),
             )
         series.converts = due
+        if twin:  # Its positions become positions in that strike, which no report has shown yet.
+            converted = state.open.converted.setdefault(twin.spec.name, {})
+            converted[series.strike] = due
+            if due == date.max:
+                del converted[series.strike]
 
 
 def expire(listing: Listing, target: date, cause: Cause) -> None:

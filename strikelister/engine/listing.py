@@ -1,6 +1,7 @@
 """The one place where series and strikes come and go, each time with a numbered change."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -14,12 +15,12 @@ from strikelister.engine.changes import (
 )
 from strikelister.engine.draft import Draft, Ground
 from strikelister.engine.instruments import series_fields, terms_for
-from strikelister.engine.state import Day, Series, State, shared
+from strikelister.engine.state import NO_LADDER, NONE, Day, Series, State
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
-REVIVAL_DAYS = 7  # how long after the event an unscheduled closure can be declared
+REVIVAL_DAYS = 7  # An unscheduled closure can be declared this long after the event.
 
 
 class Listing:
@@ -28,45 +29,40 @@ class Listing:
     def __init__(self, state: State, product: Product) -> None:
         self.state = state
         self.product = product
-        self._changes: list[Change] = []
+        self.changes: list[Change] = []  # These have been published, and not yet taken.
+        self.series_changes = 0  # It counts the series that have come, changed or gone.
 
     def publish(self, kind: type[Change], effective: date, /, **fields: Any) -> None:
-        state, cause = self.state, fields.get("cause")
+        state = self.state
         state.seq += 1
-        late = cause is not None and cause.trade_date < effective == state.open.day
-        self._changes.append(
-            kind(
-                product=state.product, seq=state.seq, effective_date=effective, late=late, **fields
-            )
+        self.series_changes += kind in (SeriesListed, SeriesExpired)
+        if cause := fields.get("cause"):
+            fields["late"] = cause.trade_date < effective == state.open.day
+        self.changes.append(
+            kind(product=state.product, seq=state.seq, effective_date=effective, **fields)
         )
 
     def take(self) -> list[Change]:
-        changes, self._changes = self._changes, []
+        changes, self.changes = self.changes, []
         return changes
 
     def follow(self, spec: Spec, effective: date, draft: Draft, eve: Day, cause: Cause) -> None:
         """Publish the difference between a draft and what readers have for that open.
 
-        A strike that goes, and did not trade on the `eve` of that open, has never opened: it is
-        withdrawn. `cause` is the event in hand, for what the draft has no grounds of its own for.
+        `cause` is the event in hand. It serves for what the draft has no grounds of its own for.
         """
-        wanted, listed = draft.ladder.strikes, self._listed(spec.name, effective)
-        if wanted is listed or wanted == listed:
-            return
-        rules = self.product.on(effective).strikes
-        again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
-        new = wanted - listed
-        for ground in _apportion(new, [*draft.added, again]):
-            self.add(spec, effective, ground)
-        if len(listed) + len(new) == len(wanted):  # so no strike goes
-            return
-        unwanted, traded = listed - wanted, eve.trading(spec.name)
-        for ground in _apportion(
-            unwanted, [*draft.removed, Ground(listed, rules.request_rule, cause)]
-        ):
-            gone = frozenset(ground.strikes)
-            self.remove(spec.name, effective, ground._replace(strikes=gone - traded), True)
-            self.remove(spec.name, effective, ground._replace(strikes=gone & traded))
+        name, series = spec.name, self.state.series.get(spec.name)
+        wanted, listed = draft.ladder.strikes, self._listed(name, effective)
+        if series and draft.ladder == NO_LADDER:
+            self.take_back(name, effective, eve, cause)
+        elif wanted != listed:
+            rules = self.product.on(effective).strikes
+            again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
+            for ground in _apportion(wanted - listed, [*draft.added, again], cause):
+                self.add(spec, effective, ground)
+            unwanted = Ground(listed, rules.request_rule, cause)
+            for ground in _apportion(listed - wanted, [*draft.removed, unwanted], cause):
+                self.remove(name, effective, ground, eve.trading(name))
 
     def add(self, spec: Spec, effective: date, ground: Ground) -> None:
         """List those of the strikes that would not yet trade on that day, and their series."""
@@ -78,7 +74,7 @@ class Listing:
         if series.first_day > effective:
             series.first_day = effective
             self.describe(series, effective, ground.cause)
-        series.strikes = shared(series.strikes | new)
+        series.tomorrow |= new
         if effective == self.state.open.day:
             series.today |= new
         self.publish(
@@ -93,22 +89,36 @@ class Listing:
             alarm=ground.alarm,
         )
 
-    def remove(self, name: str, effective: date, ground: Ground, withdrawn: bool = False) -> None:
-        if not (gone := ground.strikes):
-            return
-        series = self.state.series[name]
-        series.strikes = shared(series.strikes.difference(gone))
+    def remove(self, name: str, effective: date, ground: Ground, traded: frozenset[Price]) -> None:
+        """A strike that had not `traded` on the day before has never opened, and is withdrawn."""
+        series, gone = self.state.series[name], frozenset(ground.strikes)
+        series.tomorrow -= gone
         if effective == self.state.open.day:
-            series.today = series.today.difference(gone)
-        self.publish(
-            StrikesDelisted,
-            effective,
-            series=name,
-            strikes=tuple(sorted(gone)),
-            rule=ground.rule,
-            cause=ground.cause,
-            withdrawn=withdrawn,
-        )
+            series.today -= gone
+        for strikes, withdrawn in (gone - traded, True), (gone & traded, False):
+            if strikes:
+                self.publish(
+                    StrikesDelisted,
+                    effective,
+                    series=name,
+                    strikes=tuple(sorted(strikes)),
+                    rule=ground.rule,
+                    cause=ground.cause,
+                    withdrawn=withdrawn,
+                )
+
+    def take_back(self, name: str, effective: date, eve: Day, cause: Cause) -> None:
+        """Remove a series before its time. While it still trades, only its strikes can go."""
+        state, series = self.state, self.state.series[name]
+        rule = self.product.on(effective).strikes.series_rule
+        if effective == state.open.day:
+            later = Ground(series.tomorrow - series.today, rule, cause)
+            self.remove(name, state.target, later, traded=NONE)
+        listed = Ground(self._listed(name, effective), rule, cause)
+        self.remove(name, effective, listed, eve.trading(name))
+        if eve.closed or not series.today:
+            del state.series[name]
+            self.publish(SeriesExpired, effective, series=name, rule=rule, cause=cause)
 
     def expire(self, target: date, cause: Cause) -> None:
         """End every series whose last day is before `target`."""
@@ -129,13 +139,22 @@ class Listing:
 
     def _listed(self, name: str, effective: date) -> frozenset[Price]:
         if (series := self.state.series.get(name)) is None:
-            return frozenset()
-        return series.today if effective == self.state.open.day else series.strikes
+            return NONE
+        return series.today if effective == self.state.open.day else series.tomorrow
 
 
-def _apportion(strikes: frozenset[Price], grounds: Iterable[Ground]) -> Iterator[Ground]:
+def _apportion(
+    strikes: frozenset[Price], grounds: Iterable[Ground], event: Cause
+) -> Iterator[Ground]:
     """Give each strike to the first ground that has it."""
     for ground in grounds:
-        if strikes and (its := strikes.intersection(ground.strikes)):
-            strikes -= its
-            yield ground._replace(strikes=its)
+        if strikes and (share := strikes.intersection(ground.strikes)):
+            strikes -= share
+            yield ground._replace(strikes=share, cause=_signed(ground.cause, event))
+
+
+def _signed(cause: Cause, event: Cause) -> Cause:
+    """A draft does not know who sent its facts. The event in hand does, if it is that fact."""
+    if (event.by or event.note) and cause.type == event.type and event.symbol in cause.symbol:
+        return replace(cause, by=event.by, note=event.note)
+    return cause

@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from strikelister.engine import settlements
 from strikelister.engine.book import Book
 from strikelister.engine.changes import (
     Cause,
@@ -70,7 +69,7 @@ def _story(book: Book) -> Iterator[Unnumbered]:
     yield from _steps(book, state.closed or today, today, traded, trading)
     if state.closed:
         yield _summary(book, state.closed, trading)
-    drafted = {name: series.strikes for name, series in state.series.items()}
+    drafted = {name: series.tomorrow for name, series in state.series.items()}
     yield from _steps(book, today, state.target, trading, drafted)
     yield from _flexible(book)
 
@@ -99,13 +98,13 @@ def _steps(
 def _summary(book: Book, closed: date, ladders: Ladders) -> Unnumbered:
     state, product = book.state, book.product
     symbols = sorted({series.spec.underlying for series in state.series.values()})
-    marks = {symbol: settlements.latest(state, product, symbol, closed) for symbol in symbols}
+    latest = {symbol: book.settlement(symbol, closed) for symbol in symbols}
     count, digest = checksum(ladders)
     return partial(
         DayComplete,
         effective_date=state.open.day,
         trade_date=closed,
-        settlements={symbol: mark.price for symbol, mark in marks.items() if mark},
+        settlements={symbol: found.price for symbol, found in latest.items() if found},
         stale=state.stale,
         waiting=state.waiting,
         review=state.review,

@@ -27,7 +27,7 @@ class _Snapshot:
 
 @dataclass
 class _Version1:
-    state: snapshot_v1.State
+    state: snapshot_v1.OldState
 
 
 _HEADER = TypeAdapter(_Header)
@@ -42,7 +42,7 @@ def dump(book: Book) -> bytes:
 
 def head(book: Book) -> bytes:
     """The first part of a snapshot, which is the same for as long as `book.edition` is."""
-    fields = _STATE.dump_json(book.state, exclude={"open"}).removesuffix(b"}")
+    fields = _STATE.dump_json(book.state, exclude={"open"}, by_alias=True).removesuffix(b"}")
     return b'{"version":%d,"state":%s,"open":' % (VERSION, fields)
 
 

@@ -7,8 +7,18 @@ facts of the closed date, so a late event for that date can only add.
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.engine import state as now
-from strikelister.engine.state import Centres, Day, FlexSeries, Ladder, Mark, Report, Seen, Span
+from strikelister.engine.state import (
+    Centres,
+    DatedPrice,
+    Day,
+    FlexSeries,
+    InterestReport,
+    Ladder,
+    Seen,
+    Series,
+    Span,
+    State,
+)
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
@@ -32,7 +42,7 @@ class _Report:
 class _Drawn:
     first_day: date
     opening: Price
-    centres: Span  # today's prices included
+    centres: Span  # They include today's prices.
 
 
 @dataclass
@@ -40,30 +50,30 @@ class _Series:
     spec: Spec
     terms: Terms
     first_day: date
-    strikes: dict[Price, date]  # each with the day that it trades from
+    strikes: dict[Price, date]  # Each goes with the day that it trades from.
     bands: dict[str, _Drawn]
     asked: frozenset[Price]
 
     def on(self, day: date) -> frozenset[Price]:
         return frozenset(strike for strike, since in self.strikes.items() if since <= day)
 
-    def published(self, today: date) -> now.Series:
+    def published(self, today: date) -> Series:
         strikes = self.on(today), frozenset(self.strikes)
-        return now.Series(self.spec, self.terms, self.first_day, *strikes)
+        return Series(self.spec, self.terms, self.first_day, *strikes)
 
     def ladder(self, day: date) -> Ladder:
         """A band that may have stretched since that open goes back to where it opened."""
         grown = max(self.strikes.values(), default=day) > day
         bands: dict[str, Centres | None] = {}
-        for key, it in self.bands.items():
-            if it.first_day <= day:
-                low, high = it.centres.low, it.centres.high
-                bands[key] = (it.opening, it.opening) if grown and low < high else (low, high)
-        return Ladder(self.on(day) - self.asked, bands)
+        for key, band in self.bands.items():
+            if band.first_day <= day:
+                low, high = band.centres.low, band.centres.high
+                bands[key] = (band.opening, band.opening) if grown and low < high else (low, high)
+        return Ladder(self.on(day) - self.asked, tuple(bands.items()))
 
 
 @dataclass
-class State:
+class OldState:
     product: str
     seq: int
     today: date | None
@@ -79,30 +89,37 @@ class State:
     seen: dict[str, dict[PriceType, Span]]
 
 
-def migrate(old: State, calendar: Calendar) -> now.State:
-    state = now.State(old.product, old.seq, closed=old.closed, stale=old.stale, waiting=old.waiting)
+def migrate(old: OldState, calendar: Calendar) -> State:
+    state = State(old.product, old.seq, closed=old.closed, stale=old.stale, waiting=old.waiting)
     if (today := old.today) is None:
         return state
     state.last, state.open = _day(old, calendar.previous(today)), _day(old, today)
     state.last.closed = True
     state.open.opened = bool(state.open.ladders)
-    state.open.asked = {name: it.asked for name, it in old.series.items() if it.asked}
+    state.open.asked = {name: series.asked for name, series in old.series.items() if series.asked}
     state.open.ticks = {
         symbol: {
-            type_: Seen(it.low, it.high, {it.low: 0, it.high: 0}) for type_, it in spans.items()
+            type_: Seen(span.low, span.high, {span.low: 0, span.high: 0})
+            for type_, span in spans.items()
         }
         for symbol, spans in old.seen.items()
     }
-    dates = [since for it in old.series.values() for since in it.strikes.values()]
+    dates = [since for series in old.series.values() for since in series.strikes.values()]
     state.target = max([calendar.next(today), *dates])
-    state.series = {name: it.published(today) for name, it in old.series.items()}
-    state.expired = {name: it.published(today) for name, it in old.expired.items()}
+    state.series = {name: series.published(today) for name, series in old.series.items()}
+    state.expired = {name: series.published(today) for name, series in old.expired.items()}
     state.flex, state.settlements = old.flex, old.settlements
-    state.confirmed = {symbol: Mark(it.day, it.price) for symbol, it in old.confirmed.items()}
+    for symbol, mark in old.confirmed.items():
+        state.confirmed[symbol] = DatedPrice(mark.day, mark.price)
     return state
 
 
-def _day(old: State, day: date) -> Day:
-    ladders = {name: it.ladder(day) for name, it in old.series.items() if it.first_day <= day}
-    reports = {name: Report(it.day, it.held) for name, it in old.reports.items() if it.day <= day}
-    return Day(day, ladders, reports)
+def _day(old: OldState, day: date) -> Day:
+    facts = Day(day)
+    for name, series in old.series.items():
+        if series.first_day <= day:
+            facts.ladders[name] = series.ladder(day)
+    for name, report in old.reports.items():
+        if report.day <= day:
+            facts.reports[name] = InterestReport(report.day, report.held)
+    return facts

@@ -2,6 +2,9 @@
 
 There are two halves. A `Day` holds facts: what traded at a date's open, and what the date's events
 have said. A `Series` holds what has been published. The draft leads from the one to the other.
+
+An earlier release ignores a field that it does not know, so a new field with a default keeps a
+snapshot readable both ways. A new place in a named tuple does not.
 """
 
 from dataclasses import dataclass, field
@@ -9,15 +12,13 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from strikelister.engine.changes import Review
 from strikelister.market.prices import Price, format_ladder, parse_ladder
 from strikelister.rules.bands import PriceType
 from strikelister.rules.cycles import Spec
 from strikelister.rules.terms import Exercise, Terms
-
-MOST_PRICES = 1000  # kept for one symbol, type and date: those that are furthest out
 
 _ladder_text = lru_cache(maxsize=1024)(format_ladder)
 
@@ -28,19 +29,15 @@ Strikes = Annotated[
 ]
 NONE: frozenset[Price] = frozenset()
 
+# The lowest and the highest price that a band has been drawn around.
+Centres: TypeAlias = tuple[Price, Price]
 
-@lru_cache(maxsize=512)
-def shared(strikes: frozenset[Price]) -> frozenset[Price]:
-    """One object for equal ladders, which then compare at once. Most days change none."""
-    return strikes
-
-
-def joined(strikes: frozenset[Price], more: frozenset[Price]) -> frozenset[Price]:
-    """Their union, which is `strikes` itself where it can be."""
-    return strikes if more <= strikes else strikes | more
-
-
-Centres: TypeAlias = tuple[Price, Price]  # the lowest and highest that a band is drawn around
+# The bands that have begun, by name. An adopted one has no centres until a price moves it.
+Begun = Annotated[
+    tuple[tuple[str, Centres | None], ...],
+    BeforeValidator(lambda bands: list(bands.items()) if isinstance(bands, dict) else bands),
+    PlainSerializer(dict, return_type=dict[str, Centres | None]),
+]
 
 
 @dataclass(slots=True)
@@ -48,11 +45,8 @@ class Span:
     low: Price
     high: Price
 
-    def include(self, price: Price) -> None:
-        if price < self.low:
-            self.low = price
-        elif price > self.high:
-            self.high = price
+    def __contains__(self, price: Price) -> bool:
+        return self.low <= price <= self.high
 
 
 @dataclass(slots=True)
@@ -66,25 +60,20 @@ class Seen(Span):
     prices: dict[Price, int] = field(default_factory=dict)
 
     def knows(self, price: Price) -> bool:
-        """Whether a tick at this price would tell the book nothing."""
+        """Whether a tick at this price would add nothing to these."""
         return price in self.prices if self.prices else self.low <= price <= self.high
 
 
-class Mark(NamedTuple):
+class DatedPrice(NamedTuple):
     day: date
     price: Price
 
 
 class Rank(NamedTuple):
-    """Decides which of two settlements, or two reports, of one date stands."""
+    """What decides between two settlements, or two reports, of one date."""
 
     final: bool = True
     moment: datetime | None = None
-
-    def yields_to(self, arrival: "Rank") -> bool:
-        if self.final != arrival.final:
-            return arrival.final
-        return not (self.moment and arrival.moment and arrival.moment < self.moment)
 
 
 class Claim(NamedTuple):
@@ -104,24 +93,27 @@ class Claim(NamedTuple):
         return (self.price, self.final) == (other.price, other.final)
 
 
-class Report(NamedTuple):
+class InterestReport(NamedTuple):
     day: date
-    held: Strikes  # the strikes with open interest
+    held: Strikes  # These are the strikes with open interest.
 
 
 class Ladder(NamedTuple):
-    """A series at one open. A band is None if it is running, but has had no price yet."""
+    """A series at one open."""
 
     strikes: Strikes
-    bands: dict[str, Centres | None]
+    bands: Begun
+
+
+NO_LADDER = Ladder(NONE, ())
 
 
 class Removal(NamedTuple):
-    """A `delist_request`."""
+    """A `delist_request` for some strikes."""
 
     series: str
     strikes: Strikes
-    settlement: Price | None  # the latest when it came: the bands go on from there
+    settlement: Price | None  # It was the latest when the request came. Bands go on from there.
 
 
 def _by_field(kind: type) -> PlainSerializer:
@@ -131,70 +123,96 @@ def _by_field(kind: type) -> PlainSerializer:
 
 
 _Ladder = Annotated[Ladder, _by_field(Ladder)]
-_Report = Annotated[Report, _by_field(Report)]
+_InterestReport = Annotated[InterestReport, _by_field(InterestReport)]
 _Removal = Annotated[Removal, _by_field(Removal)]
 
 
 @dataclass(slots=True)
 class Day:
-    """The facts of one trade date. Keys are series, except in `ticks` and `ranks`."""
+    """The facts of one trade date."""
 
     day: date
-    ladders: dict[str, _Ladder] = field(default_factory=dict)  # at its open
-    reports: dict[str, _Report] = field(default_factory=dict)  # the latest, up to this date
-    opened: bool = False  # trading has begun, so that nothing in `ladders` can be taken back
+    opened: bool = False  # Trading has begun, so nothing in `ladders` can be taken back.
     closed: bool = False
-    ticks: dict[str, dict[PriceType, Seen]] = field(default_factory=dict)
-    busted: set[tuple[str, PriceType, Price]] = field(default_factory=set)
-    vouched: set[tuple[str, PriceType, Price]] = field(default_factory=set)  # no bust voids these
-    ranks: dict[str, Rank] = field(default_factory=dict)  # of the settlements and reports
-    asked: dict[str, Strikes] = field(default_factory=dict)  # requested, or found to be held
+
+    # These are by series.
+    ladders: dict[str, _Ladder] = field(default_factory=dict)  # They stood so at the open.
+    reports: dict[str, _InterestReport] = field(default_factory=dict)  # Each is the latest so far.
+    asked: dict[str, Strikes] = field(default_factory=dict)  # Requested, or found to be held.
     adopted: dict[str, Strikes] = field(default_factory=dict)
-    running: set[str] = field(default_factory=set)  # adopted: their bands opened before our time
+    running: set[str] = field(default_factory=set)  # Their bands opened before we adopted them.
     removals: list[_Removal] = field(default_factory=list)
+    dropped: set[str] = field(default_factory=set)  # They are not to trade at the next open.
+    converted: dict[str, dict[Price, date]] = field(default_factory=dict)  # From flexible series.
+
+    # These are by future or spread. `claims` has only those that were sent twice, or busted.
+    ticks: dict[str, dict[PriceType, Seen]] = field(default_factory=dict)
+    claims: dict[str, list[Claim]] = field(default_factory=dict)
+    busted: set[tuple[str, PriceType, Price]] = field(default_factory=set)
+    vouched: set[tuple[str, PriceType, Price]] = field(default_factory=set)  # Sent as confirmed.
+
+    ranks: dict[str, Rank] = field(default_factory=dict)  # Of what stands, as "settlement ZCH27".
+    heard: list[str] = field(default_factory=list)  # Each event about a series leaves its digest.
 
     def own(self, series: str) -> frozenset[Price]:
         """The strikes that were trading before anybody asked for more today."""
-        strikes = self.ladders[series].strikes if series in self.ladders else NONE
+        strikes = self.ladders.get(series, NO_LADDER).strikes
         return strikes | self.adopted[series] if series in self.adopted else strikes
 
     def trading(self, series: str) -> frozenset[Price]:
         strikes = self.own(series)
-        return joined(strikes, self.asked[series]) if series in self.asked else strikes
+        return strikes | self.asked[series] if series in self.asked else strikes
+
+    def held(self, series: str, on: date) -> frozenset[Price]:
+        """What the latest report shows interest in, and what has been converted into since."""
+        reported, strikes = self.reports.get(series) or (date.min, NONE)
+        converted = self.converted.get(series, {})
+        return strikes.union(strike for strike, day in converted.items() if reported < day <= on)
+
+    def drops(self, series: str) -> bool:
+        """Whether the series is to be absent from the next open. One that is held never is."""
+        return series in self.dropped and not self.held(series, self.day)
+
+    def is_void(self, symbol: str, type_: PriceType, price: Price) -> bool:
+        return (symbol, type_, price) in self.busted and (symbol, type_, price) not in self.vouched
+
+    def seen(self, symbol: str, type_: PriceType) -> Seen | None:
+        return self.ticks[symbol].get(type_) if symbol in self.ticks else None
 
     def extremes(self, symbol: str, type_: PriceType, since: int = 0) -> tuple[Price, ...]:
         """The lowest and highest price that stands, of those that came after `since` removals."""
-        if (seen := self.ticks.get(symbol, {}).get(type_)) is None:
+        if (seen := self.seen(symbol, type_)) is None:
             return ()
         if not (self.busted or since):
             return seen.low, seen.high
         standing = [
             price
             for price, removals in (seen.prices or {seen.low: 0, seen.high: 0}).items()
-            if removals >= since
-            and ((key := (symbol, type_, price)) not in self.busted or key in self.vouched)
+            if removals >= since and not self.is_void(symbol, type_, price)
         ]
         return (min(standing), max(standing)) if standing else ()
 
 
 @dataclass(slots=True)
 class Series:
-    """A series as it has been published."""
+    """A series as it has been published, for the open trade date and for the open after it."""
 
     spec: Spec
     terms: Terms
     first_day: date
-    today: Strikes = NONE  # for the open trade date
-    strikes: Strikes = NONE  # for the next open: what a reader has after every record so far
+    today: Strikes = NONE
+    tomorrow: Annotated[Strikes, Field(alias="strikes")] = NONE
 
 
 @dataclass(slots=True)
 class FlexSeries:
+    """It keeps its rule numbers, as it must still convert or expire if its rules are withdrawn."""
+
     underlying: str
     strike: Price
     exercise: Exercise
     last_day: date
-    nature_rule: str  # kept here, since it must still convert or expire if its rules are withdrawn
+    nature_rule: str
     expiry_rule: str
     converts: date = date.max
 
@@ -203,18 +221,22 @@ class FlexSeries:
 class State:
     product: str
     seq: int = 0
-    open: Day = field(default_factory=lambda: Day(date.min))  # the open trade date
-    last: Day = field(default_factory=lambda: Day(date.min))  # the one before, for late events
-    target: date = date.min  # the next open, by the calendar that it was published under
-    closed: date | None = None  # the date of the last `day_complete`
-    stale: tuple[str, ...] = ()  # as the last close left them, less those settled late
+    open: Day = field(default_factory=lambda: Day(date.min))  # This is the open trade date.
+    last: Day = field(default_factory=lambda: Day(date.min))  # It is kept for late events.
+    target: date = date.min  # This is the next open, by the calendar that it was published under.
+
+    # These are as the latest `day_complete` or `day_revised` gave them.
+    closed: date | None = None
+    settled: dict[str, Price] = field(default_factory=dict)
+    stale: tuple[str, ...] = ()
     waiting: tuple[str, ...] = ()
     review: tuple[Review, ...] = ()
+
     series: dict[str, Series] = field(default_factory=dict)
-    expired: dict[str, Series] = field(default_factory=dict)  # lately: a closure may revive them
+    expired: dict[str, Series] = field(default_factory=dict)  # A closure may yet revive them.
     flex: dict[str, FlexSeries] = field(default_factory=dict)
-    settlements: dict[str, dict[date, Price]] = field(default_factory=dict)  # the latest few
-    confirmed: dict[str, Mark] = field(default_factory=dict)
+    settlements: dict[str, dict[date, Price]] = field(default_factory=dict)  # Only the latest few.
+    confirmed: dict[str, DatedPrice] = field(default_factory=dict)
 
     @property
     def today(self) -> date | None:

@@ -22,6 +22,7 @@ from strikelister.rules.values import (
     Step,
     Table,
     Text,
+    distance,
 )
 
 MOST_STRIKES = 2000  # in one band, at any sane price: more is a slip in `step` or `reach`
@@ -72,6 +73,24 @@ class Limit(Table):
 class Limits(Table):
     future: Limit
     spread: Limit | None = None
+
+
+class ReviewLimits(Table):
+    """How odd a price may be before a person is asked to look at it."""
+
+    apart: DistanceText = distance("4%")  # A month's settlement parts from all other months'.
+    move: DistanceText = distance("8%")  # A settlement moves, whatever other months do.
+    tick: DistanceText = distance("5%")  # A trade or quote is beyond both days' settlements.
+    spread_tick: DistanceText = distance("10 strikes")
+    spread_settlement: DistanceText = distance("2 strikes")  # It is away from its legs' difference.
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if " strikes" in (self.apart.unit, self.move.unit):
+            raise ValueError("apart and move must be prices or percentages")
+        if "%" in (self.spread_tick.unit, self.spread_settlement.unit):
+            raise ValueError("a spread has no distance in percent")
+        return self
 
 
 class Expiry(Table):
@@ -147,6 +166,7 @@ class Chapter(Table):
     hours: Hours
     terms: Terms
     limits: Limits
+    review: ReviewLimits = ReviewLimits()
     expiry: Expiry
     strikes: Strikes
     bands: Annotated[dict[str, Band], Field(min_length=1)]

@@ -1,7 +1,7 @@
 """Which series exist on a day, on what underlying, and which bands apply to each."""
 
 from bisect import bisect_right
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -76,8 +76,14 @@ class Cycles:
 
     def bands(self, spec: Spec, day: date, trading: Container[str] = ()) -> dict[str, Band]:
         """A declined month counts among the nearest only if it is `trading` all the same."""
-        absent = self._declined and frozenset(it for it in self._declined if it not in trading)
-        return self._bands(spec, self._since(day), absent)
+        return self.all_bands([spec], day, trading)[spec.name]
+
+    def all_bands(
+        self, specs: Iterable[Spec], day: date, trading: Container[str] = ()
+    ) -> dict[str, dict[str, Band]]:
+        absent = frozenset(name for name in self._declined if name not in trading)
+        since = self._since(day)
+        return {spec.name: self._bands(spec, since, absent) for spec in specs}
 
     def _unchanged_since(self, day: date) -> date:
         """Series and their bands change only when a month begins, or after an expiry."""

@@ -46,7 +46,7 @@ class Distance:
         return format_price(self.amount) + self.unit
 
 
-def _distance(value: object) -> Distance:
+def distance(value: object) -> Distance:
     text = str(value)
     unit: Literal["", "%", " strikes"] = (
         "%" if text.endswith("%") else " strikes" if text.endswith(" strikes") else ""
@@ -71,7 +71,7 @@ def _must(holds: Callable[[T], object], what: str) -> AfterValidator:
 _CODES = re.compile(f"[{MONTH_CODES}]+")
 _ROOT = re.compile("[A-Z0-9]{1,7}")
 
-DistanceText = Annotated[Distance, PlainValidator(_distance), PlainSerializer(str)]
+DistanceText = Annotated[Distance, PlainValidator(distance), PlainSerializer(str)]
 Step = Annotated[PriceText, _must(lambda price: price > 0, "above 0")]
 Months = Annotated[
     str,

@@ -2,7 +2,6 @@
 
 import re
 from datetime import date
-from functools import lru_cache
 from typing import Any, get_args
 
 import orjson
@@ -15,12 +14,11 @@ from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire import messages
-from strikelister.wire.fields import parse_date
-from strikelister.wire.lanes import KNOWN_PRICES, Quote, read_price
 from strikelister.wire.messages import Message
 
 MAX_RECORD_BYTES = 64 * 1024
-YEARS_AHEAD = 6  # no future is listed further out
+YEARS_AHEAD = 6  # No future is listed further out.
+FRAME_BYTES = 5  # A Schema Registry puts a zero and a schema's number before each record.
 
 MODELS: dict[str, type[Message]] = {
     type_: model
@@ -28,10 +26,8 @@ MODELS: dict[str, type[Message]] = {
     for type_ in get_args(model.model_fields["type"].annotation)
 }
 
-_LONGEST_KEPT = 64  # characters: a longer symbol is kept out of the caches
 _SEPARATOR = re.compile("[-./: ]")
 _WORD = re.compile("[A-Z0-9]{1,16}")
-_underlyings: dict[tuple[str, str, str, int, int], str] = {}
 
 
 def parse(record: bytes | None) -> dict[str, Any]:
@@ -41,8 +37,15 @@ def parse(record: bytes | None) -> dict[str, Any]:
         detail = f"the record is {len(record)} bytes, and the most is {MAX_RECORD_BYTES}"
         raise Refusal(Reason.TOO_LARGE, detail)
     try:
-        fields = orjson.loads(record)
+        fields = orjson.loads(unframed(record))
     except orjson.JSONDecodeError as error:
+        if is_framed(record) and not unframed(record).lstrip().startswith(b"{"):
+            raise Refusal(
+                Reason.MALFORMED,
+                f"not JSON, but Avro or Protobuf from a Schema Registry, under schema "
+                f"{int.from_bytes(record[1:FRAME_BYTES])}; write ticks with its JSON Schema "
+                "serializer, or as plain JSON",
+            ) from None
         raise Refusal(
             Reason.MALFORMED, f"not JSON: {error.msg}, at character {error.pos}"
         ) from None
@@ -51,21 +54,26 @@ def parse(record: bytes | None) -> dict[str, Any]:
     return fields
 
 
+def is_framed(record: bytes) -> bool:
+    """Whether a Schema Registry's client wrote the record. JSON in UTF-16 may begin so too."""
+    return len(record) > FRAME_BYTES and record[0] == 0 and not record.startswith(b'\0{\0"')
+
+
+def unframed(record: bytes) -> bytes:
+    return record[FRAME_BYTES:] if is_framed(record) else record
+
+
 def product_of(rules: RuleSet, symbol: object) -> Product | None:
     """None for a well-formed symbol of some other product: the topic may be shared."""
     if not isinstance(symbol, str):
         what = "missing" if symbol is None else f"{quoted(symbol)} is not text"
         raise Refusal(Reason.BAD_FIELD, f"symbol: {what}")
-    return (_cached_product_of if len(symbol) <= _LONGEST_KEPT else _product_of)(rules, symbol)
-
-
-def _product_of(rules: RuleSet, symbol: str) -> Product | None:
     if symbol in rules.products:
         return rules.products[symbol]
     words = _SEPARATOR.split(symbol, maxsplit=8)
     if name := next(filter(None, map(rules.product_of, words)), None):
         return rules.products[name]
-    # Not one of our roots with its month or year wrong, nor free text.
+    # One of our roots with a wrong month or year is not foreign, and nor is free text.
     stem = words[0].rstrip("0123456789")
     roots = [words[0], stem] + [stem[:-1]] * (stem != words[0] or stem[-1:] in MONTH_CODES)
     foreign = split_symbol(words[0]) or (" " not in symbol and not any(map(rules.owner, roots)))
@@ -74,20 +82,17 @@ def _product_of(rules: RuleSet, symbol: str) -> Product | None:
     raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
 
 
-_cached_product_of = lru_cache(maxsize=4096)(_product_of)
-
-
 def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
     message = _validated(fields)
     day, moment = clock.dated(product, message.type, message.trade_date, message.ts)
     symbol, sender = message.symbol, events.Sender(message.by, message.note)
     match message:
         case messages.PriceMessage():
-            symbol, price = _underlying(product, symbol, day), message.price
+            symbol, price = underlying(product, symbol, day), message.price
             confirmed, final = message.confirmed, message.final
             return events.Tick(message.type, symbol, price, day, confirmed, moment, final, sender)
         case messages.BustMessage():
-            symbol = _underlying(product, symbol, day)
+            symbol = underlying(product, symbol, day)
             return events.Bust(message.of, symbol, message.price, day, moment, sender)
         case messages.OpenInterestMessage():
             held, series = _held(message.strikes), _series(product, symbol, day)
@@ -112,30 +117,6 @@ def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
                 )
                 raise Refusal(Reason.BAD_SYMBOL, detail)
             return events.Close(day, moment)
-
-
-def dated_tick(rules: RuleSet, quote: Quote) -> tuple[Product, events.Tick] | None:
-    """What `to_event` makes of a price with a date and no time. On None, ask that."""
-    if quote.ts is not None or len(quote.symbol) > _LONGEST_KEPT:
-        return None
-    try:
-        place = _place(rules, quote.symbol, quote.trade_date)
-        price = KNOWN_PRICES.get(quote.price) or read_price(quote.price)
-    except (ValueError, Refusal):
-        return None
-    if place is None:
-        return None
-    (product, symbol, day), final = place, quote.final or quote.type != "settlement"
-    return product, events.Tick(quote.type, symbol, price, day, quote.confirmed, None, final)
-
-
-@lru_cache(maxsize=256)
-def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str, date] | None:
-    day, product = parse_date(dated), _cached_product_of(rules, symbol)
-    if product is None or not product.calendar.is_open(day):
-        return None
-    symbol = _underlying(product, symbol, day)
-    return (product, symbol, day) if has_options(product, symbol, day) else None
 
 
 def has_options(product: Product, symbol: str, day: date) -> bool:
@@ -163,17 +144,7 @@ def _held(interest: dict[str, int]) -> frozenset[Price]:
     return frozenset(strike for strike, count in counts if count)
 
 
-def _underlying(product: Product, symbol: str, day: date) -> str:
-    """A symbol that is good on one day means the same all month, unless the chapter changes."""
-    key = product.name, product.on(day).futures, symbol, day.year, day.month
-    if (name := _underlyings.get(key)) is None:
-        if len(_underlyings) >= 20_000:
-            _underlyings.clear()
-        name = _underlyings[key] = _read_underlying(product, symbol, day)
-    return name
-
-
-def _read_underlying(product: Product, symbol: str, day: date) -> str:
+def underlying(product: Product, symbol: str, day: date) -> str:
     legs = [_future(product, leg, day) for leg in symbol.split("-", 1)]
     names = [product.name + month.code for month in legs]
     if legs[1:] and legs[0] >= legs[1]:
@@ -194,7 +165,7 @@ def _future(product: Product, symbol: str, day: date) -> Month:
             Reason.BAD_SYMBOL,
             f"{symbol} is not a {product.name} future; those are for the months {futures}",
         )
-    if month < Month.of(day).plus(-1):  # a final settlement may come early in the month after
+    if month < Month.of(day).plus(-1):  # A final settlement may come in the month after.
         raise Refusal(Reason.BAD_SYMBOL, f"{symbol} had expired by {day}")
     return month
 

@@ -39,6 +39,24 @@ def play(name, rules="as-written", refused=()):
         ("morning-report", "OZCH27", "2027-01-06", f"{OPENING}, 670, 900"),
         ("going-live", "OZCN27", "2027-01-05", "230..680/10"),
         ("old-first-tick", "GFF27", "2027-01-06", "336..368/2, 345..358/1, 348.5..354/0.5"),
+        ("report-after-the-next-settlement", "OZCH27", "2027-01-07", f"{OPENING}, 670"),
+        ("correction-after-the-next-settlement", "OZCH27", "2027-01-07", "220..700/10, 335..585/5"),
+        ("resent-after-the-open", "OZCH27", "2027-01-06", OPENING),
+        ("resent-after-the-open", "OZCH27", "2027-01-07", OPENING),
+        ("resent-before-the-open", "OZCH27", "2027-01-06", OPENING),
+        ("stamped-a-year-ahead", "OZCH27", "2027-01-06", OPENING),
+        ("trade-before-the-open", "GFH27", "2027-01-06", "334..366/2, 345..355/2"),
+        ("evening-bust", "GFH27", "2027-01-06", "334..366/2, 345..355/2"),
+        ("evening-request-taken-back", "OZCH27", "2027-01-06", OPENING),
+        ("evening-request-taken-back", "OZCH27", "2027-01-08", OPENING),
+        ("evening-request", "OZCH27", "2027-01-06", f"{OPENING}, 670, 900"),
+        ("wrong-year-settlement", "OZCZ28", "2027-01-06", ""),
+        ("wrong-year-settlement", "OZCZ28", "2027-01-08", ""),
+        ("wrong-year-adoption", "ZC2F28", "2027-01-06", ""),
+        ("wrong-year-adoption", "ZC2F28", "2027-01-07", ""),
+        ("adopted-spread-after-its-settlement", "KZCH27", "2027-01-05", "-26..-6/1"),
+        ("adopted-spread-after-its-settlement", "KZCH27", "2027-01-06", "-26..-2/1"),
+        ("adopted-spread-after-its-settlement", "KZCK27", "2027-01-06", "-38..-18/1, -5..-2/1"),
         ("wheat-spread-march-2022", "KCRN22", "2022-03-03", "-15..195/5"),
     ],
 )
@@ -54,6 +72,47 @@ def test_no_other_series_gains_a_strike(name):
     assert any("withdrawn" in it for it in market.records)
     for series in market.ledger.series:
         assert market.ladder(series, "2027-01-06") == market.ladder(series, "2027-01-05")
+
+
+def test_a_close_stamped_before_its_session_is_refused():
+    market = play("close-of-tomorrow", refused=["bad_date"])
+    assert market.ladder("OZCH27", "2027-01-06") == strikes(OPENING)
+
+
+def test_a_request_that_is_taken_back_before_the_open_is_withdrawn():
+    [record] = of(play("evening-request-taken-back").records, "strikes_delisted")
+    assert (record["strikes"], record["effective_date"]) == (["1900"], "2027-01-06")
+    assert record["withdrawn"]
+
+
+def test_a_busted_settlement_takes_its_series_along_and_is_never_stale():
+    records = play("wrong-year-settlement").records
+    [expired] = of(records, "series_expired", "OZCZ28")
+    assert expired["effective_date"] == "2027-01-06"
+    assert [it["stale"] for it in of(records, "day_complete")] == [[]] * 4
+
+
+def test_a_strike_that_was_converted_into_is_held():
+    market = play("converted-then-delisted", refused=["delist_refused"])
+    assert 368 in market.ladder("GFH27", "2027-01-08")
+
+
+def test_shared_strikes_in_a_chain_are_not_taken_for_the_series_own():
+    records = play("adopted-spread-with-shared-strikes").records
+    assert {it["cause"]["type"] for it in of(records, "strikes_added")} == {"listed"}
+
+
+def test_a_mistyped_month_is_listed_and_alone_is_to_be_reviewed():
+    market = play("one-month-mistyped")
+    assert 810 in market.ladder("OZCH27", "2027-01-06")
+    [entry] = market.records[-1]["review"]
+    assert entry.pop("detail").startswith("ZCH27 moved +22.9%, unlike any other month")
+    assert entry == {
+        "type": "settlement",
+        "symbol": "ZCH27",
+        "price": "544.75",
+        "previous": "443.25",
+    }
 
 
 def test_a_refused_report_lets_no_older_one_delist():

@@ -111,7 +111,7 @@ class TestAfterTheClose:
     def test_a_report_delists_up_to_the_open(self, corn):
         corn.settle("ZCH27", "447.25")
         corn.close("ZC")
-        [record] = corn.send("open_interest", "OZCH27", strikes={"335": 1}, ts=at("18:59"))
+        [record, _] = corn.send("open_interest", "OZCH27", strikes={"335": 1}, ts=at("18:59"))
         assert (record["strikes"], record["late"], "withdrawn" in record) == (["220"], True, False)
         assert corn.send("open_interest", "OZCH27", strikes={}, ts=at("19:00")) == []
 
@@ -233,7 +233,7 @@ class TestDelistRequests:
     def test_the_next_open_may_be_that_of_the_open_date(self, cattle, when, effective):
         cattle.send("trade", "GFK27", "180")
         cattle.close("GF")
-        [record] = cattle.send("delist_request", "GFK27", strikes=[196], **when)
+        [record, *_] = cattle.send("delist_request", "GFK27", strikes=[196], **when)
         assert record["effective_date"] == effective
 
     def test_refused_for_a_strike_that_is_held_or_in_reach(self, stretched):
@@ -301,6 +301,7 @@ class TestAdoption:
 class TestChangedRules:
     def test_an_edit_leaves_running_series_their_terms(self, corn, tmp_path):
         text = 'terms.contract_size = "1,000 bushels"'
+        corn.send("trade", "ZCH27", "443")
         assert corn.restart(overlay(tmp_path, corn=text)) == []
         [record] = of(corn.settle("ZCN27", "450"), "series_listed", "OZCN27")
         assert record["contract_size"] == "1,000 bushels"

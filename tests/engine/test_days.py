@@ -73,7 +73,7 @@ def test_a_late_settlement_is_no_longer_missing(market):
 def test_a_late_tick_takes_effect_on_the_open_date(market):
     market.close("GF")
     market.send("trade", "GFK27", "180")
-    [record] = market.send("trade", "GFK27", "178", trade_date="2026-12-21")
+    [record, _] = market.send("trade", "GFK27", "178", trade_date="2026-12-21")
     assert (record["strikes"], record["effective_date"], record["late"]) == (
         ["194"],
         "2026-12-22",

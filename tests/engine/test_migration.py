@@ -72,7 +72,8 @@ def test_version_2_keeps_what_a_correction_needs():
 
     # Corn closed the 21st on 543.25 at 13:20, in place of the day before's 443.25.
     corn = {"trade_date": "2026-12-21", "price": "443.25"}
-    assert market.send("settlement", "ZCN27", **corn, ts="2026-12-21T13:19:00-06:00") == []
+    [revised] = market.send("settlement", "ZCN27", **corn, ts="2026-12-21T13:19:00-06:00")
+    assert revised["settlements"] == {"ZCN27": "543.25"}  # That release kept no review.
     market.send("settlement", "ZCN27", **corn, ts="2026-12-21T18:00:00-06:00")
     assert market.ladder("OZCN27") == strikes("220..660/10")
 

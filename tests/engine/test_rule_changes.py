@@ -33,6 +33,7 @@ def test_an_amendment_starts_at_its_days_open(tmp_path):
 
 def test_narrower_rules_keep_what_is_listed(tmp_path):
     market = opened("2026-12-18", "GFK27", "177.1")
+    market.send("trade", "GFK27", "177")
     text = "bands.two-cent = { step = 5, reach = 10 }\nseries.GF.nearest = [{ count = 1 }]"
     market.restart(overlay(tmp_path, feeder_cattle=text))
     market.send("trade", "GFK27", "186")
@@ -43,6 +44,7 @@ def test_narrower_rules_keep_what_is_listed(tmp_path):
 
 def test_a_withdrawn_root_trades_out_its_days(tmp_path):
     market = opened("2026-12-18", "ZCH27", "443.25")
+    market.send("trade", "ZCH27", "443")
     assert market.restart(overlay(tmp_path, corn="series.ZC = false")) == []
     assert added(market.settle("ZCH27", "447.25"), "ZC1F27") == [670]
     records = market.send("close", "ZC", trade_date="2027-01-20")

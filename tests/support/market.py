@@ -9,6 +9,7 @@ from functools import cache
 import pytest
 
 from strikelister.engine import snapshot
+from strikelister.engine.book import Book
 from strikelister.errors import Refusal
 from strikelister.market.prices import SCALE
 from strikelister.rules.ruleset import load_rules
@@ -44,10 +45,11 @@ def overlay(folder, based_on="as-written", **files):
 class Market:
     """`market.day` dates each message that has no date of its own."""
 
-    def __init__(self, day=None, rules="as-written"):
+    def __init__(self, day=None, rules="as-written", shortcuts=True):
         self.day = day
+        self.shortcuts = shortcuts
         self.rules = rule_set(rules) if isinstance(rules, str) else rules
-        self.intake = Intake(self.rules)
+        self.intake = Intake(self.rules, shortcuts=shortcuts)
         self.ledger = Ledger()
         self.records = []
 
@@ -89,14 +91,18 @@ class Market:
     def snapshots(self):
         return {name: snapshot.dump(book) for name, book in self.intake.books.items()}
 
-    def restart(self, rules=None):
+    def restart(self, rules=None, now=None):
         self.rules = rules or self.rules
         books = {
             name: snapshot.restore(data, self.rules.products[name])
             for name, data in self.snapshots().items()
         }
-        self.intake = Intake(self.rules, books)
-        return self.read([change for book in books.values() for change in book.resume()])
+        if not self.shortcuts:
+            books = {
+                name: Book(it.product, it.state, shortcuts=False) for name, it in books.items()
+            }
+        self.intake = Intake(self.rules, books, shortcuts=self.shortcuts)
+        return self.read([change for book in books.values() for change in book.resume(now)])
 
     def ladder(self, series, on=None):
         return decimals(self.ledger.ladders(on and date.fromisoformat(on)).get(series, ()))

@@ -80,12 +80,13 @@ def outcome(intake, feed, line):
 
 def one(data):
     fast, slow = (
-        Intake(RULES, {"GF": snapshot.restore(BOOK, RULES.products["GF"])}, admit) for _ in "ab"
+        Intake(RULES, {"GF": snapshot.restore(BOOK, RULES.products["GF"])}, admit, shortcuts=on)
+        for on in (True, False)
     )
     ledger = Ledger()
     # Twice, since the shortcut learns from a tick that tells the book nothing.
     for line in [LINES[1], *data.split(b"\n")[:3]] * 2:
-        assert outcome(fast, fast.feed, line) == outcome(slow, slow.feed_slowly, line)
+        assert outcome(fast, fast.feed, line) == outcome(slow, slow.feed, line)
         with suppress(UserError):
             ledger.read(line)
     with suppress(UserError):

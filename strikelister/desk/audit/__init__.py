@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, TypeAlias
 
-from strikelister.desk.audit.requirements import Demand, Witness
+from strikelister.desk.audit.requirements import Evidence, Requirement
 from strikelister.desk.rules.wording import cause_text, either
 from strikelister.engine.draft import Ground
 from strikelister.errors import Refusal, UserError
@@ -37,8 +37,8 @@ class Finding:
 @dataclass(frozen=True)
 class Audit:
     findings: list[Finding]
-    checked: list[str]  # the series whose underlying settled on the eve
-    partial: list[str]  # those of them that prices from before the files could require more of
+    checked: list[str]  # These series' underlyings settled on the eve.
+    partial: list[str]  # Prices from before the files could require more of these.
 
 
 def audit(
@@ -64,25 +64,25 @@ def audit(
             f"No series of the chain trades on {on} under the rules {rules.name}; "
             "check --on, and that series are named like OZCH27."
         )
-    books = {name: Witness(product, specs[name], on) for name, product in rules.products.items()}
-    for _ in replay(Intake(rules, dict(books)), sources, refused):
+    evidence = {name: Evidence(each, specs[name], on) for name, each in rules.products.items()}
+    intake = Intake(rules, apply=lambda book, event: evidence[book.product.name].apply(book, event))
+    for _ in replay(intake, sources, refused):
         pass
     checked, partial = [], []
-    for name, book in books.items():
-        product = book.product
-        for demand in book.demands():
-            series = demand.spec.name
-            findings += _breaches(product, demand, chain[series], on)
-            if demand.settled != eve:
-                why = f"{demand.spec.underlying} has no settlement on {eve}"
+    for name, product in rules.products.items():
+        for requirement in evidence[name].requirements():
+            series = requirement.spec.name
+            findings += _breaches(product, requirement, chain[series], on)
+            if requirement.settled != eve:
+                why = f"{requirement.spec.underlying} has no settlement on {eve}"
                 findings.append(Finding("unchecked", series, [], None, why))
                 continue
             checked.append(series)
-            if demand.whole:
-                findings += _delistable(product, demand, chain[series], on)
+            if requirement.whole:
+                findings += _delistable(product, requirement, chain[series], on)
             else:
                 partial.append(series)
-        if specs[name] or book.today:
+        if specs[name] or name in intake.books:
             rule = product.on(on).strikes.series_rule
             findings += [
                 Finding("absent", series, [], rule, "the listing cycles have it")
@@ -98,36 +98,36 @@ def audit(
 
 
 def _breaches(
-    product: Product, demand: Demand, listed: dict[Price, int | None], on: date
+    product: Product, requirement: Requirement, listed: dict[Price, int | None], on: date
 ) -> Iterator[Finding]:
-    name = demand.spec.name
+    name = requirement.spec.name
     missing: dict[Ground, list[Price]] = defaultdict(list)
-    for strike in sorted(demand.strikes.keys() - listed.keys()):
-        missing[demand.strikes[strike]].append(strike)
+    for strike in sorted(requirement.strikes.keys() - listed.keys()):
+        missing[requirement.strikes[strike]].append(strike)
     for ground, strikes in missing.items():
         what = "shared"
         if ground.band:
             chapter = product.on(product.calendar.next(ground.cause.trade_date))
             what = f"{ground.band} band, within {chapter.bands[ground.band].reach}"
         yield Finding("missing", name, strikes, ground.rule, f"{what}: {cause_text(ground.cause)}")
-    if stray := [strike for strike in listed if not _on_step(demand, strike)]:
-        steps = either([format_price(step) for step in sorted(demand.steps)] or ["any step"])
-        why = f"not a {'positive ' * (demand.spec.kind != 'spread')}multiple of {steps}"
+    if stray := [strike for strike in listed if not _on_step(requirement, strike)]:
+        steps = either([format_price(step) for step in sorted(requirement.steps)] or ["any step"])
+        why = f"not a {'positive ' * (requirement.spec.kind != 'spread')}multiple of {steps}"
         yield Finding("off_step", name, stray, product.on(on).strikes.request_rule, why)
 
 
 def _delistable(
-    product: Product, demand: Demand, listed: dict[Price, int | None], on: date
+    product: Product, requirement: Requirement, listed: dict[Price, int | None], on: date
 ) -> Iterator[Finding]:
-    idle = [it for it, interest in listed.items() if interest == 0]
-    if None in listed.values() and demand.held is not None:  # the report is among the prices
-        idle = [it for it in listed if it not in demand.held]
-    idle = [it for it in idle if it not in demand.strikes]
+    idle = [strike for strike, interest in listed.items() if interest == 0]
+    if None in listed.values() and requirement.held is not None:  # The prices have the report.
+        idle = [strike for strike in listed if strike not in requirement.held]
+    idle = [strike for strike in idle if strike not in requirement.strikes]
     if (rule := product.on(on).strikes.delist_rule) and idle:
         why = "outside every band, with no open interest"
-        yield Finding("delistable", demand.spec.name, idle, rule, why)
+        yield Finding("delistable", requirement.spec.name, idle, rule, why)
 
 
-def _on_step(demand: Demand, strike: Price) -> bool:
-    signed = strike > 0 or demand.spec.kind == "spread"
-    return signed and any(strike % step == 0 for step in demand.steps)
+def _on_step(requirement: Requirement, strike: Price) -> bool:
+    signed = strike > 0 or requirement.spec.kind == "spread"
+    return signed and any(strike % step == 0 for step in requirement.steps)

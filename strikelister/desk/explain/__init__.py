@@ -16,7 +16,7 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
-from strikelister.engine.draft import reached
+from strikelister.engine.drawing import reached
 from strikelister.errors import UserError, quoted
 from strikelister.files.tables.symbols import tidy
 from strikelister.market.prices import Price, format_price

@@ -9,9 +9,9 @@ from statistics import median_low
 from strikelister.desk.common.published import Prices
 from strikelister.engine.changes import StrikesAdded
 from strikelister.engine.checks import allowed_prices
-from strikelister.engine.draft import reach
+from strikelister.engine.drawing import reach
 from strikelister.engine.events import Tick
-from strikelister.engine.state import Mark, State
+from strikelister.engine.state import DatedPrice, State
 from strikelister.market.prices import SCALE, Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.cycles import Spec
@@ -34,7 +34,7 @@ class Trigger:
     band: str
     rule: str
     opens: bool  # the band begins at the open after `day`
-    settled: Mark | None  # the underlying's last settlement
+    settled: DatedPrice | None  # the underlying's last settlement
 
     @property
     def nearest(self) -> Price:
@@ -122,7 +122,7 @@ class Outlook:
     ) -> Iterator[Trigger]:
         tick, spread = self.product.on(day).terms.premium_tick, spec.kind == "spread"
         known = self._state.settlements.get(spec.underlying, {})
-        settled = next((Mark(*it) for it in known.items()), None)
+        settled = next((DatedPrice(*it) for it in known.items()), None)
         for name, band in bands.items():
             if strike % band.step:
                 continue

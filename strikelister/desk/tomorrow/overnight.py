@@ -6,7 +6,6 @@ from functools import cache
 
 import orjson
 
-from strikelister.engine import checks, facts
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
@@ -16,33 +15,9 @@ from strikelister.files.chain import Chain, chain_messages
 from strikelister.files.notes import Notes, some
 from strikelister.files.replay import replay
 from strikelister.files.sources import Record
-from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 from strikelister.wire.ledger import Ledger
-
-
-class _OneDay(Book):
-    """Takes one date's events. Applied, an earlier price would list strikes as trading already.
-
-    An earlier settlement is only remembered, to measure prices by and to fall back on.
-    """
-
-    def __init__(self, product: Product, adopted: Book | None, on: date) -> None:
-        super().__init__(product, adopted.state if adopted else None)
-        self.has_events = False
-        self._on = on
-        self._earlier = cache(Day)
-
-    def apply(self, event: Event) -> list[Change]:
-        day = event.trade_date
-        self.has_events |= day == self._on
-        if self.today is None:  # the chain has nothing of this product
-            return []
-        if day < self._on and isinstance(event, Tick) and event.type == "settlement":
-            checks.check_price(self.state, self.product, event)
-            facts.price(self.state, self._earlier(day), event, self.product)
-        return super().apply(event) if day == self._on else []
 
 
 def overnight(
@@ -56,10 +31,20 @@ def overnight(
     """The listings that a daemon would publish, had it gone live on that date."""
     ledger, adopting = Ledger(), Intake(rules)
     _adopt(adopting, ledger, chain, rules, on, notes)
-    books = {name: _OneDay(it, adopting.books.get(name), on) for name, it in rules.products.items()}
-    for change in replay(Intake(rules, dict(books)), sources, refused):
+    priced, earlier = set(), cache(Day)
+
+    def one_day(book: Book, event: Event) -> list[Change]:
+        """Applied, an earlier price would list strikes as if they were trading already."""
+        day, name = event.trade_date, book.product.name
+        if day == on:
+            priced.add(name)
+            return book.apply(event) if book.today else []
+        if day < on and book.today and isinstance(event, Tick) and event.type == "settlement":
+            book.recall(event, earlier(day))
+        return []
+
+    for change in replay(Intake(rules, adopting.books, apply=one_day), sources, refused):
         ledger.apply(change)
-    priced = {name for name, book in books.items() if book.has_events}
     if priced.isdisjoint(adopting.books):
         raise UserError(
             f"The prices have nothing dated {on} for {some(adopting.books)}; give the prices of "
@@ -67,10 +52,10 @@ def overnight(
         )
     if lacking := sorted(priced - adopting.books.keys()):
         notes.warn(f"Left out, as the chain has no series of theirs: {some(lacking)}.")
-    for book in (books[name] for name in adopting.books):
+    for book in adopting.books.values():
         for change in book.close() if book.today == on else ():
             ledger.apply(change)
-        if absent := [it for it in book.product.cycles(on).on(on) if it not in chain]:
+        if absent := [name for name in book.product.cycles(on).on(on) if name not in chain]:
             notes.warn(
                 f"The chain lacks {some(absent)}, which the rules list on {on}; "
                 "such a series is opened as if it were new."
@@ -83,7 +68,7 @@ def _adopt(
 ) -> None:
     left_out = {name for name in chain if not rules.product_of(name)}
     for message in chain_messages(chain, on, rules.calendar):
-        fields = orjson.loads(message) | {"confirmed": True}  # these strikes trade, however odd
+        fields = orjson.loads(message) | {"confirmed": True}  # These trade, however odd.
         try:
             for change in intake.feed(orjson.dumps(fields)):
                 ledger.apply(change)

@@ -54,7 +54,7 @@ class Standings:
             "waiting_series": len(state.waiting),
             "prices_to_review": len(state.review),
             "series_listed": len(state.series),
-            "strikes_listed": sum(len(series.strikes) for series in state.series.values()),
+            "strikes_listed": sum(len(series.tomorrow) for series in state.series.values()),
         }
         if margins := book.margins():
             sizes["ladder_edge_strikes"] = min(margins.values())

@@ -33,11 +33,20 @@ LIKELY = {
         *["2026-12-21T22:30:00Z", "2026-12-21T15:00:00", "2026-12-21", None, True, "1797865200"],
         *[1797865200, 1797892199.9999998, 1797892199999999999, 1797892200000],
         *["2026-12-18T22:29:59.9999996Z", "2026-12-21T22:29:59.9999996Z", "2026-12-21t15:00:00z"],
-        *["2026-12-21 15:00:00+0000", "2026-12-21T23:59:60Z", "١٧٩٧٨٦٥٢٠٠", 1797632999999999999],
+        *[
+            "2026-12-20T20:00:00Z",
+            "2026-12-21T00:00:00Z",
+            "2026-12-21 15:00:00+0000",
+            "2026-12-21T23:59:60Z",
+            "١٧٩٧٨٦٥٢٠٠",
+            1797632999999999999,
+        ],
     ],
     "trade_date": ["2026-12-18", "2026-12-21", "2026-12-22", "2026-12-19", "20261221", None],
     "confirmed": [True, False, None, 1],
     "final": [True, False, None, "no"],
+    "by": ["desk", "", " ", 7, None, {"id": 7}],
+    "framed": [True],
     "own": ["\ud800", 1e999, [[]]],
     "padding": ["x" * 65400, "x" * 65536],
 }
@@ -49,14 +58,23 @@ edits = st.one_of(
 )
 messages = st.builds(
     lambda start, pairs: {key: it for key, it in (start | dict(pairs)).items() if it is not ...},
-    st.sampled_from([TICK, TICK | {"ts": 1797865200000000000}, BAR, BAR | {"type": "trade"}]),
+    st.sampled_from(
+        [
+            TICK,
+            TICK | {"framed": True},
+            TICK | {"ts": 1797865200000000000},
+            BAR,
+            BAR | {"type": "trade"},
+        ]
+    ),
     st.lists(edits, max_size=3),
 )
 
 
 def outcome(feed, message):
+    frame = b"\0\0\0\0\x07" if message.get("framed") is True else b""
     try:
-        return list(feed(json.dumps(message).encode()))
+        return list(feed(frame + json.dumps(message).encode()))
     except Refusal as refusal:
         return refusal.reason, refusal.detail
 
@@ -69,9 +87,9 @@ def state(intake):
 @settings(max_examples=1200, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED]), st.lists(messages, min_size=1, max_size=8))
 def test_both_paths_agree(warm_up, records):
-    fast, slow = Intake(rule_set()), Intake(rule_set())
+    fast, slow = Intake(rule_set()), Intake(rule_set(), shortcuts=False)
     for message in warm_up + records * 3:
-        assert outcome(fast.feed, message) == outcome(slow.feed_slowly, message)
+        assert outcome(fast.feed, message) == outcome(slow.feed, message)
     assert state(fast) == state(slow)
 
 
@@ -86,16 +104,18 @@ def test_the_shortcut_is_taken():
     assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 14}
 
 
-def test_only_a_symbols_first_timed_tick_needs_the_models(monkeypatch):
+def test_framed_ticks_take_it_too():
     intake = Intake(rule_set())
-    for message in QUOTED:
-        outcome(intake.feed, message)
-    monkeypatch.delattr(Intake, "feed_slowly")
-    for type_ in "trade", "offer", "bid":
-        outcome(intake.feed, TICK | {"type": type_, "price": "2"})
-    assert intake.take_counts() == {
-        ("ZM", "close"): 1,
-        ("ZM", "bid"): 2,
-        ("ZM", "trade"): 1,
-        ("ZM", "offer"): 1,
-    }
+    for message in WARM_UP:
+        outcome(intake.feed, message | {"framed": True})
+    intake.take_dirty()
+    outcome(intake.feed, TICK | {"framed": True})
+    assert intake.take_dirty() == set()
+
+
+def test_a_known_price_still_proves_the_open():
+    intake = Intake(rule_set())
+    for ts in "2026-12-20T20:00:00Z", "2026-12-20T20:00:01Z", TICK["ts"]:
+        assert not (intake.books and intake.books["ZM"].state.open.opened)
+        outcome(intake.feed, TICK | {"ts": ts})
+    assert intake.books["ZM"].state.open.opened

@@ -1,0 +1,128 @@
+"""One band, drawn around prices: which strikes it requires, and where it stands afterwards."""
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
+
+from strikelister.engine.state import NONE, Centres
+from strikelister.market.prices import Price
+from strikelister.rules.bands import Band, PriceType
+
+Move: TypeAlias = tuple[PriceType, Price]
+
+
+class Reach(NamedTuple):
+    """The strikes that one price requires of a band. If it has no move, earlier days do."""
+
+    strikes: range
+    move: Move | None = None
+    opens: bool = False
+
+
+# Where a band stands, and what it required on the way there.
+Drawing: TypeAlias = tuple[Centres | None, list[Reach]]
+
+
+def opened(band: Band, settlement: Price, spread: bool) -> Drawing:
+    centre = band.centre(settlement, opening=True)
+    window = band.window(centre, centre, positive=not spread)
+    return (centre, centre), [Reach(window, ("settlement", settlement), opens=True)]
+
+
+def redrawn(band: Band, move: Move, spread: bool) -> Drawing:
+    """A band whose reach is in percent forgets where it was."""
+    centre = band.centre(move[1])
+    return (centre, centre), [Reach(band.window(centre, centre, positive=not spread), move)]
+
+
+def stretched(
+    band: Band, before: Centres | None, start: Price | None, moves: Sequence[Move], spread: bool
+) -> Drawing:
+    """Any other band only grows. `start` is a price on its own ladder, if one is known."""
+    centres, reaches = before, []
+    for move in moves:
+        type_, price = move
+        centre = band.centre(price)
+        if before and before[0] <= centre <= before[1]:
+            continue
+        start = price if start is None else start
+        reaches.append(Reach(reach(band, type_, price, start, spread), move))
+        up, down = ways(band, type_)
+        if centres is None:
+            centres = (centre, centre) if up and down else None
+        else:
+            low, high = centres
+            centres = min(low, centre) if down else low, max(high, centre) if up else high
+    return centres, reaches
+
+
+def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
+    """The strikes that a price requires of a running band.
+
+    A band that stretches leaves no hole: it lists all the way from `start`, a price on its ladder.
+    """
+    centre = band.centre(price)
+    window = band.window(centre, centre, positive=not spread)
+    if start is None or band.redraws:
+        return window
+    start += -start % band.step
+    up, down = ways(band, type_)
+    low = min(start, window.start) if down else start
+    return range(low, max(start, window.stop) if up else start, band.step)
+
+
+def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Price]:
+    """What these bands reach from a settlement: strikes that no `delist_request` may remove."""
+    return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
+
+
+def ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
+    """Whether a price of this type can move the band up, and whether down."""
+    both = band.quotes_move == "both-ways"
+    return both or type_ != "offer", both or type_ != "bid"
+
+
+def is_whole(band: Band, adopted: Collection[Price]) -> bool:
+    """Whether an adopted band can do without opening.
+
+    A settlement fills in one that it moves. Any other must have come with a ladder's worth.
+    """
+    return "settlement" in band.moved_by or len(adopted) >= _width(band)
+
+
+def own_run(band: Band, adopted: Collection[Price], price: Price) -> Price | None:
+    """The middle of an adopted band's own ladder, which is the unbroken run nearest to its price.
+
+    Any other run was shared or requested. So was one that is too short to be a ladder, if there is
+    a longer.
+    """
+    multiples = enumerate(sorted(strike for strike in adopted if strike % band.step == 0))
+    groups = groupby(multiples, key=lambda pair: pair[1] - pair[0] * band.step)
+    runs = [[strike for _, strike in group] for _, group in groups]
+    enough = max(2, min(_width(band), max(map(len, runs), default=0)))
+    ladders = [run for run in runs if len(run) >= enough]
+    own = min(ladders, key=lambda run: max(run[0] - price, price - run[-1]), default=None)
+    return own[len(own) // 2] if own else None
+
+
+def given_up(
+    band: Band, centres: Centres | None, gone: Collection[Price], settlement: Price | None
+) -> Centres | None:
+    """Draw a band back, toward the settlement, until it reaches none of the strikes removed."""
+    if centres is None or (band.redraws and settlement is None):
+        return centres
+    (low, high), far = centres, band.reach.around(0, band.step) + 1
+    middle = (low + high) // 2 if settlement is None else band.centre(settlement)
+    if band.redraws:
+        return middle, middle
+    for strike in gone:
+        if strike % band.step == 0 and strike < middle:
+            low = max(low, strike + far)
+        elif strike % band.step == 0:
+            high = min(high, strike - far)
+    return (low, high) if low <= high else None
+
+
+def _width(band: Band) -> int:
+    """How many strikes a band that stretches opens with."""
+    return len(band.window(0, 0, positive=False))

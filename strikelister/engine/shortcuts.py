@@ -1,0 +1,132 @@
+"""All that the engine does to skip work. The output is the same without it.
+
+`LongWay` does everything in full, and shows what each method means. `Shortcuts` gives the same
+answers sooner. `Book(product, shortcuts=False)` is the switch, and a property test compares them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from strikelister.engine import checks
+from strikelister.engine.changes import Cause
+from strikelister.engine.draft import NO_DRAFT, Draft, Drafter
+from strikelister.engine.events import Close, Event, Tick
+from strikelister.engine.listing import Listing
+from strikelister.engine.plans import Plan
+from strikelister.engine.state import NO_LADDER, Day, Span
+
+
+class LongWay:
+    def __init__(self, listing: Listing) -> None:
+        self._listing = listing
+        self._state = listing.state
+        self._product = listing.product
+        self.edits = (
+            0  # It counts the events that may have changed more than the open date's facts.
+        )
+
+    def note(self, event: Event | None) -> None:
+        """Call this before an event is recorded, or with None before any other change."""
+        self.edits += 1
+
+    def check_price(self, tick: Tick) -> None:
+        checks.check_price(self._state, self._product, tick)
+
+    def plan(self, day: date) -> Plan:
+        target = self._product.calendar.next(day)
+        begun = [each.spec for each in self._state.series.values() if each.first_day <= target]
+        return Plan(self._product, day, begun)
+
+    def moved_by(self, tick: Tick) -> bool:
+        """Whether a price that has just been recorded may have changed any draft."""
+        return True
+
+    def to_redraw(self, plan: Plan, day: Day, cause: Cause) -> Sequence[str]:
+        """The series whose next open may have changed, now that a fact of `day` has."""
+        return plan.all_after(plan.concerned(cause.symbol))
+
+    def draft(self, drafter: Drafter, name: str) -> Draft:
+        """A series' draft for the next open."""
+        return drafter.draft(name)
+
+
+@dataclass(slots=True)
+class _Memory:
+    """What holds for as long as only ordinary prices of one open date come, and no series does."""
+
+    day: date = date.min
+    series_changes: int = 0
+    allowed: dict[str, Span] = field(default_factory=dict)
+    plans: dict[date, Plan] = field(default_factory=dict)
+    drafts: dict[str, Draft] = field(default_factory=dict)
+
+
+class Shortcuts(LongWay):
+    def __init__(self, listing: Listing) -> None:
+        super().__init__(listing)
+        self._kept = _Memory()
+
+    def _memory(self) -> _Memory:
+        kept, day, series_changes = self._kept, self._state.open.day, self._listing.series_changes
+        if kept.day != day or kept.series_changes != series_changes:
+            kept = self._kept = _Memory(day, series_changes)
+        return kept
+
+    def note(self, event: Event | None) -> None:
+        if isinstance(event, Tick) and self._is_ordinary(event):
+            self.edits += event.type == "settlement"
+        else:
+            self.edits += 1
+            if not isinstance(event, Close):
+                self._kept = _Memory()
+
+    def _is_ordinary(self, tick: Tick) -> bool:
+        return tick.trade_date == self._state.open.day and not tick.confirmed
+
+    def check_price(self, tick: Tick) -> None:
+        """A symbol's plausible prices rest on earlier dates, so they are worked out once a day."""
+        allowed = self._memory().allowed if self._is_ordinary(tick) else {}
+        if tick.symbol not in allowed or tick.price not in allowed[tick.symbol]:
+            allowed[tick.symbol] = checks.check_price(self._state, self._product, tick)
+
+    def plan(self, day: date) -> Plan:
+        plans = self._memory().plans
+        if day not in plans:
+            plans[day] = super().plan(day)
+        return plans[day]
+
+    def moved_by(self, tick: Tick) -> bool:
+        """A trade or quote does nothing if each band ignores it, or stretched to it by the open."""
+        today = self._state.open
+        if tick.type == "settlement" or today.removals or not self._is_ordinary(tick):
+            return True
+        plan = self.plan(today.day)
+        for name in plan.series_on.get(tick.symbol, ()):
+            begun = dict(today.ladders.get(name, NO_LADDER).bands)
+            for key, band in plan.bands[name].items():
+                if tick.type in band.moved_by:
+                    centres = begun.get(key)
+                    if not (centres and centres[0] <= band.centre(tick.price) <= centres[1]):
+                        return True
+        return False
+
+    def to_redraw(self, plan: Plan, day: Day, cause: Cause) -> Sequence[str]:
+        """An event reaches only its own series, unless they share, as no settlement does."""
+        may_share = plan.rules.share_rule and (day.closed or cause.type != "settlement")
+        if may_share or cause.type in ("rules", "close"):
+            return super().to_redraw(plan, day, cause)
+        return plan.concerned(cause.symbol)
+
+    def draft(self, drafter: Drafter, name: str) -> Draft:
+        """The close changes a draft only by letting a stale settlement count, or by delisting."""
+        drafts, day = self._memory().drafts, drafter.day
+        if day.closed:
+            settlement = drafter.settlement(name)
+            if settlement is None and name not in self._state.series and name not in day.ladders:
+                return NO_DRAFT
+            is_fresh = settlement is not None and settlement.day == day.day
+            if is_fresh and name in drafts and name not in day.reports:
+                return drafts[name]
+        drafts[name] = drafter.draft(name)
+        return drafts[name]
