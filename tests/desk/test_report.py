@@ -2,12 +2,14 @@ import json
 import os
 import re
 import subprocess
+from datetime import date
 from xml.etree import ElementTree
 
 import pytest
 from PIL import Image
 
-from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
+from strikelister.desk.report.charts import Canvas
+from tests.desk.market import CORN, FEEDER, SPREADS, ledger, output, settle, write
 from tests.support import tool
 
 
@@ -35,7 +37,7 @@ def test_every_series_is_drawn_with_its_strikes_and_marks(run, saved, tmp_path):
     page = tmp_path / "report.html"
     assert set(charts(page)) == {"OZCN27", "GFK27", "KZCH27", "CK3H27"}
     corn = charts(page)["OZCN27"]
-    (ladder,) = drawn(corn, "band-1")
+    (ladder,) = drawn(corn, "rungs")
     rungs = re.findall(r"M([\d.]+) ([\d.]+)H([\d.]+)", ladder.get("d"))
     assert len(rungs) == 46  # 220..670/10
     rungs.sort(key=lambda rung: -float(rung[1]))
@@ -48,6 +50,13 @@ def test_every_series_is_drawn_with_its_strikes_and_marks(run, saved, tmp_path):
     assert "<td>settlement ZCN27 at 447.25 on 2026-12-15" in text
     assert "converted to GFK27 from 2026-12-16" in text
     assert not re.findall(r'(?:src|href)="(?!#)|url\(|<script|<link', text)
+
+
+def test_a_chart_can_be_a_file_of_its_own():
+    days = [date(2026, 12, day) for day in (14, 15, 16)]
+    image = Canvas().draw(ledger(CORN).series["OZCN27"], days, {}, {"ten-cent band": "teal"})
+    (ladder,) = drawn(ElementTree.fromstring(image), "rungs")
+    assert (ladder.get("color"), ladder.get("d").count("M")) == ("teal", 46)
 
 
 def test_chromium_paints_the_chart_and_keeps_text_text(run, tmp_path):

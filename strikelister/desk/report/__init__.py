@@ -9,6 +9,8 @@ from strikelister.desk.common.listings import known_days, latest_days, listing, 
 from strikelister.desk.common.provenance import made_under
 from strikelister.desk.common.published import Prices
 from strikelister.desk.report import charts
+from strikelister.desk.report.charts import BAND_COLOURS as BAND_COLOURS
+from strikelister.desk.report.charts import OTHER_COLOURS as OTHER_COLOURS
 from strikelister.desk.report.templates import environment
 from strikelister.desk.tomorrow import tomorrow
 from strikelister.errors import UserError
@@ -31,7 +33,7 @@ class Card:
 class Section:
     product: str
     days: list[date]
-    styles: dict[str, str]
+    colours: dict[str, str]
     cards: list[Card] = field(default_factory=list)
     flex: list[FlexHistory] = field(default_factory=list)
     totals: Counter[Action] = field(default_factory=Counter)
@@ -65,8 +67,8 @@ def render(
         own = [it for it in names if listing(ledger, it).product == product]
         net = net_changes(records(ledger, own))
         flex = [ledger.flex[it] for it in own if it in ledger.flex]
-        prices, styles = Prices(ledger, product), charts.legend(net)
-        section = Section(product, known[product], styles, [], flex, totals(net), prices)
+        prices, colours = Prices(ledger, product), charts.legend(net)
+        section = Section(product, known[product], colours, [], flex, totals(net), prices)
         drawn = [ledger.series[it] for it in own if it in ledger.series]
         drawn.sort(key=lambda it: (bool(it.expired), it.listing.kind != "standard"))
         for history in drawn:
@@ -75,6 +77,7 @@ def render(
         sections.append(section)
     page = environment().get_template("report.html.j2")
     return page.render(
+        palette=charts.PALETTE,
         sections=sections,
         handovers=tomorrow(ledger, wanted),
         rules=made_under(close for it in sections for close in ledger.days.get(it.product, [])),
@@ -85,6 +88,6 @@ def _card(history: History, section: Section) -> Card:
     prices = section.prices.settlements[history.listing.underlying]
     days = charts.lifetime(history, section.days)
     moves = net_changes(history.changes)
-    chart = charts.draw(history, days, prices, section.styles)
+    chart = charts.draw(history, days, prices, section.colours)
     last = next((prices[day] for day in reversed(days) if day in prices), None)
     return Card(history, chart, moves, totals(moves)["add"], totals(moves)["delist"], last)

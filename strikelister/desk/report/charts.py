@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import count, cycle
 
-from strikelister.engine.changes import StrikesAdded
+from strikelister.desk.report.templates import environment
+from strikelister.engine.changes import StrikesAdded, StrikesDelisted
 from strikelister.market.prices import SCALE, Price
 from strikelister.wire.ledger import History
 from strikelister.wire.opens import NetChange, net_changes
 
-# The classes that chart.css gives a colour.
-BAND_STYLES = ("band-1", "band-2", "band-3", "band-4")
-OTHER_STYLES = {"shared": "shared", "requested or adopted": "requested"}
+INK, ADDED, DELISTED, MUTED = "#14213d", "#0a7d55", "#c62f3b", "#5d6678"  # On a light page.
+BAND_COLOURS = ("#5b96dc", "#e8991c", "#9a6ad6", "#9c7b5a")  # These suit a dark one too.
+OTHER_COLOURS = {"shared": "#e07ab4", "requested or adopted": "#8b93a1"}
+PALETTE = f"--ink: {INK}; --quiet: {MUTED}; --edge: #c4cad6; --good: {ADDED}; --bad: {DELISTED}"
 MOST_PRICES, MOST_DATES = 8, 5  # labels on each axis
 
 Point = tuple[float, float]
@@ -24,7 +26,7 @@ Point = tuple[float, float]
 class Chart:
     series: str
     underlying: str
-    rungs: dict[str, list[tuple[float, float, float]]]  # by style: left, height and right
+    rungs: dict[str, list[tuple[float, float, float]]]  # by colour: left, height and right
     added: list[Point]  # after the ladder that the series opened with
     delisted: list[Point]
     settlements: list[Point]
@@ -39,12 +41,19 @@ def origin(change: StrikesAdded) -> str:
     return "shared" if change.shared else "requested or adopted"
 
 
+def since_opening(history: History) -> list[StrikesAdded | StrikesDelisted]:
+    """Additions and delistings, but for the ladder that the series began with."""
+    first = min(change.effective_date for change in history.changes)
+    moves = (each for each in history.changes if isinstance(each, StrikesAdded | StrikesDelisted))
+    return [move for move in moves if move.effective_date > first]
+
+
 def legend(changes: Iterable[NetChange]) -> dict[str, str]:
-    """A style for each origin of these strikes."""
+    """A colour for each origin of these strikes."""
     records = (change.record for change in changes)
     origins = dict.fromkeys(origin(each) for each in records if isinstance(each, StrikesAdded))
-    bands = dict(zip([name for name in origins if name not in OTHER_STYLES], cycle(BAND_STYLES)))
-    return bands | {name: style for name, style in OTHER_STYLES.items() if name in origins}
+    bands = dict(zip([name for name in origins if name not in OTHER_COLOURS], cycle(BAND_COLOURS)))
+    return bands | {name: colour for name, colour in OTHER_COLOURS.items() if name in origins}
 
 
 def lifetime(history: History, days: list[date]) -> list[date]:
@@ -55,9 +64,12 @@ def lifetime(history: History, days: list[date]) -> list[date]:
 
 
 def draw(
-    history: History, days: list[date], settlements: Mapping[date, Price], styles: Mapping[str, str]
+    history: History,
+    days: list[date],
+    settlements: Mapping[date, Price],
+    colours: Mapping[str, str],
 ) -> Chart:
-    """`days` are the series' `lifetime`, which are spaced evenly. `styles` is a `legend`."""
+    """`days` are the series' `lifetime`, which are spaced evenly. `colours` is a `legend`."""
     changes = net_changes(history.changes)
     settled = {day: settlements[day] for day in days if day in settlements}
     prices = [*settled.values(), *(strike for change in changes for strike in change.strikes)]
@@ -81,7 +93,7 @@ def draw(
 
     rungs = defaultdict(list)
     for source, strike, start, end in _lives(changes):
-        rungs[styles[source]].append((across(start), down(strike), across(end)))
+        rungs[colours[source]].append((across(start), down(strike), across(end)))
     pattern = "%b %Y" if len(days) > 200 else "%d %b"
     labelled = days[:: -(-len(days) // MOST_DATES)]
     return Chart(
@@ -94,6 +106,24 @@ def draw(
         prices=[(down(price), price) for price in _round_prices(low, high)],
         dates=[(across(day), day.strftime(pattern).lstrip("0")) for day in labelled],
     )
+
+
+class Canvas:
+    """Draws a chart as an SVG file of its own, for use outside a page."""
+
+    def __init__(self, wide: bool = False) -> None:
+        self._width = 1240 if wide else 610
+        self._template = environment().get_template("alone.svg.j2")
+
+    def draw(
+        self,
+        history: History,
+        days: list[date],
+        settlements: Mapping[date, Price],
+        colours: Mapping[str, str],
+    ) -> bytes:
+        chart = draw(history, days, settlements, colours)
+        return self._template.render(chart=chart, width=self._width, palette=PALETTE).encode()
 
 
 def _round_prices(low: Price, high: Price) -> range:
