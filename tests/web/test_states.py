@@ -49,7 +49,12 @@ def front_page(records, at, flags=()):
         (CORN, True, "15T16:55", ["Tomorrow is ready", "Ready Tue 15 Dec Tue 19:00 in 2 h 05 min"]),
         (CORN, True, "15T19:00", ["Still open Due by Wed 17:00", "16 Dec, which has come"]),
         (CORN, True, "30T12:00", ["ZC is late", "13 days ago"]),
-        (FEEDER, True, "15T17:00", ["missing in GF", "None for GFK27", "Wed 08:30 in 15 h 30 min"]),
+        (
+            FEEDER,
+            True,
+            "15T17:00",
+            ["missing in GF", "correct GFK27 PRICE --on 2026-12-15", "None for GFK27"],
+        ),
         ([], True, "15T17:00", ["Nothing is listed yet", "strikelister send PRICES"]),
     ],
 )
@@ -67,7 +72,10 @@ def test_a_settlement_to_review_has_its_neighbours_strikes_and_commands():
     assert "strikelister correct ZCN27 PRICE --on 2026-12-15 --bootstrap kafka:9092" in page
     assert "correct ZCN27 550 --confirmed --on 2026-12-15 --bootstrap kafka:9092" in page
     assert "A correction now only adds" not in page
-    assert "A correction now only adds" in front_page(records, "15T19:30")
+    assert "at 550 on 2026-12-15 ▲ to review" in page
+    evening = front_page(records, "15T19:30")
+    assert "The day is still open, with 1 price to review" in evening
+    assert "A correction now only adds" in evening
 
 
 def test_a_trade_to_review_is_busted():
@@ -80,3 +88,4 @@ def test_a_trade_to_review_is_busted():
     page = front_page(records, "15T17:00")
     assert "It listed 7 strikes: GFK27 194..206/2" in page
     assert "strikelister bust GFK27 190 --of trade --on 2026-12-15" in page
+    assert "strikelister correct GFK27 190 --of trade --confirmed --on 2026-12-15" in page

@@ -36,7 +36,7 @@ class PricedLadder:
 @dataclass(frozen=True)
 class SeriesPast:
     chart: charts.Chart
-    styles: dict[str, str]
+    colours: dict[str, str]
     changes: list[NetChange]  # The latest first.
     prices: Prices
 
@@ -65,7 +65,7 @@ def series_past(ledger: Ledger, name: str) -> SeriesPast | None:
     if (history := ledger.series.get(name)) is None:
         return None
     product, changes = history.listing.product, net_changes(history.changes)
-    prices, styles = Prices(ledger, product), charts.legend(changes)
+    prices, colours = Prices(ledger, product), charts.legend(changes)
     days = charts.lifetime(history, known_days(ledger)[product])
-    chart = charts.draw(history, days, prices.settlements[history.listing.underlying], styles)
-    return SeriesPast(chart, styles, changes[::-1], prices)
+    chart = charts.draw(history, days, prices.settlements[history.listing.underlying], colours)
+    return SeriesPast(chart, colours, changes[::-1], prices)

@@ -40,6 +40,8 @@ _TEMPLATES.filters |= {
 def home(view: View, _: web.Request) -> Answer:
     if not (products := list(view.products.values())):
         return _page("empty", view)
+    cards = [card for product in products for card in review_cards(view.site, product)]
+    doubted = [change.record for card in cards for change in card.listed]
     return _page(
         "home",
         view,
@@ -47,7 +49,8 @@ def home(view: View, _: web.Request) -> Answer:
         products=products,
         other_rules=mismatch(last_closes(view.boards), view.rules),
         unlisted=sorted(view.rules.products.keys() - view.boards.keys()),
-        cards=[card for product in products for card in review_cards(view.site, product)],
+        cards=cards,
+        doubted={(record.product, record.seq) for record in doubted},
     )
 
 

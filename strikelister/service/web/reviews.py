@@ -81,7 +81,7 @@ def _commands(site: Site, entry: Review, day: date) -> tuple[tuple[str, str], st
     ending = shlex.join(["--on", str(day), *site.flags])
     if entry.type == "settlement":
         correct = f"{start} correct {shlex.quote(entry.symbol)}"
-        return (f"{correct} ", f" {ending}"), f"{correct} {price} --confirmed {ending}"
+        return (correct, ending), f"{correct} {price} --confirmed {ending}"
     about = f"{shlex.quote(entry.symbol)} {price} --of {entry.type}"
     return (f"{start} bust {about} {ending}", ""), f"{start} correct {about} --confirmed {ending}"
 

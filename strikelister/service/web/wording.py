@@ -21,21 +21,20 @@ def headline(products: Sequence[Readiness]) -> str:
     def named(state: str) -> list[str]:
         return [product.board.product for product in products if product.state == state]
 
-    to_review = sum(len(p.board.review) for p in products if not p.has_opened)
-    parts = []
-    if late := named("late"):
-        parts.append(f"{either(late, 'and')} {'is' if len(late) == 1 else 'are'} late")
+    def are(names: list[str]) -> str:
+        return f"{either(names, 'and')} {'is' if len(names) == 1 else 'are'}"
+
+    to_review = sum(len(product.board.review) for product in products)
+    prices = [f"{counted(to_review, 'price')} to review"] if to_review else []
+    faults = [f"{are(late)} late"] if (late := named("late")) else []
     if missing := named("missing"):
-        parts.append(f"a settlement is missing in {either(missing, 'and')}")
-    if to_review:
-        parts.append(f"{counted(to_review, 'price')} to review")
-    if parts:
-        return "Tomorrow is not ready: " + ", ".join(parts)
-    if len(still_open := named("open")) == len(products):
-        return "The day is still open"
-    return (
-        f"Waiting for {either(still_open, 'and')} to close" if still_open else "Tomorrow is ready"
-    )
+        faults.append(f"a settlement is missing in {either(missing, 'and')}")
+    if faults or named("review"):
+        return "Tomorrow is not ready: " + ", ".join(faults + prices)
+    if not (still_open := named("open")):
+        return "Tomorrow is ready"
+    subject = "The day is" if len(still_open) == len(products) else are(still_open)
+    return ", with ".join([f"{subject} still open", *prices])
 
 
 def counted(number: int, noun: str) -> str:

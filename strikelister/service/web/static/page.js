@@ -7,6 +7,7 @@ const PATIENCE_MS = 8000;
 
 const liveParts = (page) => [...page.querySelectorAll("[data-live]")];
 const served = new Map(liveParts(document).map((part) => [part.id, part.innerHTML]));
+let timer = null; // It is null while a question is on its way.
 let etag = null;
 let heard = new Date();
 
@@ -72,6 +73,8 @@ function showLost(lost) {
 }
 
 async function poll() {
+  clearTimeout(timer);
+  timer = null;
   try {
     // A relative address would keep a password that was typed into it, which fetch refuses.
     const answer = await fetch(location.origin + location.pathname + location.search, {
@@ -79,17 +82,17 @@ async function poll() {
       cache: "no-store",
       signal: AbortSignal.timeout(PATIENCE_MS),
     });
-    if (answer.status === 401 || !answer.headers.has("Strikelister-Source")) {
+    if ([401, 500].includes(answer.status) || !answer.headers.has("Strikelister-Source")) {
       throw new Error("This is a refusal, or the answer of a proxy.");
     }
     if (answer.status !== 304) update(await answer.text());
-    etag = answer.headers.get("ETag") ?? null;
+    etag = answer.headers.get("ETag");
     heard = new Date();
     showLost(false);
   } catch {
     showLost(true);
   }
-  setTimeout(poll, document.hidden ? HIDDEN_MS : SHOWN_MS);
+  timer = setTimeout(poll, document.hidden ? HIDDEN_MS : SHOWN_MS);
 }
 
 async function copy(button) {
@@ -105,6 +108,7 @@ async function copy(button) {
   setTimeout(() => (button.textContent = "Copy"), 2000);
 }
 
+document.addEventListener("visibilitychange", () => timer && poll());
 document.addEventListener("click", ({ target }) => target.dataset.copies && copy(target));
 document.addEventListener("input", ({ target }) => target.dataset.fills && fill(target));
 document.addEventListener("keydown", (event) => {
@@ -115,4 +119,4 @@ document.addEventListener("keydown", (event) => {
 });
 
 enhance(document);
-setTimeout(poll, SHOWN_MS);
+timer = setTimeout(poll, SHOWN_MS);
