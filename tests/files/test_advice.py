@@ -129,6 +129,14 @@ PRICES = {
         f"Date,Settle\n{DAY},-16",
         {"--symbol KEH27-KEK27": ["23 KEH27-KEK27 settlement -16"]},
     ),
+    "a spread's legs, the deferred one first": (
+        f"Date,Back,Front,Settle\n{DAY},KEH0,KEZ9,-16",
+        {"--column Front=symbol --column Back=symbol": ["23 KEZ9-KEH0 settlement -16"]},
+    ),
+    "bars with no header": (
+        f"{DAY},438,446,437,440,91000",
+        {"--column ZCH27.csv:1=date --column ZCH27.csv:5=settle": ["23 ZCH27 settlement 440"]},
+    ),
     "a product with no month": (
         f"Date,Symbol,Settle\n{DAY},ZW,540",
         {"--symbol ZWH27": ["23 ZWH27 settlement 540"]},

@@ -193,6 +193,7 @@ def test_a_spreads_sign_is_held_against_legs_in_any_file(tmp_path, settles, stop
     ("months", "status", "said"),
     [
         (["12/27/2026"], 2, "a typed DEC 27"),  # It is a Sunday.
+        (["27-Dec"], 2, "a typed DEC 27"),
         (["2026-12-28", "JLY 27"], 2, "a typed DEC 28"),
         (["2026-12-28"], 0, "a typed DEC 28, but it was taken for a day of expiry"),
         (["2026-09-14", "2026-12-14"], 0, ""),

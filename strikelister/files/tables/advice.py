@@ -22,7 +22,7 @@ def offer(name: str, value: object, when: str = "", example: str = "") -> Offer:
 
 
 class Doubt(UserError):
-    """The file does not say something that a flag may. `remedy` is for when no flag helps."""
+    """The file does not say something that a flag may. `remedy` needs no flag."""
 
     def __init__(self, cause: str, *offers: Offer, remedy: str = "") -> None:
         super().__init__(cause)
@@ -54,7 +54,8 @@ class Adviser:
         ways = [way for way in ways if not any(step.example for step in way)] or ways
         if not ways:
             still = f" No flag helps, since reading would still stop: {self._obstacle}"
-            return UserError(f"{doubt}; {doubt.remedy or remedy}." + still * bool(self._obstacle))
+            is_news = self._obstacle and str(self._obstacle) != f"{doubt}."
+            return UserError(f"{doubt}; {doubt.remedy or remedy}." + still * bool(is_news))
         more = ""
         if len(ways) > _MOST_WAYS and any(way[1:] for way in ways):
             ways = [[first] for first in dict.fromkeys(way[0] for way in ways)]
@@ -66,7 +67,8 @@ class Adviser:
             examples.remove(first.example)
         if examples:
             text += f" (put in your own {some(sorted(examples))})"
-        return UserError(f"{doubt}; pass {text}.{more}")
+        otherwise = f"; or else {doubt.remedy}" * bool(doubt.remedy)
+        return UserError(f"{doubt}; pass {text}{otherwise}.{more}")
 
     def _ways(self, doubt: Doubt, before: list[Offer]) -> Iterator[tuple[list[Offer], object]]:
         has_example = False

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
+from string import digits
 
 from strikelister.errors import UserError, quoted
 from strikelister.files.notes import some
@@ -21,7 +22,7 @@ from strikelister.files.tables.symbols import (
     tidy,
 )
 from strikelister.files.tables.table import FileTable
-from strikelister.market.symbols import Month, parse_symbol
+from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol
 
 _NAMED = 24
 _ABOUT_OTHERS = re.compile(r"next|prev|prior|und(er)?ly|front|roll|leg|carry|forward", re.I)
@@ -46,9 +47,12 @@ class Contracts:
         if "month" in table.roles and not table.mostly("month", self._month):
             table.roles["month"] = table.roles["month"] + year
         self._seen = self._in(*table.sample("symbol"), *table.sample("product"), table.contract)
-        self._check_unread()
-        if not (table.present("symbol", "month") or table.contract):
-            self._check_fallback()
+        is_unnamed = not (table.present("symbol", "month") or table.contract)
+        whole = [index for index in table.unread() if self._contracts_in(index)]
+        if self.fallback or not (is_unnamed and whole):
+            self._check_unread()
+        if is_unnamed:
+            self._check_fallback(whole)
 
     # A chain, whose contracts are series, has its own answers to the next five.
 
@@ -80,6 +84,9 @@ class Contracts:
     def _ours(self, index: int) -> list[Symbol]:
         return list(filter(self._suits, self._in(*self._table.sample(index))))
 
+    def _contracts_in(self, index: int) -> list[Symbol]:
+        return [symbol for symbol in self._ours(index) if symbol.sort == "contract"]
+
     def _examples(self, month: str = "H27") -> list[Offer]:
         """Offer each product in turn, so that the example is one that the prices fit."""
         products = self._rules.products
@@ -92,14 +99,16 @@ class Contracts:
         ]
         return [offer("symbol", name, example="contract") for name in names]
 
-    def _check_fallback(self) -> None:
+    def _check_fallback(self, columns: list[int]) -> None:
+        """No column has the role of naming contracts, though `columns` hold some."""
         table, given, fallback = self._table, self._given, self.fallback
         if not fallback:
-            columns = list(filter(self._ours, table.unread()))
             offers = [table.offer(index, "symbol", "{} names the contract") for index in columns]
             if len(columns) == 2:
-                flags = tuple(table.flag(index, "symbol") for index in columns)
-                offers.insert(0, Offer(flags, "those are a spread's nearby and deferred legs"))
+                one, other = (self._contracts_in(index)[0] for index in columns)
+                legs = columns if _is_nearer(one, other) else columns[::-1]
+                when = "prices are " + " less ".join(quoted(table.called(leg)) for leg in legs)
+                offers.insert(0, Offer(tuple(table.flag(leg, "symbol") for leg in legs), when))
             cause = f"{table.name} does not say which contract it is for"
             cause += f" ({self._rolls} is a continuous series)" if self._rolls else ""
             raise Doubt(cause, *offers, *self._examples())
@@ -130,8 +139,7 @@ class Contracts:
                     raise table.suspect(index, cause, role, f"each row's {role}")
 
     def _has_other_contracts(self, index: int) -> bool:
-        found = (symbol for symbol in self._ours(index) if symbol.sort == "contract")
-        return not all(_agrees(symbol, self.fallback) for symbol in found)
+        return not all(_agrees(symbol, self.fallback) for symbol in self._contracts_in(index))
 
     def _has_other_roots(self, index: int) -> bool:
         is_letters = max(map(len, self._table.sample(index))) == 1  # C may be corn, or a call.
@@ -243,6 +251,15 @@ def _agrees(one: Symbol, other: Symbol | None) -> bool:
     if other is None or other.sort == "root":
         return other is not None and one.root == other.name
     return len({re.sub(r"\d*(\d)\b", r"\1", symbol.name) for symbol in (one, other)}) == 1
+
+
+def _is_nearer(one: Symbol, other: Symbol) -> bool:
+    """A year may have one digit, so the months between the two are counted round a decade."""
+    first, second = (
+        int(leg.name[-1]) * 12 + MONTH_CODES.index(leg.name.rstrip(digits)[-1])
+        for leg in (one, other)
+    )
+    return (second - first) % 120 < 60
 
 
 def _has_expired(symbol: Symbol, day: date) -> bool:

@@ -12,7 +12,7 @@ from strikelister.files.tables.symbols import read_symbol
 from strikelister.rules.ruleset import RuleSet
 
 _PURPOSES = {
-    "symbol": "rows that do not name their contract, and it selects no rows",
+    "symbol": "a table or Databento's file that omits the contract, and it selects no rows",
     "date_order": "a table's dates such as 9/4/2026",
     "unit": "a table whose prices are sane in that unit",
     "decimal": "a table's prices such as 1,012",

@@ -1,5 +1,6 @@
 """Columns called month that are not what they seem."""
 
+import re
 from contextlib import suppress
 from datetime import date
 
@@ -10,6 +11,8 @@ from strikelister.files.tables.symbols import month_code
 from strikelister.files.tables.table import FileTable
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month
+
+_DAY_AND_MONTH = re.compile(r"\d\d-[A-Z][a-z]{2}")
 
 
 def is_month_of(cell: str, day: date) -> bool:
@@ -23,18 +26,21 @@ def is_month_of(cell: str, day: date) -> bool:
 
 def check_typed(table: FileTable) -> None:
     """A spreadsheet turns a typed DEC 27 into 27 December of the year in which it is typed."""
-    cells = table.sample("month")
+    cells, column = table.sample("month"), quoted(table.called("month"))
+    remedy = "format the column as text, and type the months again"
+    if shown := next(filter(_DAY_AND_MONTH.fullmatch, cells), None):
+        cause = f"is how a spreadsheet shows a typed {shown[3:].upper()} {shown[:2]}"
+        raise Doubt(f"{table.cite(shown)} in the column {column} {cause}", remedy=remedy)
     days = [day for cell in cells if not month_code(cell) and (day := as_day(cell))]
     ahead = {day.day - day.year % 100: day for day in days if day.day != day.year % 100}
     is_month_ends = all((day + DAY).day == 1 for day in days)
     if not ahead or ahead.keys() - range(-1, 6) or is_month_ends or len({d.year for d in days}) > 1:
         return
     day = min(ahead.values())
-    cause = f"{day} in the column {quoted(table.called('month'))} may be what a spreadsheet made"
-    cause += f" of a typed {day.strftime('%b %d').upper()}"
+    typed = day.strftime("%b %d").upper()
+    cause = f"{day} in the column {column} may be what a spreadsheet made of a typed {typed}"
     # Days of expiry are business days, and do not stand among months.
     if any(map(month_code, cells)) or not all(map(table.rules.calendar.is_open, days)):
-        remedy = "format the column as text, and type the months again"
         raise Doubt(f"{table.name}: {cause}", remedy=remedy)
     if table.roles["month"][0] not in table.told:
         table.warn(f"{cause}, but it was taken for a day of expiry")

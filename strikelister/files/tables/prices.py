@@ -80,9 +80,11 @@ class PriceTable:
         """Meet every contract, and enough prices of each product to tell their unit."""
         table, named = self.table, len(self._naming)
         for cells, line in table.distinct(*self._naming, *table.present(*PRICES)):
-            with suppress(ValueError):  # The row is refused when it is read.
+            try:
                 if symbol := self._future(cells[:named]):
                     self.units.see(symbol, cells[named:], line)
+            except ValueError:
+                continue  # The row is refused when it is read.
 
     def _sample(self) -> list[SampledRow]:
         table, timing, named = self.table, self._timing, len(self._naming)

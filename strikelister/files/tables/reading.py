@@ -97,7 +97,8 @@ class _TableFile:
         except UserError as error:
             for text in meant_elsewhere:
                 rest = [other for other in self.options.columns if other != text]
-                if self._outcome(replace(self.options, columns=rest)) is not None:
+                without = replace(self.options, columns=rest)
+                if self._outcome(self.options) is None and self._outcome(without) is not None:
                     file = next((path for path, on in self._others.items() if on), "FILE")
                     scoped = Flag("column", text, file)
                     raise UserError(

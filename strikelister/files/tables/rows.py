@@ -48,7 +48,7 @@ class Rows:
         self._words = table.present(*_WORDS)
         self._facts = self._read if shape.daily else lru_cache(_REMEMBERED)(self._read)
         self._said = lru_cache(4096)(self._read_words)
-        self._place = lru_cache(4096)(self._find_place)
+        self._place = lru_cache(4096 if shape.daily else 256)(self._find_place)
         self._is_odd = lru_cache(4096)(
             lambda when: shape.daily and shape.is_odd(shape.timing.of_row(when))
         )

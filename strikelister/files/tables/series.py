@@ -51,7 +51,8 @@ class ChainContracts(Contracts):
             ]
             flags = tuple(table.flag(index, "ignore") for index in naming)
             offers.insert(0, Offer(flags, f"every row is of {self._given.name}"))
-        raise Doubt(f"{table.cite(cell)} is a future, not one of its option series", *offers)
+        cause = f"{table.cite(cell)} is a future, not one of its option series"
+        raise Doubt(cause, *offers, remedy=f"put the options' root, such as {root}, in each row")
 
     def _month(self, cell: str, root: str = "") -> str | None:
         """An option may expire before its month, so a day of expiry is looked up."""

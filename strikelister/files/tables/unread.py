@@ -70,10 +70,16 @@ def guess_columns(table: FileTable, kind: TableKind) -> list[Offer]:
     numbers = [index for index in held if held[index] == "number"]
     named = [i for i in numbers if re.search(_SUGGESTS.get(role, "price"), _name(table, i))]
     unknown = [i for i in numbers if not (table.header[i] and _is_understood(table, i))]
-    offers = []
+    offers, example = [], ""
+    if not any(table.header) and unknown[1:]:  # One example will do, and bars end with the close.
+        size = _middle(table, unknown[0])
+        unknown = [i for i in reversed(unknown) if abs(_middle(table, i) - size) <= abs(size) / 2]
+        example = "column"
     for index in named or unknown:
         meant = "prior_settle" if role == "settle" and PRIOR.search(table.header[index]) else role
-        offers.append(Offer((*flags, table.flag(index, meant)), _claim(table, index, meant)))
+        offers.append(
+            Offer((*flags, table.flag(index, meant)), _claim(table, index, meant), example)
+        )
     return offers
 
 
@@ -182,6 +188,7 @@ def check_twins(
         held = [_holds(table, index, cell) for cell in table.sample(index) if cell.strip("-")]
         if not _is_understood(table, index) and 2 * held.count(innocent) < max(1, len(held)):
             suspects.append(index)
+    remedy = "remove the rows that are not wanted, or name each contract in a column called symbol"
     lines = {line for pair in twins for line in pair[:2]}
     ignored = table.told.difference(*table.roles.values())
     excuses = [*ignored, *table.roles.get("final", [])]
@@ -202,7 +209,9 @@ def check_twins(
             )
             offers.append(Offer(ignore, "the rows are of one contract, and both are wanted"))
             raise Doubt(
-                f"{both}, and only the column {quoted(table.called(index))} {cause}", *offers
+                f"{both}, and only the column {quoted(table.called(index))} {cause}",
+                *offers,
+                remedy=remedy,
             )
         if assumed and not differing.keys() & {*excuses}:
-            raise Doubt(both, remedy="remove one, or add a column called symbol")
+            raise Doubt(both, remedy=remedy)
