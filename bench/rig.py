@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 import psutil
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from bench import feeds
 from bench.feeds import Feed
@@ -101,7 +101,11 @@ def await_committed(topics: Topics, daemons: list[Daemon], count: int) -> None:
         def done() -> bool:
             for daemon in daemons:
                 expect(daemon.process.poll() is None, "the daemon ended")
-            return bool(sum(max(0, it.offset) for it in asker.committed(partitions, 60)) >= count)
+            try:
+                committed = asker.committed(partitions, 60)
+            except KafkaException:  # A new broker has yet to choose the group's coordinator.
+                return False
+            return bool(sum(max(0, partition.offset) for partition in committed) >= count)
 
         wait_until(done, "the daemon to commit its input", PATIENCE_SECONDS)
 
