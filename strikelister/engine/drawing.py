@@ -111,6 +111,8 @@ def given_up(
     """Draw a band back, toward the settlement, until it reaches none of the strikes removed."""
     if centres is None or (band.redraws and settlement is None):
         return centres
+    if not any(strike in band.window(*centres, positive=False) for strike in gone):
+        return centres
     (low, high), far = centres, band.reach.around(0, band.step) + 1
     middle = (low + high) // 2 if settlement is None else band.centre(settlement)
     if band.redraws:

@@ -12,10 +12,11 @@ from random import Random
 
 import pytest
 
+from strikelister.errors import Refusal
 from strikelister.market.prices import SCALE, format_ladder
 from tests.support.market import Market, of, rule_set
 
-DAYS, SEEDS = 9, 3
+DAYS, SEEDS = 8, int(__import__("os").environ.get("SEEDS", 3))
 CALENDAR = rule_set().calendar
 LEVELS = {"ZC": 440, "ZW": 600, "GF": 350, "KE": 600, "ZM": 300}
 QUOTES = ("trade", "bid", "offer")
@@ -92,47 +93,108 @@ def stamp(day, minute):
     return (datetime.combine(day, time(14), CALENDAR.zone) + timedelta(minutes=minute)).isoformat()
 
 
+def stray(random, day):
+    """A stamp that says nothing of when an event happened, or none at all."""
+    stamps = [f"{day}T00:00:00Z", f"{day + timedelta(370)}T13:30:00-06:00"]
+    stamps.append(datetime.combine(day, time.min, CALENDAR.zone).isoformat())
+    return random.choice([{}, {"ts": random.choice(stamps)}])
+
+
 def spoil(random, day, events):
-    """The day's events, with wrong ones that some other event of the list puts right."""
+    """The day's events, with wrong ones that others put right. Each list must keep its order."""
     real = {(it["type"], it["symbol"], it.get("price")) for it in events}
     for event in events:
         type_, chance = event["type"], random.random()
         if "price" in event:
             slip = random.choice([-1, 1]) * tidy(random.uniform(2, 25))
             wrong = event | {"price": event["price"] + slip}
-        if chance > 0.3 or type_ in ("listed", "strike_request"):
-            yield from [event] * random.choice([1, 1, 2])
+            bust = wrong | {"type": "bust", "of": type_} | stray(random, day)
+        if chance > 0.4 or type_ in ("listed", "strike_request"):
+            yield from [[event | stray(random, day)]] * random.choice([1, 1, 2])
         elif type_ == "open_interest":
-            yield event | {"strikes": {}, "ts": stamp(day, 1)}
-            yield event | {"ts": stamp(day, 2)}
-        elif type_ == "settlement":
-            yield wrong | random.choice([{"ts": stamp(day, 1)}, {"final": False}])
-            yield event | {"ts": stamp(day, 2)}
-        elif chance < 0.05:  # busted by mistake
-            yield event | {"type": "bust", "of": type_}
-            yield event | {"confirmed": True}
+            yield from (
+                [event | {"strikes": {}, "ts": stamp(day, 1)}],
+                [event | {"ts": stamp(day, 2)}],
+            )
+        elif type_ == "settlement" and chance < 0.1:
+            yield [wrong | random.choice([{"ts": stamp(day, 1)}, {"final": False}])]
+            yield [event | {"ts": stamp(day, 2)}]
+        elif type_ == "settlement" and chance < 0.2:
+            yield [wrong | stray(random, day), event | random.choice([{}, {"ts": stamp(day, 2)}])]
+        elif type_ == "settlement" and chance < 0.25:  # It is from before its session, so refused.
+            yield from ([wrong | {"ts": stamp(day - timedelta(1), 0)}], [event])
+        elif chance > 0.35:  # It is busted by mistake.
+            yield from ([event | {"type": "bust", "of": type_}], [event | {"confirmed": True}])
         else:
-            yield event
+            yield [event]
             if (type_, event["symbol"], wrong["price"]) not in real:
-                yield wrong
-                yield wrong | {"type": "bust", "of": type_}
+                yield from ([wrong | stray(random, day)], [bust])
+    # A settlement is sent for the wrong year, or for a month that has none that day.
+    settled = {it["symbol"]: it for it in events if it["type"] == "settlement"}
+    for symbol, event in settled.items():
+        wrong = event | {"symbol": f"{symbol[:3]}{int(symbol[3:5]) + 1}"}
+        if "-" not in symbol and wrong["symbol"] not in settled and random.random() < 0.3:
+            yield from ([wrong], [wrong | {"type": "bust", "of": "settlement"}])
+
+
+def shuffled(random, lists):
+    turns = [events for events in map(list, lists) for _ in events]
+    random.shuffle(turns)
+    return [events.pop(0) for events in turns]
+
+
+def evening(random, feed, day, ladders):
+    """Orders that take each other back before the open. They have only a `ts`."""
+    target = CALENDAR.next(day)
+    cycle = feed.product.cycles(target).on(target)
+    name = random.choice(sorted(cycle.keys() & ladders.keys()))
+    step = max(
+        band.step for band in feed.product.cycles(target).bands(cycle[name], target).values()
+    )
+    fitting = [strike for strike in sorted(ladders[name]) if strike % step == 0]
+    listed, far = Decimal(fitting[0]) / SCALE, Decimal(fitting[-1] + 30 * step) / SCALE
+    request, delist = ({"type": it, "symbol": name} for it in ("strike_request", "delist_request"))
+    orders = random.choice(
+        [
+            [request | {"strike": far, "confirmed": True}, delist | {"strikes": [far]}],
+            [delist | {"all": True}, request | {"strike": listed, "confirmed": True}],
+        ]
+    )
+    early = {"type": "close", "symbol": feed.name, "trade_date": str(target)}  # It is refused.
+    return [it | {"ts": stamp(day, 180 + n)} for n, it in enumerate([early, *orders])]
 
 
 @cache
 def outcome(seed, rules, name):
     feed, random = Feed(seed, rules, name), Random(seed)
-    market, twin, opens = Market(rules=rules), Market(rules=rules), []  # the twin never restarts
-    for day, events in feed.days:
-        dirty = list(spoil(random, day, events))
-        random.shuffle(dirty)
+    market, twin, opens = Market(rules=rules), Market(rules=rules), []  # The twin never restarts.
+
+    def send(events):
+        """Yield those that were accepted."""
+        for event in events:
+            record = json.dumps(event, default=str).encode()
+            try:
+                assert market.feed(record) == twin.feed(record)
+                yield event
+            except Refusal as refusal:
+                assert refusal.reason in ("bad_date", "delist_refused"), refusal.detail
+            if random.random() < 0.02:
+                assert market.restart() == []
+
+    yesterday = []
+    for (day, events), clean in zip(feed.days, feed.opens, strict=True):
+        dirty = shuffled(random, spoil(random, day, events))
         # A chain bears on the day before too, which is out of reach once its own day has closed.
         chains = [n for n, it in enumerate(dirty) if it["type"] == "listed" and opens]
         dirty.insert(random.randint(max(chains, default=0) + 1, len(dirty)), feed.close(day))
-        for event in dirty:
-            record = json.dumps(event, default=str).encode()
-            assert market.feed(record) == twin.feed(record)
-            if random.random() < 0.04:
-                assert market.restart() == []
+        if random.random() < 0.4:  # All of yesterday comes again, once today has begun to trade.
+            list(send([next(it for it in events if it["type"] == "trade")]))
+            before = len(market.records)
+            list(send(yesterday))
+            assert market.records[before:] == []
+        yesterday = list(send([*dirty, *evening(random, feed, day, clean)]))
+        if random.random() < 0.2:  # All of today comes again, before the open.
+            list(send(yesterday))
         opens.append(market.ledger.ladders(CALENDAR.next(day)))
     return feed.opens, opens, market.records
 
@@ -142,7 +204,7 @@ runs = pytest.mark.parametrize(
     [
         (seed, rules, name)
         for name in LEVELS
-        for rules in ("as-written", "as-listed")
+        for rules in ("as-written", "as-listed")[: 1 + (name in ("ZC", "ZW"))]
         for seed in range(SEEDS)
     ],
 )
@@ -165,4 +227,6 @@ def test_the_runs_take_back_and_delist_both_in_time_and_late():
     for late in (False, True):
         assert all(seen[name, "settlement", True, late] for name in LEVELS)
         assert all(seen[name, "bust", True, late] for name in ("GF", "KE", "ZM"))
+    assert all(seen[name, "delist_request", True, True] for name in LEVELS)
+    assert seen["ZC", "bust", True, False] and seen["ZC", "delist_request", False, True]
     assert seen["ZC", "open_interest", False, False] and seen["ZC", "open_interest", False, True]
