@@ -53,9 +53,9 @@ class Listing:
         """
         name, series = spec.name, self.state.series.get(spec.name)
         wanted, listed = draft.ladder.strikes, self._listed(name, effective)
-        if series and draft.ladder == NO_LADDER:
+        if series and not wanted and draft.ladder == NO_LADDER:
             self.take_back(name, effective, eve, cause)
-        elif wanted != listed:
+        elif wanted is not listed and wanted != listed:
             rules = self.product.on(effective).strikes
             again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
             for ground in _apportion(wanted - listed, [*draft.added, again], cause):
@@ -63,6 +63,8 @@ class Listing:
             unwanted = Ground(listed, rules.request_rule, cause)
             for ground in _apportion(listed - wanted, [*draft.removed, unwanted], cause):
                 self.remove(name, effective, ground, eve.trading(name))
+            if effective != self.state.open.day:
+                self.state.series[name].tomorrow = wanted  # One object compares at once.
 
     def add(self, spec: Spec, effective: date, ground: Ground) -> None:
         """List those of the strikes that would not yet trade on that day, and their series."""

@@ -101,6 +101,8 @@ class Shortcuts(LongWay):
         today = self._state.open
         if tick.type == "settlement" or today.removals or not self._is_ordinary(tick):
             return True
+        if not today.ticks[tick.symbol][tick.type].prices:  # No band of the product takes these.
+            return False
         plan = self.plan(today.day)
         for name in plan.series_on.get(tick.symbol, ()):
             begun = dict(today.ladders.get(name, NO_LADDER).bands)
@@ -116,7 +118,16 @@ class Shortcuts(LongWay):
         may_share = plan.rules.share_rule and (day.closed or cause.type != "settlement")
         if may_share or cause.type in ("rules", "close"):
             return super().to_redraw(plan, day, cause)
-        return plan.concerned(cause.symbol)
+        names = plan.concerned(cause.symbol)
+        if cause.type == "settlement" and not day.closed:  # A spread needs both its legs'.
+            return [name for name in names if self._may_be_settled(plan.specs[name].underlying)]
+        return names
+
+    def _may_be_settled(self, symbol: str) -> bool:
+        known, today = self._state.settlements, self._state.open.day
+        nearby, _, deferred = symbol.partition("-")
+        has_legs = today in known.get(nearby, ()) and today in known.get(deferred, ())
+        return has_legs or today in known.get(symbol, ())
 
     def draft(self, drafter: Drafter, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""

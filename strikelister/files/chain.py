@@ -15,6 +15,7 @@ from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.reading import read_chain_tables
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price, format_price
+from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
 
 # Series -> strike -> open interest, calls plus puts. None where the file gives none for a series.
@@ -61,6 +62,15 @@ def chain_messages(chain: Chain, on: date, calendar: Calendar) -> list[bytes]:
         if None not in interest.values():
             reports.append(_message("open_interest", series, interest, calendar.previous(on)))
     return listed + reports
+
+
+def lacking(chain: Chain, rules: RuleSet, on: date) -> list[Spec]:
+    """The series that the cycles list on that date, of the chain's products, but not the chain."""
+    products = (
+        rules.products[name] for name in sorted({*filter(None, map(rules.product_of, chain))})
+    )
+    listed = (spec for product in products for spec in product.cycles(on).on(on).values())
+    return [spec for spec in listed if spec.name not in chain]
 
 
 def _message(type_: str, series: str, strikes: object, day: date) -> bytes:

@@ -24,7 +24,11 @@ LONGEST_REMARK = 200  # Any more characters of `by` or `note` are left out.
 
 def _remark(value: object) -> str | None:
     """A feed may have fields of these names for its own ends, so no value is refused."""
-    return value.strip()[:LONGEST_REMARK] or None if isinstance(value, str) else None
+    if not isinstance(value, str):
+        return None
+    # It is shown on terminals and in tables, where a control character would do harm.
+    shown = "".join(each if each.isprintable() else " " for each in value[:LONGEST_REMARK])
+    return shown.strip() or None
 
 
 _Count = Annotated[StrictInt, Field(ge=0)]

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import re
 import subprocess
 from collections import defaultdict
 from itertools import islice
@@ -105,6 +106,9 @@ def test_going_live_adopts_the_real_chain(broker, topics):
     with Daemon(topics, rules="as-listed") as daemon:
         done = cli("send", "--chain", path, "--on=2015-10-29", env=topics.env())
         assert done.returncode == 0, done.stderr
+        lacked = re.findall(r"\w+[FGHJKMNQUVXZ]\d\d", done.stderr.partition(", which the rules")[0])
+        assert len(lacked) == 7 and chain.keys().isdisjoint(lacked)
+        assert ".declined = [" in done.stderr and f"delist {lacked[0]} --all" in done.stderr
         sent = len(broker.values(topics.ticks))
         wait_until(lambda: daemon.ready().metric("ticks_total") == sent, "all to be accepted")
     listed = defaultdict(set)

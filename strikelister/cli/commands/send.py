@@ -1,5 +1,6 @@
 """`send`: files to the ticks topic."""
 
+import json
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -86,6 +87,18 @@ def send(
 
 
 def _adoption(path: Path, rules: "RuleSet", day: date, options: ReadOptions) -> list[bytes]:
-    from strikelister.files.chain import chain_messages, read_chain
+    from strikelister.files.chain import chain_messages, lacking, read_chain
+    from strikelister.files.notes import some
 
-    return chain_messages(read_chain(path, rules, day, options), day, rules.calendar)
+    chain = read_chain(path, rules, day, options)
+    if absent := lacking(chain, rules, day):
+        names, first = [spec.name for spec in absent], absent[0]
+        declined = json.dumps([spec.name for spec in absent if spec.root == first.root])
+        options.notes.warn(
+            f"The chain lacks {some(names, len(names))}, which the rules list on {day}. Each opens "
+            "as soon as its underlying has a settlement. To keep one out, decline it in its rule "
+            f"file before the open, as in `series.{first.root}.declined = {declined}`, and restart "
+            f"the daemon; or once it is listed, run `strikelister delist {first.name} --all`."
+        )
+        options.notes.flush()
+    return chain_messages(chain, day, rules.calendar)

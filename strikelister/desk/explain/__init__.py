@@ -25,7 +25,7 @@ from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.ledger import FlexHistory, Ledger, SeriesChange
 from strikelister.wire.opens import NetChange, net_changes
 
-_WHY_GONE = {  # by the type of the cause
+_WHY_GONE = {  # The keys are types of cause.
     "open_interest": ", out of range and with no open interest",
     "settlement": ", as the settlement that now stands does not call for it",
     "bust": ", as the price that listed it was busted",
@@ -59,9 +59,11 @@ def explain(
     if strike is None:
         raise UserError(f"Give a strike after {quoted(name)}; `show` has those that are listed.")
     until = outlook.target if outlook else date.max
-    records = [it for it in history.changes if it.effective_date <= until] if history else []
+    records = (
+        [change for change in history.changes if change.effective_date <= until] if history else []
+    )
     net = net_changes(records)
-    last = next((it for it in reversed(net) if strike in it.strikes), None)
+    last = next((change for change in reversed(net) if strike in change.strikes), None)
     lines = [f"{name} {format_price(strike)} {_verdict(last, until)}."]
     lines += _past(records, strike, Prices(ledger, product or ""))
     listed = last is not None and last.action == "add"
@@ -104,22 +106,22 @@ def _verdict(last: NetChange | None, next_open: date) -> str:
 
 def _past(records: list[SeriesChange], strike: Price, prices: Prices) -> Iterator[str]:
     listed, gone = False, None
-    for it in records:
-        if isinstance(it, StrikesAdded) and strike in it.strikes:
-            listed, what = True, "put back" if gone == it.effective_date else "listed"
-            if it.band or it.shared:
-                what += f" by the {it.band} band" if it.band else " as a shared strike"
-            what += " with an alarm" * it.alarm
-        elif isinstance(it, StrikesDelisted) and strike in it.strikes:
-            listed, gone = False, it.effective_date
-            what = "withdrawn before it opened" if it.withdrawn else "delisted"
-            what += _WHY_GONE.get(it.cause.type, "")
-        elif isinstance(it, SeriesExpired) and listed:
+    for record in records:
+        if isinstance(record, StrikesAdded) and strike in record.strikes:
+            listed, what = True, "put back" if gone == record.effective_date else "listed"
+            if record.band or record.shared:
+                what += f" by the {record.band} band" if record.band else " as a shared strike"
+            what += " with an alarm" * record.alarm
+        elif isinstance(record, StrikesDelisted) and strike in record.strikes:
+            listed, gone = False, record.effective_date
+            what = "withdrawn before it opened" if record.withdrawn else "delisted"
+            what += _WHY_GONE.get(record.cause.type, "")
+        elif isinstance(record, SeriesExpired) and listed:
             listed, what = False, "expired with its series"
         else:
             continue
-        cause = prices.cause(it.cause) + ", late" * it.late
-        yield f"  {it.effective_date}  {what}, rule {it.rule}: {cause}"
+        cause = prices.cause(record.cause) + ", late" * record.late
+        yield f"  {record.effective_date}  {what}, rule {record.rule}: {cause}"
 
 
 def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> Iterator[str]:
@@ -129,21 +131,22 @@ def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> 
     day, after = close.trade_date, close.effective_date
     bands = outlook.bands(spec, after).values()
     price = outlook.settlements[spec.underlying].get(day)
-    came = next(it for it in reversed(net) if strike in it.strikes)
+    came = next(change for change in reversed(net) if strike in change.strikes)
     if price is None or came.day > day or not any(band.redraws for band in bands):
         return
     if strike in reached(bands, price, spec.kind == "spread"):
         return
     rule = outlook.product.on(after).strikes.delist_rule
-    records = [it.record for it in net if it.day == after]
+    records = [change.record for change in net if change.day == after]
     if not rule:
         why = "these rules delist nothing before expiry"
     elif came.day == day and came.record.cause.type == "strike_request":
         why = "it was requested on that same day"
-    elif not any(isinstance(it, StrikesAdded) and it.band for it in records):
+    elif not any(isinstance(change, StrikesAdded) and change.band for change in records):
         why = f"rule {rule} delists only when a band adds a strike, and none did"
     elif any(
-        isinstance(it, StrikesDelisted) and it.cause.type == "open_interest" for it in records
+        isinstance(change, StrikesDelisted) and change.cause.type == "open_interest"
+        for change in records
     ):
         why = f"that day's report shows open interest in it (rule {rule})"
     else:
@@ -162,10 +165,11 @@ def _caveat(close: DayComplete | None, rules: RuleSet, needed: bool) -> Iterator
 
 
 def _flexible(flex: FlexHistory) -> Iterator[str]:
-    it = flex.listing
+    listing = flex.listing
     yield (
-        f"  {it.effective_date}  listed on request, rule {it.rule}: {format_price(it.strike)}, "
-        f"{it.exercise_style.title()} exercise, last day {it.last_trading_date}"
+        f"  {listing.effective_date}  listed on request, rule {listing.rule}: "
+        f"{format_price(listing.strike)}, {listing.exercise_style.title()} exercise, "
+        f"last day {listing.last_trading_date}"
     )
     if end := flex.end:
         what = "expired"

@@ -66,18 +66,25 @@ def _by_request(outlook: Outlook, spec: Spec, strike: Price) -> Iterator[str]:
 
 
 def _trigger(outlook: Outlook, trigger: Trigger, by: str) -> Iterator[str]:
-    usual = outlook.accepted(trigger, confirmed=False)
-    prices, kinds = usual or outlook.accepted(trigger, confirmed=True), either(trigger.types)
-    yield (
-        f"{'An' if kinds[0] == 'o' else 'A'} {kinds} in {trigger.underlying} from "
-        f"{format_price(prices[0])} to {format_price(prices[-1])} on {trigger.day} "
-        f"would list it for {outlook.product.calendar.next(trigger.day)} ({by})."
-    )
-    if (price := outlook.settlements[trigger.underlying].get(trigger.day)) is not None:
-        yield f"  {trigger.underlying} settled at {format_price(price)} that day."
-    elif mark := trigger.settled:
-        yield f"  {trigger.underlying} last settled at {format_price(mark.price)}, on {mark.day}."
-    if not usual:
-        yield '  A price that far away is refused as implausible unless it is sent as "confirmed".'
-    elif usual != trigger.prices:
+    """Only prices that would be accepted as they stand are offered."""
+    prices, kinds = outlook.accepted(trigger, confirmed=False), either(trigger.types)
+    what, symbol = f"{'an' if kinds[0] == 'o' else 'a'} {kinds}", trigger.underlying
+    if prices:
+        next_open = outlook.product.calendar.next(trigger.day)
+        yield (
+            f"A{what[1:]} in {symbol} from {format_price(prices[0])} to {format_price(prices[-1])} "
+            f"on {trigger.day} would list it for {next_open} ({by})."
+        )
+    else:
+        yield (
+            f"No plausible price can list it on {trigger.day}: it would take {what} in {symbol} at "
+            f'{format_price(trigger.nearest)}, which is refused unless it is "confirmed" ({by}).'
+        )
+    if (price := outlook.settlements[symbol].get(trigger.day)) is not None:
+        yield f"  {symbol} settled at {format_price(price)} that day."
+    elif settled := trigger.settled:
+        yield f"  {symbol} last settled at {format_price(settled.price)}, on {settled.day}."
+    if prices and prices != trigger.prices:
         yield "  A price further out would be refused as implausible."
+    if prices and (trigger.day > outlook.today or not trigger.settled):
+        yield "  Which prices are plausible then rests on a settlement that is not known yet."

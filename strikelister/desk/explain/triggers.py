@@ -19,22 +19,22 @@ from strikelister.rules.product import Product
 from strikelister.wire.ledger import Ledger
 from strikelister.wire.opens import net_changes
 
-_FARTHEST = 10**9 * SCALE  # no price can be written beyond it
+_FARTHEST = 10**9 * SCALE  # No price can be written beyond it.
 
 
 @dataclass(frozen=True)
 class Trigger:
     """A price of one of these types, among `prices`, on `day`, lists the strike."""
 
-    series: str  # whose band it moves: another's, if the strike would be shared
+    series: str  # Its band moves. It is another series if the strike would be shared.
     underlying: str
     types: tuple[PriceType, ...]
-    prices: range  # in premium ticks
+    prices: range  # They go by premium ticks.
     day: date
     band: str
     rule: str
-    opens: bool  # the band begins at the open after `day`
-    settled: DatedPrice | None  # the underlying's last settlement
+    opens: bool  # The band begins at the open after `day`.
+    settled: DatedPrice | None  # This is the underlying's last settlement before `day`.
 
     @property
     def nearest(self) -> Price:
@@ -55,13 +55,13 @@ class Outlook:
         self.product = product
         self.today = today
         self.target = product.calendar.next(today)
-        closes = [it for it in ledger.days.get(product.name, []) if it.trade_date <= today]
-        self.close = closes[-1] if closes else None  # today's own, if today is over
+        closes = [close for close in ledger.days.get(product.name, []) if close.trade_date <= today]
+        self.close = closes[-1] if closes else None  # It is today's own, if today is over.
         self.settlements = Prices(ledger, product.name).settlements
         self._state = State(product.name)
         for symbol, prices in self.settlements.items():
-            if day := max((it for it in prices if it < today), default=None):
-                self._state.settlements[symbol] = {day: prices[day]}
+            days = sorted(day for day in prices if day <= today)[-2:]
+            self._state.settlements[symbol] = {day: prices[day] for day in days}
 
     def spec(self, name: str) -> Spec | None:
         """A series keeps the terms of its first day."""
@@ -72,7 +72,7 @@ class Outlook:
     def bands(self, spec: Spec, day: date) -> dict[str, Band]:
         """None on a day on which the series does not trade."""
         cycles, history = self.product.cycles(day), self._ledger.series.get(spec.name)
-        begun = history and any(it.effective_date <= day for it in history.changes)
+        begun = history and any(change.effective_date <= day for change in history.changes)
         if day <= spec.last_day and (begun or spec.name in cycles.on(day)):
             return cycles.bands(spec, day, self._ledger.series)
         return {}
@@ -85,7 +85,7 @@ class Outlook:
         """The nearest, on the first day that any band of the series has a step for the strike."""
         for day, bands in self._ahead(spec):
             if found := list(self._triggers(spec, strike, day, bands)):
-                return min(found, key=lambda it: it.distance)
+                return min(found, key=lambda trigger: trigger.distance)
         return None
 
     def shared(self, spec: Spec, strike: Price) -> Trigger | None:
@@ -101,7 +101,7 @@ class Outlook:
             for trigger in self._triggers(giver, strike, self.today, self.bands(giver, self.target))
             if name != spec.name and not trigger.opens
         ]
-        return min(found, key=lambda it: it.distance, default=None)
+        return min(found, key=lambda trigger: trigger.distance, default=None)
 
     def accepted(self, trigger: Trigger, confirmed: bool) -> range:
         """Those of the trigger's prices that the guard against wrong prices would let in."""
@@ -122,12 +122,12 @@ class Outlook:
     ) -> Iterator[Trigger]:
         tick, spread = self.product.on(day).terms.premium_tick, spec.kind == "spread"
         known = self._state.settlements.get(spec.underlying, {})
-        settled = next((DatedPrice(*it) for it in known.items()), None)
+        settled = max((DatedPrice(*pair) for pair in known.items() if pair[0] < day), default=None)
         for name, band in bands.items():
             if strike % band.step:
                 continue
             start = self._start(spec, name) if name in self.bands(spec, day) else None
-            if opens := start is None:  # opening is one move, with a centre and rule of its own
+            if opens := start is None:  # Opening is one move, with a centre and rule of its own.
                 opening = {"moves_around": band.opens_around, "moved_by": ("settlement",)}
                 band = band.model_copy(update=opening | {"rule": band.opening_rule or band.rule})
             types = tuple(
@@ -144,12 +144,12 @@ class Outlook:
             return None
         own = {
             strike
-            for it in net_changes(history.changes)
-            if isinstance(it.record, StrikesAdded) and it.record.band == band
-            if it.day <= self.today
-            for strike in it.strikes
+            for change in net_changes(history.changes)
+            if isinstance(change.record, StrikesAdded) and change.record.band == band
+            if change.day <= self.today
+            for strike in change.strikes
         }
-        adopted = any(it.cause.type == "listed" for it in history.changes)
+        adopted = any(change.cause.type == "listed" for change in history.changes)
         return median_low(own & listed or listed) if own or adopted else None
 
 

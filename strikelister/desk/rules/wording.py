@@ -23,7 +23,10 @@ def either(words: Iterable[str], joint: str = "or") -> str:
 def cause_text(cause: Cause) -> str:
     price = "" if cause.price is None else f" at {format_price(cause.price)}"
     what = f"{'stale ' if cause.stale else ''}{cause.type.replace('_', ' ')}"
-    return f"{what} {cause.symbol}{price} on {cause.trade_date}"
+    text = f"{what} {cause.symbol}{price} on {cause.trade_date}"
+    if cause.by:
+        text += f", by {cause.by}"
+    return f'{text} ("{cause.note}")' if cause.note else text
 
 
 def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:

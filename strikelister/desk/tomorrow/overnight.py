@@ -11,7 +11,7 @@ from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
 from strikelister.engine.state import Day
 from strikelister.errors import Reason, Refusal, UserError
-from strikelister.files.chain import Chain, chain_messages
+from strikelister.files.chain import Chain, chain_messages, lacking
 from strikelister.files.notes import Notes, some
 from strikelister.files.replay import replay
 from strikelister.files.sources import Record
@@ -50,16 +50,16 @@ def overnight(
             f"The prices have nothing dated {on} for {some(adopting.books)}; give the prices of "
             "the trade date at whose open the chain stood."
         )
-    if lacking := sorted(priced - adopting.books.keys()):
-        notes.warn(f"Left out, as the chain has no series of theirs: {some(lacking)}.")
+    if unadopted := sorted(priced - adopting.books.keys()):
+        notes.warn(f"Left out, as the chain has no series of theirs: {some(unadopted)}.")
     for book in adopting.books.values():
         for change in book.close() if book.today == on else ():
             ledger.apply(change)
-        if absent := [name for name in book.product.cycles(on).on(on) if name not in chain]:
-            notes.warn(
-                f"The chain lacks {some(absent)}, which the rules list on {on}; "
-                "such a series is opened as if it were new."
-            )
+    if absent := [spec.name for spec in lacking(chain, rules, on)]:
+        notes.warn(
+            f"The chain lacks {some(absent, len(absent))}, which the rules list on {on}; "
+            "such a series is opened as if it were new."
+        )
     return ledger
 
 
