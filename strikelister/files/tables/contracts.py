@@ -177,9 +177,11 @@ class Contracts:
                 raise Doubt(f"{self._table.cite(cell)} has no month", example)
             if not fallback or fallback.root != symbol.name:
                 raise ValueError(f"{symbol.name} has no month, as {symbol.name}H27 has")
-        elif cell or self._table.present("symbol", "month"):
+        elif cell:
             like = self._examples()[0].flags[0].value
             raise ValueError(f"{quoted(cell)} is not a symbol like {like}")
+        elif self._table.present("symbol", "month"):
+            raise ValueError("the row names no contract")
         elif fallback and any(seen.product for seen in self._seen):
             code = self._code(product)
             if code not in (None, fallback.root, fallback.product):
