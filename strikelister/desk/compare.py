@@ -10,7 +10,7 @@ from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Refusal, UserError
 from strikelister.files.notes import Notes
 from strikelister.files.replay import replay
-from strikelister.files.sources import Record
+from strikelister.files.sources import SourceRecord
 from strikelister.market.prices import Price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
@@ -120,7 +120,7 @@ class _SideBySide:
 
 def compare(
     sets: tuple[RuleSet, RuleSet],
-    sources: Iterable[tuple[str, Iterable[Record]]],
+    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
     near: int,
     notes: Notes | None = None,

@@ -12,7 +12,7 @@ from strikelister.engine.draft import Ground
 from strikelister.errors import Refusal, UserError
 from strikelister.files.chain import Chain
 from strikelister.files.replay import replay
-from strikelister.files.sources import Record
+from strikelister.files.sources import SourceRecord
 from strikelister.market.prices import Price, PriceText, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
@@ -45,7 +45,7 @@ def audit(
     chain: Chain,
     rules: RuleSet,
     on: date,
-    sources: Iterable[tuple[str, Iterable[Record]]],
+    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
 ) -> Audit:
     """Prices of `on` and later are passed over: they list nothing for its open."""

@@ -14,7 +14,7 @@ from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.chain import Chain, chain_messages, lacking
 from strikelister.files.notes import Notes, some
 from strikelister.files.replay import replay
-from strikelister.files.sources import Record
+from strikelister.files.sources import SourceRecord
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 from strikelister.wire.ledger import Ledger
@@ -24,7 +24,7 @@ def overnight(
     chain: Chain,
     rules: RuleSet,
     on: date,
-    sources: Iterable[tuple[str, Iterable[Record]]],
+    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
     notes: Notes,
 ) -> Ledger:

@@ -41,7 +41,7 @@ class _BadYear(ValueError):
     """The date is well written, but the calendar does not reach it."""
 
 
-class Moment(NamedTuple):
+class WrittenTime(NamedTuple):
     """A cell as written: a date, a time of day (with or without an offset), or both."""
 
     day: date | None
@@ -64,23 +64,23 @@ def parse_iso(text: str) -> datetime | None:
         return None
 
 
-def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None) -> Moment:
+def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None) -> WrittenTime:
     """Read a cell, or raise ValueError. `order` is asked only about a date such as 9/4/2015."""
     try:
         if moment := parse_iso(text):
-            return Moment(moment.date(), moment.timetz())
+            return WrittenTime(moment.date(), moment.timetz())
         plain = " ".join(text.split()).lstrip("'")
         if epoch := _EPOCH.fullmatch(plain):
             moment = datetime.fromtimestamp(int(epoch[1]), UTC)
-            return Moment(moment.date(), moment.timetz())
+            return WrittenTime(moment.date(), moment.timetz())
         if _EXCEL_DAY.fullmatch(plain):
             since = timedelta(milliseconds=round(float(plain) * 86_400_000))
             moment = datetime(1899, 12, 30, tzinfo=UTC) + since
-            return Moment(moment.date(), moment.time() if since.seconds else None)
+            return WrittenTime(moment.date(), moment.time() if since.seconds else None)
         found = _DATE.match(plain)
         rest = plain[found.end() :].lstrip("Tt, ") if found else plain
         day = _day(found, order() if found["first"] else None) if found else None
-        return Moment(day, _clock(rest) if rest else None)
+        return WrittenTime(day, _clock(rest) if rest else None)
     except _BadYear:
         years = f"{YEARS[0]} to {YEARS[-1]}"
         raise ValueError(f"{quoted(text)} is outside the years that are read, {years}") from None
