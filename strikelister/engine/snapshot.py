@@ -66,7 +66,7 @@ def restore(data: bytes, product: Product) -> Book:
             state = _SNAPSHOT.validate_json(data).state
     except ValidationError as error:
         raise UserError(
-            f"The snapshot of {product.name} is damaged ({problem(error)}); see docs/failures.md."
+            f"The snapshot of {product.name} is damaged ({problem(error)}); see docs/runbook.md."
         ) from None
     if state.product != product.name:
         raise UserError(f"The snapshot stored for {product.name} is that of {state.product}.")

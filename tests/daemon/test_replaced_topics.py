@@ -1,11 +1,15 @@
 """A topic is no longer what it was. The daemon says so, and the remedy leads back to `replay`."""
 
 import json
+import sys
 import time
 
 import pytest
 
 from strikelister import Ledger, decode
+from strikelister.service.kafka import tasks
+from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.topics import find_risks
 from strikelister.wire.board import Boards
 from strikelister.wire.checking import Scan
 from tests.daemon.disasters import (
@@ -23,6 +27,7 @@ from tests.daemon.harness import (
     assert_equals_replay,
     by_product,
     drain,
+    event,
     parts,
     replayed,
     send,
@@ -62,17 +67,26 @@ def test_ticks_copied_with_other_offsets(broker, topics):
     assert_equals_replay(topics, before + after)
 
 
-def test_ticks_made_anew_with_only_later_ones(broker, topics):
+def test_ticks_made_anew_too_quickly_for_a_silence(broker, topics):
+    """The daemon reads on in the new log at first, and its progress there must not be believed."""
     lines = simulated()
-    before, *later = parts(lines, 3)
+    before, after = parts(lines, 2)
+    foreign = [event("trade", "CLN24", "2024-05-22", price=str(n)) for n in range(len(before) + 50)]
+    deaf = "from strikelister.service.daemon import worker; worker.SILENCE_SECONDS = 1e9"
+    command = [sys.executable, "-c", f"{deaf}; from strikelister.cli.main import main; main()"]
     send(topics.create(), before)
-    work(topics)
-    recreate(broker, topics.ticks)
-    send(topics, [line for part in later for line in part])
+    with Daemon(topics, command=command, **QUICK) as daemon:
+        drain(topics, daemon)
+        daemon.freeze()
+        recreate(broker, topics.ticks)
+        broker.produce(topics.ticks, foreign)
+        daemon.thaw()
+        assert "The ticks topic was made anew" in daemon.refusal()
+    send(topics, after)
     unwilling = cli("topics", "repair", env=topics.env())
     assert (unwilling.returncode, "--skip-lost-ticks" in unwilling.stderr) == (2, True)
     assert "goes on from offset 0." in run_topics(topics, "repair", "--skip-lost-ticks")
-    work(topics)
+    work(topics, **QUICK)
     assert_equals_replay(topics, lines)
 
 
@@ -167,7 +181,8 @@ def test_state_made_anew_under_a_running_daemon(broker, topics):
         delete(broker, topics.state)
         send(topics, during)
         wait_until(lambda: daemon.events("state topic is gone"), "the failure")
-        wait_until(lambda: daemon.metric("topic_risk", risk="missing"), "the alert")
+        [risk] = tasks.run(find_risks(KafkaSettings(**topics.settings())))
+        assert (risk.topic, risk.kind) == (topics.state, "missing")
         run_topics(topics, "create")
         drain(topics, daemon)
         assert daemon.metric("state_rewrites_total") == 2

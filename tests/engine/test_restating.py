@@ -31,7 +31,11 @@ def check(book, whole):
         assert ours.last_trading_date == theirs.last_trading_date
     if closes := whole.days.get(book.product.name):
         assert fresh.days[book.product.name][-1].trade_date == closes[-1].trade_date
-        assert fresh.ladders(closes[-1].trade_date) == whole.ladders(closes[-1].trade_date)
+        # A book forgets a series that an operator has removed, as soon as it has gone.
+        known = book.state.series | book.state.expired
+        traded = whole.ladders(closes[-1].trade_date)
+        expected = {name: strikes for name, strikes in traded.items() if name in known}
+        assert fresh.ladders(closes[-1].trade_date) == expected
 
 
 def follow(lines):
@@ -53,9 +57,6 @@ def test_after_each_change_of_a_market_with_an_expiry():
     follow(simulated(days=6, ticks=10))
 
 
-@pytest.mark.parametrize(
-    "case",
-    ["busted-sale", "corrected-settlement", "flex-close-out", "going-live", "today-then-late"],
-)
+@pytest.mark.parametrize("case", sorted(DAYS.glob("*.jsonl")), ids=lambda path: path.stem)
 def test_after_each_change_of_an_awkward_day(case):
-    follow((DAYS / f"{case}.jsonl").read_text().splitlines())
+    follow(case.read_text().splitlines())

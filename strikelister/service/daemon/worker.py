@@ -191,7 +191,7 @@ class Worker:
             if restored.restate and book.state.seq:
                 self._outbox.publish([restate(book)])
                 log.info("restating", product=name, seq=book.state.seq)
-            self._outbox.publish(book.resume())
+            self._outbox.publish(book.resume(self._clock()))
             if snapshot.dump(book) != before:
                 self._save(name)
             self._standings.update(name, book)
