@@ -28,7 +28,7 @@ from strikelister.desk.simulation import simulate
 from strikelister.desk.tomorrow import tomorrow
 from strikelister.desk.tomorrow.formats import render, rows
 from strikelister.wire.board import Boards
-from tests.desk.market import CORN, CORRECTED, FEEDER, output, rules, settle, write
+from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, rules, settle, write
 from tests.support import ROOT
 
 
@@ -224,3 +224,32 @@ def test_a_foreign_line_is_stepped_over_and_fails_nothing(run, tmp_path):
         done = run(*command, "--from", path)
         assert (done.status, "670" in done.out) == (0, True)
         assert re.findall(r"Stepped over \S+ line (\d+)", done.err) == ["2", str(len(lines) + 2)]
+
+
+def test_a_mistyped_month_fails_strict_until_it_is_confirmed_or_corrected(run, saved):
+    events = (ROOT / "tests/cases/days/one-month-mistyped.jsonl").read_bytes().splitlines()
+    events.append(event("close", "ZC", "2027-01-05"))
+    done = run("tomorrow", "ZCH27", "--strict", *saved(events, finish=False))
+    assert done.status == 1
+    assert any(
+        line.startswith("settlement ZCH27 544.75 443.25 +101.5 (+22.9%)") for line in done.lines
+    )
+    for price in (544.75, 444.75):
+        again = event("settlement", "ZCH27", "2027-01-05", price, confirmed=price > 500)
+        assert (
+            run("tomorrow", "ZCH27", "--strict", *saved([*events, again], finish=False)).status == 0
+        )
+
+
+def test_a_late_settlement_clears_stale_though_it_changes_no_strike_and_a_bust_brings_it_back(
+    run, saved
+):
+    events = [CORN[0], event("close", "ZC", "2026-12-15")]
+    late = settle("ZCN27", "2026-12-15", 443.25)
+    bust = event("bust", "ZCN27", "2026-12-15", 443.25, of="settlement")
+    for more, stale in (([], ["ZCN27"]), ([late], []), ([late, bust], ["ZCN27"])):
+        source = saved(events + more, finish=False)
+        done = run("tomorrow", "--strict", "--format=json", *source)
+        [corn] = json.loads(done.out)
+        assert (corn["stale"], corn["changes"], done.status) == (stale, [], len(stale))
+        assert ("No settlement" in run("show", *source).out) == bool(stale)

@@ -87,7 +87,7 @@ def rows(net, since):
     return sorted(row for row in found if row[0] >= since)
 
 
-def check(records, stored_every):
+def check(records, stored_every, least=50):
     ledger, board, resumed, history = Ledger(), Board(), Board(), defaultdict(list)
     for record in records:
         ledger.apply(record)
@@ -120,7 +120,7 @@ def check(records, stored_every):
             for key, day in (("trading", today), ("strikes", None)):
                 said = {entry.series: list(getattr(entry, key)) for entry in record.series}
                 assert {k: v for k, v in said.items() if v} == ledger.ladders(day)
-    assert board.seq > 50
+    assert board.seq > least
 
 
 @pytest.mark.parametrize(("product", "seed"), [("ZC", 0), ("GF", 1), ("GF", 2), ("KE", 3)])
@@ -270,3 +270,18 @@ def test_a_ledger_forgets_the_ended_series_that_it_is_not_asked_to_keep():
         == some.series.keys() - live.series.keys()
         < whole.series.keys() - live.series.keys()
     )
+
+
+@pytest.mark.parametrize("stamp", ["2027-01-05T17:00:00-06:00", "2027-01-06T10:00:00-06:00"])
+def test_a_series_that_is_removed_whole_and_asked_for_again(stamp):
+    def order(type_, **more):
+        return json.dumps({"type": type_, "symbol": "OZCH27", "ts": stamp, **more}).encode()
+
+    events = [
+        *(settle("ZCH27", f"2027-01-0{day}", 443.25) for day in (4, 5)),
+        event("close", "ZC", "2027-01-05"),
+        order("delist_request", all=True),
+        order("strike_request", strike="900"),
+        *(settle("ZCH27", f"2027-01-0{day}", 447.25) for day in (6, 7, 8)),
+    ]
+    check(map(decode, output(events)), stored_every=1, least=20)
