@@ -16,6 +16,7 @@ from tests.support import ROOT, cli, shared
 from tests.support.market import Market, overlay, rule_set
 
 day = date.fromisoformat
+AFTER_THE_OPEN = "2026-12-21T10:00:00-06:00"  # before it, changed rules apply to that same day
 
 
 def parsed(line):
@@ -58,7 +59,7 @@ def test_a_definition():
 
 def test_a_change_of_terms_modifies_and_a_change_of_symbol_replaces(tmp_path):
     market = Market("2026-12-21")
-    market.send("listed", "OZCH27", strikes=["440"])
+    market.send("listed", "OZCH27", strikes=["440"], ts=AFTER_THE_OPEN)
     market.restart(overlay(tmp_path / "a", calendar="closures = [2027-02-19]"))
     assert changed(market, "2026-12-21", "2026-12-22") == [("M", f"OZCH7 {it}0440") for it in "CP"]
     assert dict(listed(market, "2026-12-21")["OZCH7 C0440"])[541] == "20270219"
@@ -107,7 +108,7 @@ def test_a_flexible_series_is_added_then_deleted_when_it_ends_or_becomes_standar
 
 def test_a_series_with_no_symbols_is_named_and_added_once_it_has_them():
     market = Market("2026-12-21", load_rules(ROOT / "tests/fixtures/v1/rules"))
-    market.send("listed", "OZCH27", strikes=["440"])
+    market.send("listed", "OZCH27", strikes=["440"], ts=AFTER_THE_OPEN)
     market.restart(rule_set())
     assert listed(market, "2026-12-21") == {}
     assert fix.unnamed(market.ledger, ["OZCH27"], day("2026-12-21")) == ["OZCH27"]
