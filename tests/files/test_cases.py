@@ -69,9 +69,12 @@ def strikes(output, series):
 def test_prices_list_what_the_clean_file_lists(replay, file, advice):
     done = following(lambda *flags: replay(file, *flags), advice)
     clean = replay(file.split("/")[0] + "/clean.csv")
-    assert (done.status, done.out) == (0, clean.out)
+    is_preliminary = file.startswith("databento-bars")
+    assert ("are last trades, not settlements" in done.err) == is_preliminary
+    assert ("only a preliminary settlement" in done.out) == is_preliminary
+    listed = re.sub(r'"review":\[.*?\]', '"review":[]', done.out) if is_preliminary else done.out
+    assert (done.status, listed) == (0, clean.out)
     assert '"strikes_added"' in clean.out
-    assert ("are last trades, not settlements" in done.err) == file.startswith("databento-bars")
 
 
 def test_a_curve_needs_only_the_one_flag_that_is_offered(replay):
