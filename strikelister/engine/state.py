@@ -151,7 +151,7 @@ class Day:
     busted: set[tuple[str, PriceType, Price]] = field(default_factory=set)
     vouched: set[tuple[str, PriceType, Price]] = field(default_factory=set)  # Sent as confirmed.
 
-    ranks: dict[str, Rank] = field(default_factory=dict)  # Of what stands, as "settlement ZCH27".
+    ranks: dict[str, Rank] = field(default_factory=dict)  # A key is a type and a symbol.
     heard: list[str] = field(default_factory=list)  # Each event about a series leaves its digest.
 
     def own(self, series: str) -> frozenset[Price]:

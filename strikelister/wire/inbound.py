@@ -127,7 +127,8 @@ def has_options(product: Product, symbol: str, day: date) -> bool:
 def _validated(fields: dict[str, Any]) -> Message:
     type_ = fields.get("type")
     if not isinstance(type_, str) or type_ not in MODELS:
-        raise Refusal(Reason.BAD_FIELD, f"type: {quoted(type_)} is not one of {', '.join(MODELS)}")
+        what = "missing; it is" if type_ is None else f"{quoted(type_)} is not"
+        raise Refusal(Reason.BAD_FIELD, f"type: {what} one of {', '.join(MODELS)}")
     try:
         return MODELS[type_].model_validate(fields)
     except ValidationError as error:

@@ -1,8 +1,10 @@
-"""Today's daemon takes over in mid-day from the last release's, whose readers follow on."""
+"""Today's daemon takes over in mid-day from an earlier release's, and hands back to the last."""
 
 import json
 import signal
 import subprocess
+
+import pytest
 
 from strikelister.wire.ledger import Ledger
 from tests.clients.market import event, replayed
@@ -26,19 +28,21 @@ def opens(records):
     return {(it["product"], it["effective_date"]): (it["count"], it["checksum"]) for it in days}
 
 
-def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topics):
+@pytest.mark.parametrize("commit", release.ALL)
+def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topics, commit):
     feed = release.cli("simulate", "--start=2024-05-20", "--days=6", "--ticks=30", "--seed=7")
     lines = [it for it in feed.splitlines() if '"listed"' not in it]  # adoption has been corrected
     noon = next(number for number, line in enumerate(lines) if f"{TODAY}T17:" in line)
+    rollback = next(number for number, line in enumerate(lines) if f"{TOMORROW}T17:" in line)
     wrong = [
         event("trade", "GFQ24", TODAY, price="192"),  # it is near 179
         event("settlement", "ZCN24", TODAY, price="611.5"),  # it settles at 511.5
     ]
-    release.cli("topics", "create", "--partitions=2", env=topics.env())
+    release.cli("topics", "create", "--partitions=2", env=topics.env(), commit=commit)
     send(topics, lines[:noon] + wrong)
-    work(topics, command=release.python("-m", "strikelister"))
+    work(topics, command=release.python("-m", "strikelister", commit=commit))
     old = [json.loads(record) for record in listings(topics)]
-    assert not any("rules" in it for it in old)  # so it was the release that ran
+    assert not any("review" in it for it in old)  # So it was the release that ran.
     mistakes = {
         (it["series"], strike)
         for it in old
@@ -53,8 +57,10 @@ def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topic
             assert f"withdrawn for {TOMORROW}" in done.stdout, done.stdout + done.stderr
         withdrawals = [it for it in map(json.loads, listings(topics)) if it.get("withdrawn")]
         assert {(it["series"], each) for it in withdrawals for each in it["strikes"]} == mistakes
-        send(topics, lines[noon:])
+        send(topics, lines[noon:rollback])
         drain(topics, daemon)
+    send(topics, lines[rollback:])
+    work(topics, command=release.python("-m", "strikelister", commit=release.LAST))
     records, clean = listings(topics), opens(replayed(lines))
     assert opens(records) == clean
     assert topics.broker.values(topics.dead_letters) == []
@@ -62,10 +68,10 @@ def test_the_new_daemon_takes_back_what_the_old_one_published_for_tomorrow(topic
     ledger = Ledger()
     for record in records:
         ledger.read(record)
-    theirs = release.script(OLD_LEDGER, input=b"\n".join(records).decode())
+    theirs = release.script(OLD_LEDGER, input=b"\n".join(records).decode(), commit=commit)
     assert json.loads(theirs) == ledger.ladders()
-    example = release.folder() / "examples" / "consumer.py"
-    command = release.python(example, topics.broker.bootstrap, topics.listings)
+    example = release.folder(commit) / "examples" / "consumer.py"
+    command = release.python(example, topics.broker.bootstrap, topics.listings, commit=commit)
     with subprocess.Popen(command, stdout=subprocess.PIPE) as consumer:
         said = [consumer.stdout.readline() for _ in clean]
         consumer.send_signal(signal.SIGINT)

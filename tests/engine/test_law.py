@@ -16,7 +16,7 @@ from strikelister.errors import Refusal
 from strikelister.market.prices import SCALE, format_ladder
 from tests.support.market import Market, of, rule_set
 
-DAYS, SEEDS = 8, int(__import__("os").environ.get("SEEDS", 3))
+DAYS, SEEDS = 8, 3
 CALENDAR = rule_set().calendar
 LEVELS = {"ZC": 440, "ZW": 600, "GF": 350, "KE": 600, "ZM": 300}
 QUOTES = ("trade", "bid", "offer")

@@ -35,6 +35,18 @@ print(json.dumps([[it.decode() for it in feed], output, stops]))
 """
 
 
+ROLLBACK = """
+import sys
+from strikelister import Intake, encode, load_rules, restore
+
+rules = load_rules()
+book = restore(sys.argv[1].encode(), rules.products["GF"])
+changes, intake = book.resume(), Intake(rules, {"GF": book})
+for change in changes + [each for line in sys.argv[2:] for each in intake.feed(line.encode())]:
+    print(encode(change).decode())
+"""
+
+
 def opens(lines):
     ledger = Ledger()
     for line in lines:
@@ -42,9 +54,11 @@ def opens(lines):
     return {(name, it.trade_date): it.checksum for name, days in ledger.days.items() for it in days}
 
 
-@pytest.mark.parametrize("rules", ["as-written", "as-listed"])
-def test_wherever_the_last_release_stops_we_list_what_it_would_have(rules):
-    feed, output, stops = json.loads(release.script(RELEASE, rules))
+@pytest.mark.parametrize(
+    ("commit", "rules"), [*zip(release.ALL, ["as-listed", "as-written"], strict=True)]
+)
+def test_wherever_a_release_stops_we_list_what_it_would_have(commit, rules):
+    feed, output, stops = json.loads(release.script(RELEASE, rules, commit=commit))
     products, expected = rule_set(rules).products, opens(output)
     assert (len(stops) > 10, len(expected)) == (True, 40)
     for done, published, stored in stops:
@@ -53,6 +67,38 @@ def test_wherever_the_last_release_stops_we_list_what_it_would_have(rules):
         intake = Intake(rule_set(rules), books)
         changes += [change for line in feed[done:] for change in intake.feed(line.encode())]
         assert opens(output[:published] + [encode(it).decode() for it in changes]) == expected
+
+
+def test_the_last_release_goes_on_from_our_snapshots():
+    """So a rollback works. It reads today's books, with every new field in use."""
+    market = Market("2027-01-04")
+    market.settle("GFH27", 350)
+    market.settle("GFK27", 350)
+    market.close("GF")
+    terms = {"exercise": "american", "expiry": "2027-03-25", "contracts": 10}
+    market.send("flex_request", "GFH27", strike=368, ts="2027-01-05T10:00:00-06:00", **terms)
+    market.send("trade", "GFH27", 390)
+    market.send("delist_request", "GFK27", all=True)
+    market.settle("GFH27", 351)
+    market.close("GF")
+    for price in 380, 352:
+        market.settle("GFH27", price, ts=f"2027-01-06T20:00:{price % 60:02}Z")
+    market.send("bust", "GFH27", 352, of="settlement")
+    state = market.intake.books["GF"].state
+    assert state.review and state.open.claims and state.open.converted and state.last.heard
+
+    rest = [
+        {"type": "settlement", "symbol": "GFH27", "price": 420, "final": False},  # It loses.
+        {"type": "trade", "symbol": "GFH27", "price": 330},
+        {"type": "close", "symbol": "GF"},
+    ]
+    lines = [json.dumps(it | {"trade_date": market.day}) for it in rest]
+    printed = release.script(
+        ROLLBACK, market.snapshots()["GF"].decode(), *lines, commit=release.LAST
+    )
+    for line in printed.splitlines():
+        market.ledger.read(line.encode())
+    assert market.ladder("GFH27") == strikes("314..406/2, 325..395/2")
 
 
 def test_version_2_keeps_what_a_correction_needs():

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import json
 from collections import defaultdict
 from datetime import date
 from decimal import Decimal
@@ -9,7 +10,7 @@ from decimal import Decimal
 import pytest
 
 from strikelister.wire.ledger import Ledger
-from tests.support import cli, shared
+from tests.support import cli, release, shared
 from tests.support.market import decimals
 
 EXACT = """OZCF16 OZCG16 OZCH16 OZCK16 ZC5V15 ZC1X15 ZC2X15 OZWF16 OZWG16 OZWK16 OZWN16 ZW5V15
@@ -50,6 +51,16 @@ def test_every_daily_file_replays_with_no_row_refused(rules):
     days = {product: len(closes) for product, closes in ledger.days.items()}
     assert days == {"ZC": 3780, "ZW": 3780, "ZM": 3780, "GF": 3780, "KE": 12}  # KE skips one
     assert {it.listing.product for it in ledger.series.values()} == days.keys()
+    for closes in ledger.days.values():
+        assert sum(bool(it.review) for it in closes) <= len(closes) / 100
+    if rules == "as-written":  # The checksums cover every strike at every open.
+        printed = release.cli("replay", *files, "--format=jsonl", commit=release.LAST)
+        closes = [it for it in map(json.loads, printed.splitlines()) if "checksum" in it]
+        ours = {(name, str(it.trade_date)): it for name, days in ledger.days.items() for it in days}
+        assert len(closes) == 4 * 3780
+        assert all(
+            ours[it["product"], it["trade_date"]].checksum == it["checksum"] for it in closes
+        )
 
 
 def test_the_bulletins_settlements_and_the_corn_day_are_accepted():

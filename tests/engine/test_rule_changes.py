@@ -1,5 +1,9 @@
 """Amendments, and restarts with changed rule files or holidays."""
 
+from datetime import datetime
+
+import pytest
+
 from tests.support.market import Market, added, of, overlay, strikes
 
 
@@ -81,3 +85,51 @@ def test_a_holiday_withdrawn_brings_tomorrows_strikes_forward(tmp_path):
     market.restart(overlay(tmp_path, calendar='holidays."Martin Luther King Day" = false'))
     assert market.close("GF")[-1]["effective_date"] == "2027-01-18"
     assert market.ladder("GFK27", "2027-01-18") == strikes("162..194/2")
+
+
+AMENDMENT = "[[amendments]]\neffective = 2026-12-22\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        AMENDMENT + 'bands.ten-cent.reach = "60%"',
+        AMENDMENT + 'bands.ten-cent.reach = "40%"',
+        AMENDMENT + 'government_order = true\nterms.premium_tick = 0.25\nfutures = "GHKNUZ"',
+        AMENDMENT + 'terms.contract_size = "1,000 bushels"',
+        AMENDMENT + "series.OZC.nearest = [{ count = 8 }]",
+        'series.OZC.declined = ["OZCN27"]',
+    ],
+)
+def test_rules_loaded_between_the_close_and_the_open_reach_that_open(tmp_path, text):
+    """The result is as if they had been there before the close."""
+    rules, outcomes = overlay(tmp_path, corn=text), []
+    for loaded in "before", "after", "never":
+        market = opened("2026-12-18", "ZCH27", "443.25")
+        market.send("trade", "ZCH27", "450")
+        if loaded == "before":
+            market.restart(rules)
+        for symbol, price in ("ZCH27", 460), ("ZCN27", 470):
+            market.settle(symbol, price)
+        market.close("ZC")
+        if loaded == "after":
+            assert {it["effective_date"] for it in market.restart(rules)} == {"2026-12-22"}
+        ladders = market.ledger.ladders(market.intake.books["ZC"].today)
+        terms = {name: market.ledger.series[name].listing for name in ladders}
+        outcomes.append(
+            {
+                name: (ladders[name], it.underlying, it.contract_size, it.premium_tick)
+                for name, it in terms.items()
+            }
+        )
+    assert outcomes[0] == outcomes[1] != outcomes[2]
+
+
+@pytest.mark.parametrize(("clock", "reach"), [("18:59", True), ("19:00", False)])
+def test_they_take_nothing_from_a_quiet_session_that_has_opened_by_the_clock(
+    tmp_path, clock, reach
+):
+    market = opened("2026-12-21", "ZCN27", "443.25")
+    rules = overlay(tmp_path, corn='series.OZC.declined = ["OZCN27"]')
+    market.restart(rules, now=datetime.fromisoformat(f"2026-12-21T{clock}-06:00"))
+    assert (market.ladder("OZCN27", "2026-12-22") == []) == reach
