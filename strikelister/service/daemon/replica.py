@@ -29,7 +29,7 @@ from strikelister.service.kafka import tasks
 from strikelister.service.kafka.patches import begin_transactions_sooner, use_lean_batches
 from strikelister.service.probes import serving
 from strikelister.service.settings import Settings
-from strikelister.service.topics import check_topics, count_replicas, group_members
+from strikelister.service.topics import check_topics, group_members
 
 log = structlog.get_logger()
 
@@ -37,6 +37,7 @@ SILENT_SECONDS = 5  # with no word from Kafka for this long, the replica is not 
 LAST_COMMIT_SECONDS = 4  # what a worker gets to commit in, once told to stop
 EXIT_SECONDS = 7
 LOOK_SECONDS = 1  # between two looks at the group, while superseded
+STEADY_SECONDS = 60  # after so long without a failure, the next is tried again at once
 CONNECTING_SECONDS = 120  # for checking the topics and the stored state
 
 
@@ -178,36 +179,43 @@ class Daemon:
         self._rollout.starting = False
         member = Member(self._settings, count, self._rollout.client_id)
         async with member.joined():
-            self._member, began, known, rebalances = member, time.monotonic(), None, 0
+            self._member = member
             try:
-                while not self._stopping.is_set():
-                    member.check()
-                    if self._rollout.has_returned and member.rebalances != rebalances:
-                        rebalances = member.rebalances  # the newer replica may be back
-                        self._rollout.observe(await group_members(self._settings))
-                        continue
-                    if member.assigned is not None and member.assigned != known:
-                        known = member.assigned
-                        await self._reassign(member, known, count, homes)
-                        continue
-                    for keeper in self._keepers.values():
-                        if keeper.task.done():
-                            raise_failure(keeper.task)
-                    parked = {number: keeper.parked for number, keeper in self._keepers.items()}
-                    _check_work_remains(homes, parked)
-                    if self._beat - began > 60:
-                        self._pause = 0
-                    await self._wait(0.1)
+                await self._serve(member, count, homes)
             finally:
                 self._member, self._trouble = None, "reconnecting to Kafka"
                 await self._release(set(self._keepers))
+
+    async def _serve(self, member: Member, count: int, homes: dict[str, int]) -> None:
+        """Follow the group's assignments until told to stop, or until anything fails."""
+        began, assigned, rebalances = time.monotonic(), None, 0
+        while not self._stopping.is_set():
+            member.check()
+            if self._rollout.has_returned and member.rebalances != rebalances:
+                rebalances = member.rebalances  # The newer replica may be back.
+                self._rollout.observe(await group_members(self._settings))
+            elif member.assigned is not None and member.assigned != assigned:
+                assigned = member.assigned
+                await self._reassign(member, assigned, count, homes)
+            else:
+                self._check_keepers(homes)
+                if self._beat - began > STEADY_SECONDS:
+                    self._pause = 0
+                await self._wait(0.1)
+
+    def _check_keepers(self, homes: dict[str, int]) -> None:
+        for keeper in self._keepers.values():
+            if keeper.task.done():
+                raise_failure(keeper.task)
+        parked = {partition: keeper.parked for partition, keeper in self._keepers.items()}
+        _check_work_remains(homes, parked)
 
     async def _may_join(self, count: int, homes: dict[str, int]) -> bool:
         """A replica that would park a partition joins only if there is no other to do better."""
         self._trouble = self._unfit or "checking the stored state"
         refused = await preflight.refusals(self._settings, self._rules, self._rollout, count, homes)
         _check_work_remains(homes, refused)
-        if not (refused and await count_replicas(self._settings)):
+        if not (refused and await group_members(self._settings)):
             return True
         why = "; ".join(f"would park partition {n}: {refusal}" for n, refusal in refused.items())
         if why != self._unfit:

@@ -1,4 +1,4 @@
-"""Keep an eye on how safely Kafka holds the four topics."""
+"""Keep an eye on how safely Kafka holds the topics."""
 
 import asyncio
 

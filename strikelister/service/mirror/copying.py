@@ -21,7 +21,7 @@ from strikelister.service.kafka.diagnosis import FAILURES, Unreachable, diagnose
 from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
 from strikelister.service.mirror import mqtt
 from strikelister.service.mirror.health import Health
-from strikelister.service.mirror.ladders import Ladders
+from strikelister.service.mirror.ladders import RetainedLadders
 from strikelister.service.mirror.outlet import BATCH, Outlet
 from strikelister.service.mirror.settings import MirrorSettings
 from strikelister.service.probes import serving
@@ -81,7 +81,7 @@ async def _session(settings: MirrorSettings, health: Health) -> None:
 async def _follow(
     consumer: Consumer, sources: list[TopicPartition], outlet: Outlet, health: Health
 ) -> None:
-    ladders = Ladders(await outlet.take_stock())
+    ladders = RetainedLadders(await outlet.take_stock())
     scan = Scan(ladders, lambda text: log.warning("not a listing", cause=text))
     consumer.assign(sources)
     async with asyncio.timeout(CALL_SECONDS):

@@ -11,7 +11,7 @@ from strikelister.wire.checking import starting_over
 from strikelister.wire.ledger import SeriesChange
 
 
-class Ladders:
+class RetainedLadders:
     """Give it each committed record in turn. It holds the boards, and no history."""
 
     def __init__(self, retained: dict[str, bytes]) -> None:
