@@ -29,7 +29,7 @@ from strikelister.wire.board import Board, Boards
 
 log = structlog.get_logger()
 
-LOOK_TIMEOUTS = 3  # The time between two looks at the topic, in kafka_timeout_seconds.
+LOOK_SECONDS = 60  # Between two looks at the topic, or three of Kafka's timeouts if that is less.
 RESTORE_SECONDS = 2  # A restore waits this long for the boards. Years of listings take longer.
 LEAST_BYTES = 1_000_000  # The smallest limit on a record's size that the topic may have.
 
@@ -90,7 +90,7 @@ class BoardWriter:
         if not self._look.done():
             return
         look, held, self._look, self._held = self._look, self._held, None, []
-        self._next_look = time.monotonic() + LOOK_TIMEOUTS * self._timeout
+        self._next_look = time.monotonic() + min(LOOK_SECONDS, 3 * self._timeout)
         # A client that is stopped while its broker is away may leak a cancellation of its own.
         failure = Unreachable("Kafka did not answer.") if look.cancelled() else look.exception()
         if isinstance(failure, Unreachable):
@@ -170,18 +170,20 @@ class BoardWriter:
         await stored.read_stored()
         had = {name: board.seq for name, board in stored.boards.items()}
         wrong = {name for name, seq in seqs.items() if had.get(name, 0) != seq}
+        # A board that is ahead of its book is from before a new beginning, or an old backup.
+        outlived = {name for name in wrong if had.get(name, 0) > seqs[name]}
         # Whatever left a board behind may also have moved on a product that is now dormant.
         wanted = {name for name in wrong if seqs[name]}
         wanted |= self._dormant if wrong else self._dormant - had.keys()
         filler = BoardReader(self._settings, _warn, wanted)
         if wanted:
-            filler.boards.update({name: stored.boards[name] for name in wanted & had.keys()})
+            behind = wanted & (had.keys() - outlived)
+            filler.boards.update({name: stored.boards[name] for name in behind})
             await filler.read_listings(await_open=True)
             log.info("boards filled", products=sorted(filler.boards))
         for name, fault in filler.broken.items():
             log.warning("boards are not kept", product=name, cause=str(fault))
-        # A product that has begun anew has its old board deleted.
-        self._unwritten = (wrong - wanted) | filler.boards.keys()
+        self._unwritten = outlived | filler.boards.keys()
         return Boards({name: stored.boards[name] for name in had.keys() - wrong} | filler.boards)
 
     async def _may_write(self, producer: AIOKafkaProducer) -> bool:
@@ -201,7 +203,7 @@ async def _check_topic(settings: Settings) -> int:
     topic = settings.boards_topic
     partitions = (await partitions_of(settings, topic))[topic]
     if any(each["partition"] == 0 and each["leader"] < 0 for each in partitions):
-        raise UserError(f"No broker that is up has a copy of {topic}.")
+        raise Unreachable(f"No broker that is up has a copy of {topic}.")
     async with administering(settings) as admin:
         [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
     [(code, _, _, _, entries)] = response.resources
