@@ -96,11 +96,15 @@ def eventually(ask, expected):
 
 
 @pytest.fixture(scope="module")
-def week(broker, tmp_path_factory):
+def topics(broker):
+    return Topics.unique(broker).create()
+
+
+@pytest.fixture(scope="module")
+def week(broker, topics, tmp_path_factory):
     """Christmas week of 2025, from ten on Monday morning. Corn has already closed Monday, cattle
     has closed Friday, and the other three products have never had a tick."""
     tool("prometheus")
-    topics = Topics.unique(broker).create()
     with (
         Daemon(topics, now=chicago("2025-12-22T10:00")) as daemon,
         Prometheus(tmp_path_factory.mktemp("prometheus"), daemon.port) as prometheus,
@@ -149,7 +153,7 @@ def test_metrics_are_conventional_and_hold_all_that_the_alerts_read(week):
     assert set(re.findall(r"strikelister_(\w+)", alerts)) <= served
 
 
-def test_dashboard_and_alerts_follow_the_week(week):
+def test_dashboard_and_alerts_follow_the_week(week, topics):
     """Last in this file, since it moves the clock on and ends the daemon."""
     daemon, prometheus = week
     unfed = PRODUCTS - {"ZC", "GF"}
@@ -159,6 +163,12 @@ def test_dashboard_and_alerts_follow_the_week(week):
     assert prometheus.troubled("FeedSilent") == PRODUCTS  # by Prometheus's clock, since 2025
     for alert in ("TomorrowNotReady", "SettlementMissing", "NobodyRunning", "ProductUnattended"):
         assert not prometheus.troubled(alert)
+
+    slip = {"type": "settlement", "symbol": "ZCH26", "trade_date": "2025-12-22", "price": "600"}
+    for more, word in (({}, "REVIEW"), ({"confirmed": True}, "READY")):
+        topics.broker.produce(topics.ticks, [json.dumps(slip | more)])
+        eventually(lambda: prometheus.shown("By product")["ZC"], word)
+        assert prometheus.troubled("PriceToReview") == ({"ZC"} if word == "REVIEW" else set())
 
     daemon.set_clock(chicago("2025-12-22T17:01"))  # the timer closes cattle, without settlements
     evening = dict.fromkeys(unfed, "LATE") | {"ZC": "READY", "GF": "SETTLEMENT MISSING"}

@@ -28,10 +28,12 @@ class Correction(Order):
         return {"type": "settlement", "price": price, "confirmed": self.confirmed or None}
 
     def is_about(self, entry: Review) -> bool:
-        return (entry.type, entry.symbol, entry.price) == ("settlement", self.symbol, self.price)
+        """Without `confirmed`, the same price is more likely the next date's settlement."""
+        named = "settlement", self.symbol, self.price
+        return self.confirmed and (entry.type, entry.symbol, entry.price) == named
 
     def in_view_of(self, board: Board, day: date) -> Order:
-        if self.confirmed and _is_under_review(self, board, day):
+        if _is_under_review(self, board, day):
             sender = {"by": self.by, "note": self.note}
             return Confirmation(self.typed, self.symbol, self.price, "settlement", **sender)
         return self
