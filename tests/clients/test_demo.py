@@ -2,13 +2,17 @@
 
 import contextlib
 import os
+import pty
+import re
 import signal
 import subprocess
 import sys
+import urllib.request
 
 import pytest
 
 from tests.support import ROOT, tool
+from tests.support.kafka import wait_until
 
 
 def parents():
@@ -17,9 +21,9 @@ def parents():
 
 
 @contextlib.contextmanager
-def demo(home, **more):
+def demo(home, stdout=subprocess.PIPE, **more):
     env = os.environ | {"TMPDIR": str(home), "STRIKELISTER_RULES": "not-for-the-demo"} | more
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    pipes = {"stdout": stdout, "stderr": subprocess.STDOUT, "text": True}
     command = [sys.executable, ROOT / "scripts" / "demo"]
     with subprocess.Popen(command, env=env, start_new_session=True, **pipes) as process:
         try:
@@ -70,8 +74,31 @@ def test_with_kafka_it_shows_the_same_days_and_cleans_up(tmp_path, without_java)
         text += process.stdout.read()
     assert process.returncode == 0, text
     assert "arrives on strikelister.listings" in text
+    assert "The desk's page is at http://127.0.0.1:" in text
     assert changes(text) == changes(without_java)
     assert not children & parents().keys()
+
+
+@pytest.mark.usefixtures("broker")
+def test_on_a_terminal_it_stays_up_with_a_price_to_review(tmp_path):
+    ours, theirs = pty.openpty()
+    fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+    with os.fdopen(ours) as terminal, demo(tmp_path, stdout=theirs) as process:
+        os.close(theirs)
+        text = ""
+        while "Ctrl-C" not in text:
+            text += terminal.readline()
+        address = re.search(r"page is at (\S+)", text)[1]
+
+        def page():
+            with contextlib.suppress(OSError), fetch(address, timeout=60) as answer:
+                return answer.read().decode()
+            return ""
+
+        wait_until(lambda: "ZCZ25 settlement at" in page(), "the mistyped settlement")
+        os.killpg(process.pid, signal.SIGINT)
+    assert process.returncode == 0
+    assert not page()
 
 
 @pytest.mark.usefixtures("broker")

@@ -12,7 +12,7 @@ from strikelister.desk.common.provenance import last_closes, mismatch
 from strikelister.desk.explain import explain
 from strikelister.desk.report.templates import environment
 from strikelister.errors import UserError, quoted
-from strikelister.market.prices import parse_price
+from strikelister.market.prices import Price, parse_price
 from strikelister.service.web import wording
 from strikelister.service.web.answering import Answer, Route
 from strikelister.service.web.ladder import priced_ladder, series_past
@@ -62,15 +62,12 @@ def series_page(view: View, request: web.Request) -> Answer:
     name, product, history = series.listing.series, view.products[board.product], view.site.history
     strike_text = request.query.get("strike", "").strip()
     strike, lines, refusal = None, [], None
-    if strike_text:
-        try:
-            strike = parse_price(strike_text)
-            if history.loaded:
-                lines = explain(history.ledger, view.rules, name, strike)
-        except ValueError as error:
-            refusal = f"The strike {error}."
-        except UserError as error:
-            refusal = str(error)
+    try:
+        strike = _strike(strike_text) if strike_text else None
+        if strike is not None and history.loaded:
+            lines = explain(history.ledger, view.rules, name, strike)
+    except UserError as error:
+        refusal = str(error)
     cards = review_cards(view.site, product)
     legs = (series.listing.underlying, *series.listing.underlying.split("-"))
     return _page(
@@ -108,6 +105,13 @@ def search(view: View, request: web.Request) -> Answer:
 def lost(view: View, request: web.Request) -> Answer:
     why = f"There is no page {quoted(request.path)}."
     return _page("lost", view, 404, why=why, query="", guesses=[])
+
+
+def _strike(text: str) -> Price:
+    try:
+        return parse_price(text)
+    except ValueError as error:
+        raise UserError(f"The strike {error}.") from None
 
 
 def _or_sorry(route: Route) -> Route:

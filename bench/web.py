@@ -1,0 +1,90 @@
+"""`serve`, on five products and 15 years: its start, its memory, its delay and its rate."""
+
+import asyncio
+import time
+from typing import Any
+
+import aiohttp
+import orjson
+
+from bench import history
+from bench.report import ROUNDS, Report, expect, spread
+from bench.rig import PATIENCE_SECONDS, Rig, peak_megabytes
+from strikelister.market.prices import format_price, parse_price
+from tests.support.daemon import Daemon
+from tests.support.kafka import Topics, wait_until
+from tests.web.server import Server
+
+CLIENTS, LOAD_SECONDS = 16, 3.0
+PAGE_POLL_SECONDS = 0.4  # SHOWN_MS in page.js: the longest that an open page waits to ask.
+
+
+def measure(rig: Rig, report: Report, years: float = history.YEARS) -> None:
+    topics = history.published(rig, years)
+    starts, histories, delays, rates, sizes = [], [], [], [], []
+    with Daemon(topics) as daemon:
+        daemon.ready()
+        for _ in range(ROUNDS):
+            began = time.perf_counter()
+            with Server(env=topics.env()) as server:
+                server.ready()
+                starts.append(time.perf_counter() - began)
+                wait_until(server.has_history, "the history", PATIENCE_SECONDS)
+                histories.append(time.perf_counter() - began)
+                names = [series["series"] for series in _live_series(server)]
+                for path in "/", "/search", *(f"/series/{name}?strike=5" for name in names):
+                    expect(server.get(path).status == 200, f"{path} failed")
+                delays.append(max(_delay(topics, server) for _ in range(5)) + PAGE_POLL_SECONDS)
+                ladders = {
+                    f"{server.address}/v1/series/{series['series']}": series["strikes"]
+                    for series in _live_series(server)
+                }
+                rates.append(asyncio.run(_rate(ladders)))
+                sizes.append(peak_megabytes(server.process.pid))
+    report.figure(f"until {years:g} years of history are read", spread(histories, ".1f", " s"))
+    report.at_most("serve, from its start until ready", starts, 3, " s")
+    report.at_most("serve's memory", sizes, 150, " MB")
+    report.at_most("a request sent, until an open page has it", delays, 1, " s")
+    report.at_least("ladders served", rates, 1000, " a second")
+
+
+def _live_series(server: Server) -> list[dict[str, Any]]:
+    names = [product["product"] for product in server.json("/v1/products")]
+    expect(len(names) == 5, "`serve` lacks a product")
+    return [series for name in names for series in server.json(f"/v1/products/{name}")["series"]]
+
+
+def _delay(topics: Topics, server: Server) -> float:
+    """From before a request for a strike is sent, so the daemon's commit is counted too."""
+    board = server.json("/v1/products/ZC")
+    series = board["series"][-1]
+    step = parse_price(10)
+    strike = format_price((parse_price(series["strikes"][-1]) // step + 1) * step)
+    request = {"type": "strike_request", "symbol": series["series"], "strike": strike}
+    message = orjson.dumps(request | {"trade_date": board["open_date"], "confirmed": True})
+    began = time.perf_counter()
+    topics.broker.produce(topics.ticks, [message], key=b"ZC")
+    while f"?strike={strike}#" not in server.get(f"/series/{series['series']}").text:
+        expect(time.perf_counter() - began < 60, "a requested strike never reached the page")
+        time.sleep(0.005)
+    return time.perf_counter() - began
+
+
+async def _rate(ladders: dict[str, list[str]]) -> float:
+    """Whole answers, with no ETag, for each live series in turn. Every one is checked."""
+    ends = time.perf_counter() + LOAD_SECONDS
+
+    async def client(session: aiohttp.ClientSession) -> int:
+        answered = 0
+        while True:
+            for address, strikes in ladders.items():
+                async with session.get(address) as answer:
+                    expect(
+                        orjson.loads(await answer.read())["strikes"] == strikes, "a wrong ladder"
+                    )
+                if time.perf_counter() > ends:
+                    return answered
+                answered += 1
+
+    async with aiohttp.ClientSession() as session:
+        return sum(await asyncio.gather(*(client(session) for _ in range(CLIENTS)))) / LOAD_SECONDS

@@ -1,0 +1,46 @@
+"""Headless Chromium that can reach nothing but this machine's loopback."""
+
+import contextlib
+import os
+import tempfile
+
+from selenium import webdriver
+
+from tests.support import tool
+
+FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-dev-shm-usage",
+    "--no-first-run",
+    "--no-proxy-server",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--window-size=1280,900",
+]
+
+
+@contextlib.contextmanager
+def chromium():
+    options = webdriver.ChromeOptions()
+    options.binary_location = tool("chromium")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    options.ignore_local_proxy_environment_variables()
+    # Given the driver's path, Selenium neither looks for one nor reports on its use.
+    service = webdriver.ChromeService(tool("chromedriver"))
+    with tempfile.TemporaryDirectory(prefix="chromium-", ignore_cleanup_errors=True) as profile:
+        for flag in [*FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * (os.geteuid() == 0)]:
+            options.add_argument(flag)
+        with webdriver.Chrome(options, service) as browser:
+            yield browser
+
+
+def text_of(browser, selector):
+    """In one step, since the page may replace an element between two. None if there is none."""
+    text = browser.execute_script(
+        "return document.querySelector(arguments[0])?.innerText", selector
+    )
+    return text and " ".join(text.split())
