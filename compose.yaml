@@ -49,7 +49,11 @@ services:
 
   serve:
     <<: *strikelister
-    command: [serve, --http-host=0.0.0.0]
+    command: [serve]
+    environment:
+      STRIKELISTER_BOOTSTRAP: kafka:19092
+      STRIKELISTER_SERVE_HTTP_HOST: 0.0.0.0
+      STRIKELISTER_SERVE_COMMAND: docker compose exec serve strikelister
     ports: ["127.0.0.1:8090:8090"]
     restart: on-failure
     depends_on:

@@ -76,6 +76,7 @@ serve:
   enabled: true
   replicaCount: 1
   port: 8090
+  command: ""  # how the commands that the page offers begin; if empty, with `kubectl exec` in the toolbox
   tokenSecret:  # without one, whoever can reach the Service may read the listings
     name: ""
     key: token

@@ -39,6 +39,8 @@ spec:
   automountServiceAccountToken: false
   {{- with .login.serviceAccount | default (include "strikelister.serviceAccount" (list .root .component)) }}
   serviceAccountName: {{ quote . }}
+  {{- /* Kubernetes fills each from the other, so unless Helm owns both, a rollback removes neither. */}}
+  serviceAccount: {{ quote . }}
   {{- end }}
   # Service links are variables named after Services, and could pass for STRIKELISTER_ settings.
   enableServiceLinks: false

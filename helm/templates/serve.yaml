@@ -2,6 +2,11 @@
 {{- $serve := list . "serve" -}}
 {{- $port := get (include "strikelister.ports" . | fromYaml) "serve" -}}
 {{- $own := dict "settings" (dict "serve_http_host" ((.Values.settings).http_host | default "0.0.0.0") "serve_http_port" $port) -}}
+{{- if (.Values.toolbox).enabled -}}
+{{- $toolbox := printf "deployment/%s-toolbox" (include "strikelister.fullname" .) -}}
+{{- $_ := set $own.settings "serve_command" (printf "kubectl -n %s exec -i %s -- strikelister" .Release.Namespace $toolbox) -}}
+{{- end -}}
+{{- with .Values.serve.command }}{{ $_ := set $own.settings "serve_command" . }}{{ end -}}
 {{- if (.Values.serve.tokenSecret).name -}}
 {{- $_ := set $own "files" (dict "serve_token_file" (merge (dict) .Values.serve.tokenSecret (dict "key" "token"))) -}}
 {{- end -}}

@@ -10,10 +10,10 @@ from pathlib import Path
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def get(url):
+def get(url, **headers):
     """The status and body, or (None, "") while nothing answers."""
     try:
-        with _DIRECT.open(url, timeout=30) as response:
+        with _DIRECT.open(urllib.request.Request(url, headers=headers), timeout=30) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()

@@ -192,6 +192,7 @@ def test_each_pod_finds_its_account_and_its_files_when_it_starts(everything):
     """The job starts before the release's ordinary resources exist."""
     for name, pod in everything.pods().items():
         account = everything["ServiceAccount", pod["spec"]["serviceAccountName"]]["metadata"]
+        assert pod["spec"]["serviceAccount"] == account["name"]
         assert account["annotations"]["example.com/role"] == "lister"
         assert ("helm.sh/hook" in account["annotations"]) == (name == "strikelister-topics")
         assert everything.mounted("settings", name) == everything.mounted("settings")

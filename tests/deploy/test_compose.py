@@ -9,9 +9,10 @@ from pathlib import Path, PurePosixPath
 import yaml
 
 from tests.deploy.chart import run
-from tests.support import ROOT, cli
+from tests.deploy.pod import get
+from tests.support import COMMAND, ROOT, cli
 from tests.support.daemon import Daemon
-from tests.support.kafka import wait_until
+from tests.support.kafka import free_port, wait_until
 
 SERVICES = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
 
@@ -43,6 +44,18 @@ def test_prometheus_and_grafana_find_the_charts_files():
     [providers] = (text for path, text in files.items() if path.match("provisioning/dashboards/*"))
     [provider] = yaml.safe_load(providers)["providers"]
     assert provider["options"]["path"] == str(PurePosixPath(first).parent)
+
+
+def test_the_page_starts_with_its_variables(topics):
+    page, port = SERVICES["serve"], free_port()
+    env = page["environment"] | topics.create().env(
+        serve_http_host="127.0.0.1", serve_http_port=port
+    )
+    with subprocess.Popen([*COMMAND, *page["command"]], env=env) as process:
+        try:
+            wait_until(lambda: get(f"http://127.0.0.1:{port}/readyz")[0] == 200, "the page")
+        finally:
+            process.kill()
 
 
 def test_its_three_commands_list_strikes(topics):

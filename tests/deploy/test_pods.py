@@ -9,7 +9,7 @@ from confluent_kafka.admin import NewPartitions
 from tests.clients.mosquitto import Mosquitto
 from tests.clients.secured import PASSWORD, Certificates, SecuredBroker, token
 from tests.deploy.chart import Release
-from tests.deploy.pod import Pod
+from tests.deploy.pod import Pod, get
 from tests.support import tool
 from tests.support.kafka import Topics, free_port, wait_until
 
@@ -48,11 +48,20 @@ def list_corn(topics, daemon, partition=0):
     return records[-1]["effective_date"], strikes
 
 
-def test_the_job_then_the_daemon(topics, tmp_path):
-    release = Release(values(topics))
+def test_the_job_then_the_daemon_and_the_page(topics, tmp_path):
+    serve = {"port": free_port(), "tokenSecret": {"name": "page"}}
+    release = Release(values(topics, serve=serve))
     run_job(release, tmp_path)
-    with Pod(release, "strikelister", tmp_path) as daemon:
+    with (
+        Pod(release, "strikelister", tmp_path) as daemon,
+        Pod(release, "strikelister-serve", tmp_path, {"page": {"token": "t" * 32}}) as page,
+    ):
         assert list_corn(topics, daemon) == ("2015-10-29", list(range(220, 661, 10)))
+        for kind in ("startup", "readiness", "liveness"):
+            wait_until(lambda kind=kind: page.probe(kind) == 200, f"the page's {kind} probe")
+        url = f"http://127.0.0.1:{serve['port']}/v1/series/OZCH16"
+        wait_until(lambda: '"660"' in get(url, Authorization="Bearer " + "t" * 32)[1], "the ladder")
+        assert get(url)[0] == 401
         daemon.process.terminate()
         assert daemon.exit_status() == 0
     assert all("event" in json.loads(line) for line in daemon.log().splitlines())

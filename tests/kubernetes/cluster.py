@@ -128,6 +128,6 @@ class Namespace:
         asked = [
             ["get", "pods"],
             ["get", "events", "--field-selector=type=Warning"],
-            ["logs", selector, "--prefix", "--tail=25", "--ignore-errors"],
+            ["logs", selector, "--prefix", "--tail=10", "--ignore-errors"],
         ]
         return "\n".join(self.kubectl(*each, succeeds=None) for each in asked)

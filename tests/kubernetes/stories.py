@@ -4,6 +4,7 @@
 out of `make test`. Those marked `short` also make a whole run by themselves.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -200,29 +201,35 @@ def deployed(space):
 HALFWAY = {"ruleFiles": FAR_CLOSURE, "minReadySeconds": 500}
 
 
-def await_superseded(space, old):
-    def stood_aside():
-        return any("standing aside" in space.kubectl("logs", pod) for pod in old)
+@contextlib.contextmanager
+def old_replicas_come_back(space):
+    """They find the new rules in a partition that they take back, and must not be restarted."""
 
-    wait_until(stood_aside, "an old replica to be superseded", PATIENCE)
+    def returns():
+        return sum(space.kubectl("logs", pod).count("going back to work") for pod in lives)
+
+    lives = space.lives()
+    before = returns()
+    yield set(lives)
+    wait_until(lambda: returns() > before, "a superseded replica's return", PATIENCE)
+    space.await_replicas(2)
+    assert space.lives() == lives
 
 
 @short
 def test_a_rollback_in_mid_rollout(space, steady):
-    lives, good = space.lives(), deployed(space)
-    space.upgrade(HALFWAY)
-    await_superseded(space, lives)
-    space.helm("rollback", NAME, good, "--wait")
-    space.await_replicas(2)
-    assert space.lives() == lives
+    good = deployed(space)
+    with old_replicas_come_back(space) as old:
+        space.upgrade(HALFWAY)
+        [new] = wait_until(lambda: space.ready() - old, "the first new pod", PATIENCE)
+        wait_until(lambda: "day complete" in space.kubectl("logs", new), "its first day", PATIENCE)
+        space.helm("rollback", NAME, good, "--wait")
 
 
 def test_the_same_rollback_unattended(space, steady):
-    lives = space.lives()
-    said = space.upgrade(HALFWAY, "--rollback-on-failure", "--timeout=90s", succeeds=False)
-    assert "has been rolled back" in said
-    space.await_replicas(2)
-    assert space.lives() == lives
+    with old_replicas_come_back(space):
+        said = space.upgrade(HALFWAY, "--rollback-on-failure", "--timeout=75s", succeeds=False)
+        assert "has been rolled back" in said
 
 
 def test_a_bad_upgrade_that_no_job_stops_leaves_the_good_pods_whole(site, space, steady):
@@ -327,8 +334,8 @@ def test_the_manuals_repair_keeps_the_values_and_its_log(site, space):
         space.await_stop()
         admin.create_partitions([NewPartitions(ticks, 4)])[ticks].result(60)
         space.upgrade({"topicsJob": {"repair": True, "partitions": 4}})
-        began = time.monotonic()
-        space.upgrade({"topicsJob": {"repair": False}, "replicaCount": 2}, "--wait")
+    began = time.monotonic()
+    space.upgrade({"topicsJob": {"repair": False}, "replicaCount": 2}, "--wait")
     site.feed.await_listing(began)
     assert "Moved" in space.kubectl("logs", f"job/{NAME}-repair")
     assert chosen() == before
@@ -361,7 +368,8 @@ def test_the_page_and_the_mirror_through_their_services(site, space, mosquitto):
         *_, series = (name for name in ladders if name.startswith("OZC"))
 
         def served():
-            return set(json.loads(get(f"serve:8090/v1/series/{series}"))["strikes"])
+            answer = get(f"serve:8090/v1/series/{series}", succeeds=None)  # it may be a day behind
+            return answer.startswith("{") and set(json.loads(answer)["strikes"])
 
         def mirrored():
             ladder = mosquitto.retained().get(f"strikelister/ladders/{series}", {})
