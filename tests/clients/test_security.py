@@ -160,8 +160,8 @@ def test_the_daemon_lives_for_as_long_as_its_token_is_renewed(secured, topics, o
         assert token()[:24] not in daemon.log()  # the header, and the start of the claims
 
 
-def test_a_limit_on_a_logins_life_never_makes_the_daemon_start_over(secured, topics, login):
-    """Commits follow one another all the while, so that the limit would land on some."""
+def test_a_limit_on_a_logins_life_loses_and_repeats_nothing(secured, topics, login):
+    """Commits follow one another all the while, so that the limit may land on some."""
     lines = simulated(days=60, ticks=20)
     clear = {"bootstrap": secured.address("CLEAR"), "security_protocol": "SASL_PLAINTEXT"}
     with Daemon(topics.create(partitions=3), **login(**clear, tls_ca_file="")) as daemon:
@@ -169,7 +169,7 @@ def test_a_limit_on_a_logins_life_never_makes_the_daemon_start_over(secured, top
         with Trickle(topics, lines, rate=len(lines) / (4 * LOGIN_SECONDS)):
             time.sleep(4 * LOGIN_SECONDS)
         drain(topics, daemon)
-        assert daemon.events("last commit not confirmed") == []
+        assert daemon.events("partition parked") == []
         assert daemon.metric("commits_total") > 20
     assert_equals_replay(topics, lines)
 

@@ -10,11 +10,10 @@ import asyncio
 import contextlib
 import functools
 import inspect
-import math
 import random
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -25,7 +24,6 @@ from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import READ_COMMITTED, FetchResult, PartitionRecords
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.producer import sender
-from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
@@ -40,7 +38,6 @@ from strikelister.service.kafka.tasks import first_answer
 
 RELEASE = "0.15.0"
 METADATA_MS = 1000  # how often each client asks which brokers are alive, and what they lead
-LOGIN_SHARE = 0.5  # of a login's life, after which its connection is replaced
 BATCH_BYTES = 1 << 20  # of unpacked records that one poll hands over
 RUN = 100  # records; a poll may pass BATCH_BYTES by one run
 
@@ -57,7 +54,7 @@ def adopt(client: Any) -> None:
 def _mend_aiokafka() -> None:
     if aiokafka.__version__ != RELEASE:
         raise _unknown(f"version is {aiokafka.__version__}")
-    for name in "bootstrap", "get_random_node", "_metadata_update", "_get_conn":
+    for name in "bootstrap", "get_random_node", "_metadata_update", "_get_conn", "_get_conn_lock":
         _check(AIOKafkaClient, name, getattr(_Client, name))
     _replace(sender.EndTxnHandler, "do", _end_transaction_once)
     _replace(GroupCoordinator, "_send_req", _ask_coordinator)
@@ -110,31 +107,6 @@ _answered: dict[tuple[str, int], float] = defaultdict(float)  # when each addres
 _CONNECTION_OPTIONS = inspect.signature(conn.create_conn).parameters
 
 
-class _Session(conn.AIOKafkaConnection):  # type: ignore[misc]
-    """A connection that knows how long its login lasts (KIP-368), which aiokafka ignores.
-
-    After that the broker hangs up on the next request. If that is a commit, nobody knows whether
-    it was taken, and the worker has to start over.
-    """
-
-    _renew_at = math.inf
-
-    @property
-    def is_spent(self) -> bool:
-        return time.monotonic() > self._renew_at and not self._requests
-
-    def send(self, request: Any, expect_response: bool = True) -> Any:
-        answer = super().send(request, expect_response)
-        return self._note_life(answer) if isinstance(request, SaslAuthenticateRequest) else answer
-
-    async def _note_life(self, answer: Awaitable[Any]) -> Any:
-        asked = time.monotonic()
-        response = await answer
-        if life_ms := getattr(response, "session_lifetime_ms", 0):
-            self._renew_at = asked + LOGIN_SHARE * life_ms / 1000
-        return response
-
-
 class _Client(AIOKafkaClient):  # type: ignore[misc]
     """What holds our clients' sockets, made for a broker that dies without closing its own.
 
@@ -145,10 +117,14 @@ class _Client(AIOKafkaClient):  # type: ignore[misc]
 
     _sync_task: asyncio.Task[None] | None
     _metadata_max_age_ms: int
+    _get_conn_lock = contextlib.nullcontext()  # Each broker has a lock of its own in its place.
 
     async def bootstrap(self) -> None:
+        names = [name for name in _CONNECTION_OPTIONS if hasattr(self, f"_{name}")]
+        options = {name: getattr(self, f"_{name}") for name in names}
+
         async def ask(host: str, port: int) -> Any:
-            with contextlib.closing(await self._connect(host, port)) as connection:
+            with contextlib.closing(await conn.create_conn(host, port, **options)) as connection:
                 return await _metadata(connection, [])
 
         addresses = [(host, port) for host, port, _ in self.hosts]
@@ -189,52 +165,25 @@ class _Client(AIOKafkaClient):  # type: ignore[misc]
         self, node: int, *, group: int = ConnectionGroup.DEFAULT, no_hint: bool = False
     ) -> Any:
         """None if the broker cannot be reached."""
-        if self._sync_task is None:  # or a retry that outlived its client would connect again
+        if self._sync_task is None:  # Otherwise a retry that outlived its client would connect.
             raise ConnectionAbortedError("the Kafka client is closed")
-        if connection := self._usable(node, group):
+        if (connection := self._conns.get((node, group))) and connection.connected():
             return connection
 
         def give_up_if_dropped(cluster: Any) -> None:
             if cluster.broker_metadata(node) is None and not deadline.expired():
                 deadline.reschedule(0)
 
-        try:
+        with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(None) as deadline:
                 self.cluster.add_listener(give_up_if_dropped)
                 try:
                     async with self._connecting[node, group]:
-                        return self._usable(node, group) or await self._reconnect(node, group)
+                        return await super()._get_conn(node, group=group)
                 finally:
                     self.cluster.remove_listener(give_up_if_dropped)
-        except (OSError, errors.KafkaError):
-            self.force_metadata_update()
-            return None
-
-    def _usable(self, node: int, group: int) -> Any:
-        if (connection := self._conns.get((node, group))) is None:
-            return None
-        if connection.is_spent:
-            connection.close()
-        return connection if connection.connected() else None
-
-    async def _reconnect(self, node: int, group: int) -> Any:
-        if (broker := self.cluster.broker_metadata(node)) is None:
-            raise errors.StaleMetadata(f"broker {node} is not in the cluster")
-        connection = self._conns[node, group] = await self._connect(
-            broker.host,
-            broker.port,
-            on_close=self._on_connection_closed,
-            max_idle_ms=self._connections_max_idle_ms,
-        )
-        return connection
-
-    async def _connect(self, host: str, port: int, **options: Any) -> _Session:
-        for name in _CONNECTION_OPTIONS:
-            if hasattr(self, f"_{name}"):
-                options[name] = getattr(self, f"_{name}")
-        connection = _Session(host, port, **options)
-        await connection.connect()
-        return connection
+        self.force_metadata_update()
+        return None
 
 
 async def _metadata(connection: Any, topics: list[str] | None) -> Any:
@@ -254,7 +203,7 @@ def connections_of(client: Any) -> Any:
 
 
 class UnansweredCommit(errors.KafkaError):  # type: ignore[misc]
-    pass
+    """Kafka may have committed the transaction, or not."""
 
 
 async def _end_transaction_once(handler: Any, node: int) -> bool:
