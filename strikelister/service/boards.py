@@ -1,4 +1,4 @@
-"""Read each product's board, once or for as long as a server runs.
+"""Read each product's board, as it stands.
 
 The boards topic is only a head start. It may be missing or forbidden, or be behind the listings
 after a release that writes no boards has run. So a reader takes the boards that it finds, looks
@@ -7,7 +7,6 @@ at the end of the listings, and folds in whatever those boards lack.
 
 import asyncio
 import contextlib
-import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from strikelister.engine.restating import Restated
 from strikelister.errors import UserError, quoted
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import Unreachable, denial, diagnose, explained
-from strikelister.service.kafka.reading import committed_consumer, end_offsets, read_to_end, started
+from strikelister.service.kafka.reading import end_offsets, read_to_end
 from strikelister.service.kafka.tasks import run
 from strikelister.wire.board import Board, Boards
 from strikelister.wire.checking import BrokenListings, ours
@@ -31,16 +30,17 @@ TAIL_OFFSETS = 1000  # The first look at the end of the listings. Each later one
 TAIL_CLOSES = 3  # Every product in use publishes something while another closes this many days.
 TURN_RECORDS = 200  # A long read gives the event loop a turn after this many.
 MOST_WARNINGS = 20
-SILENT_SECONDS = 10  # A living broker answers even an empty fetch twice a second.
-RETRY_SECONDS = 1
-REFUSED_SECONDS = 15  # A refusal may take a read of all history, and seldom passes by itself.
 
-Warn = Callable[[str], object]
 Offsets = dict[int, int]  # By partition.
 
 
+def log_warning(text: str) -> None:
+    """The `warn` of a server, which has no terminal."""
+    log.warning("reading the boards", detail=text)
+
+
 def load_boards(
-    settings: KafkaSettings, warn: Warn, products: Collection[str] | None = None
+    settings: KafkaSettings, warn: Callable[[str], object], products: Collection[str] | None = None
 ) -> Boards:
     """For code with no event loop: the boards as they stand, or a UserError."""
     with explained(settings):
@@ -48,7 +48,7 @@ def load_boards(
 
 
 async def read_boards(
-    settings: KafkaSettings, warn: Warn, products: Collection[str] | None = None
+    settings: KafkaSettings, warn: Callable[[str], object], products: Collection[str] | None = None
 ) -> Boards:
     """The board of every product that has published anything, or only of those that are named."""
     reader = BoardReader(settings, warn, products)
@@ -60,7 +60,10 @@ class BoardReader:
     """Boards, and the place in a topic from which they can be kept up to date."""
 
     def __init__(
-        self, settings: KafkaSettings, warn: Warn, products: Collection[str] | None = None
+        self,
+        settings: KafkaSettings,
+        warn: Callable[[str], object],
+        products: Collection[str] | None = None,
     ) -> None:
         self.boards = Boards()
         self.broken: dict[str, BrokenListings] = {}  # Why each of these products has no board.
@@ -273,71 +276,3 @@ def _or_unreadable() -> Iterator[None]:
         raise
     except (UserError, errors.TopicAuthorizationFailedError) as refusal:
         raise _Unreadable(denial(refusal) or str(refusal)) from None
-
-
-class BoardFollower:
-    """Keeps `boards` up to date while `run` runs. When Kafka is away they stay as they were."""
-
-    def __init__(
-        self,
-        settings: KafkaSettings,
-        on_change: Callable[[], object] = lambda: None,
-        warn: Warn = lambda text: log.warning("reading the boards", detail=text),
-    ) -> None:
-        self.boards: dict[str, Board] = {}  # A change brings a new dict, and alters no old board.
-        self.loaded = False
-        self.heard: float | None = None  # The Unix time at which they were last known to be right.
-        self.problem: str | None = None
-        self._settings = settings
-        self._on_change = on_change
-        self._warn = warn
-
-    async def run(self) -> None:
-        """Never returns. After any failure it reads the boards anew."""
-        while True:
-            try:
-                with explained(self._settings):
-                    await self._follow()
-            except (UserError, OSError) as error:
-                was_following = self.loaded and self.problem is None
-                if self.problem != str(error):
-                    self.problem = str(error)
-                    self._warn(self.problem)
-                    self._on_change()
-                may_pass = was_following or not isinstance(error, BrokenListings)
-                await asyncio.sleep(RETRY_SECONDS if may_pass else REFUSED_SECONDS)
-
-    async def _follow(self) -> None:
-        began, reader = time.time(), BoardReader(self._settings, self._warn)
-        await reader.read()
-        self.boards, self.loaded, self.heard, self.problem = {}, True, began, None
-        self._publish(reader.boards, reader.boards)
-        sources = [TopicPartition(reader.topic, number) for number in reader.positions]
-        answered, last_answer = time.monotonic(), None
-        async with started(committed_consumer(self._settings)) as consumer:
-            consumer.assign(sources)
-            for source in sources:
-                consumer.seek(source, reader.positions[source.partition])
-            while True:
-                await asyncio.sleep(0)  # getmany does not yield while it has records in hand.
-                batch = await consumer.getmany(timeout_ms=250, max_records=TURN_RECORDS)
-                taken = [reader.take(record) for records in batch.values() for record in records]
-                reader.check()
-                # An empty poll proves nothing, but the time of the broker's last answer does.
-                answer = consumer.last_poll_timestamp(sources[0])
-                if batch or answer != last_answer:
-                    answered, last_answer = time.monotonic(), answer
-                    if len(taken) < TURN_RECORDS:
-                        self.heard = time.time()
-                elif time.monotonic() - answered > SILENT_SECONDS:
-                    raise TimeoutError
-                if changed := {name for name in taken if name}:
-                    self._publish(reader.boards, changed)
-
-    def _publish(self, boards: Boards, changed: Collection[str]) -> None:
-        """The reader's boards change in place, so whoever holds one of ours gets a copy."""
-        self.boards = {
-            name: board.copy() if name in changed else self.boards[name]
-            for name, board in boards.items()
-        }
-        self._on_change()

@@ -22,7 +22,7 @@ CLAIM = b"@writer"
 _TAKE_OVER = "If that deployment is gone for good, run `strikelister topics repair --take-over`."
 
 
-class Claim(BaseModel, frozen=True):
+class ListingsClaim(BaseModel, frozen=True):
     group: str
     state_topic: str
     products: list[str]
@@ -49,14 +49,14 @@ async def check_group(
 
 async def check_claims(settings: KafkaSettings, products: set[str], timeout: float) -> None:
     """Refuse products that a deployment with another state topic was the first to claim."""
-    holders: dict[str, Claim] = {}
+    holders: dict[str, ListingsClaim] = {}
     listings = TopicPartition(settings.listings_topic, 0)
     async with peeker(settings, "read_uncommitted", timeout) as consumer:
         kept = await kept_offsets(consumer, listings)
         async for record in records_between(consumer, listings, kept.start, kept[-1]):
             if record.key == CLAIM:
                 with contextlib.suppress(ValidationError):
-                    claim = Claim.model_validate_json(record.value or b"")
+                    claim = ListingsClaim.model_validate_json(record.value or b"")
                     earlier = {} if claim.takes_over else holders
                     holders = dict.fromkeys(claim.products, claim) | earlier
     for name in sorted(products & holders.keys()):
@@ -76,7 +76,7 @@ async def write_claim(
     timeout: float,
     takes_over: bool = False,
 ) -> None:
-    claim = Claim(
+    claim = ListingsClaim(
         group=settings.group,
         state_topic=settings.state_topic,
         products=sorted(products),

@@ -1,8 +1,8 @@
-"""The four topics: what the daemon requires of them, and what it only warns of."""
+"""The four topics that the daemon cannot do without: what it requires, and what it warns of."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +89,7 @@ async def check_topics(settings: KafkaSettings) -> int:
     """Refuse topics that are missing or would lose records. Return the input's partition count."""
     needs = required(settings)
     counts = await diagnose(settings, *needs)
-    for name, config in (await _configs(settings)).items():
+    for name, config in (await topic_configs(settings, required(settings))).items():
         for key, value in needs[name].items():
             if config.get(key, value) != value:
                 raise UserError(
@@ -112,7 +112,7 @@ async def find_risks(settings: KafkaSettings) -> list[Risk]:
         return [risk for name in required(settings) if (risk := await _missing(settings, name))]
     return [
         Risk(name, kind, advice)
-        for name, config in (await _configs(settings)).items()
+        for name, config in (await topic_configs(settings, required(settings))).items()
         for kind, advice in _risks(settings, name, config, partitions[name])
     ]
 
@@ -137,7 +137,7 @@ def _risks(
     elif int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC:
         advice = f"One copy is enough for a write to succeed; set min.insync.replicas={IN_SYNC}."
         yield "min_insync", advice
-    if behind := {it for each in partitions for it in {*each["replicas"]} - {*each["isr"]}}:
+    if behind := {node for each in partitions for node in {*each["replicas"]} - {*each["isr"]}}:
         brokers = ", ".join(map(str, sorted(behind)))
         yield "out_of_sync", f"The copy on broker {brokers} is not in sync; look at that broker."
     if config.get("unclean.leader.election.enable") == "true":
@@ -155,8 +155,8 @@ def _risks(
         yield "short_tombstones", f"{advice}; set delete.retention.ms={DAY_MS}."
 
 
-async def _configs(settings: KafkaSettings) -> dict[str, Config]:
-    asked = [ConfigResource(ConfigResourceType.TOPIC, name) for name in required(settings)]
+async def topic_configs(settings: KafkaSettings, names: Iterable[str]) -> dict[str, Config]:
+    asked = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     async with administering(settings) as admin:
         [response] = await admin.describe_configs(asked)
     configs = {}

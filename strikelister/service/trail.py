@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.batches import ConsumedRecord
 from strikelister.service.kafka.peeking import records_between
 
 LENGTH = 8  # One record would not do, since a feed often sends the same tick twice.
@@ -17,7 +17,7 @@ LENGTH = 8  # One record would not do, since a feed often sends the same tick tw
 Trail: TypeAlias = tuple[tuple[int, int], ...]
 
 
-def extended(trail: Trail, records: Sequence[Record]) -> Trail:
+def extended(trail: Trail, records: Sequence[ConsumedRecord]) -> Trail:
     """The trail once these records have been read too."""
     # An oversize batch has no value in the daemon, but unpacks to records for other readers.
     steps = [(one.offset, _checksum(one)) for one in records[-LENGTH:] if one.value is not None]
@@ -63,6 +63,6 @@ async def find(
     return ()
 
 
-def _checksum(record: Record) -> int:
+def _checksum(record: ConsumedRecord) -> int:
     """Of the value alone: a copy may give a record another timestamp."""
     return zlib.crc32(record.value or b"")

@@ -12,8 +12,9 @@ from strikelister.errors import UserError
 from strikelister.market.prices import format_price
 from strikelister.rules.ruleset import load_rules
 from strikelister.service import boards as reading
-from strikelister.service.boards import BoardFollower, load_boards
+from strikelister.service.boards import load_boards
 from strikelister.service.kafka.connection import KafkaSettings
+from strikelister.service.web.following import BoardFollower
 from strikelister.wire.board import Board, Boards
 from strikelister.wire.checking import read_record
 from strikelister.wire.intake import Intake
@@ -170,7 +171,7 @@ async def test_a_follower_sees_each_change_and_alters_no_board_that_it_gave(topi
 
 
 async def test_a_follower_keeps_what_it_has_while_kafka_is_away(monkeypatch):
-    monkeypatch.setattr(reading, "SILENT_SECONDS", 2)
+    monkeypatch.setattr("strikelister.service.web.following.SILENT_SECONDS", 2)
     first, second = two_days()
     with Broker() as broker:
         topics = Topics.unique(broker)

@@ -6,8 +6,8 @@ from datetime import date, datetime
 import pytest
 from confluent_kafka import Producer
 
+from strikelister.engine.clock import is_due
 from strikelister.rules.ruleset import load_rules
-from strikelister.service.daemon.timer import is_due
 from tests.daemon.harness import assert_equals_replay, changes, drain, event, send
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until

@@ -33,7 +33,7 @@ SENDS = 1000  # Records that are in flight at once.
 _END = b'{"end":true}\n'
 
 
-class _Header(BaseModel):
+class _BackupHeader(BaseModel):
     strikelister_backup: Literal[1]
     partitions: PositiveInt
 
@@ -53,7 +53,7 @@ async def back_up(settings: KafkaSettings, file: BinaryIO) -> list[str]:
     count = (await diagnose(settings, *topics))[settings.ticks_topic]
     written = Counter[str]()
     with gzip.GzipFile("", "wb", 6, file) as packed:
-        header = _Header(strikelister_backup=1, partitions=count)
+        header = _BackupHeader(strikelister_backup=1, partitions=count)
         packed.write(header.model_dump_json().encode() + b"\n")
         async for line in _lines(settings, count):
             packed.write(line.model_dump_json().encode() + b"\n")
@@ -150,7 +150,7 @@ async def _has_records(settings: KafkaSettings, topic: str) -> bool:
 def _read(file: BinaryIO, count: int) -> Iterator[_Line]:
     try:
         with gzip.GzipFile(fileobj=file, mode="rb") as packed:
-            header = _Header.model_validate_json(packed.readline())
+            header = _BackupHeader.model_validate_json(packed.readline())
             if header.partitions != count:
                 raise UserError(
                     f"The backup is of {header.partitions} partition(s), and the ticks topic has "

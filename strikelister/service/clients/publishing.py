@@ -24,7 +24,8 @@ from strikelister.service.kafka.tasks import run
 _BATCH_BYTES = 256 << 10
 _ROUND = 10_000  # messages between two waits for the broker
 
-Place = tuple[int, int]  # partition and offset
+PartitionOffset = tuple[int, int]
+Place = PartitionOffset  # This is its name in release 1.0.0.
 
 
 class Publisher:
@@ -51,7 +52,7 @@ class Publisher:
         async with started(self._producer):
             yield
 
-    async def deliver(self, messages: Sequence[bytes]) -> list[Place]:
+    async def deliver(self, messages: Sequence[bytes]) -> list[PartitionOffset]:
         """Return where each message is, once Kafka has them all."""
         products = list(map(self._product, messages))
         routes = [self._routes[product] for product in products]

@@ -16,7 +16,8 @@ from strikelister.service.kafka.transaction import Outgoing, commit, fence
 from strikelister.service.state import NO_BOOK, Progress, Stored, read_state, seq_of, state_record
 from strikelister.service.topics import administering, await_topics, count_replicas, kept_offsets
 
-Plan = list[tuple[str, list[Outgoing]]]  # each step in words, and the records that make it
+RepairSteps = list[tuple[str, list[Outgoing]]]  # Each is in words, with the records that make it.
+Plan = RepairSteps  # This is its name in release 1.0.0.
 
 
 async def repair_state(
@@ -78,10 +79,10 @@ async def _check_owner(settings: KafkaSettings, state_count: int, take_over: boo
         await rivals.check_group(settings, stored.progress, take_over)
 
 
-def _moves(settings: KafkaSettings, states: list[Stored], count: int) -> Plan:
+def _moves(settings: KafkaSettings, states: list[Stored], count: int) -> RepairSteps:
     """A broker that missed an earlier move can bring the old book back. The later one is kept."""
     seqs = defaultdict[str, dict[int, int]](dict)  # by product, then partition
-    plan: Plan = []
+    plan: RepairSteps = []
     for partition, stored in enumerate(states):
         for name, value in stored.products.items():
             if (seq := seq_of(name, value)) is not None:

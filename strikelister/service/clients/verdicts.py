@@ -13,7 +13,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.clients.dead_letters import read_letters
-from strikelister.service.clients.publishing import Place, Publisher
+from strikelister.service.clients.publishing import PartitionOffset, Publisher
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import diagnose, explained
 from strikelister.service.kafka.reading import (
@@ -30,7 +30,7 @@ def submit(
     settings: KafkaSettings, rules: RuleSet, messages: Sequence[bytes], wait: float
 ) -> list[tuple[int, DeadLetter] | None]:
     """For each message its dead letter, with that letter's number, or None if it has none."""
-    places: list[Place] = []
+    places: list[PartitionOffset] = []
 
     async def work() -> list[tuple[int, DeadLetter] | None]:
         await diagnose(settings, settings.ticks_topic, settings.dead_letters_topic)
@@ -42,7 +42,7 @@ def submit(
             async with publisher.connected():
                 places.extend(await publisher.deliver(messages))
             await _await_daemon(settings, group, places, wait)
-        found: dict[Place, tuple[int, DeadLetter] | None] = dict.fromkeys(places)
+        found: dict[PartitionOffset, tuple[int, DeadLetter] | None] = dict.fromkeys(places)
         async for number, letter in read_letters(settings, start, await_open=True):
             place = letter.partition, letter.offset
             if letter.topic == settings.ticks_topic and place in found:
@@ -59,7 +59,7 @@ def submit(
 
 
 async def _await_daemon(
-    settings: KafkaSettings, group: AIOKafkaConsumer, places: list[Place], wait: float
+    settings: KafkaSettings, group: AIOKafkaConsumer, places: list[PartitionOffset], wait: float
 ) -> None:
     deadline = time.monotonic() + wait
     for partition, last in dict(places).items():

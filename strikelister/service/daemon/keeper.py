@@ -10,7 +10,7 @@ from aiokafka import errors
 from strikelister.errors import UserError
 from strikelister.service.daemon.faults import passing
 from strikelister.service.daemon.group import Member
-from strikelister.service.daemon.metrics import Metrics, Reading
+from strikelister.service.daemon.metrics import GaugeValue, Metrics
 from strikelister.service.daemon.worker import Worker
 from strikelister.service.kafka.diagnosis import FAILURES
 from strikelister.service.kafka.transaction import fence
@@ -53,8 +53,8 @@ class Keeper:
         if not self.worker.working:
             self.task.cancel()
 
-    def readings(self) -> Iterator[Reading]:
-        yield Reading("partition_parked", str(self._partition), bool(self.parked))
+    def readings(self) -> Iterator[GaugeValue]:
+        yield GaugeValue("partition_parked", str(self._partition), bool(self.parked))
         yield from self.worker.readings()
 
     async def _keep(self) -> None:

@@ -9,9 +9,9 @@ import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from strikelister.service import trail
-from strikelister.service.daemon.metrics import Reading
+from strikelister.service.daemon.metrics import GaugeValue
 from strikelister.service.daemon.state_copy import StateCopy
-from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.batches import ConsumedRecord
 from strikelister.service.kafka.peeking import peeker, records_between
 from strikelister.service.kafka.tasks import abandon
 from strikelister.service.settings import Settings
@@ -46,9 +46,9 @@ class Lookout:
             self._verified = progress
         self._published |= published
 
-    def readings(self) -> Iterator[Reading]:
+    def readings(self) -> Iterator[GaugeValue]:
         for name in sorted(self._published):
-            yield Reading("listings_lost", name, name in self._lost)
+            yield GaugeValue("listings_lost", name, name in self._lost)
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -139,7 +139,7 @@ class _Origins:
         return {name for name in products if name.encode() not in self._found}
 
 
-def _is_origin(record: Record) -> bool:
+def _is_origin(record: ConsumedRecord) -> bool:
     try:
         listing = orjson.loads(record.value or b"")
         return bool(listing["seq"] == 1 or listing["type"] == "restated")

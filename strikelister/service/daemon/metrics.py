@@ -91,12 +91,15 @@ _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class GaugeValue:
     """One value of one of the GAUGES."""
 
     name: str
     label: str
     value: float
+
+
+Reading = GaugeValue  # This is its name in release 1.0.0.
 
 
 class Metrics(Collector):
@@ -105,7 +108,7 @@ class Metrics(Collector):
     def __init__(
         self,
         products: Iterable[str],
-        readings: Callable[[], Iterable[Reading]],
+        readings: Callable[[], Iterable[GaugeValue]],
         ready: Callable[[], bool],
     ) -> None:
         self.registry = CollectorRegistry()

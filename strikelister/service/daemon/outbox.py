@@ -20,7 +20,7 @@ from strikelister.engine.restating import Restated
 from strikelister.errors import Reason, Refusal
 from strikelister.market.prices import format_ladder
 from strikelister.service.daemon.metrics import Metrics
-from strikelister.service.kafka.batches import Oversize, Record
+from strikelister.service.kafka.batches import ConsumedRecord, Oversize
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.transaction import Outgoing
 from strikelister.wire.dead_letter import DeadLetter
@@ -90,7 +90,7 @@ class Outbox:
         if timestamp_ms is not None and timestamp_ms > 0:
             self._caused_at.append(timestamp_ms / 1000)
 
-    def refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
+    def refuse(self, source: TopicPartition, record: ConsumedRecord, refusal: Refusal) -> None:
         if isinstance(record, Oversize):  # which, having no value, was taken for a tombstone
             refusal = record.refusal()
         letter = DeadLetter.of(

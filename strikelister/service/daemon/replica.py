@@ -16,14 +16,14 @@ from prometheus_client import disable_created_metrics
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service.daemon import preflight
+from strikelister.service.daemon.broker_clock import Clock
 from strikelister.service.daemon.faults import passing
 from strikelister.service.daemon.group import Member, raise_failure
 from strikelister.service.daemon.keeper import Keeper
-from strikelister.service.daemon.metrics import Metrics, Reading
+from strikelister.service.daemon.metrics import GaugeValue, Metrics
 from strikelister.service.daemon.risks import watch_topics
 from strikelister.service.daemon.rollout import Rollout, Superseded
 from strikelister.service.daemon.state_copy import StateCopy
-from strikelister.service.daemon.timer import Clock
 from strikelister.service.daemon.worker import Worker
 from strikelister.service.kafka import tasks
 from strikelister.service.kafka.patches import begin_transactions_sooner, use_lean_batches
@@ -243,7 +243,7 @@ class Daemon:
             await asyncio.wait(ending, timeout=LAST_COMMIT_SECONDS)
             await tasks.abandon(ending)
 
-    def _readings(self) -> Iterator[Reading]:
+    def _readings(self) -> Iterator[GaugeValue]:
         for keeper in self._keepers.values():
             yield from keeper.readings()
 

@@ -212,12 +212,12 @@ async def _last_seqs(
     step = _TAIL
     while end and names:
         start, earlier = max(0, end - step), {}
-        async for it in read_to_end(
+        async for record in read_to_end(
             settings, topic, start={0: start}, stop={0: end}, timeout=timeout
         ):
-            if it.key in keys:
+            if record.key in keys:
                 with contextlib.suppress(ValueError, TypeError, KeyError):  # not a listing
-                    earlier[keys[it.key]] = int(orjson.loads(it.value)["seq"])
+                    earlier[keys[record.key]] = int(orjson.loads(record.value)["seq"])
         found, end, step = earlier | found, start, 4 * step
         if sought <= found.keys():
             break

@@ -9,7 +9,7 @@ import structlog
 from strikelister.engine.book import Book
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.service.daemon.metrics import Reading
+from strikelister.service.daemon.metrics import GaugeValue
 from strikelister.service.daemon.restore import Restored
 
 log = structlog.get_logger()
@@ -32,18 +32,20 @@ class Standings:
         self._complete_by = complete_by
         self._standings = dict.fromkeys(sorted(products), _Standing())
         self.last_event = dict.fromkeys(self._standings, now)
-        self._strays: list[Reading] = []
+        self._strays: list[GaugeValue] = []
 
     def note_strays(self, partition: int, restored: Restored, retired: Container[str]) -> None:
         """Report what the state topic holds besides the books that are worked on."""
-        self._strays = [Reading("foreign_state_keys", str(partition), len(restored.foreign_keys))]
+        self._strays = [
+            GaugeValue("foreign_state_keys", str(partition), len(restored.foreign_keys))
+        ]
         if keys := restored.foreign_keys:
             named = [key[:100] for key in keys[:10]]
             log.warning(
                 "stepped over foreign keys in the state topic", partition=partition, keys=named
             )
         for name in restored.without_rules:
-            self._strays.append(Reading("product_without_rules", name, name not in retired))
+            self._strays.append(GaugeValue("product_without_rules", name, name not in retired))
             if name not in retired:
                 log.warning("product has no rule file; its book is kept as it is", product=name)
 
@@ -60,13 +62,13 @@ class Standings:
             sizes["ladder_edge_strikes"] = min(margins.values())
         self._standings[name] = _Standing(book.today, state.closed, sizes)
 
-    def readings(self, now: datetime) -> Iterator[Reading]:
+    def readings(self, now: datetime) -> Iterator[GaugeValue]:
         yield from self._strays
         for name, standing in self._standings.items():
             values = standing.sizes | self._progress(standing, now)
             values["in_session"] = _in_session(self._rules.products[name], now)
             values["last_tick_timestamp_seconds"] = self.last_event[name].timestamp()
-            yield from (Reading(gauge, name, value) for gauge, value in values.items())
+            yield from (GaugeValue(gauge, name, value) for gauge, value in values.items())
 
     def _progress(self, standing: _Standing, now: datetime) -> dict[str, float]:
         calendar, closed = self._rules.calendar, standing.closed

@@ -1,63 +1,66 @@
-"""The daemon's clock. The engine's `clock` says which books it should close."""
+"""Close each trade date that the feed has left open. The engine's `clock` says which are due."""
 
-import time
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+import asyncio
+from datetime import datetime
 
 import structlog
+from aiokafka import TopicPartition
 
-from strikelister.engine.clock import HISTORY_DAYS as HISTORY_DAYS
-from strikelister.engine.clock import ON_TIME_SECONDS as ON_TIME_SECONDS
-from strikelister.engine.clock import QUIET_SECONDS as QUIET_SECONDS
-from strikelister.engine.clock import agrees
-from strikelister.engine.clock import is_due as is_due
+from strikelister.engine.book import Book
+from strikelister.engine.changes import Change
+from strikelister.engine.clock import is_due
+from strikelister.market.calendar import Calendar
+from strikelister.service.daemon.broker_clock import Clock
+from strikelister.service.kafka.reading import end_offsets
+from strikelister.service.settings import Settings
+from strikelister.wire.intake import Intake
 
 log = structlog.get_logger()
 
-Clock = Callable[[], datetime]
 
+class Timer:
+    """Acts once all is read that Kafka held when the day had already ended.
 
-class BrokerClock:
-    """The broker's time, run on from its last reading by a clock that nobody can set.
-
-    So a jump of the host's clock shows at once, before anything acts on it.
+    `last_event` is each product's, and is kept up to date by the caller.
     """
 
-    def __init__(self, host: Clock) -> None:
-        self._host = host
-        self._origin: float | None = None  # The broker's Unix time when the monotonic clock was 0.
-        self._was_wrong = False
+    def __init__(
+        self,
+        settings: Settings,
+        source: TopicPartition,
+        calendar: Calendar,
+        clock: Clock,
+        last_event: dict[str, datetime],
+    ) -> None:
+        self._settings = settings
+        self._source = source
+        self._calendar = calendar
+        self._clock = clock
+        self._last_event = last_event
+        self._rung: tuple[datetime, int] | None = None  # When it rang, and the input's end then.
 
-    def set(self, reading: datetime | None) -> None:
-        if reading is None:
-            return
-        self._origin = reading.timestamp() - time.monotonic()
-        error = self.error()
-        if error and not self._was_wrong:
-            advice = "no day closes by the timer until this host or the broker is put right"
-            log.error("the clock is wrong", seconds_ahead_of_broker=round(error), advice=advice)
-        elif self._was_wrong and not error:
-            log.info("the clock is right again")
-        self._was_wrong = bool(error)
+    async def close_ended_days(self, intake: Intake, position: int) -> list[Change]:
+        """Close whatever is due, if the input has been read far enough at `position`."""
+        if self._rung is None:
+            now = self._clock()
+            if not any(self._is_due(name, book, now) for name, book in intake.books.items()):
+                return []
+            timeout = self._settings.kafka_timeout_seconds
+            ends = await end_offsets(self._settings, [self._source], timeout=timeout)
+            self._rung = now, ends[self._source]
+        now, end = self._rung
+        if position < end:
+            return []
+        self._rung = None
+        changes: list[Change] = []
+        for name, book in intake.books.items():
+            while self._is_due(name, book, now):
+                log.info("timer closes the day", product=name, trade_date=str(book.today))
+                changes += intake.close(name)
+                await asyncio.sleep(0)
+        return changes
 
-    @property
-    def is_set(self) -> bool:
-        return self._origin is not None
-
-    def error(self) -> float:
-        """By how many seconds the host is ahead of the broker, or 0 while the two agree."""
-        if self._origin is None:
-            return 0
-        host, broker = time.time(), self._origin + time.monotonic()
-        if agrees(datetime.fromtimestamp(host, UTC), datetime.fromtimestamp(broker, UTC)):
-            return 0
-        return host - broker
-
-    def now(self) -> datetime:
-        """The host's time, or the broker's while they disagree."""
-        return self._host() - timedelta(seconds=self.error())
-
-    def stamp(self) -> int | None:
-        """The timestamp to give records, if the broker might refuse the host's."""
-        error = self.error()
-        return int(1000 * (time.time() - error)) if error else None
+    def _is_due(self, name: str, book: Book, now: datetime) -> bool:
+        # A clock that has been set back leaves the last event in the future.
+        self._last_event[name] = min(self._last_event[name], self._clock())
+        return is_due(self._calendar, book.today, now, self._last_event[name])

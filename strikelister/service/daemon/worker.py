@@ -3,30 +3,31 @@
 import asyncio
 import time
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date
 
 import structlog
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from strikelister.engine import snapshot
-from strikelister.engine.clock import is_due
 from strikelister.engine.restating import restate
-from strikelister.errors import Reason, Refusal, UserError
+from strikelister.errors import Refusal, UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.service import rivals, trail
-from strikelister.service.daemon.boards import BoardWriter
-from strikelister.service.daemon.lookout import LOOK_SECONDS, Lookout
-from strikelister.service.daemon.metrics import Metrics, Reading
+from strikelister.service.daemon.admission import Admission
+from strikelister.service.daemon.board_writer import BoardWriter
+from strikelister.service.daemon.broker_clock import BrokerClock, Clock
+from strikelister.service.daemon.lookout import Lookout
+from strikelister.service.daemon.metrics import GaugeValue, Metrics
 from strikelister.service.daemon.outbox import Outbox
 from strikelister.service.daemon.restore import Restored, restore
 from strikelister.service.daemon.rollout import Rollout
 from strikelister.service.daemon.standing import Standings
 from strikelister.service.daemon.state_copy import StateCopy
-from strikelister.service.daemon.timer import BrokerClock, Clock
-from strikelister.service.kafka.batches import Record
+from strikelister.service.daemon.timer import Timer
+from strikelister.service.kafka.batches import ConsumedRecord
 from strikelister.service.kafka.diagnosis import Unreachable
 from strikelister.service.kafka.peeking import marker_time
-from strikelister.service.kafka.reading import committed_consumer, end_offsets, started
+from strikelister.service.kafka.reading import committed_consumer, started
 from strikelister.service.kafka.transaction import Outgoing, commit, fence, locate_end
 from strikelister.service.settings import Settings
 from strikelister.service.state import Deployment, Packer, Progress, state_record
@@ -73,27 +74,29 @@ class Worker:
         self._clock = self._broker_clock.now
         self._source = TopicPartition(settings.ticks_topic, partition)
         self._count = count
-        self._homes = homes
         self._rollout = rollout
         self._copy = copy or StateCopy(settings, metrics, partition)
         self._lookout = Lookout(settings, partition, self._copy)
         self._deployment: Deployment | None = None
         self._owned = {name for name, home in homes.items() if home == partition}
         self._consumer = committed_consumer(settings, max_partition_fetch_bytes=FETCH_BYTES)
-        self._intake = Intake(rules, admit=self._admit)
+        self._admission = Admission(
+            partition, homes, rules.calendar, self._clock, settings.allow_future_dates
+        )
+        self._intake = Intake(rules, admit=self._admission.check)
         self._outbox = Outbox(settings, metrics, len(self._owned), self._has_opened)
         self._boards = BoardWriter(settings, partition)
         self._packer = Packer()
         self._backlog_seconds = PRODUCT_SECONDS * len(self._owned)
         self._standings = Standings(rules, self._owned, settings.complete_by, clock())
-        # The latest date to admit: the clock's trade date, when it was last looked up.
-        self._present = date.max if settings.allow_future_dates else date.min
+        self._timer = Timer(
+            settings, self._source, rules.calendar, self._clock, self._standings.last_event
+        )
         self._position = 0
         self._trail: trail.Trail = ()
         self._committed: int | None = None
         self._last_answer: int | None = None
-        self._answered = self._probed = time.monotonic()
-        self._closing: tuple[datetime, int] | None = None  # when the timer rang, and the end then
+        self._answered = time.monotonic()
 
     async def run(self) -> None:
         await self._copy.await_topic()
@@ -125,15 +128,15 @@ class Worker:
             finally:
                 self.working = False
 
-    def readings(self) -> Iterator[Reading]:
+    def readings(self) -> Iterator[GaugeValue]:
         if self.working:
             partition = str(self._source.partition)
             end = self._consumer.highwater(self._source)
             if end is not None:
                 lag = max(0, end - self._position)
-                yield Reading("lag_records", partition, lag)
-            yield Reading("clock_error_seconds", partition, self._broker_clock.error())
-            yield Reading("boards_kept", partition, self._boards.keeps_all)
+                yield GaugeValue("lag_records", partition, lag)
+            yield GaugeValue("clock_error_seconds", partition, self._broker_clock.error())
+            yield GaugeValue("boards_kept", partition, self._boards.keeps_all)
             yield from self._standings.readings(self._clock())
             yield from self._lookout.readings()
 
@@ -142,12 +145,13 @@ class Worker:
         end = await self._probe(producer)
         self._consumer.assign([self._source])
         kept = await kept_offsets(self._consumer, self._source)
-        share = partition, self._count, self._owned
         try:
             restored = await restore(
                 settings,
                 self._rules,
-                *share,
+                partition,
+                self._count,
+                self._owned,
                 kept,
                 end=end,
                 rollout=self._rollout,
@@ -169,7 +173,7 @@ class Worker:
         state = TopicPartition(self._settings.state_topic, self._source.partition)
         end = await self._copy.locate_end(producer)
         self._broker_clock.set(await marker_time(producer, state, end, self._timeout))
-        self._probed, self._lookout.state_has_shrunk = time.monotonic(), False
+        self._lookout.state_has_shrunk = False
         if await self._copy.write_back(producer, end, self._broker_clock.stamp()):
             end = await self._copy.locate_end(producer)
         return end
@@ -184,7 +188,7 @@ class Worker:
             log.error("ticks were deleted unread", partition=self._source.partition, records=lost)
         self._deployment = restored.rules
         self._position, self._trail = restored.offset, restored.trail
-        self._intake = Intake(self._rules, restored.books, self._admit)
+        self._intake = Intake(self._rules, restored.books, self._admission.check)
         self._outbox.records += restored.upkeep
         for name, book in restored.books.items():
             before = snapshot.dump(book)
@@ -211,12 +215,7 @@ class Worker:
             # A round takes longer than a commit in a hurry, so changes may put it off for a while.
             delay = self._backlog_seconds if backlog else ROUND_SECONDS * urgent
             if self.beat >= next_round + delay:
-                await self._commit(producer)
-                if self._has_doubts():
-                    await self._probe(producer)
-                if not self._broker_clock.error():
-                    await self._close_ended_days(producer)
-                await self._boards.tend(producer)
+                await self._round(producer)
                 next_round = time.monotonic() + ROUND_SECONDS
             elif urgent:
                 await self._commit(producer, hurry=True)
@@ -226,11 +225,15 @@ class Worker:
             await self._probe(producer)
         log.info("released", partition=self._source.partition, offset=self._position)
 
-    def _has_doubts(self) -> bool:
-        """Either clock may have been put right, so a disagreement is measured again and again."""
-        unsure = self._broker_clock.error() or not self._broker_clock.is_set
-        overdue = time.monotonic() - self._probed > LOOK_SECONDS
-        return self._lookout.state_has_shrunk or bool(unsure and overdue)
+    async def _round(self, producer: AIOKafkaProducer) -> None:
+        """Commit the progress, and then do all that must happen between two transactions."""
+        await self._commit(producer)
+        if self._lookout.state_has_shrunk or self._broker_clock.needs_reading:
+            await self._probe(producer)
+        if not self._broker_clock.error():
+            self._outbox.publish(await self._timer.close_ended_days(self._intake, self._position))
+            await self._commit(producer)
+        await self._boards.tend(producer)
 
     async def _refuse_new_ticks(self, producer: AIOKafkaProducer, progress: Progress) -> None:
         """Store the last progress in the old log again, so that every replica refuses alike."""
@@ -248,7 +251,7 @@ class Worker:
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
         wait_ms = 1 + int(1000 * self._outbox.patience()) if self._outbox.records else 100
         batch = await consumer.getmany(timeout_ms=wait_ms, max_records=BATCH)
-        records: list[Record] = batch.get(source, [])
+        records: list[ConsumedRecord] = batch.get(source, [])
         # An empty poll proves nothing, but a living broker answers even an empty fetch.
         answer = consumer.last_poll_timestamp(source)
         if records or answer != self._last_answer:
@@ -269,47 +272,6 @@ class Worker:
         self._position = await consumer.position(source)
         self._trail = trail.extended(self._trail, records)
         return int(consumer.last_stable_offset(source) or 0) - self._position
-
-    def _admit(self, product: str, day: date) -> None:
-        if product not in self._owned:
-            raise Refusal(
-                Reason.WRONG_PARTITION,
-                f"{product} belongs on partition {self._homes[product]}, not "
-                f"{self._source.partition}; key the record by {product} and use Java's partitioner "
-                "(in librdkafka, partitioner=murmur2_random), or set partition_pins.",
-            )
-        if day > self._present:
-            self._present = self._rules.calendar.trade_date(self._clock())
-            if day > self._present:
-                raise Refusal(
-                    Reason.FUTURE_DATE,
-                    f"Trade date {day} is later than the present one, {self._present}; check the "
-                    "sender's clock, or for a simulation run with --allow-future-dates.",
-                )
-
-    async def _close_ended_days(self, producer: AIOKafkaProducer) -> None:
-        """The timer. It acts once all is read that Kafka held when the day had already ended."""
-        if self._closing is None:
-            now = self._clock()
-            if not any(self._is_due(name, now) for name in self._intake.books):
-                return
-            ends = await end_offsets(self._settings, [self._source], timeout=self._timeout)
-            self._closing = now, ends[self._source]
-        now, end = self._closing
-        if self._position >= end:
-            self._closing = None
-            for name, book in self._intake.books.items():
-                while self._is_due(name, now):
-                    log.info("timer closes the day", product=name, trade_date=str(book.today))
-                    self._outbox.publish(self._intake.close(name))
-                    await asyncio.sleep(0)
-            await self._commit(producer)
-
-    def _is_due(self, name: str, now: datetime) -> bool:
-        # A clock that has been set back leaves the last event in the future.
-        last_event = min(self._standings.last_event[name], self._clock())
-        self._standings.last_event[name] = last_event
-        return is_due(self._rules.calendar, self._intake.books[name].today, now, last_event)
 
     def _has_opened(self, name: str, day: date) -> bool:
         opens, _ = self._rules.products[name].on(day).hours.session(self._rules.calendar, day)

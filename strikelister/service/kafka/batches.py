@@ -21,13 +21,16 @@ _XERIAL = b"\x82SNAPPY\x00"  # Java frames snappy in blocks, behind a header of 
 CODECS = {"gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
 
 
-class Record(Protocol):
+class ConsumedRecord(Protocol):
     """All that a consumed record has in the daemon. It does not know its topic or partition."""
 
     offset: int
     timestamp: int
     key: bytes | None
     value: bytes | None
+
+
+Record = ConsumedRecord  # This is its name in release 1.0.0.
 
 
 @dataclass(slots=True)
@@ -96,7 +99,7 @@ def _snappy_blocks(packed: memoryview) -> Iterator[memoryview]:
         rest = rest[end:]
 
 
-def without_headers(fetch: bytes, first_offset: int) -> Iterator[Record]:
+def without_headers(fetch: bytes, first_offset: int) -> Iterator[ConsumedRecord]:
     """The records of the batch that begins at this offset, whatever their headers hold."""
     rest = memoryview(fetch)
     while True:

@@ -82,6 +82,13 @@ def denial(error: BaseException) -> str | None:
     return denial(error.__cause__) if error.__cause__ else None
 
 
+def denied_topics(error: BaseException | None) -> set[str]:
+    """The topics that the error, or one of its causes, says that an ACL is missing for."""
+    if isinstance(error, errors.TopicAuthorizationFailedError) and error.args:
+        return set(names) if isinstance(names := error.args[0], set) else {names}
+    return denied_topics(error.__cause__) if error else set()
+
+
 @contextlib.contextmanager
 def explained(settings: KafkaSettings) -> Iterator[None]:
     """Turn whatever Kafka does to the work inside into a sentence."""

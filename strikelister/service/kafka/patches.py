@@ -33,7 +33,7 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from strikelister.errors import UserError
 from strikelister.service.kafka import batches
-from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.batches import ConsumedRecord
 from strikelister.service.kafka.tasks import first_answer
 
 RELEASE = "0.15.0"
@@ -277,9 +277,9 @@ class _Fetch:
         self.size_in_bytes = fast.size_in_bytes
 
 
-def _take(fetched: Any, max_records: int | None = None) -> list[Record]:
+def _take(fetched: Any, max_records: int | None = None) -> list[ConsumedRecord]:
     """A fetch of 1 MB can unpack to gigabytes. It is unpacked as it is taken, so stop taking."""
-    taken: list[Record] = []
+    taken: list[ConsumedRecord] = []
     if not (fetched.check_assignment(fetched._topic_partition) and fetched.has_more()):
         return taken
     size, exhausted = 0, False
@@ -297,7 +297,7 @@ def _take(fetched: Any, max_records: int | None = None) -> list[Record]:
     return taken
 
 
-def _runs(records: Any) -> Iterator[tuple[list[Record], bool]]:
+def _runs(records: Any) -> Iterator[tuple[list[ConsumedRecord], bool]]:
     """A fetch's records from the position on, which follows; and whether they were compressed.
 
     They come as they were parsed. aiokafka's copy of each to a ConsumerRecord, and the Python that

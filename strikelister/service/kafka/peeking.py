@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.memory_records import MemoryRecords
 
-from strikelister.service.kafka.batches import Record
+from strikelister.service.kafka.batches import ConsumedRecord
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.reading import CALL_SECONDS, committed_consumer, started
 
@@ -32,7 +32,7 @@ def peeker(
 
 async def records_between(
     consumer: AIOKafkaConsumer, source: TopicPartition, start: int, stop: int
-) -> AsyncIterator[Record]:
+) -> AsyncIterator[ConsumedRecord]:
     """The records from offset `start` up to `stop`, both of which the log must hold."""
     if start >= stop:
         return
@@ -41,7 +41,7 @@ async def records_between(
     while start < stop:
         async with asyncio.timeout(CALL_SECONDS):
             # Markers and aborted records yield nothing, so only the position tells the end.
-            records: list[Record] = []
+            records: list[ConsumedRecord] = []
             while not records and await consumer.position(source) == start:
                 records = (await consumer.getmany(timeout_ms=20)).get(source, [])
             start = await consumer.position(source)

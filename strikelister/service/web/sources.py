@@ -12,11 +12,11 @@ import structlog
 from strikelister.desk.common.listings import read_saved
 from strikelister.engine.changes import Record
 from strikelister.errors import UserError
-from strikelister.service.boards import BoardFollower
 from strikelister.service.kafka import tasks
 from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.kafka.diagnosis import explained
 from strikelister.service.kafka.reading import read_to_end
+from strikelister.service.web.following import BoardFollower
 from strikelister.wire.board import Board, Boards
 from strikelister.wire.checking import Scan
 from strikelister.wire.ledger import Ledger

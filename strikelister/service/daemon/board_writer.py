@@ -12,19 +12,24 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 
 import structlog
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from strikelister.engine.changes import Record
 from strikelister.engine.restating import Restated
 from strikelister.errors import UserError
-from strikelister.service.boards import BoardReader
+from strikelister.service.boards import BoardReader, log_warning
 from strikelister.service.daemon.restore import Restored
-from strikelister.service.kafka.diagnosis import Unreachable, denial, explained, partitions_of
+from strikelister.service.kafka.diagnosis import (
+    Unreachable,
+    denial,
+    denied_topics,
+    explained,
+    partitions_of,
+)
 from strikelister.service.kafka.reading import end_offsets
 from strikelister.service.kafka.tasks import abandon
 from strikelister.service.kafka.transaction import NO_TIMESTAMP, Outgoing, commit, locate_end
 from strikelister.service.settings import Settings
-from strikelister.service.topics import administering
+from strikelister.service.topics import topic_configs
 from strikelister.wire.board import Board, Boards
 
 log = structlog.get_logger()
@@ -65,7 +70,7 @@ class BoardWriter:
             yield
         except errors.KafkaError as error:
             # This must not park the partition. The next worker will go on without the boards.
-            if denial(error) == denial(errors.TopicAuthorizationFailedError(self._topic)):
+            if denied_topics(error) == {self._topic}:
                 raise Unreachable(f"The right to write {self._topic} was taken away.") from None
             raise
         finally:
@@ -166,7 +171,7 @@ class BoardWriter:
         return None
 
     async def _read(self, seqs: dict[str, int]) -> Boards:
-        stored = BoardReader(self._settings, _warn, seqs.keys() | self._dormant)
+        stored = BoardReader(self._settings, log_warning, seqs.keys() | self._dormant)
         await stored.read_stored()
         had = {name: board.seq for name, board in stored.boards.items()}
         wrong = {name for name, seq in seqs.items() if had.get(name, 0) != seq}
@@ -175,7 +180,7 @@ class BoardWriter:
         # Whatever left a board behind may also have moved on a product that is now dormant.
         wanted = {name for name in wrong if seqs[name]}
         wanted |= self._dormant if wrong else self._dormant - had.keys()
-        filler = BoardReader(self._settings, _warn, wanted)
+        filler = BoardReader(self._settings, log_warning, wanted)
         if wanted:
             behind = wanted & (had.keys() - outlived)
             filler.boards.update({name: stored.boards[name] for name in behind})
@@ -204,12 +209,7 @@ async def _check_topic(settings: Settings) -> int:
     partitions = (await partitions_of(settings, topic))[topic]
     if any(each["partition"] == 0 and each["leader"] < 0 for each in partitions):
         raise Unreachable(f"No broker that is up has a copy of {topic}.")
-    async with administering(settings) as admin:
-        [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
-    [(code, _, _, _, entries)] = response.resources
-    if code:
-        raise errors.for_code(code)(topic)
-    config = {key: value for key, value, *_ in entries if value is not None}
+    config = (await topic_configs(settings, [topic]))[topic]
     if (policy := config.get("cleanup.policy", "compact")) != "compact":
         raise UserError(
             f"Topic {topic} has cleanup.policy={policy}; set cleanup.policy=compact on it with "
@@ -218,7 +218,3 @@ async def _check_topic(settings: Settings) -> int:
     if (limit := int(config.get("max.message.bytes", LEAST_BYTES))) < LEAST_BYTES:
         raise UserError(f"Topic {topic} takes only {limit} bytes; raise its max.message.bytes.")
     return limit - 1000  # A record's key and its batch's header count too.
-
-
-def _warn(text: str) -> None:
-    log.warning("reading the boards", detail=text)
