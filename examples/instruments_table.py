@@ -61,4 +61,6 @@ def main(file: str, bootstrap: str, topic: str = "strikelister.listings.boards")
 
 
 if __name__ == "__main__":
+    if len(sys.argv) not in (3, 4):
+        sys.exit(__doc__)
     main(*sys.argv[1:])

@@ -124,6 +124,7 @@ def test_every_command_stops_at_a_wrong_password(topics, login, tmp_path):
     env = topics.env(**login(sasl_password=PASSWORD + "x"), log_level="debug")
     env |= {"STRIKELISTER_HTTP_HOST": "127.0.0.1", "STRIKELISTER_HTTP_PORT": "0"}
     commands = "run,topics create,topics repair,request GFK16 200,dead-letters,mqtt-mirror"
+    commands += ",correct GFK16 178,bust GFK16 200"
     commands += f",show,explain GFK16 200,report --output={tmp_path / 'report.html'}"
 
     def check(command):

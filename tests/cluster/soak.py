@@ -1,6 +1,6 @@
 """`make soak`: seeded faults on three brokers, for as long as asked. Prints a table of pauses.
 
-Exits 1 if any output differs from replay's, or any pause is over its limit.
+Exits 1 if any listing differs from replay's, any board from the listings, or any pause is too long.
 """
 
 import argparse
@@ -28,6 +28,10 @@ def plan(chance):
         # The leaders can be moved back only after a broker's fault has moved them away.
         kinds.append("leaders moved")
         yield [(kind, next(roles[kind]), next(ways[kind])) for kind in kinds]
+
+
+def _verdict(run):
+    return f"{run.records:,} listings equal replay's, and every board is the fold of them"
 
 
 def report(outcomes):
@@ -61,7 +65,7 @@ def main():
         with Run(cluster, args.seed, replicas=1, partitions=1, kafka_timeout_seconds=5) as run:
             for trick in TRICKS:
                 run.trick(*trick)
-        print(f"{len(TRICKS)} tricks of the proxy: {run.records:,} listings equal replay's")
+        print(f"{len(TRICKS)} tricks of the proxy: {_verdict(run)}")
 
         deadline = time.monotonic() + 60 * (args.minutes or math.inf)
 
@@ -76,7 +80,7 @@ def main():
                     print(f"{len(outcomes):4} {outcome}")
                     if outcome.is_over:
                         print(*run.logged_since(began), sep="\n")
-            print(f"{run.records:,} listings equal replay's")
+            print(_verdict(run))
     report(outcomes)
     return any(it.is_over for it in outcomes)
 

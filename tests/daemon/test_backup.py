@@ -8,6 +8,7 @@ import subprocess
 from tests.daemon.disasters import run_topics
 from tests.daemon.harness import (
     Trickle,
+    assert_boards,
     assert_equals_replay,
     drain,
     listings,
@@ -40,7 +41,9 @@ def test_moving_to_another_cluster(topics, second_broker, tmp_path):
     assert "just after the ticks that were read last" in run_topics(moved, "restore", file)
     assert "is not empty" in cli("topics", "restore", file, env=moved.env()).stderr
     send(moved, later)
-    work(moved)
+    with Daemon(moved) as daemon:
+        drain(moved, daemon.ready())
+        assert_boards(moved)  # The backup has none, so the daemon has made them again.
     assert_equals_replay(moved, lines)
 
 

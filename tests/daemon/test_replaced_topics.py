@@ -12,6 +12,7 @@ from strikelister.service.kafka.connection import KafkaSettings
 from strikelister.service.topics import find_risks
 from strikelister.wire.board import Boards
 from strikelister.wire.checking import Scan
+from tests.daemon import harness
 from tests.daemon.disasters import (
     COMPACT,
     FOR_EVER,
@@ -110,6 +111,10 @@ def assert_readers_go_on(topics, lines, published):
         scan.finish()
     on_boards = {name: got for board in boards.values() for name, got in board.ladders().items()}
     assert ledger.ladders() == on_boards == whole.ladders()
+
+    folded = {name: json.loads(board.encode()) for name, board in boards.items()}
+    with Daemon(topics):
+        wait_until(lambda: harness.boards(topics) == folded, "the boards to equal the listings")
 
 
 def test_listings_made_anew_under_a_running_daemon(broker, topics):

@@ -3,7 +3,7 @@
 They are written for one release, and each checks that its target is there before it replaces it.
 Nothing is changed before `adopt` is given our first client, and a host program's own clients then
 go on as they were. `use_lean_batches` and `begin_transactions_sooner` change every client in the
-process, so they are for the daemon alone.
+process, so only our own programs call them: the daemon, and the commands that read its ticks.
 """
 
 import asyncio
