@@ -2,12 +2,13 @@
 
 import base64
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
-from tests.desk.market import CORN, FEEDER, SPREADS, output, write
+from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
 from tests.support.kafka import wait_until
 from tests.web.server import Server
 
@@ -118,6 +119,19 @@ def test_search_lists_several_and_guesses_at_none(server):
     assert "/series/OZCN27" not in listed
     lost = server.get("/search?q=corn")
     assert (lost.status, 'href="/search?q=ZC"' in lost.text) == (404, True)
+
+
+def test_the_list_of_every_series_names_each_product_once(tmp_path):
+    months = ("ZCH27", "ZWH27", "ZCN27", "ZWN27")  # By expiry, the two products take turns.
+    records = output([settle(month, "2026-12-14", 440) for month in months])
+    with Server("--from", write(tmp_path / "listings.jsonl", records)) as server:
+        page = server.ready().get("/search").text
+    assert re.findall(r'class="group".*?<b>(\w+)', page) == ["ZC", "ZW"]
+
+
+def test_a_question_that_the_page_offers_is_put_to_its_own_file(server, saved):
+    page = re.sub("<[^>]*>", "", server.get("/series/OZCH20").text)
+    assert f"strikelister show OZCH20 --on DATE --from {saved}." in page
 
 
 def test_every_series_has_a_page(server):

@@ -22,6 +22,7 @@ SLIP = [
     *(settle(month, "2026-12-14", 440) for month in MONTHS),
     *(settle(month, "2026-12-15", 550 if month == "ZCN27" else 442.25) for month in MONTHS),
 ]
+FRONT_SLIP = [settle("ZCH27", "2026-12-14", 440), settle("ZCH27", "2026-12-15", 550)]
 
 
 def reviewed(records, **entry):
@@ -45,7 +46,7 @@ def front_page(records, at, flags=()):
     ("events", "closed", "at", "phrases"),
     [
         (CORN, False, "15T13:00", ["The day is still open", "Still open Due by Tue 17:00"]),
-        (CORN, False, "15T17:25", ["ZC is late", "Late Due by 17:00, 25 min ago"]),
+        (CORN, False, "15T17:25", ["ZC is late", "Due by 17:00, 25 min ago", "dead-letters"]),
         (CORN, True, "15T16:55", ["Tomorrow is ready", "Ready Tue 15 Dec Tue 19:00 in 2 h 05 min"]),
         (CORN, True, "15T19:00", ["Still open Due by Wed 17:00", "16 Dec, which has come"]),
         (CORN, True, "30T12:00", ["ZC is late", "13 days ago"]),
@@ -76,6 +77,13 @@ def test_a_settlement_to_review_has_its_neighbours_strikes_and_commands():
     evening = front_page(records, "15T19:30")
     assert "The day is still open, with 1 price to review" in evening
     assert "A correction now only adds" in evening
+
+
+def test_a_series_is_named_once_though_a_price_moved_two_of_its_bands():
+    records = reviewed(output(FRONT_SLIP), type="settlement", symbol="ZCH27", price="550")
+    listed = front_page(records, "15T17:00").partition("It listed")[2].partition("If it is")[0]
+    assert listed.count("OZCF27") == 1
+    assert re.search(r"OZCF27 \S*/10, \S*/5, \S*/10", listed), listed
 
 
 def test_a_trade_to_review_is_busted():

@@ -47,24 +47,29 @@ def report(
     from strikelister.desk.common.listings import needed
     from strikelister.desk.report import choose, render
 
-    for name in series or []:
+    wanted = series or []
+    for name in wanted:
         refuse_file(name)
     piped = str(output) == "-"
     if not piped and (output.is_dir() or not output.parent.is_dir()):
         raise UserError(f"--output {plain(output)} must be a file in a directory that exists.")
     if not piped and saved and saved.exists() and output.exists() and saved.samefile(output):
         raise UserError("--output is the file of listings itself; name another.")
-    first_day, is_named = since or (date.min if all_ else date.max), needed(series or [])
+    since = since or (date.min if all_ else None)
+    is_named = needed(wanted)
     ledger = load_ledger(
-        saved, bootstrap, settings_file, lambda first, end: end > first_day or is_named(first, end)
+        saved,
+        bootstrap,
+        settings_file,
+        lambda first, end: end > (since or date.max) or is_named(first, end),
     )
     if given := given_rules(rules, settings_file):
         checked_rules(ledger, given, None, warn)
-    names = choose(ledger, series or [], since or (date.min if all_ else None))
+    names = choose(ledger, wanted, since)
     with Reading() as reading:
-        page = render(ledger, names, reading.progress, series or [])
+        page = render(ledger, names, reading.progress, wanted)
     if piped:
-        sys.stdout.buffer.write(page.encode())  # the page says UTF-8, whatever the locale
+        sys.stdout.buffer.write(page.encode())  # The page says UTF-8, whatever the locale.
         return
     try:
         output.write_text(page, "utf-8")

@@ -65,4 +65,4 @@ def serve(
     # A command that is copied from the page must reach this broker, and not the default one.
     flags = ["--bootstrap", bootstrap] if bootstrap else []
     flags += ["--settings", str(settings_file.resolve())] if settings_file else []
-    server.run(settings, given_rules(rules, settings_file), saved, flags, clock)
+    server.run(settings, given_rules(rules, settings_file), saved, tuple(flags), clock)

@@ -21,6 +21,8 @@ from strikelister.wire.opens import Action, NetChange, net_changes, totals
 
 @dataclass(frozen=True)
 class Card:
+    """One series on the page."""
+
     history: History
     chart: charts.Chart
     moves: list[NetChange]
@@ -31,6 +33,8 @@ class Card:
 
 @dataclass(frozen=True)
 class Section:
+    """One product on the page."""
+
     product: str
     days: list[date]
     colours: dict[str, str]
@@ -63,24 +67,25 @@ def render(
     """Draw the series in `names`, below tomorrow's list for what was `wanted`."""
     known = known_days(ledger)
     sections, done = [], 0
-    for product in sorted({listing(ledger, it).product for it in names}):
-        own = [it for it in names if listing(ledger, it).product == product]
+    for product in sorted({listing(ledger, name).product for name in names}):
+        own = [name for name in names if listing(ledger, name).product == product]
         net = net_changes(records(ledger, own))
-        flex = [ledger.flex[it] for it in own if it in ledger.flex]
+        flex = [ledger.flex[name] for name in own if name in ledger.flex]
         prices, colours = Prices(ledger, product), charts.legend(net)
         section = Section(product, known[product], colours, [], flex, totals(net), prices)
-        drawn = [ledger.series[it] for it in own if it in ledger.series]
-        drawn.sort(key=lambda it: (bool(it.expired), it.listing.kind != "standard"))
+        drawn = [ledger.series[name] for name in own if name in ledger.series]
+        drawn.sort(key=lambda history: (bool(history.expired), history.listing.kind != "standard"))
         for history in drawn:
             section.cards.append(_card(history, section))
             progress(done := done + 1, len(names))
         sections.append(section)
+    closes = (close for section in sections for close in ledger.days.get(section.product, []))
     page = environment().get_template("report.html.j2")
     return page.render(
         palette=charts.PALETTE,
         sections=sections,
         handovers=tomorrow(ledger, wanted),
-        rules=made_under(close for it in sections for close in ledger.days.get(it.product, [])),
+        rules=made_under(closes),
     )
 
 

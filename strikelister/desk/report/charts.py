@@ -17,7 +17,7 @@ INK, ADDED, DELISTED, MUTED = "#14213d", "#0a7d55", "#c62f3b", "#5d6678"  # On a
 BAND_COLOURS = ("#5b96dc", "#e8991c", "#9a6ad6", "#9c7b5a")  # These suit a dark one too.
 OTHER_COLOURS = {"shared": "#e07ab4", "requested or adopted": "#8b93a1"}
 PALETTE = f"--ink: {INK}; --quiet: {MUTED}; --edge: #c4cad6; --good: {ADDED}; --bad: {DELISTED}"
-MOST_PRICES, MOST_DATES = 8, 5  # labels on each axis
+MOST_PRICES, MOST_DATES = 8, 5  # The labels on each axis.
 
 Point = tuple[float, float]
 
@@ -26,11 +26,11 @@ Point = tuple[float, float]
 class Chart:
     series: str
     underlying: str
-    rungs: dict[str, list[tuple[float, float, float]]]  # by colour: left, height and right
-    added: list[Point]  # after the ladder that the series opened with
+    rungs: dict[str, list[tuple[float, float, float]]]  # By colour: left, height and right.
+    added: list[Point]  # After the ladder that the series opened with.
     delisted: list[Point]
     settlements: list[Point]
-    prices: list[tuple[float, Price]]  # the labels of each axis
+    prices: list[tuple[float, Price]]  # The labels of each axis.
     dates: list[tuple[float, str]]
 
 
@@ -42,7 +42,10 @@ def origin(change: StrikesAdded) -> str:
 
 
 def since_opening(history: History) -> list[StrikesAdded | StrikesDelisted]:
-    """Additions and delistings, but for the ladder that the series began with."""
+    """Additions and delistings, but for the ladder that the series began with.
+
+    Only other programs call this, as they do `Canvas`: both were offered by earlier releases.
+    """
     first = min(change.effective_date for change in history.changes)
     moves = (each for each in history.changes if isinstance(each, StrikesAdded | StrikesDelisted))
     return [move for move in moves if move.effective_date > first]

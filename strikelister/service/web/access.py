@@ -7,12 +7,13 @@ import time
 from pathlib import Path
 
 from strikelister.errors import UserError
-from strikelister.service.kafka.credentials import read_secret
 
 REREAD_SECONDS = 1.0
 
 
 class Gate:
+    """It reads the file again as it goes, so that a new token needs no restart."""
+
     def __init__(self, file: Path) -> None:
         self._file = file
         self._token = self._read()
@@ -27,12 +28,12 @@ class Gate:
 
     def _read(self) -> bytes:
         try:
-            token = (read_secret(None, self._file) or "").strip()
-        except UserError as error:
-            raise UserError(str(error).replace("password file", "token file", 1)) from None
-        if len(token.split()) != 1:
+            words = self._file.read_bytes().split()
+        except OSError as error:
+            raise UserError(f"Cannot read the token file {self._file}: {error.strerror}.") from None
+        if len(words) != 1:
             raise UserError(f"The token file {self._file} must hold one token and nothing else.")
-        return token.encode()
+        return words[0]
 
 
 def _offered(authorization: str) -> bytes:

@@ -34,7 +34,7 @@ _ALWAYS = {
 
 
 @dataclass(frozen=True)
-class Answer:
+class HttpAnswer:
     body: bytes
     content_type: str = JSON
     status: int = 200
@@ -46,12 +46,12 @@ class Answer:
         return blake2b(self.body + repr(self.headers).encode(), digest_size=12).hexdigest()
 
 
-Route: TypeAlias = Callable[[View, web.Request], Answer]
+Route: TypeAlias = Callable[[View, web.Request], HttpAnswer]
 
 
-def error(status: int, sentence: str, headers: dict[str, str] | None = None) -> Answer:
+def error(status: int, sentence: str, headers: dict[str, str] | None = None) -> HttpAnswer:
     text = sentence.encode(errors="replace").decode()  # An address can hold half a character.
-    return Answer(orjson.dumps({"error": text}) + b"\n", JSON, status, headers or {})
+    return HttpAnswer(orjson.dumps({"error": text}) + b"\n", JSON, status, headers or {})
 
 
 class Answering:
@@ -63,7 +63,7 @@ class Answering:
         self._lost_page = lost_page
         self._gate = Gate(token_file) if token_file else None
         self._view = View(site, Moment.of(site), site.source.boards)
-        self._cache: dict[str, Answer] = {}
+        self._cache: dict[str, HttpAnswer] = {}
         self._cached_bytes = 0
 
     def handler(self, route: Route) -> Handler:
@@ -111,7 +111,7 @@ class Answering:
             self._forget()
         return self._view
 
-    def _remember(self, address: str, answer: Answer) -> None:
+    def _remember(self, address: str, answer: HttpAnswer) -> None:
         if self._cached_bytes > CACHE_BYTES:
             self._forget()
         self._cache[address] = answer
@@ -120,7 +120,7 @@ class Answering:
     def _forget(self) -> None:
         self._cache, self._cached_bytes = {}, 0
 
-    def _response(self, request: web.Request, answer: Answer) -> web.Response:
+    def _response(self, request: web.Request, answer: HttpAnswer) -> web.Response:
         headers = _ALWAYS | self._age() | answer.headers
         if answer.status == 200:
             headers["ETag"] = f'"{answer.etag}"'

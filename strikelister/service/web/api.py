@@ -15,7 +15,7 @@ from strikelister.desk.tomorrow import formats, parse_revision, revision, tomorr
 from strikelister.engine.changes import SeriesListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
-from strikelister.service.web.answering import JSON, Answer, Route
+from strikelister.service.web.answering import JSON, HttpAnswer, Route
 from strikelister.service.web.models import OptionAnswer, ProductAnswer, SeriesAnswer, StrikeChange
 from strikelister.service.web.view import Declined, View
 from strikelister.wire.board_record import BoardRecord
@@ -35,7 +35,7 @@ class Operation:
     other_types: tuple[str, ...] = ()
     headers: Mapping[str, str] = field(default_factory=dict)  # Each with its description.
 
-    def __call__(self, view: View, request: web.Request) -> Answer:
+    def __call__(self, view: View, request: web.Request) -> HttpAnswer:
         """A parameter that is not understood is refused, or the wrong list would be believed."""
         for name in request.query:
             if name not in self.query:
@@ -46,7 +46,7 @@ class Operation:
         return self.route(view, request)
 
 
-def list_products(view: View, _: web.Request) -> Answer:
+def list_products(view: View, _: web.Request) -> HttpAnswer:
     """Each product's state and revision."""
     rows = [
         ProductAnswer(
@@ -66,16 +66,16 @@ def list_products(view: View, _: web.Request) -> Answer:
     return _json(rows, list[ProductAnswer])
 
 
-def get_board(view: View, request: web.Request) -> Answer:
+def get_board(view: View, request: web.Request) -> HttpAnswer:
     """A product's board, as the boards topic has it."""
     name = request.match_info["product"]
     if board := view.boards.get(name) or view.boards.get(name.upper()):
-        return Answer(board.encode() + b"\n")
+        return HttpAnswer(board.encode() + b"\n")
     known = f"choose {either(sorted(view.boards))}" if view.boards else "nothing is listed yet"
     raise Declined(404, f"There is no board for {quoted(name)}; {known}.")
 
 
-def get_series(view: View, request: web.Request) -> Answer:
+def get_series(view: View, request: web.Request) -> HttpAnswer:
     """A series' terms and strikes, and what changes at the next open."""
     board, series = view.series(request.match_info["series"])
     terms = series.listing
@@ -110,13 +110,13 @@ def get_series(view: View, request: web.Request) -> Answer:
     return _json(answer, SeriesAnswer)
 
 
-def list_instruments(view: View, request: web.Request) -> Answer:
+def list_instruments(view: View, request: web.Request) -> HttpAnswer:
     """A row for each call and put of a series."""
     board, series = view.series(request.match_info["series"])
     return _json(list(_options(series, board.open_date or date.max)), list[OptionAnswer])
 
 
-def get_tomorrow(view: View, request: web.Request) -> Answer:
+def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
     """Tomorrow's list, exactly as `strikelister tomorrow` prints it."""
     format_ = request.query.get("format", "json")
     if format_ not in FORMATS:
@@ -140,7 +140,7 @@ def get_tomorrow(view: View, request: web.Request) -> Answer:
         headers["Strikelister-Sound"] = "false"
         headers["Strikelister-Left-Out"] = quote(",".join(unnamed[:100]), ",")
     text = formats.render(found, format_, view.rules)
-    return Answer(text.encode(), FORMATS[format_], headers=headers)
+    return HttpAnswer(text.encode(), FORMATS[format_], headers=headers)
 
 
 def _options(series: BoardSeries, open_date: date) -> Iterator[OptionAnswer]:
@@ -168,8 +168,8 @@ def adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
-def _json(value: object, kind: Any) -> Answer:
-    return Answer(adapter(kind).dump_json(value) + b"\n")
+def _json(value: object, kind: Any) -> HttpAnswer:
+    return HttpAnswer(adapter(kind).dump_json(value) + b"\n")
 
 
 OPERATIONS = {

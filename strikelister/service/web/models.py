@@ -10,7 +10,7 @@ from strikelister.engine.changes import Cause, Instrument, Review
 from strikelister.market.prices import PriceText
 from strikelister.rules.bands import Kind
 from strikelister.rules.terms import Exercise
-from strikelister.service.web.readiness import Verdict
+from strikelister.service.web.readiness import ProductState
 from strikelister.wire.opens import Action
 
 
@@ -31,7 +31,7 @@ class ProductAnswer:
 
     product: str
     title: str | None
-    state: Verdict
+    state: ProductState
     seq: int
     revision: str
     trade_date: date

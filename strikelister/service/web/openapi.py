@@ -8,7 +8,7 @@ import orjson
 from aiohttp import web
 from pydantic import TypeAdapter
 
-from strikelister.service.web.answering import JSON, Answer
+from strikelister.service.web.answering import JSON, HttpAnswer
 from strikelister.service.web.api import OPERATIONS, Operation, adapter
 from strikelister.service.web.models import ErrorAnswer
 from strikelister.service.web.view import View
@@ -28,7 +28,7 @@ _HEADERS = {
 }
 
 
-def document(view: View, _: web.Request) -> Answer:
+def document(view: View, _: web.Request) -> HttpAnswer:
     kinds = {path: operation.gives for path, operation in OPERATIONS.items()} | {"": ErrorAnswer}
     schemas, shared = TypeAdapter.json_schemas(
         [(path, "serialization", adapter(kind)) for path, kind in kinds.items()],
@@ -52,7 +52,7 @@ def document(view: View, _: web.Request) -> Answer:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
-    return Answer(orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
+    return HttpAnswer(orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
 
 
 def _operation(

@@ -14,9 +14,9 @@ from strikelister.desk.report.templates import environment
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, parse_price
 from strikelister.service.web import wording
-from strikelister.service.web.answering import Answer, Route
+from strikelister.service.web.answering import HttpAnswer, Route
 from strikelister.service.web.ladder import priced_ladder, series_past
-from strikelister.service.web.reviews import command, review_cards
+from strikelister.service.web.reviews import review_cards
 from strikelister.service.web.view import Declined, View
 
 HTML = "text/html; charset=utf-8"
@@ -27,7 +27,7 @@ def _address(series: str) -> str:
 
 
 _TEMPLATES = environment(PackageLoader("strikelister.service.web"))
-_TEMPLATES.globals |= {"STATES": wording.STATES, "timedelta": timedelta, "command": command}
+_TEMPLATES.globals |= {"STATES": wording.STATES, "timedelta": timedelta}
 _TEMPLATES.filters |= {
     "counted": wording.counted,
     "day": wording.short_day,
@@ -37,7 +37,7 @@ _TEMPLATES.filters |= {
 }
 
 
-def home(view: View, _: web.Request) -> Answer:
+def home(view: View, _: web.Request) -> HttpAnswer:
     if not (products := list(view.products.values())):
         return _page("empty", view)
     cards = [card for product in products for card in review_cards(view.site, product)]
@@ -54,7 +54,7 @@ def home(view: View, _: web.Request) -> Answer:
     )
 
 
-def series_page(view: View, request: web.Request) -> Answer:
+def series_page(view: View, request: web.Request) -> HttpAnswer:
     asked = request.match_info["series"]
     if len(found := view.find(asked)) > 1:
         return _redirect(f"/search?q={quote(asked, safe='')}")
@@ -87,7 +87,7 @@ def series_page(view: View, request: web.Request) -> Answer:
     )
 
 
-def search(view: View, request: web.Request) -> Answer:
+def search(view: View, request: web.Request) -> HttpAnswer:
     query = request.query.get("q", "").strip()
     if not view.boards:
         return _page("empty", view)
@@ -99,10 +99,11 @@ def search(view: View, request: web.Request) -> Answer:
         for board, series in found
         if (ladder := priced_ladder(board, series, view.products[board.product].next_open)).rungs
     ]
+    rows.sort(key=lambda row: row[1].product)  # Within a product they stay in order of expiry.
     return _page("search", view, query=query, rows=rows)
 
 
-def lost(view: View, request: web.Request) -> Answer:
+def lost(view: View, request: web.Request) -> HttpAnswer:
     why = f"There is no page {quoted(request.path)}."
     return _page("lost", view, 404, why=why, query="", guesses=[])
 
@@ -117,7 +118,7 @@ def _strike(text: str) -> Price:
 def _or_sorry(route: Route) -> Route:
     """A person gets a page where a program would get an error, and it too keeps itself current."""
 
-    def answer(view: View, request: web.Request) -> Answer:
+    def answer(view: View, request: web.Request) -> HttpAnswer:
         try:
             return route(view, request)
         except Declined as declined:
@@ -125,13 +126,14 @@ def _or_sorry(route: Route) -> Route:
                 return _page("loading", view, declined.status)
             query = request.match_info.get("series") or request.query.get("q", "")
             why = str(declined)
+            # The names that the sentence suggests become links.
             guesses = re.findall(r"'([A-Z0-9-]+)'", why.partition("did you mean")[2])
             return _page("lost", view, declined.status, why=why, query=query, guesses=guesses)
 
     return answer
 
 
-def _page(template: str, view: View, status: int = 200, **values: object) -> Answer:
+def _page(template: str, view: View, status: int = 200, **values: object) -> HttpAnswer:
     zone = view.rules.calendar.zone
     text = _TEMPLATES.get_template(f"{template}.html.j2").render(
         site=view.site,
@@ -141,16 +143,16 @@ def _page(template: str, view: View, status: int = 200, **values: object) -> Ans
         zone=zone.key,
         **values,
     )
-    return Answer(text.encode(errors="replace"), HTML, status)
+    return HttpAnswer(text.encode(errors="replace"), HTML, status)
 
 
-def _redirect(address: str) -> Answer:
-    return Answer(b"", HTML, 303, {"Location": address})
+def _redirect(address: str) -> HttpAnswer:
+    return HttpAnswer(b"", HTML, 303, {"Location": address})
 
 
 def _asset(content_type: str, *paths: str) -> Route:
     body = b"".join(files("strikelister").joinpath(path).read_bytes() for path in paths)
-    answer = Answer(body, f"{content_type}; charset=utf-8")
+    answer = HttpAnswer(body, f"{content_type}; charset=utf-8")
     return lambda *_: answer
 
 

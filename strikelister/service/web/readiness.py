@@ -9,7 +9,7 @@ from strikelister.engine import clock
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.board import Board
 
-Verdict: TypeAlias = Literal["late", "open", "missing", "review", "ready"]
+ProductState: TypeAlias = Literal["late", "open", "missing", "review", "ready"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Readiness:
     board: Board
     handover: Handover
     title: str | None  # Unknown if the rules lack the product, and then so are its hours.
-    state: Verdict
+    state: ProductState
     trade_date: date  # The one that the state is about.
     due: datetime  # When that date is late.
     next_open: date
@@ -38,7 +38,7 @@ def readiness(
     trade_date = open_date if has_opened else handover.trade_date
     next_open = calendar.next(open_date) if has_opened else open_date
     missing = [*handover.stale, *(name for name in handover.missing if name in handover.series)]
-    state: Verdict
+    state: ProductState
     if now and now >= calendar.at(open_date, complete_by):
         state = "late"
     elif has_opened:

@@ -1,6 +1,7 @@
 """A price to review, with what a person needs to judge it and to act."""
 
 import shlex
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,7 +17,7 @@ NEIGHBOURS = 4
 
 
 @dataclass(frozen=True)
-class Move:
+class PriceMove:
     symbol: str
     previous: Price | None
     price: Price
@@ -38,11 +39,19 @@ class ReviewCard:
     product: Readiness
     entry: Review
     trade_date: date
-    move: Move
-    neighbours: list[Move]  # The settlements of its own month and of those nearest, in order.
+    move: PriceMove
+    neighbours: list[PriceMove]  # The settlements of its own month and of those nearest, in order.
     listed: list[NetChange]
     mend: tuple[str, str]  # A command in two parts. A settlement's right price goes between.
     confirm: str
+
+    @property
+    def ladders(self) -> dict[str, list[Price]]:
+        """The strikes that it listed, by series, whichever bands they came from."""
+        strikes: dict[str, list[Price]] = defaultdict(list)
+        for change in self.listed:
+            strikes[change.record.series] += change.strikes
+        return {series: sorted(own) for series, own in strikes.items()}
 
     @property
     def key(self) -> str:
@@ -61,7 +70,7 @@ def review_cards(site: Site, product: Readiness) -> list[ReviewCard]:
             product=product,
             entry=entry,
             trade_date=day,
-            move=Move(entry.symbol, entry.previous, entry.price),
+            move=PriceMove(entry.symbol, entry.previous, entry.price),
             neighbours=_neighbours(board, entry.symbol, day),
             listed=[change for change in added if _is_cause(entry, day, change.record.cause)],
             mend=mend,
@@ -69,10 +78,6 @@ def review_cards(site: Site, product: Readiness) -> list[ReviewCard]:
         )
         cards.append(card)
     return cards
-
-
-def command(site: Site, *words: str) -> str:
-    return f"{site.settings.serve_command} {shlex.join([*words, *site.flags])}"
 
 
 def _commands(site: Site, entry: Review, day: date) -> tuple[tuple[str, str], str]:
@@ -95,7 +100,7 @@ def _is_cause(entry: Review, day: date, cause: Cause) -> bool:
     return (cause.symbol, cause.price) == (entry.symbol, entry.price)
 
 
-def _neighbours(board: Board, symbol: str, day: date) -> list[Move]:
+def _neighbours(board: Board, symbol: str, day: date) -> list[PriceMove]:
     """Futures beside a future, and spreads beside a spread or one of its legs."""
 
     def months(name: str) -> list[Month]:
@@ -106,7 +111,7 @@ def _neighbours(board: Board, symbol: str, day: date) -> list[Move]:
     names = sorted({symbol, *(alike or settled)}, key=lambda name: (months(name), name))
     start = max(min(names.index(symbol) - NEIGHBOURS // 2, len(names) - NEIGHBOURS - 1), 0)
     return [
-        Move(name, board.previous_settlements.get(name), board.settlements[name])
+        PriceMove(name, board.previous_settlements.get(name), board.settlements[name])
         for name in names[start : start + NEIGHBOURS + 1]
         if name in settled
     ]

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ def run(
     settings: WebSettings,
     rules: RuleSet | None,
     saved: Path | None,
-    flags: Sequence[str] = (),
+    flags: tuple[str, ...] = (),
     clock: datetime | None = None,
 ) -> None:
     """Answer until SIGTERM or SIGINT. `clock` sets the time, for a simulation."""
@@ -40,11 +40,11 @@ def run(
     disable_created_metrics()  # type: ignore[no-untyped-call]
     if saved:
         file = SavedFile(saved)
-        tasks.run(_serve(Site(settings, file, file.history, rules, file.name, (*flags,), ahead)))
+        tasks.run(_serve(Site(settings, file, file.history, rules, saved, flags, ahead)))
     else:
         settings.client_options()  # A secret that cannot be read is for a person to mend.
         feed = KafkaFeed(settings)
-        site = Site(settings, feed.follower, feed.history, rules, None, (*flags,), ahead)
+        site = Site(settings, feed.follower, feed.history, rules, None, flags, ahead)
         tasks.run(_serve(site, feed.run))
     log.info("stopped")
 

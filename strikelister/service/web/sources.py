@@ -54,7 +54,6 @@ class SavedFile:
 
     def __init__(self, path: Path) -> None:
         self.boards, self.history = Boards(), LiveHistory()
-        self.name = "standard input" if str(path) == "-" else path.name
         read_saved(path, self, log.warning)
         self.loaded = self.history.loaded = True
         self.heard: float | None = path.stat().st_mtime if path.is_file() else time.time()
@@ -131,4 +130,5 @@ class KafkaFeed:
 
 
 def live_ledger() -> Ledger:
+    """It forgets each series that ends, so that memory does not grow with the years."""
     return Ledger(keep=lambda *_: False)

@@ -1,10 +1,12 @@
 """All that an answer may depend on. While it stays the same, so does every answer."""
 
+import shlex
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
+from pathlib import Path
 
 from strikelister.desk.common.listings import select, spelled
 from strikelister.desk.common.provenance import published_rules
@@ -37,9 +39,17 @@ class Site:
     source: BoardSource
     history: LiveHistory
     rules: RuleSet | None = None  # By default, those that the listings name.
-    file: str | None = None  # The saved file's name, if Kafka is not the source.
+    file: Path | None = None  # The saved listings, if Kafka is not the source.
     flags: tuple[str, ...] = ()  # What a command needs to reach the same daemon.
     clock_ahead: float = 0.0  # Seconds, in a simulation.
+
+    def command(self, *words: str) -> str:
+        """A command for the desk to copy, which reaches the daemon that this page follows."""
+        return f"{self.settings.serve_command} {shlex.join([*words, *self.flags])}"
+
+    def question(self, *words: str) -> str:
+        """A command that only reads, and so can be put to a saved file too."""
+        return self.command(*words, *(["--from", str(self.file)] if self.file else []))
 
     def age(self) -> float | None:
         heard = self.source.heard

@@ -115,6 +115,9 @@ document.addEventListener("keydown", (event) => {
   if (event.key === "/" && !event.ctrlKey && !event.metaKey && !event.target.matches("input")) {
     event.preventDefault();
     document.getElementById("search").focus();
+    document.getElementById("search").select();
+  } else if (event.key === "Enter" && event.target.dataset.presses) {
+    document.getElementById(event.target.dataset.presses).click();
   }
 });
 
