@@ -3,6 +3,7 @@
 import contextlib
 import os
 import tempfile
+import warnings
 
 from selenium import webdriver
 
@@ -11,6 +12,7 @@ from tests.support import tool
 FLAGS = [
     "--headless",
     "--disable-gpu",
+    "--hide-scrollbars",
     "--disable-quic",
     "--disable-dev-shm-usage",
     "--no-first-run",
@@ -28,7 +30,8 @@ def chromium():
     options = webdriver.ChromeOptions()
     options.binary_location = tool("chromium")
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    options.ignore_local_proxy_environment_variables()
+    with warnings.catch_warnings(action="ignore"):  # Its successor needs the driver's address.
+        options.ignore_local_proxy_environment_variables()
     # Given the driver's path, Selenium neither looks for one nor reports on its use.
     service = webdriver.ChromeService(tool("chromedriver"))
     with tempfile.TemporaryDirectory(prefix="chromium-", ignore_cleanup_errors=True) as profile:
@@ -44,3 +47,9 @@ def text_of(browser, selector):
         "return document.querySelector(arguments[0])?.innerText", selector
     )
     return text and " ".join(text.split())
+
+
+def resize(browser, width, height):
+    """This sizes the page itself, since a window cannot be made as narrow as a phone."""
+    size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)

@@ -11,7 +11,7 @@ from tests.desk.market import CORN, event, output, settle, write
 from tests.support import ROOT, cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
-from tests.web.browser import chromium, text_of
+from tests.web.browser import chromium, resize, text_of
 from tests.web.server import Server
 
 MONTHS = ("ZCH26", "ZCK26", "ZCN26", "ZCU26", "ZCZ26")
@@ -39,6 +39,7 @@ def settlements(day, price, **others):
 
 
 def test_a_wrong_settlement_appears_and_the_offered_command_clears_it(browser, topics):
+    topics.create()
     env = topics.env(allow_future_dates=True)
     with Daemon(topics, now=FIVE), Server(f"--clock={FIVE.isoformat()}", env=env) as server:
         browser.get(server.ready().address)
@@ -73,6 +74,7 @@ def test_a_wrong_settlement_appears_and_the_offered_command_clears_it(browser, t
 
 
 def test_it_works_by_keyboard_and_a_note_or_a_title_stays_text(browser, topics, tmp_path):
+    topics.create()
     rules = shutil.copytree(ROOT / "config", tmp_path / "rules")
     corn = (rules / "corn.toml").read_text().replace('"Options on Corn Futures"', f"'{MARKUP}'")
     (rules / "corn.toml").write_text(corn.replace('"5,000 bushels"', f"'{MARKUP}'"))
@@ -95,10 +97,10 @@ def test_it_works_by_keyboard_and_a_note_or_a_title_stays_text(browser, topics, 
 
 def test_it_is_usable_with_no_script_and_fits_a_phone(browser, tmp_path):
     saved = write(tmp_path / "listings.jsonl", output(CORN))
-    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
+
     with Server("--from", saved) as server:
         browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        resize(browser, 360, 740)
         try:
             browser.get(server.ready().address)
             assert "OZCN27 add 670 10A01.E.1.b" in text_of(browser, "#changes")

@@ -51,6 +51,7 @@ def test_it_waits_for_kafka_outlasts_it_and_catches_up():
 
 
 def test_without_history_the_page_says_so_and_the_rest_works(topics):
+    topics.create()
     topics.broker.produce(topics.ticks, [*CORN, event("close", "ZC", "2026-12-15")], key=b"ZC")
     with Daemon(topics, allow_future_dates=True) as daemon:
         wait_until(lambda: len(daemon.events("day complete")) == 2, "both closes")
