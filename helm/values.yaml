@@ -59,7 +59,7 @@ settings: {}
 #  partition_pins: {ZC: 0}
 #  log_level: info
 
-# docs/deploy.md says how these were measured. The daemon has one thread, so it needs no CPU limit.
+# docs/performance.md has the measurements. The daemon has one thread, so it needs no CPU limit.
 resources:
   requests:
     cpu: 250m

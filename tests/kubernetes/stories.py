@@ -1,7 +1,8 @@
 """What an operator does to a release, and does wrong, on a real cluster under a steady feed.
 
 `make cluster-test` runs these in order, and each goes on from the last. The file's name keeps it
-out of `make test`. Those marked `short` also make a whole run by themselves.
+out of `make test`. Those marked `short` also make a whole run by themselves. The rest also need
+the image of release 1.0.0, which is built from commit 9fda2cf.
 """
 
 import contextlib
