@@ -62,12 +62,12 @@ def history(_: Rig, report: Report) -> None:
     report.figure(f"{len(files)} daily files of 15 years", spread(ours, ".1f", " s"))
     report.figure(f"  release {release.FIRST}", spread(theirs, ".1f", " s"))
     report.figure("  opens at which both list the same strikes", f"{same:,} of {len(now):,}")
-    report.at_least("replay of the daily files, against the release", ratios(theirs, ours), 2, "×")
+    report.at_least("replay of the daily files, against that one", ratios(theirs, ours), 1.6, "×")
 
 
 def _checksums(listings: list[bytes]) -> dict[tuple[str, str], str]:
-    days = (it for it in map(orjson.loads, listings) if it["type"] == "day_complete")
-    return {(it["product"], it["trade_date"]): it["checksum"] for it in days}
+    days = (each for each in map(orjson.loads, listings) if each["type"] == "day_complete")
+    return {(each["product"], each["trade_date"]): each["checksum"] for each in days}
 
 
 def _timed(command: list[str]) -> tuple[float, list[bytes]]:

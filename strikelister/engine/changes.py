@@ -224,10 +224,10 @@ Change: TypeAlias = (
 def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:
     """The number of strikes, and the SHA-256 of a line `SERIES:k,k,k` for each series with any."""
     sets = {name: frozenset(ladders[name]) for name in sorted(ladders)}
-    text = "".join([f"{name}:{_written(strikes)}\n" for name, strikes in sets.items() if strikes])
+    text = "".join([_line(name, strikes) for name, strikes in sets.items() if strikes])
     return sum(map(len, sets.values())), sha256(text.encode()).hexdigest()
 
 
 @lru_cache(maxsize=512)
-def _written(strikes: frozenset[Price]) -> str:
-    return ",".join(map(format_price, sorted(strikes)))
+def _line(name: str, strikes: frozenset[Price]) -> str:
+    return f"{name}:{','.join(map(format_price, sorted(strikes)))}\n"
