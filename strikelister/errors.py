@@ -51,7 +51,7 @@ def problem(error: "ValidationError") -> str:
     """The first thing that a model found wrong, as `key: what is wrong`."""
     faults = error.errors(include_url=False)
     # A misspelt key is also a missing one, and the spelling is what needs mending.
-    fault = next((it for it in faults if it["type"] == "extra_forbidden"), faults[0])
+    fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])
     key = ".".join(quoted(part).strip("'") for part in fault["loc"] if "[" not in str(part))
     if fault["type"] in ("missing", "extra_forbidden"):
         text = "missing" if fault["type"] == "missing" else "no such key"

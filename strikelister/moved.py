@@ -91,7 +91,7 @@ class _OldPath(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":
             modules = [self, *self._homes()]
-            return [each for it in modules for each in vars(it) if not each.startswith("_")]
+            return [each for module in modules for each in vars(module) if not each.startswith("_")]
         if (home := self._home(name)) and name in vars(home):
             return getattr(home, name)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
@@ -103,7 +103,7 @@ class _OldPath(ModuleType):
         ModuleType.__delattr__(self._home(name) or self, name)
 
     def _homes(self) -> list[ModuleType]:
-        return [import_module(_ROOT + it) for it in MOVED[self.__name__.removeprefix(_ROOT)]]
+        return [import_module(_ROOT + path) for path in MOVED[self.__name__.removeprefix(_ROOT)]]
 
     @cache  # noqa: B019 (modules live for ever), so a name that is deleted can be set again
     def _home(self, name: str) -> ModuleType | None:

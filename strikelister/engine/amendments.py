@@ -43,8 +43,13 @@ def follow_calendar(listing: Listing, cause: Cause) -> None:
             listing.add(spec, today.day, Ground(old.tomorrow, cycles.expiry_rule(spec), cause))
             today.adopted[name] = old.tomorrow
             today.running.add(name)
+    rule = product.on(target).strikes.request_rule
+    if target > state.target:  # Tomorrow is shut. Its changes are undone here, and drafted anew.
+        for name, series in state.series.items():
+            due = Ground(series.tomorrow - series.today, rule, cause)
+            listing.remove(name, state.target, due, series.today)
+            listing.add(series.spec, state.target, Ground(series.today, rule, cause))
     if target < state.target:  # A holiday is withdrawn, so tomorrow's changes go again, earlier.
-        rule = product.on(target).strikes.request_rule
         for name, series in state.series.items():
             due, series.tomorrow = series.tomorrow, series.today
             listing.add(series.spec, target, Ground(due, rule, cause))
@@ -65,12 +70,18 @@ def follow_cycles(listing: Listing, eve: Day, cause: Cause) -> None:
 
 
 def follow_closure(listing: Listing, last: Day) -> None:
-    """The date before the open one may now be another. Late events for it can only add."""
+    """The date before the open one may now be another. `last` is what it was until now."""
     state = listing.state
-    if (previous := listing.product.calendar.previous(state.open.day)) != state.last.day:
-        ladders = dict(state.last.ladders)
-        state.last = last if last.day == previous else Day(previous, closed=True, ladders=ladders)
-        state.open.opened = True
+    shut, today = state.last, state.open
+    if (previous := listing.product.calendar.previous(today.day)) == shut.day:
+        return
+    if last.day != previous:  # Its facts are gone, so late events for it can only add.
+        state.last, today.opened = Day(previous, closed=True, ladders=dict(shut.ladders)), True
+    elif shut.opened or shut.removals or shut.dropped - last.dropped:
+        state.last, today.opened = last, True
+    else:  # Nothing has opened, so the draft and what was wanted for it hold for the later open.
+        state.last = last
+        today.asked, today.adopted, today.running = shut.asked, shut.adopted, shut.running
 
 
 def _is_new(state: State, name: str, eve: Day) -> bool:
@@ -96,9 +107,8 @@ def _held_to(
     cycles = product.fixed(series.first_day, day)
     ruled = cycles.spec(series.spec.name, today) or series.spec  # A withdrawn root trades on.
     free = is_new or any(series.first_day < order <= day for order in product.orders)
-    last_day = max(
-        ruled.last_day, min(series.spec.last_day, today)
-    )  # It never moves into the past.
+    # A last trading day never moves into the past.
+    last_day = max(ruled.last_day, min(series.spec.last_day, today))
     spec = replace(ruled if free else series.spec, last_day=last_day)
     terms = terms_for(product, spec, series.first_day, day)
     # How a contract is described to a listing system may change at any time.

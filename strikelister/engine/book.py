@@ -138,24 +138,29 @@ class Book:
 
     def _check(self, event: Event, today: date, opened: bool) -> None:
         """Refuse the event, as it would be once `today` is the open date. This changes nothing."""
-        state, product = self.state, self.product
-        checks.check_date(state, product, event)
+        product = self.product
+        checks.check_date(self.state, product, event)
         match event:
             case Tick():
                 self._way.check_price(event)
             case Bust():
-                checks.check_room(state, event)
+                checks.check_room(self.state, event)
             case DelistRequest():
+                state = self._state_on(today)
                 checks.check_room(state, event)
                 checks.check_removal(state, product, event, today if opened else event.trade_date)
             case FlexRequest():
-                flex.check(state, product, event)
-                if state.today is not None and state.today < today:  # A close may list its twin.
-                    ahead = Book(product, deepcopy(state))
-                    ahead._advance(today)
-                    flex.check(ahead.state, product, event)
+                flex.check(self._state_on(today), product, event)
             case OpenInterest() | StrikeRequest() | Listed():
-                checks.check_series(state, product, event, today)
+                checks.check_series(self._state_on(today), product, event, today)
+
+    def _state_on(self, day: date) -> State:
+        """The closes on the way to a later date list and end series, so a copy tries them."""
+        if self.state.today in (None, day):
+            return self.state
+        ahead = Book(self.product, deepcopy(self.state))
+        ahead._advance(day)
+        return ahead.state
 
     def _advance(self, day: date) -> None:
         """Close every date before this one."""
@@ -185,6 +190,7 @@ class Book:
             case Close():
                 if day is state.open:
                     self._opens.close()
+                    state.open.opened = clock.proves_open(product, state.open.day, event)
             case _ if facts.is_repeat(state, event):
                 pass
             case DelistRequest():
@@ -200,13 +206,15 @@ class Book:
         spec = checks.spec_of(state, product, event.symbol, today)
         if spec is None or spec.last_day < today:  # This is the last report of an expired series.
             return
-        strikes, returns = event.strikes, spec.name in state.last.dropped
+        strikes = event.strikes
         match event:
             case OpenInterest():
                 strikes, cause = facts.report(state, event), _cause("open_interest", event)
             case StrikeRequest():
+                if spec.name in state.last.dropped:  # It returns with the ladder that it had.
+                    day = state.last
                 facts.request(state, event)
-                day, cause = state.last if returns else day, _cause("strike_request", event)
+                cause = _cause("strike_request", event)
             case Listed():  # The prices of the day before move an adopted series' bands too.
                 facts.adoption(state, product, event, spec)
                 day, cause = state.last, _cause("listed", event)

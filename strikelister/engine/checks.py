@@ -168,7 +168,9 @@ def check_series(state: State, product: Product, event: Demand, day: date) -> No
         if isinstance(event, OpenInterest) and (day - spec.last_day).days <= REVIVAL_DAYS:
             return
         raise Refusal(Reason.UNKNOWN_SERIES, f"{name} ended on {spec.last_day}")
-    if not (name in cycles.on(day) or state.trading(name, day)):
+    # A series that has just been removed must come back if somebody turns out to hold it.
+    may_be_held = isinstance(event, OpenInterest) and name in state.last.dropped
+    if not (name in cycles.on(day) or state.has_begun(name, day) or may_be_held):
         if not isinstance(event, Listed):
             raise Refusal(
                 Reason.UNKNOWN_SERIES,
@@ -179,9 +181,7 @@ def check_series(state: State, product: Product, event: Demand, day: date) -> No
                 Reason.UNKNOWN_SERIES,
                 f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
             )
-    new = event.strikes
-    if series:
-        new -= series.today if day == state.today else series.tomorrow
+    new = event.strikes - series.today if series else event.strikes
     _check_strikes(
         state, product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed
     )

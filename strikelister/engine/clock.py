@@ -29,7 +29,8 @@ _TAKING_BACK = ("bust", "delist_request")
 
 def date_of(product: Product, type_: str, moment: datetime) -> date:
     """The trade date of a message of this type that has only a `ts`."""
-    if type_ in _SUMMARIES:
+    is_a_date = moment.astimezone(product.calendar.zone).time() == time.min
+    if type_ in _SUMMARIES or (type_ in _TAKING_BACK and is_a_date):
         return product.calendar.settlement_date(moment)
     if type_ in _TAKING_BACK:
         return last_session(product, moment)

@@ -12,12 +12,14 @@ from strikelister.engine import drawing
 from strikelister.engine.changes import Cause
 from strikelister.engine.drawing import Drawing, Move, Reach
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NO_LADDER, Centres, DatedPrice, Day, Ladder
+from strikelister.engine.state import NO_LADDER, Centres, DatedPrice, Day, Ladder, Removal
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band
 
 # Gives a future's or spread's last settlement up to a date.
 Settled: TypeAlias = Callable[[str, date], DatedPrice | None]
+# Tells whether a series' strikes include all that a band reaches.
+Covers: TypeAlias = Callable[[frozenset[Price], range], bool]
 
 
 class Ground(NamedTuple):
@@ -45,10 +47,13 @@ NO_DRAFT = Draft(NO_LADDER)
 class Drafter:
     """Drafts series for the open after `day`. It is of use only until a fact changes."""
 
-    def __init__(self, plan: Plan, day: Day, settled: Settled) -> None:
+    def __init__(
+        self, plan: Plan, day: Day, settled: Settled, covers: Covers = frozenset.issuperset
+    ) -> None:
         self.plan = plan
         self.day = day
         self._settled = settled
+        self._covers = covers
         self._shares = self._shared_since(0)
 
     def settlement(self, name: str) -> DatedPrice | None:
@@ -67,7 +72,7 @@ class Drafter:
             self._ground(name, key, reach, settlement)
             for key, (_, reaches) in drawings.items()
             for reach in reaches
-            if not trading.issuperset(reach.strikes)
+            if not self._covers(trading, reach.strikes)
         ]
         added = [*gained, *self._received(name)] if trading and self._shares else gained
 
@@ -107,7 +112,8 @@ class Drafter:
             # A band that has not begun ignores today's ticks, which are from before its first day.
             moves = self._ticks(spec.underlying, band, since) if key in begun else []
             centres = begun.get(key)
-            if key in begun and (price is None or centres or moves or self._is_whole(name, band)):
+            runs = key in begun and (centres or moves or self._is_whole(name, band))
+            if runs or (key in begun and price is None):
                 if price is not None and "settlement" in band.moved_by and (fresh or not centres):
                     moves.insert(0, ("settlement", price))
                 drawings[key] = self._moved(name, band, centres, moves, fresh or day.closed)
@@ -122,15 +128,18 @@ class Drafter:
         spread = spec.kind == "spread"
         if band.redraws and moves:
             return drawing.redrawn(band, moves[-1], spread)
-        start = centres[0] if centres else None
+        start = drawing.middle(centres) if centres else None
         if moves and not centres:
-            eve = self._settled(spec.underlying, self.plan.product.calendar.previous(self.day.day))
+            eve = self._settled_before(spec.underlying)
             start = drawing.own_run(band, self.day.own(name), eve.price if eve else moves[0][1])
         centres, reaches = drawing.stretched(band, centres, start, moves, spread)
         if centres and day_ends:
             # All that it has been drawn around is listed already, unless the rules have widened it.
             reaches.append(Reach(band.window(*centres, not spread)))
         return centres, reaches
+
+    def _settled_before(self, symbol: str) -> DatedPrice | None:
+        return self._settled(symbol, self.plan.product.calendar.previous(self.day.day))
 
     def _is_whole(self, name: str, band: Band) -> bool:
         """A running series with no strikes is one that was adopted whole on the day after."""
@@ -212,12 +221,23 @@ class Drafter:
             needed = [share.strikes for share in self._shared_since(since)]
             if settlement:
                 needed.append(drawing.reached(bands, settlement.price, spread))
+            start = self._start_after(removal, spec.underlying, settlement)
             for band in bands:
                 moves = self._ticks(spec.underlying, band, since)
                 if settlement and "settlement" in band.moved_by:
                     moves.append(("settlement", settlement.price))
-                needed += [drawing.reach(band, *move, removal.settlement, spread) for move in moves]
+                needed += [drawing.reach(band, *move, start, spread) for move in moves]
             gone |= removal.strikes.difference(*needed)
         gone -= day.held(name, day.day)
         cause = Cause(type="delist_request", symbol=name, trade_date=day.day)
         return Ground(gone, self.plan.rules.request_rule, cause) if gone else None
+
+    def _start_after(
+        self, removal: Removal, symbol: str, settlement: DatedPrice | None
+    ) -> Price | None:
+        """Bands go on from the settlement that the request found, or from what has corrected it."""
+        todays = [claim.price for claim in self.day.claims.get(symbol, ())]
+        if settlement and removal.settlement in (settlement.price, *todays):
+            return settlement.price
+        eve = self._settled_before(symbol)
+        return eve.price if eve else None

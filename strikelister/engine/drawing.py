@@ -108,21 +108,29 @@ def own_run(band: Band, adopted: Collection[Price], price: Price) -> Price | Non
 def given_up(
     band: Band, centres: Centres | None, gone: Collection[Price], settlement: Price | None
 ) -> Centres | None:
-    """Draw a band back, toward the settlement, until it reaches none of the strikes removed."""
+    """Draw a band back, toward the settlement, until it reaches none of the strikes removed.
+
+    If that leaves it narrower than it opened, its low centre is above its high one.
+    """
     if centres is None or (band.redraws and settlement is None):
         return centres
     if not any(strike in band.window(*centres, positive=False) for strike in gone):
         return centres
     (low, high), far = centres, band.reach.around(0, band.step) + 1
-    middle = (low + high) // 2 if settlement is None else band.centre(settlement)
+    home = middle(centres) if settlement is None else band.centre(settlement)
     if band.redraws:
-        return middle, middle
+        return home, home
     for strike in gone:
-        if strike % band.step == 0 and strike < middle:
+        if strike % band.step == 0 and strike < home:
             low = max(low, strike + far)
         elif strike % band.step == 0:
             high = min(high, strike - far)
-    return (low, high) if low <= high else None
+    return (low, high) if band.window(low, high, positive=False) else None
+
+
+def middle(centres: Centres) -> Price:
+    """A price that is on a band's own ladder, however narrow that is."""
+    return sum(centres) // 2
 
 
 def _width(band: Band) -> int:

@@ -43,8 +43,8 @@ def price(state: State, product: Product, day: Day, event: Tick) -> None:
         claim = Claim(event.price, event.final, event.moment, event.confirmed, after_open)
         settlements.settle(state, day, event.symbol, claim)
     elif (seen := day.seen(event.symbol, event.type)) is None:
-        moves = (event.type, "-" in event.symbol) in product.on(state.target).movers
-        seen = Seen(event.price, event.price, {event.price: len(day.removals)} if moves else {})
+        prices = {event.price: len(day.removals)} if can_move(state, product, event) else {}
+        seen = Seen(event.price, event.price, prices)
         day.ticks.setdefault(event.symbol, {})[event.type] = seen
     elif not seen.knows(event.price):
         seen.low, seen.high = min(seen.low, event.price), max(seen.high, event.price)
@@ -52,6 +52,11 @@ def price(state: State, product: Product, day: Day, event: Tick) -> None:
             seen.prices[event.price] = len(day.removals)
         if len(seen.prices) > MOST_PRICES:
             del seen.prices[sorted(seen.prices)[MOST_PRICES // 2]]
+
+
+def can_move(state: State, product: Product, tick: Tick) -> bool:
+    """Whether any band of the product takes notice of such a price."""
+    return (tick.type, "-" in tick.symbol) in product.on(state.target).movers
 
 
 def bust(state: State, day: Day, event: Bust) -> None:

@@ -57,7 +57,7 @@ def flex_fields(
     naming = Symbols(prefix=prefix, strike_scale=1, strike_digits=1, underlying=future)
     # Only on the standard option's last day does the future itself stop before the close.
     standard = (cycles.spec(root + underlying[-3:], day) for root in cycles.chapter.series)
-    last = any(it and (it.kind, it.last_day) == ("standard", last_day) for it in standard)
+    last = any(spec and (spec.kind, spec.last_day) == ("standard", last_day) for spec in standard)
     ends = _closing(product, day, last_day, own.trading_ends if last else None)
     return _terms(terms, _instrument(product, terms, underlying, last_day, ends, naming))
 

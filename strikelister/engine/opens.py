@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 from strikelister.engine import amendments, flex, settlements, summaries
@@ -28,7 +29,7 @@ class Opens:
             self._redraw_today(cause)
         plan = self._way.plan(today.day)
         self._redraw_tomorrow(plan, self._way.to_redraw(plan, day, cause), cause)
-        if day.closed and self._state.closed == day.day:
+        if day.closed and (self._state.closed or date.min) >= day.day:
             summaries.revise(self._listing, self._way.plan(day.day), cause)
 
     def close(self) -> None:
@@ -52,7 +53,7 @@ class Opens:
         names = plan.concerned(cause.symbol)
         if cause.type == "rules" or (plan.rules.share_rule and last.ticks):
             names = plan.all_after(names)
-        drafter = Drafter(plan, last, self._settled)
+        drafter = Drafter(plan, last, self._settled, self._way.covers)
         for name in names:
             draft = drafter.draft(name)
             strikes, bands = draft.ladder
@@ -67,7 +68,7 @@ class Opens:
     def _redraw_tomorrow(self, plan: Plan, names: Iterable[str], cause: Cause) -> dict[str, Ladder]:
         """Return the ladders of those of these series that have one at the next open."""
         today, ladders = self._state.open, {}
-        drafter = Drafter(plan, today, self._settled)
+        drafter = Drafter(plan, today, self._settled, self._way.covers)
         for name in names:
             draft = self._way.draft(drafter, name)
             self._listing.follow(plan.specs[name], plan.target, draft, today, cause)

@@ -23,13 +23,13 @@ class _Reviewer:
     def __init__(self, state: State, plan: Plan) -> None:
         self._state = state
         self._plan = plan
-        self._day = state.day(plan.day)
-        self._eve = plan.product.calendar.previous(plan.day)
-        self._limits = plan.product.on(plan.day).review
+        self._day = state.day(plan.due)  # A day of closure reviews the last one that traded.
+        self._eve = plan.product.calendar.previous(plan.due)
+        self._limits = plan.product.on(plan.due).review
         self._settled = {
-            symbol: known[plan.day]
+            symbol: known[plan.due]
             for symbol, known in sorted(state.settlements.items())
-            if plan.day in known
+            if plan.due in known
         }
 
     def entries(self) -> Iterator[Review]:
@@ -52,17 +52,18 @@ class _Reviewer:
         if (previous := self._latest(symbol, self._eve)) is None:
             return self._odd_first(symbol, price)
         since, before = previous
-        others, apart = [], self._limits.apart.around(before)
-        for other, now in self._settled.items():
-            then = self._state.settlements[other].get(since)
-            if then and other != symbol and "-" not in other:
-                if abs(price - before * now // then) <= apart:
-                    break
-                others.append((before * now // then, other))
-        else:
+        # Each other month gives the price that this one would have, had it moved alike.
+        others = [
+            (before * now // then, other)
+            for other, now in self._settled.items()
+            if other != symbol and "-" not in other
+            if (then := self._state.settlements[other].get(since))
+        ]
+        if others:
+            like, other = min(others, key=lambda pair: abs(pair[0] - price))
             # Of just two months that part, the one that moved further is the likelier slip.
-            if others and (len(others) > 1 or abs(price - before) > abs(others[0][0] - before)):
-                like, other = min(others, key=lambda pair: abs(pair[0] - price))
+            is_the_odd_one = len(others) > 1 or abs(price - before) > abs(like - before)
+            if is_the_odd_one and abs(price - like) > self._limits.apart.around(before):
                 return (
                     f"{symbol} moved {_move(before, price)}, unlike any other month: the nearest "
                     f"move is {_move(before, like)}, in {other}."
@@ -81,7 +82,7 @@ class _Reviewer:
         return f"This first settlement of {symbol} is {_move(near, price)} from that of {other}."
 
     def _odd_spread(self, symbol: str, price: Price) -> str | None:
-        day = self._plan.day
+        day = self._plan.due
         legs = settlements.of_legs(self._state, self._plan.product, symbol, day, day)
         if legs is None or (step := self._step(symbol)) is None:
             return None
@@ -95,7 +96,7 @@ class _Reviewer:
 
     def _far_ticks(self, symbol: str, type_: PriceType) -> Iterator[Review]:
         """The day's lowest and highest, if far beyond both its settlement and the one before."""
-        found = self._latest(symbol, self._eve), self._latest(symbol, self._plan.day)
+        found = self._latest(symbol, self._eve), self._latest(symbol, self._plan.due)
         settled = [settlement.price for settlement in found if settlement]
         if not (settled and (extremes := self._day.extremes(symbol, type_))):
             return
@@ -118,11 +119,8 @@ class _Reviewer:
         for name in self._plan.series_on[symbol]:
             for key, centres in self._day.ladders.get(name, NO_LADDER).bands:
                 if (band := self._plan.bands[name].get(key)) and type_ in band.moved_by:
-                    start = centres[0] if centres else None
-                    if (
-                        drawing.stretched(band, centres, start, [(type_, price)], True)[0]
-                        != centres
-                    ):
+                    after, _ = drawing.stretched(band, centres, None, [(type_, price)], True)
+                    if after != centres:
                         return True
         return False
 

@@ -3,7 +3,7 @@
 from datetime import date
 
 from strikelister.engine import clock
-from strikelister.engine.state import Claim, DatedPrice, Day, State
+from strikelister.engine.state import Claim, DatedPrice, Day, Rank, State
 from strikelister.market.prices import Price
 from strikelister.market.symbols import Month, parse_symbol
 from strikelister.rules.product import Product
@@ -16,10 +16,11 @@ def settle(state: State, day: Day, symbol: str, claim: Claim | None) -> None:
     """Work out which settlement stands after a new claim, or with None, after a bust."""
     key, known = f"settlement {symbol}", state.settlements.get(symbol, {})
     claims = day.claims.get(symbol, [])
-    if not claims and key in day.ranks and day.day in known:  # A lone claim is not kept as one.
+    # A lone claim is not kept as one. Nor is its rank, where a closure has replaced the facts.
+    if not claims and day.day in known and (key in day.ranks or claim is None):
         price = known[day.day]
         confirmed = (symbol, "settlement", price) in day.vouched
-        claims = [Claim(price, *day.ranks[key], confirmed)]
+        claims = [Claim(price, *day.ranks.get(key, Rank()), confirmed)]
     if claim and claims[-1:] != [claim]:
         claims = [*_with_room(claims, day, symbol), claim]
     stands = clock.standing(claims, _void(claims, day, symbol))

@@ -7,10 +7,11 @@ answers sooner. `Book(product, shortcuts=False)` is the switch, and a property t
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 
-from strikelister.engine import checks
+from strikelister.engine import checks, facts
 from strikelister.engine.changes import Cause
-from strikelister.engine.draft import NO_DRAFT, Draft, Drafter
+from strikelister.engine.draft import NO_DRAFT, Covers, Draft, Drafter
 from strikelister.engine.events import Close, Event, Tick
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
@@ -22,9 +23,9 @@ class LongWay:
         self._listing = listing
         self._state = listing.state
         self._product = listing.product
-        self.edits = (
-            0  # It counts the events that may have changed more than the open date's facts.
-        )
+        # This counts the events that may have changed more than the open date's facts.
+        self.edits = 0
+        self.covers: Covers = frozenset.issuperset
 
     def note(self, event: Event | None) -> None:
         """Call this before an event is recorded, or with None before any other change."""
@@ -65,6 +66,7 @@ class _Memory:
 class Shortcuts(LongWay):
     def __init__(self, listing: Listing) -> None:
         super().__init__(listing)
+        self.covers = lru_cache(maxsize=256)(self.covers)  # Most days ask what the last one did.
         self._kept = _Memory()
 
     def _memory(self) -> _Memory:
@@ -101,7 +103,7 @@ class Shortcuts(LongWay):
         today = self._state.open
         if tick.type == "settlement" or today.removals or not self._is_ordinary(tick):
             return True
-        if not today.ticks[tick.symbol][tick.type].prices:  # No band of the product takes these.
+        if not facts.can_move(self._state, self._product, tick):
             return False
         plan = self.plan(today.day)
         for name in plan.series_on.get(tick.symbol, ()):

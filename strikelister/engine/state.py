@@ -247,6 +247,6 @@ class State:
         """The facts of the open trade date, or of the one before."""
         return self.open if day == self.open.day else self.last
 
-    def trading(self, name: str, day: date) -> bool:
+    def has_begun(self, name: str, day: date) -> bool:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day

@@ -17,6 +17,7 @@ from strikelister.engine.review import review
 
 
 def complete(listing: Listing, plan: Plan) -> None:
+    listing.state.closed = plan.day
     _sum_up(listing, plan)
     listing.publish(DayComplete, plan.target, **_fields(listing))
 
@@ -48,8 +49,7 @@ def _sum_up(listing: Listing, plan: Plan) -> None:
         settled[symbol] = settlement.price
         if settlement.day < plan.due:
             stale.append(symbol)
-    state.closed, state.settled = plan.day, settled
-    state.stale, state.waiting = tuple(stale), tuple(sorted(waiting))
+    state.settled, state.stale, state.waiting = settled, tuple(stale), tuple(sorted(waiting))
     state.review = review(state, plan)
 
 

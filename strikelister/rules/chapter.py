@@ -216,8 +216,10 @@ class Chapter(Table):
     @cached_property
     def movers(self) -> set[tuple[PriceType, bool]]:
         """The prices that can move a band: their type, and whether they are a spread's."""
-        types = {it for band in self.bands.values() for it in band.moved_by}
-        return {(it, cycle.kind == "spread") for it in types for cycle in self.series.values()}
+        types = {type_ for band in self.bands.values() for type_ in band.moved_by}
+        return {
+            (type_, cycle.kind == "spread") for type_ in types for cycle in self.series.values()
+        }
 
     @property
     def option_roots(self) -> dict[str, str]:

@@ -38,7 +38,9 @@ class Cycles:
         self._calendar = calendar
         self._roots = chapter.option_roots
         self._of_month = lru_cache(512)(self._specs)
-        self._declined = frozenset(name for it in chapter.series.values() for name in it.declined)
+        self._declined = frozenset(
+            name for cycle in chapter.series.values() for name in cycle.declined
+        )
         self._turns = lru_cache(4)(self._turns_near)
         self._since = lru_cache(8)(self._unchanged_since)
         self._listed = lru_cache(4)(self._list)
@@ -123,7 +125,7 @@ class Cycles:
         """Ranked by the cycle's months, not its counts: a series may trade beyond those."""
         if not (months := self.months(root)):
             return date.min
-        listed = (it for it in self._unexpired(root, months, day) if it.name not in absent)
+        listed = (spec for spec in self._unexpired(root, months, day) if spec.name not in absent)
         return next(islice(listed, nth - 1, None)).last_day
 
     def _list(self, day: date) -> dict[str, Spec]:

@@ -65,7 +65,7 @@ def read_documents(name: str | Path) -> dict[str, Document]:
 def passed_over(name: str | Path) -> list[Path]:
     """The files in a set's folders that are not read, such as `calendar.toml.txt`."""
     paths = (path for folder in _folders(name) for path in sorted(folder.glob("*")))
-    seen = (it for it in paths if not it.name.startswith(".") or it.suffix == ".toml")
+    seen = (path for path in paths if not path.name.startswith(".") or path.suffix == ".toml")
     return [path for path in seen if not (path.is_dir() or _is_read(path))]
 
 

@@ -25,12 +25,12 @@ class Product:
         self.versions = dict(sorted(versions.items()))
         self.calendar = calendar
         self.name = self.versions[date.min].product
-        self.option_roots = {root for it in self.versions.values() for root in it.option_roots}
+        self.option_roots = {root for text in self.versions.values() for root in text.option_roots}
         self.rules_name: str | None = None  # of the rule set that it was loaded with
         self.rules_digest: str | None = None
         self._starts = list(self.versions)
-        self._cycles = {start: Cycles(it, calendar) for start, it in self.versions.items()}
-        self._ordered = {days: Cycles(it, calendar) for days, it in (ordered or {}).items()}
+        self._cycles = {start: Cycles(text, calendar) for start, text in self.versions.items()}
+        self._ordered = {days: Cycles(text, calendar) for days, text in (ordered or {}).items()}
         self.orders = sorted({order for _, order in self._ordered})
         for name in "on", "cycles":  # asked of the same few days, for each event
             setattr(self, name, lru_cache(16)(getattr(self, name)))
@@ -44,7 +44,7 @@ class Product:
         return self.on(day).hours.session(self.calendar, day)[0]
 
     def cycles(self, day: date) -> Cycles:
-        return self._cycles[self._starts[bisect_right(self._starts, day) - 1]]
+        return self._cycles[self._start(day)]
 
     def fixed(self, first_day: date, day: date) -> Cycles:
         """What a series is held to on `day`: the text of its first day, and government orders."""

@@ -63,7 +63,9 @@ class RuleSet:
     def _add_aliases(self, document: Document) -> None:
         """Once every root is known, so that the order of the files does not matter."""
         product = self.products[document.keys["product"]]
-        for alias in sorted({alias for it in product.versions.values() for alias in it.aliases}):
+        for alias in sorted(
+            {alias for text in product.versions.values() for alias in text.aliases}
+        ):
             if owner := self.owner(alias) or self.aliases.get(alias):
                 raise document.error(f"aliases: {alias} already belongs to {owner}")
             self.aliases[alias] = product.name
@@ -95,7 +97,7 @@ def _said(table: Table) -> dict[str, Any]:
 def _canonical(value: object) -> str:
     """Text that ignores order, which means nothing in any table or list of a rule file."""
     if isinstance(value, dict):
-        value = [f"{json.dumps(key)}:{_canonical(it)}" for key, it in value.items()]
+        value = [f"{json.dumps(key)}:{_canonical(part)}" for key, part in value.items()]
         return "{" + ",".join(sorted(value)) + "}"
     if isinstance(value, list):
         return "[" + ",".join(sorted(set(map(_canonical, value)))) + "]"

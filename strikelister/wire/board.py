@@ -19,15 +19,17 @@ from strikelister.engine.changes import (
     checksum,
 )
 from strikelister.errors import UserError, problem, quoted
+from strikelister.market.calendar import DAY
 from strikelister.market.prices import Price, format_price
 from strikelister.wire.board_record import BOARD, BoardWorkings, SeriesRecord
-from strikelister.wire.board_series import BoardSeries, to_json
+from strikelister.wire.board_series import BoardSeries
 from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record, starting_over
 from strikelister.wire.opens import NetChange
+from strikelister.wire.outbound import to_json
 
 _MOST_RECORDS = 64  # A series that has gathered this many forgets those that were overruled.
-# These come at any hour, so what they list for a later open does not show that a day has begun.
-_UNTIMED_CAUSES = frozenset({"rules", "strike_request", "listed", "open_interest", "strikes_added"})
+# Other causes can come before the open, so what they list does not show that a day has begun.
+_SESSION_CAUSES = frozenset({"trade", "settlement", "close", "delist_request"})
 
 
 @dataclass
@@ -205,7 +207,7 @@ class Board:
 
         day = record.effective_date if record.late else record.cause.trade_date
         if self.open_date is None or (self.summary is None and day > self.open_date):
-            self._turn(day)
+            self._turn(day, day)
         if record.effective_date > (self.open_date or day):
             self.next_open = record.effective_date
         self.under_way |= shows_trading(record) and day == self.open_date
@@ -213,15 +215,16 @@ class Board:
     def _summarise(self, summary: DayComplete | DayRevised) -> None:
         if isinstance(summary, DayComplete):
             self.previous_settlements, self.summary = self.settlements, summary
-            self._turn(summary.effective_date)
+            self._turn(summary.effective_date, summary.trade_date + DAY)
         elif summary.trade_date == self.trade_date:
             self.summary = summary
 
-    def _turn(self, open_date: date) -> None:
+    def _turn(self, open_date: date, kept_from: date) -> None:
+        """Records for a day that a closure skipped are kept, as changes at the next real open."""
         self.open_date, self.next_open, self.under_way = open_date, None, False
         for name, series in [*self.series.items(), *self.flex.items()]:
             if series.records:
-                self.earliest_seq = max(self.earliest_seq, series.turn(open_date))
+                self.earliest_seq = max(self.earliest_seq, series.turn(kept_from))
                 if not series.records and not series.strikes:
                     self.flex.pop(name, None)
                     if series.expired:
@@ -241,7 +244,7 @@ def shows_trading(record: SeriesRecord) -> bool:
     if record.cause.type == "flex_request":
         return True
     later = record.effective_date > record.cause.trade_date and not record.late
-    return later and record.cause.type not in _UNTIMED_CAUSES
+    return later and record.cause.type in _SESSION_CAUSES
 
 
 def _written(prices: dict[str, Price]) -> dict[str, str]:

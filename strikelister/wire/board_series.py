@@ -3,11 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from functools import cache
 from typing import NamedTuple, Self, TypeAlias
-
-from pydantic import TypeAdapter
-from pydantic_core import SchemaSerializer
 
 from strikelister.engine.changes import (
     FlexListed,
@@ -31,6 +27,7 @@ from strikelister.wire.opens import (
     series_changes,
     strikes_named,
 )
+from strikelister.wire.outbound import to_json
 
 SeriesTerms: TypeAlias = SeriesListed | FlexListed
 
@@ -201,13 +198,3 @@ def _rows(change: NetChange) -> list[ChangeRow]:
         )
         for strike in change.strikes
     ]
-
-
-def to_json(part: object) -> bytes:
-    kind: type = type(part)
-    return _serializer(kind).to_json(part, exclude_none=True)
-
-
-@cache
-def _serializer(kind: type) -> SchemaSerializer:
-    return TypeAdapter(kind).serializer

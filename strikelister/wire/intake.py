@@ -103,7 +103,7 @@ class Intake:
         if day == book.state.open.day:
             self._todays_events[name] += 1
             is_one_of_many = event.moment or self._todays_events[name] > BUSY
-            if is_one_of_many and record and isinstance(event, Tick):
+            if self._shortcuts and is_one_of_many and record and isinstance(event, Tick):
                 self._skipper.learn(record, book, event)
         return changes
 

@@ -12,8 +12,13 @@ ADAPTER: TypeAdapter[Change] = TypeAdapter(Annotated[Change, Field(discriminator
 
 
 def encode(change: Record) -> bytes:
-    kind: type = type(change)
-    return _serializer(kind).to_json(change, exclude_none=True)
+    return to_json(change)
+
+
+def to_json(part: object) -> bytes:
+    """A record, or a part of a board, without the fields that are None."""
+    kind: type = type(part)
+    return _serializer(kind).to_json(part, exclude_none=True)
 
 
 @cache

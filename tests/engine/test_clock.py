@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.market import Market, of
+from tests.support.market import Market, of, strikes
 
 WRONG, RIGHT = "543.25", "443.25"
 
@@ -139,3 +139,19 @@ def test_what_proves_the_open(corn, event, proves):
     corn.close("ZC")
     corn.send(symbol="ZCK27", price="540", **event)
     assert bool(of(late(corn, RIGHT), "strikes_delisted", "OZCH27")) != proves
+
+
+@pytest.mark.parametrize(("clock", "proves"), [("18:59", False), ("19:00", True)])
+def test_a_close_from_after_the_next_open_proves_it(corn, clock, proves):
+    late(corn, WRONG)
+    corn.send("close", "ZC", ts=at(clock))
+    assert bool(of(late(corn, RIGHT), "strikes_delisted", "OZCH27")) != proves
+
+
+def test_a_trade_and_its_bust_at_midnight_are_of_one_date():
+    market = Market("2027-01-04")
+    market.settle("GFK27", 350)
+    market.close("GF")
+    for type_ in "trade", "bust":
+        market.send(type_, "GFK27", 380, ts=at("00:00"))
+    assert market.ladder("GFK27") == strikes("334..366/2")

@@ -167,3 +167,16 @@ def test_a_band_that_the_rules_widen_is_filled_by_a_settlement_that_does_not_mov
     market.send("trade", "GFK27", 350)
     assert market.restart(overlay(tmp_path, feeder_cattle="[bands.two-cent]\nreach = 20")) == []
     assert added(market.settle("GFK27", 350), "GFK27") == strikes("330, 332, 368, 370")
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_quotes_that_begin_to_move_a_band_in_mid_day(tmp_path, shortcuts):
+    market, spread = Market("2027-01-04", shortcuts=shortcuts), "ZMH27-ZMK27"
+    market.settle(spread, 1)
+    market.close("ZM")
+    market.send("bid", spread, 1)
+    market.restart(overlay(tmp_path, soybean_meal_spreads='bands.fifty-cent.moved_by = ["bid"]'))
+    market.settle(spread, 1)
+    market.send("bid", spread, 4)
+    market.close("ZM")
+    assert market.ladder("CZMH27")[-1] == 9

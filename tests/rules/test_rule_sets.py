@@ -138,6 +138,7 @@ def test_a_month_declined_once_it_trades_goes_on(tmp_path):
     market.settle("ZCK27", "443.25")
     market.settle("ZCN27", "443.25")
     market.close("ZC")
+    market.send("trade", "ZCK27", "443")
     market.restart(overlay(tmp_path, corn='series.OZC.declined = ["OZCJ27", "OZCM27"]'))
     market.settle("ZCK27", "447.25")
     market.close("ZC")

@@ -19,7 +19,7 @@ from strikelister.wire.board_record import BOARD
 from strikelister.wire.checking import BrokenListings, Scan, ours
 from strikelister.wire.opens import net_changes
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
-from tests.support.market import rule_set
+from tests.support.market import Market, rule_set
 
 DAY = timedelta(1)
 
@@ -285,3 +285,14 @@ def test_a_series_that_is_removed_whole_and_asked_for_again(stamp):
         *(settle("ZCH27", f"2027-01-0{day}", 447.25) for day in (6, 7, 8)),
     ]
     check(map(decode, output(events)), stored_every=1, least=20)
+
+
+@pytest.mark.parametrize(("type_", "under_way"), [("bid", False), ("trade", True)])
+def test_a_quote_may_come_before_the_open(type_, under_way):
+    market, board = Market("2027-01-04"), Board()
+    market.settle("GFK27", 350)
+    market.close("GF")
+    assert market.send(type_, "GFK27", 356)
+    for record in market.records:
+        board.read(json.dumps(record).encode())
+    assert board.under_way == under_way

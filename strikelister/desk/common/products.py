@@ -48,6 +48,11 @@ class ProductListings:
 
     def open_after(self, day: date) -> date | None:
         """It is unknown until something is listed for it, or the day closes."""
+        if day in self.closes:
+            return self.closes[day].effective_date
+        if day == self.latest:  # A closure may have moved it, so the last record knows best.
+            later = [record for record in self.records() if record.effective_date > day]
+            return max(later, key=lambda record: record.seq).effective_date if later else None
         index = bisect_right(self.days, day)
         return self.days[index] if index < len(self.days) else None
 
