@@ -6,7 +6,7 @@ from strikelister.errors import Reason
 from tests.support import ROOT
 from tests.support.market import rule_set
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_no_product_is_named_in_the_engine():
@@ -35,7 +35,7 @@ def test_every_link_leads_to_a_file_and_heading():
 
 
 def test_the_readme_lists_every_page():
-    assert [it.name for it in PAGES[1:] if f"docs/{it.name}" not in PAGES[0].read_text()] == []
+    assert [it.name for it in PAGES[1:] if f"({it.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
 
 
 def test_every_reason_is_explained():
