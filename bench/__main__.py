@@ -20,6 +20,7 @@ from bench import (
     scaling,
     tables,
     throughput,
+    web,
 )
 from bench.report import Report, WrongOutput, describe_machine
 from bench.rig import Rig
@@ -38,6 +39,7 @@ PARTS = {
     "desk": desk.measure,
     "replicas": replicas.measure,
     "mirror": mirror.measure,
+    "web": web.measure,
 }
 
 

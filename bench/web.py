@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from typing import Any
 
 import aiohttp
@@ -13,6 +14,7 @@ from bench.rig import PATIENCE_SECONDS, Rig, peak_megabytes
 from strikelister.market.prices import format_price, parse_price
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
+from tests.web.crowd import CROWD, crowd_at, is_cut
 from tests.web.server import Server
 
 CLIENTS, LOAD_SECONDS = 16, 3.0
@@ -41,6 +43,16 @@ def measure(rig: Rig, report: Report, years: float = history.YEARS) -> None:
                 }
                 rates.append(asyncio.run(_rate(ladders)))
                 sizes.append(peak_megabytes(server.process.pid))
+        with Server(env=topics.env()) as server:
+            server.ready()
+            probes = {
+                "serve": _probe_in_a_crowd(server, lambda: server.get("/healthz").status),
+                "daemon": _probe_in_a_crowd(daemon, lambda: daemon.get("/healthz")[0]),
+            }
+    for name, seconds in probes.items():
+        report.figure(
+            f"{name}'s /healthz, {CROWD:,} half-sent requests", f"{seconds * 1000:.0f} ms"
+        )
     report.figure(f"until {years:g} years of history are read", spread(histories, ".1f", " s"))
     report.at_most("serve, from its start until ready", starts, 3, " s")
     report.at_most("serve's memory", sizes, 150, " MB")
@@ -68,6 +80,15 @@ def _delay(topics: Topics, server: Server) -> float:
         expect(time.perf_counter() - began < 60, "a requested strike never reached the page")
         time.sleep(0.005)
     return time.perf_counter() - began
+
+
+def _probe_in_a_crowd(target: Server | Daemon, probe: Callable[[], int | None]) -> float:
+    with crowd_at(target) as crowd:
+        began = time.perf_counter()
+        expect(probe() == 200, "half-sent requests starved /healthz")
+        seconds = time.perf_counter() - began
+        expect(all(map(is_cut, crowd)), "a half-sent request was answered")
+    return seconds
 
 
 async def _rate(ladders: dict[str, list[str]]) -> float:

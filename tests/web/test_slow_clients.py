@@ -7,8 +7,9 @@ import pytest
 from prometheus_client import CollectorRegistry
 
 from strikelister.service import probes
+from tests.support.daemon import Daemon
+from tests.web.crowd import HALF, crowd_at, is_cut
 
-HALF = b"GET /healthz HTTP/1.1\r\nHost: here\r\n"
 WHOLE = HALF + b"\r\n"
 
 
@@ -61,3 +62,11 @@ async def test_a_crowd_of_half_sent_requests_makes_way_for_a_probe(connect, monk
     for reader in crowd[:20]:
         await cut(reader)
     assert not crowd[-1].at_eof()
+
+
+def test_the_real_daemon_answers_its_probe_in_a_crowd_and_then_cuts_it_off(topics):
+    topics.create()
+    with Daemon(topics) as daemon, crowd_at(daemon.ready()) as crowd:
+        assert daemon.get("/healthz") == (200, "ok\n")
+        assert all(map(is_cut, crowd))
+        assert "Too many open files" not in daemon.log()
