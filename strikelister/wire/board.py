@@ -46,6 +46,7 @@ class Board:
     next_open: date | None = None  # The one after it, once something is listed for it.
     under_way: bool = False  # Whether the open date's own trading has changed anything yet.
     earliest_seq: int = 0  # The series still have every record after this one, whole.
+    closed_seq: int = 0  # This is that of the last `day_complete`.
 
     @property
     def trade_date(self) -> date | None:
@@ -113,7 +114,7 @@ class Board:
             fresh = Board()
             for change in story:
                 fresh._take(change)
-            vars(self).update(vars(fresh), earliest_seq=record.seq)
+            vars(self).update(vars(fresh), earliest_seq=record.seq, closed_seq=record.seq)
         self.product, self.seq = record.product, record.seq
         return self
 
@@ -131,7 +132,10 @@ class Board:
         rows = sorted((row for text in texts for row in text.rows), key=lambda row: row[0])
         count, digest = self._sum()
         workings = BoardWorkings(
-            summary=self.summary, under_way=self.under_way, earliest_seq=self.earliest_seq
+            summary=self.summary,
+            under_way=self.under_way,
+            earliest_seq=self.earliest_seq,
+            closed_seq=self.closed_seq,
         )
         return orjson.dumps(
             {
@@ -174,6 +178,7 @@ class Board:
             next_open=record.next_open,
             under_way=record.workings.under_way,
             earliest_seq=record.workings.earliest_seq,
+            closed_seq=record.workings.closed_seq,
         )
         for entry in (*record.series, *record.flex, *record.ended):
             section = board.flex if isinstance(entry, FlexListed) else board.series
@@ -214,6 +219,9 @@ class Board:
 
     def _summarise(self, summary: DayComplete | DayRevised) -> None:
         if isinstance(summary, DayComplete):
+            # The list of a revision before the last close was for an open that is now history.
+            self.earliest_seq = max(self.earliest_seq, self.closed_seq)
+            self.closed_seq = summary.seq
             self.previous_settlements, self.summary = self.settlements, summary
             self._turn(summary.effective_date, summary.trade_date + DAY)
         elif summary.trade_date == self.trade_date:
@@ -241,8 +249,6 @@ class Boards(dict[str, Board]):
 
 def shows_trading(record: SeriesRecord) -> bool:
     """Whether a record shows that the session of its cause's trade date has begun."""
-    if record.cause.type == "flex_request":
-        return True
     later = record.effective_date > record.cause.trade_date and not record.late
     return later and record.cause.type in _SESSION_CAUSES
 

@@ -71,6 +71,7 @@ class BoardWorkings:
     summary: Annotated[DayComplete | DayRevised, _Tagged] | None = None
     under_way: bool
     earliest_seq: int
+    closed_seq: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -106,7 +106,9 @@ def test_going_live_adopts_the_real_chain(broker, topics):
     with Daemon(topics, rules="as-listed") as daemon:
         done = cli("send", "--chain", path, "--on=2015-10-29", env=topics.env())
         assert done.returncode == 0, done.stderr
-        lacked = re.findall(r"\w+[FGHJKMNQUVXZ]\d\d", done.stderr.partition(", which the rules")[0])
+        lacked = re.findall(
+            r"\w+[FGHJKMNQUVXZ]\d\d", re.search("lacks(.*?), which", done.stderr, re.S)[1]
+        )
         assert len(lacked) == 7 and chain.keys().isdisjoint(lacked)
         assert ".declined = [" in done.stderr and f"delist {lacked[0]} --all" in done.stderr
         sent = len(broker.values(topics.ticks))

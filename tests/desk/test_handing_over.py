@@ -110,7 +110,7 @@ def steps(product, seed):
                 yield ledger, {product: Board.decode(boards[product].encode())}
 
 
-@pytest.mark.parametrize(("product", "seed"), [("GF", 1), ("GF", 2), ("ZW", 3)])
+@pytest.mark.parametrize(("product", "seed"), [("GF", 2), ("GF", 18), ("GF", 31), ("ZW", 3)])
 def test_whoever_applies_each_list_since_the_last_has_what_is_published(product, seed):
     random, held, since, from_boards = Random(seed), set(), {product: 0}, 0
     for ledger, boards in steps(product, seed):

@@ -35,7 +35,9 @@ def test_every_link_leads_to_a_file_and_heading():
 
 
 def test_the_readme_lists_every_page():
-    assert [it.name for it in PAGES[1:] if f"({it.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
+    assert [
+        it.name for it in PAGES[1:] if f"({it.relative_to(ROOT)})" not in PAGES[0].read_text()
+    ] == []
 
 
 def test_every_reason_is_explained():

@@ -23,6 +23,7 @@ class ProductListings:
     seq: int
     series: dict[str, BoardSeries]  # The flexible ones too.
     closes: dict[date, DaySummary]  # The latest word on each closed date, in order.
+    closed_at: dict[date, int]  # The seq of each one's `day_complete`.
     under_way: bool  # Whether trading has changed anything since the last close.
     earliest_seq: int  # Every record after this one is among those of `series`.
 
@@ -71,8 +72,15 @@ def of_product(listings: Listings, product: str) -> ProductListings:
     closes: dict[date, DaySummary] = {}
     if board.summary:
         closes[board.summary.trade_date] = board.summary
+    closed_at = dict.fromkeys(closes, board.closed_seq)
     return ProductListings(
-        product, board.seq, board.all_series(), closes, board.under_way, board.earliest_seq
+        product,
+        board.seq,
+        board.all_series(),
+        closes,
+        closed_at,
+        board.under_way,
+        board.earliest_seq,
     )
 
 
@@ -89,6 +97,7 @@ def _from_ledger(ledger: Ledger, product: str) -> ProductListings:
             for record in flex.changes:
                 series[name].apply(record)
     closes: dict[date, DaySummary] = {day.trade_date: day for day in ledger.days.get(product, [])}
+    closed_at = {day: close.seq for day, close in closes.items()}
     closes |= {k: v for k, v in ledger.revisions.get(product, {}).items() if k in closes}
     closed = max(closes, default=date.min)
     under_way = any(
@@ -97,4 +106,4 @@ def _from_ledger(ledger: Ledger, product: str) -> ProductListings:
         for record in one.records
     )
     seq, earliest = ledger.seq.get(product, 0), ledger.restated.get(product, 0)
-    return ProductListings(product, seq, series, closes, under_way, earliest)
+    return ProductListings(product, seq, series, closes, closed_at, under_way, earliest)

@@ -45,12 +45,13 @@ def between(series: BoardSeries, day: date, next_open: date) -> Difference:
 
 def held_open(product: ProductListings, seq: int) -> date:
     """The open that the list of a revision was for. Its reader has no change for a later one."""
-    days = [close.effective_date for close in product.closes.values() if close.seq <= seq]
-    days += [
-        record.effective_date if record.late or shows_trading(record) else record.cause.trade_date
-        for record in product.records()
-        if record.seq <= seq
-    ]
+    closed = (day for day, at in product.closed_at.items() if at <= seq)
+    days = [product.closes[day].effective_date for day in closed]
+    records = [record for record in product.records() if record.seq <= seq]
+    begun = max((each.cause.trade_date for each in records if shows_trading(each)), default=None)
+    for record in records:
+        is_in_list = record.late or record.cause.trade_date == begun
+        days.append(record.effective_date if is_in_list else record.cause.trade_date)
     return max(days, default=date.min)
 
 
