@@ -11,12 +11,6 @@ from strikelister.desk.common.text import csv_text, json_text, plain
 from strikelister.files.notes import some
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
-
-
 class ListFormat(StrEnum):
     TABLE = "table"
     JSON = "json"

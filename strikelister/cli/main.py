@@ -41,7 +41,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_SIGNED = {"ignore_unknown_options": True}  # or a spread's negative strike is taken for a flag
+_SIGNED = {"ignore_unknown_options": True}  # Or a spread's negative strike is taken for a flag.
 _FILES, _DESK, _KAFKA = "Without Kafka", "For the listing desk", "On Kafka"
 
 
@@ -54,17 +54,17 @@ _add(simulate.simulate, simulate.EXAMPLE, _FILES)
 _add(run.run, run.EXAMPLE, _KAFKA)
 _add(check.check, check.EXAMPLE, _KAFKA)
 _add(send.send, send.EXAMPLE, _KAFKA)
-_add(request.request, request.EXAMPLE, _KAFKA, context_settings=_SIGNED)
-_add(corrections.correct, corrections.CORRECT_EXAMPLE, _KAFKA, context_settings=_SIGNED)
-_add(corrections.bust, corrections.BUST_EXAMPLE, _KAFKA, context_settings=_SIGNED)
-_add(corrections.delist, corrections.DELIST_EXAMPLE, _KAFKA, context_settings=_SIGNED)
 _add(dead_letters.dead_letters, dead_letters.EXAMPLE, _KAFKA)
 _add(mqtt_mirror.mqtt_mirror, mqtt_mirror.EXAMPLE, _KAFKA)
 app.add_typer(topics.app, name="topics", rich_help_panel=_KAFKA)
 _add(tomorrow.tomorrow, tomorrow.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(show.show, show.EXAMPLE, _DESK)
-_add(reconcile.reconcile, reconcile.EXAMPLE, _DESK)
 _add(explain.explain, explain.EXAMPLE, _DESK, context_settings=_SIGNED)
+_add(corrections.correct, corrections.CORRECT_EXAMPLE, _DESK, context_settings=_SIGNED)
+_add(corrections.bust, corrections.BUST_EXAMPLE, _DESK, context_settings=_SIGNED)
+_add(corrections.delist, corrections.DELIST_EXAMPLE, _DESK, context_settings=_SIGNED)
+_add(request.request, request.EXAMPLE, _DESK, context_settings=_SIGNED)
+_add(reconcile.reconcile, reconcile.EXAMPLE, _DESK)
 _add(audit.audit, audit.EXAMPLE, _DESK, cls=SeveralPrices)
 _add(compare.compare, compare.EXAMPLE, _DESK)
 _add(report.report, report.EXAMPLE, _DESK)
@@ -92,16 +92,16 @@ def _options(
 
 def main() -> None:
     """Exits 0 if all went well, 1 for refused input or a breach, and 2 if it could not go on."""
-    for stream in (sys.stdout, sys.stderr):  # a terminal that lacks ¢ gets ?, not a traceback
+    for stream in (sys.stdout, sys.stderr):  # A terminal that lacks ¢ gets ?, and no traceback.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     hide_python_types()
-    gc.set_threshold(200_000)  # the work makes millions of small objects, and next to no cycles
+    gc.set_threshold(200_000)  # The work makes millions of small objects, and next to no cycles.
     try:
         app(prog_name="strikelister")
     except UserError as error:
         typer.echo(f"strikelister: {error}", err=True)
         sys.exit(2)
-    except OSError as error:  # a full disk, say
+    except OSError as error:  # The disk may be full.
         typer.echo(f"strikelister: {error}.", err=True)
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit fails too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or the flush at exit fails too.
         sys.exit(2)

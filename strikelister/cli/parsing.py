@@ -10,7 +10,7 @@ class SeveralPrices(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spread: list[str] = []
-        more = False  # the last word was a file of prices
+        more = False  # Whether the last word was a file of prices.
         for word in args:
             if more and (word == "-" or not word.startswith("-")):
                 spread.append("--prices")

@@ -11,7 +11,7 @@ from strikelister.wire.opens import net_changes, totals
 
 class Summary:
     def __init__(self) -> None:
-        self._records: dict[str, list[Change]] = defaultdict(list)  # by product
+        self._records: dict[str, list[Change]] = defaultdict(list)  # By product.
         self._closes: dict[str, list[DayComplete]] = defaultdict(list)
 
     def add(self, change: Change) -> None:

@@ -21,7 +21,7 @@ def print_list(
     found: list[Handover], format_: ListFormat, rules: RuleSet | None, published: bool = True
 ) -> None:
     """Only a list of what was `published` has a revision that `--since` can take."""
-    ending = [f"Revision: {revision(found)}"] * published
+    ending = [f"Revision: {revision(found)}"] if published else []
     if format_ is ListFormat.TABLE:
         for handover in found:
             _table(handover)
@@ -41,10 +41,13 @@ def doubts(found: list[Handover]) -> Iterator[str]:
     """The reasons not to hand this list over yet."""
     if unsound := [handover.product for handover in found if not handover.sound]:
         yield plain(f"The list may still change for {either(unsound, 'and')}.")
-    if odd := dict.fromkeys(entry.symbol for handover in found for entry in handover.review):
+    if review := [entry for handover in found for entry in handover.review]:
+        symbols = either(dict.fromkeys(entry.symbol for entry in review), "and")
+        others = sorted({entry.type for entry in review} - {"settlement"})
+        flags = "".join(f", with `--of {type_}` for the {type_}s" for type_ in others)
         yield plain(
-            f"Review the prices of {either(odd, 'and')}. If one is wrong, `correct` or `bust` it. "
-            "If it is right, send it again with `strikelister correct --confirmed`."
+            f"Review the prices of {symbols}. If one is wrong, `correct` or `bust` it. "
+            f"If it is right, run `strikelister correct SYMBOL PRICE --confirmed`{flags}."
         )
     latest = max(handover.trade_date for handover in found)
     if behind := [one.product for one in found if one.close and one.trade_date < latest]:
@@ -56,11 +59,11 @@ def doubts(found: list[Handover]) -> Iterator[str]:
 
 def _remarks(handover: Handover) -> Iterator[str]:
     yield " ".join([f"{handover.product}: {handover.status}.", *handover.gaps])
-    for odd in handover.review:
-        move = (
-            "" if odd.previous is None else f", {move_text(odd)} from {format_price(odd.previous)}"
-        )
-        yield f"Review: {odd.type} {odd.symbol} at {format_price(odd.price)}{move}. {odd.detail}"
+    for entry in handover.review:
+        text = f"{entry.type} {entry.symbol} at {format_price(entry.price)}"
+        if entry.previous is not None:
+            text += f", {move_text(entry)} from {format_price(entry.previous)}"
+        yield f"Review: {text}. {entry.detail}"
     for name, series in handover.differences.items():
         if series.moved_from:
             last = series.terms.last_trading_date
@@ -90,13 +93,13 @@ def _table(handover: Handover) -> None:
         ["Review", "Price", "Previous", "Move", "Why"],
         [
             [
-                f"{odd.type} {odd.symbol}",
-                format_price(odd.price),
-                "" if odd.previous is None else format_price(odd.previous),
-                move_text(odd),
-                odd.detail,
+                f"{entry.type} {entry.symbol}",
+                format_price(entry.price),
+                "" if entry.previous is None else format_price(entry.previous),
+                move_text(entry),
+                entry.detail,
             ]
-            for odd in handover.review
+            for entry in handover.review
         ],
     )
     print()

@@ -28,7 +28,7 @@ class Approach:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Figures:
     """One product under one rule set. These are fields of `compare --format json`."""
 
     series: int
@@ -40,6 +40,9 @@ class Outcome:
     near_edge: list[Approach]
 
 
+Outcome = Figures  # Release 1.0.0 called it this.
+
+
 @dataclass(frozen=True)
 class Comparison:
     product: str
@@ -49,8 +52,8 @@ class Comparison:
     opens_that_differ: int
     first_difference: date | None
     lacks_open_interest: bool  # A set would delist, but the input has no report to do it by.
-    rules: Outcome
-    against: Outcome
+    rules: Figures
+    against: Figures
 
 
 class _Tally:
@@ -109,8 +112,9 @@ class _SideBySide:
                 changes += side.feed(record)
             except Refusal as refusal:
                 refusals.append((side.name, refusal))
-        for name, first in refusals:
-            where = f" (under {name} only)" * (len(refusals) == 1)
+        if refusals:
+            name, first = refusals[0]
+            where = f" (under {name} only)" if len(refusals) == 1 else ""
             raise Refusal(first.reason, first.detail + where)
         return changes
 
@@ -165,12 +169,12 @@ def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:
             for tally in (one, other)
             for chapter in tally.product.versions.values()
         ),
-        rules=_outcome(one, nets[0], opens, near),
-        against=_outcome(other, nets[1], opens, near),
+        rules=_figures(one, nets[0], opens, near),
+        against=_figures(other, nets[1], opens, near),
     )
 
 
-def _outcome(tally: _Tally, net: list[NetChange], opens: list[date], near: int) -> Outcome:
+def _figures(tally: _Tally, net: list[NetChange], opens: list[date], near: int) -> Figures:
     counts, listed = totals(net), list(_listed(net, opens))
     gone: set[tuple[str, Price]] = set()
     relisted = 0
@@ -179,7 +183,7 @@ def _outcome(tally: _Tally, net: list[NetChange], opens: list[date], near: int) 
             gone |= _keys(change)
         elif change.action == "add":
             relisted += len(gone & _keys(change))
-    return Outcome(
+    return Figures(
         series=len({each.series for each in tally.records if isinstance(each, SeriesListed)}),
         mean_listed=round(sum(listed) / len(listed)),
         most_listed=max(listed),

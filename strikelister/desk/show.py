@@ -12,7 +12,7 @@ from strikelister.wire.board_series import BoardSeries
 
 
 @dataclass(frozen=True)
-class Ladder:
+class ShownLadder:
     """One series. The fields are those of `show --format json`: add, but never rename."""
 
     product: str
@@ -22,14 +22,17 @@ class Ladder:
     last_trading_date: date
     trade_date: date
     strikes: list[PriceText]
-    next_open: date | None  # unknown until something is listed for it, or the day closes
+    next_open: date | None  # Unknown until something is listed for it, or the day closes.
     added: list[PriceText]
     delisted: list[PriceText]
     expires: bool
     converts_to: str | None
 
 
-def ladders(ledger: Listings, wanted: str | None, on: date | None = None) -> list[Ladder]:
+Ladder = ShownLadder  # Release 1.0.0 called it this.
+
+
+def ladders(ledger: Listings, wanted: str | None, on: date | None = None) -> list[ShownLadder]:
     """By default on each product's latest trade date. A closed day means the open one before."""
     found, names, products = [], select(ledger, wanted, on), by_product(ledger)
     for product in products.values():
@@ -42,7 +45,7 @@ def ladders(ledger: Listings, wanted: str | None, on: date | None = None) -> lis
     raise UserError(_nothing(products, names, wanted, on))
 
 
-def _ladder(series: BoardSeries, day: date, following: date | None) -> Ladder:
+def _ladder(series: BoardSeries, day: date, following: date | None) -> ShownLadder:
     terms = series.terms(following or day)
     changes = [change for change in series.changes() if change.day == following]
     moved: dict[str, list[Price]] = {"add": [], "delist": [], "expire": []}
@@ -50,7 +53,7 @@ def _ladder(series: BoardSeries, day: date, following: date | None) -> Ladder:
         moved[change.action] += change.strikes
     ends = [change.record for change in changes if isinstance(change.record, FlexConverted)]
     expires = following is not None and series.expired == following
-    return Ladder(
+    return ShownLadder(
         product=terms.product,
         series=terms.series,
         kind="flexible" if isinstance(terms, FlexListed) else terms.kind,

@@ -39,15 +39,15 @@ class _Market:
     def __init__(self, rules: RuleSet, name: str, random: Random) -> None:
         self._product = rules.products[name]
         self._random = random
-        self._intake = Intake(rules)  # tells which strikes are listed, and so may have interest
+        self._intake = Intake(rules)  # It tells which strikes are listed, and so may have interest.
         chapter = self._product.on(date.min)
         sane = chapter.limits.future
         self._middle = sqrt(sane.low * sane.high)
         self._daily = sane.move.around(round(self._middle)) / self._middle / 20
         self._tick = 2 * chapter.terms.premium_tick
         self._days = 0
-        self._level = 0.0  # the log of the price, over the middle
-        self._basis: dict[str, float] = {}  # each future's difference from it
+        self._level = 0.0  # This is the log of the price over the middle.
+        self._basis: dict[str, float] = {}  # Each future differs from the level by this.
         self._held: dict[str, set[Price]] = defaultdict(set)
 
     def trade(self, day: date, ticks: int) -> Iterator[_Timed]:
@@ -56,14 +56,16 @@ class _Market:
         today = list(product.cycles(day).on(day).values())
         specs = [*today, *product.cycles(target).on(target).values()]
         underlyings = list(dict.fromkeys(spec.underlying for spec in specs))
-        futures = list(dict.fromkeys(leg for it in underlyings for leg in it.split("-")))
+        futures = list(dict.fromkeys(leg for symbol in underlyings for leg in symbol.split("-")))
         self._level *= 0.995
         self._basis = {
-            it: 0.97 * self._basis.get(it, random.gauss(0, self._daily / 2))
+            future: 0.97 * self._basis.get(future, random.gauss(0, self._daily / 2))
             + random.gauss(0, self._daily / 8)
-            for it in futures
+            for future in futures
         }
-        opens, closes = (it.astimezone(UTC) for it in product.on(day).hours.session(calendar, day))
+        opens, closes = (
+            moment.astimezone(UTC) for moment in product.on(day).hours.session(calendar, day)
+        )
         messages = heapq.merge(
             self._ticks(list(dict.fromkeys(underlyings + futures)), opens, closes, ticks),
             self._desk(day, today, opens + (closes - opens) / 2) if today else (),
@@ -72,7 +74,7 @@ class _Market:
         yield from messages
         self._days += 1
         if self._days % 5 == 2 and futures and futures[0] in underlyings:
-            # Half the largest move: wrong, but not so wrong as to be refused.
+            # Half the largest move is wrong, but not so wrong as to be refused.
             price = self._text(self._price(futures[0]) * (1 + 10 * self._daily))
             yield self._known(closes, "settlement", futures[0], day, price=price, final=False)
         for future in futures:
@@ -86,7 +88,7 @@ class _Market:
         self, symbols: list[str], opens: datetime, closes: datetime, count: int
     ) -> Iterator[_Timed]:
         random, wander = self._random, self._daily / sqrt(count or 1)
-        weights = [1 / (rank + 2) for rank in range(len(symbols))]  # near months trade most
+        weights = [1 / (rank + 2) for rank in range(len(symbols))]  # Near months trade most.
         for n, symbol in enumerate(random.choices(symbols, weights, k=count) if symbols else ()):
             self._level += random.gauss(0, wander)
             type_, side = random.choice([("trade", 0), ("bid", -1), ("offer", 1)])
@@ -98,7 +100,7 @@ class _Market:
         """Now and then a request, or a chain that has one strike more than the book."""
         spec, flex = self._random.choice(specs), self._product.on(day).flex
         step = max(
-            (it.step for it in self._product.cycles(day).bands(spec, day).values()), default=0
+            (band.step for band in self._product.cycles(day).bands(spec, day).values()), default=0
         )
         if not step:
             return
@@ -110,7 +112,7 @@ class _Market:
                 fields: dict[str, Any] = {"strike": format_price(strike), "confirmed": True}
                 yield self._known(moment, "strike_request", spec.name, day, **fields)
             else:
-                fields = {"strikes": [format_price(it) for it in [*sorted(listed), strike]]}
+                fields = {"strikes": [format_price(each) for each in [*sorted(listed), strike]]}
                 yield self._known(moment, "listed", spec.name, day, **fields, confirmed=True)
         expiry = self._product.calendar.next(day + timedelta(days=2))
         if flex and spec.kind == "standard" and expiry < spec.last_day and day.weekday() % 2 == 0:
@@ -132,8 +134,10 @@ class _Market:
                 price = self._price(spec.underlying)
                 trading = sorted(series.today)
                 held = self._held[spec.name]
-                held.update(heapq.nsmallest(5, trading, key=lambda it: abs(it - price)))
-                counts = {format_price(it): self._random.randint(1, 5000) for it in sorted(held)}
+                held.update(heapq.nsmallest(5, trading, key=lambda strike: abs(strike - price)))
+                counts = {
+                    format_price(strike): self._random.randint(1, 5000) for strike in sorted(held)
+                }
                 yield self._known(moment, "open_interest", spec.name, day, strikes=counts)
 
     def _price(self, symbol: str) -> float:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from strikelister.service.clients.corrections import Bust, Correction, Delisting
+from strikelister.service.clients.corrections import BustOrder, Correction, Delisting
 from strikelister.service.clients.requests import Request
 from tests.clients.market import OPENED, OPENING, event, sentence, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto
@@ -143,7 +143,7 @@ def test_a_product_with_no_listings_is_not_called_corrected(live):
 
 ORDERS = {
     "correct": Correction("ZCH27", "ZCH27", 1, False),
-    "bust": Bust("ZCH27", "ZCH27", 1, "trade"),
+    "bust": BustOrder("ZCH27", "ZCH27", 1, "trade"),
     "delist": Delisting("OZCH27", "OZCH27", frozenset([1])),
     "request": Request("OZCH27", "OZCH27", 1, None, False),
 }
@@ -172,7 +172,7 @@ def test_the_date_that_an_operator_means(product, now, days):
 
 
 def test_a_settlement_is_busted_for_the_date_that_it_would_be_corrected_for():
-    bust, corn = Bust("ZCH27", "ZCH27", 1, "settlement"), rule_set().products["ZC"]
+    bust, corn = BustOrder("ZCH27", "ZCH27", 1, "settlement"), rule_set().products["ZC"]
     assert bust.dated(corn, None, chicago("2026-12-21T09:00"))[0] == date(2026, 12, 18)
 
 

@@ -3,12 +3,13 @@
 import textwrap
 from datetime import date
 from decimal import Decimal
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strikelister.cli.export import Format, print_csv, print_json
+from strikelister.cli.export import print_csv, print_json
 from strikelister.cli.file_options import ReadOptions, reads_files
 from strikelister.cli.options import RulesOption, date_option
 from strikelister.cli.reading_files import Reading
@@ -26,6 +27,12 @@ TITLES = {
 }
 
 
+class AuditFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
 @reads_files
 def audit(
     chain: Annotated[
@@ -38,8 +45,8 @@ def audit(
     on: Annotated[date, date_option("--on", "The trade date at whose open the chain stood.")],
     rules: RulesOption = "as-written",
     format_: Annotated[
-        Format, typer.Option("--format", help="csv has a row for each strike.")
-    ] = Format.TABLE,
+        AuditFormat, typer.Option("--format", help="csv has a row for each strike.")
+    ] = AuditFormat.TABLE,
     *,
     options: ReadOptions,
 ) -> None:
@@ -62,13 +69,19 @@ def audit(
         sources = read_sources(prices, rule_set, options, reading.progress)
         result = audit(strikes, rule_set, on, sources, reading.refuse)
     options.notes.flush()
-    if format_ is Format.JSON:
+    if format_ is AuditFormat.JSON:
         print_json(result.findings, Finding)
-    elif format_ is Format.CSV:
+    elif format_ is AuditFormat.CSV:
         rows = [
-            [it.finding, it.series, Decimal(strike) if strike else None, it.rule, it.reason]
-            for it in result.findings
-            for strike in [*map(format_price, it.strikes)] or [""]
+            [
+                finding.finding,
+                finding.series,
+                Decimal(strike) if strike else None,
+                finding.rule,
+                finding.reason,
+            ]
+            for finding in result.findings
+            for strike in [*map(format_price, finding.strikes)] or [""]
         ]
         print_csv(["finding", "series", "strike", "rule", "reason"], rows)
     else:
@@ -78,7 +91,7 @@ def audit(
         options.notes.warn(
             f"The audit is incomplete: {unchecked:,} of {len(strikes):,} series were not checked."
         )
-    breach = any(it.finding in BREACHES for it in result.findings)
+    breach = any(finding.finding in BREACHES for finding in result.findings)
     raise typer.Exit(1 if breach or reading.refused else 0)
 
 
@@ -87,29 +100,37 @@ def _show(result: "Audit", total: int, refused: int) -> None:
 
     counts = {}
     for kind, title in TITLES.items():
-        found = [it for it in result.findings if it.finding == kind]
-        counts[kind] = sum(len(it.strikes) for it in found)
+        found = [finding for finding in result.findings if finding.finding == kind]
+        counts[kind] = sum(len(finding.strikes) for finding in found)
         if found:
             print(f"\n{title}")
             width = 3 if kind == "delistable" else 4
-            rows = [[it.series, format_ladder(it.strikes), it.rule, it.reason] for it in found]
-            print_table(["Series", "Strikes", "Rule", "Why"][:width], [it[:width] for it in rows])
+            rows = [
+                [finding.series, format_ladder(finding.strikes), finding.rule, finding.reason]
+                for finding in found
+            ]
+            print_table(["Series", "Strikes", "Rule", "Why"][:width], [row[:width] for row in rows])
     notes: dict[str, list[str]] = {}
-    for it in result.findings:
-        if it.finding == "absent":
-            notes.setdefault("Not in the chain at all, which is no breach", []).append(it.series)
-        elif it.finding == "unchecked":
-            notes.setdefault(f"Not checked, as {it.reason}", []).append(it.series)
+    for finding in result.findings:
+        if finding.finding == "absent":
+            notes.setdefault("Not in the chain at all, which is no breach", []).append(
+                finding.series
+            )
+        elif finding.finding == "unchecked":
+            notes.setdefault(f"Not checked, as {finding.reason}", []).append(finding.series)
     if result.partial:
         notes["Older than the prices, so earlier ones may require more"] = result.partial
     for note, names in notes.items():
         print("\n" + textwrap.fill(plain(f"{note}: {' '.join(names)}"), 100))
-    verdict = "Incomplete" if refused or len(result.checked) < total else "No breach"
+    if counts["missing"] or counts["off_step"]:
+        verdict = "BREACH"
+    else:
+        verdict = "Incomplete" if refused or len(result.checked) < total else "No breach"
+    caveat = (
+        f" {refused:,} row(s) of prices were refused, and may hide a breach." if refused else ""
+    )
     print(
-        f"\n{'BREACH' if counts['missing'] or counts['off_step'] else verdict}: "
-        f"{counts['missing']:,} missing, {counts['off_step']:,} off every step, "
+        f"\n{verdict}: {counts['missing']:,} missing, {counts['off_step']:,} off every step, "
         f"{counts['delistable']:,} could be delisted; "
-        f"{len(result.checked):,} of {total:,} series checked."
-        + f" {refused:,} row(s) of prices were refused, and may hide a breach."
-        * bool(refused)
+        f"{len(result.checked):,} of {total:,} series checked.{caveat}"
     )

@@ -12,13 +12,13 @@ from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
-    from strikelister.desk.compare import Comparison, Outcome
+    from strikelister.desk.compare import Comparison, Figures
 
 EXAMPLE = "Example: strikelister compare history.csv --rules as-written --against proposal/"
-NEAREST = 3  # days that the table names; JSON has them all
+NEAREST = 3  # The table names this many days near an edge. JSON has them all.
 
 
-class Format(StrEnum):
+class CompareFormat(StrEnum):
     TABLE = "table"
     JSON = "json"
 
@@ -37,8 +37,8 @@ def compare(
         ),
     ] = 5,
     format_: Annotated[
-        Format, typer.Option("--format", help="json names every day near an edge.")
-    ] = Format.TABLE,
+        CompareFormat, typer.Option("--format", help="json names every day near an edge.")
+    ] = CompareFormat.TABLE,
     *,
     options: ReadOptions,
 ) -> None:
@@ -52,47 +52,49 @@ def compare(
 
     sets = load_rules(rules), load_rules(against)
     with Reading() as reading:
-        widest = max(sets, key=lambda it: len(it.products))
+        widest = max(sets, key=lambda rule_set: len(rule_set.products))
         sources = read_sources(files, widest, options, reading.progress)
         found = compare(sets, sources, reading.refuse, near, options.notes)
-    if format_ is Format.JSON:
+    if format_ is CompareFormat.JSON:
         print_json(found, Comparison)
     else:
         for index, comparison in enumerate(found):
-            print(end="\n" * bool(index))
+            if index:
+                print()
             _show(comparison, [plain(rules), plain(against)], near)
     raise typer.Exit(1 if reading.refused else 0)
 
 
-def _figures(it: "Outcome", near: int) -> dict[str, int]:
+def _labelled(figures: "Figures", near: int) -> dict[str, int]:
     return {
-        "Series": it.series,
-        "Strikes listed, daily mean": it.mean_listed,
-        "Strikes listed, most": it.most_listed,
-        "Added": it.added,
-        "Delisted": it.delisted,
-        "Delisted and added again": it.relisted,
-        "Churn: added and delisted": it.added + it.delisted,
-        f"Days with {near} or fewer strikes beyond a price": len(it.near_edge),
-        "Days with none beyond it": sum(day.strikes_left == 0 for day in it.near_edge),
+        "Series": figures.series,
+        "Strikes listed, daily mean": figures.mean_listed,
+        "Strikes listed, most": figures.most_listed,
+        "Added": figures.added,
+        "Delisted": figures.delisted,
+        "Delisted and added again": figures.relisted,
+        "Churn: added and delisted": figures.added + figures.delisted,
+        f"Days with {near} or fewer strikes beyond a price": len(figures.near_edge),
+        "Days with none beyond it": sum(day.strikes_left == 0 for day in figures.near_edge),
     }
 
 
-def _show(it: "Comparison", names: list[str], near: int) -> None:
-    print(f"{it.product}, {it.first_day} to {it.last_day}: ", end="")
-    if it.first_difference:
-        print(f"{it.opens_that_differ:,} of {it.days:,} opens differ, from {it.first_difference}")
+def _show(comparison: "Comparison", names: list[str], near: int) -> None:
+    print(f"{comparison.product}, {comparison.first_day} to {comparison.last_day}: ", end="")
+    if comparison.first_difference:
+        share = f"{comparison.opens_that_differ:,} of {comparison.days:,}"
+        print(f"{share} opens differ, from {comparison.first_difference}")
     else:
-        print(f"the same strikes at all {it.days:,} opens")
-    one, other = _figures(it.rules, near), _figures(it.against, near)
+        print(f"the same strikes at all {comparison.days:,} opens")
+    one, other = _labelled(comparison.rules, near), _labelled(comparison.against, near)
     rows = [[label, one[label], other[label], other[label] - one[label]] for label in one]
     print_table(["", *names, "Change"], rows)
-    outcomes = dict(zip(names, (it.rules, it.against), strict=True))
-    if it.rules.near_edge == it.against.near_edge:
-        outcomes = {"both": it.rules}
-    for name, outcome in outcomes.items():
-        if days := sorted(outcome.near_edge, key=lambda day: day.strikes_left)[:NEAREST]:
+    sides = dict(zip(names, (comparison.rules, comparison.against), strict=True))
+    if comparison.rules.near_edge == comparison.against.near_edge:
+        sides = {"both": comparison.rules}
+    for name, figures in sides.items():
+        if days := sorted(figures.near_edge, key=lambda day: day.strikes_left)[:NEAREST]:
             named = (f"{day.trade_date} {day.series} ({day.strikes_left})" for day in days)
             print(f"Nearest an edge under {name}: {', '.join(named)}")
-    if it.lacks_open_interest:
+    if comparison.lacks_open_interest:
         print("The files have no open interest, and without it nothing is delisted.")

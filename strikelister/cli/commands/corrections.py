@@ -33,9 +33,11 @@ DELIST_EXAMPLE = (
     "Example: strikelister delist GFH27 290 292 380..390/2\n\n"
     "Example: strikelister delist OZCH29 --all"
 )
-MOST_STRIKES = 2000  # in one range; far more than any ladder has
+MOST_STRIKES = 2000  # A range may have this many, which is far more than any ladder has.
 
-Symbol = Annotated[str, typer.Argument(metavar="SYMBOL", help="A future, or a spread of two.")]
+SymbolArgument = Annotated[
+    str, typer.Argument(metavar="SYMBOL", help="A future, or a spread of two.")
+]
 
 
 class OfChoice(StrEnum):
@@ -51,7 +53,7 @@ OfOption = Annotated[
 
 
 def correct(
-    symbol: Symbol,
+    symbol: SymbolArgument,
     price: Annotated[str, typer.Argument(metavar="PRICE", help="The right price.")],
     on: OnOption = None,
     confirmed: Annotated[
@@ -87,7 +89,7 @@ def correct(
 
 
 def bust(
-    symbol: Symbol,
+    symbol: SymbolArgument,
     price: Annotated[str, typer.Argument(metavar="PRICE", help="The wrong price.")],
     of: OfOption = OfChoice.TRADE,
     on: OnOption = None,
@@ -102,9 +104,9 @@ def bust(
 
     It is for the session that opened last. A settlement is dated as for `correct`.
     """
-    from strikelister.service.clients.corrections import Bust
+    from strikelister.service.clients.corrections import BustOrder
 
-    order = partial(Bust, price=price_of(price, "price"), of=of.value)
+    order = partial(BustOrder, price=price_of(price, "price"), of=of.value)
     settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
     place(settings, ruleset, order, symbol, on, wait, series=False, by=by, note=note)
 

@@ -1,5 +1,6 @@
 """`explain`: why a strike is listed, or what would list it."""
 
+import re
 import textwrap
 from datetime import date
 from typing import Annotated
@@ -9,11 +10,13 @@ import typer
 from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
 from strikelister.cli.listings_source import FromOption, GivenRulesOption, given_rules, load_ledger
 from strikelister.cli.options import date_option
+from strikelister.cli.ordering import price_of
 from strikelister.cli.terminal import plain
 from strikelister.errors import UserError, quoted
 
 EXAMPLE = "Example: strikelister explain OZCH27 670 --from listings.jsonl"
 WIDTH = 80
+_LEAD = re.compile(r"  (\d{4}-\d\d-\d\d  )?")  # A wrapped line goes on beyond its indent and date.
 
 
 def explain(
@@ -36,17 +39,14 @@ def explain(
     from strikelister.desk.common.listings import needed
     from strikelister.desk.common.provenance import published_rules
     from strikelister.desk.explain import explain
-    from strikelister.market.prices import parse_price
 
     for word in (series, strike or ""):
         if word.startswith("--"):
             raise UserError(f"explain has no option {quoted(word)}; see --help.")
-    try:
-        price = None if strike is None else parse_price(strike)
-    except ValueError as error:
-        raise UserError(f"The strike {error}.") from None
+    price = None if strike is None else price_of(strike, "strike")
     given = given_rules(rules, settings_file)
     ledger = load_ledger(saved, bootstrap, settings_file, needed([series], on))
     for line in explain(ledger, given or published_rules(ledger, on), series, price, on):
-        hanging = " " * (14 if line[2:6].isdigit() else 2 * line.startswith(" "))  # past a date
+        lead = _LEAD.match(line)
+        hanging = " " * (lead.end() if lead else 0)
         print(textwrap.fill(plain(line), WIDTH, subsequent_indent=hanging, break_on_hyphens=False))

@@ -42,7 +42,7 @@ def replay(
 
     rule_set = load_rules(rules)
     intake, summary = Intake(rule_set), Summary()
-    gc.freeze()  # the collector need not go through modules and rules
+    gc.freeze()  # The collector need not go through modules and rules.
     with Reading(show_progress=format_ is Format.TABLE or not sys.stdout.isatty()) as reading:
         sources = read_sources(files, rule_set, options, reading.progress)
         for change in replay(intake, sources, reading.refuse, options.notes):

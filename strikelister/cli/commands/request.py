@@ -25,7 +25,7 @@ EXAMPLE = (
 )
 
 
-class Exercise(StrEnum):
+class ExerciseChoice(StrEnum):
     AMERICAN = "american"
     EUROPEAN = "european"
 
@@ -41,7 +41,7 @@ def request(
     ] = False,
     flex: Annotated[bool, typer.Option("--flex", help="Ask for a flexible option.")] = False,
     exercise: Annotated[
-        Exercise | None, typer.Option(case_sensitive=False, help="With --flex: its style.")
+        ExerciseChoice | None, typer.Option(case_sensitive=False, help="With --flex: its style.")
     ] = None,
     expiry: Annotated[date | None, date_option("--expiry", "With --flex: its last day.")] = None,
     contracts: Annotated[

@@ -43,12 +43,12 @@ def show(
         )
     print(plain(f"The rules {rules}, as in force on {day}"))
     _print_set(rule_set)
-    for it in [rule_set.products[owner]] if owner else rule_set.products.values():
-        chapter = it.on(day)
-        print("\n" + plain(f"{it.name}: Chapter {chapter.chapter}, {chapter.title}"))
-        if amended := _amended(it):
+    for shown in [rule_set.products[owner]] if owner else rule_set.products.values():
+        chapter = shown.on(day)
+        print("\n" + plain(f"{shown.name}: Chapter {chapter.chapter}, {chapter.title}"))
+        if amended := _amended(shown):
             print(f"Amended from {amended}; --on shows the text of another day.")
-            print(*map(plain, amendments(it)), sep="\n")
+            print(*map(plain, amendments(shown)), sep="\n")
         for rule, text in paragraphs(chapter):
             number = f"  {plain(rule):<12} "
             print(
@@ -74,15 +74,19 @@ def check(
 
     rule_set = load_rules(directory)
     today, rows = _today(rule_set), []
-    for it in rule_set.products.values():
-        chapter, series = it.on(today), len(it.cycles(today).on(today))
-        rows.append([it.name, chapter.chapter, series, ", ".join(chapter.bands), _amended(it)])
+    for product in rule_set.products.values():
+        chapter, series = product.on(today), len(product.cycles(today).on(today))
+        rows.append(
+            [product.name, chapter.chapter, series, ", ".join(chapter.bands), _amended(product)]
+        )
     print_table(["Product", "Chapter", "Series", "Bands", "Amended from"], rows)
     _print_set(rule_set)
-    for line in (line for it in rule_set.products.values() for line in amendments(it)):
+    for line in (line for product in rule_set.products.values() for line in amendments(product)):
         print(plain(line))
-    found = [slip for it in rule_set.products.values() for slip in slips(it, today)]
-    found += [f"Rename {it} if it is a rule file." for it in passed_over(directory) if misnamed(it)]
+    found = [slip for product in rule_set.products.values() for slip in slips(product, today)]
+    found += [
+        f"Rename {path} if it is a rule file." for path in filter(misnamed, passed_over(directory))
+    ]
     for line in found or [f"{directory} is a valid rule set."]:
         print(plain(line))
     raise typer.Exit(1 if found else 0)

@@ -30,7 +30,7 @@ from strikelister.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
     from strikelister.desk.common.products import Listings
-    from strikelister.desk.show import Ladder
+    from strikelister.desk.show import ShownLadder
     from strikelister.rules.ruleset import RuleSet
 
 EXAMPLE = "Example: strikelister show OZCH27 --on 2026-12-18 --from listings.jsonl"
@@ -54,7 +54,7 @@ def show(
     220..660/10 means 220, 230, and so on up to 660. With no --on, --format fix has
     everything that is listed for the next open.
     """
-    from strikelister.desk.show import Ladder, ladders
+    from strikelister.desk.show import ShownLadder, ladders
 
     refuse_file(series)
     listings = load_listings(saved, bootstrap, settings_file, [series] if series else [], on)
@@ -65,17 +65,22 @@ def show(
     if given:
         checked_rules(listings, given, on, warn)
     if format_ is ListFormat.JSON:
-        print_json(found, Ladder)
+        print_json(found, ShownLadder)
     elif format_ is ListFormat.CSV:
         print_csv(COLUMNS.split(), (row for ladder in found for row in _strikes(ladder)))
     else:
         for index, (_, group) in enumerate(groupby(found, lambda ladder: ladder.product)):
-            print(end="\n" * bool(index))
+            if index:
+                print()
             _product(listings, list(group), whole=series is None)
 
 
 def _definitions(
-    listings: "Listings", found: list["Ladder"], rules: "RuleSet", format_: str, on: date | None
+    listings: "Listings",
+    found: list["ShownLadder"],
+    rules: "RuleSet",
+    format_: str,
+    on: date | None,
 ) -> None:
     from strikelister.desk.common.products import by_product
     from strikelister.desk.tomorrow.differences import traded
@@ -85,13 +90,15 @@ def _definitions(
     for ladder in found:
         series = products[ladder.product].series[ladder.series]
         if now := traded(series, ladder.trade_date if on else date.max):
-            unnamed += [] if now[0].instrument else [ladder.series]
+            terms, _ = now
+            if not terms.instrument:
+                unnamed.append(ladder.series)
             for message in fix.messages(rules, None, now, fix.Dialect(format_)):
                 print(message)
     fail_if_unnamed(unnamed)
 
 
-def _product(listings: "Listings", found: list["Ladder"], whole: bool) -> None:
+def _product(listings: "Listings", found: list["ShownLadder"], whole: bool) -> None:
     from strikelister.desk.common.products import of_product
     from strikelister.desk.common.published import Prices
     from strikelister.market.prices import format_ladder
@@ -121,7 +128,7 @@ def _product(listings: "Listings", found: list["Ladder"], whole: bool) -> None:
         print(plain(f"Waiting for a first settlement: {' '.join(waiting)}"))
 
 
-def _change(ladder: "Ladder") -> str:
+def _change(ladder: "ShownLadder") -> str:
     from strikelister.market.prices import format_ladder
 
     if ladder.expires or ladder.converts_to:
@@ -130,7 +137,7 @@ def _change(ladder: "Ladder") -> str:
     return "; ".join(f"{verb} {format_ladder(some)}" for verb, some in parts.items() if some)
 
 
-def _strikes(ladder: "Ladder") -> Iterator[list[object]]:
+def _strikes(ladder: "ShownLadder") -> Iterator[list[object]]:
     from strikelister.market.prices import format_price
 
     ending = "expires" if ladder.expires else "converts" if ladder.converts_to else None

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
     from strikelister.rules.ruleset import RuleSet
     from strikelister.wire.ledger import Ledger
 
-EXAMPLE = "Example: strikelister tomorrow --chain chain.csv --prices corn.csv --on 2026-12-21"
+EXAMPLE = (
+    "Example: strikelister tomorrow ZC GF --strict\n\n"
+    "Example: strikelister tomorrow --since ZC:412,GF:96 --format csv\n\n"
+    "Example: strikelister tomorrow --chain chain.csv --prices corn.csv --on 2026-12-21"
+)
 
 
 @reads_files
@@ -43,7 +47,7 @@ def tomorrow(
         str | None,
         typer.Option(
             metavar="REVISION",
-            help="Only what has changed since an earlier list, such as ZC:412,GF:96.",
+            help="Only what has changed since the list that gave this revision: ZC:412,GF:96.",
         ),
     ] = None,
     saved: FromOption = None,

@@ -19,7 +19,8 @@ from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 
-Kind: TypeAlias = Literal["missing", "off_step", "delistable", "absent", "unchecked"]
+FindingKind: TypeAlias = Literal["missing", "off_step", "delistable", "absent", "unchecked"]
+Kind = FindingKind  # Release 1.0.0 called it this.
 BREACHES = ("missing", "off_step")
 
 
@@ -27,7 +28,7 @@ BREACHES = ("missing", "off_step")
 class Finding:
     """The fields are those of `audit --format json`: add, but never rename."""
 
-    finding: Kind
+    finding: FindingKind
     series: str
     strikes: list[PriceText]
     rule: str | None
@@ -112,7 +113,8 @@ def _breaches(
         yield Finding("missing", name, strikes, ground.rule, f"{what}: {cause_text(ground.cause)}")
     if stray := [strike for strike in listed if not _on_step(requirement, strike)]:
         steps = either([format_price(step) for step in sorted(requirement.steps)] or ["any step"])
-        why = f"not a {'positive ' * (requirement.spec.kind != 'spread')}multiple of {steps}"
+        multiple = "multiple" if requirement.spec.kind == "spread" else "positive multiple"
+        why = f"not a {multiple} of {steps}"
         yield Finding("off_step", name, stray, product.on(on).strikes.request_rule, why)
 
 

@@ -22,18 +22,19 @@ from strikelister.wire.checking import Reader, Scan
 from strikelister.wire.ledger import Keep, Ledger
 
 AnyReader = TypeVar("AnyReader", bound=Reader)
-Warn = Callable[[str], object]
 
-_WARN: Warn = logging.getLogger(__name__).warning
+_WARN = logging.getLogger(__name__).warning
 _NEXT_OPEN_WITHIN = timedelta(days=10)  # No run of holidays and closures is longer.
 _ENDS_BEFORE_ITS_MONTH = timedelta(days=62)  # At the most.
 
 
 @overload
-def read_saved(path: Path, *, warn: Warn = ...) -> Ledger: ...
+def read_saved(path: Path, *, warn: Callable[[str], object] = ...) -> Ledger: ...
 @overload
-def read_saved(path: Path, reader: AnyReader, warn: Warn = ...) -> AnyReader: ...
-def read_saved(path: Path, reader: Reader | None = None, warn: Warn = _WARN) -> Reader:
+def read_saved(path: Path, reader: AnyReader, warn: Callable[[str], object] = ...) -> AnyReader: ...
+def read_saved(
+    path: Path, reader: Reader | None = None, warn: Callable[[str], object] = _WARN
+) -> Reader:
     """What `replay --format jsonl` or a console consumer printed. `-` is standard input."""
     stream, reader = Stream(path), Ledger() if reader is None else reader
     if b'"seq"' not in stream.head:
@@ -50,7 +51,9 @@ def read_records(records: Iterable[bytes], where: str) -> Ledger:
     return ledger
 
 
-def _scan(lines: Iterable[bytes], where: str, reader: Reader, warn: Warn) -> None:
+def _scan(
+    lines: Iterable[bytes], where: str, reader: Reader, warn: Callable[[str], object]
+) -> None:
     scan = Scan(reader, warn)
     for number, line in enumerate(lines, 1):
         # If a file ends in the middle of a record, no later one is there to show the gap.
@@ -166,9 +169,12 @@ def _place(terms: SeriesTerms) -> tuple[date, str]:
 def _hint(listings: Listings, every: list[SeriesTerms], text: str) -> str:
     """A word like `corn` is looked for in the chapters' titles, and a slip among the names."""
     listed = dict.fromkeys(terms.product for terms in every)
-    products, word = published_rules(listings).products, f" {text.strip().lower()}"
-    titles = {name: product.on(date.max).title for name, product in products.items()}
-    titles = {name: title for name, title in titles.items() if word[3:] and word in title.lower()}
+    products, word = published_rules(listings).products, text.strip().lower()
+    titles = {
+        name: title
+        for name, product in products.items()
+        if len(word) >= 3 and f" {word}" in (title := product.on(date.max).title).lower()
+    }
     if titles and listed.keys().isdisjoint(titles):
         return f"nothing is listed for {either(titles)}."
     names = [*(terms.series for terms in every), *listed]

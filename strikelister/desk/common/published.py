@@ -7,6 +7,7 @@ from strikelister.desk.common.products import Listings, of_product
 from strikelister.desk.rules.wording import cause_text
 from strikelister.engine.changes import Cause, DayRevised, DaySummary, FlexConverted
 from strikelister.market.prices import Price, format_price
+from strikelister.wire.board_record import SeriesRecord
 from strikelister.wire.opens import NetChange
 
 
@@ -57,7 +58,12 @@ class Prices:
         record = change.record
         if isinstance(record, FlexConverted):
             return f"converted to {record.standard} {format_price(record.strike)}"
-        return self.cause(record.cause) + ", late" * record.late
+        return self.cause_of(record)
+
+    def cause_of(self, record: SeriesRecord) -> str:
+        """As `cause`, and whether that came after its date had closed."""
+        text = self.cause(record.cause)
+        return f"{text}, late" if record.late else text
 
     def _summarise(self, summary: DaySummary) -> None:
         day = summary.trade_date

@@ -111,7 +111,8 @@ def _past(records: list[SeriesChange], strike: Price, prices: Prices) -> Iterato
             listed, what = True, "put back" if gone == record.effective_date else "listed"
             if record.band or record.shared:
                 what += f" by the {record.band} band" if record.band else " as a shared strike"
-            what += " with an alarm" * record.alarm
+            if record.alarm:
+                what += " with an alarm"
         elif isinstance(record, StrikesDelisted) and strike in record.strikes:
             listed, gone = False, record.effective_date
             what = "withdrawn before it opened" if record.withdrawn else "delisted"
@@ -120,8 +121,7 @@ def _past(records: list[SeriesChange], strike: Price, prices: Prices) -> Iterato
             listed, what = False, "expired with its series"
         else:
             continue
-        cause = prices.cause(record.cause) + ", late" * record.late
-        yield f"  {record.effective_date}  {what}, rule {record.rule}: {cause}"
+        yield f"  {record.effective_date}  {what}, rule {record.rule}: {prices.cause_of(record)}"
 
 
 def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> Iterator[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from strikelister.market.calendar import DAY
 from strikelister.rules.product import Product
 
-WEEKS = 53  # a year brings every month and every kind of series to the front
+WEEKS = 53  # A year brings every month and every kind of series to the front.
 
 
 def slips(product: Product, today: date) -> Iterator[str]:

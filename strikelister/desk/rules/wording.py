@@ -89,7 +89,7 @@ def _terms(terms: Terms) -> Iterator[tuple[str, str]]:
 def amendments(product: Product) -> Iterator[str]:
     """A line for each, with the keys that it changes."""
     for (_, before), (day, after) in pairwise(product.versions.items()):
-        old, new = (it.model_dump(mode="json") for it in (before, after))
+        old, new = (chapter.model_dump(mode="json") for chapter in (before, after))
         how = " by government order" * (day in product.orders)
         keys = ", ".join(_differing(old, new)) or "nothing"
         yield f"{product.name} is amended{how} from {day}: {keys}."
@@ -99,7 +99,7 @@ def _differing(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     for key in old | new:
         was, now = old.get(key), new.get(key)
         if isinstance(was, dict) and isinstance(now, dict):
-            yield from (f"{key}.{it}" for it in _differing(was, now))
+            yield from (f"{key}.{inner}" for inner in _differing(was, now))
         elif was != now:
             yield key
 
@@ -116,8 +116,9 @@ def _months(codes: str, joint: str) -> str:
 
 def _cycle(root: str, cycle: Cycle) -> str:
     nearest = [
-        f"the nearest {it.count}" + f" of {_months(it.months, 'and')}" * (it.months != MONTH_CODES)
-        for it in cycle.nearest
+        f"the nearest {group.count}"
+        + f" of {_months(group.months, 'and')}" * (group.months != MONTH_CODES)
+        for group in cycle.nearest
     ]
     month = f"{_months(cycle.underlying, 'or')} " if cycle.underlying else ""
     ahead = f" at least {cycle.ahead} months on" * bool(cycle.ahead)
@@ -166,7 +167,7 @@ def _opening(name: str, band: Band) -> str:
 
 
 def _moving(band: Band) -> str:
-    prices = either("sale" if it == "trade" else it for it in band.moved_by)
+    prices = either("sale" if type_ == "trade" else type_ for type_ in band.moved_by)
     centre = f"the previous day's {prices} price" if band.redraws else f"every {prices} price"
     if at_money := band.moves_around == "at-the-money":
         centre = f"the strike closest to {centre}"
@@ -214,7 +215,7 @@ def _flex(flex: Flex) -> Iterator[tuple[str, str]]:
     yield rules.underlying, "Its underlying is a future that is trading."
     yield rules.strike, f"Its strike is a multiple of {step}, up to {format_price(flex.highest)}."
     yield rules.expiry, "It expires on a business day after the request, by its future's last day."
-    yield rules.exercise, f"Its exercise is {either(it.title() for it in flex.exercise)}."
+    yield rules.exercise, f"Its exercise is {either(style.title() for style in flex.exercise)}."
     yield (
         rules.hours,
         f"Requests are taken from {flex.minutes_after_open} minutes after the open until "

@@ -39,9 +39,12 @@ class Handover:
     @property
     def gaps(self) -> list[str]:
         """The settlements that the close had to do without, in sentences."""
-        stale = f"Stale: no settlement on {self.trade_date} for {' '.join(self.stale)}."
-        missing = f"Missing: no settlement yet for the series {' '.join(self.missing)}."
-        return [stale] * bool(self.stale) + [missing] * bool(self.missing)
+        gaps = []
+        if self.stale:
+            gaps.append(f"Stale: no settlement on {self.trade_date} for {' '.join(self.stale)}.")
+        if self.missing:
+            gaps.append(f"Missing: no settlement yet for the series {' '.join(self.missing)}.")
+        return gaps
 
     @property
     def sound(self) -> bool:

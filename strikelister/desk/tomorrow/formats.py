@@ -111,7 +111,7 @@ def entry(handover: Handover) -> Entry:
         rules_digest=close.rules_digest if close else None,
         seq=handover.seq,
         since=handover.since,
-        review=[_review_row(odd) for odd in handover.review],
+        review=[_review_row(review) for review in handover.review],
         moved=[
             MovedRow(name, series.terms.last_trading_date, series.moved_from)
             for name, series in handover.differences.items()
@@ -130,17 +130,17 @@ def rows(handover: Handover) -> Iterator[Row]:
             yield Row(*where, *about, *symbols(terms, strike))
 
 
-def move_text(odd: Review) -> str:
+def move_text(review: Review) -> str:
     """`+101.5 (+22.9%)`. A spread can be near zero, so it gets no percentage."""
-    if odd.previous is None:
+    if review.previous is None:
         return ""
-    move = odd.price - odd.previous
-    text = "+" * (move > 0) + format_price(move)
-    return (
-        text if "-" in odd.symbol or odd.previous <= 0 else f"{text} ({move / odd.previous:+.1%})"
-    )
+    move = review.price - review.previous
+    text = f"+{format_price(move)}" if move > 0 else format_price(move)
+    if "-" in review.symbol or review.previous <= 0:
+        return text
+    return f"{text} ({move / review.previous:+.1%})"
 
 
-def _review_row(odd: Review) -> ReviewRow:
-    move = None if odd.previous is None else odd.price - odd.previous
-    return ReviewRow(odd.type, odd.symbol, odd.price, odd.previous, move, odd.detail)
+def _review_row(review: Review) -> ReviewRow:
+    move = None if review.previous is None else review.price - review.previous
+    return ReviewRow(review.type, review.symbol, review.price, review.previous, move, review.detail)

@@ -84,7 +84,7 @@ class Confirmation(Order):
 
 
 @dataclass(frozen=True)
-class Bust(Order):
+class BustOrder(Order):
     price: Price
     of: str
 
@@ -120,6 +120,9 @@ class Bust(Order):
         else:
             why = "the strikes that it listed had already been taken back"
         return f"Nothing was withdrawn: {why}."
+
+
+Bust = BustOrder  # Release 1.0.0 called it this.
 
 
 @dataclass(frozen=True)
