@@ -7,6 +7,7 @@ import pytest
 from strikelister.desk.explain import explain
 from strikelister.errors import Refusal
 from strikelister.market.prices import parse_price
+from strikelister.wire.ledger import Ledger
 from tests.desk.market import (
     BUSTED,
     CORN,
@@ -15,6 +16,7 @@ from tests.desk.market import (
     SPREADS,
     event,
     ledger,
+    output,
     overlay,
     rules,
     settle,
@@ -294,3 +296,34 @@ def test_a_published_set_that_has_been_edited_since_gets_a_warning(told, saved, 
 )
 def test_slips_get_a_sentence(refusal, saved, args, said):
     assert said in refusal("explain", *args, *saved(CORN))
+
+
+@pytest.mark.parametrize("finish", [False, True])
+def test_a_series_that_was_removed_on_request_comes_back_only_on_request(finish):
+    removal = event("delist_request", "GFK27", "2026-12-15", all=True)
+    reader = Ledger()
+    for record in output([FEEDER[0], removal], finish=finish):
+        reader.read(record)
+    *_, by_price, by_request = explain(reader, rules("as-written"), "GFK27", parse_price("200"))
+    assert by_price == "No price can list it: the series was removed on request."
+    assert by_request == "To list it at once: strikelister request GFK27 200"
+
+    request = event("strike_request", "GFK27", "2026-12-16", strike="200")
+    assert parse_price("200") in ledger([FEEDER[0], removal, request]).ladders()["GFK27"]
+
+
+def test_a_series_whose_only_settlement_was_busted_waits_for_another():
+    bust = event("bust", "GFK27", "2026-12-14", 177.1, of="settlement")
+    events = [settle("GFH27", "2026-12-14", 177.1), FEEDER[0], bust]
+    lines = explain(ledger(events), rules("as-written"), "GFK27", parse_price("180"))
+    [offer] = filter(None, map(PROMISE.match, lines))
+    # The two-cent band reaches 16 cents from the settlement.
+    assert offer.group("types", "low", "high", "day") == ("settlement", "164", "196", "2026-12-15")
+
+
+def test_a_removed_series_that_the_cycle_has_not_reached_comes_in_its_time():
+    adoption = event("listed", "GFK28", "2026-12-15", strikes=["180"])
+    events = [FEEDER[0], adoption, event("delist_request", "GFK28", "2026-12-15", all=True)]
+    lines = explain(ledger(events), rules("as-written"), "GFK28", parse_price("180"))
+    # GFK28 joins the eight nearest months once GFK27 has ended, on Thursday 2027-05-27.
+    assert "No price can list it yet: the series begins on 2027-05-28." in lines

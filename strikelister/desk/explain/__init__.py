@@ -22,7 +22,7 @@ from strikelister.files.tables.symbols import tidy
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.ledger import FlexHistory, Ledger, SeriesChange
+from strikelister.wire.ledger import FlexHistory, History, Ledger, SeriesChange
 from strikelister.wire.opens import NetChange, net_changes
 
 _WHY_GONE = {  # The keys are types of cause.
@@ -67,7 +67,7 @@ def explain(
     lines = [f"{name} {format_price(strike)} {_verdict(last, until)}."]
     lines += _past(records, strike, Prices(ledger, product or ""))
     listed = last is not None and last.action == "add"
-    if history and history.expired and history.expired <= until:
+    if history and _has_ended(history, until):
         lines.append(f"No price can list it: its last day was {history.listing.last_trading_date}.")
     elif outlook and spec:
         lines += _kept(outlook, spec, net, strike) if listed else prospects(outlook, spec, strike)
@@ -82,6 +82,12 @@ def explain(
         if (flex.listing.underlying, flex.listing.strike) == (underlying, strike):
             lines += [f"The flexible series {other} has this strike.", *_flexible(flex)]
     return lines
+
+
+def _has_ended(history: History, day: date) -> bool:
+    """A series that was taken back before its last day has not ended, as it can come again."""
+    expired = history.expired
+    return expired is not None and history.listing.last_trading_date < expired <= day
 
 
 def _today(ledger: Ledger, product: str, on: date | None) -> date:

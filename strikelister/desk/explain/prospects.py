@@ -23,6 +23,8 @@ def _by_price(outlook: Outlook, spec: Spec, strike: Price) -> Iterator[str]:
     if spec.last_day < outlook.target:
         tense = "is" if spec.last_day == today else "was"
         yield f"No price can list it: the series' last day {tense} {spec.last_day}."
+    elif outlook.is_removed(spec):
+        yield "No price can list it: the series was removed on request."
     elif strike <= 0 and spec.kind != "spread":
         yield "No price can list it: only a spread has strikes of zero or less."
     elif (own := outlook.own(spec, strike)) is None:

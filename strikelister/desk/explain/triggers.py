@@ -7,7 +7,7 @@ from datetime import date
 from statistics import median_low
 
 from strikelister.desk.common.published import Prices
-from strikelister.engine.changes import StrikesAdded
+from strikelister.engine.changes import StrikesAdded, StrikesDelisted
 from strikelister.engine.checks import allowed_prices
 from strikelister.engine.drawing import reach
 from strikelister.engine.events import Tick
@@ -72,10 +72,25 @@ class Outlook:
     def bands(self, spec: Spec, day: date) -> dict[str, Band]:
         """None on a day on which the series does not trade."""
         cycles, history = self.product.cycles(day), self._ledger.series.get(spec.name)
-        begun = history and any(change.effective_date <= day for change in history.changes)
-        if day <= spec.last_day and (begun or spec.name in cycles.on(day)):
+        begun = history and history.changes[0].effective_date <= day
+        trades = history and begun and (history.strikes or history.on(day))
+        if day <= spec.last_day and (trades or spec.name in cycles.on(day)):
             return cycles.bands(spec, day, self._ledger.series)
         return {}
+
+    def is_removed(self, spec: Spec) -> bool:
+        """Whether a `delist_request` keeps the whole series away, though the cycle has it."""
+        history = self._ledger.series.get(spec.name)
+        if not history or history.on(self.target):
+            return False
+        for record in reversed(history.changes):
+            if (
+                isinstance(record, StrikesDelisted)
+                and (day := record.effective_date) <= self.target
+            ):
+                in_cycle = spec.name in self.product.cycles(day).on(day)
+                return in_cycle and record.cause.type == "delist_request"
+        return False
 
     def steps(self, spec: Spec) -> list[Price]:
         """Those of every band that the series has yet to see."""
