@@ -106,6 +106,7 @@ def test_an_implausible_correction_must_be_confirmed(live):
     topics, _ = live
     [refusal] = order(topics, "correct GFQ16 17.7", "2015-10-29", 1)
     assert refusal.startswith("Refused (implausible_price")
+    assert refusal.endswith("resend it with --confirmed")
 
 
 def test_a_refused_order_alerts_nobody_but_a_feeds_refusal_does(live):

@@ -1,6 +1,7 @@
 """An evening at the desk: prices under review are confirmed or taken back, by the real daemon."""
 
 import json
+from unittest.mock import ANY
 
 from tests.clients.market import event, sentence
 from tests.clients.test_corrections import chicago, order
@@ -35,6 +36,15 @@ def test_each_price_under_review_is_confirmed_or_taken_back(broker, topics):
             env=topics.env(),
         )
         assert "nothing was sent" in sentence(slip)
+        # Without --of, this would make the trade's price the day's settlement.
+        no_type = cli("correct", "GFH16", "200", "--confirmed", f"--on={EVENING}", env=topics.env())
+        assert "nothing was sent. Add --of trade" in sentence(no_type)
+        assert order(topics, "correct GFH16 177.2", EVENING) == [
+            "Accepted: GFH16 settled at 177.2 on 2015-10-29.",
+            "Nothing was withdrawn or added: this price calls for the strikes that were already "
+            "published.",
+            ANY,
+        ]
         assert order(topics, "correct GFH16 200 --confirmed --of trade", EVENING) == [
             "Accepted: the trade in GFH16 at 200 on 2015-10-29 is right.",
             "No longer under review: trade GFH16 at 200.",

@@ -71,7 +71,7 @@ def correct(
     """Replace a wrong or missing settlement, and say what was withdrawn or added.
 
     It is for today from 11:00 at the exchange, and until then for the business day before.
-    With --confirmed it says that a price under review is right, a trade or quote too.
+    With --confirmed it says that a price under review is right. For a trade or quote, add --of.
     """
     from strikelister.service.clients.corrections import Confirmation, Correction
 

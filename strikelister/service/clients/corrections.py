@@ -33,9 +33,18 @@ class Correction(Order):
         return self.confirmed and (entry.type, entry.symbol, entry.price) == named
 
     def in_view_of(self, board: Board, day: date) -> Order:
+        """With `--of` forgotten, a trade that is vouched for would become the settlement."""
         if _is_under_review(self, board, day):
             sender = {"by": self.by, "note": self.note}
             return Confirmation(self.typed, self.symbol, self.price, "settlement", **sender)
+        for entry in board.review if self.confirmed else ():
+            is_named = (entry.symbol, entry.price) == (self.symbol, self.price)
+            if is_named and entry.type != "settlement":
+                raise UserError(
+                    f"It is the {entry.type} in {self.symbol} at {format_price(self.price)} that "
+                    f"is under review, so nothing was sent. Add --of {entry.type} to say that it "
+                    "is right, or leave out --confirmed to make this price the settlement."
+                )
         return self
 
     def answer(self, outcome: Outcome) -> Answer | None:
@@ -45,12 +54,16 @@ class Correction(Order):
         if opened := _opened(outcome):
             lines.append(opened)
         elif not lines:
-            lines.append(
-                "Nothing was withdrawn or added: this price calls for the strikes that were "
-                f"already published{_or_opened(outcome)}, or a settlement with a later `ts` stands."
-            )
+            lines.append(f"Nothing was withdrawn or added: {self._why_nothing(outcome)}.")
         said = f"{self.symbol} settled at {format_price(self.price)} on {outcome.day}"
         return True, "\n".join([f"Accepted: {said}.", *lines])
+
+    def _why_nothing(self, outcome: Outcome) -> str:
+        why = f"this price calls for the strikes that were already published{_or_opened(outcome)}"
+        summary = _summary(outcome)
+        if summary and summary.settlements.get(self.symbol) == self.price:
+            return why
+        return f"{why}, or a settlement with a later `ts` stands"
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,10 @@ def ask(
     [verdict] = submit(settings, rules, [order.message(moment, day)], wait)
     if verdict:
         number, letter = verdict
-        return False, f"Refused ({letter.reason}, dead letter {number}): {letter.detail}"
+        detail = letter.detail
+        if "confirmed" in order.fields():  # The daemon's advice is for a feed. Here it is a flag.
+            detail = detail.replace('"confirmed":true', "--confirmed")
+        return False, f"Refused ({letter.reason}, dead letter {number}): {detail}"
     try:
         with explained(settings):
             news = [record for record in run(reader.read_on()) if isinstance(record, Change)]
