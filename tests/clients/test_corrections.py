@@ -2,14 +2,21 @@
 
 import json
 from datetime import date, datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from strikelister.market.prices import parse_price
 from strikelister.service.clients.corrections import BustOrder, Correction, Delisting
+from strikelister.service.clients.orders import Outcome
+from strikelister.service.clients.recent import recent_ledger
 from strikelister.service.clients.requests import Request
+from strikelister.wire.board import Board
+from strikelister.wire.intake import Intake
 from tests.clients.market import OPENED, OPENING, event, sentence, two_days
 from tests.clients.mosquitto import Mirror, Mosquitto
+from tests.desk import market as desk
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -140,6 +147,32 @@ def test_damaged_listings_stop_an_order_with_one_sentence(broker, topics):
 def test_a_product_with_no_listings_is_not_called_corrected(live):
     topics, _ = live
     assert order(topics, "bust KEZ15-KEH16 -12", "2015-10-29", 1)[0].startswith("Not listed")
+
+
+def answer(correction, earlier):
+    """What the operator is told of a correction for 2026-12-15, after these events."""
+    intake, board, day = Intake(rule_set()), Board(), date(2026, 12, 15)
+    for line in earlier:
+        for change in intake.feed(line):
+            board.apply(change)
+    for change in (news := intake.feed(correction.message(None, day))):
+        board.apply(change)
+    outcome = Outcome(rule_set().products["ZC"], day, None, recent_ledger(board), news)
+    return correction.answer(outcome)[1].splitlines()[1:]
+
+
+def test_a_busted_settlement_comes_back_only_if_confirmed_and_all_that_it_does_is_told():
+    bust = desk.event("bust", "ZCN27", "2026-12-15", 447.25, of="settlement")
+    earlier = [*desk.CORN, bust, desk.event("close", "ZC", "2026-12-15")]
+    again = partial(Correction, "ZCN27", "ZCN27", parse_price("447.25"))
+    assert answer(again(confirmed=False), earlier) == [
+        "Nothing was withdrawn or added: ZCN27 is still stale. "
+        "If this price was busted, add --confirmed."
+    ]
+    assert [line for line in answer(again(confirmed=True), earlier) if "OZCN27" in line] == [
+        "  OZCN27   added     for 2026-12-16: 670",
+        "  OZCN27   delisted  for 2026-12-16: 220 (open interest OZCN27 on 2026-12-15)",
+    ]
 
 
 ORDERS = {

@@ -61,9 +61,11 @@ class Correction(Order):
     def _why_nothing(self, outcome: Outcome) -> str:
         why = f"this price calls for the strikes that were already published{_or_opened(outcome)}"
         summary = _summary(outcome)
+        if summary and self.symbol in summary.stale:
+            return f"{self.symbol} is still stale. If this price was busted, add --confirmed"
         if summary and summary.settlements.get(self.symbol) == self.price:
             return why
-        return f"{why}, or a settlement with a later `ts` stands"
+        return f"{why}, or it was busted, or a settlement with a later `ts` stands"
 
 
 @dataclass(frozen=True)
@@ -181,7 +183,7 @@ class SeriesDelisting(Order):
 
 
 def _changes(order: Order, outcome: Outcome) -> list[str]:
-    """A line for each change in the order's series, or that a price of its symbol caused.
+    """A line for each change in the order's series or on its future, or that its price caused.
 
     The feed goes on meanwhile, so a change that has another cause names it.
     """
@@ -189,8 +191,9 @@ def _changes(order: Order, outcome: Outcome) -> list[str]:
     for change in outcome.news:
         if not isinstance(change, StrikesAdded | StrikesDelisted):
             continue
-        cause = change.cause
-        if change.series == order.symbol or legs.intersection(cause.symbol.split("-")):
+        cause, history = change.cause, outcome.ledger.series.get(change.series)
+        own = change.series, history.listing.underlying if history else None
+        if order.symbol in own or legs.intersection(cause.symbol.split("-")):
             ours = (cause.type, cause.trade_date) == (order.fields()["type"], outcome.day)
             lines.append(
                 f"  {change.series:<8} {_verb(change):<9} for {change.effective_date}: "
