@@ -267,6 +267,8 @@ class Worker:
             try:
                 if changes := feed(record.value):
                     self._outbox.publish(changes, record.timestamp)
+                    # A batch of closes is slow. On a starved host it would hold up the heartbeats.
+                    await asyncio.sleep(0)
             except Refusal as refusal:
                 self._outbox.refuse(source, record, refusal)
         self._position = await consumer.position(source)
