@@ -91,6 +91,14 @@ def test_ticks_made_anew_too_quickly_for_a_silence(broker, topics):
     assert_equals_replay(topics, lines)
 
 
+def standing(boards):
+    """Without their past, which the daemon's own boards keep through a loss of the listings."""
+    return {
+        name: (board["seq"], board["checksum"], [each["trading"] for each in board["series"]])
+        for name, board in boards.items()
+    }
+
+
 def assert_readers_go_on(topics, lines, published):
     """After the restatements come the rest of replay's records, each with a seq that is one on."""
     values, expected = topics.broker.values(topics.listings), replayed(lines)
@@ -112,9 +120,9 @@ def assert_readers_go_on(topics, lines, published):
     on_boards = {name: got for board in boards.values() for name, got in board.ladders().items()}
     assert ledger.ladders() == on_boards == whole.ladders()
 
-    folded = {name: json.loads(board.encode()) for name, board in boards.items()}
+    folded = standing({name: json.loads(board.encode()) for name, board in boards.items()})
     with Daemon(topics):
-        wait_until(lambda: harness.boards(topics) == folded, "the boards to equal the listings")
+        wait_until(lambda: standing(harness.boards(topics)) == folded, "the same stored boards")
 
 
 def test_listings_made_anew_under_a_running_daemon(broker, topics):
