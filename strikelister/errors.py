@@ -55,6 +55,8 @@ def problem(error: "ValidationError") -> str:
     key = ".".join(quoted(part).strip("'") for part in fault["loc"] if "[" not in str(part))
     if fault["type"] in ("missing", "extra_forbidden"):
         text = "missing" if fault["type"] == "missing" else "no such key"
+    elif fault["type"] == "union_tag_not_found":
+        text = "it has no `type`"
     elif fault["type"] == "value_error":
         text = fault["msg"].removeprefix("Value error, ")
     else:

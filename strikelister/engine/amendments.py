@@ -46,8 +46,8 @@ def follow_calendar(listing: Listing, cause: Cause) -> None:
     rule = product.on(target).strikes.request_rule
     if target > state.target:  # Tomorrow is shut. Its changes are undone here, and drafted anew.
         for name, series in state.series.items():
-            due = Ground(series.tomorrow - series.today, rule, cause)
-            listing.remove(name, state.target, due, series.today)
+            added = Ground(series.tomorrow - series.today, rule, cause)
+            listing.remove(name, state.target, added, series.today)
             listing.add(series.spec, state.target, Ground(series.today, rule, cause))
     if target < state.target:  # A holiday is withdrawn, so tomorrow's changes go again, earlier.
         for name, series in state.series.items():
