@@ -1,9 +1,11 @@
 """scripts/demo, with Kafka and without."""
 
 import contextlib
+import html
 import os
 import pty
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -96,6 +98,13 @@ def test_on_a_terminal_it_stays_up_with_a_price_to_review(tmp_path):
             return ""
 
         wait_until(lambda: "ZCZ25 settlement at" in page(), "the mistyped settlement")
+        offered = re.sub("<[^>]*>", "", re.search('-mend">(.*)</code>', page())[1])
+        meant = re.search(r"It should be ([\d.]+\d)", text)[1]
+        command = shlex.split(html.unescape(offered).replace("PRICE", meant))
+        assert command[-2] == "--bootstrap"  # It goes to the demo's own broker.
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        assert done.returncode == 0, done.stdout + done.stderr
+        wait_until(lambda: "Tomorrow is ready" in page(), "the correction")
         os.killpg(process.pid, signal.SIGINT)
     assert process.returncode == 0
     assert not page()

@@ -57,7 +57,7 @@ def test_a_wrong_settlement_appears_and_the_offered_command_clears_it(browser, t
         request = event("strike_request", "OZCH26", "2025-12-17", strike="700")
         topics.broker.produce(topics.ticks, [request], key=b"ZC")
         shows(browser, "#changes", "strike request OZCH26")
-        press(browser, Keys.TAB, Keys.ENTER)  # what was typed, and the focus, outlasted that
+        press(browser, Keys.ENTER)  # What was typed, and the focus, have outlasted that change.
         command = browser.execute_script("return getSelection().toString()")
         assert command == "strikelister correct ZCN26 442 --on 2025-12-16"
 
@@ -65,7 +65,7 @@ def test_a_wrong_settlement_appears_and_the_offered_command_clears_it(browser, t
         assert done.returncode == 0, done.stderr
         shows(browser, "h1", "Tomorrow is ready")
         assert text_of(browser, "#review") == ""
-        assert "810" not in text_of(browser, "#changes td")
+        assert "810" not in text_of(browser, "#changes")
         assert browser.execute_script("return window.neverReloaded")
         assert browser.get_log("browser") == []
 
