@@ -46,7 +46,7 @@ def front_page(records, at, flags=()):
     ("events", "closed", "at", "phrases"),
     [
         (CORN, False, "15T13:00", ["The day is still open", "Still open Due by Tue 17:00"]),
-        (CORN, False, "15T17:25", ["ZC is late", "Due by 17:00, 25 min ago", "dead-letters"]),
+        (CORN, False, "15T17:25", ["ZC is late", "Due by 17:00, 25 min ago", "not closed for ZC"]),
         (CORN, True, "15T16:55", ["Tomorrow is ready", "Ready Tue 15 Dec Tue 19:00 in 2 h 05 min"]),
         (CORN, True, "15T19:00", ["Still open Due by Wed 17:00", "16 Dec, which has come"]),
         (CORN, True, "30T12:00", ["ZC is late", "13 days ago"]),
