@@ -5,6 +5,8 @@ QUIX := .cache/quix
 HELM := .cache/bin/helm
 # Left to itself, xdist starts with the files that have the most tests, and ends on the slowest.
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# Where this is set, every command that a test or the benchmark starts compiles the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo lint quick test cluster-test soak bench fuzz schemas
 
