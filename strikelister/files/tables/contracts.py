@@ -12,7 +12,7 @@ from strikelister.files.notes import some
 from strikelister.files.stream import printable
 from strikelister.files.tables.advice import Doubt, Offer, offer
 from strikelister.files.tables.dates import as_day
-from strikelister.files.tables.roles import ABOUT_MONTHS
+from strikelister.files.tables.spreads import has_spreads
 from strikelister.files.tables.symbols import (
     Symbol,
     contract,
@@ -25,7 +25,7 @@ from strikelister.files.tables.table import FileTable
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol
 
 _NAMED = 24
-_ABOUT_OTHERS = re.compile(r"next|prev|prior|und(er)?ly|front|roll|leg|carry|forward", re.I)
+_MOST_MET = 20_000  # other products' symbols that are remembered in order to be named
 
 
 class Contracts:
@@ -34,6 +34,7 @@ class Contracts:
     def __init__(self, table: FileTable) -> None:
         self._table, self._rules = table, table.rules
         self.of = lru_cache(4096)(self._symbol)
+        self.met: dict[Symbol, None] = {}
         self.assumed = False  # whether a flag or a name has stood in for what a row does not say
         self._given = self._flag(read_symbol(table.options.symbol or "", table.rules))
         labels = [symbol for label in table.labels if (symbol := named_for(label, table.rules))]
@@ -48,7 +49,7 @@ class Contracts:
             table.roles["month"] = table.roles["month"] + year
         self._seen = self._in(*table.sample("symbol"), *table.sample("product"), table.contract)
         is_unnamed = not (table.present("symbol", "month") or table.contract)
-        whole = [index for index in table.unread() if self._contracts_in(index)]
+        whole = [index for index in table.unread() if self._named_in(index, "symbol")]
         if self.fallback or not (is_unnamed and whole):
             self._check_unread()
         if is_unnamed:
@@ -81,21 +82,26 @@ class Contracts:
     def _in(self, *cells: str) -> list[Symbol]:
         return [symbol for cell in cells if (symbol := read_symbol(cell, self._rules))]
 
-    def _ours(self, index: int) -> list[Symbol]:
-        return list(filter(self._suits, self._in(*self._table.sample(index))))
-
-    def _contracts_in(self, index: int) -> list[Symbol]:
-        return [symbol for symbol in self._ours(index) if symbol.sort == "contract"]
+    def _named_in(self, index: int, role: str) -> list[Symbol]:
+        """Give what a column would name if it had this role."""
+        table, cells = self._table, self._table.sample(index)
+        ours = list(filter(self._suits, self._in(*cells)))
+        if role == "symbol":
+            return [symbol for symbol in ours if symbol.sort == "contract"]
+        if role == "product":  # A lone C may be corn, or a call.
+            return [Symbol(one.root, "root") for one in ours if max(map(len, cells)) > 1]
+        root = self._root or next((seen.root for seen in self._seen), "")
+        codes = filter(None, (self._month(cell, root) for cell in cells))
+        is_months = table.mostly(index, lambda cell: month_code(cell) or as_day(cell))
+        return [contract(root, code, self._rules) for code in codes if is_months]
 
     def _examples(self, month: str = "H27") -> list[Offer]:
         """Offer each product in turn, so that the example is one that the prices fit."""
         products = self._rules.products
         roots = [self._root] if self._root else [next(iter(self._roots(name))) for name in products]
-        spread = [
-            name for name in roots if name in products and products[name].on(date.max).limits.spread
-        ]
-        names = [root + month for root in roots] + [
-            f"{root}H27-{root}K27" for root in spread if month
+        names = [root + month for root in roots]
+        names += [
+            f"{root}H27-{root}K27" for root in roots if month and has_spreads(self._rules, root)
         ]
         return [offer("symbol", name, example="contract") for name in names]
 
@@ -103,12 +109,12 @@ class Contracts:
         """No column has the role of naming contracts, though `columns` hold some."""
         table, given, fallback = self._table, self._given, self.fallback
         if not fallback:
-            offers = [table.offer(index, "symbol", "{} names the contract") for index in columns]
+            offers = [table.offer({index: "symbol"}) for index in columns]
             if len(columns) == 2:
-                one, other = (self._contracts_in(index)[0] for index in columns)
+                one, other = (self._named_in(index, "symbol")[0] for index in columns)
                 legs = columns if _is_nearer(one, other) else columns[::-1]
                 when = "prices are " + " less ".join(quoted(table.called(leg)) for leg in legs)
-                offers.insert(0, Offer(tuple(table.flag(leg, "symbol") for leg in legs), when))
+                offers.insert(0, table.offer(dict.fromkeys(legs, "symbol"), when))
             cause = f"{table.name} does not say which contract it is for"
             cause += f" ({self._rolls} is a continuous series)" if self._rolls else ""
             raise Doubt(cause, *offers, *self._examples())
@@ -125,33 +131,16 @@ class Contracts:
         sorts = {symbol.sort for symbol in self._seen if not self._is_stand_in(symbol)}
         has_root = sorts or ("product" in table.roles and not self._seen)
         has_month = "month" in table.roles or sorts - {"root"} or table.mostly("symbol", month_code)
-        checks = {
-            "symbol": not has_month and self._has_other_contracts,
-            "product": not has_root and self._has_other_roots,
-            "month": not has_month and self._has_other_months,
-        }
-        for role, check in checks.items():
-            for index in table.unread():
-                if check and not _ABOUT_OTHERS.search(table.header[index]) and check(index):
-                    pairs = pairwise(table.rows(index))
-                    turn = next((f"{a} and {b}" for (a, one), (b, two) in pairs if one != two), "")
-                    cause = f"holds {role}s" + f", which differ on lines {turn}" * bool(turn)
-                    raise table.suspect(index, cause, role, f"each row's {role}")
-
-    def _has_other_contracts(self, index: int) -> bool:
-        return not all(_agrees(symbol, self.fallback) for symbol in self._contracts_in(index))
-
-    def _has_other_roots(self, index: int) -> bool:
-        is_letters = max(map(len, self._table.sample(index))) == 1  # C may be corn, or a call.
-        return not is_letters and any(symbol.root != self._root for symbol in self._ours(index))
-
-    def _has_other_months(self, index: int) -> bool:
-        table, root = self._table, self._root or next((seen.root for seen in self._seen), "")
-        if not (ABOUT_MONTHS.search(table.header[index]) and table.mostly(index, _is_month)):
-            return False
-        codes = {self._month(cell, root) for cell in table.sample(index) if _is_month(cell)}
-        agreed = all(_agrees(contract(root, c, self._rules), self.fallback) for c in codes if c)
-        return len(codes) > 1 or not (self.fallback and agreed)
+        given = {"symbol": has_month, "product": has_root, "month": has_month}
+        for role in (role for role in given if not given[role]):
+            assumed = Symbol(self._root or "", "root") if role == "product" else self.fallback
+            for index in table.unread(role):
+                if not all(_agrees(symbol, assumed) for symbol in self._named_in(index, role)):
+                    turns = (
+                        f"{a} and {b}" for (a, x), (b, y) in pairwise(table.rows(index)) if x != y
+                    )
+                    where = f", which differ on lines {turn}" if (turn := next(turns, "")) else ""
+                    raise table.doubt(index, f"holds {role}s{where}", role, "ignore")
 
     def _symbol(self, cell: str, month: str, product: str) -> Symbol:
         cell, fallback = cell or self._table.contract, self.fallback
@@ -208,13 +197,23 @@ class Contracts:
         self.assumed = True
         return self._root
 
-    def conclude(self, symbols: Collection[Symbol], last_day: date | None, alone: bool) -> None:
+    def meet(self, symbol: Symbol) -> None:
+        if symbol.product or len(self.met) < _MOST_MET:
+            self.met[symbol] = None
+
+    def skipped(self) -> str:
+        """Name the symbols that are not of these rules, or if they are many, their roots."""
+        others = [symbol for symbol in self.met if not symbol.product]
+        names = [printable(one.name if len(others) <= _NAMED else one.root) for one in others]
+        return f"skipped, as not of these rules: {some(names, _NAMED)}" if names else ""
+
+    def conclude(self, last_day: date | None, alone: bool) -> None:
         """Once the rows have been read, say what a flag or a name has overruled."""
         table, given, named = self._table, self._given, self._named
-        ours = [symbol for symbol in symbols if symbol.product]
+        ours = [symbol for symbol in self.met if symbol.product]
         if given and ours and all(_agrees(symbol, given) for symbol in ours):
             table.options.heed("symbol")
-        if rolling := [printable(one.name) for one in symbols if one.sort == "continuous"]:
+        if rolling := [printable(one.name) for one in self.met if one.sort == "continuous"]:
             table.warn(
                 f"skipped {some(rolling)}, since a continuous series moves from one contract to "
                 "the next; if the rows are all of one, pass it with --symbol"
@@ -241,13 +240,6 @@ class Contracts:
             )
 
 
-def skipped(symbols: Collection[Symbol]) -> str:
-    """Name the symbols that are not of these rules, or if they are many, their roots."""
-    others = [symbol for symbol in symbols if not symbol.product]
-    names = [printable(one.name if len(others) <= _NAMED else one.root) for one in others]
-    return f"skipped, as not of these rules: {some(names, _NAMED)}" if names else ""
-
-
 def _agrees(one: Symbol, other: Symbol | None) -> bool:
     """Is it the same contract, however many digits each gives of the year?"""
     if other is None or other.sort == "root":
@@ -267,7 +259,3 @@ def _is_nearer(one: Symbol, other: Symbol) -> bool:
 def _has_expired(symbol: Symbol, day: date) -> bool:
     nearby = parse_symbol(symbol.name.partition("-")[0], day)
     return nearby is not None and nearby[1].plus(2) <= Month.of(day)
-
-
-def _is_month(cell: str) -> bool:
-    return bool(month_code(cell) or as_day(cell))

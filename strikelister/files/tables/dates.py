@@ -37,10 +37,6 @@ _EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?", re.A)
 _NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
 
 
-class _BadYear(ValueError):
-    """The date is well written, but the calendar does not reach it."""
-
-
 class WrittenTime(NamedTuple):
     """A cell as written: a date, a time of day (with or without an offset), or both."""
 
@@ -67,25 +63,31 @@ def parse_iso(text: str) -> datetime | None:
 def parse_moment(text: str, order: Callable[[], DateOrder | None] = lambda: None) -> WrittenTime:
     """Read a cell, or raise ValueError. `order` is asked only about a date such as 9/4/2015."""
     try:
-        if moment := parse_iso(text):
-            return WrittenTime(moment.date(), moment.timetz())
-        plain = " ".join(text.split()).lstrip("'")
-        if epoch := _EPOCH.fullmatch(plain):
-            moment = datetime.fromtimestamp(int(epoch[1]), UTC)
-            return WrittenTime(moment.date(), moment.timetz())
-        if _EXCEL_DAY.fullmatch(plain):
-            since = timedelta(milliseconds=round(float(plain) * 86_400_000))
-            moment = datetime(1899, 12, 30, tzinfo=UTC) + since
-            return WrittenTime(moment.date(), moment.time() if since.seconds else None)
-        found = _DATE.match(plain)
-        rest = plain[found.end() :].lstrip("Tt, ") if found else plain
-        day = _day(found, order() if found["first"] else None) if found else None
-        return WrittenTime(day, _clock(rest) if rest else None)
-    except _BadYear:
-        years = f"{YEARS[0]} to {YEARS[-1]}"
-        raise ValueError(f"{quoted(text)} is outside the years that are read, {years}") from None
+        written = _written(_plain(text), order)
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a date or time like 2026-12-21") from None
+    if written.day and written.day.year not in YEARS:
+        years = f"{YEARS[0]} to {YEARS[-1]}"
+        raise ValueError(f"{quoted(text)} is outside the years that are read, {years}")
+    return written
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.split()).lstrip("'")
+
+
+def _written(text: str, order: Callable[[], DateOrder | None]) -> WrittenTime:
+    if epoch := _EPOCH.fullmatch(text):
+        moment = datetime.fromtimestamp(int(epoch[1]), UTC)
+        return WrittenTime(moment.date(), moment.timetz())
+    if _EXCEL_DAY.fullmatch(text):
+        since = timedelta(milliseconds=round(float(text) * 86_400_000))
+        moment = datetime(1899, 12, 30, tzinfo=UTC) + since
+        return WrittenTime(moment.date(), moment.time() if since.seconds else None)
+    found = _DATE.match(text)
+    rest = text[found.end() :].lstrip("Tt, ") if found else text
+    day = _day(found, order() if found["first"] else None) if found else None
+    return WrittenTime(day, _clock(rest) if rest else None)
 
 
 def as_day(text: str) -> date | None:
@@ -107,8 +109,6 @@ def _day(found: re.Match[str], order: DateOrder | None) -> date:
     year = int(parts["y"])
     if len(parts["y"]) == 2:
         year = YEARS.start + (year - YEARS.start) % 100
-    if year not in YEARS:
-        raise _BadYear
     month = int(parts["m"]) if parts["m"].isdigit() else month_number(parts["m"])
     return date(year, month, int(parts["d"]))
 
@@ -132,7 +132,7 @@ def date_order(
     given, doubt = table.options.date_order, None
     proofs: dict[DateOrder, str] = {}
     for text in cells:
-        if (found := _DATE.match(" ".join(text.split()).lstrip("'"))) and found["first"]:
+        if (found := _DATE.match(_plain(text))) and found["first"]:
             table.options.heed("date_order")
             first, second = int(found["first"]), int(found["second"])
             if min(first, second) <= 12 < max(first, second):
@@ -166,4 +166,5 @@ def title_date(table: FileTable) -> date | None:
                 )
                 with suppress(ValueError):
                     days.add(_day(found, order))
+    days = {day for day in days if day.year in YEARS}
     return days.pop() if len(days) == 1 else None

@@ -4,18 +4,39 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from strikelister.errors import quoted
+from strikelister.errors import UserError, quoted
 from strikelister.files.tables.advice import Doubt
+from strikelister.files.tables.contracts import Contracts
 from strikelister.files.tables.dates import as_day, month_number
 from strikelister.files.tables.symbols import month_code
-from strikelister.files.tables.table import FileTable
+from strikelister.files.tables.table import FileTable, most
+from strikelister.files.tables.timing import Timing
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month
 
 _DAY_AND_MONTH = re.compile(r"\d\d-[A-Z][a-z]{2}")
 
 
-def is_month_of(cell: str, day: date) -> bool:
+def drop_calendar_month(table: FileTable, timing: Timing) -> None:
+    """A column called month may only repeat each row's date."""
+    if "month" not in table.roles or table.is_told("month"):
+        return
+    repeats = {}
+    for _, cell, when in table.ends("month", timing.roles):
+        with suppress(ValueError):
+            day = timing.of_row(when).day
+            repeats[cell, day] = _is_month_of(cell, day)
+    if len({cell for cell, _ in repeats}) > 1 and all(repeats.values()):
+        del table.roles["month"]
+    elif most(repeats.values()):
+        roles = table.roles | {"month": table.roles.pop("month")}
+        with suppress(UserError):  # It goes if the table names its contract without it.
+            if Contracts(table).fallback and "product" not in table.roles:
+                return
+        table.roles = roles
+
+
+def _is_month_of(cell: str, day: date) -> bool:
     """Does a cell only repeat the month of this date: 6, June or 2021-06?"""
     with suppress(ValueError):
         if code := month_code(cell):
@@ -42,5 +63,5 @@ def check_typed(table: FileTable) -> None:
     # Days of expiry are business days, and do not stand among months.
     if any(map(month_code, cells)) or not all(map(table.rules.calendar.is_open, days)):
         raise Doubt(f"{table.name}: {cause}", remedy=remedy)
-    if table.roles["month"][0] not in table.told:
+    if not table.is_told("month"):
         table.warn(f"{cause}, but it was taken for a day of expiry")

@@ -14,15 +14,15 @@ from strikelister.files.notes import Notes
 from strikelister.files.stream import Stream
 from strikelister.files.tables.advice import Adviser, Doubt
 from strikelister.files.tables.grids import text_grids
-from strikelister.files.tables.layout import Layout, wrong_kind
+from strikelister.files.tables.layout import find_tables, wrong_kind
 from strikelister.files.tables.options import Flag, ReadOptions
 from strikelister.files.tables.prices import PriceTable
 from strikelister.files.tables.roles import CHAIN_TABLE, PRICE_TABLE
 from strikelister.files.tables.spool import Queued, Sorter, Spool
 from strikelister.files.tables.spreads import Spreads
-from strikelister.files.tables.strikes import ChainTable
+from strikelister.files.tables.strikes import ChainRow, ChainTable
+from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.workbook import is_workbook, sheet_grids
-from strikelister.market.prices import Price
 from strikelister.rules.ruleset import RuleSet
 
 
@@ -34,13 +34,13 @@ def read_price_tables(
     pulse: Callable[[], None],
 ) -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
     """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
-    sorter, spreads, spool, refusing = Sorter(), Spreads(rules), Spool(), {}
+    sorter, spreads, spool, refusing = Sorter(), Spreads(rules), Spool(pulse), {}
     for stream in streams:
         file = _TableFile(stream, rules, options)
         with file.advising():
-            tables = replace(file.layout, spool=spool, pulse=pulse).tables(file.grids)
+            tables = file.tables(spool)
             readers = list(map(PriceTable, tables))
-            if all(reader.has_options and not reader.symbols for reader in readers):
+            if all(reader.has_options and not reader.contracts.met for reader in readers):
                 raise wrong_kind(stream.name, CHAIN_TABLE)
             alone = not tables[1:] and (not streams[1:] or "symbol" in options.own_flags(stream))
             for table, reader in zip(tables, readers, strict=True):
@@ -65,11 +65,10 @@ def read_price_tables(
 
 def read_chain_tables(
     stream: Stream, rules: RuleSet, on: date, options: ReadOptions
-) -> list[tuple[str, Price, int | None]]:
-    """Give each row's series, strike and open interest."""
+) -> list[ChainRow]:
     file, rows = _TableFile(stream, rules, options, on), []
     with file.advising():
-        for table in file.layout.tables(file.grids):
+        for table in file.tables(Spool()):
             if not (strikes := ChainTable(table, on).strikes()):
                 raise wrong_kind(table.name, PRICE_TABLE)
             rows += strikes
@@ -84,10 +83,13 @@ class _TableFile:
     ) -> None:
         self._stream, self._rules, self._on = stream, rules, on
         self._shared, self.options = options, options.of(stream)
-        self.layout = Layout(CHAIN_TABLE if on else PRICE_TABLE, stream, rules, self.options)
+        self._kind = CHAIN_TABLE if on else PRICE_TABLE
         own = str(stream.path or "-")
         self._others = {path: day for path, day in options.files.items() if path != own}
-        self.grids = sheet_grids(stream) if is_workbook(stream) else text_grids(stream)
+        self._grids = sheet_grids(stream) if is_workbook(stream) else text_grids(stream)
+
+    def tables(self, spool: Spool) -> list[FileTable]:
+        return find_tables(self._stream, self._grids, self._kind, self._rules, self.options, spool)
 
     @contextmanager
     def advising(self) -> Iterator[None]:
@@ -108,24 +110,23 @@ class _TableFile:
             if not isinstance(error, Doubt):
                 raise
             adviser = Adviser(lambda flags: self._try(self.options.plus(flags)), cache(self._scope))
-            raise adviser.advise(error, self.layout.kind.remedy) from None
+            raise adviser.advise(error, self._kind.remedy) from None
 
     def _try(self, options: ReadOptions) -> list[object]:
         """Read the file's start in silence. Raises UserError unless most of it makes sense."""
         silent = replace(options, notes=Notes(), heeded=set())
-        starts = [replace(grid, blocks=grid.start()) for grid in self.grids]
+        starts = [replace(grid, rows=grid.start()) for grid in self._grids]
         strikes: list[object] = []
         queued: list[Queued] = []
-        for table in replace(self.layout, options=silent, spool=Spool()).tables(starts):
+        for table in find_tables(self._stream, starts, self._kind, self._rules, silent, Spool()):
             reader = ChainTable(table, self._on) if self._on else PriceTable(table)
             if isinstance(reader, ChainTable):
                 strikes += reader.strikes()
             else:
                 reader.read(queued.extend, alone=True)
             reader.units.check_sane()
-            if 2 * len(table.refusals) > sum(len(lines) for lines, _ in table.columns()):
-                line, refusal = table.refused()[0]
-                raise UserError(f"{table.name} line {line}: {refusal}.")
+            if 2 * len(table.refusals) > sum(1 for _ in table.rows()):
+                raise table.stop("most rows are as bad")
         return [*strikes, *map(itemgetter(6), queued)]
 
     def _outcome(self, options: ReadOptions) -> list[object] | None:

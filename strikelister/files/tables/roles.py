@@ -1,10 +1,10 @@
 """What each column means: what --column says, or else what its name plainly says."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from strikelister.errors import UserError, quoted
 
@@ -14,6 +14,7 @@ WHEN = ("trade_date", "date", "time")
 STARTS = ("session_open", "week_start", "month_start")  # dates on which a bar begins, not ends
 NAMING = ("symbol", "month", "product")
 OPTION = ("strike", "put_call", "security")
+IDENTITY = (*NAMING, *OPTION)  # the columns that tell what a row is about
 PRICES = (
     *("high", "low", "high_bid", "low_offer", "bid", "offer", "trade"),
     *("price", "last", "close", "prior_settle", "settle"),
@@ -25,13 +26,46 @@ EXTRAS |= {"high_bid", "low_offer"}
 
 _TRIMMINGS = re.compile(r"\([^()]*\)|\[[^][]*\]|[ _](in )?(us[dx]|cents|dollars)\b.*|[\W_]")
 _CHANGE = r"(?<!ex)change|chg|chng"
-ABOUT_MONTHS = re.compile(r"contract|expir|\bexp\b|deliver|matur|month|mmy|period|strip", re.I)
 PRIOR = re.compile(r"prev|prior|yest|yday|\b[td] ?- ?1\b|last (day|session)|\blag", re.I)
+# A name with none of these words may be about the row's own day, or its own contract.
+_OWN_DAY = (
+    "^(?!.*(last|first|next|prev|prior|exp|matur|mat ?dt|deliver|notice|bank|updat|creat|load))"
+)
+_OWN_CONTRACT = "^(?!.*(next|prev|prior|und(er)?ly|front|roll|leg|carry|forward))"
+_HINTS = {  # What in an unknown name hints that its column may have each role.
+    "settle": r"sett|\bstl|\bsetl|final|official|clos(e|ing)|eod|\bmark\b",
+    "high": r"high|max|\bhi?\b",
+    "low": r"low|min|\blo?\b",
+    "bid": r"bid",
+    "offer": r"ask|offer",
+    "trade": r"trade|last|sale",
+    "price": r"price",
+    "strike": r"stri?k|exercise",
+    "type": r"type|kind|event|side|action",
+    "date": _OWN_DAY,
+    "trade_date": rf"{_OWN_DAY}.*(tra?d|sess|bus|biz|clear).*(date|day|dt)",
+    "symbol": _OWN_CONTRACT,
+    "product": _OWN_CONTRACT,
+    "month": rf"{_OWN_CONTRACT}.*(contract|expir|\bexp\b|deliver|matur|month|mmy|period|strip)",
+    "open_interest": r"interest|\bo[./ ]?i\b|oi$|open.?int|(?<![a-z])oi|open.?pos",
+}
+_DESCRIPTIONS = {  # Each other role is described by its own name.
+    "settle": "the settlement",
+    "prior_settle": "the settlement of the day before",
+    "trade": "a trade's price",
+    "aggressor": "the side that caused a trade",
+    "type": "what tells bids, offers and trades apart",
+    "open_interest": "the open interest of both calls and puts",
+    "session_open": "the evening before each bar's trade date",
+    "week_start": "the start of a weekly bar",
+    "month_start": "the start of a monthly bar",
+    "ignore": "something else",
+}
 
 
 @dataclass(frozen=True)
 class TableKind:
-    """A kind of table."""
+    """Prices or a chain: what each calls its columns, and which it needs."""
 
     names: Mapping[str, str]  # role -> patterns for its names, best first, without case or spacing
     elsewhere: re.Pattern[str]  # With this in it, even in brackets, a name has no role.
@@ -130,25 +164,25 @@ CHAIN_TABLE = TableKind(
 )
 
 
-class ColumnFlag(NamedTuple):
-    """`--column NAME=ROLE`, where NAME may be a position, and may start with `FILE:`."""
+def described(role: str) -> str:
+    return _DESCRIPTIONS.get(role, f"the {role.replace('_', ' ')}")
 
-    text: str
-    name: str
-    role: str
 
-    def columns(self, header: Sequence[str], files: Iterable[str]) -> list[int]:
-        scope = next((f"{file}:" for file in files if self.name.startswith(f"{file}:")), "")
-        wanted = self.name.removeprefix(scope)
-        named = [index for index, name in enumerate(header) if same_name(name, wanted)]
-        return named or [index for index in range(len(header)) if str(index + 1) == wanted]
+def words_of(name: str) -> str:
+    """Give a column's name in lower case, and with its words apart."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name[:200]).lower()
+
+
+def hints_at(name: str, role: str) -> bool:
+    return re.search(_HINTS[role], words_of(name)) is not None
 
 
 def same_name(one: str, other: str) -> bool:
     return one.casefold().split() == other.casefold().split()
 
 
-def parse_column(text: str) -> ColumnFlag:
+def parse_column(text: str) -> tuple[str, str]:
+    """Split `--column NAME=ROLE`. NAME may be a position, and may start with `FILE:`."""
     name, _, role = text.rpartition("=")
     role = role.strip().lower()
     if not name.strip() or not (PRICE_TABLE.role(role) or CHAIN_TABLE.role(role)):
@@ -157,7 +191,23 @@ def parse_column(text: str) -> ColumnFlag:
             f"--column {quoted(text)} is not NAME=ROLE, as in --column Final=settle; "
             f"the roles are {', '.join(roles)}."
         )
-    return ColumnFlag(text, name.strip(), role)
+    return name.strip(), role
+
+
+def flagged(
+    kind: TableKind, flags: Sequence[str], header: list[str], files: list[str]
+) -> tuple[dict[int, str], list[str]]:
+    """Give the role of each column that a --column names, and the flags that did so."""
+    given, heeded = dict[int, str](), []
+    for text in flags:
+        name, word = parse_column(text)
+        name = name.removeprefix(next((f"{f}:" for f in files if name.startswith(f"{f}:")), ""))
+        columns = [index for index, other in enumerate(header) if same_name(other, name)]
+        columns = columns or [index for index in range(len(header)) if str(index + 1) == name]
+        if columns and (role := kind.role(word)):
+            given |= dict.fromkeys(columns, role)
+            heeded.append(text)
+    return given, heeded
 
 
 def assign(kind: TableKind, names: Sequence[str], given: Mapping[int, str]) -> Roles:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from datetime import date
 
-from strikelister.files.tables.advice import Doubt, Offer, offer
+from strikelister.files.tables.advice import Doubt, offer
 from strikelister.files.tables.contracts import Contracts
 from strikelister.files.tables.dates import as_day
 from strikelister.files.tables.symbols import Symbol, contract, month_code, read_symbol
@@ -46,11 +46,9 @@ class ChainContracts(Contracts):
         offers = [offer("symbol", root, f"each row is of the {root} series of the month it names")]
         offers = offers if code or month else [offer("symbol", f"{root}H27", example="series")]
         if self._given and self._given.sort == "contract":
-            naming = [
-                index for role in table.present("symbol", "product") for index in table.roles[role]
-            ]
-            flags = tuple(table.flag(index, "ignore") for index in naming)
-            offers.insert(0, Offer(flags, f"every row is of {self._given.name}"))
+            naming = [*table.roles.get("symbol", []), *table.roles.get("product", [])]
+            when = f"every row is of {self._given.name}"
+            offers.insert(0, table.offer(dict.fromkeys(naming, "ignore"), when))
         cause = f"{table.cite(cell)} is a future, not one of its option series"
         raise Doubt(cause, *offers, remedy=f"put the options' root, such as {root}, in each row")
 

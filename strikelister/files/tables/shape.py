@@ -4,26 +4,20 @@ Most rows decide, so that one odd row never changes the meaning of the others.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from datetime import date, datetime, time, timedelta
-from functools import partial
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from strikelister.files.tables.numbers import as_price
-from strikelister.files.tables.roles import PRICES
+from strikelister.files.tables.roles import PRICES, described
 from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import FileTable
-from strikelister.files.tables.timing import Stamp, Timing
-from strikelister.market.calendar import DAY
+from strikelister.files.tables.table import FileTable, most
+from strikelister.files.tables.timing import Stamp, Timing, monday_of
+from strikelister.market.prices import Price
 from strikelister.rules.chapter import Hours
-
-T = TypeVar("T")
 
 _ENDS = ("settle", "close", "last", "price")  # In a daily bar, the first of these settles.
 _QUOTES = {"bid": "bid", "offer": "offer", "high_bid": "bid", "low_offer": "offer"}
-_EITHER = {"settle": "{} is the settlement", "trade": "{} holds trades"}
 _MORNING = time(7)  # A daily bar may be stamped at any hour before this.
 _SETTLING = timedelta(minutes=5)  # A settlement is known by this long before the close.
 
@@ -33,17 +27,12 @@ class SampledRow(NamedTuple):
 
     symbol: Symbol
     stamp: Stamp
-    timed: bool  # whether it has a time other than midnight, even one that cannot be read
-    close: str
-    last: str
+    close: Price | None
+    last: Price | None
 
-
-def most(rows: Sequence[T], holds: Callable[[T], object]) -> bool:
-    return 2 * sum(bool(holds(row)) for row in rows) > len(rows)
-
-
-def _clock(row: SampledRow) -> time:
-    return (row.stamp.clock or time()).replace(tzinfo=None)
+    @property
+    def is_timed(self) -> bool:
+        return self.stamp.is_garbled or self.stamp.wall != time()
 
 
 class Shape:
@@ -51,23 +40,26 @@ class Shape:
 
     def __init__(self, table: FileTable, rows: list[SampledRow], timing: Timing) -> None:
         self._table, self._rows, self.timing = table, rows, timing
-        self._rules, self._calendar = table.rules, table.rules.calendar
+        self._calendar = table.rules.calendar
         self._days: dict[tuple[Symbol, date], list[SampledRow]] = defaultdict(list)
         for row in rows:
             self._days[row.symbol, row.stamp.day].append(row)
         self._usual = self._usual_clock()
+        self._is_timed = most(row.is_timed for row in rows)
+        self._is_spreads = all("-" in row.symbol.name for row in rows)
         self.bars = bool(table.present("high", "low", "close"))
-        self._end = next(iter(table.present(*_ENDS)), None)
-        self.daily = self._is_daily()
-        self.settles = self._end if self.daily or self._end == "settle" else None
+        end = next(iter(table.present(*_ENDS)), None)
+        self.daily = self._is_daily(end)
+        self.settles = end if self.daily or end == "settle" else None
         if "prior_settle" in table.roles and self.settles != "settle":
             self.settles = None  # This is a snapshot, taken before the day had settled.
         if self.daily and not timing.start and "trade_date" not in table.roles:
             self._check_evenings()
             self._check_periods()
-        if self.daily and self.settles and table.roles[self.settles][0] not in table.told:
+        if self.daily and self.settles and not table.is_told(self.settles):
             self._check_snapshot(self.settles)
         self.types = self._types()
+        self.direction = -1 if _is_newest_first(rows) else 1
 
     @property
     def name(self) -> str:
@@ -75,6 +67,19 @@ class Shape:
             return "intraday bars" if self.bars else "ticks"
         periods: dict[str | None, str] = {"week_start": "weekly", "month_start": "monthly"}
         return f"{periods.get(self.timing.start, 'daily')} bars"
+
+    def meanings(self) -> Iterator[str]:
+        """Say which column settles, if any does."""
+        table = self._table
+        if self.settles:
+            yield f"{table.called(self.settles)} is the settlement"
+        elif "" not in self.types.values():
+            trade = next(map(table.called, table.present("close", "last", "price")), "")
+            yield f"{trade} is a trade" if trade else "no column is the settlement"
+        if "prior_settle" in table.roles:
+            yield f"{table.called('prior_settle')} is {described('prior_settle')}"
+        if self.timing.start == "session_open":
+            yield "each bar is for the business day after its evening stamp"
 
     def _types(self) -> dict[str, str]:
         """The type of message that each price column gives; empty where the row says."""
@@ -88,49 +93,50 @@ class Shape:
         settling = [*self._table.present("prior_settle"), *filter(None, [self.settles])]
         return types | dict.fromkeys(settling, "settlement")
 
-    def _is_daily(self) -> bool:
+    def _is_daily(self, end: str | None) -> bool:
         """Is a row a contract's whole day?"""
-        table, end = self._table, self._end
+        table = self._table
         if not self.bars:
             if table.present("bid", "offer", "trade", "aggressor"):
                 return False
             if "type" in table.roles and table.present("price", "last"):
                 return False
-            if end and end != "settle" and most(self._rows, lambda row: row.timed):
+            if end and end != "settle" and self._is_timed:
                 self._check_one_a_day(end)
                 return False
         if end == "settle" and not table.present(*_ENDS[1:]):
             return True
-        lone = [rows[0] for rows in self._days.values() if len(set(map(self._mark, rows))) == 1]
+        # A day is lone if its rows differ in no time, and if they are no bars, in no price.
+        lone = [
+            rows[0]
+            for rows in self._days.values()
+            if len({(row.stamp, None if self.bars else row.last) for row in rows}) == 1
+        ]
         if len(lone) == len(self._days):
             return True
-        if end and not self.bars and not most(self._rows, lambda row: row.timed):
-            if end == "settle" or 2 * len(lone) <= len(self._days) or self._spreads_only():
+        if end and not self.bars and not self._is_timed:
+            if end == "settle" or 2 * len(lone) <= len(self._days) or self._is_spreads:
                 return False
-            if not any(row.timed for row in self._rows):
-                raise table.doubt(end, "has one price on most days, and more on some", **_EITHER)
+            if not any(row.is_timed for row in self._rows):
+                cause = "has one price on most days, and more on some"
+                raise table.doubt(end, cause, "settle", "trade")
         # Some days have several rows. Are those extra to a row at the usual time of day?
         days = [row.stamp.day for row in lone if self._usual and not self.is_odd(row.stamp)]
         if self._usual == time() and len(self._rows) == len(self._days) + 1:
             return True
         return 2 * len(days) >= len(self._days) and (len(set(days)) > 2 or self._usual == time())
 
-    def _mark(self, row: SampledRow) -> object:
-        return row.stamp if self.bars else (row.stamp, row.last)
-
-    def _spreads_only(self) -> bool:
-        return all("-" in row.symbol.name for row in self._rows)
-
     def _usual_clock(self) -> time | None:
         """The round time at which at least half the days are stamped, give or take summer time."""
-        clocks = Counter(clock for day in self._days.values() for clock in set(map(_clock, day)))
+        stamps = {(row.symbol, row.stamp.day, row.stamp.wall) for row in self._rows}
+        clocks = Counter(clock for _, _, clock in stamps)
         usual = max(sorted(clocks), key=clocks.__getitem__, default=time())
         count = sum(count for clock, count in clocks.items() if _alike(clock, usual))
         return usual if 2 * count >= len(self._days) and not usual.second else None
 
     def is_odd(self, stamp: Stamp) -> bool:
         """Is this bar stamped at another time than the rest, as a live quote added to them is?"""
-        clock = (stamp.clock or time()).replace(tzinfo=None)
+        clock = stamp.wall
         return self._usual is not None and clock != time() and not _alike(clock, self._usual)
 
     def is_early(self, symbol: Symbol, stamp: Stamp) -> bool:
@@ -141,19 +147,19 @@ class Shape:
         return self._calendar.at(stamp.day, _MORNING) <= at < close - _SETTLING
 
     def _hours(self, symbol: Symbol, day: date) -> Hours | None:
-        return self._rules.products[symbol.product].on(day).hours if symbol.product else None
+        return self._table.rules.products[symbol.product].on(day).hours if symbol.product else None
 
     def _check_one_a_day(self, end: str) -> None:
         """One price a day, always at the same time outside the day's trading, is no tick."""
         rows = self._rows
         if (
             len({row.stamp.day for row in rows}) > 1
-            and not self._spreads_only()
-            and most(list(self._days.values()), lambda day: len(day) == 1)
+            and not self._is_spreads
+            and most(self._days.values(), lambda day: len(day) == 1)
             and most(rows, lambda row: self._usual and not self.is_odd(row.stamp))
             and not most(rows, lambda row: self.is_early(row.symbol, row.stamp))
         ):
-            raise self._table.doubt(end, "has one price a day, all at one time", **_EITHER)
+            raise self._table.doubt(end, "has one price a day, all at one time", "settle", "trade")
 
     def _check_snapshot(self, settles: str) -> None:
         """A screen of quotes shows yesterday's close, and a last price that has yet to settle."""
@@ -161,28 +167,25 @@ class Shape:
         live = table.present("last", "bid", "offer")
         stale = False
         if settles == "close" and "last" in live and any(row.close != row.last for row in rows):
-            if lags := list(self._lags()):
-                stale = most(lags, bool)
-            else:
-                stale = len(live) > 1 or most(rows, lambda row: row.timed)
+            lags = list(self._lags())
+            stale = most(lags) if lags else len(live) > 1 or self._is_timed
         if len({row.stamp.day for row in rows}) == 1 and (live or settles != "settle"):
-            early = [row for row in rows if self.is_early(row.symbol, row.stamp)]
-            stale |= most(rows, lambda row: row in early and (live or _clock(row).minute % 30))
+            stale |= most(
+                self.is_early(symbol, stamp) and (live or stamp.wall.minute % 30)
+                for symbol, stamp, _, _ in rows
+            )
         if stale:
-            other = {"trade": "{} is only the latest trade"}
-            if settles == "settle" or (settles == "close" and live):
-                other = {"prior_settle": "{} is that of the day before"}
+            is_old = settles == "settle" or (settles == "close" and live)
             cause = "may not be the day's settlement, since the rows look like live quotes"
-            raise table.doubt(settles, cause, **other, settle="{} is the day's settlement")
+            raise table.doubt(settles, cause, "prior_settle" if is_old else "trade", "settle")
 
-    def _lags(self) -> Iterable[bool]:
+    def _lags(self) -> Iterator[bool]:
         """For each day: is its close nearer to the last price of the day before than to its own?"""
         days = sorted(self._days, key=lambda key: (key[0].name, key[1]))
         for before, row in pairwise(self._days[key][-1] for key in days):
-            with suppress(TypeError):
-                close, own, old = map(as_price, (row.close, row.last, before.last))
-                if before.symbol == row.symbol and own != old:
-                    yield abs(close - old) < abs(close - own)  # type: ignore[operator]
+            close, own, old = row.close, row.last, before.last
+            if before.symbol == row.symbol and close and own and old and own != old:
+                yield abs(close - old) < abs(close - own)
 
     def _check_evenings(self) -> None:
         """Bars may be stamped when their session opens, on the evening before their trade date."""
@@ -200,20 +203,17 @@ class Shape:
         hours = self._hours(row.symbol, row.stamp.day)
         if not hours or hours.open < hours.close or at.minute or at.second:
             return
-        cause = f"has bars stamped {_clock(row):%H:%M}, when the next day's session may open"
-        answers = {"session_open": "bars are for the next day", "trade_date": "dates are right"}
-        doubt = table.doubt(timing.roles[0], cause, **answers)
+        cause = f"has bars stamped {row.stamp.wall:%H:%M}, when the next day's session may open"
+        doubt = table.doubt(timing.roles[0], cause, "session_open", "trade_date")
         eastern = row.stamp.clock and not row.stamp.clock.tzinfo and at.hour == hours.open.hour + 1
         if at.time() == hours.open or eastern:
             raise doubt
         if at.time() < hours.open:  # Sessions have opened earlier, but so have reports been run.
-            flags = " ".join(
-                str(flag._replace(file=table.labels[1])) for flag in doubt.offers[0].flags
-            )
-            table.warn(f"it {cause}; if each is for that next day, pass {flags}")
+            flag = doubt.offers[0].flags[0]._replace(file=table.labels[1])
+            table.warn(f"it {cause}; if each is for that next day, pass {flag}")
 
     def _evening(self, row: SampledRow) -> datetime | None:
-        at = self.timing.local(row.stamp) if _clock(row) >= self._calendar.day_ends else None
+        at = self.timing.local(row.stamp) if row.stamp.wall >= self._calendar.day_ends else None
         return at if at and self._calendar.trade_date(at) > row.stamp.day else None
 
     def _check_periods(self) -> None:
@@ -221,28 +221,26 @@ class Shape:
         days = sorted({row.stamp.day for row in self._rows})
         if not self.settles or (self.settles == "settle" and not self.bars) or len(days) < 2:
             return
-        first: Callable[[date], date]
-        for period, first, step in (
-            ("week", _monday, 7),
-            ("month", partial(date.replace, day=1), 31),
-        ):
-            after = self._calendar.on_or_after
-            starts = [first(day) for day in days if after(day) == after(first(day))]
-            steps = [(b - a).days for a, b in pairwise(starts)]
-            whole = len(starts) >= len(days) - (len(days) > 3)  # The last may be a live row.
-            if whole and most(steps, range(1 + step * 3 // 4, step + 1).__contains__):
-                answers = {
-                    f"{period}_start": f"each bar is a {period}'s",
-                    "trade_date": "each is a day's",
-                }
-                cause = f"has only the first day of each {period}"
-                raise self._table.doubt(self.timing.roles[0], cause, **answers)
+        after = self._calendar.on_or_after
+        firsts = {"week": map(monday_of, days), "month": (day.replace(day=1) for day in days)}
+        for period, steps in ("week", range(6, 8)), ("month", range(24, 32)):
+            pairs = zip(firsts[period], days, strict=True)
+            starts = [first for first, day in pairs if after(day) == after(first)]
+            is_whole = len(starts) >= len(days) - (len(days) > 3)  # The last may be a live row.
+            if is_whole and most((b - a).days in steps for a, b in pairwise(starts)):
+                cause, role = f"has only the first day of each {period}", f"{period}_start"
+                raise self._table.doubt(self.timing.roles[0], cause, role, "trade_date")
 
 
 def _alike(clock: time, usual: time) -> bool:
     return clock.replace(hour=usual.hour) == usual and (clock.hour - usual.hour) % 24 in (0, 1, 23)
 
 
-def _monday(day: date) -> date:
-    day += DAY * (day.weekday() == 6)
-    return day - DAY * day.weekday()
+def _is_newest_first(rows: list[SampledRow]) -> bool:
+    """If the table is newest first, then so are its rows that have the same time."""
+    keys = [
+        (day, moment and moment.replace(tzinfo=moment.tzinfo or UTC))
+        for day, _, moment, _ in (row.stamp for row in rows)
+    ]
+    steps = [(a, b) if a[1] and b[1] else (a[:1], b[:1]) for a, b in pairwise(keys)]
+    return most(a > b for a, b in steps if a != b)

@@ -4,7 +4,7 @@ import heapq
 import marshal
 import os
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from tempfile import SpooledTemporaryFile
 from typing import Any, TypeAlias
@@ -23,12 +23,16 @@ _CHUNK = 1 << 8  # messages that are fetched at a time
 
 
 class Spool:
-    def __init__(self) -> None:
+    """`pulse` is called for each batch, so that a command can show that it is at work."""
+
+    def __init__(self, pulse: Callable[[], None] = lambda: None) -> None:
+        self._pulse = pulse
         self._file = SpooledTemporaryFile(8 * MIB)  # noqa: SIM115 (it lasts as long as its batches)
         weakref.finalize(self, self._file.close)
 
     def keep(self, batch: Any) -> Callable[[], Any]:
         """Put built-in values away, and give a function that fetches them."""
+        self._pulse()
         start = self._file.seek(0, os.SEEK_END)
         try:
             size = self._file.write(lz4.compress_block(marshal.dumps(batch)))
@@ -40,6 +44,7 @@ class Spool:
             ) from None
 
         def fetch() -> Any:
+            self._pulse()
             self._file.seek(start)
             return marshal.loads(lz4.decompress_block(self._file.read(size)))
 
@@ -55,13 +60,17 @@ class Sorter:
         self._unsorted: list[Queued] = []
         self._runs: list[Iterator[Queued]] = []
 
-    def add(self, batch: list[Queued]) -> None:
-        self._unsorted += batch
-        self.count += len(batch)
-        if len(self._unsorted) >= _RUN:
-            run, self._unsorted = sorted(self._unsorted), []
-            chunks = [self._spool.keep(run[at : at + _CHUNK]) for at in range(0, len(run), _CHUNK)]
-            self._runs.append(chain.from_iterable(fetch() for fetch in chunks))
+    def add(self, messages: Iterable[Queued]) -> None:
+        for message in messages:
+            self._unsorted.append(message)
+            self.count += 1
+            if len(self._unsorted) == _RUN:
+                self._put_away()
+
+    def _put_away(self) -> None:
+        run, self._unsorted = sorted(self._unsorted), []
+        chunks = [self._spool.keep(run[at : at + _CHUNK]) for at in range(0, _RUN, _CHUNK)]
+        self._runs.append(chain.from_iterable(fetch() for fetch in chunks))
 
     def __iter__(self) -> Iterator[list[Queued]]:
         merged = heapq.merge(*self._runs, sorted(self._unsorted))

@@ -9,15 +9,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from strikelister.errors import quoted
+from strikelister.files.tables import dates
 from strikelister.files.tables.advice import Doubt, offer
-from strikelister.files.tables.dates import (
-    as_day,
-    date_order,
-    is_date,
-    parse_iso,
-    parse_moment,
-    title_date,
-)
 from strikelister.files.tables.roles import STARTS, WHEN
 from strikelister.files.tables.table import Cells, FileTable
 from strikelister.market.calendar import DAY
@@ -26,10 +19,6 @@ from strikelister.market.symbols import Month
 _BARE_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)(?=$|\.)")  # 83005 is 8:30:05
 _IN_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![-+\w])|timeutc", re.I)
 _EASTERN = re.compile(r"(?<![a-z])e[sd]?t\b", re.I)
-_ABOUT_TRADING = re.compile(r"(tra?d|sess|bus|biz|clear).*(date|day|dt)", re.I)
-_ABOUT_ELSE = re.compile(
-    r"last|first|next|prev|prior|exp|matur|mat_?dt|deliver|notice|bank|updat|creat|load", re.I
-)
 
 
 class Stamp(NamedTuple):
@@ -38,6 +27,12 @@ class Stamp(NamedTuple):
     day: date
     clock: time | None
     moment: datetime | None  # None if there is no clock, or no telling which day it is on
+    is_garbled: bool = False  # whether there is a time that cannot be read
+
+    @property
+    def wall(self) -> time:
+        """The time on the clock. A row with none is taken for midnight."""
+        return (self.clock or time()).replace(tzinfo=None)
 
 
 class Place(NamedTuple):
@@ -58,29 +53,31 @@ class Timing:
             table.roles.pop("trade_date", None)
         self.roles = table.present(*WHEN) or ["date"]
         self._has_date_column = bool(table.present("trade_date", "date"))
-        order = cache(lambda: date_order(table, table.values(*WHEN), table.cite))
-        self._parse = lru_cache(4096)(lambda text: parse_moment(text, order))
-        self.stamp = lru_cache(4096)(self._stamp)
-        self._window = inf, inf, date.min  # the last trade date found, and its ends in seconds
+        order = cache(lambda: dates.date_order(table, table.values(*WHEN), table.cite))
+        self._parse = lru_cache(4096)(lambda text: dates.parse_moment(text, order))
+        self.of_row = lru_cache(4096)(self._of_row)
+        self._day_of_minute = lru_cache(64)(
+            lambda minute: self._calendar.trade_date(datetime.fromtimestamp(60 * minute, UTC))
+        )
         self.zone: tzinfo | None = ZoneInfo(options.timezone) if options.timezone else None
         if not self.zone and any(_IN_UTC.search(table.called(role)) for role in self.roles):
             self.zone = UTC
         self._heed_zone = cache(lambda: options.heed("timezone"))
-        has_dates = self._has_date_column or any(map(as_day, table.sample("time")))
+        has_dates = self._has_date_column or any(map(dates.as_day, table.sample("time")))
         self.title = None if has_dates else self._title()
 
-    def _date_columns(self) -> list[int]:
-        table = self._table
-        unread = (index for index in table.unread() if not _ABOUT_ELSE.search(table.header[index]))
-        return [index for index in unread if table.mostly(index, is_date)]
+    def _dates_like(self, role: str) -> list[int]:
+        return [
+            index for index in self._table.unread(role) if self._table.mostly(index, dates.is_date)
+        ]
 
     def _title(self) -> date:
         """Find the one date of a table that has no column for it."""
         table, options = self._table, self._table.options
-        day = options.trade_date or title_date(table)
-        for index in self._date_columns():
-            if {*map(as_day, filter(is_date, table.sample(index)))} != {day}:
-                raise table.suspect(index, "holds dates", "date", "each row's date")
+        day = options.trade_date or dates.title_date(table)
+        for index in self._dates_like("date"):
+            if {*map(dates.as_day, filter(dates.is_date, table.sample(index)))} != {day}:
+                raise table.doubt(index, "holds dates", "date", "ignore")
         if day is None:
             example = offer("trade_date", "2026-12-21", example="date")
             raise Doubt(f"{table.name} does not say which day it is for", example)
@@ -90,14 +87,14 @@ class Timing:
     def check_unread(self) -> None:
         """Stop at a column that seems to give bars other trade dates than were found."""
         table = self._table
-        for index in [] if self.title or "trade_date" in table.roles else self._date_columns():
-            if not _ABOUT_TRADING.search(table.header[index]):
-                continue
-            for _, (cell, *cells) in table.ends(index, *self.roles):
+        if self.title or "trade_date" in table.roles:
+            return
+        for index in self._dates_like("trade_date"):
+            for _, cell, when in table.ends(index, self.roles):
                 with suppress(ValueError):
-                    if self.of_bar(tuple(cells)).trade_date != self._parse(cell).day:
+                    if self.of_bar(when).trade_date != self._parse(cell).day:
                         cause = f"has other dates than {quoted(table.called(self.roles[0]))}"
-                        raise table.suspect(index, cause, "trade_date", "the trade date")
+                        raise table.doubt(index, cause, "trade_date", "ignore")
 
     def _stamp(self, cells: Cells) -> Stamp:
         days, clock, on_trade_date = [], None, False
@@ -117,14 +114,14 @@ class Timing:
         moment = None if clock is None or adrift else datetime.combine(days[-1], clock)
         return Stamp(days[0], clock, moment)
 
-    def of_row(self, cells: Cells) -> Stamp:
+    def _of_row(self, cells: Cells) -> Stamp:
         """The stamp, or that of the date alone where a bar's time cannot be read."""
         try:
-            return self.stamp(cells)
+            return self._stamp(cells)
         except ValueError:
             if not any(cells[1:]):
                 raise
-            return self.stamp((cells[0], *[""] * len(cells[1:])))
+            return self._stamp((cells[0], *[""] * len(cells[1:])))._replace(is_garbled=True)
 
     def local(self, stamp: Stamp) -> datetime | None:
         """A row's time at the exchange. With no offset and no flag, it is taken to be that."""
@@ -144,15 +141,14 @@ class Timing:
             moment = self.local(stamp)
             day = calendar.trade_date(moment) if moment else calendar.next(day)
         elif self.start == "week_start":
-            monday = day + DAY * (day.weekday() == 6)
-            day = calendar.on_or_before(monday + DAY * (4 - monday.weekday()))
+            day = calendar.on_or_before(monday_of(day) + 4 * DAY)
         elif self.start == "month_start":
             day = calendar.previous(Month.of(day).plus(1).first_day)
         return Place(day, inf)
 
     def of_tick(self, cells: Cells, settles: bool) -> Place:
-        if cells[1:] or self.title or not (ts := parse_iso(cells[0])):
-            day, _, ts = self._stamp(cells)
+        if cells[1:] or self.title or not (ts := dates.parse_iso(cells[0])):
+            day, _, ts, _ = self._stamp(cells)
             if ts is None:
                 return Place(day, inf if settles else 0)
             if self.roles[0] == "trade_date" and cells[0] and self._parse(cells[0]).clock is None:
@@ -173,9 +169,9 @@ class Timing:
         seconds = ts.timestamp()
         if settles:
             return Place(self._calendar.settlement_date(ts), seconds, ts)
-        if not self._window[0] <= seconds < self._window[1]:
-            calendar = self._calendar
-            day = calendar.trade_date(ts)
-            start = calendar.at(calendar.previous(day), calendar.day_ends)
-            self._window = start.timestamp(), calendar.at(day, calendar.day_ends).timestamp(), day
-        return Place(self._window[2], seconds, ts)
+        return Place(self._day_of_minute(seconds // 60), seconds, ts)
+
+
+def monday_of(day: date) -> date:
+    """A Sunday belongs to the week that opens on its evening."""
+    return day + DAY if day.weekday() == 6 else day - DAY * day.weekday()

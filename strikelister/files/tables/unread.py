@@ -1,7 +1,8 @@
 """Whether a column that would be ignored may matter. If so, reading stops and names a flag."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
+from datetime import date
 from statistics import median
 
 from strikelister.errors import quoted
@@ -10,29 +11,20 @@ from strikelister.files.tables.advice import Doubt, Offer
 from strikelister.files.tables.dates import is_date
 from strikelister.files.tables.numbers import as_price, is_price
 from strikelister.files.tables.roles import (
-    ABOUT_MONTHS,
     PRICE_TABLE,
     PRICES,
     PRIOR,
     WHEN,
-    TableKind,
+    described,
+    hints_at,
+    words_of,
 )
 from strikelister.files.tables.shape import Shape
-from strikelister.files.tables.symbols import month_code, read_symbol
+from strikelister.files.tables.symbols import Symbol, month_code, read_symbol
 from strikelister.files.tables.table import FileTable
 from strikelister.files.tables.words import TYPES, words
 from strikelister.rules.chapter import Limit
 
-_SUGGESTS = {  # what in a name suggests each role
-    "strike": r"stri?k|exercise",
-    "settle": r"sett|\bstl|\bsetl|final|official|clos(e|ing)|eod|\bmark\b",
-    "high": r"high|max|\bhi?\b",
-    "low": r"low|min|\blo?\b",
-    "bid": r"bid",
-    "offer": r"ask|offer",
-    "trade": r"trade|last|sale",
-}
-_CALLED = {"settle": "settlement", "prior_settle": "day before's", "trade": "trade price"}
 _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell no rows apart
     r"open|\bo\b|\bvol|volume|size|\bsz\b|qty|quantity|\boi\b|interest|count|trades|\bnum|adj|"
     r"avg|average|mean|wap\b|\b[se]?ma ?\d*\b|\bmid|delta|diff|\bnet\b|range|margin|turnover|"
@@ -40,35 +32,44 @@ _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell 
 )
 
 
-def _name(table: FileTable, index: int) -> str:
-    """Give a column's name in lower case, and with its words apart."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", table.header[index]).lower()
-
-
 def _is_understood(table: FileTable, index: int) -> bool:
-    name = _name(table, index)
-    if PRICE_TABLE.elsewhere.search(name):
-        return True
+    name = words_of(table.header[index])
     plain = PRICE_TABLE.meaning(name)  # another name for a role that a better one has filled
-    return bool(plain and plain[1] in PRICES) or (
-        "sett" not in name and bool(_UNDERSTOOD.search(name))
-    )
+    if PRICE_TABLE.elsewhere.search(name) or (plain and plain[1] in PRICES):
+        return True
+    return "sett" not in name and bool(_UNDERSTOOD.search(name))
 
 
-def guess_columns(table: FileTable, kind: TableKind) -> list[Offer]:
+def _holds(table: FileTable, index: int, cell: str) -> str:
+    """Tell by one cell which role its column could have, or that it holds a "number"."""
+    if month_code(cell) or (is_date(cell) and hints_at(table.header[index], "month")):
+        return "month"
+    if is_date(cell) or ":" in cell[1:3]:
+        return "date" if is_date(cell) else "time"
+    if is_price(cell):
+        return "number"
+    symbol = read_symbol(cell, table.rules)
+    return "text" if not symbol else "product" if symbol.sort == "root" else "symbol"
+
+
+def _middle(table: FileTable, which: str | int) -> float:
+    prices = [price for cell in table.sample(which) if (price := as_price(cell))]
+    return median(prices) if prices else 0
+
+
+def guess_columns(table: FileTable) -> list[Offer]:
     """Offer roles for a table whose header gives too few, by what its first row holds."""
     held = {index: _holds(table, index, *table.sample(index)) for index in table.unread()}
-    firsts = {role: index for index, role in reversed(held.items()) if role not in table.roles}
-    flags = tuple(
-        table.flag(i, role)
-        for i, role in held.items()
-        if firsts.get(role) == i and role in kind.names
-    )
-    if kind.is_header({*table.roles, "date"}):
-        return [Offer(flags)] if flags else []
-    role = "strike" if kind is not PRICE_TABLE else "price" if "time" in firsts else "settle"
+    plain: dict[int, str] = {}
+    for index, role in held.items():
+        if role in table.kind.names and role not in (*table.roles, *plain.values()):
+            plain[index] = role
+    if table.kind.is_header({*table.roles, "date"}):
+        return [table.offer(plain)] if plain else []
+    role = "settle" if "time" not in plain.values() else "price"
+    role = role if table.kind is PRICE_TABLE else "strike"
     numbers = [index for index in held if held[index] == "number"]
-    named = [i for i in numbers if re.search(_SUGGESTS.get(role, "price"), _name(table, i))]
+    named = [index for index in numbers if hints_at(table.header[index], role)]
     unknown = [i for i in numbers if not (table.header[i] and _is_understood(table, i))]
     offers, example = [], ""
     if not any(table.header) and unknown[1:]:  # One example will do, and bars end with the close.
@@ -77,141 +78,116 @@ def guess_columns(table: FileTable, kind: TableKind) -> list[Offer]:
         example = "column"
     for index in named or unknown:
         meant = "prior_settle" if role == "settle" and PRIOR.search(table.header[index]) else role
-        offers.append(
-            Offer((*flags, table.flag(index, meant)), _claim(table, index, meant), example)
-        )
+        when = table.offer({index: meant}).when
+        offers.append(table.offer(plain | {index: meant}, when)._replace(example=example))
     return offers
 
 
-def _holds(table: FileTable, index: int, cell: str) -> str:
-    """Tell by one cell which role its column could have, or that it holds a "number"."""
-    if month_code(cell) or (is_date(cell) and ABOUT_MONTHS.search(table.header[index])):
-        return "month"
-    if is_date(cell) or ":" in cell[1:3]:
-        return "date" if is_date(cell) else "time"
-    if as_price(cell) is not None:
-        return "number"
-    symbol = read_symbol(cell, table.rules)
-    return "text" if not symbol else "product" if symbol.sort == "root" else "symbol"
-
-
-def _claim(table: FileTable, index: int, role: str, verb: str = "is") -> str:
-    return f"{quoted(table.called(index))} {verb} the {_CALLED.get(role, role)}"
-
-
-def check_prices(table: FileTable, shape: Shape, needed: set[str], limit: Limit | None) -> None:
-    """`needed` has the types of tick that move these bands. `limit` is that of any spreads."""
-    is_ticks = not (shape.daily or shape.bars)
-    if is_ticks:
-        wanted = {"settle"} | needed - ({"trade"} if table.present("price", "last") else set())
+def check_prices(table: FileTable, shape: Shape, symbols: Iterable[Symbol], day: date) -> set[str]:
+    """Look for the prices that no column gives. Give the types of tick that move these bands."""
+    needed, limit = set[str](), None
+    for name, is_spread in dict.fromkeys((one.product, "-" in one.name) for one in symbols):
+        chapter = table.rules.products[name].on(day) if name else None
+        if chapter and is_spread == (chapter.limits.spread is not None):
+            needed |= {str(type_) for band in chapter.bands.values() for type_ in band.moved_by}
+            limit = limit or chapter.limits.spread
+    if shape.daily or shape.bars:
+        wanted = ["settle"] if shape.daily else []
+        wanted += ["high", "low"] if "trade" in needed and "trade" not in table.roles else []
     else:
-        wanted = {"settle"} if shape.daily else set()
-        wanted |= {"high", "low"} if "trade" in needed and "trade" not in table.roles else set()
-    wanted = (wanted | {"strike"}) - table.roles.keys()
+        given = {"trade"} if table.present("price", "last") else set()
+        wanted = ["settle", *sorted(needed - given - {"settlement"})]
+    _check_numbers(table, shape, [r for r in ["strike", *wanted] if r not in table.roles], limit)
+    if not (shape.daily or shape.bars or "type" in table.roles):
+        _check_types(table)
+    return needed
+
+
+def _check_numbers(table: FileTable, shape: Shape, wanted: list[str], limit: Limit | None) -> None:
+    """Guess each wanted role by a name, or else by size. `limit` is that of any spreads."""
     numbers = [i for i in table.unread() if table.mostly(i, is_price)]
     numbers = [index for index in numbers if not _is_understood(table, index)]
-    prices = [i for i in _like_prices(table, shape, numbers, limit) if _adds(table, i, shape)]
-
+    prices = [index for index in numbers if _is_another_price(table, shape, index, limit)]
     guesses: dict[int, str] = {}
-    for role, hint in _SUGGESTS.items():
-        columns = [] if role not in wanted else numbers if role == "strike" else prices
-        named = [i for i in columns if re.search(hint, _name(table, i)) and i not in guesses]
+    for role in wanted:
+        columns = numbers if role == "strike" else prices
+        named = [i for i in columns if hints_at(table.header[i], role) and i not in guesses]
         if role == "settle":
             named = [index for index in named if not _is_another_close(table, index)]
-            named.sort(key=lambda index: "sett" not in _name(table, index))
+            named.sort(key=lambda index: "sett" not in table.header[index].lower())
         guesses |= dict.fromkeys(named[:1], role)
     rest = sorted(set(prices) - guesses.keys(), key=lambda index: -_middle(table, index))
     if rest and shape.daily and not (shape.settles or table.told or "settle" in guesses.values()):
         guesses[rest.pop(len(rest) // 2)] = "settle"
     for role, end in ("high", 0), ("low", -1):
-        if rest and role in wanted - {*guesses.values()}:
+        if rest and role in wanted and role not in guesses.values():
             guesses[rest.pop(end)] = role
     if guesses:
-        maybe = some(_claim(table, *guess, "may be") for guess in guesses.items())
-        claim = some(_claim(table, *guess) for guess in guesses.items())
-        unwanted = [*guesses, *rest * bool(wanted & {"high", "low"})]
+        maybe = some(f"{quoted(table.called(i))} may be {described(guesses[i])}" for i in guesses)
+        unwanted = [*guesses, *rest] if {"high", "low"} & {*wanted} else guesses
         raise Doubt(
             f"{table.name}: the column {maybe}, which no plainly named column gives",
-            Offer(tuple(table.flag(*guess) for guess in guesses.items()), claim),
-            Offer(tuple(table.flag(index, "ignore") for index in unwanted), "that is not so"),
+            table.offer(guesses),
+            table.offer(dict.fromkeys(unwanted, "ignore"), "that is not so"),
         )
-    if is_ticks and "type" not in table.roles:
-        _check_types(table)
 
 
-def _middle(table: FileTable, which: str | int) -> float:
-    prices = [price for cell in table.sample(which) if (price := as_price(cell))]
-    return median(prices) if prices else 0
-
-
-def _like_prices(table: FileTable, shape: Shape, at: list[int], limit: Limit | None) -> list[int]:
-    """Keep the columns whose numbers are of the size of the prices, unlike counts or flags."""
-    middles = {index: middle for index in at if (middle := _middle(table, index))}
-    if not (known := [middle for role in shape.types if (middle := _middle(table, role))]):
-        return list(middles)
+def _is_another_price(table: FileTable, shape: Shape, index: int, limit: Limit | None) -> bool:
+    """Are its numbers of the size of the prices, unlike counts, and no copy of the settlement?"""
+    middle = _middle(table, index)
+    known = [size for role in shape.types if (size := _middle(table, role))] or [middle]
     reach = abs(known[0]) / 2 if limit is None else limit.move.around(int(known[0]))
-    return [i for i in middles if min(known) - reach <= middles[i] <= max(known) + reach]
-
-
-def _adds(table: FileTable, index: int, shape: Shape) -> bool:
-    """A copy of the settlement cannot matter."""
+    if not (middle and min(known) - reach <= middle <= max(known) + reach):
+        return False
     rows = table.distinct(index, shape.settles or "settle")
-    return any(cell and as_price(cell) != as_price(other) for (cell, other), _ in rows)
+    return any(cell and as_price(cell) != as_price(other) for _, cell, other in rows)
 
 
 def _is_another_close(table: FileTable, index: int) -> bool:
     """`Closing Bid`, or any close beside a plain one, is not the settlement."""
-    if re.search("sett|stl|setl|official|final", name := _name(table, index)):
+    if re.search("sett|stl|setl|official|final", name := table.header[index].lower()):
         return False
     return "close" in table.roles or bool(re.search("bid|ask|offer", name))
 
 
 def _check_types(table: FileTable) -> None:
     for index in table.unread() if table.present("price", "last", "trade") else []:
-        types = {TYPES.get(word) for word in words(table, index)}
-        spelt_out = min(map(len, words(table, index))) > 1
-        named = re.search("type|kind|event|side|action", _name(table, index))
+        found = words(table, index)
+        is_plain = min(map(len, found)) > 1 or hints_at(table.header[index], "type")
         fits = table.mostly(index, lambda cell: cell.lower() in TYPES)
-        if (spelt_out or named) and fits and types - {"trade", None}:
-            raise table.suspect(index, "may tell trades from quotes", "type", "each row's type")
+        if is_plain and fits and {*map(TYPES.get, found)} - {"trade", None}:
+            raise table.doubt(index, "may tell trades from quotes", "type", "ignore")
 
 
-def check_twins(
-    table: FileTable, twins: Sequence[tuple[int, int, str]], assumed: bool, innocent: str
-) -> None:
-    """Each pair of lines says two things of one contract on one day. What tells the two apart?
+def check_twins(table: FileTable, assumed: bool, innocent: str) -> None:
+    """Two lines say different things of one contract on one day. What tells them apart?
 
     Columns that hold `innocent` things, as `_holds` names them, do not count.
     """
-    suspects = []
-    for index in table.unread() if twins else []:
+    if not (lines := {line for twins in table.twins for line in twins[:2]}):
+        return
+    suspects = set()
+    for index in table.unread():
         held = [_holds(table, index, cell) for cell in table.sample(index) if cell.strip("-")]
         if not _is_understood(table, index) and 2 * held.count(innocent) < max(1, len(held)):
-            suspects.append(index)
+            suspects.add(index)
+    excuses = {*table.told.difference(*table.roles.values()), *table.roles.get("final", [])}
+    columns = sorted(suspects.union(excuses, *(table.roles[role] for role in table.present(*WHEN))))
+    rows = {line: cells for line, *cells in table.rows(*columns) if line in lines}
     remedy = "remove the rows that are not wanted, or name each contract in a column called symbol"
-    lines = {line for pair in twins for line in pair[:2]}
-    ignored = table.told.difference(*table.roles.values())
-    excuses = [*ignored, *table.roles.get("final", [])]
-    columns = [*suspects, *excuses, *(i for role in WHEN for i in table.roles.get(role, []))]
-    found = table.rows(*columns) if columns and twins else ()
-    rows = {line: cells for line, cells in found if line in lines}
-    for first, second, what in twins:
-        cells = zip(columns, rows.get(first, ()), rows.get(second, ()), strict=True)
+    for first, second, what in table.twins:
+        cells = zip(columns, rows[first], rows[second], strict=True)
         differing = {index: (one, other) for index, one, other in cells if one != other}
         both = f"{table.name} lines {first} and {second} both {what}"
-        if differing and differing.keys() <= {*suspects}:
-            index, (one, other) = next(iter(differing.items()))
+        if differing and differing.keys() <= suspects:
+            index, (one, other) = min(differing.items())
             role = _holds(table, index, one)
-            cause = f"tells them apart ({quoted(one)}, {quoted(other)})"
-            ignore = tuple(table.flag(column, "ignore") for column in differing)
-            offers = [table.offer(index, role, f"{{}} is each row's {role}")] * (
-                role in PRICE_TABLE.names
+            offers = [table.offer({index: role})] if role in PRICE_TABLE.names else []
+            when = "the rows are of one contract, and both are wanted"
+            offers.append(table.offer(dict.fromkeys(differing, "ignore"), when))
+            cause = (
+                f"{quoted(table.called(index))} tells them apart ({quoted(one)}, {quoted(other)})"
             )
-            offers.append(Offer(ignore, "the rows are of one contract, and both are wanted"))
-            raise Doubt(
-                f"{both}, and only the column {quoted(table.called(index))} {cause}",
-                *offers,
-                remedy=remedy,
-            )
-        if assumed and not differing.keys() & {*excuses}:
+            raise Doubt(f"{both}, and only the column {cause}", *offers, remedy=remedy)
+        if assumed and not differing.keys() & excuses:
             raise Doubt(both, remedy=remedy)

@@ -2,6 +2,7 @@
 
 import re
 
+from strikelister.errors import quoted
 from strikelister.files.tables.numbers import as_price
 from strikelister.files.tables.table import FileTable
 
@@ -10,14 +11,40 @@ def _meanings(**words: str) -> dict[str, str]:
     return {word: meaning for meaning, text in words.items() for word in text.split()}
 
 
+WORDS = ("type", "aggressor", "confirmed", "final")  # the roles that qualify a price
 TYPES = _meanings(
     trade="trade t last sale", bid="bid b", offer="offer ask a o", settlement="settlement settle"
 )
-ANSWERS = _meanings(yes="true yes y t 1 1.0 x confirmed", no="false no n f 0 0.0")
-FINAL = ANSWERS | _meanings(yes="final f", no="preliminary prelim p")
+_YES_NO = _meanings(yes="true yes y t 1 1.0 x confirmed", no="false no n f 0 0.0")
+_ANSWERS = {
+    "confirmed": _YES_NO,
+    "final": _YES_NO | _meanings(yes="final f", no="preliminary prelim p"),
+}
 OPTIONS = {"c", "p", "call", "put", "calls", "puts", "oof", "fop", "opt", "option", "options"}
 FUTURES = {"f", "fut", "future", "futures"}
 _AGGRESSORS = {"buy", "sell", "b", "s", "n", "none", "unknown"}
+
+
+def message_fields(symbol: str, type_: str, mark: str, said: dict[str, str]) -> dict[str, object]:
+    """Start a price's message. `said` has the row's words, which give the type if it is empty."""
+    if not type_:
+        word = said.get("aggressor", "quote") if said["type"] == "quote" else said["type"]
+        if not (type_ := TYPES.get(word, "")):
+            raise ValueError(f"{quoted(said['type'])} is not trade, bid, offer or settlement")
+    if type_ == "trade" and mark:
+        type_ = TYPES[mark.lower()]
+    fields: dict[str, object] = {"type": type_, "symbol": symbol}
+    if _answer(said, "confirmed") == "yes":
+        fields["confirmed"] = True
+    if type_ == "settlement" and _answer(said, "final") == "no":
+        fields["final"] = False
+    return fields
+
+
+def _answer(said: dict[str, str], role: str) -> str | None:
+    if (word := said.get(role, "")) in ("", "na", "nan", "null", "none", "-", *_ANSWERS[role]):
+        return _ANSWERS[role].get(word)
+    raise ValueError(f"{role}: {quoted(word)} is not true or false")
 
 
 def words(table: FileTable, which: str | int) -> set[str]:
@@ -40,20 +67,17 @@ def confirm_roles(table: FileTable) -> None:
     """Hold the names of a price table's columns against what is in them."""
     roles = table.roles
     find_options(table)
-    if "final" in roles and table.mostly(
-        "final", lambda cell: as_price(cell) and cell not in FINAL
-    ):
+    if table.mostly("final", lambda cell: as_price(cell) and cell not in _YES_NO):
         columns = roles.pop("final")  # It is the final price, not whether the price is final.
         if not table.present("settle", "close", "last", "price"):
             roles["close"] = columns
-    for role, known in ("final", FINAL), ("confirmed", ANSWERS):
-        found = words(table, role)
-        if role in roles and roles[role][0] not in table.told and not found & known.keys():
+    for role in table.present(*_ANSWERS):
+        if not (table.is_told(role) or words(table, role) & _ANSWERS[role].keys()):
             del roles[role]
     for index in table.unread():
         if words(table, index) <= {"preliminary", "prelim", "final"}:
             roles.setdefault("final", [index])
-    if "type" in roles and words(table, "type") - {"b"} and words(table, "type") <= _AGGRESSORS:
+    if words(table, "type") - {"b"} and words(table, "type") <= _AGGRESSORS:
         roles["aggressor"] = roles.pop("type")
     if "aggressor" in roles and not table.present("type", "high", "low", "close"):
         _side(table)
@@ -76,6 +100,5 @@ def _side(table: FileTable) -> None:
         if of_trades:
             return
         if min(map(len, found)) == 1 or "trade" in table.labels[1].lower():
-            answers = {"aggressor": "the rows are trades", "type": "the rows are bids and offers"}
-            raise table.doubt(index, "could be a trade's side or a quote's", **answers)
+            raise table.doubt(index, "could be a trade's side or a quote's", "aggressor", "type")
     table.roles["type"] = table.roles.pop("aggressor")

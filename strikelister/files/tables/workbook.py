@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 from strikelister.errors import UserError
 from strikelister.files.stream import ANY_UNPACKING, MIB, MOST_UNPACKING, Stream
-from strikelister.files.tables.grids import START_LINES, Block, Grid
+from strikelister.files.tables.grids import Grid, NumberedRow, NumberedRows, next_batch
 from strikelister.files.tables.spool import Spool
 
 LARGEST_WORKBOOK = 100 * MIB  # as stored
@@ -35,6 +35,7 @@ def sheet_grids(stream: Stream) -> list[Grid]:
     """Give every visible sheet."""
     import openpyxl
 
+    warnings.filterwarnings("ignore", module="openpyxl")  # They are about parts that are not read.
     data = io.BytesIO()
     for block in stream:
         if data.write(block) and data.tell() > LARGEST_WORKBOOK:
@@ -45,13 +46,13 @@ def sheet_grids(stream: Stream) -> list[Grid]:
     spool, grids = Spool(), []
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            blocks = _blocks(stream, sheet)
-            start = spool.keep([next(blocks)])
-            grids.append(Grid(start, _joined(start, blocks), sheet.title))
+            rows = _rows(stream, sheet)
+            start = spool.keep(next_batch(rows))
+            grids.append(Grid(start, _joined(start, rows), sheet.title))
     return grids
 
 
-def _joined(start: Callable[[], list[Block]], rest: Iterator[Block]) -> Iterator[Block]:
+def _joined(start: Callable[[], list[NumberedRow]], rest: NumberedRows) -> NumberedRows:
     yield from start()
     yield from rest
 
@@ -59,8 +60,7 @@ def _joined(start: Callable[[], list[Block]], rest: Iterator[Block]) -> Iterator
 @contextmanager
 def _opening(stream: Stream) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and other things not read
-            yield
+        yield
     except UserError:
         raise
     except Exception:  # openpyxl lets through whatever the zip and XML libraries raise
@@ -94,26 +94,16 @@ def _check_parts(stream: Stream, archive: ZipFile) -> None:
                     row = others[-1] if others else first
 
 
-def _blocks(stream: Stream, sheet: Any) -> Iterator[Block]:
+def _rows(stream: Stream, sheet: Any) -> NumberedRows:
     sheet.reset_dimensions()  # Some writers understate them.
-    source = enumerate(sheet.iter_rows(values_only=True), 1)
     cells = 0
-    while True:
-        rows: dict[int, list[str]] = {}
-        until = cells + 20 * START_LINES
-        with _opening(stream):
-            for line, values in source:
-                cells += len(values) or 50  # A missing row takes time too.
-                if cells > MOST_CELLS:
-                    raise _too_large(stream, f"has a sheet of over {MOST_CELLS:,} cells")
-                if values.count(None) < len(values):
-                    rows[line] = list(map(_text, values))
-                if len(rows) >= START_LINES or (rows and cells > until):
-                    break
-        is_last = not rows
-        yield list(rows), [rows.pop(line) for line in list(rows)]  # A sheet that waits holds none.
-        if is_last:
-            return
+    with _opening(stream):
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            cells += len(values) or 50  # A missing row takes time too.
+            if cells > MOST_CELLS:
+                raise _too_large(stream, f"has a sheet of over {MOST_CELLS:,} cells")
+            if values.count(None) < len(values):
+                yield line, list(map(_text, values))
 
 
 def _text(value: object) -> str:
