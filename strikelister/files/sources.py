@@ -19,13 +19,14 @@ from strikelister.files.stream import BLOCK, MIB, Stream
 from strikelister.files.tables.flags import check_flags, report_unheeded
 from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.reading import read_price_tables
+from strikelister.files.tables.workbook import is_workbook
 from strikelister.rules.ruleset import RuleSet
 
 __all__ = ["OnProgress", "Progress", "ReadOptions", "Record", "SourceRecord", "read_sources"]
 
 SourceRecord: TypeAlias = tuple[int, bytes | Refusal]  # a line, and its message or why it has none
 OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many if known
-# Release 1.0 had these names.
+# Release 1.0.0 had these names.
 Record = SourceRecord
 Progress = OnProgress
 
@@ -113,7 +114,8 @@ def _is_log(stream: Stream) -> bool:
     is_array = not named and re.match(rb"\[\s*\{", head)
     if is_array or _INDENTED_JSON.match(head) or _holds_rows(head.rstrip()):
         remedy = "take out its rows, and save them as CSV with columns such as date,symbol,settle"
-        if re.search(rb'"type"\s*:', head) and re.search(rb'"(ts|trade_date)"\s*:', head):
+        keys = set(re.findall(rb'"(\w+)"\s*:', head))
+        if b"rtype" in keys or (b"type" in keys and keys & {b"ts", b"trade_date"}):
             remedy = "write one message a line (jq -c '.[]' does that for an array)"
         raise UserError(
             f"{stream.name} is one JSON document, not JSON Lines of messages; {remedy}."
@@ -123,7 +125,7 @@ def _is_log(stream: Stream) -> bool:
             f"{stream.name} holds listings, which are this program's output, not prices; "
             f"to read them, run `strikelister show --from {stream.name if stream.path else '-'}`."
         )
-    if head.startswith(b"PK\x03\x04"):
+    if is_workbook(stream):
         return False
     return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
 

@@ -141,6 +141,10 @@ PRICES = {
         f"Date,Symbol,Settle\n{DAY},ZW,540",
         {"--symbol ZWH27": ["23 ZWH27 settlement 540"]},
     ),
+    "a product, and its months under a strange name": (
+        f"Date,Symbol,Echeance,Settle\n{DAY},ZW,202705,540",
+        {"--column Echeance=month": ["23 ZWK27 settlement 540"]},
+    ),
     "a whole header in another language": (
         f"Datum;Kontrakt;Umsatz;Kurs\n{DAY};ZCH27;91234;440,25",
         {"--column Datum=date --column Kontrakt=symbol --column Kurs=settle": [

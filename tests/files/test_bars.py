@@ -39,6 +39,7 @@ SPELLINGS = {
     "thousands": CLEAN.replace("1012.5", '"1,012.50"').replace("1003", '"1,003"'),
     "thousands, European": CLEAN.replace(",", ";").replace(".", ",").replace("10", "1.0"),
     "exponent": CLEAN.replace("1003", "1.003E+03"),
+    "full-width digits": CLEAN.replace("998.25", "９９８．２５"),
     "eighths": CLEAN.replace("1012.5", "1012'4").replace("998.25", "998-2"),
     "fractions": CLEAN.replace("1012.5", "1012½").replace("998.25", "998 1/4"),
     "newest first": HEADER + SECOND + FIRST,
@@ -72,6 +73,9 @@ SPELLINGS = {
     "month as Excel saves it": "date,product,month,high,low,close\n"
     + (FIRST + SECOND).replace("ZWH27", "ZW,2027-03-01"),
     "aligned": CLEAN.replace(",,,", ",-,-,").replace(",", "   "),
+    "a note of three lines": "date,symbol,high,low,settle,note\n"
+    + FIRST.replace("\n", ',"limit up,\n2027-01-05,ZWH27,,,1\nsaid ""X"""\n')
+    + SECOND,
     "stray quote": "date,symbol,high,low,settle,note\n" + FIRST[:-1] + ',"limit up\n' + SECOND,
 }
 

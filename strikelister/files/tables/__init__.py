@@ -9,6 +9,7 @@
     shape              whether the rows are bars or ticks, and which price is the settlement
     unread             whether a column that would be ignored may matter
     months, spreads    whether months and spreads are what they seem
+    rows               which messages a row gives (spool: where rows and messages wait)
 
 Start at `reading`. Its `prices` and `strikes` ask these in turn, and only then are rows read. One
 that cannot decide raises a `Doubt`, whose flags `advice` tries before they are offered.

@@ -41,13 +41,14 @@ def data_rows(table: FileTable, panes: list[FileTable], grid: Grid) -> NumberedR
         first = cells[0] or next(filter(None, cells))
         if line <= table.header_line or _ASIDE.match(first):
             continue
-        size = max(len(cells), width) if grid.sheet else len(cells)  # A sheet's rows are never cut.
-        cells += [""] * (width - len(cells))
+        if (size := len(cells)) < width:
+            cells += [""] * (width - size)
+            size = width if grid.sheet else size  # A sheet leaves out a row's last empty cells.
         if _DATA.fullmatch(first) or any(map(_DATA.fullmatch, _values(cells, used, size < least))):
             while prose:
                 number, text = prose.popitem()
                 table.refuse(number, Reason.MALFORMED, f"{text} is not a row of this table")
-            if size < least or any(cells[width:]):
+            if size < least or (size > width and any(cells[width:])):
                 problem = f"the header has {width} cells and this row has {size}"
                 table.refuse(line, Reason.MALFORMED, problem)
             else:

@@ -143,7 +143,8 @@ class Contracts:
                     raise table.doubt(index, f"holds {role}s{where}", role, "ignore")
 
     def _symbol(self, cell: str, month: str, product: str) -> Symbol:
-        cell, fallback = cell or self._table.contract, self.fallback
+        table, fallback = self._table, self.fallback
+        cell = cell or table.contract
         sorts = {seen.sort for seen in self._seen}
         if code := month_code(cell):
             return contract(self._root_for(product, cell), code, self._rules)
@@ -161,15 +162,18 @@ class Contracts:
                 raise ValueError(f"{quoted(month)} is not a contract month like MAR 27")
             return Symbol(root, "other")
         elif symbol:
-            if not fallback and "month" not in self._table.roles and sorts == {"root"}:
+            if not fallback and "month" not in table.roles and sorts == {"root"}:
+                months = [
+                    table.offer({i: "month"}) for i in table.unread() if table.mostly(i, month_code)
+                ]
                 example = offer("symbol", f"{symbol.name}H27", example="contract")
-                raise Doubt(f"{self._table.cite(cell)} has no month", example)
+                raise Doubt(f"{table.cite(cell)} has no month", *months, example)
             if not fallback or fallback.root != symbol.name:
                 raise ValueError(f"{symbol.name} has no month, as {symbol.name}H27 has")
         elif cell:
             like = self._examples()[0].flags[0].value
             raise ValueError(f"{quoted(cell)} is not a symbol like {like}")
-        elif self._table.present("symbol", "month"):
+        elif table.present("symbol", "month"):
             raise ValueError("the row names no contract")
         elif fallback and any(seen.product for seen in self._seen):
             code = self._code(product)

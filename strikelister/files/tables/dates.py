@@ -77,6 +77,8 @@ def _plain(text: str) -> str:
 
 
 def _written(text: str, order: Callable[[], DateOrder | None]) -> WrittenTime:
+    if moment := parse_iso(text):
+        return WrittenTime(moment.date(), moment.timetz())
     if epoch := _EPOCH.fullmatch(text):
         moment = datetime.fromtimestamp(int(epoch[1]), UTC)
         return WrittenTime(moment.date(), moment.timetz())
@@ -125,9 +127,7 @@ def _clock(text: str) -> time:
     return time.fromisoformat(f"{hour:02}:{minutes}:{seconds or '00'}.{fraction or 0}{zone}")
 
 
-def date_order(
-    table: FileTable, cells: Iterable[str], cite: Callable[[str], str]
-) -> DateOrder | None:
+def date_order(table: FileTable, cells: Iterable[str]) -> DateOrder | None:
     """Tell whether 9/4/2015 is in September or April, by the flag or the file's other dates."""
     given, doubt = table.options.date_order, None
     proofs: dict[DateOrder, str] = {}
@@ -141,11 +141,12 @@ def date_order(
                 doubt = doubt or text
     if given and proofs and given not in proofs:
         [(order, text)] = proofs.items()
-        raise Doubt(f"{cite(text)} does not fit the date order {given}", offer("date_order", order))
+        cause = f"{table.cite(text)} does not fit the date order {given}"
+        raise Doubt(cause, offer("date_order", order))
     if given or len(proofs) == 1 or not doubt:
         return given or (next(iter(proofs)) if len(proofs) == 1 else None)
     raise Doubt(
-        f"{cite(doubt)} could be month first or day first",
+        f"{table.cite(doubt)} could be month first or day first",
         offer("date_order", DateOrder.MDY, "the month comes first"),
         offer("date_order", DateOrder.DMY, "the day comes first"),
         remedy="write the dates like 2026-12-21",
@@ -154,17 +155,12 @@ def date_order(
 
 def title_date(table: FileTable) -> date | None:
     """Find the trade date of a table that has it above the header, not in a column."""
-    titles = [title for title in table.titles if not _NOT_THE_TRADE_DATE.search(title[1])]
-    named = [title for title in titles if re.search(r"(trade|business) da", title[1], re.I)]
+    titles = [title for title in table.titles.values() if not _NOT_THE_TRADE_DATE.search(title)]
+    named = [title for title in titles if re.search(r"(trade|business) da", title, re.I)]
     days = set()
-    for line, title in named or titles:
-        title = " ".join(title.split())
+    for title in named or titles:
         for word in re.finditer(r"(?<![\w/.-])\w", title):
             if found := _DATE.match(title, word.start()):
-                order = date_order(
-                    table, [found[0]], partial("{} line {}: {!r}".format, table.name, line)
-                )
                 with suppress(ValueError):
-                    days.add(_day(found, order))
-    days = {day for day in days if day.year in YEARS}
+                    days.add(parse_moment(found[0], partial(date_order, table, [found[0]])).day)
     return days.pop() if len(days) == 1 else None

@@ -16,7 +16,7 @@ from strikelister.files.stream import MIB, Stream
 NumberedRow: TypeAlias = tuple[int, list[str]]  # line number, cells
 NumberedRows: TypeAlias = Iterator[NumberedRow]
 
-_BATCH_ROWS = 5000
+_START_ROWS = 5000  # The header is looked for among these, and advice is tried on them.
 _CELL_LINES = 100  # A quoted cell can run on for this many lines.
 _ALIGNED = (  # Columns made of spaces are two or more apart, or else one apart.
     re.compile(r'"[^"]*"|\S+(?: [^\s"]+)*'),
@@ -36,10 +36,10 @@ class Grid:
     aligned: bool = False  # If so, an empty cell leaves no trace, and shifts those after it.
 
 
-def next_batch(rows: NumberedRows) -> list[NumberedRow]:
+def next_batch(rows: NumberedRows, most: int = _START_ROWS) -> list[NumberedRow]:
     """Take as many rows as may be in memory at once."""
     batch, size = [], 0
-    for row in islice(rows, _BATCH_ROWS):
+    for row in islice(rows, most):
         batch.append(row)
         if (size := size + len(",".join(row[1]))) > MIB:
             break
@@ -51,8 +51,7 @@ def text_grids(stream: Stream) -> list[Grid]:
     if len(_BINARY.findall(stream.head)) > 2 + len(stream.head) // 100:
         what = foreign_format(stream.head) or "not text"
         raise UserError(f"{stream.name} is {what}: save it as CSV, .xlsx or JSON Lines.")
-    texts = (_INVISIBLE.sub("", b"\n".join(block).decode()) for block in stream.lines())
-    uncut = enumerate(([line] for text in texts for line in text.split("\n")), 1)
+    uncut = enumerate(([line] for block in stream.lines() for line in _decoded(block)), 1)
     start = next_batch(uncut)
     cutters = [partial(_delimited, delimiter) for delimiter in ",;\t|"]
     cutters += [partial(_aligned, cell) for cell in _ALIGNED]
@@ -60,6 +59,13 @@ def text_grids(stream: Stream) -> list[Grid]:
         Grid(partial(cut, start), cut(chain(start, uncut)), aligned=cut.func is _aligned)
         for cut in cutters
     ]
+
+
+def _decoded(lines: list[bytes]) -> list[str]:
+    text = b"\n".join(lines).decode()
+    if not text.isascii() or "\x1a" in text or "\x1b" in text:
+        text = _INVISIBLE.sub("", text)
+    return text.split("\n")
 
 
 def _delimited(delimiter: str, uncut: Iterable[NumberedRow]) -> NumberedRows:

@@ -80,7 +80,7 @@ def _find_header(table: FileTable, head: list[NumberedRow], files: list[str]) ->
         is_title = below and sum(map(bool, names)) == 1
         given, heeded = flagged(table.kind, [] if is_title else table.options.columns, names, files)
         table.header, table.header_line, table.told = names, line, set(given)
-        table.titles = [(number, " ".join(row)) for number, row in head[:at]]
+        table.titles = {number: " ".join(" ".join(row).split()) for number, row in head[:at]}
         if any(_NUMBER.fullmatch(names[index]) for index in given):
             # This is a row of data. There is no header, and the flags say all that there is.
             table.header, table.header_line = [""] * len(cells), line - 1

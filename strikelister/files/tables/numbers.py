@@ -18,6 +18,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("’‘′´`", "'")
     | dict.fromkeys("\xa0\u202f\u2009", " ")
     | dict.fromkeys("$¢", "")
+    | dict(zip("０１２３４５６７８９．，－", "0123456789.,-", strict=True))
     | {"¼": " 1/4", "½": " 1/2", "¾": " 3/4"}
 )
 _SIMPLE = re.compile(r"-?\d{1,6}(\.(\d\d?|\d{4,9}))?", re.A)  # not 1.012, which may be a thousand

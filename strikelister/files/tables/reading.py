@@ -52,7 +52,7 @@ def read_price_tables(
     def records() -> Iterator[tuple[date, str, Iterable[tuple[int, bytes | Refusal]]]]:
         for table in refusing.values():
             if table.refusals:
-                yield date.min, table.name, table.refused()
+                yield date.min, table.name, sorted(table.refusals.items())
         done = 0
         for batch in sorter:
             for (day, name), run in groupby(batch, itemgetter(0, 4)):
@@ -76,7 +76,7 @@ def read_chain_tables(
 
 
 class _TableFile:
-    """It holds prices, or with `on` a chain."""
+    """A file of prices, or with `on` a chain, on whose start flags can be tried."""
 
     def __init__(
         self, stream: Stream, rules: RuleSet, options: ReadOptions, on: date | None = None
@@ -93,24 +93,28 @@ class _TableFile:
 
     @contextmanager
     def advising(self) -> Iterator[None]:
-        meant_elsewhere = [text for text in self.options.columns if text in self.options.heeded]
+        obeyed_elsewhere = [text for text in self.options.columns if text in self.options.heeded]
         try:
             yield
         except UserError as error:
-            for text in meant_elsewhere:
-                rest = [other for other in self.options.columns if other != text]
-                without = replace(self.options, columns=rest)
-                if self._outcome(self.options) is None and self._outcome(without) is not None:
-                    file = next((path for path, on in self._others.items() if on), "FILE")
-                    scoped = Flag("column", text, file)
-                    raise UserError(
-                        f"{self._stream.name} reads only without one of the flags, which seems to "
-                        f"be meant for another file; write it as {scoped}."
-                    ) from None
+            for text in obeyed_elsewhere:
+                self._check_harmless(text)
             if not isinstance(error, Doubt):
                 raise
             adviser = Adviser(lambda flags: self._try(self.options.plus(flags)), cache(self._scope))
             raise adviser.advise(error, self._kind.remedy) from None
+
+    def _check_harmless(self, text: str) -> None:
+        """A --column that is meant for a chain may be all that stops its prices."""
+        without = replace(
+            self.options, columns=[one for one in self.options.columns if one != text]
+        )
+        if self._outcome(self.options) is None and self._outcome(without) is not None:
+            file = next((path for path, on in self._others.items() if on), "FILE")
+            raise UserError(
+                f"{self._stream.name} reads only without one of the flags, which seems to be meant "
+                f"for another file; write it as {Flag('column', text, file)}."
+            ) from None
 
     def _try(self, options: ReadOptions) -> list[object]:
         """Read the file's start in silence. Raises UserError unless most of it makes sense."""

@@ -44,7 +44,9 @@ class Rows:
     ) -> None:
         self._table, self._shape, self._timing = table, shape, shape.timing
         self._units, self._future = units, future
-        self._facts = lru_cache(1 << 14)(self._read)  # Ticks repeat all but their times.
+        # Ticks repeat all but their times.
+        self._facts = self._read if shape.daily else lru_cache(1 << 14)(self._read)
+        self._words = table.present(*WORDS)
         # This has the price, line and oddness of each contract's first settlement of a time.
         self.settled: dict[tuple[Symbol, date, float], tuple[Price, int, bool]] = {}
         self.live: list[int] = []
@@ -54,7 +56,7 @@ class Rows:
     def messages(self) -> Iterator[Queued]:
         """Give the earliest row's first. A row that cannot be read is left with the table."""
         table, shape = self._table, self._shape
-        wanted = table.present(*IDENTITY), table.present(*WORDS), list(shape.types)
+        wanted = table.present(*IDENTITY), self._words, list(shape.types)
         rows = table.rows(*wanted, "volume", self._timing.roles, step=shape.direction)
         for line, identity, words, prices, volume, when in rows:
             try:
@@ -77,9 +79,8 @@ class Rows:
         if settles and not self._settles(fact, day, rank, line, when):
             return None
         months = leg_months(fact.symbol.name, day.year) if rank == inf else ()
-        message = dumps(
-            fact.fields | ({"ts": ts, "trade_date": day} if ts else {"trade_date": day})
-        )
+        stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
+        message = dumps(fact.fields | stamp)
         return day.toordinal(), rank, months, next(_RANKS), self._table.name, line, message
 
     def _settles(self, fact: Fact, day: date, rank: float, line: int, when: Cells) -> bool:
@@ -107,7 +108,7 @@ class Rows:
             symbol = self._future(identity)
         except ValueError as error:
             raise Refusal(Reason.BAD_SYMBOL, str(error)) from None
-        said = dict(zip(self._table.present(*WORDS), map(str.lower, words), strict=True))
+        said = dict(zip(self._words, map(str.lower, words), strict=True))
         try:
             return self._read_prices(symbol, said, prices, traded) if symbol else []
         except ValueError as error:
@@ -128,7 +129,8 @@ class Rows:
                 self.untraded = True
             else:
                 price = self._units.convert(symbol, quote.price)
-                facts.append(Fact(symbol, price, role, fields | {"price": format_price(price)}))
+                fields["price"] = format_price(price)
+                facts.append(Fact(symbol, price, role, fields))
         if not facts and "" in types.values():
             stated = TYPES.get(said["type"])
             if not any(prices) or stated == "settlement" or (stated == "trade" and traded):

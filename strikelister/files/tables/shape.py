@@ -137,7 +137,7 @@ class Shape:
     def is_odd(self, stamp: Stamp) -> bool:
         """Is this bar stamped at another time than the rest, as a live quote added to them is?"""
         clock = stamp.wall
-        return self._usual is not None and clock != time() and not _alike(clock, self._usual)
+        return self._usual is not None and clock != time.min and not _alike(clock, self._usual)
 
     def is_early(self, symbol: Symbol, stamp: Stamp) -> bool:
         """Is this row stamped during its day's trading, before there was a settlement?"""

@@ -18,7 +18,7 @@ def slack(rules: RuleSet, symbol: Symbol) -> Price:
     return 8 * rules.products[str(symbol.product)].on(date.max).terms.premium_tick
 
 
-def has_spreads(rules: RuleSet, name: str | None) -> bool:
+def has_spreads(rules: RuleSet, name: str) -> bool:
     return name in rules.products and bool(rules.products[name].on(date.max).limits.spread)
 
 
@@ -32,8 +32,9 @@ class Spreads:
     def see(
         self, table: str, settled: Mapping[tuple[Symbol, date, float], tuple[Price, int, bool]]
     ) -> None:
+        products = {name for name in self._rules.products if has_spreads(self._rules, name)}
         for (symbol, day, _), (price, line, _) in settled.items():
-            if has_spreads(self._rules, symbol.product) and len(self._settled) < _MOST_SETTLEMENTS:
+            if symbol.product in products and len(self._settled) < _MOST_SETTLEMENTS:
                 self._settled[day, leg_months(symbol.name, day.year)] = table, line, symbol, price
 
     def check_signs(self) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from typing import Any, TypeAlias
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
@@ -20,6 +20,7 @@ Cells: TypeAlias = tuple[str, ...]
 Which: TypeAlias = str | int  # a role, or one column by its index
 
 MOST_BAD_ROWS = 100_000
+_BATCH_ROWS = 500
 _MOST_TWINS = 100
 _SAMPLED_CELLS = 64
 _SAMPLED_ROWS = 2000
@@ -35,7 +36,7 @@ class FileTable:
     labels: list[str]  # the sheet's name and the file's own, either of which may be a symbol
     header: list[str] = field(default_factory=list)
     header_line: int = 0
-    titles: list[tuple[int, str]] = field(default_factory=list)
+    titles: dict[int, str] = field(default_factory=dict)  # the rows above the header, by line
     roles: Roles = field(default_factory=dict)
     told: set[int] = field(default_factory=set)  # the columns that a flag has explained
     contract: str = ""  # where each contract has columns of its own, the one that this pane is of
@@ -43,20 +44,20 @@ class FileTable:
     samples: dict[int, list[str]] = field(default_factory=dict)  # each filled column's first values
     # Each batch gives its line numbers, and each column's cells joined by newlines.
     batches: list[Callable[[], tuple[list[int], list[str]]]] = field(default_factory=list)
-    refusals: dict[int, tuple[Reason, str]] = field(default_factory=dict)  # by line
+    refusals: dict[int, Refusal] = field(default_factory=dict)  # by line
     twins: list[tuple[int, int, str]] = field(default_factory=list)
 
     def fill(self, rows: NumberedRows, spool: Spool) -> None:
-        while batch := dict(next_batch(rows)):
+        while batch := dict(next_batch(rows, _BATCH_ROWS)):
             columns = list(zip(*batch.values(), strict=True))
             self.batches.append(spool.keep((list(batch), list(map("\n".join, columns)))))
             for index, cells in enumerate(columns):
-                seen = dict.fromkeys(filter(None, [*self.sample(index), *cells]))
-                if firsts := [cell[:200] for cell in islice(seen, _SAMPLED_CELLS)]:
-                    self.samples[index] = firsts
+                if len(sample := self.sample(index)) < _SAMPLED_CELLS and any(cells):
+                    seen = filter(None, dict.fromkeys([*sample, *cells]))
+                    self.samples[index] = [cell[:200] for cell in islice(seen, _SAMPLED_CELLS)]
 
     def refuse(self, line: int, reason: Reason, why: str) -> None:
-        self.refusals.setdefault(line, (reason, why))
+        self.refusals.setdefault(line, Refusal(reason, why))
         if len(self.refusals) > MOST_BAD_ROWS:
             raise self.stop(f"and the table has over {MOST_BAD_ROWS:,} bad rows, the limit")
 
@@ -65,13 +66,10 @@ class FileTable:
         if len(self.twins) < _MOST_TWINS:
             self.twins.append((min(one, other), max(one, other), what))
 
-    def refused(self) -> list[tuple[int, Refusal]]:
-        return [(line, Refusal(*why)) for line, why in sorted(self.refusals.items())]
-
     def stop(self, ending: str) -> UserError:
         """Give up on the whole table, and name its first bad row."""
         line = min(self.refusals)
-        return UserError(f"{self.name} line {line}: {self.refusals[line][1]}; {ending}.")
+        return UserError(f"{self.name} line {line}: {self.refusals[line].detail}; {ending}.")
 
     def warn(self, text: str) -> None:
         self.options.notes.warn(f"{self.name}: {text}.")
@@ -126,7 +124,8 @@ class FileTable:
 
     def cite(self, cell: str) -> str:
         """Start a message about a cell: `corn.csv line 3: 'JLY 27'`."""
-        lines = (f" line {line}" for line, cells in self.rows(list(self.roles)) if cell in cells)
+        rows = chain(self.rows(list(self.roles)), self.titles.items())
+        lines = (f" line {line}" for line, cells in rows if cell in cells)
         return f"{self.name}{next(lines, '')}: {quoted(cell)}"
 
     def meanings(self, roles: Iterable[str]) -> Iterator[str]:

@@ -32,7 +32,7 @@ class Stamp(NamedTuple):
     @property
     def wall(self) -> time:
         """The time on the clock. A row with none is taken for midnight."""
-        return (self.clock or time()).replace(tzinfo=None)
+        return self.clock.replace(tzinfo=None) if self.clock else time.min
 
 
 class Place(NamedTuple):
@@ -53,9 +53,10 @@ class Timing:
             table.roles.pop("trade_date", None)
         self.roles = table.present(*WHEN) or ["date"]
         self._has_date_column = bool(table.present("trade_date", "date"))
-        order = cache(lambda: dates.date_order(table, table.values(*WHEN), table.cite))
+        order = cache(lambda: dates.date_order(table, table.values(*WHEN)))
         self._parse = lru_cache(4096)(lambda text: dates.parse_moment(text, order))
         self.of_row = lru_cache(4096)(self._of_row)
+        self.of_bar = lru_cache(4096)(self._of_bar)
         self._day_of_minute = lru_cache(64)(
             lambda minute: self._calendar.trade_date(datetime.fromtimestamp(60 * minute, UTC))
         )
@@ -133,7 +134,7 @@ class Timing:
             self._heed_zone()
         return moment.replace(tzinfo=moment.tzinfo or self.zone or zone).astimezone(zone)
 
-    def of_bar(self, cells: Cells) -> Place:
+    def _of_bar(self, cells: Cells) -> Place:
         """A bar is for the day written on it, unless that is known to be its start."""
         stamp, calendar = self.of_row(cells), self._calendar
         day = stamp.day

@@ -42,7 +42,8 @@ def message_fields(symbol: str, type_: str, mark: str, said: dict[str, str]) -> 
 
 
 def _answer(said: dict[str, str], role: str) -> str | None:
-    if (word := said.get(role, "")) in ("", "na", "nan", "null", "none", "-", *_ANSWERS[role]):
+    word = said.get(role, "")
+    if word in ("", "na", "nan", "null", "none", "-") or word in _ANSWERS[role]:
         return _ANSWERS[role].get(word)
     raise ValueError(f"{role}: {quoted(word)} is not true or false")
 
