@@ -196,7 +196,7 @@ def test_each_offer_leads_to_its_result(sent, tmp_path, kind):
     name = write(tmp_path, content, "ZCH27.csv" if named else "prices.csv").name
     stopped, messages = sent(name)
     assert (stopped.status, messages, stopped.err.count("\n")) == (2, [], 1)
-    assert offers.keys() <= {it.strip() for it in OFFER.findall(stopped.err)}, stopped.err
+    assert offers.keys() <= {offer.strip() for offer in OFFER.findall(stopped.err)}, stopped.err
     for offer in map(str.strip, OFFER.findall(stopped.err)):
         done, messages = sent(name, *shlex.split(offer))
         assert (done.status, messages) == (0, offers.get(offer, messages)), done.err
@@ -275,8 +275,8 @@ def test_flags_read_any_layout(sent, tmp_path):
 
 def test_files_of_one_layout_share_a_line_which_quiet_drops(run, tmp_path):
     names = [
-        write(tmp_path, f"Date,Close,Volume\n{DAY},440,7", f"{it}.csv").name
-        for it in ("ZCH27", "ZCK27")
+        write(tmp_path, f"Date,Close,Volume\n{DAY},440,7", f"{symbol}.csv").name
+        for symbol in ("ZCH27", "ZCK27")
     ]
     assert run("replay", *names).err == (
         "ZCH27.csv and ZCK27.csv: daily bars of ZCH27 and ZCK27; Close is the settlement; "
@@ -329,5 +329,5 @@ def test_one_odd_row_changes_no_other(sent, tmp_path, odd, place):
     rows = [f"2026-11-{day},ZCH27,,,4{day}" for day in (20, 23, 24)]
     rows.insert(place, odd)
     _, messages = sent(write(tmp_path, "\n".join(["Date,Symbol,High,Low,Close", *rows])))
-    settled = [it for it in messages if "settlement" in it]
+    settled = [message for message in messages if "settlement" in message]
     assert settled == [f"{day} ZCH27 settlement 4{day}" for day in (20, 23, 24)]

@@ -42,7 +42,7 @@ def strikes(output, series):
     ledger = Ledger()
     for line in output.splitlines():
         ledger.read(line.encode())
-    return [it / SCALE for it in ledger.ladders()[series]]
+    return [strike / SCALE for strike in ledger.ladders()[series]]
 
 
 @pytest.mark.parametrize(
@@ -189,12 +189,14 @@ def test_spellings_are_read_or_named(replay):
     spellings = [line.split('"')[1] for line in path.read_text().splitlines()[1:]]
     named = ["1CH6", "ZCEH26", "ZC13H26", "ZCY00", "ZC.c.0", "ZC=F", "ZC1!", "ZCTH6", "ZC:BF H6"]
     said = replay("other-layouts/symbol-spellings.csv").err
-    assert [it for it in named if it not in said] == []
+    assert [spelling for spelling in named if spelling not in said] == []
     assert "continuous series" in said
     unread = {"@C6H", "1CH6", "F.US.ZCEH26", "ZCEH26", "ZC13H26"}
-    march = [it for it in spellings[: spellings.index("ZCY00")] if it not in unread]
+    march = [
+        spelling for spelling in spellings[: spellings.index("ZCY00")] if spelling not in unread
+    ]
     found = [line.split()[1] for line in read(path) if not line.startswith("line")]
-    assert sum(it in ("ZCH6", "ZCH26", "ZCH2026") for it in found) >= len(march) == 20
+    assert sum(text in ("ZCH6", "ZCH26", "ZCH2026") for text in found) >= len(march) == 20
 
 
 @pytest.mark.parametrize(

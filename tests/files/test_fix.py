@@ -34,12 +34,12 @@ def names(ledger):
 
 def listed(market, on):
     lines = fix.listed(market.ledger, market.rules, names(market.ledger), day(on))
-    return {dict(it)[55]: it for it in map(parsed, lines)}
+    return {dict(fields)[55]: fields for fields in map(parsed, lines)}
 
 
 def changed(market, before, on):
     lines = fix.changed(market.ledger, market.rules, names(market.ledger), day(before), day(on))
-    return [(it[980], it[55]) for it in map(dict, map(parsed, lines))]
+    return [(fields[980], fields[55]) for fields in map(dict, map(parsed, lines))]
 
 
 def test_a_definition():
@@ -61,7 +61,9 @@ def test_a_change_of_terms_modifies_and_a_change_of_symbol_replaces(tmp_path):
     market = Market("2026-12-21")
     market.send("listed", "OZCH27", strikes=["440"], ts=AFTER_THE_OPEN)
     market.restart(overlay(tmp_path / "a", calendar="closures = [2027-02-19]"))
-    assert changed(market, "2026-12-21", "2026-12-22") == [("M", f"OZCH7 {it}0440") for it in "CP"]
+    assert changed(market, "2026-12-21", "2026-12-22") == [
+        ("M", f"OZCH7 {side}0440") for side in "CP"
+    ]
     assert dict(listed(market, "2026-12-21")["OZCH7 C0440"])[541] == "20270219"
     assert dict(listed(market, "2026-12-22")["OZCH7 C0440"])[541] == "20270222"
     market.restart(overlay(tmp_path / "b", corn="terms.instrument.strike_digits = 5"))
@@ -84,8 +86,12 @@ def test_only_net_changes_are_sent_and_a_strike_that_returns_is_activated_anew()
         news = {"type": type_, "strikes": [strike], "effective_date": effective}
         market.records.append(last | news | {"seq": last["seq"] + 1})
         market.ledger.read(json.dumps(market.records[-1]).encode())
-    assert changed(market, "2026-12-21", "2026-12-22") == [("D", f"OZCH7 {it}0450") for it in "CP"]
-    assert changed(market, "2026-12-22", "2026-12-23") == [("A", f"OZCH7 {it}0450") for it in "CP"]
+    assert changed(market, "2026-12-21", "2026-12-22") == [
+        ("D", f"OZCH7 {side}0450") for side in "CP"
+    ]
+    assert changed(market, "2026-12-22", "2026-12-23") == [
+        ("A", f"OZCH7 {side}0450") for side in "CP"
+    ]
     found = listed(market, "2026-12-23")
     assert (1145, "20261221-01:00:00") in found["OZCH7 C0440"]
     assert (1145, "20261223-01:00:00") in found["OZCH7 C0450"]
@@ -113,7 +119,9 @@ def test_a_series_with_no_symbols_is_named_and_added_once_it_has_them():
     assert listed(market, "2026-12-21") == {}
     assert fix.unnamed(market.ledger, ["OZCH27"], day("2026-12-21")) == ["OZCH27"]
     assert fix.unnamed(market.ledger, ["OZCH27"], day("2026-12-22")) == []
-    assert changed(market, "2026-12-21", "2026-12-22") == [("A", f"OZCH7 {it}0440") for it in "CP"]
+    assert changed(market, "2026-12-21", "2026-12-22") == [
+        ("A", f"OZCH7 {side}0440") for side in "CP"
+    ]
 
 
 def test_a_record_cannot_slip_in_a_field():
@@ -147,7 +155,7 @@ def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
             if fields[980] != "D":
                 system[fields[55]] = terms(line), Decimal(fields[202]) * 1_000_000
         full = sorted(map(terms, fix.listed(ledger, rules, ledger.series, today)))
-        assert sorted(it for it, _ in system.values()) == full, today
-        strikes = [it for ladder in ledger.ladders(today).values() for it in ladder]
-        assert sorted(int(it) for _, it in system.values()) == sorted(strikes * 2), today
+        assert sorted(value for value, _ in system.values()) == full, today
+        strikes = [strike for ladder in ledger.ladders(today).values() for strike in ladder]
+        assert sorted(int(value) for _, value in system.values()) == sorted(strikes * 2), today
     assert (len(ledger.days["ZC"]), actions) == (252, {"A", "D"})

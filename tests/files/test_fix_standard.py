@@ -31,7 +31,7 @@ def series():
         name: (ledger.series[name].listing, dict.fromkeys(strikes, first_day))
         for name, strikes in ledger.ladders().items()
     }
-    [flex] = (it.listing for it in ledger.flex.values())
+    [flex] = (flexible.listing for flexible in ledger.flex.values())
     return found | {"flex": (flex, {flex.strike: flex.effective_date})}
 
 
@@ -57,13 +57,13 @@ def test_quickfixj_accepts_every_message_and_none_of_cmes_dialect(series):
     }
     assert kinds == set(product(SERIES, [("d", None), ("BP", "M"), ("BP", "D")]))
     standard = [line for lines in lives.values() for line in lines]
-    standard += [call(series["OZCH27"], STANDARD, measure=it) for it in MEASURES.split()]
+    standard += [call(series["OZCH27"], STANDARD, measure=measure) for measure in MEASURES.split()]
     dialect = life(series["flex"], CME)
 
     verdicts = quickfix.verdicts(standard + dialect)
 
     assert verdicts[: len(standard)] == ["ok"] * len(standard)
-    assert [it == "ok" for it in verdicts[len(standard) :]] == [False] * 6
+    assert [verdict == "ok" for verdict in verdicts[len(standard) :]] == [False] * 6
 
 
 @pytest.mark.parametrize("name", SERIES)
@@ -86,7 +86,7 @@ def test_the_dialects_differ_only_in_the_type_the_measure_and_cmes_own_tags(seri
     ],
 )
 def test_the_tags_that_classify_an_option(series, name, exchange, root, cfi, measures):
-    cme, standard = (dict(parsed(call(series[name], it))) for it in (CME, STANDARD))
+    cme, standard = (dict(parsed(call(series[name], dialect))) for dialect in (CME, STANDARD))
     assert (cme[207], cme[6937], cme[461], cme[462]) == (exchange, root, cfi, "2")
     assert (cme[996], standard[996]) == measures
 

@@ -108,7 +108,7 @@ def test_a_table_too_large_to_sort_in_memory_comes_out_in_order(tmp_path, monkey
     rows = [f"{1797865200 + n},ZCH27,trade,{400 + n / 1000:g}" for n in range(20_000)]
     mixed = random.Random(1).sample(rows, len(rows))
     found = read(write(tmp_path, "\n".join(["time,symbol,type,price", *mixed])))
-    assert [it.split()[-1] for it in found] == [it.split(",")[-1] for it in rows]
+    assert [text.split()[-1] for text in found] == [text.split(",")[-1] for text in rows]
 
 
 @pytest.mark.parametrize(

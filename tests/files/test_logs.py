@@ -71,7 +71,7 @@ UNREADABLE = {
     "is a damaged workbook": b"PK\x03\x04" + bytes(100),
     "is one JSON document": b'[\n  {\n    "type": "trade"\n  }\n]',
     "is one JSON document.* save them as CSV": b'{"date":{"0":"2027-01-04"},"settle":{"0":4}}',
-    "is one JSON document.* jq -c": b'[{"hd":{"ts_event":"1797865200000000000","rtype":0}}]',
+    "is one JSON document.*jq -c": b'[{"hd":{"ts_event":"1797865200000000000","rtype":0}}]',
     "is FIXML.* save it as CSV": b'<?xml version="1.0"?>\n<FIXML><MktDataFull BizDt="2027-01-04"/>',
     "is a web page": b"<!DOCTYPE html>\n<html><body>Sign in</body></html>",
     "is a log of FIX messages": b"8=FIXT.1.1\x019=5\x0135=X\x01269=6\x01270=443\x0110=1\x01\n",

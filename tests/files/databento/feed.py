@@ -62,7 +62,7 @@ def interest(number, count, time="2026-12-22T00:30", day=DAY, **more):
 
 def definition(number, symbol, strike=None, time="00:00", action="A", begins=None, ends=None):
     """As in real files, a snapshot is received at midnight but bears an older `ts_event`."""
-    right = next((it for it in "CP" if f" {it}" in symbol), "")
+    right = next((side for side in "CP" if f" {side}" in symbol), "")
     return db.InstrumentDefMsg(
         *(1, number, ns(time) - 7 * 3600 * 10**9, ns(time), px(0.125), px(1), symbol, symbol[:3]),
         security_type="OOF" if right else "FUT",
@@ -152,7 +152,10 @@ def read(*paths, rules=RULES, **flags):
             else:
                 messages.append(json.loads(record))
     notes.flush()
-    short = [f"{it['type']} {it['symbol']} {it.get('price') or it['strikes']}" for it in messages]
+    short = [
+        f"{message['type']} {message['symbol']} {message.get('price') or message['strikes']}"
+        for message in messages
+    ]
     return SimpleNamespace(
         messages=messages,
         short=short,

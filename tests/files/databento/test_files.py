@@ -79,24 +79,27 @@ def test_the_real_corn_day_as_dbn_gives_the_same_output(tmp_path):
     numbers, books, trades, when, price_of = {}, {}, 0, cache(ns), cache(px)
     ticks, statistics = bytearray(), []
     with gzip.open(source) as lines:
-        for it in map(json.loads, lines):
-            number = numbers.setdefault(it["symbol"][:3] + it["symbol"][4:], len(numbers) + 1)
-            if day := it.get("trade_date"):
-                statistics.append(settlement(number, it["price"], f"{day}T22:00", day))
+        for message in map(json.loads, lines):
+            number = numbers.setdefault(
+                message["symbol"][:3] + message["symbol"][4:], len(numbers) + 1
+            )
+            if day := message.get("trade_date"):
+                statistics.append(settlement(number, message["price"], f"{day}T22:00", day))
                 continue
             quotes = books.setdefault(number, dict.fromkeys(["bid", "offer"], db.UNDEF_PRICE))
-            at, quotes[it["type"]] = when(it["ts"]), price_of(it["price"])
-            trades += it["type"] == "trade"
-            action = db.Action.TRADE if it["type"] == "trade" else db.Action.ADD
+            at, quotes[message["type"]] = when(message["ts"]), price_of(message["price"])
+            trades += message["type"] == "trade"
+            action = db.Action.TRADE if message["type"] == "trade" else db.Action.ADD
             levels = db.BidAskPair(quotes["bid"], quotes["offer"])
-            values = at, quotes[it["type"]], 1, action, db.Side.NONE, 0, at
+            values = at, quotes[message["type"]], 1, action, db.Side.NONE, 0, at
             ticks += bytes(db.MBP1Msg(1, number, *values, levels=levels))
     packed = Folder(tmp_path, "dbn.zst")
     files = packed.save(encode(header(numbers) + ticks, "dbn.zst")), packed(statistics, numbers)
     intake, sources = Intake(RULES), read_sources(files, RULES, ReadOptions())
 
     output = [
-        written(it).decode() for it in replay(intake, sources, lambda *it: pytest.fail(str(it)))
+        written(change).decode()
+        for change in replay(intake, sources, lambda *refused: pytest.fail(str(refused)))
     ]
 
     assert output == cli("replay", source, "--format=jsonl").stdout.splitlines()
@@ -199,7 +202,10 @@ def test_numbers_that_a_spreadsheet_has_rounded_are_refused(dbn):
     rows = [f"{ns('15:00')},{ns('15:00')},0,1,1,T,A,4.43E+11,0,ZCH7"]
     rows += ["1.79787E+18,1.79787E+18,0,1,1,T,A,443000000000,0,ZCH7"]
     found = read(dbn.save("\n".join([COLUMNS, *rows]).encode()))
-    assert [it.split(": ")[:2] for it in found.refused] == [["2", "price"], ["3", "ts_event"]]
+    assert [refusal.split(": ")[:2] for refusal in found.refused] == [
+        ["2", "price"],
+        ["3", "ts_event"],
+    ]
     with pytest.raises(UserError, match="line 2 needs the column 'price'"):
         read(dbn.save("\n".join([COLUMNS.replace("price", "px"), *rows]).encode()))
 

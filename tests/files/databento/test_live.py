@@ -43,7 +43,9 @@ class Gateway:
         self.connection = self._stack.enter_context(self._listener.accept()[0])
         self.connection.settimeout(PATIENCE)
         lines = self._stack.enter_context(self.connection.makefile())
-        self._requests = (dict(it.split("=") for it in line.strip().split("|")) for line in lines)
+        self._requests = (
+            dict(pair.split("=") for pair in line.strip().split("|")) for line in lines
+        )
         self.send(b"lsg_version=1\ncram=challenge\n")
         self.login = next(self._requests)
         self.send(f"{answer}\n".encode())
@@ -78,10 +80,10 @@ def test_the_feed_reaches_kafka_and_a_slow_readers_warning_is_passed_on(stack, b
     gateway = Gateway(stack)
     send = gateway.start([*COMMAND, "send", "-"], stdin=gateway.recipe.stdout, env=topics.env())
 
-    asked = {it["schema"]: it for it in gateway.open_session()}
+    asked = {request["schema"]: request for request in gateway.open_session()}
     assert gateway.login["slow_reader_behavior"] == "warn"
     assert gateway.login["auth"].startswith(hashlib.sha256(f"challenge|{KEY}".encode()).hexdigest())
-    assert {name: it["start"] for name, it in asked.items()} == dict.fromkeys(
+    assert {name: each["start"] for name, each in asked.items()} == dict.fromkeys(
         ["definition", "statistics", "mbp-1", "trades"], "0"
     )
     slow = db.SystemMsg(ns("15:02"), "Falling behind", db.SystemCode.SLOW_READER_WARNING)
@@ -89,7 +91,10 @@ def test_the_feed_reaches_kafka_and_a_slow_readers_warning_is_passed_on(stack, b
     gateway.send(settlement(1, 351))
 
     sent = map(json.loads, broker.values(topics.ticks, 2))
-    assert [(it["type"], it["price"]) for it in sent] == [("bid", "350"), ("settlement", "351")]
+    assert [(message["type"], message["price"]) for message in sent] == [
+        ("bid", "350"),
+        ("settlement", "351"),
+    ]
     assert b"too slowly in the hour from 2026-12-21 15:00 UTC" in send.stderr.readline()
     gateway.hang_up()
     assert gateway.last_words() == "live.py: the gateway closed the connection"

@@ -55,7 +55,7 @@ def test_part_of_a_series_is_never_reported(file, last):
 
 
 def test_without_definitions_nothing_shows_that_a_series_is_whole(file):
-    counts = file(COUNTS, {it.raw_symbol: it.instrument_id for it in SERIES})
+    counts = file(COUNTS, {option.raw_symbol: option.instrument_id for option in SERIES})
     found = read(counts)
     assert (found.messages, "give Databento's definitions" in found.warnings[0]) == ([], True)
     assert read(counts, file(SERIES)).short == [WHOLE]
@@ -68,7 +68,7 @@ def test_interest_in_an_option_that_has_no_definition_holds_the_report_back(dbn)
 
 
 def test_a_live_stream_that_has_only_the_latest_definitions_reports_nothing(dbn):
-    mappings = [mapping(it.instrument_id, it.raw_symbol) for it in SERIES]
+    mappings = [mapping(option.instrument_id, option.raw_symbol) for option in SERIES]
     found = read(dbn(mappings + SERIES[2:] + COUNTS[2:]))
     assert (found.messages, "have no definition" in found.warnings[0]) == ([], True)
     assert read(dbn(mappings + SERIES + COUNTS)).short == [WHOLE]
@@ -94,7 +94,7 @@ def test_options_that_do_not_trade_that_day_are_not_waited_for(dbn):
 def test_an_option_that_a_snapshot_drops_is_waited_for_if_it_had_interest(dbn, held, reports):
     first = [*SERIES, *options("OZCH7", [220]), *COUNTS, interest(2200, held), interest(2201, 0)]
     second = options("OZCH7", [440, 450], time="2026-12-23")
-    second += [interest(it.instrument_id, 1, "2026-12-23T00:30", NEXT) for it in SERIES]
+    second += [interest(option.instrument_id, 1, "2026-12-23T00:30", NEXT) for option in SERIES]
     assert len(read(dbn(first + second)).messages) == reports
 
 
@@ -102,13 +102,19 @@ def test_a_whole_report_delists_and_part_of_one_does_not(dbn):
     """Opening on 443.25 and settling at 447.25 adds 670, and leaves 220 outside the band."""
     prices = [settlement(1, 443.25, "2026-12-18T19:20", "2026-12-18"), settlement(1, 447.25)]
     chain = options("OZCH7", [220, 335, 440])
-    counts = [interest(it.instrument_id, 0 if it.instrument_id < 3000 else 4) for it in chain]
+    counts = [
+        interest(option.instrument_id, 0 if option.instrument_id < 3000 else 4) for option in chain
+    ]
 
     def delisted(counts):
         done = cli("replay", dbn(chain), dbn(prices + counts, {"ZCH7": 1}), "--format=jsonl")
         assert done.returncode == 0, done.stderr
         records = map(json.loads, done.stdout.splitlines())
-        return [(it["series"], it["strikes"]) for it in records if it["type"] == "strikes_delisted"]
+        return [
+            (message["series"], message["strikes"])
+            for message in records
+            if message["type"] == "strikes_delisted"
+        ]
 
     assert delisted(counts) == [("OZCH27", ["220"])]
     assert delisted(counts[:-1]) == []
@@ -117,7 +123,7 @@ def test_a_whole_report_delists_and_part_of_one_does_not(dbn):
 def chain_of(path, on=DAY):
     notes = Notes()
     chain = read_chain(path, RULES, date.fromisoformat(on), ReadOptions(notes=notes))
-    return {name: [it / SCALE for it in chain[name]] for name in chain}, notes.warnings
+    return {name: [strike / SCALE for strike in chain[name]] for name in chain}, notes.warnings
 
 
 def test_definitions_are_the_chain_of_the_day_asked_for(file):
@@ -164,15 +170,21 @@ def test_audit_and_compare_read_definitions_and_statistics(dbn):
     chain = options("OZCH7", sorted(strikes), time="2026-12-20T17:00")
     records = [settlement(1, 443.25, f"{day}T19:20", day) for day in ("2026-12-17", eve)]
     records += [settlement(1, 470, f"{eve}T19:30", eve, flags=ACTUAL)]
-    for it in chain:
+    for option in chain:
         records.append(
-            interest(it.instrument_id, int(it.instrument_id < 9000), "2026-12-20T18:00", eve)
+            interest(
+                option.instrument_id, int(option.instrument_id < 9000), "2026-12-20T18:00", eve
+            )
         )
     files = dbn(chain), dbn(records, {"ZCH7": 1})
 
     done = cli("audit", files[0], "--prices", *files, "--on", DAY, "--format=json")
 
-    found = [(it["finding"], it["strikes"]) for it in json.loads(done.stdout) if it["strikes"]]
+    found = [
+        (finding["finding"], finding["strikes"])
+        for finding in json.loads(done.stdout)
+        if finding["strikes"]
+    ]
     assert (done.returncode, found) == (1, [("missing", ["550"]), ("delistable", ["900"])])
     done = cli("compare", *files, "--against=as-listed", "--format=json")
     [corn] = json.loads(done.stdout)

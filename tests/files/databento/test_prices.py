@@ -112,7 +112,7 @@ def test_a_theoretical_settlement_counts_unless_as_final_an_actual_one_came(
 ):
     records = [settlement(1, 443, flags=first), settlement(1, 450, "19:30", flags=second)]
     found = read(dbn(records, CORN))
-    assert [it["price"] for it in found.messages] == prices
+    assert [message["price"] for message in found.messages] == prices
     assert "theoretical" in found.said
 
 
@@ -120,13 +120,15 @@ def test_flags_that_cannot_be_trusted_are_not_read(file):
     old = settlement(1, 390, "2015-01-16T19:20", "2015-01-16", flags=INTRADAY)
     found = read(file([old, settlement(2, 443, flags=255)], {"ZCH5": 1, "ZCH7": 2}))
     assert found.short == ["settlement ZCH15 390", "settlement ZCH27 443"]
-    assert not any("final" in it for it in found.messages)
+    assert not any("final" in message for message in found.messages)
 
 
 def test_a_deleted_settlement_is_no_price_and_an_undated_one_is_warned_of(file):
     records = [settlement(1, 999, delete=True), settlement(1, 443, "2026-12-22T01:00", day=None)]
     found = read(file(records, CORN))
-    assert [(it["price"], it["trade_date"]) for it in found.messages] == [("443", DAY)]
+    assert [(message["price"], message["trade_date"]) for message in found.messages] == [
+        ("443", DAY)
+    ]
     assert "deleted a settlement of ZCH27 for 2026-12-21" in found.warnings[0]
     assert "no ts_ref" in found.warnings[1]
 
@@ -142,11 +144,11 @@ def test_a_daily_bars_close_is_only_a_preliminary_settlement(file):
         bar(2, DAY, -5, -9, -7, volume=0),
     ]
     found = read(file(bars, CATTLE | {"KEH7-KEK7": 2}))
-    assert [it.split(" GFH27 ") for it in found.short] == [
+    assert [text.split(" GFH27 ") for text in found.short] == [
         *(["trade", price] for price in ("353", "351", "355", "350")),
         ["settlement", "354"],
     ]
-    assert {it["trade_date"] for it in found.messages} == {DAY}
+    assert {message["trade_date"] for message in found.messages} == {DAY}
     assert found.messages[-1]["final"] is False
     assert "not settlements" in found.warnings[0]
 
@@ -163,7 +165,7 @@ def test_a_number_and_a_one_digit_year_mean_what_they_did_on_the_day(file):
     }
     days = ["2019-12-30T15:00", "2019-12-31T15:00", "2029-12-28T15:00"]
     found = read(file([trade(1, 400, day) for day in days], symbols))
-    assert [it["symbol"] for it in found.messages] == ["ZCH20", "ZWZ19", "ZCH30"]
+    assert [message["symbol"] for message in found.messages] == ["ZCH20", "ZWZ19", "ZCH30"]
 
 
 def test_definitions_name_a_continuous_series_and_an_export_without_symbols(file):
@@ -211,5 +213,5 @@ def test_files_merge_by_time_and_with_tables_by_date(file, tmp_path):
     quotes = file([book(1, 340, None, "16:00"), book(1, 341, None, f"{days[2]}T14:45")], CATTLE)
     table = tmp_path / "settlements.csv"
     table.write_text(f"date,symbol,settle\n{days[1]},GFH27,361\n{days[0]},GFH27,360\n")
-    prices = [it["price"] for it in read(table, quotes, trades).messages]
+    prices = [message["price"] for message in read(table, quotes, trades).messages]
     assert prices == ["350", "340", "360", "351", "361", "341", "352"]

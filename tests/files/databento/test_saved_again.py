@@ -44,7 +44,7 @@ def test_a_case_reads_like_its_clean_file(file, flags):
 
 
 def test_assuming_utc_is_said_and_so_is_a_timezone_without_effect():
-    local, clean = (CASES / "databento-local-times" / it for it in ("trades.csv", "clean.csv"))
+    local, clean = (CASES / "databento-local-times" / name for name in ("trades.csv", "clean.csv"))
     assert "taken for UTC" in read(local).warnings[0]
     assert read(local, timezone="UTC").warnings == []
     assert "had no effect" in read(clean, timezone="Asia/Tokyo").warnings[0]
@@ -128,7 +128,7 @@ def test_only_a_field_that_is_used_can_spoil_a_row(table):
     rows = [statistic(quantity="#####"), statistic(price="?", day="?", type_=5)]
     found = read(table(STATISTICS, *rows, statistic(price="?")))
     assert found.short == ["settlement ZCH27 443.25"]
-    assert [it.split(": ")[:2] for it in found.refused] == [["4", "price"]]
+    assert [refusal.split(": ")[:2] for refusal in found.refused] == [["4", "price"]]
 
 
 @pytest.mark.parametrize("encoding", ["dbn", "json", "pretty.json"])
@@ -142,7 +142,7 @@ def test_the_gateways_warnings_come_again_each_hour(tmp_path, encoding):
     notices += [db.ErrorMsg(ns("18:00"), "Skipped 7 records", code=skipped)]
     data = encode(header() + b"".join(map(bytes, notices)), encoding)
     found = read(Folder(tmp_path, encoding).save(data))
-    assert [it.partition("2026-12-21 ")[2][:5] for it in found.warnings] == [
+    assert [warning.partition("2026-12-21 ")[2][:5] for warning in found.warnings] == [
         "15:00",
         "16:00",
         "18:00",
@@ -189,7 +189,7 @@ def test_each_file_can_have_its_own_zone_and_symbol(table):
     may = table(columns, f"{DAY} 16:01,0,2,T,450,0")
     scoped = [Flag("symbol", "ZCK27", may.name), Flag("timezone", "Europe/Berlin", may.name)]
     found = read(march, may, symbol="ZCH27", timezone="America/Chicago", scoped=scoped)
-    assert [(it["symbol"], it["ts"][11:16]) for it in found.messages] == [
+    assert [(message["symbol"], message["ts"][11:16]) for message in found.messages] == [
         ("ZCH27", "15:00"),
         ("ZCK27", "15:01"),
     ]
