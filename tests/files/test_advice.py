@@ -209,6 +209,12 @@ def test_no_flag_is_offered_if_reading_would_still_stop(refusal, tmp_path):
     assert ("not sane" in said, "--" in said.replace(str(path), "")) == (True, False)
 
 
+def test_two_columns_of_one_contract_are_not_offered_as_a_spread(refusal, tmp_path):
+    path = write(tmp_path, f"Date,Kontrakt,Name,Settle\n{DAY},ZCH27,ZCH27,440")
+    offers = [offer.strip() for offer in OFFER.findall(refusal("replay", path))]
+    assert offers == ["--column Kontrakt=symbol", "--column Name=symbol"]
+
+
 def test_advice_is_tried_on_standard_input_too():
     done = cli("replay", "-", input="Date,Symbol,Settle\n2026-11-23,ZCH27,4.4\n")
     assert (done.returncode, OFFER.findall(done.stderr)) == (2, ["--unit dollars "])

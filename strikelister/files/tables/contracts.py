@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from datetime import date
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, permutations
 from string import digits
 
 from strikelister.errors import UserError, quoted
@@ -110,11 +110,10 @@ class Contracts:
         table, given, fallback = self._table, self._given, self.fallback
         if not fallback:
             offers = [table.offer({index: "symbol"}) for index in columns]
-            if len(columns) == 2:
-                one, other = (self._named_in(index, "symbol")[0] for index in columns)
-                legs = columns if _is_nearer(one, other) else columns[::-1]
-                when = "prices are " + " less ".join(quoted(table.called(leg)) for leg in legs)
-                offers.insert(0, table.offer(dict.fromkeys(legs, "symbol"), when))
+            for legs in permutations(columns) if len(columns) == 2 else []:
+                if _is_nearer(*(self._named_in(leg, "symbol")[0] for leg in legs)):
+                    when = "prices are " + " less ".join(quoted(table.called(leg)) for leg in legs)
+                    offers.insert(0, table.offer(dict.fromkeys(legs, "symbol"), when))
             cause = f"{table.name} does not say which contract it is for"
             cause += f" ({self._rolls} is a continuous series)" if self._rolls else ""
             raise Doubt(cause, *offers, *self._examples())
@@ -257,7 +256,7 @@ def _is_nearer(one: Symbol, other: Symbol) -> bool:
         int(leg.name[-1]) * 12 + MONTH_CODES.index(leg.name.rstrip(digits)[-1])
         for leg in (one, other)
     )
-    return (second - first) % 120 < 60
+    return 0 < (second - first) % 120 < 60
 
 
 def _has_expired(symbol: Symbol, day: date) -> bool:

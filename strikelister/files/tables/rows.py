@@ -89,8 +89,8 @@ class Rows:
         first_price, first_line, was_odd = self.settled.get((symbol, day, rank), (None, 0, True))
         is_odd = shape.daily and shape.is_odd(self._timing.of_row(when))
         if is_odd and role != "prior_settle":
-            is_early = role != "settle" and shape.is_early(symbol, self._timing.of_row(when))
-            if is_early or not was_odd:
+            stamp = self._timing.of_row(when)
+            if not was_odd or (role != "settle" and shape.is_early(symbol, stamp)):
                 if first_price != price and len(self.live) < _MOST_LIVE:
                     self.live.append(line)
                 return False

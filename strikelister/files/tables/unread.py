@@ -128,7 +128,7 @@ def _check_numbers(table: FileTable, shape: Shape, wanted: list[str], limit: Lim
         raise Doubt(
             f"{table.name}: the column {maybe}, which no plainly named column gives",
             table.offer(guesses),
-            table.offer(dict.fromkeys(unwanted, "ignore"), "that is not so"),
+            table.offer(dict.fromkeys(unwanted, "ignore")),
         )
 
 
