@@ -59,5 +59,5 @@ def sentence(done):
     """What a command that could not work said, unwrapped."""
     assert done.returncode == 2, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
-    assert "never awaited" not in done.stderr
+    assert "never awaited" not in done.stderr, done.stderr
     return " ".join(done.stderr.split())

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
@@ -43,7 +43,12 @@ async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[A
     finally:
         # stop() can hang, or leak a CancelledError of its own, before it closes its sockets.
         for step in (client.stop, connections_of(client).close):
-            await asyncio.gather(asyncio.wait_for(step(), patience), return_exceptions=True)
+            await asyncio.gather(_within(patience, step), return_exceptions=True)
+
+
+async def _within(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
+    """The step begins only here, so a cancellation that comes first leaves nothing unawaited."""
+    await asyncio.wait_for(step(), seconds)
 
 
 async def end_offsets(
