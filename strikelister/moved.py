@@ -2,6 +2,7 @@
 
 To move a module, or some of its names, add a line to MOVED. The old path then still imports, and
 a name that it lacks is read from (or set on) the first of the new modules that has it.
+To rename something, add it to RENAMED.
 """
 
 import sys
@@ -84,15 +85,43 @@ MOVED: dict[str, list[str]] = {
     "service.worker": ["service.daemon.worker"],
 }
 
+# By the module that it is in now: each old name, and its new one.
+RENAMED: dict[str, dict[str, str]] = {
+    "desk.audit": {"Kind": "FindingKind"},
+    "desk.compare": {"Outcome": "Figures"},
+    "desk.show": {"Ladder": "ShownLadder"},
+    "engine.changes": {"Flag": "OnlyIfTrue"},
+    "files.sources": {"Progress": "OnProgress", "Record": "SourceRecord"},
+    "rules.chapter": {"Strikes": "StrikeRules"},
+    "rules.values": {"Clock": "TimeOfDay", "Day": "Date"},
+    "service.clients.corrections": {"Bust": "BustOrder"},
+    "service.clients.publishing": {"Place": "PartitionOffset"},
+    "service.clients.repair": {"Plan": "RepairSteps"},
+    "service.daemon.metrics": {"Reading": "GaugeValue"},
+    "service.kafka.batches": {"Record": "ConsumedRecord"},
+}
+
 _ROOT = "strikelister."
+
+
+def _renamed(module: ModuleType) -> dict[str, str]:
+    return RENAMED.get(module.__name__.removeprefix(_ROOT), {})
+
+
+def _names(module: ModuleType) -> list[str]:
+    return [*vars(module), *_renamed(module)]
 
 
 class _OldPath(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":
             modules = [self, *self._homes()]
-            return [each for module in modules for each in vars(module) if not each.startswith("_")]
-        if (home := self._home(name)) and name in vars(home):
+            return [
+                each for module in modules for each in _names(module) if not each.startswith("_")
+            ]
+        if name in _renamed(self):
+            return getattr(self, _renamed(self)[name])
+        if (home := self._home(name)) and name in _names(home):
             return getattr(home, name)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
@@ -103,7 +132,8 @@ class _OldPath(ModuleType):
         ModuleType.__delattr__(self._home(name) or self, name)
 
     def _homes(self) -> list[ModuleType]:
-        return [import_module(_ROOT + path) for path in MOVED[self.__name__.removeprefix(_ROOT)]]
+        paths = MOVED.get(self.__name__.removeprefix(_ROOT), [])
+        return [import_module(_ROOT + path) for path in paths]
 
     @cache  # noqa: B019 (modules live for ever), so a name that is deleted can be set again
     def _home(self, name: str) -> ModuleType | None:
@@ -113,7 +143,7 @@ class _OldPath(ModuleType):
         is_old_submodule = f"{self.__name__}.{name}".removeprefix(_ROOT) in MOVED
         if is_old_submodule or PathFinder.find_spec(name, own.get("__path__", [])):
             return None
-        return next((home for home in self._homes() if name in vars(home)), None)
+        return next((home for home in self._homes() if name in _names(home)), None)
 
 
 class _Importer:
@@ -122,7 +152,8 @@ class _Importer:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if not name.startswith(_ROOT) or (old := name.removeprefix(_ROOT)) not in MOVED:
+        old = name.removeprefix(_ROOT)
+        if old == name or not (old in MOVED or old in RENAMED):
             return None
         is_package = any(other.startswith(f"{old}.") for other in MOVED)
         spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=is_package)
@@ -139,3 +170,6 @@ class _Importer:
 
 def keep_old_paths() -> None:
     sys.meta_path.insert(0, _Importer())
+    for path in RENAMED:
+        if module := sys.modules.get(_ROOT + path):  # The package itself has imported it already.
+            module.__class__ = _OldPath

@@ -40,9 +40,6 @@ class Figures:
     near_edge: list[Approach]
 
 
-Outcome = Figures  # Release 1.0.0 called it this.
-
-
 @dataclass(frozen=True)
 class Comparison:
     product: str

@@ -29,9 +29,6 @@ class ShownLadder:
     converts_to: str | None
 
 
-Ladder = ShownLadder  # Release 1.0.0 called it this.
-
-
 def ladders(ledger: Listings, wanted: str | None, on: date | None = None) -> list[ShownLadder]:
     """By default on each product's latest trade date. A closed day means the open one before."""
     found, names, products = [], select(ledger, wanted, on), by_product(ledger)

@@ -14,7 +14,7 @@ from strikelister.market.prices import Price, PriceText, format_price
 from strikelister.rules.bands import Kind, PriceType
 from strikelister.rules.terms import Exercise
 
-Flag = Annotated[bool, Field(exclude_if=not_)]  # It is written only when true.
+OnlyIfTrue = Annotated[bool, Field(exclude_if=not_)]  # It is written only when true.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -25,7 +25,7 @@ class Cause:
     symbol: str
     price: PriceText | None = None
     trade_date: date
-    stale: Flag = False
+    stale: OnlyIfTrue = False
     by: str | None = None  # These two say who sent the event and why, if it does.
     note: str | None = None
 
@@ -82,7 +82,7 @@ class Record:
     product: str
     seq: int
     effective_date: date
-    late: Flag = False
+    late: OnlyIfTrue = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -113,8 +113,8 @@ class StrikesAdded(Record):
     rule: str
     cause: Cause
     band: str | None = None
-    shared: Flag = False
-    alarm: Flag = False
+    shared: OnlyIfTrue = False
+    alarm: OnlyIfTrue = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -126,7 +126,7 @@ class StrikesDelisted(Record):
     strikes: tuple[PriceText, ...]
     rule: str
     cause: Cause
-    withdrawn: Flag = False
+    withdrawn: OnlyIfTrue = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -17,18 +17,13 @@ from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.databento.files import is_databento, read_feed
 from strikelister.files.stream import BLOCK, MIB, Stream
 from strikelister.files.tables.flags import check_flags, report_unheeded
-from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.options import ReadOptions as ReadOptions
 from strikelister.files.tables.reading import read_price_tables
 from strikelister.files.tables.workbook import is_workbook
 from strikelister.rules.ruleset import RuleSet
 
-__all__ = ["OnProgress", "Progress", "ReadOptions", "Record", "SourceRecord", "read_sources"]
-
 SourceRecord: TypeAlias = tuple[int, bytes | Refusal]  # a line, and its message or why it has none
 OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many if known
-# Release 1.0.0 had these names.
-Record = SourceRecord
-Progress = OnProgress
 
 _LONGEST_MESSAGE = 4 * BLOCK  # This is past any record's limit, so it is not even sent.
 _ENDLESS_LINE = 16 * MIB  # Here reading stops, since the line may never end.

@@ -10,11 +10,11 @@ from strikelister.market.calendar import Calendar
 from strikelister.rules.chapter import Chapter
 from strikelister.rules.files import Document
 from strikelister.rules.product import Product
-from strikelister.rules.values import Day
+from strikelister.rules.values import Date
 
 
 class _Amendment(BaseModel, extra="allow"):
-    effective: Day
+    effective: Date
     government_order: StrictBool = False  # it reaches the series that already trade (*01.J)
 
 

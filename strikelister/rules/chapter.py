@@ -14,7 +14,6 @@ from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.terms import Exercise as Exercise
 from strikelister.rules.terms import Terms as Terms
 from strikelister.rules.values import (
-    Clock,
     Count,
     DistanceText,
     Months,
@@ -22,6 +21,7 @@ from strikelister.rules.values import (
     Step,
     Table,
     Text,
+    TimeOfDay,
     distance,
 )
 
@@ -32,8 +32,8 @@ _Whole = Annotated[int, Strict(), Field(ge=0, le=10_000)]
 class Pause(Table):
     """A time of day without trading. A `start` later than `end` is on the evening before."""
 
-    start: Clock
-    end: Clock
+    start: TimeOfDay
+    end: TimeOfDay
 
     def covers(self, clock: time) -> bool:
         if self.start <= self.end:
@@ -44,8 +44,8 @@ class Pause(Table):
 class Hours(Table):
     """Local trading hours. An `open` later than `close` is on the evening before."""
 
-    open: Clock
-    close: Clock
+    open: TimeOfDay
+    close: TimeOfDay
     pauses: tuple[Pause, ...] = ()  # They tell monitoring that silence is expected, and no more.
 
     def session(self, calendar: Calendar, day: date) -> tuple[datetime, datetime]:
@@ -118,7 +118,7 @@ class Cycle(Table):
     declined: tuple[str, ...] = ()  # series that are not to be listed, by name (*01.A)
 
 
-class Strikes(Table):
+class StrikeRules(Table):
     """The rules under which series begin, and strikes come and go outside their own bands."""
 
     series_rule: Text
@@ -168,7 +168,7 @@ class Chapter(Table):
     limits: Limits
     review: ReviewLimits = ReviewLimits()
     expiry: Expiry
-    strikes: Strikes
+    strikes: StrikeRules
     bands: Annotated[dict[str, Band], Field(min_length=1)]
     series: Annotated[dict[Root, Cycle], Field(min_length=1)]
     flex: Flex | None = None

@@ -9,7 +9,7 @@ from dateutil.relativedelta import relativedelta, weekday
 from pydantic import Field, model_validator
 
 from strikelister.market.calendar import DAY, MORNING_ENDS, Calendar
-from strikelister.rules.values import Clock, Day, Table
+from strikelister.rules.values import Date, Table, TimeOfDay
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday"]
 
@@ -47,9 +47,9 @@ class Holiday(Table):
 
 class CalendarFile(Table):
     timezone: ZoneInfo
-    day_ends: Clock
-    closures: tuple[Day, ...] = ()
-    early_closes: dict[date, Clock] = Field(default_factory=dict)
+    day_ends: TimeOfDay
+    closures: tuple[Date, ...] = ()
+    early_closes: dict[date, TimeOfDay] = Field(default_factory=dict)
     holidays: dict[str, Holiday] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field, Strict
 
 from strikelister.market.prices import SCALE, Price
-from strikelister.rules.values import Clock, Step, Table, Text
+from strikelister.rules.values import Step, Table, Text, TimeOfDay
 
 Exercise: TypeAlias = Literal["american", "european"]
 
@@ -21,8 +21,8 @@ class InstrumentTerms(Table):
     measure: Annotated[str, Field(pattern="^[A-Za-z]{1,10}$")] | None = None  # as FIX writes it
     cabinet: tuple[Step, ...] = ()  # premiums below one tick, in currency for a contract
     half_tick: Annotated[bool, Strict()] = False
-    trading_ends: Clock | None = None  # on the last day, if before the session's close
-    exercise_by: Clock
+    trading_ends: TimeOfDay | None = None  # on the last day, if before the session's close
+    exercise_by: TimeOfDay
     strike_scale: Annotated[int, Strict(), Field(ge=1, le=SCALE)] = 1  # 10 writes it in tenths
     strike_digits: Annotated[int, Strict(), Field(ge=1, le=12)] = 4
     year_digits: Literal[1, 2] = 1

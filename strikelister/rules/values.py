@@ -81,5 +81,5 @@ Months = Annotated[
 Root = Annotated[str, _must(_ROOT.fullmatch, "one to seven capitals or digits")]
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 Count = Annotated[int, Strict(), Field(ge=1, le=60)]
-Day = Annotated[date, Strict()]
-Clock = Annotated[time, Strict()]
+Date = Annotated[date, Strict()]
+TimeOfDay = Annotated[time, Strict()]

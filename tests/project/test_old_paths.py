@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 
-from strikelister.moved import MOVED
+from strikelister.moved import MOVED, RENAMED
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -36,3 +36,11 @@ def test_a_star_import_of_an_old_path():
     names = {}
     exec("from strikelister.service.timer import *", names)
     assert "is_due" in names
+
+
+@pytest.mark.parametrize("path", RENAMED)
+def test_an_old_name_gives_the_very_object_of_the_new(path):
+    module, starred = import_module(f"strikelister.{path}"), {}
+    exec(f"from strikelister.{path} import *", starred)
+    for old, new in RENAMED[path].items():
+        assert getattr(module, old) is starred[old] is vars(module)[new]

@@ -20,7 +20,6 @@ from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 
 FindingKind: TypeAlias = Literal["missing", "off_step", "delistable", "absent", "unchecked"]
-Kind = FindingKind  # Release 1.0.0 called it this.
 BREACHES = ("missing", "off_step")
 
 

@@ -137,9 +137,6 @@ class BustOrder(Order):
         return f"Nothing was withdrawn: {why}."
 
 
-Bust = BustOrder  # Release 1.0.0 called it this.
-
-
 @dataclass(frozen=True)
 class Delisting(Order):
     strikes: frozenset[Price]

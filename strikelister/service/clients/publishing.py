@@ -25,7 +25,6 @@ _BATCH_BYTES = 256 << 10
 _ROUND = 10_000  # messages between two waits for the broker
 
 PartitionOffset = tuple[int, int]
-Place = PartitionOffset  # This is its name in release 1.0.0.
 
 
 class Publisher:

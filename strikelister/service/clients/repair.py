@@ -17,7 +17,6 @@ from strikelister.service.state import NO_BOOK, Progress, Stored, read_state, se
 from strikelister.service.topics import administering, await_topics, count_replicas, kept_offsets
 
 RepairSteps = list[tuple[str, list[Outgoing]]]  # Each is in words, with the records that make it.
-Plan = RepairSteps  # This is its name in release 1.0.0.
 
 
 async def repair_state(

@@ -99,9 +99,6 @@ class GaugeValue:
     value: float
 
 
-Reading = GaugeValue  # This is its name in release 1.0.0.
-
-
 class Metrics(Collector):
     """The registry behind /metrics. `readings` and `ready` are called at each scrape."""
 

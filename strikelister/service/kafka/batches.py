@@ -30,9 +30,6 @@ class ConsumedRecord(Protocol):
     value: bytes | None
 
 
-Record = ConsumedRecord  # This is its name in release 1.0.0.
-
-
 @dataclass(slots=True)
 class _Plain:
     offset: int
