@@ -4,7 +4,7 @@ BIN := .venv/bin
 QUIX := .cache/quix
 HELM := .cache/bin/helm
 # Left to itself, xdist starts with the files that have the most tests, and ends on the slowest.
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+PYTEST := $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 # Where this is set, every command that a test or the benchmark starts compiles the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -22,10 +22,11 @@ lint: .venv/.test ## style, types and the direction of imports
 	$(BIN)/lint-imports
 
 quick: lint $(HELM) ## that, and every test that needs no server
-	$(PYTEST) --quick
+	$(PYTEST) --numprocesses auto --quick
 
+# A test on Kafka waits for half of its time, so three workers fit on two cores.
 test: lint $(HELM)
-	$(PYTEST)
+	$(PYTEST) --numprocesses 3
 
 cluster-test: .venv/.test ## an operator's stories on Kubernetes, as in CLUSTER=KUBECONFIG; see docs/deploy.md
 	$(BIN)/python scripts/fetch-helm

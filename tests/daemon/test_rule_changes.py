@@ -30,7 +30,8 @@ def of_series(topics, kind, series):
 
 
 def test_a_changed_band(topics, tmp_path):
-    send(topics.create(), corn_day("2024-05-20"))
+    open_has_come = event("trade", "ZCN24", "2024-05-21", price="443")
+    send(topics.create(), [*corn_day("2024-05-20"), open_has_come])
     work(topics)
     published = listings(topics)
 

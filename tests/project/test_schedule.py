@@ -1,5 +1,6 @@
 """`make quick` starts no server, and `make test` hands out its slow files first."""
 
+import os
 import subprocess
 import sys
 
@@ -13,7 +14,8 @@ def pytest_in(folder, files, *flags):
     (folder / "pytest.ini").write_text(f"[pytest]\npythonpath = {ROOT}\n")
     plugins = ["--disable-plugin-autoload", "-p", "tests.support.schedule"]
     command = [sys.executable, "-m", "pytest", "--import-mode=importlib", "-q", *plugins, *flags]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+    env = os.environ | {"PYTEST_ADDOPTS": ""}  # CI's flags are not for this inner run.
+    return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True).stdout
 
 
 def test_quick_leaves_out_what_would_start_a_server(tmp_path):
