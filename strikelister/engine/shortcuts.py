@@ -105,6 +105,9 @@ class Shortcuts(LongWay):
             return True
         if not facts.can_move(self._state, self._product, tick):
             return False
+        seen = today.ticks[tick.symbol][tick.type]
+        if seen.low < tick.price < seen.high and not today.busted:  # A draft sees only those two.
+            return False
         plan = self.plan(today.day)
         for name in plan.series_on.get(tick.symbol, ()):
             begun = dict(today.ladders.get(name, NO_LADDER).bands)

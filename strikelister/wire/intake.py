@@ -49,6 +49,9 @@ class Intake:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing."""
         if self._count_repeat(record):
             return ()
+        if found := self._skipper.new_price():
+            product, tick = found
+            return self._apply(product, tick, tick.type, None)
         if found := self._skipper.dated_tick():
             product, tick = found
             return self._apply(product, tick, tick.type, record)
@@ -89,6 +92,7 @@ class Intake:
     def _apply(
         self, product: Product, event: Event, type_: str, record: bytes | None
     ) -> Sequence[Change]:
+        """Give the event's `record` if the shortcuts may learn from it."""
         name, day = product.name, event.trade_date
         if self._admit is not None:
             self._admit(name, day)

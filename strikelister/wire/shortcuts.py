@@ -1,8 +1,9 @@
 """All that `Intake` does to skip work. The output is the same without it.
 
-Nearly every tick repeats a price that its book already knows, and is only counted. A price with a
-date and no time, as in a daily bar, becomes an event without the message models. Neither shortcut
-judges: whatever it accepts, the models accept with the same meaning, and any doubt is left to them.
+Nearly every tick repeats a price that its book already knows, and is only counted. One that differs
+from those only in its price, or that has a date and no time, as in a daily bar, becomes an event
+without the message models. No shortcut judges: whatever it accepts, the models accept with the
+same meaning, and any doubt is left to them.
 `Intake(rules, shortcuts=False)` is the switch, and a property test compares the two.
 """
 
@@ -64,7 +65,8 @@ class Lane:
     rounds nanoseconds to the nearest microsecond, and so may round the day before up to `start`.)
     """
 
-    product: str
+    product: Product
+    first: Tick  # This opened the lane.
     trade_date: str
     seen: Seen  # This is the book's own.
     start: Any = None
@@ -83,35 +85,48 @@ class Skipper:
         self._lanes: dict[str, dict[str, Lane]] = {}  # They are by symbol, and then by type.
         self._cached = 0
         self._counts = Counter[tuple[str, str]]()
-        self._missed: RawTick | None = None
+        self._missed: RawTick | None = None  # This is the last record that was no repeat.
+        self._missed_lane: Lane | None = None  # It fitted this lane, in all but its price.
 
     def count_repeat(self, record: Any) -> bool:
         """Count the record, if it is a tick that tells its book nothing new."""
-        tick = None
+        tick = fitted = None
         try:
             if len(record) <= MAX_RECORD_BYTES:
                 tick = self._decode(record)
-                lane = self._lanes[tick.symbol][tick.type] if tick.symbol in self._lanes else None
-                if (
-                    lane is not None
-                    and not tick.confirmed
-                    and (
-                        lane.start < tick.ts < lane.end
-                        if tick.trade_date is None
-                        else tick.trade_date == lane.trade_date
-                        and (tick.ts is None or lane.start < tick.ts < lane.end)
-                    )
-                    and (tick.price in lane.known or self._knows(lane, tick.price))
+                lane = self._lanes[tick.symbol][tick.type]
+                if not tick.confirmed and (
+                    lane.start < tick.ts < lane.end
+                    if tick.trade_date is None
+                    else tick.trade_date == lane.trade_date
+                    and (tick.ts is None or lane.start < tick.ts < lane.end)
                 ):
-                    lane.count += 1
-                    return True
+                    if tick.price in lane.known or self._knows(lane, tick.price):
+                        lane.count += 1
+                        return True
+                    fitted = lane
         except _UNSURE:
             pass
-        self._missed = tick
+        self._missed, self._missed_lane = tick, fitted
         return False
 
+    def new_price(self) -> tuple[Product, Tick] | None:
+        """The event of the record that was last found to be no repeat, if only its price is new.
+
+        It needs no `ts`, since a tick that fits a lane cannot be what proves the open.
+        """
+        tick, lane = self._missed, self._missed_lane
+        if tick is None or lane is None or tick.by or tick.note:
+            return None
+        if len(lane.seen.prices) >= MOST_PRICES:  # The book will forget one to make room.
+            self._forget_prices()
+        first = lane.first
+        return lane.product, Tick(
+            first.type, first.symbol, parse_price(tick.price), first.trade_date
+        )
+
     def dated_tick(self) -> tuple[Product, Tick] | None:
-        """The event of the record that was last found to be no repeat, if it needs no model."""
+        """The same, if that record has a date and no time."""
         return dated_tick(self._rules, self._missed) if self._missed else None
 
     def learn(self, record: bytes, book: Book, event: Tick) -> None:
@@ -120,7 +135,7 @@ class Skipper:
             return
         lanes = self._lanes.setdefault(tick.symbol, {})
         if (lane := lanes.get(tick.type)) is None:
-            lane = lanes[tick.type] = Lane(book.product.name, event.trade_date.isoformat(), seen)
+            lane = lanes[tick.type] = Lane(book.product, event, str(event.trade_date), seen)
         if tick.ts is not None:
             lane.start, lane.end = _bounds(book.product.calendar, event.trade_date, tick.ts)
         if len(seen.prices) >= MOST_PRICES:  # The book may have forgotten one to make room.
@@ -130,7 +145,7 @@ class Skipper:
         """A product's date has closed."""
         self._gather()
         for symbol, lanes in list(self._lanes.items()):
-            if any(lane.product == product for lane in lanes.values()):
+            if any(lane.product.name == product for lane in lanes.values()):
                 del self._lanes[symbol]
         # One odd tick must not leave every later day with a slow decoder.
         self._decode, self._own_fields = _typed(frozenset()), frozenset()
@@ -145,7 +160,7 @@ class Skipper:
         for lanes in self._lanes.values():
             for type_, lane in lanes.items():
                 if lane.count:
-                    self._counts[lane.product, type_] += lane.count
+                    self._counts[lane.product.name, type_] += lane.count
                     lane.count = 0
 
     def _knows(self, lane: Lane, spelling: str | float) -> bool:
