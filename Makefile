@@ -24,9 +24,8 @@ lint: .venv/.test ## style, types and the direction of imports
 quick: lint $(HELM) ## that, and every test that needs no server
 	$(PYTEST) --numprocesses auto --quick
 
-# A test on Kafka waits for half of its time, so three workers fit on two cores.
 test: lint $(HELM)
-	$(PYTEST) --numprocesses 3
+	$(PYTEST) --numprocesses 2
 
 cluster-test: .venv/.test ## an operator's stories on Kubernetes, as in CLUSTER=KUBECONFIG; see docs/deploy.md
 	$(BIN)/python scripts/fetch-helm
