@@ -25,7 +25,7 @@ from strikelister.wire.board_record import BOARD, BoardWorkings, SeriesRecord
 from strikelister.wire.board_series import BoardSeries
 from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record, starting_over
 from strikelister.wire.opens import NetChange
-from strikelister.wire.outbound import to_json
+from strikelister.wire.outbound import json_array, to_json
 
 _MOST_RECORDS = 64  # A series that has gathered this many forgets those that were overruled.
 # Other causes can come before the open, so what they list does not show that a day has begun.
@@ -152,10 +152,10 @@ class Board:
                 "previous_settlements": _written(self.previous_settlements),
                 "stale": self.stale,
                 "waiting": self.waiting,
-                "review": _array([to_json(entry) for entry in self.review]),
-                "changes": _array([row for _, row in rows]),
+                "review": json_array([to_json(entry) for entry in self.review]),
+                "changes": json_array([row for _, row in rows]),
                 **{
-                    section: _array([text.entry for text in texts if text.section == section])
+                    section: json_array([text.entry for text in texts if text.section == section])
                     for section in ("series", "flex", "ended")
                 },
                 "workings": orjson.Fragment(to_json(workings)),
@@ -255,7 +255,3 @@ def shows_trading(record: SeriesRecord) -> bool:
 
 def _written(prices: dict[str, Price]) -> dict[str, str]:
     return {symbol: format_price(price) for symbol, price in prices.items()}
-
-
-def _array(items: list[bytes]) -> orjson.Fragment:
-    return orjson.Fragment(b"[" + b",".join(items) + b"]")

@@ -1,9 +1,13 @@
 """One series on a board: what traded on the last closed date, and the records for later days."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple, Self, TypeAlias
+
+import orjson
 
 from strikelister.engine.changes import (
     FlexListed,
@@ -12,22 +16,17 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
-from strikelister.market.prices import Price
-from strikelister.wire.board_record import (
-    ChangeRow,
-    FlexEntry,
-    SeriesEntry,
-    SeriesRecord,
-    SeriesWorkings,
-)
+from strikelister.market.prices import Price, format_price
+from strikelister.wire.board_record import ChangeRow, FlexEntry, SeriesEntry, SeriesRecord
 from strikelister.wire.opens import (
     ACTIONS,
+    Action,
     NetChange,
     first_days,
     series_changes,
     strikes_named,
 )
-from strikelister.wire.outbound import to_json
+from strikelister.wire.outbound import json_array, to_json
 
 SeriesTerms: TypeAlias = SeriesListed | FlexListed
 
@@ -49,6 +48,8 @@ class BoardSeries:
     earlier: SeriesListed | None = None  # The terms before `records`, if those bring new ones.
     records: list[SeriesRecord] = field(default_factory=list)
     _text: SeriesText | None = field(default=None, compare=False, repr=False)
+    # This is the JSON of the first records, since a busy day adds to them hundreds of times.
+    _written: tuple[bytes, ...] = field(default=(), init=False, compare=False, repr=False)
 
     def changes(self) -> list[NetChange]:
         """The net changes from the board's open date on, in order of date."""
@@ -98,6 +99,7 @@ class BoardSeries:
             if isinstance(record, SeriesListed):
                 self.earlier = record
         self.records = [record for record in self.records if record.effective_date >= open_date]
+        self._written = ()
         if not self._has_new_terms():
             self.earlier = None
         return past[-1].seq
@@ -127,7 +129,7 @@ class BoardSeries:
                     record = replace(record, strikes=words)
             kept.append(record)
         self.records[:count] = reversed(kept)
-        self._text = None
+        self._text, self._written = None, ()
 
     def text(self, open_date: date) -> SeriesText:
         if self._text is None:
@@ -136,8 +138,8 @@ class BoardSeries:
             section = "flex" if isinstance(self.listing, FlexListed) else "series"
             self._text = SeriesText(
                 section if trading or self.strikes else "ended",
-                to_json(self._entry(sorted(trading))),
-                [(change.day, to_json(row)) for change in changes for row in _rows(change)],
+                self._entry(trading),
+                [(change.day, row) for change in changes for row in _rows(change)],
             )
         return self._text
 
@@ -154,22 +156,23 @@ class BoardSeries:
             list(workings.records),
         )
 
-    def _entry(self, trading: list[Price]) -> SeriesEntry | FlexEntry:
-        by_day: dict[date, list[Price]] = defaultdict(list)
+    def _entry(self, trading: Iterable[Price]) -> bytes:
+        """JSON, as `SeriesEntry` or `FlexEntry` describes it."""
+        by_day: dict[date, list[str]] = defaultdict(list)
         for strike in sorted(self.before):
-            by_day[self.before[strike]].append(strike)
-        kind = SeriesEntry if isinstance(self.listing, SeriesListed) else FlexEntry
-        return kind(
-            **{key.name: getattr(self.listing, key.name) for key in fields(self.listing)},
-            strikes=tuple(sorted(self.strikes)),
-            trading=tuple(trading),
-            workings=SeriesWorkings(
-                first_days={day: tuple(strikes) for day, strikes in by_day.items()},
-                records=tuple(self.records),
-                earlier=self.earlier,
-                expired=self.expired,
-            ),
-        )
+            by_day[self.before[strike]].append(format_price(strike))
+        self._written += tuple(map(to_json, self.records[len(self._written) :]))
+        workings = {
+            "first_days": {day.isoformat(): strikes for day, strikes in by_day.items()},
+            "records": json_array(self._written),
+            "earlier": self.earlier and orjson.Fragment(to_json(self.earlier)),
+            "expired": self.expired,
+        }
+        entry = orjson.loads(to_json(self.listing))
+        entry["strikes"] = list(map(format_price, sorted(self.strikes)))
+        entry["trading"] = list(map(format_price, sorted(trading)))
+        entry["workings"] = {key: value for key, value in workings.items() if value is not None}
+        return orjson.dumps(entry)
 
     def _has_new_terms(self) -> bool:
         return any(isinstance(record, SeriesListed) for record in self.records)
@@ -185,16 +188,16 @@ class BoardSeries:
         return StrikesDelisted(**shared, strikes=tuple(sorted(strikes)))
 
 
-def _rows(change: NetChange) -> list[ChangeRow]:
-    record = change.record
-    return [
+def _rows(change: NetChange) -> list[bytes]:
+    record, action = change.record, change.action
+    day, series, rule, seq = record.effective_date, record.series, record.rule, record.seq
+    return [_row(day, series, strike, action, rule, seq) for strike in change.strikes]
+
+
+@lru_cache(maxsize=4096)  # A row is written again with each later change in its series.
+def _row(day: date, series: str, strike: Price, action: Action, rule: str, seq: int) -> bytes:
+    return to_json(
         ChangeRow(
-            effective_date=change.day,
-            series=record.series,
-            strike=strike,
-            action=change.action,
-            rule=record.rule,
-            seq=record.seq,
+            effective_date=day, series=series, strike=strike, action=action, rule=rule, seq=seq
         )
-        for strike in change.strikes
-    ]
+    )

@@ -1,8 +1,10 @@
 """Records of the listings topic, to and from JSON."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Annotated
 
+import orjson
 from pydantic import Field, TypeAdapter
 from pydantic_core import SchemaSerializer
 
@@ -19,6 +21,11 @@ def to_json(part: object) -> bytes:
     """A record, or a part of a board, without the fields that are None."""
     kind: type = type(part)
     return _serializer(kind).to_json(part, exclude_none=True)
+
+
+def json_array(parts: Iterable[bytes]) -> orjson.Fragment:
+    """Parts that are JSON already, for orjson to write as they are."""
+    return orjson.Fragment(b"[" + b",".join(parts) + b"]")
 
 
 @cache
