@@ -80,7 +80,7 @@ class Rows:
             return None
         months = leg_months(fact.symbol.name, day.year) if rank == inf else ()
         stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
-        message = dumps(fact.fields | stamp)
+        message = bytes(memoryview(dumps(fact.fields | stamp)))  # orjson's own takes up 4 kB.
         return day.toordinal(), rank, months, next(_RANKS), self._table.name, line, message
 
     def _settles(self, fact: Fact, day: date, rank: float, line: int, when: Cells) -> bool:
