@@ -53,11 +53,15 @@ class Drafter:
         self.plan = plan
         self.day = day
         self._settled = settled
+        self._settlements: dict[str, DatedPrice | None] = {}
         self._covers = covers
         self._shares = self._shared_since(0)
 
     def settlement(self, name: str) -> DatedPrice | None:
-        return self._settled(self.plan.specs[name].underlying, self.day.day)
+        symbol = self.plan.specs[name].underlying
+        if symbol not in self._settlements:
+            self._settlements[symbol] = self._settled(symbol, self.day.day)
+        return self._settlements[symbol]
 
     def draft(self, name: str) -> Draft:
         day = self.day
@@ -147,12 +151,11 @@ class Drafter:
         return drawing.is_whole(band, own) or (name in self.day.running and not own)
 
     def _ticks(self, symbol: str, band: Band, since: int) -> list[Move]:
-        return [
-            (type_, price)
-            for type_ in band.moved_by
-            if type_ in self.day.ticks.get(symbol, ())
-            for price in self.day.extremes(symbol, type_, since)
-        ]
+        moves, seen = [], self.day.ticks.get(symbol, ())
+        for type_ in band.moved_by:
+            if type_ in seen:
+                moves += [(type_, price) for price in self.day.extremes(symbol, type_, since)]
+        return moves
 
     def _ground(self, name: str, key: str, reach: Reach, settlement: DatedPrice | None) -> Ground:
         plan = self.plan

@@ -55,7 +55,7 @@ class Listing:
         wanted, listed = draft.ladder.strikes, self._listed(name, effective)
         if series and not wanted and draft.ladder == NO_LADDER:
             self.take_back(name, effective, eve, cause)
-        elif wanted is not listed and wanted != listed:
+        elif wanted is not listed and (wanted or listed):
             rules = self.product.on(effective).strikes
             again = Ground(wanted, rules.delist_rule or rules.request_rule, cause)
             for ground in _apportion(wanted - listed, [*draft.added, again], cause):

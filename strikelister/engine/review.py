@@ -51,26 +51,33 @@ class _Reviewer:
     def _odd_month(self, symbol: str, price: Price) -> str | None:
         if (previous := self._latest(symbol, self._eve)) is None:
             return self._odd_first(symbol, price)
-        since, before = previous
-        # Each other month gives the price that this one would have, had it moved alike.
-        others = [
-            (before * now // then, other)
-            for other, now in self._settled.items()
-            if other != symbol and "-" not in other
-            if (then := self._state.settlements[other].get(since))
-        ]
-        if others:
-            like, other = min(others, key=lambda pair: abs(pair[0] - price))
-            # Of just two months that part, the one that moved further is the likelier slip.
-            is_the_odd_one = len(others) > 1 or abs(price - before) > abs(like - before)
-            if is_the_odd_one and abs(price - like) > self._limits.apart.around(before):
-                return (
-                    f"{symbol} moved {_move(before, price)}, unlike any other month: the nearest "
-                    f"move is {_move(before, like)}, in {other}."
-                )
+        before = previous.price
+        if found := self._nearest_if_apart(symbol, price, previous):
+            return (
+                f"{symbol} moved {_move(before, price)}, unlike any other month: the nearest "
+                f"move is {_move(before, found[0])}, in {found[1]}."
+            )
         if abs(price - before) > self._limits.move.around(before):
             return f"{symbol} moved {_move(before, price)}, which is a rare move for one day."
         return None
+
+    def _nearest_if_apart(
+        self, symbol: str, price: Price, previous: DatedPrice
+    ) -> tuple[Price, str] | None:
+        """If no other month moved like this one: its price by the nearest move, and whose it is."""
+        (since, before), others = previous, []
+        apart = self._limits.apart.around(before)
+        for other, now in self._settled.items():
+            then = self._state.settlements[other].get(since)
+            if then and other != symbol and "-" not in other:
+                like = before * now // then
+                if abs(price - like) <= apart:
+                    return None
+                others.append((like, other))
+        # Of just two months that part, the one that moved further is the likelier slip.
+        if len(others) == 1 and abs(price - before) <= abs(others[0][0] - before):
+            return None
+        return min(others, key=lambda pair: abs(pair[0] - price), default=None)
 
     def _odd_first(self, symbol: str, price: Price) -> str | None:
         found = settlements.neighbour(self._state, self._plan.product, symbol, self._eve)
