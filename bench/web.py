@@ -7,6 +7,7 @@ from typing import Any
 
 import aiohttp
 import orjson
+from confluent_kafka import Producer
 
 from bench import history
 from bench.report import ROUNDS, Report, expect, spread
@@ -74,8 +75,11 @@ def _delay(topics: Topics, server: Server) -> float:
     strike = format_price((parse_price(series["strikes"][-1]) // step + 1) * step)
     request = {"type": "strike_request", "symbol": series["series"], "strike": strike}
     message = orjson.dumps(request | {"trade_date": board["open_date"], "confirmed": True})
+    producer = Producer(topics.broker.config(linger_ms=0))
+    producer.list_topics(topics.ticks, timeout=60)  # Connecting is no part of the delay.
     began = time.perf_counter()
-    topics.broker.produce(topics.ticks, [message], key=b"ZC")
+    producer.produce(topics.ticks, message, b"ZC", partition=0)
+    producer.flush(60)
     while f"?strike={strike}#" not in server.get(f"/series/{series['series']}").text:
         expect(time.perf_counter() - began < 60, "a requested strike never reached the page")
         time.sleep(0.005)
