@@ -20,7 +20,9 @@ from tests.support.market import Market, of, rule_set
 DAYS = 30
 CALENDAR = rule_set().calendar
 HALF = Fraction(1, 2)
-seeds = pytest.mark.parametrize("seed", range(4))
+seeds = pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2, 3))]
+)
 rule_sets = pytest.mark.parametrize("rules", ["as-written", "as-listed"])
 
 

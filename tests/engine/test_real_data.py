@@ -44,6 +44,7 @@ def test_the_answer_key(tmp_path):
         assert set(decimals(ours[series])) < real[series], series
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rules", ["as-written", "as-listed"])
 def test_every_daily_file_replays_with_no_row_refused(rules):
     files = [shared(f"data/{it}-daily-2008-2022.csv.gz") for it in ("ZC", "ZW", "ZM", "GF")]

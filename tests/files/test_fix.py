@@ -132,6 +132,7 @@ def test_a_record_cannot_slip_in_a_field():
         list(fix.listed(ledger, rule_set(), ["OZCH27"], date.max))
 
 
+@pytest.mark.long
 def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
     for product in ("ZC", "ZM", "GF"):
         with gzip.open(shared(f"data/{product}-daily-2008-2022.csv.gz"), "rt") as file:

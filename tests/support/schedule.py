@@ -16,16 +16,22 @@ LAST_FOLDERS = ["engine", "desk", "files", "cli", "wire", "rules", "market"]
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="Leave out tests that need a server.")
+    parser.addoption("--quick", action="store_true", help="Leave out long tests and servers.")
 
 
 def pytest_configure(config):
+    config.addinivalue_line("markers", "long: it goes through years of data, or one more seed")
     if config.getoption("--quick"):
         sys.addaudithook(_stop_at_server)
 
 
+def pytest_runtest_setup(item):
+    if item.config.getoption("--quick") and item.get_closest_marker("long"):
+        pytest.skip(f"{LEFT_OUT} long")
+
+
 def _stop_at_server(event, details):
-    """End a test where it, or a fixture of its, would start one. So no test needs a mark."""
+    """End a test where it, or a fixture of its, would start one. So it needs no mark."""
     if event == "subprocess.Popen":
         executable, command = details[:2]
         for word in [executable, *list(command)[:3]]:  # as in `python -m pip`

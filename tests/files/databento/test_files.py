@@ -74,6 +74,7 @@ def test_real_files_of_another_product_say_what_they_are():
     assert "No settlement was applied" in done.stderr
 
 
+@pytest.mark.long
 def test_the_real_corn_day_as_dbn_gives_the_same_output(tmp_path):
     source = shared("data/ZC-ticks-2011-01-10.jsonl.gz")
     numbers, books, trades, when, price_of = {}, {}, 0, cache(ns), cache(px)
