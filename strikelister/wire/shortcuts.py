@@ -7,8 +7,8 @@ same meaning, and any doubt is left to them.
 `Intake(rules, shortcuts=False)` is the switch, and a property test compares the two.
 """
 
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -83,6 +83,7 @@ class Skipper:
         self._decode = _typed(frozenset())
         self._own_fields: frozenset[str] = frozenset()
         self._lanes: dict[str, dict[str, Lane]] = {}  # They are by symbol, and then by type.
+        self._symbols: dict[str, set[str]] = defaultdict(set)  # These have lanes, by product.
         self._cached = 0
         self._counts = Counter[tuple[str, str]]()
         self._missed: RawTick | None = None  # This is the last record that was no repeat.
@@ -119,7 +120,7 @@ class Skipper:
         if tick is None or lane is None or tick.by or tick.note:
             return None
         if len(lane.seen.prices) >= MOST_PRICES:  # The book will forget one to make room.
-            self._forget_prices()
+            self._forget_prices(self._symbols[lane.product.name])
         first = lane.first
         return lane.product, Tick(
             first.type, first.symbol, parse_price(tick.price), first.trade_date
@@ -136,48 +137,51 @@ class Skipper:
         lanes = self._lanes.setdefault(tick.symbol, {})
         if (lane := lanes.get(tick.type)) is None:
             lane = lanes[tick.type] = Lane(book.product, event, str(event.trade_date), seen)
+            self._symbols[book.product.name].add(tick.symbol)
         if tick.ts is not None:
             lane.start, lane.end = _bounds(book.product.calendar, event.trade_date, tick.ts)
         if len(seen.prices) >= MOST_PRICES:  # The book may have forgotten one to make room.
-            self._forget_prices()
+            self._forget_prices(self._symbols[book.product.name])
 
     def forget(self, product: str) -> None:
         """A product's date has closed."""
-        self._gather()
-        for symbol, lanes in list(self._lanes.items()):
-            if any(lane.product.name == product for lane in lanes.values()):
-                del self._lanes[symbol]
+        symbols = self._symbols.pop(product, ())
+        self._gather(symbols)
+        for symbol in symbols:
+            del self._lanes[symbol]
         # One odd tick must not leave every later day with a slow decoder.
         self._decode, self._own_fields = _typed(frozenset()), frozenset()
 
     def take_counts(self) -> Counter[tuple[str, str]]:
         """The repeats since the last call, by product and type."""
-        self._gather()
+        self._gather(self._lanes)
         counts, self._counts = self._counts, Counter()
         return counts
 
-    def _gather(self) -> None:
-        for lanes in self._lanes.values():
-            for type_, lane in lanes.items():
-                if lane.count:
-                    self._counts[lane.product.name, type_] += lane.count
-                    lane.count = 0
+    def _lanes_of(self, symbols: Iterable[str]) -> Iterator[Lane]:
+        for symbol in symbols:
+            yield from self._lanes[symbol].values()
+
+    def _gather(self, symbols: Iterable[str]) -> None:
+        for lane in self._lanes_of(symbols):
+            if lane.count:
+                self._counts[lane.product.name, lane.first.type] += lane.count
+                lane.count = 0
 
     def _knows(self, lane: Lane, spelling: str | float) -> bool:
         if not lane.seen.knows(parse_price(spelling)):
             return False
         if self._cached >= CACHED_PRICES:
-            self._forget_prices()
+            self._cached = 0
+            self._forget_prices(self._lanes)
         if len(str(spelling)) < _LONGEST_KEPT:
             lane.known.add(spelling)
             self._cached += 1
         return True
 
-    def _forget_prices(self) -> None:
-        self._cached = 0
-        for lanes in self._lanes.values():
-            for lane in lanes.values():
-                lane.known.clear()
+    def _forget_prices(self, symbols: Iterable[str]) -> None:
+        for lane in self._lanes_of(symbols):
+            lane.known.clear()
 
     def _fit(self, record: bytes) -> RawTick | None:
         """Use from now on the quickest decoder that reads this record, if any does."""

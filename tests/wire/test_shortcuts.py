@@ -1,12 +1,14 @@
 """The shortcuts for ordinary prices accept and refuse exactly what the models do."""
 
 import json
+import sys
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strikelister.engine import snapshot
 from strikelister.errors import Refusal
+from strikelister.wire import shortcuts
 from strikelister.wire.intake import Intake
 from tests.support.market import rule_set
 
@@ -119,3 +121,29 @@ def test_a_known_price_still_proves_the_open():
         assert not (intake.books and intake.books["ZM"].state.open.opened)
         outcome(intake.feed, TICK | {"ts": ts})
     assert intake.books["ZM"].state.open.opened
+
+
+def test_a_close_does_not_go_through_the_other_products_symbols():
+    """If it did, the end of a day would grow with the square of the number of products."""
+
+    def lines_run(corn_symbols):
+        intake, lines = Intake(rule_set()), []
+        for symbol in ["GFH27", *corn_symbols] * 2:
+            intake.feed(json.dumps(TICK | {"symbol": symbol, "price": 400}).encode())
+
+        def note(frame, event, _):
+            if frame.f_code.co_filename == shortcuts.__file__:
+                lines.append(frame.f_lineno)
+                return note
+            return None
+
+        before = sys.gettrace()
+        sys.settrace(note)
+        try:
+            intake.close("GF")
+        finally:
+            sys.settrace(before)
+        assert intake.take_counts()["ZC", "trade"] == 2 * len(corn_symbols)
+        return len(lines)
+
+    assert 0 < lines_run(["ZCH27"]) == lines_run(["ZCH27", "ZCK27", "ZCN27", "ZCU27"])
