@@ -25,7 +25,7 @@ from strikelister.wire.board_record import BOARD, BoardWorkings, SeriesRecord
 from strikelister.wire.board_series import BoardSeries
 from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record, starting_over
 from strikelister.wire.opens import NetChange
-from strikelister.wire.outbound import json_array, to_json
+from strikelister.wire.outbound import json_array, json_to_keep, to_json
 
 _MOST_RECORDS = 64  # A series that has gathered this many forgets those that were overruled.
 # Other causes can come before the open, so what they list does not show that a day has begun.
@@ -137,7 +137,7 @@ class Board:
             earliest_seq=self.earliest_seq,
             closed_seq=self.closed_seq,
         )
-        return orjson.dumps(
+        return json_to_keep(
             {
                 "version": 1,
                 "type": "board",

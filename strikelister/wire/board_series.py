@@ -26,7 +26,7 @@ from strikelister.wire.opens import (
     series_changes,
     strikes_named,
 )
-from strikelister.wire.outbound import json_array, to_json
+from strikelister.wire.outbound import json_array, json_to_keep, to_json
 
 SeriesTerms: TypeAlias = SeriesListed | FlexListed
 
@@ -172,7 +172,7 @@ class BoardSeries:
         entry["strikes"] = list(map(format_price, sorted(self.strikes)))
         entry["trading"] = list(map(format_price, sorted(trading)))
         entry["workings"] = {key: value for key, value in workings.items() if value is not None}
-        return orjson.dumps(entry)
+        return json_to_keep(entry)
 
     def _has_new_terms(self) -> bool:
         return any(isinstance(record, SeriesListed) for record in self.records)

@@ -23,6 +23,11 @@ def to_json(part: object) -> bytes:
     return _serializer(kind).to_json(part, exclude_none=True)
 
 
+def json_to_keep(fields: object) -> bytes:
+    """As `orjson.dumps`, whose own result holds on to a buffer of 4 kB or more."""
+    return bytes(memoryview(orjson.dumps(fields)))
+
+
 def json_array(parts: Iterable[bytes]) -> orjson.Fragment:
     """Parts that are JSON already, for orjson to write as they are."""
     return orjson.Fragment(b"[" + b",".join(parts) + b"]")

@@ -7,8 +7,6 @@ from itertools import count
 from math import inf
 from typing import NamedTuple
 
-from orjson import dumps
-
 from strikelister.errors import Reason, Refusal
 from strikelister.files.tables.numbers import CellPrice, as_price
 from strikelister.files.tables.roles import IDENTITY
@@ -21,6 +19,7 @@ from strikelister.files.tables.timing import Place
 from strikelister.files.tables.units import Units
 from strikelister.files.tables.words import TYPES, WORDS, message_fields
 from strikelister.market.prices import Price, format_price
+from strikelister.wire.outbound import json_to_keep
 
 _MOST_SETTLED = 100_000  # contracts' days among which two settlements of one are noticed
 _MOST_LIVE = 100  # lines of live quotes that are remembered in order to be named
@@ -80,7 +79,7 @@ class Rows:
             return None
         months = leg_months(fact.symbol.name, day.year) if rank == inf else ()
         stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
-        message = bytes(memoryview(dumps(fact.fields | stamp)))  # orjson's own takes up 4 kB.
+        message = json_to_keep(fact.fields | stamp)
         return day.toordinal(), rank, months, next(_RANKS), self._table.name, line, message
 
     def _settles(self, fact: Fact, day: date, rank: float, line: int, when: Cells) -> bool:
