@@ -34,7 +34,7 @@ cluster-test: .venv/.test ## an operator's stories on Kubernetes, as in CLUSTER=
 soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7, SET=KEY=VALUE
 	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(addprefix --set ,$(SET))
 
-bench: .venv/.bench $(QUIX)/.installed ## about 23 minutes; or some of it, as in PARTS="latency replay"
+bench: .venv/.bench $(QUIX)/.installed ## about an hour; or some of it, as in PARTS="latency replay"
 	@$(BIN)/python -m bench $(PARTS)
 
 fuzz: .venv/.fuzz ## the decoders, for ten minutes
