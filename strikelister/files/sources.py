@@ -45,8 +45,7 @@ def read_sources(
     total while the tables are being read.
     """
     check_flags(options, rules)
-    if sum(str(path) == "-" for path in paths) > 1:
-        raise UserError("Standard input can be read only once: give - once.")
+    check_stdin_once(paths)
     for path in paths:
         options.files.setdefault(str(path), None)
     streams = [Stream(path) for path in paths]
@@ -150,3 +149,8 @@ def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[S
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
         number += len(lines)
         report(stream.position)
+
+
+def check_stdin_once(paths: Iterable[Path | str | None]) -> None:
+    if sum(str(path) == "-" for path in paths) > 1:
+        raise UserError("Standard input can be read only once: give - once.")

@@ -14,7 +14,6 @@ from strikelister.cli.file_options import ReadOptions, reads_files
 from strikelister.cli.options import RulesOption, date_option
 from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
-from strikelister.errors import UserError
 
 if TYPE_CHECKING:
     from strikelister.desk.audit import Audit
@@ -57,13 +56,12 @@ def audit(
     """
     from strikelister.desk.audit import BREACHES, Finding, audit
     from strikelister.files.chain import read_chain
-    from strikelister.files.sources import read_sources
+    from strikelister.files.sources import check_stdin_once, read_sources
     from strikelister.market.prices import format_price
     from strikelister.rules.ruleset import load_rules
 
     rule_set = load_rules(rules)
-    if str(chain) == "-" and chain in prices:
-        raise UserError("Standard input can be read only once: give - once.")
+    check_stdin_once([chain, *prices])
     strikes = read_chain(chain, rule_set, on, options)
     with Reading() as reading:
         sources = read_sources(prices, rule_set, options, reading.progress)

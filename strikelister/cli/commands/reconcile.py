@@ -18,7 +18,6 @@ from strikelister.cli.listings_source import (
     refuse_file,
 )
 from strikelister.cli.options import date_option
-from strikelister.errors import UserError
 
 EXAMPLE = "Example: strikelister reconcile chain.csv --on 2026-12-22 --format csv"
 
@@ -52,12 +51,12 @@ def reconcile(
     from strikelister.cli.tomorrow_view import print_list
     from strikelister.desk.reconcile import open_dates, reconcile
     from strikelister.files.chain import read_chain
+    from strikelister.files.sources import check_stdin_once
 
     names, warn = names or [], options.notes.warn
     for name in names:
         refuse_file(name)
-    if str(chain) == "-" == str(saved):
-        raise UserError("Standard input can be read only once: give - once.")
+    check_stdin_once([chain, saved])
     listings = load_listings(saved, bootstrap, settings_file, names, on)
     rule_set = checked_rules(listings, given_rules(rules, settings_file), on, warn)
     strikes = read_chain(chain, rule_set, on or max(open_dates(listings).values()), options)

@@ -112,10 +112,9 @@ def _from_chain(
 ) -> "Ledger":
     from strikelister.desk.tomorrow.overnight import overnight
     from strikelister.files.chain import read_chain
-    from strikelister.files.sources import read_sources
+    from strikelister.files.sources import check_stdin_once, read_sources
 
-    if str(chain) == "-" and chain in prices:
-        raise UserError("Standard input can be read only once: give - once.")
+    check_stdin_once([chain, *prices])
     strikes = read_chain(chain, rules, on, options)
     with reading:
         sources = read_sources(prices, rules, options, reading.progress)
