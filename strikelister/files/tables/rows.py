@@ -5,7 +5,8 @@ from datetime import date
 from functools import lru_cache
 from itertools import count
 from math import inf
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from strikelister.errors import Reason, Refusal
 from strikelister.files.tables.numbers import CellPrice, as_price
@@ -26,7 +27,7 @@ _MOST_LIVE = 100  # lines of live quotes that are remembered in order to be name
 _RANKS = count()  # of rows, across all tables
 
 
-class Fact(NamedTuple):
+class Fact(Struct, frozen=True):
     """One price of a row, with all of its message but the time."""
 
     symbol: Symbol
@@ -84,7 +85,7 @@ class Rows:
 
     def _settles(self, fact: Fact, day: date, rank: float, line: int, when: Cells) -> bool:
         """A live quote among daily bars is no settlement. Any other second one is noted."""
-        shape, (symbol, price, role, _) = self._shape, fact
+        shape, symbol, price, role = self._shape, fact.symbol, fact.price, fact.role
         first_price, first_line, was_odd = self.settled.get((symbol, day, rank), (None, 0, True))
         is_odd = shape.daily and shape.is_odd(self._timing.of_row(when))
         if is_odd and role != "prior_settle":

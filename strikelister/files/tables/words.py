@@ -34,15 +34,15 @@ def message_fields(symbol: str, type_: str, mark: str, said: dict[str, str]) -> 
     if type_ == "trade" and mark:
         type_ = TYPES[mark.lower()]
     fields: dict[str, object] = {"type": type_, "symbol": symbol}
-    if _answer(said, "confirmed") == "yes":
+    if "confirmed" in said and _answer(said, "confirmed") == "yes":
         fields["confirmed"] = True
-    if type_ == "settlement" and _answer(said, "final") == "no":
+    if type_ == "settlement" and "final" in said and _answer(said, "final") == "no":
         fields["final"] = False
     return fields
 
 
 def _answer(said: dict[str, str], role: str) -> str | None:
-    word = said.get(role, "")
+    word = said[role]
     if word in ("", "na", "nan", "null", "none", "-") or word in _ANSWERS[role]:
         return _ANSWERS[role].get(word)
     raise ValueError(f"{role}: {quoted(word)} is not true or false")
