@@ -47,8 +47,9 @@ class Book:
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
         state = self.state
-        today = max(state.open.day, event.trade_date)
-        opened = state.open.opened and today == state.open.day
+        today, opened = state.open.day, state.open.opened
+        if event.trade_date > today:
+            today, opened = event.trade_date, False
         opened = opened or clock.proves_open(self.product, today, event)
         self._check(event, today, opened)
         self._advance(today)

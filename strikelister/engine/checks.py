@@ -32,8 +32,8 @@ _CONFIRM = 'if it is right, resend it with "confirmed":true'
 
 
 def check_date(state: State, product: Product, event: Event) -> None:
-    day, today, calendar = event.trade_date, state.today, product.calendar
-    if today is None or day == today:
+    day, calendar = event.trade_date, product.calendar
+    if day == state.open.day or (today := state.today) is None:
         return
     if day < (oldest := calendar.previous(today)):
         raise Refusal(
@@ -87,7 +87,7 @@ def allowed_prices(
     if settled is None and (found := settlements.neighbour(state, product, tick.symbol, eve)):
         whose, settled = found
     usual = _near(product, limit, settled, tick) if settled else Span(limit.low, limit.high)
-    confirmed = state.confirmed.get(tick.symbol)
+    confirmed = DatedPrice(*pair) if (pair := state.confirmed.get(tick.symbol)) else None
     if confirmed and (whose != tick.symbol or not (settled and settled.day >= confirmed.day)):
         near = _near(product, limit, confirmed, tick)
         usual = Span(min(usual.low, near.low), max(usual.high, near.high))
@@ -235,11 +235,11 @@ def _outer(limit: Limit, is_spread: bool) -> Span:
 
 def _near(product: Product, limit: Limit, settled: DatedPrice, tick: Tick) -> Span:
     """A move for each day since that price. The sane range gives way around an accepted price."""
-    (day, price), low, high = settled, limit.low, limit.high
+    price, low, high = settled.price, limit.low, limit.high
     move = limit.move.around(price)
     if not low <= price <= high:
         low, high = min(low, price - move), max(high, price + move)
-    move *= product.calendar.days_between(day, tick.trade_date) or 1
+    move *= product.calendar.days_between(settled.day, tick.trade_date) or 1
     return Span(max(low, price - move), min(high, price + move))
 
 

@@ -6,7 +6,9 @@ busted price leaves no trace, and there is nothing to undo. What it returns is i
 
 from collections.abc import Callable, Collection, Iterator
 from datetime import date
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
+
+from msgspec import Struct, structs
 
 from strikelister.engine import drawing
 from strikelister.engine.changes import Cause
@@ -22,7 +24,7 @@ Settled: TypeAlias = Callable[[str, date], DatedPrice | None]
 Covers: TypeAlias = Callable[[frozenset[Price], range], bool]
 
 
-class Ground(NamedTuple):
+class Ground(Struct, frozen=True):
     """Why some strikes come or go."""
 
     strikes: Collection[Price]
@@ -33,7 +35,7 @@ class Ground(NamedTuple):
     alarm: bool = False
 
 
-class Draft(NamedTuple):
+class Draft(Struct, frozen=True):
     """One series' ladder. Its grounds may overlap each other, and what is trading."""
 
     ladder: Ladder
@@ -69,15 +71,14 @@ class Drafter:
             return NO_DRAFT
         trading, settlement = day.trading(name), self.settlement(name)
         drawings = self._drawings(name, settlement)
-        bands = [(key, centres) for key, (centres, _) in drawings.items()]
 
         # 1. The bands add what they reach, and other series share what their sales have added.
-        gained = [
-            self._ground(name, key, reach, settlement)
-            for key, (_, reaches) in drawings.items()
-            for reach in reaches
-            if not self._covers(trading, reach.strikes)
-        ]
+        bands, gained = [], []
+        for key, (centres, reaches) in drawings.items():
+            bands.append((key, centres))
+            for reach in reaches:
+                if not self._covers(trading, reach.strikes):
+                    gained.append(self._ground(name, key, reach, settlement))
         added = [*gained, *self._received(name)] if trading and self._shares else gained
 
         # 2. The close delists in a series that gains a strike, and requests remove what they name.
@@ -154,7 +155,8 @@ class Drafter:
         moves, seen = [], self.day.ticks.get(symbol, ())
         for type_ in band.moved_by:
             if type_ in seen:
-                moves += [(type_, price) for price in self.day.extremes(symbol, type_, since)]
+                for price in self.day.extremes(symbol, type_, since):
+                    moves.append((type_, price))
         return moves
 
     def _ground(self, name: str, key: str, reach: Reach, settlement: DatedPrice | None) -> Ground:
@@ -198,7 +200,7 @@ class Drafter:
                 for strike in share.strikes
                 if (spread or strike > 0) and any(strike % step == 0 for step in steps)
             )
-            yield share._replace(strikes=fitting)
+            yield structs.replace(share, strikes=fitting)
 
     def _delisting(self, name: str, drawings: dict[str, Drawing]) -> list[Ground]:
         """What no band lists and nobody holds, by a report that is recent enough to prove it."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
+
+from msgspec import Struct
 
 from strikelister.engine.state import NONE, Centres
 from strikelister.market.prices import Price
@@ -11,7 +13,7 @@ from strikelister.rules.bands import Band, PriceType
 Move: TypeAlias = tuple[PriceType, Price]
 
 
-class Reach(NamedTuple):
+class Reach(Struct, frozen=True, gc=False):
     """The strikes that one price requires of a band. If it has no move, earlier days do."""
 
     strikes: range

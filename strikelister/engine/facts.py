@@ -17,7 +17,6 @@ from strikelister.engine.events import (
 from strikelister.engine.state import (
     NONE,
     Claim,
-    DatedPrice,
     Day,
     InterestReport,
     Rank,
@@ -36,7 +35,7 @@ MOST_HEARD = 2000
 
 def price(state: State, product: Product, day: Day, event: Tick) -> None:
     if event.confirmed:
-        state.confirmed[event.symbol] = DatedPrice(day.day, event.price)
+        state.confirmed[event.symbol] = day.day, event.price
         day.vouched.add((event.symbol, event.type, event.price))
     if event.type == "settlement":
         after_open = day.closed and state.open.opened
@@ -47,7 +46,10 @@ def price(state: State, product: Product, day: Day, event: Tick) -> None:
         seen = Seen(event.price, event.price, prices)
         day.ticks.setdefault(event.symbol, {})[event.type] = seen
     elif not seen.knows(event.price):
-        seen.low, seen.high = min(seen.low, event.price), max(seen.high, event.price)
+        if event.price < seen.low:
+            seen.low = event.price
+        elif event.price > seen.high:
+            seen.high = event.price
         if seen.prices:
             seen.prices[event.price] = len(day.removals)
         if len(seen.prices) > MOST_PRICES:

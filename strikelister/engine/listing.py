@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from msgspec import structs
+
 from strikelister.engine.changes import (
     Cause,
     Change,
@@ -152,7 +154,7 @@ def _apportion(
     for ground in grounds:
         if strikes and (share := strikes.intersection(ground.strikes)):
             strikes -= share
-            yield ground._replace(strikes=share, cause=_signed(ground.cause, event))
+            yield structs.replace(ground, strikes=share, cause=_signed(ground.cause, event))
 
 
 def _signed(cause: Cause, event: Cause) -> Cause:

@@ -7,7 +7,7 @@ from functools import partial
 
 from strikelister.engine import amendments, flex, settlements, summaries
 from strikelister.engine.changes import Cause
-from strikelister.engine.draft import Drafter
+from strikelister.engine.draft import Draft, Drafter
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.shortcuts import LongWay
@@ -62,7 +62,7 @@ class Opens:
                 strikes, bands = strikes | before.strikes, bands or before.bands
             if strikes or bands:
                 today.ladders[name] = Ladder(strikes, bands)
-            draft = draft._replace(ladder=Ladder(today.trading(name), bands))
+            draft = Draft(Ladder(today.trading(name), bands), draft.added, draft.removed)
             self._listing.follow(plan.specs[name], today.day, draft, last, cause)
 
     def _redraw_tomorrow(self, plan: Plan, names: Iterable[str], cause: Cause) -> dict[str, Ladder]:

@@ -65,7 +65,7 @@ class _Reviewer:
         self, symbol: str, price: Price, previous: DatedPrice
     ) -> tuple[Price, str] | None:
         """If no other month moved like this one: its price by the nearest move, and whose it is."""
-        (since, before), others = previous, []
+        since, before, others = previous.day, previous.price, []
         apart = self._limits.apart.around(before)
         for other, now in self._settled.items():
             then = self._state.settlements[other].get(since)

@@ -60,13 +60,16 @@ class _Memory:
     series_changes: int = 0
     allowed: dict[str, Span] = field(default_factory=dict)
     plans: dict[date, Plan] = field(default_factory=dict)
-    drafts: dict[str, Draft] = field(default_factory=dict)
+    settled_drafts: dict[str, Draft] = field(default_factory=dict)  # From the day's own settlement.
+
+
+_covers = lru_cache(maxsize=2048)(frozenset.issuperset)  # Most days ask what an earlier one did.
 
 
 class Shortcuts(LongWay):
     def __init__(self, listing: Listing) -> None:
         super().__init__(listing)
-        self.covers = lru_cache(maxsize=256)(self.covers)  # Most days ask what the last one did.
+        self.covers = _covers
         self._kept = _Memory()
 
     def _memory(self) -> _Memory:
@@ -125,7 +128,8 @@ class Shortcuts(LongWay):
             return super().to_redraw(plan, day, cause)
         names = plan.concerned(cause.symbol)
         if cause.type == "settlement" and not day.closed:  # A spread needs both its legs'.
-            return [name for name in names if self._may_be_settled(plan.specs[name].underlying)]
+            own = plan.series_on.get(cause.symbol, ())
+            return [n for n in names if n in own or self._may_be_settled(plan.specs[n].underlying)]
         return names
 
     def _may_be_settled(self, symbol: str) -> bool:
@@ -136,13 +140,14 @@ class Shortcuts(LongWay):
 
     def draft(self, drafter: Drafter, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
-        drafts, day = self._memory().drafts, drafter.day
-        if day.closed:
-            settlement = drafter.settlement(name)
-            if settlement is None and name not in self._state.series and name not in day.ladders:
-                return NO_DRAFT
-            is_fresh = settlement is not None and settlement.day == day.day
-            if is_fresh and name in drafts and name not in day.reports:
-                return drafts[name]
-        drafts[name] = drafter.draft(name)
-        return drafts[name]
+        settled, day = self._memory().settled_drafts, drafter.day
+        if day.closed and name in settled and name not in day.reports:
+            return settled[name]
+        settled.pop(name, None)
+        settlement = drafter.settlement(name)
+        if settlement is None and name not in self._state.series and name not in day.ladders:
+            return NO_DRAFT
+        draft = drafter.draft(name)
+        if settlement and settlement.day == day.day:
+            settled[name] = draft
+        return draft

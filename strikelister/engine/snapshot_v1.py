@@ -9,7 +9,6 @@ from datetime import date
 
 from strikelister.engine.state import (
     Centres,
-    DatedPrice,
     Day,
     FlexSeries,
     InterestReport,
@@ -110,7 +109,7 @@ def migrate(old: OldState, calendar: Calendar) -> State:
     state.expired = {name: series.published(today) for name, series in old.expired.items()}
     state.flex, state.settlements = old.flex, old.settlements
     for symbol, mark in old.confirmed.items():
-        state.confirmed[symbol] = DatedPrice(mark.day, mark.price)
+        state.confirmed[symbol] = mark.day, mark.price
     return state
 
 

@@ -12,6 +12,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
 
+from msgspec import Struct
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from strikelister.engine.changes import Review
@@ -64,7 +65,7 @@ class Seen(Span):
         return price in self.prices if self.prices else self.low <= price <= self.high
 
 
-class DatedPrice(NamedTuple):
+class DatedPrice(Struct, frozen=True, order=True):
     day: date
     price: Price
 
@@ -236,7 +237,7 @@ class State:
     expired: dict[str, Series] = field(default_factory=dict)  # A closure may yet revive them.
     flex: dict[str, FlexSeries] = field(default_factory=dict)
     settlements: dict[str, dict[date, Price]] = field(default_factory=dict)  # Only the latest few.
-    confirmed: dict[str, DatedPrice] = field(default_factory=dict)
+    confirmed: dict[str, tuple[date, Price]] = field(default_factory=dict)
 
     @property
     def today(self) -> date | None:

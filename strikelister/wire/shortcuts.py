@@ -255,7 +255,7 @@ def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str
     if product is None or not product.calendar.is_open(day):
         return None
     # A symbol means the same all month, unless the chapter is amended in it.
-    month = day.replace(day=1)
+    month = date(day.year, day.month, 1)
     symbol = _underlying(product, symbol, month if product.on(month) is product.on(day) else day)
     return (product, symbol, day) if inbound.has_options(product, symbol, day) else None
 

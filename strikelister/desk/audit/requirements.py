@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 
+from msgspec import structs
+
 from strikelister.engine import checks
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change, StrikesAdded
@@ -178,6 +180,6 @@ class Evidence:
 
 def _require(requirement: Requirement, ground: Ground) -> None:
     """The first ground for a strike stays. It is kept without its strikes, to serve as a key."""
-    bare = ground._replace(strikes=())
+    bare = structs.replace(ground, strikes=())
     for strike in ground.strikes:
         requirement.strikes.setdefault(strike, bare)
