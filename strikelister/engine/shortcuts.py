@@ -12,7 +12,7 @@ from functools import lru_cache
 from strikelister.engine import checks, facts
 from strikelister.engine.changes import Cause
 from strikelister.engine.draft import NO_DRAFT, Covers, Draft, Drafter
-from strikelister.engine.events import Close, Event, Tick
+from strikelister.engine.events import Close, Event, OpenInterest, Tick
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import NO_LADDER, Day, Span
@@ -54,7 +54,7 @@ class LongWay:
 
 @dataclass(slots=True)
 class _Memory:
-    """What holds for as long as only ordinary prices of one open date come, and no series does."""
+    """What holds while no series comes, and no event but the open date's prices and reports."""
 
     day: date = date.min
     series_changes: int = 0
@@ -83,7 +83,8 @@ class Shortcuts(LongWay):
             self.edits += event.type == "settlement"
         else:
             self.edits += 1
-            if not isinstance(event, Close):
+            is_todays = event is not None and event.trade_date == self._state.open.day
+            if not (isinstance(event, Close) or (is_todays and isinstance(event, OpenInterest))):
                 self._kept = _Memory()
 
     def _is_ordinary(self, tick: Tick) -> bool:
@@ -122,9 +123,8 @@ class Shortcuts(LongWay):
         return False
 
     def to_redraw(self, plan: Plan, day: Day, cause: Cause) -> Sequence[str]:
-        """An event reaches only its own series, unless they share, as no settlement does."""
-        may_share = plan.rules.share_rule and (day.closed or cause.type != "settlement")
-        if may_share or cause.type in ("rules", "close"):
+        """An event reaches only its own series, unless it changes what they share."""
+        if cause.type in ("rules", "close") or (plan.rules.share_rule and _may_share(day, cause)):
             return super().to_redraw(plan, day, cause)
         names = plan.concerned(cause.symbol)
         if cause.type == "settlement" and not day.closed:  # A spread needs both its legs'.
@@ -141,9 +141,9 @@ class Shortcuts(LongWay):
     def draft(self, drafter: Drafter, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
         settled, day = self._memory().settled_drafts, drafter.day
-        if day.closed and name in settled and name not in day.reports:
-            return settled[name]
-        settled.pop(name, None)
+        kept = settled.pop(name, None)
+        if day.closed and kept and not (kept.added and name in day.reports):
+            return kept
         settlement = drafter.settlement(name)
         if settlement is None and name not in self._state.series and name not in day.ladders:
             return NO_DRAFT
@@ -151,3 +151,10 @@ class Shortcuts(LongWay):
         if settlement and settlement.day == day.day:
             settled[name] = draft
         return draft
+
+
+def _may_share(day: Day, cause: Cause) -> bool:
+    """Only sales are shared. A report matters to that only if it revives a series."""
+    if cause.type == "open_interest" and not day.closed:
+        return bool(day.dropped) or not day.own(cause.symbol)
+    return day.closed or cause.type != "settlement"
