@@ -103,13 +103,14 @@ def _held_to(
     product: Product, series: Series, today: date, as_of: date, is_new: bool
 ) -> tuple[Spec, Terms]:
     """A series keeps the terms and underlying of its first day (*01.J), but for an order."""
-    day = max(as_of, series.first_day)
-    cycles = product.fixed(series.first_day, day)
+    first_day = min(series.first_day, product.calendar.next(today))  # A closure may have gone.
+    day = max(as_of, first_day)
+    cycles = product.fixed(first_day, day)
     ruled = cycles.spec(series.spec.name, today) or series.spec  # A withdrawn root trades on.
-    free = is_new or any(series.first_day < order <= day for order in product.orders)
+    free = is_new or any(first_day < order <= day for order in product.orders)
     # A last trading day never moves into the past.
     last_day = max(ruled.last_day, min(series.spec.last_day, today))
     spec = replace(ruled if free else series.spec, last_day=last_day)
-    terms = terms_for(product, spec, series.first_day, day)
+    terms = terms_for(product, spec, first_day, day)
     # How a contract is described to a listing system may change at any time.
     return spec, terms if free else series.terms.model_copy(update={"instrument": terms.instrument})

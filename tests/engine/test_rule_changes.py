@@ -133,3 +133,15 @@ def test_they_take_nothing_from_a_quiet_session_that_has_opened_by_the_clock(
     rules = overlay(tmp_path, corn='series.OZC.declined = ["OZCN27"]')
     market.restart(rules, now=datetime.fromisoformat(f"2026-12-21T{clock}-06:00"))
     assert (market.ladder("OZCN27", "2026-12-22") == []) == reach
+
+
+def test_a_series_whose_first_day_comes_sooner_takes_the_terms_of_that_day(tmp_path):
+    """February futures are ordered from the 22nd. Until then a January weekly is on March."""
+    market = Market("2026-12-18", overlay(tmp_path / "shut", calendar="closures = [2026-12-21]"))
+    [listed] = of(market.settle("ZCH27", 460), "series_listed", "ZC3F27")
+    assert listed["effective_date"] == "2026-12-22"
+
+    order = '[[amendments]]\neffective = 2026-12-22\ngovernment_order = true\nfutures = "GHKNUZ"'
+    records = market.restart(overlay(tmp_path / "open", corn=order))
+    assert {it["underlying"] for it in of(records, "series_listed", "ZC3F27")} == {"ZCH27"}
+    assert 460 in market.ladder("ZC3F27", "2026-12-21")
