@@ -40,14 +40,15 @@ class Intake:
         self._hand_over = apply
         self._shortcuts = shortcuts
         self._skipper = Skipper(rules)
-        self._count_repeat = self._skipper.count_repeat if shortcuts else lambda _: False
+        # This is the first step of `feed`. If it gives True, the record has been dealt with.
+        self.count_repeat = self._skipper.count_repeat if shortcuts else lambda _: False
         self._dirty: set[str] = set()
         self._counts: dict[tuple[str, str], int] = defaultdict(int)
         self._todays_events: dict[str, int] = defaultdict(int)
 
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing."""
-        if self._count_repeat(record):
+        if self.count_repeat(record):
             return ()
         if found := self._skipper.new_price():
             product, tick = found

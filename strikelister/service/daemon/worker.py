@@ -247,7 +247,7 @@ class Worker:
 
     async def _read(self) -> int:
         """Apply one batch of input. Return how many more records Kafka had, at the last fetch."""
-        consumer, source, feed = self._consumer, self._source, self._intake.feed
+        consumer, source = self._consumer, self._source
         await asyncio.sleep(0)  # getmany does not yield while it has records in hand
         wait_ms = 1 + int(1000 * self._outbox.patience()) if self._outbox.records else 100
         batch = await consumer.getmany(timeout_ms=wait_ms, max_records=BATCH)
@@ -263,17 +263,21 @@ class Worker:
             self._last_answer = answer
         elif time.monotonic() - self.heard > self._timeout:
             raise TimeoutError
+        await self._apply(records)
+        self._position = await consumer.position(source)
+        self._trail = trail.extended(self._trail, records)
+        return int(consumer.last_stable_offset(source) or 0) - self._position
+
+    async def _apply(self, records: list[ConsumedRecord]) -> None:
+        count_repeat = self._intake.count_repeat  # Nearly every record ends there.
         for record in records:
             try:
-                if changes := feed(record.value):
+                if not count_repeat(record.value) and (changes := self._intake.feed(record.value)):
                     self._outbox.publish(changes, record.timestamp)
                     # A batch of closes is slow. On a starved host it would hold up the heartbeats.
                     await asyncio.sleep(0)
             except Refusal as refusal:
-                self._outbox.refuse(source, record, refusal)
-        self._position = await consumer.position(source)
-        self._trail = trail.extended(self._trail, records)
-        return int(consumer.last_stable_offset(source) or 0) - self._position
+                self._outbox.refuse(self._source, record, refusal)
 
     def _has_opened(self, name: str, day: date) -> bool:
         opens, _ = self._rules.products[name].on(day).hours.session(self._rules.calendar, day)
