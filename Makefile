@@ -21,7 +21,7 @@ lint: .venv/.test ## style, types and the direction of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-quick: lint $(HELM) ## that, and the tests that need no server and are not marked long
+quick: lint $(HELM) ## that, and every test that needs no server
 	$(PYTEST) --numprocesses auto --quick
 
 test: lint $(HELM)

@@ -18,6 +18,7 @@ from tests.desk.market import (
     write,
 )
 from tests.support import shared
+from tests.support.schedule import sized
 
 SERIALS_AND_KIN = {"OZCF16", "OZCG16", "OZWF16", "OZWG16", "ZC5V15", "ZC1X15", "ZC2X15", "ZW5V15"}
 SERIALS_AND_KIN |= {f"OCD{month}16" for month in "FGHKMNQU"}
@@ -253,7 +254,8 @@ def test_an_audit_that_checks_nothing_does_not_pass(check, on, said):
 @pytest.mark.parametrize("rule_set", ["as-written", "as-listed"])
 def test_the_books_own_ladders_pass_however_late_the_prices_begin(rule_set):
     chosen, on = rules(rule_set), date(2026, 12, 8)
-    events = list(simulate(chosen, list(chosen.products), date(2026, 10, 26), 30, 20, 3))
+    start, days = sized((date(2026, 10, 26), 30), quick=(date(2026, 11, 23), 10))
+    events = list(simulate(chosen, list(chosen.products), start, days, 20, 3))
     chain = {name: dict.fromkeys(it) for name, it in ledger(events, rule_set).ladders(on).items()}
     prices = [it for it in events if b'"price"' in it]
     for share in (0, 0.5, 0.9):

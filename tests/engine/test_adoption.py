@@ -18,6 +18,7 @@ from strikelister.wire.intake import Intake
 from strikelister.wire.ledger import Ledger
 from tests.support.history import bars, message
 from tests.support.market import Market, rule_set, strikes
+from tests.support.schedule import sized
 
 RULES = rule_set()
 PRICES = {"ZM": "ZM", "KE": "ZW"}
@@ -71,8 +72,9 @@ def nights(product, first, last, every):
 
 @pytest.mark.parametrize("product", PRICES)
 def test_on_at_least_19_nights_in_20(product):
-    count = nights(product, "2012-01-01", "2014-12-31", every=12)  # Spreads were wild then.
-    assert count["nights"] > 60
+    years = sized(3, quick=1)
+    count = nights(product, "2012", str(2012 + years), every=12)  # Spreads were wild then.
+    assert count["nights"] >= sized(61, quick=20)
     assert count["send --chain"] <= count["nights"] / 20
     assert count["tomorrow --chain"] <= count["nights"] / 20
 

@@ -11,6 +11,7 @@ from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import encode
 from tests.support import ROOT, release
 from tests.support.market import Market, added, rule_set, strikes
+from tests.support.schedule import sized
 
 V2 = ROOT / "tests/fixtures/v2"
 RELEASE = """
@@ -61,7 +62,7 @@ def test_wherever_a_release_stops_we_list_what_it_would_have(commit, rules):
     feed, output, stops = json.loads(release.script(RELEASE, rules, commit=commit))
     products, expected = rule_set(rules).products, opens(output)
     assert (len(stops) > 10, len(expected)) == (True, 40)
-    for done, published, stored in stops:
+    for done, published, stored in stops[:: sized(1, quick=3)]:
         books = {name: snapshot.restore(it.encode(), products[name]) for name, it in stored.items()}
         changes = [change for book in books.values() for change in book.resume()]
         intake = Intake(rule_set(rules), books)

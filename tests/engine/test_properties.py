@@ -16,13 +16,12 @@ from strikelister.desk.simulation import simulate
 from strikelister.errors import Refusal
 from strikelister.market.prices import SCALE
 from tests.support.market import Market, of, rule_set
+from tests.support.schedule import sized
 
-DAYS = 30
+DAYS = sized(30, quick=12)
 CALENDAR = rule_set().calendar
 HALF = Fraction(1, 2)
-seeds = pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2, 3))]
-)
+seeds = pytest.mark.parametrize("seed", range(sized(4, quick=1)))
 rule_sets = pytest.mark.parametrize("rules", ["as-written", "as-listed"])
 
 
@@ -121,7 +120,7 @@ def test_what_each_band_requires_is_listed(seed, rules):
                 assert need <= listed, (listing.series, target, step)
                 checked += len(need)
             was = bands
-    assert checked > 30_000
+    assert checked > 1000 * DAYS
 
 
 @seeds
@@ -137,7 +136,7 @@ def test_every_strike_is_on_a_step_in_force(seed, rules):
                     assert any(strike % (step * SCALE) == 0 for step in bands), change
                     assert strike > 0 or history.listing.kind == "spread"
                     checked += 1
-    assert checked > 3000
+    assert checked > 100 * DAYS
 
 
 @seeds
@@ -151,7 +150,7 @@ def test_a_strike_with_open_interest_is_never_delisted(seed):
         with suppress(Refusal):
             for record in of(market.feed(json.dumps(message).encode()), "strikes_delisted"):
                 assert not held.get(record["series"], set()) & set(record["strikes"])
-    assert len(of(market.records, "strikes_delisted")) > 20
+    assert len(of(market.records, "strikes_delisted")) > 2 * DAYS // 3
 
 
 @seeds

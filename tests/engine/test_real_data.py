@@ -11,7 +11,9 @@ import pytest
 
 from strikelister.wire.ledger import Ledger
 from tests.support import cli, release, shared
+from tests.support.history import daily_file
 from tests.support.market import decimals
+from tests.support.schedule import sized
 
 EXACT = """OZCF16 OZCG16 OZCH16 OZCK16 ZC5V15 ZC1X15 ZC2X15 OZWF16 OZWG16 OZWK16 OZWN16 ZW5V15
            GFF16 GFJ16 GFK16 GFQ16 GFU16""".split()  # noqa: SIM905
@@ -44,13 +46,13 @@ def test_the_answer_key(tmp_path):
         assert set(decimals(ours[series])) < real[series], series
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("rules", ["as-written", "as-listed"])
-def test_every_daily_file_replays_with_no_row_refused(rules):
-    files = [shared(f"data/{it}-daily-2008-2022.csv.gz") for it in ("ZC", "ZW", "ZM", "GF")]
+def test_every_daily_file_replays_with_no_row_refused(rules, tmp_path):
+    years, dates = sized((range(2008, 2023), 3780), quick=([2010], 252))
+    files = [daily_file(tmp_path, it, years) for it in ("ZC", "ZW", "ZM", "GF")]
     ledger = replayed(*files, shared("data/KE-daily-2010-2011.csv"), "--rules", rules)
     days = {product: len(closes) for product, closes in ledger.days.items()}
-    assert days == {"ZC": 3780, "ZW": 3780, "ZM": 3780, "GF": 3780, "KE": 12}  # KE skips one
+    assert days == dict.fromkeys(["ZC", "ZW", "ZM", "GF"], dates) | {"KE": 12}  # KE skips one
     assert {it.listing.product for it in ledger.series.values()} == days.keys()
     for closes in ledger.days.values():
         assert sum(bool(it.review) for it in closes) <= len(closes) / 100
@@ -58,7 +60,7 @@ def test_every_daily_file_replays_with_no_row_refused(rules):
         printed = release.cli("replay", *files, "--format=jsonl", commit=release.LAST)
         closes = [it for it in map(json.loads, printed.splitlines()) if "checksum" in it]
         ours = {(name, str(it.trade_date)): it for name, days in ledger.days.items() for it in days}
-        assert len(closes) == 4 * 3780
+        assert len(closes) == 4 * dates
         assert all(
             ours[it["product"], it["trade_date"]].checksum == it["checksum"] for it in closes
         )

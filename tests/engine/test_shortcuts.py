@@ -14,6 +14,7 @@ from strikelister.engine import snapshot
 from strikelister.errors import Refusal
 from strikelister.service.state import Packer, unpack
 from tests.support.market import Market, added, of, overlay, strikes
+from tests.support.schedule import sized
 
 # Two series of each product, with their underlyings; a price; and a strike step.
 PRODUCTS = {
@@ -46,7 +47,7 @@ RULES = {
 TYPES = ["trade"] * 8 + ["bid", "offer", "bust", "bust"] + ["settlement"] * 6 + ["close"] * 2
 TYPES += ["open_interest", "open_interest", "listed", "delist_request", "strike_request"]
 TYPES += ["all", "flex_request", "restart", "new rules", "again", "again", "again"]
-SEEDS = 10
+SEEDS = sized(30, quick=4)
 
 
 @pytest.fixture(scope="module")

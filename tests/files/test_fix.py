@@ -1,6 +1,5 @@
 """FIX security definitions, read back by a library that is not ours."""
 
-import gzip
 import json
 from datetime import date
 from decimal import Decimal
@@ -12,8 +11,10 @@ from strikelister.errors import UserError
 from strikelister.files import fix
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.ledger import Ledger
-from tests.support import ROOT, cli, shared
+from tests.support import ROOT, cli
+from tests.support.history import daily_file
 from tests.support.market import Market, overlay, rule_set
+from tests.support.schedule import sized
 
 day = date.fromisoformat
 AFTER_THE_OPEN = "2026-12-21T10:00:00-06:00"  # before it, changed rules apply to that same day
@@ -132,13 +133,10 @@ def test_a_record_cannot_slip_in_a_field():
         list(fix.listed(ledger, rule_set(), ["OZCH27"], date.max))
 
 
-@pytest.mark.long
 def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
+    when, dates = sized((["2015"], 252), quick=(["2015-06"], 22))
     for product in ("ZC", "ZM", "GF"):
-        with gzip.open(shared(f"data/{product}-daily-2008-2022.csv.gz"), "rt") as file:
-            header, *rows = file
-        year = [row for row in rows if row.startswith("2015")]
-        (tmp_path / f"{product}.csv").write_text(header + "".join(year))
+        daily_file(tmp_path, product, when)
     ledger, rules = Ledger(), rule_set()
     for line in cli("replay", *tmp_path.iterdir(), "--format", "jsonl").stdout.splitlines():
         ledger.read(line.encode())
@@ -159,4 +157,4 @@ def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
         assert sorted(value for value, _ in system.values()) == full, today
         strikes = [strike for ladder in ledger.ladders(today).values() for strike in ladder]
         assert sorted(int(value) for _, value in system.values()) == sorted(strikes * 2), today
-    assert (len(ledger.days["ZC"]), actions) == (252, {"A", "D"})
+    assert (len(ledger.days["ZC"]), actions) == (dates, {"A", "D"})

@@ -12,6 +12,7 @@ from strikelister.files.chain import read_chain
 from strikelister.files.sources import ReadOptions
 from strikelister.files.tables.options import DateOrder, DecimalMark, Unit
 from tests.files.reading import RULES, records, write
+from tests.support.schedule import sized
 
 CELLS = {
     "date": ["2027-01-04", "1/4/27", "13.1.2027", "4 Jan 2027", "46391", "9999-12-31", "1/1/0001"],
@@ -52,7 +53,7 @@ STARTS = st.sampled_from(
 )
 
 
-@settings(max_examples=400, deadline=None, derandomize=True)
+@settings(max_examples=sized(400, quick=100), deadline=None, derandomize=True)
 @given(tables() | st.builds(bytes.__add__, STARTS, st.binary()), OPTIONS)
 def test_no_file_ends_in_a_traceback(tmp_path_factory, content, options):
     path = write(tmp_path_factory.getbasetemp(), content)

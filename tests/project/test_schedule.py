@@ -18,7 +18,7 @@ def pytest_in(folder, files, *flags):
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True).stdout
 
 
-def test_quick_leaves_out_what_is_long_or_would_start_a_server(tmp_path):
+def test_quick_leaves_out_what_would_start_a_server(tmp_path):
     (tmp_path / "mosquitto").write_text("#!/bin/sh\ntouch started\n")
     (tmp_path / "mosquitto").chmod(0o755)
     source = """
@@ -32,12 +32,10 @@ def test_by_a_fixture(server): pass
 def test_by_the_same_fixture(server): pass
 def test_by_itself(): subprocess.run(["sh", "./mosquitto"])
 def test_another_program(): subprocess.run(["true"])
-@pytest.mark.long
-def test_years(): pass
 """
-    assert "1 passed, 4 left out" in pytest_in(tmp_path, {"test_it.py": source}, "--quick")
+    assert "1 passed, 3 left out" in pytest_in(tmp_path, {"test_it.py": source}, "--quick")
     assert not (tmp_path / "started").exists()
-    assert "5 passed" in pytest_in(tmp_path, {})
+    assert "4 passed" in pytest_in(tmp_path, {})
     assert (tmp_path / "started").exists()
 
 
@@ -46,3 +44,15 @@ def test_short_files_go_last_and_a_new_folders_go_first(tmp_path):
     files = {f"suite/{folder}/test_it.py": "def test(): pass" for folder in folders}
     lines = pytest_in(tmp_path, files, "--collect-only").splitlines()[:5]
     assert [line.split("/")[1] for line in lines] == ["daemon", "novel", "engine", "files", "cli"]
+
+
+def test_only_quick_goes_through_less(tmp_path):
+    source = """
+import pytest
+from tests.support.schedule import sized
+
+@pytest.mark.parametrize("seed", range(sized(5, quick=2)))
+def test_seeds(seed): pass
+"""
+    assert "2 passed" in pytest_in(tmp_path, {"test_it.py": source}, "--quick")
+    assert "5 passed" in pytest_in(tmp_path, {})

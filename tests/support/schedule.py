@@ -1,4 +1,4 @@
-"""Which tests `make quick` leaves out, and the order in which `make test` hands them out."""
+"""What `make quick` leaves out, and the order in which `make test` hands tests out."""
 
 import os
 import sys
@@ -14,20 +14,22 @@ LEFT_OUT = "--quick leaves out a test that runs"
 # Workers take whole files. These folders' files are short, so they go last and fill the gaps.
 LAST_FOLDERS = ["engine", "desk", "files", "cli", "wire", "rules", "market"]
 
+_is_quick = False
+
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="Leave out long tests and servers.")
+    parser.addoption("--quick", action="store_true", help="Start no server, and use less data.")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "long: it goes through years of data, or one more seed")
-    if config.getoption("--quick"):
+    global _is_quick
+    if _is_quick := config.getoption("--quick"):
         sys.addaudithook(_stop_at_server)
 
 
-def pytest_runtest_setup(item):
-    if item.config.getoption("--quick") and item.get_closest_marker("long"):
-        pytest.skip(f"{LEFT_OUT} long")
+def sized(whole, *, quick):
+    """How many seeds, examples or days a test goes through. What it asserts stays the same."""
+    return quick if _is_quick else whole
 
 
 def _stop_at_server(event, details):

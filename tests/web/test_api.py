@@ -10,6 +10,7 @@ import pytest
 
 from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
 from tests.support.kafka import wait_until
+from tests.support.schedule import sized
 from tests.web.server import Server
 
 
@@ -150,7 +151,11 @@ def test_the_server_keeps_to_its_openapi_document(server, tmp_path):
         "checks.positive_data_acceptance.expected-statuses = [200, 400, 404]\n"
     )
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.address}/openapi.json"]
-    command += ["--checks=all", "--max-examples=20", "--generation-deterministic"]
+    command += [
+        "--checks=all",
+        f"--max-examples={sized(20, quick=5)}",
+        "--generation-deterministic",
+    ]
     command += ["--suppress-health-check=all", "--request-timeout=60", "--max-redirects=0"]
     env = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)

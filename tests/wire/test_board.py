@@ -20,6 +20,7 @@ from strikelister.wire.checking import BrokenListings, Scan, ours
 from strikelister.wire.opens import net_changes
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
 from tests.support.market import Market, rule_set
+from tests.support.schedule import sized
 
 DAY = timedelta(1)
 
@@ -128,7 +129,7 @@ def test_a_board_equals_the_ledger_after_every_record(product, seed):
     check(traded(product, seed, 15), stored_every=11)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(sized(6, quick=2)))
 def test_it_does_so_whatever_overrules_whatever(seed):
     check(invented(seed), stored_every=3)
 

@@ -11,6 +11,7 @@ from strikelister.errors import Refusal
 from strikelister.wire import shortcuts
 from strikelister.wire.intake import Intake
 from tests.support.market import rule_set
+from tests.support.schedule import sized
 
 TICK = {"type": "trade", "symbol": "ZMH27-ZMK27", "price": "1.5", "ts": "2026-12-21T15:00:00Z"}
 WARM_UP = [
@@ -86,7 +87,7 @@ def state(intake):
     return books, intake.take_counts(), intake.skipped
 
 
-@settings(max_examples=1200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=sized(1200, quick=200), derandomize=True, deadline=None, database=None)
 @given(st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED]), st.lists(messages, min_size=1, max_size=8))
 def test_both_paths_agree(warm_up, records):
     fast, slow = Intake(rule_set()), Intake(rule_set(), shortcuts=False)

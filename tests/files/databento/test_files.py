@@ -34,6 +34,7 @@ from tests.files.databento.feed import (
 )
 from tests.support import ROOT, cli, shared
 from tests.support.market import rule_set
+from tests.support.schedule import sized
 
 CORN = {"ZCH7": 1}
 
@@ -74,12 +75,14 @@ def test_real_files_of_another_product_say_what_they_are():
     assert "No settlement was applied" in done.stderr
 
 
-@pytest.mark.long
 def test_the_real_corn_day_as_dbn_gives_the_same_output(tmp_path):
-    source = shared("data/ZC-ticks-2011-01-10.jsonl.gz")
+    source, every = tmp_path / "day.jsonl", sized(1, quick=20)
+    with gzip.open(shared("data/ZC-ticks-2011-01-10.jsonl.gz")) as lines:
+        kept = (it for n, it in enumerate(lines) if n % every == 0 or b"settlement" in it)
+        source.write_bytes(b"".join(kept))
     numbers, books, trades, when, price_of = {}, {}, 0, cache(ns), cache(px)
     ticks, statistics = bytearray(), []
-    with gzip.open(source) as lines:
+    with source.open() as lines:
         for message in map(json.loads, lines):
             number = numbers.setdefault(
                 message["symbol"][:3] + message["symbol"][4:], len(numbers) + 1
@@ -105,7 +108,7 @@ def test_the_real_corn_day_as_dbn_gives_the_same_output(tmp_path):
 
     assert output == cli("replay", source, "--format=jsonl").stdout.splitlines()
     assert sum("day_complete" in line for line in output) == 2
-    assert intake.take_counts()["ZC", "trade"] == trades > 10_000
+    assert intake.take_counts()["ZC", "trade"] == trades > 10_000 / every
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -170,7 +173,7 @@ def test_damage_never_ends_in_a_traceback_or_a_panic(tmp_path, encoding, capfd):
     file, chance = Folder(tmp_path, encoding), random.Random(1)
     kinds = [options("OZCH7", [440]), [book(1, 443, 444)], [settlement(1, 443), interest(4400, 1)]]
     paths = [file(records, CORN) for records in kinds]
-    for path in paths * 150:
+    for path in paths * sized(150, quick=30):
         data = bytearray(path.read_bytes())
         for _ in range(chance.randint(1, 4)):
             data[chance.randrange(len(data))] = chance.choice(b'\0\xff\x80\n\r",-.09{[ ')
