@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import pytest
@@ -6,6 +7,7 @@ pytest_plugins = ["tests.support.kafka", "tests.support.command", "tests.support
 
 # A shell starts a background job with SIGINT ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(200_000)  # As the commands do. The collector would go through the fixtures.
 
 
 def pytest_addoption(parser):

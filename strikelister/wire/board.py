@@ -7,6 +7,7 @@ from typing import Self
 import orjson
 from pydantic import ValidationError
 
+from strikelister.adapters import adapter
 from strikelister.engine.changes import (
     DayComplete,
     DayRevised,
@@ -21,7 +22,7 @@ from strikelister.engine.changes import (
 from strikelister.errors import UserError, problem, quoted
 from strikelister.market.calendar import DAY
 from strikelister.market.prices import Price, format_price
-from strikelister.wire.board_record import BOARD, BoardWorkings, SeriesRecord
+from strikelister.wire.board_record import BoardRecord, BoardWorkings, SeriesRecord
 from strikelister.wire.board_series import BoardSeries
 from strikelister.wire.checking import check_seq, check_sum, not_listed, read_record, starting_over
 from strikelister.wire.opens import NetChange
@@ -166,7 +167,7 @@ class Board:
     def decode(cls, value: bytes) -> Self:
         """A board that can go on with the next record. Raises UserError for anything else."""
         try:
-            record = BOARD.validate_json(value)
+            record = adapter(BoardRecord).validate_json(value)
         except ValidationError as error:
             raise UserError(f"This is not a version 1 board ({problem(error)}).") from None
         board = cls(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
 from strikelister.engine.changes import (
     DayComplete,
@@ -105,6 +105,3 @@ class BoardRecord:
     flex: tuple[FlexEntry, ...]
     ended: tuple[Annotated[SeriesEntry | FlexEntry, _Tagged], ...]
     workings: BoardWorkings
-
-
-BOARD = TypeAdapter(BoardRecord)

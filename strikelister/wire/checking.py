@@ -4,16 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
+from strikelister.adapters import adapter
 from strikelister.engine.changes import DaySummary, Record
 from strikelister.engine.restating import Restated
 from strikelister.errors import UserError, problem, quoted
 from strikelister.market.calendar import YEARS
 from strikelister.wire.outbound import decode
 
-_RECORD = TypeAdapter(Record)
-_RESTATED = TypeAdapter(Restated)
 _MOST_WARNINGS = 20
 _REMEDY = (
     "Save a file anew, from the topic's start and with read_committed. If the topic itself is "
@@ -38,8 +37,8 @@ def read_record(value: bytes) -> Record:
         except ValidationError as error:
             if error.errors()[0]["type"] != "union_tag_invalid":
                 raise
-            record = _RECORD.validate_json(value)
-            return _RESTATED.validate_json(value) if record.type == "restated" else record
+            record: Record = adapter(Record).validate_json(value)
+            return adapter(Restated).validate_json(value) if record.type == "restated" else record
     except ValidationError as error:
         raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None
 

@@ -35,7 +35,7 @@ _Count = Annotated[StrictInt, Field(ge=0)]
 _Remark = Annotated[str | None, BeforeValidator(_remark), WithJsonSchema({"examples": ["text"]})]
 
 
-class _Message(BaseModel):
+class _Message(BaseModel, defer_build=True):
     symbol: StrictStr
     ts: Instant | None = Field(None, description="When it happened. Needed if no trade_date.")
     trade_date: IsoDate | None = Field(None, description="Decides, if `ts` is given too.")

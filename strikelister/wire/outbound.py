@@ -1,16 +1,17 @@
 """Records of the listings topic, to and from JSON."""
 
 from collections.abc import Iterable
-from functools import cache
 from typing import Annotated
 
 import orjson
 from pydantic import Field, TypeAdapter
-from pydantic_core import SchemaSerializer
 
+from strikelister.adapters import adapter
 from strikelister.engine.changes import Change, Record
 
-ADAPTER: TypeAdapter[Change] = TypeAdapter(Annotated[Change, Field(discriminator="type")])
+ADAPTER: TypeAdapter[Change] = TypeAdapter(
+    Annotated[Change, Field(discriminator="type")], config={"defer_build": True}
+)
 
 
 def encode(change: Record) -> bytes:
@@ -20,7 +21,7 @@ def encode(change: Record) -> bytes:
 def to_json(part: object) -> bytes:
     """A record, or a part of a board, without the fields that are None."""
     kind: type = type(part)
-    return _serializer(kind).to_json(part, exclude_none=True)
+    return adapter(kind).serializer.to_json(part, exclude_none=True)
 
 
 def json_to_keep(fields: object) -> bytes:
@@ -31,12 +32,6 @@ def json_to_keep(fields: object) -> bytes:
 def json_array(parts: Iterable[bytes]) -> orjson.Fragment:
     """Parts that are JSON already, for orjson to write as they are."""
     return orjson.Fragment(b"[" + b",".join(parts) + b"]")
-
-
-@cache
-def _serializer(kind: type) -> SchemaSerializer:
-    """Nearly twice as quick as `ADAPTER`, which has to choose among the kinds."""
-    return TypeAdapter(kind).serializer
 
 
 def decode(record: bytes) -> Change:

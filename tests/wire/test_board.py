@@ -11,11 +11,12 @@ from random import Random
 import pytest
 
 from strikelister import Board, Intake, Ledger, Refusal, UserError, decode, encode, format_price
+from strikelister.adapters import adapter
 from strikelister.desk.simulation import simulate
 from strikelister.engine import changes
 from strikelister.engine.restating import restate
 from strikelister.wire.board import Boards
-from strikelister.wire.board_record import BOARD
+from strikelister.wire.board_record import BoardRecord
 from strikelister.wire.checking import BrokenListings, Scan, ours
 from strikelister.wire.opens import net_changes
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
@@ -117,7 +118,7 @@ def check(records, stored_every, least=50):
             assert resumed.encode() == stored
             resumed = Board.decode(stored)
             assert resumed == board
-            record = BOARD.validate_json(stored)
+            record = adapter(BoardRecord).validate_json(stored)
             for key, day in (("trading", today), ("strikes", None)):
                 said = {entry.series: list(getattr(entry, key)) for entry in record.series}
                 assert {k: v for k, v in said.items() if v} == ledger.ladders(day)

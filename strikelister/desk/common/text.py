@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from pydantic import TypeAdapter
+from strikelister.adapters import adapter
 
 
 def plain(value: object) -> str:
@@ -17,8 +17,7 @@ def plain(value: object) -> str:
 
 def json_text(rows: Sequence[object], kind: type) -> str:
     """An array of dataclasses, with prices as on the output topic. All of it is ASCII."""
-    adapter: TypeAdapter[object] = TypeAdapter(kind)
-    lines = [json.dumps(adapter.dump_python(row, mode="json")) for row in rows]
+    lines = [json.dumps(adapter(kind).dump_python(row, mode="json")) for row in rows]
     return "[\n" + ",\n".join(lines) + "\n]\n"
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
 from typing import Any
 from urllib.parse import quote
 
 from aiohttp import web
-from pydantic import TypeAdapter
 
+from strikelister.adapters import adapter
 from strikelister.desk.rules.wording import either
 from strikelister.desk.tomorrow import formats, parse_revision, revision, tomorrow
 from strikelister.engine.changes import SeriesListed
@@ -161,11 +160,6 @@ def _options(series: BoardSeries, open_date: date) -> Iterator[OptionAnswer]:
                 last_trading_date=terms.last_trading_date,
                 removed_on=None if strike in series.strikes else last_changes[strike],
             )
-
-
-@cache
-def adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
 
 
 def _json(value: object, kind: Any) -> HttpAnswer:

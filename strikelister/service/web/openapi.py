@@ -8,8 +8,9 @@ import orjson
 from aiohttp import web
 from pydantic import TypeAdapter
 
+from strikelister.adapters import adapter
 from strikelister.service.web.answering import JSON, HttpAnswer
-from strikelister.service.web.api import OPERATIONS, Operation, adapter
+from strikelister.service.web.api import OPERATIONS, Operation
 from strikelister.service.web.models import ErrorAnswer
 from strikelister.service.web.view import View
 
