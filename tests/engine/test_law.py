@@ -15,8 +15,9 @@ import pytest
 from strikelister.errors import Refusal
 from strikelister.market.prices import SCALE, format_ladder
 from tests.support.market import Market, of, rule_set
+from tests.support.schedule import sized
 
-DAYS, SEEDS = 8, 3
+DAYS = 8
 CALENDAR = rule_set().calendar
 LEVELS = {"ZC": 440, "ZW": 600, "GF": 350, "KE": 600, "ZM": 300}
 QUOTES = ("trade", "bid", "offer")
@@ -199,13 +200,18 @@ def outcome(seed, rules, name):
     return feed.opens, opens, market.records
 
 
+def seeds(name):
+    """The quick one is enough to reach all that the last test asks for."""
+    return sized(range(5), quick=[4 if name == "KE" else 1])
+
+
 runs = pytest.mark.parametrize(
     ("seed", "rules", "name"),
     [
         (seed, rules, name)
         for name in LEVELS
         for rules in ("as-written", "as-listed")[: 1 + (name in ("ZC", "ZW"))]
-        for seed in range(SEEDS)
+        for seed in seeds(name)
     ],
 )
 
@@ -221,7 +227,7 @@ def test_every_open_equals_that_of_the_clean_feed(seed, rules, name):
 def test_the_runs_take_back_and_delist_both_in_time_and_late():
     seen = Counter()
     for name in LEVELS:
-        for seed in range(SEEDS):
+        for seed in seeds(name):
             for it in of(outcome(seed, "as-written", name)[2], "strikes_delisted"):
                 seen[name, it["cause"]["type"], "withdrawn" in it, "late" in it] += 1
     for late in (False, True):
