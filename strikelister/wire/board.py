@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import chain
 from typing import Self
 
 import orjson
@@ -130,7 +131,8 @@ class Board:
     def encode(self) -> bytes:
         """JSON, as `BoardRecord` describes it. Only series that have changed are written anew."""
         texts = [series.text(self.open_date or date.min) for series in self.all_series().values()]
-        rows = sorted((row for text in texts for row in text.rows), key=lambda row: row[0])
+        days = sorted({day for text in texts for day in text.rows})
+        rows = chain.from_iterable(text.rows.get(day, ()) for day in days for text in texts)
         count, digest = self._sum()
         workings = BoardWorkings(
             summary=self.summary,
@@ -154,7 +156,7 @@ class Board:
                 "stale": self.stale,
                 "waiting": self.waiting,
                 "review": json_array([to_json(entry) for entry in self.review]),
-                "changes": json_array([row for _, row in rows]),
+                "changes": json_array(rows),
                 **{
                     section: json_array([text.entry for text in texts if text.section == section])
                     for section in ("series", "flex", "ended")

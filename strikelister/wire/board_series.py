@@ -36,7 +36,7 @@ class SeriesText(NamedTuple):
 
     section: str
     entry: bytes
-    rows: list[tuple[date, bytes]]
+    rows: dict[date, list[bytes]]
 
 
 @dataclass(slots=True)
@@ -139,7 +139,7 @@ class BoardSeries:
             self._text = SeriesText(
                 section if trading or self.strikes else "ended",
                 self._entry(trading),
-                [(change.day, row) for change in changes for row in _rows(change)],
+                _rows(changes),
             )
         return self._text
 
@@ -188,10 +188,14 @@ class BoardSeries:
         return StrikesDelisted(**shared, strikes=tuple(sorted(strikes)))
 
 
-def _rows(change: NetChange) -> list[bytes]:
-    record, action = change.record, change.action
-    day, series, rule, seq = record.effective_date, record.series, record.rule, record.seq
-    return [_row(day, series, strike, action, rule, seq) for strike in change.strikes]
+def _rows(changes: Iterable[NetChange]) -> dict[date, list[bytes]]:
+    rows: dict[date, list[bytes]] = defaultdict(list)
+    for change in changes:
+        record, action = change.record, change.action
+        day = record.effective_date
+        for strike in change.strikes:
+            rows[day].append(_row(day, record.series, strike, action, record.rule, record.seq))
+    return rows
 
 
 @lru_cache(maxsize=4096)  # A row is written again with each later change in its series.

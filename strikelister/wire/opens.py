@@ -6,9 +6,11 @@ brought forward a day. What counts is how one open differs from the day before i
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
 from typing import Literal, TypeAlias
+
+from msgspec import Struct
 
 from strikelister.engine.changes import (
     FlexConverted,
@@ -34,10 +36,10 @@ ACTIONS: dict[type, Action] = {
     FlexConverted: "delist",
     FlexExpired: "expire",
 }
+_DAY = attrgetter("record.effective_date")
 
 
-@dataclass(frozen=True, slots=True)
-class NetChange:
+class NetChange(Struct, frozen=True):
     """The strikes for which a record had the last word at the open of its effective date."""
 
     record: Moving
@@ -59,7 +61,7 @@ def net_changes(records: Iterable[Record]) -> list[NetChange]:
         if isinstance(record, Moving):
             by_series[record.series].append(record)
     found = [change for series in by_series.values() for change in series_changes(series)]
-    return sorted(found, key=lambda change: change.day)
+    return sorted(found, key=_DAY)
 
 
 def series_changes(records: Iterable[Record], before: Collection[Price] = ()) -> list[NetChange]:
@@ -81,7 +83,7 @@ def series_changes(records: Iterable[Record], before: Collection[Price] = ()) ->
         for place in turns[strike]:
             strikes[place].append(strike)
     found = [NetChange(moves[place], strikes[place]) for place in sorted(strikes)]
-    return sorted(found, key=lambda change: change.day)
+    return sorted(found, key=_DAY)
 
 
 def first_days(
@@ -90,9 +92,11 @@ def first_days(
     """One series' strikes on a day, each with the first day of its unbroken run."""
     found = dict(before or {})
     for change in changes:
-        if change.day <= day and change.action == "add":
+        if change.day > day:
+            continue
+        if change.action == "add":
             found.update(dict.fromkeys(change.strikes, change.day))
-        elif change.day <= day:
+        else:
             for strike in change.strikes:
                 del found[strike]
     return found
@@ -108,6 +112,6 @@ def totals(changes: Iterable[NetChange]) -> Counter[Action]:
 
 def strikes_named(record: Record) -> tuple[Price, ...] | None:
     """The strikes that a record names. None means that it is about the whole series."""
-    if isinstance(record, StrikesAdded | StrikesDelisted):
+    if isinstance(record, (StrikesAdded, StrikesDelisted)):
         return record.strikes
     return (record.strike,) if isinstance(record, FlexListed | FlexConverted) else None
