@@ -70,12 +70,13 @@ def open_series(listing: Listing, request: FlexRequest, cause: Cause) -> None:
         convert(listing, cause)
 
 
-def convert(listing: Listing, cause: Cause) -> None:
+def convert(listing: Listing, cause: Cause) -> bool:
     """A flexible series becomes the same standard option, from the day that is listed for.
 
     If that strike is withdrawn, the flexible series is listed again, for the same day.
+    Return whether the open date's positions have changed, since a draft rests on them.
     """
-    state = listing.state
+    state, has_changed = listing.state, False
     for name, series in state.flex.items():
         twin, due = _twin(state, series), date.max
         if twin and series.strike in twin.today:
@@ -96,12 +97,14 @@ def convert(listing: Listing, cause: Cause) -> None:
                     type="strikes_added", symbol=twin.spec.name, trade_date=cause.trade_date
                 ),
             )
+        has_changed |= due != series.converts and state.open.day in (due, series.converts)
         series.converts = due
         if twin:  # Its positions become positions in that strike, which no report has shown yet.
             converted = state.open.converted.setdefault(twin.spec.name, {})
             converted[series.strike] = due
             if due == date.max:
                 del converted[series.strike]
+    return has_changed
 
 
 def expire(listing: Listing, target: date, cause: Cause) -> None:

@@ -74,7 +74,8 @@ class Opens:
             self._listing.follow(plan.specs[name], plan.target, draft, today, cause)
             if draft.ladder != NO_LADDER:
                 ladders[name] = draft.ladder
-        flex.convert(self._listing, cause)
+        if flex.convert(self._listing, cause):  # Somebody may now hold a strike that was to go.
+            return self._redraw_tomorrow(plan, plan.specs, cause)
         return ladders
 
     def _turn(self, plan: Plan, ladders: dict[str, Ladder]) -> None:
