@@ -54,7 +54,10 @@ class LongWay:
 
 @dataclass(slots=True)
 class _Memory:
-    """What holds while no series comes, and no event but the open date's prices and reports."""
+    """What outlasts the open date's ordinary prices, its reports and its close.
+
+    Any other event empties it, and so does a series that comes, changes or goes.
+    """
 
     day: date = date.min
     series_changes: int = 0
@@ -145,10 +148,9 @@ class Shortcuts(LongWay):
         if day.closed and kept and not (kept.added and name in day.reports):
             return kept
         settlement = drafter.settlement(name)
-        if settlement is None and name not in self._state.series and name not in day.ladders:
-            return NO_DRAFT
-        draft = drafter.draft(name)
-        if settlement and settlement.day == day.day:
+        has_begun = name in self._state.series or name in day.ladders or name in day.running
+        draft = drafter.draft(name) if settlement or has_begun else NO_DRAFT
+        if settlement and settlement.day == day.day and not day.closed:
             settled[name] = draft
         return draft
 

@@ -181,3 +181,32 @@ def test_quotes_that_begin_to_move_a_band_in_mid_day(tmp_path, shortcuts):
     market.send("bid", spread, 4)
     market.close("ZM")
     assert market.ladder("CZMH27")[-1] == 9
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_a_sale_lists_an_adopted_spread_whose_strikes_were_all_taken_back(shortcuts):
+    market = Market("2026-12-14", shortcuts=shortcuts)
+    market.settle("ZMH27-ZMK27", 1)
+    market.close("ZM")
+    market.send("listed", "CZMK27", strikes=[1])
+    market.send("delist_request", "CZMK27", strikes=[1], trade_date="2026-12-14")
+    records = market.send("trade", "ZMK27-ZMN27", 3)
+    assert added(records, "CZMK27") == strikes("-2..8/0.5")  # Ten strikes lie on either side.
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize("request_", [{"all": True}, {"strikes": [370]}], ids=["all", "one"])
+def test_a_strike_that_was_to_go_stays_once_positions_are_converted_into_it(shortcuts, request_):
+    market = Market("2026-12-14", shortcuts=shortcuts)
+    market.settle("GFH27", 350)
+    market.send("open_interest", "GFH27", strikes={})
+    market.close("GF")
+    terms = {"exercise": "american", "expiry": "2027-03-25", "contracts": 10}
+    market.send("flex_request", "GFH27", strike=370, ts="2026-12-15T10:00:00-06:00", **terms)
+    market.settle("GFH27", 350)
+    market.send("delist_request", "GFH27", **request_)
+    late = market.settle("GFH27", 356, trade_date="2026-12-14", confirmed=True)
+    assert [it["effective_date"] for it in of(late, "flex_converted")] == ["2026-12-15"]
+    assert 370 in market.ladder("GFH27", "2026-12-16")
+    assert not of(market.close("GF"), "series_expired")
+    assert 370 in market.ladder("GFH27", "2026-12-16")
