@@ -36,7 +36,7 @@ class SeriesText(NamedTuple):
 
     section: str
     entry: bytes
-    rows: dict[date, list[bytes]]
+    rows: dict[date, list[bytes]]  # These are its net changes, by effective date.
 
 
 @dataclass(slots=True)

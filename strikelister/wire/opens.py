@@ -6,11 +6,10 @@ brought forward a day. What counts is how one open differs from the day before i
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from operator import attrgetter
 from typing import Literal, TypeAlias
-
-from msgspec import Struct
 
 from strikelister.engine.changes import (
     FlexConverted,
@@ -39,7 +38,8 @@ ACTIONS: dict[type, Action] = {
 _DAY = attrgetter("record.effective_date")
 
 
-class NetChange(Struct, frozen=True):
+@dataclass(frozen=True, slots=True)
+class NetChange:
     """The strikes for which a record had the last word at the open of its effective date."""
 
     record: Moving

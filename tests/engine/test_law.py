@@ -201,7 +201,7 @@ def outcome(seed, rules, name):
 
 
 def seeds(name):
-    """The quick one is enough to reach all that the last test asks for."""
+    """Each quick seed is one that alone takes back and delists strikes in every way."""
     return sized(range(5), quick=[4 if name == "KE" else 1])
 
 

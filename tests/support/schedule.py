@@ -28,7 +28,7 @@ def pytest_configure(config):
 
 
 def sized(whole, *, quick):
-    """How many seeds, examples or days a test goes through. What it asserts stays the same."""
+    """How many seeds, examples or days a test goes through, or a count that follows from that."""
     return quick if _is_quick else whole
 
 
