@@ -1,8 +1,9 @@
 """Records in, changes out: what the daemon and `replay` both drive."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
+from operator import length_hint
 from typing import TypeAlias
 
 from strikelister.engine.book import Book
@@ -40,15 +41,13 @@ class Intake:
         self._hand_over = apply
         self._shortcuts = shortcuts
         self._skipper = Skipper(rules)
-        # This is the first step of `feed`. If it gives True, the record has been dealt with.
-        self.count_repeat = self._skipper.count_repeat if shortcuts else lambda _: False
         self._dirty: set[str] = set()
         self._counts: dict[tuple[str, str], int] = defaultdict(int)
         self._todays_events: dict[str, int] = defaultdict(int)
 
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing."""
-        if self.count_repeat(record):
+        if self._shortcuts and self._skipper.count_repeats((record,)):
             return ()
         if found := self._skipper.new_price():
             product, tick = found
@@ -57,6 +56,18 @@ class Intake:
             product, tick = found
             return self._apply(product, tick, tick.type, record)
         return self.feed_slowly(record)
+
+    def sift(self, records: Sequence[bytes | None]) -> Iterator[int]:
+        """Count the repeats in a batch, sooner than `feed` would. Give each other record's place.
+
+        Feed that record before you ask for the next place.
+        """
+        if not self._shortcuts:
+            yield from range(len(records))
+            return
+        rest = iter(records)
+        while not self._skipper.count_repeats(rest):
+            yield len(records) - length_hint(rest) - 1
 
     def feed_slowly(self, record: bytes | None) -> Sequence[Change]:
         """`feed`, by way of the message models alone."""

@@ -89,27 +89,30 @@ class Skipper:
         self._missed: RawTick | None = None  # This is the last record that was no repeat.
         self._missed_lane: Lane | None = None  # It fitted this lane, in all but its price.
 
-    def count_repeat(self, record: Any) -> bool:
-        """Count the record, if it is a tick that tells its book nothing new."""
-        tick = fitted = None
-        try:
-            if len(record) <= MAX_RECORD_BYTES:
-                tick = self._decode(record)
-                lane = self._lanes[tick.symbol][tick.type]
-                if not tick.confirmed and (
-                    lane.start < tick.ts < lane.end
-                    if tick.trade_date is None
-                    else tick.trade_date == lane.trade_date
-                    and (tick.ts is None or lane.start < tick.ts < lane.end)
-                ):
-                    if tick.price in lane.known or self._knows(lane, tick.price):
-                        lane.count += 1
-                        return True
-                    fitted = lane
-        except _UNSURE:
-            pass
-        self._missed, self._missed_lane = tick, fitted
-        return False
+    def count_repeats(self, records: Iterable[Any]) -> bool:
+        """Count ticks that tell their books nothing new. Give False at the first other record."""
+        decode, lanes = self._decode, self._lanes
+        for record in records:
+            tick = fitted = None
+            try:
+                if len(record) <= MAX_RECORD_BYTES:
+                    tick = decode(record)
+                    lane = lanes[tick.symbol][tick.type]
+                    if not tick.confirmed and (
+                        lane.start < tick.ts < lane.end
+                        if tick.trade_date is None
+                        else tick.trade_date == lane.trade_date
+                        and (tick.ts is None or lane.start < tick.ts < lane.end)
+                    ):
+                        if tick.price in lane.known or self._knows(lane, tick.price):
+                            lane.count += 1
+                            continue
+                        fitted = lane
+            except _UNSURE:
+                pass
+            self._missed, self._missed_lane = tick, fitted
+            return False
+        return True
 
     def new_price(self) -> tuple[Product, Tick] | None:
         """The event of the record that was last found to be no repeat, if only its price is new.

@@ -74,10 +74,14 @@ messages = st.builds(
 )
 
 
-def outcome(feed, message):
+def record_of(message):
     frame = b"\0\0\0\0\x07" if message.get("framed") is True else b""
+    return frame + json.dumps(message).encode()
+
+
+def outcome(feed, message):
     try:
-        return list(feed(frame + json.dumps(message).encode()))
+        return list(feed(record_of(message)))
     except Refusal as refusal:
         return refusal.reason, refusal.detail
 
@@ -91,9 +95,21 @@ def state(intake):
 @given(st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED]), st.lists(messages, min_size=1, max_size=8))
 def test_both_paths_agree(warm_up, records):
     fast, slow = Intake(rule_set()), Intake(rule_set(), shortcuts=False)
-    for message in warm_up + records * 3:
-        assert outcome(fast.feed, message) == outcome(slow.feed, message)
-    assert state(fast) == state(slow)
+    batch, sifting = warm_up + records * 3, Intake(rule_set())
+    places = sifting.sift([record_of(message) for message in batch])
+    sifted = {place: outcome(sifting.feed, batch[place]) for place in places}
+    for place, message in enumerate(batch):
+        assert outcome(fast.feed, message) == outcome(slow.feed, message) == sifted.get(place, [])
+    assert state(fast) == state(slow) == state(sifting)
+
+
+def test_a_batch_is_sifted_down_to_what_may_be_news():
+    batch = [record_of(TICK), None, record_of(TICK), record_of(TICK | {"price": 2})]
+    for shortcuts_, places in (True, [1, 3]), (False, [0, 1, 2, 3]):
+        intake = Intake(rule_set(), shortcuts=shortcuts_)
+        for message in WARM_UP:
+            outcome(intake.feed, message)
+        assert list(intake.sift(batch)) == places
 
 
 def test_the_shortcut_is_taken():

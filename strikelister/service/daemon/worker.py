@@ -269,10 +269,10 @@ class Worker:
         return int(consumer.last_stable_offset(source) or 0) - self._position
 
     async def _apply(self, records: list[ConsumedRecord]) -> None:
-        count_repeat = self._intake.count_repeat  # Nearly every record ends there.
-        for record in records:
+        for place in self._intake.sift([record.value for record in records]):
+            record = records[place]
             try:
-                if not count_repeat(record.value) and (changes := self._intake.feed(record.value)):
+                if changes := self._intake.feed(record.value):
                     self._outbox.publish(changes, record.timestamp)
                     # A batch of closes is slow. On a starved host it would hold up the heartbeats.
                     await asyncio.sleep(0)
