@@ -53,9 +53,9 @@ class Listing:
 
         `cause` is the event in hand. It serves for what the draft has no grounds of its own for.
         """
-        name, series = spec.name, self.state.series.get(spec.name)
-        wanted, listed = draft.ladder.strikes, self._listed(name, effective)
-        if series and not wanted and draft.ladder == NO_LADDER:
+        name, wanted = spec.name, draft.ladder.strikes
+        listed = self._listed(name, effective)
+        if not wanted and draft.ladder == NO_LADDER and self.state.has_begun(name, effective):
             self.take_back(name, effective, eve, cause)
         elif wanted is not listed and (wanted or listed):
             rules = self.product.on(effective).strikes

@@ -337,3 +337,12 @@ class TestChangedRules:
             "ZC1F27": "10A01.I.2",
             "OCDF27": "10A01.I.3",
         }
+
+
+def test_a_late_event_leaves_alone_a_series_that_begins_tomorrow():
+    """March had no settlement until the 16th, so its options wait for the 17th."""
+    market = Market("2026-12-15")
+    market.settle("ZCK27", 430)
+    market.close("ZC")
+    assert of(market.settle("ZCH27", 440), "series_listed", "OZCH27")
+    assert market.send("trade", "ZCH27", 440, trade_date="2026-12-15") == []
