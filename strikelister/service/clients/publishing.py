@@ -5,6 +5,7 @@ import contextlib
 import functools
 import signal
 import threading
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from concurrent import futures
@@ -100,14 +101,21 @@ def _interrupted_at_end(work: futures.Future[None]) -> Iterator[None]:
         return
 
     def interrupt(*_: object) -> None:
-        if work.done():
+        if is_reading and work.done():
             raise _WorkEnded
 
-    previous = signal.signal(signal.SIGURG, interrupt)
+    def insist(_: object) -> None:
+        """A signal that comes just before a read begins does not end it, so more follow."""
+        while is_reading:
+            signal.pthread_kill(reader.ident or 0, signal.SIGURG)
+            time.sleep(0.1)
+
+    is_reading, previous = True, signal.signal(signal.SIGURG, interrupt)
     try:
-        work.add_done_callback(lambda _: signal.pthread_kill(reader.ident or 0, signal.SIGURG))
+        work.add_done_callback(insist)
         yield
     finally:
+        is_reading = False
         signal.signal(signal.SIGURG, previous)
 
 
