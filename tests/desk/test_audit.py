@@ -1,4 +1,3 @@
-import gzip
 import json
 from datetime import date
 
@@ -18,6 +17,7 @@ from tests.desk.market import (
     write,
 )
 from tests.support import shared
+from tests.support.history import daily_file
 from tests.support.schedule import sized
 
 SERIALS_AND_KIN = {"OZCF16", "OZCG16", "OZWF16", "OZWG16", "ZC5V15", "ZC1X15", "ZC2X15", "ZW5V15"}
@@ -62,13 +62,7 @@ def test_cme_misses_nothing_as_listed(run):
 
 
 def test_nor_with_two_years_of_prices_in_which_a_removed_strike_is_found(run, tmp_path):
-    files = []
-    for product in ("ZC", "ZW", "GF"):
-        header, *rows = gzip.decompress(
-            shared(f"data/{product}-daily-2008-2022.csv.gz").read_bytes()
-        ).splitlines()
-        rows = [row for row in rows if b"2014" < row < b"2015-11-15"]
-        files.append(write(tmp_path / f"{product}.csv", [header, *rows]))
+    files = [daily_file(tmp_path, it, "2014", "2015-11-15") for it in ("ZC", "ZW", "GF")]
     # These series equal a replay, strike for strike, so their outermost ones are all required.
     header, *rows = shared("data/chain-2015-10-29.csv").read_bytes().splitlines()
     cut = {}

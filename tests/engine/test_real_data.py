@@ -1,7 +1,6 @@
 """Real prices through the real command, held against the exchange's own listings."""
 
 import csv
-import gzip
 import json
 from collections import defaultdict
 from datetime import date
@@ -31,10 +30,7 @@ def replayed(*args):
 
 def test_the_answer_key(tmp_path):
     for product in ("ZC", "ZW", "GF"):
-        with gzip.open(shared(f"data/{product}-daily-2008-2022.csv.gz"), "rt") as file:
-            header, *rows = file
-        rows = [row for row in rows if "2014-01-02" <= row[:10] <= "2015-10-28"]
-        (tmp_path / f"{product}.csv").write_text(header + "".join(rows))
+        daily_file(tmp_path, product, "2014-01-02", "2015-10-29")
     ours = replayed(*tmp_path.iterdir(), "--rules", "as-listed").ladders(date(2015, 10, 29))
     real = defaultdict(set)
     for row in csv.DictReader(shared("data/chain-2015-10-29.csv").read_text().splitlines()):
@@ -48,8 +44,8 @@ def test_the_answer_key(tmp_path):
 
 @pytest.mark.parametrize("rules", ["as-written", "as-listed"])
 def test_every_daily_file_replays_with_no_row_refused(rules, tmp_path):
-    years, dates = sized((range(2008, 2023), 3780), quick=([2010], 252))
-    files = [daily_file(tmp_path, it, years) for it in ("ZC", "ZW", "ZM", "GF")]
+    start, end, dates = sized(("2008", "2023", 3780), quick=("2010", "2011", 252))
+    files = [daily_file(tmp_path, it, start, end) for it in ("ZC", "ZW", "ZM", "GF")]
     ledger = replayed(*files, shared("data/KE-daily-2010-2011.csv"), "--rules", rules)
     days = {product: len(closes) for product, closes in ledger.days.items()}
     assert days == dict.fromkeys(["ZC", "ZW", "ZM", "GF"], dates) | {"KE": 12}  # KE skips one

@@ -134,9 +134,9 @@ def test_a_record_cannot_slip_in_a_field():
 
 
 def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
-    when, dates = sized((["2015"], 252), quick=(["2015-06"], 22))
+    start, end, dates = sized(("2015", "2016", 252), quick=("2015-06", "2015-07", 22))
     for product in ("ZC", "ZM", "GF"):
-        daily_file(tmp_path, product, when)
+        daily_file(tmp_path, product, start, end)
     ledger, rules = Ledger(), rule_set()
     for line in cli("replay", *tmp_path.iterdir(), "--format", "jsonl").stdout.splitlines():
         ledger.read(line.encode())

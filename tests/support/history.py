@@ -26,10 +26,10 @@ def message(type_, symbol, day, **fields):
     return json.dumps(fields, default=str).encode()
 
 
-def daily_file(folder, product, periods):
-    """A product's real daily prices in some years or months, such as 2015 or "2015-06"."""
+def daily_file(folder, product, start, end):
+    """A product's real daily prices from `start` until before `end`, as in "2015", "2015-06"."""
     with gzip.open(shared(f"data/{product}-daily-2008-2022.csv.gz"), "rt") as file:
         header, *rows = file
-    starts, path = tuple(map(str, periods)), folder / f"{product}.csv"
-    path.write_text(header + "".join(row for row in rows if row.startswith(starts)))
+    path = folder / f"{product}.csv"
+    path.write_text(header + "".join(row for row in rows if start <= row < end))
     return path
