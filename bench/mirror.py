@@ -7,8 +7,8 @@ from bench.report import Report, expect
 from bench.rig import PATIENCE_SECONDS, Rig, peak_megabytes
 from strikelister.market.prices import format_price
 from strikelister.wire.board import Board
-from tests.clients.mosquitto import Mirror, Mosquitto
 from tests.support.kafka import wait_until
+from tests.support.mosquitto import Mirror, Mosquitto
 
 
 def measure(rig: Rig, report: Report) -> None:

@@ -16,11 +16,11 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from bench import feeds
 from bench.feeds import Feed
 from bench.report import expect
+from strikelister.admin.creating import create_topics
+from strikelister.admin.publishing import publish
+from strikelister.kafka.connection import KafkaSettings
 from strikelister.rules.files import DEFAULT
 from strikelister.rules.ruleset import load_rules
-from strikelister.service.clients.creating import create_topics
-from strikelister.service.clients.publishing import publish
-from strikelister.service.kafka.connection import KafkaSettings
 from tests.support.daemon import Daemon
 from tests.support.kafka import Broker, Topics, wait_until
 

@@ -25,10 +25,10 @@ def stock(bootstrap: str, topic: str, count: int) -> float:
 
 def tuned(bootstrap: str, topic: str, count: int) -> float:
     """The daemon's own consumer, with every change that the daemon makes to aiokafka."""
-    from strikelister.service.daemon.worker import BATCH
-    from strikelister.service.kafka.connection import KafkaSettings
-    from strikelister.service.kafka.patches import use_lean_batches
-    from strikelister.service.kafka.reading import committed_consumer
+    from strikelister.daemon.worker import BATCH
+    from strikelister.kafka.connection import KafkaSettings
+    from strikelister.kafka.patches import use_lean_batches
+    from strikelister.kafka.reading import committed_consumer
 
     use_lean_batches()
     settings = KafkaSettings(bootstrap=bootstrap)

@@ -9,7 +9,7 @@ import orjson
 from bench import feeds
 from bench.report import ROUNDS, Report, expect, ratios, spread
 from bench.rig import Backlog, Rig, Run, check_output
-from strikelister.service.state import PROGRESS
+from strikelister.kafka.state import PROGRESS
 from tests.support.daemon import Daemon
 
 YEAR = 252  # trade dates

@@ -19,7 +19,6 @@ from strikelister.engine.instruments import symbols
 from strikelister.engine.snapshot import dump, restore
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.market.prices import Price, format_ladder, format_price, parse_price
-from strikelister.moved import keep_old_paths
 from strikelister.rules.ruleset import RuleSet, load_rules
 from strikelister.wire.board import Board
 from strikelister.wire.intake import Intake
@@ -58,5 +57,3 @@ __all__ = [
     "restore",
     "symbols",
 ]
-
-keep_old_paths()

@@ -3,7 +3,12 @@ import signal
 
 import pytest
 
-pytest_plugins = ["tests.support.kafka", "tests.support.command", "tests.support.schedule"]
+pytest_plugins = [
+    "tests.support.kafka",
+    "tests.support.command",
+    "tests.support.schedule",
+    "tests.support.secured",
+]
 
 # A shell starts a background job with SIGINT ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

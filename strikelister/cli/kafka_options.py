@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 if TYPE_CHECKING:
+    from strikelister.kafka.connection import KafkaSettings
     from strikelister.rules.ruleset import RuleSet
-    from strikelister.service.kafka.connection import KafkaSettings
 
 S = TypeVar("S", bound="KafkaSettings")
 
@@ -46,15 +46,15 @@ WaitOption = Annotated[
 
 def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
     """A command's settings. Use this, not `kind.load`, so that one file can serve all commands."""
-    from strikelister.service.mirror.settings import MirrorSettings
-    from strikelister.service.web.settings import WebSettings
+    from strikelister.mirror.settings import MirrorSettings
+    from strikelister.web.settings import WebSettings
 
     keys = [*WebSettings.model_fields, *MirrorSettings.model_fields]  # With the daemon's.
     return kind.load(file, other_keys=keys, **flags)
 
 
 def kafka_settings(file: Path | None, bootstrap: str | None) -> "KafkaSettings":
-    from strikelister.service.kafka.connection import KafkaSettings
+    from strikelister.kafka.connection import KafkaSettings
 
     return load_settings(KafkaSettings, file, bootstrap=bootstrap)
 
@@ -63,8 +63,8 @@ def settings_and_rules(
     file: Path | None, bootstrap: str | None, rules: str | None
 ) -> tuple["KafkaSettings", "RuleSet"]:
     """For commands that write ticks: the daemon's rules say which product each belongs to."""
+    from strikelister.kafka.settings import Settings
     from strikelister.rules.ruleset import load_rules
-    from strikelister.service.settings import Settings
 
     settings = load_settings(Settings, file, bootstrap=bootstrap, rules=rules)
     return settings, load_rules(settings.rules)

@@ -45,7 +45,7 @@ def given_rules(name: str | None, settings_file: Path | None) -> "RuleSet | None
     from strikelister.rules.ruleset import load_rules
 
     if settings_file and not name:
-        from strikelister.service.settings import Settings
+        from strikelister.kafka.settings import Settings
 
         settings = load_settings(Settings, settings_file)
         name = settings.rules if "rules" in settings.model_fields_set else None
@@ -82,7 +82,7 @@ def load_listings(
 
     revision, is_needed = since or {}, needed(names, on)
     if not saved:
-        from strikelister.service.boards import load_boards
+        from strikelister.kafka.boards import load_boards
 
         settings = kafka_settings(settings_file, bootstrap)
         with _or_a_file():
@@ -124,7 +124,7 @@ def _fill(
     if saved:
         read_saved(saved, ledger, warn)
     else:
-        from strikelister.service.clients.history import read_history
+        from strikelister.admin.history import read_history
 
         settings = kafka_settings(settings_file, bootstrap)
         with _or_a_file():

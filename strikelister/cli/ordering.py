@@ -11,11 +11,11 @@ from strikelister.cli.terminal import plain
 from strikelister.errors import UserError, quoted
 
 if TYPE_CHECKING:
+    from strikelister.admin.orders import Order
+    from strikelister.kafka.connection import KafkaSettings
     from strikelister.market.calendar import Calendar
     from strikelister.market.prices import Price
     from strikelister.rules.ruleset import RuleSet
-    from strikelister.service.clients.orders import Order
-    from strikelister.service.kafka.connection import KafkaSettings
 
 OnOption = Annotated[
     str | None,
@@ -56,7 +56,7 @@ def place(
     note: str | None,
 ) -> None:
     """Print the daemon's answer, and exit 1 if it is no. `order` takes `typed` and `symbol`."""
-    from strikelister.service.clients.orders import ask
+    from strikelister.admin.orders import ask
 
     when = None if on is None else _when(on, rules.calendar)
     typed = symbol.strip().upper()

@@ -79,7 +79,7 @@ def test_a_rollback_to_the_last_release_and_back(topics):
     send(topics.create(), first)
     work(topics)
     send(topics, second)
-    work(topics, command=release.python("-m", "strikelister", commit=release.LAST))
+    work(topics, command=release.python("-m", "strikelister", commit=release.SECOND))
     send(topics, third)
     work(topics)
     # The releases word their records differently, but each open must have the same strikes.

@@ -2,7 +2,6 @@
 
 import pytest
 
-from tests.clients.market import NEXT_DAY, OPENING
 from tests.daemon.harness import (
     PRODUCTS,
     QUICK,
@@ -19,6 +18,7 @@ from tests.daemon.harness import (
 )
 from tests.support import ROOT, cli, release
 from tests.support.daemon import Daemon
+from tests.support.feeder_days import NEXT_DAY, OPENING
 from tests.support.kafka import Topics, wait_until
 
 COMPACT = {"cleanup.policy": "compact"}
@@ -31,7 +31,7 @@ def keeping(daemon):
 
 
 def last_release(topics):
-    work(topics, command=release.python("-m", "strikelister", commit=release.LAST))
+    work(topics, command=release.python("-m", "strikelister", commit=release.SECOND))
 
 
 def test_a_board_commits_with_its_listings_or_not_at_all(topics):

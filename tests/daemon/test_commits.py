@@ -6,17 +6,17 @@ from types import SimpleNamespace
 import pytest
 from aiokafka import TopicPartition
 
+from strikelister.daemon import outbox
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.transaction import Outgoing, commit, fence
 from strikelister.rules.ruleset import load_rules
-from strikelister.service.daemon import outbox
-from strikelister.service.kafka.connection import KafkaSettings
-from strikelister.service.kafka.transaction import Outgoing, commit, fence
 from strikelister.wire.intake import Intake
 from tests.daemon.harness import assert_equals_replay, event, send, simulated
 from tests.support.daemon import Daemon
 
 UNTIMED = """
 from strikelister.cli.main import main
-from strikelister.service.daemon import outbox, worker
+from strikelister.daemon import outbox, worker
 worker.ROUND_SECONDS, outbox.GATHER_SECONDS = 3600, 0
 main()
 """

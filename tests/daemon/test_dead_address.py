@@ -5,10 +5,10 @@ import socket
 
 import pytest
 
-from tests.clients.mosquitto import Mirror, Mosquitto
 from tests.daemon.harness import assert_equals_replay, drain, simulated
 from tests.support import cli
 from tests.support.daemon import Daemon
+from tests.support.mosquitto import Mirror, Mosquitto
 
 
 @pytest.fixture

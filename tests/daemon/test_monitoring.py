@@ -9,10 +9,10 @@ from datetime import datetime, time
 
 import pytest
 
+from strikelister.daemon.metrics import Metrics
+from strikelister.daemon.standing import Standings
+from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
-from strikelister.service.daemon.metrics import Metrics
-from strikelister.service.daemon.standing import Standings
-from strikelister.service.settings import Settings
 from strikelister.wire.intake import Intake
 from tests.daemon.harness import PRODUCTS, changes, drain, event, keyed, send, simulated
 from tests.support import ROOT, tool
@@ -68,7 +68,7 @@ def test_open_interest_in_an_unlisted_strike_raises_the_alarm(topics):
 ORPHAN = """
 import asyncio
 from strikelister.cli.main import main
-from strikelister.service.daemon import replica
+from strikelister.daemon import replica
 
 async def fail():
     raise ConnectionResetError("nobody waits for this")

@@ -7,9 +7,9 @@ import time
 import pytest
 
 from strikelister import Ledger, decode
-from strikelister.service.kafka import tasks
-from strikelister.service.kafka.connection import KafkaSettings
-from strikelister.service.topics import find_risks
+from strikelister.kafka import tasks
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.topics import find_risks
 from strikelister.wire.board import Boards
 from strikelister.wire.checking import Scan
 from tests.daemon import harness
@@ -73,7 +73,7 @@ def test_ticks_made_anew_too_quickly_for_a_silence(broker, topics):
     lines = simulated()
     before, after = parts(lines, 2)
     foreign = [event("trade", "CLN24", "2024-05-22", price=str(n)) for n in range(len(before) + 50)]
-    deaf = "from strikelister.service.daemon import worker; worker.SILENCE_SECONDS = 1e9"
+    deaf = "from strikelister.daemon import worker; worker.SILENCE_SECONDS = 1e9"
     command = [sys.executable, "-c", f"{deaf}; from strikelister.cli.main import main; main()"]
     send(topics.create(), before)
     with Daemon(topics, command=command, **QUICK) as daemon:
@@ -176,7 +176,7 @@ def test_listings_given_a_retention_and_emptied(broker, topics):
     # A reader of the last release that had read all before the loss goes on, and misses nothing.
     source = "import sys, strikelister; [*map(strikelister.Ledger().read, sys.stdin.buffer)]"
     seen = b"\n".join(published + broker.values(topics.listings)).decode()
-    release.script(source, commit=release.LAST, input=seen)
+    release.script(source, commit=release.SECOND, input=seen)
 
 
 def test_state_made_anew_under_a_running_daemon(broker, topics):

@@ -4,9 +4,9 @@ import time
 
 import pytest
 
-from strikelister.service.daemon import rollout
-from strikelister.service.daemon.rollout import Rollout, Superseded
-from strikelister.service.state import Deployment, Progress
+from strikelister.daemon import rollout
+from strikelister.daemon.rollout import Rollout, Superseded
+from strikelister.kafka.state import Deployment, Progress
 from tests.daemon.harness import (
     PRODUCTS,
     QUICK,

@@ -6,11 +6,11 @@ from unittest import mock
 
 from aiokafka import TopicPartition
 
+from strikelister.daemon import worker
+from strikelister.daemon.metrics import Metrics
+from strikelister.daemon.replica import system_clock
+from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
-from strikelister.service.daemon import worker
-from strikelister.service.daemon.metrics import Metrics
-from strikelister.service.daemon.replica import system_clock
-from strikelister.service.settings import Settings
 from tests.daemon.harness import event
 
 DAYS = "2024-05-20", "2024-05-21", "2024-05-22", "2024-05-23", "2024-05-24"

@@ -9,7 +9,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from strikelister.service.settings import Settings
+from strikelister.kafka.settings import Settings
 from tests.deploy.chart import CHART, EVERYTHING, LEAST, Release, run, template
 from tests.support import ROOT
 from tests.support import release as earlier

@@ -4,10 +4,10 @@ import time
 
 import pytest
 
+from strikelister.admin import checks
 from strikelister.errors import UserError
-from strikelister.service.clients import checks
-from strikelister.service.kafka.connection import KafkaSettings
-from strikelister.service.kafka.diagnosis import Unreachable
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.diagnosis import Unreachable
 from tests.support import cli
 from tests.support.kafka import free_port
 

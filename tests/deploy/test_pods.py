@@ -6,12 +6,12 @@ import subprocess
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from tests.clients.mosquitto import Mosquitto
-from tests.clients.secured import PASSWORD, Certificates, SecuredBroker, token
 from tests.deploy.chart import Release
 from tests.deploy.pod import Pod, get
 from tests.support import tool
 from tests.support.kafka import Topics, free_port, wait_until
+from tests.support.mosquitto import Mosquitto
+from tests.support.secured import PASSWORD, Certificates, SecuredBroker, token
 
 CORN = [
     '{"type":"settlement","symbol":"ZCH16","price":"443.25","trade_date":"2015-10-28"}',

@@ -8,10 +8,10 @@ from itertools import groupby
 
 import pytest
 
+from strikelister.daemon.standing import Standings
 from strikelister.engine.clock import is_due
+from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
-from strikelister.service.daemon.standing import Standings
-from strikelister.service.settings import Settings
 from strikelister.wire.intake import Intake
 from tests.deploy.test_alerts import FILES, promtool_test
 from tests.support import shared

@@ -3,8 +3,8 @@
 import socket
 
 from strikelister import Board
-from tests.clients.market import abort
 from tests.desk.market import CORN, FEEDER, output, settle
+from tests.support.feeder_days import abort
 
 
 def test_the_topic_reads_as_the_saved_file_does(run, refusal, saved, broker, topics, tmp_path):

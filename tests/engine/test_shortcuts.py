@@ -12,7 +12,7 @@ import pytest
 
 from strikelister.engine import snapshot
 from strikelister.errors import Refusal
-from strikelister.service.state import Packer, unpack
+from strikelister.kafka.state import Packer, unpack
 from tests.support.market import Market, added, of, overlay, strikes
 from tests.support.schedule import sized
 

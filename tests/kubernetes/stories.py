@@ -18,12 +18,12 @@ from pathlib import Path
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from tests.clients.mosquitto import Mosquitto
 from tests.daemon.harness import by_product, listings, replay
 from tests.kubernetes.cluster import NAME, PATIENCE, Cluster, Namespace
 from tests.kubernetes.feed import DAY_SECONDS, Feed
 from tests.support import release
 from tests.support.kafka import Broker, Topics, free_port, wait_until
+from tests.support.mosquitto import Mosquitto
 
 short = pytest.mark.short
 PASSWORD, TOKEN = secrets.token_hex(), secrets.token_hex()

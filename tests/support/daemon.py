@@ -130,8 +130,8 @@ class Daemon:
 
 def _rigged_main(home):
     from strikelister.cli.main import main
-    from strikelister.service.daemon import replica
-    from strikelister.service.kafka.clients import Consumer, Producer
+    from strikelister.daemon import replica
+    from strikelister.kafka.clients import Consumer, Producer
 
     commit = Producer.commit_transaction
 

@@ -12,8 +12,9 @@ import pytest
 from tests.support import ROOT, tool
 
 FIRST = "61a7df0"  # 1.0.0, with version 1 snapshots
-LAST = "9fda2cf"  # 1.0.0, with version 2 snapshots
-ALL = [FIRST, LAST]
+SECOND = "9fda2cf"  # 1.0.0, with version 2 snapshots
+LAST = "d7b4c35"  # 1.1.0
+ALL = [FIRST, SECOND, LAST]
 
 
 @functools.cache

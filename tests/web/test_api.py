@@ -184,7 +184,7 @@ def test_a_token_guards_all_but_the_probes_and_can_be_changed(saved, tmp_path):
 
 def test_slips_at_the_start_get_a_sentence(refusal, saved, server, tmp_path, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("strikelister.service.logs.configure_logs", lambda *_: None)
+    monkeypatch.setattr("strikelister.logs.configure_logs", lambda *_: None)
     (tmp_path / "blank").write_text("\n")
     serve = ["serve", "--from", saved, f"--http-port={server.port}"]
     assert "choose another --http-port" in refusal(*serve)

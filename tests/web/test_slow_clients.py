@@ -6,7 +6,7 @@ import contextlib
 import pytest
 from prometheus_client import CollectorRegistry
 
-from strikelister.service import probes
+from strikelister import probes
 from tests.support.daemon import Daemon
 from tests.web.crowd import HALF, crowd_at, is_cut
 

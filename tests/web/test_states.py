@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import orjson
 import pytest
 
-from strikelister.service.web import pages
-from strikelister.service.web.settings import WebSettings
-from strikelister.service.web.sources import LiveHistory
-from strikelister.service.web.view import Moment, Site, View
+from strikelister.web import pages
+from strikelister.web.settings import WebSettings
+from strikelister.web.sources import LiveHistory
+from strikelister.web.view import Moment, Site, View
 from strikelister.wire.board import Boards
 from strikelister.wire.checking import read_record
 from tests.desk.market import CORN, FEEDER, event, output, settle

@@ -49,9 +49,9 @@ def check(
 
     The exit status is 2 at the first fault. A wrong password or name is never waited for.
     """
-    from strikelister.service.clients.checks import check_ready, check_same_names, patiently
-    from strikelister.service.kafka.diagnosis import diagnose
-    from strikelister.service.kafka.tasks import run
+    from strikelister.admin.checks import check_ready, check_same_names, patiently
+    from strikelister.kafka.diagnosis import diagnose
+    from strikelister.kafka.tasks import run
 
     deadline = time.monotonic() + wait
     settings, rule_set = settings_and_rules(settings_file, bootstrap, rules)

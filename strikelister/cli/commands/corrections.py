@@ -19,8 +19,8 @@ from strikelister.cli.ordering import ByOption, NoteOption, OnOption, place, pri
 from strikelister.errors import UserError, quoted
 
 if TYPE_CHECKING:
+    from strikelister.admin.orders import Order
     from strikelister.market.prices import Price
-    from strikelister.service.clients.orders import Order
 
 CORRECT_EXAMPLE = (
     "Example: strikelister correct ZCH27 443.25\n\n"
@@ -73,7 +73,7 @@ def correct(
     It is for today from 11:00 at the exchange, and until then for the business day before.
     With --confirmed it says that a price under review is right. For a trade or quote, add --of.
     """
-    from strikelister.service.clients.corrections import Confirmation, Correction
+    from strikelister.admin.corrections import Confirmation, Correction
 
     right = price_of(price, "price")
     order: Callable[..., Order] = partial(Correction, price=right, confirmed=confirmed)
@@ -104,7 +104,7 @@ def bust(
 
     It is for the session that opened last. A settlement is dated as for `correct`.
     """
-    from strikelister.service.clients.corrections import BustOrder
+    from strikelister.admin.corrections import BustOrder
 
     order = partial(BustOrder, price=price_of(price, "price"), of=of.value)
     settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
@@ -131,7 +131,7 @@ def delist(
     It refuses if one has open interest, or the rules call for it at the latest settlement.
     With --all, only open interest stands in the way.
     """
-    from strikelister.service.clients.corrections import Delisting, SeriesDelisting
+    from strikelister.admin.corrections import Delisting, SeriesDelisting
 
     if whole == bool(strikes):
         raise UserError("Give either some strikes, or --all for the whole series.")

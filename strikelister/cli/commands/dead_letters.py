@@ -18,9 +18,9 @@ from strikelister.cli.terminal import plain
 from strikelister.errors import Reason, UserError
 
 if TYPE_CHECKING:
+    from strikelister.admin.dead_letters import Choice
+    from strikelister.kafka.connection import KafkaSettings
     from strikelister.rules.ruleset import RuleSet
-    from strikelister.service.clients.dead_letters import Choice
-    from strikelister.service.kafka.connection import KafkaSettings
     from strikelister.wire.dead_letter import DeadLetter
 
 EXAMPLE = (
@@ -56,7 +56,7 @@ def dead_letters(
 
     A resend exits 1 if any is refused again.
     """
-    from strikelister.service.clients.dead_letters import Choice, visit_letters
+    from strikelister.admin.dead_letters import Choice, visit_letters
 
     choice = Choice.parse(numbers or [], reasons or [])
     if confirmed and not (resend and numbers):
@@ -75,7 +75,7 @@ def dead_letters(
 
 
 def _list(settings: "KafkaSettings", choice: "Choice") -> None:
-    from strikelister.service.clients.dead_letters import visit_letters
+    from strikelister.admin.dead_letters import visit_letters
 
     limit = None if choice.spans or choice.reasons else LATEST
     counts: Counter[str] = Counter()
@@ -120,8 +120,8 @@ def _print_json(number: int, letter: "DeadLetter") -> None:
 def _resend(
     settings: "KafkaSettings", rules: "RuleSet", choice: "Choice", confirmed: bool, wait: float
 ) -> None:
-    from strikelister.service.clients.dead_letters import message_of, visit_letters
-    from strikelister.service.clients.verdicts import submit
+    from strikelister.admin.dead_letters import message_of, visit_letters
+    from strikelister.admin.verdicts import submit
 
     messages: dict[int, bytes] = {}
 

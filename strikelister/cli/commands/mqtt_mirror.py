@@ -33,10 +33,10 @@ def mqtt_mirror(
 
     TLS and a login are settings, such as STRIKELISTER_MQTT_TLS: see docs/downstream.md.
     """
-    from strikelister.service.logs import configure_logs
-    from strikelister.service.mirror import copying
-    from strikelister.service.mirror.settings import MirrorSettings
-    from strikelister.service.settings import Settings
+    from strikelister.kafka.settings import Settings
+    from strikelister.logs import configure_logs
+    from strikelister.mirror import copying
+    from strikelister.mirror.settings import MirrorSettings
 
     settings = load_settings(
         MirrorSettings,

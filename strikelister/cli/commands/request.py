@@ -58,7 +58,7 @@ def request(
 
     Exits 0 if it is listed, 1 if it was refused, and 2 if there is no answer.
     """
-    from strikelister.service.clients.requests import FlexTerms, Request
+    from strikelister.admin.requests import FlexTerms, Request
 
     given = {"--exercise": exercise, "--expiry": expiry, "--contracts": contracts}
     missing = [name for name, value in given.items() if value is None]

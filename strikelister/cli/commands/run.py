@@ -44,10 +44,10 @@ def run(
     # Until the daemon has its own handler there is nothing to commit, so just leave.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
+    from strikelister.daemon import replica
+    from strikelister.kafka.settings import Settings
+    from strikelister.logs import configure_logs
     from strikelister.rules.ruleset import load_rules
-    from strikelister.service.daemon import replica
-    from strikelister.service.logs import configure_logs
-    from strikelister.service.settings import Settings
 
     settings = load_settings(
         Settings,

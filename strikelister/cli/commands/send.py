@@ -53,8 +53,8 @@ def send(
 
     A row that cannot be read is reported and left out, and the exit status is then 1.
     """
+    from strikelister.admin.publishing import publish
     from strikelister.files.sources import read_sources
-    from strikelister.service.clients.publishing import publish
 
     if not files and not chain:
         raise UserError("Name a file to send, - for standard input, or --chain with --on.")

@@ -47,9 +47,9 @@ def serve(
     """Serve tomorrow's list as a live page and an HTTP API, until stopped. It only reads."""
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # Until the server has its own handler.
 
-    from strikelister.service.logs import configure_logs
-    from strikelister.service.web import server
-    from strikelister.service.web.settings import WebSettings
+    from strikelister.logs import configure_logs
+    from strikelister.web import server
+    from strikelister.web.settings import WebSettings
 
     if saved and bootstrap:
         raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")

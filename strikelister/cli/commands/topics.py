@@ -16,7 +16,7 @@ from strikelister.cli.kafka_options import (
 from strikelister.errors import UserError
 
 if TYPE_CHECKING:
-    from strikelister.service.kafka.connection import KafkaSettings
+    from strikelister.kafka.connection import KafkaSettings
 
 app = typer.Typer(
     help="Create, repair, back up and restore the daemon's Kafka topics.",
@@ -51,9 +51,9 @@ def create(
     settings_file: SettingsOption = None,
 ) -> None:
     """Create the ticks, listings, boards, dead-letter and state topics. Safe to run again."""
-    from strikelister.service.clients.creating import create_topics
-    from strikelister.service.kafka.diagnosis import explained
-    from strikelister.service.kafka.tasks import run
+    from strikelister.admin.creating import create_topics
+    from strikelister.kafka.diagnosis import explained
+    from strikelister.kafka.tasks import run
 
     settings = kafka_settings(settings_file, bootstrap)
     with explained(settings):
@@ -86,7 +86,7 @@ def repair(
 
     Stop every replica first, and give this command the daemon's own settings.
     """
-    from strikelister.service.clients.repair import repair_state
+    from strikelister.admin.repair import repair_state
 
     settings = kafka_settings(settings_file, bootstrap)
     report = _run(settings, lambda: repair_state(settings, skip_lost_ticks, restate, take_over))
@@ -100,7 +100,7 @@ def backup(
     settings_file: SettingsOption = None,
 ) -> None:
     """Write the books, the listings and the unread ticks to one file. The daemon may be running."""
-    from strikelister.service.clients.backup import back_up
+    from strikelister.admin.backup import back_up
 
     settings = kafka_settings(settings_file, bootstrap)
     with _writing(file) as target:
@@ -115,7 +115,7 @@ def restore(
     settings_file: SettingsOption = None,
 ) -> None:
     """Fill empty topics from a backup, on any cluster. Run `topics create` first."""
-    from strikelister.service.clients.backup import restore_backup
+    from strikelister.admin.backup import restore_backup
 
     settings = kafka_settings(settings_file, bootstrap)
     try:
@@ -129,9 +129,9 @@ def restore(
 def _run(
     settings: "KafkaSettings", work: Callable[[], Coroutine[Any, Any, list[str]]]
 ) -> list[str]:
-    from strikelister.service.kafka.diagnosis import explained
-    from strikelister.service.kafka.patches import use_lean_batches
-    from strikelister.service.kafka.tasks import run
+    from strikelister.kafka.diagnosis import explained
+    from strikelister.kafka.patches import use_lean_batches
+    from strikelister.kafka.tasks import run
 
     use_lean_batches()  # These commands read ticks, and must get past any that the daemon does.
     with explained(settings):

@@ -1,0 +1,198 @@
+"""Where Kafka is and how to log in: the settings that every command that connects shares."""
+
+import difflib
+import logging
+import os
+import re
+import ssl
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from aiokafka.partitioner import murmur2
+from pydantic import (
+    AfterValidator,
+    NonNegativeInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+
+from strikelister.errors import UserError, quoted
+from strikelister.kafka.credentials import TokenFile, read_secret, tls_context
+from strikelister.small_files import read_toml
+
+# At DEBUG this logger prints every request, and the SASL PLAIN request holds the password.
+# At WARNING it says at each connection that SASL_PLAINTEXT is not encrypted.
+logging.getLogger("aiokafka.conn").setLevel(logging.ERROR)
+# Where no logging is set up, Python would print each of aiokafka's retries to the terminal.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+
+ADDRESS = re.compile(r"(?P<host>[\w.-]{1,253}|\[[0-9a-fA-F:.]+\])(:(?P<port>\d{1,5}))?", re.ASCII)
+
+
+def split_address(address: str) -> tuple[str, int | None]:
+    match = ADDRESS.fullmatch(address)
+    if not match or int(match["port"] or 0) > 65535:
+        raise ValueError("must be HOST:PORT")
+    match["host"].encode("idna")  # a ValueError for what no resolver would take, such as "a..b"
+    return match["host"].strip("[]"), int(match["port"]) if match["port"] else None
+
+
+def _legal_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name):
+        raise ValueError("must be letters, digits, dots, dashes and underscores")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_legal_name)]
+
+
+class KafkaSettings(BaseSettings):
+    """Each field is a key in the settings file and, in capitals, a STRIKELISTER_ variable."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="STRIKELISTER_", env_ignore_empty=True, hide_input_in_errors=True
+    )
+
+    bootstrap: str = "localhost:9092"
+    ticks_topic: Name = "strikelister.ticks"
+    listings_topic: Name = "strikelister.listings"
+    boards_topic: str = ""  # named after the listings topic, unless it is set
+    dead_letters_topic: Name = "strikelister.dead-letters"
+    state_topic: Name = "strikelister.state"
+    group: Name = "strikelister"
+    partition_pins: dict[str, NonNegativeInt] = {}
+
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    tls_ca_file: Path | None = None
+    tls_cert_file: Path | None = None
+    tls_key_file: Path | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+    sasl_password_file: Path | None = None
+    sasl_token_file: Path | None = None
+    sasl_extensions: dict[str, str] = {}
+
+    @field_validator("bootstrap")
+    @classmethod
+    def _addresses(cls, bootstrap: str) -> str:
+        addresses = [address.strip() for address in bootstrap.split(",")]
+        for address in addresses:
+            split_address(address)
+        return ",".join(addresses)
+
+    @field_validator("boards_topic")
+    @classmethod
+    def _named_after_listings(cls, name: str, known: ValidationInfo) -> str:
+        return _legal_name(name) if name else f"{known.data.get('listings_topic')}.boards"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        """Credentials that the protocol would ignore are an error, not a silent downgrade."""
+        topics = {self.ticks_topic, self.listings_topic, self.dead_letters_topic, self.state_topic}
+        if len(topics) < 4:
+            raise ValueError("the four topics need four different names")
+        if self.boards_topic in topics:
+            raise ValueError("boards_topic needs a name of its own")
+        if not self.uses_tls and (self.tls_ca_file or self.tls_cert_file or self.tls_key_file):
+            raise ValueError("the tls_ files need security_protocol SSL or SASL_SSL")
+        if self.tls_key_file and not self.tls_cert_file:
+            raise ValueError("tls_key_file needs tls_cert_file")
+        password = self.sasl_password or self.sasl_password_file
+        token = self.sasl_token_file or self.sasl_extensions
+        if not self.uses_sasl:
+            if self.sasl_username or password or token:
+                raise ValueError("a SASL login needs security_protocol SASL_SSL or SASL_PLAINTEXT")
+        elif self.sasl_mechanism == "OAUTHBEARER":
+            if self.sasl_username or password or not self.sasl_token_file:
+                raise ValueError("OAUTHBEARER needs sasl_token_file, and no user name or password")
+        elif token:
+            raise ValueError("sasl_token_file and sasl_extensions need sasl_mechanism OAUTHBEARER")
+        elif not (self.sasl_username and password):
+            raise ValueError("SASL needs sasl_username, and sasl_password or sasl_password_file")
+        return self
+
+    @classmethod
+    def load(
+        cls, file: Path | None = None, *, other_keys: Iterable[str] = (), **flags: Any
+    ) -> Self:
+        """A flag (None if not given) beats a variable, which beats the file.
+
+        The file may also hold `other_keys`, the settings of other commands.
+        """
+        name = file or os.environ.get("STRIKELISTER_SETTINGS")
+        stored = _read_file(Path(name), {*cls.model_fields, *other_keys}) if name else {}
+        try:
+            return cls(
+                **{key: value for key, value in stored.items() if key in cls.model_fields}
+                | EnvSettingsSource(cls)()
+                | {key: value for key, value in flags.items() if value is not None}
+            )
+        except RecursionError:
+            raise UserError("Wrong settings: a variable's JSON is nested too deeply.") from None
+        except SettingsError as error:
+            raise UserError(f"Wrong settings: {error}; a table or list must be JSON.") from None
+        except ValidationError as error:
+            problems = (
+                f"{'.'.join(map(str, each['loc']))}: {each['msg'].removeprefix('Value error, ')}"
+                for each in error.errors()
+            )
+            text = "; ".join(problem.removeprefix(": ") for problem in problems)
+            raise UserError(f"Wrong settings: {text}.") from None
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.security_protocol.endswith("SSL")
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.security_protocol.startswith("SASL")
+
+    def client_options(self) -> dict[str, Any]:
+        """Keywords for any aiokafka client. Files are read anew, so renewed credentials apply."""
+        context: ssl.SSLContext | None = None
+        if self.uses_tls:
+            context = tls_context(self.tls_ca_file, self.tls_cert_file, self.tls_key_file)
+        return {
+            "bootstrap_servers": self.bootstrap,
+            "client_id": "strikelister",
+            "security_protocol": self.security_protocol,
+            "ssl_context": context,
+            "sasl_mechanism": self.sasl_mechanism,
+            "sasl_plain_username": self.sasl_username,
+            "sasl_plain_password": read_secret(self.sasl_password, self.sasl_password_file),
+            "sasl_oauth_token_provider": self.sasl_token_file
+            and TokenFile(self.sasl_token_file, self.sasl_extensions),
+        }
+
+    def partition_of(self, product: str, count: int) -> int:
+        """The one input partition of a product: as pinned, or as Java's partitioner picks."""
+        pin = self.partition_pins.get(product)
+        if pin is None:
+            return int(murmur2(product.encode()) & 0x7FFFFFFF) % count
+        if pin >= count:
+            raise UserError(
+                f"partition_pins puts {product} on partition {pin}, but {self.ticks_topic} has "
+                f"only partitions 0 to {count - 1}; correct the pin."
+            )
+        return pin
+
+
+def _read_file(path: Path, known: set[str]) -> dict[str, Any]:
+    try:
+        stored = read_toml(path)
+    except OSError as error:
+        raise UserError(f"Cannot read the settings file {path}: {error.strerror}.") from None
+    except ValueError as error:
+        raise UserError(f"The settings file {path} is not TOML: {error}.") from None
+    for key in stored:
+        if key not in known:
+            near = difflib.get_close_matches(key, known, n=1)
+            hint = f"did you mean {near[0]}?" if near else "remove it."
+            raise UserError(f"{path}: there is no setting {quoted(key)}; {hint}")
+    return stored

@@ -1,0 +1,145 @@
+"""The state topic. Partition N holds all that is known about partition N of the input:
+
+key          value
+`@progress`  JSON: the next input offset, the log that it belongs to, and the group and the rules
+             that reached it
+a product    its book's snapshot, gzipped; or empty, if it is known to have published nothing yet
+
+Version 1.0.0 takes any other key for a product, and ignores fields of `@progress` that it lacks.
+So whatever else must be stored becomes such a field.
+"""
+
+import gzip
+import zlib
+from dataclasses import dataclass
+from typing import Literal
+
+import orjson
+from pydantic import BaseModel, NonNegativeInt, ValidationError
+
+from strikelister.engine.book import Book
+from strikelister.engine.snapshot import head, tail
+from strikelister.errors import UserError
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.reading import read_to_end
+from strikelister.kafka.trail import Trail
+from strikelister.kafka.transaction import Outgoing
+
+PROGRESS = "@progress"
+NO_BOOK = b""
+
+
+class Deployment(BaseModel, frozen=True):
+    """A rule set's digest, and when the newest replica to use it was started (in Unix time)."""
+
+    digest: str
+    started: float
+
+
+class Progress(BaseModel, frozen=True):
+    version: Literal[1] = 1
+    topic: str
+    partitions: int
+    offset: NonNegativeInt
+    rules: Deployment | None = None
+    trail: Trail = ()
+    group: str | None = None
+    restate: bool = False  # A repair asks the next worker to restate its books.
+
+    def record(self, settings: KafkaSettings, partition: int) -> Outgoing:
+        return state_record(settings, partition, PROGRESS, self.model_dump_json().encode())
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The last committed value of each key in one partition."""
+
+    progress: Progress | None
+    products: dict[str, bytes]
+
+
+def state_record(
+    settings: KafkaSettings, partition: int, key: str, value: bytes | None
+) -> Outgoing:
+    return Outgoing(settings.state_topic, key.encode(), value, partition)
+
+
+def progress_record(
+    settings: KafkaSettings,
+    partition: int,
+    count: int,
+    offset: int,
+    rules: Deployment | None = None,
+) -> Outgoing:
+    progress = Progress(topic=settings.ticks_topic, partitions=count, offset=offset, rules=rules)
+    return progress.record(settings, partition)
+
+
+def pack(snapshot: bytes) -> bytes:
+    return gzip.compress(snapshot, compresslevel=1, mtime=0)
+
+
+class Packer:
+    """Packs books for one commit after another, and keeps the part that ticks do not change."""
+
+    def __init__(self) -> None:
+        self._heads: dict[Book, tuple[tuple[int, int], bytes]] = {}
+
+    def pack(self, book: Book) -> bytes:
+        """Two gzip members, which unpack as one."""
+        edition, packed = self._heads.get(book, (None, b""))
+        if edition != book.edition:
+            packed = pack(head(book))
+            self._heads[book] = book.edition, packed
+        return packed + pack(tail(book))
+
+
+def unpack(product: str, value: bytes) -> bytes:
+    try:
+        return gzip.decompress(value)
+    except (OSError, EOFError, zlib.error):
+        raise _unreadable(f"The stored book of {product}") from None
+
+
+def seq_of(key: str, value: bytes) -> int | None:
+    """How many listings a stored book has published, or None if this is not that product's book.
+
+    Every version of the snapshot has these two fields.
+    """
+    try:
+        state = orjson.loads(unpack(key, value))["state"]
+        return int(state["seq"]) if state["product"] == key else None
+    except (UserError, ValueError, TypeError, KeyError):
+        return None
+
+
+async def read_values(
+    settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
+) -> dict[str, bytes]:
+    """The last committed value of each key that has not been deleted."""
+    last: dict[bytes, bytes | None] = {}
+    topic, stop = settings.state_topic, None if end is None else {partition: end}
+    async for record in read_to_end(settings, topic, [partition], stop=stop, timeout=timeout):
+        last[record.key or b""] = record.value
+    return {key.decode(errors="replace"): value for key, value in last.items() if value is not None}
+
+
+async def read_state(
+    settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
+) -> Stored:
+    """Fence first, or this may be out of date as it returns."""
+    values = await read_values(settings, partition, timeout, end)
+    text = values.pop(PROGRESS, None)
+    try:
+        return Stored(None if text is None else Progress.model_validate_json(text), values)
+    except ValidationError:
+        raise _unreadable(
+            f"The offset in partition {partition} of {settings.state_topic}"
+        ) from None
+
+
+def _unreadable(what: str) -> UserError:
+    return UserError(
+        f"{what} is not in a form that this version reads; run the newer strikelister that "
+        "wrote it, or check that state_topic names the right topic."
+    )

@@ -1,0 +1,68 @@
+"""Which log an offset belongs to. A topic that is made anew, or copied, has the same name and
+other records at the same offsets. So with its offset the daemon stores its trail: the offsets and
+checksums of the last few records that it read."""
+
+import zlib
+from collections import deque
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from strikelister.kafka.batches import ConsumedRecord
+from strikelister.kafka.peeking import records_between
+
+LENGTH = 8  # One record would not do, since a feed often sends the same tick twice.
+
+Trail: TypeAlias = tuple[tuple[int, int], ...]
+
+
+def extended(trail: Trail, records: Sequence[ConsumedRecord]) -> Trail:
+    """The trail once these records have been read too."""
+    # An oversize batch has no value in the daemon, but unpacks to records for other readers.
+    steps = [(one.offset, _checksum(one)) for one in records[-LENGTH:] if one.value is not None]
+    return (*trail, *steps)[-LENGTH:]
+
+
+async def trail_before(
+    consumer: AIOKafkaConsumer, source: TopicPartition, offset: int, kept: range
+) -> Trail:
+    """The trail that leads to an offset which was stored without one."""
+    start = max(kept.start, offset - 4 * LENGTH)  # Some offsets are those of markers.
+    return extended((), [one async for one in records_between(consumer, source, start, offset)])
+
+
+async def contradicts(
+    consumer: AIOKafkaConsumer, source: TopicPartition, trail: Trail, kept: range
+) -> bool:
+    """Whether the log has something else at the trail's offsets, of those that it holds."""
+    expected = {step for step in trail if kept.start <= step[0] < kept[-1]}
+    if not expected:
+        return False
+    records = records_between(consumer, source, min(expected)[0], max(expected)[0] + 1)
+    return not expected <= {(one.offset, _checksum(one)) async for one in records}
+
+
+async def find(
+    consumer: AIOKafkaConsumer, source: TopicPartition, trail: Trail, kept: range
+) -> Trail:
+    """The same records at the offsets that they have in this log, or nothing if it lacks them.
+
+    Where they come twice the first counts, since a tick that is skipped does more harm than one
+    that is read again.
+    """
+    if not trail:
+        return ()
+    sought = [checksum for _, checksum in trail]
+    window = deque[tuple[int, int]](maxlen=len(trail))
+    async for record in records_between(consumer, source, kept.start, kept[-1]):
+        if record.value is not None:
+            window.append((record.offset, _checksum(record)))
+            if window[-1][1] == sought[-1] and [checksum for _, checksum in window] == sought:
+                return tuple(window)
+    return ()
+
+
+def _checksum(record: ConsumedRecord) -> int:
+    """Of the value alone: a copy may give a record another timestamp."""
+    return zlib.crc32(record.value or b"")

@@ -1,1 +1,0 @@
-"""What the daemon, the clients and the mirror share: settings, topics, state, logs, probes."""

@@ -1,0 +1,145 @@
+"""What every route has in common: the token, the ETag, the age, errors, and a cache of answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from hashlib import blake2b
+from typing import TypeAlias
+
+import orjson
+import structlog
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from strikelister.errors import quoted
+from strikelister.probes import PROBES
+from strikelister.web.access import Gate
+from strikelister.web.metrics import WebMetrics
+from strikelister.web.view import Declined, Moment, Site, View
+
+log = structlog.get_logger()
+
+JSON = "application/json"
+CACHE_BYTES = 8 << 20
+_OVERHEAD_BYTES = 1000  # Of an answer in the cache, beside its address and body.
+_ALWAYS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "
+        "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+@dataclass(frozen=True)
+class HttpAnswer:
+    body: bytes
+    content_type: str = JSON
+    status: int = 200
+    headers: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def etag(self) -> str:
+        """It depends on the content alone, so that all replicas agree on it."""
+        return blake2b(self.body + repr(self.headers).encode(), digest_size=12).hexdigest()
+
+
+Route: TypeAlias = Callable[[View, web.Request], HttpAnswer]
+
+
+def error(status: int, sentence: str, headers: dict[str, str] | None = None) -> HttpAnswer:
+    text = sentence.encode(errors="replace").decode()  # An address can hold half a character.
+    return HttpAnswer(orjson.dumps({"error": text}) + b"\n", JSON, status, headers or {})
+
+
+class Answering:
+    def __init__(self, site: Site, metrics: WebMetrics, lost_page: Route) -> None:
+        """`lost_page` is what a browser gets for an address that no route has."""
+        token_file = site.settings.serve_token_file
+        self._site = site
+        self._metrics = metrics
+        self._lost_page = lost_page
+        self._gate = Gate(token_file) if token_file else None
+        self._view = View(site, Moment.of(site), site.source.boards)
+        self._cache: dict[str, HttpAnswer] = {}
+        self._cached_bytes = 0
+
+    def handler(self, route: Route) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            view, address = self._current_view(), request.raw_path
+            if (answer := self._cache.get(address)) is None:
+                answer = route(view, request)
+                self._remember(address, answer)
+            return self._response(request, answer)
+
+        return handle
+
+    @web.middleware
+    async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path in PROBES and request.method in ("GET", "HEAD"):
+            return await handler(request)
+        if self._gate and not self._gate.admits(request.headers.get("Authorization", "")):
+            sentence = (
+                "This server needs its token. Send `Authorization: Bearer TOKEN`, "
+                "or in a browser give it as the password, with any user name."
+            )
+            challenge = {"WWW-Authenticate": 'Basic realm="strikelister", charset="UTF-8"'}
+            return self._response(request, error(401, sentence, challenge))
+        try:
+            return await handler(request)
+        except Declined as declined:
+            answer = error(declined.status, str(declined))
+        except web.HTTPMethodNotAllowed:
+            answer = error(405, "This server only reads: use GET.", {"Allow": "GET, HEAD"})
+        except web.HTTPNotFound:
+            path = request.path
+            if "text/html" in request.headers.get("Accept", "") and not path.startswith("/v1"):
+                answer = self._lost_page(self._current_view(), request)
+            else:
+                answer = error(404, f"There is no route {quoted(path)}; /openapi.json has all.")
+        except Exception:
+            log.exception("a request failed", path=quoted(request.path))
+            answer = error(500, "This is a fault in strikelister; the server's log has the cause.")
+        return self._response(request, answer)
+
+    def _current_view(self) -> View:
+        moment, boards = Moment.of(self._site), self._site.source.boards
+        if moment != self._view.moment or boards is not self._view.known:
+            self._view = View(self._site, moment, boards)
+            self._forget()
+        return self._view
+
+    def _remember(self, address: str, answer: HttpAnswer) -> None:
+        if self._cached_bytes > CACHE_BYTES:
+            self._forget()
+        self._cache[address] = answer
+        self._cached_bytes += len(address) + len(answer.body) + _OVERHEAD_BYTES
+
+    def _forget(self) -> None:
+        self._cache, self._cached_bytes = {}, 0
+
+    def _response(self, request: web.Request, answer: HttpAnswer) -> web.Response:
+        headers = _ALWAYS | self._age() | answer.headers
+        if answer.status == 200:
+            headers["ETag"] = f'"{answer.etag}"'
+        held = request.if_none_match or ()
+        if answer.status == 200 and any(tag.value in (answer.etag, "*") for tag in held):
+            response = web.Response(status=304, headers=headers)
+        else:
+            headers["Content-Type"] = answer.content_type
+            response = web.Response(body=answer.body, status=answer.status, headers=headers)
+        self._metrics.count(request, response.status)
+        return response
+
+    def _age(self) -> dict[str, str]:
+        """These are headers so that a body, and its ETag, can stay the same as time passes."""
+        site = self._site
+        kind = "file" if site.file else "kafka" if site.is_live() else "kafka-away"
+        headers = {"Strikelister-Source": kind}
+        if (heard := site.source.heard) is not None:
+            as_of = datetime.fromtimestamp(heard, UTC)
+            headers["Strikelister-As-Of"] = f"{as_of:%Y-%m-%dT%H:%M:%SZ}"
+            headers["Strikelister-Age"] = str(int(site.age() or 0))
+        return headers

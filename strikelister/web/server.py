@@ -1,0 +1,77 @@
+"""The `serve` process: its routes, and how it starts and stops."""
+
+import asyncio
+import contextlib
+import signal
+from collections.abc import AsyncIterator, Callable, Coroutine
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import structlog
+from aiohttp import web
+from prometheus_client import disable_created_metrics
+
+from strikelister.kafka import tasks
+from strikelister.probes import serving
+from strikelister.rules.ruleset import RuleSet
+from strikelister.web import openapi, pages
+from strikelister.web.answering import Answering, Route
+from strikelister.web.api import OPERATIONS
+from strikelister.web.metrics import WebMetrics
+from strikelister.web.settings import WebSettings
+from strikelister.web.sources import KafkaFeed, SavedFile
+from strikelister.web.view import Site
+
+log = structlog.get_logger()
+
+ROUTES: dict[str, Route] = {**OPERATIONS, "/openapi.json": openapi.document, **pages.ROUTES}
+
+
+def run(
+    settings: WebSettings,
+    rules: RuleSet | None,
+    saved: Path | None,
+    flags: tuple[str, ...] = (),
+    clock: datetime | None = None,
+) -> None:
+    """Answer until SIGTERM or SIGINT. `clock` sets the time, for a simulation."""
+    ahead = (clock - datetime.now(UTC)).total_seconds() if clock else 0.0
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    if saved:
+        file = SavedFile(saved)
+        tasks.run(_serve(Site(settings, file, file.history, rules, saved, flags, ahead)))
+    else:
+        settings.client_options()  # A secret that cannot be read is for a person to mend.
+        feed = KafkaFeed(settings)
+        site = Site(settings, feed.follower, feed.history, rules, None, flags, ahead)
+        tasks.run(_serve(site, feed.run))
+    log.info("stopped")
+
+
+async def _serve(site: Site, *works: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    async with listening(site) as address:
+        log.info("serving", address=address)
+        await tasks.first(stopping.wait(), *(work() for work in works))
+
+
+@contextlib.asynccontextmanager
+async def listening(site: Site) -> AsyncIterator[str]:
+    """Yields the page's address."""
+
+    def not_ready() -> str | None:
+        """Once loaded it stays ready, since old boards that say their age are better than none."""
+        source = site.source
+        return None if source.loaded else source.problem or "reading the boards"
+
+    metrics = WebMetrics(site)
+    answering = Answering(site, metrics, pages.lost)
+    app = web.Application(middlewares=[answering.guard])
+    for path, route in ROUTES.items():
+        app.router.add_get(path, answering.handler(route))
+    host, port = site.settings.serve_http_host, site.settings.serve_http_port
+    async with serving(host, port, metrics.registry, lambda: None, not_ready, app) as port:
+        yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
