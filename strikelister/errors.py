@@ -1,5 +1,6 @@
 """The two ways in which input can be wrong. Any other exception is a bug of ours."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,16 @@ if TYPE_CHECKING:
 
 class UserError(Exception):
     """The work cannot go on until a person acts. The message says why and what to do."""
+
+
+class NotFound(UserError):
+    """A name that matches nothing. `suggestions` are those that may be meant, likeliest first."""
+
+    def __init__(self, why: str, suggestions: Sequence[str] = ()) -> None:
+        hint = f" Did you mean {' or '.join(suggestions)}?" if suggestions else ""
+        super().__init__(why + hint)
+        self.why = why
+        self.suggestions = tuple(suggestions)
 
 
 class Reason(StrEnum):

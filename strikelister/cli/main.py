@@ -3,73 +3,64 @@
 import gc
 import os
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Collection
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from strikelister.cli.commands import (
-    audit,
-    check,
-    compare,
-    corrections,
-    dead_letters,
-    explain,
-    mqtt_mirror,
-    reconcile,
-    replay,
-    report,
-    request,
-    rules,
-    run,
-    send,
-    serve,
-    show,
-    simulate,
-    tomorrow,
-    topics,
-)
-from strikelister.cli.parsing import SeveralPrices, hide_python_types
+from strikelister.cli.parsing import add_command, hide_python_types
 from strikelister.errors import UserError
 
-app = typer.Typer(
-    help="Decide which option strikes an exchange must list tomorrow.",
-    epilog="Example: strikelister simulate | strikelister replay -",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+# Each is a function, or an app with commands of its own, in the module of its name in commands/.
+PANELS = {
+    "Without Kafka": ["replay", "simulate"],
+    "On Kafka": ["run", "check", "send", "dead-letters", "mqtt-mirror", "topics"],
+    "For the listing desk": [
+        "tomorrow",
+        "show",
+        "explain",
+        "reconcile",
+        "audit",
+        "compare",
+        "report",
+        "serve",
+        "rules",
+    ],
+    "Orders": ["correct", "bust", "delist", "request"],
+}
+COMMANDS = {name: panel for panel, names in PANELS.items() for name in names}
+# These take a spread's price or strike, which would otherwise be taken for a flag if negative.
+_SIGNED = {"explain", "correct", "bust", "delist", "request"}
 
-_SIGNED = {"ignore_unknown_options": True}  # Or a spread's negative strike is taken for a flag.
-_FILES, _DESK, _KAFKA = "Without Kafka", "For the listing desk", "On Kafka"
 
-
-def _add(command: Callable[..., None], example: str, panel: str, **options: Any) -> None:
-    app.command(epilog=example, rich_help_panel=panel, **options)(command)
-
-
-_add(replay.replay, replay.EXAMPLE, _FILES)
-_add(simulate.simulate, simulate.EXAMPLE, _FILES)
-_add(run.run, run.EXAMPLE, _KAFKA)
-_add(check.check, check.EXAMPLE, _KAFKA)
-_add(send.send, send.EXAMPLE, _KAFKA)
-_add(dead_letters.dead_letters, dead_letters.EXAMPLE, _KAFKA)
-_add(mqtt_mirror.mqtt_mirror, mqtt_mirror.EXAMPLE, _KAFKA)
-app.add_typer(topics.app, name="topics", rich_help_panel=_KAFKA)
-_add(tomorrow.tomorrow, tomorrow.EXAMPLE, _DESK, cls=SeveralPrices)
-_add(show.show, show.EXAMPLE, _DESK)
-_add(explain.explain, explain.EXAMPLE, _DESK, context_settings=_SIGNED)
-_add(corrections.correct, corrections.CORRECT_EXAMPLE, _DESK, context_settings=_SIGNED)
-_add(corrections.bust, corrections.BUST_EXAMPLE, _DESK, context_settings=_SIGNED)
-_add(corrections.delist, corrections.DELIST_EXAMPLE, _DESK, context_settings=_SIGNED)
-_add(request.request, request.EXAMPLE, _DESK, context_settings=_SIGNED)
-_add(reconcile.reconcile, reconcile.EXAMPLE, _DESK)
-_add(audit.audit, audit.EXAMPLE, _DESK, cls=SeveralPrices)
-_add(compare.compare, compare.EXAMPLE, _DESK)
-_add(report.report, report.EXAMPLE, _DESK)
-_add(serve.serve, serve.EXAMPLE, _DESK)
-app.add_typer(rules.app, name="rules", rich_help_panel=_DESK)
+def build(names: Collection[str] = COMMANDS) -> typer.Typer:
+    """Only these commands are imported, so that one starts without the others' libraries."""
+    app = typer.Typer(
+        help="Decide which option strikes an exchange must list tomorrow.",
+        epilog="Example: strikelister simulate | strikelister replay -",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        callback=_options,
+    )
+    for name in names:
+        word = name.replace("-", "_")
+        home = "corrections" if name in ("correct", "bust", "delist") else word
+        module = import_module(f"strikelister.cli.commands.{home}")
+        if group := getattr(module, "app", None):
+            app.add_typer(group, name=name, rich_help_panel=COMMANDS[name])
+            continue
+        old = getattr(module, "EXAMPLE", None) or getattr(module, f"{word.upper()}_EXAMPLE", None)
+        add_command(
+            app,
+            getattr(module, word),
+            rich_help_panel=COMMANDS[name],
+            context_settings={"ignore_unknown_options": name in _SIGNED},
+            **({"epilog": old} if old else {}),
+        )
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -80,7 +71,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -97,7 +87,7 @@ def main() -> None:
     hide_python_types()
     gc.set_threshold(200_000)  # The work makes millions of small objects, and next to no cycles.
     try:
-        app(prog_name="strikelister")
+        build(COMMANDS.keys() & sys.argv[1:2] or COMMANDS)(prog_name="strikelister")
     except UserError as error:
         typer.echo(f"strikelister: {error}", err=True)
         sys.exit(2)

@@ -1,10 +1,25 @@
 """Options that several commands share."""
 
 from datetime import date
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
+from strikelister.wire.fields import parse_date
+
+
+class TableFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+FormatOption = Annotated[TableFormat, typer.Option("--format", help="For people, or programs.")]
+NamesArgument = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="NAME", help="Series, products or underlyings. By default, all."),
+]
 RulesOption = Annotated[
     str,
     typer.Option(
@@ -22,8 +37,6 @@ def date_option(name: str, text: str, panel: str | None = None) -> Any:
 
 
 def _date(text: str) -> date:
-    from strikelister.wire.fields import parse_date
-
     try:
         return parse_date(text)
     except ValueError as error:

@@ -1,11 +1,48 @@
 """Where the command line differs from what Typer does unasked."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
 from typing import Any
 
+import typer
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
+Command = Callable[..., None]
 
-class SeveralPrices(TyperCommand):
+
+def add_command(app: typer.Typer, command: Command, **options: Any) -> None:
+    """The docstring is the help, and its examples go below the flags."""
+    text, mark, examples = (inspect.getdoc(command) or "").partition("Example:")
+    options = {"epilog": mark + examples or None} | options
+    app.command(help=text, cls=_Command, **options)(_with_groups(command))
+
+
+def _with_groups(command: Command) -> Command:
+    """A parameter whose type is a dataclass stands for that class's fields, each one a flag."""
+    own = inspect.signature(command).parameters
+    kinds: dict[str, Any] = {name: parameter.annotation for name, parameter in own.items()}
+    groups = {name: kinds[name] for name in own if is_dataclass(kinds[name])}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flags = [
+        flag.replace(kind=flag.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for flag in (fields[name].values() if name in groups else [parameter])
+    ]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+        command(**given)
+
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return run
+
+
+class _Command(TyperCommand):
     """Lets --prices take several files, as a shell gives them for *.csv."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 from typer.main import get_command
 
-from strikelister.cli.main import app
+from strikelister.cli.main import build
 from tests.support import COMMAND, cli
 from tests.support.market import added, strikes
 
@@ -121,7 +121,7 @@ def commands(group, path=()):
 
 
 def test_every_commands_help_shows_an_example():
-    found = dict(commands(get_command(app)))
+    found = dict(commands(get_command(build())))
     assert {("replay",), ("topics", "create"), ("rules", "check")} <= found.keys()
     for path, command in found.items():
         assert f"strikelister {' '.join(path)}".strip() in (command.epilog or ""), path

@@ -12,7 +12,9 @@ from tests.support import ROOT, release
 
 FLAGS = """
 import enum, json, typer.main
-from strikelister.cli.main import app
+from strikelister.cli import main
+
+app = getattr(main, "app", None) or main.build()
 
 def walk(path, command):
     arguments = [it for it in command.params if it.param_type_name == "argument"]
