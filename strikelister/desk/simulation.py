@@ -15,6 +15,7 @@ from typing import Any
 
 import orjson
 
+from strikelister.engine.what_if import trading
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
@@ -106,7 +107,7 @@ class _Market:
             return
         money = round(self._price(spec.underlying) / step) * step
         book, chance = self._intake.books.get(self._product.name), self._random.random()
-        if book and chance < 0.4 and (listed := book.state.open.trading(spec.name)):
+        if book and chance < 0.4 and (listed := trading(book, spec.name)):
             strike = (max(listed) // step + 2) * step
             if chance < 0.3:
                 fields: dict[str, Any] = {"strike": format_price(strike), "confirmed": True}
@@ -127,14 +128,13 @@ class _Market:
 
     def _interest(self, day: date, specs: list[Spec], moment: datetime) -> Iterator[_Timed]:
         """Positions open near the money, and stay open."""
-        listed = self._intake.books[self._product.name].state.series if specs else {}
+        book = self._intake.books.get(self._product.name)
         self._held = defaultdict(set, {spec.name: self._held[spec.name] for spec in specs})
         for spec in specs:
-            if (series := listed.get(spec.name)) and series.first_day <= day:
+            if book and (listed := sorted(trading(book, spec.name))):
                 price = self._price(spec.underlying)
-                trading = sorted(series.today)
                 held = self._held[spec.name]
-                held.update(heapq.nsmallest(5, trading, key=lambda strike: abs(strike - price)))
+                held.update(heapq.nsmallest(5, listed, key=lambda strike: abs(strike - price)))
                 counts = {
                     format_price(strike): self._random.randint(1, 5000) for strike in sorted(held)
                 }

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, TypeAlias
 
-from strikelister.desk.audit.requirements import Evidence, Requirement
+from strikelister.desk.audit.requirements import Evidence, Ground, Requirement
 from strikelister.desk.rules.wording import cause_text, either
-from strikelister.engine.draft import Ground
 from strikelister.errors import Refusal, UserError
 from strikelister.files.chain import Chain
 from strikelister.files.replay import replay
@@ -68,6 +67,8 @@ def audit(
     intake = Intake(rules, apply=lambda book, event: evidence[book.product.name].apply(book, event))
     for _ in replay(intake, sources, refused):
         pass
+    for name, book in intake.books.items():
+        evidence[name].note(book)
     checked, partial = [], []
     for name, product in rules.products.items():
         for requirement in evidence[name].requirements():

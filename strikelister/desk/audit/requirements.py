@@ -1,29 +1,35 @@
 """The strikes that prices prove an exchange must have at one open.
 
 A replay will not do for this. It opens every band on the first settlement that it sees, and keeps
-what the exchange was free to delist. So a book only gathers each date's facts here. The engine's
-draft is then run over them with each band opening on the day that the listing cycles give, and
-whatever the prices leave in doubt is not demanded.
+what the exchange was free to delist. So a book only says which prices count. Each band is drawn
+around those from the day that the listing cycles give, and what is left unproven is not demanded.
 """
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 
-from msgspec import structs
-
-from strikelister.engine import checks
+from strikelister.engine import what_if
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Change, StrikesAdded
-from strikelister.engine.draft import Drafter, Ground
-from strikelister.engine.events import Bust, Close, Event, Tick
-from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Centres, DatedPrice, Day, Ladder, Seen
+from strikelister.engine.changes import Cause, Change, StrikesAdded
+from strikelister.engine.events import Close, Event, OpenInterest
+from strikelister.errors import Reason, Refusal
 from strikelister.market.prices import Price
+from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 from strikelister.wire.opens import net_changes
+
+
+@dataclass(frozen=True)
+class Ground:
+    """Why a strike is required. A shared one has no band."""
+
+    rule: str
+    cause: Cause
+    band: str | None = None
 
 
 @dataclass
@@ -33,153 +39,155 @@ class Requirement:
     spec: Spec
     strikes: dict[Price, Ground] = field(default_factory=dict)
     steps: set[Price] = field(default_factory=set)  # Every band that it has had counts.
-    centres: dict[str, Centres | None] = field(default_factory=dict)  # Only some bands stretch.
+    starts: dict[str, Price] = field(default_factory=dict)  # A price on each band's ladder.
     opened: set[str] = field(default_factory=set)  # These bands' opening settlement is known.
     settled: date | None = None  # This is the last day with a settlement.
     whole: bool = False  # No price from before the files could require more.
-    held: frozenset[Price] | None = None  # The eve's report shows interest in these.
+    held: frozenset[Price] | None = None  # The eve's reports show interest in these.
+
+    def add(self, strikes: Iterable[Price], ground: Ground) -> None:
+        for strike in strikes:
+            self.strikes.setdefault(strike, ground)
 
 
 class Evidence:
-    """Keeps a book's facts of each date before `on`, to hold these series to them."""
+    """Keeps the prices that a book trusts on each date before `on`, to hold these series to."""
 
     def __init__(self, product: Product, specs: Collection[Spec], on: date) -> None:
-        self.product = product
+        self._product = product
+        self._calendar = product.calendar
         self._on = on
+        self._eve = product.calendar.previous(on)
         self._specs = specs
-        self._days: dict[date, Day] = {}
-        self._settled: dict[tuple[str, date], DatedPrice | None] = {}  # A book keeps only a few.
-        self._underlyings = {spec.underlying for spec in specs}
+        self._prices: dict[tuple[str, date], list[tuple[PriceType, Price]]] = {}
+        self._held: dict[str, frozenset[Price]] = {}
         self._records: list[Change] = []
         self._cycle = cache(lambda day: product.cycles(day).on(day))
-        day = on
-        while any(spec.name in self._cycle(day) for spec in specs):
-            day = product.calendar.previous(day)
-        self._first = min(day, product.calendar.previous(on))  # None of the series had begun.
+        self._first = min([self._eve, *(self._before(spec, on) for spec in specs)])
         self._shares = bool(specs) and any(
             chapter.strikes.share_rule for chapter in product.versions.values()
         )
 
     def apply(self, book: Book, event: Event) -> list[Change]:
-        day, state, calendar = event.trade_date, book.state, self.product.calendar
+        day = event.trade_date
         if day >= self._on or (day < self._first and not self._shares):
             return []
-        if book.today and checks.too_far(state, calendar, day):  # A gap in the files is no fault.
-            self._records += book.apply(Close(calendar.previous(day)))
-        self._records += (changes := book.apply(event))
-        self._days[state.open.day], self._days[state.last.day] = state.open, state.last
-        if isinstance(event, Bust) or (isinstance(event, Tick) and event.type == "settlement"):
-            ahead = self._cycle(calendar.next(day)).values()
-            for symbol in self._underlyings.union(spec.underlying for spec in ahead):
-                if event.symbol in symbol:
-                    self._settled[symbol, day] = book.settlement(symbol, day)
+        if book.today and (day > book.today or isinstance(event, Close)):
+            self.note(book)
+        try:
+            changes = book.apply(event)
+        except Refusal as refusal:
+            if refusal.reason is not Reason.TOO_FAR_AHEAD:  # A gap in the files is no fault.
+                raise
+            changes = book.apply(Close(self._calendar.previous(day))) + book.apply(event)
+        self._records += changes
+        if isinstance(event, OpenInterest) and day == self._eve:
+            self._held[event.symbol] = event.strikes.union(self._held.get(event.symbol, ()))
         return changes
 
+    def note(self, book: Book) -> None:
+        """A book knows two dates, so ask before it moves on, and once more at the end."""
+        for day in (self._calendar.previous(book.today), book.today) if book.today else ():
+            for spec in (*self._specs, *self._cycle(self._calendar.next(day)).values()):
+                self._prices[spec.underlying, day] = what_if.trusted(book, spec.underlying, day)
+
     def requirements(self) -> list[Requirement]:
-        requirements, day = {spec.name: Requirement(spec) for spec in self._specs}, self._first
+        needs = {
+            spec.name: Requirement(spec, held=self._held.get(spec.name)) for spec in self._specs
+        }
+        changes = defaultdict(list)
+        for change in net_changes(self._records):
+            if change.record.series in needs:
+                changes[change.day].append(change)
+        day = min([self._first, *changes])
         while day < self._on:
-            target = self.product.calendar.next(day)
-            due = [
-                spec
-                for spec in self._specs
-                if spec.name in self._cycle(target) or target == self._on
-            ]
-            plan = Plan(self.product, day, due)
-            for spec in due:
-                self._draw(requirements[spec.name], plan)
+            target = self._calendar.next(day)
+            for name, need in needs.items():
+                if name in self._cycle(target) or target == self._on:
+                    self._draw(need, day)
+            for change in changes[target]:
+                record, need = change.record, needs[change.record.series]
+                if record.cause.type == "delist_request" and change.action == "delist":
+                    need.starts.clear()
+                    for strike in change.strikes:  # The exchange has the right to remove it.
+                        need.strikes.pop(strike, None)
+                elif isinstance(record, StrikesAdded) and self._surely_shared(record):
+                    need.add(change.strikes, Ground(record.rule, record.cause))
             day = target
-        for net in net_changes(self._records if self._shares else ()):
-            record = net.record
-            shared = (
-                isinstance(record, StrikesAdded) and record.shared and record.series in requirements
-            )
-            if shared and self._surely_shared(
-                record.series, record.cause.symbol, record.cause.trade_date
-            ):
-                _require(
-                    requirements[record.series],
-                    Ground(net.strikes, record.rule, record.cause, shared=True),
-                )
-        return list(requirements.values())
+        return list(needs.values())
 
-    def _settlement(self, symbol: str, day: date) -> DatedPrice | None:
-        """Only that very date's: a stale one proves nothing."""
-        settlement = self._settled.get((symbol, day))
-        return settlement if settlement and settlement.day == day else None
-
-    def _draw(self, requirement: Requirement, plan: Plan) -> None:
-        """Add what one trade date's facts require at the next open."""
-        spec, day = requirement.spec, plan.day
-        name, bands, settlement = (
-            spec.name,
-            plan.bands[spec.name],
-            self._settlement(spec.underlying, day),
-        )
-        facts = self._days.get(day) or Day(day)
+    def _draw(self, need: Requirement, day: date) -> None:
+        """Add what one trade date's prices require at the next open."""
+        spec, target = need.spec, self._calendar.next(day)
+        bands = self._bands(spec, target)
         # A series that the cycles do not list has no known first day, so it is taken as running.
-        begins = name in self._cycle(plan.target) and name not in self._cycle(day)
-        running = {} if begins else plan.bands_today(name)
+        begins = spec.name in self._cycle(target) and spec.name not in self._cycle(day)
+        running = {} if begins else self._bands(spec, day)
         # A series waits for its first settlement, so earlier ticks may have moved nothing. The eve
         # of the audit counts all the same, since its table is often the only one given.
-        last = plan.target == self._on and name in self._cycle(self.product.calendar.previous(day))
-        prices = dict(facts.ticks.get(spec.underlying, {})) if requirement.settled or last else {}
-        if settlement:  # It goes in as a tick, or it would open a band whose past is unknown.
-            prices["settlement"] = Seen(settlement.price, settlement.price)
-        ladder = Ladder(NONE, tuple((key, requirement.centres.get(key)) for key in running))
-        moving = Day(day, closed=True, ladders={name: ladder}, ticks={spec.underlying: prices})
-        moving.busted, moving.vouched, moving.removals = facts.busted, facts.vouched, facts.removals
-        moved = Drafter(plan, moving, lambda *_: None).draft(name)
-        drawn, grounds = dict(moved.ladder.bands), list(moved.added)
-        if settlement and (opening := bands.keys() - running.keys()):
-            opened = Drafter(plan, Day(day), self._settlement).draft(name)
-            drawn |= {key: centres for key, centres in opened.ladder.bands if key in opening}
-            grounds += [ground for ground in opened.added if ground.band in opening]
-            requirement.opened |= opening
-        requirement.centres = {key: drawn[key] for key in drawn if not bands[key].redraws}
-        if delists := bool(plan.rules.delist_rule):
-            requirement.strikes = {
-                strike: ground
-                for strike, ground in requirement.strikes.items()
-                if ground.band in requirement.centres
+        is_old = day == self._eve and spec.name in self._cycle(self._calendar.previous(day))
+        if delists := bool(self._product.on(target).strikes.delist_rule):
+            lasting = {key for key, band in bands.items() if not band.redraws}
+            need.strikes = {
+                k: ground for k, ground in need.strikes.items() if ground.band in lasting
             }
-        for ground in grounds:
-            _require(requirement, ground)
-        for strike in (strike for ground in moved.removed for strike in ground.strikes):
-            requirement.strikes.pop(strike, None)  # The exchange has the right to remove it.
-        requirement.steps.update(band.step for band in bands.values())
-        requirement.whole = all(
-            key in requirement.opened or (delists and band.redraws) for key, band in bands.items()
-        )
-        requirement.settled = day if settlement else requirement.settled
-        report = facts.reports.get(name)
-        requirement.held = report.held if report and report.day == day else None
+        prices = self._prices.get((spec.underlying, day), [])
+        for type_, price in sorted(prices, key=lambda pair: pair[0] != "settlement"):
+            cause = Cause(type=type_, symbol=spec.underlying, price=price, trade_date=day)
+            counts = type_ == "settlement" or need.settled or is_old
+            for key, band in bands.items():
+                if type_ == "settlement" and key not in running:
+                    need.opened.add(key)
+                    _reach(need, key, opening(band), cause, type_, price)
+                elif key in running and type_ in band.moved_by and counts:
+                    _reach(need, key, band, cause, type_, price)
+        need.steps.update(band.step for band in bands.values())
+        need.whole = all(key in need.opened or (delists and bands[key].redraws) for key in bands)
+        if self._has_settled(spec, day):
+            need.settled = day
 
-    def _surely_shared(self, receiver: str, spread: str, day: date) -> bool:
+    def _bands(self, spec: Spec, day: date) -> dict[str, Band]:
+        return self._product.cycles(day).bands(spec, day, {spec.name for spec in self._specs})
+
+    def _surely_shared(self, record: StrikesAdded) -> bool:
         """Only a strike new to the series that shares it is shared, so its past must be known.
 
         Had a third series shared the strike with it earlier, an older receiver would have had it
         then too. For a younger one, the past of every such third series must be known as well.
         """
+        if not record.shared or self._product.on(self._on).strikes.delist_rule:
+            return False
+        day, spread = record.cause.trade_date, record.cause.symbol
         giver = next(
             (spec for spec in self._cycle(day).values() if spec.underlying == spread), None
         )
-        if giver is None or (eve := self._eve(giver, day)) is None:
+        if giver is None or not self._has_settled(giver, eve := self._before(giver, day)):
             return False
-        if self.product.on(self._on).strikes.delist_rule:
-            return False
-        began = self.product.calendar.next(eve)
-        others = self._cycle(began)
-        return receiver in others or all(self._eve(spec, began) for spec in others.values())
+        others = self._cycle(began := self._calendar.next(eve))
+        return record.series in others or all(
+            self._has_settled(spec, self._before(spec, began)) for spec in others.values()
+        )
 
-    def _eve(self, spec: Spec, day: date) -> date | None:
-        """The day whose settlement opened a series that trades on `day`, if the prices have it."""
+    def _before(self, spec: Spec, day: date) -> date:
+        """The business day before the first of a series that trades on `day`."""
         while spec.name in self._cycle(day):
-            day = self.product.calendar.previous(day)
-        return day if self._settlement(spec.underlying, day) else None
+            day = self._calendar.previous(day)
+        return day
+
+    def _has_settled(self, spec: Spec, day: date) -> bool:
+        return "settlement" in dict(self._prices.get((spec.underlying, day), []))
 
 
-def _require(requirement: Requirement, ground: Ground) -> None:
-    """The first ground for a strike stays. It is kept without its strikes, to serve as a key."""
-    bare = structs.replace(ground, strikes=())
-    for strike in ground.strikes:
-        requirement.strikes.setdefault(strike, bare)
+def opening(band: Band) -> Band:
+    """Opening is one move, by a settlement, with a centre and a rule of its own."""
+    terms = {"moves_around": band.opens_around, "moved_by": ("settlement",)}
+    return band.model_copy(update=terms | {"rule": band.opening_rule or band.rule})
+
+
+def _reach(
+    need: Requirement, key: str, band: Band, cause: Cause, type_: PriceType, price: Price
+) -> None:
+    strikes = what_if.reach(band, type_, price, need.starts.get(key), need.spec.kind == "spread")
+    need.add(strikes, Ground(band.rule, cause, key))
+    if type_ in ("trade", "settlement") or band.quotes_move == "both-ways":
+        need.starts[key] = band.centre(price)

@@ -16,7 +16,7 @@ from strikelister.engine.changes import (
     StrikesAdded,
     StrikesDelisted,
 )
-from strikelister.engine.drawing import reached
+from strikelister.engine.what_if import reach
 from strikelister.errors import UserError, quoted
 from strikelister.files.tables.symbols import tidy
 from strikelister.market.prices import Price, format_price
@@ -140,7 +140,9 @@ def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> 
     came = next(change for change in reversed(net) if strike in change.strikes)
     if price is None or came.day > day or not any(band.redraws for band in bands):
         return
-    if strike in reached(bands, price, spec.kind == "spread"):
+    if any(
+        strike in reach(band, "settlement", price, None, spec.kind == "spread") for band in bands
+    ):
         return
     rule = outlook.product.on(after).strikes.delist_rule
     records = [change.record for change in net if change.day == after]

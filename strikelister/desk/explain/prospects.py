@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from strikelister.desk.explain.triggers import Outlook, Trigger
 from strikelister.desk.rules.wording import either
-from strikelister.engine.checks import check_series
+from strikelister.engine.book import Book
 from strikelister.engine.events import StrikeRequest
-from strikelister.engine.state import State
 from strikelister.errors import Refusal
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
@@ -53,7 +52,7 @@ def _by_price(outlook: Outlook, spec: Spec, strike: Price) -> Iterator[str]:
 def _by_request(outlook: Outlook, spec: Spec, strike: Price) -> Iterator[str]:
     product, today = outlook.product, outlook.today
     try:
-        check_series(State(product.name), product, StrikeRequest(spec.name, strike, today), today)
+        Book(product).apply(StrikeRequest(spec.name, strike, today))
     except Refusal:
         flex = product.on(today).flex
         if (

@@ -8,10 +8,8 @@ from statistics import median_low
 
 from strikelister.desk.common.published import Prices
 from strikelister.engine.changes import StrikesAdded, StrikesDelisted
-from strikelister.engine.checks import allowed_prices
-from strikelister.engine.drawing import reach
 from strikelister.engine.events import Tick
-from strikelister.engine.state import DatedPrice, State
+from strikelister.engine.what_if import allowed, reach
 from strikelister.market.prices import SCALE, Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.cycles import Spec
@@ -20,6 +18,12 @@ from strikelister.wire.ledger import Ledger
 from strikelister.wire.opens import net_changes
 
 _FARTHEST = 10**9 * SCALE  # No price can be written beyond it.
+
+
+@dataclass(frozen=True, order=True)
+class DatedPrice:
+    day: date
+    price: Price
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,10 @@ class Outlook:
         closes = [close for close in ledger.days.get(product.name, []) if close.trade_date <= today]
         self.close = closes[-1] if closes else None  # It is today's own, if today is over.
         self.settlements = Prices(ledger, product.name).settlements
-        self._state = State(product.name)
+        self._known: dict[str, dict[date, Price]] = {}
         for symbol, prices in self.settlements.items():
             days = sorted(day for day in prices if day <= today)[-2:]
-            self._state.settlements[symbol] = {day: prices[day] for day in days}
+            self._known[symbol] = {day: prices[day] for day in days}
 
     def spec(self, name: str) -> Spec | None:
         """A series keeps the terms of its first day."""
@@ -121,9 +125,9 @@ class Outlook:
     def accepted(self, trigger: Trigger, confirmed: bool) -> range:
         """Those of the trigger's prices that the guard against wrong prices would let in."""
         tick = Tick(trigger.types[0], trigger.underlying, 0, trigger.day, confirmed)
-        allowed, *_ = allowed_prices(self._state, self.product, tick)
+        span = allowed(self.product, self._known, tick)
         prices = trigger.prices
-        return prices[bisect_left(prices, allowed.low) : bisect_left(prices, allowed.high + 1)]
+        return prices[bisect_left(prices, span.start) : bisect_left(prices, span.stop)]
 
     def _ahead(self, spec: Spec) -> Iterator[tuple[date, dict[str, Band]]]:
         """Each trade date from today, with the bands that its prices bear on."""
@@ -136,7 +140,7 @@ class Outlook:
         self, spec: Spec, strike: Price, day: date, bands: dict[str, Band]
     ) -> Iterator[Trigger]:
         tick, spread = self.product.on(day).terms.premium_tick, spec.kind == "spread"
-        known = self._state.settlements.get(spec.underlying, {})
+        known = self._known.get(spec.underlying, {})
         settled = max((DatedPrice(*pair) for pair in known.items() if pair[0] < day), default=None)
         for name, band in bands.items():
             if strike % band.step:

@@ -1,0 +1,46 @@
+"""What the desk may ask of the engine, without knowing how a book keeps its state."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from strikelister.engine import checks, drawing
+from strikelister.engine.book import Book
+from strikelister.engine.events import Tick
+from strikelister.engine.state import State
+from strikelister.market.prices import Price
+from strikelister.rules.bands import Band, PriceType
+from strikelister.rules.product import Product
+
+
+def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
+    """The strikes that a price requires of a running band, whose ladder includes `start`."""
+    return drawing.reach(band, type_, price, start, spread)
+
+
+def allowed(product: Product, settlements: Mapping[str, Mapping[date, Price]], tick: Tick) -> range:
+    """The prices at which such a tick is not refused, if these are the trusted settlements."""
+    state = State(product.name)
+    state.settlements = {symbol: dict(prices) for symbol, prices in settlements.items()}
+    span, *_ = checks.allowed_prices(state, product, tick)
+    return range(span.low, span.high + 1)
+
+
+def trusted(book: Book, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
+    """The prices of a future or spread that count, on the open date or the one before it.
+
+    They are the lowest and highest of each type of tick, and that very date's settlement.
+    """
+    facts = book.state.day(day)
+    prices = [
+        (type_, price)
+        for type_ in facts.ticks.get(symbol, ())
+        for price in facts.extremes(symbol, type_)
+    ]
+    if (settlement := book.settlement(symbol, day)) and settlement.day == day:
+        prices.append(("settlement", settlement.price))
+    return prices
+
+
+def trading(book: Book, series: str) -> frozenset[Price]:
+    """The strikes that trade on the open date."""
+    return book.state.open.trading(series)
