@@ -58,9 +58,9 @@ class Book:
         self._record(event)
         return self._listing.take()
 
-    def close(self) -> list[Change]:
-        """Close the open trade date."""
-        return self.apply(Close(self.today)) if self.today else []
+    def close(self, now: datetime | None = None) -> list[Change]:
+        """Close the open trade date. Give `now` if you have a clock: the next may have opened."""
+        return self.apply(Close(self.today, now)) if self.today else []
 
     def resume(self, now: datetime | None = None) -> list[Change]:
         """Call after a restore: follow whatever has changed in the rule files or the calendar.
@@ -229,6 +229,6 @@ def _cause(
     event: Tick | Bust | Demand | DelistRequest | FlexRequest,
     price: Price | None = None,
 ) -> Cause:
-    by, note = event.sender
+    by, note = event.sender.by, event.sender.note
     day = event.trade_date
     return Cause(type=type_, symbol=event.symbol, price=price, trade_date=day, by=by, note=note)

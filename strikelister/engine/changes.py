@@ -32,13 +32,15 @@ class Cause:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Review:
-    """A price that was accepted, but that a person should look at before the open."""
+    """A price for a person to look at. One that is `doubted` lists nothing until confirmed."""
 
     type: PriceType
     symbol: str
     price: PriceText
     previous: PriceText | None = None  # This is the symbol's last settlement before that date.
     detail: str  # A sentence says what is odd.
+    doubted: OnlyIfTrue = False
+    strikes: dict[str, tuple[PriceText, ...]] | None = None  # These wait on it, by series.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -152,6 +154,7 @@ class DaySummary(Record):
     rules: str | None = None  # This is the rule set's name.
     rules_digest: str | None = None
     review: tuple[Review, ...] = ()
+    untraded: OnlyIfTrue = False  # Trades or quotes move its bands, and the date had none at all.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -166,6 +169,66 @@ class DayRevised(DaySummary):
     """A late event has changed a closed date. This replaces that date's earlier summary."""
 
     type: Literal["day_revised"] = "day_revised"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DoubtsChanged(Record):
+    """All of the open trade date's doubted prices. It holds until the next, or the date's close."""
+
+    type: Literal["doubts_changed"] = "doubts_changed"
+    trade_date: date
+    review: tuple[Review, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OrderedEvent:
+    """What was ordered, in the words of the ticks topic."""
+
+    type: str
+    symbol: str
+    trade_date: date
+    of: PriceType | None = None
+    price: PriceText | None = None
+    strikes: tuple[PriceText, ...] | None = None  # Of a report, these are the ones that are held.
+    all: OnlyIfTrue = False
+    confirmed: OnlyIfTrue = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NotDone:
+    """Why an order did not take effect.
+
+    - already: things stood so before it came
+    - no_such_price: the date has had no price like the one to bust, though it may have one `of`
+      another type
+    - confirmed: no bust voids a confirmed price
+    - busted: the price was busted, and only `confirmed` brings it back
+    - outranked: another settlement, at `price`, stands
+    - doubted: nothing bears the price out
+    - still_listed: these `strikes` are held, or a price has reached them
+    """
+
+    reason: Literal[
+        "already", "no_such_price", "confirmed", "busted", "outranked", "doubted", "still_listed"
+    ]
+    of: PriceType | None = None
+    price: PriceText | None = None
+    strikes: tuple[PriceText, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Order(Record):
+    """An accepted event that was `attended` or `confirmed`. It follows the `records` it caused."""
+
+    type: Literal["order"] = "order"
+    event: OrderedEvent
+    ts: AwareDatetime | None = None
+    by: str | None = None
+    note: str | None = None
+    done: bool
+    why_not: NotDone | None = None
+    records: int
+    after_open: OnlyIfTrue = False  # A later date was trading, so nothing could leave that.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -215,6 +278,8 @@ Change: TypeAlias = (
     | SeriesExpired
     | DayComplete
     | DayRevised
+    | DoubtsChanged
+    | Order
     | FlexListed
     | FlexConverted
     | FlexExpired

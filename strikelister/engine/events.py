@@ -13,10 +13,13 @@ from strikelister.rules.bands import PriceType
 
 
 class Sender(NamedTuple):
-    """Who sent an event and why, as far as it says."""
+    """Who sent an event, why and when, as far as it says."""
 
     by: str | None = None
     note: str | None = None
+    ts: datetime | None = None  # It is as sent, for the journal. A book goes by `moment`.
+    attended: bool = False  # A person gave this order, and waits for the answer.
+    synthetic: bool = False  # It comes from a simulation.
 
 
 NOBODY = Sender()
@@ -96,6 +99,7 @@ class DelistRequest:
     moment: datetime | None = None
     sender: Sender = NOBODY
     whole: bool = False
+    confirmed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +118,7 @@ class FlexRequest:
 class Close:
     trade_date: date
     moment: datetime | None = None
+    sender: Sender = NOBODY
 
 
 Demand: TypeAlias = OpenInterest | StrikeRequest | Listed  # These list strikes at once.
