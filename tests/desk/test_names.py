@@ -1,0 +1,152 @@
+from datetime import date
+from functools import cache
+
+import pytest
+
+from strikelister.desk import names
+from strikelister.errors import NotFound, UserError
+from strikelister.market.prices import parse_price
+from strikelister.wire.intake import Intake
+from tests.desk.market import flex, rules, settle
+
+RULES, TODAY = rules("as-written"), date(2026, 12, 29)
+PRICES = {
+    "ZCH27 ZCK27 ZCN27 ZCZ27 ZWH27": 443.25,
+    "GFF27 GFH27 GFK27": 177.1,
+    "KEH27 KEK27 KEN27": 600,
+}
+FLEX = "GFK27-FLEX-20270310-E-180.25"
+
+
+@cache
+def listed():
+    """The terms of series from 2026-12-15 on. OZCF27 ended on 2026-12-24."""
+    events = [settle(it, "2026-12-14", PRICES[key]) for key in PRICES for it in key.split()]
+    events.append(flex("180.25", "european", "2027-03-10"))
+    intake = Intake(RULES)
+    changes = [change for it in events for change in intake.feed(it)]
+    return [change for change in changes if isinstance(change, names.Terms)]
+
+
+def find(text):
+    return names.find(text, listed(), RULES, TODAY)
+
+
+@pytest.mark.parametrize(
+    ("text", "first", "strike", "exact"),
+    [
+        # A desk's words
+        ("corn march", "OZCH27", None, False),
+        ("March corn 450 calls", "OZCH27", 450, False),
+        ("corn mar 27 450", "OZCH27", 450, False),
+        ("corn march 2027", "OZCH27", None, False),
+        ("corn feb", "OZCG27", None, False),
+        ("corn short-dated march", "OCDH27", None, True),
+        ("corn dec27", "OZCZ27", None, True),
+        ("feeder jan", "GFF27", None, True),
+        ("cattle may 180.5", "GFK27", 180.5, False),
+        ("wheat", "OZWH27", None, False),
+        ("kc wheat", "KZCH27", None, False),
+        ("wheat spreads", "KZCH27", None, False),
+        ("kc mar-jul -5", "CK3H27", -5, True),
+        ("kc march 10", "KZCH27", 10, False),
+        # The market's symbols
+        ("OZCH7 C0450", "OZCH27", 450, True),
+        ("OZCH27 450", "OZCH27", 450, True),
+        ("ozch2027 450p", "OZCH27", 450, True),
+        ("OZCH27 450 C", "OZCH27", 450, True),
+        ("OZC H27", "OZCH27", None, True),
+        ("GFF7 C3485", "GFF27", 348.5, True),
+        ("GFF27 C348", "GFF27", 348, True),
+        ("KZCH7 P-0160", "KZCH27", -16, True),
+        ("KEH7-KEK7", "KZCH27", None, True),
+        ("KEH27–N27", "CK3H27", None, True),
+        ("/ZCH7", "OZCH27", None, False),
+        ("CH27", "OZCH27", None, False),
+        ("KZC", "KZCH27", None, False),
+        ("CK3", "CK3H27", None, True),
+        ("GFK27", "GFK27", None, True),
+        (FLEX, FLEX, None, True),
+        ("GFK7-FLEX-20270310-E C180.25", FLEX, None, True),
+        # An expired series is found, though never before one that trades
+        ("OZCF27", "OZCF27", None, True),
+        ("corn serial", "OZCG27", None, False),
+    ],
+)
+def test_the_likeliest_series_comes_first(text, first, strike, exact):
+    found = find(text)
+    assert (found.series[0].name, found.exact) == (first, exact)
+    assert found.strike == (strike and parse_price(strike))
+    assert len({series.product for series in found.series}) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("OZCH27", "March 2027, standard"),
+        ("OZCG27", "February 2027, serial"),
+        ("OCDH27", "March 2027, short-dated"),
+        ("ZC3Z26", "18 December 2026, weekly"),
+        ("CK3H27", "March 2027 less July 2027, spread"),
+        (FLEX, "10 March 2027, flexible"),
+    ],
+)
+def test_a_series_is_named_in_words(name, words):
+    assert find(name).series[0].words == words
+
+
+@pytest.mark.parametrize(
+    ("text", "why", "suggestions"),
+    [
+        ("OZCZ26", "OZCZ26 (December 2026, standard) expired on 2026-11-20.", ()),
+        ("OZCH29", "is not listed yet", ()),
+        ("meal", "Nothing is listed for ZM (Soybean Meal", ()),
+        ("feeder july", "No series of GF (Feeder Cattle) fits", ("GFF27", "GFH27", "GFK27")),
+        ("KEK7-KEH7", "No series of KE", ("KZCH27", "CK3H27", "KZCK27")),
+        ("ZOCH27", "--rules", ("OZCH27",)),
+        ("cron march", "--rules", ("corn march",)),
+        ("OZSH27", "--rules", ()),
+        ("live cattle", "--rules", ()),
+        ("ZCH27-ZWH27", "--rules", ()),
+        ("", "--rules", ()),
+    ],
+)
+def test_a_miss_says_why_and_suggests_no_other_commodity(text, why, suggestions):
+    with pytest.raises(NotFound) as miss:
+        find(text)
+    assert why in miss.value.why
+    assert miss.value.suggestions == suggestions
+
+
+def test_names_select_series_by_product_underlying_or_name():
+    chosen = names.select(["ZCK27", "GFK27", "KEN27"], listed(), RULES, TODAY)
+    assert chosen == {"OZCK27", "GFK27", FLEX, "CK3H27", "KZCK27"}
+    with pytest.raises(UserError, match="has a strike"):
+        names.select(["OZCH27 450"], listed(), RULES, TODAY)
+
+
+@pytest.mark.parametrize(
+    ("finder", "text", "name"),
+    [
+        (names.one_series, "ozch7 C0450", ("OZCH27", parse_price(450))),
+        (names.one_series, "feeder march", ("GFH27", None)),
+        (names.one_series, "GFK28", ("GFK28", None)),
+        (names.one_series, "corn march", None),
+        (names.one_series, "ZCH27", None),
+        (names.one_underlying, "zch7", "ZCH27"),
+        (names.one_underlying, "corn march", "ZCH27"),
+        (names.one_underlying, "KEH7-KEK7", "KEH27-KEK27"),
+        (names.one_underlying, "meal july-july", "ZMN27-ZMN28"),
+        (names.one_underlying, "OZCH27", None),
+        (names.one_underlying, "corn", None),
+        (names.one_product, "kc wheat", "KE"),
+        (names.one_product, "OZWH27", "ZW"),
+        (names.one_product, "ZS", None),
+    ],
+)
+def test_an_order_is_never_guessed_at(finder, text, name):
+    if name:
+        assert finder(text, RULES, TODAY) == name
+    else:
+        with pytest.raises(NotFound):
+            finder(text, RULES, TODAY)
