@@ -21,7 +21,7 @@ RUN /opt/builder/bin/hatchling build --target wheel \
 
 FROM ${BASE_IMAGE}
 LABEL org.opencontainers.image.title="strikelister" \
-      org.opencontainers.image.version="1.1.0" \
+      org.opencontainers.image.version="2.0.0" \
       org.opencontainers.image.description="Lists option strikes from futures prices on Kafka"
 COPY --from=build /opt/strikelister /opt/strikelister
 ENV PATH=/opt/strikelister/bin:/usr/local/bin:/usr/bin:/bin \

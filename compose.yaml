@@ -52,7 +52,10 @@ services:
     command: [serve]
     environment:
       STRIKELISTER_BOOTSTRAP: kafka:19092
+      # Docker publishes the port on loopback alone, so it is the proxy that guards the page.
       STRIKELISTER_SERVE_HTTP_HOST: 0.0.0.0
+      STRIKELISTER_SERVE_BEHIND_PROXY: "true"
+      STRIKELISTER_SERVE_HOST_NAMES: '["localhost"]'
       STRIKELISTER_SERVE_COMMAND: docker compose exec serve strikelister
     ports: ["127.0.0.1:8090:8090"]
     restart: on-failure

@@ -38,6 +38,12 @@ kafka:
       name: ""
       key: token
 
+# Your own topics of prices, each with the keys of a [[feeds]] table in docs/feeds.md.
+feeds: []
+#  - topic: md.trades
+#    type: trade
+#    fields: {symbol: sym, price: px, ts: t}
+
 # The built-in rule set: as-written or as-listed. With none, ruleFiles stand alone.
 rules: as-written
 # Rule files by name, laid over that set.
@@ -77,9 +83,11 @@ serve:
   replicaCount: 1
   port: 8090
   command: ""  # how the commands that the page offers begin; if empty, with `kubectl exec` in the toolbox
-  tokenSecret:  # without one, whoever can reach the Service may read the listings
+  # With neither of these two, only `kubectl port-forward` reaches the page.
+  tokenSecret:  # readers give this token
     name: ""
     key: token
+  behindProxy: false  # a proxy of yours admits readers, and only it can reach the Service
   kafka: {}  # `tls` and `sasl` as above, where it logs in as another user
   service:
     type: ClusterIP  # or NodePort, LoadBalancer
@@ -112,8 +120,8 @@ toolbox:
 podDisruptionBudget:
   enabled: true
 
-# Runs before each install and upgrade, and stops it if the settings, the rule files or the login are
-# wrong. Then it creates the topics that are missing. It changes no existing topic.
+# Runs before each install and upgrade, and stops it if a setting, rule file, feed or login is wrong.
+# Then, unless replicaCount is 0, it creates the topics that are missing. It changes no existing topic.
 topicsJob:
   enabled: true
   partitions: null  # of the ticks topic; 1 if it is new
@@ -133,14 +141,14 @@ networkPolicy:
   serveFrom: []  # more peers for `serve`, such as the ingress controller
   egress: []  # NetworkPolicy rules; empty allows the ports of kafka.bootstrap and the MQTT broker
 
-# These two need the Prometheus Operator, and `labels` that your Prometheus selects.
+# With auto, these two are installed where the cluster has the Prometheus Operator. Or set true or false.
 serviceMonitor:
-  enabled: false
-  labels: {}
+  enabled: auto
+  labels: {}  # those that your Prometheus selects
   interval: 15s
 prometheusRule:
-  enabled: false
-  labels: {}
+  enabled: auto
+  labels: {}  # the serviceMonitor's, if empty
   alertLabels: {}  # added to every alert, for routing
   disabledAlerts: []  # by name
   runbookUrl: ""  # where you publish docs/runbook.md; if empty, alerts name the page but have no link

@@ -36,19 +36,14 @@ labels:
   {{- toYaml $labels | nindent 2 }}
 {{- end }}
 
-{{/*
-The port of each component that serves HTTP, as YAML.
-
-Here and elsewhere, a value that is newer than 1.0.0 may be absent: `helm upgrade --reuse-values`
-brings the old chart's defaults with it.
-*/}}
+{{/* The port of each component that serves HTTP, as YAML. */}}
 {{- define "strikelister.ports" -}}
 daemon: {{ .Values.service.port }}
-{{- if (.Values.serve).enabled }}
-serve: {{ .Values.serve.port | default 8090 }}
+{{- if .Values.serve.enabled }}
+serve: {{ .Values.serve.port }}
 {{- end }}
 {{- if .Values.mqttMirror.enabled }}
-mqtt-mirror: {{ .Values.mqttMirror.port | default 8081 }}
+mqtt-mirror: {{ .Values.mqttMirror.port }}
 {{- end }}
 {{- end }}
 
@@ -63,7 +58,7 @@ the release's account exists, so it has one of its own.
 */}}
 {{- define "strikelister.serviceAccount" -}}
 {{- $root := first . -}}
-{{- $account := $root.Values.serviceAccount | default dict -}}
+{{- $account := $root.Values.serviceAccount -}}
 {{- if not $account.create -}}
 {{ $account.name }}
 {{- else if eq (last .) "topics" -}}
@@ -71,6 +66,13 @@ the release's account exists, so it has one of its own.
 {{- else -}}
 {{ $account.name | default (include "strikelister.fullname" $root) }}
 {{- end -}}
+{{- end }}
+
+{{/* Not empty if a resource of the Prometheus Operator is wanted. Takes (list $ ITS_VALUES). */}}
+{{- define "strikelister.monitored" -}}
+{{- $wanted := toString (last .).enabled -}}
+{{- $hasOperator := (first .).Capabilities.APIVersions.Has "monitoring.coreos.com/v1" -}}
+{{- if or (eq $wanted "true") (and (eq $wanted "auto") $hasOperator) }}true{{ end -}}
 {{- end }}
 
 {{/* The annotations of what must be in place while the job runs, and no longer. */}}

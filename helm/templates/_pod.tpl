@@ -5,6 +5,7 @@ add to it. Takes a dict of:
   component   which is also the container's name, unless `name` is given
   command, args, resources   of the container; the command is strikelister, unless it is given
   login       what strikelister.kafkaLogin gave, as a dict
+  env         more of the container's variables
   noRules     true if it reads no rule file
   volumes     more to mount under /etc/strikelister, by name
   spec        more keys of the pod's spec
@@ -44,7 +45,7 @@ spec:
   {{- end }}
   # Service links are variables named after Services, and could pass for STRIKELISTER_ settings.
   enableServiceLinks: false
-  terminationGracePeriodSeconds: {{ $values.terminationGracePeriodSeconds | default 30 }}
+  terminationGracePeriodSeconds: {{ $values.terminationGracePeriodSeconds }}
   securityContext:
     {{- toYaml $values.podSecurityContext | nindent 4 }}
   {{- range $key := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
@@ -71,6 +72,9 @@ spec:
       args: {{ toJson .args }}
       env:
         {{- include "strikelister.env" $settings | trim | nindent 8 }}
+        {{- with .env }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
         # Every pod has this folder. With an emptyDir, `kubectl drain` would refuse to evict it.
         - name: TMPDIR
           value: /dev/shm

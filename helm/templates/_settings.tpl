@@ -7,19 +7,29 @@ http_port: {{ .Values.service.port }}
 {{- with .Values.settings }}
 {{ toYaml . }}
 {{- end }}
+{{- with .Values.feeds }}
+feeds: {{ toJson . }}
+{{- end }}
 {{- end }}
 
-{{/* Not toToml, which writes whole numbers from a values file as floats. */}}
 {{- define "strikelister.settingsFile" -}}
 {{- range $key, $value := include "strikelister.settings" . | fromYaml }}
-{{- if kindIs "map" $value }}
-{{- range $name, $each := $value }}
-{{ $key }}.{{ toJson $name }} = {{ toJson $each }}
-{{- end }}
-{{- else }}
-{{ $key }} = {{ toJson $value }}
+{{ $key }} = {{ include "strikelister.toml" $value }}
 {{- end }}
 {{- end }}
+
+{{/* Any value, on one line. Not toToml, which writes whole numbers from a values file as floats. */}}
+{{- define "strikelister.toml" -}}
+{{- $parts := list -}}
+{{- if kindIs "map" . -}}
+{{- range $key, $value := . }}{{ $parts = printf "%s = %s" (toJson $key) (include "strikelister.toml" $value) | append $parts }}{{ end -}}
+{{ printf "{%s}" (join ", " $parts) }}
+{{- else if kindIs "slice" . -}}
+{{- range . }}{{ $parts = include "strikelister.toml" . | append $parts }}{{ end -}}
+[{{ join ", " $parts }}]
+{{- else -}}
+{{ toJson . }}
+{{- end -}}
 {{- end }}
 
 {{/* A rule set is named after its folder, and that name is published: as-listed+calendar, say. */}}
@@ -65,8 +75,8 @@ file the Secret and key, or the token's audience, to fill it from. Takes (list $
 {{- if and (or $kafka.tls.caSecret.name $kafka.tls.clientSecret.name) (not (hasSuffix "SSL" $kafka.securityProtocol)) }}
 {{- fail "The Secrets in kafka.tls need kafka.securityProtocol SSL or SASL_SSL." }}
 {{- end }}
-{{- $account := $sasl.serviceAccount | default dict }}
-{{- $tokens := compact (list $account.audience ($sasl.tokenSecret).name ((first .).Values.settings).sasl_token_file) }}
+{{- $account := $sasl.serviceAccount }}
+{{- $tokens := compact (list $account.audience $sasl.tokenSecret.name ((first .).Values.settings).sasl_token_file) }}
 {{- /* Kafka knows a token by its account, so an audience alone keeps the namespace's default. */}}
 serviceAccount: {{ $account.name | default (empty $account.audience | ternary "" "default") | quote }}
 {{- if not (hasPrefix "SASL" $kafka.securityProtocol) }}
@@ -93,8 +103,8 @@ files:
   {{- include "strikelister.secretFiles" (list "tls" $kafka.tls "sasl" $sasl.passwordSecret) | nindent 2 }}
   {{- if $account.audience }}
   sasl_token_file: {{ pick $account "audience" | toJson }}
-  {{- else if ($sasl.tokenSecret).name }}
-  sasl_token_file: {{ merge (deepCopy $sasl.tokenSecret) (dict "key" "token") | toJson }}
+  {{- else if $sasl.tokenSecret.name }}
+  sasl_token_file: {{ toJson $sasl.tokenSecret }}
   {{- end }}
 {{- end }}
 
@@ -109,9 +119,7 @@ files:
 settings:
   mqtt_broker: {{ required "Set mqttMirror.broker to the MQTT broker, as HOST:PORT." .broker | quote }}
   mqtt_prefix: {{ .prefix | quote }}
-  {{- with .rate }}
-  mqtt_rate: {{ int . }}
-  {{- end }}
+  mqtt_rate: {{ int .rate }}
   mqtt_tls: {{ .tls.enabled }}
   {{- with .username }}
   mqtt_username: {{ quote . }}

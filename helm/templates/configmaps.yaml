@@ -33,15 +33,3 @@ metadata:
   {{- include "strikelister.metadata" (list . "daemon" "-in-force") | nindent 2 }}
 data:
   {{- toYaml $revision.settings | nindent 2 }}
-{{- /* The pods of 1.0.0 mount these two, which Helm would otherwise delete from under them. */}}
-{{- range $suffix := list "-settings" "-rules" }}
-{{- $found := lookup "v1" "ConfigMap" $.Release.Namespace (print (include "strikelister.fullname" $) $suffix) }}
-{{- if eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $found) $.Release.Name }}
----
-apiVersion: v1
-kind: ConfigMap
-metadata:
-  {{- include "strikelister.metadata" (list $ "daemon" $suffix) | nindent 2 }}
-data: {{ toJson $found.data }}
-{{- end }}
-{{- end }}

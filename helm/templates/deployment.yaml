@@ -7,7 +7,7 @@ metadata:
   {{- include "strikelister.metadata" (list . "daemon" "") | nindent 2 }}
 spec:
   replicas: {{ .Values.replicaCount }}
-  minReadySeconds: {{ dig "minReadySeconds" 10 .Values.AsMap }}
+  minReadySeconds: {{ .Values.minReadySeconds }}
   strategy:
     {{- include "strikelister.oneAtATime" . | nindent 4 }}
   selector:

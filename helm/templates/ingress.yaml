@@ -1,4 +1,4 @@
-{{- if ((.Values.serve).ingress).enabled -}}
+{{- if .Values.serve.ingress.enabled -}}
 {{- if not .Values.serve.enabled }}{{ fail "serve.ingress needs serve.enabled." }}{{ end -}}
 {{- $ingress := .Values.serve.ingress -}}
 {{- $host := required "Set serve.ingress.host: the page must be at the root of a host of its own." $ingress.host -}}

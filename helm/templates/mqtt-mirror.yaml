@@ -2,8 +2,7 @@
 {{- $mirror := list . "mqtt-mirror" -}}
 {{- $kafka := include "strikelister.kafkaLogin" (list . .Values.mqttMirror.kafka) | fromYaml -}}
 {{- $mqtt := include "strikelister.mqttLogin" .Values.mqttMirror | fromYaml -}}
-{{- $port := get (include "strikelister.ports" . | fromYaml) "mqtt-mirror" -}}
-{{- $_ := set $mqtt.settings "mirror_http_port" $port -}}
+{{- $_ := set $mqtt.settings "mirror_http_port" .Values.mqttMirror.port -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:

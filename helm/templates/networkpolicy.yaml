@@ -2,7 +2,7 @@
 {{- $served := include "strikelister.ports" . | fromYaml }}
 {{- $components := append (keys $served | sortAlpha) "test" }}
 {{- if .Values.topicsJob.enabled }}{{ $components = append $components "topics" }}{{ end }}
-{{- if (.Values.toolbox).enabled }}{{ $components = append $components "toolbox" }}{{ end }}
+{{- if .Values.toolbox.enabled }}{{ $components = append $components "toolbox" }}{{ end }}
 {{- range $component := $components }}
 ---
 apiVersion: networking.k8s.io/v1

@@ -1,5 +1,5 @@
 {{- $options := .Values.prometheusRule -}}
-{{- $files := dict "daemon" "files/alerts.yaml" "mqtt-mirror" "files/mirror-alerts.yaml" -}}
+{{- $files := dict "daemon" "files/alerts.yaml" "serve" "files/serve-alerts.yaml" "mqtt-mirror" "files/mirror-alerts.yaml" -}}
 {{- $known := list -}}
 {{- range $files }}
 {{- range (first ($.Files.Get . | fromYaml).groups).rules }}{{ $known = append $known .alert }}{{ end }}
@@ -9,9 +9,9 @@
 {{- fail (printf "prometheusRule.disabledAlerts names %s, which is none of %s." . (join ", " $known)) }}
 {{- end }}
 {{- end }}
-{{- if $options.enabled -}}
+{{- if include "strikelister.monitored" (list . $options) -}}
 {{- $groups := list -}}
-{{- range $component, $_ := pick (include "strikelister.ports" . | fromYaml) "daemon" "mqtt-mirror" }}
+{{- range $component, $_ := include "strikelister.ports" . | fromYaml }}
 {{- $suffix := include "strikelister.suffix" $component }}
 {{- /* The labels that the operator gives to whatever it scrapes through this release's Service. */}}
 {{- $scope := dict "job" (print (include "strikelister.fullname" $) $suffix) "namespace" $.Release.Namespace }}
@@ -22,7 +22,7 @@
 {{- if not (has .alert ($options.disabledAlerts | default list)) }}
 {{- $_ := set . "expr" (replace (printf "job=\"strikelister%s\"" $suffix) $selector .expr) }}
 {{- $_ := mergeOverwrite .labels $scope ($options.alertLabels | default dict) }}
-{{- if has $options.runbookUrl (list "" "docs/runbook.md") }}
+{{- if not $options.runbookUrl }}
 {{- /* A path in the source would be a dead link, so it goes as plain text. */}}
 {{- $_ := set .annotations "runbook" .annotations.runbook_url }}
 {{- $_ := unset .annotations "runbook_url" }}
@@ -37,7 +37,7 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
-  {{- include "strikelister.metadata" (list . "daemon" "" $options.labels) | nindent 2 }}
+  {{- include "strikelister.metadata" (list . "daemon" "" ($options.labels | default .Values.serviceMonitor.labels)) | nindent 2 }}
 spec:
   groups:
     {{- toYaml $groups | nindent 4 }}

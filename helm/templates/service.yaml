@@ -4,7 +4,7 @@ apiVersion: v1
 kind: Service
 metadata:
   {{- include "strikelister.metadata" (list $ $component (include "strikelister.suffix" $component)) | nindent 2 }}
-  {{- $serve := eq $component "serve" | ternary (($.Values.serve).service | default dict) dict }}
+  {{- $serve := eq $component "serve" | ternary $.Values.serve.service dict }}
   {{- with merge (dict) ($serve.annotations | default dict) ($.Values.service.annotations | default dict) }}
   annotations:
     {{- toYaml . | nindent 4 }}

@@ -1,4 +1,4 @@
-{{- if (.Values.serviceAccount).create }}
+{{- if .Values.serviceAccount.create }}
 {{- range $component := .Values.topicsJob.enabled | ternary (list "daemon" "topics") (list "daemon") }}
 {{- $metadata := include "strikelister.metadata" (list $ $component "") | fromYaml }}
 {{- $_ := set $metadata "name" (include "strikelister.serviceAccount" (list $ $component)) }}

@@ -1,4 +1,4 @@
-{{- if .Values.serviceMonitor.enabled }}
+{{- if include "strikelister.monitored" (list . .Values.serviceMonitor) }}
 {{- range $component, $_ := include "strikelister.ports" . | fromYaml }}
 ---
 apiVersion: monitoring.coreos.com/v1

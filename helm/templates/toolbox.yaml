@@ -1,4 +1,4 @@
-{{- if (.Values.toolbox).enabled -}}
+{{- if .Values.toolbox.enabled -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -13,7 +13,7 @@
 {{- $user = dict -}}
 {{- $work = list "strikelister topics repair" -}}
 {{- range kindIs "slice" $job.repair | ternary $job.repair (without (list $job.repair) true) }}{{ $work = append $work (print "--" .) }}{{ end -}}
-{{- else if or .Release.IsInstall (int .Values.replicaCount) -}}
+{{- else if int .Values.replicaCount -}}
 {{- /* Topics that await a repair fail this, which must not hold up the upgrade that stops the replicas. */ -}}
 {{- $work = list "strikelister topics create" -}}
 {{- with $job.partitions }}{{ $work = append $work (printf "--partitions=%d" (int .)) }}{{ end -}}
@@ -21,12 +21,6 @@
 {{- end -}}
 {{- $script := join " " $check -}}
 {{- with $work }}{{ $script = printf "%s --login --wait=60 && %s" $script (join " " .) }}{{ end -}}
-
-{{- /* 1.0.0 kept the settings in force under another name. */ -}}
-{{- $inForce := print $name "-in-force" -}}
-{{- if and .Release.IsUpgrade (not (lookup "v1" "ConfigMap" .Release.Namespace $inForce)) (lookup "v1" "ConfigMap" .Release.Namespace (print $name "-settings")) -}}
-{{- $inForce = print $name "-settings" -}}
-{{- end -}}
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -47,7 +41,7 @@ spec:
       "args" (list $script)
       "resources" ($job.resources | default .Values.resources)
       "login" (include "strikelister.kafkaLogin" (list . $user) | fromYaml)
-      "volumes" (dict "in-force" (dict "configMap" (dict "name" $inForce "optional" true)))
+      "volumes" (dict "in-force" (dict "configMap" (dict "name" (print $name "-in-force") "optional" true)))
       "spec" (dict "restartPolicy" "Never")
     ) | nindent 4 }}
 {{- end }}

@@ -19,8 +19,9 @@ def run(program, *args, input=None):
     )
 
 
-def template(values, release="strikelister", upgrade=False, chart=CHART):
+def template(values, release="strikelister", upgrade=False, chart=CHART, apis=()):
     options = ["--namespace=desk", "--values=-", f"--is-upgrade={upgrade}"]
+    options += [f"--api-versions={api}" for api in apis]
     return run("helm", "template", release, chart, *options, input=json.dumps(values))
 
 

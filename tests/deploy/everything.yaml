@@ -12,6 +12,16 @@ kafka:
     mechanism: SCRAM-SHA-512
     username: lister
     passwordSecret: {name: kafka-lister}
+feeds:
+  - topic: md.trades
+    type: trade
+    fields: {symbol: payload.sym, price: px, ts: t}
+    skip_when: {cond: [EFP, 7]}
+  - topic: eod.settlements
+    type: settlement
+    scale: {ZC: 100, ZM: 0.1}
+    fields: {symbol: CONTRACT, price: SETTLE, trade_date: DAY}
+    bust_when: {__deleted: true}
 rules: as-listed
 ruleFiles:
   calendar.toml: |

@@ -7,6 +7,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+POD_IP = "127.0.0.2"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -37,7 +38,8 @@ class Pod:
         for path in self._mounted:
             self._mount(Path(self._moved(path)), _files(mounts[path], release, secrets, earlier))
         self._root.mkdir(parents=True, exist_ok=True)
-        env = {each["name"]: self._moved(each["value"]) for each in self.container["env"]}
+        env = {it["name"]: self._moved(it.get("value", POD_IP)) for it in self.container["env"]}
+        self._address = env.get("STRIKELISTER_HTTP_HOST", "127.0.0.1")
         with (self._root / "log").open("wb") as log:
             self.process = subprocess.Popen(
                 self.container["command"] + [self._moved(each) for each in self.container["args"]],
@@ -65,7 +67,7 @@ class Pod:
         assert self.process.poll() is None, self.log()
         request = self.container[f"{kind}Probe"]["httpGet"]
         ports = {port["name"]: port["containerPort"] for port in self.container["ports"]}
-        return get(f"http://127.0.0.1:{ports[request['port']]}{request['path']}")[0]
+        return get(f"http://{self._address}:{ports[request['port']]}{request['path']}")[0]
 
     def _moved(self, text):
         for path in self._mounted:

@@ -10,7 +10,7 @@ from tests.deploy.chart import CHART, LEAST, Release, run
 from tests.support import ROOT
 
 CASES = Path(__file__).with_name("alerts.yaml")
-FILES = [CHART / "files" / name for name in ("alerts.yaml", "mirror-alerts.yaml")]
+FILES = sorted((CHART / "files").glob("*alerts.yaml"))
 RULES = [rule for it in FILES for rule in yaml.safe_load(it.read_text())["groups"][0]["rules"]]
 NAMES = [rule["alert"] for rule in RULES]
 MIRRORED = LEAST | {"mqttMirror": {"enabled": True, "broker": "mosquitto"}}
@@ -63,7 +63,8 @@ def test_the_charts_rules_pass_the_same_cases_for_their_own_release(tmp_path):
         .replace("docs/runbook.md", "/wiki/runbook")
     )
     for check in checks(cases):
-        job = "live-strikelister" + "-mqtt-mirror" * ("Mirror" in check["alertname"])
+        suffixes = {"StrikelisterMirrorBehind": "-mqtt-mirror", "StrikelisterServeStale": "-serve"}
+        job = "live-strikelister" + suffixes.get(check["alertname"], "")
         for alert in check.get("exp_alerts", ()):
             alert["exp_labels"].update(job=job, namespace="desk", team="listings")
     (tmp_path / "rules.yaml").write_text(json.dumps(rules))

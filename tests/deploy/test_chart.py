@@ -56,19 +56,13 @@ def test_the_version_is_one_everywhere_and_is_not_the_last_releases():
     assert f'org.opencontainers.image.version="{version}"' in (ROOT / "Dockerfile").read_text()
 
 
-@pytest.mark.parametrize("commit", earlier.ALL)
-def test_an_upgrade_may_reuse_the_values_of_an_earlier_chart(commit, tmp_path):
+def test_an_upgrade_may_reuse_the_values_of_the_last_chart(tmp_path):
     """With --reuse-values, Helm puts the old chart's defaults in place of the new one's."""
-    old = earlier.folder(commit)
+    old = earlier.folder(earlier.LAST)
     chart = shutil.copytree(CHART, tmp_path / "helm")
     shutil.copy(old / "helm/values.yaml", chart)
     values = yaml.safe_load((old / "tests/deploy/everything.yaml").read_text())
-    reused = Release(values, upgrade=True, chart=chart)
-    assert reused.pods().keys() > Release(values, chart=old / "helm").pods().keys()
-    daemon, fresh = (each.container("strikelister") for each in (reused, Release(values)))
-    assert daemon | {"resources": None} == fresh | {"resources": None}
-    for resource in reused.all("Deployment", "Job", "Service", "NetworkPolicy"):
-        assert kubernetes_validate.validate(resource, "1.27", strict=True)
+    assert Release(values, upgrade=True, chart=chart).resources == Release(values).resources
 
 
 @pytest.mark.parametrize("version", ["1.27", "1.35"])
@@ -224,13 +218,40 @@ def test_a_token_with_no_named_account_is_still_the_default_accounts():
     assert {pod["spec"]["serviceAccountName"] for pod in release.pods().values()} == {"default"}
 
 
-def test_the_upgrade_that_stops_the_replicas_is_checked_but_needs_no_kafka():
-    def script(upgrade):
-        release = Release(LEAST | {"replicaCount": 0}, upgrade=upgrade)
-        return release.container("strikelister-topics")["args"][0]
+@pytest.mark.parametrize("upgrade", [True, False], ids=["helm upgrade", "helm template"])
+def test_stopping_the_replicas_is_checked_but_needs_no_kafka(upgrade):
+    release = Release(LEAST | {"replicaCount": 0}, upgrade=upgrade)
+    [script] = release.container("strikelister-topics")["args"]
+    assert re.fullmatch(r"strikelister check --same-as=\S+", script)
 
-    assert re.fullmatch(r"strikelister check --same-as=\S+", script(upgrade=True))
-    assert script(upgrade=False).endswith("&& strikelister topics create")
+
+@pytest.mark.parametrize(
+    ("serve", "host"),
+    [({}, None), ({"tokenSecret": {"name": "a"}}, "0.0.0.0"), ({"behindProxy": True}, "0.0.0.0")],
+)
+def test_the_page_leaves_loopback_only_with_a_token_or_a_proxy(serve, host):
+    first, again = (Release(LEAST | {"serve": serve}) for _ in range(2))
+    env = {it["name"]: it.get("value") for it in first.container("strikelister-serve")["env"]}
+    assert env.get("STRIKELISTER_SERVE_HTTP_HOST") == host
+    assert first.resources == again.resources
+
+
+@pytest.mark.parametrize(
+    ("has_operator", "enabled", "installed"),
+    [(True, "auto", True), (True, False, False), (False, "auto", False), (False, True, True)],
+)
+def test_alerts_come_with_the_operator_unless_declined(has_operator, enabled, installed):
+    values = {"serviceMonitor": {"enabled": enabled}, "prometheusRule": {"enabled": enabled}}
+    apis = ["monitoring.coreos.com/v1"] if has_operator else []
+    release = Release(LEAST | ({} if enabled == "auto" else values), apis=apis)
+    assert [bool(release.all(kind)) for kind in OPERATOR_KINDS] == [installed, installed]
+
+
+def test_feeds_reach_the_settings_file_as_they_were_written(everything):
+    stored = tomllib.loads(everything.mounted("settings")["data"]["settings.toml"])
+    assert json.dumps(stored["feeds"], sort_keys=True) == json.dumps(
+        EVERYTHING["feeds"], sort_keys=True
+    )
 
 
 @pytest.mark.parametrize(
@@ -355,7 +376,10 @@ def test_every_setting_of_the_daemon_has_a_value(everything):
         ("resources.limits.memory=1GB", "memory"),
         ("topicsJob.partitions=0", "partitions"),
         ("topicsJob.repair=a b", "repair"),
-        ("serve.ingress.enabled=true", "Set serve.ingress.host"),
+        ("serve.ingress.enabled=true,serve.behindProxy=true", "Set serve.ingress.host"),
+        ("serve.ingress.enabled=true,serve.ingress.host=a", "set serve.tokenSecret.name"),
+        ("serve.service.type=LoadBalancer", "set serve.tokenSecret.name"),
+        ("feeds[0].type=trade", "topic"),
         ("serve.ingress.enabled=true,serve.enabled=false", "needs serve.enabled"),
         ("probes.readiness.period=1", "period"),
         ("prometheusRule.disabledAlerts={Typo}", "disabledAlerts"),

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka.admin import NewPartitions
 
 from tests.deploy.chart import Release
-from tests.deploy.pod import Pod, get
+from tests.deploy.pod import POD_IP, Pod, get
 from tests.support import tool
 from tests.support.kafka import Topics, free_port, wait_until
 from tests.support.mosquitto import Mosquitto
@@ -65,6 +65,19 @@ def test_the_job_then_the_daemon_and_the_page(topics, tmp_path):
         daemon.process.terminate()
         assert daemon.exit_status() == 0
     assert all("event" in json.loads(line) for line in daemon.log().splitlines())
+
+
+def test_by_default_the_cluster_reaches_the_probes_and_only_port_forward_the_page(topics, tmp_path):
+    port = free_port()
+    with Pod(
+        Release(values(topics.create(), serve={"port": port})), "strikelister-serve", tmp_path
+    ) as page:
+        wait_until(lambda: page.probe("readiness") == 200, "the readiness probe")
+        assert get(f"http://{POD_IP}:{port}/metrics")[0] == 200
+        assert [get(f"http://{POD_IP}:{port}{path}")[0] for path in ("/", "/v1/tomorrow")] == [
+            404
+        ] * 2
+        assert get(f"http://127.0.0.1:{port}/")[0] == 200
 
 
 def test_rule_files_pins_and_partitions_from_values(topics, tmp_path):
