@@ -1,42 +1,94 @@
-"""The token that `serve` may require. Programs send it as a bearer, and browsers as a password."""
+"""Who may see the page. Notes name customers, so it is closed unless something guards it."""
 
 import base64
 import contextlib
 import hmac
-import time
+from ipaddress import ip_address
 from pathlib import Path
 
-from strikelister.errors import UserError
+from strikelister.errors import UserError, quoted
+from strikelister.kafka.connection import split_address
+from strikelister.small_files import read_text
+from strikelister.web.settings import WebSettings
 
-REREAD_SECONDS = 1.0
+
+class Declined(Exception):
+    """A request that gets no answer but a status and a sentence."""
+
+    def __init__(self, status: int, sentence: str, headers: dict[str, str] | None = None) -> None:
+        super().__init__(sentence)
+        self.status = status
+        self.headers = headers or {}
 
 
 class Gate:
-    """It reads the file again as it goes, so that a new token needs no restart."""
+    """Raises UserError for settings that would leave the page open to other machines."""
 
-    def __init__(self, file: Path) -> None:
-        self._file = file
-        self._token = self._read()
-        self._read_at = time.monotonic()
+    def __init__(self, settings: WebSettings) -> None:
+        self._token_file = settings.serve_token_file
+        self._names = [name.lower() for name in settings.serve_host_names]
+        is_local = _is_loopback(settings.serve_http_host)
+        self._takes_any_name = not self._names and (settings.serve_behind_proxy or not is_local)
+        if self._token_file:
+            _read_token(self._token_file)
+        elif not is_local and not settings.serve_behind_proxy:
+            raise UserError(
+                f"On {quoted(settings.serve_http_host)} anybody who reaches this machine could "
+                "read the page. Give --token-file, or --behind-proxy if a proxy asks who they are."
+            )
 
-    def admits(self, authorization: str) -> bool:
-        if time.monotonic() - self._read_at > REREAD_SECONDS:
-            self._read_at = time.monotonic()
-            with contextlib.suppress(UserError):  # While it is being rewritten, the last serves.
-                self._token = self._read()
-        return hmac.compare_digest(_offered(authorization), self._token)
+    def check(self, host: str, authorization: str) -> None:
+        """Raises Declined. It takes a request's Host and Authorization headers."""
+        if not self._takes_any_name and not self._is_our_name(host):
+            raise Declined(
+                403,
+                f"This server does not answer to {quoted(host)}. Use localhost, "
+                "or add that name to its setting serve_host_names.",
+            )
+        if self._token_file and not _has_token(authorization, self._token_file):
+            raise Declined(
+                401,
+                "This server needs its token. Send `Authorization: Bearer TOKEN`, "
+                "or in a browser give it as the password, with any user name.",
+                {"WWW-Authenticate": 'Basic realm="strikelister", charset="UTF-8"'},
+            )
 
-    def _read(self) -> bytes:
+    def _is_our_name(self, host: str) -> bool:
+        """Any site can point its own name at 127.0.0.1, and so have a browser read this page."""
         try:
-            words = self._file.read_bytes().split()
-        except OSError as error:
-            raise UserError(f"Cannot read the token file {self._file}: {error.strerror}.") from None
-        if len(words) != 1:
-            raise UserError(f"The token file {self._file} must hold one token and nothing else.")
-        return words[0]
+            name, _ = split_address(host.lower())
+        except ValueError:
+            return False
+        return _is_loopback(name) or name in self._names
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        return ip_address(name).is_loopback
+    except ValueError:
+        return name.lower() == "localhost"
+
+
+def _has_token(authorization: str, file: Path) -> bool:
+    """The file is read each time, so that a token can be changed or revoked with no restart."""
+    try:
+        return hmac.compare_digest(_offered(authorization), _read_token(file))
+    except UserError:
+        return False
+
+
+def _read_token(file: Path) -> bytes:
+    try:
+        words = read_text(file).split()
+    except (OSError, UnicodeDecodeError) as error:
+        raise UserError(f"Cannot read the token file {file}: {error}.") from None
+    if len(words) != 1:
+        raise UserError(f"The token file {file} must hold one token and nothing else.")
+    return words[0].encode()
 
 
 def _offered(authorization: str) -> bytes:
+    """Programs send the token as a bearer, and browsers as a password."""
     scheme, _, credentials = authorization.encode(errors="surrogateescape").partition(b" ")
     if scheme.lower() == b"bearer":
         return credentials.strip()

@@ -14,9 +14,9 @@ from aiohttp.typedefs import Handler
 
 from strikelister.errors import quoted
 from strikelister.probes import PROBES
-from strikelister.web.access import Gate
+from strikelister.web.access import Declined, Gate
 from strikelister.web.metrics import WebMetrics
-from strikelister.web.view import Declined, Moment, Site, View
+from strikelister.web.view import Moment, Site, View
 
 log = structlog.get_logger()
 
@@ -57,11 +57,10 @@ def error(status: int, sentence: str, headers: dict[str, str] | None = None) -> 
 class Answering:
     def __init__(self, site: Site, metrics: WebMetrics, lost_page: Route) -> None:
         """`lost_page` is what a browser gets for an address that no route has."""
-        token_file = site.settings.serve_token_file
         self._site = site
         self._metrics = metrics
         self._lost_page = lost_page
-        self._gate = Gate(token_file) if token_file else None
+        self._gate = Gate(site.settings)
         self._view = View(site, Moment.of(site), site.source.boards)
         self._cache: dict[str, HttpAnswer] = {}
         self._cached_bytes = 0
@@ -80,17 +79,11 @@ class Answering:
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path in PROBES and request.method in ("GET", "HEAD"):
             return await handler(request)
-        if self._gate and not self._gate.admits(request.headers.get("Authorization", "")):
-            sentence = (
-                "This server needs its token. Send `Authorization: Bearer TOKEN`, "
-                "or in a browser give it as the password, with any user name."
-            )
-            challenge = {"WWW-Authenticate": 'Basic realm="strikelister", charset="UTF-8"'}
-            return self._response(request, error(401, sentence, challenge))
         try:
+            self._gate.check(request.host, request.headers.get("Authorization", ""))
             return await handler(request)
         except Declined as declined:
-            answer = error(declined.status, str(declined))
+            answer = error(declined.status, str(declined), declined.headers)
         except web.HTTPMethodNotAllowed:
             answer = error(405, "This server only reads: use GET.", {"Allow": "GET, HEAD"})
         except web.HTTPNotFound:

@@ -14,9 +14,10 @@ from strikelister.desk.tomorrow import formats, parse_revision, revision, tomorr
 from strikelister.engine.changes import SeriesListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
+from strikelister.web.access import Declined
 from strikelister.web.answering import JSON, HttpAnswer, Route
 from strikelister.web.models import OptionAnswer, ProductAnswer, SeriesAnswer, StrikeChange
-from strikelister.web.view import Declined, View
+from strikelister.web.view import View
 from strikelister.wire.board_record import BoardRecord
 from strikelister.wire.board_series import BoardSeries
 

@@ -14,10 +14,11 @@ from strikelister.desk.report.templates import environment
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, parse_price
 from strikelister.web import wording
+from strikelister.web.access import Declined
 from strikelister.web.answering import HttpAnswer, Route
 from strikelister.web.ladder import priced_ladder, series_past
 from strikelister.web.reviews import review_cards
-from strikelister.web.view import Declined, View
+from strikelister.web.view import View
 
 HTML = "text/html; charset=utf-8"
 

@@ -72,6 +72,14 @@ async def listening(site: Site) -> AsyncIterator[str]:
     app = web.Application(middlewares=[answering.guard])
     for path, route in ROUTES.items():
         app.router.add_get(path, answering.handler(route))
-    host, port = site.settings.serve_http_host, site.settings.serve_http_port
-    async with serving(host, port, metrics.registry, lambda: None, not_ready, app) as port:
+    settings, host = site.settings, site.settings.serve_http_host
+    probes = metrics.registry, lambda: None, not_ready
+    async with contextlib.AsyncExitStack() as stack:
+        if settings.serve_probes_port:
+            await stack.enter_async_context(
+                serving(settings.http_host, settings.serve_probes_port, *probes)
+            )
+        port = await stack.enter_async_context(
+            serving(host, settings.serve_http_port, *probes, app)
+        )
         yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"

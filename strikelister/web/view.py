@@ -14,6 +14,7 @@ from strikelister.desk.rules.wording import either
 from strikelister.desk.tomorrow import tomorrow
 from strikelister.errors import UserError, quoted
 from strikelister.rules.ruleset import RuleSet
+from strikelister.web.access import Declined
 from strikelister.web.readiness import Readiness, readiness
 from strikelister.web.settings import WebSettings
 from strikelister.web.sources import BoardSource, LiveHistory
@@ -21,14 +22,6 @@ from strikelister.wire.board import Board
 from strikelister.wire.board_series import BoardSeries
 
 SILENT_SECONDS = 15  # Boards that the broker has not vouched for in this long are not live.
-
-
-class Declined(Exception):
-    """A request that gets no answer but a status and a sentence."""
-
-    def __init__(self, status: int, sentence: str) -> None:
-        super().__init__(sentence)
-        self.status = status
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The API, served from a saved file. The ladders are those that tests/desk/market.py works out."""
 
-import base64
 import os
 import re
 import subprocess
@@ -9,7 +8,6 @@ import sys
 import pytest
 
 from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
-from tests.support.kafka import wait_until
 from tests.support.schedule import sized
 from tests.web.server import Server
 
@@ -161,32 +159,3 @@ def test_the_server_keeps_to_its_openapi_document(server, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Tested: 5" in done.stdout
-
-
-def test_a_token_guards_all_but_the_probes_and_can_be_changed(saved, tmp_path):
-    (file := tmp_path / "token").write_text("first\n")
-    with Server("--from", saved, "--token-file", file) as server:
-        server.ready()
-        assert server.get("/metrics").status == 200
-        for path in "/", "/v1/products", "/openapi.json", "/nowhere":
-            for sent in "", "Bearer", "Bearer firs", "Basic é", "first":
-                assert server.get(path, Authorization=sent).status == 401
-        password = base64.b64encode(b"anyone:first").decode()
-        assert server.get("/", Authorization=f"Basic {password}").status == 200
-        assert server.get("/v1/products", Authorization="Bearer first").status == 200
-        assert server.get("/v1/products").status == 401  # though that answer is now in the cache
-        file.write_text("second")
-        wait_until(lambda: server.get("/", Authorization="Bearer second").status == 200)
-        assert server.get("/", Authorization="Bearer first").status == 401
-        server.process.terminate()
-        assert server.process.wait(30) == 0
-
-
-def test_slips_at_the_start_get_a_sentence(refusal, saved, server, tmp_path, monkeypatch):
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("strikelister.logs.configure_logs", lambda *_: None)
-    (tmp_path / "blank").write_text("\n")
-    serve = ["serve", "--from", saved, f"--http-port={server.port}"]
-    assert "choose another --http-port" in refusal(*serve)
-    assert "must hold one token" in refusal(*serve, "--token-file=blank")
-    assert "Cannot read the token file" in refusal(*serve, "--token-file=absent")

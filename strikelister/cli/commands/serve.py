@@ -37,6 +37,9 @@ def serve(
     token_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Require the token that this file holds.")
     ] = None,
+    behind_proxy: Annotated[
+        bool, typer.Option("--behind-proxy", help="A proxy guards the page, so it needs no token.")
+    ] = False,
     clock: Annotated[
         datetime | None,
         typer.Option(metavar="TIME", parser=_moment, help="Set the clock. For simulations only."),
@@ -60,6 +63,7 @@ def serve(
         serve_http_host=http_host,
         serve_http_port=http_port,
         serve_token_file=token_file,
+        serve_behind_proxy=behind_proxy or None,
     )
     configure_logs(settings.log_level, settings.log_format)
     # A command that is copied from the page must reach this broker, and not the default one.
