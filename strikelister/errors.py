@@ -41,6 +41,7 @@ class Reason(StrEnum):
     BAD_STRIKE = "bad_strike"
     FLEX_REFUSED = "flex_refused"
     DELIST_REFUSED = "delist_refused"
+    SYNTHETIC = "synthetic"
 
 
 class Refusal(Exception):

@@ -26,7 +26,9 @@ _MONTH = re.compile(r"([A-Z]{3,9})['-]?(\d{4}|\d\d?)?", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Series:
+class Named:
+    """What tells one series from another."""
+
     name: str
     product: str
     kind: str
@@ -64,7 +66,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Found:
-    series: list[Series]  # They are of one product, the likeliest first and the expired last.
+    series: list[Named]  # They are of one product, the likeliest first and the expired last.
     strike: Price | None
     exact: bool  # The text is the first one's own name, or fits no other.
 
@@ -72,7 +74,7 @@ class Found:
 class Unlisted(NotFound):
     """The rules know the series, but it had expired before these listings, or has yet to begin."""
 
-    def __init__(self, series: Series, strike: Price | None, today: date) -> None:
+    def __init__(self, series: Named, strike: Price | None, today: date) -> None:
         why = f"expired on {series.last_day}" if series.last_day < today else "is not listed yet"
         super().__init__(f"{series.name} ({series.words}) {why}.")
         self.series = series
@@ -81,12 +83,12 @@ class Unlisted(NotFound):
 
 def find(text: str, listed: Iterable[Terms], rules: RuleSet, today: date) -> Found:
     """Raises NotFound, whose suggestions are never of another product than the text names."""
-    return _find(text, [Series.of(terms) for terms in listed], rules, today)
+    return _find(text, [Named.of(terms) for terms in listed], rules, today)
 
 
 def select(texts: Sequence[str], listed: Iterable[Terms], rules: RuleSet, today: date) -> set[str]:
     """The series that any of these names, products or underlyings fits. With none, every one."""
-    every = [Series.of(terms) for terms in listed]
+    every = [Named.of(terms) for terms in listed]
     chosen = set() if texts else {series.name for series in every}
     for text in texts:
         found = _find(text, every, rules, today)
@@ -96,16 +98,10 @@ def select(texts: Sequence[str], listed: Iterable[Terms], rules: RuleSet, today:
     return chosen
 
 
-def may_mean(text: str, terms: Terms, rules: RuleSet) -> bool:
-    """Whether a text names this series' month, so that it is worth keeping once it has ended."""
-    query = _Query.read(text, rules, terms.last_trading_date)
-    return bool(query.months) and query.fits(Series.of(terms))
-
-
 def one_series(text: str, rules: RuleSet, today: date) -> tuple[str, Price | None]:
     """For an order, which must not be guessed at: the series' name, and any strike typed."""
     planned = [
-        Series.planned(name, spec)
+        Named.planned(name, spec)
         for name, product in rules.products.items()
         for spec in product.cycles(today).on(today).values()
     ]
@@ -207,7 +203,7 @@ class _Query:
             return self.root + Month(year, self.months[0][0]).code
         return self.flex
 
-    def fits(self, series: Series) -> bool:
+    def fits(self, series: Named) -> bool:
         """All but the words."""
         if self.flex or not series.own:
             return series.name == self.flex
@@ -243,7 +239,7 @@ class _Query:
         return price
 
 
-def _find(text: str, every: list[Series], rules: RuleSet, today: date) -> Found:
+def _find(text: str, every: list[Named], rules: RuleSet, today: date) -> Found:
     query = _Query.read(text, rules, today)
     fitting = _fitting(query, every, rules)
     if not fitting:
@@ -255,7 +251,7 @@ def _find(text: str, every: list[Series], rules: RuleSet, today: date) -> Found:
     return Found(fitting, strike, first.name == name or len(fitting) == 1)
 
 
-def _fitting(query: _Query, every: list[Series], rules: RuleSet) -> list[Series]:
+def _fitting(query: _Query, every: list[Named], rules: RuleSet) -> list[Named]:
     """Symbols need no rules, so they also find the listings of a set that is not at hand."""
     fitting = [series for series in every if query.fits(series)]
     if not query.words:
@@ -266,19 +262,17 @@ def _fitting(query: _Query, every: list[Series], rules: RuleSet) -> list[Series]
     return []
 
 
-def _likelihood(series: Series, today: date) -> tuple[bool, int, int, list[Month]]:
+def _likelihood(series: Named, today: date) -> tuple[bool, int, int, list[Month]]:
     days = (series.last_day - today).days
     return days < 0, _KINDS.index(series.kind), abs(days), series.legs
 
 
-def _missing(
-    text: str, query: _Query, every: list[Series], rules: RuleSet, today: date
-) -> NotFound:
+def _missing(text: str, query: _Query, every: list[Named], rules: RuleSet, today: date) -> NotFound:
     if not (products := query.products(rules)):
         return _unknown(text, every, rules, today)
     product = products[0]
     if spec := rules.products[product].cycles(today).spec(query.name() or "", today):
-        return Unlisted(Series.planned(product, spec), query.price(product, rules, today), today)
+        return Unlisted(Named.planned(product, spec), query.price(product, rules, today), today)
     own = [series for series in every if series.product == product and series.last_day >= today]
     own.sort(key=lambda series: _likelihood(series, today))
     named = f"{product} ({title(product, rules)})"
@@ -286,7 +280,7 @@ def _missing(
     return NotFound(why, [series.name for series in own[:3]])
 
 
-def _unknown(text: str, every: list[Series], rules: RuleSet, today: date) -> NotFound:
+def _unknown(text: str, every: list[Named], rules: RuleSet, today: date) -> NotFound:
     """Only two swapped letters are put right: a name that is one letter off is another product."""
     swaps = {text[:n] + text[n + 1] + text[n] + text[n + 2 :] for n in range(len(text[:40]) - 1)}
     meant = [s for s in sorted(swaps) if _fitting(_Query.read(s, rules, today), every, rules)]
