@@ -1,6 +1,6 @@
 """What every reader of the listings checks: that a record is ours, and that none is amiss."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import Protocol
 
@@ -29,34 +29,23 @@ class BrokenListings(UserError):
         self.fault = fault
 
 
-def read_record(value: bytes) -> Record:
-    """A change, or a bare Record if a later release added its type. Raises UserError otherwise."""
-    try:
-        try:
-            return decode(value)
-        except ValidationError as error:
-            if error.errors()[0]["type"] != "union_tag_invalid":
-                raise
-            record: Record = adapter(Record).validate_json(value)
-            return adapter(Restated).validate_json(value) if record.type == "restated" else record
-    except ValidationError as error:
-        raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None
+read_record = decode
 
 
 def ours(value: bytes | None, where: str, warn: Callable[[str], object]) -> Record | None:
-    """As `read_record`, but anything else is stepped over, with a warning that says `where`.
+    """As `decode`, but anything else is stepped over, with a warning that says `where`.
 
     That is safe, since a damaged record of ours leaves a gap in `seq` that the next one shows.
     """
     try:
-        return read_record(value or b"")
+        return decode(value or b"")
     except UserError as error:
         warn(f"Stepped over {where}. {error}")
         return None
 
 
 class Reader(Protocol):
-    """A Ledger, a Board or Boards."""
+    """A Ledger, or whatever else folds the records."""
 
     def apply(self, record: Record, /) -> object: ...
 
@@ -67,25 +56,30 @@ class Scan:
     Damage is final only then, since a `restated` record further on makes up for it.
     """
 
-    def __init__(self, reader: Reader, warn: Callable[[str], object]) -> None:
+    def __init__(
+        self, reader: Reader, warn: Callable[[str], object], products: Container[str] | None = None
+    ) -> None:
         self._reader = reader
+        self._products = products
         self._warn = warn
         self._warnings = 0
-        self._faults: dict[str, BrokenListings] = {}  # By product, whose records are then skipped.
+        self.faults: dict[str, BrokenListings] = {}  # By product, whose records are then skipped.
 
     def feed(self, value: bytes | None, where: str) -> Record | None:
         """Gives the record if the reader took it. `where` names its offset or line."""
         record = ours(value, where, self._step_over)
-        if record is None or (record.product in self._faults and record.type != "restated"):
+        if record is None or (record.product in self.faults and record.type != "restated"):
+            return None
+        if self._products is not None and record.product not in self._products:
             return None
         try:
             if not YEARS[0] - 1 <= record.effective_date.year <= YEARS[-1] + 1:
                 raise BrokenListings(f"{record.effective_date} cannot be a trade date")
             self._reader.apply(record)
         except BrokenListings as error:
-            self._faults.setdefault(record.product, BrokenListings(f"{where}: {error.fault}"))
+            self.faults.setdefault(record.product, BrokenListings(f"{where}: {error.fault}"))
             return None
-        self._faults.pop(record.product, None)
+        self.faults.pop(record.product, None)
         return record
 
     def finish(self) -> None:
@@ -93,7 +87,7 @@ class Scan:
         if (untold := self._warnings - _MOST_WARNINGS) > 0:
             self._warn(f"Stepped over {untold:,} more records that are not listings.")
         self._warnings = 0
-        for fault in self._faults.values():
+        for fault in self.faults.values():
             raise fault
 
     def _step_over(self, text: str) -> None:

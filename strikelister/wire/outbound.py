@@ -4,24 +4,39 @@ from collections.abc import Iterable
 from typing import Annotated
 
 import orjson
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, ValidationError
 
 from strikelister.adapters import adapter
 from strikelister.engine.changes import Change, Record
+from strikelister.engine.restating import Restated
+from strikelister.errors import UserError, problem
 
-ADAPTER: TypeAdapter[Change] = TypeAdapter(
-    Annotated[Change, Field(discriminator="type")], config={"defer_build": True}
+ADAPTER: TypeAdapter[Change | Restated] = TypeAdapter(
+    Annotated[Change | Restated, Field(discriminator="type")], config={"defer_build": True}
 )
 
 
-def encode(change: Record) -> bytes:
-    return to_json(change)
-
-
-def to_json(part: object) -> bytes:
+def encode(record: object) -> bytes:
     """A record, or a part of a board, without the fields that are None."""
-    kind: type = type(part)
-    return adapter(kind).serializer.to_json(part, exclude_none=True)
+    kind: type = type(record)
+    return adapter(kind).serializer.to_json(record, exclude_none=True)
+
+
+def decode(value: bytes) -> Record:
+    """Raises UserError. Of a type that a later release has added, it gives the common fields."""
+    try:
+        try:
+            return ADAPTER.validate_json(value)
+        except ValidationError as error:
+            if error.errors()[0]["type"] != "union_tag_invalid":
+                raise
+            record: Record = adapter(Record).validate_json(value)
+            return record
+    except ValidationError as error:
+        raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None
+
+
+to_json = encode
 
 
 def json_to_keep(fields: object) -> bytes:
@@ -32,8 +47,3 @@ def json_to_keep(fields: object) -> bytes:
 def json_array(parts: Iterable[bytes]) -> orjson.Fragment:
     """Parts that are JSON already, for orjson to write as they are."""
     return orjson.Fragment(b"[" + b",".join(parts) + b"]")
-
-
-def decode(record: bytes) -> Change:
-    """Raises pydantic's ValidationError. Fields that a later release has added are ignored."""
-    return ADAPTER.validate_json(record)

@@ -1,0 +1,166 @@
+"""Whether a product's list is sound, and if not, why. Whatever says "ready" asks here."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from enum import StrEnum
+
+from pydantic import AwareDatetime
+
+from strikelister.engine.changes import Review
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.fold import Board
+
+PATIENCE = timedelta(seconds=30)  # A daemon may be silent or behind for this long.
+
+
+class State(StrEnum):
+    """Why a list is not sound, the most pressing reason first. It is `ready` if there is none."""
+
+    LATE = "late"
+    SILENT = "silent"
+    BEHIND = "behind"
+    OPEN = "open"
+    MISSING = "missing"
+    REVIEW = "review"
+    UNTRADED = "untraded"
+    READY = "ready"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pulse:
+    """What the daemon says of a product every few seconds.
+
+    `read_at` names the ticks topic and each feed. All that the topic held at that moment has been
+    applied and committed. None means that the daemon has not yet caught up with it.
+    """
+
+    alive_at: AwareDatetime
+    seq: int  # That of the product's last committed record, or 0.
+    offset: int  # The next to read in its partition of the ticks topic.
+    read_at: dict[str, AwareDatetime | None]
+    retired: bool = False  # Its book is kept, but nothing is listed any more.
+
+
+@dataclass(frozen=True)
+class Present:
+    """The clock and the daemon. They have nothing to say about a saved file."""
+
+    now: datetime
+    complete_by: time
+    pulses: Mapping[str, Pulse]  # By product.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On the list for `next_open`, which is made on `trade_date`."""
+
+    product: str
+    trade_date: date
+    next_open: date
+    opens: datetime | None  # Unknown if the rules lack the product.
+    due: datetime | None  # When the trade date is late.
+    has_opened: bool  # Whether `next_open` has come.
+    stale: list[str]  # Underlyings whose last settlement is of an earlier day.
+    missing: list[str]  # Listed series whose underlying has never settled.
+    review: list[Review]
+    reasons: dict[State, str]  # Each in a sentence, the most pressing first.
+
+    @property
+    def state(self) -> State:
+        return next(iter(self.reasons), State.READY)
+
+    @property
+    def sound(self) -> bool:
+        return not self.reasons
+
+
+def verdict(
+    board: Board,
+    rules: RuleSet,
+    present: Present | None = None,
+    on: date | None = None,
+    names: Collection[str] | None = None,
+) -> Verdict:
+    """On the list of a trade date, by default tomorrow's. `names` narrows it to some series."""
+    day = on or _list_date(board, rules, present)
+    next_open = board.open_after(day) or rules.calendar.next(day)
+    due = rules.calendar.at(day, present.complete_by) if present else None
+    close, product = board.closes.get(day), rules.products.get(board.product)
+
+    stale = list(close.stale if close else ())
+    # A far month that has never settled, and so is not listed yet, is no cause for doubt.
+    missing = [name for name in (close.waiting if close else ()) if name in board.series]
+    review = list(close.review if close else board.doubts if day == board.open_date else ())
+    if names is not None:
+        underlyings = {board.series[name].listing.underlying for name in names}
+        symbols = underlyings.union(*(symbol.split("-") for symbol in underlyings))
+        stale = [symbol for symbol in stale if symbol in underlyings]
+        missing = [name for name in missing if name in names]
+        review = [entry for entry in review if entry.symbol in symbols]
+
+    reasons: dict[State, str] = {}
+    if not close and present and due and present.now >= due:
+        reasons[State.LATE] = f"Trade date {day} has not closed, and was due by {_time(due)}."
+    elif not close:
+        reasons[State.OPEN] = f"Trade date {day} has not closed, so more may change."
+    if present and day >= (board.trade_date or day):
+        reasons |= _daemon(board, present, rules)
+    # A doubted settlement is stale too, but what it needs is a look, not another price.
+    doubted = {entry.symbol for entry in review if entry.doubted and entry.type == "settlement"}
+    unsettled = [each for each in stale if doubted.isdisjoint([each, *each.split("-")])]
+    unsettled += [name for name in missing if board.series[name].listing.underlying not in doubted]
+    if unsettled:
+        reasons[State.MISSING] = f"There is no settlement on {day} for {' '.join(unsettled)}."
+    if review:
+        symbols_text = " ".join(dict.fromkeys(entry.symbol for entry in review))
+        reasons[State.REVIEW] = f"A price of {symbols_text} awaits review."
+    if close and close.untraded:
+        reasons[State.UNTRADED] = (
+            f"Trades move its bands, and {day} had no trade or quote: give the highs and lows."
+        )
+    return Verdict(
+        product=board.product,
+        trade_date=day,
+        next_open=next_open,
+        opens=product.opens(next_open) if product else None,
+        due=due,
+        has_opened=_has_opened(board, rules, present, next_open),
+        stale=stale,
+        missing=missing,
+        review=review,
+        reasons={state: reasons[state] for state in State if state in reasons},
+    )
+
+
+def _list_date(board: Board, rules: RuleSet, present: Present | None) -> date:
+    """The last closed date, until the next has begun. An evening's request does not begin it."""
+    closed, today = board.trade_date, board.open_date
+    if today is None:
+        now = present.now.astimezone(rules.calendar.zone).date() if present else date.min
+        return rules.calendar.on_or_before(now) if present else now
+    if closed is None or board.under_way or _has_opened(board, rules, present, today):
+        return today
+    return closed
+
+
+def _has_opened(board: Board, rules: RuleSet, present: Present | None, day: date) -> bool:
+    product = rules.products.get(board.product)
+    opens = product.opens(day) if product else rules.calendar.at(day, time.min)
+    return present is not None and present.now >= opens
+
+
+def _daemon(board: Board, present: Present, rules: RuleSet) -> dict[State, str]:
+    pulse, longest_ago = present.pulses.get(board.product), present.now - PATIENCE
+    if pulse is None:
+        return {State.SILENT: "No daemon has said that it is alive, so prices may lie unread."}
+    if pulse.alive_at <= longest_ago:
+        since = _time(pulse.alive_at.astimezone(rules.calendar.zone))
+        return {State.SILENT: f"The daemon has been silent since {since}, so prices may lie unread."}
+    if topics := [name for name, at in pulse.read_at.items() if not at or at <= longest_ago]:
+        return {State.BEHIND: f"The daemon is behind on {' and '.join(topics)}."}
+    return {}
+
+
+def _time(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M %Z}"
