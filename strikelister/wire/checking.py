@@ -4,12 +4,9 @@ from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import Protocol
 
-from pydantic import ValidationError
-
-from strikelister.adapters import adapter
 from strikelister.engine.changes import DaySummary, Record
 from strikelister.engine.restating import Restated
-from strikelister.errors import UserError, problem, quoted
+from strikelister.errors import UserError, quoted
 from strikelister.market.calendar import YEARS
 from strikelister.wire.outbound import decode
 

@@ -156,7 +156,9 @@ def _daemon(board: Board, present: Present, rules: RuleSet) -> dict[State, str]:
         return {State.SILENT: "No daemon has said that it is alive, so prices may lie unread."}
     if pulse.alive_at <= longest_ago:
         since = _time(pulse.alive_at.astimezone(rules.calendar.zone))
-        return {State.SILENT: f"The daemon has been silent since {since}, so prices may lie unread."}
+        return {
+            State.SILENT: f"The daemon has been silent since {since}, so prices may lie unread."
+        }
     if topics := [name for name, at in pulse.read_at.items() if not at or at <= longest_ago]:
         return {State.BEHIND: f"The daemon is behind on {' and '.join(topics)}."}
     return {}

@@ -1,7 +1,6 @@
-"""A board says what the Ledger says, after every record, and however often it is stored."""
+"""The fold says what the records say: whole or pruned, and however often it is stored."""
 
 import json
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -10,15 +9,13 @@ from random import Random
 
 import pytest
 
-from strikelister import Board, Intake, Ledger, Refusal, UserError, decode, encode, format_price
+from strikelister import Intake, Refusal, UserError, decode, encode, format_price
 from strikelister.adapters import adapter
 from strikelister.desk.simulation import simulate
 from strikelister.engine import changes
 from strikelister.engine.restating import restate
-from strikelister.wire.board import Boards
-from strikelister.wire.board_record import BoardRecord
 from strikelister.wire.checking import BrokenListings, Scan, ours
-from strikelister.wire.opens import net_changes
+from strikelister.wire.fold import Board, BoardRecord, Ledger, NeedsHistory
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
 from tests.support.market import Market, rule_set
 from tests.support.schedule import sized
@@ -83,50 +80,62 @@ def invented(seed):
         yield record
 
 
-def rows(net, since):
-    """An expiry that was taken back in part may become a delisting, so neither is told apart."""
-    found = [(c.day, c.record.series, c.action == "add", c.strikes, c.record.seq) for c in net]
-    return sorted(row for row in found if row[0] >= since)
+def by_the_manual(records, day):
+    """Apply every record whose effective date is that day or earlier, in the order of seq."""
+    found = {}
+    for record in records:
+        if record.effective_date > day:
+            continue
+        if record.type == "strikes_added":
+            found.setdefault(record.series, set()).update(record.strikes)
+        elif record.type == "strikes_delisted":
+            found.get(record.series, set()).difference_update(record.strikes)
+        elif record.type == "series_expired":
+            found.pop(record.series, None)
+    return {name: sorted(strikes) for name, strikes in found.items() if strikes}
+
+
+def rows(board):
+    return [(c.day, c.record.series, c.action, c.strikes, c.record.seq) for c in board.changes]
 
 
 def check(records, stored_every, least=50):
-    ledger, board, resumed, history = Ledger(), Board(), Board(), defaultdict(list)
+    whole, board, resumed, history, past = Board(pruned=False), Board(), Board(), [], {}
     for record in records:
-        ledger.apply(record)
-        board.apply(record)
-        resumed.apply(record)
-        assert board.ladders() == ledger.ladders()
-        assert (board.count, board.checksum) == changes.checksum(ledger.ladders())
-        today, name = board.open_date, getattr(record, "series", None)
-        history[name].append(record)
-        for key, series in board.all_series().items():
-            if name not in (key, None):
-                continue
-            assert rows(series.changes(), today) == rows(net_changes(history[key]), today)
-            for day in (board.trade_date or today, today, date.max - DAY):
-                if flex := ledger.flex.get(key):
-                    assert series.on(day) == [flex.listing.strike] * flex.trades(day)
-                    continue
-                assert series.on(day) == ledger.series[key].on(day)
-                sent = [r for r in history[key] if r.type == "series_listed"]
-                in_force = [r for r in sent if r.effective_date <= day]
-                if in_force and series.on(day):
-                    assert series.terms(day) == in_force[-1]
-        assert {k for k, flex in ledger.flex.items() if flex.trades(today)} <= board.flex.keys()
-        if record.seq % stored_every == 0:
-            stored = board.encode()
-            assert resumed.encode() == stored
-            resumed = Board.decode(stored)
-            assert resumed == board
-            record = adapter(BoardRecord).validate_json(stored)
-            for key, day in (("trading", today), ("strikes", None)):
-                said = {entry.series: list(getattr(entry, key)) for entry in record.series}
-                assert {k: v for k, v in said.items() if v} == ledger.ladders(day)
+        history.append(record)
+        for each in whole, board, resumed:
+            each.apply(record)
+        assert board.ladders() == whole.ladders()
+        if record.seq % stored_every:
+            continue
+        today = board.open_date
+        assert rows(board) == rows(whole)
+        for day in (board.trade_date or today, today, date.max):
+            assert board.ladders(day) == whole.ladders(day) == by_the_manual(history, day)
+            for name, series in whole.series.items():
+                assert ((name in board.series and board.series[name].traded(day)) or None) == (
+                    series.traded(day)
+                )
+        past[record.seq] = today, whole.ladders(today), whole.ladders(), whole.summary
+        for seq in list(past)[-4:]:
+            day, *expected = past[seq]
+            for each in [whole] if seq < board.earliest_seq else [whole, board]:
+                then = each.as_of(seq)
+                if day >= (each.trade_date or day):
+                    assert [then.ladders(day), then.ladders(), then.summary] == expected
+        stored = board.encode()
+        assert resumed.encode() == stored
+        resumed = Board.decode(stored)
+        assert resumed == board
+        said = adapter(BoardRecord).validate_json(stored)
+        for key, day in (("trading", today), ("strikes", date.max)):
+            ladders = {entry.series: getattr(entry, key) for entry in said.series}
+            assert {k: v for k, v in ladders.items() if v} == by_the_manual(history, day)
     assert board.seq > least
 
 
 @pytest.mark.parametrize(("product", "seed"), [("ZC", 0), ("GF", 1), ("GF", 2), ("KE", 3)])
-def test_a_board_equals_the_ledger_after_every_record(product, seed):
+def test_whole_and_pruned_it_has_the_ladders_that_the_records_give(product, seed):
     check(traded(product, seed, 15), stored_every=11)
 
 
@@ -174,25 +183,32 @@ def test_a_flexible_series_stays_until_the_day_after_it_ends():
     assert flex([*FEEDER, event("close", "GF", "2026-12-17")]) == {}
 
 
-def test_its_size_grows_neither_with_days_nor_with_corrections():
-    def size(days, corrections):
-        calendar, day, events = rule_set().calendar, date(2026, 6, 1), []
-        for _ in range(days):
-            events.append(settle("ZCN27", day := calendar.next(day), 443.25))
-        events += [settle("ZCN27", day, 443.25 + 50 * (n % 2)) for n in range(corrections)]
+def test_a_board_does_not_grow_with_the_days():
+    def size(days):
+        calendar, day = rule_set().calendar, date(2026, 6, 1)
+        events = [settle("ZCN27", day := calendar.next(day), 443.25) for _ in range(days)]
         return len(fold(output(events, finish=False)).encode())
 
-    assert size(100, 0) < 1.1 * size(10, 0)
-    assert size(10, 600) < 1.1 * size(10, 63)
+    assert size(100) < 1.1 * size(10)
 
 
-def test_a_copy_stays_as_it_was():
-    lines = output(CORN)
-    board = fold(lines[:3])
-    kept = board.copy()
-    for line in lines[3:]:
-        board.read(line)
-    assert kept == fold(lines[:3]) != board
+def test_a_board_keeps_the_last_closes_revision_through_any_number_of_corrections():
+    events = [CORN[0], settle("ZCN27", "2026-12-15", 443.25), event("close", "ZC", "2026-12-15")]
+    closed = fold(output(events, finish=False))
+    events += [
+        event("settlement", "ZCN27", "2026-12-15", 443.25 + 12 * (n % 2), confirmed=True)
+        for n in range(100)
+    ]
+    board = Board.decode(fold(output(events, finish=False)).encode())
+    assert board.ladders() != closed.ladders() == board.as_of(closed.seq).ladders()
+
+
+def test_a_pruned_board_says_so_when_asked_about_the_past():
+    board = fold(output([settle("ZCN27", f"2026-12-{day}", 443.25) for day in (14, 15, 16, 17)]))
+    with pytest.raises(NeedsHistory):
+        board.ladders(date(2026, 12, 16))
+    with pytest.raises(NeedsHistory):
+        board.as_of(1)
 
 
 def test_damage_is_an_error_and_an_unknown_type_is_counted():
@@ -210,7 +226,7 @@ def test_damage_is_an_error_and_an_unknown_type_is_counted():
     with pytest.raises(UserError, match="not a version 1 board"):
         Board.decode(lines[0])
     newer = encode(decode(lines[0])).replace(b"series_listed", b"newer")
-    assert Boards().apply(ours(newer, "here", pytest.fail)).seq == 1
+    assert Ledger().apply(ours(newer, "here", pytest.fail)).seq == 1
 
 
 @pytest.mark.parametrize("value", [None, b"", b"hello", b"\xff", b"[]", b'{"type":"trade"}'])
@@ -254,24 +270,6 @@ def test_a_restatement_makes_up_for_lost_records(reader, lost):
     for day, first in ((15, 220), (16, 230)):
         ladder = found.ladders(date(2026, 12, day))["OZCN27"]
         assert ladder == [strike * 10**6 for strike in range(first, first + 441, 10)]
-
-
-def test_a_ledger_forgets_the_ended_series_that_it_is_not_asked_to_keep():
-    whole, live, some = (
-        Ledger(),
-        Ledger(lambda *_: False),
-        Ledger(lambda s, _: s.series == "ZC3H26"),
-    )
-    board = Board()
-    for record in traded("ZC", 0, 15):
-        for reader in (whole, live, some, board):
-            reader.apply(record)
-        assert live.series == {name: whole.series[name] for name in board.series}
-    assert (
-        {"ZC3H26"}
-        == some.series.keys() - live.series.keys()
-        < whole.series.keys() - live.series.keys()
-    )
 
 
 @pytest.mark.parametrize("stamp", ["2027-01-05T17:00:00-06:00", "2027-01-06T10:00:00-06:00"])

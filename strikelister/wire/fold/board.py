@@ -1,7 +1,7 @@
 """One product's listings, folded. Each record is checked against those before it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import takewhile
 from operator import attrgetter
@@ -253,11 +253,10 @@ class Board:
 
     def _prune(self, closed: date) -> None:
         """The diary keeps the date that has closed, whose orders the desk still asks about."""
-        kept = {name: series.pruned(closed) for name, series in self.live.items()}
-        for name, series in self.series.items():
-            if gone := len(series.records) - len(kept[name].records if name in kept else ()):
-                self.earliest_seq = max(self.earliest_seq, series.records[gone - 1].seq)
-        self.series, self.live = kept, dict(kept)
+        past = [record.seq for record in self.records() if record.effective_date <= closed]
+        self.earliest_seq = max([self.earliest_seq, *past])
+        self.series = {name: series.pruned(closed) for name, series in self.live.items()}
+        self.live = dict(self.series)
         self.closes = dict(list(self.closes.items())[-2:])
         starts = [at for at, each in enumerate(self.diary) if isinstance(each, DayComplete)]
         if len(starts) > 1:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import reduce
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from typing import Self, TypeAlias
 
 from strikelister.engine.changes import FlexListed, SeriesListed
@@ -85,17 +85,13 @@ class Series:
         return reduce(Series.apply, (each for each in self.records if each.seq <= seq), start)
 
     def pruned(self, closed: date) -> Self:
-        """Fold the first records into `before`, as far as they are for days that have closed.
+        """Make history of the days up to one that has closed.
 
-        One that follows a later day's record stays, since it may overrule that record.
+        A record for such a day stays if it follows one for a later day, which it may overrule.
         """
-        past = tuple(takewhile(lambda record: record.effective_date <= closed, self.records))
-        if not past:
+        if all(record.effective_date > closed for record in self.records):
             return self
-        then = replace(self, records=past)
+        records = tuple(dropwhile(lambda record: record.effective_date <= closed, self.records))
         return replace(
-            self,
-            first=then.terms(closed),
-            before=then.first_days(closed),
-            records=self.records[len(past) :],
+            self, first=self.terms(closed), before=self.first_days(closed), records=records
         )
