@@ -188,7 +188,7 @@ def test_what_cannot_be_checked_is_said(check):
     done = check(chain, FALL, "2026-12-15")
     assert done.status == 0
     assert {it["series"]: it["reason"] for it in json.loads(done.out) if not it["rule"]} == {
-        "OZCU27": "ZCU27 has no settlement on 2026-12-14",
+        "OZCU27": "ZCU27 has no trusted settlement on 2026-12-14",
         "OZCZ26": "its last day was 2026-11-20",
         "OZSN27": "the rules have no such series",
     }
@@ -234,7 +234,7 @@ def test_a_refused_price_requires_nothing_and_fails_the_audit(check):
 @pytest.mark.parametrize(
     ("on", "said"),
     [
-        ("2026-12-17", "no settlement on 2026-12-16 for any series"),
+        ("2026-12-17", "no trusted settlement on 2026-12-16 for any series"),
         ("2026-12-19", "not a business day"),
         ("2028-12-15", "No series of the chain trades on 2028-12-15"),
     ],

@@ -1,35 +1,32 @@
 """`audit`: an exchange's chain against the rules."""
 
 import textwrap
+from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from strikelister.cli.export import print_csv, print_json
 from strikelister.cli.file_options import ReadOptions, reads_files
-from strikelister.cli.options import RulesOption, date_option
+from strikelister.cli.options import FormatOption, RulesOption, TableFormat, date_option
 from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
+from strikelister.desk.audit import BREACHES, Audit, Finding, FindingKind
+from strikelister.desk.audit import audit as hold
+from strikelister.files.chain import read_chain
+from strikelister.files.sources import check_stdin_once, read_sources
+from strikelister.market.prices import format_ladder, format_price
+from strikelister.rules.ruleset import load_rules
 
-if TYPE_CHECKING:
-    from strikelister.desk.audit import Audit
-
-EXAMPLE = "Example: strikelister audit chain.csv --prices corn.csv wheat.csv --on 2026-12-21"
-TITLES = {
+TITLES: dict[FindingKind, str] = {
     "missing": "Breach: required but missing",
     "off_step": "Breach: off every step",
-    "delistable": "Could be delisted: outside every band, with no open interest",
+    "delistable": "Could be delisted",
+    "doubted": "Not demanded, unless the price is confirmed",
 }
-
-
-class AuditFormat(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
 
 
 @reads_files
@@ -43,43 +40,31 @@ def audit(
     ],
     on: Annotated[date, date_option("--on", "The trade date at whose open the chain stood.")],
     rules: RulesOption = "as-written",
-    format_: Annotated[
-        AuditFormat, typer.Option("--format", help="csv has a row for each strike.")
-    ] = AuditFormat.TABLE,
+    format_: FormatOption = TableFormat.TABLE,
     *,
     options: ReadOptions,
 ) -> None:
     """Hold an exchange's option chain against the rules.
 
     The exit status is 1 for a strike that is missing or off every step, or a refused price.
-    With --strict it is also 1 if the audit is incomplete: some series could not be checked.
-    """
-    from strikelister.desk.audit import BREACHES, Finding, audit
-    from strikelister.files.chain import read_chain
-    from strikelister.files.sources import check_stdin_once, read_sources
-    from strikelister.market.prices import format_price
-    from strikelister.rules.ruleset import load_rules
+    With --strict it is also 1 if some series could not be checked, or a price is doubted.
 
+    Example: strikelister audit chain.csv --prices corn.csv wheat.csv --on 2026-12-21
+    """
     rule_set = load_rules(rules)
     check_stdin_once([chain, *prices])
     strikes = read_chain(chain, rule_set, on, options)
     with Reading() as reading:
         sources = read_sources(prices, rule_set, options, reading.progress)
-        result = audit(strikes, rule_set, on, sources, reading.refuse)
+        result = hold(strikes, rule_set, on, sources, reading.refuse)
     options.notes.flush()
-    if format_ is AuditFormat.JSON:
+    if format_ is TableFormat.JSON:
         print_json(result.findings, Finding)
-    elif format_ is AuditFormat.CSV:
+    elif format_ is TableFormat.CSV:
         rows = [
-            [
-                finding.finding,
-                finding.series,
-                Decimal(strike) if strike else None,
-                finding.rule,
-                finding.reason,
-            ]
-            for finding in result.findings
-            for strike in [*map(format_price, finding.strikes)] or [""]
+            [each.finding, each.series, Decimal(strike) if strike else None, each.rule, each.reason]
+            for each in result.findings
+            for strike in [*map(format_price, each.strikes)] or [""]
         ]
         print_csv(["finding", "series", "strike", "rule", "reason"], rows)
     else:
@@ -89,46 +74,40 @@ def audit(
         options.notes.warn(
             f"The audit is incomplete: {unchecked:,} of {len(strikes):,} series were not checked."
         )
-    breach = any(finding.finding in BREACHES for finding in result.findings)
+    if any(each.finding == "doubted" for each in result.findings):
+        options.notes.warn("The audit is incomplete: some strikes wait on a doubted price.")
+    breach = any(each.finding in BREACHES for each in result.findings)
     raise typer.Exit(1 if breach or reading.refused else 0)
 
 
-def _show(result: "Audit", total: int, refused: int) -> None:
-    from strikelister.market.prices import format_ladder
-
-    counts = {}
+def _show(result: Audit, total: int, refused: int) -> None:
+    counts, rows, notes = Counter[str](), defaultdict(list), defaultdict(list)
+    for each in result.findings:
+        counts[each.finding] += len(each.strikes)
+        rows[each.finding].append(
+            [each.series, format_ladder(each.strikes), each.rule or "", each.reason]
+        )
+        if each.finding == "absent":
+            notes["Not in the chain at all, which is no breach"].append(each.series)
+        elif each.finding == "unchecked":
+            notes[f"Not checked, as {each.reason}"].append(each.series)
     for kind, title in TITLES.items():
-        found = [finding for finding in result.findings if finding.finding == kind]
-        counts[kind] = sum(len(finding.strikes) for finding in found)
-        if found:
+        if rows[kind]:
             print(f"\n{title}")
-            width = 3 if kind == "delistable" else 4
-            rows = [
-                [finding.series, format_ladder(finding.strikes), finding.rule, finding.reason]
-                for finding in found
-            ]
-            print_table(["Series", "Strikes", "Rule", "Why"][:width], [row[:width] for row in rows])
-    notes: dict[str, list[str]] = {}
-    for finding in result.findings:
-        if finding.finding == "absent":
-            notes.setdefault("Not in the chain at all, which is no breach", []).append(
-                finding.series
-            )
-        elif finding.finding == "unchecked":
-            notes.setdefault(f"Not checked, as {finding.reason}", []).append(finding.series)
+            print_table(["Series", "Strikes", "Rule", "Why"], rows[kind])
     if result.partial:
         notes["Older than the prices, so earlier ones may require more"] = result.partial
     for note, names in notes.items():
         print("\n" + textwrap.fill(plain(f"{note}: {' '.join(names)}"), 100))
+    verdict = "No breach"
     if counts["missing"] or counts["off_step"]:
         verdict = "BREACH"
-    else:
-        verdict = "Incomplete" if refused or len(result.checked) < total else "No breach"
-    caveat = (
-        f" {refused:,} row(s) of prices were refused, and may hide a breach." if refused else ""
-    )
+    elif refused or counts["doubted"] or len(result.checked) < total:
+        verdict = "Incomplete"
     print(
         f"\n{verdict}: {counts['missing']:,} missing, {counts['off_step']:,} off every step, "
         f"{counts['delistable']:,} could be delisted; "
-        f"{len(result.checked):,} of {total:,} series checked.{caveat}"
+        f"{len(result.checked):,} of {total:,} series checked."
     )
+    if refused:
+        print(f"{refused:,} row(s) of prices were refused, and may hide a breach.")

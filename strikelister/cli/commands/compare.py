@@ -1,7 +1,7 @@
 """`compare`: what a change of rules would have done."""
 
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,11 +10,11 @@ from strikelister.cli.file_options import FilesArgument, ReadOptions, reads_file
 from strikelister.cli.options import RulesOption
 from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import plain, print_table
+from strikelister.desk.compare import Comparison, Figures
+from strikelister.desk.compare import compare as run_both
+from strikelister.files.sources import read_sources
+from strikelister.rules.ruleset import load_rules
 
-if TYPE_CHECKING:
-    from strikelister.desk.compare import Comparison, Figures
-
-EXAMPLE = "Example: strikelister compare history.csv --rules as-written --against proposal/"
 NEAREST = 3  # The table names this many days near an edge. JSON has them all.
 
 
@@ -45,16 +45,14 @@ def compare(
     """Replay history under two rule sets, and set the results side by side.
 
     Refused rows go to stderr, and the exit status is then 1.
-    """
-    from strikelister.desk.compare import Comparison, compare
-    from strikelister.files.sources import read_sources
-    from strikelister.rules.ruleset import load_rules
 
+    Example: strikelister compare history.csv --rules as-written --against proposal/
+    """
     sets = load_rules(rules), load_rules(against)
     with Reading() as reading:
         widest = max(sets, key=lambda rule_set: len(rule_set.products))
         sources = read_sources(files, widest, options, reading.progress)
-        found = compare(sets, sources, reading.refuse, near, options.notes)
+        found = run_both(sets, sources, reading.refuse, near, options.notes)
     if format_ is CompareFormat.JSON:
         print_json(found, Comparison)
     else:
@@ -65,7 +63,7 @@ def compare(
     raise typer.Exit(1 if reading.refused else 0)
 
 
-def _labelled(figures: "Figures", near: int) -> dict[str, int]:
+def _labelled(figures: Figures, near: int) -> dict[str, int]:
     return {
         "Series": figures.series,
         "Strikes listed, daily mean": figures.mean_listed,
@@ -79,7 +77,7 @@ def _labelled(figures: "Figures", near: int) -> dict[str, int]:
     }
 
 
-def _show(comparison: "Comparison", names: list[str], near: int) -> None:
+def _show(comparison: Comparison, names: list[str], near: int) -> None:
     print(f"{comparison.product}, {comparison.first_day} to {comparison.last_day}: ", end="")
     if comparison.first_difference:
         share = f"{comparison.opens_that_differ:,} of {comparison.days:,}"

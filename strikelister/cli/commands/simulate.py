@@ -8,9 +8,11 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.options import RulesOption, date_option
-from strikelister.errors import UserError, quoted
-
-EXAMPLE = "Example: strikelister simulate --days 60 --seed 7 | strikelister replay -"
+from strikelister.desk.names import one_product
+from strikelister.desk.simulation import simulate as feed
+from strikelister.errors import UserError
+from strikelister.market.calendar import YEARS
+from strikelister.rules.ruleset import load_rules
 
 
 def simulate(
@@ -25,9 +27,7 @@ def simulate(
     ] = 200,
     product: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="ROOT", help="Only this product. May be repeated.", show_default="all"
-        ),
+        typer.Option(metavar="NAME", help="Only this one. May be repeated.", show_default="all"),
     ] = None,
     rate: Annotated[
         float | None, typer.Option(min=0.01, metavar="N", help="At most N messages a second.")
@@ -38,24 +38,22 @@ def simulate(
 
     It has ticks, settlements, open interest and requests. On the second day and every fifth
     after it, a wrong preliminary settlement comes first, and the final one corrects it.
-    """
-    from strikelister.desk.simulation import simulate
-    from strikelister.market.calendar import YEARS
-    from strikelister.rules.ruleset import load_rules
 
+    Example: strikelister simulate --days 60 --seed 7 | strikelister replay -
+    """
     rule_set = load_rules(rules)
-    calendar, products = rule_set.calendar, list(dict.fromkeys(product or rule_set.products))
-    if unknown := [name for name in products if name not in rule_set.products]:
-        known = ", ".join(rule_set.products)
-        raise UserError(f"--product {quoted(unknown[0])} is not one of {known}.")
+    calendar = rule_set.calendar
     if start is None:
         start = datetime.now(UTC).astimezone(calendar.zone).date()
         for _ in range(days):
             start = calendar.previous(start)
     if start.year + days // 250 + 1 not in YEARS or start.year - 1 not in YEARS:
         raise UserError(f"The days must fall well within {YEARS[0]} to {YEARS[-1]}.")
+    products = dict.fromkeys(
+        one_product(name, rule_set, start) for name in product or rule_set.products
+    )
     began, out = time.monotonic(), sys.stdout.buffer
-    for count, message in enumerate(simulate(rule_set, products, start, days, ticks, seed)):
+    for count, message in enumerate(feed(rule_set, products, start, days, ticks, seed)):
         if rate and (early := began + count / rate - time.monotonic()) > 0:
             out.flush()
             time.sleep(early)

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Literal, TypeAlias
 
 from strikelister.desk.audit.requirements import Evidence, Ground, Requirement
-from strikelister.desk.rules.wording import cause_text, either
+from strikelister.desk.wording import cause_text, either
 from strikelister.errors import Refusal, UserError
 from strikelister.files.chain import Chain
 from strikelister.files.replay import replay
@@ -18,7 +18,9 @@ from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 
-FindingKind: TypeAlias = Literal["missing", "off_step", "delistable", "absent", "unchecked"]
+FindingKind: TypeAlias = Literal[
+    "missing", "off_step", "delistable", "doubted", "absent", "unchecked"
+]
 BREACHES = ("missing", "off_step")
 
 
@@ -65,8 +67,8 @@ def audit(
         )
     evidence = {name: Evidence(each, specs[name], on) for name, each in rules.products.items()}
     intake = Intake(rules, apply=lambda book, event: evidence[book.product.name].apply(book, event))
-    for _ in replay(intake, sources, refused):
-        pass
+    for change in replay(intake, sources, refused):
+        evidence[change.product].records.append(change)
     for name, book in intake.books.items():
         evidence[name].note(book)
     checked, partial = [], []
@@ -74,8 +76,9 @@ def audit(
         for requirement in evidence[name].requirements():
             series = requirement.spec.name
             findings += _breaches(product, requirement, chain[series], on)
+            findings += _doubted(requirement, chain[series])
             if requirement.settled != eve:
-                why = f"{requirement.spec.underlying} has no settlement on {eve}"
+                why = f"{requirement.spec.underlying} has no trusted settlement on {eve}"
                 findings.append(Finding("unchecked", series, [], None, why))
                 continue
             checked.append(series)
@@ -92,7 +95,7 @@ def audit(
             ]
     if not checked:
         raise UserError(
-            f"The prices have no settlement on {eve} for any series of the chain; "
+            f"The prices have no trusted settlement on {eve} for any series of the chain; "
             f"the open of {on} rests on that day's."
         )
     return Audit(findings, checked, partial)
@@ -116,6 +119,14 @@ def _breaches(
         multiple = "multiple" if requirement.spec.kind == "spread" else "positive multiple"
         why = f"not a {multiple} of {steps}"
         yield Finding("off_step", name, stray, product.on(on).strikes.request_rule, why)
+
+
+def _doubted(requirement: Requirement, listed: dict[Price, int | None]) -> Iterator[Finding]:
+    name = requirement.spec.name
+    for doubt, strikes in requirement.doubts:
+        if waiting := [k for k in strikes if k not in listed and k not in requirement.strikes]:
+            why = f"{doubt.type} {doubt.symbol} at {format_price(doubt.price)}: {doubt.detail}"
+            yield Finding("doubted", name, waiting, None, why)
 
 
 def _delistable(

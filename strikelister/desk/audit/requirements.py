@@ -13,7 +13,7 @@ from functools import cache
 
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Cause, Change, StrikesAdded
+from strikelister.engine.changes import Cause, Change, DaySummary, Review, StrikesAdded
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Reason, Refusal
 from strikelister.market.prices import Price
@@ -44,6 +44,7 @@ class Requirement:
     settled: date | None = None  # This is the last day with a settlement.
     whole: bool = False  # No price from before the files could require more.
     held: frozenset[Price] | None = None  # The eve's reports show interest in these.
+    doubts: list[tuple[Review, tuple[Price, ...]]] = field(default_factory=list)  # The eve's.
 
     def add(self, strikes: Iterable[Price], ground: Ground) -> None:
         for strike in strikes:
@@ -61,7 +62,7 @@ class Evidence:
         self._specs = specs
         self._prices: dict[tuple[str, date], list[tuple[PriceType, Price]]] = {}
         self._held: dict[str, frozenset[Price]] = {}
-        self._records: list[Change] = []
+        self.records: list[Change] = []  # The caller adds what the book publishes.
         self._cycle = cache(lambda day: product.cycles(day).on(day))
         self._first = min([self._eve, *(self._before(spec, on) for spec in specs)])
         self._shares = bool(specs) and any(
@@ -80,7 +81,6 @@ class Evidence:
             if refusal.reason is not Reason.TOO_FAR_AHEAD:  # A gap in the files is no fault.
                 raise
             changes = book.apply(Close(self._calendar.previous(day))) + book.apply(event)
-        self._records += changes
         if isinstance(event, OpenInterest) and day == self._eve:
             self._held[event.symbol] = event.strikes.union(self._held.get(event.symbol, ()))
         return changes
@@ -96,7 +96,7 @@ class Evidence:
             spec.name: Requirement(spec, held=self._held.get(spec.name)) for spec in self._specs
         }
         changes = defaultdict(list)
-        for change in net_changes(self._records):
+        for change in net_changes(self.records):
             if change.record.series in needs:
                 changes[change.day].append(change)
         day = min([self._first, *changes])
@@ -114,6 +114,10 @@ class Evidence:
                 elif isinstance(record, StrikesAdded) and self._surely_shared(record):
                     need.add(change.strikes, Ground(record.rule, record.cause))
             day = target
+        closes = {each.trade_date: each for each in self.records if isinstance(each, DaySummary)}
+        for doubt in closes[self._eve].review if self._eve in closes else ():
+            for name in needs.keys() & (doubt.strikes or {}):
+                needs[name].doubts.append((doubt, (doubt.strikes or {})[name]))
         return list(needs.values())
 
     def _draw(self, need: Requirement, day: date) -> None:

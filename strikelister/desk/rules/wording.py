@@ -1,11 +1,12 @@
 """A chapter's rules, put back into the rulebook's words."""
 
 from calendar import month_name
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from strikelister.engine.changes import Cause
+from strikelister.desk.wording import cause_text as cause_text
+from strikelister.desk.wording import either as either
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import format_price
 from strikelister.market.symbols import MONTH_CODES
@@ -13,20 +14,6 @@ from strikelister.rules.bands import Band, Scope
 from strikelister.rules.chapter import Chapter, Cycle, Flex, Limit
 from strikelister.rules.product import Product
 from strikelister.rules.terms import Terms
-
-
-def either(words: Iterable[str], joint: str = "or") -> str:
-    *rest, last = words
-    return f"{', '.join(rest)} {joint} {last}" if rest else last
-
-
-def cause_text(cause: Cause) -> str:
-    price = "" if cause.price is None else f" at {format_price(cause.price)}"
-    what = f"{'stale ' if cause.stale else ''}{cause.type.replace('_', ' ')}"
-    text = f"{what} {cause.symbol}{price} on {cause.trade_date}"
-    if cause.by:
-        text += f", by {cause.by}"
-    return f'{text} ("{cause.note}")' if cause.note else text
 
 
 def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:
@@ -67,6 +54,7 @@ def paragraphs(chapter: Chapter) -> Iterator[tuple[str, str]]:
     yield "", _limit("future", chapter.limits.future)
     if chapter.limits.spread:
         yield "", _limit("spread", chapter.limits.spread)
+    yield "", _doubt(chapter)
 
 
 def _terms(terms: Terms) -> Iterator[tuple[str, str]]:
@@ -228,3 +216,18 @@ def _limit(what: str, limit: Limit) -> str:
         f"Unless confirmed, a {what}'s price is refused outside {format_price(limit.low)} to "
         f"{format_price(limit.high)}, or more than {limit.move} a day from its last settlement."
     )
+
+
+def _doubt(chapter: Chapter) -> str:
+    review = chapter.review
+    text = (
+        "A doubted price lists nothing until it is confirmed. A settlement is doubted if it moves "
+        f"over {review.apart} unlike any other month, or over {review.move} when no other has "
+        f"settled. So is a trade or quote that the market does not reach by steps of {review.tick}"
+    )
+    if chapter.limits.spread:
+        text += (
+            f" ({review.spread_tick} in a spread), and a spread's settlement that is over "
+            f"{review.spread_settlement} from its legs' difference"
+        )
+    return f"{text}."
