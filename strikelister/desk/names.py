@@ -5,16 +5,15 @@ from calendar import month_name
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Self, TypeAlias
+from typing import Self
 
-from strikelister.engine.changes import FlexListed, SeriesListed
+from strikelister.engine.changes import SeriesListed
 from strikelister.errors import NotFound, UserError, quoted
 from strikelister.market.prices import Price, parse_price
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
-
-Terms: TypeAlias = SeriesListed | FlexListed
+from strikelister.wire.fold import Ledger, NeedsHistory, SeriesTerms
 
 _KINDS = ("standard", "serial", "spread", "short_dated", "weekly", "flexible")  # Likeliest first.
 _FILLER = {"ON", "AT", "OPTION", "OPTIONS", "FUTURE", "FUTURES", "CALL", "CALLS", "PUT", "PUTS"}
@@ -36,7 +35,7 @@ class Named:
     last_day: date
 
     @classmethod
-    def of(cls, terms: Terms) -> Self:
+    def of(cls, terms: SeriesTerms) -> Self:
         kind = terms.kind if isinstance(terms, SeriesListed) else "flexible"
         return cls(terms.series, terms.product, kind, terms.underlying, terms.last_trading_date)
 
@@ -81,17 +80,22 @@ class Unlisted(NotFound):
         self.strike = strike
 
 
-def find(text: str, listed: Iterable[Terms], rules: RuleSet, today: date) -> Found:
+def find(text: str, ledger: Ledger, rules: RuleSet, today: date) -> Found:
     """Raises NotFound, whose suggestions are never of another product than the text names."""
-    return _find(text, [Named.of(terms) for terms in listed], rules, today)
+    try:
+        return _find(text, [Named.of(one.listing) for one in ledger.series.values()], rules, today)
+    except NotFound as miss:
+        months, soon = _Query.read(text, rules, today).months, Month.of(today).plus(2)
+        if ledger.pruned and any(Month(year or 0, number) <= soon for number, year in months):
+            raise NeedsHistory(miss.why) from None  # The series may have ended.
+        raise
 
 
-def select(texts: Sequence[str], listed: Iterable[Terms], rules: RuleSet, today: date) -> set[str]:
+def select(texts: Sequence[str], ledger: Ledger, rules: RuleSet, today: date) -> set[str]:
     """The series that any of these names, products or underlyings fits. With none, every one."""
-    every = [Named.of(terms) for terms in listed]
-    chosen = set() if texts else {series.name for series in every}
+    chosen = set() if texts else set(ledger.series)
     for text in texts:
-        found = _find(text, every, rules, today)
+        found = find(text, ledger, rules, today)
         if found.strike is not None:
             raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
         chosen.update(series.name for series in found.series)

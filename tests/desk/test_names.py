@@ -6,8 +6,8 @@ import pytest
 from strikelister.desk import names
 from strikelister.errors import NotFound, UserError
 from strikelister.market.prices import parse_price
-from strikelister.wire.intake import Intake
-from tests.desk.market import flex, rules, settle
+from strikelister.wire.fold import Ledger, NeedsHistory
+from tests.desk.market import flex, output, rules, settle
 
 RULES, TODAY = rules("as-written"), date(2026, 12, 29)
 PRICES = {
@@ -19,13 +19,14 @@ FLEX = "GFK27-FLEX-20270310-E-180.25"
 
 
 @cache
-def listed():
-    """The terms of series from 2026-12-15 on. OZCF27 ended on 2026-12-24."""
+def listed(pruned=False):
+    """Series from 2026-12-15 on. OZCF27 ended on 2026-12-24."""
     events = [settle(it, "2026-12-14", PRICES[key]) for key in PRICES for it in key.split()]
     events.append(flex("180.25", "european", "2027-03-10"))
-    intake = Intake(RULES)
-    changes = [change for it in events for change in intake.feed(it)]
-    return [change for change in changes if isinstance(change, names.Terms)]
+    ledger = Ledger(pruned=pruned)
+    for record in output(events):
+        ledger.read(record)
+    return ledger
 
 
 def find(text):
@@ -116,6 +117,12 @@ def test_a_miss_says_why_and_suggests_no_other_commodity(text, why, suggestions)
         find(text)
     assert why in miss.value.why
     assert miss.value.suggestions == suggestions
+
+
+def test_boards_ask_for_history_only_if_the_month_may_have_ended():
+    for text, error in [("OZCZ26", NeedsHistory), ("corn nov", NeedsHistory), ("OZCH29", NotFound)]:
+        with pytest.raises(error):
+            names.find(text, listed(pruned=True), RULES, TODAY)
 
 
 def test_names_select_series_by_product_underlying_or_name():

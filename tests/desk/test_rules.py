@@ -40,7 +40,7 @@ def test_show_keeps_a_rule_files_text_text(run, tmp_path):
 
 
 def test_show_names_the_products_there_are(refusal):
-    assert "is not one of the products ZC, " in refusal("rules", "show", "corn")
+    assert "no product here: ZC (Corn), " in refusal("rules", "show", "oats")
 
 
 @pytest.mark.parametrize("name", ["as-written", "as-listed"])
