@@ -1,5 +1,6 @@
 """The options of every command that connects to Kafka."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -7,6 +8,7 @@ import typer
 
 if TYPE_CHECKING:
     from strikelister.kafka.connection import KafkaSettings
+    from strikelister.kafka.settings import Settings
     from strikelister.rules.ruleset import RuleSet
 
 S = TypeVar("S", bound="KafkaSettings")
@@ -42,6 +44,36 @@ WaitOption = Annotated[
     float,
     typer.Option("--wait", metavar="SECONDS", min=0, help="How long to wait for the daemon."),
 ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class KafkaFlags:
+    """Commands that also work on files have these, so Kafka's modules are loaded only on use."""
+
+    bootstrap: BootstrapOption = None
+    settings_file: SettingsOption = None
+
+    def settings(self) -> "KafkaSettings":
+        from strikelister.kafka.connection import KafkaSettings
+
+        return self.settings_of(KafkaSettings)
+
+    def settings_of(self, kind: type[S], **flags: Any) -> S:
+        """One program's settings, from a file that may also hold those of the others."""
+        return load_settings(kind, self.settings_file, bootstrap=self.bootstrap, **flags)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DaemonFlags(KafkaFlags):
+    rules: DaemonRulesOption = None
+
+    def load(self, **flags: Any) -> tuple["Settings", "RuleSet"]:
+        """The daemon's settings, and its rules, which say what product a symbol belongs to."""
+        from strikelister.kafka.settings import Settings
+        from strikelister.rules.ruleset import load_rules
+
+        settings = self.settings_of(Settings, rules=self.rules, **flags)
+        return settings, load_rules(settings.rules)
 
 
 def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
