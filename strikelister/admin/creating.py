@@ -8,12 +8,13 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import MissingTopic, Unreachable, diagnose, explained
+from strikelister.kafka.diagnosis import MissingTopic, diagnose
+from strikelister.kafka.reader import reading
+from strikelister.kafka.requests import Config
 from strikelister.kafka.topics import (
     COPIES,
     DAY_MS,
     IN_SYNC,
-    Config,
     administering,
     await_topics,
     find_risks,
@@ -36,8 +37,6 @@ _STATE = [
     # How long a broker may be away without missing a tombstone, or the end of a transaction.
     ("delete.retention.ms", str(DAY_MS)),
 ]
-# A reader of the boards reads all that is not yet compacted too, and they are larger than books.
-_BOARDS = [("segment.bytes", str(4 << 20)), *_STATE]
 _NOT_ALLOWED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 
 
@@ -60,6 +59,7 @@ async def create_topics(
         settings.listings_topic: (1, [_ROOMY]),
         settings.dead_letters_topic: (1, _DEAD_LETTERS),
         settings.state_topic: (count, _STATE),
+        settings.boards_topic: (1, _STATE),
     }
     report = []
     for name, (size, tuning) in wanted.items():
@@ -67,24 +67,9 @@ async def create_topics(
             report.append(f"{name} exists.")
         else:
             report += await _create_durable(settings, name, size, replicas, needs[name], tuning)
-    report += await _create_boards(settings, replicas)
-    await await_topics(settings)
+    async with reading(settings) as reader:
+        await await_topics(reader)
     return report + await _warnings(settings)
-
-
-async def _create_boards(settings: KafkaSettings, replicas: int | None) -> list[str]:
-    """Everything works without this topic, so an upgrade must not fail for want of a right."""
-    name, needs = settings.boards_topic, {"cleanup.policy": "compact"}
-    try:
-        with explained(settings):
-            with contextlib.suppress(MissingTopic):
-                await diagnose(settings, name)
-                return [f"{name} exists."]
-            return await _create_durable(settings, name, 1, replicas, needs, _BOARDS)
-    except Unreachable:
-        raise
-    except UserError as refusal:
-        return [f"Warning: without {name}, readers go through all the listings. {refusal}"]
 
 
 async def _create_durable(
@@ -163,6 +148,6 @@ async def _warnings(settings: KafkaSettings) -> list[str]:
     for risk in await find_risks(settings):
         topics[risk.advice].append(risk.topic)
     return [
-        f"Warning for {'every topic' if len(names) == 4 else ', '.join(names)}: {advice}"
+        f"Warning for {'every topic' if len(names) == 5 else ', '.join(names)}: {advice}"
         for advice, names in topics.items()
     ]

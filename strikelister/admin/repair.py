@@ -11,6 +11,7 @@ from strikelister.kafka import rivals, trail
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import diagnose
 from strikelister.kafka.peeking import peeker
+from strikelister.kafka.reader import reading
 from strikelister.kafka.reading import CALL_SECONDS, end_offsets
 from strikelister.kafka.state import NO_BOOK, Progress, Stored, read_state, seq_of, state_record
 from strikelister.kafka.topics import administering, await_topics, count_replicas, kept_offsets
@@ -66,7 +67,8 @@ async def _prepare(settings: KafkaSettings) -> tuple[int, int]:
     if state_count < count:
         async with administering(settings) as admin:
             await admin.create_partitions({settings.state_topic: NewPartitions(count)})
-    await await_topics(settings)
+    async with reading(settings) as reader:
+        await await_topics(reader)
     return count, max(count, state_count)
 
 

@@ -4,13 +4,14 @@ import functools
 import mmap
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Protocol
 
 import cramjam
 from aiokafka.record.util import decode_varint
 
-from strikelister.errors import Reason, Refusal
+from strikelister.kafka.records import Oversize as Oversize
+from strikelister.kafka.records import Record, _Headless
+
+ConsumedRecord = Record
 
 UNPACKED_BYTES = 16 << 20  # the most that one compressed batch may unpack to
 
@@ -19,42 +20,6 @@ _HEADER = struct.Struct(">q13xh4xqq14xi")  # first offset, attributes, two times
 _CODEC, _BROKERS_TIME = 0b111, 0b1000
 _XERIAL = b"\x82SNAPPY\x00"  # Java frames snappy in blocks, behind a header of 16 bytes
 CODECS = {"gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
-
-
-class ConsumedRecord(Protocol):
-    """All that a consumed record has in the daemon. It does not know its topic or partition."""
-
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-
-
-@dataclass(slots=True)
-class _Plain:
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-
-
-@dataclass(slots=True)
-class Oversize:
-    """Stands, as one record with no value, for a whole batch that was too large to unpack."""
-
-    offset: int
-    timestamp: int
-    last_offset: int
-    key: bytes | None = None
-    value: bytes | None = None
-
-    def refusal(self) -> Refusal:
-        return Refusal(
-            Reason.TOO_LARGE,
-            f"The compressed batch at offsets {self.offset} to {self.last_offset} unpacks to more "
-            f"than {UNPACKED_BYTES >> 20} MiB, so none of its records was read; lower the "
-            "producer's batch.size, and send them again.",
-        )
 
 
 class UnpacksTooLarge(Exception):
@@ -124,5 +89,5 @@ def without_headers(fetch: bytes, first_offset: int) -> Iterator[ConsumedRecord]
         end = number() + at
         _attributes, after, step = number(), number(), number()
         timestamp = last_time if attributes & _BROKERS_TIME else first_time + after
-        yield _Plain(first + step, timestamp, text(), text())
+        yield _Headless(first + step, timestamp, text(), text())
         at = end

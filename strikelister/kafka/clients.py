@@ -4,9 +4,11 @@ aiokafka also fails its own assertions and lookups, as when a broker is up but l
 Such an error leaves these classes as a ClientFault, so that any other type is a bug of ours.
 """
 
+import asyncio
+import contextlib
 import functools
 import inspect
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
@@ -14,7 +16,11 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import AIOKafkaConnection
 
 from strikelister.errors import UserError
-from strikelister.kafka.patches import adopt
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.patches import OurClient, adopt, connections_of
+
+CALL_SECONDS = 30.0
+STOP_SECONDS = 2.0
 
 Class = TypeVar("Class", bound=type)
 Method = Callable[..., Awaitable[Any]]
@@ -51,6 +57,17 @@ class _Patched:
 
 
 @_with_typed_errors
+class Client(_Patched, OurClient):
+    """Sockets to the brokers, and what is known of the cluster. It sends any request."""
+
+    async def start(self) -> None:
+        await self.bootstrap()
+
+    async def stop(self) -> None:
+        await self.close()
+
+
+@_with_typed_errors
 class Consumer(_Patched, AIOKafkaConsumer):  # type: ignore[misc]
     pass
 
@@ -68,3 +85,31 @@ class Admin(_Patched, AIOKafkaAdminClient):  # type: ignore[misc]
 @_with_typed_errors
 class Connection(AIOKafkaConnection):  # type: ignore[misc]
     """One socket to one broker."""
+
+
+def group_member(settings: KafkaSettings, **options: Any) -> Consumer:
+    """A consumer that is only there to be dealt partitions. It commits nothing."""
+    return Consumer(**settings.client_options() | options, enable_auto_commit=False)
+
+
+@contextlib.asynccontextmanager
+async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[Any]:
+    """Start a client, and stop it even if the broker is gone."""
+    patience = STOP_SECONDS
+    try:
+        async with asyncio.timeout(timeout):
+            await client.start()
+        yield client
+    except BaseException:
+        if isinstance(client, AIOKafkaProducer):
+            patience = 0.05  # nobody wants what it has yet to send
+        raise
+    finally:
+        # stop() can hang, or leak a CancelledError of its own, before it closes its sockets.
+        for step in (client.stop, connections_of(client).close):
+            await asyncio.gather(_within(patience, step), return_exceptions=True)
+
+
+async def _within(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
+    """The step begins only here, so a cancellation that comes first leaves nothing unawaited."""
+    await asyncio.wait_for(step(), seconds)

@@ -94,11 +94,8 @@ class KafkaSettings(BaseSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         """Credentials that the protocol would ignore are an error, not a silent downgrade."""
-        topics = {self.ticks_topic, self.listings_topic, self.dead_letters_topic, self.state_topic}
-        if len(topics) < 4:
-            raise ValueError("the four topics need four different names")
-        if self.boards_topic in topics:
-            raise ValueError("boards_topic needs a name of its own")
+        if len(set(self.own_topics)) < len(self.own_topics):
+            raise ValueError("the five topics need five different names")
         if not self.uses_tls and (self.tls_ca_file or self.tls_cert_file or self.tls_key_file):
             raise ValueError("the tls_ files need security_protocol SSL or SASL_SSL")
         if self.tls_key_file and not self.tls_cert_file:
@@ -144,6 +141,16 @@ class KafkaSettings(BaseSettings):
             )
             text = "; ".join(problem.removeprefix(": ") for problem in problems)
             raise UserError(f"Wrong settings: {text}.") from None
+
+    @property
+    def own_topics(self) -> tuple[str, ...]:
+        return (
+            self.ticks_topic,
+            self.listings_topic,
+            self.boards_topic,
+            self.dead_letters_topic,
+            self.state_topic,
+        )
 
     @property
     def uses_tls(self) -> bool:

@@ -23,13 +23,23 @@ from strikelister.kafka.tasks import first_answer
 CONNECT_SECONDS = 15
 FAILURES = (errors.KafkaError, OSError)  # TimeoutError is an OSError
 
+Layout = list[dict[str, Any]]  # what Kafka says of each partition, such as `replicas` and `isr`
+
 
 class Unreachable(UserError):
     """Kafka did not answer. Unlike a refused login, this may pass by itself."""
 
 
+class Fenced(Unreachable):
+    """Another writer has taken this one's place."""
+
+
 class MissingTopic(UserError):
-    """A topic does not exist."""
+    """A topic does not exist, or lacks partitions."""
+
+    def __init__(self, topic: str, message: str) -> None:
+        super().__init__(message)
+        self.topic = topic
 
 
 async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
@@ -55,16 +65,25 @@ async def partitions_of(settings: KafkaSettings, *topics: str) -> dict[str, list
                 f"{settings.bootstrap} answers, but its advertised.listeners sends clients to an "
                 f"address that does not. {error}"
             ) from None
+    layouts = layouts_in(metadata)
+    for name in topics:
+        if name not in layouts:
+            raise missing(settings, name)
+    return layouts
+
+
+def layouts_in(metadata: Any) -> dict[str, Layout]:
     for topic in metadata["topics"]:
-        name, problem = topic["topic"], errors.for_code(topic["error_code"])
-        if problem is errors.TopicAuthorizationFailedError:
-            raise UserError(_denied(f"topic {name}"))
-        if not topic["partitions"]:
-            raise MissingTopic(
-                f"There is no topic {name} at {settings.bootstrap}; "
-                "check its name, or run `strikelister topics create`."
-            )
-    return {topic["topic"]: topic["partitions"] for topic in metadata["topics"]}
+        if topic["error_code"] == errors.TopicAuthorizationFailedError.errno:
+            raise UserError(_denied(f"topic {topic['topic']}"))
+    return {each["topic"]: each["partitions"] for each in metadata["topics"] if each["partitions"]}
+
+
+def missing(settings: KafkaSettings, topic: str) -> MissingTopic:
+    advice = ", or run `strikelister topics create`" if topic in settings.own_topics else ""
+    return MissingTopic(
+        topic, f"There is no topic {topic} at {settings.bootstrap}; check its name{advice}."
+    )
 
 
 def denial(error: BaseException) -> str | None:
@@ -95,10 +114,17 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
     try:
         yield
     except (errors.KafkaError, TimeoutError) as error:
-        if sentence := denial(error):
-            raise UserError(sentence) from None
-        what = "stopped answering" if isinstance(error, TimeoutError) else f"failed ({error})"
-        raise Unreachable(f"Kafka at {settings.bootstrap} {what}; check the broker.") from None
+        raise explanation(settings, error) from error
+
+
+def explanation(settings: KafkaSettings, error: Exception) -> UserError:
+    """One of Kafka's FAILURES as a sentence: Unreachable, unless it is for want of an ACL."""
+    if sentence := denial(error):
+        return UserError(sentence)
+    if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
+        return Fenced("This replica was fenced: another has taken its work over.")
+    what = "stopped answering" if isinstance(error, TimeoutError) else f"failed ({error})"
+    return Unreachable(f"Kafka at {settings.bootstrap} {what}; check the broker.")
 
 
 def _denied(what: str) -> str:

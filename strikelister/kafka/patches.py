@@ -47,7 +47,8 @@ _stock: dict[str, Any] = {}  # what has been replaced, by name
 def adopt(client: Any) -> None:
     """Make a new producer, consumer or admin client one of ours."""
     _mend_aiokafka()
-    connections_of(client).__class__ = _Client
+    if not isinstance(connections := connections_of(client), OurClient):
+        connections.__class__ = OurClient
 
 
 @functools.cache
@@ -55,7 +56,7 @@ def _mend_aiokafka() -> None:
     if aiokafka.__version__ != RELEASE:
         raise _unknown(f"version is {aiokafka.__version__}")
     for name in "bootstrap", "get_random_node", "_metadata_update", "_get_conn", "_get_conn_lock":
-        _check(AIOKafkaClient, name, getattr(_Client, name))
+        _check(AIOKafkaClient, name, getattr(OurClient, name))
     _replace(sender.EndTxnHandler, "do", _end_transaction_once)
     _replace(GroupCoordinator, "_send_req", _ask_coordinator)
     _replace(PartitionRecords, "_contains_abort_marker", _contains_abort_marker)
@@ -107,7 +108,7 @@ _answered: dict[tuple[str, int], float] = defaultdict(float)  # when each addres
 _CONNECTION_OPTIONS = inspect.signature(conn.create_conn).parameters
 
 
-class _Client(AIOKafkaClient):  # type: ignore[misc]
+class OurClient(AIOKafkaClient):  # type: ignore[misc]
     """What holds our clients' sockets, made for a broker that dies without closing its own.
 
     aiokafka asks one broker at a time, each for the whole request timeout, and while it waits to
@@ -138,6 +139,11 @@ class _Client(AIOKafkaClient):  # type: ignore[misc]
         self._connecting: dict[tuple[int, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._sync_task = self._sync_task or asyncio.create_task(self._md_synchronizer())
 
+    def close_lane(self, lane: object) -> None:
+        """Close the connections that `send` has opened with this as its `group`."""
+        for key in [key for key in self._conns if key[1] is lane]:
+            self._conns.pop(key).close()
+
     def get_random_node(self) -> Any:
         """The broker that answered last."""
         brokers = self.cluster.brokers()
@@ -149,7 +155,7 @@ class _Client(AIOKafkaClient):  # type: ignore[misc]
         async def ask(node: int) -> Any:
             if (connection := await self._get_conn(node)) is None:
                 raise errors.NodeNotReadyError
-            return await _metadata(connection, list(topics) if topics else None)
+            return await _metadata(connection, list(topics or ()))
 
         nodes = [broker.nodeId for broker in self.cluster.brokers()]
         try:
@@ -186,8 +192,9 @@ class _Client(AIOKafkaClient):  # type: ignore[misc]
         return None
 
 
-async def _metadata(connection: Any, topics: list[str] | None) -> Any:
-    metadata = await connection.send(MetadataRequest(topics))
+async def _metadata(connection: Any, topics: list[str]) -> Any:
+    """aiokafka lets the broker create a topic that it asks about, and takes none to mean all."""
+    metadata = await connection.send(MetadataRequest(topics, allow_auto_topic_creation=False))
     if not metadata.brokers:
         raise errors.MetadataEmptyBrokerList
     _answered[connection.host, connection.port] = time.monotonic()
@@ -196,6 +203,8 @@ async def _metadata(connection: Any, topics: list[str] | None) -> Any:
 
 def connections_of(client: Any) -> Any:
     """What holds the sockets of a producer or a consumer. It has an asynchronous `close`."""
+    if isinstance(client, AIOKafkaClient):
+        return client
     return getattr(client, "client", None) or client._client
 
 
@@ -210,7 +219,7 @@ async def _end_transaction_once(handler: Any, node: int) -> bool:
     """aiokafka repeats an EndTxn that got no answer, and goes on to the next transaction. The
     first copy may still be on its way, and would commit half of that one (KIP-890). Failing makes
     the caller start over with a new epoch, after which Kafka refuses the stray copy."""
-    if not isinstance(handler._sender.client, _Client):
+    if not isinstance(handler._sender.client, OurClient):
         return bool(await _stock["do"](handler, node))
     try:
         request = handler.create_request()
@@ -232,6 +241,11 @@ def raise_senders_failure(producer: Any) -> None:
         task.result()
 
 
+def take_back_sequence_number(producer: Any, target: Any) -> None:
+    """aiokafka counts a record that Kafka has refused, so that the next is refused too."""
+    producer._txn_manager.increment_sequence_number(target, -1)
+
+
 # --- Groups
 
 
@@ -240,7 +254,7 @@ async def _ask_coordinator(group: Any, request: Any) -> Any:
     like a group with no offsets. Raised here, it is asked again like any passing error."""
     asked = time.monotonic()
     response = await _stock["_send_req"](group, request)
-    if not isinstance(group._client, _Client):
+    if not isinstance(group._client, OurClient):
         return response
     problem = errors.for_code(getattr(response, "error_code", 0))
     if isinstance(request, HeartbeatRequest) and problem is errors.NoError:

@@ -1,20 +1,17 @@
 """Read committed records, with a deadline on every call."""
 
 import asyncio
-import contextlib
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from strikelister.kafka.clients import CALL_SECONDS as CALL_SECONDS
 from strikelister.kafka.clients import Consumer
+from strikelister.kafka.clients import started as started
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import diagnose, explained
-from strikelister.kafka.patches import connections_of
 from strikelister.kafka.tasks import run
-
-CALL_SECONDS = 30.0
-STOP_SECONDS = 2.0
 
 
 def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
@@ -26,29 +23,6 @@ def committed_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsu
         "retry_backoff_ms": 25,  # a new client's first question about a topic always waits this
     }
     return Consumer(**settings.client_options() | safe | options)
-
-
-@contextlib.asynccontextmanager
-async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[Any]:
-    """Start an aiokafka consumer or producer, and stop it even if the broker is gone."""
-    patience = STOP_SECONDS
-    try:
-        async with asyncio.timeout(timeout):
-            await client.start()
-        yield client
-    except BaseException:
-        if isinstance(client, AIOKafkaProducer):
-            patience = 0.05  # nobody wants what it has yet to send
-        raise
-    finally:
-        # stop() can hang, or leak a CancelledError of its own, before it closes its sockets.
-        for step in (client.stop, connections_of(client).close):
-            await asyncio.gather(_within(patience, step), return_exceptions=True)
-
-
-async def _within(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
-    """The step begins only here, so a cancellation that comes first leaves nothing unawaited."""
-    await asyncio.wait_for(step(), seconds)
 
 
 async def end_offsets(

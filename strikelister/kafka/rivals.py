@@ -13,9 +13,8 @@ from pydantic import BaseModel, ValidationError
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.peeking import peeker, records_between
+from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.state import Progress
-from strikelister.kafka.topics import count_replicas, kept_offsets
 from strikelister.kafka.transaction import Outgoing, write_aborted
 
 CLAIM = b"@writer"
@@ -29,16 +28,17 @@ class ListingsClaim(BaseModel, frozen=True):
     takes_over: bool = False  # All earlier claims are void.
 
 
-async def check_group(
-    settings: KafkaSettings, progress: Progress | None, take_over: bool = False
+async def check_state_owner(
+    reader: Reader, progress: Progress | None, take_over: bool = False
 ) -> None:
     """Refuse a state that another group is working on. One that has no replica left is no rival."""
-    if progress is None or progress.group in (None, settings.group):
+    settings = reader.settings
+    if progress is None or progress.group is None or progress.group == settings.group:
         return
     belongs = f"The books in {settings.state_topic} are those of group {progress.group}"
     advice = "correct group, or give this deployment state and listings topics of its own."
     try:
-        replicas = await count_replicas(settings.model_copy(update={"group": progress.group}))
+        replicas = len(await reader.group_members(progress.group))
     except errors.GroupAuthorizationFailedError:
         if take_over:
             return
@@ -47,18 +47,16 @@ async def check_group(
         raise UserError(f"{belongs}, which has {replicas} replica(s) running; {advice}")
 
 
-async def check_claims(settings: KafkaSettings, products: set[str], timeout: float) -> None:
+async def check_listings_owner(reader: Reader, products: set[str]) -> None:
     """Refuse products that a deployment with another state topic was the first to claim."""
-    holders: dict[str, ListingsClaim] = {}
+    settings, holders = reader.settings, dict[str, ListingsClaim]()
     listings = TopicPartition(settings.listings_topic, 0)
-    async with peeker(settings, "read_uncommitted", timeout) as consumer:
-        kept = await kept_offsets(consumer, listings)
-        async for record in records_between(consumer, listings, kept.start, kept[-1]):
-            if record.key == CLAIM:
-                with contextlib.suppress(ValidationError):
-                    claim = ListingsClaim.model_validate_json(record.value or b"")
-                    earlier = {} if claim.takes_over else holders
-                    holders = dict.fromkeys(claim.products, claim) | earlier
+    async for record in reader.read(listings, aborted=True):
+        if record.key == CLAIM:
+            with contextlib.suppress(ValidationError):
+                claim = ListingsClaim.model_validate_json(record.value or b"")
+                earlier = {} if claim.takes_over else holders
+                holders = dict.fromkeys(claim.products, claim) | earlier
     for name in sorted(products & holders.keys()):
         if (holder := holders[name]).state_topic != settings.state_topic:
             raise UserError(
@@ -69,6 +67,17 @@ async def check_claims(settings: KafkaSettings, products: set[str], timeout: flo
             )
 
 
+def claim(settings: KafkaSettings, products: Iterable[str], takes_over: bool = False) -> Outgoing:
+    """The record to give to `Writer.write_aborted`."""
+    claim = ListingsClaim(
+        group=settings.group,
+        state_topic=settings.state_topic,
+        products=sorted(products),
+        takes_over=takes_over,
+    )
+    return Outgoing(settings.listings_topic, CLAIM, claim.model_dump_json().encode())
+
+
 async def write_claim(
     producer: AIOKafkaProducer,
     settings: KafkaSettings,
@@ -76,11 +85,16 @@ async def write_claim(
     timeout: float,
     takes_over: bool = False,
 ) -> None:
-    claim = ListingsClaim(
-        group=settings.group,
-        state_topic=settings.state_topic,
-        products=sorted(products),
-        takes_over=takes_over,
-    )
-    record = Outgoing(settings.listings_topic, CLAIM, claim.model_dump_json().encode())
-    await write_aborted(producer, record, timeout)
+    await write_aborted(producer, claim(settings, products, takes_over), timeout)
+
+
+async def check_group(
+    settings: KafkaSettings, progress: Progress | None, take_over: bool = False
+) -> None:
+    async with reading(settings) as reader:
+        await check_state_owner(reader, progress, take_over)
+
+
+async def check_claims(settings: KafkaSettings, products: set[str], timeout: float) -> None:
+    async with reading(settings, timeout=timeout) as reader:
+        await check_listings_owner(reader, products)

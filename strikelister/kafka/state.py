@@ -15,12 +15,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 import orjson
+from aiokafka import TopicPartition
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from strikelister.engine.book import Book
 from strikelister.engine.snapshot import head, tail
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.reader import Reader
 from strikelister.kafka.reading import read_to_end
 from strikelister.kafka.trail import Trail
 from strikelister.kafka.transaction import Outgoing
@@ -111,6 +113,24 @@ def seq_of(key: str, value: bytes) -> int | None:
         return int(state["seq"]) if state["product"] == key else None
     except (UserError, ValueError, TypeError, KeyError):
         return None
+
+
+async def stored_values(reader: Reader, partition: int, end: int | None = None) -> dict[str, bytes]:
+    """The last value of each key that has not been deleted, up to `end` or an open transaction."""
+    source = TopicPartition(reader.settings.state_topic, partition)
+    last = {record.key or b"": record.value async for record in reader.read(source, stop=end)}
+    return {key.decode(errors="replace"): value for key, value in last.items() if value is not None}
+
+
+async def stored_state(reader: Reader, partition: int, end: int | None = None) -> Stored:
+    """Fence first and give the `end` that the writer locates, or this may be out of date."""
+    values = await stored_values(reader, partition, end)
+    text = values.pop(PROGRESS, None)
+    try:
+        return Stored(None if text is None else Progress.model_validate_json(text), values)
+    except ValidationError:
+        topic = reader.settings.state_topic
+        raise _unreadable(f"The offset in partition {partition} of {topic}") from None
 
 
 async def read_values(

@@ -1,30 +1,23 @@
-"""The four topics that the daemon cannot do without: what it requires, and what it warns of."""
+"""The daemon's five topics: what it requires, and what it warns of."""
 
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition, errors
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from strikelister.errors import UserError
 from strikelister.kafka.clients import Admin
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import MissingTopic, diagnose, partitions_of
+from strikelister.kafka.diagnosis import Layout, MissingTopic
+from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.reading import CALL_SECONDS
+from strikelister.kafka.requests import Config
 
 COPIES = 3
 IN_SYNC = 2
 DAY_MS = 86_400_000
-
-Config = dict[str, str]
-_COORDINATOR_AWAY = (
-    errors.CoordinatorNotAvailableError,
-    errors.CoordinatorLoadInProgressError,
-    errors.NotCoordinatorError,
-)
 
 
 @dataclass(frozen=True)
@@ -44,6 +37,7 @@ def required(settings: KafkaSettings) -> dict[str, Config]:
         settings.listings_topic: delete | {"retention.ms": "-1", "retention.bytes": "-1"},
         settings.dead_letters_topic: delete,
         settings.state_topic: {"cleanup.policy": "compact"},
+        settings.boards_topic: {"cleanup.policy": "compact"},
     }
 
 
@@ -59,38 +53,12 @@ async def administering(settings: KafkaSettings) -> AsyncIterator[Admin]:
         await admin.close()
 
 
-async def count_replicas(settings: KafkaSettings) -> int:
-    return len(await group_members(settings))
-
-
-async def group_members(settings: KafkaSettings) -> list[str]:
-    """Their client ids. A coordinator that is moving or loading is asked again."""
-    async with administering(settings) as admin:
-        while True:
-            with contextlib.suppress(*_COORDINATOR_AWAY):
-                [response] = await admin.describe_consumer_groups([settings.group])
-                [group] = response.to_object()["groups"]
-                if (problem := errors.for_code(group["error_code"])) is not errors.NoError:
-                    raise problem(settings.group)
-                return [member["client_id"] for member in group["members"]]
-            await asyncio.sleep(0.2)
-
-
-async def await_topics(settings: KafkaSettings) -> int:
-    """check_topics, allowing a few seconds for the brokers to hear of a change just made."""
-    for _ in range(25):
-        with contextlib.suppress(MissingTopic, errors.UnknownTopicOrPartitionError):
-            return await check_topics(settings)
-        await asyncio.sleep(0.2)
-    return await check_topics(settings)
-
-
-async def check_topics(settings: KafkaSettings) -> int:
+async def require_topics(reader: Reader) -> int:
     """Refuse topics that are missing or would lose records. Return the input's partition count."""
-    needs = required(settings)
-    counts = await diagnose(settings, *needs)
-    for name, config in (await topic_configs(settings, required(settings))).items():
-        for key, value in needs[name].items():
+    settings = reader.settings
+    counts = {name: len(await reader.partitions(name)) for name in settings.own_topics}
+    for name, config in (await reader.configs(counts)).items():
+        for key, value in required(settings)[name].items():
             if config.get(key, value) != value:
                 raise UserError(
                     f"Topic {name} has {key}={config[key]}, which would lose records; "
@@ -99,34 +67,57 @@ async def check_topics(settings: KafkaSettings) -> int:
     ticks, state = counts[settings.ticks_topic], counts[settings.state_topic]
     if state < ticks:
         raise MissingTopic(
+            settings.state_topic,
             f"{settings.ticks_topic} has {ticks} partitions but {settings.state_topic} only "
-            f"{state}; stop every replica and run `strikelister topics repair`."
+            f"{state}; stop every replica and run `strikelister topics repair`.",
         )
     return ticks
 
 
-async def find_risks(settings: KafkaSettings) -> list[Risk]:
-    try:
-        partitions = await partitions_of(settings, *required(settings))
-    except MissingTopic:
-        return [risk for name in required(settings) if (risk := await _missing(settings, name))]
+async def await_topics(reader: Reader) -> int:
+    """`require_topics`, allowing a few seconds for the brokers to hear of a change just made."""
+    for _ in range(25):
+        with contextlib.suppress(MissingTopic, errors.UnknownTopicOrPartitionError):
+            return await require_topics(reader)
+        await asyncio.sleep(0.2)
+    return await require_topics(reader)
+
+
+async def topic_risks(reader: Reader) -> list[Risk]:
+    settings = reader.settings
+    layouts = await reader.layouts(settings.own_topics)
+    if gone := [name for name in settings.own_topics if name not in layouts]:
+        advice = "It has been deleted; run `strikelister topics create`."
+        return [Risk(name, "missing", advice) for name in gone]
+    configs = await reader.configs(layouts)
     return [
         Risk(name, kind, advice)
-        for name, config in (await topic_configs(settings, required(settings))).items()
-        for kind, advice in _risks(settings, name, config, partitions[name])
+        for name in settings.own_topics
+        for kind, advice in _risks(settings, name, configs[name], layouts[name])
     ]
 
 
-async def _missing(settings: KafkaSettings, name: str) -> Risk | None:
-    try:
-        await diagnose(settings, name)
-    except MissingTopic:
-        return Risk(name, "missing", "It has been deleted; run `strikelister topics create`.")
-    return None
+async def group_members(settings: KafkaSettings) -> list[str]:
+    async with reading(settings) as reader:
+        return await reader.group_members(settings.group)
+
+
+async def count_replicas(settings: KafkaSettings) -> int:
+    return len(await group_members(settings))
+
+
+async def check_topics(settings: KafkaSettings) -> int:
+    async with reading(settings) as reader:
+        return await require_topics(reader)
+
+
+async def find_risks(settings: KafkaSettings) -> list[Risk]:
+    async with reading(settings) as reader:
+        return await topic_risks(reader)
 
 
 def _risks(
-    settings: KafkaSettings, name: str, config: Config, partitions: list[dict[str, Any]]
+    settings: KafkaSettings, name: str, config: Config, partitions: Layout
 ) -> Iterator[tuple[str, str]]:
     """A setting that the cluster does not show, as a managed one may not, is taken to be right."""
     for key, value in required(settings)[name].items():
@@ -156,15 +147,15 @@ def _risks(
 
 
 async def topic_configs(settings: KafkaSettings, names: Iterable[str]) -> dict[str, Config]:
-    asked = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
-    async with administering(settings) as admin:
-        [response] = await admin.describe_configs(asked)
-    configs = {}
-    for code, _, _, name, entries in response.resources:
-        if code:
-            raise errors.for_code(code)(name)
-        configs[name] = {key: value for key, value, *_ in entries if value is not None}
-    return configs
+    async with reading(settings) as reader:
+        return await reader.configs(names)
+
+
+async def largest_record(reader: Reader, topic: str) -> int:
+    """The most bytes that a value may have. Kafka also refuses what no segment can hold."""
+    config = (await reader.configs([topic]))[topic]
+    limits = config.get("max.message.bytes", 1 << 20), config.get("segment.bytes", 1 << 30)
+    return min(map(int, limits)) - 1000  # A record's key and its batch's header count too.
 
 
 async def kept_offsets(consumer: AIOKafkaConsumer, source: TopicPartition) -> range:

@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from strikelister.kafka.batches import ConsumedRecord
 from strikelister.kafka.peeking import records_between
+from strikelister.kafka.reader import Reader
 
 LENGTH = 8  # One record would not do, since a feed often sends the same tick twice.
 
@@ -22,6 +23,22 @@ def extended(trail: Trail, records: Sequence[ConsumedRecord]) -> Trail:
     # An oversize batch has no value in the daemon, but unpacks to records for other readers.
     steps = [(one.offset, _checksum(one)) for one in records[-LENGTH:] if one.value is not None]
     return (*trail, *steps)[-LENGTH:]
+
+
+async def before(reader: Reader, source: TopicPartition, offset: int) -> Trail:
+    """The trail that leads to an offset which was stored without one."""
+    start = max(0, offset - 4 * LENGTH)  # Some offsets are those of markers.
+    return extended((), [one async for one in reader.read(source, start, offset)])
+
+
+async def holds(reader: Reader, source: TopicPartition, trail: Trail, kept: range) -> bool:
+    """Whether the log has the trail's records, at those of its offsets that are `kept`."""
+    expected = {step for step in trail if kept.start <= step[0] < kept[-1]}
+    if not expected:
+        return True
+    # With aborted records, so that no open transaction can hold this up.
+    records = reader.read(source, min(expected)[0], max(expected)[0] + 1, aborted=True)
+    return expected <= {(one.offset, _checksum(one)) async for one in records}
 
 
 async def trail_before(

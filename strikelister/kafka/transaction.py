@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
@@ -12,18 +11,9 @@ from strikelister.kafka.clients import Producer
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.patches import raise_senders_failure
 from strikelister.kafka.reading import started
+from strikelister.kafka.writer import Outgoing as Outgoing
 
 NO_TIMESTAMP = -1  # Kafka takes a record with this, however wrong the host's clock is.
-
-
-class Outgoing(NamedTuple):
-    """A record to write. Listings and dead letters use partition 0 alone: each is one ordered
-    log, and stays so whatever becomes of partition counts."""
-
-    topic: str
-    key: bytes | None
-    value: bytes | None
-    partition: int = 0
 
 
 def fence(
