@@ -2,7 +2,7 @@
 
 import re
 from calendar import month_name
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Self
@@ -100,6 +100,15 @@ def select(texts: Sequence[str], ledger: Ledger, rules: RuleSet, today: date) ->
             raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
         chosen.update(series.name for series in found.series)
     return chosen
+
+
+def whole_products(texts: Sequence[str], rules: RuleSet, today: date) -> set[str]:
+    """Those that a text names with no month, kind or option root: `ZC` or `corn`."""
+    found: set[str] = set()
+    for query in (_Query.read(text, rules, today) for text in texts):
+        if not (query.months or query.kind):
+            found.update(name for name in query.products(rules)[:1] if query.root in (None, name))
+    return found
 
 
 def one_series(text: str, rules: RuleSet, today: date) -> tuple[str, Price | None]:

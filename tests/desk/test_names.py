@@ -125,6 +125,11 @@ def test_boards_ask_for_history_only_if_the_month_may_have_ended():
             names.find(text, listed(pruned=True), RULES, TODAY)
 
 
+def test_a_product_is_named_whole_only_by_its_root_or_its_title():
+    texts = ["zw", "feeder", "OZC", "corn march", "corn weekly", "KZC", "ZMH27", "oats"]
+    assert names.whole_products(texts, RULES, TODAY) == {"ZW", "GF"}
+
+
 def test_names_select_series_by_product_underlying_or_name():
     chosen = names.select(["ZCK27", "GFK27", "KEN27"], listed(), RULES, TODAY)
     assert chosen == {"OZCK27", "GFK27", FLEX, "CK3H27", "KZCK27"}
