@@ -1,18 +1,17 @@
 """Two rule sets over the same history."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Change, DayComplete, SeriesListed
+from strikelister.engine.changes import Change, DayComplete, StrikesAdded
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Refusal, UserError
-from strikelister.files.notes import Notes
 from strikelister.files.replay import replay
 from strikelister.files.sources import SourceRecord
 from strikelister.market.prices import Price
-from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 from strikelister.wire.opens import NetChange, net_changes, totals
@@ -53,62 +52,55 @@ class Comparison:
     against: Figures
 
 
-class _Tally:
-    """What one book has published, and its margins as each day ended."""
+class _Side:
+    """The books of one rule set: what each has published, and its margins as each day ended."""
 
-    def __init__(self, product: Product) -> None:
-        self.product = product
-        self.records: list[Change] = []
-        self.reported = False
-        self.approaches: dict[date, Approach] = {}
+    def __init__(self, rules: RuleSet) -> None:
+        self.rules = rules
+        self.intake = Intake(rules, apply=self._apply)
+        self.records: dict[str, list[Change]] = defaultdict(list)
+        self.approaches: dict[str, dict[date, Approach]] = defaultdict(dict)
+        self.reported: set[str] = set()
+
+    def keep(self, changes: Sequence[Change]) -> Sequence[Change]:
+        for change in changes:
+            self.records[change.product].append(change)
+        return changes
 
     def measure(self, book: Book) -> None:
         """Strikes that were adopted before any band opened say nothing about the rules."""
         margins = [(left, name) for name, left in book.margins().items() if book.has_bands(name)]
         if book.today and margins:
             left, name = min(margins)
-            self.approaches[book.today] = Approach(book.today, name, left)
+            self.approaches[book.product.name][book.today] = Approach(book.today, name, left)
 
-
-class _Side:
-    """The books of one rule set, each with its tally."""
-
-    def __init__(self, rules: RuleSet) -> None:
-        self.name = rules.name
-        self.tallies = {name: _Tally(product) for name, product in rules.products.items()}
-        self._intake = Intake(rules, apply=self._apply)
-        self.feed = self._intake.feed
-
-    def finish(self) -> Sequence[Change]:
-        for name, book in self._intake.books.items():
-            self.tallies[name].measure(book)
-        for change in (changes := self._intake.finish()):
-            self.tallies[change.product].records.append(change)
-        return changes
+    def lacks_reports(self, name: str) -> bool:
+        versions = self.rules.products[name].versions.values() if self.records[name] else ()
+        return name not in self.reported and any(each.strikes.delist_rule for each in versions)
 
     def _apply(self, book: Book, event: Event) -> list[Change]:
-        tally = self.tallies[book.product.name]
         if book.today and (isinstance(event, Close) or event.trade_date > book.today):
-            tally.measure(book)
-        tally.records += (changes := book.apply(event))
-        tally.reported |= isinstance(event, OpenInterest)
+            self.measure(book)
+        changes = book.apply(event)
+        if isinstance(event, OpenInterest):
+            self.reported.add(book.product.name)
         return changes
 
 
-class _SideBySide:
+class _Both:
     """The books of both sets as one. A record that either set refuses is reported once."""
 
-    def __init__(self, sides: Sequence[_Side]) -> None:
-        self._sides = sides
+    def __init__(self, sets: tuple[RuleSet, RuleSet]) -> None:
+        self.sides = [_Side(rules) for rules in sets]
 
     def feed(self, record: bytes) -> list[Change]:
         changes: list[Change] = []
         refusals = []
-        for side in self._sides:
+        for side in self.sides:
             try:
-                changes += side.feed(record)
+                changes += side.keep(side.intake.feed(record))
             except Refusal as refusal:
-                refusals.append((side.name, refusal))
+                refusals.append((side.rules.name, refusal))
         if refusals:
             name, first = refusals[0]
             where = f" (under {name} only)" if len(refusals) == 1 else ""
@@ -116,7 +108,10 @@ class _SideBySide:
         return changes
 
     def finish(self) -> list[Change]:
-        return [change for side in self._sides for change in side.finish()]
+        for side in self.sides:
+            for book in side.intake.books.values():
+                side.measure(book)
+        return [change for side in self.sides for change in side.keep(side.intake.finish())]
 
 
 def compare(
@@ -124,54 +119,46 @@ def compare(
     sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
     near: int,
-    notes: Notes | None = None,
 ) -> list[Comparison]:
     """One pass over the input, which may be a pipe. A product that a set lacks has no strikes."""
-    sides = [_Side(rules) for rules in sets]
-    said = Notes()  # These are of no use if there turns out to be no price at all.
-    for _ in replay(_SideBySide(sides), sources, refused, said):
+    both = _Both(sets)
+    for _ in replay(both, sources, refused):
         pass
-    found = []
-    for name, product in sorted((sets[0].products | sets[1].products).items()):
-        one, other = (side.tallies.get(name) or _Tally(product) for side in sides)
-        if one.records or other.records:
-            found.append(_comparison(one, other, near))
-    if not found:
-        raise UserError("The files hold no price of any product in these rules.")
-    if notes and said.warnings:
-        notes.warn(*said.warnings)
+    products = sorted({name for side in both.sides for name in side.records})
+    found = [_comparison(name, both.sides, near) for name in products]
+    if not any(each.rules.series or each.against.series for each in found):
+        raise UserError("The files hold no settlement of any product in these rules.")
     return found
 
 
-def _comparison(one: _Tally, other: _Tally, near: int) -> Comparison:
-    closes = [change for change in one.records + other.records if isinstance(change, DayComplete)]
-    days, opens = (
-        sorted({close.trade_date for close in closes}),
-        sorted({close.effective_date for close in closes}),
-    )
-    nets = net_changes(one.records), net_changes(other.records)
+def _comparison(name: str, sides: list[_Side], near: int) -> Comparison:
+    records = [change for side in sides for change in side.records[name]]
+    closes = {it.trade_date: it.effective_date for it in records if isinstance(it, DayComplete)}
+    opens = sorted(set(closes.values()))
+    nets = [net_changes(side.records[name]) for side in sides]
     # A strike that turns under both sets cancels out, which leaves those that only one lists.
-    differ = [
-        day for day, count in zip(opens, _listed(nets[0] + nets[1], opens), strict=True) if count
-    ]
+    counts = zip(opens, _listed(nets[0] + nets[1], opens), strict=True)
+    differ = [day for day, count in counts if count]
+    one, other = (
+        _figures(net, side.approaches[name].values(), opens, near)
+        for net, side in zip(nets, sides, strict=True)
+    )
     return Comparison(
-        product=one.product.name,
-        first_day=days[0],
-        last_day=days[-1],
-        days=len(days),
+        product=name,
+        first_day=min(closes),
+        last_day=max(closes),
+        days=len(closes),
         opens_that_differ=len(differ),
         first_difference=min(differ, default=None),
-        lacks_open_interest=any(
-            chapter.strikes.delist_rule and not tally.reported
-            for tally in (one, other)
-            for chapter in tally.product.versions.values()
-        ),
-        rules=_figures(one, nets[0], opens, near),
-        against=_figures(other, nets[1], opens, near),
+        lacks_open_interest=any(side.lacks_reports(name) for side in sides),
+        rules=one,
+        against=other,
     )
 
 
-def _figures(tally: _Tally, net: list[NetChange], opens: list[date], near: int) -> Figures:
+def _figures(
+    net: list[NetChange], approaches: Iterable[Approach], opens: list[date], near: int
+) -> Figures:
     counts, listed = totals(net), list(_listed(net, opens))
     gone: set[tuple[str, Price]] = set()
     relisted = 0
@@ -181,16 +168,15 @@ def _figures(tally: _Tally, net: list[NetChange], opens: list[date], near: int) 
         elif change.action == "add":
             relisted += len(gone & _keys(change))
     return Figures(
-        series=len({each.series for each in tally.records if isinstance(each, SeriesListed)}),
+        series=len({it.record.series for it in net if isinstance(it.record, StrikesAdded)}),
         mean_listed=round(sum(listed) / len(listed)),
         most_listed=max(listed),
         added=counts["add"],
         delisted=counts["delist"],
         relisted=relisted,
+        # The last open's own date has not closed.
         near_edge=[
-            approach
-            for day, approach in tally.approaches.items()
-            if approach.strikes_left <= near and day < opens[-1]  # A later date has not closed.
+            it for it in approaches if it.strikes_left <= near and it.trade_date < opens[-1]
         ],
     )
 

@@ -2,6 +2,7 @@
 
 Nothing here knows a product: prices start in the middle of the sane range, and wander by a
 twentieth of the largest move a day. Every fifth day has a wrong settlement, which is corrected.
+By turns it is slight enough to list strikes, or far enough out to be doubted.
 """
 
 import heapq
@@ -75,8 +76,11 @@ class _Market:
         yield from messages
         self._days += 1
         if self._days % 5 == 2 and futures and futures[0] in underlyings:
-            # Half the largest move is wrong, but not so wrong as to be refused.
-            price = self._text(self._price(futures[0]) * (1 + 10 * self._daily))
+            right, review = round(self._price(futures[0])), product.on(day).review
+            slip = (
+                review.apart.around(right) / 2 if self._days % 10 == 2 else right * self._daily * 10
+            )
+            price = self._text(right + slip)
             yield self._known(closes, "settlement", futures[0], day, price=price, final=False)
         for future in futures:
             price = self._text(self._price(future))
@@ -108,13 +112,14 @@ class _Market:
         money = round(self._price(spec.underlying) / step) * step
         book, chance = self._intake.books.get(self._product.name), self._random.random()
         if book and chance < 0.4 and (listed := trading(book, spec.name)):
+            desk = {"confirmed": True, "by": "desk-1"}
             strike = (max(listed) // step + 2) * step
             if chance < 0.3:
-                fields: dict[str, Any] = {"strike": format_price(strike), "confirmed": True}
-                yield self._known(moment, "strike_request", spec.name, day, **fields)
+                asked = format_price(strike)
+                yield self._known(moment, "strike_request", spec.name, day, strike=asked, **desk)
             else:
-                fields = {"strikes": [format_price(each) for each in [*sorted(listed), strike]]}
-                yield self._known(moment, "listed", spec.name, day, **fields, confirmed=True)
+                chain = [format_price(each) for each in [*sorted(listed), strike]]
+                yield self._known(moment, "listed", spec.name, day, strikes=chain, **desk)
         expiry = self._product.calendar.next(day + timedelta(days=2))
         if flex and spec.kind == "standard" and expiry < spec.last_day and day.weekday() % 2 == 0:
             terms = {

@@ -95,4 +95,4 @@ def test_a_pipe_feeds_both_sets():
 
 def test_prices_of_no_product_are_an_error(refusal, tmp_path):
     prices = write(tmp_path / "beans.jsonl", [settle("ZSN27", "2026-12-14", 1000)])
-    assert "no price of any product" in refusal("compare", prices, "--against", "as-listed")
+    assert "no settlement of any product" in refusal("compare", prices, "--against", "as-listed")

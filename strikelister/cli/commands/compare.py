@@ -52,7 +52,7 @@ def compare(
     with Reading() as reading:
         widest = max(sets, key=lambda rule_set: len(rule_set.products))
         sources = read_sources(files, widest, options, reading.progress)
-        found = run_both(sets, sources, reading.refuse, near, options.notes)
+        found = run_both(sets, sources, reading.refuse, near)
     if format_ is CompareFormat.JSON:
         print_json(found, Comparison)
     else:
