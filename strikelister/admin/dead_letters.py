@@ -3,16 +3,26 @@
 import re
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import orjson
+from aiokafka import TopicPartition
 
 from strikelister.errors import UserError, quoted
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import explained
-from strikelister.kafka.reading import read_to_end
-from strikelister.kafka.tasks import run
+from strikelister.kafka.reader import Reader, reading
+from strikelister.kafka.supervising import once
 from strikelister.wire.dead_letter import DeadLetter
+
+
+class Letter(NamedTuple):
+    number: int
+    letter: DeadLetter
+
+    @property
+    def place(self) -> tuple[TopicPartition, int]:
+        """Where the refused record is."""
+        return TopicPartition(self.letter.topic, self.letter.partition), self.letter.offset
 
 
 @dataclass(frozen=True)
@@ -34,10 +44,10 @@ class Choice:
 
 
 async def read_letters(
-    settings: KafkaSettings, start: int | None = None, *, await_open: bool = False
-) -> AsyncIterator[tuple[int, DeadLetter]]:
-    topic, starts = settings.dead_letters_topic, None if start is None else {0: start}
-    async for record in read_to_end(settings, topic, [0], start=starts, await_open=await_open):
+    reader: Reader, start: int = 0, stop: int | None = None
+) -> AsyncIterator[Letter]:
+    topic = reader.settings.dead_letters_topic
+    async for record in reader.read(TopicPartition(topic, 0), start, stop):
         try:
             letter = DeadLetter.decode(record.value or b"")
         except ValueError:
@@ -45,7 +55,7 @@ async def read_letters(
                 f"Record {record.offset} of {topic} is not a dead letter that this version "
                 "reads; check dead_letters_topic."
             ) from None
-        yield record.offset, letter
+        yield Letter(record.offset, letter)
 
 
 def visit_letters(
@@ -54,15 +64,19 @@ def visit_letters(
     """Hand over each chosen letter, oldest first, and keep none: there may be millions."""
     unmet = set(choice.spans)
 
-    async def work() -> None:
-        async for number, letter in read_letters(settings):
-            spans = {span for span in choice.spans if number in span}
-            if (spans or not choice.spans) and letter.reason in (choice.reasons or [letter.reason]):
-                unmet.difference_update(spans)
-                visit(number, letter)
+    def consider(number: int, letter: DeadLetter) -> None:
+        spans = {span for span in choice.spans if number in span}
+        if (spans or not choice.spans) and letter.reason in (choice.reasons or [letter.reason]):
+            unmet.difference_update(spans)
+            visit(number, letter)
 
-    with explained(settings):
-        run(work())
+    async def work() -> None:
+        first = min((span.start for span in choice.spans), default=0)
+        async with reading(settings, settings.dead_letters_topic) as reader:
+            async for number, letter in read_letters(reader, first):
+                consider(number, letter)
+
+    once(settings, work())
     for span in sorted(unmet, key=lambda span: span.start):
         numbers = f"{span[0]}-{span[-1]}" if len(span) > 1 else span[0]
         kind = " with that reason" if choice.reasons else ""

@@ -1,156 +1,177 @@
-"""What `request`, `correct`, `bust` and `delist` share: date an order, send it, await the daemon,
-and read back from the listings what came of it."""
+"""An order is a message for the ticks topic. Date it, send it, and read what came of it.
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+The daemon commits its input offset with its listings and dead letters. So once its group's offset
+has passed a message, that message has either a dead letter or an `order` record.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
 
 import orjson
+from aiokafka import TopicPartition
 
-from strikelister.admin.recent import recent_ledger
-from strikelister.admin.verdicts import submit
+from strikelister.admin.dead_letters import Letter, read_letters
+from strikelister.admin.publishing import Publisher
 from strikelister.engine import clock
-from strikelister.engine.changes import Change, Review
+from strikelister.engine.changes import Order, Review
 from strikelister.errors import UserError
-from strikelister.kafka.boards import BoardReader
+from strikelister.kafka.boards import load_boards
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import explained
-from strikelister.kafka.tasks import run
+from strikelister.kafka.reader import Reader, reading
+from strikelister.kafka.supervising import once
 from strikelister.market.prices import format_price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.board import Board
-from strikelister.wire.ledger import Ledger
+from strikelister.wire.fold import Board
 
-Answer = tuple[bool, str]  # Whether the order was carried out, and what to tell the operator.
+Message = dict[str, Any]
+
+
+class NotSent(UserError):
+    """The order would not do what it is meant to."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An order that the daemon did not refuse."""
-
-    product: Product
-    day: date
-    moment: datetime | None
-    ledger: Ledger  # It goes back no further than the product's board.
-    news: list[Change]  # All that was published while the order was on its way.
+    refused: list[Letter]
+    orders: list[Order]  # One for each other message, unless the daemon skips the product.
+    before: Board
+    after: Board
 
 
-@dataclass(frozen=True)
-class Order(ABC):
-    typed: str  # This is sent, so that the daemon judges the year as it was written.
-    symbol: str  # The same, as the listings spell it.
-    by: str | None = field(default=None, kw_only=True)
-    note: str | None = field(default=None, kw_only=True)
-
-    @abstractmethod
-    def fields(self) -> dict[str, Any]:
-        """The message, but for its symbol, dates and sender."""
-
-    @abstractmethod
-    def answer(self, outcome: Outcome) -> Answer | None:
-        """None if there is no sign that the daemon has applied the order."""
-
-    def is_about(self, entry: Review) -> bool:
-        """Whether the order names the very price that is under review."""
-        return False
-
-    def in_view_of(self, board: Board, day: date) -> "Order":
-        """The order to send, given what stands. Raises UserError if none should be."""
-        return self
-
-    def day_meant(self, product: Product, moment: datetime) -> date:
-        """The trade date that someone means at this moment."""
-        return clock.date_of(product, self._dated_as(), moment)
-
-    def dated(
-        self, product: Product, on: date | None, now: datetime
-    ) -> tuple[date, datetime | None]:
-        """The order's trade date and `ts`. `on` is a trade date, or a moment to stand for now."""
-        return clock.order_dates(product, self._dated_as(), on, now)
-
-    def message(self, moment: datetime | None, day: date | None = None) -> bytes:
-        """`attended` tells the daemon that a refusal will be read at once, and needs no alert."""
-        fields = self.fields() | {"symbol": self.typed, "trade_date": day, "ts": moment}
-        fields |= {"by": self.by, "note": self.note, "attended": True}
-        return orjson.dumps({key: value for key, value in fields.items() if value is not None})
-
-    def _dated_as(self) -> str:
-        """Whoever busts a settlement means the same one as if they corrected it."""
-        fields = self.fields()
-        return "settlement" if fields.get("of") == "settlement" else str(fields["type"])
-
-
-def ask(
+def place(
     settings: KafkaSettings,
     rules: RuleSet,
-    request: Order,
+    messages: Sequence[Message],
     on: date | None,
     wait: float,
-    warn: Callable[[str], object] = lambda text: None,
-) -> Answer:
-    """Raises UserError if the daemon has not answered in `wait` seconds."""
-    product = rules.products[rules.product_of(request.symbol) or ""]
-    reader = BoardReader(settings, warn, [product.name])
-    with explained(settings):
-        run(reader.read(need_listings=True))
-    before = reader.boards.get(product.name, Board()).copy()
-    day, moment = _dates(request, product, before, on)
-    order = request.in_view_of(before, day)
-    [verdict] = submit(settings, rules, [order.message(moment, day)], wait)
-    if verdict:
-        number, letter = verdict
-        detail = letter.detail
-        if "confirmed" in order.fields():  # The daemon's advice is for a feed. Here it is a flag.
-            detail = detail.replace('"confirmed":true', "--confirmed")
-        return False, f"Refused ({letter.reason}, dead letter {number}): {detail}"
+    warn: Callable[[str], None],
+) -> Outcome:
+    """The messages differ only in their strike. `on` is their date, or a moment to stand for now."""
+    first = messages[0]
+    product = rules.products[rules.product_of(first["symbol"]) or ""]
+
+    def board() -> Board:
+        return load_boards(settings, warn).boards.get(product.name, Board(product.name))
+
+    before = board()
+    moment = on if isinstance(on, datetime) else datetime.now(UTC)
+    day = trade_date(first, product, before, on, moment)
+    _check_confirmation(first, before, day)
+    # `attended` says that a person waits for the answer, so a refusal needs no alert.
+    stamp = {"trade_date": day, "ts": moment, "attended": True}
+    letters = submit(settings, rules, [orjson.dumps(each | stamp) for each in messages], wait)
     try:
-        with explained(settings):
-            news = [record for record in run(reader.read_on()) if isinstance(record, Change)]
+        after = board()
     except UserError as error:
-        raise UserError(f"Accepted, but what came of it is not known. {error}") from None
-    after = reader.boards.get(product.name, Board())
-    if not (answer := order.answer(Outcome(product, day, moment, recent_ledger(after), news))):
-        return False, (
-            f"Not listed: the daemon has published nothing for {order.symbol}; check that its "
-            f"rules have it, and that it writes to {settings.listings_topic}."
-        )
-    done, text = answer
-    return done, "\n".join([text, *_review_news(order, before, after)])
+        raise UserError(f"Sent, but the outcome is not known. {error}") from None
+
+    ours = moment, first["type"], first["symbol"]
+    orders = [
+        order
+        for order in after.orders
+        if order.seq > before.seq and (order.ts, order.event.type, order.event.symbol) == ours
+    ]
+    # An earlier order that lay unread may look the same, and comes before ours.
+    earlier = max(0, len(orders) - letters.count(None))
+    return Outcome([letter for letter in letters if letter], orders[earlier:], before, after)
 
 
-def _dates(
-    order: Order, product: Product, board: Board, on: date | None
-) -> tuple[date, datetime | None]:
-    now = datetime.now(UTC)
-    day, moment = order.dated(product, on, now)
-    is_dated = on is not None and not isinstance(on, datetime)
-    # A price under review is the closed date's, though the next may have begun to trade or settle.
-    if board.trade_date and not is_dated and any(map(order.is_about, board.review)):
-        if on:
-            return board.trade_date, moment
-        return order.dated(product, board.trade_date, now)
-    # An event closes all earlier dates, and their prices may be still to come.
-    open_date = board.summary.effective_date if board.summary else day
-    if on is None and open_date < product.calendar.previous(day):
+def trade_date(
+    message: Message, product: Product, board: Board, on: date | None, moment: datetime
+) -> date:
+    """The date that someone means, who sends this at that moment."""
+    if on and not isinstance(on, datetime):
+        return on
+    # Without `confirmed`, the same settlement is more likely the next date's.
+    if message.get("confirmed") or message["type"] == "bust":
+        for day, entry in _reviews(board):
+            if _is_about(message, entry):
+                return day
+    # Whoever busts a settlement means the same one as if they corrected it.
+    type_ = "settlement" if message.get("of") == "settlement" else message["type"]
+    day = clock.date_of(product, type_, moment)
+    if not on and board.summary and board.summary.effective_date < product.calendar.previous(day):
         raise UserError(
-            f"{product.name} is open for {open_date}, and an event dated now would close the "
-            f"days since; add --on {open_date}, or --on {day} if the daemon is catching up."
+            f"{product.name} is open for {board.open_date}, and an event dated now would close the "
+            f"days since; add --on {board.open_date}, or --on {day} if the daemon is catching up."
         )
-    return day, moment
+    return day
 
 
-def _review_news(order: Order, before: Board, after: Board) -> Iterator[str]:
-    """The entries that have gone meanwhile, and those that are new or of the order's symbol."""
-    was, now = ({_named(entry): entry for entry in board.review} for board in (before, after))
-    if before.trade_date == after.trade_date:
-        yield from (f"No longer under review: {name}." for name in was if name not in now)
-    for name, entry in now.items():
-        if name not in was or entry.symbol == order.symbol:
-            yield f"Under review: {name}. {entry.detail}"
+def _reviews(board: Board) -> list[tuple[date, Review]]:
+    days = [(board.open_date, board.doubts), (board.trade_date, board.review)]
+    return [(day, entry) for day, entries in days if day for entry in entries]
 
 
-def _named(entry: Review) -> str:
-    return f"{entry.type} {entry.symbol} at {format_price(entry.price)}"
+def _is_about(message: Message, entry: Review) -> bool:
+    named = message.get("of", message["type"]), message["symbol"], message.get("price")
+    return named == (entry.type, entry.symbol, format_price(entry.price))
+
+
+def _check_confirmation(message: Message, board: Board, day: date) -> None:
+    """A confirmed price cannot be busted, so a slip of the hand must not become one."""
+    if not message.get("confirmed") or "price" not in message:
+        return
+    type_, symbol, price = message["type"], message["symbol"], message["price"]
+    types = [
+        entry.type
+        for of_day, entry in _reviews(board)
+        if (of_day, entry.symbol, format_price(entry.price)) == (day, symbol, price)
+    ]
+    if types and type_ not in types:
+        raise NotSent(
+            f"it is the {types[0]} in {symbol} at {price} that awaits review, so it takes "
+            f"--of {types[0]}"
+        )
+    if not types and type_ != "settlement":
+        raise NotSent(
+            f"no {type_} in {symbol} at {price} on {day} awaits review; `strikelister tomorrow` "
+            "shows the prices that do"
+        )
+
+
+def submit(
+    settings: KafkaSettings, rules: RuleSet, messages: Sequence[bytes], wait: float
+) -> list[Letter | None]:
+    """Send messages, and await the daemon. For each, its dead letter, or None if it has none."""
+    ticks, dead = settings.ticks_topic, TopicPartition(settings.dead_letters_topic, 0)
+    publisher = Publisher(settings, rules)
+
+    async def work() -> list[Letter | None]:
+        async with reading(settings, ticks, dead.topic) as reader:
+            start = await reader.end(dead, stable=True)
+            await reader.group_offsets(settings.group, [TopicPartition(ticks, 0)])  # Tries the ACL.
+            async with publisher.connected():
+                places = await publisher.deliver(messages)
+            await _await_daemon(reader, dict(places), wait)
+            refused = {
+                letter.place: letter
+                async for letter in read_letters(reader, start, await reader.end(dead))
+            }
+            return [refused.get(place) for place in places]
+
+    try:
+        return once(settings, work())
+    except UserError as error:
+        if publisher.delivered:
+            raise UserError(f"Sent, but the outcome is not known. {error}") from None
+        raise
+
+
+async def _await_daemon(reader: Reader, last: dict[TopicPartition, int], wait: float) -> None:
+    group, deadline = reader.settings.group, time.monotonic() + wait
+    while True:
+        offsets = await reader.group_offsets(group, last)
+        if all(offsets[source] > offset for source, offset in last.items()):
+            return
+        if time.monotonic() > deadline:
+            raise UserError(
+                f"No daemon of group {group} has got to it in {wait:g} s. It will be applied or "
+                "refused when one does: see `journal` and `dead-letters` then."
+            )
+        await asyncio.sleep(0.05)

@@ -9,23 +9,20 @@ import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from concurrent import futures
+from itertools import chain, repeat
 from queue import SimpleQueue
-from typing import Any
 
 import orjson
+from aiokafka import TopicPartition
 
 from strikelister.errors import UserError
-from strikelister.kafka.clients import Producer
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import diagnose, explained
-from strikelister.kafka.reading import CALL_SECONDS, started
-from strikelister.kafka.tasks import run
+from strikelister.kafka.diagnosis import diagnose
+from strikelister.kafka.supervising import once
+from strikelister.kafka.writer import Outgoing, sending
 from strikelister.rules.ruleset import RuleSet
 
-_BATCH_BYTES = 256 << 10
 _ROUND = 10_000  # messages between two waits for the broker
-
-PartitionOffset = tuple[int, int]
 
 
 class Publisher:
@@ -46,35 +43,22 @@ class Publisher:
         count = (await diagnose(settings, settings.ticks_topic))[settings.ticks_topic]
         for name in self._rules.products:
             self._routes[name] = name.encode(), settings.partition_of(name, count)
-        self._producer = Producer(
-            **settings.client_options(), enable_idempotence=True, max_batch_size=_BATCH_BYTES
-        )
-        async with started(self._producer):
+        async with sending(settings) as self._sender:
             yield
 
-    async def deliver(self, messages: Sequence[bytes]) -> list[PartitionOffset]:
+    async def deliver(self, messages: Sequence[bytes]) -> list[tuple[TopicPartition, int]]:
         """Return where each message is, once Kafka has them all."""
-        products = list(map(self._product, messages))
+        topic, products = self._settings.ticks_topic, list(map(self._product, messages))
         routes = [self._routes[product] for product in products]
-        # Whole batches, since `producer.send` costs several times as much a message.
-        batches: dict[int, list[Any]] = {}
-        for message, (key, partition) in zip(messages, routes, strict=True):
-            filling = batches.get(partition) or batches.setdefault(partition, [])
-            while not (filling and filling[-1].append(timestamp=None, key=key, value=message)):
-                filling.append(self._producer.create_batch())
-        offsets = {number: iter(await self._send(number, each)) for number, each in batches.items()}
+        ranges = await self._sender.send(
+            Outgoing(topic, key, message, partition)
+            for message, (key, partition) in zip(messages, routes, strict=True)
+        )
         self.delivered.update(products)
-        return [(partition, next(offsets[partition])) for _, partition in routes]
-
-    async def _send(self, partition: int, batches: list[Any]) -> list[int]:
-        """One batch at a time, so that none can land behind one that failed."""
-        offsets: list[int] = []
-        topic = self._settings.ticks_topic
-        for batch in batches:
-            async with asyncio.timeout(CALL_SECONDS):
-                first = await (await self._producer.send_batch(batch, topic, partition=partition))
-            offsets += range(first.offset, first.offset + batch.record_count())
-        return offsets
+        places = {
+            target.partition: zip(repeat(target), chain(*ranges[target])) for target in ranges
+        }
+        return [next(places[partition]) for _, partition in routes]
 
     def _product(self, message: bytes) -> str | None:
         try:
@@ -139,8 +123,8 @@ def publish(
                     return
 
     try:
-        with explained(settings), futures.ThreadPoolExecutor(1) as thread:
-            work = thread.submit(run, serve())
+        with futures.ThreadPoolExecutor(1) as thread:
+            work = thread.submit(once, settings, serve())
             try:
                 with contextlib.suppress(_WorkEnded), _interrupted_at_end(work):
                     for message in messages:

@@ -12,6 +12,7 @@ import typer
 from strikelister.cli.parsing import add_command, hide_python_types
 from strikelister.errors import UserError
 
+ORDERS = ["correct", "bust", "delist", "request"]  # These share the module `orders`.
 # Each is a function, or an app with commands of its own, in the module of its name in commands/.
 PANELS = {
     "Without Kafka": ["replay", "simulate"],
@@ -27,11 +28,11 @@ PANELS = {
         "serve",
         "rules",
     ],
-    "Orders": ["correct", "bust", "delist", "request"],
+    "Orders": [*ORDERS, "journal"],
 }
 COMMANDS = {name: panel for panel, names in PANELS.items() for name in names}
 # These take a spread's price or strike, which would otherwise be taken for a flag if negative.
-_SIGNED = {"explain", "correct", "bust", "delist", "request"}
+_SIGNED = {"explain", *ORDERS}
 
 
 def build(names: Collection[str] = COMMANDS) -> typer.Typer:
@@ -47,7 +48,7 @@ def build(names: Collection[str] = COMMANDS) -> typer.Typer:
     )
     for name in names:
         word = name.replace("-", "_")
-        home = "corrections" if name in ("correct", "bust", "delist") else word
+        home = "orders" if name in ORDERS else word
         module = import_module(f"strikelister.cli.commands.{home}")
         if group := getattr(module, "app", None):
             app.add_typer(group, name=name, rich_help_panel=COMMANDS[name])

@@ -1,110 +1,148 @@
-"""What the command lines of `request`, `correct`, `bust` and `delist` share."""
+"""What all orders share: their flags, and how the outcome is told."""
 
-from collections.abc import Callable
-from datetime import UTC, date, datetime
-from typing import TYPE_CHECKING, Annotated
+import getpass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from typing import Annotated
 
 import typer
 
+from strikelister.admin.orders import Message, NotSent, Outcome, place
+from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.listings_source import warn
 from strikelister.cli.terminal import plain
+from strikelister.desk import names
+from strikelister.desk.journal import Entry
+from strikelister.engine.changes import Order, Review, StrikesAdded, StrikesDelisted
 from strikelister.errors import UserError, quoted
-
-if TYPE_CHECKING:
-    from strikelister.admin.orders import Order
-    from strikelister.kafka.connection import KafkaSettings
-    from strikelister.market.calendar import Calendar
-    from strikelister.market.prices import Price
-    from strikelister.rules.ruleset import RuleSet
-
-OnOption = Annotated[
-    str | None,
-    typer.Option(
-        "--on",
-        metavar="WHEN",
-        help="Its trade date, as 2026-12-21; or a moment at the exchange, as 2026-12-21T10:00.",
-        show_default="now",
-    ),
-]
-ByOption = Annotated[
-    str | None, typer.Option("--by", metavar="NAME", help="Who asks, for `explain` to show.")
-]
-NoteOption = Annotated[
-    str | None, typer.Option("--note", metavar="TEXT", help="Why, for `explain` to show.")
-]
+from strikelister.kafka.settings import Settings
+from strikelister.market.calendar import YEARS
+from strikelister.market.prices import Price, format_ladder, format_price
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.fold import Board, SeriesRecord
+from strikelister.wire.messages import LONGEST_REMARK
 
 
-def price_of(text: str, what: str) -> "Price":
-    from strikelister.market.prices import parse_price
+@dataclass(frozen=True, kw_only=True)
+class OrderFlags(DaemonFlags):
+    on: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHEN",
+            help="Its trade date, as 2026-12-21; or a moment at the exchange, as 2026-12-21T10:00.",
+            show_default="now",
+        ),
+    ] = None
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Who orders it.", show_default="your user name"),
+    ] = None
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="Why.")] = None
+    wait: WaitOption = 30
 
+    def series(self, text: str) -> tuple[str, Price | None]:
+        return names.one_series(text, self._loaded[1], self._today)
+
+    def underlying(self, text: str) -> str:
+        return names.one_underlying(text, self._loaded[1], self._today)
+
+    def place(self, messages: Sequence[Message]) -> None:
+        """Print the outcome. Exit 1 if any message was refused, or none took effect."""
+        sender = {"by": _remark(self.by or _user(), "--by"), "note": _remark(self.note, "--note")}
+        signed = [message | sender for message in messages]
+        try:
+            outcome = place(*self._loaded, signed, self._when, self.wait, warn)
+        except NotSent as why:
+            typer.echo(plain(f"Not done: {why}."))
+            raise typer.Exit(1) from None
+        for line in tell(outcome):
+            typer.echo(plain(line))
+        if outcome.refused or not any(order.done for order in outcome.orders):
+            raise typer.Exit(1)
+
+    @cached_property
+    def _loaded(self) -> tuple[Settings, RuleSet]:
+        return self.load()
+
+    @property
+    def _today(self) -> date:
+        when = self._when or datetime.now(self._loaded[1].calendar.zone)
+        return when.date() if isinstance(when, datetime) else when
+
+    @property
+    def _when(self) -> date | None:
+        """A date, or a datetime if --on has a time of day."""
+        if self.on is None:
+            return None
+        calendar = self._loaded[1].calendar
+        try:
+            moment = datetime.fromisoformat(self.on)
+        except ValueError:
+            moment = None
+        if moment is None or moment.year not in YEARS:
+            raise UserError(f"--on {quoted(self.on)} is not like 2026-12-21 or 2026-12-21T10:00.")
+        if len(self.on) > len("2026-12-21"):
+            return moment if moment.tzinfo else moment.replace(tzinfo=calendar.zone)
+        if not calendar.is_open(moment.date()):
+            raise UserError(f"--on {moment.date()} is not a business day.")
+        return moment.date()
+
+
+def _user() -> str:
     try:
-        return parse_price(text)
-    except ValueError as error:
-        raise UserError(f"The {what} {error}.") from None
-
-
-def place(
-    settings: "KafkaSettings",
-    rules: "RuleSet",
-    order: Callable[..., "Order"],
-    symbol: str,
-    on: str | None,
-    wait: float,
-    *,
-    series: bool,
-    by: str | None,
-    note: str | None,
-) -> None:
-    """Print the daemon's answer, and exit 1 if it is no. `order` takes `typed` and `symbol`."""
-    from strikelister.admin.orders import ask
-
-    when = None if on is None else _when(on, rules.calendar)
-    typed = symbol.strip().upper()
-    spelt = _spelling(typed, rules, when or datetime.now(UTC), series)
-    sender = {"by": _remark(by, "--by"), "note": _remark(note, "--note")}
-    done, answer = ask(settings, rules, order(typed, spelt, **sender), when, wait, warn)
-    typer.echo("\n".join(map(plain, answer.split("\n"))))
-    if not done:
-        raise typer.Exit(1)
+        return getpass.getuser()
+    except (KeyError, OSError):
+        raise UserError("You have no user name here, so say who orders this: add --by NAME.") from None
 
 
 def _remark(text: str | None, flag: str) -> str | None:
     """The daemon would cut a long one short without a word, and it is kept for ever."""
-    from strikelister.wire.messages import LONGEST_REMARK
-
     if text and len(text) > LONGEST_REMARK:
         raise UserError(f"{flag} takes {LONGEST_REMARK} characters at most, not {len(text)}.")
     return text.encode(errors="replace").decode() if text else None
 
 
-def _spelling(typed: str, rules: "RuleSet", day: date, series: bool) -> str:
-    from strikelister.market.symbols import parse_symbol
+def tell(outcome: Outcome) -> Iterator[str]:
+    for number, letter in outcome.refused:
+        yield f"Refused ({letter.reason}, dead letter {number}): {letter.detail}"
+    if not outcome.refused and not outcome.orders:
+        yield (
+            f"Not done: the daemon has passed over it; check that its rules have "
+            f"{outcome.after.product}, and that it writes to these listings."
+        )
+    for order in outcome.orders:
+        entry = Entry.of(order)
+        if order.done:
+            yield f"Accepted: {entry.what} for {entry.trade_date}. It {entry.effect}."
+        else:
+            yield f"Not done: {entry.what} for {entry.trade_date}: {entry.effect}."
+        yield from _changes(order, outcome.after)
+        if order.after_open:
+            yield "The next date has begun to trade, so only `delist` can remove its strikes."
+    was, now = _reviews(outcome.before), _reviews(outcome.after)
+    if outcome.before.trade_date == outcome.after.trade_date:
+        yield from (f"No longer under review: {name}." for name in was if name not in now)
+    yield from (f"Under review: {name}. {now[name].detail}" for name in now if name not in was)
 
-    legs = []
-    for leg in [typed] if series else typed.split("-", 1):
-        parts = parse_symbol(leg, day)
-        if not parts or not (rules.owner(parts[0]) if series else parts[0] in rules.products):
-            kind, like = ("series", "OZCH27") if series else ("future", "ZCH27 or KEH27-KEK27")
-            raise UserError(
-                f"{quoted(typed)} is not a {kind} of {', '.join(rules.products)}, like {like}; "
-                "`strikelister show` lists them."
-            )
-        legs.append(parts[0] + parts[1].code)
-    return "-".join(legs)
+
+def _changes(order: Order, board: Board) -> Iterator[str]:
+    caused = range(order.seq - order.records, order.seq)
+    for record in sorted(board.records(), key=lambda record: record.seq):
+        if record.seq in caused and (change := _change(record)):
+            yield f"  {record.series:<8} {change[0]:<9} for {record.effective_date}{change[1]}"
 
 
-def _when(text: str, calendar: "Calendar") -> date:
-    """A date, or a datetime if the text has a time of day."""
-    from strikelister.market.calendar import YEARS
+def _change(record: SeriesRecord) -> tuple[str, str] | None:
+    if isinstance(record, StrikesAdded):
+        return "added", f": {format_ladder(record.strikes)}"
+    if isinstance(record, StrikesDelisted):
+        return "withdrawn" if record.withdrawn else "delisted", f": {format_ladder(record.strikes)}"
+    verb = record.type.partition("_")[2]
+    return None if record.type == "series_listed" else (verb, "")
 
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        moment = None
-    if moment is None or moment.year not in YEARS:
-        raise UserError(f"--on {quoted(text)} is not like 2026-12-21 or 2026-12-21T10:00.")
-    if len(text) > len("2026-12-21"):
-        return moment if moment.tzinfo else moment.replace(tzinfo=calendar.zone)
-    if not calendar.is_open(moment.date()):
-        raise UserError(f"--on {moment.date()} is not a business day.")
-    return moment.date()
+
+def _reviews(board: Board) -> dict[str, Review]:
+    entries = *board.review, *board.doubts
+    return {f"{each.type} {each.symbol} at {format_price(each.price)}": each for each in entries}

@@ -63,7 +63,7 @@ def test_a_date_that_the_input_closed_is_not_followed_by_an_empty_one():
     [
         (["replay", "absent.csv"], "absent.csv does not exist."),
         (["replay", "-", "--rules", "mine"], "'mine' is not a rule set"),
-        (["simulate", "--product", "ZS"], "--product 'ZS' is not one of"),
+        (["simulate", "--product", "ZS"], "'ZS' is of no product here"),
     ],
 )
 def test_an_error_is_one_sentence(args, said):

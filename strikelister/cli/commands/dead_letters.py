@@ -1,34 +1,30 @@
 """`dead-letters`: see what the daemon refused, and send chosen records again."""
 
+import json
 from collections import Counter, defaultdict, deque
-from typing import TYPE_CHECKING, Annotated
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Annotated
 
 import typer
 
-from strikelister.cli.commands.replay import Format
-from strikelister.cli.kafka_options import (
-    BootstrapOption,
-    DaemonRulesOption,
-    SettingsOption,
-    WaitOption,
-    kafka_settings,
-    settings_and_rules,
-)
+from strikelister.admin.dead_letters import Choice, message_of, visit_letters
+from strikelister.admin.orders import submit
+from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.terminal import plain
 from strikelister.errors import Reason, UserError
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.settings import Settings
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.dead_letter import DeadLetter
 
-if TYPE_CHECKING:
-    from strikelister.admin.dead_letters import Choice
-    from strikelister.kafka.connection import KafkaSettings
-    from strikelister.rules.ruleset import RuleSet
-    from strikelister.wire.dead_letter import DeadLetter
-
-EXAMPLE = (
-    "Example: strikelister dead-letters --reason implausible_price\n\n"
-    "Example: strikelister dead-letters 17 20-25 --resend --confirmed"
-)
 LATEST = 3  # letters shown for each reason, until some are chosen
 SHOWN_BYTES = 300
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
 
 
 def dead_letters(
@@ -48,16 +44,17 @@ def dead_letters(
     ] = False,
     form: Annotated[Format, typer.Option("--format", help="How to list them.")] = Format.TABLE,
     wait: WaitOption = 30,
-    bootstrap: BootstrapOption = None,
-    rules: DaemonRulesOption = None,
-    settings_file: SettingsOption = None,
+    *,
+    kafka: DaemonFlags,
 ) -> None:
     """List the records that the daemon refused, by reason, or resend chosen ones.
 
     A resend exits 1 if any is refused again.
-    """
-    from strikelister.admin.dead_letters import Choice, visit_letters
 
+    Example: strikelister dead-letters --reason implausible_price
+
+    Example: strikelister dead-letters 17 20-25 --resend --confirmed
+    """
     choice = Choice.parse(numbers or [], reasons or [])
     if confirmed and not (resend and numbers):
         raise UserError(
@@ -67,21 +64,19 @@ def dead_letters(
     if resend and not (numbers or reasons):
         raise UserError("--resend needs a choice: letters' numbers, or --reason.")
     if resend:
-        _resend(*settings_and_rules(settings_file, bootstrap, rules), choice, confirmed, wait)
+        _resend(*kafka.load(), choice, confirmed, wait)
     elif form is Format.JSONL:
-        visit_letters(kafka_settings(settings_file, bootstrap), choice, _print_json)
+        visit_letters(kafka.settings(), choice, _print_json)
     else:
-        _list(kafka_settings(settings_file, bootstrap), choice)
+        _list(kafka.settings(), choice)
 
 
-def _list(settings: "KafkaSettings", choice: "Choice") -> None:
-    from strikelister.admin.dead_letters import visit_letters
-
+def _list(settings: KafkaSettings, choice: Choice) -> None:
     limit = None if choice.spans or choice.reasons else LATEST
     counts: Counter[str] = Counter()
     kept: defaultdict[str, deque[str]] = defaultdict(lambda: deque(maxlen=limit))
 
-    def note(number: int, letter: "DeadLetter") -> None:
+    def note(number: int, letter: DeadLetter) -> None:
         counts[letter.reason] += 1
         kept[letter.reason].append(_describe(number, letter))
 
@@ -96,9 +91,7 @@ def _list(settings: "KafkaSettings", choice: "Choice") -> None:
     typer.echo(f"{counts.total():,} dead letter(s)." if counts else "No dead letters.")
 
 
-def _describe(number: int, letter: "DeadLetter") -> str:
-    from datetime import UTC, datetime
-
+def _describe(number: int, letter: DeadLetter) -> str:
     sent = datetime.fromtimestamp(min(max(letter.timestamp or 0, 0) / 1000, 2**35), UTC)
     value = "(no value)"
     if letter.value is not None:
@@ -111,21 +104,16 @@ def _describe(number: int, letter: "DeadLetter") -> str:
     return "\n".join(map(plain, lines))
 
 
-def _print_json(number: int, letter: "DeadLetter") -> None:
-    import json
-
+def _print_json(number: int, letter: DeadLetter) -> None:
     typer.echo(json.dumps({"number": number} | json.loads(letter.encode()), separators=(",", ":")))
 
 
 def _resend(
-    settings: "KafkaSettings", rules: "RuleSet", choice: "Choice", confirmed: bool, wait: float
+    settings: Settings, rules: RuleSet, choice: Choice, confirmed: bool, wait: float
 ) -> None:
-    from strikelister.admin.dead_letters import message_of, visit_letters
-    from strikelister.admin.verdicts import submit
-
     messages: dict[int, bytes] = {}
 
-    def take(number: int, letter: "DeadLetter") -> None:
+    def take(number: int, letter: DeadLetter) -> None:
         messages[number] = message_of(number, letter, confirmed)
 
     visit_letters(settings, choice, take)

@@ -4,30 +4,19 @@ import json
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from strikelister.cli.file_options import reads_files
-from strikelister.cli.kafka_options import (
-    BootstrapOption,
-    DaemonRulesOption,
-    SettingsOption,
-    settings_and_rules,
-)
+from strikelister.admin.publishing import publish
+from strikelister.cli.file_options import ReadOptions, reads_files
+from strikelister.cli.kafka_options import DaemonFlags
 from strikelister.cli.options import date_option
 from strikelister.cli.reading_files import Reading
 from strikelister.errors import Refusal, UserError
-from strikelister.files.tables.options import ReadOptions
-
-if TYPE_CHECKING:
-    from strikelister.rules.ruleset import RuleSet
-
-EXAMPLE = (
-    "Example: strikelister send prices.csv --bootstrap localhost:9092\n\n"
-    "Example: strikelister send settlements.csv --chain chain.csv --on 2026-12-21\n\n"
-    "Example: python live.py | strikelister send -"
-)
+from strikelister.files.chain import Chain, chain_messages, lacking, read_chain
+from strikelister.files.sources import read_sources
+from strikelister.rules.ruleset import RuleSet
 
 
 @reads_files
@@ -43,25 +32,35 @@ def send(
         typer.Option(metavar="CHAIN.csv", help="Adopt these strikes and their open interest."),
     ] = None,
     on: Annotated[date | None, date_option("--on", "The chain's trade date.")] = None,
-    bootstrap: BootstrapOption = None,
-    rules: DaemonRulesOption = None,
-    settings_file: SettingsOption = None,
+    list_missing: Annotated[
+        bool,
+        typer.Option("--list-missing", help="Go on, and list the series that the chain lacks."),
+    ] = False,
     *,
+    kafka: DaemonFlags,
     options: ReadOptions,
 ) -> None:
     """Put prices on the ticks topic, then a running market's option chain if one is given.
 
     A row that cannot be read is reported and left out, and the exit status is then 1.
-    """
-    from strikelister.admin.publishing import publish
-    from strikelister.files.sources import read_sources
 
+    Example: strikelister send prices.csv --bootstrap localhost:9092
+
+    Example: strikelister send settlements.csv --chain chain.csv --on 2026-12-21
+
+    Example: python live.py | strikelister send -
+    """
     if not files and not chain:
         raise UserError("Name a file to send, - for standard input, or --chain with --on.")
     if (chain is None) != (on is None):
         raise UserError("--chain and --on go together: the chain, and the trade date it is for.")
-    settings, ruleset = settings_and_rules(settings_file, bootstrap, rules)
-    adoption = _adoption(chain, ruleset, on, options) if chain and on else []
+    settings, ruleset = kafka.load()
+    adoption = []
+    if chain and on:
+        strikes = read_chain(chain, ruleset, on, options)
+        if not list_missing:
+            _require_every_series(strikes, ruleset, on)
+        adoption = chain_messages(strikes, on, ruleset.calendar)
     reading = Reading()
     sources = read_sources(files or [], ruleset, options, reading.progress)
 
@@ -86,19 +85,14 @@ def send(
         raise typer.Exit(1)
 
 
-def _adoption(path: Path, rules: "RuleSet", day: date, options: ReadOptions) -> list[bytes]:
-    from strikelister.files.chain import chain_messages, lacking, read_chain
-    from strikelister.files.notes import some
-
-    chain = read_chain(path, rules, day, options)
+def _require_every_series(chain: Chain, rules: RuleSet, day: date) -> None:
+    """Each that it lacks would open in the running day, once its underlying has a settlement."""
     if absent := lacking(chain, rules, day):
-        names, first = [spec.name for spec in absent], absent[0]
-        declined = json.dumps([spec.name for spec in absent if spec.root == first.root])
-        options.notes.warn(
-            f"The chain lacks {some(names, len(names))}, which the rules list on {day}. Each opens "
-            "as soon as its underlying has a settlement. To keep one out, decline it in its rule "
-            f"file before the open, as in `series.{first.root}.declined = {declined}`, and restart "
-            f"the daemon; or once it is listed, run `strikelister delist {first.name} --all`."
+        root = absent[0].root
+        declined = json.dumps([spec.name for spec in absent if spec.root == root])
+        raise UserError(
+            f"The chain lacks {', '.join(spec.name for spec in absent)}, which the rules would "
+            f"list on {day}, so nothing was sent. To keep them out, decline them in the rule "
+            f"files, as in `series.{root}.declined = {declined}`, and restart the daemon. To have "
+            "them listed, add --list-missing."
         )
-        options.notes.flush()
-    return chain_messages(chain, day, rules.calendar)
