@@ -1,6 +1,7 @@
 """What all orders share: their flags, and how the outcome is told."""
 
 import getpass
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -93,8 +94,8 @@ class OrderFlags(DaemonFlags):
 def _user() -> str:
     try:
         return getpass.getuser()
-    except (KeyError, OSError):
-        raise UserError("You have no user name here, so say who orders this: add --by NAME.") from None
+    except (KeyError, OSError):  # A container's user may have only a number.
+        return f"uid {os.getuid()}"
 
 
 def _remark(text: str | None, flag: str) -> str | None:

@@ -57,7 +57,9 @@ def what(event: OrderedEvent) -> str:
         case "bust":
             return f"bust the {event.of} in {event.symbol} at {price}"
         case "delist_request":
-            return f"delist {'all of ' + event.symbol if event.all else f'{event.symbol} {strikes}'}"
+            return (
+                f"delist {'all of ' + event.symbol if event.all else f'{event.symbol} {strikes}'}"
+            )
         case "strike_request":
             return f"list {event.symbol} {strikes}"
         case "flex_request":
@@ -71,7 +73,9 @@ def what(event: OrderedEvent) -> str:
 
 def _effect(order: Order) -> str:
     counts = {"added": order.added, "removed": order.removed}
-    parts = [f"{verb} {count:,} strike{'s' * (count > 1)}" for verb, count in counts.items() if count]
+    parts = [
+        f"{verb} {count:,} strike{'s' * (count > 1)}" for verb, count in counts.items() if count
+    ]
     return " and ".join(parts) or "changed no strike"
 
 
