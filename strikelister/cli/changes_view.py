@@ -1,6 +1,6 @@
 """A change as one line that a person can read."""
 
-from strikelister.desk.rules.wording import cause_text
+from strikelister.desk.wording import cause_text
 from strikelister.engine import changes
 from strikelister.engine.changes import Change
 from strikelister.market.prices import format_ladder, format_price
@@ -15,7 +15,9 @@ def describe(change: Change) -> str:
         state = "revised" if isinstance(change, changes.DayRevised) else "complete"
         text = f"{change.trade_date} {state}, {change.count:,} strikes{stale}{review}"
         return f"{change.effective_date}  {change.product:<8} {text}"
-    why = f"{change.rule}, {cause_text(change.cause)}{late}"
+    if isinstance(change, changes.DoubtsChanged | changes.Order):
+        return f"{change.effective_date}  {change.product:<8} {change.type.replace('_', ' ')}"
+    why = f"{change.rule}, {cause_text(change.cause, change)}{late}"
     return f"{change.effective_date}  {change.series:<8} {_action(change)}  ({why})"
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from strikelister.desk.common.text import csv_text, json_text, plain
+from strikelister.desk.text import csv_text, json_text, plain
 from strikelister.files.notes import some
 
 

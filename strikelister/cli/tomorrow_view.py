@@ -7,20 +7,21 @@ from collections.abc import Iterator
 import typer
 
 from strikelister.cli.export import ListFormat, fail_if_unnamed
-from strikelister.cli.terminal import plain, print_table
-from strikelister.desk.common.provenance import made_under
-from strikelister.desk.rules.wording import either
+from strikelister.cli.terminal import print_table
+from strikelister.desk.provenance import made_under
+from strikelister.desk.text import plain
 from strikelister.desk.tomorrow import Handover, revision
 from strikelister.desk.tomorrow.formats import move_text, render, unnamed
+from strikelister.engine.changes import Review
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.opens import totals
 
 
 def print_list(
-    found: list[Handover], format_: ListFormat, rules: RuleSet | None, published: bool = True
+    found: list[Handover], format_: ListFormat, rules: RuleSet, published: bool = True
 ) -> None:
-    """Only a list of what was `published` has a revision that `--since` can take."""
+    """Only a list of what was `published` has a revision."""
     ending = [f"Revision: {revision(found)}"] if published else []
     if format_ is ListFormat.TABLE:
         for handover in found:
@@ -37,33 +38,51 @@ def print_list(
     fail_if_unnamed(unnamed(found) if format_.is_fix else [])
 
 
-def doubts(found: list[Handover]) -> Iterator[str]:
-    """The reasons not to hand this list over yet."""
-    if unsound := [handover.product for handover in found if not handover.sound]:
-        yield plain(f"The list may still change for {either(unsound, 'and')}.")
-    if review := [entry for handover in found for entry in handover.review]:
-        symbols = either(dict.fromkeys(entry.symbol for entry in review), "and")
+def objections(found: list[Handover]) -> Iterator[str]:
+    """Why the list is not sound, and what to do about it."""
+    for handover in found:
+        verdict = handover.verdict
+        if not verdict.sound:
+            yield f"{handover.product} is not sound. {' '.join(verdict.reasons.values())}"
+        if handover.passed:
+            yield (
+                f"  The list of trade date {handover.passed} is not tomorrow's, as its open has "
+                f"passed. For its rows, give --on {handover.passed}."
+            )
+    if review := [entry for handover in found for entry in handover.verdict.review]:
         others = sorted({entry.type for entry in review} - {"settlement"})
         flags = "".join(f", with `--of {type_}` for the {type_}s" for type_ in others)
-        yield plain(
-            f"Review the prices of {symbols}. If one is wrong, `correct` or `bust` it. "
-            f"If it is right, run `strikelister correct SYMBOL PRICE --confirmed`{flags}."
+        yield (
+            "If a price under review is wrong, `correct` or `bust` it. If it is right, run "
+            f"`strikelister correct SYMBOL PRICE --confirmed`{flags}."
         )
-    latest = max(handover.trade_date for handover in found)
-    if behind := [one.product for one in found if one.close and one.trade_date < latest]:
-        yield plain(
-            f"The list for {either(behind, 'and')} is of an earlier trade date than {latest}, "
-            "which other products have reached."
-        )
+
+
+def _status(handover: Handover) -> str:
+    return f"trade date {handover.trade_date} is {'complete' if handover.close else 'not complete'}"
+
+
+def _gaps(handover: Handover) -> Iterator[str]:
+    if stale := handover.verdict.stale:
+        yield f"Stale: no settlement on {handover.trade_date} for {' '.join(stale)}."
+    if handover.waiting:
+        yield f"Missing: no settlement yet for the series {' '.join(handover.waiting)}."
+
+
+def _why(entry: Review) -> str:
+    waiting = [f"{name} {format_ladder(some)}" for name, some in (entry.strikes or {}).items()]
+    if len(waiting) > 3:
+        waiting[2:] = [f"strikes of {len(waiting) - 2} more series"]
+    return f"{entry.detail} Confirming it lists {'; '.join(waiting)}." if waiting else entry.detail
 
 
 def _remarks(handover: Handover) -> Iterator[str]:
-    yield " ".join([f"{handover.product}: {handover.status}.", *handover.gaps])
-    for entry in handover.review:
+    yield " ".join([f"{handover.product}: {_status(handover)}.", *_gaps(handover)])
+    for entry in handover.verdict.review:
         text = f"{entry.type} {entry.symbol} at {format_price(entry.price)}"
         if entry.previous is not None:
             text += f", {move_text(entry)} from {format_price(entry.previous)}"
-        yield f"Review: {text}. {entry.detail}"
+        yield f"Review: {text}. {_why(entry)}"
     for name, series in handover.differences.items():
         if series.moved_from:
             last = series.terms.last_trading_date
@@ -71,23 +90,21 @@ def _remarks(handover: Handover) -> Iterator[str]:
 
 
 def _table(handover: Handover) -> None:
-    day, prices = handover.effective_date, handover.prices
+    day = handover.effective_date
     when = f"the open of {day}" if day else "the next open"
-    since = "" if handover.since is None else f", since revision {handover.since}"
-    print(plain(f"{handover.product} at {when}{since} ({handover.status})"))
+    since = f", since revision {handover.since}" if handover.since else ""
+    print(plain(f"{handover.product} at {when}{since} ({_status(handover)})"))
     rows = []
     for name, series in handover.differences.items():
         if series.moved_from:
             terms = series.terms
             moves = f"last trading day {terms.last_trading_date}, was {series.moved_from}"
-            rows.append([name, "amend", moves, terms.rule, prices.cause(terms.cause)])
-        for change in series.changes:
-            strikes = format_ladder(change.strikes)
-            rows.append([name, change.action, strikes, change.record.rule, prices.why(change)])
+            rows.append([name, "amend", moves, terms.rule, handover.prices.why(terms)])
+        rows += [[name, m.action, format_ladder(m.strikes), m.rule, m.cause] for m in series.moves]
     print_table(["Series", "Action", "Strikes", "Rule", "Cause"], rows)
     net = totals(handover.changes)
     print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.")
-    for gap in handover.gaps:
+    for gap in _gaps(handover):
         print(textwrap.fill(plain(gap), 100, subsequent_indent="  ", break_on_hyphens=False))
     print_table(
         ["Review", "Price", "Previous", "Move", "Why"],
@@ -97,9 +114,9 @@ def _table(handover: Handover) -> None:
                 format_price(entry.price),
                 "" if entry.previous is None else format_price(entry.previous),
                 move_text(entry),
-                entry.detail,
+                _why(entry),
             ]
-            for entry in handover.review
+            for entry in handover.verdict.review
         ],
     )
     print()

@@ -1,14 +1,14 @@
 """What is listed on a trade date, and what changes at the next open."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.common.listings import select
-from strikelister.desk.common.products import Listings, ProductListings, by_product
+from strikelister.desk.scope import Scope
 from strikelister.engine.changes import FlexConverted, FlexListed
-from strikelister.errors import UserError, quoted
-from strikelister.market.prices import Price, PriceText
-from strikelister.wire.board_series import BoardSeries
+from strikelister.errors import UserError
+from strikelister.market.prices import PriceText
+from strikelister.wire.fold import NeedsHistory, Series
 
 
 @dataclass(frozen=True)
@@ -29,27 +29,25 @@ class ShownLadder:
     converts_to: str | None
 
 
-def ladders(ledger: Listings, wanted: str | None, on: date | None = None) -> list[ShownLadder]:
+def ladders(scopes: Sequence[Scope], on: date | None = None) -> list[ShownLadder]:
     """By default on each product's latest trade date. A closed day means the open one before."""
-    found, names, products = [], select(ledger, wanted, on), by_product(ledger)
-    for product in products.values():
-        if product.days[0] <= (on or product.latest) <= product.days[-1]:
-            day = max(day for day in product.days if day <= (on or product.latest))
-            own = [product.series[name] for name in names if name in product.series]
-            found += [_ladder(series, day, product.open_after(day)) for series in own]
+    found = []
+    for scope in scopes:
+        days, asked = scope.board.days, on or scope.board.latest
+        if days[0] <= asked <= days[-1]:
+            day = max(day for day in days if day <= asked)
+            following = scope.board.open_after(day)
+            found += [_ladder(series, day, following) for series in scope.series.values()]
     if found := [ladder for ladder in found if ladder.strikes or ladder.added]:
         return found
-    raise UserError(_nothing(products, names, wanted, on))
+    raise (NeedsHistory if scopes[0].board.pruned else UserError)(_nothing(scopes, on))
 
 
-def _ladder(series: BoardSeries, day: date, following: date | None) -> ShownLadder:
-    terms = series.terms(following or day)
-    changes = [change for change in series.changes() if change.day == following]
-    moved: dict[str, list[Price]] = {"add": [], "delist": [], "expire": []}
-    for change in changes:
-        moved[change.action] += change.strikes
-    ends = [change.record for change in changes if isinstance(change.record, FlexConverted)]
+def _ladder(series: Series, day: date, following: date | None) -> ShownLadder:
+    terms, last = series.terms(following or day), series.records[-1] if series.records else None
+    now, then = set(series.on(day)), set(series.on(following or day))
     expires = following is not None and series.expired == following
+    converts_to = last.standard if isinstance(last, FlexConverted) and now and not then else None
     return ShownLadder(
         product=terms.product,
         series=terms.series,
@@ -57,31 +55,25 @@ def _ladder(series: BoardSeries, day: date, following: date | None) -> ShownLadd
         underlying=terms.underlying,
         last_trading_date=terms.last_trading_date,
         trade_date=day,
-        strikes=series.on(day),
+        strikes=sorted(now),
         next_open=following,
-        added=sorted(moved["add"]),
-        delisted=[] if expires or ends else sorted(moved["delist"] + moved["expire"]),
+        added=sorted(then - now),
+        delisted=[] if expires or converts_to else sorted(now - then),
         expires=expires,
-        converts_to=ends[0].standard if ends else None,
+        converts_to=converts_to,
     )
 
 
-def _nothing(
-    products: dict[str, ProductListings], names: list[str], wanted: str | None, on: date | None
-) -> str:
-    if not names:
-        return "No series is listed yet: each waits for a first settlement of its underlying."
-    what, spans = f"Nothing is listed{f' for {quoted(wanted)}' if wanted else ''}", []
-    for product in products.values():
-        for series in filter(None, map(product.series.get, names)):
-            changes = series.changes()
-            spans += [*series.before.values(), *(c.day for c in changes if c.action == "add")]
-            end = changes[-1].day if changes and not series.strikes else date.max
-            if changes or series.before:
-                spans.append(max(day for day in product.days if day < end))
-    if not spans:
-        return f"{what}: its strikes were withdrawn before they opened."
-    return (
-        f"{what} {f'on {on}' if on else 'any more'}; "
-        f"give --on a date from {min(spans)} to {max(spans)}."
-    )
+def _nothing(scopes: Sequence[Scope], on: date | None) -> str:
+    firsts, lasts = [], []
+    for scope in scopes:
+        days = scope.board.days
+        for series in scope.series.values():
+            if changes := series.changes():
+                end = date.max if series.strikes else changes[-1].day
+                firsts.append(changes[0].day)
+                lasts.append(max((day for day in days if day < end), default=days[0]))
+    if not firsts:
+        return "Nothing of this is listed: its strikes were withdrawn before they opened."
+    when = f"on {on}" if on else "any more"
+    return f"Nothing of this is listed {when}; give --on a date from {min(firsts)} to {max(lasts)}."

@@ -3,26 +3,20 @@
 docs/instruments.md lists the tags of each.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from enum import StrEnum
-from typing import TypeAlias
 
-from strikelister.engine.changes import FlexListed, SeriesListed
+from strikelister.engine.changes import FlexListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
-from strikelister.market.prices import Price, format_price
+from strikelister.market.prices import format_price
 from strikelister.market.symbols import parse_symbol
 from strikelister.rules.chapter import FixTags
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.ledger import Ledger
-from strikelister.wire.opens import first_days, series_changes
+from strikelister.wire.fold import SeriesTerms, Traded
 
 SOH = "\x01"
-
-# A series as it trades on one day: its record, and each strike's first day where that is known.
-Traded: TypeAlias = tuple[SeriesListed | FlexListed, Mapping[Price, date | None]]
-Ladder, Listing = Traded, SeriesListed | FlexListed  # names that an earlier release offered
 
 # The standard's closed list of measures (996), by CME's spelling or its own in capitals.
 _STANDARD_MEASURES = {"TON": "tn", "MTON": "t", "TRYOZ": "oz_tr"} | {
@@ -53,45 +47,6 @@ def messages(
             yield _message("M" if symbol in old else "A", fields, dialect)
 
 
-def listed(
-    ledger: Ledger, rules: RuleSet, names: Iterable[str], day: date, dialect: Dialect = Dialect.CME
-) -> Iterator[str]:
-    """A message for each put and call of these series that trades on a day."""
-    for name in names:
-        yield from messages(rules, None, _traded(ledger, name, day), dialect)
-
-
-def changed(
-    ledger: Ledger,
-    rules: RuleSet,
-    names: Iterable[str],
-    before: date,
-    day: date,
-    dialect: Dialect = Dialect.CME,
-) -> Iterator[str]:
-    """The messages that turn what is `listed` on one day into what is on a later one."""
-    for name in names:
-        was, now = _traded(ledger, name, before), _traded(ledger, name, day)
-        yield from messages(rules, was, now, dialect)
-
-
-def unnamed(ledger: Ledger, names: Iterable[str], day: date) -> list[str]:
-    """The series that trade on a day but get no message, since their records give no symbols."""
-    found = {name: _traded(ledger, name, day) for name in names}
-    return [name for name, traded in found.items() if traded and not traded[0].instrument]
-
-
-def _traded(ledger: Ledger, name: str, day: date) -> Traded | None:
-    changes = (ledger.series.get(name) or ledger.flex[name]).changes
-    records = [
-        change
-        for change in changes
-        if isinstance(change, SeriesListed | FlexListed) and change.effective_date <= day
-    ]
-    strikes = first_days(series_changes(changes), day)
-    return (records[-1], dict(sorted(strikes.items()))) if records and strikes else None
-
-
 def _definitions(rules: RuleSet, traded: Traded | None, dialect: Dialect) -> dict[str, str]:
     """By symbol, the fields of each put and call."""
     if traded is None or (instrument := traded[0].instrument) is None:
@@ -111,7 +66,7 @@ def _definitions(rules: RuleSet, traded: Traded | None, dialect: Dialect) -> dic
     }
 
 
-def _terms(rules: RuleSet, listing: SeriesListed | FlexListed, dialect: Dialect) -> str:
+def _terms(rules: RuleSet, listing: SeriesTerms, dialect: Dialect) -> str:
     """The fields that all of a series' puts and calls share."""
     instrument, last_day = listing.instrument, listing.last_trading_date
     assert instrument is not None
@@ -140,7 +95,7 @@ def _terms(rules: RuleSet, listing: SeriesListed | FlexListed, dialect: Dialect)
     return shared + _fields((462, tags.product_complex), (6937, root), (9787, 1))
 
 
-def _cfi_code(listing: SeriesListed | FlexListed, side: str) -> str:
+def _cfi_code(listing: SeriesTerms, side: str) -> str:
     """ISO 10962: option, side, exercise style, on a future, delivered, standardised or not."""
     standardised = "N" if isinstance(listing, FlexListed) else "S"
     return f"O{side}{listing.exercise_style[0].upper()}FP{standardised}"

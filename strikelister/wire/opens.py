@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from operator import attrgetter
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 from strikelister.engine.changes import (
     FlexConverted,
@@ -102,7 +102,14 @@ def first_days(
     return found
 
 
-def totals(changes: Iterable[NetChange]) -> Counter[Action]:
+class _Counted(Protocol):
+    @property
+    def action(self) -> Action: ...
+    @property
+    def strikes(self) -> list[Price]: ...
+
+
+def totals(changes: Iterable[_Counted]) -> Counter[Action]:
     """The number of strikes, by action."""
     counts: Counter[Action] = Counter()
     for change in changes:

@@ -83,7 +83,7 @@ def verdict(
     names: Collection[str] | None = None,
 ) -> Verdict:
     """On the list of a trade date, by default tomorrow's. `names` narrows it to some series."""
-    day = on or _list_date(board, rules, present)
+    day = on or _present_date(board, rules, present)
     next_open = board.open_after(day) or rules.calendar.next(day)
     due = rules.calendar.at(day, present.complete_by) if present else None
     close, product = board.closes.get(day), rules.products.get(board.product)
@@ -133,15 +133,19 @@ def verdict(
     )
 
 
-def _list_date(board: Board, rules: RuleSet, present: Present | None) -> date:
-    """The last closed date, until the next has begun. An evening's request does not begin it."""
-    closed, today = board.trade_date, board.open_date
-    if today is None:
-        now = present.now.astimezone(rules.calendar.zone).date() if present else date.min
-        return rules.calendar.on_or_before(now) if present else now
-    if closed is None or board.under_way or _has_opened(board, rules, present, today):
-        return today
-    return closed
+def list_date(board: Board) -> date | None:
+    """The last closed date, until the next changes the list. An evening's request does not."""
+    return board.open_date if board.under_way else board.trade_date or board.open_date
+
+
+def _present_date(board: Board, rules: RuleSet, present: Present | None) -> date:
+    """Once the open date's session has begun, tomorrow's list is the one that it makes."""
+    if board.open_date and _has_opened(board, rules, present, board.open_date):
+        return board.open_date
+    if day := list_date(board):
+        return day
+    assert present, "with no listings, only the clock can tell the date"
+    return rules.calendar.on_or_before(present.now.astimezone(rules.calendar.zone).date())
 
 
 def _has_opened(board: Board, rules: RuleSet, present: Present | None, day: date) -> bool:

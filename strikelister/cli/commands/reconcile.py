@@ -8,18 +8,14 @@ import typer
 
 from strikelister.cli.export import ListFormat, ListFormatOption
 from strikelister.cli.file_options import ReadOptions, reads_files
-from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
-from strikelister.cli.listings_source import (
-    FromOption,
-    GivenRulesOption,
-    checked_rules,
-    given_rules,
-    load_listings,
-    refuse_file,
-)
-from strikelister.cli.options import date_option
-
-EXAMPLE = "Example: strikelister reconcile chain.csv --on 2026-12-22 --format csv"
+from strikelister.cli.options import NamesArgument, date_option
+from strikelister.cli.source import Source
+from strikelister.cli.tomorrow_view import print_list
+from strikelister.desk import reconcile as mending
+from strikelister.desk.scope import scopes
+from strikelister.files.chain import read_chain
+from strikelister.files.notes import some
+from strikelister.files.sources import check_stdin_once
 
 
 @reads_files
@@ -27,42 +23,36 @@ def reconcile(
     chain: Annotated[
         Path, typer.Argument(metavar="CHAIN", help="The engine's strikes. Columns: series, strike.")
     ],
-    names: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Only these series, products or underlyings."),
-    ] = None,
+    names: NamesArgument = None,
     on: Annotated[
         date | None,
         date_option("--on", "The date of the open. By default, the day after the last close."),
     ] = None,
     format_: ListFormatOption = ListFormat.TABLE,
-    saved: FromOption = None,
-    rules: GivenRulesOption = None,
-    bootstrap: BootstrapOption = None,
-    settings_file: SettingsOption = None,
     *,
+    source: Source,
     options: ReadOptions,
 ) -> None:
     """Hold a matching engine's strikes against those published for an open.
 
     It gives the rows that would mend the engine, and the exit status is 1 if there are any.
     Flexible series are left out.
-    """
-    from strikelister.cli.tomorrow_view import print_list
-    from strikelister.desk.reconcile import open_dates, reconcile
-    from strikelister.files.chain import read_chain
-    from strikelister.files.sources import check_stdin_once
 
-    names, warn = names or [], options.notes.warn
-    for name in names:
-        refuse_file(name)
-    check_stdin_once([chain, saved])
-    listings = load_listings(saved, bootstrap, settings_file, names, on)
-    rule_set = checked_rules(listings, given_rules(rules, settings_file), on, warn)
-    strikes = read_chain(chain, rule_set, on or max(open_dates(listings).values()), options)
-    found = reconcile(listings, strikes, rule_set, names, on, warn)
+    Example: strikelister reconcile chain.csv --on 2026-12-22 --format csv
+    """
+    wanted, warn = names or [], options.notes.warn
+    check_stdin_once([chain, source.saved])
+    listings, chosen = source.ask(lambda of: scopes(of.ledger, of.rules, wanted, on), on, wanted)
+    listings.check_rules(on, True, warn)
+    rules, boards = listings.rules, listings.ledger.boards
+    day = on or max(scope.board.open_date or scope.board.latest for scope in chosen)
+    strikes = read_chain(chain, rules, day, options)
+    found = mending.reconcile(chosen, strikes, rules, on, warn)
+    unknown = [name for name in strikes.keys() - listings.ledger.series.keys() if not wanted]
+    if others := sorted(name for name in unknown if rules.product_of(name) not in boards):
+        warn(f"Left out, as nothing is published for their products: {some(others)}.")
     if early := [handover.product for handover in found if not handover.close]:
         warn(f"What is published for this open may still change for {', '.join(early)}.")
     options.notes.flush()
-    print_list(found, format_, rule_set)
+    print_list(found, format_, rules)
     raise typer.Exit(1 if any(handover.changes for handover in found) else 0)

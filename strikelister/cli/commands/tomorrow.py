@@ -2,42 +2,27 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from strikelister.cli.export import ListFormat, ListFormatOption
 from strikelister.cli.file_options import ReadOptions, reads_files
-from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
-from strikelister.cli.listings_source import (
-    FromOption,
-    GivenRulesOption,
-    checked_rules,
-    given_rules,
-    load_listings,
-    refuse_file,
-)
-from strikelister.cli.options import date_option
+from strikelister.cli.options import NamesArgument, date_option
 from strikelister.cli.reading_files import Reading
+from strikelister.cli.source import Listings, Source
+from strikelister.cli.tomorrow_view import objections, print_list
+from strikelister.desk import tomorrow as lists
+from strikelister.desk.text import plain
+from strikelister.desk.wording import either
 from strikelister.errors import UserError
-
-if TYPE_CHECKING:
-    from strikelister.rules.ruleset import RuleSet
-    from strikelister.wire.ledger import Ledger
-
-EXAMPLE = (
-    "Example: strikelister tomorrow ZC GF --strict\n\n"
-    "Example: strikelister tomorrow --since ZC:412,GF:96 --format csv\n\n"
-    "Example: strikelister tomorrow --chain chain.csv --prices corn.csv --on 2026-12-21"
-)
+from strikelister.rules.ruleset import RuleSet, load_rules
+from strikelister.wire.fold import Ledger
 
 
 @reads_files
 def tomorrow(
-    names: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Series, products or underlyings."),
-    ] = None,
+    names: NamesArgument = None,
     on: Annotated[
         date | None,
         date_option("--on", "The trade date before the open. By default, each product's own."),
@@ -50,7 +35,10 @@ def tomorrow(
             help="Only what has changed since the list that gave this revision: ZC:412,GF:96.",
         ),
     ] = None,
-    saved: FromOption = None,
+    revision: Annotated[
+        str | None,
+        typer.Option("--revision", metavar="REVISION", help="Print that list again, as it was."),
+    ] = None,
     chain: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Work from the strikes that traded at the open of --on."),
@@ -59,57 +47,70 @@ def tomorrow(
         list[Path] | None,
         typer.Option(metavar="FILE...", help="With --chain: the futures prices of that day."),
     ] = None,
-    rules: GivenRulesOption = None,
-    bootstrap: BootstrapOption = None,
-    settings_file: SettingsOption = None,
     *,
+    source: Source,
     options: ReadOptions,
 ) -> None:
     """List the strikes to add and remove at the next open, each with its rule and cause.
 
     It reads Kafka, or --from a file, or works from --chain and --prices.
 
-    With --strict, the exit status is 1 after any warning: that the day is not complete, say,
-    or that a price needs review.
-    """
-    from strikelister.cli.tomorrow_view import doubts, print_list
-    from strikelister.desk.common.products import Listings
-    from strikelister.desk.tomorrow import parse_revision, tomorrow
-    from strikelister.rules.ruleset import load_rules
+    The exit status is 1 if the list is not sound: the day has not closed, say, a price awaits
+    review, or the daemon is silent.
 
-    rule_set, reading = given_rules(rules, settings_file), Reading()
-    names, revision = names or [], None if since is None else parse_revision(since)
-    for name in names:
-        refuse_file(name)
-    listings: Listings
+    Example: strikelister tomorrow ZC GF --format csv
+
+    Example: strikelister tomorrow --since ZC:412,GF:96
+
+    Example: strikelister tomorrow --chain chain.csv --prices corn.csv --on 2026-12-21
+    """
+    wanted, reading, notes = names or [], Reading(), options.notes
+    start, end = (
+        None if text is None else lists.parse_revision(text) for text in (since, revision)
+    )
+
+    def question(of: Listings) -> list[lists.Handover]:
+        return lists.tomorrow(
+            of.ledger, of.rules, wanted, on=on, since=start, revision=end, present=of.present
+        )
+
     if not chain and not prices:
-        listings = load_listings(saved, bootstrap, settings_file, names, on, revision)
-    elif saved or bootstrap:
+        listings, found = source.ask(question, on, wanted)
+    elif source.saved or source.bootstrap:
         raise UserError("Give one source: --chain with --prices, or --from, or --bootstrap.")
-    elif revision:
-        raise UserError("A list that is made from --chain has no revisions; leave out --since.")
+    elif start or end:
+        raise UserError("A list that is made from --chain has no revisions.")
     elif chain and prices and on:
-        listings = _from_chain(chain, prices, on, rule_set or load_rules(), options, reading)
+        rules = source.given_rules() or load_rules()
+        listings = Listings(_from_chain(chain, prices, on, rules, options, reading), rules)
+        found = question(listings)
     else:
         raise UserError("--chain, --prices and --on go together: give all three.")
-    found = tomorrow(listings, names, on, revision)
-    if rule_set or format_.is_fix:
-        rule_set = checked_rules(listings, rule_set, on, options.notes.warn)
-    options.notes.flush()
-    for doubt in doubts(found):
-        options.notes.warn(doubt)
-    print_list(found, format_, rule_set, published=not chain)
-    raise typer.Exit(1 if reading.refused else 0)
+    listings.check_rules(on, format_.is_fix, notes.warn)
+    latest = max((handover.trade_date for handover in found), default=date.min)
+    behind = [one.product for one in found if one.close and one.trade_date < latest]
+    if behind and not listings.present:  # On Kafka the clock tells which of them are overdue.
+        notes.warn(
+            f"The list for {either(behind, 'and')} is of an earlier trade date than {latest}, "
+            "which other products have reached."
+        )
+    notes.flush()
+    print_list(found, format_, listings.rules, published=not chain)
+    for line in objections(found):
+        typer.echo(plain(line), err=True)
+    is_sound = all(handover.verdict.sound for handover in found)
+    raise typer.Exit(0 if is_sound and not reading.refused else 1)
 
 
 def _from_chain(
     chain: Path,
     prices: list[Path],
     on: date,
-    rules: "RuleSet",
+    rules: RuleSet,
     options: ReadOptions,
     reading: Reading,
-) -> "Ledger":
+) -> Ledger:
+    """The readers of files take a while to load, and a list from Kafka has no use for them."""
     from strikelister.desk.tomorrow.overnight import overnight
     from strikelister.files.chain import read_chain
     from strikelister.files.sources import check_stdin_once, read_sources

@@ -1,171 +1,148 @@
 """Tomorrow's list: what changes at the open after a trade date, and whether that is all."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.common.listings import select_all
-from strikelister.desk.common.products import Listings, ProductListings, by_product
-from strikelister.desk.common.published import Prices
-from strikelister.desk.tomorrow.differences import Difference, between, held_open, since_revision
-from strikelister.engine.changes import DaySummary, Review
-from strikelister.errors import UserError, quoted
-from strikelister.files.tables.symbols import tidy
-from strikelister.wire.opens import NetChange
+from strikelister.desk.prices import Prices
+from strikelister.desk.scope import Scope, scopes
+from strikelister.desk.tomorrow.differences import Difference, Move, difference
+from strikelister.desk.tomorrow.revisions import Revision, check_known, parse_revision
+from strikelister.engine.changes import DaySummary
+from strikelister.errors import UserError
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.verdict import Present, Verdict, list_date, verdict
+
+__all__ = ["Handover", "Move", "Revision", "parse_revision", "revision", "tomorrow"]
 
 
 @dataclass(frozen=True)
 class Handover:
     """One product's part of the list."""
 
-    product: str
-    trade_date: date
+    verdict: Verdict
     effective_date: date | None  # Unknown until something is listed for it, or the day closes.
     close: DaySummary | None
-    stale: list[str]  # Underlyings whose last settlement is of an earlier day.
-    missing: list[str]  # Series whose underlying has never settled.
-    changes: list[NetChange]
-    series: list[str]  # All the listed ones that were asked about.
+    differences: dict[str, Difference]  # By series, where there are any.
     prices: Prices
-    seq: int = 0  # The revision: the product's last record that the list takes in.
-    since: int | None = None  # The revision that `changes` start from, if not the day before.
-    review: list[Review] = field(default_factory=list)
-    differences: dict[str, Difference] = field(default_factory=dict)  # By series, where any.
+    revision: Revision
+    waiting: Sequence[str] = ()  # Series whose underlying has never settled, listed or not.
+    since: Revision | None = None  # What the changes start from, if not the day before.
+    passed: date | None = None  # The trade date of a list that is held back, as its open has come.
 
     @property
-    def status(self) -> str:
-        return f"trade date {self.trade_date} is {'complete' if self.close else 'not complete'}"
+    def product(self) -> str:
+        return self.verdict.product
 
     @property
-    def gaps(self) -> list[str]:
-        """The settlements that the close had to do without, in sentences."""
-        gaps = []
-        if self.stale:
-            gaps.append(f"Stale: no settlement on {self.trade_date} for {' '.join(self.stale)}.")
-        if self.missing:
-            gaps.append(f"Missing: no settlement yet for the series {' '.join(self.missing)}.")
-        return gaps
+    def trade_date(self) -> date:
+        return self.verdict.trade_date
 
     @property
-    def sound(self) -> bool:
-        """A far month that has never settled, and so has no strikes yet, is no cause for doubt."""
-        settled = not self.stale and set(self.missing).isdisjoint(self.series)
-        return bool(self.close) and settled and not self.review
+    def changes(self) -> list[Move]:
+        return [move for series in self.differences.values() for move in series.moves]
 
 
 def tomorrow(
-    ledger: Listings,
-    wanted: Sequence[str] = (),
+    ledger: Ledger,
+    rules: RuleSet,
+    names: Sequence[str] = (),
+    *,
     on: date | None = None,
-    since: Mapping[str, int] | None = None,
+    since: Mapping[str, Revision] | None = None,
+    revision: Mapping[str, Revision] | None = None,
+    present: Present | None = None,
 ) -> list[Handover]:
-    """For the series, products or underlyings named, or for everything.
+    """For the series, products or underlyings named, or for everything. Raises UserError.
 
     By default each product goes by its own trade date. A closed day means the open one before it.
-    A product in `since` gets only what has changed after that revision of its list.
+    A product in `since` gets only what has changed after that revision of its list. With
+    `revision`, the list is of those products alone, and as it was then.
     """
-    products, names = by_product(ledger), select_all(ledger, wanted, on)
-    _check_revisions(products, since or {})
-    whole = set(map(tidy, wanted) if wanted else products)
-    chosen = [
-        product
-        for name, product in products.items()
-        if name in whole or not product.series.keys().isdisjoint(names)
-    ]
-    on = on and _trade_date(chosen, on)
-    return [
-        _handover(
-            product,
-            Prices(ledger, product.product),
-            on or product.list_date,
-            [name for name in names if name in product.series],
-            product.product in whole,
-            (since or {}).get(product.product),
-        )
-        for product in chosen
-        if not on or product.days[0] <= on
-    ]
+    since, revision = since or {}, revision or {}
+    check_known(ledger, revision)
+    latest = {name: board.seq for name, board in ledger.boards.items()}
+    if revision:
+        if ledger.pruned and any(each.seq < latest[name] for name, each in revision.items()):
+            raise NeedsHistory("A board does not keep its earlier lists.")
+        boards = {name: ledger.boards[name].as_of(each.seq) for name, each in revision.items()}
+        ledger = Ledger(boards, ledger.pruned)
+    chosen = scopes(ledger, rules, names, on)
+    check_known(ledger, since)
+    if present and not (names or on or revision):
+        retired = {name for name, pulse in present.pulses.items() if pulse.retired}
+        chosen = [scope for scope in chosen if scope.board.product not in retired]
+    on, found = on and _trade_date(chosen, on), []
+    for scope in chosen:
+        board, name = scope.board, scope.board.product
+        day = on or (_day_of(revision[name], board) if revision else None)
+        if not day or board.days[0] <= day:
+            now = present if board.seq == latest[name] else None
+            found.append(_handover(scope, rules, now, day, since.get(name)))
+    return found
 
 
 def revision(found: Sequence[Handover]) -> str:
     """As `--since` takes it: `GF:96,ZC:412`."""
-    return ",".join(f"{handover.product}:{handover.seq}" for handover in found)
+    return ",".join(f"{handover.product}:{handover.revision}" for handover in found)
 
 
-def parse_revision(text: str) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for part in text.split(","):
-        product, _, seq = (word.strip() for word in part.upper().partition(":"))
-        if not (product and seq.isascii() and seq.isdigit() and len(seq) < 20) or product in found:
-            raise UserError(
-                f"{quoted(text)} is not a revision. Give it as an earlier list printed it, with "
-                "each product once: ZC:412,GF:96."
-            )
-        found[product] = int(seq)
-    return found
-
-
-def _check_revisions(products: dict[str, ProductListings], since: Mapping[str, int]) -> None:
-    for name, seq in since.items():
-        if (product := products.get(name)) is None:
-            raise UserError(f"The revision names {quoted(name)}, which is not in these listings.")
-        if seq > product.seq:
-            raise UserError(
-                f"There is no revision {name}:{seq}, as the latest is {name}:{product.seq}. "
-                "Check that the earlier list came from these listings."
-            )
-        if seq < product.earliest_seq:
-            raise UserError(
-                f"What stood at {name}:{seq} is no longer known. "
-                "Use `strikelister reconcile` on the matching engine's chain instead."
-            )
-
-
-def _trade_date(products: list[ProductListings], on: date) -> date:
-    days = sorted({day for product in products for day in product.days})
+def _trade_date(chosen: list[Scope], on: date) -> date:
+    days = sorted({day for scope in chosen for day in scope.board.days})
     if not days[0] <= on <= days[-1]:
+        if any(scope.board.pruned for scope in chosen):
+            raise NeedsHistory(f"These listings do not reach {on}; they end on {days[-1]}.")
         raise UserError(
             f"These listings do not reach {on}; give --on a date from {days[0]} to {days[-1]}."
         )
     return max(day for day in days if day <= on)
 
 
+def _day_of(revision: Revision, board: Board) -> date | None:
+    """The trade date whose list has this revision."""
+    if not revision.other_open:
+        return list_date(board)
+    day = max((day for day in board.days if day < revision.other_open), default=date.min)
+    board.reach(day)
+    return day
+
+
 def _handover(
-    product: ProductListings,
-    prices: Prices,
-    day: date,
-    names: list[str],
-    whole: bool,
-    since: int | None,
+    scope: Scope, rules: RuleSet, present: Present | None, on: date | None, since: Revision | None
 ) -> Handover:
-    after, close = product.open_after(day), product.closes.get(day)
-    series = {name: product.series[name] for name in names}
-    if since is None:
-        found = {name: between(one, day, after or day) for name, one in series.items()}
-    else:
-        held = min(held_open(product, since), after or day)
-        found = {k: since_revision(one, since, held, after or day) for k, one in series.items()}
-    differences = {name: one for name, one in found.items() if one.before != one.after}
-    stale, missing = prices.unsettled(close)
-    review = list(close.review if close else ())
-    if not whole:
-        underlyings = {one.listing.underlying for one in series.values()}
-        stale = sorted(underlyings.intersection(stale))
-        missing = [name for name in missing if name in series]
-        symbols = underlyings.union(*(symbol.split("-") for symbol in underlyings))
-        review = [entry for entry in review if entry.symbol in symbols]
+    board, prices = scope.board, Prices(scope.board)
+    judged = verdict(board, rules, present, on, None if scope.whole else scope.series)
+    day, close = judged.trade_date, board.closes.get(judged.trade_date)
+    following = board.open_after(day)
+    is_held_back = judged.has_opened and not on
+    target = day if is_held_back else following or day
+
+    then, start = board, day
+    if since and not is_held_back:
+        then = board.as_of(since.seq)
+        start = min(since.open(then), target)
+        board.reach(start)
+    differences = {}
+    for name, series in scope.series.items():
+        before = then.series[name].traded(start) if name in then.series else None
+        found = difference(before, series, target, prices)
+        if found.before != found.after:
+            differences[name] = found
+
+    own = Revision(board.seq)
+    if own.open(board) != target:
+        own = Revision(board.seq, target)
+    waiting = close.waiting if close else ()
     return Handover(
-        product=product.product,
-        trade_date=day,
-        effective_date=after,
+        verdict=judged,
+        effective_date=following,
         close=close,
-        stale=stale,
-        missing=missing,
-        changes=[change for one in differences.values() for change in one.changes],
-        series=names,
-        prices=prices,
-        seq=product.seq,
-        since=since,
-        review=review,
         differences=differences,
+        prices=prices,
+        # With no rows, the reader still has what it had.
+        revision=since if since and is_held_back else own,
+        waiting=[name for name in waiting if scope.whole or name in scope.series],
+        since=since,
+        passed=list_date(board) if not on and (is_held_back or day != list_date(board)) else None,
     )

@@ -1,15 +1,25 @@
-"""How a series at an open differs from what a listing system has: the day before, or a revision."""
+"""How a series at an open differs from what a listing system has."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.common.products import ProductListings
-from strikelister.files.fix import Traded
+from strikelister.desk.prices import Prices
 from strikelister.market.prices import Price
-from strikelister.wire.board import shows_trading
-from strikelister.wire.board_series import BoardSeries, SeriesTerms
-from strikelister.wire.opens import Moving, NetChange, strikes_named
+from strikelister.wire.fold import Series, SeriesTerms, Traded
+from strikelister.wire.opens import ACTIONS, Action, Moving, strikes_named
+
+
+@dataclass(frozen=True)
+class Move:
+    """Strikes of one series that come or go for one cause."""
+
+    series: str
+    day: date
+    action: Action
+    strikes: list[Price]
+    rule: str
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -18,7 +28,7 @@ class Difference:
 
     before: Traded | None
     after: Traded | None
-    changes: list[NetChange]
+    moves: list[Move]
 
     @property
     def terms(self) -> SeriesTerms:
@@ -33,42 +43,29 @@ class Difference:
         return None if was == self.terms.last_trading_date else was
 
 
-def traded(series: BoardSeries, day: date) -> Traded | None:
-    strikes = dict(sorted(series.first_days(day).items()))
-    return (series.terms(day), strikes) if strikes else None
-
-
-def between(series: BoardSeries, day: date, next_open: date) -> Difference:
-    changes = [change for change in series.changes() if day < change.day <= next_open]
-    return Difference(traded(series, day), traded(series, next_open), changes)
-
-
-def held_open(product: ProductListings, seq: int) -> date:
-    """The open that the list of a revision was for. Its reader has no change for a later one."""
-    closed = (day for day, at in product.closed_at.items() if at <= seq)
-    days = [product.closes[day].effective_date for day in closed]
-    records = [record for record in product.records() if record.seq <= seq]
-    begun = max((each.cause.trade_date for each in records if shows_trading(each)), default=None)
-    for record in records:
-        is_in_list = record.late or record.cause.trade_date == begun
-        days.append(record.effective_date if is_in_list else record.cause.trade_date)
-    return max(days, default=date.min)
-
-
-def since_revision(series: BoardSeries, seq: int, held: date, day: date) -> Difference:
-    """From what stood for the open `held` at a revision, to what stands now for `day`.
-
-    Each strike that differs goes with the last record about it, which may be a withdrawal.
-    """
-    then = replace(series, records=[record for record in series.records if record.seq <= seq])
-    before, after = traded(then, held), traded(series, day)
-    moves = [r for r in series.records if isinstance(r, Moving) and r.effective_date <= day]
+def difference(before: Traded | None, series: Series, day: date, prices: Prices) -> Difference:
+    """From `before` to what trades on a day. A strike goes with the last record about it."""
+    after = series.traded(day)
     differing = set(before[1] if before else ()) ^ set(after[1] if after else ())
+    if not differing:
+        return Difference(before, after, [])
+    records = [r for r in series.records if isinstance(r, Moving) and r.effective_date <= day]
     last: dict[Price, int] = {}
-    for place, record in enumerate(moves):
+    for place, record in enumerate(records):
         named = strikes_named(record)
         last.update(dict.fromkeys(differing if named is None else named, place))
-    strikes: dict[int, list[Price]] = defaultdict(list)
+    by_record: dict[int, list[Price]] = defaultdict(list)
     for strike in sorted(differing):
-        strikes[last[strike]].append(strike)
-    return Difference(before, after, [NetChange(moves[n], strikes[n]) for n in sorted(strikes)])
+        by_record[last[strike]].append(strike)
+    moves = []
+    for place, strikes in sorted(by_record.items()):
+        record = records[place]
+        action = ACTIONS[type(record)]
+        if after and action == "add" and record.cause.type == "listed":
+            # These were adopted from the listing system, so it has them already.
+            terms, has = before or (after[0], {})
+            before = terms, {**has, **{strike: after[1][strike] for strike in strikes}}
+        else:
+            when, why = record.effective_date, prices.why(record)
+            moves.append(Move(record.series, when, action, strikes, record.rule, why))
+    return Difference(before, after, moves)

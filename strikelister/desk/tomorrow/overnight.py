@@ -16,8 +16,8 @@ from strikelister.files.notes import Notes, some
 from strikelister.files.replay import replay
 from strikelister.files.sources import SourceRecord
 from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 
 
 def overnight(

@@ -1,7 +1,7 @@
 """One product's listings, folded. Each record is checked against those before it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import takewhile
 from operator import attrgetter
@@ -155,6 +155,16 @@ class Board:
             if not series.flexible and (on or date.max) <= (series.expired or date.max)
         }
         return {name: strikes for name, strikes in found.items() if strikes}
+
+    def copy(self) -> Self:
+        """A board that stays as it is while this one goes on."""
+        return replace(
+            self,
+            series=dict(self.series),
+            live=dict(self.live),
+            diary=list(self.diary),
+            closes=dict(self.closes),
+        )
 
     def as_of(self, seq: int) -> "Board":
         """A board of its own, with what stood after the record of this number."""

@@ -42,7 +42,11 @@ class Series:
 
     def first_days(self, day: date) -> dict[Price, date]:
         """The strikes that trade on a day, ascending, each with the first day of its run."""
+        if day >= (self.expired or date.max) and not self.strikes:
+            return {}
         found = dict(self.before)
+        if all(record.effective_date > day for record in self.records):
+            return dict(sorted(found.items()))
         for change in takewhile(lambda change: change.day <= day, self.changes()):
             for strike in change.strikes:
                 if change.action == "add":

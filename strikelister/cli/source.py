@@ -1,0 +1,124 @@
+"""Where the desk's commands find the listings: on Kafka, or in a saved file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from strikelister.cli.kafka_options import KafkaFlags
+from strikelister.desk.provenance import last_closes, mismatch, published_rules
+from strikelister.desk.saved import read_saved
+from strikelister.desk.text import plain
+from strikelister.errors import UserError
+from strikelister.rules.ruleset import RuleSet, load_rules
+from strikelister.wire.checking import BrokenListings, Scan
+from strikelister.wire.fold import Ledger, NeedsHistory
+from strikelister.wire.verdict import Present, Pulse
+
+Answer = TypeVar("Answer")
+
+
+def warn(text: str) -> None:
+    typer.echo(plain(f"warning: {text}"), err=True)
+
+
+@dataclass(frozen=True)
+class Listings:
+    ledger: Ledger
+    rules: RuleSet  # The set that was given, or else the one that the listings name.
+    present: Present | None = None  # A file has none.
+    are_rules_given: bool = False
+
+    def check_rules(self, on: date | None, needed: bool, warn: Callable[[str], None]) -> None:
+        """Warn of other rules than the daemon's, if they were given or the answer rests on them."""
+        wrong = mismatch(last_closes(self.ledger, on), self.rules)
+        if wrong and (needed or self.are_rules_given):
+            warn(f"{wrong}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(KafkaFlags):
+    saved: Annotated[
+        Path | None,
+        typer.Option(
+            "--from",
+            metavar="FILE",
+            help="Read what `replay --format jsonl` printed, not Kafka; - is standard input.",
+        ),
+    ] = None
+    rules: Annotated[
+        str | None,
+        typer.Option(
+            "--rules",
+            metavar="SET",
+            help="as-written, as-listed or a directory. Listings made under others get a warning.",
+            envvar="STRIKELISTER_RULES",
+        ),
+    ] = None
+
+    def given_rules(self) -> RuleSet | None:
+        """The set that the flag, the environment or the settings file names, if one does."""
+        name = self.rules
+        if self.settings_file and not name:
+            from strikelister.kafka.settings import Settings
+
+            settings = self.settings_of(Settings)
+            name = settings.rules if "rules" in settings.model_fields_set else None
+        return load_rules(name) if name else None
+
+    def ask(
+        self,
+        question: Callable[[Listings], Answer],
+        on: date | None = None,
+        names: Sequence[str] = (),
+    ) -> tuple[Listings, Answer]:
+        """Put a question to the boards, and to all history if it raises NeedsHistory."""
+        # `show listings.jsonl` is an easy slip, and would otherwise end in talk of brokers.
+        if any(n == "-" or n.lower().endswith((".jsonl", ".json", ".gz", ".csv")) for n in names):
+            raise UserError("A file of listings goes after --from, as in --from listings.jsonl.")
+        try:
+            listings = self._load(on, whole=False)
+            return listings, question(listings)
+        except NeedsHistory:
+            listings = self.history(on)
+            return listings, question(listings)
+
+    def history(self, on: date | None = None) -> Listings:
+        """With a whole Ledger. The rules that it names are those in force `on` a date."""
+        return self._load(on, whole=True)
+
+    def _load(self, on: date | None, whole: bool) -> Listings:
+        if self.saved and self.bootstrap:
+            raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
+        given = self.given_rules()
+        ledger, present = (read_saved(self.saved, warn), None) if self.saved else self._read(whole)
+        return Listings(ledger, given or published_rules(ledger, on), present, given is not None)
+
+    def _read(self, whole: bool) -> tuple[Ledger, Present]:
+        from strikelister.kafka.listings import BoardReader, read_listings
+        from strikelister.kafka.reader import reading
+        from strikelister.kafka.settings import Settings
+        from strikelister.kafka.supervising import once
+
+        async def read() -> tuple[Ledger, Mapping[str, Pulse], datetime]:
+            async with reading(settings, settings.boards_topic) as reader:
+                boards, now = BoardReader(reader, warn), datetime.now(UTC)
+                await boards.read()
+                if not whole:
+                    return boards.ledger, boards.pulses, now
+                scan = Scan(ledger := Ledger(), warn)
+                await read_listings(reader, scan)
+                scan.finish()
+                return ledger, boards.pulses, now
+
+        settings = self.settings_of(Settings)
+        try:
+            ledger, pulses, now = once(settings, read())
+        except BrokenListings:
+            raise
+        except UserError as error:
+            raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
+        return ledger, Present(now, settings.complete_by, pulses)
