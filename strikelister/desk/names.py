@@ -20,7 +20,7 @@ _FILLER = {"ON", "AT", "OPTION", "OPTIONS", "FUTURE", "FUTURES", "CALL", "CALLS"
 _YEARS_AWAY = 6  # Two digits after a month are its year if that is so near, and else a strike.
 _FLEX = re.compile(r"(\w+)(-FLEX-\d{8}-[AE])(?:-| [CP]?)([\d.]+)")
 _SPREAD_SIGN = re.compile(r"(?<=\w)[-/](?=[A-Z])| - ")
-_STRIKE = re.compile(r"([CP]?)([-+]?[\d.][\d.']*)[CP]?", re.ASCII)
+_STRIKE = re.compile(r"([CP]?)([-+]?[\d.][\d.,']*)[CP]?", re.ASCII)
 _MONTH = re.compile(r"([A-Z]{3,9})['-]?(\d{4}|\d\d?)?", re.ASCII)
 
 

@@ -2,14 +2,12 @@ import json
 import os
 import re
 import subprocess
-from datetime import date
 from xml.etree import ElementTree
 
 import pytest
 from PIL import Image
 
-from strikelister.desk.report.charts import Canvas
-from tests.desk.market import CORN, FEEDER, SPREADS, ledger, output, settle, write
+from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
 from tests.support import tool
 
 
@@ -52,13 +50,6 @@ def test_every_series_is_drawn_with_its_strikes_and_marks(run, saved, tmp_path):
     assert not re.findall(r'(?:src|href)="(?!#)|url\(|<script|<link', text)
 
 
-def test_a_chart_can_be_a_file_of_its_own():
-    days = [date(2026, 12, day) for day in (14, 15, 16)]
-    image = Canvas().draw(ledger(CORN).series["OZCN27"], days, {}, {"ten-cent band": "teal"})
-    (ladder,) = drawn(ElementTree.fromstring(image), "rungs")
-    assert (ladder.get("color"), ladder.get("d").count("M")) == ("teal", 46)
-
-
 def test_chromium_paints_the_chart_and_keeps_text_text(run, tmp_path):
     name = '"><script>document.title="run"</script><b>$\\x$'
     records = [it.replace(b'"ZCN27"', json.dumps(name).encode()) for it in output(CORN)]
@@ -81,7 +72,7 @@ def test_it_opens_with_tomorrows_list_and_what_is_stale(run, saved, tmp_path):
     head = (tmp_path / "report.html").read_text().partition("<nav>")[0]
     text = " ".join(re.sub("<[^>]*>", " ", head).split())
     assert "OZCN27 add 670 10A01.E.1.b settlement ZCN27 at 447.25 on 2026-12-15" in text
-    assert "Stale: no settlement on 2026-12-15 for GFK27." in text
+    assert "There is no settlement on 2026-12-15 for GFK27." in text
 
 
 def test_series_and_since_narrow_it(run, saved, tmp_path):
@@ -112,8 +103,8 @@ def test_a_dash_is_standard_output(run, saved, tmp_path):
     [
         (["-o", "no/such.html"], "in a directory that exists"),
         (["-o", "listings.jsonl"], "the file of listings itself"),
-        (["--since", "2030-01-01"], "ended by 2027-06-25"),
-        (["OZCN72"], "did you mean"),
+        (["--since", "2030-01-01"], "give an earlier --since"),
+        (["corn may"], "No series of ZC (Corn) fits"),
     ],
 )
 def test_slips_get_a_sentence(refusal, saved, args, said):

@@ -7,29 +7,16 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.kafka_options import BootstrapOption, SettingsOption
-from strikelister.cli.listings_source import (
-    FromOption,
-    GivenRulesOption,
-    checked_rules,
-    given_rules,
-    load_ledger,
-    refuse_file,
-    warn,
-)
-from strikelister.cli.options import date_option
-from strikelister.cli.reading_files import Reading
-from strikelister.cli.terminal import plain
+from strikelister.cli.options import NamesArgument, date_option
+from strikelister.cli.source import Source, warn
+from strikelister.desk.report import render, sections
+from strikelister.desk.text import plain
+from strikelister.desk.tomorrow import tomorrow
 from strikelister.errors import UserError
-
-EXAMPLE = "Example: strikelister report ZC --from listings.jsonl --output corn.html"
 
 
 def report(
-    series: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[SERIES]...", help="Series, products or underlyings."),
-    ] = None,
+    names: NamesArgument = None,
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="FILE", help="The file, or - for standard output."),
@@ -38,36 +25,26 @@ def report(
         date | None, date_option("--since", "Also draw series that ended on or after this day.")
     ] = None,
     all_: Annotated[bool, typer.Option("--all", help="Also draw every ended series.")] = False,
-    saved: FromOption = None,
-    rules: GivenRulesOption = None,
-    bootstrap: BootstrapOption = None,
-    settings_file: SettingsOption = None,
+    *,
+    source: Source,
 ) -> None:
-    """Write one HTML page: tomorrow's list, and each live ladder over time against its price."""
-    from strikelister.desk.common.listings import needed
-    from strikelister.desk.report import choose, render
+    """Write one HTML page: tomorrow's list, and each live ladder over time against its price.
 
-    wanted = series or []
-    for name in wanted:
-        refuse_file(name)
-    piped = str(output) == "-"
+    Example: strikelister report ZC --from listings.jsonl --output corn.html
+    """
+    wanted, piped, saved = names or [], str(output) == "-", source.saved
     if not piped and (output.is_dir() or not output.parent.is_dir()):
         raise UserError(f"--output {plain(output)} must be a file in a directory that exists.")
     if not piped and saved and saved.exists() and output.exists() and saved.samefile(output):
         raise UserError("--output is the file of listings itself; name another.")
     since = since or (date.min if all_ else None)
-    is_named = needed(wanted)
-    ledger = load_ledger(
-        saved,
-        bootstrap,
-        settings_file,
-        lambda first, end: end > (since or date.max) or is_named(first, end),
+    listings, drawn = source.ask(
+        lambda of: sections(of.ledger, of.rules, wanted, since), None, wanted
     )
-    if given := given_rules(rules, settings_file):
-        checked_rules(ledger, given, None, warn)
-    names = choose(ledger, wanted, since)
-    with Reading() as reading:
-        page = render(ledger, names, reading.progress, wanted)
+    listings.check_rules(None, needed=False, warn=warn)
+    page = render(
+        drawn, tomorrow(listings.ledger, listings.rules, wanted, present=listings.present)
+    )
     if piped:
         sys.stdout.buffer.write(page.encode())  # The page says UTF-8, whatever the locale.
         return
@@ -75,4 +52,5 @@ def report(
         output.write_text(page, "utf-8")
     except OSError as error:
         raise UserError(f"{plain(output)} cannot be written: {error.strerror}.") from None
-    print(plain(f"Wrote {output}, with {len(names):,} series. Open it in a browser."))
+    count = sum(len(section.series) for section in drawn)
+    print(plain(f"Wrote {output}, with {count:,} series. Open it in a browser."))

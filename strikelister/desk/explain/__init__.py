@@ -1,186 +1,144 @@
-"""One strike's story in sentences: how it came and went, why it stays, or what would list it."""
+"""One strike's story, to be read out: whether it is listed and why, and what would list it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date
 
-from strikelister.desk.common.listings import close_of, known_days, latest_days, select, spelled
-from strikelister.desk.common.provenance import mismatch
-from strikelister.desk.common.published import Prices
-from strikelister.desk.explain.prospects import prospects
-from strikelister.desk.explain.triggers import Outlook
-from strikelister.desk.rules.wording import either
-from strikelister.engine.changes import (
-    DayComplete,
-    FlexConverted,
-    SeriesExpired,
-    StrikesAdded,
-    StrikesDelisted,
-)
-from strikelister.engine.what_if import reach
+from strikelister.desk.explain import reasons
+from strikelister.desk.explain.outlook import Outlook
+from strikelister.desk.names import Found, Named, Unlisted, find
+from strikelister.desk.wording import either, signed
+from strikelister.engine.changes import FlexConverted, FlexListed, Order, Review, StrikesAdded
 from strikelister.errors import UserError, quoted
-from strikelister.files.tables.symbols import tidy
 from strikelister.market.prices import Price, format_price
-from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.ledger import FlexHistory, History, Ledger, SeriesChange
-from strikelister.wire.opens import NetChange, net_changes
+from strikelister.wire.fold import Ledger, NeedsHistory, SeriesRecord
+from strikelister.wire.opens import ACTIONS, strikes_named
 
-_WHY_GONE = {  # The keys are types of cause.
-    "open_interest": ", out of range and with no open interest",
-    "settlement": ", as the settlement that now stands does not call for it",
-    "bust": ", as the price that listed it was busted",
-    "delist_request": " on request",
-    "rules": ", as the rules were changed",
-}
+
+@dataclass
+class Explanation:
+    series: Named
+    strike: Price
+    listed: bool  # At the next open.
+    headline: str
+    reason: str
+    meant: Price | None = None  # The strike seems to be this one, in another unit.
+    doubts: list[Review] = field(default_factory=list)  # It waits on these prices.
+    steps: list[tuple[date, str]] = field(default_factory=list)  # Each with the day of its effect.
+    notes: list[str] = field(default_factory=list)
+    command: tuple[str, ...] | None = None  # These arguments would list it at once.
 
 
 def explain(
-    ledger: Ledger, rules: RuleSet, series: str, strike: Price | None, on: date | None = None
-) -> list[str]:
-    """The verdict, then the reasons, as of a trade date and the open after it.
+    ledger: Ledger, rules: RuleSet, text: str, strike: Price | None = None, on: date | None = None
+) -> Explanation:
+    """As of a trade date, by default the open one, and the open after it.
 
-    The default is the open trade date. A flexible series has one strike, so it needs none.
+    The text may hold the strike. A flexible series has only one, so it needs none.
     """
-    days = latest_days(ledger)
-    owner = rules.product_of(tidy(series))
-    name = spelled(series, on or days.get(owner or "", max(days.values())))
-    if flex := ledger.flex.get(name):
-        if strike not in (None, flex.listing.strike):
-            return [f"{name} has no other strike than {format_price(flex.listing.strike)}."]
-        return [f"{name} is a flexible series on {flex.listing.underlying}.", *_flexible(flex)]
-    history, outlook = ledger.series.get(name), None
-    product = history.listing.product if history else owner
-    if product and product in days and product in rules.products:
-        outlook = Outlook(ledger, rules.products[product], _today(ledger, product, on))
-    spec = outlook.spec(name) if outlook else None
-    if not history and not spec:
-        among = either(map(quoted, select(ledger, series)[-3:]))
-        raise UserError(f"{quoted(series)} is not one option series; name one, such as {among}.")
+    if ledger.pruned:
+        raise NeedsHistory("A board does not tell how a strike came to be listed.")
+    found = _find(ledger, rules, text, on)
+    series = found.series[0]
+    if series.product not in rules.products:
+        raise UserError(f"The rules {rules.name} lack {series.product}; give --rules the daemon's.")
+    outlook = Outlook(ledger.boards[series.product], rules.products[series.product], series, on)
+    strike = found.strike if strike is None else strike
+    if strike is None and outlook.own and isinstance(outlook.own.listing, FlexListed):
+        strike = outlook.own.listing.strike
     if strike is None:
-        raise UserError(f"Give a strike after {quoted(name)}; `show` has those that are listed.")
-    until = outlook.target if outlook else date.max
-    records = (
-        [change for change in history.changes if change.effective_date <= until] if history else []
-    )
-    net = net_changes(records)
-    last = next((change for change in reversed(net) if strike in change.strikes), None)
-    lines = [f"{name} {format_price(strike)} {_verdict(last, until)}."]
-    lines += _past(records, strike, Prices(ledger, product or ""))
-    listed = last is not None and last.action == "add"
-    if history and _has_ended(history, until):
-        lines.append(f"No price can list it: its last day was {history.listing.last_trading_date}.")
-    elif outlook and spec:
-        lines += _kept(outlook, spec, net, strike) if listed else prospects(outlook, spec, strike)
-        lines += _caveat(outlook.close, rules, needed=not listed)
-    elif not listed:
-        raise UserError(
-            f"The rules {rules.name} have no series {quoted(name)}; "
-            "give --rules the set that these listings were made under."
-        )
-    underlying = history.listing.underlying if history else None
-    for other, flex in ledger.flex.items():
-        if (flex.listing.underlying, flex.listing.strike) == (underlying, strike):
-            lines += [f"The flexible series {other} has this strike.", *_flexible(flex)]
-    return lines
+        raise UserError(f"Give a strike after {quoted(text)}; `show` has those that are listed.")
+    answer = _answer(outlook, strike)
+    if not found.exact:
+        others = either([other.name for other in found.series[1:4]])
+        answer.notes.append(f"{series.name} is {series.words}. You might also mean {others}.")
+    return answer
 
 
-def _has_ended(history: History, day: date) -> bool:
-    """A series that was taken back before its last day has not ended, as it can come again."""
-    expired = history.expired
-    return expired is not None and history.listing.last_trading_date < expired <= day
+def _find(ledger: Ledger, rules: RuleSet, text: str, on: date | None) -> Found:
+    try:
+        return find(text, ledger, rules, on or max(each.latest for each in ledger.boards.values()))
+    except Unlisted as unlisted:
+        if unlisted.series.product not in ledger.boards:
+            raise
+        return Found([unlisted.series], unlisted.strike, exact=True)
 
 
-def _today(ledger: Ledger, product: str, on: date | None) -> date:
-    close, days = close_of(ledger, product), known_days(ledger)[product]
-    today = close.effective_date if close else latest_days(ledger)[product]
-    if on and not days[0] <= on <= today:
-        raise UserError(
-            f"These listings do not reach {on}; give --on a date from {days[0]} to {today}."
-        )
-    return max(day for day in days if day <= on) if on else today
-
-
-def _verdict(last: NetChange | None, next_open: date) -> str:
-    if last and last.action == "add":
-        return f"is listed from {last.day}"
-    return (
-        f"is listed until the open of {last.day}"
-        if last and last.day == next_open
-        else "is not listed"
-    )
-
-
-def _past(records: list[SeriesChange], strike: Price, prices: Prices) -> Iterator[str]:
-    listed, gone = False, None
-    for record in records:
-        if isinstance(record, StrikesAdded) and strike in record.strikes:
-            listed, what = True, "put back" if gone == record.effective_date else "listed"
-            if record.band or record.shared:
-                what += f" by the {record.band} band" if record.band else " as a shared strike"
-            if record.alarm:
-                what += " with an alarm"
-        elif isinstance(record, StrikesDelisted) and strike in record.strikes:
-            listed, gone = False, record.effective_date
-            what = "withdrawn before it opened" if record.withdrawn else "delisted"
-            what += _WHY_GONE.get(record.cause.type, "")
-        elif isinstance(record, SeriesExpired) and listed:
-            listed, what = False, "expired with its series"
-        else:
-            continue
-        yield f"  {record.effective_date}  {what}, rule {record.rule}: {prices.cause_of(record)}"
-
-
-def _kept(outlook: Outlook, spec: Spec, net: list[NetChange], strike: Price) -> Iterator[str]:
-    """Why the last close left a strike that its settlement's bands did not reach."""
-    if (close := outlook.close) is None:
-        return
-    day, after = close.trade_date, close.effective_date
-    bands = outlook.bands(spec, after).values()
-    price = outlook.settlements[spec.underlying].get(day)
-    came = next(change for change in reversed(net) if strike in change.strikes)
-    if price is None or came.day > day or not any(band.redraws for band in bands):
-        return
-    if any(
-        strike in reach(band, "settlement", price, None, spec.kind == "spread") for band in bands
-    ):
-        return
-    rule = outlook.product.on(after).strikes.delist_rule
-    records = [change.record for change in net if change.day == after]
-    if not rule:
-        why = "these rules delist nothing before expiry"
-    elif came.day == day and came.record.cause.type == "strike_request":
-        why = "it was requested on that same day"
-    elif not any(isinstance(change, StrikesAdded) and change.band for change in records):
-        why = f"rule {rule} delists only when a band adds a strike, and none did"
-    elif any(
-        isinstance(change, StrikesDelisted) and change.cause.type == "open_interest"
-        for change in records
-    ):
-        why = f"that day's report shows open interest in it (rule {rule})"
+def _answer(outlook: Outlook, strike: Price) -> Explanation:
+    series, name = outlook.series, f"{outlook.series.name} {format_price(strike)}"
+    if (meant := outlook.meant(strike)) is not None:
+        state = "listed" if meant in outlook.strikes else "not listed"
+        headline = f"{name} seems to be a slip for {format_price(meant)}, which is {state}."
+        return Explanation(series, strike, False, headline, reasons.unit(outlook), meant)
+    records = _records(outlook, strike)
+    last = outlook.last_change(strike)
+    if listed := strike in outlook.strikes:
+        assert last is not None
+        since = "" if last.cause.type == "listed" else f" from {last.effective_date}"
+        headline, reason = f"{name} is listed{since}.", reasons.listed(outlook, strike, last)
     else:
-        why = f"no report for that day shows it free of open interest (rule {rule})"
-    yield (
-        f"No band reaches it from the settlement of {format_price(price)} on {day}. "
-        f"It was kept because {why}."
-    )
+        going = last and last.effective_date == outlook.target
+        state = f"listed until the open of {outlook.target}" if going else "not listed"
+        headline, reason = f"{name} is {state}.", reasons.unlisted(outlook, strike, records)
+    answer = Explanation(series, strike, listed, headline, reason)
+    answer.steps = list(_steps(outlook, records))
+    if not listed and series.kind != "flexible" and series.last_day >= outlook.today:
+        answer.doubts = outlook.doubts(strike)
+        answer.notes += reasons.prospects(outlook, strike)
+        if outlook.may_request(strike):
+            answer.command = "request", series.name, format_price(strike)
+    for flex in outlook.flexible(strike):
+        answer.notes.append(reasons.flexible(flex))
+    return answer
 
 
-def _caveat(close: DayComplete | None, rules: RuleSet, needed: bool) -> Iterator[str]:
-    if wrong := mismatch([close], rules):
-        yield f"Warning: {wrong}, which this answer rests on. Give --rules the daemon's set."
-    elif needed and not (close and close.rules_digest):
-        yield f"These listings do not name their rules. This answer assumes {rules.name}."
+def _records(outlook: Outlook, strike: Price) -> list[SeriesRecord]:
+    """Those that moved the strike, up to the next open."""
+    found: list[SeriesRecord] = []
+    for record in outlook.own.records if outlook.own else ():
+        if type(record) not in ACTIONS or record.effective_date > outlook.target:
+            continue
+        named = strikes_named(record)
+        if strike in named if named else found and ACTIONS[type(found[-1])] == "add":
+            if record.cause.type == "listed":  # It was trading, whatever our bands had drawn.
+                found = [each for each in found if each.effective_date < record.effective_date]
+            found.append(record)
+    return found
 
 
-def _flexible(flex: FlexHistory) -> Iterator[str]:
-    listing = flex.listing
-    yield (
-        f"  {listing.effective_date}  listed on request, rule {listing.rule}: "
-        f"{format_price(listing.strike)}, {listing.exercise_style.title()} exercise, "
-        f"last day {listing.last_trading_date}"
-    )
-    if end := flex.end:
-        what = "expired"
-        if isinstance(end, FlexConverted):
-            what = f"converted to the standard {end.standard} {format_price(end.strike)}"
-        yield f"  {end.effective_date}  {what}, rule {end.rule}"
+def _steps(outlook: Outlook, records: list[SeriesRecord]) -> Iterator[tuple[date, str]]:
+    orders = [order for order in outlook.board.orders if order.event.confirmed]
+    before = None
+    for record in records:
+        day = record.effective_date
+        what = _action(record, put_back=bool(before and before.effective_date == day))
+        yield day, f"{what}, rule {record.rule}: {outlook.prices.why(record)}"
+        for order in orders:
+            if order.event.price is not None and _confirms(order, record):
+                price = f"{order.event.symbol} at {format_price(order.event.price)}"
+                when = order.ts and order.ts.astimezone(outlook.product.calendar.zone)
+                time = f" on {when:%Y-%m-%d at %H:%M}" if when else ""
+                yield day, f"{price} was confirmed{time}{signed(order.by, order.note)}"
+        before = record if ACTIONS[type(record)] != "add" else None
+
+
+def _action(record: SeriesRecord, put_back: bool) -> str:
+    if isinstance(record, FlexConverted):
+        return f"converted to the standard {record.standard} {format_price(record.strike)}"
+    if ACTIONS[type(record)] == "expire":
+        return "expired with its series"
+    if ACTIONS[type(record)] == "delist":
+        return "withdrawn before it opened" if getattr(record, "withdrawn", False) else "delisted"
+    what = "adopted" if record.cause.type == "listed" else "put back" if put_back else "listed"
+    if isinstance(record, StrikesAdded) and record.band:
+        return f"{what} by the {record.band} band"
+    return f"{what} with an alarm" if isinstance(record, StrikesAdded) and record.alarm else what
+
+
+def _confirms(order: Order, record: SeriesRecord) -> bool:
+    """Whether the order caused the record, or vouched later for the price that did."""
+    event, cause = order.event, record.cause
+    price = event.type, event.symbol, event.price, event.trade_date
+    caused = order.seq - order.records <= record.seq < order.seq
+    return caused or price == (cause.type, cause.symbol, cause.price, cause.trade_date)
