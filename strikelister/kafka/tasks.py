@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import signal
 from collections.abc import Coroutine, Iterable
 from types import FrameType
 from typing import Any, TypeVar
@@ -59,6 +60,14 @@ async def first(*works: Coroutine[Any, Any, object]) -> None:
         await abandon(running)
     for task in done:
         task.result()
+
+
+async def until_signalled(work: Coroutine[Any, Any, object]) -> None:
+    """Run it until it ends, or until SIGTERM or SIGINT."""
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    await first(work, stopping.wait())
 
 
 async def first_answer(attempts: Iterable[Coroutine[Any, Any, T]]) -> T:

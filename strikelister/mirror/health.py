@@ -2,13 +2,20 @@
 
 import time
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    ProcessCollector,
+    disable_created_metrics,
+)
 
 STUCK_SECONDS = 300  # every wait has a deadline, and all of one round's come to less than this
 
 
 class Health:
     def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.trouble: str | None = "connecting"  # why the mirror is not ready
         self.registry = CollectorRegistry()
         self.beat()

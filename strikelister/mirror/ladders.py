@@ -6,9 +6,8 @@ import orjson
 
 from strikelister.engine.changes import Record
 from strikelister.market.prices import format_price
-from strikelister.wire.board import Boards
 from strikelister.wire.checking import starting_over
-from strikelister.wire.ledger import SeriesChange
+from strikelister.wire.fold import Ledger, SeriesRecord
 
 
 class RetainedLadders:
@@ -16,18 +15,18 @@ class RetainedLadders:
 
     def __init__(self, retained: dict[str, bytes]) -> None:
         self.retained = retained  # by series: what the MQTT broker holds
-        self._boards = Boards()
+        self._ledger = Ledger(pruned=True)
         self._latest: dict[str, tuple[str, int, date]] = {}  # by series: product, seq, date
         self._touched = set(retained)  # series whose ladder may differ from what is retained
 
     def apply(self, record: Record) -> None:
-        before = self._boards.get(record.product)
+        before = self._ledger.boards.get(record.product)
         story = starting_over(record, before.seq if before else 0)
-        self._boards.apply(record)
+        self._ledger.apply(record)
         if story is not None:
             self._touched.update(self.retained)  # some may have ended in the records that were lost
         for change in story or [record]:
-            if isinstance(change, SeriesChange):
+            if isinstance(change, SeriesRecord):
                 *_, day = self._latest.get(change.series, (date.min,))
                 latest = change.product, change.seq, max(day, change.effective_date)
                 self._latest[change.series] = latest
@@ -50,8 +49,8 @@ class RetainedLadders:
         if name not in self._latest:
             return b""
         product, seq, effective_date = self._latest[name]
-        series = self._boards[product].series.get(name)
-        if series is None or series.expired:
+        series = self._ledger.boards[product].series.get(name)
+        if series is None or series.expired or series.flexible:
             return b""
         return orjson.dumps(
             {

@@ -19,9 +19,11 @@ BATCH = 200  # messages in flight, few enough that no broker drops their echoes
 ECHO_SECONDS = 1
 ECHO_TRIES = 4
 
+Message = tuple[str, bytes]  # its topic, without the prefix, and its payload
+
 
 class Outlet:
-    """Topics are given without the prefix. Nothing is heard unless `listen` is running."""
+    """Nothing is heard unless `listen` is running."""
 
     def __init__(self, settings: MirrorSettings, client: Client, beat: Callable[[], None]) -> None:
         self._prefix = settings.mqtt_prefix
@@ -53,7 +55,7 @@ class Outlet:
                 return dict(self._retained)
         raise self._refusal()
 
-    async def publish(self, messages: list[tuple[str, bytes]], retain: bool) -> None:
+    async def publish(self, messages: list[Message], retain: bool) -> None:
         """In order. Raises UserError if the broker drops some.
 
         A broker acknowledges at once, and drops what overflows a slow subscriber's queue. So keep
@@ -78,7 +80,7 @@ class Outlet:
         if not await self._heard_within(ECHO_SECONDS):
             raise self._refusal()
 
-    async def _send(self, messages: list[tuple[str, bytes]], retain: bool) -> None:
+    async def _send(self, messages: list[Message], retain: bool) -> None:
         """In order, since tasks start in order; and all acknowledged when this returns."""
         self._unheard.update(topic for topic, _ in messages)
         self._all_heard.clear()

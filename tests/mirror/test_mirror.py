@@ -165,16 +165,14 @@ def test_it_steps_over_a_foreign_record_and_copies_a_revised_day(tmp_path, topic
 def test_it_follows_a_topic_that_was_made_anew(tmp_path, broker, topics, listings):
     first, second = two_days()
     listings(first + second)
-    with Mosquitto(tmp_path) as mosquitto, mirror(tmp_path, topics, mosquitto) as running:
+    with Mosquitto(tmp_path) as mosquitto, mirror(tmp_path, topics, mosquitto):
         await_second_day(mosquitto)
         with Subscriber(mosquitto) as subscriber:
             admin = broker.admin()
-            running.process.send_signal(signal.SIGSTOP)  # or its broker would create the topic
             admin.delete_topics([topics.listings])[topics.listings].result(60)
             wait_until(lambda: topics.listings not in admin.list_topics(timeout=30).topics)
             broker.create_topic(topics.listings)
             listings(first)
-            running.process.send_signal(signal.SIGCONT)
             wait_until(lambda: copies(subscriber) == first, "the new topic's records")
             wait_until(lambda: OCTOBER in mosquitto.retained(), "the first day's ladders")
 
