@@ -72,6 +72,10 @@ def tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSL
         context = ssl.create_default_context(cafile=ca)
     except OSError as error:
         raise UserError(f"Cannot load the CA file {ca}: {_why(error)}.") from None
+    # Python's own flags differ by version. Any certificate in the file is to be trusted, a root
+    # or not, and even if it lacks extensions that a public CA must have, as Strimzi's does.
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if cert:
         try:
             context.load_cert_chain(cert, key, encrypted)

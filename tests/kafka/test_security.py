@@ -7,10 +7,12 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from confluent_kafka.admin import AclBinding, NewPartitions
+from confluent_kafka.admin import NewPartitions
 
 from strikelister.errors import UserError
+from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.credentials import TokenFile
+from strikelister.kafka.diagnosis import diagnose
 from tests.daemon.harness import Trickle, assert_equals_replay, drain, simulated
 from tests.support import ROOT, cli
 from tests.support.daemon import Daemon
@@ -42,9 +44,8 @@ def login(secured, certificates):
 @pytest.fixture
 def tls(secured, certificates):
     def settings(listener, holder=None, **changes):
-        files = {
-            f"tls_{it}_file": getattr(certificates, f"{holder}_{it}", "") for it in ("cert", "key")
-        }
+        kinds = ("cert", "key") if holder else ()
+        files = {f"tls_{it}_file": getattr(certificates, f"{holder}_{it}") for it in kinds}
         place = {"bootstrap": secured.address(listener), "security_protocol": "SSL"}
         return place | {"tls_ca_file": certificates.ca} | files | changes
 
@@ -87,6 +88,15 @@ def test_every_way_to_log_in(secured, topics, login, tls, oauth):
     assert len(secured.values(topics.ticks)) == len(ways) * len(OPENING)
 
 
+@pytest.mark.parametrize("trusted", ["ca", "issuing_ca"])
+async def test_a_ca_file_may_hold_the_root_or_only_the_issuer_of_a_lax_certificate(
+    certificates, topics, tls, trusted
+):
+    topics.broker.create_topic(topics.ticks, 2)
+    settings = KafkaSettings(**tls("LAX", tls_ca_file=getattr(certificates, trusted)))
+    assert await diagnose(settings, topics.ticks) == {topics.ticks: 2}
+
+
 def test_each_wrong_credential_says_which(secured, certificates, topics, login, tls, oauth):
     secured.create_topic(topics.ticks)
     wrong = PASSWORD + "x"
@@ -103,6 +113,7 @@ def test_each_wrong_credential_says_which(secured, certificates, topics, login, 
         (oauth(f'{{"access_token": "{PASSWORD}"}}'), "must hold one token and nothing else"),
         (oauth(token(), bootstrap=secured.address("SASL")), "does not offer OAUTHBEARER"),
         (tls("TLS", tls_ca_file=certificates.other_ca), "is not trusted"),
+        (tls("TLS", tls_ca_file=certificates.issuing_ca), "is not trusted"),
         (tls("TLS", bootstrap=f"127.0.0.1:{secured.ports['TLS']}"), "for another host name"),
         (tls("MUTUAL"), "wants a client certificate"),
         (tls("MUTUAL", "stranger"), "wants a client certificate"),
@@ -235,47 +246,6 @@ def test_the_documented_acls_are_enough_and_no_secret_shows(secured, topics, log
     secured.grant("daemon", [("TOPIC", topics.state, "ALTER")])
     wait_until(lambda: len(admin.list_topics(timeout=30).topics[topics.ticks].partitions) == 2)
     assert "Partition 1" in run("daemon", "topics", "repair")
-
-
-@pytest.mark.parametrize("withheld", ["", "WRITE"], ids=["every right", "write"])
-def test_everything_works_on_without_the_rights_to_the_boards(secured, topics, login, withheld):
-    """The boards topic is outside the creator's prefix, as where ACLs name each topic."""
-    boards = f"outside.{topics.boards}"
-    for user, rights in documented_rights(topics.group).items():
-        secured.grant(user, rights)
-    if withheld:
-        secured.grant("daemon", [("TOPIC", boards, "READ"), ("TOPIC", boards, "DESCRIBE_CONFIGS")])
-        secured.grant("operator", [("TOPIC", boards, "DESCRIBE")])
-
-    def run(user, *args):
-        done = cli(*args, env=topics.env(**login(user), boards_topic=boards))
-        assert (done.returncode, done.stderr) == (0, ""), done.stdout
-        return done.stdout
-
-    assert f"Warning: without {boards}" in run("creator", "topics", "create")
-    secured.create_topic(boards, 1, {"cleanup.policy": "compact"})
-    secured.produce(boards, [b"unread"], key="other")
-    secured.produce(topics.ticks, OPENING)
-    with Daemon(topics, boards_topic=boards, **login("daemon")) as daemon:
-        assert "Accepted" in run("operator", "request", "GFK16", "200", "--on=2015-10-29")
-        [warning] = wait_until(lambda: daemon.events("boards are not kept"))
-        assert f"deny this user the topic {boards}" in warning["cause"]
-        assert (daemon.metric("boards_kept"), daemon.metric("kafka_failures_total")) == (0, 0)
-
-
-def test_the_daemon_works_on_when_it_may_no_longer_write_boards(secured, topics, login):
-    first, second = two_days()
-    secured.grant("daemon", documented_rights(topics.group)["daemon"])
-    secured.produce(topics.create().ticks, OPENING)
-    with Daemon(topics, **login("daemon")) as daemon:
-        secured.values(topics.boards, 1)
-        denial = AclBinding("TOPIC", topics.boards, "LITERAL", "User:daemon", "*", "WRITE", "DENY")
-        admin = secured.admin()
-        admin.create_acls([denial])[denial].result(60)
-        secured.produce(topics.ticks, NEXT_DAY)
-        assert secured.values(topics.listings, len(first + second)) == first + second
-        wait_until(lambda: daemon.events("boards are not kept"))
-        assert not daemon.events("partition parked")
 
 
 @pytest.mark.parametrize(

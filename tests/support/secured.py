@@ -3,6 +3,7 @@
 import base64
 import json
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import trustme
@@ -12,6 +13,8 @@ from confluent_kafka.admin import (
     ScramMechanism,
     UserScramCredentialUpsertion,
 )
+from cryptography import x509
+from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import (
     Encoding,
     NoEncryption,
@@ -50,10 +53,36 @@ class Certificates:
             setattr(self, f"{name}_cert", write(leaf.cert_chain_pems[0], home / f"{name}.pem"))
             setattr(self, f"{name}_key", write(leaf.private_key_pem, home / f"{name}.key"))
 
-    def server_pkcs8(self):
-        """Kafka reads keys in no other form."""
+        issuing = ca.create_child_ca()
+        self.issuing_ca = write(issuing.cert_pem, home / "issuing-ca.pem")
+        self.lax_chain = home / "lax.pem"
+        self.lax_chain.write_bytes(self._lax_certificate(issuing) + issuing.cert_pem.bytes())
+
+    def _lax_certificate(self, issuer):
+        """For the server's key, and like those of Strimzi, with no authority key identifier."""
+        now = datetime.now(UTC)
+        return (
+            x509.CertificateBuilder()
+            .subject_name(x509.Name.from_rfc4514_string("CN=server"))
+            .issuer_name(x509.load_pem_x509_certificate(issuer.cert_pem.bytes()).subject)
+            .public_key(load_pem_private_key(self.server_key.read_bytes(), None).public_key())
+            .serial_number(x509.random_serial_number())
+            .not_valid_before(now - timedelta(days=1))
+            .not_valid_after(now + timedelta(days=1))
+            .add_extension(x509.SubjectAlternativeName([x509.DNSName("localhost")]), False)
+            .sign(load_pem_private_key(issuer.private_key_pem.bytes(), None), SHA256())
+            .public_bytes(Encoding.PEM)
+        )
+
+    def keystore(self, chain, prefix=""):
+        """A broker's properties. Kafka reads a key in no other form than PKCS #8."""
         key = load_pem_private_key(self.server_key.read_bytes(), None)
-        return key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode()
+        pkcs8 = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode()
+        return {
+            f"{prefix}ssl.keystore.type": "PEM",
+            f"{prefix}ssl.keystore.key": pkcs8.replace("\n", " "),
+            f"{prefix}ssl.keystore.certificate.chain": chain.read_text().replace("\n", " "),
+        }
 
 
 class SecuredBroker(Broker):
@@ -61,7 +90,7 @@ class SecuredBroker(Broker):
 
     def __init__(self, certificates):
         kinds = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "CLEAR": "SASL_PLAINTEXT"}
-        kinds["OAUTH"] = "SASL_SSL"
+        kinds |= {"OAUTH": "SASL_SSL", "LAX": "SSL"}
         self.ports = {name: free_port() for name in kinds}
         users = " ".join(f'user_{user}="{PASSWORD}"' for user in PLAIN_USERS)
         plain = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
@@ -77,11 +106,8 @@ class SecuredBroker(Broker):
                 + [f"{name}://localhost:{port}" for name, port in self.ports.items()]
             ),
             "listener.security.protocol.map": ",".join(f"{n}:{p}" for n, p in kinds.items()),
-            "ssl.keystore.type": "PEM",
-            "ssl.keystore.key": certificates.server_pkcs8().replace("\n", " "),
-            "ssl.keystore.certificate.chain": certificates.server_cert.read_text().replace(
-                "\n", " "
-            ),
+            **certificates.keystore(certificates.server_cert),
+            **certificates.keystore(certificates.lax_chain, "listener.name.lax."),
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": certificates.ca,
             "ssl.principal.mapping.rules": "RULE:.*CN=([a-z]+).*/$1/",
