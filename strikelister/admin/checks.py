@@ -3,17 +3,20 @@
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from http.client import HTTPException
 from pathlib import Path
+from typing import TypeVar
 
 from strikelister.errors import UserError, quoted
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import Unreachable
+from strikelister.kafka.supervising import once, supervise
 from strikelister.small_files import read_toml
 
+T = TypeVar("T")
+
 NAMES = [key for key in KafkaSettings.model_fields if key.endswith("_topic") or key == "group"]
-RETRY_SECONDS = 2
 HTTP_SECONDS = 5
 
 
@@ -64,17 +67,20 @@ def check_ready(url: str) -> None:
         raise Unreachable(f"{url} does not answer ({getattr(error, 'reason', error)}).") from None
 
 
-def patiently(check: Callable[[], object], deadline: float, say: Callable[[str], None]) -> None:
+def patiently(
+    settings: KafkaSettings,
+    check: Callable[[], Awaitable[T]],
+    deadline: float,
+    say: Callable[[str], object],
+) -> T:
     """Try again until the monotonic deadline, but only after a fault that may pass by itself."""
-    said = ""
-    while True:
-        try:
-            check()
-            return
-        except Unreachable as error:
-            if time.monotonic() + RETRY_SECONDS > deadline:
-                raise
-            if str(error) != said:
-                said = str(error)
-                say(f"Waiting: {said}")
-            time.sleep(RETRY_SECONDS)
+    said: set[str] = set()
+
+    def failed(problem: UserError) -> None:
+        if time.monotonic() > deadline:
+            raise problem
+        if str(problem) not in said:
+            said.add(str(problem))
+            say(f"Waiting: {problem}")
+
+    return once(settings, supervise(settings, check, failed))

@@ -1,25 +1,15 @@
 """`topics create`: make the missing topics, tuned as far as the cluster allows."""
 
-import contextlib
 from collections import defaultdict
 
 from aiokafka import errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 
 from strikelister.errors import UserError
-from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import MissingTopic, diagnose
-from strikelister.kafka.reader import reading
+from strikelister.kafka.clients import Admin, administering
+from strikelister.kafka.reader import Reader
 from strikelister.kafka.requests import Config
-from strikelister.kafka.topics import (
-    COPIES,
-    DAY_MS,
-    IN_SYNC,
-    administering,
-    await_topics,
-    find_risks,
-    required,
-)
+from strikelister.kafka.topics import COPIES, DAY_MS, IN_SYNC, await_topics, required, topic_risks
 
 Tuning = list[tuple[str, str]]  # Where a key comes again, its later values are later choices.
 
@@ -27,9 +17,9 @@ _ROOMY = ("max.message.bytes", str(8 << 20))
 # Kafka ages a record by its timestamp, so by the feed's, history would be deleted as it came.
 _TICKS = [("retention.ms", str(7 * DAY_MS)), ("message.timestamp.type", "LogAppendTime")]
 _DEAD_LETTERS = [("retention.ms", str(30 * DAY_MS)), _ROOMY]
-_STATE = [
+_COMPACTED = [
     _ROOMY,
-    # A restore reads whatever is not yet compacted, so keep that small.
+    # A reader goes through all that is not yet compacted. A segment must hold the largest record.
     ("segment.bytes", str(16 << 20)),
     ("segment.bytes", str(50 << 20)),  # the least that Confluent Cloud takes
     ("segment.ms", "900000"),
@@ -40,15 +30,10 @@ _STATE = [
 _NOT_ALLOWED = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 
 
-async def create_topics(
-    settings: KafkaSettings, partitions: int | None, replicas: int | None
-) -> list[str]:
-    """Create those that are missing, change none that exists, and say what was done."""
-    needs, existing = required(settings), dict[str, int]()
-    for name in needs:
-        with contextlib.suppress(MissingTopic):
-            existing |= await diagnose(settings, name)
-    count = existing.get(settings.ticks_topic, partitions or 1)
+async def create_topics(reader: Reader, partitions: int | None, replicas: int | None) -> list[str]:
+    """Create those of our own that are missing, change none that exists, and say what was done."""
+    settings, existing = reader.settings, await reader.layouts(reader.settings.own_topics)
+    count = len(existing.get(settings.ticks_topic, ())) or partitions or 1
     if partitions not in (None, count):
         raise UserError(
             f"{settings.ticks_topic} exists with {count} partition(s), not {partitions}; leave "
@@ -57,36 +42,25 @@ async def create_topics(
     wanted = {
         settings.ticks_topic: (count, _TICKS),
         settings.listings_topic: (1, [_ROOMY]),
+        settings.boards_topic: (1, _COMPACTED),
         settings.dead_letters_topic: (1, _DEAD_LETTERS),
-        settings.state_topic: (count, _STATE),
-        settings.boards_topic: (1, _STATE),
+        settings.state_topic: (count, _COMPACTED),
     }
     report = []
     for name, (size, tuning) in wanted.items():
         if name in existing:
             report.append(f"{name} exists.")
-        else:
-            report += await _create_durable(settings, name, size, replicas, needs[name], tuning)
-    async with reading(settings) as reader:
-        await await_topics(reader)
-    return report + await _warnings(settings)
+            continue
+        needs = required(settings)[name]
+        async with administering(settings) as admin:
+            copies = replicas or await _most_copies(admin, name, needs)
+            durable = [("min.insync.replicas", str(IN_SYNC))] if copies >= COPIES else []
+            report += await _create(admin, name, size, copies, needs, tuning + durable)
+    await await_topics(reader)
+    return report + await _warnings(reader)
 
 
-async def _create_durable(
-    settings: KafkaSettings,
-    name: str,
-    size: int,
-    replicas: int | None,
-    needs: Config,
-    tuning: Tuning,
-) -> list[str]:
-    async with administering(settings) as admin:
-        copies = replicas or await _most_copies(admin, name, needs)
-        durable = [("min.insync.replicas", str(IN_SYNC))] if copies >= COPIES else []
-        return await _create(admin, name, size, copies, needs, tuning + durable)
-
-
-async def _most_copies(admin: AIOKafkaAdminClient, name: str, config: Config) -> int:
+async def _most_copies(admin: Admin, name: str, config: Config) -> int:
     """Three, or one for each broker of a smaller cluster, counting those that are down.
 
     Kafka lists only the brokers that are up, but it places copies on the others too, so ask for
@@ -105,7 +79,7 @@ async def _most_copies(admin: AIOKafkaAdminClient, name: str, config: Config) ->
 
 
 async def _create(
-    admin: AIOKafkaAdminClient, name: str, size: int, copies: int, needs: Config, tuning: Tuning
+    admin: Admin, name: str, size: int, copies: int, needs: Config, tuning: Tuning
 ) -> list[str]:
     """Managed clusters refuse some tuning, each in words of its own. So try each setting alone."""
     config, refused = needs | dict(reversed(tuning)), dict[str, str]()
@@ -132,9 +106,7 @@ async def _create(
     return report
 
 
-async def _ask(
-    admin: AIOKafkaAdminClient, topic: NewTopic, trial: bool = False
-) -> Exception | None:
+async def _ask(admin: Admin, topic: NewTopic, trial: bool = False) -> Exception | None:
     """Why Kafka will not create the topic, if it will not. A trial creates nothing."""
     [(_, code, message)] = (await admin.create_topics([topic], validate_only=trial)).topic_errors
     problem = errors.for_code(code)
@@ -143,11 +115,12 @@ async def _ask(
     return problem(message or problem.__name__) if code else None
 
 
-async def _warnings(settings: KafkaSettings) -> list[str]:
+async def _warnings(reader: Reader) -> list[str]:
     topics = defaultdict(list)
-    for risk in await find_risks(settings):
+    for risk in await topic_risks(reader):
         topics[risk.advice].append(risk.topic)
+    every = list(reader.settings.own_topics)
     return [
-        f"Warning for {'every topic' if len(names) == 5 else ', '.join(names)}: {advice}"
+        f"Warning for {'every topic' if names == every else ', '.join(names)}: {advice}"
         for advice, names in topics.items()
     ]

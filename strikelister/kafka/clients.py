@@ -113,3 +113,15 @@ async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[A
 async def _within(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
     """The step begins only here, so a cancellation that comes first leaves nothing unawaited."""
     await asyncio.wait_for(step(), seconds)
+
+
+@contextlib.asynccontextmanager
+async def administering(settings: KafkaSettings) -> AsyncIterator[Admin]:
+    """For changing topics, with one deadline for all that is done."""
+    admin = Admin(**settings.client_options())
+    try:
+        async with asyncio.timeout(CALL_SECONDS):
+            await admin.start()
+            yield admin
+    finally:
+        await admin.close()

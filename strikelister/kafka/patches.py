@@ -141,8 +141,10 @@ class OurClient(AIOKafkaClient):  # type: ignore[misc]
 
     def close_lane(self, lane: object) -> None:
         """Close the connections that `send` has opened with this as its `group`."""
-        for key in [key for key in self._conns if key[1] is lane]:
-            self._conns.pop(key).close()
+        for key in [key for key in self._connecting if key[1] is lane]:
+            del self._connecting[key]
+            if connection := self._conns.pop(key, None):
+                connection.close()
 
     def get_random_node(self) -> Any:
         """The broker that answered last."""

@@ -4,9 +4,7 @@ key          value
 `@progress`  JSON: the next input offset, the log that it belongs to, and the group and the rules
              that reached it
 a product    its book's snapshot, gzipped; or empty, if it is known to have published nothing yet
-
-Version 1.0.0 takes any other key for a product, and ignores fields of `@progress` that it lacks.
-So whatever else must be stored becomes such a field.
+`@…`         whatever else is stored, such as the place in each feed
 """
 
 import gzip
@@ -58,6 +56,7 @@ class Stored:
 
     progress: Progress | None
     products: dict[str, bytes]
+    others: dict[str, bytes]  # under keys that begin with @
 
 
 def state_record(
@@ -126,8 +125,9 @@ async def stored_state(reader: Reader, partition: int, end: int | None = None) -
     """Fence first and give the `end` that the writer locates, or this may be out of date."""
     values = await stored_values(reader, partition, end)
     text = values.pop(PROGRESS, None)
+    others = {key: values.pop(key) for key in list(values) if key.startswith("@")}
     try:
-        return Stored(None if text is None else Progress.model_validate_json(text), values)
+        return Stored(None if text is None else Progress.model_validate_json(text), values, others)
     except ValidationError:
         topic = reader.settings.state_topic
         raise _unreadable(f"The offset in partition {partition} of {topic}") from None
@@ -150,8 +150,9 @@ async def read_state(
     """Fence first, or this may be out of date as it returns."""
     values = await read_values(settings, partition, timeout, end)
     text = values.pop(PROGRESS, None)
+    others = {key: values.pop(key) for key in list(values) if key.startswith("@")}
     try:
-        return Stored(None if text is None else Progress.model_validate_json(text), values)
+        return Stored(None if text is None else Progress.model_validate_json(text), values, others)
     except ValidationError:
         raise _unreadable(
             f"The offset in partition {partition} of {settings.state_topic}"

@@ -2,13 +2,12 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaConsumer, TopicPartition, errors
 
 from strikelister.errors import UserError
-from strikelister.kafka.clients import Admin
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import Layout, MissingTopic
 from strikelister.kafka.reader import Reader, reading
@@ -39,18 +38,6 @@ def required(settings: KafkaSettings) -> dict[str, Config]:
         settings.state_topic: {"cleanup.policy": "compact"},
         settings.boards_topic: {"cleanup.policy": "compact"},
     }
-
-
-@contextlib.asynccontextmanager
-async def administering(settings: KafkaSettings) -> AsyncIterator[Admin]:
-    """An admin client, with one deadline for all that is done with it."""
-    admin = Admin(**settings.client_options())
-    try:
-        async with asyncio.timeout(CALL_SECONDS):
-            await admin.start()
-            yield admin
-    finally:
-        await admin.close()
 
 
 async def require_topics(reader: Reader) -> int:

@@ -60,9 +60,7 @@ async def contradicts(
     return not expected <= {(one.offset, _checksum(one)) async for one in records}
 
 
-async def find(
-    consumer: AIOKafkaConsumer, source: TopicPartition, trail: Trail, kept: range
-) -> Trail:
+async def find(reader: Reader, source: TopicPartition, trail: Trail, kept: range) -> Trail:
     """The same records at the offsets that they have in this log, or nothing if it lacks them.
 
     Where they come twice the first counts, since a tick that is skipped does more harm than one
@@ -72,7 +70,7 @@ async def find(
         return ()
     sought = [checksum for _, checksum in trail]
     window = deque[tuple[int, int]](maxlen=len(trail))
-    async for record in records_between(consumer, source, kept.start, kept[-1]):
+    async for record in reader.read(source, kept.start, kept[-1]):
         if record.value is not None:
             window.append((record.offset, _checksum(record)))
             if window[-1][1] == sought[-1] and [checksum for _, checksum in window] == sought:

@@ -1,25 +1,34 @@
-"""The documented steps to back up, restore and move, and a rollback on what this version stores."""
+"""The documented steps to back up, restore and move."""
 
 import dataclasses
 import gzip
 import json
 import subprocess
 
+from aiokafka import TopicPartition
+from confluent_kafka import Producer
+
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.reader import reading
+from strikelister.kafka.records import first_written
 from tests.daemon.disasters import run_topics
 from tests.daemon.harness import (
     Trickle,
     assert_boards,
     assert_equals_replay,
+    changes,
     drain,
     listings,
     parts,
     replayed,
     send,
     simulated,
+    state,
     work,
 )
-from tests.support import COMMAND, cli, release
+from tests.support import COMMAND, ROOT, cli
 from tests.support.daemon import Daemon
+from tests.support.feeder_days import NEXT_DAY, OPENING
 from tests.support.kafka import Topics
 
 
@@ -68,19 +77,39 @@ def test_restoring_a_backup_that_was_made_at_work(broker, topics):
     assert_equals_replay(fresh, lines)
 
 
+def test_a_backup_by_release_1_1_0_restores_and_the_day_goes_on(topics):
+    """Its daemon had read OPENING, and the trade of NEXT_DAY was on the ticks topic, unread."""
+    run_topics(topics, "create")
+    assert "Restored" in run_topics(
+        topics, "restore", ROOT / "tests" / "fixtures" / "backup-1.1.0.gz"
+    )
+    send(topics, NEXT_DAY[1:])
+    work(topics)
+    # The releases word their records differently, but each open must have the same strikes.
+    assert checksums(listings(topics)) == checksums(replayed((*OPENING, *NEXT_DAY)))
+    [added] = [it for it in changes(topics, "strikes_added") if it["cause"]["type"] == "trade"]
+    assert (added["series"], added["strikes"]) == ("GFK16", ["194"])
+    assert topics.broker.read(topics.dead_letters) == []
+
+
 def checksums(values):
     closes = (each for each in map(json.loads, values) if each["type"] == "day_complete")
     return sorted((each["product"], each["trade_date"], each["checksum"]) for each in closes)
 
 
-def test_a_rollback_to_the_last_release_and_back(topics):
-    lines = simulated()
-    first, second, third = parts(lines, 3)
-    send(topics.create(), first)
-    work(topics)
-    send(topics, second)
-    work(topics, command=release.python("-m", "strikelister", commit=release.SECOND))
-    send(topics, third)
-    work(topics)
-    # The releases word their records differently, but each open must have the same strikes.
-    assert checksums(listings(topics)) == checksums(replayed(lines))
+async def test_each_ticks_timestamp_and_headers_and_the_relays_place_outlast_two_restores(
+    broker, topics, tmp_path
+):
+    producer = Producer(topics.create().broker.config())
+    producer.produce(topics.ticks, "a tick", "GF", 0, timestamp=1446000000123, headers={"a": "b"})
+    producer.produce(topics.state, "a place", "@feeds", 0)
+    assert producer.flush(60) == 0
+    for _ in range(2):
+        run_topics(topics, "backup", tmp_path / "backup.gz")
+        topics = Topics.unique(broker)
+        run_topics(topics, "create")
+        assert "Stepped over" not in run_topics(topics, "restore", tmp_path / "backup.gz")
+    async with reading(KafkaSettings(**topics.settings())) as reader:
+        [tick] = [it async for it in reader.read(TopicPartition(topics.ticks, 0))]
+    assert (first_written(tick), tick.headers[0]) == (1446000000123, ("a", b"b"))
+    assert state(topics)[b"@feeds"] == b"a place"

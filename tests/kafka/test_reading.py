@@ -115,9 +115,14 @@ async def assert_read_as_by_librdkafka(broker, settings, source):
                 assert ours(await drain(follower)) == expected
 
 
-async def test_aborted_and_compressed_logs_read_as_by_another_client(broker, settings, source):
+async def test_aborted_open_and_compressed_transactions_read_as_by_another_client(
+    broker, settings, source, producer
+):
+    """The starts lie within batches and within transactions, and a read's first fetch is small."""
     broker.create_topic(source.topic)
     interleave(broker, source.topic, lambda *_: None)
+    begin(producer, source.topic, "open")
+    broker.produce(source.topic, ["behind the open one"])
     assert len(broker.read(source.topic, 4153)) == 3 * 1 + 4 * 100 + 3 * 1250
     await assert_read_as_by_librdkafka(broker, settings, source)
 
@@ -173,6 +178,43 @@ async def test_a_partition_that_is_held_back_holds_up_no_other(broker, settings,
             batch = await follower.poll(30, only=[other])
             assert (batch.source, batch.records[0].value, follower.lag) == (other, b"news", 30_000)
             assert [it.value for it in await drain(follower)] == backlog
+
+
+async def test_batches_larger_than_a_fetch_come_from_every_partition(broker, settings, source):
+    broker.create_topic(source.topic, 12)
+    large = [b"%02d" % n * 400_000 for n in range(12)]
+    for number, value in enumerate(large):
+        broker.produce(source.topic, [value], partition=number)
+    async with reading(settings) as reader:
+        sources = await reader.partitions(source.topic)
+        assert await values(reader, sources[3]) == [large[3]]
+        async with reader.follow(dict.fromkeys(sources, 0)) as follower:
+            assert sorted(it.value for it in await drain(follower)) == large
+
+
+async def test_what_cannot_be_parsed_or_unpacked_hides_no_other_record(broker, settings, source):
+    """Each lies where one run of records ends and the next begins."""
+    broker.create_topic(source.topic)
+    before = [b"%d" % n for n in range(records.RUN - 1)]
+    broker.produce(source.topic, before)
+    roomy = {"message_max_bytes": 64 << 20, "batch_size": 64 << 20, "linger_ms": 2000}
+    broker.produce(source.topic, 3 * [b"." * (6 << 20)], compression_type="zstd", **roomy)
+    producer = Producer(broker.config(compression_type="lz4", linger_ms=2000))
+    for n, value in enumerate(after := [b"after %d" % n for n in range(records.RUN + 9)]):
+        producer.produce(source.topic, value, headers=[(b"\xff", b"")] * (n == records.RUN + 3))
+    assert producer.flush(60) == 0
+    async with reading(settings) as reader, reader.follow({source: 0}) as follower:
+        first = await follower.poll(30)
+        assert (first.records[-1].last_offset, follower.positions[source]) == (1001, 1002)
+        found = first.records + await drain(follower)
+    assert [it.value for it in found] == [*before, None, *after]
+
+
+async def test_a_client_with_no_topic_asks_about_none(broker, settings, source):
+    broker.create_topic(source.topic)
+    async with reading(settings) as reader:
+        assert await reader.client.force_metadata_update()
+        assert reader.client.cluster.topics() == set()
 
 
 async def test_a_follower_never_skips_what_is_gone(broker, settings, source):

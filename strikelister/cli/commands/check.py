@@ -1,5 +1,6 @@
 """`check`: would the daemon start with these settings, and has it?"""
 
+import asyncio
 import time
 from functools import partial
 from pathlib import Path
@@ -7,19 +8,13 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.kafka_options import (
-    BootstrapOption,
-    DaemonRulesOption,
-    SettingsOption,
-    settings_and_rules,
-)
-
-EXAMPLE = "Example: strikelister check --settings new.toml --same-as old.toml --topics"
+from strikelister.admin.checks import check_ready, check_same_names, patiently
+from strikelister.cli.kafka_options import DaemonFlags
+from strikelister.kafka.diagnosis import diagnose
 
 
 def check(
-    bootstrap: BootstrapOption = None,
-    rules: DaemonRulesOption = None,
+    daemon: DaemonFlags,
     same_as: Annotated[
         Path | None,
         typer.Option(
@@ -33,7 +28,7 @@ def check(
     ] = None,
     login: Annotated[bool, typer.Option("--login", help="Also log in to Kafka.")] = False,
     topics: Annotated[
-        bool, typer.Option("--topics", help="Also log in, and find the ticks and listings topics.")
+        bool, typer.Option("--topics", help="Also log in, and find the ticks, listings and boards.")
     ] = False,
     ready: Annotated[
         list[str] | None,
@@ -43,18 +38,15 @@ def check(
         float,
         typer.Option(metavar="SECONDS", min=0, help="How long Kafka or a URL may take to come up."),
     ] = 0,
-    settings_file: SettingsOption = None,
 ) -> None:
     """Check the daemon's settings and rule files, as before a rollout. Changes nothing.
 
     The exit status is 2 at the first fault. A wrong password or name is never waited for.
-    """
-    from strikelister.admin.checks import check_ready, check_same_names, patiently
-    from strikelister.kafka.diagnosis import diagnose
-    from strikelister.kafka.tasks import run
 
+    Example: strikelister check --settings new.toml --same-as old.toml --topics
+    """
     deadline = time.monotonic() + wait
-    settings, rule_set = settings_and_rules(settings_file, bootstrap, rules)
+    settings, rule_set = daemon.load()
     typer.echo(f"The settings and the rules {rule_set.name} ({rule_set.digest}) are valid.")
     if same_as and same_as.exists():
         check_same_names(settings, same_as, new_name or ())
@@ -62,10 +54,12 @@ def check(
     elif same_as:
         typer.echo(f"There are no earlier settings at {same_as} to compare with.")
     if login or topics:
-        names = [settings.ticks_topic, settings.listings_topic] if topics else []
-        patiently(lambda: run(diagnose(settings, *names)), deadline, typer.echo)
-        found = f", and has {' and '.join(names)}" if names else ""
+        names = (
+            [settings.ticks_topic, settings.listings_topic, settings.boards_topic] if topics else []
+        )
+        patiently(settings, partial(diagnose, settings, *names), deadline, typer.echo)
+        found = f", and has {', '.join(names)}" if names else ""
         typer.echo(f"Kafka at {settings.bootstrap} lets this user in{found}.")
     for url in ready or ():
-        patiently(partial(check_ready, url), deadline, typer.echo)
+        patiently(settings, partial(asyncio.to_thread, check_ready, url), deadline, typer.echo)
         typer.echo(f"{url} is ready.")

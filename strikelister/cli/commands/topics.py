@@ -2,32 +2,24 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+from typing import Annotated, BinaryIO
 
 import typer
 
-from strikelister.cli.kafka_options import (
-    BootstrapOption,
-    SettingsOption,
-    kafka_settings,
-)
+from strikelister.admin.backup import back_up, restore_backup
+from strikelister.admin.creating import create_topics
+from strikelister.admin.repair import repair_state
+from strikelister.cli.kafka_options import KafkaFlags
+from strikelister.cli.parsing import add_command
 from strikelister.errors import UserError
-
-if TYPE_CHECKING:
-    from strikelister.kafka.connection import KafkaSettings
-
-app = typer.Typer(
-    help="Create, repair, back up and restore the daemon's Kafka topics.",
-    epilog="Example: strikelister topics create --bootstrap localhost:9092",
-    no_args_is_help=True,
-)
+from strikelister.kafka.reader import Reader, reading
+from strikelister.kafka.supervising import once
 
 
-@app.command(epilog="Example: strikelister topics create --partitions 3")
 def create(
-    bootstrap: BootstrapOption = None,
+    kafka: KafkaFlags,
     partitions: Annotated[
         int | None,
         typer.Option(
@@ -48,22 +40,16 @@ def create(
             show_default="3, or one a broker",
         ),
     ] = None,
-    settings_file: SettingsOption = None,
 ) -> None:
-    """Create the ticks, listings, boards, dead-letter and state topics. Safe to run again."""
-    from strikelister.admin.creating import create_topics
-    from strikelister.kafka.diagnosis import explained
-    from strikelister.kafka.tasks import run
+    """Create the ticks, listings, boards, dead-letter and state topics. Safe to run again.
 
-    settings = kafka_settings(settings_file, bootstrap)
-    with explained(settings):
-        report = run(create_topics(settings, partitions, replication_factor))
-    typer.echo("\n".join(report))
+    Example: strikelister topics create --partitions 3
+    """
+    typer.echo(_report(kafka, lambda reader: create_topics(reader, partitions, replication_factor)))
 
 
-@app.command(epilog="Example: strikelister topics repair --settings strikelister.toml")
 def repair(
-    bootstrap: BootstrapOption = None,
+    kafka: KafkaFlags,
     skip_lost_ticks: Annotated[
         bool,
         typer.Option(
@@ -80,62 +66,63 @@ def repair(
         bool,
         typer.Option("--take-over", help="Take the topics of a deployment that is gone for good."),
     ] = False,
-    settings_file: SettingsOption = None,
 ) -> None:
     """Make the stored state fit again, after partitions, pins or a topic have changed.
 
     Stop every replica first, and give this command the daemon's own settings.
+
+    Example: strikelister topics repair --settings strikelister.toml
     """
-    from strikelister.admin.repair import repair_state
-
-    settings = kafka_settings(settings_file, bootstrap)
-    report = _run(settings, lambda: repair_state(settings, skip_lost_ticks, restate, take_over))
-    typer.echo("\n".join(report) or "Nothing needs repair.")
+    done = _report(kafka, lambda reader: repair_state(reader, skip_lost_ticks, restate, take_over))
+    typer.echo(done or "Nothing needs repair.")
 
 
-@app.command(epilog="Example: strikelister topics backup monday.backup.gz")
 def backup(
     file: Annotated[Path, typer.Argument(help="The file to write, or - for standard output.")],
-    bootstrap: BootstrapOption = None,
-    settings_file: SettingsOption = None,
+    kafka: KafkaFlags,
 ) -> None:
-    """Write the books, the listings and the unread ticks to one file. The daemon may be running."""
-    from strikelister.admin.backup import back_up
+    """Write the books, the listings and the unread ticks to one file. The daemon may be running.
 
-    settings = kafka_settings(settings_file, bootstrap)
+    Example: strikelister topics backup monday.backup.gz
+    """
     with _writing(file) as target:
-        report = _run(settings, lambda: back_up(settings, target))
-    typer.echo("\n".join(report), err=True)
+        done = _report(kafka, lambda reader: back_up(reader, target))
+    typer.echo(done, err=True)
 
 
-@app.command(epilog="Example: strikelister topics restore monday.backup.gz --bootstrap new:9092")
 def restore(
     file: Annotated[Path, typer.Argument(help="A backup, or - for standard input.")],
-    bootstrap: BootstrapOption = None,
-    settings_file: SettingsOption = None,
+    kafka: KafkaFlags,
 ) -> None:
-    """Fill empty topics from a backup, on any cluster. Run `topics create` first."""
-    from strikelister.admin.backup import restore_backup
+    """Fill empty topics from a backup, on any cluster. Run `topics create` first.
 
-    settings = kafka_settings(settings_file, bootstrap)
+    Example: strikelister topics restore monday.backup.gz --bootstrap new:9092
+    """
     try:
         source = sys.stdin.buffer if str(file) == "-" else file.open("rb")
     except OSError as error:
         raise UserError(f"Cannot read {file}: {error.strerror}.") from None
     with source:
-        typer.echo("\n".join(_run(settings, lambda: restore_backup(settings, source))))
+        typer.echo(_report(kafka, lambda reader: restore_backup(reader, source)))
 
 
-def _run(
-    settings: "KafkaSettings", work: Callable[[], Coroutine[Any, Any, list[str]]]
-) -> list[str]:
-    from strikelister.kafka.diagnosis import explained
-    from strikelister.kafka.patches import use_lean_batches
-    from strikelister.kafka.tasks import run
+app = typer.Typer(
+    help="Create, repair, back up and restore the daemon's Kafka topics.",
+    epilog="Example: strikelister topics create --bootstrap localhost:9092",
+    no_args_is_help=True,
+)
+for command in (create, repair, backup, restore):
+    add_command(app, command)
 
-    use_lean_batches()  # These commands read ticks, and must get past any that the daemon does.
-    with explained(settings):
-        return run(work())
+
+def _report(kafka: KafkaFlags, work: Callable[[Reader], Awaitable[list[str]]]) -> str:
+    settings = kafka.settings()
+
+    async def connected() -> list[str]:
+        async with reading(settings) as reader:
+            return await work(reader)
+
+    return "\n".join(once(settings, connected()))
 
 
 @contextlib.contextmanager
