@@ -51,7 +51,7 @@ def place(
     wait: float,
     warn: Callable[[str], None],
 ) -> Outcome:
-    """The messages differ only in their strike. `on` is their date, or a moment to stand for now."""
+    """The messages differ only in their strike. `on` is their date, or stands for now."""
     first = messages[0]
     product = rules.products[rules.product_of(first["symbol"]) or ""]
 

@@ -13,6 +13,7 @@ import typer
 from strikelister.admin.orders import Message, NotSent, Outcome, place
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.listings_source import warn
+from strikelister.cli.options import price_of as price_of
 from strikelister.cli.terminal import plain
 from strikelister.desk import names
 from strikelister.desk.journal import Entry

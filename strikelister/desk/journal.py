@@ -56,10 +56,10 @@ def what(event: OrderedEvent) -> str:
             return f"add the {event.type} in {event.symbol} at {price}"
         case "bust":
             return f"bust the {event.of} in {event.symbol} at {price}"
+        case "delist_request" if event.all:
+            return f"delist all of {event.symbol}"
         case "delist_request":
-            return (
-                f"delist {'all of ' + event.symbol if event.all else f'{event.symbol} {strikes}'}"
-            )
+            return f"delist {event.symbol} {strikes}"
         case "strike_request":
             return f"list {event.symbol} {strikes}"
         case "flex_request":

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.options import date_option
+from strikelister.cli.options import date_option, price_of
 from strikelister.cli.ordering import OrderFlags
 from strikelister.errors import UserError, quoted
-from strikelister.market.prices import Price, format_price, parse_price
+from strikelister.market.prices import Price, format_price
 
 MOST_STRIKES = 2000  # A range may have this many, which is far more than any ladder has.
 
@@ -64,7 +64,7 @@ def correct(
             f"Only a settlement can be replaced. Void a wrong {of} with `strikelister bust`, "
             "or add --confirmed to say that one which awaits review is right."
         )
-    fields = {"price": format_price(_price(price, "price")), "confirmed": confirmed}
+    fields = {"price": format_price(price_of(price, "price")), "confirmed": confirmed}
     flags.place([{"type": of.value, "symbol": flags.underlying(symbol), **fields}])
 
 
@@ -83,7 +83,7 @@ def bust(
 
     Example: strikelister bust KEH27-KEK27 -62 --of bid
     """
-    fields = {"price": format_price(_price(price, "price")), "of": of.value}
+    fields = {"price": format_price(price_of(price, "price")), "of": of.value}
     flags.place([{"type": "bust", "symbol": flags.underlying(symbol), **fields}])
 
 
@@ -153,24 +153,17 @@ def request(
     )
 
 
-def _price(text: str, what: str) -> Price:
-    try:
-        return parse_price(text)
-    except ValueError as error:
-        raise UserError(f"The {what} {error}.") from None
-
-
 def _strikes(arguments: list[str] | None, typed: Price | None) -> list[str]:
     """`typed` is a strike that came with the series' name, as in `OZCH7 C0450`."""
     strikes = set() if typed is None else {typed}
     for word in re.findall(r"[^,\s]+", " ".join(arguments or ())):
-        strikes.update(_range(word) if ".." in word else [_price(word, "strike")])
+        strikes.update(_range(word) if ".." in word else [price_of(word, "strike")])
     return [format_price(strike) for strike in sorted(strikes)]
 
 
 def _range(word: str) -> range:
     if match := re.fullmatch(r"(.+)\.\.(.+)/(.+)", word):
-        low, high, step = (_price(part, "strike") for part in match.groups())
+        low, high, step = (price_of(part, "strike") for part in match.groups())
         if step > 0 and 0 <= high - low < MOST_STRIKES * step and (high - low) % step == 0:
             return range(low, high + 1, step)
     raise UserError(f"{quoted(word)} is not a range like 380..390/2: from 380 up to 390 in twos.")
