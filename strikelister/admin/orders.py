@@ -5,8 +5,9 @@ has passed a message, that message has either a dead letter or an `order` record
 """
 
 import asyncio
+import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
@@ -19,10 +20,10 @@ from strikelister.admin.publishing import Publisher
 from strikelister.engine import clock
 from strikelister.engine.changes import Order, Review
 from strikelister.errors import UserError
-from strikelister.kafka.boards import load_boards
 from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.diagnosis import explained
+from strikelister.kafka.listings import BoardReader
 from strikelister.kafka.reader import Reader, reading
-from strikelister.kafka.supervising import once
 from strikelister.market.prices import format_price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
@@ -43,7 +44,7 @@ class Outcome:
     after: Board
 
 
-def place(
+async def place(
     settings: KafkaSettings,
     rules: RuleSet,
     messages: Sequence[Message],
@@ -54,21 +55,22 @@ def place(
     """The messages differ only in their strike. `on` is their date, or stands for now."""
     first = messages[0]
     product = rules.products[rules.product_of(first["symbol"]) or ""]
-
-    def board() -> Board:
-        return load_boards(settings, warn).boards.get(product.name, Board(product.name))
-
-    before = board()
     moment = on if isinstance(on, datetime) else datetime.now(UTC)
-    day = trade_date(first, product, before, on, moment)
-    _check_confirmation(first, before, day)
-    # `attended` says that a person waits for the answer, so a refusal needs no alert.
-    stamp = {"trade_date": day, "ts": moment, "attended": True}
-    letters = submit(settings, rules, [orjson.dumps(each | stamp) for each in messages], wait)
-    try:
-        after = board()
-    except UserError as error:
-        raise UserError(f"Sent, but the outcome is not known. {error}") from None
+    async with reading(settings, settings.boards_topic) as reader:
+        boards = BoardReader(reader, warn)
+        await boards.read()
+        before = boards.ledger.boards.get(product.name, Board(product.name))
+        day = trade_date(first, product, before, on, moment)
+        _check_confirmation(first, before, day)
+        # `attended` says that a person waits for the answer, so a refusal needs no alert.
+        stamp = {"trade_date": day, "ts": moment, "attended": True}
+        letters = await submit(reader, rules, [orjson.dumps(it | stamp) for it in messages], wait)
+        with _after_sending(settings):
+            end = await reader.end(boards.source)  # The commit may not have reached this topic yet.
+            async for record in reader.read(boards.source, boards.position, end):
+                boards.take(record)
+            await boards.catch_up()
+    after = boards.ledger.boards.get(product.name, before)
 
     ours = moment, first["type"], first["symbol"]
     orders = [
@@ -135,32 +137,31 @@ def _check_confirmation(message: Message, board: Board, day: date) -> None:
         )
 
 
-def submit(
-    settings: KafkaSettings, rules: RuleSet, messages: Sequence[bytes], wait: float
+async def submit(
+    reader: Reader, rules: RuleSet, messages: Sequence[bytes], wait: float
 ) -> list[Letter | None]:
     """Send messages, and await the daemon. For each, its dead letter, or None if it has none."""
-    ticks, dead = settings.ticks_topic, TopicPartition(settings.dead_letters_topic, 0)
-    publisher = Publisher(settings, rules)
+    settings = reader.settings
+    dead, *_ = await reader.partitions(settings.dead_letters_topic)
+    start = await reader.end(dead, stable=True)
+    # Without the right to see the group, stop before anything is sent.
+    await reader.group_offsets(settings.group, await reader.partitions(settings.ticks_topic))
+    async with Publisher(settings, rules).connected() as publisher:
+        places = await publisher.deliver(messages)
+    with _after_sending(settings):
+        await _await_daemon(reader, dict(places), wait)
+        letters = read_letters(reader, start, await reader.end(dead))
+        refused = {letter.place: letter async for letter in letters}
+    return [refused.get(place) for place in places]
 
-    async def work() -> list[Letter | None]:
-        async with reading(settings, ticks, dead.topic) as reader:
-            start = await reader.end(dead, stable=True)
-            await reader.group_offsets(settings.group, [TopicPartition(ticks, 0)])  # Tries the ACL.
-            async with publisher.connected():
-                places = await publisher.deliver(messages)
-            await _await_daemon(reader, dict(places), wait)
-            refused = {
-                letter.place: letter
-                async for letter in read_letters(reader, start, await reader.end(dead))
-            }
-            return [refused.get(place) for place in places]
 
+@contextlib.contextmanager
+def _after_sending(settings: KafkaSettings) -> Iterator[None]:
     try:
-        return once(settings, work())
+        with explained(settings):
+            yield
     except UserError as error:
-        if publisher.delivered:
-            raise UserError(f"Sent, but the outcome is not known. {error}") from None
-        raise
+        raise UserError(f"Sent, but the outcome is not known. {error}") from None
 
 
 async def _await_daemon(reader: Reader, last: dict[TopicPartition, int], wait: float) -> None:

@@ -38,13 +38,13 @@ class Publisher:
         )
 
     @contextlib.asynccontextmanager
-    async def connected(self) -> AsyncIterator[None]:
+    async def connected(self) -> AsyncIterator["Publisher"]:
         settings = self._settings
         count = (await diagnose(settings, settings.ticks_topic))[settings.ticks_topic]
         for name in self._rules.products:
             self._routes[name] = name.encode(), settings.partition_of(name, count)
         async with sending(settings) as self._sender:
-            yield
+            yield self
 
     async def deliver(self, messages: Sequence[bytes]) -> list[tuple[TopicPartition, int]]:
         """Return where each message is, once Kafka has them all."""

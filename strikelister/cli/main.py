@@ -28,7 +28,7 @@ PANELS = {
         "serve",
         "rules",
     ],
-    "Orders": ORDERS,
+    "Orders": [*ORDERS, "journal"],
 }
 COMMANDS = {name: panel for panel, names in PANELS.items() for name in names}
 # These take a spread's price or strike, which would otherwise be taken for a flag if negative.

@@ -12,14 +12,14 @@ import typer
 
 from strikelister.admin.orders import Message, NotSent, Outcome, place
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
-from strikelister.cli.listings_source import warn
-from strikelister.cli.options import price_of as price_of
+from strikelister.cli.source import warn
 from strikelister.cli.terminal import plain
 from strikelister.desk import names
 from strikelister.desk.journal import Entry
 from strikelister.engine.changes import Order, Review, StrikesAdded, StrikesDelisted
 from strikelister.errors import UserError, quoted
 from strikelister.kafka.settings import Settings
+from strikelister.kafka.supervising import once
 from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
@@ -54,8 +54,9 @@ class OrderFlags(DaemonFlags):
         """Print the outcome. Exit 1 if any message was refused, or none took effect."""
         sender = {"by": _remark(self.by or _user(), "--by"), "note": _remark(self.note, "--note")}
         signed = [message | sender for message in messages]
+        settings, rules = self._loaded
         try:
-            outcome = place(*self._loaded, signed, self._when, self.wait, warn)
+            outcome = once(settings, place(settings, rules, signed, self._when, self.wait, warn))
         except NotSent as why:
             typer.echo(plain(f"Not done: {why}."))
             raise typer.Exit(1) from None

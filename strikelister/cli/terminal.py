@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from strikelister.desk.common.text import plain
+from strikelister.desk.text import plain
 
 __all__ = ["plain", "print_table"]
 

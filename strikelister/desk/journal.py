@@ -1,11 +1,14 @@
 """Who ordered what, when, and what came of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time
 
+from strikelister.desk.scope import scopes
 from strikelister.engine.changes import NotDone, Order, OrderedEvent
 from strikelister.market.prices import format_ladder, format_price
-from strikelister.wire.fold import Board
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.fold import Board, Ledger
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,18 @@ def entries(board: Board, on: date | None = None) -> list[Entry]:
     first, last = on or board.trade_date or date.min, on or date.max
     board.reach(first)
     return [Entry.of(order) for order in board.orders if first <= order.event.trade_date <= last]
+
+
+def journal(
+    ledger: Ledger, rules: RuleSet, names: Sequence[str] = (), on: date | None = None
+) -> list[Entry]:
+    """The orders about these series, their underlyings or whole products, in order of time."""
+    found = []
+    for scope in scopes(ledger, rules, names, on):
+        underlyings = {series.listing.underlying for series in scope.series.values()}
+        symbols = underlyings.union(scope.series, *(each.split("-") for each in underlyings))
+        found += [it for it in entries(scope.board, on) if scope.whole or it.symbol in symbols]
+    return sorted(found, key=lambda it: it.ts or rules.calendar.at(it.trade_date, time.max))
 
 
 def what(event: OrderedEvent) -> str:

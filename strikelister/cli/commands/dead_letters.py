@@ -8,13 +8,15 @@ from typing import Annotated
 
 import typer
 
-from strikelister.admin.dead_letters import Choice, message_of, visit_letters
+from strikelister.admin.dead_letters import Choice, Letter, message_of, visit_letters
 from strikelister.admin.orders import submit
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.terminal import plain
 from strikelister.errors import Reason, UserError
 from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.reader import reading
 from strikelister.kafka.settings import Settings
+from strikelister.kafka.supervising import once
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.dead_letter import DeadLetter
 
@@ -119,7 +121,12 @@ def _resend(
     visit_letters(settings, choice, take)
     if not messages:
         raise UserError("No dead letter has that reason, so nothing was resent.")
-    verdicts = submit(settings, rules, list(messages.values()), wait)
+
+    async def send() -> list[Letter | None]:
+        async with reading(settings) as reader:
+            return await submit(reader, rules, list(messages.values()), wait)
+
+    verdicts = once(settings, send())
     again = {old: verdict for old, verdict in zip(messages, verdicts, strict=True) if verdict}
     for old, (new, letter) in again.items():
         typer.echo(plain(f"{old} was refused again, as {new}: {letter.reason}: {letter.detail}"))

@@ -1,0 +1,52 @@
+"""`journal`: who ordered what, when, and what came of it."""
+
+from dataclasses import astuple, fields
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from strikelister.cli.export import print_csv, print_json
+from strikelister.cli.options import FormatOption, NamesArgument, TableFormat, date_option
+from strikelister.cli.source import Source
+from strikelister.cli.terminal import print_table
+from strikelister.desk import journal as orders
+
+
+def journal(
+    names: NamesArgument = None,
+    on: Annotated[
+        date | None, date_option("--on", "A trade date. By default, the last closed and later.")
+    ] = None,
+    format_: FormatOption = TableFormat.TABLE,
+    *,
+    source: Source,
+) -> None:
+    """Show the orders that people gave, each with its time, name, note and effect.
+
+    Example: strikelister journal corn --on 2026-12-22
+    """
+    asked = names or []
+    listings, found = source.ask(
+        lambda of: orders.journal(of.ledger, of.rules, asked, on), on, asked
+    )
+    zone = listings.rules.calendar.zone
+    if format_ is TableFormat.JSON:
+        print_json(found, orders.Entry)
+    elif format_ is TableFormat.CSV:
+        print_csv([field.name for field in fields(orders.Entry)], map(astuple, found))
+    elif not found:
+        typer.echo("No orders.")
+    else:
+        rows = [
+            (
+                f"{entry.ts.astimezone(zone):%Y-%m-%d %H:%M %Z}" if entry.ts else "",
+                entry.by or "",
+                entry.trade_date,
+                entry.what,
+                entry.effect if entry.took_effect else f"not done: {entry.effect}",
+                entry.note or "",
+            )
+            for entry in found
+        ]
+        print_table(["Time", "By", "For", "Order", "Effect", "Note"], rows)
