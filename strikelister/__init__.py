@@ -20,9 +20,8 @@ from strikelister.engine.snapshot import dump, restore
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.market.prices import Price, format_ladder, format_price, parse_price
 from strikelister.rules.ruleset import RuleSet, load_rules
-from strikelister.wire.board import Board
+from strikelister.wire.fold import Board, Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import decode, encode
 
 __all__ = [

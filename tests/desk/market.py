@@ -4,8 +4,8 @@ import json
 from functools import cache
 
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import encode
 
 rules = cache(load_rules)

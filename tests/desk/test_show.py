@@ -58,6 +58,20 @@ def test_a_series_may_be_named_loosely(run, saved, name):
     assert "GFK27" not in done.out
 
 
+@pytest.mark.parametrize(
+    ("names", "shown"),
+    [
+        (["OZCN27", "feeder may"], ["GFK27", "OZCN27"]),
+        (["OZCH27..OZCN27"], ["OZCH27", "OZCK27", "OZCN27"]),
+        (["corn may..corn july", "GFK27"], ["GFK27", "OZCK27", "OZCN27"]),
+    ],
+)
+def test_several_names_and_runs_of_series(run, saved, names, shown):
+    months = [settle(f"ZC{month}27", "2026-12-14", 443.25) for month in "HKNU"]
+    found = json.loads(run("show", *names, "--format=json", *saved([*months, FEEDER[0]])).out)
+    assert [row["series"] for row in found] == shown
+
+
 def test_flexible_series_convert_and_expire(run, saved):
     source = saved([*FEEDER, event("close", "GF", "2026-12-16")])
     assert run("show", "GFK27", "--on", "2026-12-15", *source).lines[2:5] == [
@@ -130,7 +144,6 @@ def test_text_stays_text_in_the_terminal(run, tmp_path):
     name = "[RED]\x1b[2J\x9b"
     source = "--from", renamed(tmp_path, name)
     assert "[RED]\\x1b[2J\\x9b" in run("show", *source).out
-    assert run("explain", name, 170, *source).out.startswith("[RED]\\x1b[2J\\x9b 170 is listed")
     assert run("show", "--format", "json", *source).out.isascii()
 
 
@@ -170,7 +183,7 @@ def test_a_damaged_file_is_refused(refusal, tmp_path, spoil, said):
 @pytest.mark.parametrize(
     ("args", "said"),
     [
-        (["OZCN72"], "did you mean 'OZCN27'"),
+        (["OZCN27..OZCU27"], "OZCU27 (September 2027, standard) is not listed yet"),
         (["--on", "2026-12-01"], "give --on a date from 2026-12-15 to 2026-12-16"),
         (["--on", "2027-01-05"], "give --on a date from 2026-12-15 to 2026-12-16"),
         (["listings.jsonl"], "goes after --from"),

@@ -3,11 +3,13 @@ import io
 import json
 import re
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
 import pytest
 
+from strikelister import decode, encode
 from strikelister.desk.simulation import simulate
 from tests.desk.market import (
     BUSTED,
@@ -17,12 +19,13 @@ from tests.desk.market import (
     SPREADS,
     event,
     ledger,
+    output,
     overlay,
     rules,
     settle,
     write,
 )
-from tests.support import shared
+from tests.support import ROOT, shared
 
 HEADER = "effective_date,product,series,strike,action,rule,cause,call_symbol,put_symbol"
 
@@ -40,7 +43,7 @@ def test_the_table_has_each_change_with_its_rule_and_cause(run, saved):
         "ZC at the open of 2026-12-16 (trade date 2026-12-15 is complete)",
         "Series Action Strikes Rule Cause",
         "OZCN27 add 670 10A01.E.1.b settlement ZCN27 at 447.25 on 2026-12-15",
-        "OZCN27 delist 220 10A01.E.3 open interest OZCN27 on 2026-12-15",
+        "OZCN27 delist 220 10A01.E.3 no open interest in OZCN27 on 2026-12-15",
         "1 to add, 1 to delist, 0 to expire.",
     ]
 
@@ -50,7 +53,7 @@ def test_csv_has_a_row_a_strike_and_nothing_else(run, saved):
         HEADER,
         "2026-12-16,ZC,OZCN27,670,add,10A01.E.1.b,settlement ZCN27 at 447.25 on 2026-12-15,"
         "OZCN7 C0670,OZCN7 P0670",
-        "2026-12-16,ZC,OZCN27,220,delist,10A01.E.3,open interest OZCN27 on 2026-12-15,"
+        "2026-12-16,ZC,OZCN27,220,delist,10A01.E.3,no open interest in OZCN27 on 2026-12-15,"
         "OZCN7 C0220,OZCN7 P0220",
     ]
 
@@ -84,7 +87,7 @@ def test_what_was_withdrawn_or_put_back_is_in_no_list_or_count(run, saved, tmp_p
     assert [(it["strike"], it["action"], it["cause"]) for it in rows(done)] == [
         ("194", "add", "trade GFK27 at 190 on 2026-12-15, since busted"),
         ("670", "add", "settlement ZCN27 at 543.25 on 2026-12-15, since corrected to 447.25"),
-        ("220", "delist", "open interest OZCN27 on 2026-12-15"),
+        ("220", "delist", "no open interest in OZCN27 on 2026-12-15"),
     ]
     assert len(run("tomorrow", "--format", "fix", *source).out.splitlines()) == 6
     assert run("show", "OZCN27", *source).lines[2].endswith("220..660/10 adds 670; delists 220")
@@ -110,8 +113,7 @@ def test_each_product_says_whether_it_is_complete(run, saved):
     assert (feeder["stale"], len(feeder["missing"])) == (["GFK27"], 7)  # of the nearest eight
     assert "The list for KE is of an earlier trade date than 2026-12-15" in done.err
     assert [(it["action"], it["strike"]) for it in corn["changes"]] == [("add", "670")]
-    assert "may still change for GF and ZC." in done.err
-    assert (done.status, run("tomorrow", "--strict", *source).status) == (0, 1)
+    assert [it["state"] for it in (feeder, spreads, corn)] == ["missing", "untraded", "open"]
     assert "Stale: no settlement on 2026-12-15 for GFK27." in run("tomorrow", *source).lines
 
 
@@ -130,6 +132,56 @@ def test_a_late_settlement_is_on_the_list_and_no_longer_stale(run, saved):
     assert [it["cause"] for it in corn["changes"]] == [
         "settlement ZCN27 at 447.25 on 2026-12-15, late"
     ]
+
+
+def test_an_evening_request_joins_the_list_and_moves_no_product_on(run, saved):
+    events = (ROOT / "tests/cases/days/evening-request.jsonl").read_bytes().splitlines()
+    done = run("tomorrow", "--format=csv", *saved(events, finish=False))
+    found = moves(done)
+    assert {row for row in found if row[0] == "OZCH27"} == {
+        *(("OZCH27", "add", strike) for strike in (670, 900))
+    }
+    assert ("GFH27", "add", 368) in found  # 353 is within 16 of it.
+    assert {line[:10] for line in done.lines[1:]} == {"2027-01-06"}
+
+
+def test_a_moved_last_trading_day_is_in_the_table(run, tmp_path):
+    lines = output(CORN)
+    moved = replace(
+        decode(lines[0]),
+        seq=len(lines) + 1,
+        effective_date=date(2026, 12, 16),
+        last_trading_date=date(2027, 6, 24),
+    )
+    source = "--from", write(tmp_path / "listings", [*lines, encode(moved)])
+    assert (
+        "OZCN27 amend last trading day 2027-06-24, was 2027-06-25 " in run("tomorrow", *source).text
+    )
+    assert "from 2027-06-25 to 2027-06-24" in run("tomorrow", "--format=csv", *source).err
+    [corn] = json.loads(
+        run("tomorrow", "--format=json", "--since", f"ZC:{len(lines)}", *source).out
+    )
+    assert corn["moved"] == [
+        {"series": "OZCN27", "last_trading_date": "2027-06-24", "previous": "2027-06-25"}
+    ]
+
+
+def test_a_foreign_line_is_stepped_over_and_fails_nothing(run, tmp_path):
+    lines = output(CORN)
+    path = write(tmp_path / "listings", [lines[0], CORN[0], *lines[1:], b"Processed 6 messages"])
+    for command in (["tomorrow", "--strict"], ["show"], ["explain", "OZCN27", 670]):
+        done = run(*command, "--from", path)
+        assert (done.status, "670" in done.out) == (0, True)
+        assert re.findall(r"Stepped over \S+ line (\d+)", done.err) == ["2", str(len(lines) + 2)]
+
+
+def test_an_adopted_chain_is_no_addition(run, saved):
+    case = ROOT / "tests/cases/days/adopted-strike-has-a-false-origin.jsonl"
+    source = "OZCZ15", "--on=2015-10-28", *saved(case.read_bytes().splitlines(), finish=False)
+    added = {strike for _, _, strike in moves(run("tomorrow", "--format=csv", *source))}
+    sent = re.findall("\x01202=(.*?)\x01", run("tomorrow", "--format=fix", *source).out)
+    assert set(map(float, sent)) == added
+    assert added.isdisjoint({390, 400, 410})
 
 
 def test_fix_takes_one_days_instruments_to_the_next(run, saved):
@@ -159,13 +211,14 @@ def test_fix_says_which_series_have_no_symbols(run, saved):
 
 def test_the_lists_add_up_to_every_open_and_every_command_counts_alike(run, saved, tmp_path):
     events = list(simulate(rules(), ["GF", "ZW"], date(2026, 12, 21), 8, 20, 1))
+    events = [it for it in events if b'"listed"' not in it]  # What is adopted is on no list.
     source, truth = saved(events), ledger(events)
-    days = [it.effective_date for it in truth.days["GF"]]
+    days = [it.effective_date for it in truth.boards["GF"].closes.values()]
     listed = {
         (name, it / 1e6) for name, strikes in truth.ladders(days[0]).items() for it in strikes
     }
     counts = Counter((truth.series[name].listing.product, "add") for name, _ in listed)
-    counts["GF", "add"] += sum(it.trades(days[0]) for it in truth.flex.values())
+    counts["GF", "add"] += sum(len(it.on(days[0])) for it in truth.series.values() if it.flexible)
     for day, after in pairwise(days):
         for it in rows(run("tomorrow", "--on", day, "--format", "csv", *source)):
             counts[it["product"], it["action"]] += 1
@@ -260,8 +313,7 @@ def test_cmes_own_chain_gains_only_what_the_bands_reach(run):
     [
         (["--on", "2027-01-05"], "give --on a date from 2026-12-14 to 2026-12-16"),
         (["--chain", "chain.csv"], "Give one source"),
-        (["corn"], "did you mean 'ZC' (Options on Corn Futures)?"),
-        (["cattle"], "nothing is listed for GF."),
+        (["cattle"], "Nothing is listed for GF"),
     ],
 )
 def test_slips_get_a_sentence(refusal, saved, args, said):

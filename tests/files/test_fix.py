@@ -10,7 +10,7 @@ import simplefix
 from strikelister.errors import UserError
 from strikelister.files import fix
 from strikelister.rules.ruleset import load_rules
-from strikelister.wire.ledger import Ledger
+from strikelister.wire.fold import Ledger
 from tests.support import ROOT, cli
 from tests.support.history import daily_file
 from tests.support.market import Market, overlay, rule_set
@@ -29,17 +29,19 @@ def parsed(line):
     return [(int(tag), value.decode()) for tag, value in message.pairs]
 
 
-def names(ledger):
-    return [*ledger.series, *ledger.flex]
+def messages(ledger, rules, before, on):
+    """What turns the instruments of one day into those of a later one."""
+    for series in ledger.series.values():
+        yield from fix.messages(rules, series.traded(before), series.traded(on))
 
 
 def listed(market, on):
-    lines = fix.listed(market.ledger, market.rules, names(market.ledger), day(on))
+    lines = messages(market.ledger, market.rules, date.min, day(on))
     return {dict(fields)[55]: fields for fields in map(parsed, lines)}
 
 
 def changed(market, before, on):
-    lines = fix.changed(market.ledger, market.rules, names(market.ledger), day(before), day(on))
+    lines = messages(market.ledger, market.rules, day(before), day(on))
     return [(fields[980], fields[55]) for fields in map(dict, map(parsed, lines))]
 
 
@@ -113,13 +115,11 @@ def test_a_flexible_series_is_added_then_deleted_when_it_ends_or_becomes_standar
     assert changed(market, "2026-12-22", "2026-12-23")[::2] == [("D", short)]
 
 
-def test_a_series_with_no_symbols_is_named_and_added_once_it_has_them():
+def test_a_series_with_no_symbols_is_added_once_it_has_them():
     market = Market("2026-12-21", load_rules(ROOT / "tests/fixtures/v1/rules"))
     market.send("listed", "OZCH27", strikes=["440"], ts=AFTER_THE_OPEN)
     market.restart(rule_set())
     assert listed(market, "2026-12-21") == {}
-    assert fix.unnamed(market.ledger, ["OZCH27"], day("2026-12-21")) == ["OZCH27"]
-    assert fix.unnamed(market.ledger, ["OZCH27"], day("2026-12-22")) == []
     assert changed(market, "2026-12-21", "2026-12-22") == [
         ("A", f"OZCH7 {side}0440") for side in "CP"
     ]
@@ -130,7 +130,7 @@ def test_a_record_cannot_slip_in_a_field():
     for record in market.send("listed", "OZCH27", strikes=["440"]):
         ledger.read(json.dumps(record).replace("USD", "USD\\u0001202=1").encode())
     with pytest.raises(UserError, match="FIX cannot carry"):
-        list(fix.listed(ledger, rule_set(), ["OZCH27"], date.max))
+        list(messages(ledger, rule_set(), date.min, date.max))
 
 
 def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
@@ -145,16 +145,16 @@ def test_a_real_year_of_nightly_changes_keeps_a_listing_system_whole(tmp_path):
         return line[line.index("\x0155=") : -7]
 
     system, actions = {}, set()
-    for close in ledger.days["ZC"]:
+    for close in ledger.boards["ZC"].closes.values():
         today = close.effective_date
-        for line in fix.changed(ledger, rules, ledger.series, close.trade_date, today):
+        for line in messages(ledger, rules, close.trade_date, today):
             fields = dict(parsed(line))
             actions.add(fields[980])
             assert (system.pop(fields[55], None) is None) == (fields[980] == "A")
             if fields[980] != "D":
                 system[fields[55]] = terms(line), Decimal(fields[202]) * 1_000_000
-        full = sorted(map(terms, fix.listed(ledger, rules, ledger.series, today)))
+        full = sorted(map(terms, messages(ledger, rules, date.min, today)))
         assert sorted(value for value, _ in system.values()) == full, today
         strikes = [strike for ladder in ledger.ladders(today).values() for strike in ladder]
         assert sorted(int(value) for _, value in system.values()) == sorted(strikes * 2), today
-    assert (len(ledger.days["ZC"]), actions) == (dates, {"A", "D"})
+    assert (len(ledger.boards["ZC"].closes), actions) == (dates, {"A", "D"})

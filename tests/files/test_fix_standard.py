@@ -31,7 +31,7 @@ def series():
         name: (ledger.series[name].listing, dict.fromkeys(strikes, first_day))
         for name, strikes in ledger.ladders().items()
     }
-    [flex] = (flexible.listing for flexible in ledger.flex.values())
+    [flex] = (series.listing for series in ledger.series.values() if series.flexible)
     return found | {"flex": (flex, {flex.strike: flex.effective_date})}
 
 

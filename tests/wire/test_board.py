@@ -9,14 +9,15 @@ from random import Random
 
 import pytest
 
-from strikelister import Intake, Refusal, UserError, decode, encode, format_price
+from strikelister import Board, Intake, Ledger, Refusal, UserError, decode, encode, format_price
 from strikelister.adapters import adapter
 from strikelister.desk.simulation import simulate
 from strikelister.engine import changes
 from strikelister.engine.restating import restate
 from strikelister.wire.checking import BrokenListings, Scan, ours
-from strikelister.wire.fold import Board, BoardRecord, Ledger, NeedsHistory
+from strikelister.wire.fold import BoardRecord, NeedsHistory
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
+from tests.support import ROOT
 from tests.support.market import Market, rule_set
 from tests.support.schedule import sized
 
@@ -209,6 +210,31 @@ def test_a_pruned_board_says_so_when_asked_about_the_past():
         board.ladders(date(2026, 12, 16))
     with pytest.raises(NeedsHistory):
         board.as_of(1)
+
+
+STORED = ROOT / "tests/fixtures/boards-1.1.0"
+
+
+@pytest.mark.parametrize("number", range(16))
+def test_a_board_that_an_earlier_release_stored_opens_and_goes_on(number):
+    def documented(value):
+        board = json.loads(value)
+        for part in board, *board["series"], *board["flex"], *board["ended"]:
+            del part["workings"]
+        return board | {"doubts": []}
+
+    stored = (STORED / "boards.jsonl").read_bytes().splitlines()[number]
+    board = Board.decode(stored)
+    records = map(decode, (STORED / "listings.jsonl").read_bytes().splitlines())
+    own, fresh = [record for record in records if record.product == board.product], Board()
+    for record in own:
+        fresh.apply(record)
+        if record.seq > board.seq:
+            board.apply(record)
+        if record.seq == json.loads(stored)["seq"]:
+            assert documented(fresh.encode()) == documented(stored)
+        if record.seq == board.seq:
+            assert documented(board.encode()) == documented(fresh.encode())
 
 
 def test_damage_is_an_error_and_an_unknown_type_is_counted():
