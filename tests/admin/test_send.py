@@ -104,13 +104,14 @@ def test_going_live_adopts_the_real_chain(broker, topics):
         chain[row["series"]].add(float(row["strike"]))
     topics.create()
     with Daemon(topics, rules="as-listed") as daemon:
-        done = cli("send", "--chain", path, "--on=2015-10-29", env=topics.env())
-        assert done.returncode == 0, done.stderr
-        lacked = re.findall(
-            r"\w+[FGHJKMNQUVXZ]\d\d", re.search("lacks(.*?), which", done.stderr, re.S)[1]
-        )
+        command = "send", "--chain", path, "--on=2015-10-29"
+        said = sentence(cli(*command, env=topics.env()))
+        lacked = re.findall(r"\w+[FGHJKMNQUVXZ]\d\d", re.search("lacks(.*?), which", said)[1])
         assert len(lacked) == 7 and chain.keys().isdisjoint(lacked)
-        assert ".declined = [" in done.stderr and f"delist {lacked[0]} --all" in done.stderr
+        assert ".declined = [" in said
+        assert broker.values(topics.ticks) == []
+        done = cli(*command, "--list-missing", env=topics.env())
+        assert done.returncode == 0, done.stderr
         sent = len(broker.values(topics.ticks))
         wait_until(lambda: daemon.ready().metric("ticks_total") == sent, "all to be accepted")
     listed = defaultdict(set)
