@@ -255,6 +255,10 @@ class _Query:
 def _find(text: str, every: list[Named], rules: RuleSet, today: date) -> Found:
     query = _Query.read(text, rules, today)
     fitting = _fitting(query, every, rules)
+    if not fitting and text[-2:].isdigit():  # A spread's strike can look like a year.
+        again = _Query.read(f"{text}.0", rules, today)
+        if fitting := [each for each in _fitting(again, every, rules) if each.kind == "spread"]:
+            query = again
     if not fitting:
         raise _missing(text, query, every, rules, today)
     name = query.name()

@@ -50,6 +50,7 @@ def find(text):
         ("kc wheat", "KZCH27", None, False),
         ("wheat spreads", "KZCH27", None, False),
         ("kc mar-jul -5", "CK3H27", -5, True),
+        ("kc march 30", "KZCH27", 30, False),
         ("kc march 10", "KZCH27", 10, False),
         # The market's symbols
         ("OZCH7 C0450", "OZCH27", 450, True),

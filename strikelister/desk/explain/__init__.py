@@ -125,7 +125,7 @@ def _steps(outlook: Outlook, records: list[SeriesRecord]) -> Iterator[tuple[date
 
 def _action(record: SeriesRecord, put_back: bool) -> str:
     if isinstance(record, FlexConverted):
-        return f"converted to the standard {record.standard} {format_price(record.strike)}"
+        return "ended"
     if ACTIONS[type(record)] == "expire":
         return "expired with its series"
     if ACTIONS[type(record)] == "delist":
