@@ -257,3 +257,39 @@ def test_the_books_own_ladders_pass_however_late_the_prices_begin(rule_set):
         result = audit(chain, chosen, on, sources, lambda *why: pytest.fail(str(why)))
         assert result.findings == []
         assert len(result.checked) == len(chain)
+
+
+@pytest.mark.parametrize(
+    ("events", "series", "listed", "waiting"),
+    [
+        # July moves 23% and May stands still. 544.75 would need all up to 810.
+        (
+            [
+                *(settle(it, "2026-12-14", 440) for it in ("ZCK27", "ZCN27")),
+                settle("ZCK27", "2026-12-15", 440),
+                settle("ZCN27", "2026-12-15", 544.75),
+            ],
+            "OZCN27",
+            range(220, 661, 10),
+            range(670, 811, 10),
+        ),
+        # One trade is 13% from the rest, and would need all up to 216.
+        (
+            [
+                *(settle("GFK27", f"2026-12-{day}", 177.1) for day in (14, 15)),
+                event("trade", "GFK27", "2026-12-15", 200),
+            ],
+            "GFK27",
+            range(162, 193, 2),
+            range(194, 217, 2),
+        ),
+    ],
+)
+def test_a_doubted_price_demands_nothing_until_confirmed(check, events, series, listed, waiting):
+    chain = {"OZCK27": range(220, 661, 10), series: listed}
+    done = check(chain, events, "2026-12-16")
+    assert (done.status, findings(done, "missing")) == (0, {})
+    assert findings(done, "doubted") == {series: [*waiting]}
+    confirmed = json.dumps(json.loads(events[-1]) | {"confirmed": True}).encode()
+    done = check(chain, [*events, confirmed], "2026-12-16")
+    assert (done.status, findings(done, "missing")) == (1, {series: [*waiting]})
