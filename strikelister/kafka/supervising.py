@@ -43,6 +43,10 @@ async def supervise(
         except FAILURES as error:
             problem = explanation(settings, error)
             problem.__cause__ = error
+        except asyncio.CancelledError:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            problem = explanation(settings, TimeoutError())  # aiokafka has leaked one of its own
         except UserError as error:
             problem = error
         if time.monotonic() - began > STEADY_SECONDS:

@@ -1,0 +1,64 @@
+"""What is tried again, what needs a person, and what is a bug."""
+
+import asyncio
+
+import pytest
+from aiokafka import errors
+
+from strikelister.errors import UserError
+from strikelister.kafka.clients import ClientFault
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.diagnosis import Fenced, Unreachable
+from strikelister.kafka.supervising import supervise
+
+SETTINGS = KafkaSettings(bootstrap="nowhere.invalid")
+
+
+def failing(*faults):
+    left = list(faults)
+
+    async def work():
+        if left:
+            raise left.pop(0)
+        return "done"
+
+    return work
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [
+        (TimeoutError(), Unreachable),
+        (ConnectionResetError(), Unreachable),
+        (errors.NotEnoughReplicasError(), Unreachable),
+        (ClientFault("AssertionError()"), Unreachable),
+        (asyncio.CancelledError(), Unreachable),
+        (Unreachable("away"), Unreachable),
+        (errors.InvalidProducerEpoch(), Fenced),
+    ],
+)
+async def test_what_may_pass_is_told_and_tried_again(fault, kind):
+    told = []
+    assert await supervise(SETTINGS, failing(fault), told.append) == "done"
+    assert [type(it) for it in told] == [kind]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [(UserError("Mend it."), "Mend it"), (errors.TopicAuthorizationFailedError("t"), "topic t")],
+)
+async def test_a_refusal_is_tried_again_only_if_that_is_asked_for(fault, words):
+    told = []
+    with pytest.raises(UserError, match=words):
+        await supervise(SETTINGS, failing(fault), told.append)
+    assert await supervise(SETTINGS, failing(fault), told.append, refusal_pause=0) == "done"
+    assert [words in str(it) for it in told] == [True]
+
+
+async def test_a_bug_or_a_cancellation_ends_it():
+    told = []
+    with pytest.raises(KeyError):
+        await supervise(SETTINGS, failing(KeyError()), told.append, refusal_pause=0)
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(supervise(SETTINGS, asyncio.Event().wait, told.append), 0.01)
+    assert told == []
