@@ -1,5 +1,6 @@
 """A refused record, as the dead-letter topic keeps it."""
 
+import re
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -8,6 +9,7 @@ from strikelister.errors import Refusal
 
 KEPT_BYTES = 512 * 1024  # in base64, still under the 1 MB that a broker takes by default
 _KEPT_KEY_BYTES = 1024
+_RELAYED = re.compile(rb'\{"relayed":"([\w.-]+)/(\d{1,9})/(\d{1,19})",')
 
 
 class DeadLetter(BaseModel):
@@ -38,6 +40,10 @@ class DeadLetter(BaseModel):
         key: bytes | None,
         value: bytes | None,
     ) -> Self:
+        """A message that was relayed from a feed has its place there, and not on the ticks."""
+        if value and (relayed := _RELAYED.match(value)):
+            topic, partition, offset = relayed[1].decode(), int(relayed[2]), int(relayed[3])
+            value = b"{" + value[relayed.end() :]
         size = len(value or b"")
         return cls(
             reason=refusal.reason.value,

@@ -1,23 +1,25 @@
-"""Times and dates as input messages write them."""
+"""Times, dates and numbers as input messages write them."""
 
 import re
+import struct
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
 from strikelister.errors import quoted
 from strikelister.market.calendar import YEARS
+from strikelister.market.prices import Price, parse_price
 
 EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC)
 LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC)
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_NUMBER = re.compile(r"-?\d{1,19}(\.\d{1,30})?", re.ASCII)
 _YEARS = f"from {YEARS[0]} to {YEARS[-1]}"
-
-_from_text = datetime.fromisoformat
 
 
 def parse_instant(value: Any) -> datetime:
@@ -25,13 +27,11 @@ def parse_instant(value: Any) -> datetime:
 
     It keeps the offset that it was written with, since midnight there may stand for a date.
     """
-    try:
-        moment = _from_text(value) if type(value) is str and ":" in value else _from_epoch(value)
+    with suppress(TypeError, ValueError, OverflowError):
+        is_text = type(value) is str and ":" in value
+        moment = datetime.fromisoformat(value.upper()) if is_text else _from_epoch(value)
         if EARLIEST <= moment < LATEST:  # TypeError if it has no offset
             return moment
-    except (TypeError, ValueError, OverflowError):
-        if type(value) is str and value.endswith("z"):
-            return parse_instant(value[:-1] + "Z")
     raise ValueError(
         f"{quoted(value)} is not a time {_YEARS} with an offset, like 2026-12-21T15:04:05Z, "
         "or an epoch in s, ms, µs or ns"
@@ -64,11 +64,63 @@ def _read_date(text: str) -> date | None:
     return None
 
 
+def _spelt_out(value: object) -> object:
+    """A date may be 20261221, or as Kafka Connect writes one, a count of days since 1970."""
+    if type(value) is int and 0 < value < 100_000:
+        return str(_EPOCH.date() + timedelta(days=value))
+    if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", str(value)):
+        return "-".join(parts.group(1, 2, 3))
+    return value
+
+
+def read_price(value: object, scale: Decimal = Decimal(1)) -> Price:
+    """`parse_price`, without the noise of a float32, and times a feed's scale."""
+    if _NUMBER.fullmatch(text := str(value)):
+        return _read_number(text, scale)
+    return round(parse_price(value) * scale)
+
+
+@lru_cache(maxsize=8192)
+def _read_number(text: str, scale: Decimal) -> Price:
+    """354.8999938964844 and 354.899994 are both 354.9, as a float32 holds it."""
+    single = _float32(text)
+    is_single = round(single, len(text.partition(".")[2])) == float(text)
+    is_fraction = (single * 256).is_integer()  # Such as a 64th, which is exact however long.
+    if is_single and not is_fraction and _float32(short := f"{single:.7g}") == single:
+        text = short
+    return parse_price(f"{Decimal(text) * scale:.6f}")
+
+
+def _float32(text: str) -> float:
+    return float(struct.unpack("f", struct.pack("f", float(text)))[0])
+
+
+def parse_whole(value: object) -> int:
+    if whole := re.fullmatch(r"([0-9]{1,18})(\.0*)?", str(value)):
+        return int(whole[1])
+    raise ValueError(f"{quoted(value)} is not a whole number, 0 or more")
+
+
+def is_zero(size: object) -> bool:
+    return bool(re.fullmatch(r"0+(\.0*)?", str(size)))
+
+
+Whole = Annotated[
+    int, PlainValidator(parse_whole), WithJsonSchema({"type": ["integer", "string"], "minimum": 0})
+]
+SentPrice = Annotated[
+    Price,
+    PlainValidator(lambda value: read_price(value)),
+    WithJsonSchema({"type": ["string", "number"], "examples": ["443.25", "443'2"]}),
+]
 Instant = Annotated[
     datetime,
     PlainValidator(parse_instant),
     WithJsonSchema({"type": ["string", "number"], "examples": ["2026-12-21T15:04:05.123Z"]}),
 ]
 IsoDate = Annotated[
-    date, PlainValidator(parse_date), WithJsonSchema({"type": "string", "format": "date"})
+    date,
+    PlainValidator(parse_date),
+    BeforeValidator(_spelt_out),
+    WithJsonSchema({"type": ["string", "integer"], "examples": ["2026-12-21", 20261221]}),
 ]

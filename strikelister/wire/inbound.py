@@ -1,24 +1,23 @@
 """From a record's bytes to a product's event, or to the reason why there is none."""
 
 import re
-from datetime import date
-from typing import Any, get_args
+from functools import lru_cache
+from typing import Any, NamedTuple, get_args
 
 import orjson
 from pydantic import ValidationError
 
 from strikelister.engine import clock, events
 from strikelister.errors import Reason, Refusal, problem, quoted
-from strikelister.market.prices import Price, parse_price
-from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire import messages
+from strikelister.wire import messages, symbols
+from strikelister.wire.fields import is_zero
 from strikelister.wire.messages import Message
 
 MAX_RECORD_BYTES = 64 * 1024
-YEARS_AHEAD = 6  # No future is listed further out.
-FRAME_BYTES = 5  # A Schema Registry puts a zero and a schema's number before each record.
+SIZES = ("size", "qty", "volume")  # The first of these that a trade has is its size.
+DELETED = "__deleted"  # Change data capture sends a deleted row again, with this set.
 
 MODELS: dict[str, type[Message]] = {
     type_: model
@@ -26,8 +25,19 @@ MODELS: dict[str, type[Message]] = {
     for type_ in get_args(model.model_fields["type"].annotation)
 }
 
-_SEPARATOR = re.compile("[-./: ]")
-_WORD = re.compile("[A-Z0-9]{1,16}")
+# Before JSON may come a byte-order mark, or the header of Confluent's, Apicurio's or AWS Glue's
+# schema registry.
+_FRAME = re.compile(rb"(\xef\xbb\xbf|\x00.{4}|\x00.{8}|\x03\x00.{16})(?=\s*\{)", re.DOTALL)
+_BY_LETTERS = {
+    name.replace("_", ""): name for name in ("trade_date", "ts", "final", "of", DELETED, *SIZES)
+}
+_SEE_FEEDS = "to read such records as they are, describe their topic under `feeds` in the settings"
+
+
+class Reading(NamedTuple):
+    product: Product
+    type: str
+    event: events.Event
 
 
 def parse(record: bytes | None) -> dict[str, Any]:
@@ -39,89 +49,77 @@ def parse(record: bytes | None) -> dict[str, Any]:
     try:
         fields = orjson.loads(unframed(record))
     except orjson.JSONDecodeError as error:
-        if is_framed(record) and not unframed(record).lstrip().startswith(b"{"):
-            raise Refusal(
-                Reason.MALFORMED,
-                f"not JSON, but Avro or Protobuf from a Schema Registry, under schema "
-                f"{int.from_bytes(record[1:FRAME_BYTES])}; write ticks with its JSON Schema "
-                "serializer, or as plain JSON",
-            ) from None
-        raise Refusal(
-            Reason.MALFORMED, f"not JSON: {error.msg}, at character {error.pos}"
-        ) from None
+        raise Refusal(Reason.MALFORMED, _not_json(record, error)) from None
     if not isinstance(fields, dict):
         raise Refusal(Reason.MALFORMED, f"{quoted(fields)} is not one JSON object")
     return fields
 
 
-def is_framed(record: bytes) -> bool:
-    """Whether a Schema Registry's client wrote the record. JSON in UTF-16 may begin so too."""
-    return len(record) > FRAME_BYTES and record[0] == 0 and not record.startswith(b'\0{\0"')
-
-
 def unframed(record: bytes) -> bytes:
-    return record[FRAME_BYTES:] if is_framed(record) else record
+    frame = _FRAME.match(record)
+    return record[frame.end() :] if frame else record
 
 
-def product_of(rules: RuleSet, symbol: object) -> Product | None:
-    """None for a well-formed symbol of some other product: the topic may be shared."""
-    if not isinstance(symbol, str):
-        what = "missing" if symbol is None else f"{quoted(symbol)} is not text"
-        raise Refusal(Reason.BAD_FIELD, f"symbol: {what}")
-    if symbol in rules.products:
-        return rules.products[symbol]
-    words = _SEPARATOR.split(symbol, maxsplit=8)
-    if name := next(filter(None, map(rules.product_of, words)), None):
-        return rules.products[name]
-    # One of our roots with a wrong month or year is not foreign, and nor is free text.
-    stem = words[0].rstrip("0123456789")
-    roots = [words[0], stem] + [stem[:-1]] * (stem != words[0] or stem[-1:] in MONTH_CODES)
-    foreign = split_symbol(words[0]) or (" " not in symbol and not any(map(rules.owner, roots)))
-    if foreign and all(map(_WORD.fullmatch, words)):
+def _not_json(record: bytes, error: orjson.JSONDecodeError) -> str:
+    advice = "write it with the registry's JSON Schema serializer, or as plain JSON"
+    if record.startswith((b"\xff\xfe", b"\xfe\xff", b"\0{\0", b"{\0")):
+        return "not UTF-8, but UTF-16"
+    if record.startswith(b"\x03\x05"):
+        return "compressed by AWS Glue's serializer; turn its compression off"
+    if record.startswith(b"\x03\0") and not _FRAME.match(record):
+        return f"not JSON, but Avro or Protobuf from AWS Glue's registry; {advice}"
+    if record.startswith(b"\0") and not _FRAME.match(record):
+        schema = int.from_bytes(record[1:5]) or int.from_bytes(record[1:9])
+        return f"not JSON, but Avro or Protobuf from a registry, under schema {schema}; {advice}"
+    return f"not JSON: {error.msg}, at character {error.pos}"
+
+
+def read(rules: RuleSet, sent: dict[str, Any]) -> Reading | None:
+    """A parsed message's event. None if it is not for any book, or is a trade of no size."""
+    fields = _in_our_words(sent)
+    if "symbol" not in fields:
+        _check_shape(fields)
+    if (found := symbols.identify(rules, fields.get("symbol"))) is None:
         return None
-    raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
-
-
-def to_event(product: Product, fields: dict[str, Any]) -> events.Event:
+    if str(fields.get(DELETED)).lower() == "true":
+        raise Refusal(
+            Reason.BAD_FIELD,
+            f"{DELETED}: a deleted row is no price; to void it, send a `bust`, or give its topic "
+            f'bust_when = {{ {DELETED} = "true" }} under `feeds` in the settings',
+        )
+    size = next((fields[name] for name in SIZES if name in fields), None)
+    if fields.get("type") == "trade" and is_zero(size):
+        return None
+    product, symbol = found
     message = _validated(fields)
-    day, moment = clock.dated(product, message.type, message.trade_date, message.ts)
-    symbol, sender = message.symbol, events.Sender(message.by, message.note)
-    match message:
-        case messages.PriceMessage():
-            symbol, price = underlying(product, symbol, day), message.price
-            confirmed, final = message.confirmed, message.final
-            return events.Tick(message.type, symbol, price, day, confirmed, moment, final, sender)
-        case messages.BustMessage():
-            symbol = underlying(product, symbol, day)
-            return events.Bust(message.of, symbol, message.price, day, moment, sender)
-        case messages.OpenInterestMessage():
-            held, series = _held(message.strikes), _series(product, symbol, day)
-            return events.OpenInterest(series, held, day, message.confirmed, moment, sender)
-        case messages.StrikeRequestMessage():
-            strike, series = message.strike, _series(product, symbol, day)
-            return events.StrikeRequest(series, strike, day, message.confirmed, moment, sender)
-        case messages.ListedMessage():
-            strikes, series = frozenset(message.strikes), _series(product, symbol, day)
-            return events.Listed(series, strikes, day, message.confirmed, moment, sender)
-        case messages.DelistRequestMessage():
-            strikes, series = frozenset(message.strikes), _series(product, symbol, day)
-            return events.DelistRequest(series, strikes, day, moment, sender, message.all)
-        case messages.FlexRequestMessage():
-            future = product.name + _future(product, symbol, day).code
-            terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
-            return events.FlexRequest(future, *terms, day, moment, sender)
-        case messages.CloseMessage():
-            if symbol != product.name:
-                detail = (
-                    f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
-                )
-                raise Refusal(Reason.BAD_SYMBOL, detail)
-            return events.Close(day, moment)
+    event = _event(product, symbol, message)
+    if not symbols.has_options(product, symbol, event.trade_date):
+        return None
+    return Reading(product, message.type, event)
 
 
-def has_options(product: Product, symbol: str, day: date) -> bool:
-    """False for a spread, if the product has no options on spreads."""
-    return "-" not in symbol or product.on(day).limits.spread is not None
+@lru_cache(maxsize=256)
+def our_name(key: str) -> str:
+    """`trade_date` for `tradeDate` or `TRADE_DATE`: to ignore that would change the event."""
+    return _BY_LETTERS.get(re.sub("[_ -]", "", key).lower(), key)
+
+
+def _in_our_words(sent: dict[str, Any]) -> dict[str, Any]:
+    """Null is absent, and our own spelling of a key beats another."""
+    given = {key: value for key, value in sent.items() if value is not None}
+    return {our_name(key): value for key, value in given.items()} | given
+
+
+def _check_shape(fields: dict[str, Any]) -> None:
+    """Say where the symbol is, of a message that seems to have none."""
+    for key, value in fields.items():
+        if key.lower() == "symbol":
+            detail = f"symbol: missing, as keys are in lower case, not like {key}; {_SEE_FEEDS}"
+            raise Refusal(Reason.BAD_FIELD, detail)
+        if isinstance(value, dict) and "symbol" in map(str.lower, value):
+            detail = f"symbol: missing, as the message is inside {quoted(key)}; {_SEE_FEEDS}"
+            raise Refusal(Reason.BAD_FIELD, detail)
+    raise Refusal(Reason.BAD_FIELD, f"symbol: missing; {_SEE_FEEDS}")
 
 
 def _validated(fields: dict[str, Any]) -> Message:
@@ -132,58 +130,39 @@ def _validated(fields: dict[str, Any]) -> Message:
     try:
         return MODELS[type_].model_validate(fields)
     except ValidationError as error:
-        detail = problem(error)
-        is_date = detail.startswith(("ts:", "trade_date:"))
-        raise Refusal(Reason.BAD_DATE if is_date else Reason.BAD_FIELD, detail) from None
+        is_date = error.errors()[0]["loc"] in (("ts",), ("trade_date",))
+        raise Refusal(Reason.BAD_DATE if is_date else Reason.BAD_FIELD, problem(error)) from None
 
 
-def _held(interest: dict[str, int]) -> frozenset[Price]:
-    try:
-        counts = [(parse_price(strike), count) for strike, count in interest.items()]
-    except ValueError as error:
-        raise Refusal(Reason.BAD_FIELD, f"strikes: {error}") from None
-    return frozenset(strike for strike, count in counts if count)
-
-
-def underlying(product: Product, symbol: str, day: date) -> str:
-    legs = [_future(product, leg, day) for leg in symbol.split("-", 1)]
-    names = [product.name + month.code for month in legs]
-    if legs[1:] and legs[0] >= legs[1]:
-        if legs[0] == legs[1]:
-            raise Refusal(Reason.BAD_SYMBOL, f"{symbol} has the same month in both legs")
-        raise Refusal(
-            Reason.REVERSED_SPREAD,
-            f"a spread is nearby minus deferred: send {names[1]}-{names[0]}, and change the sign",
-        )
-    return "-".join(names)
-
-
-def _future(product: Product, symbol: str, day: date) -> Month:
-    root, month = _contract(symbol, day)
-    futures = product.on(day).futures
-    if root != product.name or month.letter not in futures:
-        raise Refusal(
-            Reason.BAD_SYMBOL,
-            f"{symbol} is not a {product.name} future; those are for the months {futures}",
-        )
-    if month < Month.of(day).plus(-1):  # A final settlement may come in the month after.
-        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} had expired by {day}")
-    return month
-
-
-def _series(product: Product, symbol: str, day: date) -> str:
-    root, month = _contract(symbol, day)
-    if root not in product.option_roots:
-        roots = ", ".join(sorted(product.option_roots))
-        raise Refusal(
-            Reason.BAD_SYMBOL, f"{symbol} is not an option series; their roots are {roots}"
-        )
-    return root + month.code
-
-
-def _contract(symbol: str, day: date) -> tuple[str, Month]:
-    if (parsed := parse_symbol(symbol, day)) is None:
-        raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a root, month code and year")
-    if abs(parsed[1].year - day.year) > YEARS_AHEAD:
-        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} means {parsed[1].year}, too far from {day}")
-    return parsed
+def _event(product: Product, symbol: str, message: Message) -> events.Event:
+    day, moment = clock.dated(product, message.type, message.trade_date, message.ts)
+    sender = events.Sender(
+        message.by, message.note, message.ts, message.attended, message.synthetic
+    )
+    match message:
+        case messages.PriceMessage(price=price, confirmed=confirmed, final=final):
+            symbol = symbols.underlying(product, symbol, day)
+            return events.Tick(message.type, symbol, price, day, confirmed, moment, final, sender)
+        case messages.BustMessage():
+            symbol = symbols.underlying(product, symbol, day)
+            return events.Bust(message.of, symbol, message.price, day, moment, sender)
+        case messages.OpenInterestMessage():
+            series = symbols.series(product, symbol, day)
+            return events.OpenInterest(series, message.held, day, message.confirmed, moment, sender)
+        case messages.StrikeRequestMessage(strike=strike):
+            series = symbols.series(product, symbol, day)
+            return events.StrikeRequest(series, strike, day, message.confirmed, moment, sender)
+        case messages.ListedMessage():
+            series, strikes = symbols.series(product, symbol, day), frozenset(message.strikes)
+            return events.Listed(series, strikes, day, message.confirmed, moment, sender)
+        case messages.DelistRequestMessage(all=whole, confirmed=confirmed):
+            series, strikes = symbols.series(product, symbol, day), frozenset(message.strikes)
+            return events.DelistRequest(series, strikes, day, moment, sender, whole, confirmed)
+        case messages.FlexRequestMessage():
+            future = symbols.future(product, symbol, day)
+            terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
+            return events.FlexRequest(future, *terms, day, moment, sender)
+        case messages.CloseMessage() if symbol == product.name:
+            return events.Close(day, moment, sender)
+    detail = f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
+    raise Refusal(Reason.BAD_SYMBOL, detail)

@@ -2,21 +2,24 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 from operator import length_hint
 from typing import TypeAlias
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
-from strikelister.rules.product import Product
+from strikelister.errors import Reason, Refusal
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.inbound import has_options, parse, product_of, to_event
+from strikelister.wire.inbound import Reading, parse, read
 from strikelister.wire.shortcuts import BUSY, Skipper
 
 # It is given a product and a trade date, and may raise Refusal.
 Admit: TypeAlias = Callable[[str, date], None]
 Apply: TypeAlias = Callable[[Book, Event], Sequence[Change]]
+
+# The relay marks so what a feed already held when it was first read.
+CATCHING_UP = "catching_up"
 
 
 class Intake:
@@ -35,7 +38,7 @@ class Intake:
         shortcuts: bool = True,
     ) -> None:
         self.books = {} if books is None else books
-        self.skipped = 0  # It counts the records of products that have no rule file.
+        self.has_settled = False  # Whether a book has accepted a settlement from here.
         self._rules = rules
         self._admit = admit
         self._hand_over = apply
@@ -44,18 +47,32 @@ class Intake:
         self._dirty: set[str] = set()
         self._counts: dict[tuple[str, str], int] = defaultdict(int)
         self._todays_events: dict[str, int] = defaultdict(int)
+        self._simulated: set[str] = set()  # The last event of these products was synthetic.
+
+    @property
+    def skipped(self) -> int:
+        """It counts the sound records that were for no book."""
+        return self._skipper.skipped
+
+    @skipped.setter
+    def skipped(self, count: int) -> None:
+        self._skipper.skipped = count
 
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing."""
-        if self._shortcuts and self._skipper.count_repeats((record,)):
+        skipper = self._skipper
+        if self._shortcuts and skipper.count_repeats((record,)):
             return ()
-        if found := self._skipper.new_price():
-            product, tick = found
-            return self._apply(product, tick, tick.type, None)
-        if found := self._skipper.dated_tick():
-            product, tick = found
-            return self._apply(product, tick, tick.type, record)
-        return self.feed_slowly(record)
+        try:
+            if reading := skipper.new_price():
+                return self._apply(reading, None)
+            if reading := skipper.dated_tick() or self._read(record):
+                return self._apply(reading, record)
+        except Refusal as refusal:
+            if not (refusal.reason is Reason.TOO_OLD and parse(record).get(CATCHING_UP) is True):
+                raise
+        self.skipped += 1
+        return ()
 
     def sift(self, records: Sequence[bytes | None]) -> Iterator[int]:
         """Count the repeats in a batch, sooner than `feed` would. Give each other record's place.
@@ -69,21 +86,11 @@ class Intake:
         while not self._skipper.count_repeats(rest):
             yield len(records) - length_hint(rest) - 1
 
-    def feed_slowly(self, record: bytes | None) -> Sequence[Change]:
-        """`feed`, by way of the message models alone."""
-        fields = parse(record)
-        if product := product_of(self._rules, fields.get("symbol")):
-            event = to_event(product, fields)
-            if has_options(product, getattr(event, "symbol", ""), event.trade_date):
-                return self._apply(product, event, fields["type"], record)
-        self.skipped += 1
-        return ()
-
-    def close(self, name: str) -> Sequence[Change]:
-        """Close a product's open trade date."""
+    def close(self, name: str, now: datetime | None = None) -> Sequence[Change]:
+        """Close a product's open trade date. If `now` is after the next open, nothing leaves it."""
         self._dirty.add(name)
         self._turn_day(name)
-        return self.books[name].close()
+        return self.books[name].close(now)
 
     def finish(self) -> Sequence[Change]:
         """At the end of the input, close each date that has had events but no close."""
@@ -101,22 +108,32 @@ class Intake:
         self._counts.clear()
         return counts
 
-    def _apply(
-        self, product: Product, event: Event, type_: str, record: bytes | None
-    ) -> Sequence[Change]:
+    def _read(self, record: bytes | None) -> Reading | None:
+        fields = parse(record)
+        reading = read(self._rules, fields)
+        if reading is None and record and self._shortcuts:
+            self._skipper.learn_skipped(record, fields["symbol"])
+        return reading
+
+    def _apply(self, reading: Reading, record: bytes | None) -> Sequence[Change]:
         """Give the event's `record` if the shortcuts may learn from it."""
+        product, type_, event = reading
         name, day = product.name, event.trade_date
         if self._admit is not None:
             self._admit(name, day)
         book = self.books.get(name) or Book(product, shortcuts=self._shortcuts)
-        before = book.state.open
+        before = book.today
         changes = self._hand_over(book, event) if self._hand_over else book.apply(event)
         self._dirty.add(name)
         self._counts[name, type_] += 1
-        if book.state.open is not before:
+        self.has_settled |= type_ == "settlement"
+        if (today := book.today) != before:
             self.books[name] = book
             self._turn_day(name)
-        if day == book.state.open.day:
+        if event.sender.synthetic != (name in self._simulated):
+            self._simulated ^= {name}
+            self._skipper.forget(name)
+        if day == today:
             self._todays_events[name] += 1
             is_one_of_many = event.moment or self._todays_events[name] > BUSY
             if self._shortcuts and is_one_of_many and record and isinstance(event, Tick):

@@ -1,4 +1,4 @@
-"""The messages of the ticks topic. Unknown fields are ignored."""
+"""The messages of the ticks topic. Unknown fields are ignored, and so are nulls."""
 
 from typing import Annotated, Literal, Self, TypeAlias
 
@@ -7,7 +7,6 @@ from pydantic import (
     BeforeValidator,
     Field,
     StrictBool,
-    StrictInt,
     StrictStr,
     ValidationInfo,
     WithJsonSchema,
@@ -15,9 +14,9 @@ from pydantic import (
     model_validator,
 )
 
-from strikelister.market.prices import PriceText
+from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
-from strikelister.wire.fields import Instant, IsoDate
+from strikelister.wire.fields import Instant, IsoDate, SentPrice, Whole, read_price
 
 LONGEST_REMARK = 200  # Any more characters of `by` or `note` are left out.
 
@@ -31,8 +30,8 @@ def _remark(value: object) -> str | None:
     return shown.strip() or None
 
 
-_Count = Annotated[StrictInt, Field(ge=0)]
 _Remark = Annotated[str | None, BeforeValidator(_remark), WithJsonSchema({"examples": ["text"]})]
+_Mark = Annotated[bool, BeforeValidator(lambda value: value is True)]
 
 
 class _Message(BaseModel, defer_build=True):
@@ -41,17 +40,19 @@ class _Message(BaseModel, defer_build=True):
     trade_date: IsoDate | None = Field(None, description="Decides, if `ts` is given too.")
     by: _Remark = Field(None, description="Who sent it. Anything but text is ignored.")
     note: _Remark = Field(None, description="Why it was sent. Anything but text is ignored.")
+    attended: _Mark = Field(False, description="A person gave it, and waits for the answer.")
+    synthetic: _Mark = Field(False, description="It is made up, and not for a real book.")
 
 
 class _Confirmable(_Message):
-    confirmed: StrictBool = Field(False, description="Accept it although it is implausible.")
+    confirmed: StrictBool = Field(False, description="It is right, however odd it looks.")
 
 
 class PriceMessage(_Confirmable):
     """A trade, bid, offer or settlement in a future (ZCH27) or a spread (KEH27-KEK27)."""
 
     type: PriceType
-    price: PriceText
+    price: SentPrice
     final: StrictBool = Field(True, description="False for a preliminary settlement.")
 
     @field_validator("final", mode="before")
@@ -65,41 +66,47 @@ class BustMessage(_Message):
 
     type: Literal["bust"]
     of: PriceType = "trade"
-    price: PriceText
+    price: SentPrice
 
 
 class OpenInterestMessage(_Confirmable):
     """A whole series' open interest, calls plus puts. A strike that is left out has none."""
 
     type: Literal["open_interest"]
-    strikes: dict[str, _Count]
+    strikes: dict[str, Whole | None]
+
+    @field_validator("strikes")
+    @classmethod
+    def _by_price(cls, interest: dict[str, int | None]) -> dict[str, int | None]:
+        for strike in interest:
+            read_price(strike)
+        return interest
+
+    @property
+    def held(self) -> frozenset[Price]:
+        return frozenset(read_price(strike) for strike, count in self.strikes.items() if count)
 
 
 class StrikeRequestMessage(_Confirmable):
     """List one strike of a series for the open trade date."""
 
     type: Literal["strike_request"]
-    strike: PriceText
+    strike: SentPrice
 
 
 class ListedMessage(_Confirmable):
     """Adopt strikes of a series that are already trading."""
 
     type: Literal["listed"]
-    strikes: list[PriceText]
+    strikes: list[SentPrice]
 
 
-class DelistRequestMessage(_Message):
+class DelistRequestMessage(_Confirmable):
     """Remove strikes of a series from the next open, or with `all`, the series itself."""
 
     type: Literal["delist_request"]
-    strikes: list[PriceText] = Field([], min_length=1)
-    all: StrictBool = Field(False, description="True, in place of `strikes`, for the series.")
-
-    @field_validator("all", mode="before")
-    @classmethod
-    def _true_or_not(cls, value: object) -> bool:
-        return value is True
+    strikes: list[SentPrice] = []
+    all: _Mark = Field(False, description="True, in place of `strikes`, for the series.")
 
     @model_validator(mode="after")
     def _one_of_the_two(self) -> Self:
@@ -112,10 +119,10 @@ class FlexRequestMessage(_Message):
     """Open a flexible series on a future. It needs a `ts`, inside the request hours."""
 
     type: Literal["flex_request"]
-    strike: PriceText
+    strike: SentPrice
     exercise: StrictStr = Field(examples=["american", "european"])
     expiry: IsoDate
-    contracts: StrictInt
+    contracts: Whole
 
 
 class CloseMessage(_Message):

@@ -9,8 +9,8 @@ from pydantic import Field, TypeAdapter
 
 from strikelister.engine.changes import Change
 from strikelister.engine.restating import Restated
-from strikelister.wire.board_record import BoardRecord
 from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.fold import BoardRecord
 from strikelister.wire.messages import Message
 
 _DIALECT = "http://json-schema.org/draft-07/schema#"  # the one that AsyncAPI embeds

@@ -1,65 +1,43 @@
 """All that `Intake` does to skip work. The output is the same without it.
 
-Nearly every tick repeats a price that its book already knows, and is only counted. One that differs
-from those only in its price, or that has a date and no time, as in a daily bar, becomes an event
-without the message models. No shortcut judges: whatever it accepts, the models accept with the
-same meaning, and any doubt is left to them.
+Nearly every tick repeats a price that its book already knows, or is another product's, and is only
+counted. One that differs from a repeat only in its price, or that has a date and no time, as in a
+daily bar, becomes an event without the message models. No shortcut refuses anything.
 `Intake(rules, shortcuts=False)` is the switch, and a property test compares the two.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
-from typing import Any, TypeAlias
-
-import msgspec
-import orjson
+from typing import Any, get_args
 
 from strikelister.engine.book import Book
-from strikelister.engine.events import Tick
+from strikelister.engine.events import NOBODY, Sender, Tick
 from strikelister.engine.facts import MOST_PRICES
 from strikelister.engine.state import Seen
 from strikelister.errors import Refusal
 from strikelister.market.calendar import Calendar
-from strikelister.market.prices import parse_price
 from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire import inbound
-from strikelister.wire.fields import EARLIEST, LATEST, epoch_unit, parse_date
-from strikelister.wire.inbound import MAX_RECORD_BYTES
+from strikelister.wire import symbols
+from strikelister.wire.fields import EARLIEST, LATEST, epoch_unit, parse_date, read_price
+from strikelister.wire.inbound import MAX_RECORD_BYTES, Reading
+from strikelister.wire.raw_tick import UNSURE, Decoder, RawTick
 
 BUSY = 64  # A product with more events on one date than this is not being fed daily bars.
-CACHED_PRICES = 50_000
-_MOST_OWN_FIELDS = 32
-_LONGEST_KEPT = 32  # A longer symbol or price is kept out of the caches.
-_UNSURE = (KeyError, TypeError, ValueError, msgspec.DecodeError)
-_Scalar: TypeAlias = str | float | bool | None
-
-
-class RawTick(msgspec.Struct, gc=False):
-    """A trade, bid, offer or settlement, as the feed spells it."""
-
-    type: PriceType
-    symbol: str
-    price: str | int | float
-    ts: datetime | int | float | None = None
-    trade_date: str | None = None
-    confirmed: bool = False
-    final: bool = True
-    by: _Scalar = None
-    note: _Scalar = None
-
-
-Decode: TypeAlias = Callable[[Any], Any]  # It makes a RawTick of a record, or raises.
+MOST_KEPT = 50_000  # spellings of prices, and as many of other products' symbols
+_LONGEST_KEPT = 32  # characters in a price
+_PRICE_TYPES = get_args(PriceType)
+_SIMULATION = Sender(synthetic=True)
 
 
 @dataclass(slots=True)
 class Lane:
-    """Counts the open trade date's ticks of one type, in one symbol as the feed spells it.
+    """Counts the open trade date's ticks of one type, in one symbol as the sender spells it.
 
     A `ts` strictly between `start` and `end` is on that date. (It is strictly so because msgspec
     rounds nanoseconds to the nearest microsecond, and so may round the day before up to `start`.)
@@ -68,6 +46,7 @@ class Lane:
     product: Product
     first: Tick  # This opened the lane.
     trade_date: str
+    synthetic: bool
     seen: Seen  # This is the book's own.
     start: Any = None
     end: Any = None
@@ -76,45 +55,53 @@ class Lane:
 
 
 class Skipper:
-    """It skips nothing until it has learned from ticks that took the long way."""
+    """It skips nothing until it has learned from records that took the long way."""
 
     def __init__(self, rules: RuleSet) -> None:
+        self.skipped = 0
         self._rules = rules
-        self._decode = _typed(frozenset())
-        self._own_fields: frozenset[str] = frozenset()
-        self._lanes: dict[str, dict[str, Lane]] = {}  # They are by symbol, and then by type.
-        self._symbols: dict[str, set[str]] = defaultdict(set)  # These have lanes, by product.
-        self._cached = 0
+        self._decoder = Decoder()
+        # They are by symbol, and then by type. Another product's symbol has None.
+        self._lanes: dict[str, Any] = {}
+        self._by_product: dict[str, dict[str, dict[str, Lane]]] = defaultdict(dict)
+        self._kept = 0
         self._counts = Counter[tuple[str, str]]()
         self._missed: RawTick | None = None  # This is the last record that was no repeat.
         self._missed_lane: Lane | None = None  # It fitted this lane, in all but its price.
 
     def count_repeats(self, records: Iterable[Any]) -> bool:
         """Count ticks that tell their books nothing new. Give False at the first other record."""
-        decode, lanes = self._decode, self._lanes
+        decode, lanes = self._decoder.decode, self._lanes
         for record in records:
             tick = fitted = None
             try:
                 if len(record) <= MAX_RECORD_BYTES:
                     tick = decode(record)
-                    lane = lanes[tick.symbol][tick.type]
-                    if not tick.confirmed and (
-                        lane.start < tick.ts < lane.end
-                        if tick.trade_date is None
-                        else tick.trade_date == lane.trade_date
-                        and (tick.ts is None or lane.start < tick.ts < lane.end)
+                    if (by_type := lanes[tick.symbol]) is None:
+                        self.skipped += 1
+                        continue
+                    lane = by_type[tick.type]
+                    if (
+                        tick.synthetic is lane.synthetic
+                        and (tick.size is None or tick.size or tick.type != "trade")
+                        and (
+                            lane.start < tick.ts < lane.end
+                            if tick.trade_date is None
+                            else tick.trade_date == lane.trade_date
+                            and (tick.ts is None or lane.start < tick.ts < lane.end)
+                        )
                     ):
                         if tick.price in lane.known or self._knows(lane, tick.price):
                             lane.count += 1
                             continue
                         fitted = lane
-            except _UNSURE:
+            except UNSURE:
                 pass
             self._missed, self._missed_lane = tick, fitted
             return False
         return True
 
-    def new_price(self) -> tuple[Product, Tick] | None:
+    def new_price(self) -> Reading | None:
         """The event of the record that was last found to be no repeat, if only its price is new.
 
         It needs no `ts`, since a tick that fits a lane cannot be what proves the open.
@@ -123,145 +110,116 @@ class Skipper:
         if tick is None or lane is None or tick.by or tick.note:
             return None
         if len(lane.seen.prices) >= MOST_PRICES:  # The book will forget one to make room.
-            self._forget_prices(self._symbols[lane.product.name])
-        first = lane.first
-        return lane.product, Tick(
-            first.type, first.symbol, parse_price(tick.price), first.trade_date
-        )
+            self._forget_prices([lane.product.name])
+        first, price = lane.first, read_price(tick.price)
+        event = Tick(first.type, first.symbol, price, first.trade_date, sender=_sender(tick))
+        return Reading(lane.product, first.type, event)
 
-    def dated_tick(self) -> tuple[Product, Tick] | None:
+    def dated_tick(self) -> Reading | None:
         """The same, if that record has a date and no time."""
-        return dated_tick(self._rules, self._missed) if self._missed else None
+        tick = self._missed
+        if tick is None or tick.type not in _PRICE_TYPES or tick.ts is not None:
+            return None
+        if tick.by or tick.note or tick.size == 0 or len(tick.symbol) > symbols.LONGEST:
+            return None
+        with suppress(ValueError, Refusal):
+            if place := _place(self._rules, tick.symbol, tick.trade_date):
+                product, symbol, day = place
+                price = read_price(tick.price)
+                final = tick.final is not False or tick.type != "settlement"
+                event = Tick(tick.type, symbol, price, day, False, None, final, _sender(tick))
+                return Reading(product, tick.type, event)
+        return None
 
     def learn(self, record: bytes, book: Book, event: Tick) -> None:
         """A tick of the open date has been applied. Let its repeats be counted."""
-        if (seen := book.seen(event)) is None or (tick := self._fit(record)) is None:
+        if (seen := book.seen(event)) is None:
             return
-        lanes = self._lanes.setdefault(tick.symbol, {})
-        if (lane := lanes.get(tick.type)) is None:
-            lane = lanes[tick.type] = Lane(book.product, event, str(event.trade_date), seen)
-            self._symbols[book.product.name].add(tick.symbol)
-        if tick.ts is not None:
-            lane.start, lane.end = _bounds(book.product.calendar, event.trade_date, tick.ts)
+        product = book.product
         if len(seen.prices) >= MOST_PRICES:  # The book may have forgotten one to make room.
-            self._forget_prices(self._symbols[book.product.name])
+            self._forget_prices([product.name])
+        if (tick := self._decoder.fit(record)) is None:
+            return
+        lanes = self._lanes[tick.symbol] = self._by_product[product.name].setdefault(
+            tick.symbol, {}
+        )
+        if (lane := lanes.get(tick.type)) is None:
+            day = str(event.trade_date)
+            lane = lanes[tick.type] = Lane(product, event, day, tick.synthetic, seen)
+        if tick.ts is not None:
+            lane.start, lane.end = _bounds(product.calendar, event.trade_date, tick.ts)
+
+    def learn_skipped(self, record: bytes, symbol: str) -> None:
+        """A record has been skipped. If that was for its symbol alone, let the like be counted."""
+        if symbols.identify(self._rules, symbol) is None and len(self._lanes) < MOST_KEPT:
+            self._lanes[symbol] = None
+            self._decoder.fit(record)
 
     def forget(self, product: str) -> None:
-        """A product's date has closed."""
-        symbols = self._symbols.pop(product, ())
-        self._gather(symbols)
-        for symbol in symbols:
+        """What the product's book knew may no longer hold, as when its date has closed."""
+        self._gather([product])
+        for symbol in self._by_product.pop(product, ()):
             del self._lanes[symbol]
-        # One odd tick must not leave every later day with a slow decoder.
-        self._decode, self._own_fields = _typed(frozenset()), frozenset()
 
     def take_counts(self) -> Counter[tuple[str, str]]:
         """The repeats since the last call, by product and type."""
-        self._gather(self._lanes)
+        self._gather(self._by_product)
         counts, self._counts = self._counts, Counter()
         return counts
 
-    def _lanes_of(self, symbols: Iterable[str]) -> Iterator[Lane]:
-        for symbol in symbols:
-            yield from self._lanes[symbol].values()
+    def _lanes_of(self, products: Iterable[str]) -> list[Lane]:
+        tables = (each for name in products for each in self._by_product.get(name, {}).values())
+        return [lane for lanes in tables for lane in lanes.values()]
 
-    def _gather(self, symbols: Iterable[str]) -> None:
-        for lane in self._lanes_of(symbols):
+    def _gather(self, products: Iterable[str]) -> None:
+        for lane in self._lanes_of(products):
             if lane.count:
                 self._counts[lane.product.name, lane.first.type] += lane.count
                 lane.count = 0
 
     def _knows(self, lane: Lane, spelling: str | float) -> bool:
-        if not lane.seen.knows(parse_price(spelling)):
+        if not lane.seen.knows(read_price(spelling)):
             return False
-        if self._cached >= CACHED_PRICES:
-            self._cached = 0
-            self._forget_prices(self._lanes)
+        if self._kept >= MOST_KEPT:
+            self._kept = 0
+            self._forget_prices(self._by_product)
         if len(str(spelling)) < _LONGEST_KEPT:
             lane.known.add(spelling)
-            self._cached += 1
+            self._kept += 1
         return True
 
-    def _forget_prices(self, symbols: Iterable[str]) -> None:
-        for lane in self._lanes_of(symbols):
+    def _forget_prices(self, products: Iterable[str]) -> None:
+        for lane in self._lanes_of(products):
             lane.known.clear()
 
-    def _fit(self, record: bytes) -> RawTick | None:
-        """Use from now on the quickest decoder that reads this record, if any does."""
-        for choose in (lambda _: self._decode), self._widened, (lambda _: _loose):
-            with suppress(ValueError, msgspec.DecodeError):
-                tick: RawTick = (decode := choose(record))(record)
-                self._decode = decode
-                return tick
-        return None
 
-    def _widened(self, record: bytes) -> Decode:
-        fields = orjson.loads(inbound.unframed(record))
-        own = self._own_fields.union(fields).difference(RawTick.__struct_fields__)
-        if len(own) > _MOST_OWN_FIELDS:
-            raise ValueError
-        self._own_fields, decode = own, _typed(own)
-        if inbound.is_framed(record):
-            return lambda framed: decode(inbound.unframed(framed))
-        return decode
+def _sender(tick: RawTick) -> Sender:
+    return _SIMULATION if tick.synthetic else NOBODY
 
 
-@lru_cache(maxsize=16)
-def _typed(own: frozenset[str]) -> Decode:
-    """msgspec would skip a sender's own field unchecked, bad UTF-8 and all. So each is declared."""
-    names = {f"own{number}": name for number, name in enumerate(own)}
-    fields: list[Any] = [(name, _Scalar, None) for name in names]
-    kind = msgspec.defstruct(
-        "Own", fields, bases=(RawTick,), rename=names, forbid_unknown_fields=True
-    )
-    return msgspec.json.Decoder(kind).decode
-
-
-def _loose(record: bytes) -> RawTick:
-    """This is three times as slow, but it reads a tick with nested fields, or a quoted epoch."""
-    fields = orjson.loads(inbound.unframed(record))
-    if type(fields) is dict and type(ts := fields.get("ts")) is str and ts.isdigit():
-        fields["ts"] = int(ts)
-    return msgspec.convert(fields, RawTick)
-
-
-def _bounds(
-    calendar: Calendar, day: date, like: datetime | float
-) -> tuple[datetime, datetime] | tuple[int, int]:
-    """A trade date's start and end, in the unit or the zone of a `ts`, for a quick comparison."""
+def _bounds(calendar: Calendar, day: date, like: datetime | float | str) -> tuple[Any, Any]:
+    """A trade date's start and end, in the form of a `ts`, for a quick comparison."""
     start = max(calendar.at(calendar.previous(day), calendar.day_ends), EARLIEST)
     end = min(calendar.at(day, calendar.day_ends), LATEST)
     if isinstance(like, datetime):
         return start.astimezone(like.tzinfo), end.astimezone(like.tzinfo)
-    unit = epoch_unit(like)
-    return int(start.timestamp()) * unit, int(end.timestamp()) * unit
-
-
-def dated_tick(rules: RuleSet, quote: RawTick) -> tuple[Product, Tick] | None:
-    """What `inbound.to_event` makes of a price with a date and no time. On None, ask that."""
-    if quote.ts is not None or quote.by or quote.note or len(quote.symbol) > _LONGEST_KEPT:
-        return None
-    try:
-        place, price = _place(rules, quote.symbol, quote.trade_date), parse_price(quote.price)
-    except (ValueError, Refusal):
-        return None
-    if place is None:
-        return None
-    (product, symbol, day), final = place, quote.final or quote.type != "settlement"
-    return product, Tick(quote.type, symbol, price, day, quote.confirmed, None, final)
+    unit = epoch_unit(float(like))
+    first, last = int(start.timestamp()) * unit, int(end.timestamp()) * unit
+    if isinstance(like, str):  # Numbers of one length are in the same order as text.
+        return str(first).zfill(len(like)), str(last).zfill(len(like))
+    return first, last
 
 
 @lru_cache(maxsize=256)
 def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str, date] | None:
     """A daily bar makes three ticks of one symbol and date."""
-    day, product = parse_date(dated), _product_of(rules, symbol)
-    if product is None or not product.calendar.is_open(day):
+    day, found = parse_date(dated), symbols.identify(rules, symbol)
+    if found is None or not rules.calendar.is_open(day):
         return None
     # A symbol means the same all month, unless the chapter is amended in it.
-    month = date(day.year, day.month, 1)
+    (product, symbol), month = found, day.replace(day=1)
     symbol = _underlying(product, symbol, month if product.on(month) is product.on(day) else day)
-    return (product, symbol, day) if inbound.has_options(product, symbol, day) else None
+    return (product, symbol, day) if symbols.has_options(product, symbol, day) else None
 
 
-_product_of = lru_cache(maxsize=1024)(inbound.product_of)
-_underlying = lru_cache(maxsize=1024)(inbound.underlying)
+_underlying = lru_cache(maxsize=1024)(symbols.underlying)

@@ -48,15 +48,15 @@ def record(**change):
         (record(confirmed="true"), "bad_field"),
         *[
             (record(type="open_interest", strikes=strikes), "bad_field")
-            for strikes in [["180"], {"180": -1}, {"180": "5"}, {"180": 1.5}, {"x": 1}, None]
+            for strikes in [["180"], {"180": -1}, {"180": True}, {"180": 1.5}, {"x": 1}, None]
         ],
         (record(type="listed", strikes="180"), "bad_field"),
         *[
             (record(symbol=symbol), "bad_symbol")
             for symbol in [
                 *["", "GF", "GFK", "gfk27", "GFK27 ", "GFA27", "GFK027", "GFK٢٧", "GFM27"],
-                *["GFK25", "GFK99", "GFK0000", "OZCH27", "KEH27-", "KEH27-KEH27", "KEH27-ZWK27"],
-                *["CLH27-KEK27", "KEH27-KEK27-KEN27", "\x1b[2J", "NOT A SYMBOL", "OZCH7 C0450"],
+                *["GFK25", "GFK99", "GFK0000", "OZCH27", "KEH27-", "KEH27-KEH27", "C H7 Comdty"],
+                *["\x1b[2J", "NOT A SYMBOL", "GF K27", "GFK27.TAS", "fck27"],
             ]
         ],
         (record(type="close"), "bad_symbol"),
@@ -117,7 +117,12 @@ def test_a_refused_first_event_starts_no_book():
 
 
 @pytest.mark.parametrize(
-    "symbol", ["CLH27", "CLH27-CLJ27", "ZS", "BTC-USD", "ESH7 C5000", "ZCH27-ZCK27"]
+    "symbol",
+    [
+        *["CLH27", "CLH27-CLJ27", "ZS", "BTC-USD", "btcusdt", "/ESH27:XCME", "ZCTH7"],
+        *["ESH7 C5000", "OZCH7 C0450", "GFK7 P1800", "OZCH27C450", "UD:C1: VT 0105912345"],
+        *["ZCH27-ZCK27", "KEH27-ZWK27", "CLH27-KEK27", "KEH27-KEK27-KEN27", "KE:BF K7-N7-U7"],
+    ],
 )
 def test_other_products_are_counted_and_skipped(market, symbol):
     assert market.feed(record(symbol=symbol, price="-3")) == []
@@ -132,7 +137,12 @@ def test_other_products_are_counted_and_skipped(market, symbol):
         {"price": "178.00000000000003"},
         {"price": "178'0"},
         {"price": "1.78e2"},
-        {"symbol": "GFK7"},
+        *[{"symbol": symbol} for symbol in ["GFK7", "FCK27", "/GFK27:XCME", "CME:GFK2027"]],
+        *[{"trade_date": day} for day in [20261222, "20261222", 20809]],
+        *[{"trade_date": ..., key: "2026-12-22"} for key in ["tradeDate", "TRADE_DATE"]],
+        {"tradeDate": "2026-12-21"},
+        {"ts": None, "confirmed": None, "final": None, "by": None, "size": None},
+        {"size": 3, "volume": 0, "__deleted": "false"},
         {"symbol": "GFK2027"},
         {"unknown": {"fields": []}},
         {"ts": "2020-01-01T00:00:00Z"},
