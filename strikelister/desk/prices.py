@@ -14,13 +14,15 @@ class Prices:
 
     def __init__(self, board: Board) -> None:
         self.settlements: dict[str, dict[date, Price]] = defaultdict(dict)  # Those that stand.
+        self._board = board
         self._busted: set[tuple[str, date, Price | None]] = set()
-        for record in sorted([*board.records(), *board.closes.values()], key=lambda each: each.seq):
+        self._searched: set[str] = set()  # The series whose busts are known.
+        records = [record for series in board.live.values() for record in series.records]
+        records = [record for record in records if not record.cause.stale]
+        for record in sorted([*records, *board.closes.values()], key=lambda each: each.seq):
             if isinstance(record, DaySummary):
-                self._summarise(record, board)
-            elif (cause := record.cause).type == "bust":
-                self._busted.add((cause.symbol, cause.trade_date, cause.price))
-            elif cause.type == "settlement" and cause.price is not None and not cause.stale:
+                self._summarise(record)
+            elif (cause := record.cause).type == "settlement" and cause.price is not None:
                 self.settlements[cause.symbol][cause.trade_date] = cause.price
 
     def why(self, record: SeriesRecord) -> str:
@@ -32,12 +34,21 @@ class Prices:
         stands = self.settlements[cause.symbol].get(cause.trade_date) if is_settlement else None
         if stands is not None:
             text += "" if stands == cause.price else f", since corrected to {format_price(stands)}"
-        elif cause.type != "bust" and (cause.symbol, cause.trade_date, cause.price) in self._busted:
+        elif cause.type != "bust" and self._is_busted(record):
             text += ", since busted"
         return f"{text}, late" if record.late else text
 
-    def _summarise(self, summary: DaySummary, board: Board) -> None:
+    def _is_busted(self, record: SeriesRecord) -> bool:
+        """A bust shows only as the cause of a change: in this series, or in a live one."""
+        for name in {record.series, *self._board.live} - self._searched:
+            self._searched.add(name)
+            causes = (each.cause for each in self._board.series[name].records)
+            self._busted |= {(c.symbol, c.trade_date, c.price) for c in causes if c.type == "bust"}
+        return (record.cause.symbol, record.cause.trade_date, record.cause.price) in self._busted
+
+    def _summarise(self, summary: DaySummary) -> None:
         """A settlement that caused a change may have been busted since."""
+        board = self._board
         waiting = (board.series[name] for name in summary.waiting if name in board.series)
         for symbol in (*summary.stale, *(series.listing.underlying for series in waiting)):
             self.settlements[symbol].pop(summary.trade_date, None)

@@ -37,15 +37,17 @@ def ladders(scopes: Sequence[Scope], on: date | None = None) -> list[ShownLadder
         if days[0] <= asked <= days[-1]:
             day = max(day for day in days if day <= asked)
             following = scope.board.open_after(day)
-            found += [_ladder(series, day, following) for series in scope.series.values()]
-    if found := [ladder for ladder in found if ladder.strikes or ladder.added]:
+            found += filter(None, (_ladder(one, day, following) for one in scope.series.values()))
+    if found:
         return found
     raise (NeedsHistory if scopes[0].board.pruned else UserError)(_nothing(scopes, on))
 
 
-def _ladder(series: Series, day: date, following: date | None) -> ShownLadder:
-    terms, last = series.terms(following or day), series.records[-1] if series.records else None
+def _ladder(series: Series, day: date, following: date | None) -> ShownLadder | None:
     now, then = set(series.on(day)), set(series.on(following or day))
+    if not now and not then:
+        return None
+    terms, last = series.terms(following or day), series.records[-1] if series.records else None
     expires = following is not None and series.expired == following
     converts_to = last.standard if isinstance(last, FlexConverted) and now and not then else None
     return ShownLadder(

@@ -152,7 +152,7 @@ class Board:
         found = {
             name: series.on(on) if on else sorted(series.strikes)
             for name, series in self.series.items()
-            if not series.flexible and (on or date.max) <= (series.expired or date.max)
+            if not series.flexible
         }
         return {name: strikes for name, strikes in found.items() if strikes}
 
@@ -257,9 +257,9 @@ class Board:
         """A series that ends at a close stays for a day, as it is on tomorrow's list."""
         closed = self.trade_date or date.min
         for name, series in list(self.live.items()):
-            is_over = series.expired or (series.flexible and not series.strikes)
-            if is_over and all(record.effective_date <= closed for record in series.records):
+            if series.is_over(closed):
                 del self.live[name]
+                self.series[name] = series if self.pruned else series.packed()
 
     def _prune(self, closed: date) -> None:
         """The diary keeps the date that has closed, whose orders the desk still asks about."""

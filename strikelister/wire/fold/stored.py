@@ -21,8 +21,9 @@ from strikelister.engine.changes import (
     Review,
     SeriesListed,
 )
+from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, PriceText
-from strikelister.wire.fold.series import Series, SeriesRecord
+from strikelister.wire.fold.series import Records, Series
 from strikelister.wire.opens import Action
 from strikelister.wire.outbound import encode
 
@@ -47,7 +48,7 @@ class SeriesWorkings:
     """What strikelister needs to go on from a board. Other readers can ignore it."""
 
     first_days: dict[date, list[PriceText]]
-    records: tuple[Annotated[SeriesRecord, _Tagged], ...]
+    records: Records
     earlier: SeriesListed | None = None
     expired: date | None = None
 
@@ -155,14 +156,11 @@ def write(head: BoardRecord, texts: Sequence[SeriesText]) -> bytes:
 def read_series(entry: SeriesEntry | FlexEntry) -> Series:
     kind, workings = SeriesListed if isinstance(entry, SeriesEntry) else FlexListed, entry.workings
     listing = kind(**_fields(entry, kind))
-    return Series(
-        first=workings.earlier or listing,
-        listing=listing,
-        before={strike: day for day, strikes in workings.first_days.items() for strike in strikes},
-        records=workings.records,
-        strikes=frozenset(entry.strikes),
-        expired=workings.expired,
-    )
+    before = {strike: day for day, strikes in workings.first_days.items() for strike in strikes}
+    series = Series.begun(workings.earlier or listing, before, workings.records)
+    if series.strikes != set(entry.strikes):
+        raise UserError(f"The strikes of {quoted(entry.series)} do not match its records.")
+    return series
 
 
 def _entry(series: Series, open_date: date) -> SeriesEntry | FlexEntry:
