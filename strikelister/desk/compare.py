@@ -1,12 +1,13 @@
 """Two rule sets over the same history."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from statistics import mean
 
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Change, DayComplete, StrikesAdded
+from strikelister.engine.changes import Change, DaySummary, StrikesAdded
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Refusal, UserError
 from strikelister.files.replay import replay
@@ -14,7 +15,7 @@ from strikelister.files.sources import SourceRecord
 from strikelister.market.prices import Price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
-from strikelister.wire.opens import NetChange, net_changes, totals
+from strikelister.wire.opens import net_changes, totals
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,10 @@ class _Side:
             left, name = min(margins)
             self.approaches[book.product.name][book.today] = Approach(book.today, name, left)
 
+    def closes(self, name: str) -> dict[date, DaySummary]:
+        """The last word on each trade date. Its count and checksum are those of the next open."""
+        return {it.trade_date: it for it in self.records[name] if isinstance(it, DaySummary)}
+
     def lacks_reports(self, name: str) -> bool:
         versions = self.rules.products[name].versions.values() if self.records[name] else ()
         return name not in self.reported and any(each.strikes.delist_rule for each in versions)
@@ -132,17 +137,15 @@ def compare(
 
 
 def _comparison(name: str, sides: list[_Side], near: int) -> Comparison:
-    records = [change for side in sides for change in side.records[name]]
-    closes = {it.trade_date: it.effective_date for it in records if isinstance(it, DayComplete)}
-    opens = sorted(set(closes.values()))
-    nets = [net_changes(side.records[name]) for side in sides]
-    # A strike that turns under both sets cancels out, which leaves those that only one lists.
-    counts = zip(opens, _listed(nets[0] + nets[1], opens), strict=True)
-    differ = [day for day, count in counts if count]
-    one, other = (
-        _figures(net, side.approaches[name].values(), opens, near)
-        for net, side in zip(nets, sides, strict=True)
-    )
+    one, other = (side.closes(name) for side in sides)
+    closes = dict(sorted((one | other).items()))
+    differ = [
+        close.effective_date
+        for day, close in closes.items()
+        if (
+            one[day].checksum != other[day].checksum if day in one and day in other else close.count
+        )
+    ]
     return Comparison(
         product=name,
         first_day=min(closes),
@@ -151,45 +154,29 @@ def _comparison(name: str, sides: list[_Side], near: int) -> Comparison:
         opens_that_differ=len(differ),
         first_difference=min(differ, default=None),
         lacks_open_interest=any(side.lacks_reports(name) for side in sides),
-        rules=one,
-        against=other,
+        rules=_figures(sides[0], name, near),
+        against=_figures(sides[1], name, near),
     )
 
 
-def _figures(
-    net: list[NetChange], approaches: Iterable[Approach], opens: list[date], near: int
-) -> Figures:
-    counts, listed = totals(net), list(_listed(net, opens))
+def _figures(side: _Side, name: str, near: int) -> Figures:
+    net, closes = net_changes(side.records[name]), side.closes(name)
+    counts, listed = totals(net), [close.count for close in closes.values()] or [0]
     gone: set[tuple[str, Price]] = set()
     relisted = 0
     for change in net:
+        strikes = {(change.record.series, strike) for strike in change.strikes}
         if change.action == "delist":
-            gone |= _keys(change)
+            gone |= strikes
         elif change.action == "add":
-            relisted += len(gone & _keys(change))
+            relisted += len(gone & strikes)
+    approaches = (approach for day, approach in side.approaches[name].items() if day in closes)
     return Figures(
         series=len({it.record.series for it in net if isinstance(it.record, StrikesAdded)}),
-        mean_listed=round(sum(listed) / len(listed)),
+        mean_listed=round(mean(listed)),
         most_listed=max(listed),
         added=counts["add"],
         delisted=counts["delist"],
         relisted=relisted,
-        # The last open's own date has not closed.
-        near_edge=[
-            it for it in approaches if it.strikes_left <= near and it.trade_date < opens[-1]
-        ],
+        near_edge=[approach for approach in approaches if approach.strikes_left <= near],
     )
-
-
-def _listed(net: list[NetChange], opens: list[date]) -> Iterator[int]:
-    """At each open, the number of strikes that have come or gone an odd number of times."""
-    listed: set[tuple[str, Price]] = set()
-    due = sorted(net, key=lambda change: change.day, reverse=True)
-    for day in opens:
-        while due and due[-1].day <= day:
-            listed ^= _keys(due.pop())
-        yield len(listed)
-
-
-def _keys(change: NetChange) -> set[tuple[str, Price]]:
-    return {(change.record.series, strike) for strike in change.strikes}
