@@ -21,6 +21,10 @@ from strikelister.wire.verdict import Present, Pulse
 Answer = TypeVar("Answer")
 
 
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
 def warn(text: str) -> None:
     typer.echo(plain(f"warning: {text}"), err=True)
 
@@ -105,20 +109,20 @@ class Source(KafkaFlags):
 
         async def read() -> tuple[Ledger, Mapping[str, Pulse], datetime]:
             async with reading(settings, settings.boards_topic) as reader:
-                boards, now = BoardReader(reader, warn), datetime.now(UTC)
+                boards, began = BoardReader(reader, warn), now()
                 await boards.read()
                 if not whole:
-                    return boards.ledger, boards.pulses, now
+                    return boards.ledger, boards.pulses, began
                 scan = Scan(ledger := Ledger(), warn)
                 await read_listings(reader, scan)
                 scan.finish()
-                return ledger, boards.pulses, now
+                return ledger, boards.pulses, began
 
         settings = self.settings_of(Settings)
         try:
-            ledger, pulses, now = once(settings, read())
+            ledger, pulses, began = once(settings, read())
         except BrokenListings:
             raise
         except UserError as error:
             raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
-        return ledger, Present(now, settings.complete_by, pulses)
+        return ledger, Present(began, settings.complete_by, pulses)

@@ -31,7 +31,7 @@ class ShownLadder:
 
 def ladders(scopes: Sequence[Scope], on: date | None = None) -> list[ShownLadder]:
     """By default on each product's latest trade date. A closed day means the open one before."""
-    found = []
+    found: list[ShownLadder] = []
     for scope in scopes:
         days, asked = scope.board.days, on or scope.board.latest
         if days[0] <= asked <= days[-1]:

@@ -63,6 +63,7 @@ class Verdict:
     has_opened: bool  # Whether `next_open` has come.
     stale: list[str]  # Underlyings whose last settlement is of an earlier day.
     missing: list[str]  # Listed series whose underlying has never settled.
+    unsettled: list[str]  # The underlyings of both that need a settlement, as none is in doubt.
     review: list[Review]
     reasons: dict[State, str]  # Each in a sentence, the most pressing first.
 
@@ -108,8 +109,8 @@ def verdict(
         reasons |= _daemon(board, present, rules)
     # A doubted settlement is stale too, but what it needs is a look, not another price.
     doubted = {entry.symbol for entry in review if entry.doubted and entry.type == "settlement"}
-    unsettled = [each for each in stale if doubted.isdisjoint([each, *each.split("-")])]
-    unsettled += [name for name in missing if board.series[name].listing.underlying not in doubted]
+    lacking = {*stale, *(board.series[name].listing.underlying for name in missing)}
+    unsettled = [each for each in sorted(lacking) if doubted.isdisjoint([each, *each.split("-")])]
     if unsettled:
         reasons[State.MISSING] = f"There is no settlement on {day} for {' '.join(unsettled)}."
     if review:
@@ -128,6 +129,7 @@ def verdict(
         has_opened=_has_opened(board, rules, present, next_open),
         stale=stale,
         missing=missing,
+        unsettled=unsettled,
         review=review,
         reasons={state: reasons[state] for state in State if state in reasons},
     )

@@ -1,30 +1,12 @@
 """The desk's readers on a real broker."""
 
 import socket
+from datetime import UTC, datetime
 
 from strikelister import Board
-from tests.desk.market import CORN, FEEDER, output, settle
+from tests.desk.market import CORN, output, settle
+from tests.kafka.test_boards import publish
 from tests.support.feeder_days import abort
-
-
-def test_the_topic_reads_as_the_saved_file_does(run, refusal, saved, broker, topics, tmp_path):
-    settings = tmp_path / "settings.toml"
-    settings.write_text(f'listings_topic = "{topics.listings}"')
-    live = "--bootstrap", broker.bootstrap, "--settings", settings
-    broker.create_topic(topics.listings, 2)
-    assert "Nothing is listed yet" in refusal("show", *live)
-
-    broker.produce(topics.listings, output(FEEDER), key="GF")
-    abort(broker, topics.listings, output(FEEDER)[0])
-    broker.produce(topics.listings, output(CORN), key="ZC", partition=1)
-    file = saved(CORN + FEEDER)
-    for command in (["show"], ["tomorrow"], ["explain", "OZCN27", 680]):
-        done = run(*command, *live)
-        assert "OZCN27" in done.out
-        assert done == run(*command, *file)
-    run("report", "GFK27", "-o", "live.html", *live)
-    run("report", "GFK27", "-o", "file.html", *file)
-    assert (tmp_path / "live.html").read_text() == (tmp_path / "file.html").read_text()
 
 
 def test_no_broker_points_to_a_saved_file_and_two_sources_are_one_too_many(refusal, saved):
@@ -36,19 +18,24 @@ def test_no_broker_points_to_a_saved_file_and_two_sources_are_one_too_many(refus
 
 
 def test_the_boards_answer_as_the_file_does_and_history_is_read_only_for_the_past(
-    run, refusal, saved, broker, topics, tmp_path
+    run, refusal, saved, broker, topics, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr(
+        "strikelister.cli.source.now", lambda: datetime(2026, 12, 22, 23, tzinfo=UTC)
+    )
     settings = tmp_path / "settings.toml"
     settings.write_text(f'listings_topic = "{topics.listings}"')
     live = "--bootstrap", broker.bootstrap, "--settings", settings
-    events = [settle("ZCH27", f"2026-12-{day}", 340 + 7 * day) for day in (14, 17, 21, 22)]
+    events = [settle("ZCH27", f"2026-12-{day}", 400 + 2 * day) for day in (14, 17, 21, 22)]
     lines, board, file = output(events), Board(), saved(events)
     for line in lines:
         board.read(line)
     broker.create_topic(topics.listings, 1)
-    broker.create_topic(f"{topics.listings}.boards", 1)
-    broker.produce(topics.listings, [lines[0], b"hello", *lines[1:]], key="ZC")
-    broker.produce(f"{topics.listings}.boards", [board.encode()], key="ZC")
+    assert f"no topic {topics.boards}" in refusal("show", *live)
+    broker.create_topic(topics.boards, 1)
+    assert "Nothing is listed yet" in refusal("show", *live)
+    publish(topics, [lines[0], b"{}", *lines[1:]], {"ZC": board.encode()})
+    abort(broker, topics.listings, lines[0])
     (tmp_path / "chain.csv").write_text("series,strike\nOZCH27,900\n")
     present = [
         ["tomorrow", "--format=fix"],
@@ -60,14 +47,15 @@ def test_the_boards_answer_as_the_file_does_and_history_is_read_only_for_the_pas
         ["tomorrow", "--on=2026-12-18"],
         ["tomorrow", "--since=ZC:9", "--format=csv"],
         ["show", "ZC3Z26", "--on=2026-12-17"],
+        ["tomorrow", f"--revision=ZC:{board.seq - 1}@2026-12-22"],
         ["explain", "ZC3Z26", 440],
     ]
     for command in present + past:
         done, expected = run(*command, *live), run(*command, *file)
         assert (done.status, done.out) == (expected.status, expected.out)
         assert done.out
-        assert command in present or f"{topics.listings}[0] offset 1." in done.err
-    assert "Nothing is listed for 'ZC3Z26' any more" in run("show", "ZC3Z26", *live).err
+        assert (command in past) == (f"{topics.listings}[0] offset 1." in done.err)
+    assert "is listed any more" in run("show", "ZC3Z26", *live).err
 
     # With a record lost from the history, only what needs the history fails.
     other = f"{topics.listings}-damaged"

@@ -126,6 +126,7 @@ def check(records, stored_every, least=50):
                     assert [then.ladders(day), then.ladders(), then.summary] == expected
         stored = board.encode()
         assert resumed.encode() == stored
+        assert Board.decode(whole.encode()).ladders(today) == board.ladders(today)
         resumed = Board.decode(stored)
         assert resumed == board
         said = adapter(BoardRecord).validate_json(stored)

@@ -263,7 +263,9 @@ class Board:
 
     def _prune(self, closed: date) -> None:
         """The diary keeps the date that has closed, whose orders the desk still asks about."""
-        past = [record.seq for record in self.records() if record.effective_date <= closed]
+        past = [series.seq for name, series in self.series.items() if name not in self.live]
+        for series in self.live.values():
+            past += [record.seq for record in series.records if record.effective_date <= closed]
         self.earliest_seq = max([self.earliest_seq, *past])
         self.series = {name: series.pruned(closed) for name, series in self.live.items()}
         self.live = dict(self.series)
@@ -287,9 +289,11 @@ class Board:
     # The boards topic
 
     def encode(self) -> bytes:
-        """JSON, as `BoardRecord` describes it."""
+        """JSON, as `BoardRecord` describes it. A whole board is written as if pruned."""
         if not self.pruned:
-            raise ValueError("Only a pruned board is stored.")
+            board = replace(self.copy(), pruned=True)
+            board._prune(self.trade_date or date.min)
+            return board.encode()
         summary, open_date, (count, digest) = self.summary, self.open_date, self._sum()
         texts = {}
         for series in self._in_order():
