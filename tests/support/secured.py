@@ -80,8 +80,8 @@ class Certificates:
         pkcs8 = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode()
         return {
             f"{prefix}ssl.keystore.type": "PEM",
-            f"{prefix}ssl.keystore.key": pkcs8.replace("\n", " "),
-            f"{prefix}ssl.keystore.certificate.chain": chain.read_text().replace("\n", " "),
+            f"{prefix}ssl.keystore.key": pkcs8.replace("\n", r"\n"),
+            f"{prefix}ssl.keystore.certificate.chain": chain.read_text().replace("\n", r"\n"),
         }
 
 
