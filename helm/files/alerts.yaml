@@ -6,7 +6,7 @@ groups:
   - name: strikelister
     rules:
       - alert: StrikelisterTomorrowNotReady
-        expr: max by (product) (strikelister_day_overdue{job="strikelister"}) == 1
+        expr: max by (product) (strikelister_verdict{job="strikelister", reason="late"}) == 1
         for: 1m
         labels:
           severity: critical
@@ -15,7 +15,7 @@ groups:
           runbook_url: docs/runbook.md#strikelistertomorrownotready
 
       - alert: StrikelisterSettlementMissing
-        expr: max by (product) (strikelister_stale_settlements{job="strikelister"}) > 0
+        expr: max by (product) (strikelister_verdict{job="strikelister", reason="missing"}) == 1
         for: 5m
         labels:
           severity: critical
@@ -24,13 +24,21 @@ groups:
           runbook_url: docs/runbook.md#strikelistersettlementmissing
 
       - alert: StrikelisterPriceToReview
-        expr: max by (product) (strikelister_prices_to_review{job="strikelister"}) > 0
+        expr: max by (product) (strikelister_verdict{job="strikelister", reason="review"}) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.product }}: a price looks wrong, and the next open's list is not sound until a person has judged it."
+          runbook_url: docs/runbook.md#strikelisterpricetoreview
+
+      - alert: StrikelisterDayWithoutTrades
+        expr: max by (product) (strikelister_verdict{job="strikelister", reason="untraded"}) == 1
         for: 5m
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.product }}: a price looks wrong, so the next open may have false strikes."
-          runbook_url: docs/runbook.md#strikelisterpricetoreview
+          summary: "{{ $labels.product }}: the day closed with no trade or quote, so strikes may be missing."
+          runbook_url: docs/runbook.md#strikelisterdaywithouttrades
 
       # A real night in corn has lulls of ten minutes. The wait in `for` keeps the silence of a
       # break from counting at the open.
@@ -45,6 +53,41 @@ groups:
           summary: "{{ $labels.product }}: the market is open, but no tick has come for {{ $value | humanizeDuration }}."
           runbook_url: docs/runbook.md#strikelisterfeedsilent
 
+      # A feed may carry any one product, so its silence counts only while all of them trade.
+      # One of settlements is silent all day, and is missed only when they are.
+      - alert: StrikelisterFeedTopicSilent
+        expr: |
+          (
+            time() - max by (topic) (strikelister_feed_last_price_timestamp_seconds{job="strikelister", kind="ticks"}) > 900
+            and on () min(strikelister_in_session{job="strikelister"}) == 1
+          ) or (
+            time() - max by (topic) (strikelister_feed_last_price_timestamp_seconds{job="strikelister", kind="settlements"}) > 12 * 3600
+            and on () max(strikelister_verdict{job="strikelister", reason="missing"}) == 1
+          )
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.topic }}: this feed has brought none of our prices for {{ $value | humanizeDuration }}."
+          runbook_url: docs/runbook.md#strikelisterfeedtopicsilent
+
+      - alert: StrikelisterFeedBroken
+        expr: |
+          max by (topic) (strikelister_feed_partitions{job="strikelister"}) == 0
+          or sum by (topic) (
+            increase(strikelister_feed_lost_total{job="strikelister"}[1h]) > 0
+            or increase(strikelister_feed_restarts_total{job="strikelister"}[1h]) > 0
+            or (
+              strikelister_feed_lost_total{job="strikelister"} + strikelister_feed_restarts_total{job="strikelister"} > 0
+              unless last_over_time(strikelister_feed_lost_total{job="strikelister"}[1d] offset 1h)
+            )
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.topic }}: this feed is missing, was made anew, or lost records unread."
+          runbook_url: docs/runbook.md#strikelisterfeedbroken
+
       - alert: StrikelisterLadderAtEdge
         expr: min by (product) (strikelister_ladder_edge_strikes{job="strikelister"}) == 0
         for: 2m
@@ -55,14 +98,12 @@ groups:
           runbook_url: docs/runbook.md#strikelisterladderatedge
 
       - alert: StrikelisterLagGrowing
-        expr: |
-          max by (partition) (min_over_time(strikelister_lag_records{job="strikelister"}[5m])) > 1000
-          and max by (partition) (deriv(strikelister_lag_records{job="strikelister"}[5m])) > 0
+        expr: max by (product) (strikelister_verdict{job="strikelister", reason=~"behind|silent"}) == 1
         for: 5m
         labels:
           severity: warning
         annotations:
-          summary: "Partition {{ $labels.partition }}: ticks arrive faster than they are read."
+          summary: "{{ $labels.product }}: the daemon is behind on the ticks or a feed, so prices lie unread."
           runbook_url: docs/runbook.md#strikelisterlaggrowing
 
       # increase() misses what a new replica counted before its first scrape: hence the `or`,
@@ -119,15 +160,6 @@ groups:
         annotations:
           summary: "{{ $labels.product }}: replicas are running, but none is working on this product."
           runbook_url: docs/runbook.md#strikelisterproductunattended
-
-      - alert: StrikelisterSeriesWaiting
-        expr: max by (product) (strikelister_waiting_series{job="strikelister"}) > 0
-        for: 5m
-        labels:
-          severity: warning
-        annotations:
-          summary: "{{ $labels.product }}: a series has no strikes, because its underlying has never had a settlement."
-          runbook_url: docs/runbook.md#strikelisterserieswaiting
 
       - alert: StrikelisterWithdrawnAfterOpen
         expr: |
@@ -244,14 +276,11 @@ groups:
           summary: "A replica and Kafka disagree on the time, so the timer closes no day."
           runbook_url: docs/runbook.md#strikelisterclockwrong
 
-      # A deployment that has no boards topic is not told so day after day.
       - alert: StrikelisterBoardsStopped
-        expr: |
-          max by (partition) (strikelister_boards_kept{job="strikelister"}) == 0
-          and max by (partition) (max_over_time(strikelister_boards_kept{job="strikelister"}[7d])) == 1
+        expr: max by (partition) (strikelister_boards_kept{job="strikelister"}) == 0
         for: 5m
         labels:
           severity: warning
         annotations:
-          summary: "Partition {{ $labels.partition }}: boards are no longer written, so their readers miss new strikes."
+          summary: "Partition {{ $labels.partition }}: a board cannot be written, so its readers miss new strikes."
           runbook_url: docs/runbook.md#strikelisterboardsstopped

@@ -23,7 +23,7 @@ spec:
           # `kubectl exec` prefers a ready pod, so commands stay with settings that work.
           startupProbe:
             exec:
-              command: [strikelister, check, --topics]
+              command: [strikelister, check, --topics, --no-feeds]
             periodSeconds: 5
             timeoutSeconds: 60
             failureThreshold: 720

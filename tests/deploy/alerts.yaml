@@ -1,15 +1,15 @@
 # promtool test rules tests/deploy/alerts.yaml
 # Each series has one sample a minute: `0x9` is ten zeros, and `_x9` nine missing samples.
-rule_files: [../../helm/files/alerts.yaml, ../../helm/files/mirror-alerts.yaml]
+rule_files: [../../helm/files/*alerts.yaml]
 tests:
   - name: one product misses the deadline, and closes ten minutes later
     interval: 1m
     input_series:
-      - series: strikelister_day_overdue{job="strikelister", instance="a", product="ZC"}
+      - series: strikelister_verdict{job="strikelister", instance="a", product="ZC", reason="late"}
         values: 0x9 1x9 0x9
-      - series: strikelister_day_overdue{job="strikelister", instance="a", product="GF"}
+      - series: strikelister_verdict{job="strikelister", instance="a", product="GF", reason="late"}
         values: "0x29"
-      - series: strikelister_day_overdue{job="staging", instance="b", product="GF"}
+      - series: strikelister_verdict{job="staging", instance="b", product="GF", reason="late"}
         values: 1x29
     alert_rule_test:
       - {alertname: StrikelisterTomorrowNotReady, eval_time: 9m}
@@ -22,25 +22,25 @@ tests:
               runbook_url: docs/runbook.md#strikelistertomorrownotready
       - {alertname: StrikelisterTomorrowNotReady, eval_time: 20m}
 
-  - name: a doubtful price waits for a person, unless the feed soon corrects it
+  - name: a price to review pages on arrival
     interval: 1m
     input_series:
-      - series: strikelister_prices_to_review{job="strikelister", instance="a", product="ZC"}
-        values: 0x9 2x9 0x9
-      - series: strikelister_prices_to_review{job="strikelister", instance="a", product="GF"}
-        values: 0x9 1x2 0x16
+      - series: strikelister_verdict{job="strikelister", instance="a", product="ZC", reason="review"}
+        values: 0x9 1x9 0x9
+      - series: strikelister_verdict{job="strikelister", instance="a", product="GF", reason="open"}
+        values: 1x29
     alert_rule_test:
-      - {alertname: StrikelisterPriceToReview, eval_time: 12m}
+      - {alertname: StrikelisterPriceToReview, eval_time: 9m}
       - alertname: StrikelisterPriceToReview
-        eval_time: 15m
+        eval_time: 10m
         exp_alerts:
           - exp_labels: {severity: critical, product: ZC}
             exp_annotations:
-              summary: "ZC: a price looks wrong, so the next open may have false strikes."
+              summary: "ZC: a price looks wrong, and the next open's list is not sound until a person has judged it."
               runbook_url: docs/runbook.md#strikelisterpricetoreview
       - {alertname: StrikelisterPriceToReview, eval_time: 20m}
 
-  - name: boards that stop are missed, even after a failover, and those that never were are not
+  - name: boards that stop are missed, even after a failover
     interval: 1m
     input_series:
       - series: strikelister_boards_kept{job="strikelister", instance="a", partition="0"}
@@ -48,7 +48,7 @@ tests:
       - series: strikelister_boards_kept{job="strikelister", instance="b", partition="0"}
         values: _x10 0x9 1x9
       - series: strikelister_boards_kept{job="strikelister", instance="b", partition="1"}
-        values: "0x29"
+        values: 1x29
     alert_rule_test:
       - {alertname: StrikelisterBoardsStopped, eval_time: 12m}
       - alertname: StrikelisterBoardsStopped
@@ -56,25 +56,19 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, partition: "0"}
             exp_annotations:
-              summary: "Partition 0: boards are no longer written, so their readers miss new strikes."
+              summary: "Partition 0: a board cannot be written, so its readers miss new strikes."
               runbook_url: docs/runbook.md#strikelisterboardsstopped
       - {alertname: StrikelisterBoardsStopped, eval_time: 21m}
 
-  - name: a stale settlement, a series that never had one, and both at once
+  - name: a missing settlement and a day without trades, but not a settlement that is only late
     interval: 1m
     input_series:
-      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="ZC"}
-        values: 0x9 2x9 0x9
-      - series: strikelister_waiting_series{job="strikelister", instance="a", product="ZC"}
+      - series: strikelister_verdict{job="strikelister", instance="a", product="ZC", reason="missing"}
         values: 0x9 1x9 0x9
-      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="KE"}
-        values: "0x29"
-      - series: strikelister_waiting_series{job="strikelister", instance="a", product="KE"}
+      - series: strikelister_verdict{job="strikelister", instance="a", product="ZW", reason="missing"}
+        values: 0x9 1x2 0x16
+      - series: strikelister_verdict{job="strikelister", instance="a", product="GF", reason="untraded"}
         values: 0x9 1x9 0x9
-      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="GF"}
-        values: 0x9 1x9 0x9
-      - series: strikelister_stale_settlements{job="strikelister", instance="a", product="ZW"}
-        values: 0x9 1x2 0x16  # came late, but in time
     alert_rule_test:
       - {alertname: StrikelisterSettlementMissing, eval_time: 12m}
       - alertname: StrikelisterSettlementMissing
@@ -83,24 +77,16 @@ tests:
           - exp_labels: {severity: critical, product: ZC}
             exp_annotations:
               summary: "ZC: the day closed without a settlement, so strikes may be missing."
-              runbook_url: &settlement docs/runbook.md#strikelistersettlementmissing
-          - exp_labels: {severity: critical, product: GF}
-            exp_annotations:
-              summary: "GF: the day closed without a settlement, so strikes may be missing."
-              runbook_url: *settlement
+              runbook_url: docs/runbook.md#strikelistersettlementmissing
       - {alertname: StrikelisterSettlementMissing, eval_time: 20m}
-      - alertname: StrikelisterSeriesWaiting
+      - alertname: StrikelisterDayWithoutTrades
         eval_time: 15m
         exp_alerts:
-          - exp_labels: {severity: warning, product: ZC}
+          - exp_labels: {severity: critical, product: GF}
             exp_annotations:
-              summary: "ZC: a series has no strikes, because its underlying has never had a settlement."
-              runbook_url: &waiting docs/runbook.md#strikelisterserieswaiting
-          - exp_labels: {severity: warning, product: KE}
-            exp_annotations:
-              summary: "KE: a series has no strikes, because its underlying has never had a settlement."
-              runbook_url: *waiting
-      - {alertname: StrikelisterSeriesWaiting, eval_time: 20m}
+              summary: "GF: the day closed with no trade or quote, so strikes may be missing."
+              runbook_url: docs/runbook.md#strikelisterdaywithouttrades
+      - {alertname: StrikelisterDayWithoutTrades, eval_time: 20m}
 
   - name: silence counts only in trading hours
     interval: 1m
@@ -150,27 +136,117 @@ tests:
               runbook_url: docs/runbook.md#strikelisterladderatedge
       - {alertname: StrikelisterLadderAtEdge, eval_time: 10m}
 
-  - name: lag that grows, but not a backlog that drains, a trickle or bursts
+  - name: a daemon that stays behind, but not one that soon catches up
     interval: 1m
     input_series:
-      - series: strikelister_lag_records{job="strikelister", instance="a", partition="0"}
-        values: 0+5000x20 0x9
-      - series: strikelister_lag_records{job="strikelister", instance="a", partition="1"}
-        values: 900000-20000x30
-      - series: strikelister_lag_records{job="strikelister", instance="a", partition="2"}
-        values: 0+10x30
-      - series: strikelister_lag_records{job="strikelister", instance="a", partition="3"}
-        values: 0 2000 4000 0 8000 16000 0 32000 64000 0 128000 256000 0 512000 1024000 0x15
+      - series: strikelister_verdict{job="strikelister", instance="a", product="ZC", reason="behind"}
+        values: 0x4 1x9 0x9
+      - series: strikelister_verdict{job="strikelister", instance="a", product="GF", reason="behind"}
+        values: 0x4 1x2 0x16
     alert_rule_test:
       - {alertname: StrikelisterLagGrowing, eval_time: 8m}
       - alertname: StrikelisterLagGrowing
-        eval_time: 14m
+        eval_time: 12m
         exp_alerts:
-          - exp_labels: {severity: warning, partition: "0"}
+          - exp_labels: {severity: warning, product: ZC}
             exp_annotations:
-              summary: "Partition 0: ticks arrive faster than they are read."
+              summary: "ZC: the daemon is behind on the ticks or a feed, so prices lie unread."
               runbook_url: docs/runbook.md#strikelisterlaggrowing
-      - {alertname: StrikelisterLagGrowing, eval_time: 21m}
+      - {alertname: StrikelisterLagGrowing, eval_time: 15m}
+
+  - name: quotes do not mask dead trades, and settlements are missed only after the close
+    interval: 1m
+    input_series:
+      - series: strikelister_feed_last_price_timestamp_seconds{job="strikelister", instance="a", topic="trades", kind="ticks"}
+        values: "0x60"
+      - series: strikelister_feed_last_price_timestamp_seconds{job="strikelister", instance="a", topic="quotes", kind="ticks"}
+        values: 0+60x60
+      - series: strikelister_feed_last_price_timestamp_seconds{job="strikelister", instance="a", topic="settlements", kind="settlements"}
+        values: -83400x60
+      - series: strikelister_in_session{job="strikelister", instance="a", product="ZC"}
+        values: 1x39 0x20
+      - series: strikelister_in_session{job="strikelister", instance="a", product="GF"}
+        values: 0x24 1x14 0x20
+      - series: strikelister_verdict{job="strikelister", instance="a", product="ZC", reason="missing"}
+        values: 0x44 1x15
+    alert_rule_test:
+      - {alertname: StrikelisterFeedTopicSilent, eval_time: 24m}
+      - alertname: StrikelisterFeedTopicSilent
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: trades}
+            exp_annotations:
+              summary: "trades: this feed has brought none of our prices for 30m 0s."
+              runbook_url: docs/runbook.md#strikelisterfeedtopicsilent
+      - {alertname: StrikelisterFeedTopicSilent, eval_time: 44m}
+      - alertname: StrikelisterFeedTopicSilent
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: settlements}
+            exp_annotations:
+              summary: "settlements: this feed has brought none of our prices for 1d 0h 0m 0s."
+              runbook_url: docs/runbook.md#strikelisterfeedtopicsilent
+
+  - name: a feed that is deleted and made anew, and one that aged out before a new replica was scraped
+    interval: 1m
+    input_series:
+      - series: strikelister_feed_partitions{job="strikelister", instance="a", topic="trades"}
+        values: 12x69 0x4 12x70
+      - series: strikelister_feed_lost_total{job="strikelister", instance="a", topic="trades"}
+        values: "0x145"
+      - series: strikelister_feed_restarts_total{job="strikelister", instance="a", topic="trades"}
+        values: 0x74 1x70
+      - series: strikelister_feed_lost_total{job="strikelister", instance="b", topic="quotes"}
+        values: _x5 900x140
+      - series: strikelister_feed_restarts_total{job="strikelister", instance="b", topic="quotes"}
+        values: _x5 0x140
+    alert_rule_test:
+      - {alertname: StrikelisterFeedBroken, eval_time: 4m}
+      - alertname: StrikelisterFeedBroken
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: quotes}
+            exp_annotations:
+              summary: "quotes: this feed is missing, was made anew, or lost records unread."
+              runbook_url: docs/runbook.md#strikelisterfeedbroken
+      - alertname: StrikelisterFeedBroken
+        eval_time: 71m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: trades}
+            exp_annotations:
+              summary: "trades: this feed is missing, was made anew, or lost records unread."
+              runbook_url: docs/runbook.md#strikelisterfeedbroken
+      - alertname: StrikelisterFeedBroken
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: trades}
+            exp_annotations:
+              summary: "trades: this feed is missing, was made anew, or lost records unread."
+              runbook_url: docs/runbook.md#strikelisterfeedbroken
+      - {alertname: StrikelisterFeedBroken, eval_time: 140m}
+
+  - name: the page loses Kafka, recovers, and is gone
+    interval: 1m
+    input_series:
+      - series: strikelister_web_age_seconds{job="strikelister-serve", instance="a"}
+        values: 1x4 61+60x4 1x4 stale
+    alert_rule_test:
+      - {alertname: StrikelisterServeStale, eval_time: 4m}
+      - alertname: StrikelisterServeStale
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "The page and the API are down or out of date, so nobody can take the list from them."
+              runbook_url: docs/runbook.md#strikelisterservestale
+      - {alertname: StrikelisterServeStale, eval_time: 12m}
+      - alertname: StrikelisterServeStale
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "The page and the API are down or out of date, so nobody can take the list from them."
+              runbook_url: docs/runbook.md#strikelisterservestale
 
   - name: one dead letter, and one counted before a new replica's first scrape
     interval: 1m

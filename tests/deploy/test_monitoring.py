@@ -105,15 +105,18 @@ def week(broker, topics, tmp_path_factory):
     """Christmas week of 2025, from ten on Monday morning. Corn has already closed Monday, cattle
     has closed Friday, and the other three products have never had a tick."""
     tool("prometheus")
+    fields = {"symbol": "sym", "price": "px", "ts": "t"}
+    feed = {"topic": f"{topics.group}.trades", "type": "trade", "fields": fields}
+    broker.create_topic(feed["topic"])
     with (
-        Daemon(topics, now=chicago("2025-12-22T10:00")) as daemon,
+        Daemon(topics, now=chicago("2025-12-22T10:00"), feeds=json.dumps([feed])) as daemon,
         Prometheus(tmp_path_factory.mktemp("prometheus"), daemon.port) as prometheus,
     ):
         daemon.ready()
         prometheus.choose_variables()
-        for product, days in (("ZC", 3), ("GF", 2)):
-            feed = cli("simulate", "--start=2025-12-18", f"--days={days}", f"--product={product}")
-            broker.produce(topics.ticks, feed.stdout.splitlines(), key=product)
+        for product, count in (("ZC", 3), ("GF", 2)):
+            days = cli("simulate", "--start=2025-12-18", f"--days={count}", f"--product={product}")
+            broker.produce(topics.ticks, days.stdout.splitlines(), key=product)
         unlisted = {"symbol": "OZCH26", "strikes": {"1000": 5}, "trade_date": "2025-12-22"}
         broker.produce(topics.ticks, [json.dumps({"type": "open_interest"} | unlisted), "{"])
         eventually(lambda: prometheus.troubled("DeadLetters"), {"malformed"})
@@ -159,6 +162,8 @@ def test_dashboard_and_alerts_follow_the_week(week, topics):
     unfed = PRODUCTS - {"ZC", "GF"}
     assert prometheus.shown("By product") == dict.fromkeys(PRODUCTS, "NOT YET") | {"ZC": "READY"}
     assert prometheus.shown("Tomorrow") == {None: "NOT YET"}
+    assert len(prometheus.troubled("FeedTopicSilent")) == 1
+    assert not prometheus.troubled("FeedBroken")
     assert prometheus.troubled("UnlistedOpenInterest") == {"ZC"}
     assert prometheus.troubled("FeedSilent") == PRODUCTS  # by Prometheus's clock, since 2025
     for alert in ("TomorrowNotReady", "SettlementMissing", "NobodyRunning", "ProductUnattended"):
@@ -182,9 +187,9 @@ def test_dashboard_and_alerts_follow_the_week(week, topics):
         ("2025-12-24T10:00", "FeedSilent", PRODUCTS),
         ("2025-12-25T10:00", "FeedSilent", set()),  # Christmas
         ("2025-12-24T17:01", "TomorrowNotReady", unfed),
-        ("2025-12-25T17:01", "TomorrowNotReady", set()),
+        ("2025-12-25T17:01", "TomorrowNotReady", unfed),
         ("2025-12-26T17:01", "TomorrowNotReady", unfed),
-        ("2025-12-27T17:01", "TomorrowNotReady", set()),  # Saturday
+        ("2025-12-27T17:01", "TomorrowNotReady", unfed),  # Saturday
     ]:
         daemon.set_clock(chicago(moment))
         eventually(lambda alert=alert: prometheus.troubled(alert), expected)

@@ -2,7 +2,7 @@
 
 `make cluster-test` runs these in order, and each goes on from the last. The file's name keeps it
 out of `make test`. Those marked `short` also make a whole run by themselves. The rest also need
-the image of release 1.0.0, which is built from commit 9fda2cf.
+the image of release 1.1.0, which is built from commit d7b4c35.
 """
 
 import contextlib
@@ -95,7 +95,7 @@ class Site:
     rules: str = "as-written"
 
     def values(self):
-        """None is newer than 1.0.0."""
+        """None is newer than 1.1.0."""
         names = self.topics.settings()
         del names["bootstrap"]
         sasl = {"username": "lister", "passwordSecret": {"name": "login"}}
@@ -395,8 +395,8 @@ def test_the_output_equals_replay(site):
     assert published == replayed
 
 
-def test_an_upgrade_from_the_last_release_and_back(old_site):
-    """The two versions' records differ in fields, so each day's checksum is held against replay."""
+def test_an_upgrade_from_the_last_release(old_site):
+    """By the changelog's steps. The versions' records differ, so checksums meet replay's."""
     space, feed = old_site.space, old_site.feed
     chart = release.folder(release.LAST) / "helm"
     space.install(old_site.values() | {"ruleFiles": FAR_CLOSURE}, chart)
@@ -413,15 +413,14 @@ def test_an_upgrade_from_the_last_release_and_back(old_site):
     assert "ticks_topic would change" in space.kubectl("logs", f"job/{NAME}-topics")
     assert old_site.kafkas_topics() == topics
 
+    space.execute(TOOLBOX, "strikelister", "topics", "backup", "/dev/shm/before.gz")
     space.upgrade({}, "--wait")
     assert not images() & old
-    space.kubectl("get", "configmap", f"{NAME}-settings", f"{NAME}-rules")  # the old pods' files
     space.helm("test", NAME)
     feed.await_listing(began)
-
-    space.helm("rollback", NAME, 1, "--wait")
-    assert images() == old
-    feed.await_listing(began)
+    assert "404" in space.execute(
+        TOOLBOX, "python3", "-c", GET, f"http://{NAME}-serve:8090/", "", succeeds=False
+    )
     published, replayed = (
         {
             (product, record["trade_date"]): record["checksum"]

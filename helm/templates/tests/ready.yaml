@@ -1,4 +1,4 @@
-{{- $args := list "check" "--topics" "--wait=60" -}}
+{{- $args := list "check" "--topics" "--no-feeds" "--wait=60" -}}
 {{- range $component, $port := include "strikelister.ports" . | fromYaml -}}
 {{- $service := print (include "strikelister.fullname" $) (include "strikelister.suffix" $component) -}}
 {{- $args = append $args (printf "--ready=http://%s:%d/readyz" $service (int $port)) -}}
