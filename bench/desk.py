@@ -12,6 +12,7 @@ from tests.support import COMMAND
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics
 
+CHAIN = "series,strike\nOZCH23,600\n"
 # A child's peak starts at its parent's size, so a small process stands between it and this one.
 METER = """
 import resource, subprocess, sys
@@ -32,15 +33,19 @@ class Cost:
 
 def measure(rig: Rig, report: Report) -> None:
     short, long = (history.published(rig, years) for years in (history.YEARS / 10, history.YEARS))
-    past = history.LAST_DAY - timedelta(days=history.YEARS * 365 // 2)
+    past = history.LAST_DAY - timedelta(days=round(history.YEARS * 365 / 20))
     for words, said in (
         ("explain OZCH23 600", "OZCH23 600 is"),
         ("report --output=-", "OZCH23"),
-        (f"tomorrow --on={past}", "ZC at the open of"),
+        (f"tomorrow ZC --on={past}", "ZC at the open of"),
+        (f"show --on={past}", "ZC on"),
+        ("tomorrow --revision=ZC:500", "ZC at the"),
+        (f"journal --on={past} --format=json", "["),
     ):
-        cost = _run(long, words, said)
-        report.figure(f"{words}, once", f"{cost.seconds:.1f} s of CPU")
-        report.at_most(f"memory of {words}", [cost.megabytes], 150, " MB")
+        early, late = (_run(topics, words, said) for topics in (short, long))
+        seconds = f"{early.seconds:.1f} s and {late.seconds:.1f} s of CPU"
+        report.figure(f"{words}, after {history.YEARS / 10:g} and {history.YEARS:g} years", seconds)
+        report.at_most(f"memory of {words}", [late.megabytes], 150, " MB")
 
     with Daemon(short) as first, Daemon(long) as second:
         first.ready()
@@ -68,19 +73,23 @@ def _commands(number: int) -> list[tuple[str, str]]:
     """Each with words of its answer. A round's orders differ from the last's, so they do work."""
     strike, closed = 1900 + 10 * number, f"--on={history.LAST_DAY}"
     return [
-        ("tomorrow", "ZC at the open of"),
+        (f"tomorrow {closed}", "ZC at the open of"),
         ("show", "OZCH23"),
+        ("reconcile - OZCH23 --quiet", "missing from the chain"),
         (f"request OZCH23 {strike} {closed}", "Accepted"),
         (f"correct ZCH23 {700 + 20 * number} {closed} --confirmed", "Accepted"),
-        (f"bust GFH23 {150 + number} {closed}", "Accepted"),
+        (f"bust GFH23 {150 + number} {closed}", "Not done"),
         (f"delist OZCH23 {strike} {closed}", "Accepted"),
+        ("journal", "OZCH23"),
     ]
 
 
 def _run(topics: Topics, words: str, said: str) -> Cost:
     command = [sys.executable, "-c", METER, *COMMAND, *words.split()]
-    done = subprocess.run(command, env=topics.env(), capture_output=True, text=True, check=False)
-    expect(
-        done.returncode == 0 and said in done.stdout, f"`{words}`: {done.stdout[:300]}{done.stderr}"
+    done = subprocess.run(
+        command, env=topics.env(), input=CHAIN, capture_output=True, text=True, check=False
     )
+    # An answer may be that a list is not sound, or that an order changed nothing.
+    answered = done.returncode in (0, 1) and said in done.stdout + done.stderr
+    expect(answered, f"`{words}`: {done.stdout[:300]}{done.stderr}")
     return Cost(*map(float, done.stdout.split()[-2:]))

@@ -122,6 +122,6 @@ async def test_a_follower_keeps_up_with_a_board_that_is_too_large_and_then_fits(
                 boards.take(record)
                 position = record.offset + 1
             await boards.catch_up()
-            first += news
+            first = first + news
             assert stored(boards.ledger) == folded(first)
     assert held.encode() == folded(two_days()[0])["GF"]
