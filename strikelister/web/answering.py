@@ -1,24 +1,27 @@
 """What every route has in common: the token, the ETag, the age, errors, and a cache of answers."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from hashlib import blake2b
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import orjson
 import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from strikelister.errors import quoted
+from strikelister.errors import UserError, quoted
 from strikelister.probes import PROBES
 from strikelister.web.access import Declined, Gate
 from strikelister.web.metrics import WebMetrics
-from strikelister.web.view import Moment, Site, View
+from strikelister.web.view import Site, View
 
 log = structlog.get_logger()
+
+T = TypeVar("T")
 
 JSON = "application/json"
 CACHE_BYTES = 8 << 20
@@ -54,6 +57,14 @@ def error(status: int, sentence: str, headers: dict[str, str] | None = None) -> 
     return HttpAnswer(orjson.dumps({"error": text}) + b"\n", JSON, status, headers or {})
 
 
+def parameter(request: web.Request, name: str, parse: Callable[[str], T]) -> T | None:
+    """A blank one is refused, since a script with no revision must not get the whole list."""
+    try:
+        return parse(request.query[name]) if name in request.query else None
+    except (ValueError, UserError) as slip:
+        raise Declined(400, f"{name}: {str(slip).rstrip('.')}.") from None
+
+
 class Answering:
     def __init__(self, site: Site, metrics: WebMetrics, lost_page: Route) -> None:
         """`lost_page` is what a browser gets for an address that no route has."""
@@ -61,12 +72,14 @@ class Answering:
         self._metrics = metrics
         self._lost_page = lost_page
         self._gate = Gate(site.settings)
-        self._view = View(site, Moment.of(site), site.source.boards)
+        self._view = View(site)
+        self._looked = 0, 0  # The second, and the version of the sources.
         self._cache: dict[str, HttpAnswer] = {}
         self._cached_bytes = 0
 
     def handler(self, route: Route) -> Handler:
         async def handle(request: web.Request) -> web.Response:
+            await self._site.sources.in_step()
             view, address = self._current_view(), request.raw_path
             if (answer := self._cache.get(address)) is None:
                 answer = route(view, request)
@@ -84,6 +97,8 @@ class Answering:
             return await handler(request)
         except Declined as declined:
             answer = error(declined.status, str(declined), declined.headers)
+        except UserError as unknown:
+            answer = error(404, str(unknown))
         except web.HTTPMethodNotAllowed:
             answer = error(405, "This server only reads: use GET.", {"Allow": "GET, HEAD"})
         except web.HTTPNotFound:
@@ -98,10 +113,12 @@ class Answering:
         return self._response(request, answer)
 
     def _current_view(self) -> View:
-        moment, boards = Moment.of(self._site), self._site.source.boards
-        if moment != self._view.moment or boards is not self._view.known:
-            self._view = View(self._site, moment, boards)
-            self._forget()
+        """The clock and the pulses are looked at once a second, and new listings at once."""
+        if (look := (int(time.time()), self._site.sources.version)) != self._looked:
+            self._looked, view = look, View(self._site)
+            if view.key != self._view.key:
+                self._view = view
+                self._forget()
         return self._view
 
     def _remember(self, address: str, answer: HttpAnswer) -> None:
@@ -131,7 +148,7 @@ class Answering:
         site = self._site
         kind = "file" if site.file else "kafka" if site.is_live() else "kafka-away"
         headers = {"Strikelister-Source": kind}
-        if (heard := site.source.heard) is not None:
+        if (heard := site.sources.heard) is not None:
             as_of = datetime.fromtimestamp(heard, UTC)
             headers["Strikelister-As-Of"] = f"{as_of:%Y-%m-%dT%H:%M:%SZ}"
             headers["Strikelister-Age"] = str(int(site.age() or 0))

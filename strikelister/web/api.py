@@ -9,17 +9,18 @@ from urllib.parse import quote
 from aiohttp import web
 
 from strikelister.adapters import adapter
-from strikelister.desk.rules.wording import either
-from strikelister.desk.tomorrow import formats, parse_revision, revision, tomorrow
+from strikelister.desk.tomorrow import formats, parse_revision, revision
+from strikelister.desk.wording import either
 from strikelister.engine.changes import SeriesListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
+from strikelister.market.symbols import parse_symbol
 from strikelister.web.access import Declined
-from strikelister.web.answering import JSON, HttpAnswer, Route
+from strikelister.web.answering import JSON, HttpAnswer, Route, parameter
 from strikelister.web.models import OptionAnswer, ProductAnswer, SeriesAnswer, StrikeChange
 from strikelister.web.view import View
-from strikelister.wire.board_record import BoardRecord
-from strikelister.wire.board_series import BoardSeries
+from strikelister.wire.fields import parse_date
+from strikelister.wire.fold import Board, BoardRecord, Series
 
 CSV, TEXT = "text/csv; charset=utf-8", "text/plain; charset=utf-8"
 FORMATS = {"json": JSON, "csv": CSV, "fix": TEXT, "fix-standard": TEXT}
@@ -47,37 +48,41 @@ class Operation:
 
 
 def list_products(view: View, _: web.Request) -> HttpAnswer:
-    """Each product's state and revision."""
-    rows = [
-        ProductAnswer(
-            product=name,
-            title=product.title,
-            state=product.state,
-            seq=product.board.seq,
-            revision=f"{name}:{product.board.seq}",
-            trade_date=product.trade_date,
-            next_open=product.next_open,
-            opens_at=product.opens,
-            missing=product.missing,
-            review=product.board.review,
+    """Each product's verdict and revision."""
+    rows = []
+    for part in view.lists:
+        board, verdict = view.boards.boards[part.product], part.verdict
+        product = view.rules.products.get(part.product)
+        row = ProductAnswer(
+            product=part.product,
+            title=product.on(verdict.next_open).title if product else None,
+            sound=verdict.sound,
+            state=verdict.state,
+            reasons=list(verdict.reasons.values()),
+            seq=board.seq,
+            revision=revision([part]),
+            trade_date=verdict.trade_date,
+            next_open=verdict.next_open,
+            opens_at=verdict.opens,
+            missing=verdict.stale + verdict.missing,
+            review=board.review + board.doubts,
         )
-        for name, product in view.products.items()
-    ]
+        rows.append(row)
     return _json(rows, list[ProductAnswer])
 
 
 def get_board(view: View, request: web.Request) -> HttpAnswer:
     """A product's board, as the boards topic has it."""
-    name = request.match_info["product"]
-    if board := view.boards.get(name) or view.boards.get(name.upper()):
+    name, boards = request.match_info["product"], view.boards.boards
+    if board := boards.get(name) or boards.get(name.upper()):
         return HttpAnswer(board.encode() + b"\n")
-    known = f"choose {either(sorted(view.boards))}" if view.boards else "nothing is listed yet"
-    raise Declined(404, f"There is no board for {quoted(name)}; {known}.")
+    known = f"choose {either(sorted(boards))}" if boards else "nothing is listed yet"
+    raise UserError(f"There is no board for {quoted(name)}; {known}.")
 
 
 def get_series(view: View, request: web.Request) -> HttpAnswer:
     """A series' terms and strikes, and what changes at the next open."""
-    board, series = view.series(request.match_info["series"])
+    board, series, day = _series(view, request)
     terms = series.listing
     changes = [
         StrikeChange(
@@ -89,6 +94,7 @@ def get_series(view: View, request: web.Request) -> HttpAnswer:
         )
         for change in series.changes()
         for strike in change.strikes
+        if change.day >= day
     ]
     answer = SeriesAnswer(
         product=board.product,
@@ -103,7 +109,7 @@ def get_series(view: View, request: web.Request) -> HttpAnswer:
         premium_tick=terms.premium_tick,
         instrument=terms.instrument,
         open_date=board.open_date,
-        trading=series.on(board.open_date or date.max),
+        trading=series.on(day),
         strikes=sorted(series.strikes),
         changes=changes,
     )
@@ -112,8 +118,8 @@ def get_series(view: View, request: web.Request) -> HttpAnswer:
 
 def list_instruments(view: View, request: web.Request) -> HttpAnswer:
     """A row for each call and put of a series."""
-    board, series = view.series(request.match_info["series"])
-    return _json(list(_options(series, board.open_date or date.max)), list[OptionAnswer])
+    _, series, day = _series(view, request)
+    return _json(list(_options(series, day)), list[OptionAnswer])
 
 
 def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
@@ -121,20 +127,17 @@ def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
     format_ = request.query.get("format", "json")
     if format_ not in FORMATS:
         raise Declined(400, f"There is no format {quoted(format_)}; choose {either(FORMATS)}.")
-    if not view.boards:
-        raise Declined(404, "Nothing is listed yet: a series begins with its first settlement.")
-    try:
-        since = parse_revision(request.query["since"]) if "since" in request.query else None
-    except UserError as error:
-        raise Declined(400, str(error)) from None
-    try:
-        found = tomorrow(view.boards, request.query.getall("name", []), since=since)
-    except UserError as error:
-        raise Declined(404, str(error)) from None
+    found = view.tomorrow(
+        request.query.getall("name", []),
+        on=parameter(request, "on", parse_date),
+        since=parameter(request, "since", parse_revision),
+        revision=parameter(request, "revision", parse_revision),
+    )
     # The command says these on standard error, since CSV and FIX have no place for them.
     headers = {
-        "Strikelister-Revision": quote(revision(found), ":,"),
-        "Strikelister-Sound": "true" if all(part.sound for part in found) else "false",
+        "Strikelister-Revision": quote(revision(found), ":,@"),
+        "Strikelister-Sound": "true" if all(part.verdict.sound for part in found) else "false",
+        "Content-Disposition": f'inline; filename="{quote(formats.file_name(found, format_))}"',
     }
     if format_.startswith("fix") and (unnamed := formats.unnamed(found)):
         headers["Strikelister-Sound"] = "false"
@@ -143,7 +146,20 @@ def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
     return HttpAnswer(text.encode(), FORMATS[format_], headers=headers)
 
 
-def _options(series: BoardSeries, open_date: date) -> Iterator[OptionAnswer]:
+def _series(view: View, request: web.Request) -> tuple[Board, Series, date]:
+    """With the day that is asked about. A program must name the series, as a guess can change."""
+    text, on = request.match_info["series"], parameter(request, "on", parse_date)
+    found = view.find(text, on).series
+    first = found[0]
+    is_spelt = first.kind != "flexible" and parse_symbol(text.upper(), first.last_day) == first.own
+    if not is_spelt and first.name != text.upper():
+        names = either(each.name for each in found[:3])
+        raise UserError(f"{quoted(text)} is not an option series; name one, like {names}.")
+    board, series = view.series(first, on)
+    return board, series, on or board.open_date or date.max
+
+
+def _options(series: Series, open_date: date) -> Iterator[OptionAnswer]:
     terms = series.listing
     first_days = series.first_days(open_date) | series.first_days(date.max)
     last_changes = {strike: change.day for change in series.changes() for strike in change.strikes}
@@ -167,11 +183,15 @@ def _json(value: object, kind: Any) -> HttpAnswer:
     return HttpAnswer(adapter(kind).dump_json(value) + b"\n")
 
 
+_DATE = {"type": "string", "format": "date"}
+_REVISION = {"type": "string", "examples": ["ZC:412,GF:96"]}
+_DAY = {"on": _DATE | {"description": "A past day. By default, the one after the last close."}}
+
 OPERATIONS = {
     "/v1/products": Operation(list_products, list[ProductAnswer]),
     "/v1/products/{product}": Operation(get_board, BoardRecord),
-    "/v1/series/{series}": Operation(get_series, SeriesAnswer),
-    "/v1/series/{series}/instruments": Operation(list_instruments, list[OptionAnswer]),
+    "/v1/series/{series}": Operation(get_series, SeriesAnswer, _DAY),
+    "/v1/series/{series}/instruments": Operation(list_instruments, list[OptionAnswer], _DAY),
     "/v1/tomorrow": Operation(
         get_tomorrow,
         list[formats.Entry],
@@ -183,17 +203,16 @@ OPERATIONS = {
                 "description": "Only these series, products or underlyings.",
                 "examples": [["ZC", "GFH27"]],
             },
-            "since": {
-                "type": "string",
-                "description": "Only what has changed since this revision, back to the last close.",
-                "examples": ["ZC:412,GF:96"],
-            },
+            "on": _DATE | {"description": "The trade date of a list, whose open may have passed."},
+            "since": _REVISION | {"description": "Only what has changed since this revision."},
+            "revision": _REVISION | {"description": "These products' list as it was then."},
         },
         other_types=("text/csv", "text/plain"),
         headers={
-            "Strikelister-Revision": "The seq of each product in the list.",
-            "Strikelister-Sound": "false where `tomorrow --strict` would fail, and otherwise true.",
+            "Strikelister-Revision": "The list's revision, as `since` and `revision` take it.",
+            "Strikelister-Sound": "false if the list is not sound, or FIX has left a series out.",
             "Strikelister-Left-Out": "Series that FIX cannot name, as they have no symbols.",
+            "Content-Disposition": "A file name with the open, the revision and any NOT-SOUND.",
         },
     ),
 }

@@ -3,49 +3,46 @@
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.common.listings import known_days
-from strikelister.desk.common.published import Prices
+from strikelister.desk.prices import Prices
 from strikelister.desk.report import charts
 from strikelister.market.prices import Price
-from strikelister.wire.board import Board
-from strikelister.wire.board_series import BoardSeries
-from strikelister.wire.ledger import Ledger
-from strikelister.wire.opens import Action, NetChange, net_changes
+from strikelister.wire.fold import Board, Series
+from strikelister.wire.opens import Action, NetChange
 
 
 @dataclass(frozen=True)
 class Rung:
     strike: Price
-    action: Action | None  # What happens to it at the next open.
+    action: Action | None  # What happens to it at that day's open.
     place: float  # In percent, from the lowest strike or price to the highest.
 
 
 @dataclass(frozen=True)
 class PricedLadder:
-    rungs: list[Rung]
-    price: Price | None  # The underlying's last settlement.
+    day: date
+    strikes: list[Price]  # Those that trade that day.
+    changes: list[NetChange]  # At its open.
+    rungs: list[Rung]  # With those that go at its open.
+    price: Price | None  # The underlying's last settlement before that day.
     price_place: float
     below: int  # How many rungs are below that price.
-
-    @property
-    def count(self) -> int:
-        """The strikes that there will be at the next open."""
-        return sum(rung.action in (None, "add") for rung in self.rungs)
 
 
 @dataclass(frozen=True)
 class SeriesPast:
-    chart: charts.Chart
+    chart: charts.Chart | None  # A flexible series has none.
     colours: dict[str, str]
     changes: list[NetChange]  # The latest first.
     prices: Prices
 
 
-def priced_ladder(board: Board, series: BoardSeries, next_open: date) -> PricedLadder:
-    changes = [change for change in series.changes() if change.day >= next_open]
+def priced_ladder(board: Board, series: Series, day: date) -> PricedLadder:
+    changes = [change for change in series.changes() if change.day == day]
     actions = {strike: change.action for change in changes for strike in change.strikes}
-    strikes = sorted(series.strikes | actions.keys())
-    price = board.settlements.get(series.listing.underlying)
+    trading = series.on(day)
+    strikes = sorted(actions.keys() | trading)
+    close = next((each for each in reversed(board.closes.values()) if each.trade_date < day), None)
+    price = close.settlements.get(series.listing.underlying) if close else None
     span = [*strikes, *([] if price is None else [price])]
     low, high = min(span, default=0), max(span, default=0)
 
@@ -53,6 +50,9 @@ def priced_ladder(board: Board, series: BoardSeries, next_open: date) -> PricedL
         return round(100 * (value - low) / (high - low), 2) if high > low else 50
 
     return PricedLadder(
+        day=day,
+        strikes=trading,
+        changes=changes,
         rungs=[Rung(strike, actions.get(strike), place(strike)) for strike in strikes],
         price=price,
         price_place=0 if price is None else place(price),
@@ -60,12 +60,12 @@ def priced_ladder(board: Board, series: BoardSeries, next_open: date) -> PricedL
     )
 
 
-def series_past(ledger: Ledger, name: str) -> SeriesPast | None:
-    """None for a flexible series, and for one that the history does not have."""
-    if (history := ledger.series.get(name)) is None:
-        return None
-    product, changes = history.listing.product, net_changes(history.changes)
-    prices, colours = Prices(ledger, product), charts.legend(changes)
-    days = charts.lifetime(history, known_days(ledger)[product])
-    chart = charts.draw(history, days, prices.settlements[history.listing.underlying], colours)
+def series_past(board: Board, name: str) -> SeriesPast:
+    """A pruned board gives only the changes since its last close, and no chart."""
+    series, prices, chart = board.series[name], Prices(board), None
+    changes = series.changes()
+    colours = charts.legend(changes)
+    if not board.pruned and not series.flexible:
+        days = charts.lifetime(series, board.days)
+        chart = charts.draw(series, days, prices.settlements[series.listing.underlying], colours)
     return SeriesPast(chart, colours, changes[::-1], prices)

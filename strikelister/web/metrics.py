@@ -18,12 +18,12 @@ class WebMetrics:
             ["route", "status"],
             registry=self.registry,
         )
-        history = site.history
+        history = site.sources.history
         self._gauge("age_seconds", "Since the boards were last known to be current.").set_function(
             lambda: math.inf if (age := site.age()) is None else age
         )
         self._gauge("history_ready", "1 while charts and explanations can be given.").set_function(
-            lambda: history.loaded and not history.problem
+            lambda: history.value is not None and not history.problem
         )
 
     def count(self, request: web.Request, status: int) -> None:

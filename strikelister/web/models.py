@@ -10,8 +10,8 @@ from strikelister.engine.changes import Cause, Instrument, Review
 from strikelister.market.prices import PriceText
 from strikelister.rules.bands import Kind
 from strikelister.rules.terms import Exercise
-from strikelister.web.readiness import ProductState
 from strikelister.wire.opens import Action
+from strikelister.wire.verdict import State
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,15 +23,17 @@ class ErrorAnswer:
 
 @dataclass(frozen=True, kw_only=True)
 class ProductAnswer:
-    """Whether `trade_date` has closed soundly, so that the list for `next_open` is ready.
+    """Whether the list for `next_open`, which is made on `trade_date`, is sound, and if not, why.
 
-    `seq` rises with each change, and `revision` is the same as `since` takes it. `missing` names
-    what the last close had no settlement for.
+    `seq` rises with each change, and `revision` is as `since` takes it. `missing` names what the
+    close had no settlement for.
     """
 
     product: str
     title: str | None
-    state: ProductState
+    sound: bool
+    state: State
+    reasons: list[str]
     seq: int
     revision: str
     trade_date: date
@@ -56,8 +58,9 @@ class StrikeChange:
 class SeriesAnswer:
     """A series as of its product's `seq`, in the words of the board.
 
-    `open_date` is the business day after the last close, and `trading` has its strikes. `strikes`
-    has those after every change so far. `changes` has the net changes from that day's open on.
+    `open_date` is the business day after the last close. `trading` has that day's strikes, or those
+    of the day `on`, and `changes` the net changes from its open on. `strikes` has those after every
+    change so far.
     """
 
     product: str

@@ -18,8 +18,9 @@ _EXAMPLES = {"product": "ZC", "series": "OZCH27"}
 _ERRORS = {
     "400": "A parameter is wrong.",
     "401": "The server has a token, and this request lacks it.",
+    "403": "The server does not answer to that host name.",
     "404": "There is nothing of that name, or no such revision.",
-    "503": "The boards have not been read yet.",
+    "503": "The boards, or the listings that this needs, have not been read yet.",
 }
 _HEADERS = {
     "ETag": "Send it as If-None-Match, to get 304 while the answer is the same.",

@@ -1,119 +1,165 @@
 """The page's routes. Each gives whole HTML, which the script asks for again to keep it current."""
 
-import re
-from datetime import timedelta
+from datetime import UTC, date, datetime
 from importlib.resources import files
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from aiohttp import web
 from jinja2 import PackageLoader
 
-from strikelister.desk.common.provenance import last_closes, mismatch
+from strikelister.desk import journal, names
 from strikelister.desk.explain import explain
+from strikelister.desk.provenance import last_closes, mismatch
 from strikelister.desk.report.templates import environment
-from strikelister.errors import UserError, quoted
-from strikelister.market.prices import Price, parse_price
-from strikelister.web import wording
+from strikelister.desk.tomorrow import parse_revision
+from strikelister.errors import NotFound, UserError, quoted
+from strikelister.market.prices import format_price, parse_price
+from strikelister.web import front, wording
 from strikelister.web.access import Declined
-from strikelister.web.answering import HttpAnswer, Route
+from strikelister.web.answering import HttpAnswer, Route, parameter
 from strikelister.web.ladder import priced_ladder, series_past
 from strikelister.web.reviews import review_cards
 from strikelister.web.view import View
+from strikelister.wire.fields import parse_date
 
 HTML = "text/html; charset=utf-8"
 
 
-def _address(series: str) -> str:
-    return f"/series/{quote(series, safe='')}"
+def _link(path: str, **query: object) -> str:
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    return quote(path, errors="replace") + "?" * bool(given) + urlencode(given, errors="replace")
 
 
 _TEMPLATES = environment(PackageLoader("strikelister.web"))
-_TEMPLATES.globals |= {"STATES": wording.STATES, "timedelta": timedelta}
+_TEMPLATES.globals |= {"STATES": wording.STATES, "link": _link, "title": names.title}
 _TEMPLATES.filters |= {
     "counted": wording.counted,
     "day": wording.short_day,
     "time": wording.day_and_time,
     "span": wording.span,
-    "address": _address,
 }
 
 
-def home(view: View, _: web.Request) -> HttpAnswer:
-    if not (products := list(view.products.values())):
-        return _page("empty", view)
-    cards = [card for product in products for card in review_cards(view.site, product)]
-    doubted = [change.record for card in cards for change in card.listed]
+def home(view: View, request: web.Request) -> HttpAnswer:
+    if view.is_empty:
+        return _page("empty", view, refused=front.refused(view))
+    on = _chosen_day(request)
+    lists = view.tomorrow(on=on) if on else view.lists
+    boards = [view.boards.boards[part.product] for part in lists]
+    cards = [] if on else [card for board in boards for card in review_cards(board)]
+    orders = view.ask(
+        lambda ledger: [
+            entry for part in lists for entry in journal.entries(ledger.boards[part.product], on)
+        ]
+    )
+    chosen = parameter(request, "since", parse_revision) or {}
+    taken = parameter(request, "taken", parse_revision) or {}
     return _page(
         "home",
         view,
-        headline=wording.headline(products),
-        products=products,
+        on=on,
+        headline=front.headline([part.verdict for part in lists], len(cards)),
+        lists=lists,
         other_rules=mismatch(last_closes(view.boards), view.rules),
-        unlisted=sorted(view.rules.products.keys() - view.boards.keys()),
+        unlisted=sorted(view.rules.products.keys() - view.boards.boards.keys()),
+        objections=front.objections([part.verdict for part in lists]),
         cards=cards,
-        doubted={(record.product, record.seq) for record in doubted},
+        reviewed={
+            (series, strike)
+            for card in cards
+            for series, strikes in card.strikes.items()
+            for strike in strikes
+        },
+        orders=sorted(orders, key=lambda entry: entry.ts or datetime.min.replace(tzinfo=UTC))[::-1],
+        refused=front.refused(view),
+        revisions={
+            part.product: front.revisions(board, part.trade_date)
+            for part, board in zip(lists, boards, strict=True)
+            if not on
+        },
+        chosen=list(front.compare(view, chosen, on)),
+        taken=list(front.compare(view, taken, on)),
     )
 
 
 def series_page(view: View, request: web.Request) -> HttpAnswer:
-    asked = request.match_info["series"]
-    if len(found := view.find(asked)) > 1:
-        return _redirect(f"/search?q={quote(asked, safe='')}")
-    board, series = found[0]
-    name, product, history = series.listing.series, view.products[board.product], view.site.history
+    asked, on = request.match_info["series"], _chosen_day(request)
+    found = view.find(asked, on)
+    if not found.exact or found.strike is not None:
+        return _redirect(_link("/search", q=asked, on=on))
+    named = found.series[0]
+    verdict = view.verdicts[named.product]
+    has_ended = named.last_day < verdict.trade_date
+    day = on or (named.last_day if has_ended else verdict.next_open)
+    board, series = view.series(named, day)
+    legs = (named.underlying, *named.underlying.split("-"))
     strike_text = request.query.get("strike", "").strip()
-    strike, lines, refusal = None, [], None
+    past_board, answer, refusal, no_history = board, None, None, None
     try:
-        strike = _strike(strike_text) if strike_text else None
-        if strike is not None and history.loaded:
-            lines = explain(history.ledger, view.rules, name, strike)
+        past_board = view.history.boards[named.product]
+        if strike_text:
+            answer = explain(view.history, view.rules, named.name, parse_price(strike_text), on)
+    except Declined as declined:
+        no_history = str(declined)
     except UserError as error:
         refusal = str(error)
-    cards = review_cards(view.site, product)
-    legs = (series.listing.underlying, *series.listing.underlying.split("-"))
+    except ValueError as slip:
+        refusal = f"The strike {slip}."
     return _page(
         "series",
         view,
-        product=product,
-        terms=series.listing,
-        ladder=priced_ladder(board, series, product.next_open),
-        coming=[change for change in series.changes() if change.day >= product.next_open],
-        cards=[card for card in cards if card.entry.symbol in legs],
-        history=history,
-        past=series_past(history.ledger, name) if history.loaded else None,
+        on=on,
+        named=named,
+        has_ended=has_ended,
+        verdict=verdict,
+        seq=board.seq,
+        terms=series.terms(day),
+        ladder=priced_ladder(past_board, past_board.series[named.name], _business_day(view, day)),
+        cards=[card for card in review_cards(board) if card.entry.symbol in legs],
+        past=series_past(past_board, named.name),
+        no_history=no_history,
         strike_text=strike_text,
-        strike=strike,
-        lines=lines,
+        answer=answer,
         refusal=refusal,
     )
 
 
 def search(view: View, request: web.Request) -> HttpAnswer:
-    query = request.query.get("q", "").strip()
-    if not view.boards:
-        return _page("empty", view)
-    found = view.find(query) if query else view.select(None)
-    if query and len(found) == 1:
-        return _redirect(_address(found[0][1].listing.series))
-    rows = [
-        (view.products[board.product], series.listing, ladder)
-        for board, series in found
-        if (ladder := priced_ladder(board, series, view.products[board.product].next_open)).rungs
-    ]
-    rows.sort(key=lambda row: row[1].product)  # Within a product they stay in order of expiry.
-    return _page("search", view, query=query, rows=rows)
+    query, on = request.query.get("q", "").strip(), _chosen_day(request)
+    if view.is_empty:
+        return _page("empty", view, refused=front.refused(view))
+    finds = [view.find(query, on)] if query else _everything(view, on)
+    strike = finds[0].strike if query else None
+    strike_text = None if strike is None else format_price(strike)
+    if query and finds[0].exact:
+        address = _link(f"/series/{finds[0].series[0].name}", strike=strike_text, on=on)
+        return _redirect(address + "#ask" * (strike is not None))
+    rows = []
+    for named in (named for found in finds for named in found.series):
+        verdict = view.verdicts[named.product]
+        if named.last_day >= (on or verdict.trade_date) or named is finds[0].series[0]:
+            day = _business_day(view, min(on or verdict.next_open, named.last_day))
+            board, series = view.series(named, day)
+            if series.first.effective_date <= day:
+                rows.append((named, priced_ladder(board, series, day)))
+    return _page("search", view, query=query, on=on, strike=strike, rows=rows)
 
 
 def lost(view: View, request: web.Request) -> HttpAnswer:
-    why = f"There is no page {quoted(request.path)}."
-    return _page("lost", view, 404, why=why, query="", guesses=[])
+    return _sorry(view, NotFound(f"There is no page {quoted(request.path)}."), "")
 
 
-def _strike(text: str) -> Price:
-    try:
-        return parse_price(text)
-    except ValueError as error:
-        raise UserError(f"The strike {error}.") from None
+def _chosen_day(request: web.Request) -> date | None:
+    """A form with no date in it asks for the present."""
+    return parameter(request, "on", parse_date) if request.query.get("on") else None
+
+
+def _everything(view: View, on: date | None) -> list[names.Found]:
+    return [view.find(part.product, on) for part in view.lists]
+
+
+def _business_day(view: View, day: date) -> date:
+    return view.rules.calendar.on_or_before(day)
 
 
 def _or_sorry(route: Route) -> Route:
@@ -122,28 +168,31 @@ def _or_sorry(route: Route) -> Route:
     def answer(view: View, request: web.Request) -> HttpAnswer:
         try:
             return route(view, request)
-        except Declined as declined:
-            if not view.moment.loaded:
-                return _page("loading", view, declined.status)
-            query = request.match_info.get("series") or request.query.get("q", "")
-            why = str(declined)
-            # The names that the sentence suggests become links.
-            guesses = re.findall(r"'([A-Z0-9-]+)'", why.partition("did you mean")[2])
-            return _page("lost", view, declined.status, why=why, query=query, guesses=guesses)
+        except (Declined, UserError) as error:
+            if view.site.sources.boards.value is None:
+                return _page("loading", view, 503)
+            return _sorry(view, error, request.query.get("q", ""))
 
     return answer
 
 
-def _page(template: str, view: View, status: int = 200, **values: object) -> HttpAnswer:
-    zone = view.rules.calendar.zone
-    text = _TEMPLATES.get_template(f"{template}.html.j2").render(
-        site=view.site,
-        moment=view.moment,
-        now=view.moment.now.astimezone(zone),
-        heard=view.moment.heard and view.moment.heard.astimezone(zone),
-        zone=zone.key,
-        **values,
+def _sorry(view: View, error: Declined | UserError, query: str) -> HttpAnswer:
+    miss = error if isinstance(error, NotFound) else NotFound(str(error))
+    heading = "Not found" if miss is error else "That cannot be shown"
+    return _page(
+        "lost",
+        view,
+        error.status if isinstance(error, Declined) else 404,
+        heading=error.series.name if isinstance(error, names.Unlisted) else heading,
+        why=miss.why,
+        suggestions=miss.suggestions,
+        query=query,
     )
+
+
+def _page(template: str, view: View, status: int = 200, **values: object) -> HttpAnswer:
+    page = _TEMPLATES.get_template(f"{template}.html.j2")
+    text = page.render(view=view, site=view.site, **values)
     return HttpAnswer(text.encode(errors="replace"), HTML, status)
 
 

@@ -3,10 +3,9 @@
 import asyncio
 import contextlib
 import signal
-from collections.abc import AsyncIterator, Callable, Coroutine
-from datetime import UTC, datetime
+from collections.abc import AsyncIterator
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import structlog
 from aiohttp import web
@@ -20,7 +19,7 @@ from strikelister.web.answering import Answering, Route
 from strikelister.web.api import OPERATIONS
 from strikelister.web.metrics import WebMetrics
 from strikelister.web.settings import WebSettings
-from strikelister.web.sources import KafkaFeed, SavedFile
+from strikelister.web.sources import Sources
 from strikelister.web.view import Site
 
 log = structlog.get_logger()
@@ -36,26 +35,23 @@ def run(
     clock: datetime | None = None,
 ) -> None:
     """Answer until SIGTERM or SIGINT. `clock` sets the time, for a simulation."""
-    ahead = (clock - datetime.now(UTC)).total_seconds() if clock else 0.0
+    ahead = clock - datetime.now(UTC) if clock else timedelta(0)
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    if saved:
-        file = SavedFile(saved)
-        tasks.run(_serve(Site(settings, file, file.history, rules, saved, flags, ahead)))
-    else:
+    if not saved:
         settings.client_options()  # A secret that cannot be read is for a person to mend.
-        feed = KafkaFeed(settings)
-        site = Site(settings, feed.follower, feed.history, rules, None, flags, ahead)
-        tasks.run(_serve(site, feed.run))
+    sources = Sources.saved(saved) if saved else Sources()
+    tasks.run(_serve(Site(settings, sources, rules, saved, flags, ahead)))
     log.info("stopped")
 
 
-async def _serve(site: Site, *works: Callable[[], Coroutine[Any, Any, None]]) -> None:
+async def _serve(site: Site) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     async with listening(site) as address:
         log.info("serving", address=address)
-        await tasks.first(stopping.wait(), *(work() for work in works))
+        following = [] if site.file else [site.sources.follow(site.settings)]
+        await tasks.first(stopping.wait(), *following)
 
 
 @contextlib.asynccontextmanager
@@ -64,8 +60,8 @@ async def listening(site: Site) -> AsyncIterator[str]:
 
     def not_ready() -> str | None:
         """Once loaded it stays ready, since old boards that say their age are better than none."""
-        source = site.source
-        return None if source.loaded else source.problem or "reading the boards"
+        boards = site.sources.boards
+        return None if boards.value else boards.problem or "reading the boards"
 
     metrics = WebMetrics(site)
     answering = Answering(site, metrics, pages.lost)

@@ -1,134 +1,189 @@
-"""Where `serve` gets the boards and the series' history: from Kafka, or from a saved file."""
+"""What `serve` knows: the boards, all history and the refusals, from Kafka or a saved file."""
 
 import asyncio
 import contextlib
 import time
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Protocol
+from typing import Generic, Self, TypeVar
 
 import structlog
+from aiokafka import TopicPartition
 
-from strikelister.desk.common.listings import read_saved
-from strikelister.engine.changes import Record
+from strikelister.desk.saved import read_saved
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import explained
-from strikelister.kafka.reading import read_to_end
-from strikelister.web.following import BoardFollower
-from strikelister.wire.board import Board, Boards
-from strikelister.wire.checking import Scan
-from strikelister.wire.ledger import Ledger
+from strikelister.kafka.listings import BoardReader
+from strikelister.kafka.reader import Reader, reading
+from strikelister.kafka.records import Record
+from strikelister.kafka.supervising import supervise
+from strikelister.wire.checking import BrokenListings, Scan
+from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.fold import Ledger
+from strikelister.wire.verdict import Pulse
 
 log = structlog.get_logger()
 
-TURN_SECONDS = 0.005  # Reading history gives way to requests this often.
-REST_SECONDS = 0.25  # Between two reads of history, so that a busy close needs only a few.
-RETRY_SECONDS, LONGEST_RETRY_SECONDS = 1.0, 15.0
+T = TypeVar("T")
+
+SILENT_SECONDS = 10  # A living broker answers even an empty fetch twice a second.
+REFUSED_SECONDS = 3  # Before a topic that is missing or forbidden is tried again.
+BROKEN_SECONDS = 30  # Damage takes a read of all history to find, and seldom passes by itself.
+HISTORY_SECONDS = 0.5  # How long an answer may wait for the history to reach the boards.
+REFUSALS_KEPT = timedelta(days=10)  # No weekend with its holidays is longer.
 
 
-class BoardSource(Protocol):
-    """The boards as last heard. `boards` is a new mapping after each change."""
+@dataclass
+class Followed(Generic[T]):
+    """What a topic has told. When Kafka is away it stays as it was."""
 
-    @property
-    def boards(self) -> Mapping[str, Board]: ...
-
-    loaded: bool
-    heard: float | None  # When they were last known to be current.
-    problem: str | None
+    value: T | None = None  # None until the topic has been read to its end.
+    problem: str | None = None
 
 
-class LiveHistory:
-    """The past of the live series. It is read after the boards, and may fail without them."""
+@dataclass
+class Refusals:
+    """The dead letters of the last days, counted by the hour since 1970 and by reason."""
+
+    hours: dict[int, Counter[str]] = field(default_factory=dict)
+    latest: dict[str, str] = field(default_factory=dict)  # What was wrong, by reason.
+    count: int = 0
+
+    def take(self, record: Record) -> None:
+        hour = record.timestamp // 3_600_000
+        oldest = (time.time() - REFUSALS_KEPT.total_seconds()) // 3600
+        if hour < oldest:
+            return
+        if hour not in self.hours:
+            self.hours = {each: counts for each, counts in self.hours.items() if each >= oldest}
+        with contextlib.suppress(ValueError):  # It is another writer's.
+            letter = DeadLetter.decode(record.value or b"")
+            self.hours.setdefault(hour, Counter())[letter.reason] += 1
+            self.latest[letter.reason] = letter.detail
+            self.count += 1
+
+    def since(self, moment: datetime) -> Counter[str]:
+        first = moment.timestamp() // 3600
+        return sum((counts for hour, counts in self.hours.items() if hour >= first), Counter())
+
+
+class Sources:
+    """Each topic is followed apart, so the boards are served whatever becomes of the others."""
 
     def __init__(self) -> None:
-        self.ledger = live_ledger()
-        self.loaded = False
-        self.problem: str | None = None
-        self.reads = 0  # Goes up whenever the ledger has something new to show.
+        self.boards: Followed[Ledger] = Followed()
+        self.history: Followed[Ledger] = Followed()
+        self.refusals: Followed[Refusals] = Followed()
+        self.pulses: Mapping[str, Pulse] = {}
+        self.heard: float | None = None  # The Unix time at which the boards were last current.
+        self.version = 0  # It goes up with each change of the boards or the history.
+
+    @classmethod
+    def saved(cls, path: Path) -> Self:
+        """The listings of a file, which are as old as the file."""
+        sources = cls()
+        sources.boards.value = sources.history.value = read_saved(path, _warn)
+        sources.heard = path.stat().st_mtime if path.is_file() else time.time()
+        return sources
+
+    def history_is_behind(self) -> bool:
+        read = _seqs(self.history.value)
+        return any(read.get(name, 0) < seq for name, seq in _seqs(self.boards.value).items())
+
+    async def in_step(self) -> None:
+        """A commit shows on one topic a moment before the other."""
+        deadline = time.monotonic() + HISTORY_SECONDS
+        while self.history.value and not self.history.problem and self.history_is_behind():
+            if time.monotonic() > deadline:
+                return
+            await asyncio.sleep(0.01)
+
+    async def follow(self, settings: KafkaSettings) -> None:
+        """Never returns."""
+        await tasks.first(
+            _keep(settings, settings.boards_topic, self.boards, self._follow_boards),
+            _keep(settings, settings.listings_topic, self.history, self._follow_history),
+            _keep(settings, settings.dead_letters_topic, self.refusals, self._follow_refusals),
+        )
+
+    async def _follow_boards(self, reader: Reader) -> None:
+        boards = BoardReader(reader, _warn)
+        await boards.read()
+        start = {boards.source: boards.position}
+        async for heard in _ends(reader, start, lambda _, record: boards.take(record)):
+            await boards.catch_up()
+            self.pulses, self.heard = dict(boards.pulses), heard
+            self._publish(self.boards, boards.ledger)
+
+    async def _follow_history(self, reader: Reader) -> None:
+        def take(source: TopicPartition, record: Record) -> None:
+            scan.feed(record.value, f"{source.topic}[{source.partition}] offset {record.offset}")
+
+        start = await reader.starts(await reader.partitions(reader.settings.listings_topic))
+        self.history.value = None  # Two histories would not fit in memory.
+        scan = Scan(ledger := Ledger(), _warn)
+        async for _ in _ends(reader, start, take):
+            scan.finish()
+            self._publish(self.history, ledger)
+
+    async def _follow_refusals(self, reader: Reader) -> None:
+        start = await reader.starts(await reader.partitions(reader.settings.dead_letters_topic))
+        refusals = Refusals()
+        async for _ in _ends(reader, start, lambda _, record: refusals.take(record)):
+            self.refusals.value, self.refusals.problem = refusals, None
+
+    def _publish(self, followed: Followed[Ledger], ledger: Ledger) -> None:
+        """Answers are made from a copy, so that none sees half of a transaction."""
+        if not followed.value or followed.problem or _seqs(followed.value) != _seqs(ledger):
+            boards = {name: board.copy() for name, board in ledger.boards.items()}
+            followed.value, followed.problem = Ledger(boards, ledger.pruned), None
+            self.version += 1
 
 
-class SavedFile:
-    """The listings of a file, which are as old as the file."""
+async def _keep(
+    settings: KafkaSettings,
+    topic: str,
+    followed: Followed[T],
+    follow: Callable[[Reader], Awaitable[None]],
+) -> None:
+    """After any failure, the topic is read anew."""
 
-    def __init__(self, path: Path) -> None:
-        self.boards, self.history = Boards(), LiveHistory()
-        read_saved(path, self, log.warning)
-        self.loaded = self.history.loaded = True
-        self.heard: float | None = path.stat().st_mtime if path.is_file() else time.time()
-        self.problem: str | None = None
+    async def work() -> None:
+        async with reading(settings, topic, timeout=SILENT_SECONDS) as reader:
+            await follow(reader)
 
-    def apply(self, record: Record) -> None:
-        self.boards.apply(record)
-        self.history.ledger.apply(record)
+    async def failed(problem: UserError) -> None:
+        if followed.problem != str(problem):
+            log.warning("cannot follow a topic", topic=topic, problem=str(problem))
+        followed.problem = str(problem)
+        if isinstance(problem, BrokenListings):
+            await asyncio.sleep(BROKEN_SECONDS)
+
+    await supervise(settings, work, failed, refusal_pause=REFUSED_SECONDS)
 
 
-class KafkaFeed:
-    """Follows the boards, and reads the listings up to them whenever they move."""
-
-    def __init__(self, settings: KafkaSettings) -> None:
-        self._settings = settings
-        self._moved = asyncio.Event()
-        self._followed: dict[str, int] = {}  # The seq of each board, when last looked at.
-        self.follower = BoardFollower(settings, on_change=self._moved.set)
-        self.history = LiveHistory()
-        self._start_over()
-
-    async def run(self) -> None:
-        await tasks.first(self.follower.run(), self._keep_history())
-
-    async def _keep_history(self) -> None:
-        pause = RETRY_SECONDS
+async def _ends(
+    reader: Reader,
+    start: Mapping[TopicPartition, int],
+    take: Callable[[TopicPartition, Record], object],
+) -> AsyncIterator[float]:
+    """Hands over each record. At the topic's end it yields the Unix time that Kafka vouches for."""
+    async with reader.follow(start) as follower:
         while True:
-            self._moved.clear()
-            if not self._history_is_behind():
-                await self._moved.wait()
-                continue
-            try:
-                with explained(self._settings):
-                    await self._read_on()
-            except UserError as error:
-                if str(error) != self.history.problem:
-                    log.warning("cannot read the history", problem=str(error))
-                self.history.problem = str(error)
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, LONGEST_RETRY_SECONDS)
-            else:
-                self.history.loaded, self.history.problem, pause = True, None, RETRY_SECONDS
-                self.history.reads += 1
-                await asyncio.sleep(REST_SECONDS)
-
-    def _history_is_behind(self) -> bool:
-        followed = {name: board.seq for name, board in self.follower.boards.items()}
-        if any(followed.get(name, 0) < seq for name, seq in self._followed.items()):
-            self._start_over()  # The topics have been made anew.
-        self._followed = followed
-        read = self.history.ledger.seq
-        is_behind = any(read.get(name, 0) < seq for name, seq in followed.items())
-        return is_behind or self.history.problem is not None
-
-    def _start_over(self) -> None:
-        self.history.ledger, self.history.loaded = live_ledger(), False
-        self._scan = Scan(self.history.ledger, log.warning)
-        self._offsets: dict[int, int] = {}  # The next to read, by partition.
-
-    async def _read_on(self) -> None:
-        topic, turn_began = self._settings.listings_topic, time.monotonic()
-        start = dict(self._offsets)
-        async with contextlib.aclosing(
-            read_to_end(self._settings, topic, start=start, await_open=False)
-        ) as messages:
-            async for message in messages:
-                where = f"{topic}[{message.partition}] offset {message.offset}"
-                self._scan.feed(message.value, where)
-                self._offsets[message.partition] = message.offset + 1
-                if time.monotonic() - turn_began > TURN_SECONDS:
-                    await asyncio.sleep(0)
-                    turn_began = time.monotonic()
-        self._scan.finish()
+            if not follower.lag:
+                yield time.time() - (time.monotonic() - follower.heard)
+            if batch := await follower.poll():
+                for record in batch.records:
+                    take(batch.source, record)
 
 
-def live_ledger() -> Ledger:
-    """It forgets each series that ends, so that memory does not grow with the years."""
-    return Ledger(keep=lambda *_: False)
+def _seqs(ledger: Ledger | None) -> dict[str, int]:
+    return {name: board.seq for name, board in ledger.boards.items()} if ledger else {}
+
+
+def _warn(text: str) -> None:
+    log.warning("reading the listings", detail=text)

@@ -1,27 +1,26 @@
-"""All that an answer may depend on. While it stays the same, so does every answer."""
+"""All that an answer may depend on. While a view stays the same, so does every answer."""
 
 import shlex
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
-from strikelister.desk.common.listings import select, spelled
-from strikelister.desk.common.provenance import published_rules
-from strikelister.desk.rules.wording import either
-from strikelister.desk.tomorrow import tomorrow
-from strikelister.errors import UserError, quoted
+from strikelister.desk import names
+from strikelister.desk.provenance import last_closes, published_rules
+from strikelister.desk.tomorrow import Handover, Revision, tomorrow
+from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet
 from strikelister.web.access import Declined
-from strikelister.web.readiness import Readiness, readiness
 from strikelister.web.settings import WebSettings
-from strikelister.web.sources import BoardSource, LiveHistory
-from strikelister.wire.board import Board
-from strikelister.wire.board_series import BoardSeries
+from strikelister.web.sources import SILENT_SECONDS, Sources
+from strikelister.wire.fold import Board, Ledger, NeedsHistory, Series
+from strikelister.wire.verdict import Present, Pulse, verdict
 
-SILENT_SECONDS = 15  # Boards that the broker has not vouched for in this long are not live.
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -29,112 +28,137 @@ class Site:
     """What does not change while the process runs."""
 
     settings: WebSettings
-    source: BoardSource
-    history: LiveHistory
-    rules: RuleSet | None = None  # By default, those that the listings name.
+    sources: Sources
+    given_rules: RuleSet | None = None
     file: Path | None = None  # The saved listings, if Kafka is not the source.
     flags: tuple[str, ...] = ()  # What a command needs to reach the same daemon.
-    clock_ahead: float = 0.0  # Seconds, in a simulation.
+    clock_ahead: timedelta = timedelta(0)  # In a simulation.
+    _named_rules: dict[frozenset[str | None], RuleSet] = field(default_factory=dict)
 
     def command(self, *words: str) -> str:
         """A command for the desk to copy, which reaches the daemon that this page follows."""
         return f"{self.settings.serve_command} {shlex.join([*words, *self.flags])}"
 
-    def question(self, *words: str) -> str:
-        """A command that only reads, and so can be put to a saved file too."""
-        return self.command(*words, *(["--from", str(self.file)] if self.file else []))
+    def rules(self) -> RuleSet:
+        """Those that were given, or else those that the listings name."""
+        if self.given_rules:
+            return self.given_rules
+        boards = self.sources.boards.value or Ledger()
+        named = frozenset(close.rules_digest for close in last_closes(boards))
+        if named not in self._named_rules:
+            self._named_rules[named] = published_rules(boards)
+        return self._named_rules[named]
 
     def age(self) -> float | None:
-        heard = self.source.heard
+        heard = self.sources.heard
         return None if heard is None else max(time.time() - heard, 0)
 
     def is_live(self) -> bool:
-        age = self.age()
-        return not (self.file or self.source.problem) and age is not None and age < SILENT_SECONDS
+        age, problem = self.age(), self.sources.boards.problem
+        return not (self.file or problem) and age is not None and age < SILENT_SECONDS
 
 
-@dataclass(frozen=True)
-class Moment:
-    """How things stand beside the boards. Times are in whole minutes, as the page shows them."""
+class View:
+    """The site at one moment. Its times are the exchange's, by the simulated clock if any."""
 
-    now: datetime
-    loaded: bool
-    live: bool
-    heard: datetime | None  # Only if they are not live.
-    minutes_old: int
-    problem: str | None
-    history: tuple[bool, str | None, int]
-
-    @classmethod
-    def of(cls, site: Site) -> "Moment":
-        source, history, live = site.source, site.history, site.is_live()
-        return cls(
-            now=datetime.fromtimestamp((time.time() + site.clock_ahead) // 60 * 60, UTC),
-            loaded=source.loaded,
-            live=live,
-            heard=None if live or not source.heard else datetime.fromtimestamp(source.heard, UTC),
-            minutes_old=int((site.age() or 0) // 60),
-            problem=source.problem,
-            history=(history.loaded, history.problem, history.reads),
+    def __init__(self, site: Site) -> None:
+        sources, ahead = site.sources, site.clock_ahead
+        self.site = site
+        self.rules = site.rules()
+        self.live = site.is_live()
+        now = (datetime.now(UTC) + ahead).astimezone(self.rules.calendar.zone)
+        self.now = now.replace(second=0, microsecond=0)  # As the page shows it.
+        self.age = timedelta(seconds=site.age() or 0)
+        self.heard = self.now if self.live else now - self.age
+        pulses = {name: _shifted(pulse, ahead) for name, pulse in sources.pulses.items()}
+        self.present = None if site.file else Present(now, site.settings.complete_by, pulses)
+        self.verdicts = {
+            name: verdict(board, self.rules, self.present)
+            for name, board in (sources.boards.value or Ledger()).boards.items()
+            if board.open_date
+        }
+        # A pulse that changes no verdict changes no answer.
+        self.key = (
+            (self.now, self.live, self.verdicts, sources.version),
+            [name for name, pulse in pulses.items() if pulse.retired],
+            [each.problem for each in (sources.boards, sources.history, sources.refusals)],
+            sources.refusals.value and sources.refusals.value.count,
         )
 
-
-@dataclass(frozen=True)
-class View:
-    site: Site
-    moment: Moment
-    known: Mapping[str, Board]  # Empty until they are loaded.
+    @property
+    def boards(self) -> Ledger:
+        """Raises Declined until they are read, since an empty list would be believed."""
+        boards = self.site.sources.boards
+        if boards.value is None:
+            why = boards.problem or "Ask again in a few seconds."
+            raise Declined(503, f"The boards have not been read from Kafka yet. {why}")
+        return boards.value
 
     @property
-    def boards(self) -> Mapping[str, Board]:
-        """Raises Declined until they are loaded, since an empty list would be believed."""
-        if not self.moment.loaded:
-            why = self.moment.problem or "Ask again in a few seconds."
-            raise Declined(503, f"The boards have not been read from Kafka yet. {why}")
-        return self.known
+    def history(self) -> Ledger:
+        """Raises Declined unless it has all that the boards have."""
+        sources = self.site.sources
+        if sources.history.value is None or sources.history_is_behind():
+            why = sources.history.problem
+            state = f"cannot be read. {why}" if why else "are still being read."
+            raise Declined(503, f"This needs the listings, which {state}")
+        return sources.history.value
 
-    @cached_property
-    def rules(self) -> RuleSet:
-        return self.site.rules or published_rules(self.known)
+    @property
+    def is_empty(self) -> bool:
+        return not any(board.series for board in self.boards.boards.values())
 
-    @cached_property
-    def products(self) -> dict[str, Readiness]:
-        now = None if self.site.file else self.moment.now
-        deadline = self.site.settings.complete_by
-        return {
-            part.product: readiness(self.boards[part.product], part, self.rules, deadline, now)
-            for part in (tomorrow(self.boards) if self.boards else [])
-        }
-
-    def select(self, text: str | None) -> list[tuple[Board, BoardSeries]]:
-        """The series that any name which `show` takes stands for, or with no name all of them."""
-        if text is not None and not self.boards:
-            raise Declined(404, f"Nothing is listed yet, so there is no {quoted(text)}.")
+    def ask(self, question: Callable[[Ledger], T]) -> T:
+        """Put a question to the boards, and to all history if they do not reach far enough."""
         try:
-            return [self._series[name] for name in select(self.boards, text)]
-        except UserError as error:
-            raise Declined(404, str(error)) from None
+            return question(self.boards)
+        except NeedsHistory:
+            return question(self.history)
 
-    def find(self, text: str) -> list[tuple[Board, BoardSeries]]:
-        """As `select`, but where a future has the name of its option, that one series is meant."""
-        if text in self._series:
-            return [self._series[text]]
-        found = self.select(text)
-        name = spelled(text, found[0][0].open_date or self.moment.now.date())
-        return [self._series[name]] if name in self._series else found
+    def tomorrow(
+        self,
+        wanted: Sequence[str] = (),
+        on: date | None = None,
+        since: Mapping[str, Revision] | None = None,
+        revision: Mapping[str, Revision] | None = None,
+    ) -> list[Handover]:
+        def question(ledger: Ledger) -> list[Handover]:
+            asked = {"since": since, "revision": revision}
+            return tomorrow(ledger, self.rules, wanted, on=on, present=self.present, **asked)
 
-    def series(self, text: str) -> tuple[Board, BoardSeries]:
-        found = self.find(text)
-        board, series = found[0]
-        if series.listing.series not in (text, spelled(text, board.open_date or date.max)):
-            names = either(each.listing.series for _, each in found[:3])
-            raise Declined(404, f"{quoted(text)} is not an option series; name one, like {names}.")
-        return board, series
+        return self.ask(question)
 
     @cached_property
-    def _series(self) -> dict[str, tuple[Board, BoardSeries]]:
-        return {
-            name: (board, series)
-            for board in self.boards.values()
-            for name, series in board.all_series().items()
-        }
+    def lists(self) -> list[Handover]:
+        """Tomorrow's, for each product."""
+        return [] if self.is_empty else self.tomorrow()
+
+    def find(self, text: str, on: date | None = None) -> names.Found:
+        today = on or max((each.trade_date for each in self.verdicts.values()), default=None)
+
+        def question(ledger: Ledger) -> names.Found:
+            for board in ledger.boards.values():
+                board.reach(on or date.max)
+            return names.find(text, ledger, self.rules, today or self.now.date())
+
+        return self.ask(question)
+
+    def series(self, named: names.Named, on: date | None = None) -> tuple[Board, Series]:
+        """From a board that reaches back to the day `on`."""
+
+        def question(ledger: Ledger) -> tuple[Board, Series]:
+            board = ledger.boards.get(named.product) or Board()
+            board.reach(on or date.max)
+            if named.name not in board.series:
+                raise NeedsHistory(f"{named.name} is no longer listed.")
+            return board, board.series[named.name]
+
+        if on and on > (last := self.verdicts[named.product].next_open):
+            raise UserError(f"What will trade on {on} is not known yet; the next open is {last}.")
+        return self.ask(question)
+
+
+def _shifted(pulse: Pulse, ahead: timedelta) -> Pulse:
+    """The daemon goes by the real clock."""
+    read_at = {topic: at and at + ahead for topic, at in pulse.read_at.items()}
+    return replace(pulse, alive_at=pulse.alive_at + ahead, read_at=read_at)

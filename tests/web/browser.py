@@ -6,8 +6,10 @@ import tempfile
 import warnings
 
 from selenium import webdriver
+from selenium.webdriver import ActionChains
 
 from tests.support import tool
+from tests.support.kafka import wait_until
 
 FLAGS = [
     "--headless",
@@ -53,3 +55,30 @@ def resize(browser, width, height):
     """This sizes the page itself, since a window cannot be made as narrow as a phone."""
     size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+
+def shows(browser, selector, words):
+    """Waits for the words to be visible there."""
+    try:
+        wait_until(lambda: words in (text_of(browser, selector) or ""), timeout=30)
+    except AssertionError:
+        raise AssertionError(f"no {words!r} in {text_of(browser, selector)!r}") from None
+
+
+def press(browser, *keys):
+    ActionChains(browser).send_keys(*keys).perform()
+
+
+def find(browser, selector):
+    return browser.find_element("css selector", selector)
+
+
+def edges(browser, selector):
+    """The top and bottom of an element, in pixels from the top of the screen."""
+    script = "return document.querySelector(arguments[0]).getBoundingClientRect()"
+    box = browser.execute_script(script, selector)
+    return box["top"], box["bottom"]
+
+
+def clipboard(browser):
+    return browser.execute_script("return navigator.clipboard.readText()")

@@ -11,13 +11,39 @@ from tests.support import COMMAND, ROOT
 from tests.support.kafka import free_port, wait_until
 
 
-class Server:
+class Client:
+    """Asks the server at its `port`."""
+
+    @property
+    def address(self):
+        return f"http://127.0.0.1:{self.port}"
+
+    def get(self, path, method="GET", **headers):
+        """The status is None while nothing answers. Underscores in a header's name are dashes."""
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+        try:
+            sent = {name.replace("_", "-"): value for name, value in headers.items()}
+            connection.request(method, path, headers=sent)
+            answer = connection.getresponse()
+            text = answer.read().decode()
+            return SimpleNamespace(status=answer.status, headers=answer.headers, text=text)
+        except ConnectionError:
+            return SimpleNamespace(status=None, headers={}, text="")
+        finally:
+            connection.close()
+
+    def json(self, path):
+        answer = self.get(path)
+        assert answer.status == 200, answer
+        return json.loads(answer.text)
+
+
+class Server(Client):
     """`with Server("--from", path) as server`, or `Server(env=topics.env())`."""
 
     def __init__(self, *args, env=None, port=None):
         assert env or "--from" in args, "without a source it would try the default broker"
         self.port = port or free_port()
-        self.address = f"http://127.0.0.1:{self.port}"
         env = env or {k: v for k, v in os.environ.items() if not k.startswith("STRIKELISTER_")}
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115 (closed on the way out)
         command = [*COMMAND, "serve", f"--http-port={self.port}", *map(str, args)]
@@ -40,24 +66,8 @@ class Server:
         return self._log.read()
 
     def get(self, path, method="GET", **headers):
-        """The status is None while nothing answers. Underscores in a header's name are dashes."""
         assert self.process.poll() is None, self.log()
-        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
-        try:
-            sent = {name.replace("_", "-"): value for name, value in headers.items()}
-            connection.request(method, path, headers=sent)
-            answer = connection.getresponse()
-            text = answer.read().decode()
-            return SimpleNamespace(status=answer.status, headers=answer.headers, text=text)
-        except ConnectionError:
-            return SimpleNamespace(status=None, headers={}, text="")
-        finally:
-            connection.close()
-
-    def json(self, path):
-        answer = self.get(path)
-        assert answer.status == 200, answer
-        return json.loads(answer.text)
+        return super().get(path, method, **headers)
 
     def listening(self):
         wait_until(lambda: self.get("/healthz").status == 200, "serve to listen")

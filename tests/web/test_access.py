@@ -102,7 +102,7 @@ def test_the_probes_own_port_has_nothing_of_the_page(saved):
 
 def test_slips_at_the_start_get_a_sentence(refusal, saved, tmp_path, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("strikelister.logs.configure_logs", lambda *_: None)
+    monkeypatch.setattr("strikelister.cli.commands.serve.configure_logs", lambda *_: None)
     (tmp_path / "blank").write_text("\n")
     with Server("--from", saved) as server:  # It holds the port, so none of these can listen.
         serve = ["serve", "--from", saved, f"--http-port={server.ready().port}"]

@@ -4,11 +4,15 @@ import os
 import re
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import pytest
 
 from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
+from tests.desk.revisions import check_law, history
+from tests.desk.states import AFTERNOON, CLOSED
 from tests.support.schedule import sized
+from tests.web.days import AUTUMN
 from tests.web.server import Server
 
 
@@ -65,6 +69,43 @@ def test_tomorrow_is_what_the_command_prints(server, saved, run, format_, names)
     assert answer.headers["Strikelister-Sound"] == "false"  # GFK27 has not settled
 
 
+@pytest.mark.parametrize("product", ["GF", "ZC"])
+@pytest.mark.parametrize("seed", range(sized(4, quick=1)))
+def test_a_list_with_the_changes_since_its_revision_is_the_later_list(stage, product, seed):
+    def ask(revision, since):
+        [entry] = stage.json(f"/v1/tomorrow?revision={revision}" + f"&since={since}" * bool(since))
+        return entry
+
+    lines, seqs = history(product, seed)
+    stage.show(lines, datetime.now(UTC))
+    check_law(lines, seqs, ask)
+
+
+def test_the_close_is_still_a_revision_after_many_corrections(stage):
+    corrections = [settle("ZCN27", "2026-12-15", 443.25 + 4 * (n % 2)) for n in range(101)]
+    close = stage.play(CLOSED, AFTERNOON).json("/v1/products")[0]["revision"]
+    [entry] = stage.play(CLOSED + corrections, AFTERNOON).json(f"/v1/tomorrow?since={close}")
+    assert [(row["action"], row["strike"]) for row in entry["changes"]] == [("delist", "670")]
+
+
+def test_a_list_whose_open_has_passed_is_given_only_by_its_date(stage):
+    stage.play(CLOSED, "2026-12-16 09:00")
+    assert "670" not in stage.get("/v1/tomorrow?format=csv").text
+    named = stage.get("/v1/tomorrow?format=csv&on=2026-12-15")
+    assert "2026-12-16,ZC,OZCN27,670,add" in named.text
+    assert named.headers["Strikelister-Sound"] == "true"
+
+
+def test_a_series_is_given_as_it_was_on_any_day(stage):
+    stage.play(AUTUMN, "2026-12-15 16:45")
+    for day, highest in ("2026-11-18", "660"), ("2026-11-19", "670"):
+        assert stage.json(f"/v1/series/OZCN27?on={day}")["trading"][-1] == highest
+        assert stage.json(f"/v1/series/OZCN27/instruments?on={day}")[0]["strike"] == "220"
+    expired = stage.json("/v1/series/OZCZ26")
+    assert (expired["last_trading_date"], expired["trading"]) == ("2026-11-20", [])
+    assert "440" in stage.json("/v1/series/OZCZ26?on=2026-11-20")["trading"]
+
+
 def test_nothing_has_changed_since_the_revision_of_the_list(server):
     revision = server.get("/v1/tomorrow").headers["Strikelister-Revision"]
     assert [each["changes"] for each in server.json(f"/v1/tomorrow?since={revision}")] == [[]] * 3
@@ -82,13 +123,17 @@ def test_an_answer_has_an_etag_and_says_its_age(server, path):
 @pytest.mark.parametrize(
     ("method", "path", "status", "said"),
     [
-        ("GET", "/v1/series/OZCN72", 404, "did you mean 'OZCN27'"),
+        ("GET", "/v1/series/OCZN27", 404, "Did you mean OZCN27?"),
+        ("GET", "/v1/series/OZCN20", 404, "expired on 2020-06-26"),
+        ("GET", "/v1/series/OZCN27?on=2027-03-01", 404, "not known yet"),
+        ("GET", "/v1/series/OZCN27?on=soon", 400, "on: 'soon'"),
         ("GET", "/v1/series/ZC/instruments", 404, "name one, like OZCN27"),
-        ("GET", "/v1/series/%ED%A0%80%00", 404, "no series"),
+        ("GET", "/v1/series/%ED%A0%80%00", 404, "of no product here"),
         ("GET", "/v1/products/ZZ", 404, "choose GF, KE or ZC"),
-        ("GET", "/v1/tomorrow?name=meal", 404, "nothing is listed for ZM"),
+        ("GET", "/v1/tomorrow?name=meal", 404, "Nothing is listed for ZM"),
         ("GET", "/v1/tomorrow?format=xml", 400, "choose json, csv"),
-        ("GET", "/v1/tomorrow?on=2026-12-14", 400, "no parameter 'on'"),
+        ("GET", "/v1/tomorrow?day=2026-12-14", 400, "no parameter 'day'"),
+        ("GET", "/v1/tomorrow?since=", 400, "not a revision"),
         ("GET", "/v1/tomorrow?since=ZC", 400, "not a revision"),
         ("GET", "/v1/tomorrow?since=ZC:999", 404, "no revision ZC:999"),
         ("GET", "/v2/products", 404, "/openapi.json"),
@@ -103,34 +148,12 @@ def test_an_error_is_json_with_a_sentence(server, method, path, status, said):
     assert said in answer.text
 
 
-@pytest.mark.parametrize(
-    ("query", "address"),
-    [("ozcn7", "/series/OZCN27"), ("ZCN27", "/series/OZCN27"), ("GFK7", "/series/GFK27")],
-)
-def test_search_goes_straight_to_a_single_series(server, query, address):
-    assert server.get(f"/search?q={query}").headers["Location"] == address
-
-
-def test_search_lists_several_and_guesses_at_none(server):
-    listed = server.get("/search?q=ke").text
-    assert 'href="/series/KZCH27"' in listed
-    assert 'href="/series/CK3H27"' in listed
-    assert "/series/OZCN27" not in listed
-    lost = server.get("/search?q=corn")
-    assert (lost.status, 'href="/search?q=ZC"' in lost.text) == (404, True)
-
-
 def test_the_list_of_every_series_names_each_product_once(tmp_path):
     months = ("ZCH27", "ZWH27", "ZCN27", "ZWN27")  # By expiry, the two products take turns.
     records = output([settle(month, "2026-12-14", 440) for month in months])
     with Server("--from", write(tmp_path / "listings.jsonl", records)) as server:
         page = server.ready().get("/search").text
     assert re.findall(r'class="group".*?<b>(\w+)', page) == ["ZC", "ZW"]
-
-
-def test_a_question_that_the_page_offers_is_put_to_its_own_file(server, saved):
-    page = re.sub("<[^>]*>", "", server.get("/series/OZCH20").text)
-    assert f"strikelister show OZCH20 --on DATE --from {saved}." in page
 
 
 def test_every_series_has_a_page(server):
@@ -143,10 +166,9 @@ def test_every_series_has_a_page(server):
 
 def test_the_server_keeps_to_its_openapi_document(server, tmp_path):
     (tmp_path / "schemathesis.toml").write_text(
-        '[[operations]]\ninclude-path-regex = "series"\nparameters = { series = "OZCN27" }\n'
-        # No schema can say that a revision names each product once.
-        '[[operations]]\ninclude-path = "/v1/tomorrow"\n'
+        # No schema can say that a revision names each product once, or which years are known.
         "checks.positive_data_acceptance.expected-statuses = [200, 400, 404]\n"
+        '[[operations]]\ninclude-path-regex = "series"\nparameters = { series = "OZCN27" }\n'
     )
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.address}/openapi.json"]
     command += [

@@ -1,99 +1,97 @@
-"""What the front page says as the afternoon goes on. Corn opens at 19:00 for the next day."""
+"""The command, the API, the page and the gauge give one verdict, and the page says what to do."""
 
-import html
-import re
-import time
-from datetime import datetime
-from types import SimpleNamespace
+import json
 
-import orjson
 import pytest
 
-from strikelister.web import pages
-from strikelister.web.settings import WebSettings
-from strikelister.web.sources import LiveHistory
-from strikelister.web.view import Moment, Site, View
-from strikelister.wire.board import Boards
-from strikelister.wire.checking import read_record
-from tests.desk.market import CORN, FEEDER, event, output, settle
+from strikelister.cli.source import Source
+from tests.desk.market import event, settle
+from tests.desk.states import AFTERNOON, CASES, CLOSED, MONDAY, TUESDAY
+from tests.web.browser import shows, text_of
+from tests.web.days import EVE, SLIP, closed
 
-MONTHS = ("ZCH27", "ZCK27", "ZCN27")
-SLIP = [
-    *(settle(month, "2026-12-14", 440) for month in MONTHS),
-    *(settle(month, "2026-12-15", 550 if month == "ZCN27" else 442.25) for month in MONTHS),
-]
-FRONT_SLIP = [settle("ZCH27", "2026-12-14", 440), settle("ZCH27", "2026-12-15", 550)]
-
-
-def reviewed(records, **entry):
-    """The last close gets this entry, whatever the engine's thresholds are."""
-    *earlier, close = records
-    return [*earlier, orjson.dumps(orjson.loads(close) | {"review": [entry | {"detail": "Odd."}]})]
+PILLS = {
+    "ready": "✓ Ready",
+    "open": "○ Still open",
+    "late": "✕ Late",
+    "silent": "✕ Daemon silent",
+    "behind": "✕ Daemon behind",
+    "missing": "▲ Missing a settlement",
+    "review": "▲ Needs review",
+    "untraded": "▲ No trades",
+}
 
 
-def front_page(records, at, flags=()):
-    boards = Boards()
-    for record in records:
-        boards.apply(read_record(record))
-    source = SimpleNamespace(boards=boards, loaded=True, heard=time.time(), problem=None)
-    ahead = datetime.fromisoformat(f"2026-12-{at}:01-06:00").timestamp() - time.time()
-    site = Site(WebSettings(), source, LiveHistory(), flags=flags, clock_ahead=ahead)
-    page = pages.home(View(site, Moment.of(site), boards), None).body.decode()
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_all_four_agree(case, stage, browser, run, monkeypatch):
+    is_sound = case.state == "ready"
+    monkeypatch.setattr(Source, "_read", lambda _, whole: (case.ledger(not whole), case.present()))
+    printed = run("tomorrow", "--format=json")
+    assert (json.loads(printed.out)[0]["state"], printed.status == 0) == (case.state, is_sound)
+
+    answer = stage.show(case.listings(), case.now, case.pulses()).get("/v1/tomorrow")
+    [entry], [product] = json.loads(answer.text), stage.json("/v1/products")
+    assert answer.text == printed.out
+    assert [int(row["strike"]) for row in entry["changes"]] == case.adds
+    assert (product["state"], product["sound"], entry["sound"]) == (case.state, is_sound, is_sound)
+    assert answer.headers["Strikelister-Sound"] == str(is_sound).lower()
+    assert ("NOT-SOUND" not in answer.headers["Content-Disposition"]) == is_sound
+
+    browser.get(stage.address)
+    assert text_of(browser, "#products .state") == PILLS[case.state]
+    assert (text_of(browser, "h1") == "Tomorrow is ready") == is_sound
+    assert ("not sound" not in text_of(browser, "#changes")) == is_sound
+    assert text_of(browser, '[data-after="to add"]') == str(len(case.adds))
 
 
 @pytest.mark.parametrize(
-    ("events", "closed", "at", "phrases"),
+    ("events", "at", "phrases"),
     [
-        (CORN, False, "15T13:00", ["The day is still open", "Still open Due by Tue 17:00"]),
-        (CORN, False, "15T17:25", ["ZC is late", "Due by 17:00, 25 min ago", "not closed for ZC"]),
-        (CORN, True, "15T16:55", ["Tomorrow is ready", "Ready Tue 15 Dec Tue 19:00 in 2 h 05 min"]),
-        (CORN, True, "15T19:00", ["Still open Due by Wed 17:00", "16 Dec, which has come"]),
-        (CORN, True, "30T12:00", ["ZC is late", "13 days ago"]),
+        (CLOSED[:3], f"{TUESDAY} 13:00", ["The day is still open", "Due by Tue 17:00"]),
+        (CLOSED[:3], f"{TUESDAY} 17:25", ["ZC is late", "Due 25 min ago", "has not closed"]),
+        (CLOSED, f"{TUESDAY} 16:55", ["Ready Tue 15 Dec Tue 19:00 in 2 h 05 min"]),
+        (CLOSED, f"{TUESDAY} 19:00", ["Due by Wed 17:00", "The list of Tue 15 Dec"]),
+        (CLOSED, "2026-12-30 12:00", ["13 days ago", "The open of Thu 17 Dec has passed"]),
+        ([], AFTERNOON, ["Nothing is listed yet", "strikelister send PRICES"]),
         (
-            FEEDER,
-            True,
-            "15T17:00",
-            ["missing in GF", "correct GFK27 PRICE --on 2026-12-15", "None for GFK27"],
+            SLIP,
+            AFTERNOON,
+            [
+                "Tomorrow is not ready: 1 price to review",
+                "ZCH27 443.25 445 +0.4% ZCK27 443.25 445 +0.4% ZCN27 443.25 550 +24.1%",
+                "Waiting on it: 16 strikes. OZCN27 670..820/10",
+                "strikelister correct ZCN27 PRICE --on 2026-12-15 --by NAME",
+                "strikelister correct ZCN27 550 --confirmed --on 2026-12-15 --by NAME",
+            ],
         ),
-        ([], True, "15T17:00", ["Nothing is listed yet", "strikelister send PRICES"]),
+        (SLIP, f"{TUESDAY} 19:30", ["still open, with 1 price to review", "now only adds"]),
+        (SLIP[:-1], f"{TUESDAY} 14:00", ["still open, with 1 price to review", "670..820/10"]),
+        (
+            [*EVE, *closed(TUESDAY, 550)],  # The months bear one another out.
+            AFTERNOON,
+            ["It listed", "OZCN27 add 670..820/10", "on 2026-12-15 ▲ to review"],
+        ),
+        (
+            [settle("GFK27", MONDAY, 177.1), event("trade", "GFK27", TUESDAY, 190)],
+            f"{TUESDAY} 12:00",
+            [
+                "Waiting on it: 7 strikes. GFK27 194..206/2",
+                "strikelister bust GFK27 190 --of trade --on 2026-12-15 --by NAME",
+                "strikelister correct GFK27 190 --of trade --confirmed --on 2026-12-15 --by NAME",
+            ],
+        ),
     ],
 )
-def test_each_state_is_said_in_words(events, closed, at, phrases):
-    page = front_page(output(events, finish=closed), at)
+def test_the_page_says_it_in_words(stage, browser, events, at, phrases):
+    browser.get(stage.play(events, at).address)
+    page = text_of(browser, "main")
     assert [phrase for phrase in phrases if phrase not in page] == [], page
+    assert browser.get_log("browser") == []
 
 
-def test_a_settlement_to_review_has_its_neighbours_strikes_and_commands():
-    records = reviewed(output(SLIP), type="settlement", symbol="ZCN27", price="550", previous="440")
-    page = front_page(records, "15T17:00", flags=("--bootstrap", "kafka:9092"))
-    assert "Tomorrow is not ready: 1 price to review" in page
-    assert "ZCH27 440 442.25 +0.5% ZCK27 440 442.25 +0.5% ZCN27 440 550 +25.0%" in page
-    assert "It listed 16 strikes: OZCN27 670..820/10" in page  # up to 150% of 550
-    assert "strikelister correct ZCN27 PRICE --on 2026-12-15 --bootstrap kafka:9092" in page
-    assert "correct ZCN27 550 --confirmed --on 2026-12-15 --bootstrap kafka:9092" in page
-    assert "A correction now only adds" not in page
-    assert "at 550 on 2026-12-15 ▲ to review" in page
-    evening = front_page(records, "15T19:30")
-    assert "The day is still open, with 1 price to review" in evening
-    assert "A correction now only adds" in evening
-
-
-def test_a_series_is_named_once_though_a_price_moved_two_of_its_bands():
-    records = reviewed(output(FRONT_SLIP), type="settlement", symbol="ZCH27", price="550")
-    listed = front_page(records, "15T17:00").partition("It listed")[2].partition("If it is")[0]
-    assert listed.count("OZCF27") == 1
-    assert re.search(r"OZCF27 \S*/10, \S*/5, \S*/10", listed), listed
-
-
-def test_a_trade_to_review_is_busted():
-    events = [
-        FEEDER[0],
-        event("trade", "GFK27", "2026-12-15", 190),
-        settle("GFK27", "2026-12-15", 177),
-    ]
-    records = reviewed(output(events), type="trade", symbol="GFK27", price="190", previous="177.1")
-    page = front_page(records, "15T17:00")
-    assert "It listed 7 strikes: GFK27 194..206/2" in page
-    assert "strikelister bust GFK27 190 --of trade --on 2026-12-15" in page
-    assert "strikelister correct GFK27 190 --of trade --confirmed --on 2026-12-15" in page
+def test_a_list_whose_open_has_passed_is_one_click_away(stage, browser):
+    browser.get(stage.play(CLOSED, "2026-12-16 09:00").address)
+    assert "670" not in text_of(browser, "#changes")
+    browser.find_element("link text", "The list of Tue 15 Dec").click()
+    shows(browser, "#changes", "OZCN27 add 670")
+    assert text_of(browser, "h1") == "Trade date 2026-12-15"

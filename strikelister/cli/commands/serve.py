@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.kafka_options import BootstrapOption, SettingsOption, load_settings
-from strikelister.cli.listings_source import FromOption, GivenRulesOption, given_rules
+from strikelister.cli.source import Source
 from strikelister.errors import UserError
-
-EXAMPLE = "Example: strikelister serve --from listings.jsonl"
+from strikelister.logs import configure_logs
+from strikelister.web import server
+from strikelister.web.settings import WebSettings
 
 
 def _moment(text: str) -> datetime:
@@ -25,8 +25,7 @@ def _moment(text: str) -> datetime:
 
 
 def serve(
-    saved: FromOption = None,
-    bootstrap: BootstrapOption = None,
+    source: Source,
     http_host: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Address to listen on.", show_default="127.0.0.1"),
@@ -44,22 +43,16 @@ def serve(
         datetime | None,
         typer.Option(metavar="TIME", parser=_moment, help="Set the clock. For simulations only."),
     ] = None,
-    rules: GivenRulesOption = None,
-    settings_file: SettingsOption = None,
 ) -> None:
-    """Serve tomorrow's list as a live page and an HTTP API, until stopped. It only reads."""
+    """Serve tomorrow's list as a live page and an HTTP API, until stopped. It only reads.
+
+    Example: strikelister serve --from listings.jsonl
+    """
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # Until the server has its own handler.
-
-    from strikelister.logs import configure_logs
-    from strikelister.web import server
-    from strikelister.web.settings import WebSettings
-
-    if saved and bootstrap:
+    if source.saved and source.bootstrap:
         raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
-    settings = load_settings(
+    settings = source.settings_of(
         WebSettings,
-        settings_file,
-        bootstrap=bootstrap,
         serve_http_host=http_host,
         serve_http_port=http_port,
         serve_token_file=token_file,
@@ -67,6 +60,6 @@ def serve(
     )
     configure_logs(settings.log_level, settings.log_format)
     # A command that is copied from the page must reach this broker, and not the default one.
-    flags = ["--bootstrap", bootstrap] if bootstrap else []
-    flags += ["--settings", str(settings_file.resolve())] if settings_file else []
-    server.run(settings, given_rules(rules, settings_file), saved, tuple(flags), clock)
+    flags = ["--bootstrap", source.bootstrap] if source.bootstrap else []
+    flags += ["--settings", str(source.settings_file.resolve())] if source.settings_file else []
+    server.run(settings, source.given_rules(), source.saved, tuple(flags), clock)
