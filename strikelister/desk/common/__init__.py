@@ -1,1 +1,0 @@
-"""What several of the desk's answers need from the listings."""
