@@ -1,1 +1,1 @@
-"""The replica that `strikelister run` starts."""
+"""The replica that `strikelister run` starts. Begin with `replica.py`, then `worker.py`."""

@@ -1,24 +1,30 @@
-"""Membership of the consumer group, which only deals partitions out: no tick is read through it."""
+"""The consumer group, which only deals partitions out, and who in it has the rules that prevail."""
 
 import asyncio
 import contextlib
+import re
 import time
 from collections.abc import AsyncIterator, Iterable
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from strikelister.errors import UserError
+from strikelister.kafka import tasks
+from strikelister.kafka.clients import group_member, started
 from strikelister.kafka.patches import assignment_confirmed
-from strikelister.kafka.reading import committed_consumer, started
 from strikelister.kafka.settings import Settings
+from strikelister.kafka.state import Deployment, Progress
 
-HEARTBEAT_SECONDS = 0.25  # a replica learns from a heartbeat that partitions are being dealt
+HEARTBEAT_SECONDS = 0.25  # A replica learns from a heartbeat that partitions are being dealt.
+ABSENT_SECONDS = 15  # longer than a living replica needs to join again after a fault of Kafka's
+
+_CLIENT_ID = re.compile(r"strikelister-(?P<digest>\w+)-(?P<started>\d+\.\d+)")
 
 
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     """The listener only takes note, since aiokafka hides its errors and stops heartbeats for it."""
 
-    def __init__(self, settings: Settings, count: int, client_id: str = "strikelister") -> None:
+    def __init__(self, settings: Settings, count: int, client_id: str) -> None:
         self.assigned: set[int] | None = None  # None until the group is joined
         self.rebalances = 0
         self.heard = time.monotonic()  # when Kafka last answered
@@ -26,8 +32,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._count = count
         # A rebalance may have to wait out a dead replica's session.
         self._patience = settings.session_timeout_seconds + settings.kafka_timeout_seconds
-        self._watchers: list[asyncio.Task[None]] = []
-        self._consumer = committed_consumer(
+        self._consumer = group_member(
             settings,
             client_id=client_id,
             group_id=settings.group,
@@ -42,28 +47,16 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     async def joined(self) -> AsyncIterator[None]:
         async with started(self._consumer, self._settings.kafka_timeout_seconds):
             self._consumer.subscribe([self._settings.ticks_topic], listener=self)
-            self._watchers = [asyncio.create_task(self._poll()), asyncio.create_task(self._ping())]
-            try:
-                yield
-            finally:
-                for watcher in self._watchers:
-                    watcher.cancel()
+            yield
 
-    def check(self) -> None:
-        """Raise if the membership has failed, or no longer fits the topic."""
-        for watcher in self._watchers:
-            if watcher.done():
-                raise_failure(watcher)
-        partitions = self._consumer.partitions_for_topic(self._settings.ticks_topic) or ()
-        if max([*partitions, *(self.assigned or ())], default=0) >= self._count:
-            raise errors.KafkaError("the input has gained partitions")
+    async def stay(self) -> None:
+        """Raise once the membership has failed, or no longer fits the topic."""
+        await tasks.first(self._poll(), self._ping())
 
-    async def still_assigned(self, partition: int) -> None:
+    async def confirm(self, partition: int) -> None:
         """Return once the group has confirmed, since now, that the partition is this replica's."""
         since = time.monotonic()
-        while assignment_confirmed(self._consumer) < since or partition not in (
-            self.assigned or ()
-        ):
+        while assignment_confirmed(self._consumer) < since or not self._has(partition):
             await asyncio.sleep(0.05)
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
@@ -74,31 +67,95 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.assigned = {each.partition for each in assigned}
         self.rebalances += 1
 
+    def _has(self, partition: int) -> bool:
+        return partition in (self.assigned or ())
+
     async def _poll(self) -> None:
         """Keeps the membership alive and brings its errors out."""
-        try:
-            while True:
+        while True:
+            try:
                 async with asyncio.timeout(self._patience):
                     await self._consumer.getmany(timeout_ms=500)
-        except errors.InvalidSessionTimeoutError:
-            raise UserError(
-                "Kafka refuses this session_timeout_seconds; keep it between the brokers' "
-                "group.min.session.timeout.ms (by default 6 seconds) and their maximum."
-            ) from None
+            except errors.InvalidSessionTimeoutError:
+                raise UserError(
+                    "Kafka refuses this session_timeout_seconds; keep it between the brokers' "
+                    "group.min.session.timeout.ms (by default 6 seconds) and their maximum."
+                ) from None
+            partitions = self._consumer.partitions_for_topic(self._settings.ticks_topic) or ()
+            if max(partitions, default=0) >= self._count:
+                raise errors.KafkaError("the input has gained partitions")
 
     async def _ping(self) -> None:
         """Nothing else would tell a standby that Kafka is gone."""
         while True:
+            source = TopicPartition(self._settings.ticks_topic, min(self.assigned or {0}))
             async with asyncio.timeout(self._settings.kafka_timeout_seconds):
-                partition = min(self.assigned or {0})
-                await self._consumer.end_offsets(
-                    [TopicPartition(self._settings.ticks_topic, partition)]
-                )
+                await self._consumer.end_offsets([source])
             self.heard = time.monotonic()
             await asyncio.sleep(1)
 
 
-def raise_failure(task: asyncio.Task[None]) -> None:
-    """Raise what ended a task that should not have ended."""
-    error = None if task.cancelled() else task.exception()
-    raise error or errors.KafkaError("the Kafka client gave up")
+class Superseded(Exception):
+    """A replica that was started later, with other rules, has worked on the partition."""
+
+
+class Rollout:
+    """While replicas of two rule sets run, those of the newest replica prevail.
+
+    An old replica that finds what a newer one has published stands aside. It comes back only once
+    the group has been without a newer one for a while, as when a change of rules is undone. Its
+    age never changes, so two replicas always agree on which of them yields.
+    """
+
+    def __init__(self, digest: str) -> None:
+        self.starting = True
+        self._digest = digest
+        self._started = time.time()
+        self._yielded_to = 0.0  # when the replica that last superseded this one was started
+        self._gone_until: float | None = None  # newer replicas started up to then have all gone
+        self._absent_since: float | None = None
+
+    @property
+    def client_id(self) -> str:
+        """This replica's name in the group, which tells the others its rules and its age."""
+        return f"strikelister-{self._digest}-{self._started!r}"
+
+    @property
+    def is_superseded(self) -> bool:
+        return bool(self._yielded_to) and not self.has_returned
+
+    @property
+    def has_returned(self) -> bool:
+        """Whether it may overrule what newer replicas have left behind."""
+        return self._gone_until is not None
+
+    def follow(self, progress: Progress | None) -> Deployment:
+        """What to store in place of a partition's last deployment. Raises Superseded."""
+        stored = progress.rules if progress else None
+        if stored and self.starting and stored.started > time.time():
+            self._started = max(self._started, stored.started + 1)  # that host's clock ran ahead
+        if stored is None or stored.started <= max(self._started, self._gone_until or 0):
+            return Deployment(digest=self._digest, started=self._started)
+        if stored.digest != self._digest:
+            self._yielded_to, self._gone_until = stored.started, None
+            raise Superseded(
+                f"superseded: a replica that was started later has published under rules "
+                f"{stored.digest}, and this one has {self._digest}"
+            )
+        return stored
+
+    def observe(self, members: list[str] | None) -> None:
+        """Take in the client ids of the group's members, or None if Kafka could not tell."""
+        if members is None or any(map(self._outranks, members)):
+            self._gone_until = self._absent_since = None
+        elif not self.has_returned:
+            self._absent_since = self._absent_since or time.monotonic()
+            if time.monotonic() - self._absent_since >= ABSENT_SECONDS:
+                self._gone_until, self._absent_since = max(time.time(), self._yielded_to), None
+
+    def _outranks(self, client_id: str) -> bool:
+        """A member that does not tell its rules and its age may."""
+        member = _CLIENT_ID.fullmatch(client_id)
+        if member is None:
+            return True
+        return member["digest"] != self._digest and float(member["started"]) > self._started

@@ -5,14 +5,20 @@ label exist only on the replica that owns it, and describe what is committed.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from datetime import datetime, time
 from importlib.metadata import version
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from strikelister.engine.book import Book
 from strikelister.errors import Reason
+from strikelister.rules.product import Product
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.fold import Board
+from strikelister.wire.verdict import Present, State, verdict
 
 TICK_TYPES = (
     "trade",
@@ -28,74 +34,38 @@ TICK_TYPES = (
     "delist_request",
 )
 
-# name, after "strikelister_": (its one label, help)
-GAUGES = {
-    "lag_records": ("partition", "Input records not yet read."),
-    "partition_parked": (
-        "partition",
-        "1 while a refusal keeps the partition from being worked on.",
-    ),
-    "boards_kept": (
-        "partition",
-        "1 while the partition's products have their boards written with their listings.",
-    ),
-    "clock_error_seconds": (
-        "partition",
-        "How far this host's clock is ahead of the broker's, or 0 while the two agree.",
-    ),
-    "foreign_state_keys": ("partition", "Keys in the state topic that are not strikelister's."),
-    "listings_lost": ("product", "1 while a new reader of the listings could not follow it."),
-    "product_without_rules": (
-        "product",
-        "1 for a product that has a book but no rule file, unless it is in retired_products.",
-    ),
-    "day_complete": (
-        "product",
-        "1 if today's trade date has closed, so that the next open's strikes are all published. "
-        "On a closed day, 1 if the business day before has.",
-    ),
-    "day_overdue": (
-        "product",
-        "1 if a trade date is still open after its complete_by time. Always 0 on closed days.",
-    ),
-    "completed_trade_date_timestamp_seconds": (
-        "product",
-        "The last completed trade date, as noon of that day at the exchange.",
-    ),
-    "stale_settlements": (
-        "product",
-        "Underlyings that had no settlement on the last completed trade date.",
-    ),
-    "prices_to_review": (
-        "product",
-        "Prices of the last completed trade date that a person should look at before the open.",
-    ),
-    "waiting_series": (
-        "product",
-        "Series that the last close left without strikes, for want of any settlement.",
-    ),
-    "series_listed": ("product", "Series listed."),
-    "strikes_listed": ("product", "Strikes listed, over all series."),
-    "ladder_edge_strikes": (
-        "product",
-        "The fewest strikes that any series has left between its price and an end of its ladder.",
-    ),
-    "in_session": ("product", "1 during the product's trading hours on a business day."),
-    "last_tick_timestamp_seconds": (
-        "product",
-        "When the last event was accepted, or else when this replica took the product over.",
-    ),
+PARTITION_GAUGES = {
+    "lag_records": "Input records not yet read.",
+    "partition_parked": "1 while a refusal keeps the partition from being worked on.",
+    "boards_kept": "1 while each of its products has its board written with its listings.",
+    "clock_error_seconds": "This host's lead on the broker's clock, or 0 while the two agree.",
+    "foreign_state_keys": "Keys in the state topic that are not strikelister's.",
 }
+PRODUCT_GAUGES = {
+    "listings_lost": "1 while a new reader of the listings could not follow it.",
+    "product_without_rules": "1 for a book with no rule file, unless it is in retired_products.",
+    "day_complete": "1 once today, or on a closed day the last business day, has closed.",
+    "day_overdue": "1 while the verdict is late.",
+    "completed_trade_date_timestamp_seconds": "The last closed date, as its noon at the exchange.",
+    "stale_settlements": "Underlyings that had no settlement on the last closed date.",
+    "prices_to_review": "Prices of that date or the open one that a person should look at.",
+    "waiting_series": "Series that the last close left without strikes, for want of a settlement.",
+    "series_listed": "Series listed.",
+    "strikes_listed": "Strikes listed, over all series.",
+    "ladder_edge_strikes": "The fewest strikes between a price and an end of its series' ladder.",
+    "in_session": "1 during the product's trading hours on a business day.",
+    "last_tick_timestamp_seconds": "When the last event was accepted, or else the takeover.",
+}
+_VERDICT = "1 for each reason why tomorrow's list is not sound, and for `ready` if there is none."
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 
 
-@dataclass(frozen=True, slots=True)
-class GaugeValue:
-    """One value of one of the GAUGES."""
+class Reading(NamedTuple):
+    """One value of a gauge that is worked out at each scrape."""
 
-    name: str
-    label: str
+    name: str  # after "strikelister_"
+    labels: list[str]
     value: float
 
 
@@ -104,8 +74,8 @@ class Metrics(Collector):
 
     def __init__(
         self,
-        products: Iterable[str],
-        readings: Callable[[], Iterable[GaugeValue]],
+        rules: RuleSet,
+        readings: Callable[[], Iterable[Reading]],
         ready: Callable[[], bool],
     ) -> None:
         self.registry = CollectorRegistry()
@@ -152,25 +122,29 @@ class Metrics(Collector):
         self.topic_risks = self._gauge(
             "topic_risk", "1 for each way in which a topic could lose records.", "topic", "risk"
         )
-        self.rules = self._gauge("rules_info", "Always 1, for the rules in use.", "name", "digest")
+        digests = self._gauge("rules_info", "Always 1, for the rules in use.", "name", "digest")
         build = self._gauge("build_info", "Always 1.", "version")
         build.labels(version("strikelister")).set(1)
 
         for reason in Reason:
             self.refusals.labels(reason.value)
-        for product in products:
+        for name, product in rules.products.items():
+            digests.labels(product.rules_name, product.rules_digest).set(1)
             for each in self.added, self.delisted, self.withdrawn, self.withdrawn_late, self.alarms:
-                each.labels(product)
+                each.labels(name)
             for kind in TICK_TYPES:
-                self.ticks.labels(product, kind)
+                self.ticks.labels(name, kind)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
+        gauges = [(name, text, ["partition"]) for name, text in PARTITION_GAUGES.items()]
+        gauges += [(name, text, ["product"]) for name, text in PRODUCT_GAUGES.items()]
+        gauges += [("verdict", _VERDICT, ["product", "reason"])]
         families = {
-            name: GaugeMetricFamily(f"strikelister_{name}", text, labels=[label])
-            for name, (label, text) in GAUGES.items()
+            name: GaugeMetricFamily(f"strikelister_{name}", text, labels=labels)
+            for name, text, labels in gauges
         }
-        for reading in self._readings():
-            families[reading.name].add_metric([reading.label], reading.value)
+        for name, labels, value in self._readings():
+            families[name].add_metric(labels, value)
         yield from families.values()
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
@@ -182,3 +156,41 @@ class Metrics(Collector):
     def _histogram(self, name: str, text: str) -> Histogram:
         name = f"strikelister_{name}_seconds"
         return Histogram(name, text, buckets=_SECONDS, registry=self.registry)
+
+
+def product_readings(
+    board: Board, book: Book | None, rules: RuleSet, present: Present
+) -> Iterator[Reading]:
+    """How one product stands. With no listings yet, it has an empty board and no book."""
+    name, calendar, close = board.product, rules.calendar, board.summary
+    reasons = verdict(board, rules, present).reasons.keys() or {State.READY}
+    for reason in State:
+        yield Reading("verdict", [name, reason], reason in reasons)
+
+    today = calendar.on_or_before(present.now.astimezone(calendar.zone).date())
+    values: dict[str, float] = {
+        "day_complete": close is not None and close.trade_date >= today,
+        "day_overdue": State.LATE in reasons,
+        "in_session": _in_session(rules.products[name], present.now),
+    }
+    if board.seq:
+        listed = [one for one in board.live.values() if not (one.flexible or one.expired)]
+        values["series_listed"] = len(listed)
+        values["strikes_listed"] = sum(len(series.strikes) for series in listed)
+        values["stale_settlements"] = len(close.stale) if close else 0
+        values["waiting_series"] = len(close.waiting) if close else 0
+        values["prices_to_review"] = len(board.review + board.doubts)
+    if close:
+        noon = calendar.at(close.trade_date, time(12))
+        values["completed_trade_date_timestamp_seconds"] = noon.timestamp()
+    if book and (margins := book.margins()):
+        values["ladder_edge_strikes"] = min(margins.values())
+    yield from (Reading(gauge, [name], value) for gauge, value in values.items())
+
+
+def _in_session(product: Product, now: datetime) -> bool:
+    calendar = product.calendar
+    day = calendar.trade_date(now)
+    hours, clock = product.on(day).hours, now.astimezone(calendar.zone).time()
+    opens, closes = hours.session(calendar, day)
+    return opens <= now < closes and not any(pause.covers(clock) for pause in hours.pauses)

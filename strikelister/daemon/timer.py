@@ -1,66 +1,176 @@
-"""Close each trade date that the feed has left open. The engine's `clock` says which are due."""
+"""The daemon's time: its clock, how far in time it has read, and which days are over."""
 
 import asyncio
-from datetime import datetime
+import functools
+import time
+from collections import deque
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime, timedelta
 
 import structlog
 from aiokafka import TopicPartition
 
-from strikelister.daemon.broker_clock import Clock
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Change
-from strikelister.engine.clock import is_due
-from strikelister.kafka.reading import end_offsets
-from strikelister.kafka.settings import Settings
+from strikelister.errors import Reason, Refusal
+from strikelister.kafka.reader import Reader
 from strikelister.market.calendar import Calendar
-from strikelister.wire.intake import Intake
 
 log = structlog.get_logger()
 
+SKEW_SECONDS = 300  # Clocks that differ by more than this do not agree.
+DOUBT_SECONDS = 5  # While they do not, the broker's is read this often.
+HISTORY_DAYS = 5  # A book that is further behind the clock is being fed the past.
+ON_TIME = timedelta(seconds=5)
+QUIET = timedelta(seconds=5)
+MOST_WAIT_SECONDS = 30  # for that quiet, on each trade date
 
-class Timer:
-    """Acts once all is read that Kafka held when the day had already ended.
+Moments = dict[str, datetime | None]  # by topic
 
-    `last_event` is each product's, and is kept up to date by the caller.
+
+def host_time() -> datetime:
+    return datetime.now(UTC)
+
+
+class Clock:
+    """The host's time, for as long as the broker bears it out, and otherwise the broker's.
+
+    That runs on from its last reading by a clock that nobody can set. So a jump of the host's
+    clock shows at once, before anything acts on it.
+    """
+
+    def __init__(self) -> None:
+        self._origin: float | None = None  # The broker's Unix time when the monotonic clock was 0.
+        self._was_wrong = False
+        self._asked = time.monotonic()
+
+    def now(self) -> datetime:
+        return host_time() - timedelta(seconds=self.error())
+
+    def unix(self) -> float:
+        """The time to stamp on records. A broker may refuse one that is far from its own."""
+        return time.time() - self.error()
+
+    def error(self) -> float:
+        """By how many seconds the host is ahead of the broker, or 0 while the two agree."""
+        ahead = 0 if self._origin is None else time.time() - time.monotonic() - self._origin
+        return ahead if abs(ahead) > SKEW_SECONDS else 0
+
+    @property
+    def needs_reading(self) -> bool:
+        """Either clock may have been put right, so a disagreement is measured again and again."""
+        unsure = self._origin is None or bool(self.error())
+        return unsure and time.monotonic() - self._asked > DOUBT_SECONDS
+
+    def set(self, brokers_time: datetime | None) -> None:
+        """None means that the broker was asked, and gave no time."""
+        self._asked = time.monotonic()
+        if brokers_time is None:
+            return
+        self._origin = brokers_time.timestamp() - time.monotonic()
+        error = self.error()
+        if error and not self._was_wrong:
+            advice = "no day closes by the timer until this host or the broker is put right"
+            log.error("the clock is wrong", seconds_ahead_of_broker=round(error), advice=advice)
+        elif self._was_wrong and not error:
+            log.info("the clock is right again")
+        self._was_wrong = bool(error)
+
+
+def refuse_future(calendar: Calendar, day: date, written_ms: int, clock: Clock) -> None:
+    """Raise a Refusal if a trade date had not begun when its record was written.
+
+    That answer is the same whenever the record is read. The clock only steps in for a timestamp
+    that is missing, or that a producer has set in the future.
+    """
+    written = clock.now().timestamp() + SKEW_SECONDS
+    if written_ms > 0:
+        written = min(written, written_ms / 1000)
+    if written < _beginning(calendar, day):
+        moment = datetime.fromtimestamp(written, calendar.zone)
+        raise Refusal(
+            Reason.FUTURE_DATE,
+            f"Trade date {day} had not begun when this record was written, at "
+            f"{moment:%Y-%m-%d %H:%M %Z}; check the sender's clock, or for a simulation run "
+            "with --allow-future-dates.",
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _beginning(calendar: Calendar, day: date) -> float:
+    return calendar.at(calendar.previous(day), calendar.day_ends).timestamp()
+
+
+class Frontier:
+    """How far in time one partition has been read. Both the timer and the pulse go by it.
+
+    All that a topic held at its moment in `read_at` has been applied and committed. The feeds are
+    read by way of the ticks topic, and `relayed` says the same of them up to there, on the
+    monotonic clock.
     """
 
     def __init__(
         self,
-        settings: Settings,
-        source: TopicPartition,
-        calendar: Calendar,
+        ticks: TopicPartition,
+        feeds: Iterable[str],
+        relayed: Mapping[str, float],
         clock: Clock,
-        last_event: dict[str, datetime],
     ) -> None:
-        self._settings = settings
-        self._source = source
-        self._calendar = calendar
+        self.read_at: Moments = dict.fromkeys([ticks.topic, *feeds])
+        self.end = 0  # of the ticks, a second ago at most
+        self._ticks = ticks
+        self._relayed = relayed
         self._clock = clock
-        self._last_event = last_event
-        self._rung: tuple[datetime, int] | None = None  # When it rang, and the input's end then.
+        self._goals = deque[tuple[int, Moments]]()  # an end of the ticks, and what it stands for
 
-    async def close_ended_days(self, intake: Intake, position: int) -> list[Change]:
-        """Close whatever is due, if the input has been read far enough at `position`."""
-        if self._rung is None:
-            now = self._clock()
-            if not any(self._is_due(name, book, now) for name, book in intake.books.items()):
-                return []
-            timeout = self._settings.kafka_timeout_seconds
-            ends = await end_offsets(self._settings, [self._source], timeout=timeout)
-            self._rung = now, ends[self._source]
-        now, end = self._rung
-        if position < end:
-            return []
-        self._rung = None
-        changes: list[Change] = []
-        for name, book in intake.books.items():
-            while self._is_due(name, book, now):
-                log.info("timer closes the day", product=name, trade_date=str(book.today))
-                changes += intake.close(name)
-                await asyncio.sleep(0)
-        return changes
+    @property
+    def moment(self) -> datetime | None:
+        """Up to which all the input has been read, if that has happened yet."""
+        moments = list(filter(None, self.read_at.values()))
+        return min(moments) if len(moments) == len(self.read_at) else None
 
-    def _is_due(self, name: str, book: Book, now: datetime) -> bool:
-        # A clock that has been set back leaves the last event in the future.
-        self._last_event[name] = min(self._last_event[name], self._clock())
-        return is_due(self._calendar, book.today, now, self._last_event[name])
+    async def set_goals(self, reader: Reader) -> None:
+        """An empty poll proves nothing, so ask Kafka each second where the partition ends."""
+        while True:
+            now, beat = self._clock.now(), time.monotonic()
+            moments: Moments = {self._ticks.topic: now}
+            for topic, at in self._relayed.items():
+                moments[topic] = now - timedelta(seconds=beat - at)
+            self.end = await reader.end(self._ticks)
+            self._goals.append((self.end, moments))
+            await asyncio.sleep(1)
+
+    def reach(self, committed: int) -> None:
+        while self._goals and self._goals[0][0] <= committed:
+            self.read_at = self.read_at | self._goals.popleft()[1]
+
+
+class Timer:
+    """Says which books have a trade date that is over, and that the feed has left open.
+
+    A timer that is late first waits for a quiet moment: a feed that is catching up after an
+    outage, or sending the last few days of history, is about to close those days properly.
+    """
+
+    def __init__(self, calendar: Calendar, products: Iterable[str], now: datetime) -> None:
+        self.last_event = dict.fromkeys(products, now)  # The caller keeps this up to date.
+        self._calendar = calendar
+        self._waiting: dict[tuple[str, date], float] = {}  # since when, on the monotonic clock
+
+    def due(self, books: Mapping[str, Book], read_at: datetime) -> list[str]:
+        """The products to close now. All the input up to `read_at` must have been applied."""
+        calendar, now = self._calendar, time.monotonic()
+        oldest = present = calendar.trade_date(read_at)
+        for _ in range(HISTORY_DAYS):
+            oldest = calendar.previous(oldest)
+        self._waiting = {
+            (name, book.today): self._waiting.get((name, book.today), now)
+            for name, book in books.items()
+            if book.today and oldest <= book.today < present
+        }
+        return [
+            name
+            for (name, day), since in self._waiting.items()
+            if read_at - calendar.at(day, calendar.day_ends) <= ON_TIME
+            or read_at - self.last_event[name] >= QUIET
+            or now - since >= MOST_WAIT_SECONDS
+        ]

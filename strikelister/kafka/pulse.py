@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.writer import Outgoing
 from strikelister.wire.verdict import Pulse
 
 HEADER = "pulse"
@@ -21,6 +23,10 @@ class PartitionPulse(BaseModel, frozen=True):
     read_at: dict[str, AwareDatetime | None]
     seqs: dict[str, int]
     retired: frozenset[str] = frozenset()
+
+    def record(self, settings: KafkaSettings, partition: int) -> Outgoing:
+        key, header = f"@pulse-{partition}".encode(), (HEADER, self.model_dump_json().encode())
+        return Outgoing(settings.boards_topic, key, None, headers=[header])
 
     def by_product(self) -> dict[str, Pulse]:
         return {

@@ -32,8 +32,8 @@ def topics(broker):
     return Topics.unique(broker)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def second_broker():
-    """Another cluster. A topic that is deleted there stays away, as it should in production."""
-    with Broker(PROPERTIES | {"auto.create.topics.enable": "false"}) as running:
+    """Another cluster."""
+    with Broker(PROPERTIES) as running:
         yield running

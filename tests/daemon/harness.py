@@ -8,6 +8,7 @@ import json
 import threading
 import time
 from collections import defaultdict
+from datetime import datetime
 from decimal import Decimal
 
 from confluent_kafka import (
@@ -19,7 +20,7 @@ from confluent_kafka import (
 )
 
 from strikelister.rules.ruleset import load_rules
-from strikelister.wire.board import Board
+from strikelister.wire.fold import Board
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
@@ -39,6 +40,11 @@ def simulated(days=10, ticks=100):
 
 def event(kind, symbol, day, **fields):
     return json.dumps({"type": kind, "symbol": symbol, "trade_date": day, **fields})
+
+
+def chicago(text):
+    """In winter."""
+    return datetime.fromisoformat(f"{text}-06:00")
 
 
 def parts(lines, count):
@@ -169,7 +175,7 @@ def assert_boards(topics):
 
     wait_until(caught_up, "the boards to reach the end of the listings")
     folds = defaultdict(Board)
-    for record in topics.broker.read(topics.boards):
+    for record in filter(lambda each: each.value(), topics.broker.read(topics.boards)):
         product, seq = record.key().decode(), json.loads(record.value())["seq"]
         assert seq >= folds[product].seq, f"the board of {product} went back"
         for listing in published[product][folds[product].seq : seq]:

@@ -1,43 +1,58 @@
-"""The daemon keeps the boards equal to the listings, and works on whatever their topic is like."""
+"""The daemon keeps the boards equal to the listings, and no board or book stops the listing."""
+
+import json
 
 import pytest
 
+from tests.daemon.disasters import COMPACT, configure, recreate
 from tests.daemon.harness import (
     PRODUCTS,
     QUICK,
     assert_boards,
     assert_equals_replay,
     boards,
+    changes,
     count_uncommitted_too,
     drain,
     event,
     parts,
     send,
     simulated,
+    state,
     work,
 )
-from tests.support import ROOT, cli, release
+from tests.support import ROOT, release
 from tests.support.daemon import Daemon
 from tests.support.feeder_days import NEXT_DAY, OPENING
 from tests.support.kafka import Topics, wait_until
 
-COMPACT = {"cleanup.policy": "compact"}
-OFTEN = {"kafka_timeout_seconds": 3}  # so that it looks at the topic every 9 s
+CORN = event("settlement", "ZCH16", "2015-10-29", price="390")
 
 
-def keeping(daemon):
-    wait_until(lambda: daemon.metric("boards_kept") == 1, "the boards to be kept")
-    return daemon
+def flexible(count):
+    terms = {"exercise": "european", "contracts": 10, "ts": "2015-10-29T10:00:00-05:00"}
+    return [
+        event(
+            "flex_request",
+            "GFK16",
+            "2015-10-29",
+            strike=str(100 + number // 4 / 4),
+            expiry=f"2016-03-{7 + number % 4:02}",
+            **terms,
+        )
+        for number in range(count)
+    ]
 
 
-def last_release(topics):
-    work(topics, command=release.python("-m", "strikelister", commit=release.SECOND))
+def made_by_the_last_release(topics):
+    release.cli("topics", "create", env=topics.env(), commit=release.LAST)
+    return topics
 
 
 def test_a_board_commits_with_its_listings_or_not_at_all(topics):
     send(topics.create(), OPENING)
     with Daemon(topics, rigged=True, **QUICK) as daemon:
-        drain(topics, keeping(daemon))
+        drain(topics, daemon)
         before, written = assert_boards(topics), count_uncommitted_too(topics, topics.boards)
         daemon.freeze_in_next_transaction()
         send(topics, NEXT_DAY)
@@ -45,91 +60,119 @@ def test_a_board_commits_with_its_listings_or_not_at_all(topics):
         assert count_uncommitted_too(topics, topics.boards) > written
         assert boards(topics) == before
     with Daemon(topics, **QUICK) as successor:
-        drain(topics, keeping(successor))
+        drain(topics, successor)
         assert not successor.events("boards filled")
     assert assert_boards(topics)["GF"]["trade_date"] == "2015-10-29"
 
 
-def test_an_upgrade_fills_them_and_so_does_another_after_a_rollback(topics):
-    lines = simulated()
-    first, second, third = parts(lines, 3)
-    send(topics.create(2, boards=False), first)
-    last_release(topics)
-    assert f"Created {topics.boards}" in cli("topics", "create", env=topics.env()).stdout
+def test_a_board_that_is_not_at_its_books_seq_is_folded_again(broker, topics, tmp_path):
+    before, after = parts(simulated(), 2)
+    send(topics.create(2), before)
     with Daemon(topics) as daemon:
-        assert assert_boards(topics).keys() == PRODUCTS  # with no new tick
-        send(topics, second)
+        drain(topics, daemon)
+        early = boards(topics)
+        send(topics, after)
         drain(topics, daemon)
         daemon.stop()
-    send(topics, third)
-    last_release(topics)
-    shown = cli("show", "--format=json", env=topics.env()).stdout
-    with Daemon(topics):
-        assert_boards(topics)
-    assert shown == cli("show", "--format=json", env=topics.env()).stdout != ""
+    right = assert_boards(topics)
+    wrong = {
+        "GF": json.dumps(early["GF"]),  # This one will have no rule file.
+        "KE": json.dumps(right["KE"] | {"seq": 10**6}),
+        "ZC": None,
+        "ZM": "no board",
+    }
+    broker.produce(topics.boards, list(wrong.items()), partition=0)
+    for name in "corn", "kc-wheat", "soybean-meal", "wheat":
+        (tmp_path / f"{name}.toml").write_text((ROOT / "config" / f"{name}.toml").read_text())
+    with Daemon(topics, rules=tmp_path) as daemon:
+        daemon.ready()
+        filled = [name for each in daemon.events("boards filled") for name in each["products"]]
+        assert sorted(filled) == sorted(wrong)
+        assert boards(topics) == right
 
 
-def test_a_product_with_no_rule_file_gets_its_board_too(topics, tmp_path):
-    send(topics.create(boards=False), OPENING)
-    work(topics)
-    (tmp_path / "corn.toml").write_text((ROOT / "config" / "corn.toml").read_text())
-    topics.broker.create_topic(topics.boards, 1, COMPACT)
-    with Daemon(topics, rules=tmp_path):
-        assert assert_boards(topics).keys() == {"GF"}
-
-
-def test_without_the_topic_it_warns_and_works_on_and_notices_when_that_is_made(broker, topics):
-    lines = simulated()
-    first, second = parts(lines, 2)
-    send(topics.create(boards=False), first)
-    with Daemon(topics, **OFTEN) as daemon:
-        drain(topics, daemon.ready())
-        warnings = wait_until(lambda: daemon.events("boards are not kept"))
-        assert "run `strikelister topics create`" in warnings[-1]["cause"]
-        assert not daemon.metric("boards_kept")
-        assert topics.boards not in broker.admin().list_topics(timeout=60).topics
-
-        broker.create_topic(topics.boards, 1, COMPACT)
-        send(topics, second)
-        drain(topics, keeping(daemon))
-        assert_boards(topics)
-    assert_equals_replay(topics, lines)
-
-
-@pytest.mark.parametrize(
-    ("config", "remedy"),
-    [({}, "set cleanup.policy=compact"), (COMPACT | {"max.message.bytes": "9999"}, "raise its")],
-)
-def test_an_unfit_topic_is_left_alone(broker, topics, config, remedy):
-    send(topics.create(boards=False), OPENING)
-    broker.create_topic(topics.boards, 1, config)
-    with Daemon(topics) as daemon:
+def test_a_boards_topic_that_is_made_anew_is_filled(broker, topics):
+    send(topics.create(), simulated(days=2))
+    with Daemon(topics, **QUICK) as daemon:
         drain(topics, daemon)
-        assert remedy in wait_until(lambda: daemon.events("boards are not kept"))[0]["cause"]
-    assert count_uncommitted_too(topics, topics.boards) == 0
-
-
-def test_a_board_that_outgrows_the_topic_is_deleted_and_the_others_go_on(topics):
-    terms = {"exercise": "european", "expiry": "2016-03-09", "contracts": 10}
-    terms["ts"] = "2015-10-29T10:00:00-05:00"
-    flexible = [
-        event("flex_request", "GFK16", "2015-10-29", strike=str(100 + number / 4), **terms)
-        for number in range(800)
-    ]
-    send(topics.create(), OPENING)
-    with Daemon(topics) as daemon:
-        drain(topics, keeping(daemon))
-        send(topics, [*flexible, event("settlement", "ZCH16", "2015-10-29", price="390")])
-        drain(topics, daemon)
-        assert boards(topics).keys() == {"ZC"}
-        assert "raise max.message.bytes" in daemon.events("boards are not kept")[0]["cause"]
-        assert (daemon.metric("boards_kept"), daemon.metric("kafka_failures_total")) == (0, 0)
+        wait_until(lambda: count_uncommitted_too(topics, topics.boards) > 9, "some pulses")
+        recreate(broker, topics.boards, COMPACT)
+        assert assert_boards(topics).keys() == PRODUCTS
 
 
 def test_a_new_beginning_deletes_the_old_boards(broker, topics):
     send(topics.create(), OPENING)
-    with Daemon(topics):
-        wait_until(lambda: boards(topics))
-    anew = Topics.unique(broker).create(boards=False)
-    with Daemon(anew, boards_topic=topics.boards):
+    work(topics)
+    assert boards(topics)
+    with Daemon(Topics.unique(broker).create(), boards_topic=topics.boards):
         wait_until(lambda: not boards(topics), "the old board to go")
+
+
+@pytest.mark.parametrize(
+    ("config", "remedy"), [(None, "strikelister topics create"), ({}, "set cleanup.policy=compact")]
+)
+def test_the_boards_topic_is_required(broker, topics, config, remedy):
+    name = f"{topics.group}.other-boards"
+    if config is not None:
+        broker.create_topic(name, 1, config)
+    with Daemon(topics.create(), boards_topic=name) as daemon:
+        assert remedy in daemon.refusal()
+    assert (name in broker.admin().list_topics(timeout=60).topics) == (config is not None)
+
+
+def test_a_board_over_the_segment_size_of_the_last_release_is_deleted(topics):
+    """Its max.message.bytes is 8 MiB, and its segment.bytes only 4."""
+    lines = [*OPENING, *flexible(3500)]
+    send(made_by_the_last_release(topics), lines)
+    work(topics)
+    send(topics, [CORN])
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        [warning] = daemon.events("boards are not kept")
+        assert 4 << 20 < int(warning["cause"].split()[3]) < 8 << 20
+        assert "segment.bytes" in warning["cause"]
+        assert (daemon.metric("boards_kept"), daemon.metric("kafka_failures_total")) == (0, 0)
+    assert boards(topics).keys() == {"ZC"}
+    assert len(changes(topics, "flex_listed")) == 3500
+
+
+def test_a_limit_that_is_lowered_under_the_daemon_costs_only_boards(broker, topics):
+    send(topics.create(), OPENING)
+    later = [*NEXT_DAY, CORN, event("close", "ZC", "2015-10-29")]
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        configure(broker, topics.boards, "max.message.bytes", "2000")
+        wait_until(lambda: not takes(broker, topics.boards, 3000), "the new limit")
+        send(topics, later)
+        drain(topics, daemon)
+        assert daemon.ready().metric("boards_kept") == 0
+    assert boards(topics) == {}
+    assert_equals_replay(topics, [*OPENING, *later])
+
+
+def takes(broker, topic, size):
+    try:
+        broker.produce(topic, [None], key="@" * size)
+    except AssertionError:
+        return False
+    return True
+
+
+def test_a_thousand_prices_in_each_of_950_spreads_leave_the_book_small(topics):
+    day = "2024-05-21"
+    months = [f"ZM{code}{year}" for year in range(25, 31) for code in "FHKNQUVZ"]
+    spreads = [f"{near}-{far}" for at, near in enumerate(months) for far in months[at + 1 :]][:950]
+    prices = (
+        event("trade", spread, day, price=f"{(n * 7919 + at * 104_729) % 40_000 / 1000 - 20:.3f}")
+        for at, spread in enumerate(spreads)
+        for n in range(1000)
+    )
+    send(made_by_the_last_release(topics), [event("settlement", "ZMN24", "2024-05-20", price=370)])
+    topics.broker.produce(topics.ticks, prices, key="ZM")
+    with Daemon(topics) as daemon:
+        drain(topics, daemon)
+        assert daemon.metric("kafka_failures_total") == 0
+        assert len(state(topics)[b"ZM"]) < 1 << 20
+        send(topics, [event("close", "ZM", day)])
+        drain(topics, daemon)
+    assert changes(topics, "day_complete")[-1]["trade_date"] == day

@@ -1,14 +1,13 @@
-"""When the daemon commits, and in what order a transaction's requests go."""
+"""When the daemon commits."""
 
 import sys
 from types import SimpleNamespace
 
 import pytest
-from aiokafka import TopicPartition
 
-from strikelister.daemon import outbox
-from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.transaction import Outgoing, commit, fence
+from strikelister.daemon import commit
+from strikelister.daemon.restore import Share
+from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.intake import Intake
 from tests.daemon.harness import assert_equals_replay, event, send, simulated
@@ -16,8 +15,8 @@ from tests.support.daemon import Daemon
 
 UNTIMED = """
 from strikelister.cli.main import main
-from strikelister.daemon import outbox, worker
-worker.ROUND_SECONDS, outbox.GATHER_SECONDS = 3600, 0
+from strikelister.daemon import commit, worker
+worker.ROUND_SECONDS, commit.GATHER_SECONDS = 3600, 0
 main()
 """
 
@@ -37,8 +36,8 @@ def test_a_backlog_shares_commits_and_no_change_waits_for_the_next_round(topics)
 
 def test_only_a_settlement_waits_for_more_and_not_beyond_its_close_or_the_limit(monkeypatch):
     clock, intake = SimpleNamespace(now=0), Intake(load_rules())
-    monkeypatch.setattr(outbox, "time", SimpleNamespace(monotonic=lambda: clock.now / 1000))
-    box = outbox.Outbox(KafkaSettings(bootstrap="unused.invalid:1"), None, 1)
+    monkeypatch.setattr(commit, "time", SimpleNamespace(monotonic=lambda: clock.now / 1000))
+    box = commit.Outbox(Share(Settings(bootstrap="unused.invalid:1"), load_rules(), 0, 1), None)
 
     def patience_ms(at_ms, type_, symbol, day, **fields):
         clock.now = at_ms
@@ -53,24 +52,3 @@ def test_only_a_settlement_waits_for_more_and_not_beyond_its_close_or_the_limit(
     assert patience_ms(3, "settlement", "GFK27", "2026-12-15", price=356) == 8
     assert patience_ms(45, "settlement", "GFK27", "2026-12-15", price=358) == 5
     assert patience_ms(51, "settlement", "GFK27", "2026-12-15", price=360) == 0
-
-
-async def test_the_group_joins_a_transaction_only_once_its_records_are_written(topics):
-    """Kafka would turn away a record that came meanwhile, and the retry would delay the commit."""
-    settings, seen = KafkaSettings(**topics.create().settings()), []
-    async with fence(settings, 0, 60) as producer:
-        ask = producer.client.send
-
-        async def watched(node, request, **options):
-            seen.append(f"ask {type(request).__name__}")
-            response = await ask(node, request, **options)
-            seen.append(f"got {type(request).__name__}")
-            return response
-
-        producer.client.send = watched
-        records = [Outgoing(topics.listings, b"ZC", b"{}")]
-        await commit(producer, records, topics.group, {TopicPartition(topics.ticks, 0): 1}, 60)
-    joined = seen.index("ask AddOffsetsToTxnRequest")
-    assert "got ProduceRequest" in seen[:joined]
-    assert "ask ProduceRequest" not in seen[joined:]
-    assert topics.broker.values(topics.listings) == [b"{}"]

@@ -9,11 +9,12 @@ from datetime import datetime, time
 
 import pytest
 
-from strikelister.daemon.metrics import Metrics
-from strikelister.daemon.standing import Standings
+from strikelister.daemon.metrics import Metrics, product_readings
 from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.fold import Board
 from strikelister.wire.intake import Intake
+from strikelister.wire.verdict import Present
 from tests.daemon.harness import PRODUCTS, changes, drain, event, keyed, send, simulated
 from tests.support import ROOT, tool
 from tests.support.daemon import Daemon
@@ -73,11 +74,11 @@ from strikelister.daemon import replica
 async def fail():
     raise ConnectionResetError("nobody waits for this")
 
-async def check_topics(settings, check=replica.check_topics):
+async def require_topics(reader, check=replica.require_topics):
     asyncio.create_task(fail())
-    return await check(settings)
+    return await check(reader)
 
-replica.check_topics = check_topics
+replica.require_topics = require_topics
 main()
 """
 
@@ -110,27 +111,27 @@ def test_liveness_follows_the_work_loop(topics):
         ("2026-12-21", "2026-12-21T19:00", 1, 0, 1),  # the evening session
         ("2026-12-18", "2026-12-18T19:00", 1, 0, 0),  # there is none on Friday
         ("2026-12-18", "2026-12-20T19:00", 1, 0, 1),  # but one on Sunday
-        ("2026-12-17", "2026-12-19T18:00", 0, 0, 0),  # quiet at the weekend
-        ("2026-12-24", "2026-12-25T18:00", 1, 0, 0),  # and at Christmas
+        ("2026-12-17", "2026-12-19T18:00", 0, 1, 0),  # Friday stays late at the weekend
+        ("2026-12-24", "2026-12-25T18:00", 1, 0, 0),  # Christmas
         (None, "2026-12-21T09:00", 0, 0, 1),
         (None, "2026-12-21T17:00", 0, 1, 0),
     ],
 )
 def test_corn_against_the_clock(closed, now, complete, overdue, in_session):
     rules, now = load_rules("as-written"), datetime.fromisoformat(f"{now}-06:00")
-    standings = Standings(rules, ["ZC"], time(17), now)
+    board = Board("ZC")
     if closed:
-        intake = Intake(rules)
-        intake.feed(event("close", "ZC", closed).encode())
-        standings.update("ZC", intake.books["ZC"])
-    values = {reading.name: reading.value for reading in standings.readings(now)}
+        for change in Intake(rules).feed(event("close", "ZC", closed).encode()):
+            board.apply(change)
+    readings = product_readings(board, None, rules, Present(now, time(17), {}))
+    values = {reading.name: reading.value for reading in readings}
     found = [values[name] for name in ("day_complete", "day_overdue", "in_session")]
     assert found == [complete, overdue, in_session]
 
 
 def test_the_manual_has_every_metric_and_setting():
     page = (ROOT / "docs" / "metrics.md").read_text()
-    for family in Metrics(PRODUCTS, list, bool).registry.collect():
+    for family in Metrics(load_rules(), list, bool).registry.collect():
         name = family.name + "_total" * (family.type == "counter")
         assert name.startswith("process_") or f"`{name.removeprefix('strikelister_')}`" in page
     page = (ROOT / "docs" / "settings.md").read_text()

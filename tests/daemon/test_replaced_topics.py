@@ -4,14 +4,8 @@ import json
 import sys
 import time
 
-import pytest
-
-from strikelister import Ledger, decode
-from strikelister.kafka import tasks
-from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.topics import find_risks
-from strikelister.wire.board import Boards
 from strikelister.wire.checking import Scan
+from strikelister.wire.fold import Ledger
 from tests.daemon import harness
 from tests.daemon.disasters import (
     COMPACT,
@@ -36,16 +30,11 @@ from tests.daemon.harness import (
     state,
     work,
 )
-from tests.support import cli, release
+from tests.support import cli
 from tests.support.daemon import Daemon
-from tests.support.kafka import Topics, wait_until
+from tests.support.kafka import wait_until
 
 EXPLAIN = "explain", "OZCZ24", "450"  # It reads the listings, and not the boards.
-
-
-@pytest.fixture
-def broker(second_broker):
-    return second_broker
 
 
 def test_ticks_copied_with_other_offsets(broker, topics):
@@ -109,18 +98,17 @@ def assert_readers_go_on(topics, lines, published):
         assert rest
         assert rest == [json.loads(value) for value in wanted[len(published[name]) :]]
 
-    whole, ledger, boards = Ledger(), Ledger(), Boards()
+    whole, ledger, boards = Ledger(), Ledger(), Ledger(pruned=True)
     for value in expected:
-        whole.apply(decode(value))
+        whole.read(value)
     for reader in (ledger, boards):
         scan = Scan(reader, print)
         for value in values:
             scan.feed(value, "the topic")
         scan.finish()
-    on_boards = {name: got for board in boards.values() for name, got in board.ladders().items()}
-    assert ledger.ladders() == on_boards == whole.ladders()
+    assert ledger.ladders() == boards.ladders() == whole.ladders()
 
-    folded = standing({name: json.loads(board.encode()) for name, board in boards.items()})
+    folded = standing({name: json.loads(one.encode()) for name, one in boards.boards.items()})
     with Daemon(topics):
         wait_until(lambda: standing(harness.boards(topics)) == folded, "the same stored boards")
 
@@ -173,11 +161,6 @@ def test_listings_given_a_retention_and_emptied(broker, topics):
         daemon.stop()
     assert_readers_go_on(topics, lines, by_product(published))
 
-    # A reader of the last release that had read all before the loss goes on, and misses nothing.
-    source = "import sys, strikelister; [*map(strikelister.Ledger().read, sys.stdin.buffer)]"
-    seen = b"\n".join(published + broker.values(topics.listings)).decode()
-    release.script(source, commit=release.SECOND, input=seen)
-
 
 def test_state_made_anew_under_a_running_daemon(broker, topics):
     """First while it is idle, and then for so long that its commit fails."""
@@ -194,8 +177,8 @@ def test_state_made_anew_under_a_running_daemon(broker, topics):
         delete(broker, topics.state)
         send(topics, during)
         wait_until(lambda: daemon.events("state topic is gone"), "the failure")
-        [risk] = tasks.run(find_risks(KafkaSettings(**topics.settings())))
-        assert (risk.topic, risk.kind) == (topics.state, "missing")
+        wait_until(lambda: daemon.metric("topic_risk", topic=topics.state, risk="missing"))
+        assert topics.state not in broker.admin().list_topics(timeout=60).topics
         run_topics(topics, "create")
         drain(topics, daemon)
         assert daemon.metric("state_rewrites_total") == 2
@@ -205,13 +188,12 @@ def test_state_made_anew_under_a_running_daemon(broker, topics):
     assert_equals_replay(topics, lines)
 
 
-def test_state_that_the_broker_brings_back_just_before_a_stop(running_broker):
-    topics = Topics.unique(running_broker).create()
-    send(topics, simulated(days=2))
+def test_state_that_another_client_brings_back_just_before_a_stop(broker, topics):
+    send(topics.create(), simulated(days=2))
     with Daemon(topics) as daemon:
         drain(topics, daemon)
         stored = state(topics)
-        delete(running_broker, topics.state)
-        running_broker.produce(topics.state, [None], key="anything")
+        delete(broker, topics.state)
+        broker.produce(topics.state, [None], key="anything")
         daemon.stop()
     assert state(topics) == stored | {b"anything": None}

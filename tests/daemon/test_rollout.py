@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from strikelister.daemon import rollout
-from strikelister.daemon.rollout import Rollout, Superseded
+from strikelister.daemon import group
+from strikelister.daemon.group import Rollout, Superseded
 from strikelister.kafka.state import Deployment, Progress
 from tests.daemon.harness import (
     PRODUCTS,
@@ -45,7 +45,7 @@ def test_old_replicas_yield_to_a_newer_one_and_come_back_when_it_has_gone(topics
             wait_until(lambda: working_on(new) == PRODUCTS, "the new one to have it all")
 
             restores = new.metric("restores_total")
-            time.sleep(rollout.ABSENT_SECONDS + 3)
+            time.sleep(group.ABSENT_SECONDS + 3)
             assert new.metric("restores_total") == restores
             assert one.get("/readyz")[1].startswith("superseded")
             assert one.get("/healthz")[0] == 200
@@ -65,7 +65,7 @@ def left_by(replica):
 @pytest.fixture
 def generations(monkeypatch):
     """Replicas of three rule sets, oldest first, which wait for nobody who is absent."""
-    monkeypatch.setattr(rollout, "ABSENT_SECONDS", 0)
+    monkeypatch.setattr(group, "ABSENT_SECONDS", 0)
     return [time.sleep(0.01) or Rollout(digest) for digest in ("first", "second", "third")]
 
 
@@ -95,7 +95,7 @@ def test_who_keeps_a_superseded_replica_waiting(generations):
     old, _, new = generations
     for members, returns in [
         ([new.client_id], False),
-        (["strikelister"], False),  # version 1.0.0, which may be newer
+        (["strikelister"], False),  # It does not say, so it may be newer.
         (None, False),  # Kafka did not answer
         ([Rollout("first").client_id], True),  # started by the rollback, with the same rules
     ]:

@@ -1,17 +1,28 @@
 """The clock closes a day that the feed has left open, and never before the feed is read."""
 
 import time
-from datetime import date, datetime
+from datetime import UTC, date, datetime
+from types import SimpleNamespace
 
 import pytest
 from confluent_kafka import Producer
 
-from strikelister.engine.clock import is_due
+from strikelister.daemon import timer
+from strikelister.errors import Refusal
 from strikelister.rules.ruleset import load_rules
-from tests.daemon.harness import assert_equals_replay, changes, drain, event, send
+from tests.daemon.harness import (
+    assert_equals_replay,
+    changes,
+    chicago,
+    drain,
+    event,
+    listings,
+    send,
+)
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
 
+CALENDAR = load_rules("as-written").calendar
 FRIDAY, MONDAY = "2026-12-18", "2026-12-21"
 MORNING = [
     event("settlement", "GFF27", FRIDAY, price="350"),
@@ -20,29 +31,52 @@ MORNING = [
 SETTLEMENT = event("settlement", "GFF27", MONDAY, price="356")
 
 
-def chicago(text):
-    return datetime.fromisoformat(f"{text}-06:00")
-
-
 def closed(topics):
     return [each["trade_date"] for each in changes(topics, "day_complete")]
 
 
 @pytest.mark.parametrize(
-    ("today", "now", "last_event", "due"),
+    ("today", "read_at", "last_event", "waited", "due"),
     [
-        ("2026-12-21", "2026-12-21T16:29:59", "2026-12-21T13:00", False),
-        ("2026-12-21", "2026-12-21T16:30:00", "2026-12-21T16:29:59", True),
-        ("2026-12-21", "2026-12-21T18:00:00", "2026-12-21T17:59:59", False),  # still catching up
-        ("2026-12-21", "2026-12-21T18:00:00", "2026-12-21T17:59:50", True),
-        ("2026-12-21", "2026-12-19T17:00:00", "2026-12-18T13:00", False),  # Saturday
-        ("2026-12-14", "2026-12-21T12:00:00", "2026-12-21T11:00", True),  # five days behind
-        ("2026-12-11", "2026-12-21T12:00:00", "2026-12-21T11:00", False),  # six: history
+        (MONDAY, "2026-12-21T16:29:59", "2026-12-21T13:00", 0, False),
+        (MONDAY, "2026-12-21T16:30:00", "2026-12-21T16:29:59", 0, True),
+        (MONDAY, "2026-12-21T18:00:00", "2026-12-21T17:59:50", 0, True),
+        (MONDAY, "2026-12-21T18:00:00", "2026-12-21T17:59:58", 29, False),  # It may be catching up,
+        (MONDAY, "2026-12-21T18:00:00", "2026-12-21T17:59:58", 30, True),  # or only repeating.
+        (MONDAY, "2026-12-19T17:00:00", "2026-12-18T13:00", 0, False),  # Saturday
+        ("2026-12-14", "2026-12-21T12:00:00", "2026-12-21T11:00", 0, True),  # five days behind
+        ("2026-12-11", "2026-12-21T12:00:00", "2026-12-21T11:00", 60, False),  # six: history
     ],
 )
-def test_when_a_day_is_due(today, now, last_event, due):
-    calendar = load_rules("as-written").calendar
-    assert is_due(calendar, date.fromisoformat(today), chicago(now), chicago(last_event)) is due
+def test_when_a_day_is_due(monkeypatch, today, read_at, last_event, waited, due):
+    books = {"GF": SimpleNamespace(today=date.fromisoformat(today))}
+    days = timer.Timer(CALENDAR, books, chicago(last_event))
+    for seconds in 0, waited:
+        monkeypatch.setattr(timer, "time", SimpleNamespace(monotonic=lambda now=seconds: now))
+        found = days.due(books, chicago(read_at))
+    assert found == ["GF"] * due
+
+
+@pytest.mark.parametrize(
+    ("written", "now", "refused"),
+    [
+        ("2026-12-21T16:29:59", "2026-12-21T16:29:59", True),
+        ("2026-12-21T16:29:59", "2026-12-23T12:00", True),  # read again after a restore
+        ("2026-12-21T16:30:00", "2026-12-21T16:29", False),  # The host is a little slow.
+        ("2026-12-22T12:00", "2026-12-21T12:00", True),  # The producer's timestamp is wrong too.
+        (None, "2026-12-21T12:00", True),
+        (None, "2026-12-22T12:00", False),
+    ],
+)
+def test_whether_a_record_for_tuesday_is_from_the_future(monkeypatch, written, now, refused):
+    monkeypatch.setattr(timer, "host_time", lambda: chicago(now).astimezone(UTC))
+    stamp = int(1000 * chicago(written).timestamp()) if written else -1
+    judged = CALENDAR, date(2026, 12, 22), stamp, timer.Clock()
+    if refused:
+        with pytest.raises(Refusal, match="had not begun"):
+            timer.refuse_future(*judged)
+    else:
+        assert timer.refuse_future(*judged) is None
 
 
 def test_a_silent_feed_still_gets_its_next_day(topics):
@@ -80,10 +114,40 @@ def test_a_backlog_is_read_before_the_day_is_closed(broker, topics):
         daemon.set_clock(chicago(f"{MONDAY}T17:30"))
         time.sleep(3)  # three of the timer's rounds
         assert closed(topics) == [FRIDAY]
+        assert daemon.verdict("GF") == {"late", "behind"}
         assert daemon.metric("day_overdue", product="GF") == 1
         assert daemon.metric("lag_records") == 20_001
 
         feed.commit_transaction(60)
         wait_until(lambda: daemon.metric("day_complete", product="GF"), "the timer")
-        assert daemon.metric("day_overdue", product="GF") == 0
+        assert not daemon.verdict("GF") & {"late", "behind"}
     assert_equals_replay(topics, [*MORNING, SETTLEMENT])
+
+
+def test_a_feed_that_repeats_a_settlement_does_not_hold_the_timer_off(topics):
+    send(topics.create(), [*MORNING, SETTLEMENT])
+    with Daemon(topics, now=chicago(f"{MONDAY}T17:30")) as daemon:
+        for _ in range(timer.MOST_WAIT_SECONDS):
+            if daemon.events("timer closes the day"):
+                break
+            send(topics, [SETTLEMENT])
+            time.sleep(2)
+        else:
+            pytest.fail("The timer never closed the day.")
+        drain(topics, daemon)
+    assert_equals_replay(topics, [*MORNING, SETTLEMENT])
+
+
+@pytest.mark.parametrize(("hour", "delists"), [("17:00", True), ("21:00", False)])
+def test_a_close_after_the_next_open_delists_nothing(topics, hour, delists):
+    """Corn falls, and nobody holds the top strikes. Its next session opens at 19:00."""
+    lines = [
+        event("settlement", "ZCH27", FRIDAY, price="443.25"),
+        event("open_interest", "OZCH27", FRIDAY, strikes={"440": 5}),
+        event("settlement", "ZCH27", MONDAY, price="428"),
+        event("open_interest", "OZCH27", MONDAY, strikes={"440": 5}),
+    ]
+    send(topics.create(), lines)
+    with Daemon(topics, now=chicago(f"{MONDAY}T{hour}")):
+        wait_until(lambda: closed(topics) == [FRIDAY, MONDAY], "the timer")
+    assert any(b'"strikes_delisted"' in each for each in listings(topics)) == delists

@@ -106,6 +106,11 @@ class Daemon:
         found = self.samples(name, **labels)
         return sum(sample.value for sample in found) if found else None
 
+    def verdict(self, product):
+        """The reasons that the gauge gives."""
+        samples = self.samples("verdict", product=product)
+        return {sample.labels["reason"] for sample in samples if sample.value}
+
     def set_clock(self, now):
         """A rigged daemon's clock jumps to `now`, and runs on from there."""
         (self.home / "next").write_text(str(now.timestamp() - time.time()))
@@ -130,8 +135,9 @@ class Daemon:
 
 def _rigged_main(home):
     from strikelister.cli.main import main
-    from strikelister.daemon import replica
-    from strikelister.kafka.clients import Consumer, Producer
+    from strikelister.daemon import timer
+    from strikelister.kafka.clients import Producer
+    from strikelister.kafka.reader import Follower
 
     commit = Producer.commit_transaction
 
@@ -142,19 +148,19 @@ def _rigged_main(home):
             os.kill(os.getpid(), signal.SIGSTOP)
         await commit(producer)
 
-    getmany = Consumer.getmany
+    poll = Follower.poll
 
-    async def get_or_stall(consumer, *partitions, **options):
-        if "max_records" in options and (home / "stall").exists():
+    async def poll_or_stall(follower, *args, **options):
+        if (home / "stall").exists():
             await asyncio.Event().wait()
-        return await getmany(consumer, *partitions, **options)
+        return await poll(follower, *args, **options)
 
     def clock():
         return datetime.fromtimestamp(time.time() + float((home / "offset").read_text()), UTC)
 
     Producer.commit_transaction = commit_or_freeze
-    Consumer.getmany = get_or_stall
-    replica.system_clock = clock
+    Follower.poll = poll_or_stall
+    timer.host_time = clock
     main()
 
 

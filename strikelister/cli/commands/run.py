@@ -6,23 +6,11 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.kafka_options import (
-    BootstrapOption,
-    SettingsOption,
-    load_settings,
-)
-
-EXAMPLE = "Example: strikelister run --bootstrap localhost:9092 --rules as-listed"
+from strikelister.cli.kafka_options import DaemonFlags
 
 
 def run(
-    bootstrap: BootstrapOption = None,
-    rules: Annotated[
-        str | None,
-        typer.Option(
-            metavar="SET", help="as-written, as-listed or a directory.", show_default="as-written"
-        ),
-    ] = None,
+    flags: DaemonFlags,
     http_host: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Address to serve HTTP on.", show_default="0.0.0.0"),
@@ -35,28 +23,21 @@ def run(
         bool,
         typer.Option("--allow-future-dates", help="Accept dates to come. For simulations only."),
     ] = False,
-    settings_file: SettingsOption = None,
 ) -> None:
     """Read ticks from Kafka and publish listings, exactly once, until stopped.
 
     Every setting is also a STRIKELISTER_… variable and a key in the settings file.
+
+    Example: strikelister run --bootstrap localhost:9092 --rules as-listed
     """
-    # Until the daemon has its own handler there is nothing to commit, so just leave.
+    # Until the daemon is loaded and has its own handler there is nothing to commit, so just leave.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
     from strikelister.daemon import replica
-    from strikelister.kafka.settings import Settings
     from strikelister.logs import configure_logs
-    from strikelister.rules.ruleset import load_rules
 
-    settings = load_settings(
-        Settings,
-        settings_file,
-        bootstrap=bootstrap,
-        rules=rules,
-        http_host=http_host,
-        http_port=http_port,
-        allow_future_dates=allow_future_dates or None,
+    settings, rules = flags.load(
+        http_host=http_host, http_port=http_port, allow_future_dates=allow_future_dates or None
     )
     configure_logs(settings.log_level, settings.log_format)
-    replica.run(settings, load_rules(settings.rules))
+    replica.run(settings, rules)

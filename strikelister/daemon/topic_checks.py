@@ -1,0 +1,154 @@
+"""Notice, while the work goes on, that a topic is at risk or is no longer the log that it was.
+
+These checks only look. They raise what must end a worker, and report what need not.
+"""
+
+import asyncio
+
+import orjson
+import structlog
+from prometheus_client import Gauge
+
+from strikelister.daemon.boards import Boards
+from strikelister.daemon.commit import StateCopy
+from strikelister.daemon.restore import Share
+from strikelister.errors import UserError
+from strikelister.kafka import trail
+from strikelister.kafka.diagnosis import Unreachable
+from strikelister.kafka.reader import Reader
+from strikelister.kafka.records import Record
+from strikelister.kafka.state import Progress
+from strikelister.kafka.topics import Risk, topic_risks
+
+log = structlog.get_logger()
+
+LOOK_SECONDS = 5
+RISK_SECONDS = 15
+
+
+class TicksReplaced(UserError):
+    """`progress` is the last that is known to belong to the topic that has gone."""
+
+    def __init__(self, share: Share, progress: Progress) -> None:
+        super().__init__(
+            f"The ticks topic was made anew while partition {share.number} of "
+            f"{share.ticks.topic} was being read; stop every replica and run "
+            "`strikelister topics repair`, which looks for the place."
+        )
+        self.progress = progress
+
+
+class MadeAnew(Unreachable):
+    """A topic is new. The next worker writes again what it should hold."""
+
+    def __init__(self, topic: str) -> None:
+        super().__init__(f"{topic} was made anew.")
+
+
+class TopicChecks:
+    """Beside one worker. While nothing is written they only ask for offsets."""
+
+    def __init__(self, reader: Reader, share: Share, copy: StateCopy, boards: Boards) -> None:
+        self.lost: set[str] = set()  # products whose listings a new reader could not follow
+        self._reader = reader
+        self._share = share
+        self._copy = copy
+        self._boards = boards
+        self._latest: Progress | None = None
+        self._verified: Progress | None = None
+        self._boards_end = 0
+        self._listings = range(0)  # the offsets that were kept at the last look
+        self._listings_trail: trail.Trail = ()
+        self._origins: set[bytes | None] = set()  # the keys with a first listing or a restatement
+        self._searched = 0  # for those, up to this offset
+
+    def committed(self, progress: Progress) -> None:
+        self._latest = progress
+        if not (self._verified and self._verified.trail):
+            self._verified = progress
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(LOOK_SECONDS)
+            if self._latest != self._verified:
+                await self.check_ticks()
+            await self._check_ends()
+            await self._check_listings()
+
+    async def check_ticks(self) -> None:
+        """The latest progress may have been made in the new log, so the one before counts too."""
+        reader, ticks, latest = self._reader, self._share.ticks, self._latest
+        kept = await reader.kept(ticks)
+        for progress in filter(None, dict.fromkeys([latest, self._verified])):
+            if not await trail.holds(reader, ticks, progress.trail, kept):
+                raise TicksReplaced(self._share, progress)
+        self._verified = latest
+
+    async def _check_ends(self) -> None:
+        state, boards = self._share.state, self._share.boards
+        least = {state: self._copy.least_end, boards: self._boards_end}
+        ends = await self._reader.ends(least)
+        for source, end in ends.items():
+            if end < least[source]:
+                raise MadeAnew(source.topic)
+        self._boards_end = ends[boards]
+
+    async def _check_listings(self) -> None:
+        """A new reader must find each product's first listing, or a restatement."""
+        reader, listings = self._reader, self._share.listings
+        published = {name for name, seq in self._boards.seqs.items() if seq}
+        kept = await reader.kept(listings)
+        if kept != self._listings:
+            if not await self._has_only_grown(kept):
+                self._origins, self._searched = set(), 0
+            stable = await reader.end(listings, stable=True)
+            self._listings = kept
+            self._listings_trail = await trail.before(reader, listings, stable)
+        if sought := {name.encode() for name in published} - self._origins:
+            await self._search(sought, kept[-1])
+        lost = {name for name in published if name.encode() not in self._origins}
+        if lost - self.lost:
+            advice = "stop every replica and run `strikelister topics repair --restate`"
+            log.error(
+                "listings are lost", topic=listings.topic, products=sorted(lost), advice=advice
+            )
+        self.lost = lost
+
+    async def _has_only_grown(self, kept: range) -> bool:
+        if kept.start != self._listings.start or kept.stop < self._listings.stop:
+            return False
+        return await trail.holds(self._reader, self._share.listings, self._listings_trail, kept)
+
+    async def _search(self, sought: set[bytes], end: int) -> None:
+        """Aborted records count too, so that no open transaction can hide a committed one."""
+        async for record in self._reader.read(
+            self._share.listings, self._searched, end, aborted=True
+        ):
+            self._searched = record.offset + 1
+            if record.key not in self._origins and _is_origin(record):
+                self._origins.add(record.key)
+                if sought <= self._origins:
+                    return
+        self._searched = end
+
+
+def _is_origin(record: Record) -> bool:
+    try:
+        listing = orjson.loads(record.value or b"")
+        return bool(listing["seq"] == 1 or listing["type"] == "restated")
+    except (ValueError, TypeError, KeyError):  # It is no listing.
+        return False
+
+
+async def watch_risks(reader: Reader, gauge: Gauge) -> None:
+    """Log each risk when it appears, and show it in the gauge for as long as it lasts."""
+    known: list[Risk] = []
+    while True:
+        found = await topic_risks(reader)
+        gauge.clear()
+        for risk in found:
+            gauge.labels(risk.topic, risk.kind).set(1)
+            if risk not in known:
+                log.warning("topic at risk", topic=risk.topic, advice=risk.advice)
+        known = found
+        await asyncio.sleep(RISK_SECONDS)
