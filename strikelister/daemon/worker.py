@@ -180,7 +180,7 @@ class Worker:
         for name in self._timer.due(books, read_at):
             while (day := books[name].today) and day < present:
                 log.info("timer closes the day", product=name, trade_date=str(day))
-                self._outbox.publish(self._intake.close(name))
+                self._outbox.publish(self._intake.close(name, self._clock.now()))
                 await asyncio.sleep(0)
         await self._commit()
 

@@ -1,11 +1,12 @@
 """The daemon's settings, on top of those that every Kafka command shares."""
 
 from datetime import time
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from strikelister.kafka.connection import KafkaSettings
+from strikelister.wire.feeds import Feed
 
 
 class Settings(KafkaSettings):
@@ -13,6 +14,7 @@ class Settings(KafkaSettings):
 
     rules: str = "as-written"
     retired_products: tuple[str, ...] = ()
+    feeds: tuple[Feed, ...] = ()
     http_host: str = "0.0.0.0"
     http_port: int = Field(8080, ge=0, le=65535)
     complete_by: time = time(17, 0)
@@ -35,3 +37,13 @@ class Settings(KafkaSettings):
         if value.tzinfo is not None:
             raise ValueError("write the exchange's local time, with no offset")
         return value
+
+    @model_validator(mode="after")
+    def _feeds_are_topics_apart(self) -> Self:
+        topics = [feed.topic for feed in self.feeds]
+        for topic in topics:
+            if topic in self.own_topics:
+                raise ValueError(f"feeds: {topic} is one of strikelister's own topics")
+            if topics.count(topic) > 1:
+                raise ValueError(f"feeds: {topic} is named twice; give each topic one table")
+        return self

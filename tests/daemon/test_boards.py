@@ -82,7 +82,7 @@ def test_a_board_that_is_not_at_its_books_seq_is_folded_again(broker, topics, tm
         "ZM": "no board",
     }
     broker.produce(topics.boards, list(wrong.items()), partition=0)
-    for name in "corn", "kc-wheat", "soybean-meal", "wheat":
+    for name in "corn", "kc-wheat-spreads", "soybean-meal-spreads", "wheat":
         (tmp_path / f"{name}.toml").write_text((ROOT / "config" / f"{name}.toml").read_text())
     with Daemon(topics, rules=tmp_path) as daemon:
         daemon.ready()

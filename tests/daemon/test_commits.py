@@ -41,7 +41,7 @@ def test_only_a_settlement_waits_for_more_and_not_beyond_its_close_or_the_limit(
 
     def patience_ms(at_ms, type_, symbol, day, **fields):
         clock.now = at_ms
-        changes = intake.feed(event(type_, symbol, day, **fields))
+        changes = intake.feed(event(type_, symbol, day, **fields).encode())
         assert changes
         box.publish(changes)
         return pytest.approx(1000 * box.patience())

@@ -1,7 +1,7 @@
 """The clock closes a day that the feed has left open, and never before the feed is read."""
 
 import time
-from datetime import UTC, date, datetime
+from datetime import UTC, date
 from types import SimpleNamespace
 
 import pytest
