@@ -69,11 +69,11 @@ class TopicChecks:
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep(LOOK_SECONDS)
             if self._latest != self._verified:
                 await self.check_ticks()
             await self._check_ends()
             await self._check_listings()
+            await asyncio.sleep(LOOK_SECONDS)
 
     async def check_ticks(self) -> None:
         """The latest progress may have been made in the new log, so the one before counts too."""

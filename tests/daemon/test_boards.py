@@ -95,7 +95,10 @@ def test_a_boards_topic_that_is_made_anew_is_filled(broker, topics):
     send(topics.create(), simulated(days=2))
     with Daemon(topics, **QUICK) as daemon:
         drain(topics, daemon)
-        wait_until(lambda: count_uncommitted_too(topics, topics.boards) > 9, "some pulses")
+        daemon.stop()
+    with Daemon(topics, **QUICK) as daemon:
+        pulses = count_uncommitted_too(topics, topics.boards)
+        wait_until(lambda: count_uncommitted_too(topics, topics.boards) > pulses, "its pulse")
         recreate(broker, topics.boards, COMPACT)
         assert assert_boards(topics).keys() == PRODUCTS
 

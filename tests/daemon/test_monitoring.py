@@ -134,5 +134,5 @@ def test_the_manual_has_every_metric_and_setting():
     for family in Metrics(load_rules(), list, bool).registry.collect():
         name = family.name + "_total" * (family.type == "counter")
         assert name.startswith("process_") or f"`{name.removeprefix('strikelister_')}`" in page
-    page = (ROOT / "docs" / "settings.md").read_text()
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("settings.md", "security.md"))
     assert [name for name in Settings.model_fields if f"`{name}`" not in page] == []

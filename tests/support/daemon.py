@@ -50,7 +50,7 @@ class Daemon:
     def close(self, show_log=False):
         self.kill()
         if show_log:
-            print(f"--- log of daemon {self.process.pid}\n{self.log()[-4000:]}")
+            print(f"--- log of daemon {self.process.pid}\n{self.log()[-2500:]}")
         self._home.cleanup()
 
     def kill(self):
