@@ -28,6 +28,7 @@ class DeadLetter(BaseModel):
     value: bytes | None
     size: int = Field(description="The length of the whole value.")
     truncated: bool = Field(description="Whether `value` is only the start of it.")
+    unmapped: bool = Field(False, description="Whether `value` is in a feed's own form, not ours.")
 
     @classmethod
     def of(

@@ -114,7 +114,7 @@ class Mapper:
         row = inbound.parse(record)
         if _meets(row, self.feed.skip_when):
             return None
-        if (product := self.product_of(self._required(row, "symbol"))) is None:
+        if (product := self._product_of(self._required(row, "symbol"))) is None:
             return None
         is_bust = _meets(row, self.feed.bust_when)
         messages, reading = [], None
@@ -127,7 +127,14 @@ class Mapper:
             return None
         return Mapped(product.name, messages[0]["symbol"], reading.event.trade_date, messages)
 
-    def product_of(self, symbol: object) -> Product | None:
+    def is_foreign(self, symbol: object) -> bool:
+        """Whether every record with this symbol is skipped."""
+        try:
+            return self._product_of(symbol) is None
+        except Refusal:
+            return False
+
+    def _product_of(self, symbol: object) -> Product | None:
         """The product of a future or spread of ours. Raises Refusal for a garbled one."""
         if (found := symbols.identify(self._rules, symbol, any_name=True)) is None:
             return None
