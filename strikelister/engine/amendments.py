@@ -10,18 +10,18 @@ from strikelister.engine.changes import Cause
 from strikelister.engine.draft import Ground
 from strikelister.engine.instruments import terms_for
 from strikelister.engine.listing import Listing
-from strikelister.engine.state import Day, Series, State
+from strikelister.engine.state import Claim, Ladder, Opening, Prices, Series, Session, State
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 from strikelister.rules.terms import Terms
 
 
-def follow_rules(listing: Listing, eve: Day, as_of: date, cause: Cause) -> None:
+def follow_rules(listing: Listing, eve: Session, as_of: date, cause: Cause) -> None:
     """Publish again each series whose last day has moved, or that a government order reaches."""
     state, product = listing.state, listing.product
     today, next_open = state.open.day, product.calendar.next(eve.day)
     for name, series in state.series.items():
-        spec, terms = _held_to(product, series, today, as_of, _is_new(state, name, eve))
+        spec, terms = _bound_to(product, series, today, as_of, _is_new(state, name, eve))
         if spec != series.spec or (terms != series.terms and spec.last_day >= next_open):
             if spec.underlying != series.spec.underlying:
                 _reopen_bands(state, name)
@@ -32,74 +32,81 @@ def follow_rules(listing: Listing, eve: Day, as_of: date, cause: Cause) -> None:
 def follow_calendar(listing: Listing, cause: Cause) -> None:
     """Undo what was done too early, or too late, by a calendar that has since changed."""
     state, product = listing.state, listing.product
-    today, target = state.open, product.calendar.next(state.open.day)
+    today, target = state.open.day, product.calendar.next(state.open.day)
     for name, old in list(state.expired.items()):
-        cycles = product.fixed(old.first_day, today.day)
-        if (spec := cycles.spec(name, today.day)) and spec.last_day >= today.day:
+        cycles = product.fixed(old.first_day, today)
+        if (spec := cycles.spec(name, today)) and spec.last_day >= today:
             spec = replace(old.spec, last_day=spec.last_day)
             del state.expired[name]
             state.series[name] = Series(spec, old.terms, old.first_day)
-            listing.describe(state.series[name], today.day, cause)
-            listing.add(spec, today.day, Ground(old.tomorrow, cycles.expiry_rule(spec), cause))
-            today.adopted[name] = old.tomorrow
-            today.running.add(name)
+            listing.describe(state.series[name], today, cause)
+            listing.add(spec, today, Ground(old.drafted, cycles.expiry_rule(spec), cause))
+            state.open.facts.adopted[name] = old.drafted
+            state.open.facts.running.add(name)
     rule = product.on(target).strikes.request_rule
     if target > state.target:  # Tomorrow is shut. Its changes are undone here, and drafted anew.
         for name, series in state.series.items():
-            added = Ground(series.tomorrow - series.today, rule, cause)
-            listing.remove(name, state.target, added, series.today)
-            listing.add(series.spec, state.target, Ground(series.today, rule, cause))
+            added = Ground(series.drafted - series.trading, rule, cause)
+            listing.remove(name, state.target, added, series.trading)
+            listing.add(series.spec, state.target, Ground(series.trading, rule, cause))
     if target < state.target:  # A holiday is withdrawn, so tomorrow's changes go again, earlier.
         for name, series in state.series.items():
-            due, series.tomorrow = series.tomorrow, series.today
+            due, series.drafted = series.drafted, series.trading
             listing.add(series.spec, target, Ground(due, rule, cause))
-            listing.remove(name, target, Ground(series.today - due, rule, cause), series.today)
+            listing.remove(name, target, Ground(series.trading - due, rule, cause), series.trading)
     state.target = target
 
 
-def follow_cycles(listing: Listing, eve: Day, cause: Cause) -> None:
+def follow_cycles(listing: Listing, eve: Session, cause: Cause) -> None:
     """Take back each series that has yet to open, and that the cycles no longer list."""
     state, product = listing.state, listing.product
     for name, series in list(state.series.items()):
         before = state.open if series.first_day > state.open.day else eve
         first_day = product.calendar.next(before.day)
-        if _is_new(state, name, eve) and name not in product.cycles(first_day).on(first_day):
+        is_listed = name in product.cycles(first_day).on(first_day)
+        if _is_new(state, name, eve) and not is_listed:
             listing.take_back(name, first_day, before, cause)
-            state.open.ladders.pop(name, None)
-            state.open.asked.pop(name, None)
+            state.open.opening.ladders.pop(name, None)
+            state.open.facts.asked.pop(name, None)
 
 
-def follow_closure(listing: Listing, last: Day) -> None:
+def is_untouched(state: State, product: Product) -> bool:
+    """Whether all that is listed for the open date follows from the date before, or a request."""
+    facts, eve = state.open.facts, product.calendar.previous(state.open.day)
+    has_orders = facts.adopted or facts.removals or facts.dropped - state.last.facts.dropped
+    return bool(state.summary) and eve == state.last.day and not (state.open.opened or has_orders)
+
+
+def follow_closure(listing: Listing, last: Session) -> None:
     """The date before the open one may now be another. `last` is what it was until now."""
     state = listing.state
-    shut, today = state.last, state.open
-    if (previous := listing.product.calendar.previous(today.day)) == shut.day:
+    if (eve := listing.product.calendar.previous(state.open.day)) == state.last.day:
         return
-    if last.day != previous:  # Its facts are gone, so late events for it can only add.
-        state.last, today.opened = Day(previous, closed=True, ladders=dict(shut.ladders)), True
-    elif shut.opened or shut.removals or shut.dropped - last.dropped:
-        state.last, today.opened = last, True
-    else:  # Nothing has opened, so the draft and what was wanted for it hold for the later open.
-        state.last = last
-        today.asked, today.adopted, today.running = shut.asked, shut.adopted, shut.running
+    if last.day != eve:  # Its facts are gone, but for its settlements.
+        claims = {name: [Claim(own[eve])] for name, own in state.settlements.items() if eve in own}
+        opening = Opening(dict(state.last.opening.ladders))
+        last = Session(eve, opening, Prices(claims=claims), closed=True)
+    state.earlier.pop(eve, None)
+    state.last, state.open.opened = last, True  # Late events for it can only add.
 
 
-def _is_new(state: State, name: str, eve: Day) -> bool:
+def _is_new(state: State, name: str, eve: Session) -> bool:
     """Whether a series has yet to open. One that was adopted, or that somebody holds, has."""
-    today = state.open
-    is_known = name in today.adopted or name in eve.adopted or today.held(name, eve.day)
-    first_day = state.series[name].first_day
-    return first_day > today.day or (first_day > eve.day and not is_known)
+    session, first_day = state.open, state.series[name].first_day
+    is_adopted = name in session.facts.adopted or name in eve.facts.adopted
+    if first_day > session.day:
+        return not session.overtaken
+    return first_day > eve.day and not (is_adopted or session.held(name, eve.day))
 
 
 def _reopen_bands(state: State, name: str) -> None:
     """Where a band stood on one underlying says nothing of another."""
-    for day in state.last, state.open:
-        if name in day.ladders:
-            day.ladders[name] = day.ladders[name]._replace(bands=())
+    for ladders in state.last.opening.ladders, state.open.opening.ladders:
+        if name in ladders:
+            ladders[name] = Ladder(ladders[name].strikes, {})
 
 
-def _held_to(
+def _bound_to(
     product: Product, series: Series, today: date, as_of: date, is_new: bool
 ) -> tuple[Spec, Terms]:
     """A series keeps the terms and underlying of its first day (*01.J), but for an order."""

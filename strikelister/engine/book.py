@@ -1,15 +1,25 @@
 """One product's state machine: an event goes in, changes come out.
 
-An event is checked (`checks`), and written into the facts of its date (`facts`). The next open is
-drafted anew from those (`draft`), and the difference is published (`listing`). There is no I/O,
-clock reading, float or product name here, or anywhere in the engine.
+An event is checked (`checks`), and written into the facts of its date (`facts`). The date's prices
+are judged (`doubts`), the next open is drafted anew from those that count (`draft`), and the
+difference is published (`listing`). The engine has no I/O, clock reading, float or product name.
 """
 
 from bisect import bisect_left, bisect_right
 from copy import deepcopy
 from datetime import date, datetime
 
-from strikelister.engine import amendments, checks, clock, facts, flex, settlements
+from strikelister.engine import (
+    amendments,
+    checks,
+    clock,
+    doubts,
+    facts,
+    flex,
+    gaps,
+    journal,
+    settlements,
+)
 from strikelister.engine.changes import Cause, Change
 from strikelister.engine.draft import Ground
 from strikelister.engine.events import (
@@ -27,8 +37,7 @@ from strikelister.engine.events import (
 from strikelister.engine.listing import Listing
 from strikelister.engine.opens import Opens
 from strikelister.engine.shortcuts import LongWay, Shortcuts
-from strikelister.engine.state import NO_LADDER, DatedPrice, Day, Seen, State
-from strikelister.market.prices import Price
+from strikelister.engine.state import DatedPrice, Prices, Seen, Session, State
 from strikelister.rules.product import Product
 
 
@@ -46,16 +55,15 @@ class Book:
 
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
-        state = self.state
-        today, opened = state.open.day, state.open.opened
-        if event.trade_date > today:
-            today, opened = event.trade_date, False
-        opened = opened or clock.proves_open(self.product, today, event)
-        self._check(event, today, opened)
-        self._advance(today)
-        state.open.opened = opened
+        self._check(event)
+        self._advance(event)
         self._way.note(event)
-        self._record(event)
+        if event.confirmed or event.sender.attended:
+            entry = journal.Entry(self._listing, event)
+            self._record(event)
+            entry.publish()
+        else:
+            self._record(event)
         return self._listing.take()
 
     def close(self, now: datetime | None = None) -> list[Change]:
@@ -72,26 +80,35 @@ class Book:
         if (today := self.today) is None:
             return []
         self._way.note(None)
-        eve = last if clock.is_draft(self.product, state, now) else state.open
+        eve = state.open
+        if clock.is_draft(self.product, state, now):
+            eve, state.chapter = last, self.product.on(today)
         cause = Cause(type="rules", symbol=state.product, trade_date=eve.day)
         amendments.follow_rules(listing, eve, today, cause)  # A later order waits for the close.
         amendments.follow_calendar(listing, cause)
         amendments.follow_cycles(listing, eve, cause)
         if self.product.calendar.is_open(today):
-            self._opens.redraw(eve, cause)
+            self._opens.redraw(eve, cause, None)
+        elif amendments.is_untouched(state, self.product):
+            self._opens.skip(cause)
         else:
             self._opens.close()
         amendments.follow_closure(listing, last)
         return listing.take()
 
-    def recall(self, settlement: Tick, day: Day) -> None:
-        """Learn an earlier date's settlement, to measure prices by. It lists nothing at once.
-
-        The book keeps no facts of that date, so the caller keeps them in `day`.
-        """
+    def recall(self, settlement: Tick, _: object = None) -> None:
+        """Learn a recent date's settlement, to measure prices by. It lists nothing at once."""
+        state, day = self.state, settlement.trade_date
+        if checks.too_far(self.product.calendar, day, state.open.day):
+            return
+        checks.check_price(state, self.product, settlement)
         self._way.note(None)
-        checks.check_price(self.state, self.product, settlement)
-        facts.price(self.state, self.product, day, settlement)
+        if day < state.last.day:
+            state.earlier.setdefault(day, Prices())
+        facts.price(state, self._way.plan(day), state.session(day), settlement)
+        for later in (*sorted(state.earlier), state.last.day, state.open.day):
+            if later >= day:
+                doubts.judge(state, self._way.plan(later), state.session(later))
 
     # Questions
 
@@ -101,134 +118,163 @@ class Book:
         return self.state.today
 
     @property
+    def seq(self) -> int:
+        """That of the last record published."""
+        return self.state.seq
+
+    @property
     def edition(self) -> tuple[int, int]:
         """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
-        return self.state.seq, self._way.edits
+        return self.state.seq, self._way.edits + self.state.real
 
     def seen(self, tick: Tick) -> Seen | None:
         """The open date's ticks like this one, if another at a price that it `knows` does nothing.
 
-        Until the open has come, even such a trade may prove that it has.
+        Until the open has come, even such a tick may prove that it has.
         """
-        today = self.state.open
-        is_inert = tick.trade_date == today.day and (today.opened or tick.type != "trade")
-        return today.seen(tick.symbol, tick.type) if is_inert else None
+        session = self.state.open
+        is_inert = tick.trade_date == session.day and session.opened
+        return session.prices.seen(tick.symbol, tick.type) if is_inert else None
 
     def settlement(self, symbol: str, day: date) -> DatedPrice | None:
-        """A future's or spread's last settlement up to that date, of the few that are kept."""
-        return settlements.latest(self.state, self.product, symbol, day)
+        """A future's or spread's last trusted settlement up to that date, of those still kept."""
+        return settlements.latest(self.state.settlements, self.product, symbol, day)
 
     def has_bands(self, series: str) -> bool:
         """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
-        return any(centres for _, centres in self.state.open.ladders.get(series, NO_LADDER).bands)
+        return any(self.state.open.ladder(series).bands.values())
 
     def margins(self) -> dict[str, int]:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
-        margins, today = {}, self.state.open
+        margins, session = {}, self.state.open
         for name, series in self.state.series.items():
             symbol = series.spec.underlying
-            prices = today.extremes(symbol, "trade")
-            if not prices and (settlement := self.settlement(symbol, today.day)):
+            prices = session.prices.extremes(symbol, "trade")
+            if not prices and (settlement := self.settlement(symbol, session.day)):
                 prices = (settlement.price,)
-            if prices and (ladder := sorted(series.today)):
+            if prices and (ladder := sorted(series.trading)):
                 above = len(ladder) - bisect_right(ladder, prices[-1])
                 margins[name] = min(bisect_left(ladder, prices[0]), above)
         return margins
 
     # The steps of `apply`
 
-    def _check(self, event: Event, today: date, opened: bool) -> None:
-        """Refuse the event, as it would be once `today` is the open date. This changes nothing."""
-        product = self.product
-        checks.check_date(self.state, product, event)
+    def _check(self, event: Event) -> None:
+        """Refuse the event, as it would be once its date has come. This changes nothing."""
+        state, product = self.state, self.product
+        if event.sender.synthetic or event.trade_date != state.open.day:
+            checks.check_origin(state, product, event)
         match event:
-            case Tick():
+            case Tick() if not event.confirmed:
                 self._way.check_price(event)
-            case Bust():
-                checks.check_room(self.state, event)
-            case DelistRequest():
-                state = self._state_on(today)
+            case Tick():
+                checks.check_price(state, product, event)
                 checks.check_room(state, event)
-                checks.check_removal(state, product, event, today if opened else event.trade_date)
+            case Bust():
+                checks.check_room(state, event)
+            case DelistRequest():
+                checks.check_removal(self._state_for(event), product, event)
             case FlexRequest():
-                flex.check(self._state_on(today), product, event)
+                flex.check(self._state_for(event), product, event)
             case OpenInterest() | StrikeRequest() | Listed():
-                checks.check_series(self._state_on(today), product, event, today)
+                checks.check_series(self._state_for(event), product, event)
 
-    def _state_on(self, day: date) -> State:
+    def _state_for(self, event: Event) -> State:
         """The closes on the way to a later date list and end series, so a copy tries them."""
-        if self.state.today in (None, day):
+        if event.trade_date <= self.state.open.day:
             return self.state
         ahead = Book(self.product, deepcopy(self.state))
-        ahead._advance(day)
+        ahead._advance(event)
         return ahead.state
 
-    def _advance(self, day: date) -> None:
-        """Close every date before this one."""
-        state, calendar = self.state, self.product.calendar
-        if state.open.day == day:
-            return
-        if state.today is None or (checks.is_blank(state) and checks.too_far(state, calendar, day)):
-            state.last, state.open = Day(calendar.previous(day), closed=True), Day(day)
-            state.target = calendar.next(day)
+    def _advance(self, event: Event) -> None:
+        """Close every date before the event's, and note the opens that it proves."""
+        state, calendar, day = self.state, self.product.calendar, event.trade_date
+        if checks.is_blank(state) and checks.too_far(calendar, state.open.day, day):
+            state.last, state.open = Session(calendar.previous(day), closed=True), Session(day)
+            state.earlier, state.target = {}, calendar.next(day)
+            state.chapter, state.summary = self.product.on(day), None
+        clock.witness(self.product, state.open, event)
         while state.open.day < day:
             self._opens.close()
+            clock.witness(self.product, state.open, event)
 
     def _record(self, event: Event) -> None:
         """Write the event into the facts, and publish what follows from it."""
-        state, product = self.state, self.product
-        day = state.day(event.trade_date)
+        state = self.state
         match event:
             case Tick():
-                facts.price(state, product, day, event)
-                if self._way.moved_by(event):
-                    self._opens.redraw(day, _cause(event.type, event, event.price))
+                state.real |= not (event.sender.synthetic or event.sender.attended)
+                self._price(event)
             case Bust():
-                facts.bust(state, day, event)
-                self._opens.redraw(day, _cause("bust", event, event.price))
+                self._correct(event)
             case FlexRequest():
-                flex.open_series(self._listing, event, _cause("flex_request", event))
+                flex.open_series(self._listing, event, _cause(event))
             case Close():
-                if day is state.open:
+                if event.trade_date == state.open.day:
                     self._opens.close()
-                    state.open.opened = clock.proves_open(product, state.open.day, event)
             case _ if facts.is_repeat(state, event):
                 pass
             case DelistRequest():
-                eve = state.open if state.open.opened else day
-                facts.removal(state, product, eve, event)
-                self._opens.redraw(eve, _cause("delist_request", event))
+                eve = state.open if state.open.opened else state.session(event.trade_date)
+                facts.removal(state, self.product, eve, event)
+                self._opens.redraw(eve, _cause(event), [event.symbol])
             case _:
-                self._demand(event, day)
+                self._demand(event)
 
-    def _demand(self, event: Demand, day: Day) -> None:
+    def _price(self, tick: Tick) -> None:
+        state = self.state
+        if tick.trade_date != state.open.day:
+            self._correct(tick)
+            return
+        plan = self._way.plan(tick.trade_date)
+        if facts.price(state, plan, state.open, tick) and (scope := self._way.judge(plan, tick)):
+            self._opens.redraw_tomorrow(plan, scope, _cause(tick))
+
+    def _correct(self, event: Tick | Bust) -> None:
+        """Take a bust, or a late price."""
+        state, day = self.state, event.trade_date
+        session = state.session(day)
+        filling = gaps.Filling(self._listing, day) if day < state.last.day else None
+        if isinstance(event, Bust):
+            session.prices.busted.add((event.symbol, event.of, event.price))
+        elif not facts.price(state, self._way.plan(day), session, event):
+            return
+        if filling:
+            self._opens.redraw(state.last, _cause(event), *filling.finish())
+        else:
+            self._opens.redraw(session, _cause(event), [event.symbol])
+
+    def _demand(self, event: Demand) -> None:
         """List at once what is asked for, adopted, or found to have open interest."""
         state, product, today = self.state, self.product, self.state.open.day
         spec = checks.spec_of(state, product, event.symbol, today)
         if spec is None or spec.last_day < today:  # This is the last report of an expired series.
             return
-        strikes = event.strikes
+        session, strikes, cause = state.session(event.trade_date), event.strikes, _cause(event)
+        rule = product.on(today).strikes.request_rule
         match event:
             case OpenInterest():
-                strikes, cause = facts.report(state, event), _cause("open_interest", event)
+                strikes = facts.report(state, event)
             case StrikeRequest():
-                if spec.name in state.last.dropped:  # It returns with the ladder that it had.
-                    day = state.last
+                if spec.name in state.last.facts.dropped:  # It returns with the ladder that it had.
+                    session = state.last
                 facts.request(state, event)
-                cause = _cause("strike_request", event)
             case Listed():  # The prices of the day before move an adopted series' bands too.
+                self._listing.disown(spec.name, Ground(strikes, rule, cause))
                 facts.adoption(state, product, event, spec)
-                day, cause = state.last, _cause("listed", event)
-        rule, alarm = product.on(today).strikes.request_rule, isinstance(event, OpenInterest)
+                session = state.last
+        alarm = isinstance(event, OpenInterest)
         self._listing.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
-        self._opens.redraw(day, cause)
+        self._opens.redraw(session, cause, [spec.name])
 
 
-def _cause(
-    type_: str,
-    event: Tick | Bust | Demand | DelistRequest | FlexRequest,
-    price: Price | None = None,
-) -> Cause:
-    by, note = event.sender.by, event.sender.note
-    day = event.trade_date
-    return Cause(type=type_, symbol=event.symbol, price=price, trade_date=day, by=by, note=note)
+def _cause(event: Tick | Bust | Demand | DelistRequest | FlexRequest) -> Cause:
+    return Cause(
+        type=event.type,
+        symbol=event.symbol,
+        price=getattr(event, "price", None),
+        trade_date=event.trade_date,
+        by=event.sender.by,
+        note=event.sender.note,
+    )

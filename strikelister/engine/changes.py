@@ -173,7 +173,7 @@ class DayRevised(DaySummary):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DoubtsChanged(Record):
-    """All of the open trade date's doubted prices. It holds until the next, or the date's close."""
+    """All of one date's doubted prices. It holds until the next for that date, or its summary."""
 
     type: Literal["doubts_changed"] = "doubts_changed"
     trade_date: date
@@ -190,6 +190,8 @@ class OrderedEvent:
     of: PriceType | None = None
     price: PriceText | None = None
     strikes: tuple[PriceText, ...] | None = None  # Of a report, these are the ones that are held.
+    expiry: date | None = None
+    exercise: str | None = None
     all: OnlyIfTrue = False
     confirmed: OnlyIfTrue = False
 
@@ -228,6 +230,8 @@ class Order(Record):
     done: bool
     why_not: NotDone | None = None
     records: int
+    added: int  # These two count the strikes in those records.
+    removed: int
     after_open: OnlyIfTrue = False  # A later date was trading, so nothing could leave that.
 
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from strikelister.engine import settlements
+from strikelister.engine import clock, settlements
 from strikelister.engine.drawing import reached
 from strikelister.engine.events import (
     Bust,
@@ -16,32 +16,44 @@ from strikelister.engine.events import (
     Tick,
 )
 from strikelister.engine.listing import REVIVAL_DAYS
-from strikelister.engine.state import DatedPrice, Span, State
+from strikelister.engine.state import DatedPrice, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import Price, format_ladder, format_price
+from strikelister.market.symbols import is_spread
 from strikelister.rules.chapter import Chapter, Limit
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
 DAYS_AHEAD = 20  # Only a `close` may move a book on by more business days than this.
 OUTER = 10  # Beyond this many times the sane range, even a confirmed price is a slip.
-MOST_CORRECTIONS = 2000  # A snapshot with more busts and removals of a date may not fit a record.
+MOST_CORRECTIONS = 2000  # With more of one kind for a date, a snapshot may not fit a record.
 
-_CONFIRM = 'if it is right, resend it with "confirmed":true'
+_CONFIRM = "if it is right, send it again as confirmed"
 
 
-def check_date(state: State, product: Product, event: Event) -> None:
+def check_origin(state: State, product: Product, event: Event) -> None:
+    """Refuse an event from a simulation, or from a date that the book cannot take."""
     day, calendar = event.trade_date, product.calendar
-    if day == state.open.day or (today := state.today) is None:
+    if event.sender.synthetic and state.real:
+        raise Refusal(
+            Reason.SYNTHETIC,
+            f"this is marked `synthetic`, and {product.name} has had real prices; "
+            "give a simulation topics of its own",
+        )
+    if (today := state.today) is None:
         return
     if day < (oldest := calendar.previous(today)):
+        if isinstance(event, Tick | Bust) and state.session(day).prices.closed_without(
+            event.symbol
+        ):
+            return
         raise Refusal(
             Reason.TOO_OLD,
             f"trade date {day} is too old: {product.name} is open for {today}, and takes late "
-            f"events only for {oldest}",
+            f"events only for {oldest}, or prices for a recent date that lacked their settlement",
         )
-    if too_far(state, calendar, day) and not (isinstance(event, Close) or is_blank(state)):
+    if too_far(calendar, today, day) and not (isinstance(event, Close) or is_blank(state)):
         raise Refusal(
             Reason.TOO_FAR_AHEAD,
             f"trade date {day} is more than {DAYS_AHEAD} business days after {today}, which "
@@ -50,11 +62,10 @@ def check_date(state: State, product: Product, event: Event) -> None:
         )
 
 
-def too_far(state: State, calendar: Calendar, day: date) -> bool:
-    today = state.open.day
-    if (day - today).days <= DAYS_AHEAD:
+def too_far(calendar: Calendar, start: date, end: date) -> bool:
+    if (end - start).days <= DAYS_AHEAD:
         return False
-    return calendar.days_between(today, min(day, today + DAY * DAYS_AHEAD * 5)) > DAYS_AHEAD
+    return calendar.days_between(max(start, end - DAY * DAYS_AHEAD * 5), end) > DAYS_AHEAD
 
 
 def is_blank(state: State) -> bool:
@@ -62,94 +73,108 @@ def is_blank(state: State) -> bool:
     return not (state.series or state.expired or state.flex)
 
 
-def check_room(state: State, event: Bust | DelistRequest) -> None:
-    for day in (state.last, state.open):
-        if day.day >= event.trade_date and len(day.busted) + len(day.removals) >= MOST_CORRECTIONS:
+def check_room(state: State, event: Tick | Bust | DelistRequest) -> None:
+    for session in state.session(event.trade_date), state.open:
+        prices, kind = session.prices, "busts and delist requests"
+        count = len(prices.busted) + len(session.facts.removals)
+        if isinstance(event, Tick):
+            count, kind = len(prices.confirmed), "confirmed prices"
+        if session.day >= event.trade_date and count >= MOST_CORRECTIONS:
             raise Refusal(
                 Reason.TOO_LARGE,
-                f"{state.product} has had {MOST_CORRECTIONS} busts and delist requests for "
-                f"{day.day}, which is the most for one date",
+                f"{state.product} has had {MOST_CORRECTIONS} {kind} for {session.day}, which is "
+                "the most for one date",
             )
 
 
 def allowed_prices(
     state: State, product: Product, tick: Tick
-) -> tuple[Span, str, DatedPrice | None]:
+) -> tuple[range, str, DatedPrice | None]:
     """The prices that a tick like this one may have, and whose settlement they are measured from.
 
     The yardstick is an earlier day's settlement, so a day's order of ticks does not matter.
     """
-    is_spread, eve = "-" in tick.symbol, product.calendar.previous(tick.trade_date)
-    limit = _limit(product.on(tick.trade_date), is_spread)
-    if tick.confirmed:
-        return _outer(limit, is_spread), tick.symbol, None
-    whose, settled = tick.symbol, settlements.latest(state, product, tick.symbol, eve)
-    if settled is None and (found := settlements.neighbour(state, product, tick.symbol, eve)):
-        whose, settled = found
-    usual = _near(product, limit, settled, tick) if settled else Span(limit.low, limit.high)
-    confirmed = DatedPrice(*pair) if (pair := state.confirmed.get(tick.symbol)) else None
-    if confirmed and (whose != tick.symbol or not (settled and settled.day >= confirmed.day)):
-        near = _near(product, limit, confirmed, tick)
-        usual = Span(min(usual.low, near.low), max(usual.high, near.high))
-    if not 0 < limit.low <= usual.low <= usual.high <= limit.high:  # Or `outer` has it all.
-        outer = _outer(limit, is_spread)
-        usual = Span(max(outer.low, usual.low), min(outer.high, usual.high))
-    return usual, whose, settled
+    symbol, day, spread = tick.symbol, tick.trade_date, is_spread(tick.symbol)
+    eve, limit = product.calendar.previous(day), _limit(product.on(day), spread)
+    sane, outer = range(limit.low, limit.high + 1), _outer(limit, spread)
+    whose, own = symbol, settlements.latest(state.settlements, product, symbol, eve)
+    if tick.confirmed:  # Beyond the sane range, twice or half the last price is a slipped decimal.
+        wide = _hull([sane, range(-(-own.price // 2), 2 * own.price + 1)]) if own else outer
+        return outer if spread else _within(wide, outer), whose, own
+    settled = own
+    if own is None:
+        others = settlements.neighbours(state.settlements, product, symbol, eve)
+        whose, settled = next(iter(others.items()), (symbol, None))
+    usual = _near(product, limit, settled, day) if settled else sane
+    for session in state.last, state.open:
+        for name, _, price in session.prices.confirmed:
+            if name == symbol and not (own and own.day >= session.day):
+                usual = _hull([usual, _near(product, limit, DatedPrice(session.day, price), day)])
+    return _within(usual, outer), whose, settled
 
 
-def check_price(state: State, product: Product, tick: Tick) -> Span:
-    """Return the prices that are allowed. One that the open date has had is never refused."""
+def check_price(state: State, product: Product, tick: Tick) -> range:
+    """Return the prices that are allowed. One that its date has had is never refused."""
     allowed, whose, settled = allowed_prices(state, product, tick)
-    if tick.price not in allowed and not _is_known(state, tick):
-        other = f"{whose} at " * (whose != tick.symbol)
-        given = f", given {other}{format_price(settled.price)} on {settled.day}" if settled else ""
-        advice = (
-            ", even confirmed" if tick.confirmed else f"{given}; check the unit, and {_CONFIRM}"
-        )
-        raise Refusal(
-            Reason.IMPLAUSIBLE_PRICE,
-            f"{tick.symbol} at {format_price(tick.price)} is outside {_text(allowed)} "
-            f"{product.on(tick.trade_date).terms.unit}{advice}",
-        )
-    return allowed
+    if tick.price in allowed:
+        return allowed
+    seen = state.session(tick.trade_date).prices.seen(tick.symbol, tick.type)
+    if seen and seen.knows(tick.price):
+        return allowed
+    other = f"{whose} at " if whose != tick.symbol else ""
+    given = f", given {other}{format_price(settled.price)} on {settled.day}" if settled else ""
+    advice = ", even confirmed" if tick.confirmed else f"; check the unit, and {_CONFIRM}"
+    raise Refusal(
+        Reason.IMPLAUSIBLE_PRICE,
+        f"{tick.symbol} at {format_price(tick.price)} is outside {_text(allowed)} "
+        f"{product.on(tick.trade_date).terms.unit}{given}{advice}",
+    )
 
 
-def _is_known(state: State, tick: Tick) -> bool:
-    seen = state.open.seen(tick.symbol, tick.type)
-    return tick.trade_date == state.open.day and seen is not None and seen.knows(tick.price)
-
-
-def check_removal(state: State, product: Product, event: DelistRequest, day: date) -> None:
-    """The strikes are to go at the open after `day`."""
-    name, target = event.symbol, product.calendar.next(day)
+def check_removal(state: State, product: Product, event: DelistRequest) -> None:
+    check_room(state, event)
+    name, session, calendar = event.symbol, state.open, product.calendar
+    if clock.is_after_open(product, state.target, event.moment) or session.overtaken:
+        detail = f"{state.target} has begun to trade; send the request with that trade date"
+        raise Refusal(Reason.DELIST_REFUSED, detail)
+    has_opened = session.opened or clock.is_after_open(product, session.day, event.moment)
+    day = session.day if has_opened else event.trade_date
+    target = calendar.next(day)  # The strikes are to go at this open.
     if (series := state.series.get(name)) is None:
         raise Refusal(Reason.UNKNOWN_SERIES, f"{name} has no strikes listed")
     spec, rules = series.spec, product.on(target).strikes
-    rule = rules.series_rule if event.whole else rules.request_rule
     if spec.last_day < target:
-        raise Refusal(
-            Reason.UNKNOWN_SERIES, f"{name} ends on {spec.last_day}, before the next open"
-        )
-    unlisted = event.strikes - series.today - series.tomorrow
+        detail = f"{name} ends on {spec.last_day}, before the next open"
+        raise Refusal(Reason.UNKNOWN_SERIES, detail)
+    unlisted = event.strikes - series.trading - series.drafted
     _check_strikes(state, product, spec, unlisted, day, request=False, confirmed=False)
-    held = state.open.held(name, day)
+
+    def refusal(text: str) -> Refusal:
+        rule = rules.series_rule if event.whole else rules.request_rule
+        return Refusal(Reason.DELIST_REFUSED, f"rule {rule}: {text}")
+
+    reports, held = session.reported(name), session.held(name, day)
     if held := held if event.whole else held & event.strikes:
-        report = state.open.reports.get(name)
-        proof = "since a flexible series was converted into it"
-        if report and held <= report.held:
-            proof = f"by the report of {report.day}"
-        raise Refusal(
-            Reason.DELIST_REFUSED,
-            f"rule {rule}: {name} {format_ladder(held)[:200]} has open interest, {proof}",
+        proofs = [f"by the report of {report.day}" for report in reports if held & report.held]
+        proof = proofs[0] if proofs else "since a flexible series was converted into it"
+        raise refusal(f"{name} {format_ladder(held)[:200]} has open interest, {proof}")
+    # A series beyond the cycle that was adopted for an open still to come is likely a slip.
+    is_due = has_opened or name in product.cycles(day).on(day)
+    has_traded = series.first_day < day or (
+        series.first_day == day and (is_due or day < session.day)
+    )
+    is_reported = reports and reports[0].day >= calendar.previous(day)
+    if event.whole and has_traded and not (is_reported or event.confirmed):
+        raise refusal(
+            f"{name} has traded, and no report since {calendar.previous(day)} shows that nobody "
+            f"holds it; {_CONFIRM}"
         )
-    settled = settlements.latest(state, product, spec.underlying, day)
+    settled = settlements.latest(state.settlements, product, spec.underlying, day)
     bands = product.cycles(target).bands(spec, target, state.series).values()
     if settled and (due := event.strikes & reached(bands, settled.price, spec.kind == "spread")):
-        raise Refusal(
-            Reason.DELIST_REFUSED,
-            f"rule {rule}: a band reaches {name} {format_ladder(due)[:200]} from the settlement "
-            f"of {format_price(settled.price)} on {settled.day}; "
-            "if that is wrong, correct it first",
+        raise refusal(
+            f"a band reaches {name} {format_ladder(due)[:200]} from the settlement of "
+            f"{format_price(settled.price)} on {settled.day}; if that is wrong, correct it first"
         )
 
 
@@ -158,8 +183,8 @@ def spec_of(state: State, product: Product, name: str, day: date) -> Spec | None
     return state.series[name].spec if name in state.series else product.cycles(day).spec(name, day)
 
 
-def check_series(state: State, product: Product, event: Demand, day: date) -> None:
-    """The event's strikes are to trade on `day`."""
+def check_series(state: State, product: Product, event: Demand) -> None:
+    day = state.open.day  # The event's strikes are to trade on it.
     name, cycles = event.symbol, product.cycles(day)
     series, spec = state.series.get(name), spec_of(state, product, name, day)
     if spec is None:
@@ -169,7 +194,7 @@ def check_series(state: State, product: Product, event: Demand, day: date) -> No
             return
         raise Refusal(Reason.UNKNOWN_SERIES, f"{name} ended on {spec.last_day}")
     # A series that has just been removed must come back if somebody turns out to hold it.
-    may_be_held = isinstance(event, OpenInterest) and name in state.last.dropped
+    may_be_held = isinstance(event, OpenInterest) and name in state.last.facts.dropped
     if not (name in cycles.on(day) or state.has_begun(name, day) or may_be_held):
         if not isinstance(event, Listed):
             raise Refusal(
@@ -181,7 +206,7 @@ def check_series(state: State, product: Product, event: Demand, day: date) -> No
                 Reason.UNKNOWN_SERIES,
                 f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
             )
-    new = event.strikes - series.today if series else event.strikes
+    new = event.strikes - series.trading if series else event.strikes
     _check_strikes(
         state, product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed
     )
@@ -199,7 +224,7 @@ def _check_strikes(
     """A request must fit a band in force. What already trades need only fit the product."""
     if not strikes:
         return
-    chapter, is_spread = product.on(day), spec.kind == "spread"
+    chapter, spread = product.on(day), spec.kind == "spread"
     bands = product.cycles(day).bands(spec, day, state.series) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})
     off_step = {strike for strike in strikes if all(strike % step for step in steps)}
@@ -210,11 +235,11 @@ def _check_strikes(
             f"{' or '.join(map(format_price, steps)) or 'any step in force'} "
             f"(rule {chapter.strikes.request_rule})" + ("" if request else f"; {_CONFIRM}"),
         )
-    limit = _limit(chapter, is_spread)
-    ranges = [(_outer(limit, is_spread), ", even confirmed")]
+    limit = _limit(chapter, spread)
+    ranges = [(_outer(limit, spread), ", even confirmed")]
     if not confirmed:
-        low = limit.low if is_spread else limit.low // 2  # Real puts go that low.
-        ranges.append((Span(low, limit.high), f"; {_CONFIRM}"))
+        low = limit.low if spread else limit.low // 2  # Real puts go that low.
+        ranges.append((range(low, limit.high + 1), f"; {_CONFIRM}"))
     for allowed, advice in ranges:
         if wild := {strike for strike in strikes if strike not in allowed}:
             raise Refusal(
@@ -224,24 +249,32 @@ def _check_strikes(
             )
 
 
-def _limit(chapter: Chapter, is_spread: bool) -> Limit:
-    return (chapter.limits.spread if is_spread else None) or chapter.limits.future
+def _limit(chapter: Chapter, spread: bool) -> Limit:
+    return (chapter.limits.spread if spread else None) or chapter.limits.future
 
 
-def _outer(limit: Limit, is_spread: bool) -> Span:
+def _outer(limit: Limit, spread: bool) -> range:
     most = OUTER * max(abs(limit.low), abs(limit.high))
-    return Span(-most if is_spread else 1, most)
+    return range(-most if spread else 1, most + 1)
 
 
-def _near(product: Product, limit: Limit, settled: DatedPrice, tick: Tick) -> Span:
-    """A move for each day since that price. The sane range gives way around an accepted price."""
-    price, low, high = settled.price, limit.low, limit.high
+def _near(product: Product, limit: Limit, settled: DatedPrice, day: date) -> range:
+    """A move for each day since that price. The sane range gives way by one move."""
+    price = settled.price
     move = limit.move.around(price)
-    if not low <= price <= high:
-        low, high = min(low, price - move), max(high, price + move)
-    move *= product.calendar.days_between(settled.day, tick.trade_date) or 1
-    return Span(max(low, price - move), min(high, price + move))
+    low, high = min(limit.low, price - move), max(limit.high, price + move)
+    move *= product.calendar.days_between(settled.day, day) or 1
+    return range(max(low, price - move), min(high, price + move) + 1)
 
 
-def _text(span: Span) -> str:
-    return f"{format_price(span.low) if span.low != 1 else 'above 0'} to {format_price(span.high)}"
+def _hull(spans: list[range]) -> range:
+    return range(min(span.start for span in spans), max(span.stop for span in spans))
+
+
+def _within(span: range, outer: range) -> range:
+    return range(max(span.start, outer.start), min(span.stop, outer.stop))
+
+
+def _text(span: range) -> str:
+    low = "above 0" if span.start == 1 else format_price(span.start)
+    return f"{low} to {format_price(span.stop - 1)}"

@@ -1,50 +1,41 @@
-"""Every question of time: which date an event belongs to, whether the open has come, which
-settlement stands, and when a day is over.
+"""Which date an event belongs to, and whether an open has come.
 
 Nothing here reads a clock. A moment comes from an event's `ts`, or from the caller.
 """
 
-from collections.abc import Container, Iterable
 from datetime import UTC, date, datetime, time, timedelta
 
-from strikelister.engine.events import Event, Tick
-from strikelister.engine.state import Claim, Rank, State
+from strikelister.engine.events import Event
+from strikelister.engine.state import Session, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import Calendar
-from strikelister.market.prices import Price
 from strikelister.rules.product import Product
 
 WEEK = timedelta(days=7)  # A `ts` longer than this after its date tells when history was sent.
-SKEW = timedelta(minutes=5)  # Clocks that differ by more than this do not agree.
-HISTORY_DAYS = 5  # A book that is further behind the clock is being fed the past.
-ON_TIME_SECONDS = 5
-QUIET_SECONDS = 5
 
 _SUMMARIES = ("settlement", "open_interest", "close")
 _TAKING_BACK = ("bust", "delist_request")
 
 
-# Which date an event belongs to
-
-
 def date_of(product: Product, type_: str, moment: datetime) -> date:
     """The trade date of a message of this type that has only a `ts`."""
-    is_a_date = moment.astimezone(product.calendar.zone).time() == time.min
-    if type_ in _SUMMARIES or (type_ in _TAKING_BACK and is_a_date):
-        return product.calendar.settlement_date(moment)
-    if type_ in _TAKING_BACK:
-        return last_session(product, moment)
-    return product.calendar.trade_date(moment)
-
-
-def last_session(product: Product, moment: datetime) -> date:
-    """The trade date of the session that opened last. The next open is the one after it."""
-    day = product.calendar.trade_date(moment)
-    return day if is_after_open(product, day, moment) else product.calendar.previous(day)
+    calendar = product.calendar
+    if type_ not in _SUMMARIES and type_ not in _TAKING_BACK:
+        return calendar.trade_date(moment)
+    if written := _written_date(calendar, moment):
+        return calendar.on_or_before(written)
+    if type_ in _SUMMARIES:
+        return calendar.settlement_date(moment)
+    day = calendar.trade_date(moment)  # What is taken back is of the session that opened last.
+    return day if is_after_open(product, day, moment) else calendar.previous(day)
 
 
 def dated(
-    product: Product, type_: str, trade_date: date | None, ts: datetime | None
+    product: Product,
+    type_: str,
+    trade_date: date | None,
+    ts: datetime | None,
+    attended: bool = False,
 ) -> tuple[date, datetime | None]:
     """A message's trade date, and its `ts` if that tells when it happened. Raises Refusal."""
     if trade_date is not None and not product.calendar.is_open(trade_date):
@@ -54,7 +45,8 @@ def dated(
             raise Refusal(Reason.BAD_DATE, "an event needs `ts` or `trade_date`")
         return trade_date, None
     day = trade_date or date_of(product, type_, ts)
-    if not tells_time(product.calendar, day, ts):
+    is_ahead = attended and day > product.calendar.trade_date(ts)  # It is an order to a simulation.
+    if is_ahead or not tells_time(product.calendar, day, ts):
         return day, None
     if type_ in ("settlement", "close") and not is_after_open(product, day, ts):
         raise Refusal(
@@ -66,111 +58,46 @@ def dated(
 
 
 def tells_time(calendar: Calendar, day: date, ts: datetime) -> bool:
-    """False for a date that is written as a time, and for the time at which history was sent.
-
-    Midnight in UTC is also an ordinary evening hour on the exchange, so it is a date only if it
-    is written as midnight, or begins the event's own date.
-    """
-    local = ts.astimezone(calendar.zone)
-    if time.min in (ts.time(), local.time()) or ts == datetime.combine(day, time.min, UTC):
+    """False for a date that is written as a time, and for the time at which history was sent."""
+    if _written_date(calendar, ts) or ts == datetime.combine(day, time.min, UTC):
         return False
-    return local.date() - day <= WEEK
+    return ts.astimezone(calendar.zone).date() - day <= WEEK
 
 
-def order_dates(
-    product: Product, type_: str, on: date | None, now: datetime
-) -> tuple[date, datetime | None]:
-    """The `trade_date` and `ts` of an operator's order. `on` is a date, or stands for now.
-
-    A `ts` makes the order outrank what the feed sent earlier, and tells the book whether the open
-    has come. For history or a simulation the clock says nothing, so they get none.
-    """
-    if on is None or isinstance(on, datetime):
-        return date_of(product, type_, on or now), on or now
-    today = product.calendar.trade_date(now)
-    is_present = product.calendar.previous(today) <= on <= today
-    return on, now if is_present else None
+def _written_date(calendar: Calendar, ts: datetime) -> date | None:
+    """Midnight in UTC is also an evening hour on the exchange, so it must be written as such."""
+    stamps = ts, ts.astimezone(calendar.zone)
+    return next((stamp.date() for stamp in stamps if stamp.time() == time.min), None)
 
 
-# Whether the open has come
+def is_after_open(product: Product, day: date, moment: datetime | None) -> bool:
+    return moment is not None and moment >= product.opens(day)
 
 
-def is_after_open(product: Product, day: date, moment: datetime) -> bool:
-    return moment >= product.opens(day)
-
-
-def proves_open(product: Product, today: date, event: Event) -> bool:
-    """Whether an event shows that trading has begun for `today`. Quotes may precede the open."""
-    todays_price = event.type if isinstance(event, Tick) and event.trade_date == today else None
-    if todays_price in ("bid", "offer"):
-        return False
-    if event.moment is None:
-        return todays_price is not None
-    return is_after_open(product, today, event.moment)
+def witness(product: Product, session: Session, event: Event) -> None:
+    """Note the opens that an event proves. With no time, a quote may precede its date's open."""
+    if event.moment:
+        session.opened |= is_after_open(product, session.day, event.moment)
+        session.overtaken |= is_after_open(
+            product, product.calendar.next(session.day), event.moment
+        )
+    elif not session.opened:
+        session.opened = event.trade_date == session.day and event.type in ("trade", "settlement")
 
 
 def is_draft(product: Product, state: State, now: datetime | None) -> bool:
     """Whether changed rules can still redraw the open date, as far as events and `now` show."""
     calendar, today = product.calendar, state.open.day
-    if (
-        state.open.opened
-        or not calendar.is_open(today)
-        or calendar.previous(today) != state.last.day
-    ):
+    if state.open.opened or not calendar.is_open(today):
         return False
-    return not (now and tells_time(calendar, today, now) and is_after_open(product, today, now))
+    has_opened = now and tells_time(calendar, today, now) and is_after_open(product, today, now)
+    return calendar.previous(today) == state.last.day and not has_opened
 
 
-# Which settlement stands
-
-
-def outranks(arrival: Rank, standing: Rank) -> bool:
-    """A final one beats a preliminary one. Then the later `ts` wins, or else the later arrival."""
-    if arrival.final != standing.final:
-        return arrival.final
-    return not (arrival.moment and standing.moment and arrival.moment < standing.moment)
-
-
-def standing(claims: Iterable[Claim], void: Container[Price]) -> Claim | None:
-    """The one that stands, of a symbol's settlements for one date in the order of their arrival."""
-    stands: Claim | None = None
-    beaten: list[tuple[Claim, Claim]] = []  # Each loser goes with what beat it.
-    for claim in claims:
-        if claim.price in void:
-            continue
-        if stands is None:
-            stands = claim
-        elif claim.repeats(stands):
-            stands = stands._replace(moment=_latest(stands, claim))
-        elif _prevails(claim, stands, [pair for pair in beaten if claim.repeats(pair[0])]):
-            beaten.append((stands, claim))
-            stands = claim
-        else:
-            beaten.append((claim, stands))
-    return stands
-
-
-def _prevails(claim: Claim, stands: Claim, defeats: list[tuple[Claim, Claim]]) -> bool:
-    """`defeats` are the times that this same settlement has lost already, each with the winner."""
-    if not defeats or claim.final != stands.final:
-        return outranks(claim.rank, stands.rank)
-    losers, winners = zip(*defeats, strict=True)
-    if claim.confirmed:  # Only the very record that lost, sent again, is not meant.
-        return not any(
-            old.confirmed and old.moment and old.moment == claim.moment for old in losers
-        )
-    latest = _latest(stands, *losers, *winners)
-    if claim.moment and (latest is None or claim.moment > latest):
-        return True
-    is_held_off = claim.after_open or _latest(*winners) is not None
-    return not is_held_off and outranks(claim.rank, stands.rank)
-
-
-def _latest(*claims: Claim) -> datetime | None:
-    return max((claim.moment for claim in claims if claim.moment), default=None)
-
-
-# When a day is over
+SKEW = timedelta(minutes=5)  # Clocks that differ by more than this do not agree.
+HISTORY_DAYS = 5  # A book that is further behind the clock is being fed the past.
+ON_TIME_SECONDS = 5
+QUIET_SECONDS = 5
 
 
 def is_due(calendar: Calendar, today: date | None, now: datetime, last_event: datetime) -> bool:

@@ -6,7 +6,7 @@ that tells when the event happened.
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
@@ -43,6 +43,8 @@ class Tick:
 class Bust:
     """Voids one price of one type, for a symbol and date."""
 
+    type: ClassVar[str] = "bust"
+    confirmed: ClassVar[bool] = False
     of: PriceType
     symbol: str
     price: Price
@@ -55,6 +57,7 @@ class Bust:
 class OpenInterest:
     """A whole series' report, as the strikes that have any."""
 
+    type: ClassVar[str] = "open_interest"
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
@@ -65,6 +68,7 @@ class OpenInterest:
 
 @dataclass(frozen=True, slots=True)
 class StrikeRequest:
+    type: ClassVar[str] = "strike_request"
     symbol: str
     strike: Price
     trade_date: date
@@ -81,6 +85,7 @@ class StrikeRequest:
 class Listed:
     """Strikes that are already trading."""
 
+    type: ClassVar[str] = "listed"
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
@@ -93,6 +98,7 @@ class Listed:
 class DelistRequest:
     """Strikes to remove from the next open, or with `whole`, their series."""
 
+    type: ClassVar[str] = "delist_request"
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
@@ -104,6 +110,8 @@ class DelistRequest:
 
 @dataclass(frozen=True, slots=True)
 class FlexRequest:
+    type: ClassVar[str] = "flex_request"
+    confirmed: ClassVar[bool] = False
     symbol: str  # This is the underlying future.
     strike: Price
     exercise: str
@@ -116,6 +124,8 @@ class FlexRequest:
 
 @dataclass(frozen=True, slots=True)
 class Close:
+    type: ClassVar[str] = "close"
+    confirmed: ClassVar[bool] = False
     trade_date: date
     moment: datetime | None = None
     sender: Sender = NOBODY

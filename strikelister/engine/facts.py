@@ -1,12 +1,12 @@
 """Write an accepted event into the facts of its date. Nothing here lists or publishes a strike."""
 
+from dataclasses import replace
 from datetime import UTC
 from hashlib import sha256
 
-from strikelister.engine import clock, settlements
+from strikelister.engine import settlements
 from strikelister.engine.drawing import is_whole
 from strikelister.engine.events import (
-    Bust,
     DelistRequest,
     Demand,
     Listed,
@@ -14,57 +14,52 @@ from strikelister.engine.events import (
     StrikeRequest,
     Tick,
 )
-from strikelister.engine.state import (
-    NONE,
-    Claim,
-    Day,
-    InterestReport,
-    Rank,
-    Removal,
-    Seen,
-    State,
-)
+from strikelister.engine.plans import Plan
+from strikelister.engine.state import NONE, Claim, Interest, Removal, Seen, Session, State
 from strikelister.market.prices import Price
+from strikelister.market.symbols import is_spread
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
 # These limits, each for one date, keep a snapshot within a Kafka record.
-MOST_PRICES = 1000  # Of one symbol and type, those that are furthest out are kept.
+MOST_PRICES = 1000  # This many are kept for one symbol and type.
 MOST_HEARD = 2000
 
 
-def price(state: State, product: Product, day: Day, event: Tick) -> None:
-    if event.confirmed:
-        state.confirmed[event.symbol] = day.day, event.price
-        day.vouched.add((event.symbol, event.type, event.price))
-    if event.type == "settlement":
-        after_open = day.closed and state.open.opened
-        claim = Claim(event.price, event.final, event.moment, event.confirmed, after_open)
-        settlements.settle(state, day, event.symbol, claim)
-    elif (seen := day.seen(event.symbol, event.type)) is None:
-        prices = {event.price: len(day.removals)} if can_move(state, product, event) else {}
-        seen = Seen(event.price, event.price, prices)
-        day.ticks.setdefault(event.symbol, {})[event.type] = seen
-    elif not seen.knows(event.price):
-        if event.price < seen.low:
-            seen.low = event.price
-        elif event.price > seen.high:
-            seen.high = event.price
+def price(state: State, plan: Plan, session: Session, tick: Tick) -> bool:
+    """Return whether the date has learned anything."""
+    prices, symbol = session.prices, tick.symbol
+    if confirms := tick.confirmed and (symbol, tick.type, tick.price) not in prices.confirmed:
+        prices.confirmed.add((symbol, tick.type, tick.price))
+    if tick.type == "settlement":
+        after_open = session.overtaken or (session is not state.open and state.open.opened)
+        claim = Claim(tick.price, tick.final, tick.moment, tick.confirmed, after_open)
+        if symbol in prices.claims and prices.claims[symbol][-1] == claim:
+            return False
+        prices.claims[symbol] = [*settlements.with_room(prices, symbol), claim]
+    elif (seen := prices.seen(symbol, tick.type)) is None:
+        # A future's trades may have to bear out its settlement, even if they move no band.
+        matters = (tick.type == "trade" and not is_spread(symbol)) or plan.is_moved_by_ticks(symbol)
+        kept = {tick.price: len(session.facts.removals)} if matters else {}
+        prices.ticks.setdefault(symbol, {})[tick.type] = Seen(tick.price, tick.price, kept)
+    elif seen.knows(tick.price):
+        return confirms
+    else:
+        if tick.price < seen.low:
+            seen.low = tick.price
+        elif tick.price > seen.high:
+            seen.high = tick.price
         if seen.prices:
-            seen.prices[event.price] = len(day.removals)
+            seen.prices[tick.price] = len(session.facts.removals)
         if len(seen.prices) > MOST_PRICES:
-            del seen.prices[sorted(seen.prices)[MOST_PRICES // 2]]
+            del seen.prices[_least_needed(sorted(seen.prices))]
+    return True
 
 
-def can_move(state: State, product: Product, tick: Tick) -> bool:
-    """Whether any band of the product takes notice of such a price."""
-    return (tick.type, "-" in tick.symbol) in product.on(state.target).movers
-
-
-def bust(state: State, day: Day, event: Bust) -> None:
-    day.busted.add((event.symbol, event.of, event.price))
-    if event.of == "settlement":
-        settlements.settle(state, day, event.symbol, None)
+def _least_needed(rising: list[Price]) -> Price:
+    """Of the middle half, the price whose neighbours are closest, so that no chain is broken."""
+    middle = range(len(rising) // 4, len(rising) * 3 // 4)
+    return rising[min(middle, key=lambda place: rising[place + 1] - rising[place - 1])]
 
 
 def is_repeat(state: State, event: Demand | DelistRequest) -> bool:
@@ -72,80 +67,80 @@ def is_repeat(state: State, event: Demand | DelistRequest) -> bool:
 
     Until the open, one with no `ts` may be meant anew, so there the last to arrive wins.
     """
-    day = state.day(event.trade_date)
+    session = state.session(event.trade_date)
     moment = event.moment and event.moment.astimezone(UTC)
     said = f"{type(event).__name__} {event.symbol} {sorted(event.strikes)} {moment}"
     digest = sha256(said.encode()).hexdigest()[:16]
-    if digest in day.heard:
-        return moment is not None or (day.closed and state.open.opened)
-    if len(day.heard) < MOST_HEARD:
-        day.heard.append(digest)
+    if digest in session.facts.heard:
+        return moment is not None or (session.closed and state.open.opened)
+    if len(session.facts.heard) < MOST_HEARD:
+        session.facts.heard.append(digest)
     return False
 
 
 def report(state: State, event: OpenInterest) -> frozenset[Price]:
     """Return the strikes that must trade on the open date, since somebody holds them."""
-    name, day, today = event.symbol, state.day(event.trade_date), state.open
-    key, rank = f"report {name}", Rank(moment=event.moment)
-    if key in day.ranks and not clock.outranks(rank, day.ranks[key]):
-        return NONE
-    day.ranks[key], day.reports[name] = rank, InterestReport(day.day, event.strikes)
-    if name not in today.reports or today.reports[name].day <= day.day:
-        today.reports[name] = day.reports[name]
-    if day is today:  # They trade from now on, whereas a late report can still be corrected.
-        day.asked[name] = day.asked.get(name, NONE) | event.strikes
-    return event.strikes
+    name, session = event.symbol, state.session(event.trade_date)
+    facts = session.facts
+    old = facts.reports.get(name) or Interest(session.day, NONE, NONE)
+    new = replace(old, held=old.held | event.strikes)
+    if stands := not settlements.is_older(event.moment, old.moment):
+        new = replace(new, latest=event.strikes, moment=event.moment)
+    facts.reports[name] = new
+    if session is state.last:
+        state.open.opening.reports[name] = new
+    elif stands:  # They trade from now on, whereas a late report can still be corrected.
+        facts.asked[name] = facts.asked.get(name, NONE) | event.strikes
+    return event.strikes if stands else NONE
 
 
 def request(state: State, event: StrikeRequest) -> None:
-    day = _wanted_on(state, event)
-    day.asked[event.symbol] = day.asked.get(event.symbol, NONE) | event.strikes
+    asked = _wanted_on(state, event).facts.asked
+    asked[event.symbol] = asked.get(event.symbol, NONE) | event.strikes
     if not state.open.opened:  # A series that comes back before the open has its whole ladder.
-        state.last.dropped.discard(event.symbol)
+        state.last.facts.dropped.discard(event.symbol)
 
 
 def adoption(state: State, product: Product, event: Listed, spec: Spec) -> None:
     """A series that already trades was running on the day before too, unless it begins today."""
-    name, last, today = spec.name, state.last, state.open
-    day = _wanted_on(state, event)
-    day.adopted[name] = adopted = day.adopted.get(name, NONE) | event.strikes
+    name, session, today = spec.name, _wanted_on(state, event), state.open.day
+    session.facts.adopted[name] = adopted = session.facts.adopted.get(name, NONE) | event.strikes
     if not adopted:
         return
-    day.running.add(name)
-    was, now = (name in product.cycles(each.day).on(each.day) for each in (last, today))
-    bands = product.cycles(today.day).bands(spec, today.day).values()
-    if day is today and (was or not now) and all(is_whole(band, adopted) for band in bands):
-        last.running.add(name)
+    session.facts.running.add(name)
+    was, now = (name in product.cycles(day).on(day) for day in (state.last.day, today))
+    bands = product.cycles(today).bands(spec, today).values()
+    if session is state.open and (was or not now) and all(is_whole(it, adopted) for it in bands):
+        state.last.facts.running.add(name)
 
 
-def removal(state: State, product: Product, day: Day, event: DelistRequest) -> None:
-    """`day` is the one before the open that is to lack the strikes."""
-    name, today = event.symbol, state.open
+def removal(state: State, product: Product, eve: Session, event: DelistRequest) -> None:
+    """`eve` is the date before the open that is to lack the strikes."""
+    name, facts = event.symbol, state.open.facts
     if event.whole:
-        day.dropped.add(name)
+        eve.facts.dropped.add(name)
     else:
-        settled = settlements.latest(state, product, state.series[name].spec.underlying, day.day)
-        day.removals.append(Removal(name, event.strikes, settled.price if settled else None))
-    if day is today:
+        underlying = state.series[name].spec.underlying
+        settled = settlements.latest(state.settlements, product, underlying, eve.day)
+        eve.facts.removals.append(Removal(name, event.strikes, settled.price if settled else None))
+    if eve is state.open:
         return
     # The open date has not begun to trade, so what was wanted for it can be taken back too.
-    for wanted in today.asked, today.adopted:
+    for wanted in facts.asked, facts.adopted:
         if name in wanted:
             wanted[name] = NONE if event.whole else wanted[name] - event.strikes
     if event.whole:
-        today.running.discard(name)
-        today.dropped.add(name)
+        facts.running.discard(name)
+        facts.dropped.add(name)
 
 
-def _wanted_on(state: State, event: StrikeRequest | Listed) -> Day:
+def _wanted_on(state: State, event: StrikeRequest | Listed) -> Session:
     """The date for which strikes are wanted. Its requests to remove them no longer hold."""
-    day = state.open if state.open.opened else state.day(event.trade_date)
-    day.removals = [
-        removal._replace(strikes=removal.strikes - event.strikes)
-        if removal.series == event.symbol
-        else removal
-        for removal in day.removals
+    session = state.open if state.open.opened else state.session(event.trade_date)
+    session.facts.removals = [
+        replace(old, strikes=old.strikes - event.strikes) if old.series == event.symbol else old
+        for old in session.facts.removals
     ]
-    day.dropped.discard(event.symbol)
-    state.open.dropped.discard(event.symbol)
-    return day
+    session.facts.dropped.discard(event.symbol)
+    state.open.facts.dropped.discard(event.symbol)
+    return session

@@ -22,7 +22,7 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     if flex is None:
         raise Refusal(Reason.FLEX_REFUSED, f"{product.name} has no flexible options")
     rules = flex.rules
-    if state.today is not None and day < state.today:
+    if day < state.open.day:
         raise _refusal(rules.hours, f"the session of {day} is over")
     _check_hours(product, flex, request)
     exercise = next((style for style in flex.exercise if style == request.exercise), None)
@@ -42,7 +42,7 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
         raise _refusal(rules.expiry, f"expiry is a business day after {day}, up to {ends[0]}")
     series = FlexSeries(request.symbol, strike, exercise, expiry, rules.nature, rules.expiry)
     if (twin := _twin(state, series)) and strike in (
-        twin.today if day == state.today else twin.tomorrow
+        twin.trading if day == state.today else twin.drafted
     ):
         raise _refusal(rules.nature, f"that is the listed {twin.spec.name} {format_price(strike)}")
     is_open = name_of(series) in state.flex
@@ -79,9 +79,9 @@ def convert(listing: Listing, cause: Cause) -> bool:
     state, has_changed = listing.state, False
     for name, series in state.flex.items():
         twin, due = _twin(state, series), date.max
-        if twin and series.strike in twin.today:
+        if twin and series.strike in twin.trading:
             due = state.open.day
-        elif twin and series.strike in twin.tomorrow:
+        elif twin and series.strike in twin.drafted:
             due = state.target
         if due > series.converts:
             _describe(listing, series, series.converts, cause)
@@ -100,7 +100,7 @@ def convert(listing: Listing, cause: Cause) -> bool:
         has_changed |= due != series.converts and state.open.day in (due, series.converts)
         series.converts = due
         if twin:  # Its positions become positions in that strike, which no report has shown yet.
-            converted = state.open.converted.setdefault(twin.spec.name, {})
+            converted = state.open.facts.converted.setdefault(twin.spec.name, {})
             converted[series.strike] = due
             if due == date.max:
                 del converted[series.strike]

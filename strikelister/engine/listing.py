@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 from msgspec import structs
 
@@ -17,12 +17,14 @@ from strikelister.engine.changes import (
 )
 from strikelister.engine.draft import Draft, Ground
 from strikelister.engine.instruments import series_fields, terms_for
-from strikelister.engine.state import NO_LADDER, NONE, Day, Series, State
+from strikelister.engine.state import NONE, Series, Session, State
 from strikelister.market.prices import Price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
 REVIVAL_DAYS = 7  # An unscheduled closure can be declared this long after the event.
+
+Kind = TypeVar("Kind", bound=Change)
 
 
 class Listing:
@@ -34,28 +36,28 @@ class Listing:
         self.changes: list[Change] = []  # These have been published, and not yet taken.
         self.series_changes = 0  # It counts the series that have come, changed or gone.
 
-    def publish(self, kind: type[Change], effective: date, /, **fields: Any) -> None:
+    def publish(self, kind: type[Kind], effective: date, /, **fields: Any) -> Kind:
         state = self.state
         state.seq += 1
         self.series_changes += kind in (SeriesListed, SeriesExpired)
         if cause := fields.get("cause"):
             fields["late"] = cause.trade_date < effective == state.open.day
-        self.changes.append(
-            kind(product=state.product, seq=state.seq, effective_date=effective, **fields)
-        )
+        fields |= {"product": state.product, "seq": state.seq, "effective_date": effective}
+        self.changes.append(record := kind(**fields))
+        return record
 
     def take(self) -> list[Change]:
         changes, self.changes = self.changes, []
         return changes
 
-    def follow(self, spec: Spec, effective: date, draft: Draft, eve: Day, cause: Cause) -> None:
+    def follow(self, spec: Spec, effective: date, draft: Draft, eve: Session, cause: Cause) -> None:
         """Publish the difference between a draft and what readers have for that open.
 
         `cause` is the event in hand. It serves for what the draft has no grounds of its own for.
         """
         name, wanted = spec.name, draft.ladder.strikes
         listed = self._listed(name, effective)
-        if not wanted and draft.ladder == NO_LADDER and self.state.has_begun(name, effective):
+        if not wanted and not draft.ladder.bands and self.state.has_begun(name, effective):
             self.take_back(name, effective, eve, cause)
         elif wanted is not listed and (wanted or listed):
             rules = self.product.on(effective).strikes
@@ -66,7 +68,7 @@ class Listing:
             for ground in _apportion(listed - wanted, [*draft.removed, unwanted], cause):
                 self.remove(name, effective, ground, eve.trading(name))
             if effective != self.state.open.day:
-                self.state.series[name].tomorrow = wanted  # One object compares at once.
+                self.state.series[name].drafted = wanted  # One object compares at once.
 
     def add(self, spec: Spec, effective: date, ground: Ground) -> None:
         """List those of the strikes that would not yet trade on that day, and their series."""
@@ -78,13 +80,27 @@ class Listing:
         if series.first_day > effective:
             series.first_day = effective
             self.describe(series, effective, ground.cause)
-        series.tomorrow |= new
+        series.drafted |= new
         if effective == self.state.open.day:
-            series.today |= new
+            series.trading |= new
+        self._added(spec.name, effective, new, ground)
+
+    def disown(self, name: str, adoption: Ground) -> None:
+        """Our bands took a series for new today that was trading already. Say so again, truly."""
+        session, series = self.state.open, self.state.series.get(name)
+        if series is None or series.first_day != session.day:
+            return
+        if name not in session.facts.adopted:
+            self.describe(series, session.day, adoption.cause)
+        ours = series.trading - session.facts.adopted.get(name, NONE)
+        if strikes := ours.intersection(adoption.strikes):
+            self._added(name, session.day, strikes, adoption)
+
+    def _added(self, name: str, effective: date, new: frozenset[Price], ground: Ground) -> None:
         self.publish(
             StrikesAdded,
             effective,
-            series=spec.name,
+            series=name,
             strikes=tuple(sorted(new)),
             rule=ground.rule,
             cause=ground.cause,
@@ -96,9 +112,9 @@ class Listing:
     def remove(self, name: str, effective: date, ground: Ground, traded: frozenset[Price]) -> None:
         """A strike that had not `traded` on the day before has never opened, and is withdrawn."""
         series, gone = self.state.series[name], frozenset(ground.strikes)
-        series.tomorrow -= gone
+        series.drafted -= gone
         if effective == self.state.open.day:
-            series.today -= gone
+            series.trading -= gone
         for strikes, withdrawn in (gone - traded, True), (gone & traded, False):
             if strikes:
                 self.publish(
@@ -111,16 +127,16 @@ class Listing:
                     withdrawn=withdrawn,
                 )
 
-    def take_back(self, name: str, effective: date, eve: Day, cause: Cause) -> None:
+    def take_back(self, name: str, effective: date, eve: Session, cause: Cause) -> None:
         """Remove a series before its time. While it still trades, only its strikes can go."""
         state, series = self.state, self.state.series[name]
         rule = self.product.on(effective).strikes.series_rule
         if effective == state.open.day:
-            later = Ground(series.tomorrow - series.today, rule, cause)
+            later = Ground(series.drafted - series.trading, rule, cause)
             self.remove(name, state.target, later, traded=NONE)
         listed = Ground(self._listed(name, effective), rule, cause)
         self.remove(name, effective, listed, eve.trading(name))
-        if eve.closed or not series.today:
+        if eve.closed or not series.trading:
             del state.series[name]
             self.publish(SeriesExpired, effective, series=name, rule=rule, cause=cause)
 
@@ -144,7 +160,7 @@ class Listing:
     def _listed(self, name: str, effective: date) -> frozenset[Price]:
         if (series := self.state.series.get(name)) is None:
             return NONE
-        return series.today if effective == self.state.open.day else series.tomorrow
+        return series.trading if effective == self.state.open.day else series.drafted
 
 
 def _apportion(

@@ -1,99 +1,153 @@
 """Keep what is published equal to the draft, for today's open and the next, and turn the day."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
-from functools import partial
 
-from strikelister.engine import amendments, flex, settlements, summaries
+from msgspec import structs
+
+from strikelister.engine import amendments, doubts, flex, gaps, settlements, summaries
 from strikelister.engine.changes import Cause
-from strikelister.engine.draft import Draft, Drafter
+from strikelister.engine.draft import Draft, Drafter, Ground
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.shortcuts import LongWay
-from strikelister.engine.state import NO_LADDER, Day, Ladder
+from strikelister.engine.state import NO_LADDER, Facts, Ladder, Opening, Session
 
 
 class Opens:
+    """A redraw's `scope` names the futures, spreads or series whose facts have changed."""
+
     def __init__(self, listing: Listing, way: LongWay) -> None:
         self._listing = listing
         self._state = listing.state
         self._product = listing.product
         self._way = way
-        self._settled = partial(settlements.latest, self._state, self._product)
 
-    def redraw(self, day: Day, cause: Cause) -> None:
-        """Publish what a change in a date's facts means. A closed date's reaches two opens."""
-        today = self._state.open
-        if day.closed:
-            self._redraw_today(cause)
-        plan = self._way.plan(today.day)
-        self._redraw_tomorrow(plan, self._way.to_redraw(plan, day, cause), cause)
-        if day.closed and (self._state.closed or date.min) >= day.day:
-            summaries.revise(self._listing, self._way.plan(day.day), cause)
+    def redraw(
+        self,
+        session: Session,
+        cause: Cause,
+        scope: Sequence[str] | None,
+        grounds: Mapping[str, list[Ground]] | None = None,
+    ) -> None:
+        """Judge a date's prices anew, and publish what follows. A closed date's reach two opens.
+
+        With no scope the rules have changed. `grounds` are for what still earlier dates have added.
+        """
+        state, way = self._state, self._way
+        symbols = list(way.plan(state.open.day).specs if scope is None else scope)
+        if session.closed:
+            plan = way.plan(session.day)
+            symbols += plan.specs if scope is None else ()
+            symbols += doubts.judge(state, plan, session)
+            self._redraw_today(plan, symbols, cause, grounds or {})
+        plan = way.plan(state.open.day)
+        symbols += doubts.judge(state, plan, state.open)
+        self.redraw_tomorrow(plan, symbols, cause)
+        if session.closed:  # A mere restart publishes nothing, though an earlier release kept less.
+            summaries.revise(self._listing, way.plan(session.day), if_only_strikes=scope is None)
+
+    def redraw_tomorrow(self, plan: Plan, scope: Sequence[str], cause: Cause) -> None:
+        drafter = self._drafter(plan, self._state.open)
+        self._follow(drafter, self._way.to_redraw(drafter, plan.concerned(scope)), cause)
+        summaries.announce(self._listing, plan, self._state.open)
 
     def close(self) -> None:
-        state, listing, day = self._state, self._listing, self._state.open
-        target = self._product.calendar.next(day.day)
-        cause = Cause(type="close", symbol=state.product, trade_date=day.day)
-        if self._product.on(target) is not self._product.on(day.day):
-            amendments.follow_rules(listing, day, target, replace(cause, type="rules"))
-        day.closed = True
-        plan = self._way.plan(day.day)
-        ladders = self._redraw_tomorrow(plan, plan.specs, cause)
-        flex.expire(listing, target, cause)
-        listing.expire(target, cause)
+        state, listing, session = self._state, self._listing, self._state.open
+        target = self._product.calendar.next(session.day)
+        cause = Cause(type="close", symbol=state.product, trade_date=session.day)
+        if self._product.on(target) is not self._product.on(session.day):
+            amendments.follow_rules(listing, session, target, replace(cause, type="rules"))
+        session.closed, session.prices.settled = True, gaps.settled(state, session)
+        plan = self._way.plan(session.day)
+        ladders = self._end(plan, session, cause)
         summaries.complete(listing, plan)
+        gaps.archive(state, state.last)
         self._turn(plan, ladders)
 
-    def _redraw_today(self, cause: Cause) -> None:
-        """Draft the open date again, from the facts of the date before."""
-        last, today = self._state.last, self._state.open
-        plan = self._way.plan(last.day)
-        names = plan.concerned(cause.symbol)
-        if cause.type == "rules" or (plan.rules.share_rule and last.ticks):
-            names = plan.all_after(names)
-        drafter = Drafter(plan, last, self._settled, self._way.covers)
-        for name in names:
-            draft = drafter.draft(name)
-            strikes, bands = draft.ladder
-            before = today.ladders.pop(name, NO_LADDER)
-            if today.opened:  # It is too late to take anything back.
-                strikes, bands = strikes | before.strikes, bands or before.bands
-            if strikes or bands:
-                today.ladders[name] = Ladder(strikes, bands)
-            draft = Draft(Ladder(today.trading(name), bands), draft.added, draft.removed)
-            self._listing.follow(plan.specs[name], today.day, draft, last, cause)
+    def skip(self, cause: Cause) -> None:
+        """The open date is shut, and never began. Draft the next open from the date before it."""
+        state, listing, shut, last = self._state, self._listing, self._state.open, self._state.last
+        for name, series in list(state.series.items()):
+            for day, eve in (state.target, shut), (shut.day, last):
+                if name in state.series:
+                    undone = Draft(Ladder(eve.trading(name), {}))
+                    listing.follow(series.spec, day, undone, eve, cause)
+        state.chapter = None
+        plan = Plan(state, self._product, last.day)
+        ladders = self._end(plan, last, cause)
+        summaries.complete(listing, plan)
+        state.open = last
+        self._turn(plan, ladders)
+        state.open.facts.asked = shut.facts.asked
+        self.redraw(last, cause, list(shut.facts.asked))
 
-    def _redraw_tomorrow(self, plan: Plan, names: Iterable[str], cause: Cause) -> dict[str, Ladder]:
-        """Return the ladders of those of these series that have one at the next open."""
-        today, ladders = self._state.open, {}
-        drafter = Drafter(plan, today, self._settled, self._way.covers)
+    def _drafter(self, plan: Plan, session: Session) -> Drafter:
+        return Drafter(plan, session, self._state.settlements, self._way.covers)
+
+    def _redraw_today(
+        self, plan: Plan, scope: list[str], cause: Cause, grounds: Mapping[str, list[Ground]]
+    ) -> None:
+        """Draft the open date again, from the facts of the date before."""
+        last, session = self._state.last, self._state.open
+        drafter, names = self._drafter(plan, last), plan.concerned(scope)
+        for name in plan.all_after(names) if plan.rules.share_rule else names:
+            draft = drafter.draft(name)
+            ladder, added = draft.ladder, [*grounds.get(name, ()), *draft.added]
+            before = session.opening.ladders.pop(name, NO_LADDER)
+            if session.opened:  # It is too late to take anything back.
+                ladder = Ladder(ladder.strikes | before.strikes, ladder.bands or before.bands)
+                added = [self._on_demand(plan, ground) for ground in added]
+            if ladder:
+                session.opening.ladders[name] = ladder
+            draft = Draft(Ladder(session.trading(name), ladder.bands), added, draft.removed)
+            self._listing.follow(plan.specs[name], session.day, draft, last, cause)
+
+    def _on_demand(self, plan: Plan, ground: Ground) -> Ground:
+        """What a confirmation releases into a running session is listed as if it were requested."""
+        cause = ground.cause
+        confirmed = self._state.session(cause.trade_date).prices.confirmed
+        if (cause.symbol, cause.type, cause.price) in confirmed:
+            return structs.replace(ground, rule=plan.rules.request_rule)
+        return ground
+
+    def _follow(self, drafter: Drafter, names: Iterable[str], cause: Cause) -> dict[str, Ladder]:
+        """Publish these series' drafts for the next open. Return the ladders that they have."""
+        plan, session, ladders = drafter.plan, drafter.session, {}
         for name in names:
             draft = self._way.draft(drafter, name)
-            self._listing.follow(plan.specs[name], plan.target, draft, today, cause)
-            if draft.ladder != NO_LADDER:
+            if session.overtaken and (series := self._state.series.get(name)):
+                ladder = Ladder(draft.ladder.strikes | series.drafted, draft.ladder.bands)
+                draft = structs.replace(draft, ladder=ladder)
+            self._listing.follow(plan.specs[name], plan.target, draft, session, cause)
+            if draft.ladder:
                 ladders[name] = draft.ladder
         if flex.convert(self._listing, cause):  # Somebody may now hold a strike that was to go.
-            return self._redraw_tomorrow(plan, plan.specs, cause)
+            return self._follow(self._drafter(plan, session), plan.specs, cause)
+        return ladders
+
+    def _end(self, plan: Plan, session: Session, cause: Cause) -> dict[str, Ladder]:
+        ladders = self._follow(self._drafter(plan, session), plan.specs, cause)
+        flex.expire(self._listing, plan.target, cause)
+        self._listing.expire(plan.target, cause)
         return ladders
 
     def _turn(self, plan: Plan, ladders: dict[str, Ladder]) -> None:
-        """The draft becomes the next date's facts."""
-        state, old = self._state, self._state.open
-        for symbol in state.stale:
-            if settlement := self._settled(symbol, plan.day):
-                settlements.remember(state, symbol, settlement)  # A spread's outlasts its legs'.
-        if plan.target.month != plan.day.month:
-            settlements.forget_expired(state, plan.target)
+        """The draft becomes the next date's opening."""
+        state, old, trusted = self._state, self._state.open, self._state.settlements
+        for symbol in state.summary.stale if state.summary else ():
+            if found := settlements.latest(trusted, self._product, symbol, plan.day):
+                trusted.setdefault(symbol, {})[found.day] = found.price  # It outlasts its legs'.
+        settlements.forget(trusted, plan.day, plan.target)
         for series in state.series.values():
-            series.today = series.tomorrow
-        new = Day(plan.target, ladders=ladders)
-        new.reports = {name: each for name, each in old.reports.items() if name in plan.specs}
-        new.converted = {
-            name: dict(each) for name, each in old.converted.items() if name in ladders
-        }
+            series.trading = series.drafted
+        reports = old.opening.reports | old.facts.reports
+        opening = Opening(ladders, {name: it for name, it in reports.items() if name in plan.specs})
         cycle = self._product.cycles(plan.target).on(plan.target)
-        new.dropped = {name for name in old.dropped if name in cycle and old.drops(name)}
-        state.last, state.open = old, new
-        state.target = self._product.calendar.next(plan.target)
+        facts = Facts(
+            converted={n: dict(it) for n, it in old.facts.converted.items() if n in ladders},
+            dropped={name for name in old.facts.dropped if name in cycle and old.drops(name)},
+        )
+        state.last, old.announced = old, ()
+        state.open = Session(plan.target, opening, facts=facts, opened=old.overtaken)
+        state.chapter, state.target = plan.chapter, self._product.calendar.next(plan.target)

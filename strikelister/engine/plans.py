@@ -3,41 +3,63 @@
 from collections.abc import Iterable
 from datetime import date
 
+from strikelister.engine.state import State
+from strikelister.market.prices import Price
+from strikelister.market.symbols import is_spread
 from strikelister.rules.bands import Band
-from strikelister.rules.cycles import Spec
+from strikelister.rules.cycles import Cycles
 from strikelister.rules.product import Product
 
 
 class Plan:
-    """The series that may trade at the open after `day`: the cycles', and any `others`."""
+    """The series that may trade at the open after `day`: the cycles', and any that have begun."""
 
-    def __init__(self, product: Product, day: date, others: Iterable[Spec] = ()) -> None:
+    def __init__(self, state: State, product: Product, day: date) -> None:
         self.product = product
         self.day = day
+        self.eve = product.calendar.previous(day)
         self.target = target = product.calendar.next(day)
         self.due = product.calendar.on_or_before(day)  # An older settlement is stale.
+        self.review = product.on(day).review
         cycles = product.cycles(target)
+        if target == state.open.day and state.chapter and state.chapter != cycles.chapter:
+            cycles = Cycles(state.chapter, product.calendar)  # New rules came after that open.
+        self.chapter = cycles.chapter
         self.rules = cycles.chapter.strikes
-        self._others = {spec.name: spec for spec in others}
-        specs = cycles.on(target) | self._others
+        self._begun = {n: each.spec for n, each in state.series.items() if each.first_day <= target}
+        specs = cycles.on(target) | self._begun
         self.specs = {name: spec for name, spec in specs.items() if spec.last_day >= target}
-        self.bands = cycles.all_bands(self.specs.values(), target, self._others)
+        self.bands = cycles.all_bands(self.specs.values(), target, self._begun)
         self.series_on: dict[str, list[str]] = {}  # The keys are underlyings.
         for name, spec in self.specs.items():
             self.series_on.setdefault(spec.underlying, []).append(name)
 
     def bands_today(self, name: str) -> dict[str, Band]:
-        return self.product.cycles(self.day).bands(self.specs[name], self.day, self._others)
+        return self.product.cycles(self.day).bands(self.specs[name], self.day, self._begun)
 
-    def concerned(self, symbol: str) -> list[str]:
-        """The series of that name or underlying, and then those that have it as a leg."""
-        names = [symbol] if symbol in self.specs else []
-        names += self.series_on.get(symbol, ())
-        for underlying, spreads in self.series_on.items():
-            if symbol in underlying and symbol != underlying:
-                names += spreads
-        return names
+    def concerned(self, symbols: Iterable[str]) -> list[str]:
+        """The series of each name or underlying, and then those that have it as a leg."""
+        names: list[str] = []
+        for symbol in symbols:
+            names += [symbol] if symbol in self.specs else self.series_on.get(symbol, ())
+            for underlying, spreads in self.series_on.items():
+                if symbol in underlying and symbol != underlying:
+                    names += spreads
+        return list(dict.fromkeys(names))
 
     def all_after(self, names: Iterable[str]) -> list[str]:
         """Every series, with these first, so that a change is published before its echoes."""
         return list(dict.fromkeys([*names, *self.specs]))
+
+    def is_moved_by_ticks(self, symbol: str) -> bool:
+        return symbol in self.series_on and self.chapter.moves_on_ticks
+
+    def step(self, symbol: str) -> Price:
+        """The finest step of the series on this underlying, or with none, of the product."""
+        tables = [self.bands[name] for name in self.series_on.get(symbol, ()) if self.bands[name]]
+        return min(band.step for bands in tables or [self.chapter.bands] for band in bands.values())
+
+    def stride(self, symbol: str, price: Price) -> Price:
+        """How far from this price the next in a chain of trades and quotes may lie."""
+        limit = self.review.spread_tick if is_spread(symbol) else self.review.tick
+        return limit.around(price, self.step(symbol) if limit.unit == " strikes" else 0)

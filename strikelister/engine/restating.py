@@ -13,6 +13,8 @@ from strikelister.engine.changes import (
     Cause,
     Change,
     DayComplete,
+    DaySummary,
+    DoubtsChanged,
     FlexConverted,
     FlexListed,
     Record,
@@ -57,21 +59,24 @@ def _story(book: Book) -> Iterator[Unnumbered]:
     state = book.state
     today = state.open.day
     traded: Ladders = {}
-    if state.closed:
+    if state.summary:
         traded = {name: state.last.trading(name) for name in state.expired | state.series}
         traded = {name: strikes for name, strikes in traded.items() if strikes}
         yield from _steps(book, state.last.day, state.last.day, {}, traded)
     trading = {
-        name: series.today
+        name: series.trading
         for name, series in state.series.items()
         if series.first_day <= today or name in traded
     }
-    yield from _steps(book, state.closed or today, today, traded, trading)
-    if state.closed:
-        yield _summary(book, state.closed, trading)
-    drafted = {name: series.tomorrow for name, series in state.series.items()}
+    eve = state.summary.trade_date if state.summary else today
+    yield from _steps(book, eve, today, traded, trading)
+    if state.summary:
+        yield _summary(book, state.summary, trading)
+    drafted = {name: series.drafted for name, series in state.series.items()}
     yield from _steps(book, today, state.target, trading, drafted)
     yield from _flexible(book)
+    if doubts := state.open.announced:
+        yield partial(DoubtsChanged, effective_date=state.target, trade_date=today, review=doubts)
 
 
 def _steps(
@@ -95,19 +100,20 @@ def _steps(
             yield partial(StrikesDelisted, series=name, strikes=tuple(sorted(gone)), **shared)
 
 
-def _summary(book: Book, closed: date, ladders: Ladders) -> Unnumbered:
+def _summary(book: Book, summary: DaySummary, ladders: Ladders) -> Unnumbered:
     state, product = book.state, book.product
     symbols = sorted({series.spec.underlying for series in state.series.values()})
-    latest = {symbol: book.settlement(symbol, closed) for symbol in symbols}
+    latest = {symbol: book.settlement(symbol, summary.trade_date) for symbol in symbols}
     count, digest = checksum(ladders)
     return partial(
         DayComplete,
         effective_date=state.open.day,
-        trade_date=closed,
+        trade_date=summary.trade_date,
         settlements={symbol: found.price for symbol, found in latest.items() if found},
-        stale=state.stale,
-        waiting=state.waiting,
-        review=state.review,
+        stale=summary.stale,
+        waiting=summary.waiting,
+        review=summary.review,
+        untraded=summary.untraded,
         count=count,
         checksum=digest,
         rules=product.rules_name,

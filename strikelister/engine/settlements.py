@@ -1,112 +1,122 @@
-"""The book's memory of settlements. `clock` decides which one stands."""
+"""Which of a date's settlements stands, and the book's memory of those that it trusts."""
 
-from datetime import date
+from collections.abc import Iterable
+from datetime import date, datetime
 
-from strikelister.engine import clock
-from strikelister.engine.state import Claim, DatedPrice, Day, Rank, State
+from strikelister.engine.state import Claim, DatedPrice, Prices, Settlements
 from strikelister.market.prices import Price
-from strikelister.market.symbols import Month, parse_symbol
+from strikelister.market.symbols import Month, is_spread, parse_symbol
 from strikelister.rules.product import Product
 
-KEPT_DATES = 10  # A spread looks this far back for a date on which both its legs settled.
+KEPT_DATES = 23  # This gives a yardstick to the oldest date that still takes prices.
 MOST_CLAIMS = 16  # This many are kept for one symbol and date.
 
 
-def settle(state: State, day: Day, symbol: str, claim: Claim | None) -> None:
-    """Work out which settlement stands after a new claim, or with None, after a bust."""
-    key, known = f"settlement {symbol}", state.settlements.get(symbol, {})
-    claims = day.claims.get(symbol, [])
-    # A lone claim is not kept as one. Nor is its rank, where a closure has replaced the facts.
-    if not claims and day.day in known and (key in day.ranks or claim is None):
-        price = known[day.day]
-        confirmed = (symbol, "settlement", price) in day.vouched
-        claims = [Claim(price, *day.ranks.get(key, Rank()), confirmed)]
-    if claim and claims[-1:] != [claim]:
-        claims = [*_with_room(claims, day, symbol), claim]
-    stands = clock.standing(claims, _void(claims, day, symbol))
-    if len(claims) > 1 or (claims and not stands):
-        day.claims[symbol] = claims
-    if stands:
-        day.ranks[key] = stands.rank
-        remember(state, symbol, DatedPrice(day.day, stands.price))
-    else:
-        day.ranks.pop(key, None)
-        known.pop(day.day, None)
+def standing(prices: Prices, symbol: str, claims: Iterable[Claim] = ()) -> Claim | None:
+    """The one that stands, of a symbol's settlements that are neither busted nor doubted."""
+    stands: Claim | None = None
+    beaten: list[tuple[Claim, Claim]] = []  # Each loser goes with what beat it.
+    for claim in claims or prices.claims.get(symbol, ()):
+        if not prices.counts((symbol, "settlement", claim.price)):
+            continue
+        if stands is None:
+            stands = claim
+        elif claim.repeats(stands):
+            stands = stands._replace(moment=_latest(stands, claim))
+        elif _prevails(claim, stands, [pair for pair in beaten if claim.repeats(pair[0])]):
+            beaten.append((stands, claim))
+            stands = claim
+        else:
+            beaten.append((claim, stands))
+    return stands
 
 
-def _void(claims: list[Claim], day: Day, symbol: str) -> set[Price]:
-    return {claim.price for claim in claims if day.is_void(symbol, "settlement", claim.price)}
+def is_older(moment: datetime | None, other: datetime | None) -> bool:
+    """Of two settlements or reports, the later `ts` wins, or else the later arrival."""
+    return bool(moment and other and moment < other)
 
 
-def _with_room(claims: list[Claim], day: Day, symbol: str) -> list[Claim]:
+def _prevails(claim: Claim, stands: Claim, defeats: list[tuple[Claim, Claim]]) -> bool:
+    """`defeats` are the times that this same settlement has lost already, each with the winner."""
+    if claim.final != stands.final:
+        return claim.final
+    if not defeats:
+        return not is_older(claim.moment, stands.moment)
+    losers, winners = zip(*defeats, strict=True)
+    if claim.confirmed:  # Only the very record that lost, sent again, is not meant.
+        return not any(
+            old.confirmed and old.moment and old.moment == claim.moment for old in losers
+        )
+    latest = _latest(stands, *losers, *winners)
+    if claim.moment and (latest is None or claim.moment > latest):
+        return True
+    stays_out = claim.after_open or _latest(*winners) is not None
+    return not (stays_out or is_older(claim.moment, stands.moment))
+
+
+def _latest(*claims: Claim) -> datetime | None:
+    return max((claim.moment for claim in claims if claim.moment), default=None)
+
+
+def with_room(prices: Prices, symbol: str) -> list[Claim]:
     """Forget the oldest claim that makes no difference to what stands, and best of all a repeat."""
+    claims = prices.claims.get(symbol, [])
     if len(claims) < MOST_CLAIMS:
         return claims
-    void = _void(claims, day, symbol)
-    stands = clock.standing(claims, void)
+    stands = standing(prices, symbol)
     places = sorted(range(len(claims)), key=lambda n: not any(map(claims[n].repeats, claims[:n])))
     shorter = (claims[:place] + claims[place + 1 :] for place in places)
-    return next((rest for rest in shorter if clock.standing(rest, void) == stands), claims)
+    return next((rest for rest in shorter if standing(prices, symbol, rest) == stands), claims)
 
 
-def remember(state: State, symbol: str, settlement: DatedPrice) -> None:
-    known = state.settlements.setdefault(symbol, {})
-    known[settlement.day] = settlement.price
-    if len(known) > KEPT_DATES:
-        del known[min(known)]
-
-
-def latest(state: State, product: Product, symbol: str, day: date) -> DatedPrice | None:
+def latest(trusted: Settlements, product: Product, symbol: str, day: date) -> DatedPrice | None:
     """The last settlement up to `day`. A spread's own comes before its legs' of the same date."""
-    known = state.settlements.get(symbol, {})
-    if day in known:
-        return DatedPrice(day, known[day])
-    deferred = state.settlements.get(symbol.partition("-")[2], {})
+    own = trusted.get(symbol, {})
+    if day in own:
+        return DatedPrice(day, own[day])
+    deferred = trusted.get(symbol.partition("-")[2], {})
     on: date | None = day
     while on:
-        if on in known:
-            return DatedPrice(on, known[on])
-        if on in deferred and (price := of_legs(state, product, symbol, on, day)) is not None:
+        if on in own:
+            return DatedPrice(on, own[on])
+        if on in deferred and (price := of_legs(trusted, product, symbol, on)) is not None:
             return DatedPrice(on, price)
-        on = max(filter(on.__gt__, (*known, *deferred)), default=None)
+        on = max(filter(on.__gt__, (*own, *deferred)), default=None)
     return None
 
 
-def of_legs(state: State, product: Product, spread: str, on: date, today: date) -> Price | None:
-    """The difference of the legs' settlements, if it is in today's sane range.
-
-    Each leg can be plausible, and one of them still a slip.
-    """
+def of_legs(trusted: Settlements, product: Product, spread: str, day: date) -> Price | None:
+    """The difference of the legs' settlements of one date, if it is in the sane range."""
     nearby, _, deferred = spread.partition("-")
-    near, far = state.settlements.get(nearby, {}), state.settlements.get(deferred, {})
-    sane = product.on(today).limits.spread
-    if sane and on in near and on in far and sane.low <= near[on] - far[on] <= sane.high:
-        return near[on] - far[on]
+    near, far = trusted.get(nearby, {}), trusted.get(deferred, {})
+    sane = product.on(day).limits.spread
+    if sane and day in near and day in far and sane.low <= near[day] - far[day] <= sane.high:
+        return near[day] - far[day]
     return None
 
 
-def neighbour(
-    state: State, product: Product, symbol: str, day: date
-) -> tuple[str, DatedPrice] | None:
-    """The future nearest in month that has settled by `day`, and its last settlement."""
+def neighbours(
+    trusted: Settlements, product: Product, symbol: str, day: date
+) -> dict[str, DatedPrice]:
+    """Each other future's last settlement up to `day`, the nearest month first."""
+    if is_spread(symbol):
+        return {}
     months = {
         other: parsed[1].year * 12 + parsed[1].month
-        for other in (symbol, *state.settlements)
+        for other in (symbol, *trusted)
         if (parsed := parse_symbol(other, day))
     }
-    if symbol not in months:  # It is a spread.
-        return None
-    others = sorted(months, key=lambda other: (abs(months[other] - months[symbol]), months[other]))
-    for other in others:
-        if other != symbol and (settlement := latest(state, product, other, day)):
-            return other, settlement
-    return None
+    own = months.pop(symbol)
+    others = sorted(months, key=lambda other: (abs(months[other] - own), months[other]))
+    return {other: found for other in others if (found := latest(trusted, product, other, day))}
 
 
-def forget_expired(state: State, day: date) -> None:
-    oldest = Month.of(day).plus(-1)
-    for memory in (state.settlements, state.confirmed):
-        for symbol in list(memory):
-            nearby = parse_symbol(symbol.partition("-")[0], day)
-            if nearby is None or nearby[1] < oldest:
-                del memory[symbol]
+def forget(trusted: Settlements, day: date, next_day: date) -> None:
+    """Let go of old dates, and when a month ends, of the contracts that have expired."""
+    for own in trusted.values():
+        while len(own) > KEPT_DATES:
+            del own[min(own)]
+    for symbol in list(trusted) if next_day.month != day.month else ():
+        nearby = parse_symbol(symbol.partition("-")[0], next_day)
+        if nearby is None or nearby[1] < Month.of(day):
+            del trusted[symbol]

@@ -4,18 +4,17 @@
 answers sooner. `Book(product, shortcuts=False)` is the switch, and a property test compares them.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 
-from strikelister.engine import checks, facts
-from strikelister.engine.changes import Cause
-from strikelister.engine.draft import NO_DRAFT, Covers, Draft, Drafter
+from strikelister.engine import checks, doubts, settlements
+from strikelister.engine.draft import NO_DRAFT, Covers, Draft, Drafter, Ground
 from strikelister.engine.events import Close, Event, OpenInterest, Tick
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NO_LADDER, Day, Span
+from strikelister.market.prices import Price
+from strikelister.market.symbols import is_spread
 
 
 class LongWay:
@@ -23,8 +22,7 @@ class LongWay:
         self._listing = listing
         self._state = listing.state
         self._product = listing.product
-        # This counts the events that may have changed more than the open date's facts.
-        self.edits = 0
+        self.edits = 0  # It counts the events that may have changed more than the open date.
         self.covers: Covers = frozenset.issuperset
 
     def note(self, event: Event | None) -> None:
@@ -35,17 +33,15 @@ class LongWay:
         checks.check_price(self._state, self._product, tick)
 
     def plan(self, day: date) -> Plan:
-        target = self._product.calendar.next(day)
-        begun = [each.spec for each in self._state.series.values() if each.first_day <= target]
-        return Plan(self._product, day, begun)
+        return Plan(self._state, self._product, day)
 
-    def moved_by(self, tick: Tick) -> bool:
-        """Whether a price that has just been recorded may have changed any draft."""
-        return True
+    def judge(self, plan: Plan, tick: Tick) -> list[str]:
+        """Judge the open date anew after this price. Give the symbols to redraw."""
+        return [tick.symbol, *doubts.judge(self._state, plan, self._state.open)]
 
-    def to_redraw(self, plan: Plan, day: Day, cause: Cause) -> Sequence[str]:
-        """The series whose next open may have changed, now that a fact of `day` has."""
-        return plan.all_after(plan.concerned(cause.symbol))
+    def to_redraw(self, drafter: Drafter, names: list[str]) -> list[str]:
+        """The series whose next open may have changed, now that the facts of these have."""
+        return drafter.plan.all_after(names)
 
     def draft(self, drafter: Drafter, name: str) -> Draft:
         """A series' draft for the next open."""
@@ -61,7 +57,8 @@ class _Memory:
 
     day: date = date.min
     series_changes: int = 0
-    allowed: dict[str, Span] = field(default_factory=dict)
+    is_plain: bool = False  # Each settlement so far is borne out by the one before it alone.
+    allowed: dict[str, range] = field(default_factory=dict)
     plans: dict[date, Plan] = field(default_factory=dict)
     settled_drafts: dict[str, Draft] = field(default_factory=dict)  # From the day's own settlement.
 
@@ -74,29 +71,29 @@ class Shortcuts(LongWay):
         super().__init__(listing)
         self.covers = _covers
         self._kept = _Memory()
+        self._shares: list[Ground] | None = None  # The next open was last drawn with these.
 
     def _memory(self) -> _Memory:
         kept, day, series_changes = self._kept, self._state.open.day, self._listing.series_changes
         if kept.day != day or kept.series_changes != series_changes:
-            kept = self._kept = _Memory(day, series_changes)
+            is_plain = not self._state.open.prices.claims or (kept.day == day and kept.is_plain)
+            kept = self._kept = _Memory(day, series_changes, is_plain)
         return kept
 
     def note(self, event: Event | None) -> None:
-        if isinstance(event, Tick) and self._is_ordinary(event):
+        is_todays = event is not None and event.trade_date == self._state.open.day
+        if is_todays and isinstance(event, Tick) and not event.confirmed:
             self.edits += event.type == "settlement"
         else:
             self.edits += 1
-            is_todays = event is not None and event.trade_date == self._state.open.day
             if not (isinstance(event, Close) or (is_todays and isinstance(event, OpenInterest))):
-                self._kept = _Memory()
-
-    def _is_ordinary(self, tick: Tick) -> bool:
-        return tick.trade_date == self._state.open.day and not tick.confirmed
+                self._kept, self._shares = _Memory(), None
 
     def check_price(self, tick: Tick) -> None:
         """A symbol's plausible prices rest on earlier dates, so they are worked out once a day."""
-        allowed = self._memory().allowed if self._is_ordinary(tick) else {}
-        if tick.symbol not in allowed or tick.price not in allowed[tick.symbol]:
+        is_ordinary = tick.trade_date == self._state.open.day and not tick.confirmed
+        allowed = self._memory().allowed if is_ordinary else {}
+        if tick.price not in allowed.get(tick.symbol, ()):
             allowed[tick.symbol] = checks.check_price(self._state, self._product, tick)
 
     def plan(self, day: date) -> Plan:
@@ -105,19 +102,58 @@ class Shortcuts(LongWay):
             plans[day] = super().plan(day)
         return plans[day]
 
-    def moved_by(self, tick: Tick) -> bool:
-        """A trade or quote does nothing if each band ignores it, or stretched to it by the open."""
-        today = self._state.open
-        if tick.type == "settlement" or today.removals or not self._is_ordinary(tick):
+    def judge(self, plan: Plan, tick: Tick) -> list[str]:
+        """A price near yesterday's settlement is trusted, and mostly bears on no other price."""
+        if tick.type == "settlement":
+            if self._is_plain_settlement(plan, tick):
+                doubts.trust(self._state, self._state.open, tick.symbol)
+                return [tick.symbol]
+            self._memory().is_plain = False
+        elif self._is_plain_tick(plan, tick):
+            return [tick.symbol] if self._may_move(plan, tick) else []
+        self.edits += 1
+        return super().judge(plan, tick)
+
+    def _previous(self, plan: Plan, symbol: str) -> Price | None:
+        found = settlements.latest(self._state.settlements, self._product, symbol, plan.eve)
+        return found.price if found else None
+
+    def _is_plain_settlement(self, plan: Plan, tick: Tick) -> bool:
+        prices, symbol = self._state.open.prices, tick.symbol
+        if not self._memory().is_plain or tick.confirmed or prices.doubted or is_spread(symbol):
+            return False
+        # Ticks may rest on a settlement that this one replaces, and a spread's prices on its legs.
+        if len(prices.claims[symbol]) > 1 or is_spread("".join(prices.ticks)):
+            return False
+        previous = self._previous(plan, symbol)
+        return previous is not None and plan.review.apart.spans(previous, tick.price)
+
+    def _is_plain_tick(self, plan: Plan, tick: Tick) -> bool:
+        if tick.confirmed:
+            return False
+        for symbol, type_, price in self._state.open.prices.doubted:
+            if symbol == tick.symbol and (
+                type_ == "settlement" or abs(price - tick.price) <= plan.stride(symbol, tick.price)
+            ):
+                return False
+        if not plan.is_moved_by_ticks(tick.symbol):
             return True
-        if not facts.can_move(self._state, self._product, tick):
+        previous = self._previous(plan, tick.symbol)
+        return previous is not None and (
+            abs(tick.price - previous) <= plan.stride(tick.symbol, previous)
+        )
+
+    def _may_move(self, plan: Plan, tick: Tick) -> bool:
+        """A trade or quote does nothing if each band ignores it, or stretched to it by the open."""
+        session = self._state.open
+        if not plan.is_moved_by_ticks(tick.symbol):
             return False
-        seen = today.ticks[tick.symbol][tick.type]
-        if seen.low < tick.price < seen.high and not today.busted:  # A draft sees only those two.
-            return False
-        plan = self.plan(today.day)
-        for name in plan.series_on.get(tick.symbol, ()):
-            begun = dict(today.ladders.get(name, NO_LADDER).bands)
+        if session.facts.removals:
+            return True
+        if tick.price not in session.prices.extremes(tick.symbol, tick.type):
+            return False  # A draft sees only those two.
+        for name in plan.series_on[tick.symbol]:
+            begun = session.ladder(name).bands
             for key, band in plan.bands[name].items():
                 if tick.type in band.moved_by:
                     centres = begun.get(key)
@@ -125,38 +161,25 @@ class Shortcuts(LongWay):
                         return True
         return False
 
-    def to_redraw(self, plan: Plan, day: Day, cause: Cause) -> Sequence[str]:
+    def to_redraw(self, drafter: Drafter, names: list[str]) -> list[str]:
         """An event reaches only its own series, unless it changes what they share."""
-        if cause.type in ("rules", "close") or (plan.rules.share_rule and _may_share(day, cause)):
-            return super().to_redraw(plan, day, cause)
-        names = plan.concerned(cause.symbol)
-        if cause.type == "settlement" and not day.closed:  # A spread needs both its legs'.
-            own = plan.series_on.get(cause.symbol, ())
-            return [n for n in names if n in own or self._may_be_settled(plan.specs[n].underlying)]
+        before, self._shares = self._shares, drafter.shares
+        may_differ = before != drafter.shares or drafter.session.facts.removals
+        if drafter.plan.rules.share_rule and may_differ:
+            return super().to_redraw(drafter, names)
         return names
-
-    def _may_be_settled(self, symbol: str) -> bool:
-        known, today = self._state.settlements, self._state.open.day
-        nearby, _, deferred = symbol.partition("-")
-        has_legs = today in known.get(nearby, ()) and today in known.get(deferred, ())
-        return has_legs or today in known.get(symbol, ())
 
     def draft(self, drafter: Drafter, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
-        settled, day = self._memory().settled_drafts, drafter.day
+        settled, session = self._memory().settled_drafts, drafter.session
         kept = settled.pop(name, None)
-        if day.closed and kept and not (kept.added and name in day.reports):
+        if session.closed and kept and not (kept.added and session.reported(name)):
             return kept
         settlement = drafter.settlement(name)
-        has_begun = name in self._state.series or name in day.ladders or name in day.running
-        draft = drafter.draft(name) if settlement or has_begun else NO_DRAFT
-        if settlement and settlement.day == day.day and not day.closed:
+        has_begun = name in self._state.series or name in session.opening.ladders
+        if not (settlement or has_begun or name in session.facts.running):
+            return NO_DRAFT
+        draft = drafter.draft(name)
+        if settlement and settlement.day == session.day and not session.closed:
             settled[name] = draft
         return draft
-
-
-def _may_share(day: Day, cause: Cause) -> bool:
-    """Only sales are shared. A report matters to that only if it revives a series."""
-    if cause.type == "open_interest" and not day.closed:
-        return bool(day.dropped) or not day.own(cause.symbol)
-    return day.closed or cause.type != "settlement"

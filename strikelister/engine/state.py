@@ -1,23 +1,21 @@
 """All that a book remembers. This is the snapshot's format: change it only with a migration.
 
-There are two halves. A `Day` holds facts: what traded at a date's open, and what the date's events
-have said. A `Series` holds what has been published. The draft leads from the one to the other.
-
-An earlier release ignores a field that it does not know, so a new field with a default keeps a
-snapshot readable both ways. A new place in a named tuple does not.
+A `Session` is one trade date: how it opened, and what its events have said. A `Series` holds what
+has been published. The draft leads from the one to the other.
 """
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
-from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
+from typing import Annotated, NamedTuple, TypeAlias
 
 from msgspec import Struct
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator
 
-from strikelister.engine.changes import Review
+from strikelister.engine.changes import DayComplete, DayRevised, Review
 from strikelister.market.prices import Price, format_ladder, parse_ladder
 from strikelister.rules.bands import PriceType
+from strikelister.rules.chapter import Chapter
 from strikelister.rules.cycles import Spec
 from strikelister.rules.terms import Exercise, Terms
 
@@ -30,51 +28,31 @@ Strikes = Annotated[
 ]
 NONE: frozenset[Price] = frozenset()
 
-# The lowest and the highest price that a band has been drawn around.
-Centres: TypeAlias = tuple[Price, Price]
-
-# The bands that have begun, by name. An adopted one has no centres until a price moves it.
-Begun = Annotated[
-    tuple[tuple[str, Centres | None], ...],
-    BeforeValidator(lambda bands: list(bands.items()) if isinstance(bands, dict) else bands),
-    PlainSerializer(dict, return_type=dict[str, Centres | None]),
-]
+Centres: TypeAlias = tuple[Price, Price]  # A band has been drawn around these, and all between.
+Sent: TypeAlias = tuple[str, PriceType, Price]  # This names one of a date's prices.
+Settlements: TypeAlias = dict[str, dict[date, Price]]  # They are by future or spread.
 
 
-@dataclass(slots=True)
-class Span:
-    low: Price
-    high: Price
-
-    def __contains__(self, price: Price) -> bool:
-        return self.low <= price <= self.high
+class DatedPrice(Struct, frozen=True):
+    day: date
+    price: Price
 
 
 @dataclass(slots=True)
-class Seen(Span):
+class Seen:
     """One date's ticks of one type in one symbol.
 
-    Where such ticks can move a band, each distinct price is kept, since any of them may be busted
-    and leave the next one out to count. With it goes the number of `Day.removals` before it came.
+    Where they matter, each distinct price is kept, since any may be busted or doubted and leave
+    the next one to count. With it goes the number of `Facts.removals` before it came.
     """
 
+    low: Price
+    high: Price
     prices: dict[Price, int] = field(default_factory=dict)
 
     def knows(self, price: Price) -> bool:
         """Whether a tick at this price would add nothing to these."""
         return price in self.prices if self.prices else self.low <= price <= self.high
-
-
-class DatedPrice(Struct, frozen=True, order=True):
-    day: date
-    price: Price
-
-
-class Rank(NamedTuple):
-    """What decides between two settlements, or two reports, of one date."""
-
-    final: bool = True
-    moment: datetime | None = None
 
 
 class Claim(NamedTuple):
@@ -86,30 +64,77 @@ class Claim(NamedTuple):
     confirmed: bool = False
     after_open: bool = False  # It came when the next date had begun to trade.
 
-    @property
-    def rank(self) -> Rank:
-        return Rank(self.final, self.moment)
-
     def repeats(self, other: "Claim") -> bool:
         return (self.price, self.final) == (other.price, other.final)
 
 
-class InterestReport(NamedTuple):
-    day: date
-    held: Strikes  # These are the strikes with open interest.
+@dataclass(slots=True)
+class Prices:
+    """What one trade date's events have said of futures and spreads."""
+
+    ticks: dict[str, dict[PriceType, Seen]] = field(default_factory=dict)
+    claims: dict[str, list[Claim]] = field(default_factory=dict)
+    busted: set[Sent] = field(default_factory=set)
+    confirmed: set[Sent] = field(default_factory=set)
+    inherited: set[Sent] = field(default_factory=set)  # A release without doubts took these.
+    doubted: set[Sent] = field(default_factory=set)  # `doubts.judge` derives it from the rest.
+    settled: frozenset[str] | None = None  # These had a settlement when this book closed the date.
+
+    def seen(self, symbol: str, type_: PriceType) -> Seen | None:
+        return self.ticks[symbol].get(type_) if symbol in self.ticks else None
+
+    def is_void(self, sent: Sent) -> bool:
+        return sent in self.busted and sent not in self.confirmed
+
+    def counts(self, sent: Sent) -> bool:
+        return not (sent in self.doubted or self.is_void(sent))
+
+    def extremes(self, symbol: str, type_: PriceType, since: int = 0) -> tuple[Price, ...]:
+        """The lowest and highest tick that counts, of those that came after `since` removals."""
+        if (seen := self.seen(symbol, type_)) is None:
+            return ()
+        if not (self.busted or self.doubted or since):
+            return seen.low, seen.high
+        prices = [
+            price
+            for price, removals in (seen.prices or {seen.low: 0, seen.high: 0}).items()
+            if removals >= since and self.counts((symbol, type_, price))
+        ]
+        return (min(prices), max(prices)) if prices else ()
+
+    def closed_without(self, symbol: str) -> bool:
+        """Whether the date closed with no settlement of this symbol, nor of both its legs."""
+        if self.settled is None:
+            return False
+        return not (symbol in self.settled or self.settled.issuperset(symbol.split("-")))
 
 
-class Ladder(NamedTuple):
-    """A series at one open."""
+@dataclass(slots=True)
+class Ladder:
+    """A series at one open. It is never changed, only replaced."""
 
     strikes: Strikes
-    bands: Begun
+    bands: dict[str, Centres | None]  # These have begun. An adopted one has no centres at first.
+
+    def __bool__(self) -> bool:
+        return bool(self.strikes or self.bands)
 
 
-NO_LADDER = Ladder(NONE, ())
+NO_LADDER = Ladder(NONE, {})
 
 
-class Removal(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Interest:
+    """A series' open-interest reports for one date."""
+
+    day: date
+    latest: Strikes  # The report that stands shows interest in these.
+    held: Strikes  # Some report does, replaced or not.
+    moment: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Removal:
     """A `delist_request` for some strikes."""
 
     series: str
@@ -117,92 +142,83 @@ class Removal(NamedTuple):
     settlement: Price | None  # It was the latest when the request came. Bands go on from there.
 
 
-def _by_field(kind: type) -> PlainSerializer:
-    """Before 2.14, pydantic writes a named tuple without its fields' own serializers."""
-    fields = tuple(get_type_hints(kind, include_extras=True).values())
-    return PlainSerializer(tuple, return_type=tuple[fields])  # type: ignore[valid-type]
+@dataclass(slots=True)
+class Opening:
+    """How each series stood when a trade date began."""
 
-
-_Ladder = Annotated[Ladder, _by_field(Ladder)]
-_InterestReport = Annotated[InterestReport, _by_field(InterestReport)]
-_Removal = Annotated[Removal, _by_field(Removal)]
+    ladders: dict[str, Ladder] = field(default_factory=dict)
+    reports: dict[str, Interest] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
-class Day:
-    """The facts of one trade date."""
+class Facts:
+    """What one trade date's events have said of series."""
 
-    day: date
-    opened: bool = False  # Trading has begun, so nothing in `ladders` can be taken back.
-    closed: bool = False
-
-    # These are by series.
-    ladders: dict[str, _Ladder] = field(default_factory=dict)  # They stood so at the open.
-    reports: dict[str, _InterestReport] = field(default_factory=dict)  # Each is the latest so far.
+    reports: dict[str, Interest] = field(default_factory=dict)
     asked: dict[str, Strikes] = field(default_factory=dict)  # Requested, or found to be held.
     adopted: dict[str, Strikes] = field(default_factory=dict)
     running: set[str] = field(default_factory=set)  # Their bands opened before we adopted them.
-    removals: list[_Removal] = field(default_factory=list)
+    removals: list[Removal] = field(default_factory=list)
     dropped: set[str] = field(default_factory=set)  # They are not to trade at the next open.
     converted: dict[str, dict[Price, date]] = field(default_factory=dict)  # From flexible series.
+    heard: list[str] = field(default_factory=list)  # Each such event leaves its digest.
 
-    # These are by future or spread. `claims` has only those that were sent twice, or busted.
-    ticks: dict[str, dict[PriceType, Seen]] = field(default_factory=dict)
-    claims: dict[str, list[Claim]] = field(default_factory=dict)
-    busted: set[tuple[str, PriceType, Price]] = field(default_factory=set)
-    vouched: set[tuple[str, PriceType, Price]] = field(default_factory=set)  # Sent as confirmed.
 
-    ranks: dict[str, Rank] = field(default_factory=dict)  # A key is a type and a symbol.
-    heard: list[str] = field(default_factory=list)  # Each event about a series leaves its digest.
+@dataclass(slots=True)
+class Session:
+    day: date = date.min
+    opening: Opening = field(default_factory=Opening)
+    prices: Prices = field(default_factory=Prices)
+    facts: Facts = field(default_factory=Facts)
+    opened: bool = False  # Trading has begun, so nothing in `opening` can be taken back.
+    overtaken: bool = False  # The next date has begun to trade before this one has closed.
+    closed: bool = False
+    announced: tuple[Review, ...] = ()  # The latest `doubts_changed` gave these.
+
+    def ladder(self, series: str) -> Ladder:
+        return self.opening.ladders.get(series, NO_LADDER)
 
     def own(self, series: str) -> frozenset[Price]:
         """The strikes that were trading before anybody asked for more today."""
-        strikes = self.ladders.get(series, NO_LADDER).strikes
-        return strikes | self.adopted[series] if series in self.adopted else strikes
+        strikes, adopted = self.opening.ladders.get(series, NO_LADDER).strikes, self.facts.adopted
+        return strikes | adopted[series] if series in adopted else strikes
 
     def trading(self, series: str) -> frozenset[Price]:
-        strikes = self.own(series)
-        return strikes | self.asked[series] if series in self.asked else strikes
+        strikes, asked = self.own(series), self.facts.asked
+        return strikes | asked[series] if series in asked else strikes
+
+    def reported(self, series: str) -> list[Interest]:
+        """The date's own reports, and the last before it."""
+        return [
+            each[series] for each in (self.facts.reports, self.opening.reports) if series in each
+        ]
 
     def held(self, series: str, on: date) -> frozenset[Price]:
-        """What the latest report shows interest in, and what has been converted into since."""
-        reported, strikes = self.reports.get(series) or (date.min, NONE)
-        converted = self.converted.get(series, {})
-        return strikes.union(strike for strike, day in converted.items() if reported < day <= on)
+        """What those show interest in, and what has been converted into since the latest."""
+        reports = self.reported(series)
+        since = reports[0].day if reports else date.min
+        converted = self.facts.converted.get(series, {})
+        strikes = frozenset(strike for strike, day in converted.items() if since < day <= on)
+        return strikes.union(*(report.held for report in reports))
 
     def drops(self, series: str) -> bool:
         """Whether the series is to be absent from the next open. One that is held never is."""
-        return series in self.dropped and not self.held(series, self.day)
-
-    def is_void(self, symbol: str, type_: PriceType, price: Price) -> bool:
-        return (symbol, type_, price) in self.busted and (symbol, type_, price) not in self.vouched
-
-    def seen(self, symbol: str, type_: PriceType) -> Seen | None:
-        return self.ticks[symbol].get(type_) if symbol in self.ticks else None
-
-    def extremes(self, symbol: str, type_: PriceType, since: int = 0) -> tuple[Price, ...]:
-        """The lowest and highest price that stands, of those that came after `since` removals."""
-        if (seen := self.seen(symbol, type_)) is None:
-            return ()
-        if not (self.busted or since):
-            return seen.low, seen.high
-        standing = [
-            price
-            for price, removals in (seen.prices or {seen.low: 0, seen.high: 0}).items()
-            if removals >= since and not self.is_void(symbol, type_, price)
-        ]
-        return (min(standing), max(standing)) if standing else ()
+        return series in self.facts.dropped and not self.held(series, self.day)
 
 
 @dataclass(slots=True)
 class Series:
-    """A series as it has been published, for the open trade date and for the open after it."""
+    """A series as it has been published."""
 
     spec: Spec
     terms: Terms
     first_day: date
-    today: Strikes = NONE
-    tomorrow: Annotated[Strikes, Field(alias="strikes")] = NONE
+    trading: Strikes = NONE  # These are for the open trade date.
+    drafted: Strikes = NONE  # These are for the open after it.
+
+    @property
+    def tomorrow(self) -> frozenset[Price]:
+        return self.drafted
 
 
 @dataclass(slots=True)
@@ -222,32 +238,52 @@ class FlexSeries:
 class State:
     product: str
     seq: int = 0
-    open: Day = field(default_factory=lambda: Day(date.min))  # This is the open trade date.
-    last: Day = field(default_factory=lambda: Day(date.min))  # It is kept for late events.
+    real: bool = False  # A feed has sent a price that is not synthetic.
+
+    open: Session = field(default_factory=Session)  # This is the open trade date.
+    last: Session = field(default_factory=Session)  # It is kept for late events.
+    earlier: dict[date, Prices] = field(default_factory=dict)  # Only what `gaps` needs is left.
+    settlements: Settlements = field(default_factory=dict)  # These are the latest trusted ones.
+    chapter: Chapter | None = None  # The open date was drafted under it, whatever has come since.
+
     target: date = date.min  # This is the next open, by the calendar that it was published under.
-
-    # These are as the latest `day_complete` or `day_revised` gave them.
-    closed: date | None = None
-    settled: dict[str, Price] = field(default_factory=dict)
-    stale: tuple[str, ...] = ()
-    waiting: tuple[str, ...] = ()
-    review: tuple[Review, ...] = ()
-
+    summary: DayComplete | DayRevised | None = None
     series: dict[str, Series] = field(default_factory=dict)
     expired: dict[str, Series] = field(default_factory=dict)  # A closure may yet revive them.
     flex: dict[str, FlexSeries] = field(default_factory=dict)
-    settlements: dict[str, dict[date, Price]] = field(default_factory=dict)  # Only the latest few.
-    confirmed: dict[str, tuple[date, Price]] = field(default_factory=dict)
 
     @property
     def today(self) -> date | None:
         """The open trade date, or None before the first event."""
         return None if self.open.day == date.min else self.open.day
 
-    def day(self, day: date) -> Day:
-        """The facts of the open trade date, or of the one before."""
-        return self.open if day == self.open.day else self.last
+    def session(self, day: date) -> Session:
+        """The open trade date or the one before. Of an earlier one, only prices are known."""
+        if day == self.open.day:
+            return self.open
+        if day == self.last.day:
+            return self.last
+        return Session(day, prices=self.earlier.get(day) or Prices())
 
     def has_begun(self, name: str, day: date) -> bool:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day
+
+    @property
+    def closed(self) -> date | None:
+        return self.summary.trade_date if self.summary else None
+
+    @property
+    def stale(self) -> tuple[str, ...]:
+        return self.summary.stale if self.summary else ()
+
+    @property
+    def waiting(self) -> tuple[str, ...]:
+        return self.summary.waiting if self.summary else ()
+
+    @property
+    def review(self) -> tuple[Review, ...]:
+        return self.summary.review if self.summary else ()
+
+
+Day = Session

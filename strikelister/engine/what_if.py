@@ -19,22 +19,20 @@ def reach(band: Band, type_: PriceType, price: Price, start: Price | None, sprea
 
 def allowed(product: Product, settlements: Mapping[str, Mapping[date, Price]], tick: Tick) -> range:
     """The prices at which such a tick is not refused, if these are the trusted settlements."""
-    state = State(product.name)
-    state.settlements = {symbol: dict(prices) for symbol, prices in settlements.items()}
-    span, *_ = checks.allowed_prices(state, product, tick)
-    return range(span.low, span.high + 1)
+    trusted = {symbol: dict(prices) for symbol, prices in settlements.items()}
+    return checks.allowed_prices(State(product.name, settlements=trusted), product, tick)[0]
 
 
 def trusted(book: Book, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
-    """The prices of a future or spread that count, on the open date or the one before it.
+    """The prices of a future or spread that count, on a date that the book still has.
 
     They are the lowest and highest of each type of tick, and that very date's settlement.
     """
-    facts = book.state.day(day)
+    sent = book.state.session(day).prices
     prices = [
         (type_, price)
-        for type_ in facts.ticks.get(symbol, ())
-        for price in facts.extremes(symbol, type_)
+        for type_ in sent.ticks.get(symbol, ())
+        for price in sent.extremes(symbol, type_)
     ]
     if (settlement := book.settlement(symbol, day)) and settlement.day == day:
         prices.append(("settlement", settlement.price))

@@ -41,6 +41,10 @@ class Month(NamedTuple):
         return next(month for month in map(self.plus, range(12)) if month.letter in letters)
 
 
+def is_spread(symbol: str) -> bool:
+    return "-" in symbol
+
+
 def split_symbol(text: str) -> tuple[str, int, str] | None:
     """`("ZC", 3, "27")` for ZCH27: root, month, and the year's digits. None for anything else."""
     return _split(text) if len(text) <= _LONGEST else None

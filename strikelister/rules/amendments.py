@@ -28,15 +28,15 @@ def read_product(document: Document, calendar: Calendar) -> Product:
         raise document.error("amendments: each `effective` must be later than the one before")
     text = Document(document.path, amended.model_extra or {})
     versions, ordered = {date.min: text.read(Chapter)}, {}
-    held = {date.min: text}  # each text so far, under the government orders that followed it
+    bound = {date.min: text}  # each text so far, under the government orders that followed it
     for amendment in amended.amendments:
         day, keys, before = amendment.effective, amendment.model_extra or {}, text.keys
         text = text.under(Document(document.path, keys))
         versions[day] = text.read(Chapter, f"amendment of {day}: ")
-        for start, old in held.items() if amendment.government_order else ():
-            held[start] = old.under(Document(document.path, _reaching(keys, old.keys, before)))
-            ordered[start, day] = held[start].read(Chapter, f"order of {day}, on older series: ")
-        held[day] = text
+        for start, old in bound.items() if amendment.government_order else ():
+            bound[start] = old.under(Document(document.path, _reaching(keys, old.keys, before)))
+            ordered[start, day] = bound[start].read(Chapter, f"order of {day}, on older series: ")
+        bound[day] = text
     return Product(versions, calendar, ordered)
 
 

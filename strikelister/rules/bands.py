@@ -49,6 +49,12 @@ class Band(Table):
         """A percent band is drawn afresh around each settlement. Any other only stretches."""
         return self.reach.unit == "%"
 
+    @property
+    def opening(self) -> "Band":
+        """Opening is one move, by a settlement, with a centre and a rule of its own."""
+        terms = {"moves_around": self.opens_around, "moved_by": ("settlement",)}
+        return self.model_copy(update=terms | {"rule": self.opening_rule or self.rule})
+
     def centre(self, price: Price, opening: bool = False) -> Price:
         """What the band is drawn around for this price."""
         if (self.opens_around if opening else self.moves_around) == "price":

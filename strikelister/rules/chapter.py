@@ -10,7 +10,7 @@ from strikelister.errors import quoted
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import PriceText
 from strikelister.market.symbols import MONTH_CODES, split_symbol
-from strikelister.rules.bands import Band, PriceType
+from strikelister.rules.bands import Band
 from strikelister.rules.terms import Exercise as Exercise
 from strikelister.rules.terms import Terms as Terms
 from strikelister.rules.values import (
@@ -214,12 +214,9 @@ class Chapter(Table):
         return self
 
     @cached_property
-    def movers(self) -> set[tuple[PriceType, bool]]:
-        """The prices that can move a band: their type, and whether they are a spread's."""
-        types = {type_ for band in self.bands.values() for type_ in band.moved_by}
-        return {
-            (type_, cycle.kind == "spread") for type_ in types for cycle in self.series.values()
-        }
+    def moves_on_ticks(self) -> bool:
+        """Whether a trade or quote can move any band."""
+        return any(set(band.moved_by) != {"settlement"} for band in self.bands.values())
 
     @property
     def option_roots(self) -> dict[str, str]:

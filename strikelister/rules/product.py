@@ -32,7 +32,7 @@ class Product:
         self._cycles = {start: Cycles(text, calendar) for start, text in self.versions.items()}
         self._ordered = {days: Cycles(text, calendar) for days, text in (ordered or {}).items()}
         self.orders = sorted({order for _, order in self._ordered})
-        for name in "on", "cycles":  # asked of the same few days, for each event
+        for name in "on", "cycles", "opens":  # asked of the same few days, for each event
             setattr(self, name, lru_cache(16)(getattr(self, name)))
 
     def on(self, day: date) -> Chapter:

@@ -42,6 +42,9 @@ class Distance:
             return abs(price) * self.amount // (100 * SCALE)
         return self.amount * step // SCALE if self.unit else self.amount
 
+    def spans(self, price: Price, other: Price) -> bool:
+        return abs(other - price) <= self.around(price)
+
     def __str__(self) -> str:
         return format_price(self.amount) + self.unit
 

@@ -14,8 +14,8 @@ import pytest
 from strikelister.desk.tomorrow.overnight import overnight
 from strikelister.files.chain import chain_messages
 from strikelister.files.notes import Notes
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 from tests.support.history import bars, message
 from tests.support.market import Market, rule_set, strikes
 from tests.support.schedule import sized

@@ -8,7 +8,7 @@ from strikelister.engine import snapshot
 from strikelister.engine.instruments import symbols
 from strikelister.market.prices import parse_price
 from strikelister.rules.ruleset import load_rules
-from strikelister.wire.ledger import Ledger
+from strikelister.wire.fold import Ledger
 from tests.support import ROOT
 from tests.support.market import Market, of, overlay, rule_set
 

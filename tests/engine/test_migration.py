@@ -6,8 +6,8 @@ import pytest
 
 from strikelister.engine import snapshot
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import encode
 from tests.support import ROOT, release
 from tests.support.market import Market, added, rule_set, strikes

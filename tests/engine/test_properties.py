@@ -102,11 +102,11 @@ def test_what_each_band_requires_is_listed(seed, rules):
             prices[it["trade_date"], it["symbol"]][it["type"]].append(Fraction(it["price"]))
     for history in ledger.series.values():
         listing, was = history.listing, {}
-        for close in ledger.days[listing.product]:
+        for close in ledger.boards[listing.product].closes.values():
             day, target = close.trade_date, close.effective_date
             listed = {Fraction(it, SCALE) for it in history.on(target)}
             drawn = any(
-                it.effective_date <= target for it in history.changes if getattr(it, "band", 0)
+                it.effective_date <= target for it in history.records if getattr(it, "band", 0)
             )
             if not drawn or target > listing.last_trading_date:
                 continue
@@ -128,7 +128,7 @@ def test_what_each_band_requires_is_listed(seed, rules):
 def test_every_strike_is_on_a_step_in_force(seed, rules):
     ledger, checked = played(seed, rules).ledger, 0
     for history in ledger.series.values():
-        for change in history.changes:
+        for change in history.records:
             if change.type == "strikes_added":
                 bands = steps(history, change.effective_date, rules, ledger)
                 assert change.effective_date <= history.listing.last_trading_date
@@ -164,11 +164,11 @@ def test_shuffling_or_repeating_a_day_changes_no_open(seed, rules):
         random.shuffle(events)
         mixed += events + [it for it in day if it["type"] == "close"] * 2
     ours, plain = play(mixed, rules).ledger, played(seed, rules).ledger
-    opens = [it.effective_date for it in plain.days["ZC"]]
+    opens = [it.effective_date for it in plain.boards["ZC"].closes.values()]
     assert len(opens) == DAYS
     for day in opens:
         assert ours.ladders(day) == plain.ladders(day)
-    assert ours.flex.keys() == plain.flex.keys()
+    assert ours.series.keys() == plain.series.keys()
 
 
 @seeds

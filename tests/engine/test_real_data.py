@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from strikelister.wire.ledger import Ledger
+from strikelister.wire.fold import Ledger
 from tests.support import cli, release, shared
 from tests.support.history import daily_file
 from tests.support.market import decimals

@@ -12,7 +12,7 @@ import pytest
 
 from strikelister.market.prices import parse_price
 from strikelister.rules.ruleset import load_rules
-from strikelister.wire.ledger import Ledger
+from strikelister.wire.fold import Ledger
 from tests.support import ROOT, cli, shared
 from tests.support.market import Market, decimals, overlay, rule_set, strikes
 

@@ -13,11 +13,13 @@ from strikelister.engine.book import Book
 from strikelister.errors import Refusal
 from strikelister.market.prices import SCALE
 from strikelister.rules.ruleset import load_rules
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import encode
+from tests.support import ROOT
 
 rule_set = cache(load_rules)
+TRUSTING = str(ROOT / "tests/cases/trusting")  # A rule set that doubts no price.
 
 
 def strikes(text):

@@ -1,0 +1,116 @@
+"""The `order` record: what a person asked of a book, and whether that took effect."""
+
+from strikelister.engine import settlements
+from strikelister.engine.changes import (
+    FlexListed,
+    NotDone,
+    Order,
+    OrderedEvent,
+    StrikesAdded,
+    StrikesDelisted,
+)
+from strikelister.engine.events import Bust, Close, DelistRequest, Event, FlexRequest, Tick
+from strikelister.engine.listing import Listing
+from strikelister.engine.state import NONE, Prices, State
+from strikelister.market.prices import Price
+from strikelister.rules.bands import PriceType
+
+_TYPES: tuple[PriceType, ...] = "trade", "settlement", "bid", "offer"
+_ALREADY = NotDone(reason="already")
+
+
+class Entry:
+    """Make one before an order is recorded, and `publish` it afterwards."""
+
+    def __init__(self, listing: Listing, event: Event) -> None:
+        self._listing = listing
+        self._event = event
+        self._start = len(listing.changes)
+        self._stood = _lacking(listing.state, event) is None
+
+    def publish(self) -> None:
+        listing, state, event = self._listing, self._listing.state, self._event
+        records = listing.changes[self._start :]
+        why_not = _lacking(state, event) or (_ALREADY if self._stood and not records else None)
+        added = [len(it.strikes) for it in records if isinstance(it, StrikesAdded)]
+        removed = [len(it.strikes) for it in records if isinstance(it, StrikesDelisted)]
+        is_late = event.trade_date < state.open.day
+        listing.publish(
+            Order,
+            state.open.day,
+            event=_described(state, event),
+            ts=event.sender.ts,
+            by=event.sender.by,
+            note=event.sender.note,
+            done=why_not is None,
+            why_not=why_not,
+            records=len(records),
+            added=sum(added) + sum(isinstance(it, FlexListed) for it in records),
+            removed=sum(removed),
+            after_open=state.open.opened if is_late else state.open.overtaken,
+        )
+
+
+def _lacking(state: State, event: Event) -> NotDone | None:
+    """None if things stand as the event would have them, and else why they do not."""
+    session = state.session(event.trade_date)
+    match event:
+        case Tick():
+            return _price_lacking(session.prices, event)
+        case Bust():
+            return _bust_lacking(session.prices, event)
+        case Close() | FlexRequest():  # These publish a record unless it was so already.
+            return None
+    series = state.series.get(event.symbol)
+    trading, drafted = (series.trading, series.drafted) if series else (NONE, NONE)
+    if isinstance(event, DelistRequest):
+        listed = trading if session.closed and not state.open.opened else drafted
+        kept = tuple(sorted(listed if event.whole else listed & event.strikes))
+        return NotDone(reason="still_listed", strikes=kept) if kept else None
+    if event.type == "open_interest":
+        report = session.facts.reports.get(event.symbol)
+        return None if report and report.latest == event.strikes else NotDone(reason="outranked")
+    return None if event.strikes <= trading else _ALREADY  # It had come, and been taken back.
+
+
+def _price_lacking(prices: Prices, tick: Tick) -> NotDone | None:
+    sent = tick.symbol, tick.type, tick.price
+    if prices.is_void(sent):
+        return NotDone(reason="busted")
+    if sent in prices.doubted or (tick.confirmed and sent not in prices.confirmed):
+        return NotDone(reason="doubted")
+    if not _has(prices, *sent):
+        return NotDone(reason="no_such_price")
+    stands = settlements.standing(prices, tick.symbol) if tick.type == "settlement" else None
+    if stands and (stands.price != tick.price or stands.final < tick.final):
+        return NotDone(reason="outranked", price=stands.price)
+    return None
+
+
+def _bust_lacking(prices: Prices, bust: Bust) -> NotDone | None:
+    types = [type_ for type_ in _TYPES if _has(prices, bust.symbol, type_, bust.price)]
+    if bust.of not in types:
+        stands = settlements.standing(prices, bust.symbol) if bust.of == "settlement" else None
+        price = stands.price if stands else None
+        return NotDone(reason="no_such_price", of=types[0] if types else None, price=price)
+    is_void = prices.is_void((bust.symbol, bust.of, bust.price))
+    return None if is_void else NotDone(reason="confirmed")
+
+
+def _has(prices: Prices, symbol: str, type_: PriceType, price: Price) -> bool:
+    if type_ == "settlement":
+        return any(claim.price == price for claim in prices.claims.get(symbol, ()))
+    return (seen := prices.seen(symbol, type_)) is not None and seen.knows(price)
+
+
+def _described(state: State, event: Event) -> OrderedEvent:
+    strikes = [event.strike] if isinstance(event, FlexRequest) else getattr(event, "strikes", ())
+    return OrderedEvent(
+        type=event.type,
+        symbol=getattr(event, "symbol", state.product),
+        trade_date=event.trade_date,
+        strikes=tuple(sorted(strikes)) or None,
+        all=getattr(event, "whole", False),
+        confirmed=event.confirmed,
+        **{key: getattr(event, key, None) for key in ("of", "price", "expiry", "exercise")},
+    )
