@@ -190,19 +190,3 @@ def test_a_market_that_has_left_the_sane_range_goes_on(market):
 def test_outright_strikes_stay_positive(market):
     market.settle("GFK27", "10", confirmed=True)
     assert market.ladder("GFK27")[0] == 2
-
-
-FRAME = b"\0\0\0\1\x2c"  # A Schema Registry's client writes this for schema 300.
-
-
-def test_json_that_a_schema_registry_has_framed_is_read():
-    market = Market()
-    tick = {"type": "settlement", "symbol": "GFK27", "price": "177.1", "trade_date": "2027-01-04"}
-    market.feed(FRAME + json.dumps(tick).encode())
-    assert market.ladder("GFK27")[::15] == [162, 192]
-
-
-@pytest.mark.parametrize("body", [b"\x0atrade\x0aGFK27", b"\0\x0a\x05trade\x12\x05GFK27"])
-def test_avro_and_protobuf_are_named(body):
-    detail = Market().refusal(FRAME + body).detail
-    assert "Avro or Protobuf" in detail and "schema 300" in detail

@@ -3,6 +3,7 @@
 import json
 import sys
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -21,6 +22,7 @@ WARM_UP = [
     *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")] * 2,
 ]
 QUOTED = [WARM_UP[0] | {"type": "close", "symbol": "ZM"}, TICK | {"type": "bid"}]  # not yet open
+MADE_UP = [message | {"synthetic": True} for message in WARM_UP]
 BAR = {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.5", "trade_date": "2026-12-21"}
 junk = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
@@ -34,6 +36,7 @@ LIKELY = {
     "ts": [
         *["2026-12-18T22:29:59Z", "2026-12-18T22:30:00Z", "2026-12-21T16:29:59.999999-06:00"],
         *["2026-12-21T22:30:00Z", "2026-12-21T15:00:00", "2026-12-21", None, True, "1797865200"],
+        *["1797892200000", "1797632999999", "9797865200000"],
         *[1797865200, 1797892199.9999998, 1797892199999999999, 1797892200000],
         *["2026-12-18T22:29:59.9999996Z", "2026-12-21T22:29:59.9999996Z", "2026-12-21t15:00:00z"],
         *[
@@ -48,9 +51,17 @@ LIKELY = {
     "trade_date": ["2026-12-18", "2026-12-21", "2026-12-22", "2026-12-19", "20261221", None],
     "confirmed": [True, False, None, 1],
     "final": [True, False, None, "no"],
+    "attended": [True, False, None, "true"],
+    "synthetic": [True, False, None, 1],
+    "size": [0, 0.0, "0", 2, "2", -1, None, True],
+    "qty": [0, 2],
+    "Volume": [0, 2],
+    "tradeDate": ["2026-12-18", "2026-12-21", None],
+    "FINAL": [False],
+    "__deleted": ["true", "false", "True", True, False],
     "by": ["desk", "", " ", 7, None, {"id": 7}],
     "framed": [True],
-    "own": ["\ud800", 1e999, [[]]],
+    "own": ["\ud800", 1e999, [[]], {"a": {"b": "\ud800"}}],
     "padding": ["x" * 65400, "x" * 65536],
 }
 edits = st.one_of(
@@ -66,6 +77,9 @@ messages = st.builds(
             TICK,
             TICK | {"framed": True},
             TICK | {"ts": 1797865200000000000},
+            TICK | {"ts": "1797865200000", "size": 1},
+            TICK | {"symbol": "CLH27"},
+            TICK | {"synthetic": True},
             BAR,
             BAR | {"type": "trade"},
         ]
@@ -92,7 +106,10 @@ def state(intake):
 
 
 @settings(max_examples=sized(1200, quick=200), derandomize=True, deadline=None, database=None)
-@given(st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED]), st.lists(messages, min_size=1, max_size=8))
+@given(
+    st.sampled_from([WARM_UP, WARM_UP[:1], QUOTED, MADE_UP]),
+    st.lists(messages, min_size=1, max_size=8),
+)
 def test_both_paths_agree(warm_up, records):
     fast, slow = Intake(rule_set()), Intake(rule_set(), shortcuts=False)
     batch, sifting = warm_up + records * 3, Intake(rule_set())
@@ -123,13 +140,26 @@ def test_the_shortcut_is_taken():
     assert intake.take_counts() == {("ZM", "settlement"): 1, ("ZM", "trade"): 14}
 
 
-def test_framed_ticks_take_it_too():
+@pytest.mark.parametrize(
+    "habit",
+    [
+        {"framed": True},
+        {"venue": {"mic": "XCBT", "hops": [1, 2]}},
+        {"ts": "1797865200000"},
+        {"confirmed": None, "final": None, "size": "3", "volume": 90, "__deleted": "false"},
+        {"type": "bid", "qty": 0},
+        {"tradeDate": "2026-12-21"},
+        {"synthetic": True},
+        {"symbol": "CLH27", "price": None},
+        {"symbol": "ZCH27-ZCK27"},
+    ],
+    ids=str,
+)
+def test_so_it_is_whatever_a_producers_habits(habit):
     intake = Intake(rule_set())
-    for message in WARM_UP:
-        outcome(intake.feed, message | {"framed": True})
-    intake.take_dirty()
-    outcome(intake.feed, TICK | {"framed": True})
-    assert intake.take_dirty() == set()
+    for message in WARM_UP[1:]:
+        outcome(intake.feed, message | habit)
+    assert list(intake.sift([record_of(TICK | habit)])) == []
 
 
 def test_a_known_price_still_proves_the_open():
