@@ -1,18 +1,20 @@
 """Read the dead-letter topic. A letter's number is its offset there."""
 
 import re
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import orjson
 from aiokafka import TopicPartition
 
-from strikelister.errors import UserError, quoted
+from strikelister.errors import Refusal, UserError, quoted
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.supervising import once
 from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.feeds import Mapper
+from strikelister.wire.inbound import parse
 
 
 class Letter(NamedTuple):
@@ -83,16 +85,32 @@ def visit_letters(
         raise UserError(f"{settings.dead_letters_topic} has no letter {numbers}{kind}.")
 
 
-def message_of(number: int, letter: DeadLetter, confirmed: bool) -> bytes:
-    """The refused record's bytes, to send again; or the same message with `"confirmed":true`."""
+def messages_of(
+    number: int, letter: DeadLetter, vouching: dict[str, Any], mappers: Mapping[str, Mapper]
+) -> list[bytes]:
+    """What to put on the ticks topic for a refused record.
+
+    `vouching` has the fields that confirm it, if any. `mappers` has each feed's, by topic.
+    """
+
+    def cannot(why: str) -> UserError:
+        return UserError(f"Letter {number} cannot be resent, so choose without it: {why}.")
+
     if letter.value is None or letter.truncated:
-        why = "holds only the start of its record" if letter.truncated else "has no value"
-        raise UserError(f"Letter {number} {why}, so it cannot be resent; choose without it.")
-    if not confirmed:
-        return letter.value
+        raise cannot(
+            "it holds only the start of its record" if letter.truncated else "it has no value"
+        )
+    messages: list[Any]
     try:
-        return orjson.dumps(orjson.loads(letter.value) | {"confirmed": True})
-    except (ValueError, TypeError):
-        raise UserError(
-            f"Letter {number} is not a JSON object, so it cannot be confirmed; choose without it."
-        ) from None
+        if letter.unmapped:
+            mapped = letter.topic in mappers and mappers[letter.topic].map(letter.value)
+            if not mapped:
+                raise cannot(f"the settings of {letter.topic} make no price of it")
+            messages = mapped.messages
+        elif vouching:
+            messages = [parse(letter.value)]
+        else:
+            return [letter.value]
+    except Refusal as refusal:
+        raise cannot(refusal.detail) from None
+    return [orjson.dumps(each | vouching) for each in messages]

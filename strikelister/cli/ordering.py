@@ -28,7 +28,19 @@ from strikelister.wire.messages import LONGEST_REMARK
 
 
 @dataclass(frozen=True, kw_only=True)
-class OrderFlags(DaemonFlags):
+class SenderFlags:
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Who orders it.", show_default="your user name"),
+    ] = None
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="Why.")] = None
+
+    def fields(self) -> Message:
+        return {"by": _remark(self.by or _user(), "--by"), "note": _remark(self.note, "--note")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderFlags(SenderFlags, DaemonFlags):
     on: Annotated[
         str | None,
         typer.Option(
@@ -37,11 +49,6 @@ class OrderFlags(DaemonFlags):
             show_default="now",
         ),
     ] = None
-    by: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Who orders it.", show_default="your user name"),
-    ] = None
-    note: Annotated[str | None, typer.Option(metavar="TEXT", help="Why.")] = None
     wait: WaitOption = 30
 
     def series(self, text: str) -> tuple[str, Price | None]:
@@ -52,8 +59,7 @@ class OrderFlags(DaemonFlags):
 
     def place(self, messages: Sequence[Message]) -> None:
         """Print the outcome. Exit 1 if any message was refused, or none took effect."""
-        sender = {"by": _remark(self.by or _user(), "--by"), "note": _remark(self.note, "--note")}
-        signed = [message | sender for message in messages]
+        signed = [message | self.fields() for message in messages]
         settings, rules = self._loaded
         try:
             outcome = once(settings, place(settings, rules, signed, self._when, self.wait, warn))

@@ -84,7 +84,7 @@ def test_a_choice_that_cannot_be_resent_whole_sends_nothing(live):
         (["--reason=too_old"], "nothing was resent"),
         ([crash, *numbers(live, "tombstone")], "has no value"),
         (["--reason=too_large"], "only the start"),
-        ([crash, malformed, "--confirmed"], "cannot be confirmed"),
+        ([crash, malformed, "--confirmed"], "not JSON"),
     ]
 
     def check(args, complaint):
@@ -92,6 +92,25 @@ def test_a_choice_that_cannot_be_resent_whole_sends_nothing(live):
 
     side_by_side(check, cases)
     assert len(live.broker.values(live.ticks)) == before
+
+
+def test_a_feeds_record_is_resent_through_its_mended_mapping(broker, topics):
+    source = f"{topics.group}.trades"
+    fields = {"type": "kind", "symbol": "sym", "price": "px", "trade_date": "day"}
+    feed = {"topic": source, "fields": fields, "scale": 100}
+    broker.create_topic(source)
+    broker.produce(topics.create().ticks, OPENING)
+    broker.produce(source, ['{"kind":"T","sym":"GFK16","px":1.78,"day":"2015-10-29"}'])
+
+    def resend(feed):
+        env = topics.env(feeds=json.dumps([feed]))
+        return cli("dead-letters", "--reason=bad_field", "--resend", env=env)
+
+    with Daemon(topics, feeds=json.dumps([feed])):
+        broker.values(topics.dead_letters, 1)
+        assert "add it to `types`" in sentence(resend(feed))
+        assert resend(feed | {"types": {"T": "trade"}}).returncode == 0
+    assert "194" in strikes(topics)
 
 
 def test_an_empty_topic_and_a_foreign_one(broker, topics):

@@ -8,11 +8,11 @@ from itertools import groupby
 
 import pytest
 
-from strikelister.daemon.standing import Standings
-from strikelister.engine.clock import is_due
+from strikelister import Board, Intake, load_rules
+from strikelister.daemon.metrics import Reading, product_readings
+from strikelister.daemon.timer import Timer
 from strikelister.kafka.settings import Settings
-from strikelister.rules.ruleset import load_rules
-from strikelister.wire.intake import Intake
+from strikelister.wire.verdict import Present, Pulse
 from tests.deploy.test_alerts import FILES, promtool_test
 from tests.support import shared
 
@@ -42,22 +42,27 @@ def corn_day():
 def scraped(arrivals):
     """What Prometheus would have of a replica that works on corn, with BEGIN as its time 0."""
     rules, series = load_rules(), defaultdict(lambda: ["_"] * SCRAPES)
-    intake = Intake(rules)
-    standings = Standings(rules, ["ZC"], Settings().complete_by, BEGIN)
+    intake, board, timer = Intake(rules), Board(), Timer(rules.calendar, ["ZC"], BEGIN)
+    complete_by = Settings().complete_by
     for number in range(SCRAPES):
-        now = BEGIN + number * SCRAPE
+        now, changes = BEGIN + number * SCRAPE, []
         for line in arrivals.get(number, ()):
-            intake.feed(line)  # A refusal, which would be a dead letter, fails the test.
-            standings.last_event["ZC"] = now
-        book = intake.books["ZC"]
-        if is_due(rules.calendar, book.today, now, standings.last_event["ZC"]):
-            intake.close("ZC")
-        if intake.take_dirty():
-            standings.update("ZC", book)
-        for reading in standings.readings(now):
-            zero = BEGIN.timestamp() * reading.name.endswith("timestamp_seconds")
-            series[reading.name][number] = str(int(reading.value - zero))
-    return series | {"ready": ["1"] * SCRAPES}
+            changes += intake.feed(line)  # A refusal, which would be a dead letter, fails the test.
+            timer.last_event["ZC"] = now
+        if timer.due(intake.books, now):
+            changes += intake.close("ZC", now)
+        for change in changes:
+            board.apply(change)
+        pulse = Pulse(alive_at=now, seq=board.seq, offset=0, read_at={"ticks": now})
+        present = Present(now, complete_by, {"ZC": pulse})
+        last = Reading("last_tick_timestamp_seconds", ["ZC"], timer.last_event["ZC"].timestamp())
+        for name, labels, value in (
+            last,
+            *product_readings(board, intake.books["ZC"], rules, present),
+        ):
+            zero = BEGIN.timestamp() * name.endswith("timestamp_seconds")
+            series[name, *labels[1:]][number] = str(int(value - zero))
+    return series | {("ready",): ["1"] * SCRAPES}
 
 
 def assert_fired(tmp_path, series, expected):
@@ -68,10 +73,10 @@ def assert_fired(tmp_path, series, expected):
         "interval": "30s",
         "input_series": [
             {
-                "series": f'strikelister_{name}{{job="strikelister", product="ZC"}}',
+                "series": f'strikelister_{name}{{job="strikelister", product="ZC", reason="{"".join(reason)}"}}',
                 "values": " ".join(values),
             }
-            for name, values in series.items()
+            for (name, *reason), values in series.items()
         ],
         "promql_expr_test": [
             {
@@ -91,7 +96,10 @@ def assert_fired(tmp_path, series, expected):
 
 def test_the_real_day_fires_no_alert(tmp_path, corn_day):
     series = scraped(corn_day)
-    assert (series["day_complete"][-1], "_" in series["ladder_edge_strikes"][1:]) == ("1", False)
+    assert (series["verdict", "ready"][-1], "_" in series["ladder_edge_strikes",][1:]) == (
+        "1",
+        False,
+    )
     assert_fired(tmp_path, series, {})
 
 

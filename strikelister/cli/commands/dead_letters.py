@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
-from strikelister.admin.dead_letters import Choice, Letter, message_of, visit_letters
-from strikelister.admin.orders import submit
+from strikelister.admin.dead_letters import Choice, Letter, messages_of, visit_letters
+from strikelister.admin.orders import Message, submit
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
+from strikelister.cli.ordering import SenderFlags
 from strikelister.cli.terminal import plain
 from strikelister.errors import Reason, UserError
 from strikelister.kafka.connection import KafkaSettings
@@ -19,6 +20,7 @@ from strikelister.kafka.settings import Settings
 from strikelister.kafka.supervising import once
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.feeds import Mapper
 
 LATEST = 3  # letters shown for each reason, until some are chosen
 SHOWN_BYTES = 300
@@ -47,6 +49,7 @@ def dead_letters(
     form: Annotated[Format, typer.Option("--format", help="How to list them.")] = Format.TABLE,
     wait: WaitOption = 30,
     *,
+    sender: SenderFlags,
     kafka: DaemonFlags,
 ) -> None:
     """List the records that the daemon refused, by reason, or resend chosen ones.
@@ -66,7 +69,8 @@ def dead_letters(
     if resend and not (numbers or reasons):
         raise UserError("--resend needs a choice: letters' numbers, or --reason.")
     if resend:
-        _resend(*kafka.load(), choice, confirmed, wait)
+        vouching = {"confirmed": True, **sender.fields()} if confirmed else {}
+        _resend(*kafka.load(), choice, vouching, wait)
     elif form is Format.JSONL:
         visit_letters(kafka.settings(), choice, _print_json)
     else:
@@ -99,9 +103,8 @@ def _describe(number: int, letter: DeadLetter) -> str:
     if letter.value is not None:
         value = letter.value[:SHOWN_BYTES].decode(errors="backslashreplace")
         value += f"… ({letter.size:,} bytes)" if letter.size > SHOWN_BYTES else ""
-    source = (
-        f"sent {sent:%Y-%m-%d %H:%M:%S} UTC, partition {letter.partition} offset {letter.offset}"
-    )
+    place = f"{letter.topic} partition {letter.partition} offset {letter.offset}"
+    source = f"sent {sent:%Y-%m-%d %H:%M:%S} UTC, {place}"
     lines = f"{number:>7}  {letter.detail}", f"{'':9}{value}", f"{'':9}{source}"
     return "\n".join(map(plain, lines))
 
@@ -111,24 +114,26 @@ def _print_json(number: int, letter: DeadLetter) -> None:
 
 
 def _resend(
-    settings: Settings, rules: RuleSet, choice: Choice, confirmed: bool, wait: float
+    settings: Settings, rules: RuleSet, choice: Choice, vouching: Message, wait: float
 ) -> None:
-    messages: dict[int, bytes] = {}
+    mappers = {feed.topic: Mapper(feed, rules) for feed in settings.feeds}
+    numbers: list[int] = []
+    messages: list[bytes] = []
 
     def take(number: int, letter: DeadLetter) -> None:
-        messages[number] = message_of(number, letter, confirmed)
+        for message in messages_of(number, letter, vouching, mappers):
+            numbers.append(number)
+            messages.append(message)
+
+    async def send() -> list[Letter | None]:
+        async with reading(settings) as reader:
+            return await submit(reader, rules, messages, wait)
 
     visit_letters(settings, choice, take)
     if not messages:
         raise UserError("No dead letter has that reason, so nothing was resent.")
-
-    async def send() -> list[Letter | None]:
-        async with reading(settings) as reader:
-            return await submit(reader, rules, list(messages.values()), wait)
-
-    verdicts = once(settings, send())
-    again = {old: verdict for old, verdict in zip(messages, verdicts, strict=True) if verdict}
-    for old, (new, letter) in again.items():
+    again = [(old, new) for old, new in zip(numbers, once(settings, send()), strict=True) if new]
+    for old, (new, letter) in again:
         typer.echo(plain(f"{old} was refused again, as {new}: {letter.reason}: {letter.detail}"))
     accepted = len(messages) - len(again)
     typer.echo(f"Resent {len(messages):,}: {accepted:,} accepted, {len(again):,} refused.")
