@@ -6,8 +6,8 @@ import pytest
 from strikelister.desk.audit import audit
 from strikelister.desk.simulation import simulate
 from tests.desk.market import (
-    BUSTED,
-    CORRECTED,
+    CORN,
+    FEEDER,
     SPREADS,
     event,
     ledger,
@@ -108,14 +108,14 @@ def test_a_series_on_its_first_day_is_held_to_its_opening_ladder(check):
     assert json.loads(done.out)[0]["rule"] == "10A01.E.1.a"
 
 
-FALL = [settle("ZCN27", "2026-12-11", 480), settle("ZCN27", "2026-12-14", 440)]
+FALL = [settle("ZCN27", "2026-12-11", 475), settle("ZCN27", "2026-12-14", 440)]
 
 
 def test_a_strike_once_listed_may_be_gone_only_where_the_rules_delist(check):
     chain = {"OZCN27": range(220, 661, 10)}
     assert check(chain, FALL, "2026-12-15").status == 0
     done = check(chain, FALL, "2026-12-15", "--rules", "as-listed")
-    assert (done.status, findings(done, "missing")) == (1, {"OZCN27": [*range(670, 721, 10)]})
+    assert (done.status, findings(done, "missing")) == (1, {"OZCN27": [*range(670, 711, 10)]})
 
 
 def test_delisting_that_an_amendment_ended_still_excuses_what_went_before(check, tmp_path):
@@ -203,8 +203,10 @@ def test_an_audit_of_some_series_is_incomplete_and_fails_only_if_strict(check):
 
 
 def test_a_price_that_does_not_stand_requires_nothing(check):
-    preliminary = event("settlement", "ZCN27", "2026-12-15", 543.25, final=False)
-    events = [*CORRECTED, preliminary, *BUSTED, settle("GFK27", "2026-12-15", 177.1)]
+    corrected = [CORN[0], settle("ZCN27", "2026-12-15", 470), event("close", "ZC", "2026-12-15")]
+    corrected += [CORN[2], event("settlement", "ZCN27", "2026-12-15", 470, final=False)]
+    busted = [event(type_, "GFK27", "2026-12-15", 182) for type_ in ("trade", "bust")]
+    events = [*corrected, FEEDER[0], *busted, FEEDER[-1], settle("GFK27", "2026-12-15", 177.1)]
     done = check({"OZCN27": range(230, 661, 10), "GFK27": range(162, 193, 2)}, events, "2026-12-16")
     assert findings(done, "missing") == {"OZCN27": [670], "GFK27": [194]}
 

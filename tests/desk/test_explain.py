@@ -5,7 +5,6 @@ import pytest
 from strikelister.desk.explain import explain
 from strikelister.market.prices import parse_price
 from tests.desk.market import (
-    BUSTED,
     CORN,
     FEEDER,
     SPREADS,
@@ -19,6 +18,7 @@ from tests.desk.market import (
 FRONT = [settle("ZCH27", "2026-12-14", 443.25)]
 LAST_DAY = [settle("ZCH27", "2026-12-17", 443.25)]
 SALE = event("trade", "KEH27-KEK27", "2026-12-15", -12.25)
+BUSTED = [FEEDER[0], *(event(it, "GFK27", "2026-12-15", 184) for it in ("trade", "bust"))]
 ASKED = event("strike_request", "OZCN27", "2026-12-15", strike="900", by="desk-1")
 REMOVED = [FEEDER[0], event("delist_request", "GFK27", "2026-12-15", all=True, confirmed=True)]
 # 474.25 adds 670..710 and, at the close, delists 220 and 230. The correction leaves what CORN does.

@@ -142,7 +142,7 @@ class Evidence:
             for key, band in bands.items():
                 if type_ == "settlement" and key not in running:
                     need.opened.add(key)
-                    _reach(need, key, opening(band), cause, type_, price)
+                    _reach(need, key, band.opening, cause, type_, price)
                 elif key in running and type_ in band.moved_by and counts:
                     _reach(need, key, band, cause, type_, price)
         need.steps.update(band.step for band in bands.values())
@@ -180,12 +180,6 @@ class Evidence:
 
     def _has_settled(self, spec: Spec, day: date) -> bool:
         return "settlement" in dict(self._prices.get((spec.underlying, day), []))
-
-
-def opening(band: Band) -> Band:
-    """Opening is one move, by a settlement, with a centre and a rule of its own."""
-    terms = {"moves_around": band.opens_around, "moved_by": ("settlement",)}
-    return band.model_copy(update=terms | {"rule": band.opening_rule or band.rule})
 
 
 def _reach(

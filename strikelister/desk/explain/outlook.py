@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import count, takewhile
 from statistics import median_low
 
-from strikelister.desk.audit.requirements import opening
 from strikelister.desk.names import Named
 from strikelister.desk.prices import Prices
 from strikelister.engine import what_if
@@ -150,7 +149,7 @@ class Outlook:
                 continue
             if band.redraws and (day := self._settled(self.target)):
                 price = self.prices.settlements[self.series.underlying][day]
-                band = opening(band) if self._start(name, day) is None else band
+                band = band.opening if self._start(name, day) is None else band
                 strikes = what_if.reach(band, "settlement", price, None, self._spread)
                 found.append(Extent(band, strikes, band.centre(price)))
             elif not band.redraws and start % band.step == 0:
@@ -195,7 +194,7 @@ class Outlook:
             if strike % band.step:
                 continue
             start = self._start(name, self.today) if name in running else None
-            band = opening(band) if start is None else band
+            band = band.opening if start is None else band
             types = [
                 t
                 for t in band.moved_by

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from strikelister.desk.wording import cause_text as cause_text
-from strikelister.desk.wording import either as either
+from strikelister.desk.wording import either
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import format_price
 from strikelister.market.symbols import MONTH_CODES
