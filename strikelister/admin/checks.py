@@ -3,21 +3,28 @@
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Iterator
 from http.client import HTTPException
 from pathlib import Path
 from typing import TypeVar
 
+import orjson
+
 from strikelister.errors import UserError, quoted
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import Unreachable
+from strikelister.kafka.reader import reading
 from strikelister.kafka.supervising import once, supervise
+from strikelister.rules.ruleset import RuleSet
 from strikelister.small_files import read_toml
+from strikelister.wire.feeds import Feed
+from strikelister.wire.probe import Probe, probe
 
 T = TypeVar("T")
 
 NAMES = [key for key in KafkaSettings.model_fields if key.endswith("_topic") or key == "group"]
 HTTP_SECONDS = 5
+SAMPLE = 200  # offsets at the end of each partition of a feed
 
 
 def check_same_names(settings: KafkaSettings, earlier_file: Path, meant: Collection[str]) -> None:
@@ -51,6 +58,32 @@ def _with_names_of(settings: KafkaSettings, file: Path) -> KafkaSettings:
         raise UserError(f"Cannot read the earlier settings in {file}: {error.strerror}.") from None
     except ValueError:
         raise UserError(f"{file} does not hold valid settings to compare with.") from None
+
+
+async def probe_feed(settings: KafkaSettings, rules: RuleSet, feed: Feed) -> Probe:
+    """What the mapping makes of the last records of each of the feed's partitions."""
+    values = []
+    async with reading(settings, feed.topic) as reader:
+        ends = await reader.ends(await reader.partitions(feed.topic), stable=True)
+        for source, end in ends.items():
+            values += [each.value async for each in reader.read(source, end - SAMPLE, end)]
+    return probe(feed, rules, values)
+
+
+def describe(feed: Feed, found: Probe) -> Iterator[str]:
+    mapped, refused = len(found.mapped), len(found.refusals)
+    if not (count := mapped + found.skipped + refused):
+        yield f"{feed.topic} has no records yet, so its settings are untried."
+        return
+    yield (
+        f"{feed.topic}: of its last {count:,} records, {mapped:,} give prices, "
+        f"{found.skipped:,} are skipped and {refused:,} refused."
+    )
+    examples = {(each.product, one["type"]): one for each in found.mapped for one in each.messages}
+    for kind in sorted(examples):
+        yield f"  {orjson.dumps(examples[kind]).decode()}"
+    for reason, refusal in {each.reason: each for each in found.refusals}.items():
+        yield f"  Refused as {reason}: {refusal.detail}"
 
 
 def check_ready(url: str) -> None:

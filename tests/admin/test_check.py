@@ -1,5 +1,6 @@
-"""`strikelister check`, beyond what the chart's job shows of it in test_pods.py."""
+"""`strikelister check`: names that change, feeds, and waiting."""
 
+import json
 import time
 
 import pytest
@@ -9,6 +10,7 @@ from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import Unreachable
 from tests.support import cli
+from tests.support.feeder_days import sentence
 from tests.support.kafka import free_port
 
 
@@ -48,15 +50,14 @@ def test_damaged_earlier_settings_are_named(compare, earlier):
 
 
 @pytest.mark.parametrize(("fault", "tries"), [(Unreachable, 3), (UserError, 1)])
-def test_only_what_may_pass_is_tried_again(monkeypatch, fault, tries):
-    monkeypatch.setattr(checks, "RETRY_SECONDS", 0)
+def test_only_what_may_pass_is_tried_again(fault, tries):
     faults, said = iter([fault("away"), fault("away"), UserError("denied")]), []
 
-    def check():
+    async def check():
         raise next(faults)
 
     with pytest.raises(UserError):
-        checks.patiently(check, time.monotonic() + 600, said.append)
+        checks.patiently(KafkaSettings(), check, time.monotonic() + 600, said.append)
     assert len(list(faults)) == 3 - tries
     assert said == ["Waiting: away"] * (fault is Unreachable)
 
@@ -68,3 +69,42 @@ def test_an_address_that_does_not_answer_fails_when_the_wait_is_over():
     assert f"{url} does not answer" in done.stderr
     with pytest.raises(UserError, match="not an address like"):
         checks.check_ready("localhost:8080")
+
+
+def trade(symbol, price):
+    return json.dumps({"sym": symbol, "px": price, "t": "2026-12-21T15:00:00Z"})
+
+
+@pytest.fixture
+def check_feed(topics):
+    def check(*flags, command=("check",), price="px", **more):
+        fields = {"symbol": "sym", "price": price, "ts": "t"}
+        feed = {"topic": f"{topics.group}.trades", "type": "trade", "fields": fields} | more
+        return cli(*command, *flags, env=topics.env(feeds=json.dumps([feed])))
+
+    return check
+
+
+def test_a_feeds_last_records_show_whether_its_settings_are_right(broker, topics, check_feed):
+    topic = f"{topics.group}.trades"
+    broker.create_topic(topic, 2)
+    assert "no records yet" in check_feed().stdout
+    broker.produce(topic, 300 * [trade("ZCH27", 4.1)] + [trade("ZCH27", 4.4325)])
+    broker.produce(topic, [trade("CLF27", 71.2), trade("ZCH27", "soon")], partition=1)
+
+    done = check_feed(scale=100)
+    assert done.returncode == 0, done.stderr
+    assert "of its last 202 records, 200 give prices, 1 are skipped and 1 refused" in done.stdout
+    assert '"price":"443.25"' in done.stdout
+    assert "Refused as bad_field" in done.stdout
+    assert f"Feed {topic}: Every ZC price is in the wrong unit" in sentence(check_feed())
+    assert "No record has last" in sentence(check_feed(scale=100, price="last"))
+    assert check_feed("--no-feeds").returncode == 0
+
+
+def test_a_feeds_missing_topic_is_named_and_never_created(broker, topics, check_feed):
+    said = sentence(check_feed())
+    assert f"no topic {topics.group}.trades" in said
+    assert "topics create" not in said
+    assert check_feed(command=("topics", "create")).stdout.count("Created") == 5
+    assert f"{topics.group}.trades" not in broker.admin().list_topics(timeout=30).topics

@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from strikelister.admin.checks import check_ready, check_same_names, patiently
+from strikelister.admin.checks import check_ready, check_same_names, describe, patiently, probe_feed
 from strikelister.cli.kafka_options import DaemonFlags
+from strikelister.errors import UserError
 from strikelister.kafka.diagnosis import diagnose
 
 
@@ -30,6 +31,9 @@ def check(
     topics: Annotated[
         bool, typer.Option("--topics", help="Also log in, and find the ticks, listings and boards.")
     ] = False,
+    feeds: Annotated[
+        bool, typer.Option(help="Try each feed's settings on its last records.")
+    ] = True,
     ready: Annotated[
         list[str] | None,
         typer.Option(metavar="URL", help="Also ask this /readyz. May be repeated."),
@@ -39,7 +43,7 @@ def check(
         typer.Option(metavar="SECONDS", min=0, help="How long Kafka or a URL may take to come up."),
     ] = 0,
 ) -> None:
-    """Check the daemon's settings and rule files, as before a rollout. Changes nothing.
+    """Check the daemon's settings, rule files and feeds, as before a rollout. Changes nothing.
 
     The exit status is 2 at the first fault. A wrong password or name is never waited for.
 
@@ -58,8 +62,17 @@ def check(
             [settings.ticks_topic, settings.listings_topic, settings.boards_topic] if topics else []
         )
         patiently(settings, partial(diagnose, settings, *names), deadline, typer.echo)
-        found = f", and has {', '.join(names)}" if names else ""
-        typer.echo(f"Kafka at {settings.bootstrap} lets this user in{found}.")
+        has = f", and has {', '.join(names)}" if names else ""
+        typer.echo(f"Kafka at {settings.bootstrap} lets this user in{has}.")
+    faults = []
+    for feed in settings.feeds if feeds else ():
+        found = patiently(
+            settings, partial(probe_feed, settings, rule_set, feed), deadline, typer.echo
+        )
+        typer.echo("\n".join(describe(feed, found)))
+        faults += [f"Feed {feed.topic}: {fault}" for fault in found.faults]
+    if faults:
+        raise UserError("\n".join(faults))
     for url in ready or ():
         patiently(settings, partial(asyncio.to_thread, check_ready, url), deadline, typer.echo)
         typer.echo(f"{url} is ready.")
