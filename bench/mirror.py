@@ -30,7 +30,7 @@ def measure(rig: Rig, report: Report) -> None:
     }
     listed = {
         name: [format_price(strike) for strike in strikes]
-        for board in latest.values()
+        for board in filter(None, latest.values())
         for name, strikes in Board.decode(board).ladders().items()
     }
     mirrored = {name: strikes for name, strikes in retained.items() if strikes}

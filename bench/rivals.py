@@ -23,18 +23,6 @@ def stock(bootstrap: str, topic: str, count: int) -> float:
     return asyncio.run(_read(consumer, topic, count, None))
 
 
-def tuned(bootstrap: str, topic: str, count: int) -> float:
-    """The daemon's own consumer, with every change that the daemon makes to aiokafka."""
-    from strikelister.daemon.worker import BATCH
-    from strikelister.kafka.connection import KafkaSettings
-    from strikelister.kafka.patches import use_lean_batches
-    from strikelister.kafka.reading import committed_consumer
-
-    use_lean_batches()
-    settings = KafkaSettings(bootstrap=bootstrap)
-    return asyncio.run(_read(lambda: committed_consumer(settings), topic, count, BATCH))
-
-
 async def _read(new_consumer: Any, topic: str, count: int, batch: int | None) -> float:
     """Take each record's value, and do not even parse it."""
     from aiokafka import TopicPartition
@@ -96,4 +84,4 @@ def quix(bootstrap: str, topic: str, count: int) -> float:
 
 if __name__ == "__main__":
     name, bootstrap, topic, count = sys.argv[1:]
-    print({"stock": stock, "tuned": tuned, "quix": quix}[name](bootstrap, topic, int(count)))
+    print({"stock": stock, "quix": quix}[name](bootstrap, topic, int(count)))

@@ -60,7 +60,11 @@ class KafkaFlags:
 
     def settings_of(self, kind: type[S], **flags: Any) -> S:
         """One program's settings, from a file that may also hold those of the others."""
-        return load_settings(kind, self.settings_file, bootstrap=self.bootstrap, **flags)
+        from strikelister.mirror.settings import MirrorSettings
+        from strikelister.web.settings import WebSettings
+
+        keys = [*WebSettings.model_fields, *MirrorSettings.model_fields]  # With the daemon's.
+        return kind.load(self.settings_file, other_keys=keys, bootstrap=self.bootstrap, **flags)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,29 +78,3 @@ class DaemonFlags(KafkaFlags):
 
         settings = self.settings_of(Settings, rules=self.rules, **flags)
         return settings, load_rules(settings.rules)
-
-
-def load_settings(kind: type[S], file: Path | None, **flags: Any) -> S:
-    """A command's settings. Use this, not `kind.load`, so that one file can serve all commands."""
-    from strikelister.mirror.settings import MirrorSettings
-    from strikelister.web.settings import WebSettings
-
-    keys = [*WebSettings.model_fields, *MirrorSettings.model_fields]  # With the daemon's.
-    return kind.load(file, other_keys=keys, **flags)
-
-
-def kafka_settings(file: Path | None, bootstrap: str | None) -> "KafkaSettings":
-    from strikelister.kafka.connection import KafkaSettings
-
-    return load_settings(KafkaSettings, file, bootstrap=bootstrap)
-
-
-def settings_and_rules(
-    file: Path | None, bootstrap: str | None, rules: str | None
-) -> tuple["KafkaSettings", "RuleSet"]:
-    """For commands that write ticks: the daemon's rules say which product each belongs to."""
-    from strikelister.kafka.settings import Settings
-    from strikelister.rules.ruleset import load_rules
-
-    settings = load_settings(Settings, file, bootstrap=bootstrap, rules=rules)
-    return settings, load_rules(settings.rules)

@@ -69,7 +69,7 @@ class Client(_Patched, OurClient):
 
 @_with_typed_errors
 class Consumer(_Patched, AIOKafkaConsumer):  # type: ignore[misc]
-    pass
+    """Only for being a member of a group."""
 
 
 @_with_typed_errors

@@ -1,7 +1,7 @@
 """Ask Kafka about topics, and if that fails say why.
 
-aiokafka reports a wrong address, certificate or password alike as "Unable to bootstrap", and
-creates any topic that it asks about. So every command looks through here first.
+aiokafka reports a wrong address, certificate or password alike as "Unable to bootstrap".
+So every command looks through here first.
 """
 
 import asyncio
@@ -22,6 +22,12 @@ from strikelister.kafka.tasks import first_answer
 
 CONNECT_SECONDS = 15
 FAILURES = (errors.KafkaError, OSError)  # TimeoutError is an OSError
+_GUARDED: dict[type, str] = {
+    errors.TopicAuthorizationFailedError: "topic",
+    errors.GroupAuthorizationFailedError: "group",
+    errors.TransactionalIdAuthorizationFailed: "transactional id",
+    errors.ClusterAuthorizationFailedError: "cluster",
+}
 
 Layout = list[dict[str, Any]]  # what Kafka says of each partition, such as `replicas` and `isr`
 
@@ -47,11 +53,6 @@ async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
 
     Raises Unreachable, MissingTopic, or a plain UserError for a certificate, password or ACL.
     """
-    return {name: len(each) for name, each in (await partitions_of(settings, *topics)).items()}
-
-
-async def partitions_of(settings: KafkaSettings, *topics: str) -> dict[str, list[dict[str, Any]]]:
-    """As `diagnose`, but all that Kafka says of each partition, such as `replicas` and `isr`."""
     seeds = [(host, port) for host, port, _ in collect_hosts(settings.bootstrap, randomize=False)]
     metadata = await _ask_any(settings, seeds, topics)
     advertised = [(broker["host"], broker["port"]) for broker in metadata["brokers"]]
@@ -69,7 +70,7 @@ async def partitions_of(settings: KafkaSettings, *topics: str) -> dict[str, list
     for name in topics:
         if name not in layouts:
             raise missing(settings, name)
-    return layouts
+    return {name: len(layouts[name]) for name in topics}
 
 
 def layouts_in(metadata: Any) -> dict[str, Layout]:
@@ -86,26 +87,12 @@ def missing(settings: KafkaSettings, topic: str) -> MissingTopic:
     )
 
 
-def denial(error: BaseException) -> str | None:
+def _denial(error: BaseException) -> str | None:
     """A sentence for the error if it, or one of its causes, means that an ACL is missing."""
-    name = error.args[0] if error.args else ""
-    name = ", ".join(sorted(name)) if isinstance(name, set) else name
-    if isinstance(error, errors.TopicAuthorizationFailedError):
-        return _denied(f"topic {name}")
-    if isinstance(error, errors.GroupAuthorizationFailedError):
-        return _denied(f"group {name}")
-    if isinstance(error, errors.TransactionalIdAuthorizationFailed):
-        return _denied(f"transactional id {name}")
-    if isinstance(error, errors.ClusterAuthorizationFailedError):
-        return _denied("cluster")
-    return denial(error.__cause__) if error.__cause__ else None
-
-
-def denied_topics(error: BaseException | None) -> set[str]:
-    """The topics that the error, or one of its causes, says that an ACL is missing for."""
-    if isinstance(error, errors.TopicAuthorizationFailedError) and error.args:
-        return set(names) if isinstance(names := error.args[0], set) else {names}
-    return denied_topics(error.__cause__) if error else set()
+    if kind := _GUARDED.get(type(error)):
+        names = error.args[0] if error.args else ""
+        return _denied(f"{kind} {', '.join(sorted(names)) if isinstance(names, set) else names}")
+    return _denial(error.__cause__) if error.__cause__ else None
 
 
 @contextlib.contextmanager
@@ -119,7 +106,7 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
 
 def explanation(settings: KafkaSettings, error: Exception) -> UserError:
     """One of Kafka's FAILURES as a sentence: Unreachable, unless it is for want of an ACL."""
-    if sentence := denial(error):
+    if sentence := _denial(error):
         return UserError(sentence)
     if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
         return Fenced("This replica was fenced: another has taken its work over.")
@@ -155,11 +142,7 @@ async def _ask_any(
     try:
         return await first_answer(ask(*address) for address in addresses)
     except ExceptionGroup as failures:
-        raise min(failures.exceptions, key=_may_pass) from None
-
-
-def _may_pass(error: Exception) -> bool:
-    return isinstance(error, Unreachable)
+        raise min(failures.exceptions, key=lambda each: isinstance(each, Unreachable)) from None
 
 
 async def _check_token(connection: Connection) -> None:

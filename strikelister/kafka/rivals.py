@@ -8,14 +8,14 @@ records never see a claim, and Kafka's order decides which of two came first.
 import contextlib
 from collections.abc import Iterable
 
-from aiokafka import AIOKafkaProducer, TopicPartition, errors
+from aiokafka import TopicPartition, errors
 from pydantic import BaseModel, ValidationError
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.reader import Reader, reading
+from strikelister.kafka.reader import Reader
 from strikelister.kafka.state import Progress
-from strikelister.kafka.transaction import Outgoing, write_aborted
+from strikelister.kafka.writer import Outgoing
 
 CLAIM = b"@writer"
 _TAKE_OVER = "If that deployment is gone for good, run `strikelister topics repair --take-over`."
@@ -76,25 +76,3 @@ def claim(settings: KafkaSettings, products: Iterable[str], takes_over: bool = F
         takes_over=takes_over,
     )
     return Outgoing(settings.listings_topic, CLAIM, claim.model_dump_json().encode())
-
-
-async def write_claim(
-    producer: AIOKafkaProducer,
-    settings: KafkaSettings,
-    products: Iterable[str],
-    timeout: float,
-    takes_over: bool = False,
-) -> None:
-    await write_aborted(producer, claim(settings, products, takes_over), timeout)
-
-
-async def check_group(
-    settings: KafkaSettings, progress: Progress | None, take_over: bool = False
-) -> None:
-    async with reading(settings) as reader:
-        await check_state_owner(reader, progress, take_over)
-
-
-async def check_claims(settings: KafkaSettings, products: set[str], timeout: float) -> None:
-    async with reading(settings, timeout=timeout) as reader:
-        await check_listings_owner(reader, products)

@@ -21,9 +21,8 @@ from strikelister.engine.snapshot import head, tail
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.reading import read_to_end
 from strikelister.kafka.trail import Trail
-from strikelister.kafka.transaction import Outgoing
+from strikelister.kafka.writer import Outgoing
 
 PROGRESS = "@progress"
 NO_BOOK = b""
@@ -63,17 +62,6 @@ def state_record(
     settings: KafkaSettings, partition: int, key: str, value: bytes | None
 ) -> Outgoing:
     return Outgoing(settings.state_topic, key.encode(), value, partition)
-
-
-def progress_record(
-    settings: KafkaSettings,
-    partition: int,
-    count: int,
-    offset: int,
-    rules: Deployment | None = None,
-) -> Outgoing:
-    progress = Progress(topic=settings.ticks_topic, partitions=count, offset=offset, rules=rules)
-    return progress.record(settings, partition)
 
 
 def pack(snapshot: bytes) -> bytes:
@@ -131,32 +119,6 @@ async def stored_state(reader: Reader, partition: int, end: int | None = None) -
     except ValidationError:
         topic = reader.settings.state_topic
         raise _unreadable(f"The offset in partition {partition} of {topic}") from None
-
-
-async def read_values(
-    settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
-) -> dict[str, bytes]:
-    """The last committed value of each key that has not been deleted."""
-    last: dict[bytes, bytes | None] = {}
-    topic, stop = settings.state_topic, None if end is None else {partition: end}
-    async for record in read_to_end(settings, topic, [partition], stop=stop, timeout=timeout):
-        last[record.key or b""] = record.value
-    return {key.decode(errors="replace"): value for key, value in last.items() if value is not None}
-
-
-async def read_state(
-    settings: KafkaSettings, partition: int, timeout: float, end: int | None = None
-) -> Stored:
-    """Fence first, or this may be out of date as it returns."""
-    values = await read_values(settings, partition, timeout, end)
-    text = values.pop(PROGRESS, None)
-    others = {key: values.pop(key) for key in list(values) if key.startswith("@")}
-    try:
-        return Stored(None if text is None else Progress.model_validate_json(text), values, others)
-    except ValidationError:
-        raise _unreadable(
-            f"The offset in partition {partition} of {settings.state_topic}"
-        ) from None
 
 
 def _unreadable(what: str) -> UserError:

@@ -2,16 +2,15 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from aiokafka import AIOKafkaConsumer, TopicPartition, errors
+from aiokafka import errors
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import Layout, MissingTopic
-from strikelister.kafka.reader import Reader, reading
-from strikelister.kafka.reading import CALL_SECONDS
+from strikelister.kafka.reader import Reader
 from strikelister.kafka.requests import Config
 
 COPIES = 3
@@ -84,25 +83,6 @@ async def topic_risks(reader: Reader) -> list[Risk]:
     ]
 
 
-async def group_members(settings: KafkaSettings) -> list[str]:
-    async with reading(settings) as reader:
-        return await reader.group_members(settings.group)
-
-
-async def count_replicas(settings: KafkaSettings) -> int:
-    return len(await group_members(settings))
-
-
-async def check_topics(settings: KafkaSettings) -> int:
-    async with reading(settings) as reader:
-        return await require_topics(reader)
-
-
-async def find_risks(settings: KafkaSettings) -> list[Risk]:
-    async with reading(settings) as reader:
-        return await topic_risks(reader)
-
-
 def _risks(
     settings: KafkaSettings, name: str, config: Config, partitions: Layout
 ) -> Iterator[tuple[str, str]]:
@@ -133,21 +113,8 @@ def _risks(
         yield "short_tombstones", f"{advice}; set delete.retention.ms={DAY_MS}."
 
 
-async def topic_configs(settings: KafkaSettings, names: Iterable[str]) -> dict[str, Config]:
-    async with reading(settings) as reader:
-        return await reader.configs(names)
-
-
 async def largest_record(reader: Reader, topic: str) -> int:
     """The most bytes that a value may have. Kafka also refuses what no segment can hold."""
     config = (await reader.configs([topic]))[topic]
     limits = config.get("max.message.bytes", 1 << 20), config.get("segment.bytes", 1 << 30)
     return min(map(int, limits)) - 1000  # A record's key and its batch's header count too.
-
-
-async def kept_offsets(consumer: AIOKafkaConsumer, source: TopicPartition) -> range:
-    """The offsets that a partition can be read from: its oldest record's, up to its very end."""
-    async with asyncio.timeout(CALL_SECONDS):
-        first = (await consumer.beginning_offsets([source]))[source]
-        end = (await consumer.end_offsets([source]))[source]
-    return range(first, max(first, end) + 1)

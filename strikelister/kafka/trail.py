@@ -7,20 +7,19 @@ from collections import deque
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import TopicPartition
 
-from strikelister.kafka.batches import ConsumedRecord
-from strikelister.kafka.peeking import records_between
 from strikelister.kafka.reader import Reader
+from strikelister.kafka.records import Record
 
 LENGTH = 8  # One record would not do, since a feed often sends the same tick twice.
 
 Trail: TypeAlias = tuple[tuple[int, int], ...]
 
 
-def extended(trail: Trail, records: Sequence[ConsumedRecord]) -> Trail:
+def extended(trail: Trail, records: Sequence[Record]) -> Trail:
     """The trail once these records have been read too."""
-    # An oversize batch has no value in the daemon, but unpacks to records for other readers.
+    # An oversize batch has no value, and a copy of the log may have its records in smaller ones.
     steps = [(one.offset, _checksum(one)) for one in records[-LENGTH:] if one.value is not None]
     return (*trail, *steps)[-LENGTH:]
 
@@ -41,25 +40,6 @@ async def holds(reader: Reader, source: TopicPartition, trail: Trail, kept: rang
     return expected <= {(one.offset, _checksum(one)) async for one in records}
 
 
-async def trail_before(
-    consumer: AIOKafkaConsumer, source: TopicPartition, offset: int, kept: range
-) -> Trail:
-    """The trail that leads to an offset which was stored without one."""
-    start = max(kept.start, offset - 4 * LENGTH)  # Some offsets are those of markers.
-    return extended((), [one async for one in records_between(consumer, source, start, offset)])
-
-
-async def contradicts(
-    consumer: AIOKafkaConsumer, source: TopicPartition, trail: Trail, kept: range
-) -> bool:
-    """Whether the log has something else at the trail's offsets, of those that it holds."""
-    expected = {step for step in trail if kept.start <= step[0] < kept[-1]}
-    if not expected:
-        return False
-    records = records_between(consumer, source, min(expected)[0], max(expected)[0] + 1)
-    return not expected <= {(one.offset, _checksum(one)) async for one in records}
-
-
 async def find(reader: Reader, source: TopicPartition, trail: Trail, kept: range) -> Trail:
     """The same records at the offsets that they have in this log, or nothing if it lacks them.
 
@@ -78,6 +58,6 @@ async def find(reader: Reader, source: TopicPartition, trail: Trail, kept: range
     return ()
 
 
-def _checksum(record: ConsumedRecord) -> int:
+def _checksum(record: Record) -> int:
     """Of the value alone: a copy may give a record another timestamp."""
     return zlib.crc32(record.value or b"")

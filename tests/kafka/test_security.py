@@ -1,5 +1,6 @@
 """Every command against a broker that wants TLS, a login and ACLs."""
 
+import json
 import re
 import threading
 import time
@@ -229,7 +230,7 @@ def test_the_documented_acls_are_enough_and_no_secret_shows(secured, topics, log
         assert "162..192/2" in run("desk", "show", "GFK16")
         assert "deny" in sentence(send(topics, login("desk")))
         assert daemon.metric("commits_total") > 0
-        wait_until(lambda: daemon.metric("boards_kept"), "the boards to be kept")
+        assert "silent" not in cli("tomorrow", env=topics.env(**login("desk"))).stderr
         assert PASSWORD not in daemon.log() + daemon.get("/metrics")[1]
         daemon.stop()
     with Mosquitto(tmp_path) as mosquitto:
@@ -246,6 +247,21 @@ def test_the_documented_acls_are_enough_and_no_secret_shows(secured, topics, log
     secured.grant("daemon", [("TOPIC", topics.state, "ALTER")])
     wait_until(lambda: len(admin.list_topics(timeout=30).topics[topics.ticks].partitions) == 2)
     assert "Partition 1" in run("daemon", "topics", "repair")
+
+
+def test_a_feed_needs_only_read_and_the_right_to_write_ticks(secured, topics, login):
+    feed = f"firm.{topics.group}"
+    secured.create_topic(feed)
+    secured.produce(feed, ['{"sym": "GFK16", "px": 177.1, "day": "2015-10-28"}'])
+    fields = {"symbol": "sym", "price": "px", "trade_date": "day"}
+    feeds = json.dumps([{"topic": feed, "type": "settlement", "fields": fields}])
+    env = topics.create().env(**login("daemon"), feeds=feeds)
+    secured.grant("daemon", documented_rights(topics.group)["daemon"])
+    assert f"deny this user the topic {feed}" in sentence(cli("check", env=env))
+    secured.grant("daemon", [("TOPIC", feed, "READ"), ("TOPIC", topics.ticks, "WRITE")])
+    assert "1 give prices" in cli("check", env=env).stdout
+    with Daemon(topics, feeds=feeds, **login("daemon")):
+        assert secured.values(topics.listings, 1)
 
 
 @pytest.mark.parametrize(

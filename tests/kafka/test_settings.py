@@ -2,11 +2,15 @@
 
 import pytest
 
-from strikelister.cli.kafka_options import load_settings
+from strikelister.cli.kafka_options import KafkaFlags
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.settings import Settings
 from strikelister.mirror.settings import MirrorSettings
+
+
+def load_settings(kind, file, bootstrap=None, **flags):
+    return KafkaFlags(bootstrap=bootstrap, settings_file=file).settings_of(kind, **flags)
 
 
 @pytest.fixture

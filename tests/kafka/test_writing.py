@@ -85,3 +85,25 @@ async def test_the_largest_record_that_is_promised_fits_a_small_segment(broker, 
         await writer.commit([Outgoing(topics.boards, key, b"." * size) for key in (b"ZC", b"ZW")])
         with pytest.raises(TooLarge):
             await writer.commit([Outgoing(topics.boards, b"ZC", b"." * (size + 1000))])
+
+
+async def test_the_group_joins_a_transaction_only_once_its_records_are_written(broker, settings):
+    """Kafka would turn away a record that came meanwhile, and the retry would delay the commit."""
+    seen = []
+    async with fence(settings, 0) as writer:
+        client = writer._producer.client
+        ask = client.send
+
+        async def watched(node, request, **options):
+            seen.append(f"ask {type(request).__name__}")
+            response = await ask(node, request, **options)
+            seen.append(f"got {type(request).__name__}")
+            return response
+
+        client.send = watched
+        records = [Outgoing(settings.listings_topic, b"ZC", b"{}")]
+        await writer.commit(records, {TopicPartition(settings.ticks_topic, 0): 1}, settings.group)
+    joined = seen.index("ask AddOffsetsToTxnRequest")
+    assert "got ProduceRequest" in seen[:joined]
+    assert "ask ProduceRequest" not in seen[joined:]
+    assert broker.values(settings.listings_topic) == [b"{}"]

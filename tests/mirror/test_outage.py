@@ -1,5 +1,7 @@
 """Kafka is killed under a send and under the mirror, and comes back."""
 
+from functools import partial
+
 import pytest
 
 from strikelister.admin import publishing
@@ -13,12 +15,12 @@ from tests.support.mosquitto import Mirror, Mosquitto, Subscriber
 
 def test_send_says_how_far_it_got_and_the_mirror_goes_on(tmp_path, monkeypatch):
     first, second = two_days()
+    monkeypatch.setattr(publishing, "sending", partial(publishing.sending, timeout=5))
 
     def endless_feed():
         for count, line in enumerate(OPENING, 1):
             yield line.encode()
             broker.values(topics.ticks, at_least=count)
-        monkeypatch.setattr(publishing, "CALL_SECONDS", 1)
         broker.kill()
         while True:
             yield OPENING[0].encode()
