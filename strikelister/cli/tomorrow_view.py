@@ -38,7 +38,7 @@ def print_list(
     fail_if_unnamed(unnamed(found) if format_.is_fix else [])
 
 
-def objections(found: list[Handover]) -> Iterator[str]:
+def objections(found: list[Handover], published: bool) -> Iterator[str]:
     """Why the list is not sound, and what to do about it."""
     for handover in found:
         verdict = handover.verdict
@@ -49,7 +49,13 @@ def objections(found: list[Handover]) -> Iterator[str]:
                 f"  The list of trade date {handover.passed} is not tomorrow's, as its open has "
                 f"passed. For its rows, give --on {handover.passed}."
             )
-    if review := [entry for handover in found for entry in handover.verdict.review]:
+    review = [entry for handover in found for entry in handover.verdict.review]
+    if review and not published:
+        yield (
+            "If a price under review is wrong, mend its file. If it is right, add it to --prices "
+            'as a message with "confirmed":true.'
+        )
+    elif review:
         others = sorted({entry.type for entry in review} - {"settlement"})
         flags = "".join(f", with `--of {type_}` for the {type_}s" for type_ in others)
         yield (

@@ -8,10 +8,12 @@ from enum import StrEnum
 from pydantic import AwareDatetime
 
 from strikelister.engine.changes import Review
+from strikelister.market.prices import format_price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board
 
 PATIENCE = timedelta(seconds=30)  # A daemon may be silent or behind for this long.
+_MOST_NAMED = 5
 
 
 class State(StrEnum):
@@ -93,19 +95,28 @@ def verdict(
     # A far month that has never settled, and so is not listed yet, is no cause for doubt.
     missing = [name for name in (close.waiting if close else ()) if name in board.series]
     review = list(close.review if close else board.doubts if day == board.open_date else ())
+    # A price that came late for an earlier date holds back strikes of the present lists.
+    is_current = day >= (board.trade_date or day)
+    earlier = [
+        (when, entry)
+        for when, entries in board.doubts_by_date().items()
+        for entry in entries
+        if is_current and when < day
+    ]
     if names is not None:
         underlyings = {board.series[name].listing.underlying for name in names}
         symbols = underlyings.union(*(symbol.split("-") for symbol in underlyings))
         stale = [symbol for symbol in stale if symbol in underlyings]
         missing = [name for name in missing if name in names]
         review = [entry for entry in review if entry.symbol in symbols]
+        earlier = [(when, entry) for when, entry in earlier if entry.symbol in symbols]
 
     reasons: dict[State, str] = {}
     if not close and present and due and present.now >= due:
         reasons[State.LATE] = f"Trade date {day} has not closed, and was due by {_time(due)}."
     elif not close:
         reasons[State.OPEN] = f"Trade date {day} has not closed, so more may change."
-    if present and day >= (board.trade_date or day):
+    if present and is_current:
         reasons |= _daemon(board, present, rules)
     # A doubted settlement is stale too, but what it needs is a look, not another price.
     doubted = {entry.symbol for entry in review if entry.doubted and entry.type == "settlement"}
@@ -113,9 +124,11 @@ def verdict(
     unsettled = [each for each in sorted(lacking) if doubted.isdisjoint([each, *each.split("-")])]
     if unsettled:
         reasons[State.MISSING] = f"There is no settlement on {day} for {' '.join(unsettled)}."
-    if review:
-        symbols_text = " ".join(dict.fromkeys(entry.symbol for entry in review))
-        reasons[State.REVIEW] = f"A price of {symbols_text} awaits review."
+    prices = [_price(entry) for entry in review]
+    prices += [f"{_price(entry)} on {when}" for when, entry in earlier]
+    if prices:
+        more = f", and {len(prices) - _MOST_NAMED} more" if prices[_MOST_NAMED:] else ""
+        reasons[State.REVIEW] = f"To review: {', '.join(prices[:_MOST_NAMED])}{more}."
     if close and close.untraded:
         reasons[State.UNTRADED] = (
             f"Trades move its bands, and {day} had no trade or quote: give the highs and lows."
@@ -168,6 +181,10 @@ def _daemon(board: Board, present: Present, rules: RuleSet) -> dict[State, str]:
     if topics := [name for name, at in pulse.read_at.items() if not at or at <= longest_ago]:
         return {State.BEHIND: f"The daemon is behind on {' and '.join(topics)}."}
     return {}
+
+
+def _price(entry: Review) -> str:
+    return f"{entry.type} {entry.symbol} at {format_price(entry.price)}"
 
 
 def _time(moment: datetime) -> str:

@@ -38,19 +38,20 @@ FEEDER = [
     flex("180.25", "european", "2026-12-16"),
     event("trade", "GFK27", "2026-12-15", 178),
 ]
-# 543.25 adds 670..810 and, at the close, delists 220..270. The correction leaves what CORN does.
+# Confirmed in error, 543.25 adds 670..810 and, at the close, delists 220..270.
+# The correction leaves what CORN does.
 CORRECTED = [
     *CORN[:2],
-    settle("ZCN27", "2026-12-15", 543.25),
+    event("settlement", "ZCN27", "2026-12-15", 543.25, confirmed=True),
     event("close", "ZC", "2026-12-15"),
     CORN[2],
 ]
-# 190 adds 194..206, and its bust leaves 194, which the sale at 178 needs.
+# 185 adds 194..200, and its bust leaves 194, which the sale at 178 needs.
 BUSTED = [
     FEEDER[0],
-    event("trade", "GFK27", "2026-12-15", 190),
+    event("trade", "GFK27", "2026-12-15", 185),
     FEEDER[-1],
-    event("bust", "GFK27", "2026-12-15", 190),
+    event("bust", "GFK27", "2026-12-15", 185),
 ]
 # KZCH27 opens with -26..-6/1, and CK3H27 with -115..-15/5.
 SPREADS = [

@@ -80,7 +80,7 @@ def entry(ledger, revision=None, since=None):
 @pytest.mark.parametrize("product", ["GF", "ZC"])
 def test_the_law_of_revisions_holds_on_history_and_on_stored_boards(product):
     from_boards = late = 0
-    for seed in range(sized(25, quick=4)):
+    for seed in range(sized(25, quick=8)):
         lines, seqs = history(product, seed)
         late += sum(b'"late":true' in line and b'"strikes"' in line for line in lines)
         whole, board, boards = Ledger(), Board(), {}

@@ -85,7 +85,7 @@ def test_what_was_withdrawn_or_put_back_is_in_no_list_or_count(run, saved, tmp_p
     source = saved(CORRECTED + BUSTED)
     done = run("tomorrow", "--format", "csv", *source)
     assert [(it["strike"], it["action"], it["cause"]) for it in rows(done)] == [
-        ("194", "add", "trade GFK27 at 190 on 2026-12-15, since busted"),
+        ("194", "add", "trade GFK27 at 185 on 2026-12-15, since busted"),
         ("670", "add", "settlement ZCN27 at 543.25 on 2026-12-15, since corrected to 447.25"),
         ("220", "delist", "no open interest in OZCN27 on 2026-12-15"),
     ]
@@ -296,6 +296,18 @@ def test_a_refused_price_fails_the_list_and_no_price_stops_it(night):
     done = night(chain, CORN[:1])
     assert (done.status, done.out) == (2, "")
     assert "nothing dated 2026-12-15 for ZC" in done.err
+
+
+@pytest.mark.parametrize(
+    ("prices", "reason"),
+    [("settlements-only", "give the highs and lows"), ("one-month-mistyped", "at 546.1")],
+)
+def test_a_list_from_a_chain_is_judged_like_any_other(run, prices, reason):
+    prices = ROOT / f"tests/cases/files/tomorrow-from-a-chain/{prices}.csv"
+    source = "--chain", ROOT / "examples/chain.csv", "--prices", prices, "--on=2026-12-21"
+    done = run("tomorrow", *source, "--format=csv")
+    assert (done.status, reason in done.err.partition("GF is not sound.")[2]) == (1, True)
+    assert all(strike < 400 for series, _, strike in moves(done) if series.startswith("GF"))
 
 
 def test_cmes_own_chain_gains_only_what_the_bands_reach(run):

@@ -116,6 +116,17 @@ def test_a_doubt_is_shown_before_the_close(live):
     assert [entry["price"] for entry in corn["review"]] == ["494.25"]
 
 
+def test_a_doubted_price_that_came_late_for_an_earlier_date_awaits_review(live):
+    days = [f"2026-12-{day}" for day in (14, 15, 16, 17)]
+    events = [FEEDER[0], event("close", "GF", days[2]), event("trade", "GFK27", days[3], 177)]
+    events += [settle("GFK27", days[3], 177.1), event("trade", "GFK27", days[1], 200)]
+    events.append(event("close", "GF", days[3]))
+    done = live(Case("", events, f"{days[3]} 16:45", "review"), "tomorrow")
+    assert (done.status, f"trade GFK27 at 200 on {days[1]}" in done.err) == (1, True)
+    events.append(event("bust", "GFK27", days[1], 200))
+    assert live(Case("", events, f"{days[3]} 16:45", "ready"), "tomorrow").status == 0
+
+
 def test_a_file_is_named_by_open_revision_dialect_and_verdict():
     ledger = Ledger()
     for line in output([*CORN, event("close", "ZC", TUESDAY)], finish=False):

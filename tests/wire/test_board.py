@@ -307,7 +307,7 @@ def test_a_series_that_is_removed_whole_and_asked_for_again(stamp):
     events = [
         *(settle("ZCH27", f"2027-01-0{day}", 443.25) for day in (4, 5)),
         event("close", "ZC", "2027-01-05"),
-        order("delist_request", all=True),
+        order("delist_request", all=True, confirmed=True),
         order("strike_request", strike="900"),
         *(settle("ZCH27", f"2027-01-0{day}", 447.25) for day in (6, 7, 8)),
     ]

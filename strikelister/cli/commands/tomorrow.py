@@ -96,7 +96,7 @@ def tomorrow(
         )
     notes.flush()
     print_list(found, format_, listings.rules, published=not chain)
-    for line in objections(found):
+    for line in objections(found, published=not chain):
         typer.echo(plain(line), err=True)
     is_sound = all(handover.verdict.sound for handover in found)
     raise typer.Exit(0 if is_sound and not reading.refused else 1)

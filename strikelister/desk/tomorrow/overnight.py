@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date
-from functools import cache
 
 import orjson
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
-from strikelister.engine.state import Day
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.chain import Chain, chain_messages, lacking
 from strikelister.files.notes import Notes, some
@@ -31,7 +29,7 @@ def overnight(
     """The listings that a daemon would publish, had it gone live on that date."""
     ledger, adopting = Ledger(), Intake(rules)
     _adopt(adopting, ledger, chain, rules, on, notes)
-    priced, earlier = set(), cache(Day)
+    priced = set()
 
     def one_day(book: Book, event: Event) -> list[Change]:
         """Applied, an earlier price would list strikes as if they were trading already."""
@@ -40,7 +38,7 @@ def overnight(
             priced.add(name)
             return book.apply(event) if book.today else []
         if day < on and book.today and isinstance(event, Tick) and event.type == "settlement":
-            book.recall(event, earlier(day))
+            book.recall(event)
         return []
 
     for change in replay(Intake(rules, adopting.books, apply=one_day), sources, refused):

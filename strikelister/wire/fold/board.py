@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import takewhile
+from itertools import islice, takewhile
 from operator import attrgetter
 from typing import Self
 
@@ -72,7 +72,7 @@ class Board:
         if self.summary:
             return self.summary.effective_date
         days = [each.effective_date if each.late else each.cause.trade_date for each in self._new()]
-        return max(days, default=None)
+        return max([*days, *self.doubts_by_date()], default=None)
 
     @property
     def next_open(self) -> date | None:
@@ -127,8 +127,15 @@ class Board:
     @property
     def doubts(self) -> tuple[Review, ...]:
         """The open date's doubted prices."""
-        since_close = takewhile(lambda each: not isinstance(each, DayComplete), self.diary[::-1])
-        return next((each.review for each in since_close if isinstance(each, DoubtsChanged)), ())
+        return self.doubts_by_date().get(self.open_date or date.min, ())
+
+    def doubts_by_date(self) -> dict[date, tuple[Review, ...]]:
+        """Those that no summary has: the open date's, and any that came late for an earlier one."""
+        found: dict[date, tuple[Review, ...]] = {}
+        for record in self._recent():
+            if not isinstance(record, Order):
+                found[record.trade_date] = record.review if record.type == "doubts_changed" else ()
+        return {day: review for day, review in found.items() if review}
 
     @property
     def orders(self) -> list[Order]:
@@ -243,7 +250,11 @@ class Board:
             if record.trade_date in self.closes or not self.closes:
                 self.closes[record.trade_date] = record
         elif isinstance(record, DoubtsChanged) and self.pruned:
-            self.diary = [each for each in self.diary if not isinstance(each, DoubtsChanged)]
+            self.diary = [
+                each
+                for each in self.diary
+                if not (isinstance(each, DoubtsChanged) and each.trade_date == record.trade_date)
+            ]
         self.diary.append(record)
 
     def _check(self, summary: DayComplete | DayRevised) -> None:
@@ -270,10 +281,14 @@ class Board:
         self.series = {name: series.pruned(closed) for name, series in self.live.items()}
         self.live = dict(self.series)
         self.closes = dict(list(self.closes.items())[-2:])
-        starts = [at for at, each in enumerate(self.diary) if isinstance(each, DayComplete)]
-        if len(starts) > 1:
-            del self.diary[: starts[-2]]
-            self.earliest_seq = max(self.earliest_seq, self.diary[0].seq)
+        if len(recent := self._recent()) < len(self.diary):
+            self.diary, self.earliest_seq = recent, max(self.earliest_seq, recent[0].seq)
+
+    def _recent(self) -> list[DayRecord]:
+        """The diary from the close before last."""
+        places = reversed(range(len(self.diary)))
+        closes = (place for place in places if isinstance(self.diary[place], DayComplete))
+        return self.diary[next(islice(closes, 1, None), 0) :]
 
     def _new(self) -> Iterator[SeriesRecord]:
         """The series' records since the last close."""
