@@ -59,6 +59,11 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         while assignment_confirmed(self._consumer) < since or not self._has(partition):
             await asyncio.sleep(0.05)
 
+    async def lose(self, partition: int) -> None:
+        """Return once the partition has been dealt to another."""
+        while self._has(partition):
+            await asyncio.sleep(0.05)
+
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         """Work goes on through a rebalance: a partition's next owner fences this one anyway."""
 

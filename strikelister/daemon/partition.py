@@ -145,7 +145,7 @@ class Partition:
                 follower=follower,
                 copy=self._copy,
                 boards=self._boards,
-                frontier=Frontier(share.ticks, [], self._relayed, self._clock),
+                frontier=Frontier(share, self._relayed, self._clock),
                 clock=self._clock,
                 metrics=self._metrics,
             )

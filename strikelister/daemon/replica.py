@@ -13,6 +13,7 @@ from functools import partial
 import structlog
 from prometheus_client import disable_created_metrics
 
+from strikelister.daemon import feeds
 from strikelister.daemon.group import Member, Rollout, Superseded
 from strikelister.daemon.metrics import Metrics, Reading
 from strikelister.daemon.partition import PARKED_SECONDS, Partition
@@ -30,6 +31,7 @@ from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import sending
 from strikelister.probes import serving
 from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.feeds import Mapper
 
 log = structlog.get_logger()
 
@@ -62,15 +64,20 @@ class Replica:
     def __init__(self, settings: Settings, rules: RuleSet) -> None:
         if unknown := settings.partition_pins.keys() - rules.products.keys():
             log.warning("partition_pins names products with no rule file", products=sorted(unknown))
+        for feed in settings.feeds:
+            Mapper(feed, rules)  # This refuses a feed that does not fit the rules.
         self._settings = settings
         self._rules = rules
         self._clock = Clock()
         self._metrics = Metrics(rules, self._readings, lambda: not self.not_ready())
+        self._feed_metrics = feeds.FeedMetrics(
+            self._metrics.registry, settings, self._metrics.refusals
+        )
         self._rollout = Rollout(rules.digest)
         self._stopping = asyncio.Event()
         self._member: Member | None = None
         self._partitions: dict[int, Partition] = {}
-        self._relayed: dict[str, float] = {}
+        self._relayed: dict[str, float] = {}  # up to when each feed is, on the monotonic clock
         self._trouble = "connecting to Kafka"  # why it is not in the group
         self._beat = time.monotonic()
 
@@ -192,15 +199,24 @@ class Replica:
     async def _take_part(self, reader: Reader, shares: list[Share]) -> None:
         """Be a member of the group until told to stop, or until anything fails."""
         member = Member(self._settings, len(shares), self._rollout.client_id)
-        risks = partial(watch_risks, reader, self._metrics.topic_risks)
+        chores: dict[str, Callable[[], Awaitable[None]]] = {
+            "the topics' risks are not watched": partial(
+                watch_risks, reader, self._metrics.topic_risks
+            ),
+            "the pulse is not written": self._write_pulses,
+        }
+        if self._settings.feeds:
+            chores["the feeds are not relayed"] = partial(self._relay, member, shares)
+            chores["the feeds are not watched"] = partial(
+                feeds.watch, self._settings, self._relayed
+            )
         async with member.joined():
             self._member = member
             try:
                 await tasks.first(
                     member.stay(),
                     self._follow_assignments(reader, member, shares),
-                    self._keep_up("the topics' risks are not watched", risks),
-                    self._keep_up("the pulse is not written", self._write_pulses),
+                    *(self._keep_up(complaint, work) for complaint, work in chores.items()),
                 )
             finally:
                 self._trouble = "reconnecting to Kafka"
@@ -254,6 +270,16 @@ class Replica:
                 tell(complaint, cause=said)
 
         await supervise(self._settings, work, failed, refusal_pause=PARKED_SECONDS)
+
+    async def _relay(self, member: Member, shares: list[Share]) -> None:
+        """The feeds go with partition 0, parked or not, so one replica at a time relays them."""
+        homes = {name: share.number for share in shares for name in share.products}
+        settings, metrics, clock = self._settings, self._feed_metrics, self._clock.unix
+        while True:
+            await member.confirm(0)
+            await tasks.first(
+                feeds.relay(settings, self._rules, homes, metrics, clock), member.lose(0)
+            )
 
     async def _write_pulses(self) -> None:
         """Outside the workers' transactions, whose markers would stay on the topic for a day."""

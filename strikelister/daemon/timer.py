@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
 import structlog
-from aiokafka import TopicPartition
 
+from strikelister.daemon.restore import Share
 from strikelister.engine.book import Book
 from strikelister.errors import Reason, Refusal
 from strikelister.kafka.reader import Reader
@@ -108,16 +108,11 @@ class Frontier:
     monotonic clock.
     """
 
-    def __init__(
-        self,
-        ticks: TopicPartition,
-        feeds: Iterable[str],
-        relayed: Mapping[str, float],
-        clock: Clock,
-    ) -> None:
-        self.read_at: Moments = dict.fromkeys([ticks.topic, *feeds])
+    def __init__(self, share: Share, relayed: Mapping[str, float], clock: Clock) -> None:
+        feeds = [feed.topic for feed in share.settings.feeds]
+        self.read_at: Moments = dict.fromkeys([share.ticks.topic, *feeds])
         self.end = 0  # of the ticks, a second ago at most
-        self._ticks = ticks
+        self._ticks = share.ticks
         self._relayed = relayed
         self._clock = clock
         self._goals = deque[tuple[int, Moments]]()  # an end of the ticks, and what it stands for

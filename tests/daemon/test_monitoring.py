@@ -9,6 +9,7 @@ from datetime import datetime, time
 
 import pytest
 
+from strikelister.daemon.feeds import FeedMetrics
 from strikelister.daemon.metrics import Metrics, product_readings
 from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
@@ -131,7 +132,9 @@ def test_corn_against_the_clock(closed, now, complete, overdue, in_session):
 
 def test_the_manual_has_every_metric_and_setting():
     page = (ROOT / "docs" / "metrics.md").read_text()
-    for family in Metrics(load_rules(), list, bool).registry.collect():
+    metrics = Metrics(load_rules(), list, bool)
+    FeedMetrics(metrics.registry, Settings(), metrics.refusals)
+    for family in metrics.registry.collect():
         name = family.name + "_total" * (family.type == "counter")
         assert name.startswith("process_") or f"`{name.removeprefix('strikelister_')}`" in page
     page = "".join((ROOT / "docs" / name).read_text() for name in ("settings.md", "security.md"))

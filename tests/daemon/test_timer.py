@@ -1,5 +1,6 @@
 """The clock closes a day that the feed has left open, and never before the feed is read."""
 
+import json
 import time
 from datetime import UTC, date
 from types import SimpleNamespace
@@ -151,3 +152,33 @@ def test_a_close_after_the_next_open_delists_nothing(topics, hour, delists):
     with Daemon(topics, now=chicago(f"{MONDAY}T{hour}")):
         wait_until(lambda: closed(topics) == [FRIDAY, MONDAY], "the timer")
     assert any(b'"strikes_delisted"' in each for each in listings(topics)) == delists
+
+
+def test_the_timer_waits_for_the_feeds_on_whichever_replica_relays_them(broker, topics):
+    topic = f"{topics.group}.settlements"
+    fields = {"symbol": "sym", "price": "px", "trade_date": "day"}
+    settings = {
+        "feeds": json.dumps([{"topic": topic, "type": "settlement", "fields": fields}]),
+        "partition_pins": json.dumps({"GF": 1, "ZC": 0}),
+        "now": chicago(f"{MONDAY}T12:00"),
+    }
+    broker.create_topic(topic, 2)
+    broker.produce(topics.create(2).ticks, MORNING, partition=1)
+    feed = Producer(broker.config(transactional_id=topic))
+    feed.init_transactions(60)
+    feed.begin_transaction()
+    feed.produce(topic, json.dumps({"sym": "GFF27", "px": 356, "day": MONDAY}))
+    assert feed.flush(60) == 0
+    with Daemon(topics, **settings) as one, Daemon(topics, **settings) as other:
+        wait_until(lambda: one.metric("partitions_owned") == other.metric("partitions_owned") == 1)
+        [owner] = [each for each in (one.ready(), other.ready()) if each.verdict("GF")]
+        owner.set_clock(chicago(f"{MONDAY}T17:30"))
+        time.sleep(3)  # three of the timer's rounds
+        assert closed(topics) == [FRIDAY]
+        assert owner.verdict("GF") == {"late", "behind"}
+        assert owner.metric("feed_partitions") is None
+
+        feed.commit_transaction(60)
+        wait_until(lambda: closed(topics) == [FRIDAY, MONDAY], "the timer")
+        assert "behind" not in owner.verdict("GF")
+    assert changes(topics, "day_complete")[-1]["settlements"] == {"GFF27": "356"}

@@ -1,7 +1,7 @@
 """The real daemon as a child process.
 
 A rigged one is the same command started through this module, which lets a test set its clock,
-stall its work loop, or freeze it between the sends and the commit of a transaction with listings.
+count its traffic, stall its work loop, or freeze it just before it commits listings.
 """
 
 import asyncio
@@ -17,6 +17,7 @@ import urllib.request
 from datetime import UTC, datetime
 from pathlib import Path
 
+from prometheus_client import Counter
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import COMMAND, ROOT
@@ -116,6 +117,10 @@ class Daemon:
         (self.home / "next").write_text(str(now.timestamp() - time.time()))
         (self.home / "next").replace(self.home / "offset")
 
+    def traffic(self):
+        """How many connections a rigged daemon has opened to Kafka, and the bytes it has read."""
+        return {name: self.metric(f"rig_{name}_total") for name in ("connections", "bytes")}
+
     def freeze_in_next_transaction(self):
         (self.home / "freeze").touch()
 
@@ -136,6 +141,7 @@ class Daemon:
 def _rigged_main(home):
     from strikelister.cli.main import main
     from strikelister.daemon import timer
+    from strikelister.daemon.metrics import Metrics
     from strikelister.kafka.clients import Producer
     from strikelister.kafka.reader import Follower
 
@@ -155,11 +161,21 @@ def _rigged_main(home):
             await asyncio.Event().wait()
         return await poll(follower, *args, **options)
 
+    def count_traffic(metrics, *args, begin=Metrics.__init__):
+        begin(metrics, *args)
+        connections = Counter("rig_connections", "Opened.", registry=metrics.registry)
+        received = Counter("rig_bytes", "Read.", registry=metrics.registry)
+        streams = asyncio.StreamReader
+        connect, feed = streams.set_transport, streams.feed_data
+        streams.set_transport = lambda *given: connections.inc() or connect(*given)
+        streams.feed_data = lambda stream, data: received.inc(len(data)) or feed(stream, data)
+
     def clock():
         return datetime.fromtimestamp(time.time() + float((home / "offset").read_text()), UTC)
 
     Producer.commit_transaction = commit_or_freeze
     Follower.poll = poll_or_stall
+    Metrics.__init__ = count_traffic
     timer.host_time = clock
     main()
 
