@@ -57,9 +57,7 @@ class Restored:
 
     def seqs(self, share: Share) -> dict[str, int]:
         """How many listings each of the partition's products has published."""
-        return {
-            name: self.books[name].state.seq if name in self.books else 0 for name in share.products
-        }
+        return {name: self.books[name].seq if name in self.books else 0 for name in share.products}
 
 
 async def restore(

@@ -82,9 +82,9 @@ class Worker:
         """Follow whatever has changed in the rules, and make the first commit."""
         for name, book in self._intake.books.items():
             before = snapshot.dump(book)
-            if restating and book.state.seq:
+            if restating and book.seq:
                 self._outbox.publish([restate(book)])
-                log.info("restating", product=name, seq=book.state.seq)
+                log.info("restating", product=name, seq=book.seq)
             self._outbox.publish(book.resume(self._clock.now()))
             if snapshot.dump(book) != before:
                 self._unsaved[name] = self._packer.pack(book)
