@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from tests.cluster.brokers import NODES
 from tests.cluster.traffic import Traffic
-from tests.daemon.harness import assert_boards, assert_output, drain, fence, replay
+from tests.daemon.harness import assert_boards, fence
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -76,12 +76,12 @@ class Outcome:
 class Run:
     """`with Run(cluster, seed) as run`. Leaving it holds listings and boards against replay."""
 
-    def __init__(self, cluster, seed, replicas=2, partitions=3, **settings):
+    def __init__(self, cluster, seed, replicas=2, partitions=3, traffic=Traffic, **settings):
         self.cluster, self.topics = cluster, Topics.unique(cluster)
         self.chance = random.Random(seed)
-        self.traffic = Traffic(self.topics, seed)
+        self.traffic = traffic(self.topics, seed)
         self.replicas, self.records = [], 0
-        self._shape, self._settings = (replicas, partitions), settings
+        self._shape, self._settings = (replicas, partitions), settings | self.traffic.settings
         self._stack = contextlib.ExitStack()
 
     def __enter__(self):
@@ -103,11 +103,8 @@ class Run:
             return
         with self._stack:
             self._flow.close()
-            drain(self.topics, *self.replicas)
-            expected = replay(self.traffic.sent)
-            assert_output(self.topics, expected)
+            self.records = self.traffic.check(self.replicas)
             assert_boards(self.topics)
-            self.records = len(expected)
 
     def fault(self, kind, role=None, way=None):
         """Bring it about, wait until listings flow in spite of it, mend it, and wait again."""

@@ -1,5 +1,6 @@
 """`make soak`: seeded faults on three brokers, for as long as asked. Prints a table of pauses.
 
+Every other round of faults has real prices on a firm's own topics, if those prices are at hand.
 Exits 1 if any listing differs from replay's, any board from the listings, or any pause is too long.
 """
 
@@ -14,8 +15,11 @@ from datetime import UTC, datetime
 
 from tests.cluster.brokers import Cluster
 from tests.cluster.faults import LIMITS, ROLES, TRICKS, WAYS, Run
+from tests.cluster.traffic import FirmsTraffic, Traffic
+from tests.support import ROOT
 from tests.support.proxy import Proxy
 
+REAL_PRICES = ROOT.parent / "shared/data"
 KAFKAS_DEFAULTS = {"broker.heartbeat.interval.ms": 2000, "broker.session.timeout.ms": 9000}
 
 
@@ -72,8 +76,10 @@ def main():
         def more():
             return not outcomes or (len(outcomes) < most and time.monotonic() < deadline)
 
+        kinds = itertools.cycle([FirmsTraffic, Traffic] if REAL_PRICES.exists() else [Traffic])
         for faults in itertools.takewhile(lambda _: more(), plan(chance)):
-            with Run(cluster, chance.randrange(10**6)) as run:
+            with Run(cluster, chance.randrange(10**6), traffic=next(kinds)) as run:
+                print("Through feeds:" if run.traffic.settings else "Through the ticks topic:")
                 for fault in itertools.takewhile(lambda _: more(), faults):
                     began = datetime.now(UTC).isoformat()
                     outcomes.append(outcome := run.fault(*fault))

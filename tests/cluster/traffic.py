@@ -5,27 +5,32 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
 from tests.cluster.brokers import ALERT, NODES
-from tests.daemon.harness import PRODUCTS, keyed
+from tests.daemon.harness import PRODUCTS, assert_output, drain, keyed, replay
+from tests.feeds import firm
 from tests.support import COMMAND
 from tests.support.kafka import wait_until
 
 DAY_SECONDS = 0.5  # each simulated day ends with a listing of every product
 PLAIN_SECONDS = 0.2
 SILENT_SECONDS = 2
+PATIENT = ALERT | {"message.timeout.ms": 0, "request.timeout.ms": 1500}
 
 
 class Traffic:
     """`listed` has the moments at which each product's listings could be read, and `acknowledged`
     those at which a plain producer's writes to each of three partitions were acknowledged."""
 
+    products = PRODUCTS
+
     def __init__(self, topics, seed):
         self.sent = []
-        self.listed = {product: [] for product in PRODUCTS}
+        self.settings = {}  # for the daemon
+        self.listed = {product: [] for product in self.products}
         self.acknowledged = {partition: [] for partition in range(len(NODES))}
         self._topics, self._seed = topics, seed
         self._plain = f"{topics.group}.plain"
@@ -67,9 +72,15 @@ class Traffic:
             for series in (self.listed, self.acknowledged)
         )
 
+    def check(self, replicas):
+        """Once it has ended, hold the listings against replay. Return how many there are."""
+        drain(self._topics, *replicas)
+        expected = replay(self.sent)
+        assert_output(self._topics, expected)
+        return len(expected)
+
     def _producer(self, **config):
-        patient = {"message.timeout.ms": 0, "request.timeout.ms": 1500}
-        return Producer(self._topics.broker.config(**ALERT | patient | config))
+        return Producer(self._topics.broker.config(**PATIENT | config))
 
     def _feed(self):
         producer = self._producer(enable_idempotence=True, partitioner="murmur2_random")
@@ -115,3 +126,35 @@ class Traffic:
             until = time.monotonic() + PLAIN_SECONDS
             while (left := until - time.monotonic()) > 0.001:
                 producer.poll(left)
+
+
+class FirmsTraffic(Traffic):
+    """Real prices on a firm's own topics, which have an idle partition and one misdated record."""
+
+    products = firm.PRODUCTS
+    START, PARTITIONS = "2015-07", 6
+
+    def __init__(self, topics, seed):
+        super().__init__(topics, seed)
+        self._feeds = firm.Feeds(topics, **PATIENT).create(self.PARTITIONS)
+        self._records = firm.records(self.START, "2022")
+        self.settings = {"feeds": self._feeds.setting()}
+
+    def _feed(self):
+        place = firm.by_symbol(self.PARTITIONS - 1)
+        for day, records in groupby(self._records, lambda sent: sent.day):
+            misdated = [firm.trade("2015-07-27", "ZCZ15", 401)] if day == "2015-07-08" else []
+            self._feeds.send([*records, *misdated], place)
+            self.sent.append(day)
+            if self._ending.wait(DAY_SECONDS):
+                break
+
+    def check(self, replicas):
+        """The listings must be replay's of the ticks, and each open that of the prices in order."""
+        last_day, topics = self.sent[-1], self._topics
+        listings, span = self._feeds.listings(last_day), (self.START, f"{last_day}~")
+        assert firm.opens(listings, *span) == firm.expected(*span)
+        ticks = topics.broker.values(topics.ticks)
+        assert len(ticks) == len(set(ticks)), "a price was relayed twice"
+        assert_output(topics, firm.replayed(ticks), dead_letters=1)
+        return len(listings)

@@ -18,8 +18,8 @@ with atheris.instrument_imports(include=["strikelister"]):
     from strikelister.errors import Refusal, UserError
     from strikelister.rules.ruleset import load_rules
     from strikelister.wire.dead_letter import DeadLetter
+    from strikelister.wire.fold import Ledger
     from strikelister.wire.intake import Intake
-    from strikelister.wire.ledger import Ledger
     from strikelister.wire.outbound import decode, encode
 
 RULES = load_rules()

@@ -11,10 +11,9 @@ from strikelister.engine import snapshot
 from strikelister.engine.restating import restate
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.rules.ruleset import load_rules
-from strikelister.wire.board import Boards
 from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.ledger import Ledger
 from strikelister.wire.outbound import encode
 from strikelister.wire.schemas import documents
 from tests.support import ROOT
@@ -58,11 +57,11 @@ def test_real_input_and_output_validate():
 
 
 def test_real_boards_and_restatements_validate():
-    schema, intake, boards = validator("boards"), Intake(rule_set()), Boards()
+    schema, intake, boards = validator("boards"), Intake(rule_set()), Ledger(pruned=True)
     for message in simulate(rule_set(), ["GF", "KE"], date(2026, 12, 21), 2, 10, 1):
         for change in intake.feed(message):
-            boards.apply(change)
-    for name, board in boards.items():
+            boards.read(encode(change))
+    for name, board in boards.boards.items():
         schema.validate(record := json.loads(board.encode()))
         validator("listings").validate(json.loads(encode(restate(intake.books[name]))))
     assert not schema.is_valid(record | {"series": [record["series"][0] | {"strikes": [670]}]})
