@@ -135,7 +135,9 @@ def _validated(fields: dict[str, Any]) -> Message:
 
 
 def _event(product: Product, symbol: str, message: Message) -> events.Event:
-    day, moment = clock.dated(product, message.type, message.trade_date, message.ts, message.attended)
+    day, moment = clock.dated(
+        product, message.type, message.trade_date, message.ts, message.attended
+    )
     sender = events.Sender(
         message.by, message.note, message.ts, message.attended, message.synthetic
     )

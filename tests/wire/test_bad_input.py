@@ -168,7 +168,7 @@ def test_twenty_days_ahead_is_accepted_and_a_close_goes_further(market):
 
 
 def test_a_confirmed_crash_lets_the_prices_around_it_in(market):
-    assert '"confirmed":true' in market.refusal("trade", "GFK27", "120").detail
+    assert "as confirmed" in market.refusal("trade", "GFK27", "120").detail
     assert min(added(market.send("trade", "GFK27", "120", confirmed=True), "GFK27")) == 104
     assert added(market.send("bid", "GFK27", "118"), "GFK27") == [102]
     market.settle("GFK27", "119")
@@ -178,15 +178,21 @@ def test_a_confirmed_crash_lets_the_prices_around_it_in(market):
 
 def test_a_crash_that_nobody_confirms_is_accepted_in_a_few_days(market):
     market.refusal("settlement", "GFK27", "120")
-    assert added(market.settle("GFK27", "120", trade_date="2026-12-22"), "GFK27")
+    assert not added(market.settle("GFK27", "120", trade_date="2026-12-22"), "GFK27")
+    assert added(market.settle("GFK27", "120", trade_date="2026-12-23"), "GFK27")
+
+
+def crash(market, *settlements):
+    for price in settlements:
+        market.settle("GFK27", price, confirmed=True)
+        market.close("GF")
 
 
 def test_a_market_that_has_left_the_sane_range_goes_on(market):
-    market.settle("GFK27", "45", confirmed=True)
-    market.close("GF")
+    crash(market, "89", "45")
     assert added(market.send("trade", "GFK27", "42"), "GFK27") == [26, 28]
 
 
 def test_outright_strikes_stay_positive(market):
-    market.settle("GFK27", "10", confirmed=True)
+    crash(market, "89", "45", "23", "12")
     assert market.ladder("GFK27")[0] == 2

@@ -47,7 +47,7 @@ def test_real_input_and_output_validate():
         ticks.validate(json.loads(message))
         market.feed(message)
     records = market.records + [json.loads(line) for line in LOG]
-    assert len({it["type"] for it in records}) == 8
+    assert len({it["type"] for it in records}) == 9
     for record in records:
         listings.validate(record)
     record = of(records, "strikes_added")[0]

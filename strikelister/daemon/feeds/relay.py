@@ -158,7 +158,7 @@ class _Relay:
         lags = dict.fromkeys(self._sieves, 0)
         for source, each in self._sources.items():
             lags[source.topic] += max(0, ends[source] - each.place.first)
-            if each.read_to == each.goal[0]:
+            if each.read_to == each.goal[0] or ends[source] == each.goal[1]:
                 each.goal = asked, ends[source]
         for topic, lag in lags.items():
             self._metrics.lag.labels(topic).set(lag)
