@@ -18,7 +18,7 @@ from strikelister.wire.fold import Ledger, NeedsHistory, SeriesTerms
 _KINDS = ("standard", "serial", "spread", "short_dated", "weekly", "flexible")  # Likeliest first.
 _FILLER = {"ON", "AT", "OPTION", "OPTIONS", "FUTURE", "FUTURES", "CALL", "CALLS", "PUT", "PUTS"}
 _YEARS_AWAY = 6  # Two digits after a month are its year if that is so near, and else a strike.
-_FLEX = re.compile(r"(\w+)(-FLEX-\d{8}-[AE])(?:-| [CP]?)([\d.]+)")
+_FLEX = re.compile(r"(\w+)(-FLEX-\d{8}-[AE])(?:-| [CP]?)([\d.]+)( .+)?")
 _SPREAD_SIGN = re.compile(r"(?<=\w)[-/](?=[A-Z])| - ")
 _STRIKE = re.compile(r"([CP]?)([-+]?[\d.][\d.,']*)[CP]?", re.ASCII)
 _MONTH = re.compile(r"([A-Z]{3,9})['-]?(\d{4}|\d\d?)?", re.ASCII)
@@ -171,7 +171,7 @@ class _Query:
         text = " ".join(text.upper().replace("–", "-").replace("−", "-").split()).lstrip("/")
         if (flex := _FLEX.fullmatch(text)) and (future := parse_symbol(flex[1], today)):
             query.flex = f"{future[0]}{future[1].code}{flex[2]}-{flex[3]}"
-            text = flex[1]
+            text = flex[1] + (flex[4] or "")
         for word in _SPREAD_SIGN.sub(" ", text).replace(", ", " ").split():
             if word not in _FILLER and not query._take(word, rules, today):
                 query.words.append(word)

@@ -114,8 +114,8 @@ FALL = [settle("ZCN27", "2026-12-11", 475), settle("ZCN27", "2026-12-14", 440)]
 def test_a_strike_once_listed_may_be_gone_only_where_the_rules_delist(check):
     chain = {"OZCN27": range(220, 661, 10)}
     assert check(chain, FALL, "2026-12-15").status == 0
-    done = check(chain, FALL, "2026-12-15", "--rules", "as-listed")
-    assert (done.status, findings(done, "missing")) == (1, {"OZCN27": [*range(670, 711, 10)]})
+    done = check(chain, FALL, "2026-12-15", "--rules", "as-listed")  # 475 ties down to 470.
+    assert (done.status, findings(done, "missing")) == (1, {"OZCN27": [*range(670, 701, 10)]})
 
 
 def test_delisting_that_an_amendment_ended_still_excuses_what_went_before(check, tmp_path):

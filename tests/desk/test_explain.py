@@ -123,6 +123,7 @@ def test_why_a_strike_is_not_listed(events, text, reason):
         (FEEDER, "GFK27 1.70", 170),
         (SPREADS, "KZCH27 -0.16", -16),
         (SPREADS, "KZCH27 -100", None),
+        (SPREADS, "CK3H27 -7.5", None),
         (CORN, "OZCN27 1200", None),
     ],
 )

@@ -69,6 +69,7 @@ def find(text):
         ("CK3", "CK3H27", None, True),
         ("GFK27", "GFK27", None, True),
         (FLEX, FLEX, None, True),
+        (f"{FLEX} 180.25", FLEX, 180.25, True),
         ("GFK7-FLEX-20270310-E C180.25", FLEX, None, True),
         # An expired series is found, though never before one that trades
         ("OZCF27", "OZCF27", None, True),

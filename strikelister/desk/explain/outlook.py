@@ -84,7 +84,7 @@ class Outlook:
         return next((it.record for it in reversed(self.changes) if strike in it.strikes), None)
 
     def meant(self, strike: Price) -> Price | None:
-        """A strike is a slip if it is far from the ladder, and ten or a hundred times it is not."""
+        """A strike is a slip if it is far from the ladder, but near it with its point moved."""
         if not self.changes or self.last_change(strike) or self.series.kind == "flexible":
             return None
         low, high = self.ends
@@ -93,7 +93,9 @@ class Outlook:
         on_step = any(strike % step == 0 for step in steps)
         if on_step if self._spread else low // 2 <= strike <= high * 2:
             return None
-        scaled = (strike * 10**power // 1000 for power in (5, 4, 2, 1, 0))
+        scaled = [strike * 100]  # A spread's ladder is near zero, so only dollars for cents show.
+        if not self._spread:
+            scaled += [strike * 10, strike // 10, strike // 100, strike // 1000]
         return next((k for k in scaled if k in near and any(k % step == 0 for step in steps)), None)
 
     def doubts(self, strike: Price) -> list[Review]:

@@ -71,7 +71,8 @@ def unlisted(outlook: Outlook, strike: Price, records: list[SeriesRecord]) -> st
         ended = "expired" if series.last_day < outlook.today else "expires"
         return f"The series {ended} on {series.last_day}."
     if outlook.own and isinstance(terms := outlook.own.listing, FlexListed):
-        return f"This flexible series has only the strike {format_price(terms.strike)}."
+        only = format_price(terms.strike)
+        return f"This flexible series has only the strike {only}, from {terms.effective_date}."
     if doubts := outlook.doubts(strike):
         prices = either([f"{it.type} {it.symbol} at {format_price(it.price)}" for it in doubts])
         return f"It waits on a doubted price: {prices}. {doubts[0].detail}"
@@ -120,10 +121,10 @@ def _reach(outlook: Outlook, extent: Extent, strike: Price) -> str:
 
 def prospects(outlook: Outlook, strike: Price) -> Iterator[str]:
     """Only prices that would not be refused are offered."""
-    for doubt in outlook.doubts(strike):
+    for doubt in outlook.doubts(strike) if outlook.is_open else ():
         of = "" if doubt.type == "settlement" else f" --of {doubt.type}"
         command = f"correct {doubt.symbol} {format_price(doubt.price)}{of} --confirmed"
-        yield f"If that price is right, `strikelister {command}` lists all that waits on it."
+        yield f"If it is right: strikelister {command}"
     offers = [] if outlook.is_removed else outlook.triggers(strike)
     yield from (_offer(outlook, trigger) for trigger in offers)
     if any(trigger.accepted for trigger in offers):
