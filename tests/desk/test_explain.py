@@ -164,7 +164,7 @@ def test_a_strike_waits_on_a_doubted_price():
     found = answer(SLIP, "OZCN27 700")
     assert found.reason.startswith("It waits on a doubted price: settlement ZCN27 at 544.75.")
     assert [doubt.price for doubt in found.doubts] == [parse_price(544.75)]
-    assert "correct ZCN27 544.75 --confirmed" in found.notes[0]
+    assert "correct ZCN27 544.75 --confirmed --on 2026-12-15" in found.notes[0]
     assert not answer(SLIP, "OZCN27 820").doubts
 
 

@@ -66,22 +66,18 @@ LATE = [event("close", "GF", "2026-12-14"), FEEDER[0]]
         ("as-written", FRONT, "OZCH27", 325, "from 310.375 to 433.25"),
         ("as-listed", FRONT, "OZCH27", 670, "from 445.125 to 576.125"),  # at the money 450 or more
         ("as-listed", FRONT, "OZCF27", 570, "from 457.625 to 576.125"),  # 460 or more
-        # A standard month's five-cent band begins once the third month before it has expired.
-        ("as-written", CORN, "OZCN27", 445, "from 357.5 to 592.375 on 2027-03-25"),
         ("as-written", CORN, "OZCU27", 440, "from 313.125 to 581.375 on 2026-12-16"),  # it waits
-        ("as-written", FRONT, "ZC3F27", 440, "from 295 to 884.875 on 2026-12-18"),  # not begun
         ("as-written", FEEDER[:1], "GFK27", 194, "bid, offer or settlement in GFK27 from 178 to"),
         ("as-written", FEEDER[:1], "GFK27", 160, "to 176 on"),
         ("as-written", NEAR, "GFF27", 185, "from 179 to"),
         ("as-written", NEAR, "GFF27", 171, "to 177 on"),
-        ("as-written", NEAR, "GFF27", 177.5, "from 175.5 to 179.5 on 2026-12-31"),
         ("as-written", SPOT, "GFF27", 180.5, "from 178.5 to"),
         ("as-written", ADOPTED, "GFK27", 202, "from 186 to"),
         ("as-written", LATE, "GFK27", 194, "from 178 to 212.5 on 2026-12-15"),
         ("as-written", SPREADS, "KZCH27", -5, "A trade in KEH27-KEK27 from -15 to"),
         ("as-written", SPREADS, "KZCH27", -27, "to -17 on"),
         ("as-written", SPREADS, "CK3H27", -120, "to -70 on"),
-        ("as-written", SPREADS, "CK3H27", -5, "KEH27-KEK27 from -15 to"),
+        ("as-written", SPREADS, "CK3H27", -5, "KEH27-KEN27 from -55 to"),
         ("as-written", DRIFTED, "KZCH27", -5, "from -15 to"),
         ("as-written", MEAL, "CZMH27", 7, "from 2 to"),
         ("as-written", MEAL, "CZMH27", -4, "to 1 on"),

@@ -84,7 +84,7 @@ def _answer(outlook: Outlook, strike: Price) -> Explanation:
     answer = Explanation(series, strike, listed, headline, reason)
     answer.steps = list(_steps(outlook, records))
     if not listed and series.kind != "flexible" and series.last_day >= outlook.today:
-        answer.doubts = outlook.doubts(strike)
+        answer.doubts = [doubt for _, doubt in outlook.doubts(strike)]
         answer.notes += reasons.prospects(outlook, strike)
         if outlook.may_request(strike):
             answer.command = "request", series.name, format_price(strike)

@@ -16,7 +16,7 @@ from strikelister.engine.changes import FlexListed, Review, StrikesAdded, Strike
 from strikelister.engine.events import StrikeRequest, Tick
 from strikelister.errors import Refusal, UserError
 from strikelister.market.prices import SCALE, Price
-from strikelister.rules.bands import Band
+from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.product import Product
 from strikelister.wire.fold import Board, Series, SeriesRecord
 
@@ -33,16 +33,13 @@ class Extent:
 
 
 @dataclass(frozen=True)
-class Trigger:
-    """Prices on `day`, of the types that move `band`, that would list a strike."""
+class Offer:
+    """The prices that would make a band list a strike today. They go by premium ticks."""
 
-    underlying: str
-    day: date
     name: str
-    band: Band
-    nearest: Price  # This one is the nearest to the last settlement, and so far from it.
-    distance: Price
-    accepted: range  # These would not be refused. They go by premium ticks.
+    rule: str
+    types: list[PriceType]
+    prices: range
 
 
 class Outlook:
@@ -74,6 +71,13 @@ class Outlook:
     def prices(self) -> Prices:
         return Prices(self.board)
 
+    @cached_property
+    def _settlements(self) -> dict[str, dict[date, Price]]:
+        return {
+            symbol: {day: price for day, price in dated.items() if day <= self.today}
+            for symbol, dated in self.prices.settlements.items()
+        }
+
     @property
     def ends(self) -> tuple[Price, Price]:
         """The lowest and highest strike that the series has had."""
@@ -98,9 +102,17 @@ class Outlook:
             scaled += [strike * 10, strike // 10, strike // 100, strike // 1000]
         return next((k for k in scaled if k in near and any(k % step == 0 for step in steps)), None)
 
-    def doubts(self, strike: Price) -> list[Review]:
-        entries = *(self.close.review if self.close else ()), *(self.board.doubts * self.is_open)
-        return [it for it in entries if strike in (it.strikes or {}).get(self.series.name, ())]
+    def doubts(self, strike: Price) -> list[tuple[date, Review]]:
+        """The doubted prices that the strike waits on, each after its trade date."""
+        by_date = self.board.doubts_by_date() if self.is_open else {}
+        if self.close:
+            by_date[self.close.trade_date] = self.close.review
+        return [
+            (day, entry)
+            for day, review in by_date.items()
+            for entry in review
+            if strike in (entry.strikes or {}).get(self.series.name, ())
+        ]
 
     def flexible(self, strike: Price) -> Iterator[Series]:
         """The other series on its underlying that are flexible, and have this strike."""
@@ -113,34 +125,28 @@ class Outlook:
     @cached_property
     def is_removed(self) -> bool:
         """Whether a `delist_request` keeps the whole series away, though the cycle has it."""
-        for record in reversed(self.own.records if self.own and not self.strikes else ()):
-            if (
-                isinstance(record, StrikesDelisted)
-                and (day := record.effective_date) <= self.target
-            ):
-                in_cycle = self.series.name in self.product.cycles(day).on(day)
-                return in_cycle and record.cause.type == "delist_request"
-        return False
+        if self.strikes or not self.own:
+            return False
+        past = [each for each in self.own.records if each.effective_date <= self.target]
+        last = next((each for each in past[::-1] if isinstance(each, StrikesDelisted)), None)
+        if last is None or last.cause.type != "delist_request":
+            return False
+        return self.series.name in self.product.cycles(last.effective_date).on(last.effective_date)
 
     def bands(self, day: date) -> dict[str, Band]:
         """None on a day on which the series does not trade."""
         cycles, own = self.product.cycles(day), self.own
-        trades = own and own.first.effective_date <= day and (own.strikes or own.on(day))
-        if (
-            self._spec
-            and day <= self.series.last_day
-            and (trades or self._spec.name in cycles.on(day))
-        ):
-            return cycles.bands(self._spec, day, self.board.series)
-        return {}
+        has_begun = own and own.first.effective_date <= day and (own.strikes or own.on(day))
+        trades = day <= self.series.last_day and (has_begun or self.series.name in cycles.on(day))
+        return cycles.bands(self._spec, day, self.board.series) if self._spec and trades else {}
 
-    @cached_property
     def begins(self) -> dict[Band, date]:
-        """Each band that the series has yet to see, with the first open from the next one on."""
+        """Each band that the series has yet to see, with its first open from the next one on."""
         found: dict[Band, date] = {}
-        for day in self._days_ahead():
-            target = self.product.calendar.next(day)
-            found = dict.fromkeys(self.bands(target).values(), target) | found
+        day = self.target
+        while day <= self.series.last_day:
+            found = dict.fromkeys(self.bands(day).values(), day) | found
+            day = self.product.calendar.next(day)
         return found
 
     def extent(self, strike: Price) -> Extent | None:
@@ -149,8 +155,8 @@ class Outlook:
         for name, band in self.bands(self.target).items():
             if strike % band.step or (start := self._start(name, self.target)) is None:
                 continue
-            if band.redraws and (day := self._settled(self.target)):
-                price = self.prices.settlements[self.series.underlying][day]
+            if band.redraws and (settled := self._settlements.get(self.series.underlying)):
+                day, price = max(settled.items())
                 band = band.opening if self._start(name, day) is None else band
                 strikes = what_if.reach(band, "settlement", price, None, self._spread)
                 found.append(Extent(band, strikes, band.centre(price)))
@@ -169,78 +175,36 @@ class Outlook:
             return False
         return self.is_open
 
-    def triggers(self, strike: Price) -> list[Trigger]:
-        """The nearest on the first day that a band could list it, and any nearer by sharing."""
-        found = (list(self._triggers(strike, day)) for day in self._days_ahead())
-        own = sorted(next(filter(None, found), []), key=lambda it: it.distance)[:1]
-        shared = sorted(self._shared(strike), key=lambda it: it.distance)[:1] if own else []
-        return own + [it for it in shared if it.distance < own[0].distance and it.accepted]
+    def offer(self, strike: Price) -> Offer | None:
+        """That of the band which the most prices would make list the strike."""
+        bands = {} if self.is_removed else self.bands(self.target)
+        offers = (self._offer(name, band, strike) for name, band in bands.items())
+        return max(filter(None, offers), key=lambda offer: len(offer.prices), default=None)
 
-    def _shared(self, strike: Price) -> Iterator[Trigger]:
-        takes = any(strike % band.step == 0 for band in self.bands(self.target).values())
-        if not (takes and self.product.on(self.target).strikes.share_rule):
-            return
-        trading = self.board.ladders(self.today)
-        for name in trading if self.series.name in trading else ():
-            if name != self.series.name and strike not in trading[name]:
-                series = Named.of(self.board.series[name].listing)
-                giver = Outlook(self.board, self.product, series, self.today)
-                giver.prices = self.prices
-                for trigger in giver._triggers(strike, self.today):
-                    if giver._start(trigger.name, self.today) is not None:
-                        yield trigger
+    def allowed(self, type_: PriceType) -> range:
+        """The prices that would not be refused today."""
+        tick = Tick(type_, self.series.underlying, 0, self.today)
+        return what_if.allowed(self.product, self._settlements, tick)
 
-    def _triggers(self, strike: Price, day: date) -> Iterator[Trigger]:
-        symbol, running = self.series.underlying, self.bands(day)
-        for name, band in self.bands(self.product.calendar.next(day)).items():
-            if strike % band.step:
-                continue
-            start = self._start(name, self.today) if name in running else None
-            band = band.opening if start is None else band
-            types = [
-                t
-                for t in band.moved_by
-                if strike in what_if.reach(band, t, strike, start, self._spread)
-            ]
-            band = band.model_copy(update={"moved_by": tuple(types)})
-            if types and (prices := self._listing(band, strike, start, day)):
-                known = {
-                    other: {when: price for when, price in dated.items() if when <= self.today}
-                    for other, dated in self.prices.settlements.items()
-                }
-                allowed = what_if.allowed(self.product, known, Tick(types[0], symbol, 0, day))
-                accepted = prices[
-                    bisect_left(prices, allowed.start) : bisect_left(prices, allowed.stop)
-                ]
-                settled = known[symbol][last] if (last := self._settled(day)) else strike
-                nearest = min(max(settled, prices[0]), prices[-1])
-                yield Trigger(symbol, day, name, band, nearest, abs(nearest - settled), accepted)
+    def _offer(self, name: str, band: Band, strike: Price) -> Offer | None:
+        """The prices that list a strike lie in one run, around the strike itself."""
+        start = self._start(name, self.today) if name in self.bands(self.today) else None
+        band = band.opening if start is None else band
 
-    def _listing(self, band: Band, strike: Price, start: Price | None, day: date) -> range:
-        """The prices that list a strike. They lie in one run, around the strike itself."""
+        def lists(type_: PriceType, price: Price) -> bool:
+            return strike in what_if.reach(band, type_, price, start, self._spread)
 
-        def fails(price: Price) -> bool:
-            return strike not in what_if.reach(band, band.moved_by[0], price, start, self._spread)
+        def how_many(prices: range) -> int:
+            return bisect_left(prices, True, key=lambda price: not lists(types[0], price))
 
-        tick = self.product.on(day).terms.premium_tick
+        if not (types := [type_ for type_ in band.moved_by if lists(type_, strike)]):
+            return None
+        tick = self.product.on(self.today).terms.premium_tick
         middle = strike - strike % tick
-        below = bisect_left(
-            range(middle, -_FARTHEST if self._spread else 0, -tick), True, key=fails
-        )
-        above = bisect_left(range(middle + tick, _FARTHEST, tick), True, key=fails)
-        return range(middle - (below - 1) * tick, middle + (above + 1) * tick, tick)
-
-    def _days_ahead(self) -> Iterator[date]:
-        """Each trade date from today whose prices can still list a strike."""
-        day = self.today
-        while self.product.calendar.next(day) <= self.series.last_day:
-            yield day
-            day = self.product.calendar.next(day)
-
-    def _settled(self, before: date) -> date | None:
-        """The last day before that one, and not after today, with a settlement."""
-        days = self.prices.settlements.get(self.series.underlying, ())
-        return max((day for day in days if day < min(before, self.target)), default=None)
+        below = how_many(range(middle, -_FARTHEST if self._spread else 0, -tick))
+        above = how_many(range(middle + tick, _FARTHEST, tick))
+        prices = range(middle - (below - 1) * tick, middle + (above + 1) * tick, tick)
+        return Offer(name, band.rule, types, prices) if prices else None
 
     def _start(self, band: str, day: date) -> Price | None:
         """A strike on the band's own ladder. None if the band has not opened by that day."""

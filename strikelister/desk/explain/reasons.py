@@ -1,8 +1,9 @@
 """In plain sentences: why a strike is listed or is not, and what would list it."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
-from strikelister.desk.explain.outlook import Extent, Outlook, Trigger
+from strikelister.desk.explain.outlook import Extent, Offer, Outlook
 from strikelister.desk.wording import either, signed
 from strikelister.engine.changes import FlexConverted, FlexListed, StrikesAdded, StrikesDelisted
 from strikelister.market.prices import Price, format_price
@@ -73,7 +74,7 @@ def unlisted(outlook: Outlook, strike: Price, records: list[SeriesRecord]) -> st
     if outlook.own and isinstance(terms := outlook.own.listing, FlexListed):
         only = format_price(terms.strike)
         return f"This flexible series has only the strike {only}, from {terms.effective_date}."
-    if doubts := outlook.doubts(strike):
+    if doubts := [doubt for _, doubt in outlook.doubts(strike)]:
         prices = either([f"{it.type} {it.symbol} at {format_price(it.price)}" for it in doubts])
         return f"It waits on a doubted price: {prices}. {doubts[0].detail}"
     if outlook.is_removed:
@@ -88,7 +89,7 @@ def _out_of_reach(outlook: Outlook, strike: Price) -> str:
         return "Only a spread has strikes of zero or less."
     if (extent := outlook.extent(strike)) and strike not in extent.strikes:
         return _reach(outlook, extent, strike)
-    if not (begins := outlook.begins):
+    if not (begins := outlook.begins()):
         return "The listing cycles give the series no band."
     now = sorted(band.step for band, day in begins.items() if day == outlook.target)
     fitting = [day for band, day in begins.items() if strike % band.step == 0]
@@ -121,33 +122,31 @@ def _reach(outlook: Outlook, extent: Extent, strike: Price) -> str:
 
 def prospects(outlook: Outlook, strike: Price) -> Iterator[str]:
     """Only prices that would not be refused are offered."""
-    for doubt in outlook.doubts(strike) if outlook.is_open else ():
+    for day, doubt in outlook.doubts(strike) if outlook.is_open else ():
         of = "" if doubt.type == "settlement" else f" --of {doubt.type}"
-        command = f"correct {doubt.symbol} {format_price(doubt.price)}{of} --confirmed"
+        command = f"correct {doubt.symbol} {format_price(doubt.price)}{of} --confirmed --on {day}"
         yield f"If it is right: strikelister {command}"
-    offers = [] if outlook.is_removed else outlook.triggers(strike)
-    yield from (_offer(outlook, trigger) for trigger in offers)
-    if any(trigger.accepted for trigger in offers):
-        yield "A price far from the market counts only once others bear it out, or it is confirmed."
+    if offer := outlook.offer(strike):
+        yield from _offer(outlook, offer)
     flex = outlook.product.on(outlook.today).flex
     fits = flex and strike % flex.step == 0 and 0 < strike <= flex.highest
     if fits and outlook.is_open and not outlook.may_request(strike):
         yield "A flexible series may have this strike: see `strikelister request --flex`."
 
 
-def _offer(outlook: Outlook, trigger: Trigger) -> str:
-    kinds, prices = either(trigger.band.moved_by), trigger.accepted
-    what = f"{'An' if kinds[0] == 'o' else 'A'} {kinds} in {trigger.underlying}"
-    if not prices:
-        price = format_price(trigger.nearest)
-        return f"{what} at {price} would list it, but would be refused as implausible."
-    how = f"the {trigger.name} band, rule {trigger.band.rule}"
-    if trigger.underlying != outlook.series.underlying:
-        how = f"as a shared strike, rule {outlook.product.on(outlook.target).strikes.share_rule}"
-    return (
-        f"{what} from {format_price(prices[0])} to {format_price(prices[-1])} on {trigger.day} "
-        f"would list it for {outlook.product.calendar.next(trigger.day)} ({how})."
-    )
+def _offer(outlook: Outlook, offer: Offer) -> Iterator[str]:
+    kinds, allowed, every = either(offer.types), outlook.allowed(offer.types[0]), offer.prices
+    what = f"{'An' if kinds[0] == 'o' else 'A'} {kinds} in {outlook.series.underlying}"
+    if prices := every[bisect_left(every, allowed.start) : bisect_left(every, allowed.stop)]:
+        yield (
+            f"{what} from {format_price(prices[0])} to {format_price(prices[-1])} on "
+            f"{outlook.today} would list it for {outlook.target} "
+            f"(the {offer.name} band, rule {offer.rule})."
+        )
+        yield "A price far from the market counts only once others bear it out, or it is confirmed."
+    else:
+        price = format_price(every[0] if every[0] >= allowed.stop else every[-1])
+        yield f"{what} at {price} would list it, but would be refused as implausible."
 
 
 def flexible(flex: Series) -> str:
