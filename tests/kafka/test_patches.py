@@ -69,7 +69,9 @@ def test_no_other_module_touches_inner_parts():
     def is_inner(node):
         private = isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
         return (
-            private and node.attr != "_replace" and ast.unparse(node.value) not in ("self", "cls")
+            private
+            and node.attr not in ("_replace", "_asdict")
+            and ast.unparse(node.value) not in ("self", "cls")
         )
 
     packages = ["kafka", "daemon", "admin", "web", "mirror"]
