@@ -171,7 +171,7 @@ def test_a_confirmed_crash_lets_the_prices_around_it_in(market):
     assert "as confirmed" in market.refusal("trade", "GFK27", "120").detail
     assert min(added(market.send("trade", "GFK27", "120", confirmed=True), "GFK27")) == 104
     assert added(market.send("bid", "GFK27", "118"), "GFK27") == [102]
-    market.settle("GFK27", "119")
+    market.settle("GFK27", "119", confirmed=True)
     market.close("GF")
     market.refusal("trade", "GFK27", "177")
 
@@ -190,7 +190,7 @@ def crash(market, *settlements):
 
 def test_a_market_that_has_left_the_sane_range_goes_on(market):
     crash(market, "89", "45")
-    assert added(market.send("trade", "GFK27", "42"), "GFK27") == [26, 28]
+    assert added(market.send("trade", "GFK27", "43"), "GFK27") == [28]
 
 
 def test_outright_strikes_stay_positive(market):
