@@ -61,8 +61,8 @@ def scraped(arrivals):
             *product_readings(board, intake.books["ZC"], rules, present),
         ):
             zero = BEGIN.timestamp() * name.endswith("timestamp_seconds")
-            series[name, *labels[1:]][number] = str(int(value - zero))
-    return series | {("ready",): ["1"] * SCRAPES}
+            series[name, "".join(labels[1:])][number] = str(int(value - zero))
+    return series | {("ready", ""): ["1"] * SCRAPES}
 
 
 def assert_fired(tmp_path, series, expected):
@@ -73,10 +73,10 @@ def assert_fired(tmp_path, series, expected):
         "interval": "30s",
         "input_series": [
             {
-                "series": f'strikelister_{name}{{job="strikelister", product="ZC", reason="{"".join(reason)}"}}',
+                "series": f'strikelister_{name}{{job="strikelister", product="ZC", reason="{reason}"}}',
                 "values": " ".join(values),
             }
-            for (name, *reason), values in series.items()
+            for (name, reason), values in series.items()
         ],
         "promql_expr_test": [
             {
@@ -96,7 +96,7 @@ def assert_fired(tmp_path, series, expected):
 
 def test_the_real_day_fires_no_alert(tmp_path, corn_day):
     series = scraped(corn_day)
-    assert (series["verdict", "ready"][-1], "_" in series["ladder_edge_strikes",][1:]) == (
+    assert (series["verdict", "ready"][-1], "_" in series["ladder_edge_strikes", ""][1:]) == (
         "1",
         False,
     )
