@@ -152,9 +152,8 @@ def test_each_doubted_price_is_confirmed_or_taken_back(broker, topics):
         ]
         assert "was busted" in not_done(topics, "correct GFJ16 150", EVENING)
 
-        first, gone, still = order(topics, "correct GFK16 202", EVENING, 1)
+        first, still = order(topics, "correct GFK16 202", EVENING, 1)
         assert first.endswith("lists nothing without --confirmed.")
-        assert gone == "No longer under review: settlement GFK16 at 200."
         assert still.startswith("Under review: settlement GFK16 at 202.")
         # By Friday afternoon `correct` would mean Friday, but this price is Thursday's.
         assert order(topics, "correct GFK16 202 --confirmed", "2015-10-30T14:00")[:2] == [
