@@ -10,13 +10,12 @@ from pathlib import Path
 import pytest
 
 from bench import (
-    boards,
     desk,
     feeds,
     latency,
     mirror,
+    relay,
     replay,
-    replicas,
     scaling,
     tables,
     throughput,
@@ -27,7 +26,9 @@ from bench.rig import Rig
 
 PARTS = {
     "streams": throughput.against_streams,
-    "python": throughput.against_python,
+    "shapes": throughput.shapes,
+    "feeds": relay.backlog,
+    "feed-latency": relay.latency,
     "latency": latency.measure,
     "replay": replay.day,
     "history": replay.history,
@@ -35,9 +36,7 @@ PARTS = {
     "ticks": scaling.ticks,
     "days": scaling.days,
     "products": scaling.products,
-    "boards": boards.measure,
     "desk": desk.measure,
-    "replicas": replicas.measure,
     "mirror": mirror.measure,
     "web": web.measure,
 }

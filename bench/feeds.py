@@ -23,6 +23,7 @@ CORN_DAY = DATA / "ZC-ticks-2011-01-10.jsonl.gz"
 START = date(2008, 1, 2)  # so far back that the daemon's timer closes nothing
 
 _TICK = re.compile(rb'"type":"(trade|bid|offer)"')
+_OTHER_ROOTS = b"CL ES NQ GC SI ZN ZB ZS LE".split()
 _BEFORE_ROOT = re.compile(r'^(product = "|aliases = \["|\[series\.|(?=[A-Z0-9]+ = \{))', re.M)
 
 
@@ -56,13 +57,20 @@ def record(path: Path, messages: Iterable[bytes], rules: str = DEFAULT) -> Feed:
     return Feed(path, rules, count, output.read_bytes().splitlines())
 
 
-def corn(days: int) -> Iterator[bytes]:
-    """The real corn day, again on each following business day, with times in nanoseconds."""
+def corn(days: int, ticks: int | None = None) -> Iterator[bytes]:
+    """The real corn day, again on each following business day, with times in nanoseconds.
+
+    With `ticks`, a day has only its last so many. Without that file, they are all simulated.
+    """
+    if not CORN_DAY.exists():
+        yield from simulate(load_rules(), ["ZC"], START, days, ticks or 10**6, seed=1)
+        return
     text, calendar = gzip.decompress(CORN_DAY.read_bytes()), load_rules().calendar
     friday, sunday, day = b"2011-01-07", b"2011-01-09", date(2011, 1, 10)
     lines = text.splitlines()
     yield from (line for line in lines if friday in line)
-    template = b"\n".join(_in_nanoseconds(line for line in lines if friday not in line))
+    mondays = [line for line in lines if friday not in line][-(ticks or len(lines)) :]
+    template = b"\n".join(_in_nanoseconds(mondays))
     template = template.replace(sunday, b"<eve>").replace(b"2011-01-10", b"<day>")
     for _ in range(days):
         dated = template.replace(b"<eve>", str(day - timedelta(days=1)).encode())
@@ -91,16 +99,43 @@ def simulated(days: int, ticks: int, start: date = START) -> Iterator[bytes]:
 
 
 def rally(ticks: int, every: int) -> Iterator[bytes]:
-    """One long session of all five products, in which every so many ticks one lists a strike."""
-    yield from simulated(1, 100)
-    day = START + timedelta(days=1)
-    rising = {"type": "trade", "symbol": "GFQ08", "trade_date": day, "confirmed": True}
-    session = (it for it in simulated(1, ticks // 5, day) if _TICK.search(it))
-    for number, message in enumerate(session):
+    """A long session of corn and wheat, where every so many ticks a cattle trade lists a strike.
+
+    The cattle move by steps and within their limit, so no price is doubted.
+    """
+    rules, day = load_rules(), START + timedelta(days=1)
+    months = [f"GF{code}08" for code in "JKQUVX"]
+
+    def grains(on: date, count: int) -> Iterator[bytes]:
+        for message in simulate(rules, ["ZC", "ZW"], on, 1, count // 2, seed=1):
+            yield message.replace(b',"synthetic":true', b"")
+
+    def cattle(type_: str, symbol: str, price: int, on: date) -> bytes:
+        return orjson.dumps({"type": type_, "symbol": symbol, "price": price, "trade_date": on})
+
+    yield from grains(START, 100)
+    yield from (cattle("settlement", month, 570, START) for month in months)
+    prices = (570 + way * step for step in range(2, 114, 2) for way in (1, -1))
+    trades = (cattle("trade", month, price, day) for price in prices for month in months)
+    for number, message in enumerate(filter(_TICK.search, grains(day, ticks))):
         yield message
         if number % every == 0:
-            yield orjson.dumps(rising | {"price": 200 + 2 * number // every})
-    yield from (close(product, day) for product in load_rules().products)
+            yield next(trades)
+    yield from (close(product, day) for product in ("GF", "ZC", "ZW"))
+
+
+def among_others(messages: Iterable[bytes]) -> Iterator[bytes]:
+    """Before each message come the like for nine products that have no rule file."""
+    for message in messages:
+        head, key, rest = message.partition(b'"symbol":"')
+        yield from (head + key + root + rest[2:] for root in _OTHER_ROOTS)
+        yield message
+
+
+def nested(messages: Iterable[bytes]) -> Iterator[bytes]:
+    """Each message with a field of its sender's own, which holds an object."""
+    for number, message in enumerate(messages):
+        yield b'%s,"source":{"venue":"XCBT","seq":%d}}' % (message[:-1], number)
 
 
 def copied_rules(folder: Path, copies: int) -> str:

@@ -1,16 +1,16 @@
-"""Fetch, warm up, time and check the Kafka Streams application in streams/."""
+"""Fetch, time and check the Kafka Streams application in streams/."""
 
 import contextlib
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import orjson
 
-from bench.feeds import Feed
 from bench.report import expect
-from bench.rig import Backlog, Rig
+from bench.rig import Rig
 from tests.support import ROOT, tool
 
 SOURCE = Path(__file__).with_name("streams")
@@ -19,52 +19,57 @@ COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:2.8:copy-dependenc
 JVM = ["-Xms1g", "-Xmx1g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error"]
 WARM_UP_ROUNDS = 2
 
+Ranges = dict[str, tuple[float, float]]  # each symbol's lowest and highest price
+
+
+class Streams:
+    """One JVM for every round, so that its compiled code stays warm."""
+
+    def __init__(self, rig: Rig, java: "subprocess.Popen[str]") -> None:
+        self._rig = rig
+        self._java = java
+
+    def clear(self, topics: Iterable[str], count: int, expected: Ranges) -> float:
+        """The seconds that a new application takes to find corn's highs and lows in these."""
+        java, output = self._java, f"highs-and-lows-{uuid.uuid4().hex[:8]}"
+        assert java.stdin and java.stdout
+        self._rig.broker.create_topic(output)
+        print(",".join(topics), output, count, file=java.stdin, flush=True)
+        seconds = java.stdout.readline()
+        expect(bool(seconds), "Kafka Streams ended; running its source needs a JDK")
+        published = map(orjson.loads, self._rig.broker.values(output))
+        prices = ((symbol, price) for symbol, *both in published for price in both)
+        expect(_ranges(prices) == expected, "Kafka Streams missed a high or a low")
+        return float(seconds)
+
 
 @contextlib.contextmanager
-def kafka_streams(rig: Rig, backlog: Backlog) -> Iterator[Callable[[], float]]:
-    """Yield a function that has a warm JVM clear the backlog, and returns the seconds it took."""
+def kafka_streams(rig: Rig) -> Iterator[Streams]:
     _fetch_jars()
-    expected, broker = _highs_and_lows(backlog.feed), rig.broker
     program = [tool("java"), *JVM, "-cp", f"{JARS}/*", SOURCE / "HighsAndLows.java"]
     with subprocess.Popen(
-        [*program, broker.bootstrap, rig.home / "streams"],
+        [*program, rig.broker.bootstrap, rig.home / "streams"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
     ) as java:
-
-        def clear() -> float:
-            assert java.stdin and java.stdout
-            output = rig.topics().listings
-            print(backlog.topics.ticks, output, backlog.feed.count, file=java.stdin, flush=True)
-            seconds = java.stdout.readline()
-            expect(bool(seconds), "Kafka Streams ended; running its source needs a JDK")
-            published = [orjson.loads(value) for value in broker.values(output)]
-            expect(published == expected, "Kafka Streams did not publish each high and low once")
-            return float(seconds)
-
         try:
-            for _ in range(WARM_UP_ROUNDS):
-                clear()
-            yield clear
+            yield Streams(rig, java)
         finally:
             java.kill()
 
 
-def _highs_and_lows(feed: Feed) -> list[list[str | float]]:
-    ranges: dict[str, tuple[float, float]] = {}
-    news: list[list[str | float]] = []
-    for tick in map(orjson.loads, feed):
-        symbol = tick["symbol"]
-        if "price" in tick:
-            price = float(tick["price"])
-            low, high = ranges.get(symbol, (price, price))
-            if symbol not in ranges or not low <= price <= high:
-                ranges[symbol] = min(low, price), max(high, price)
-                news.append([symbol, *ranges[symbol]])
-        elif tick["type"] == "close":
-            ranges = {name: it for name, it in ranges.items() if not name.startswith(symbol)}
-    return news
+def ranges_of(messages: Iterable[bytes]) -> Ranges:
+    ticks = (tick for tick in map(orjson.loads, messages) if "price" in tick)
+    return _ranges({(tick["symbol"], float(tick["price"])) for tick in ticks})
+
+
+def _ranges(prices: Iterable[tuple[str, float]]) -> Ranges:
+    ranges: Ranges = {}
+    for symbol, price in prices:
+        low, high = ranges.get(symbol, (price, price))
+        ranges[symbol] = min(low, price), max(high, price)
+    return ranges
 
 
 def _fetch_jars() -> None:

@@ -1,26 +1,27 @@
 """A broker, feeds on its topics, and the daemon timed and checked as it clears them."""
 
-import asyncio
 import contextlib
 import dataclasses
+import gc
 import re
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
 import psutil
-from confluent_kafka import Consumer, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer, TopicPartition
 
 from bench import feeds
 from bench.feeds import Feed
 from bench.report import expect
-from strikelister.admin.creating import create_topics
 from strikelister.admin.publishing import publish
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.rules.files import DEFAULT
 from strikelister.rules.ruleset import load_rules
+from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Broker, Topics, wait_until
 
@@ -59,7 +60,8 @@ class Rig:
         topics = Topics.unique(self.broker)
         if ticks_of is not None:
             topics = dataclasses.replace(topics, ticks=ticks_of.ticks)
-        asyncio.run(create_topics(KafkaSettings(**topics.settings()), partitions, None))
+        made = cli("topics", "create", "--partitions", partitions, env=topics.env())
+        expect(made.returncode == 0, made.stderr)
         return topics
 
     def backlog(self, name: str, messages: Iterable[bytes], rules: str = DEFAULT) -> Backlog:
@@ -69,9 +71,7 @@ class Rig:
 
     @cached_property
     def week(self) -> Backlog:
-        """Five days of corn, or without that file as many simulated ticks."""
-        real = feeds.CORN_DAY.exists()
-        return self.backlog("week", feeds.corn(5) if real else feeds.simulated(5, 200_000))
+        return self.backlog("week", feeds.corn(5))
 
     def clear(self, backlog: Backlog, **settings: str) -> Run:
         """A new daemon, with no state, works through a backlog."""
@@ -110,6 +110,37 @@ def await_committed(topics: Topics, daemons: list[Daemon], count: int) -> None:
         wait_until(done, "the daemon to commit its input", PATIENCE_SECONDS)
 
 
+def exchange(
+    topics: Topics, records: Sequence[tuple[str, int, bytes]], listings: int, rate: int
+) -> list[float]:
+    """Send records, each to its topic and partition, at `rate` a second.
+
+    Return when each listing came, in seconds from the start.
+    """
+    config = topics.broker.config
+    producer = Producer(config(enable_idempotence=True, linger_ms=5))
+    reader = Consumer(
+        config(group_id="bench", enable_auto_commit=False, isolation_level="read_committed")
+    )
+    arrivals: list[float] = []
+    with contextlib.closing(reader):
+        reader.assign([TopicPartition(topics.listings, 0, OFFSET_BEGINNING)])
+        for topic in {topic for topic, _, _ in records}:
+            producer.list_topics(topic, timeout=60)
+        gc.collect()  # now, and not while the clock runs
+        began, sent = time.perf_counter(), 0
+        while len(arrivals) < listings:
+            elapsed = time.perf_counter() - began
+            expect(elapsed < len(records) / rate + 60, "some listings never came")
+            for topic, partition, value in records[sent : (due := int(elapsed * rate))]:
+                producer.produce(topic, value, partition=partition)
+            sent = due
+            producer.poll(0)
+            come = [it for it in reader.consume(1000, 0.002) if not it.error()]
+            arrivals += [time.perf_counter() - began] * len(come)
+    return arrivals
+
+
 def peak_megabytes(pid: int) -> float:
     """Linux keeps the peak. Elsewhere this is what is resident now."""
     status = Path(f"/proc/{pid}/status")
@@ -125,9 +156,10 @@ def cpu_seconds(daemon: Daemon) -> float:
 
 def check_counted(daemons: list[Daemon], count: int) -> None:
     def counted() -> bool:
-        return bool(sum(daemon.metric("ticks_total") for daemon in daemons) == count)
+        names = "ticks_total", "skipped_ticks_total"
+        return bool(sum(daemon.metric(name) for daemon in daemons for name in names) == count)
 
-    wait_until(counted, f"ticks_total to be {count}")
+    wait_until(counted, f"{count} ticks to be counted")
 
 
 def check_output(topics: Topics, expected: list[bytes]) -> None:

@@ -1,3 +1,4 @@
+import com.fasterxml.jackson.annotation.JsonAlias;
 import com.fasterxml.jackson.annotation.JsonIgnoreProperties;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.databind.ObjectReader;
@@ -20,28 +21,34 @@ import org.apache.kafka.streams.state.KeyValueStore;
 import org.apache.kafka.streams.state.Stores;
 
 /**
- * Publishes each symbol's new highs and lows of the day, exactly once, with Kafka Streams.
+ * Publishes each corn future's new highs and lows of the day, exactly once, with Kafka Streams.
  *
- * <p>Each line of input, "TICKS_TOPIC OUTPUT_TOPIC COUNT", runs a new application with no state and
+ * <p>Each line of input, "TOPIC,... OUTPUT_TOPIC COUNT", runs a new application with no state and
  * prints its seconds. One JVM serves every round, so that its compiled code stays warm.
  */
 public class HighsAndLows implements Processor<byte[], byte[], String, String> {
     @JsonIgnoreProperties(ignoreUnknown = true)
     public static class Tick {
-        public String type, symbol, ts;
-        public Double price;
+        public String type;
+        @JsonAlias("sym") public String symbol;
+        @JsonAlias("t") public String ts;
+        @JsonAlias("px") public Double price;
+    }
+
+    /** Each partition has its own processor, and one thread runs them all. */
+    static class Clock {
+        final CompletableFuture<Double> seconds = new CompletableFuture<>();
+        long left, began;
     }
 
     private static final ObjectReader JSON = new ObjectMapper().readerFor(Tick.class);
 
-    private final CompletableFuture<Double> seconds;
-    private long left, began;
+    private final Clock clock;
     private ProcessorContext<String, String> context;
     private KeyValueStore<String, byte[]> ranges;
 
-    HighsAndLows(long count, CompletableFuture<Double> seconds) {
-        this.left = count;
-        this.seconds = seconds;
+    HighsAndLows(Clock clock) {
+        this.clock = clock;
     }
 
     @Override
@@ -53,7 +60,7 @@ public class HighsAndLows implements Processor<byte[], byte[], String, String> {
     /** The clock runs from the first record to the last, so start-up and the last commit are free. */
     @Override
     public void process(Record<byte[], byte[]> record) {
-        if (began == 0) began = System.nanoTime();
+        if (clock.began == 0) clock.began = System.nanoTime();
         Tick tick;
         try {
             tick = JSON.readValue(record.value());
@@ -61,13 +68,13 @@ public class HighsAndLows implements Processor<byte[], byte[], String, String> {
             throw new UncheckedIOException(error);
         }
         if (tick.price != null) {
-            track(tick, record.timestamp());
+            if (tick.symbol.startsWith("ZC")) track(tick, record.timestamp());
         } else if (tick.type.equals("close")) {
             try (var all = ranges.all()) {
                 all.forEachRemaining(it -> { if (it.key.startsWith(tick.symbol)) ranges.delete(it.key); });
             }
         }
-        if (--left == 0) seconds.complete((System.nanoTime() - began) / 1e9);
+        if (--clock.left == 0) clock.seconds.complete((System.nanoTime() - clock.began) / 1e9);
     }
 
     private void track(Tick tick, long timestamp) {
@@ -86,24 +93,25 @@ public class HighsAndLows implements Processor<byte[], byte[], String, String> {
         context.forward(new Record<>(tick.symbol, news, timestamp));
     }
 
-    static double run(Properties settings, String ticks, String output, long count) throws Exception {
-        var seconds = new CompletableFuture<Double>();
+    static double run(Properties settings, String[] topics, String output, long count) throws Exception {
+        var clock = new Clock();
+        clock.left = count;
         var bytes = Serdes.ByteArray();
         var text = Serdes.String();
         var store = Stores.keyValueStoreBuilder(Stores.inMemoryKeyValueStore("ranges"), text, bytes);
         var topology = new Topology()
-            .addSource("ticks", bytes.deserializer(), bytes.deserializer(), ticks)
-            .addProcessor("track", () -> new HighsAndLows(count, seconds), "ticks")
+            .addSource("ticks", bytes.deserializer(), bytes.deserializer(), topics)
+            .addProcessor("track", () -> new HighsAndLows(clock), "ticks")
             .addStateStore(store, "track")
             .addSink("news", output, text.serializer(), text.serializer(), "track");
         settings.put("application.id", output);
         try (var streams = new KafkaStreams(topology, settings)) {  // closing it commits
             streams.setUncaughtExceptionHandler(error -> {
-                seconds.completeExceptionally(error);
+                clock.seconds.completeExceptionally(error);
                 return StreamThreadExceptionResponse.SHUTDOWN_CLIENT;
             });
             streams.start();
-            return seconds.get();
+            return clock.seconds.get();
         }
     }
 
@@ -120,7 +128,7 @@ public class HighsAndLows implements Processor<byte[], byte[], String, String> {
         var input = new BufferedReader(new InputStreamReader(System.in));
         for (String line; (line = input.readLine()) != null; ) {
             var words = line.split(" ");
-            System.out.println(run(settings, words[0], words[1], Long.parseLong(words[2])));
+            System.out.println(run(settings, words[0].split(","), words[1], Long.parseLong(words[2])));
         }
     }
 }

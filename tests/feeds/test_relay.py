@@ -88,7 +88,7 @@ def test_what_befalls_a_feed_is_handled_or_named(feeds):
     prices = [("2015-09-01", "CLZ15", 45), ("2015-09-01", "ZCZ15", 3.8), ("2099-09-01", "ZCZ99", 1)]
     records = [b"{", *(firm.trade(*each).value for each in prices)]
     broker.produce(trades, records, partition=3)
-    with daemon_on(feeds) as daemon:
+    with daemon_on(feeds, kafka_timeout_seconds=5) as daemon:
         found = sorted(letters(feeds, 3), key=lambda letter: letter.offset)
         assert [(it.reason, it.topic, it.partition, it.offset, it.unmapped) for it in found] == [
             ("malformed", trades, 3, 0, True),
