@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from functools import wraps
 from pathlib import Path
@@ -12,18 +13,16 @@ import typer
 
 from strikelister.cli.options import date_option
 from strikelister.files.notes import Notes
-from strikelister.files.tables.options import DateOrder, DecimalMark, ReadOptions, Unit
+from strikelister.files.tables.options import DateOrder, DecimalMark, Flag, ReadOptions, Unit
 
-__all__ = ["FilesArgument", "ReadOptions", "reads_files"]
+__all__ = ["FILES", "FilesArgument", "ReadOptions", "reads_files"]
 
 _PANEL = "Reading files"
 
-FilesArgument = Annotated[
-    list[Path],
-    typer.Argument(
-        metavar="FILE...", help="JSON Lines, tables or Databento's; - is standard input."
-    ),
-]
+FILES = typer.Argument(
+    metavar="FILE...", help="JSON Lines, tables or Databento's; - is standard input."
+)
+FilesArgument = Annotated[list[Path], FILES]
 
 
 def _flag(name: str, text: str, metavar: str | None = None) -> Any:
@@ -68,13 +67,9 @@ def _options(
     strict: Annotated[bool, _flag("--strict", "Exit with 1 after any warning.")] = False,
 ) -> ReadOptions:
     notes = Notes(lambda line: print(line, file=sys.stderr), quiet)
-    own = []
-    if scoped:
-        from strikelister.files.tables.flags import parse_scoped
-
-        own = list(map(parse_scoped, scoped))
+    own = list(map(Flag.parse, scoped or ()))
     return ReadOptions(
-        symbol, date_order, unit, decimal, timezone, columns or (), trade_date, notes, scoped=own
+        symbol, date_order, unit, decimal, timezone, columns or (), trade_date, own, notes
     )
 
 
@@ -92,17 +87,15 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         strict = given["strict"]
         options = _options(**{name: given.pop(name) for name in flags})
-        for path in [given.get("chain"), *(given.get("files") or given.get("prices") or [])]:
-            if path:
-                options.files[str(path)] = None
+        paths = [given.get("chain"), *(given.get("files") or given.get("prices") or [])]
+        options = replace(options, files=[str(path) for path in paths if path])
+        status = 0
         try:
             command(**given, options=options)
         except typer.Exit as end:
-            if end.exit_code:
-                raise
-        finally:
-            options.notes.flush()
-        raise typer.Exit(1 if strict and options.notes.warnings else 0)
+            status = end.exit_code
+        options.notes.flush()
+        raise typer.Exit(status or int(strict and bool(options.notes.warnings)))
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

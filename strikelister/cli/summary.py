@@ -3,46 +3,31 @@
 from collections import defaultdict
 
 from strikelister.cli.terminal import print_table
-from strikelister.engine.changes import Change, DayComplete
-from strikelister.market.prices import format_ladder
+from strikelister.engine.changes import Change, DaySummary, SeriesListed
+from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.wire.intake import Intake
-from strikelister.wire.opens import net_changes, totals
+from strikelister.wire.opens import NetChange, net_changes, totals
 
 
 class Summary:
     def __init__(self) -> None:
         self._records: dict[str, list[Change]] = defaultdict(list)  # By product.
-        self._closes: dict[str, list[DayComplete]] = defaultdict(list)
 
     def add(self, change: Change) -> None:
-        if isinstance(change, DayComplete):
-            self._closes[change.product].append(change)
-        else:
-            self._records[change.product].append(change)
+        self._records[change.product].append(change)
 
     def show(self, rules: str, intake: Intake, refused: int) -> None:
         counts, rows = intake.take_counts(), []
-        for name, closes in sorted(self._closes.items()):
-            last, net = closes[-1], totals(net_changes(self._records[name]))
+        for name, records in sorted(self._records.items()):
+            closes = {each.trade_date: each for each in records if isinstance(each, DaySummary)}
+            if not closes:
+                continue
+            changes = net_changes(records)
+            _show_open(closes[max(closes)], records, changes)
+            net = totals(changes)
             events = sum(count for (product, _), count in counts.items() if product == name)
-            state = intake.books[name].state
-            listed = [(each.spec, each.tomorrow) for each in state.series.values() if each.tomorrow]
-            listed.sort(key=lambda pair: pair[0].last_day)
-            print(f"{name} at the open of {last.effective_date}")
-            print_table(
-                ["Series", "Underlying", "Last day", "Strikes"],
-                [
-                    [spec.name, spec.underlying, spec.last_day, format_ladder(strikes)]
-                    for spec, strikes in listed
-                ],
-            )
-            if state.stale:
-                print(f"No settlement on {last.trade_date}: {' '.join(state.stale)}")
-            if state.waiting:
-                print(f"Waiting for a first settlement: {' '.join(state.waiting)}")
-            print()
-            span = [closes[0].trade_date, last.trade_date, len(closes)]
             strikes = net["add"] - net["delist"] - net["expire"]
+            span = [min(closes), max(closes), len(closes)]
             rows.append([name, *span, events, net["add"], net["delist"], strikes])
         print_table(
             ["Product", "From", "To", "Days", "Events", "Added", "Delisted", "Listed"], rows
@@ -51,3 +36,27 @@ class Summary:
             f"Rules {rules}: {counts.total():,} events applied, {refused:,} refused, "
             f"{intake.skipped:,} skipped as not of these products."
         )
+
+
+def _show_open(close: DaySummary, records: list[Change], changes: list[NetChange]) -> None:
+    ladders: dict[str, set[Price]] = defaultdict(set)
+    for change in changes:
+        ladder = ladders[change.record.series]
+        (ladder.update if change.action == "add" else ladder.difference_update)(change.strikes)
+    terms = {each.series: each for each in records if isinstance(each, SeriesListed)}
+    print(f"{close.product} at the open of {close.effective_date}")
+    print_table(
+        ["Series", "Underlying", "Last day", "Strikes"],
+        [
+            [each.series, each.underlying, each.last_trading_date, format_ladder(ladders[name])]
+            for name, each in sorted(terms.items(), key=lambda pair: pair[1].last_trading_date)
+            if ladders[name]
+        ],
+    )
+    if close.stale:
+        print(f"No settlement on {close.trade_date}: {' '.join(close.stale)}")
+    if close.waiting:
+        print(f"Waiting for a first settlement: {' '.join(close.waiting)}")
+    for doubt in (each for each in close.review if each.doubted):
+        print(f"Doubted, so it lists nothing: {doubt.symbol} at {format_price(doubt.price)}")
+    print()

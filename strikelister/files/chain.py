@@ -8,11 +8,11 @@ import orjson
 
 from strikelister.errors import UserError
 from strikelister.files.databento.chain import read_definitions
-from strikelister.files.databento.files import is_databento
+from strikelister.files.databento.files import sort_out
 from strikelister.files.stream import Stream
-from strikelister.files.tables.flags import check_flags, report_unheeded
 from strikelister.files.tables.options import ReadOptions
-from strikelister.files.tables.reading import read_chain_tables
+from strikelister.files.tables.roles import CHAIN_TABLE
+from strikelister.files.tables.strikes import ChainRow, ChainTable
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
@@ -29,19 +29,17 @@ def read_chain(
     if not rules.calendar.is_open(on):
         raise UserError(f"--on {on} is not a business day; give the chain's trade date.")
     options = options or ReadOptions()
-    check_flags(options, rules)
-    is_only_file = list(options.files) == [str(path)]
-    options.files[str(path)] = on
-    if is_databento(stream := Stream(path)):
-        chain = read_definitions(stream, rules, on, options)
-    else:
-        chain = _added_up(read_chain_tables(stream, rules, on, options))
-    if is_only_file:
-        report_unheeded(options)
+    options.check(rules)
+    definitions, tables = sort_out([Stream(path)], CHAIN_TABLE, rules, options)
+    chain = _added_up([row for table in tables for row in ChainTable(table, on).strikes()])
+    for source in definitions:
+        chain = read_definitions(source, rules, on, options) | chain
+    if list(options.files) == [str(path)]:
+        options.report_unheeded()
     return chain
 
 
-def _added_up(rows: list[tuple[str, Price, int | None]]) -> Chain:
+def _added_up(rows: list[ChainRow]) -> Chain:
     chain: Chain = {}
     for series, strike, interest in rows:
         strikes = chain.setdefault(series, {})

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
-from strikelister.engine.changes import Change, DayComplete
+from strikelister.engine.changes import Change
 from strikelister.errors import Refusal
-from strikelister.files.notes import Notes
 from strikelister.files.sources import SourceRecord
 
 
@@ -21,23 +20,8 @@ def replay(
     intake: Books,
     sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
-    notes: Notes | None = None,
 ) -> Iterator[Change]:
     """Every change, up to the close of the last date. `refused` gets file, line and reason."""
-    settled = False
-    for change in _changes(intake, sources, refused):
-        if not settled and isinstance(change, DayComplete):
-            settled = bool(change.settlements.keys() - change.stale)
-        yield change
-    if notes and not settled:
-        notes.warn("No settlement was applied, and a series gets its strikes only after one.")
-
-
-def _changes(
-    intake: Books,
-    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
-    refused: Callable[[str, int, Refusal], None],
-) -> Iterator[Change]:
     feed = intake.feed
     for name, records in sources:
         for line, record in records:

@@ -1,10 +1,8 @@
 """Input files as one run of messages: JSON Lines as they stand, the others merged by date."""
 
-import codecs
 import heapq
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date
 from functools import partial
 from itertools import chain, groupby
 from operator import itemgetter
@@ -14,11 +12,12 @@ from typing import TypeAlias
 import orjson
 
 from strikelister.errors import Reason, Refusal, UserError
-from strikelister.files.databento.files import is_databento, read_feed
+from strikelister.files.databento.files import is_record_stream, read_feed, sort_out
+from strikelister.files.samples import read_sample
 from strikelister.files.stream import BLOCK, MIB, Stream
-from strikelister.files.tables.flags import check_flags, report_unheeded
 from strikelister.files.tables.options import ReadOptions as ReadOptions
-from strikelister.files.tables.reading import read_price_tables
+from strikelister.files.tables.prices import read_prices
+from strikelister.files.tables.roles import PRICE_TABLE
 from strikelister.files.tables.workbook import is_workbook
 from strikelister.rules.ruleset import RuleSet
 
@@ -27,7 +26,7 @@ OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how 
 
 _LONGEST_MESSAGE = 4 * BLOCK  # This is past any record's limit, so it is not even sent.
 _ENDLESS_LINE = 16 * MIB  # Here reading stops, since the line may never end.
-_JSON_LINE = re.compile(rb'^(\xef\xbb\xbf)?[ \t]*\{[ \t]*"', re.M)
+_JSON_LINE = re.compile(rb'^[ \t]*\{[ \t]*"', re.M)
 _INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
 
 
@@ -44,10 +43,8 @@ def read_sources(
     a file turns out to be damaged further in. `progress` is called once a block, and with no
     total while the tables are being read.
     """
-    check_flags(options, rules)
+    options.check(rules)
     check_stdin_once(paths)
-    for path in paths:
-        options.files.setdefault(str(path), None)
     streams = [Stream(path) for path in paths]
     total = sum(s.size or 0 for s in streams) if all(s.size for s in streams) else None
 
@@ -60,7 +57,9 @@ def read_sources(
 
     runs: list[Iterable[tuple[str, Iterable[SourceRecord]]]] = []
     start = 0
-    for is_log, grouped in groupby(streams, _is_log):
+    for is_log, grouped in groupby(
+        streams, lambda it: _path(it) not in options.feeds and _is_log(it)
+    ):
         group = list(grouped)
         if is_log:
             for stream in group:
@@ -69,7 +68,7 @@ def read_sources(
         else:
             runs.append(_by_date(group, rules, options, reporter(start), pulse))
             start += sum(stream.size or 0 for stream in group)
-    report_unheeded(options)
+    options.report_unheeded()
     options.notes.flush()
     return chain.from_iterable(runs)
 
@@ -82,28 +81,33 @@ def _by_date(
     pulse: Callable[[], None],
 ) -> Iterator[tuple[str, Iterable[SourceRecord]]]:
     """Within a date, tables come last, since they usually sum the day up."""
-    feeds = list(filter(is_databento, streams))
-    tables = [stream for stream in streams if stream not in feeds]
-    done = {"feeds": 0, "tables": 0}
+    samples = {it: options.feeds[_path(it)] for it in streams if _path(it) in options.feeds}
+    others = [stream for stream in streams if stream not in samples]
+    databento, tables = sort_out(others, PRICE_TABLE, rules, options)
+    done = {"databento": 0, "tables": 0}
 
     def advance(part: str, size: int) -> None:
         done[part] = size
         report(sum(done.values()))
 
-    parts: list[Iterator[tuple[date, str, Iterable[SourceRecord]]]] = []
-    if feeds:
-        parts.append(read_feed(feeds, rules, options, partial(advance, "feeds")))
+    parts = [read_sample(stream, feed, rules, options.notes) for stream, feed in samples.items()]
+    if databento:
+        parts.append(read_feed(databento, rules, options, partial(advance, "databento")))
     if tables:
-        parts.append(read_price_tables(tables, rules, options, partial(advance, "tables"), pulse))
+        parts.append(read_prices(tables, partial(advance, "tables"), pulse))
     return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))
+
+
+def _path(stream: Stream) -> Path:
+    return stream.path or Path("-")
 
 
 def _is_log(stream: Stream) -> bool:
     """Is this JSON Lines of our own messages? Other JSON of ours, or one document, stops here."""
-    if is_databento(stream):
+    if is_record_stream(stream) or is_workbook(stream):
         return False
     suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
-    head = stream.head.removeprefix(codecs.BOM_UTF8).lstrip()
+    head = stream.head.lstrip()
     named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
     is_array = not named and re.match(rb"\[\s*\{", head)
     if is_array or _INDENTED_JSON.match(head) or _holds_rows(head.rstrip()):
@@ -119,8 +123,6 @@ def _is_log(stream: Stream) -> bool:
             f"{stream.name} holds listings, which are this program's output, not prices; "
             f"to read them, run `strikelister show --from {stream.name if stream.path else '-'}`."
         )
-    if is_workbook(stream):
-        return False
     return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
 
 

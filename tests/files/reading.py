@@ -1,10 +1,16 @@
 """Read files, and show what came of them as short lines."""
 
 import json
+import sys
 
 from strikelister.errors import Refusal
 from strikelister.files.sources import ReadOptions, read_sources
 from strikelister.rules.ruleset import load_rules
+
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
 
 RULES = load_rules("as-written")
 

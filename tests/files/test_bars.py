@@ -30,7 +30,6 @@ SPELLINGS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "cp1252": ("Blé – février\n" + CLEAN.replace(",,,", ",–,–,")).encode("cp1252"),
     "bom and a stray byte": CLEAN.encode("utf-8-sig") + b"\xa9 The exchange\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -76,7 +75,12 @@ SPELLINGS = {
     "a note of three lines": "date,symbol,high,low,settle,note\n"
     + FIRST.replace("\n", ',"limit up,\n2027-01-05,ZWH27,,,1\nsaid ""X"""\n')
     + SECOND,
-    "stray quote": "date,symbol,high,low,settle,note\n" + FIRST[:-1] + ',"limit up\n' + SECOND,
+    "a title of column names": "Wheat Futures Settlement Date\n" + CLEAN,
+    "one space apart": CLEAN.replace(",,,", ",-,-,").replace(",", " "),
+    "right-aligned": "      date symbol   high    low settle\n"
+    + (FIRST + SECOND).replace(",,,", ",NaN,NaN,").replace(",", " "),
+    "bars": CLEAN.replace("trade_date", "Trade Date").replace(",", "|"),
+    "an offset after UTC": dated("2027-01-04 00:00 UTC-6", "2027-01-13 12:00:00 AM GMT-0600"),
 }
 
 
@@ -169,7 +173,7 @@ def test_marks_make_quotes_and_zero_is_a_price_of_a_spread(tmp_path):
 
 @pytest.mark.parametrize(("settle", "trades"), [("-16", 0), ("-0.5", 2), ("0", 2)])
 def test_a_spreads_range_of_zero_is_a_sale_only_near_its_settlement(tmp_path, settle, trades):
-    found = read(write(tmp_path, f"{HEADER}2027-01-04,KEH27-KEK27,0,0,{settle}"))
+    found = read(write(tmp_path, f"{HEADER}2027-01-04,KEH27-KEK27,0,0,{settle}"), unit=Unit.CENTS)
     assert [message.split(maxsplit=2)[2] for message in found] == [
         *["trade 0"] * trades,
         f"settlement {settle}",
@@ -199,7 +203,7 @@ def test_a_spreads_sign_is_held_against_legs_in_any_file(tmp_path, settles, stop
         (["12/27/2026"], 2, "a typed DEC 27"),  # It is a Sunday.
         (["27-Dec"], 2, "a typed DEC 27"),
         (["2026-12-28", "JLY 27"], 2, "a typed DEC 28"),
-        (["2026-12-28"], 0, "a typed DEC 28, but it was taken for a day of expiry"),
+        (["2026-12-28"], 2, "if they are days of expiry, pass --column month=month"),
         (["2026-09-14", "2026-12-14"], 0, ""),
         (["2026-09-30", "2026-12-31"], 0, ""),
     ],
@@ -219,6 +223,8 @@ def test_a_date_before_the_calendar_is_not_called_no_date(tmp_path):
     ("row", "reason"),
     [
         ("2027-02-30,ZWH27,1,1,1", "bad_date"),
+        ("Jan 2027,ZWH27,1,1,1", "bad_date"),
+        ("27-01-14,ZWH27,1,1,1", "bad_date"),
         ("1927-01-14,ZWH27,,,990", "bad_date"),
         (",ZWH27,,,990", "bad_date"),
         ("2027-01-14,ZW,,,990", "bad_symbol"),
@@ -272,6 +278,25 @@ def test_dollars_convert_a_products_spreads_too_and_spare_what_is_already_right(
     assert [message.split()[-1] for message in found] == ["352", "650", "-12.25"]
 
 
+@pytest.mark.parametrize(
+    ("legs", "spread", "unit", "expected"),
+    [
+        ("ZMH27,300 ZMK27,301.2", "ZMH27-ZMK27,-120", None, "-1.2"),
+        ("ZMH27,300 ZMK27,305", "ZMH27-ZMK27,-5", None, "-5"),
+        ("KEH27,520 KEK27,545", "KEH27-KEK27,-0.25", None, "-25"),
+        ("KEH27,520 KEK27,520.25", "KEH27-KEK27,-0.25", None, "-0.25"),
+        ("KEH27,5.2 KEK27,5.2025", "KEH27-KEK27,-0.25", Unit.DOLLARS, "-0.25"),
+    ],
+)
+@pytest.mark.parametrize("day", ["2027-01-04", "2027-01-05"])
+def test_a_spreads_legs_decide_its_unit(tmp_path, legs, spread, unit, expected, day):
+    header = "date,symbol,settle\n"
+    first = write(tmp_path, f"{header}{day},{spread}", "spread.csv")
+    second = write(tmp_path, header + "".join(f"2027-01-04,{leg}\n" for leg in legs.split()))
+    [found] = [text for text in read(first, second, unit=unit) if spread[:11] in text]
+    assert found.split()[-1] == expected
+
+
 def test_one_price_in_dollars_is_left_for_the_book_to_refuse(tmp_path):
     found = read(write(tmp_path, CLEAN.replace("990.75", "9.9075")))
     assert found[-1] == "2027-01-13 ZWH27 settlement 9.9075"
@@ -292,12 +317,12 @@ MONTHS = "Month,Settle\nJLY 27,443'2\n"
         (
             CLEAN.replace("symbol", "what") + "2027-01-13,ZWK27,,,999",
             {"symbol": "ZWH27"},
-            "3 and 4",
+            "--column what=symbol",
         ),
         (
             "date,product,month,settle\n2027-01-04,Corn,H27,443\n2027-01-04,Wheat,H27,600",
             {"symbol": "ZC"},
-            "lines 2 and 3 both settle ZCH27 on 2027-01-04",
+            "'Corn' and 'Wheat', which would all be read as ZC",
         ),
         (CLEAN, {"symbol": "CORN"}, "'CORN' is not a product"),
         (CLEAN, {"timezone": "Chicago"}, "'Chicago' is not a zone"),
@@ -305,6 +330,9 @@ MONTHS = "Month,Settle\nJLY 27,443'2\n"
         (dated("1/4/2027", "1/13/2027") + "14/1/2027,ZWH27,,,9", {}, "line 2: .*--date-order"),
         ("date,symbol,Settle,settle\n", {}, "more than one column is called 'Settle'"),
         (FIRST + SECOND, {}, "no header row"),
+        ("date,settle\n2027-01-04,443\n2027-01-04,450", {"symbol": "ZCH27"}, "lines 2 and 3"),
+        (CLEAN.encode("utf-16-be"), {}, "is not text in UTF-8, or in UTF-16 with a byte-order"),
+        (HEADER[:-1] + ",note\n" + FIRST[:-1] + ',"limit up\n' + SECOND, {}, "line 2 .* its quote"),
         (HEADER, {}, "no rows"),
         (HEADER + "2027-01-04,ZWH27,,,", {}, "not one price"),
     ],

@@ -87,6 +87,8 @@ def test_a_run_that_applied_no_settlement_is_warned_of():
     warning = "warning: No settlement was applied"
     done = cli("replay", "-", "--strict", input=trade)
     assert (done.returncode, done.stderr[: len(warning)]) == (1, warning)
-    assert warning in cli("compare", "-", "--against=as-listed", input=trade + refused).stderr
-    done = cli("replay", "-", "--strict", input=trade + refused.replace("4.43", "443"))
-    assert (done.returncode, done.stderr) == (0, "")
+    assert warning in cli("replay", "-", input=trade + refused).stderr
+    for symbol in "ZCH27", "ZCH31":  # No series is on the second yet.
+        settled = refused.replace("4.43", "443").replace("ZCH27", symbol)
+        done = cli("replay", "-", "--strict", input=trade + settled)
+        assert (done.returncode, done.stderr) == (0, "")

@@ -2,16 +2,25 @@
 
 import gc
 import sys
+from dataclasses import replace
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from strikelister.cli.file_options import FilesArgument, ReadOptions, reads_files
-from strikelister.cli.options import RulesOption
+from strikelister.cli.file_options import FILES, ReadOptions, reads_files
+from strikelister.cli.kafka_options import DaemonFlags, SettingsOption
 from strikelister.cli.reading_files import Reading
-
-EXAMPLE = "Example: strikelister replay ZCZ26.csv --format jsonl > listings.jsonl"
+from strikelister.cli.summary import Summary
+from strikelister.errors import UserError, quoted
+from strikelister.files.replay import replay as apply_all
+from strikelister.files.sources import read_sources
+from strikelister.rules.files import DEFAULT
+from strikelister.rules.ruleset import RuleSet, load_rules
+from strikelister.wire.feeds import Feed
+from strikelister.wire.intake import Intake
+from strikelister.wire.outbound import encode
 
 
 class Format(StrEnum):
@@ -21,36 +30,73 @@ class Format(StrEnum):
 
 @reads_files
 def replay(
-    files: FilesArgument,
-    rules: RulesOption = "as-written",
+    files: Annotated[list[Path] | None, FILES] = None,
+    rules: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SET",
+            help="as-written, as-listed or a directory of rule files.",
+            envvar="STRIKELISTER_RULES",
+            show_default=DEFAULT,
+        ),
+    ] = None,
     format_: Annotated[
         Format, typer.Option("--format", help="A summary, or the output topic's records.")
     ] = Format.TABLE,
+    feed: Annotated[
+        list[tuple[str, Path]] | None,
+        typer.Option(
+            metavar="TOPIC SAMPLE",
+            help="Read saved records, one a line, as the settings map this feed. Repeatable.",
+        ),
+    ] = None,
+    settings_file: SettingsOption = None,
     *,
     options: ReadOptions,
 ) -> None:
     """Apply the rules to prices in files, without Kafka.
 
     The last date is closed at the end. Refused rows go to stderr, and the exit status is then 1.
-    """
-    from strikelister.cli.summary import Summary
-    from strikelister.files.replay import replay
-    from strikelister.files.sources import read_sources
-    from strikelister.rules.ruleset import load_rules
-    from strikelister.wire.intake import Intake
-    from strikelister.wire.outbound import encode
 
-    rule_set = load_rules(rules)
+    Example: strikelister replay ZCZ26.csv --format jsonl > listings.jsonl
+
+    Example: strikelister replay --settings daemon.toml --feed md.trades sample.jsonl
+    """
+    if not (files or feed):
+        raise UserError("Name a file to replay, - for standard input, or --feed TOPIC SAMPLE.")
+    if feed:
+        rule_set, feeds = _feeds(DaemonFlags(settings_file=settings_file, rules=rules), feed)
+        options = replace(options, feeds=feeds)
+    else:
+        rule_set = load_rules(rules or DEFAULT)
+    paths = [*(files or []), *(path for _, path in feed or [])]
     intake, summary = Intake(rule_set), Summary()
     gc.freeze()  # The collector need not go through modules and rules.
     with Reading(show_progress=format_ is Format.TABLE or not sys.stdout.isatty()) as reading:
-        sources = read_sources(files, rule_set, options, reading.progress)
-        for change in replay(intake, sources, reading.refuse, options.notes):
+        sources = read_sources(paths, rule_set, options, reading.progress)
+        for change in apply_all(intake, sources, reading.refuse):
             if format_ is Format.JSONL:
                 sys.stdout.buffer.write(encode(change) + b"\n")
             else:
                 summary.add(change)
+    if not intake.has_settled:
+        options.notes.warn(
+            "No settlement was applied, and a series gets its strikes only after one."
+        )
     if format_ is Format.TABLE:
-        summary.show(rules, intake, reading.refused)
+        summary.show(rule_set.name, intake, reading.refused)
     sys.stdout.flush()
     raise typer.Exit(1 if reading.refused else 0)
+
+
+def _feeds(flags: DaemonFlags, samples: list[tuple[str, Path]]) -> tuple[RuleSet, dict[Path, Feed]]:
+    """The daemon's rules, and the feed of each sample."""
+    settings, rules = flags.load()
+    known = {feed.topic: feed for feed in settings.feeds}
+    for topic, _ in samples:
+        if topic not in known:
+            raise UserError(
+                f"The settings have no feed {quoted(topic)}"
+                + (f", only {', '.join(known)}." if known else "; name their file with --settings.")
+            )
+    return rules, {path: known[topic] for topic, path in samples}

@@ -6,18 +6,17 @@ from statistics import median_low
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.databento import records
-from strikelister.files.databento.files import items
+from strikelister.files.databento.files import Source, items
 from strikelister.files.databento.instruments import Instruments, SymbolKind
 from strikelister.files.databento.records import DAY, NO_TIME, to_time, utc_date
 from strikelister.files.notes import some
-from strikelister.files.stream import Stream
 from strikelister.files.tables.options import ReadOptions
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.ruleset import RuleSet
 
 
 def read_definitions(
-    stream: Stream, rules: RuleSet, on: date, options: ReadOptions
+    source: Source, rules: RuleSet, on: date, options: ReadOptions
 ) -> dict[str, dict[Price, int | None]]:
     """The strikes that trade in the session of `on`. Definitions hold no open interest."""
     instruments, notes = Instruments(rules), options.notes
@@ -25,7 +24,7 @@ def read_definitions(
     taken: dict[str, int] = {}  # by series: the time of its latest definition
     first_later = NO_TIME
     foreign: dict[str, None] = {}
-    for number, record, _ in items(stream, options):
+    for number, record, _ in items(source, options):
         try:
             if isinstance(record, Refusal):
                 raise record
@@ -43,7 +42,7 @@ def read_definitions(
             elif found.kind is SymbolKind.UNNAMED:
                 raise Refusal(Reason.BAD_SYMBOL, f"{quoted(found.symbol)} is not a symbol")
         except Refusal as refusal:
-            raise UserError(f"{stream.name} line {number}: {refusal.detail}.") from None
+            raise UserError(f"{source.name} line {number}: {refusal.detail}.") from None
     midnight = to_time(rules.calendar.at(on, datetime.min.time()))
     chain: dict[str, dict[Price, int | None]] = {}
     for series in taken:
@@ -51,22 +50,22 @@ def read_definitions(
         if strikes := sorted(
             {option.strike for option in current if option.expiration >= midnight}
         ):
-            _check_unit(stream.name, rules, series, median_low(strikes), on)
+            _check_unit(source.name, rules, series, median_low(strikes), on)
             chain[series] = dict.fromkeys(strikes)
     if not chain:
         raise UserError(
-            f"{stream.name} has no definition of an option of {some(rules.products, 9)} that "
+            f"{source.name} has no definition of an option of {some(rules.products, 9)} that "
             f"trades on {on}"
             + (f": its first is of {utc_date(first_later)}" if first_later < NO_TIME else "")
             + "; ask Databento for that day's definitions of the options, such as OZC.OPT."
         )
     if old := [series for series in chain if utc_date(taken[series]) < on]:
         notes.warn(
-            f"{stream.name} has no definitions of {some(old)} from {on}, only older ones, "
+            f"{source.name} has no definitions of {some(old)} from {on}, only older ones, "
             "so strikes that were listed since are missing."
         )
     left_out = f"other products left out: {some(foreign)}" * bool(foreign)
-    notes.account(stream.name, "Databento's definitions, as a chain", chain, left_out)
+    notes.account(source.name, "Databento's definitions, as a chain", chain, left_out)
     return chain
 
 

@@ -9,16 +9,22 @@ from datetime import date
 from typing import Any, TypeAlias
 
 from strikelister.errors import Refusal, UserError, quoted
-from strikelister.files.databento import exports, records
+from strikelister.files.databento import records
+from strikelister.files.databento.dbn import read_dbn
+from strikelister.files.databento.exports import EXPORT, JSON, read_export
 from strikelister.files.databento.instruments import Instruments, SymbolKind
 from strikelister.files.databento.records import DAY, NO_TIME, Item
 from strikelister.files.databento.translation import Translator
 from strikelister.files.notes import Notes, some
 from strikelister.files.stream import DBN, Stream
+from strikelister.files.tables.header import find_tables
 from strikelister.files.tables.options import ReadOptions
+from strikelister.files.tables.roles import TableKind
 from strikelister.files.tables.symbols import tidy
+from strikelister.files.tables.table import Table
 from strikelister.rules.ruleset import RuleSet
 
+Source: TypeAlias = Stream | Table  # DBN or JSON Lines, or else a table
 # The trade date on which a record came, its file's name, and its messages, each with its number.
 _Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]
 # Records sort by their time, then with definitions (False) first, then by their file's place.
@@ -26,30 +32,43 @@ _Queued: TypeAlias = tuple[int, bool, int, Item]
 _REPORT_EVERY = 4096  # records
 
 
-def is_databento(stream: Stream) -> bool:
-    head = stream.head
-    return bool(DBN.match(head)) or exports.is_json(head) or exports.is_csv(head)
+def is_record_stream(stream: Stream) -> bool:
+    return bool(DBN.match(stream.start) or JSON.search(stream.head))
 
 
-def items(stream: Stream, options: ReadOptions) -> Iterator[Item]:
-    if DBN.match(stream.head):
-        from strikelister.files.databento.dbn import read_dbn
+def sort_out(
+    streams: Sequence[Stream], kind: TableKind, rules: RuleSet, options: ReadOptions
+) -> tuple[list[Source], list[Table]]:
+    """What is Databento's in these files, and their other tables, which must be of this kind."""
+    found: list[Source] = []
+    for stream in streams:
+        is_whole = is_record_stream(stream)
+        found += [stream] if is_whole else find_tables(stream, [EXPORT, kind], rules, options)
+    tables = [each for each in found if isinstance(each, Table) and each.kind is kind]
+    return [each for each in found if isinstance(each, Stream) or each.kind is EXPORT], tables
 
-        return read_dbn(stream, options.notes)
-    read = exports.read_json if exports.is_json(stream.head) else exports.read_csv
-    return read(stream, options.of(stream))
+
+def stream_of(source: Source) -> Stream:
+    return source if isinstance(source, Stream) else source.stream
+
+
+def items(source: Source, options: ReadOptions) -> Iterator[Item]:
+    if isinstance(source, Stream) and DBN.match(source.start):
+        return read_dbn(source, options.notes)
+    return read_export(source, options)
 
 
 def read_feed(
-    streams: Sequence[Stream], rules: RuleSet, options: ReadOptions, report: Callable[[int], None]
+    sources: Sequence[Source], rules: RuleSet, options: ReadOptions, report: Callable[[int], None]
 ) -> Iterator[_Batch]:
     """Give the messages of each record that has any. This call itself opens every file."""
-    notes, stand_ins = options.notes, _stand_ins(streams, rules, options)
-    translator, merged = Translator(rules, notes), _merged(streams, options)
-    for stream in streams:
-        _try_timezone(stream, options)
-    names = [stream.name for stream in streams]
-    live = any(stream.size is None for stream in streams)
+    streams, names = list(map(stream_of, sources)), [source.name for source in sources]
+    pipes = [stream for stream in streams if stream.size is None]
+    for pipe in pipes:  # It cannot be searched first, so it gets the benefit of the doubt.
+        options.of(pipe).heed("timezone")
+    stand_ins = [""] * len(sources) if pipes else _stand_ins(sources, rules, options)
+    notes, merged = options.notes, _merged(sources, options)
+    translator = Translator(rules, notes)
 
     def translate() -> Iterator[_Batch]:
         today = 0
@@ -67,7 +86,7 @@ def read_feed(
                     yield translator.trade_date(time), names[file], numbered
                 if number % _REPORT_EVERY == 0:
                     report(sum(stream.position for stream in streams))
-                if live and time // DAY > today:  # there may be no end to wait for
+                if pipes and time // DAY > today:  # There may be no end to wait for.
                     today = time // DAY
                     translator.interest.warn(notes)
                     notes.flush()
@@ -83,28 +102,16 @@ def _unheard(options: ReadOptions) -> ReadOptions:
     return replace(options, notes=Notes())
 
 
-def _try_timezone(stream: Stream, options: ReadOptions) -> None:
-    """Whether `--timezone` has any effect is reported before the records are read, so find out."""
-    own = options.of(stream)
-    if not own.timezone or DBN.match(stream.head):
-        return
-    trial = replace(_unheard(options), heeded=set())
-    # A pipe cannot be searched first, so it gets the benefit of the doubt.
-    if stream.size is None or any(trial.heeded for _ in items(stream, trial)):
-        own.heed("timezone")
-
-
-def _stand_ins(streams: Sequence[Stream], rules: RuleSet, options: ReadOptions) -> list[str]:
+def _stand_ins(sources: Sequence[Source], rules: RuleSet, options: ReadOptions) -> list[str]:
     """For each file, the contract that `--symbol` gives to its unnamed instrument, or ""."""
-    symbols = [tidy(options.of(stream).symbol or "") for stream in streams]
+    own = [options.of(stream_of(source)) for source in sources]
+    symbols = [tidy(each.symbol or "") for each in own]
     symbols = [symbol if rules.product_of(symbol) else "" for symbol in symbols]
-    if not any(symbols) or any(stream.size is None for stream in streams):
-        return [""] * len(streams)  # a pipe cannot be searched first
     unnamed: dict[str, dict[str, None]] = defaultdict(dict)  # by the symbol that would name them
-    for file, instrument in _unnamed(streams, rules, options):
-        if symbols[file] and instrument not in unnamed[symbols[file]]:
+    for file, instrument in _unnamed(sources, rules, options) if any(symbols) else []:
+        if symbols[file]:
             unnamed[symbols[file]][instrument] = None
-            options.of(streams[file]).heed("symbol")
+            own[file].heed("symbol")
     for symbol, instruments in unnamed.items():
         if len(instruments) > 1:
             raise UserError(
@@ -116,11 +123,11 @@ def _stand_ins(streams: Sequence[Stream], rules: RuleSet, options: ReadOptions) 
 
 
 def _unnamed(
-    streams: Sequence[Stream], rules: RuleSet, options: ReadOptions
+    sources: Sequence[Source], rules: RuleSet, options: ReadOptions
 ) -> Iterator[tuple[int, str]]:
     """The file and the instrument's number, for each record whose contract nothing names."""
     instruments = Instruments(rules)
-    for _, _, file, (_, record, own) in _merged(streams, _unheard(options)):
+    for _, _, file, (_, record, own) in _merged(sources, _unheard(options)):
         if isinstance(record, Refusal):
             continue
         with suppress(Refusal):
@@ -132,27 +139,28 @@ def _unnamed(
                 yield file, str(record.instrument_id)
 
 
-def _merged(streams: Sequence[Stream], options: ReadOptions) -> Iterator[_Queued]:
+def _merged(sources: Sequence[Source], options: ReadOptions) -> Iterator[_Queued]:
     """A file stays closed until its first record is due, since there may be one for each day."""
 
-    def when_due(file: int, stream: Stream, first: _Queued | None) -> Iterator[_Queued]:
-        timed = _timed(file, stream, options)
+    def when_due(file: int, source: Source, first: _Queued | None) -> Iterator[_Queued]:
+        timed = _timed(file, source, options)
         if first is not None:
             yield first
             next(timed)  # the same record again, now with its warnings
         yield from timed
 
     runs = []
-    for file, stream in enumerate(streams):
-        first = next(_timed(file, stream, _unheard(options)), None) if stream.size else None
-        runs.append(when_due(file, stream, first))
+    for file, source in enumerate(sources):
+        is_file = stream_of(source).size
+        first = next(_timed(file, source, _unheard(options)), None) if is_file else None
+        runs.append(when_due(file, source, first))
     return heapq.merge(*runs)
 
 
-def _timed(file: int, stream: Stream, options: ReadOptions) -> Iterator[_Queued]:
+def _timed(file: int, source: Source, options: ReadOptions) -> Iterator[_Queued]:
     """Databento orders records by the time at which it received them."""
     time = 0
-    for item in items(stream, options):
+    for item in items(source, options):
         record: Any = item[1]
         if isinstance(record, Refusal):
             yield time, True, file, item

@@ -2,95 +2,66 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice, tee
-from typing import TypeAlias
+from itertools import islice, repeat
+from typing import NamedTuple, TypeAlias
 
 from strikelister.errors import UserError
-from strikelister.files.foreign import foreign_format
-from strikelister.files.stream import MIB, Stream
+from strikelister.files.stream import Stream
 
-NumberedRow: TypeAlias = tuple[int, list[str]]  # line number, cells
-NumberedRows: TypeAlias = Iterator[NumberedRow]
+Row: TypeAlias = tuple[int, list[str]]  # a line's number, and its cells
+Rows: TypeAlias = Iterator[Row]
 
-_START_ROWS = 5000  # The header is looked for among these, and advice is tried on them.
-_CELL_LINES = 100  # A quoted cell can run on for this many lines.
-_ALIGNED = (  # Columns made of spaces are two or more apart, or else one apart.
+_SEPARATORS = "\t;|,"  # A line that has several is parted by the first: a comma may be text.
+_SPACED = (  # Columns made of spaces are two or more apart, or else one apart.
     re.compile(r'"[^"]*"|\S+(?: [^\s"]+)*'),
     re.compile(r'"[^"]*"|[A-Za-z]{3} \d\d(?!\S)|\S+(?: \d\d?:\d\d\S*)?'),
 )
-_INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\x1a]|\x1b\[[\d;]*m")  # also a terminal's colours
-_BINARY = re.compile(rb"[\0-\x08]")
 
 
-@dataclass
-class Grid:
-    """One way to cut a text file into cells, or one sheet of a workbook."""
+class Grid(NamedTuple):
+    """A text as one separator cuts it, or one sheet of a workbook."""
 
-    start: Callable[[], Iterable[NumberedRow]]  # the first batch, as often as it is wanted
-    rows: Iterable[NumberedRow]  # all the rows, once, and from only one of a text's grids
+    rows: Callable[[int], Rows]  # from this line on, as often as they are wanted
     sheet: str = ""
-    aligned: bool = False  # If so, an empty cell leaves no trace, and shifts those after it.
+    is_spaced: bool = False  # If so, an empty cell leaves no trace, and shifts those after it.
 
 
-def next_batch(rows: NumberedRows, most: int = _START_ROWS) -> list[NumberedRow]:
-    """Take as many rows as may be in memory at once."""
-    batch, size = [], 0
-    for row in islice(rows, most):
-        batch.append(row)
-        if (size := size + len(",".join(row[1]))) > MIB:
-            break
-    return batch
+def text_starts(stream: Stream) -> list[Iterator[tuple[Row, Grid]]]:
+    """The lines that may be the header, each with its grid: as separators cut them, or spaces."""
+    spaced = [Grid(partial(_spaced, stream, cell), is_spaced=True) for cell in _SPACED]
+    return [_sniffed(stream), *(zip(grid.rows(1), repeat(grid)) for grid in spaced)]
 
 
-def text_grids(stream: Stream) -> list[Grid]:
-    """Give the file as each likely delimiter would cut it."""
-    if len(_BINARY.findall(stream.head)) > 2 + len(stream.head) // 100:
-        what = foreign_format(stream.head) or "not text"
-        raise UserError(f"{stream.name} is {what}: save it as CSV, .xlsx or JSON Lines.")
-    uncut = enumerate(([line] for block in stream.lines() for line in _decoded(block)), 1)
-    start = next_batch(uncut)
-    cutters = [partial(_delimited, delimiter) for delimiter in ",;\t|"]
-    cutters += [partial(_aligned, cell) for cell in _ALIGNED]
-    return [
-        Grid(partial(cut, start), cut(chain(start, uncut)), aligned=cut.func is _aligned)
-        for cut in cutters
-    ]
+def _sniffed(stream: Stream) -> Iterator[tuple[Row, Grid]]:
+    """A separator is sniffed in one line alone, since titles and footers have none."""
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    for number, line in enumerate(stream.text(), 1):
+        separator, cells = ",", [line.strip('"')]
+        with suppress(csv.Error):
+            separator = sniffer.sniff(line[:2000].replace('"', ""), _SEPARATORS).delimiter
+            [cells] = csv.reader([line], delimiter=separator, skipinitialspace=True)
+        yield (number, cells), Grid(partial(_separated, stream, separator))
 
 
-def _decoded(lines: list[bytes]) -> list[str]:
-    text = b"\n".join(lines).decode()
-    if not text.isascii() or "\x1a" in text or "\x1b" in text:
-        text = _INVISIBLE.sub("", text)
-    return text.split("\n")
+def _separated(stream: Stream, separator: str, first: int) -> Rows:
+    lines = islice(stream.text(), first - 1, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    line = first
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first + reader.line_num
+    except csv.Error as error:  # To go on would let a stray quote swallow rows.
+        raise UserError(
+            f"{stream.name} line {line} cannot be cut into cells ({error}); "
+            "close or remove its quote."
+        ) from None
 
 
-def _delimited(delimiter: str, uncut: Iterable[NumberedRow]) -> NumberedRows:
-    rest = iter(uncut)
-    while row := next(rest, None):
-        number, [line] = row
-        if '"' in line:
-            cells, rest = _with_quotes(delimiter, line, rest)
-        else:
-            cells = line.split(delimiter)
-        yield number, cells
-
-
-def _with_quotes(delimiter: str, line: str, rest: NumberedRows) -> tuple[list[str], NumberedRows]:
-    """Give a row's cells, and the lines after it. A stray quote spoils only its own line."""
-    cut = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
-    rest, ahead = tee(rest)
-    following = (text for _, [text] in islice(ahead, _CELL_LINES))
-    with suppress(csv.Error):
-        return next(cut(chain([line], following), strict=True)), ahead
-    with suppress(csv.Error):
-        return next(cut([line])), rest
-    return [line], rest
-
-
-def _aligned(cell: re.Pattern[str], uncut: Iterable[NumberedRow]) -> NumberedRows:
-    for number, [line] in uncut:
+def _spaced(stream: Stream, cell: re.Pattern[str], first: int) -> Rows:
+    for number, line in enumerate(islice(stream.text(), first - 1, None), first):
         yield number, [text.strip('"') for text in cell.findall(line)]

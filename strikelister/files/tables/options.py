@@ -1,14 +1,22 @@
-"""What a person can say about a file that does not say it itself."""
+"""What a person can say about a file that does not say it itself. No flag may lose in silence."""
 
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
+from pathlib import Path
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
-from strikelister.files.notes import Notes
-from strikelister.files.stream import Stream
+from strikelister.errors import UserError, quoted
+from strikelister.files.notes import Notes, some
+from strikelister.files.stream import Stream, printable
+from strikelister.files.tables.roles import parse_column
+from strikelister.files.tables.symbols import read_symbol
+from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.feeds import Feed
 
 
 class DateOrder(StrEnum):
@@ -29,29 +37,41 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
-PARSERS: dict[str, Callable[[str], Any]] = {
-    "symbol": str,
-    "date_order": DateOrder,
-    "unit": Unit,
-    "decimal": DecimalMark,
-    "timezone": str,
-    "trade_date": date.fromisoformat,
+_FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {  # how each is read, and what it is for
+    "symbol": (str, "a table or Databento's file that omits the contract, and it selects no rows"),
+    "date_order": (DateOrder, "a table's dates such as 9/4/2026"),
+    "unit": (Unit, "a table whose prices are sane in that unit"),
+    "decimal": (DecimalMark, "a table's prices such as 1,012"),
+    "timezone": (str, "a table's or an export's times that have no offset, where the zone matters"),
+    "trade_date": (date.fromisoformat, "a table of prices with no column of dates"),
 }
 
 
 class Flag(NamedTuple):
-    name: str  # "column", or a key of PARSERS
-    value: str
+    name: str  # a field of ReadOptions, or "column"
+    value: object
     file: str = ""  # the one file that it is for, if it is not for all
 
-    @property
-    def argument(self) -> str:
-        prefix = f"{self.name.replace('_', '-')}=" * (self.name != "column")
-        return f"{self.file}:{prefix}{self.value}" if self.file else self.value
+    @classmethod
+    def parse(cls, text: str) -> "Flag":
+        """Read the argument of `--for`."""
+        start, _, value = text.rpartition("=")
+        file, _, name = start.rpartition(":")
+        name = name.lstrip("-").replace("-", "_")
+        with suppress(KeyError, ValueError):
+            if file and value:
+                return cls(name, _FLAGS[name][0](value), file)
+        raise UserError(
+            f"--for {quoted(text)} is not FILE:FLAG=VALUE, as in --for chain.csv:unit=dollars; "
+            f"FLAG is one of {', '.join(_FLAGS).replace('_', '-')}, and VALUE is what it takes."
+        )
 
     def __str__(self) -> str:
-        name = "for" if self.file and self.name != "column" else self.name.replace("_", "-")
-        return f"--{name} {shlex.quote(self.argument)}"
+        """As it is typed."""
+        name, value = self.name.replace("_", "-"), str(self.value)
+        if self.file and name != "column":
+            name, value = "for", f"{name}={value}"
+        return f"--{name} {shlex.quote(f'{self.file}:{value}' if self.file else value)}"
 
 
 @dataclass(frozen=True)
@@ -65,31 +85,58 @@ class ReadOptions:
     timezone: str | None = None
     columns: Sequence[str] = ()  # each NAME=ROLE
     trade_date: date | None = None
-    notes: Notes = field(default_factory=Notes, compare=False, repr=False)
-    # The fields, and each NAME=ROLE or scoped flag, that some file has obeyed or agreed with.
-    heeded: set[str | Flag] = field(default_factory=set, compare=False, repr=False)
     scoped: Sequence[Flag] = ()  # from --for
-    # Every file of the command, so that advice for one harms no other. A chain has its date.
-    files: dict[str, date | None] = field(default_factory=dict, compare=False, repr=False)
-
-    def plus(self, flags: Iterable[Flag]) -> "ReadOptions":
-        options = self
-        for flag in flags:
-            if flag.name == "column":
-                options = replace(options, columns=[*options.columns, flag.argument])
-            else:
-                options = replace(options, **{flag.name: PARSERS[flag.name](flag.value)})
-        return options
-
-    def own_flags(self, stream: Stream) -> dict[str, Flag]:
-        return {flag.name: flag for flag in self.scoped if flag.file in stream.names}
+    notes: Notes = field(default_factory=Notes)
+    files: Sequence[str] = ()  # all that the command reads, where more than one call does
+    feeds: Mapping[Path, Feed] = field(default_factory=dict)  # the files that are a feed's samples
+    heeded: set[Flag] = field(default_factory=set)  # what some file has obeyed or agreed with
 
     def of(self, stream: Stream) -> "ReadOptions":
         """The options for one file, in which its own flags overrule the others."""
-        return self.plus(self.own_flags(stream).values())
+        own = [flag for flag in self.scoped if flag.file in stream.names]
+        values: dict[str, Any] = {flag.name: flag.value for flag in own}
+        return replace(self, scoped=own, **values)
 
     def heed(self, name: str) -> None:
-        """Note that a flag has had an effect, or that the file agrees with it."""
-        value = str(getattr(self, name))
-        own = [flag for flag in self.scoped if (flag.name, flag.value) == (name, value)]
-        self.heeded.update(own or [name])
+        own = [flag for flag in self.scoped if flag.name == name]
+        self.heeded.update(own or [Flag(name, getattr(self, name))])
+
+    def check(self, rules: RuleSet) -> None:
+        """Call this before any file is read."""
+        for text in self.columns:
+            parse_column(text)
+        for name, value, _ in self._given():
+            if name == "symbol":
+                symbol = read_symbol(str(value), rules)
+                if not (symbol and symbol.product):
+                    raise UserError(
+                        f"--symbol {quoted(value)} is not a product of these rules "
+                        f"({', '.join(rules.products)}) or a contract of one."
+                    )
+            elif name == "timezone":
+                try:
+                    ZoneInfo(str(value))
+                except (KeyError, ValueError, OSError):
+                    raise UserError(
+                        f"--timezone {quoted(value)} is not a zone like America/Chicago or UTC."
+                    ) from None
+
+    def report_unheeded(self) -> None:
+        """Call this once every file has been opened, since a flag may be meant for only one."""
+        for text in self.columns:
+            if Flag("column", text) not in self.heeded:
+                raise UserError(
+                    f"--column {quoted(text)} fits no table: none has both a column of that name "
+                    "and a use for that role; correct the flag or leave it out."
+                )
+        for flag in self._given():
+            if flag not in self.heeded:
+                files = some(map(printable, self.files)) or "these files"
+                files = f"any table called {printable(flag.file)}" if flag.file else files
+                self.notes.warn(
+                    f"{flag} had no effect on {files}: it is for {_FLAGS[flag.name][1]}."
+                )
+
+    def _given(self) -> list[Flag]:
+        shared = [Flag(name, value) for name in _FLAGS if (value := getattr(self, name))]
+        return [*shared, *self.scoped]

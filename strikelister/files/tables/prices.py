@@ -1,105 +1,219 @@
-"""A table of prices: ask each decision in turn, give the messages, and say what was decided."""
+"""Tables of prices to messages in the order of time, with an account of how each was read."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from itertools import groupby
+from math import inf
+from operator import itemgetter
+from typing import TypeAlias
 
-from strikelister.errors import UserError
-from strikelister.files.notes import some
-from strikelister.files.tables import unread
+import orjson
+
+from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.tables.contracts import Contracts
-from strikelister.files.tables.months import check_typed, drop_calendar_month
+from strikelister.files.tables.facts import Fact, Facts, drop_misnamed, picker
+from strikelister.files.tables.grids import Row
+from strikelister.files.tables.header import is_a_chain
 from strikelister.files.tables.numbers import as_price
-from strikelister.files.tables.roles import IDENTITY, NAMING, PRICES
-from strikelister.files.tables.rows import Rows
-from strikelister.files.tables.shape import SampledRow, Shape
-from strikelister.files.tables.spool import Queued
-from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import Cells, FileTable
-from strikelister.files.tables.timing import Timing
-from strikelister.files.tables.units import Units
-from strikelister.files.tables.words import OPTIONS, confirm_roles
+from strikelister.files.tables.roles import EXTRAS, IDENTITY, PRICES, TYPES
+from strikelister.files.tables.shape import Sampled, Shape
+from strikelister.files.tables.sorter import Sorter
+from strikelister.files.tables.symbols import Symbol, leg_months
+from strikelister.files.tables.table import Table
+from strikelister.files.tables.timing import Timing, When
+from strikelister.files.tables.units import VOTES, Seen, Units
+from strikelister.files.tables.unread import check_unread, unknown
+from strikelister.market.prices import Price
+from strikelister.market.symbols import Month
+
+Records: TypeAlias = Iterable[tuple[int, bytes | Refusal]]
+
+_MOST_SETTLED = 50_000  # contracts' days among which two settlements of one are noticed
 
 
-class PriceTable:
-    """Raises UserError where the table could mean two things."""
+def read_prices(
+    tables: Sequence[Table], report: Callable[[int], None], pulse: Callable[[], None]
+) -> Iterator[tuple[date, str, Records]]:
+    """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
+    sorter, units = Sorter(pulse), Units()
+    for number, table in enumerate(tables):
+        _Reader(table, units, is_alone=not tables[1:]).read(number, sorter)
+        units.decide(spreads=False)
+        del table.sample  # There may be a table for each day.
+    units.decide(spreads=True)
+    size = sum(stream.position for stream in {table.stream for table in tables})
 
-    def __init__(self, table: FileTable) -> None:
-        self._table = table
-        confirm_roles(table)
+    def records() -> Iterator[tuple[date, str, Records]]:
+        for table in tables:
+            if table.refusals:
+                yield date.min, table.name, sorted(table.refusals.items())
+        done = 0
+        for batch in sorter:
+            for (day, number), run in groupby(batch, itemgetter(0, 3)):
+                table, found = tables[number], [(abs(item[4]), item[6]) for item in run]
+                yield date.fromordinal(day), table.name, units.converted(table, found)
+            done += len(batch)
+            report(size * done // sorter.count)
+
+    return records()
+
+
+class _Reader:
+    """The first rows decide what a table means. Raises UserError if it could mean two things."""
+
+    def __init__(self, table: Table, units: Units, is_alone: bool) -> None:
+        self._table, self._units = table, units
+        _check_header(table)
+        drop_misnamed(table)
         self._timing = Timing(table)
-        drop_calendar_month(table, self._timing)
-        check_typed(table)
-        self.contracts = Contracts(table)
-        self.units = Units(table, *PRICES)
-        self.has_options = False
-        self._identity = table.present(*IDENTITY)
-        self._future = lru_cache(4096)(self._read_future)
-        for line, identity, prices in table.distinct(self._identity, table.present(*PRICES)):
-            with suppress(ValueError):  # The row is refused when it is read.
-                if symbol := self._future(identity):
-                    self.units.see(symbol, prices, line)
+        self._contracts = Contracts(table, is_alone)
+        self._facts = Facts(table, self._contracts, units)
+        sample = list(self._sample())
+        self._check_month(sample)
+        self._shape = Shape(table, sample, self._timing)
+        self._facts.types = self._shape.types
+        self._check_unread({row.symbol for row in sample})
+        self._suspects = unknown(table)
+        self._settled: dict[tuple[Symbol, date, float], tuple[Price, Row]] = {}
 
-    def read(self, add: Callable[[Iterable[Queued]], None], alone: bool) -> Rows:
-        """Pass the messages to `add`. `alone` says that --symbol is meant for no other table."""
-        table, contracts, sample = self._table, self.contracts, list(self._sample())
-        last_day = max((row.stamp.day for row in sample), default=date.max)
-        shape = Shape(table, sample, self._timing)
-        needed = unread.check_prices(table, shape, contracts.met, last_day)
-        if shape.daily:
-            self._timing.check_unread()
-        self.units.decide(last_day)
-        rows = Rows(table, shape, self.units, self._future)
-        add(rows.messages())
+    def _sample(self) -> Iterator[Sampled]:
+        pick, timing = picker(self._facts.columns), self._timing
+        for _, cells in self._table.sample:
+            with suppress(Refusal, ValueError):  # The row is refused when it is read.
+                if symbol := self._facts.about(pick(cells))[0]:
+                    yield Sampled(symbol, timing.stamp(timing.when(cells)), cells)
 
-        unread.check_twins(table, shape.daily and contracts.assumed, "" if shape.daily else "time")
-        is_skipped = contracts.skipped() or self.has_options or table.contract
-        if not (rows.priced or table.refusals or is_skipped):
+    def _check_month(self, sample: list[Sampled]) -> None:
+        table = self._table
+        if table.present("symbol", "month", "product") == ["month"] and not table.is_told("month"):
+            repeats = [row.symbol.name.endswith(Month.of(row.stamp.day).code) for row in sample]
+            if repeats and all(repeats):
+                raise table.ask("month", "only repeats each row's date", "ignore", "month")
+
+    def _check_unread(self, symbols: set[Symbol]) -> None:
+        table, shape = self._table, self._shape
+        products = [table.rules.products[it] for it in {one.product for one in symbols} if it]
+        bands = [band for product in products for band in product.on(date.max).bands.values()]
+        needs_range = any("trade" in band.moved_by for band in bands)
+        lacking = [role for role in ("strike", "final") if role not in table.roles]
+        lacking += [] if table.present("strike", "put_call", "security") else ["put_call"]
+        if shape.daily or shape.bars:
+            wanted = ["settle"] * shape.daily + ["high", "low"] * needs_range
+        else:
+            wanted = ["type"] if "type" in table.roles else ["settle", "bid", "offer"]
+            lacking += [] if "type" in table.roles else ["type"]
+        check_unread(table, lacking + ["price"] * (table.present(*wanted) != wanted))
+        sides = {TYPES.get(cell.lower(), cell.lower()) for cell in table.values("aggressor")}
+        is_quoted = sides & {"bid", "offer"} and not sides & {"s", "n", "none"}
+        if (
+            is_quoted
+            and "type" in lacking
+            and "price" in table.roles
+            and not table.is_told("aggressor")
+        ):
+            raise table.ask("aggressor", "may be a trade's side or a quote's", "aggressor", "type")
+
+    def read(self, number: int, sorter: Sorter) -> None:
+        """A row that cannot be read is left with the table."""
+        table, shape, facts, when = self._table, self._shape, self._facts, self._timing.when
+        pick = picker([*facts.columns, *table.columns(*shape.types)])
+        # Ticks repeat all but their times, and bars only their dates.
+        facts_of = facts.read if shape.daily else lru_cache(1 << 14)(facts.read)
+        place = lru_cache(4096 if shape.daily else 8)(self._place)
+        volume = next(iter(table.columns("volume")), None)
+        direction = -1 if shape.is_newest_first else 1
+        for line, cells in table.rows():
+            try:
+                traded = volume is None or _has_volume(cells[volume])
+                for order, fact in enumerate(facts_of(pick(cells), traded)):
+                    start, settles, symbol, price, votes = fact
+                    day, rank, end = place(when(cells), settles)
+                    if settles and not self._settles(fact, day, rank, (line, cells)):
+                        continue
+                    if len(votes) < VOTES:
+                        votes.append(Seen(price, line, symbol, day, bool(settles)))
+                    months = leg_months(symbol.name, day.year) if rank == inf else ()
+                    at = direction * line
+                    sorter.add((day.toordinal(), rank, months, number, at, order, start + end))
+            except Refusal as refusal:
+                table.refuse(line, refusal.reason, refusal.detail)
+            except ValueError as error:
+                table.refuse(line, Reason.BAD_DATE, str(error))
+        self._account()
+
+    def _place(self, when: When, settles: str) -> tuple[date, float, bytes]:
+        """A fact's trade date, its rank within that, and the end of its message."""
+        is_prior = settles == "prior_settle"
+        if self._shape.daily:
+            day, rank, ts = self._timing.of_bar(when)
+        else:
+            day, rank, ts = self._timing.of_tick(when, bool(settles) and not is_prior)
+        if is_prior:
+            day, rank, ts = self._table.rules.calendar.previous(day), inf, None
+        stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
+        return day, rank, b"," + orjson.dumps(stamp)[1:]
+
+    def _settles(self, fact: Fact, day: date, rank: float, row: Row) -> bool:
+        """A live quote among daily bars is no settlement, and a second one may be of another."""
+        table, symbol, timing, (line, cells) = self._table, fact.symbol, self._timing, row
+        is_close = self._shape.daily and not fact.settles.endswith("settle")
+        if is_close and self._shape.is_live(symbol, timing.stamp(timing.when(cells))):
+            table.warn("a row that is stamped like a live quote settles nothing")
+            return False
+        if len(self._settled) >= _MOST_SETTLED:
+            self._settled.clear()
+        price, (first_line, first) = self._settled.setdefault(
+            (symbol, day, rank), (fact.price, row)
+        )
+        if price != fact.price and symbol.product:
+            differing = [at for at in self._suspects if first[at].strip() != cells[at].strip()]
+            both = f"lines {first_line} and {line}, which both settle {symbol.name} on {day}"
+            for index in differing:
+                raise table.ask(index, f"alone tells apart {both}", "ROLE", "ignore")
+            if self._contracts.is_assumed and not (table.told or "final" in table.roles):
+                raise UserError(f"{table.name} has {both}; remove one, or name their contracts.")
+        self._units.settle(table, symbol, day, fact.price)
+        return True
+
+    def _account(self) -> None:
+        table, shape, facts, timing = self._table, self._shape, self._facts, self._timing
+        if facts.has_options and not (self._contracts.met or table.grid.sheet):
+            raise is_a_chain(table.name)
+        is_skipped = facts.has_options or any(not one.product for one in self._contracts.met)
+        if not (facts.has_prices or table.refusals or is_skipped):
             raise UserError(f"{table.name} has rows but not one price.")
-        contracts.conclude(last_day if sample else None, alone)
-        if live := some(map(str, rows.live)):
-            table.warn(f"line {live}, stamped unlike the rest, is a live quote and settles nothing")
         if "ts_event" in table.header and shape.settles == "close":
             table.warn("the close of Databento's bars is not the settlement")
-        self._account(shape, rows, needs_trades="trade" in needed)
-        return rows
-
-    def _read_future(self, cells: Cells) -> Symbol | None:
-        """Give None for an option's row, and for a symbol that is no contract."""
-        row = dict.fromkeys(IDENTITY, "") | dict(zip(self._identity, cells, strict=True))
-        kinds = {row["put_call"].lower(), row["security"].lower()}
-        if not (as_price(row["strike"].rstrip("CPcp ")) or kinds & OPTIONS):
-            symbol = self.contracts.of(*(row[role] for role in NAMING))
-            if not symbol.strike and symbol.product in (None, symbol.root):
-                self.contracts.meet(symbol)
-                return symbol if symbol.sort == "contract" else None
-        self.has_options = True
-        return None
-
-    def _sample(self) -> Iterator[SampledRow]:
-        table, timing = self._table, self._timing
-        last = "last" if "last" in table.roles else "price"
-        for _, identity, when, *prices in table.ends(self._identity, timing.roles, "close", last):
-            with suppress(ValueError):
-                if symbol := self._future(identity):
-                    yield SampledRow(symbol, timing.of_row(when), *map(as_price, prices))
-
-    def _account(self, shape: Shape, rows: Rows, needs_trades: bool) -> None:
-        table, timing = self._table, self._timing
-        read = [*timing.roles, *self._identity, *shape.types, "confirmed", "final"]
-        read += ["type"] * ("" in shape.types.values())
-        plain = [role for role in read if shape.types.get(role) != "settlement"]
-        table.options.notes.account(
-            table.name,
+        settling = f"{table.called(shape.settles) or 'no column'} is the settlement"
+        is_typed = "" in shape.types.values()
+        read = [*timing.roles, *IDENTITY, *shape.types, "confirmed", "final", "cancelled"]
+        self._contracts.account(
             shape.name,
-            [symbol.name for symbol in self.contracts.met if symbol.product],
-            *shape.meanings(),
+            settling if shape.settles or not is_typed else "",
             f"the trade date is {timing.title}" if timing.title else "",
-            *table.meanings(role for role in plain if role != "date" or not timing.start),
-            "a row with no volume has no trades" if rows.untraded and needs_trades else "",
-            self.units.account(),
-            table.ignored([*read, "volume"] if needs_trades else read),
-            "options' rows are skipped" if self.has_options else "",
-            self.contracts.skipped(),
+            "a row with no volume has no trades" if facts.has_untraded else "",
+            table.ignored(*read, *["type"] * is_typed),
+            "options' rows are skipped" if facts.has_options else "",
         )
+
+
+def _check_header(table: Table) -> None:
+    """Only a flag can give a role to several columns, which are then joined."""
+    for role, columns in table.roles.items():
+        if role in EXTRAS and not table.is_told(role):
+            del columns[1:]
+        elif columns[1:] and (role in PRICES or not table.is_told(role)):
+            flags = " or ".join(table.column_flag(index, role) for index in columns)
+            raise UserError(
+                f"{table.name}: more than one column is called {quoted(table.called(columns[0]))} "
+                f"or is to be the {role}; give that role to only one: pass {flags}."
+            )
+
+
+@lru_cache(maxsize=4096)
+def _has_volume(cell: str) -> bool:
+    """Only a number can say that there was none."""
+    volume = as_price(cell)
+    return volume is None or volume > 0

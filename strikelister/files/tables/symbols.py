@@ -1,12 +1,12 @@
 """Symbols and contract months, as vendors spell them."""
 
 import re
-from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from strikelister.files.tables.dates import month_number
+from strikelister.files.tables.numbers import plain
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
 from strikelister.rules.ruleset import RuleSet
 
@@ -16,14 +16,17 @@ _WRAPPING = re.compile(
     rf"^(?:(?:CHRIS/)?{_EXCHANGE}(?:_DL)?[:/_]|F\.US\.|\.?/|@)"
     rf"|(?:(?:_FUT)?[-.:_ ]{_EXCHANGE}| COMDTY)$|(?<=\d) *\(.*\)$"
 )
-_OPTION = re.compile(
-    rf"([A-Z0-9]+? ?{_CODE})(?:[ |_]*[CP] ?(-?[\d.]+)|[ |_]+(-?[\d.]+) ?(?:[CP]|CALL|PUT))", re.A
+_OPTION = re.compile(  # OZCN7 C0220, OZCN7 220 Call, or ZCN7 OZCN7 270625C220
+    rf"(?:[A-Z]+{_CODE} )??([A-Z0-9]+? ?{_CODE})"
+    r"(?:(?: +\d{6}|[ |_]*)[CP] ?(-?[\d.]+)|[ |_]+(-?[\d.]+) ?(?:[CP]|CALL|PUT))",
+    re.A,
 )
 _DECADE = re.compile(r"(?<=[A-Z])\d?(\d)\^(\d)$", re.A)  # Reuters' CH6^2 is March 2026
 _SPREAD = re.compile(r"(.+?\d)[-/](.+)")
 _TWO_LEGS = re.compile(rf"^(([A-Z]+){_CODE}) (?=\2{_CODE}$)", re.A)  # KEH27 KEK27
-_CONTINUOUS = re.compile(r"[A-Z0-9]{1,4}?(=F|\d\d?!|\.[CNV]\.\d+|#C?|\*\d+)", re.A)
-_NO_CONTRACT = re.compile(r"[A-Z0-9]{1,4}(Y00|:[A-Z][A-Z0-9].+)", re.A)  # cash, or a strategy
+_NO_CONTRACT = re.compile(  # a continuous series, cash, or a strategy
+    r"[A-Z0-9]{1,4}?(=F|\d\d?!|\.[CNV]\.\d+|#C?|\*\d+|Y00|:[A-Z][A-Z0-9].+)", re.A
+)
 _NAMED_MONTH = re.compile(rf"([A-Z]{{3,9}}|[{MONTH_CODES}])[-/']*(\d{{4}}|\d\d?)", re.A)
 _YEAR_FIRST = re.compile(rf"(\d{{4}}|\d\d?)([{MONTH_CODES}])", re.A)
 _NUMERIC_MONTH = re.compile(  # Excel adds the day
@@ -33,8 +36,8 @@ _NUMERIC_MONTH = re.compile(  # Excel adds the day
 
 
 class Symbol(NamedTuple):
-    name: str  # in our spelling: ZCH27, KEH27-KEK27, OZCH27, or ZC. Of the last two sorts, as given
-    sort: Literal["contract", "root", "continuous", "other"]
+    name: str  # in our spelling: ZCH27, KEH27-KEK27, OZCH27, or ZC. Any other is as given
+    sort: Literal["contract", "root", "other"]
     product: str | None = None  # None if it is not of these rules
     strike: str = ""  # an option's; `name` is then its series
 
@@ -42,6 +45,16 @@ class Symbol(NamedTuple):
     def root(self) -> str:
         parts = split_symbol(self.name.partition("-")[0]) if self.sort == "contract" else None
         return parts[0] if parts else self.name
+
+    @property
+    def is_spread(self) -> bool:
+        return "-" in self.name
+
+    def fits(self, other: "Symbol") -> bool:
+        """Is it of that root, or the same contract, however many digits each gives of the year?"""
+        if other.sort == "root":
+            return self.root == other.name
+        return len({re.sub(r"\d*(\d)\b", r"\1", symbol.name) for symbol in (self, other)}) == 1
 
 
 def tidy(text: str) -> str:
@@ -53,9 +66,10 @@ def month_code(text: str) -> str | None:
     if found := _NUMERIC_MONTH.fullmatch(text):
         return Month(int(found["y"] or found["y2"]), int(found["m"] or found["m2"])).code
     if named := _NAMED_MONTH.fullmatch(tidy(text)):
-        with suppress(ValueError):
-            letter = MONTH_CODES[month_number(named[1]) - 1] if named[1][1:] else named[1]
-            return letter + named[2][-2:]
+        if len(named[1]) == 1:
+            return named[1] + named[2][-2:]
+        if number := month_number(named[1]):
+            return MONTH_CODES[number - 1] + named[2][-2:]
     return None
 
 
@@ -66,30 +80,28 @@ def leg_months(name: str, year: int) -> tuple[str, ...]:
     return tuple(f"{root} {month.year:04}{month.month:02}" for root, month in legs)
 
 
-def contract(root: str, code: str, rules: RuleSet, strike: str = "") -> Symbol:
+def contract(root: str, code: str, rules: RuleSet) -> Symbol:
     root = rules.aliases.get(root, root)
-    return Symbol(root + code, "contract", rules.owner(root), strike)
+    return Symbol(root + code, "contract", rules.owner(root))
 
 
 def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
     """None for what is no symbol at all."""
     if len(text) > 60:
         return None
-    spaced = _WRAPPING.sub("", " ".join(text.upper().split()))
+    spaced = _WRAPPING.sub("", " ".join(plain(text).upper().split()))
     if (option := _OPTION.fullmatch(spaced)) and (series := _leg(tidy(option[1]), rules)):
         return series._replace(strike=option[2] or option[3])
     spaced = _TWO_LEGS.sub(r"\1-", spaced)
-    plain = _DECADE.sub(r"\2\1", tidy(spaced))
-    if product := rules.owner(root := rules.aliases.get(plain, plain)):
+    word = _DECADE.sub(r"\2\1", tidy(spaced))
+    if product := rules.owner(root := rules.aliases.get(word, word)):
         return Symbol(root, "root", product)
-    rank = re.fullmatch(r"([A-Z]+?)C?[1-9]\d?", plain)  # C 1 Comdty, or Reuters' Cc1
-    if _CONTINUOUS.fullmatch(plain) or (rank and rank[1] in {*rules.aliases, *rules.products}):
-        return Symbol(text, "continuous")
-    if _NO_CONTRACT.fullmatch(plain):
+    rank = re.fullmatch(r"([A-Z]+?)C?[1-9]\d?", word)  # C 1 Comdty, or Reuters' Cc1
+    if _NO_CONTRACT.fullmatch(word) or (rank and rank[1] in {*rules.aliases, *rules.products}):
         return Symbol(text, "other")
-    if single := _leg(plain, rules):
+    if single := _leg(word, rules):
         return single
-    if (legs := _SPREAD.fullmatch(plain)) and (nearby := _leg(legs[1], rules)):
+    if (legs := _SPREAD.fullmatch(word)) and (nearby := _leg(legs[1], rules)):
         root = nearby.root if re.fullmatch(_CODE, legs[2]) else ""
         if deferred := _leg(root + legs[2], rules):
             return nearby._replace(name=f"{nearby.name}-{deferred.name}")
@@ -110,26 +122,9 @@ def _leg(text: str, rules: RuleSet) -> Symbol | None:
     return contract(parts[0], text.removeprefix(parts[0]), rules) if parts else None
 
 
-def contract_in(name: str, rules: RuleSet) -> tuple[str, str]:
-    """The contract in a column's name, if any, and the rest: `ZCH27 Close` or `Close_ZCH27`."""
-    splits = [(name, "")]
-    for cut in re.finditer("[ _]", name[:60]):
-        before, after = name[: cut.start()], name[cut.end() :]
-        splits += [(before, after), (after, before)]
-    for text, rest in splits if re.search(r"\d|=F", name) else []:
-        symbol = read_symbol(text, rules)
-        if symbol and symbol.sort != "root" and not symbol.strike:
-            coded = re.search(rf"{_CODE}\b", text) and text.isupper()  # unlike a word: Col 1, Max1
-            if symbol.product or coded or _CONTINUOUS.fullmatch(text):
-                return text, rest
-    return "", name
-
-
 def named_for(label: str, rules: RuleSet) -> Symbol | None:
     """What a file's or a sheet's name starts with: `ZCH27_daily.csv`, `CBOT_ZCH2027, 1D.csv`."""
     text = _WRAPPING.sub("", label.upper())
-    if (found := _CONTINUOUS.match(text)) or (found := re.search(r"\w*CONTINUOUS", text)):
-        return Symbol(found[0], "continuous")
     start = re.match(rf"([A-Z0-9]+|[A-Z]+ {_CODE})(?:[-_]([A-Z0-9]+))?(?![A-Z0-9])", text)
     words = re.findall(rf"^[A-Z]+ {_CODE}(?![A-Z0-9])", text)
     for word in words + ([f"{start[1]}-{start[2]}", start[1]] if start else []):

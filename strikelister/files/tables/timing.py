@@ -1,24 +1,31 @@
 """The trade date of each row of a price table, and its place within that day."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, tzinfo
 from functools import cache, lru_cache
 from math import inf
-from typing import NamedTuple
+from operator import itemgetter
+from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
-from strikelister.errors import quoted
+from strikelister.errors import UserError
 from strikelister.files.tables import dates
-from strikelister.files.tables.advice import Doubt, offer
+from strikelister.files.tables.options import DateOrder
 from strikelister.files.tables.roles import STARTS, WHEN
-from strikelister.files.tables.table import Cells, FileTable
+from strikelister.files.tables.table import Table
+from strikelister.files.tables.unread import check_unread
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month
 
+When: TypeAlias = str | tuple[str, ...]  # a row's cells of date and time: most tables have one
+# A trade date, a rank within it, and the time if that is known. Ticks with no time rank first,
+# then timed ones, and last what sums the day up.
+Place: TypeAlias = tuple[date, float, datetime | None]
+
 _BARE_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)(?=$|\.)")  # 83005 is 8:30:05
 _IN_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![-+\w])|timeutc", re.I)
-_EASTERN = re.compile(r"(?<![a-z])e[sd]?t\b", re.I)
+_NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
 
 
 class Stamp(NamedTuple):
@@ -27,150 +34,140 @@ class Stamp(NamedTuple):
     day: date
     clock: time | None
     moment: datetime | None  # None if there is no clock, or no telling which day it is on
-    is_garbled: bool = False  # whether there is a time that cannot be read
 
     @property
-    def wall(self) -> time:
-        """The time on the clock. A row with none is taken for midnight."""
-        return self.clock.replace(tzinfo=None) if self.clock else time.min
-
-
-class Place(NamedTuple):
-    trade_date: date
-    rank: float  # within the day: ticks with no time, timed ticks, then what sums the day up
-    ts: datetime | None = None
+    def is_timed(self) -> bool:
+        return self.clock is not None and self.clock.replace(tzinfo=None) != time.min
 
 
 class Timing:
-    """Methods take a row's cells for `roles`, and raise ValueError if they cannot be read."""
+    """Methods take what `when` picks from a row, and raise ValueError if it cannot be read."""
 
-    def __init__(self, table: FileTable) -> None:
+    def __init__(self, table: Table) -> None:
         self._table, self._calendar, options = table, table.rules.calendar, table.options
         # What a bar's date is the start of, if it is not the trade date itself.
         self.start = next(iter(table.present(*STARTS)), None)
         if self.start:
             table.roles["date"] = table.roles.pop(self.start)
             table.roles.pop("trade_date", None)
-        self.roles = table.present(*WHEN) or ["date"]
-        self._has_date_column = bool(table.present("trade_date", "date"))
-        order = cache(lambda: dates.date_order(table, table.values(*WHEN)))
-        self._parse = lru_cache(4096)(lambda text: dates.parse_moment(text, order))
-        self.of_row = lru_cache(4096)(self._of_row)
-        self.of_bar = lru_cache(4096)(self._of_bar)
+        self.roles = [role for role in WHEN for _ in table.columns(role)]  # of each cell
+        self.when = itemgetter(*table.columns(*WHEN)) if self.roles else lambda _: ()
+        self.stamp, self._is_day_first = lru_cache(4096)(self._stamp), cache(self._find_order)
         self._day_of_minute = lru_cache(64)(
             lambda minute: self._calendar.trade_date(datetime.fromtimestamp(60 * minute, UTC))
         )
-        self.zone: tzinfo | None = ZoneInfo(options.timezone) if options.timezone else None
-        if not self.zone and any(_IN_UTC.search(table.called(role)) for role in self.roles):
-            self.zone = UTC
-        self._heed_zone = cache(lambda: options.heed("timezone"))
-        has_dates = self._has_date_column or any(map(dates.as_day, table.sample("time")))
-        self.title = None if has_dates else self._title()
+        self._zone = cache(self._find_zone)
+        is_dated = table.present("trade_date", "date") or table.mostly("time", dates.as_day)
+        self.title = None if is_dated else options.trade_date or self._title_date()
+        if not (self.title or "trade_date" in table.roles):
+            check_unread(table, ["trade_date" if is_dated else "date"])
+        if self.title:
+            options.heed("trade_date")
+        elif not is_dated:
+            flag = table.flag("trade_date", "2026-12-21")
+            raise UserError(f"{table.name} does not say which day it is for; pass it as in {flag}.")
 
-    def _dates_like(self, role: str) -> list[int]:
-        return [
-            index for index in self._table.unread(role) if self._table.mostly(index, dates.is_date)
-        ]
+    def _find_order(self) -> bool:
+        """Is 9/4/2015 in April? The flag tells, or else a date such as 13/4/2015 in any row."""
+        table, given = self._table, self._table.options.date_order
+        table.options.heed("date_order")
+        proofs, doubt = _orders([*table.values(*WHEN)] if self.roles else table.titles.values())
+        if self.roles and not (proofs or given):
+            proofs, doubt = _orders(table.all_values(*WHEN))
+        if given and proofs and given not in proofs:
+            [(order, text)] = proofs.items()
+            flag = table.flag("date_order", order)
+            raise UserError(f"{table.cite(text)} does not fit the date order {given}; pass {flag}.")
+        if doubt and not given and len(proofs) != 1:
+            raise UserError(
+                f"{table.cite(doubt)} could be month first or day first; "
+                "pass --date-order mdy if the month comes first, or --date-order dmy."
+            )
+        return (given or next(iter(proofs), None)) is DateOrder.DMY
 
-    def _title(self) -> date:
-        """Find the one date of a table that has no column for it."""
-        table, options = self._table, self._table.options
-        day = options.trade_date or dates.title_date(table)
-        for index in self._dates_like("date"):
-            if {*map(dates.as_day, filter(dates.is_date, table.sample(index)))} != {day}:
-                raise table.doubt(index, "holds dates", "date", "ignore")
-        if day is None:
-            example = offer("trade_date", "2026-12-21", example="date")
-            raise Doubt(f"{table.name} does not say which day it is for", example)
-        options.heed("trade_date")
-        return day
+    def _find_zone(self) -> tzinfo | None:
+        if zone := self._table.options.timezone:
+            self._table.options.heed("timezone")
+            return ZoneInfo(zone)
+        return UTC if any(map(_IN_UTC.search, map(self._table.called, self.roles))) else None
 
-    def check_unread(self) -> None:
-        """Stop at a column that seems to give bars other trade dates than were found."""
-        table = self._table
-        if self.title or "trade_date" in table.roles:
-            return
-        for index in self._dates_like("trade_date"):
-            for _, cell, when in table.ends(index, self.roles):
-                with suppress(ValueError):
-                    if self.of_bar(when).trade_date != self._parse(cell).day:
-                        cause = f"has other dates than {quoted(table.called(self.roles[0]))}"
-                        raise table.doubt(index, cause, "trade_date", "ignore")
+    def _title_date(self) -> date | None:
+        """The only date above the header."""
+        titles = [it for it in self._table.titles.values() if not _NOT_THE_TRADE_DATE.search(it)]
+        named = [title for title in titles if re.search(r"(trade|business) da", title, re.I)]
+        cells = (cell for title in named or titles for cell in dates.dates_in(title))
+        days = {dates.parse_moment(cell, self._is_day_first).day for cell in cells}
+        return days.pop() if len(days) == 1 else None
 
-    def _stamp(self, cells: Cells) -> Stamp:
-        days, clock, on_trade_date = [], None, False
-        for role, text in zip(self.roles, cells, strict=True):
-            if text:
-                bare = role == "time" and self._has_date_column and ":" not in text
-                day, found = self._parse(_BARE_CLOCK.sub(r"\1:\2:\3", text) if bare else text)
-                days += [day] if day else []
-                if found is not None:
-                    clock, on_trade_date = found, role == "trade_date"
+    def _stamp(self, when: When) -> Stamp:
+        days, clock, is_adrift = list[date](), None, False
+        for role, text in zip(self.roles, [when] if isinstance(when, str) else when, strict=True):
+            if role == "time" and days:
+                text = _BARE_CLOCK.sub(r"\1:\2:\3", text.strip())
+            day, found = dates.parse_moment(text, self._is_day_first)
+            days += [day] if day else []
+            if found is not None:
+                # Beside a trade date alone, 19:00 may be the evening before, or not.
+                clock, is_adrift = found, self.roles[0] == "trade_date" and not (day or days[1:])
         if self.title:
             return Stamp(self.title, clock, None)
         if not days:
             raise ValueError("the row has no date")
-        # Beside a trade date alone, 19:00 may be the evening before, or not.
-        adrift = self.roles[0] == "trade_date" and cells[0] and not on_trade_date and not days[1:]
-        moment = None if clock is None or adrift else datetime.combine(days[-1], clock)
+        moment = None if clock is None or is_adrift else datetime.combine(days[-1], clock)
         return Stamp(days[0], clock, moment)
 
-    def _of_row(self, cells: Cells) -> Stamp:
-        """The stamp, or that of the date alone where a bar's time cannot be read."""
-        try:
-            return self._stamp(cells)
-        except ValueError:
-            if not any(cells[1:]):
-                raise
-            return self._stamp((cells[0], *[""] * len(cells[1:])))._replace(is_garbled=True)
-
-    def local(self, stamp: Stamp) -> datetime | None:
+    def local(self, stamp: Stamp) -> datetime:
         """A row's time at the exchange. With no offset and no flag, it is taken to be that."""
-        if stamp.clock is None:
-            return None
-        moment = stamp.moment or datetime.combine(stamp.day, stamp.clock)
-        zone = self._calendar.zone
-        if not moment.tzinfo and stamp.clock != time():
-            self._heed_zone()
-        return moment.replace(tzinfo=moment.tzinfo or self.zone or zone).astimezone(zone)
+        moment = stamp.moment or datetime.combine(stamp.day, stamp.clock or time.min)
+        zone = moment.tzinfo or self._zone() or self._calendar.zone
+        return moment.replace(tzinfo=zone).astimezone(self._calendar.zone)
 
-    def _of_bar(self, cells: Cells) -> Place:
+    def of_bar(self, when: When) -> Place:
         """A bar is for the day written on it, unless that is known to be its start."""
-        stamp, calendar = self.of_row(cells), self._calendar
+        stamp, calendar = self.stamp(when), self._calendar
         day = stamp.day
         if self.start == "session_open":
-            moment = self.local(stamp)
-            day = calendar.trade_date(moment) if moment else calendar.next(day)
+            day = calendar.trade_date(self.local(stamp)) if stamp.clock else calendar.next(day)
         elif self.start == "week_start":
             day = calendar.on_or_before(monday_of(day) + 4 * DAY)
         elif self.start == "month_start":
             day = calendar.previous(Month.of(day).plus(1).first_day)
-        return Place(day, inf)
+        return day, inf, None
 
-    def of_tick(self, cells: Cells, settles: bool) -> Place:
-        if cells[1:] or self.title or not (ts := dates.parse_iso(cells[0])):
-            day, _, ts, _ = self._stamp(cells)
+    def of_tick(self, when: When, settles: bool) -> Place:
+        if not (isinstance(when, str) and (ts := dates.parse_iso(when))):
+            day, _, ts = self._stamp(when)
             if ts is None:
-                return Place(day, inf if settles else 0)
-            if self.roles[0] == "trade_date" and cells[0] and self._parse(cells[0]).clock is None:
-                if ts.tzinfo:  # The time can only order the ticks.
-                    return Place(day, ts.timestamp(), ts)
-                return Place(day, ts.replace(tzinfo=UTC).timestamp())
+                return day, inf if settles else 0, None
+            if self.roles[0] == "trade_date" and self.roles[1:] and when[0]:
+                # The trade date is given, so the time can only order the ticks.
+                rank = ts.replace(tzinfo=ts.tzinfo or UTC).timestamp()
+                return day, rank, ts if ts.tzinfo else None
         if ts.tzinfo is None:
-            if self.zone is None:
-                cell = next(filter(None, reversed(cells)))
-                eastern = _EASTERN.search(f"{cell} {self._table.called(self.roles[-1])}")
-                zone = "America/New_York" if eastern else self._calendar.zone
-                cause = "has no offset from UTC, and the trade date depends on it"
-                raise Doubt(
-                    f"{self._table.cite(cell)} {cause}", offer("timezone", zone, example="zone")
+            if (zone := self._zone()) is None:
+                raise UserError(
+                    f"{self._table.cite(when if isinstance(when, str) else when[-1])} has no "
+                    "offset from UTC, and the trade date depends on it; pass its zone, as in "
+                    f"--timezone {self._calendar.zone}."
                 )
-            self._heed_zone()
-            ts = ts.replace(tzinfo=self.zone)
-        seconds = ts.timestamp()
-        if settles:
-            return Place(self._calendar.settlement_date(ts), seconds, ts)
-        return Place(self._day_of_minute(seconds // 60), seconds, ts)
+            ts = ts.replace(tzinfo=zone)
+        rank = ts.timestamp()
+        day = self._calendar.settlement_date(ts) if settles else self._day_of_minute(rank // 60)
+        return day, rank, ts
+
+
+def _orders(cells: Iterable[str]) -> tuple[dict[DateOrder, str], str]:
+    """The orders that these cells prove, each with its proof, and a cell that fits both."""
+    proofs: dict[DateOrder, str] = {}
+    doubt = ""
+    for text in cells:
+        if found := dates.DAY_OR_MONTH_FIRST.search(text):
+            first, second = int(found[1]), int(found[2])
+            if min(first, second) <= 12 < max(first, second):
+                proofs.setdefault(DateOrder.DMY if first > 12 else DateOrder.MDY, text)
+            elif first != second and first <= 12:
+                doubt = doubt or text
+    return proofs, doubt
 
 
 def monday_of(day: date) -> date:

@@ -1,119 +1,181 @@
-"""Dollars or cents, or whole tenths? What is sane for the product tells, and a flag confirms."""
+"""Dollars or cents, or whole tenths? What is sane for the product tells, and a flag confirms.
+
+A spread is its nearby leg less its deferred one. A small one is sane in two units, so its legs'
+settlements tell, if any table has them. They also show a spread that is quoted the wrong way round.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import date
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from strikelister.errors import UserError
-from strikelister.files.tables.advice import Doubt, offer
-from strikelister.files.tables.numbers import quote_reader
+import orjson
+
 from strikelister.files.tables.options import Unit
-from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import FileTable, most
-from strikelister.market.prices import SCALE, Price, format_price
+from strikelister.files.tables.symbols import Symbol, leg_months
+from strikelister.files.tables.table import Table, most
+from strikelister.market.prices import SCALE, Price, format_price, parse_price
 from strikelister.rules.chapter import Chapter
 
-Converter: TypeAlias = Callable[[Price], Price]
+_Family: TypeAlias = tuple[Table, str | None, bool]  # a product's futures or spreads in one table
 
-_VOTES = 2000  # for each product
-_TO_CENTS: dict[Unit, Converter] = {
+VOTES = 500  # prices that decide a family's unit
+_MOST_LEGS = 100_000
+_WHOLE = (Unit.TENTHS, Unit.EIGHTHS, Unit.HUNDREDTHS)  # A price in these has no decimals.
+_CONVERT: dict[Unit | None, Callable[[Price], Price]] = {  # to the chapter's own unit
+    None: lambda price: price,
     Unit.DOLLARS: lambda price: price * 100,
+    Unit.CENTS: lambda price: price // 100,
     Unit.TENTHS: lambda price: price // 10,
     Unit.EIGHTHS: lambda price: price // (10 * SCALE) * SCALE + price % (10 * SCALE) // 8,
     Unit.HUNDREDTHS: lambda price: price // 100,
 }
-_TO_DOLLARS = {Unit.CENTS: _TO_CENTS[Unit.HUNDREDTHS]} | {
-    unit: _TO_CENTS[unit] for unit in (Unit.TENTHS, Unit.HUNDREDTHS)
-}
+
+
+class Seen(NamedTuple):
+    """A price as a table writes it."""
+
+    price: Price
+    line: int
+    symbol: Symbol
+    day: date
+    settles: bool = False
+
+
+def slack(chapter: Chapter) -> Price:
+    """How far a spread's last sale often is from its settlement: a cent, for wheat."""
+    return 8 * chapter.terms.premium_tick
 
 
 class Units:
-    """`see` the prices that `quote` reads from these columns, then `decide`, then `convert`."""
+    """Collect `votes` and what `settle`s, then `decide`, then `convert`."""
 
-    def __init__(self, table: FileTable, *roles: str) -> None:
-        self._table, self._products, self._options = table, table.rules.products, table.options
-        self.quote = quote_reader(table, *roles)
-        self._seen: dict[str, dict[tuple[Symbol, Price], int]] = defaultdict(dict)
-        self._converters: dict[str | None, Converter] = {}  # by product
+    def __init__(self) -> None:
+        self.votes: dict[_Family, list[Seen]] = defaultdict(list)
+        self._units: dict[_Family, Unit] = {}
+        self._legs: dict[tuple[date, tuple[str, ...]], tuple[_Family, Price]] = {}
 
-    def see(self, symbol: Symbol, cells: Iterable[str], line: int) -> None:
-        if symbol.product and len(seen := self._seen[symbol.product]) < _VOTES:
-            for quote in filter(None, map(self.quote, cells)):
-                seen.setdefault((symbol, quote.price), line)
+    def settle(self, table: Table, symbol: Symbol, day: date, price: Price) -> None:
+        product = table.rules.products.get(symbol.product or "")
+        if product and product.on(day).limits.spread and len(self._legs) < _MOST_LEGS:
+            self._legs[day, leg_months(symbol.name, day.year)] = (table, product.name, False), price
 
-    def decide(self, day: date) -> None:
-        """Raises a Doubt for prices that need a flag."""
-        for product, lines in self._seen.items():
-            if convert := self._converter(self._products[product].on(day), lines):
-                self._converters[product] = convert
-                self._options.heed("unit")
+    def convert(self, family: _Family, price: Price) -> Price:
+        return _CONVERT[self._units.get(family)](price)
 
-    def account(self) -> str:
-        products = " and ".join(map(str, self._converters))
-        return f"{products} converted from {self._options.unit}" if products else ""
+    def converted(self, table: Table, records: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
+        """A table's messages with their prices in the chapters' own units."""
 
-    def convert(self, symbol: Symbol, price: Price) -> Price:
-        return convert(price) if (convert := self._converters.get(symbol.product)) else price
+        def one(message: bytes) -> bytes:
+            fields = orjson.loads(message)
+            product = table.rules.product_of(fields["symbol"].partition("-")[0])
+            price = self.convert(
+                (table, product, "-" in fields["symbol"]), parse_price(fields["price"])
+            )
+            return orjson.dumps(fields | {"price": format_price(price)})
 
-    def check_sane(self) -> None:
-        """Advice is no good if the book would then refuse most prices. A 0 may mean none."""
-        votes = [
-            (_is_sane(self._products[name].on(date.max), symbol, self.convert(symbol, price)), line)
-            for name, lines in self._seen.items()
-            for (symbol, price), line in lines.items()
-            if price
-        ]
-        if most(not is_sane for is_sane, _ in votes):
-            cause = "most prices are not sane for their contract, as at line"
-            raise UserError(f"{self._table.name}: {cause} {min(votes)[1]}.")
+        is_right = not any(family[0] is table for family in self._units)
+        return records if is_right else [(line, one(message)) for line, message in records]
 
-    def _converter(
-        self, chapter: Chapter, lines: dict[tuple[Symbol, Price], int]
-    ) -> Converter | None:
-        """The unit that makes the most prices sane wins. One slip is left for the book."""
-        in_cents = "cent" in chapter.terms.unit.lower()
-        own, others = (Unit.CENTS, _TO_CENTS) if in_cents else (Unit.DOLLARS, _TO_DOLLARS)
-        given = self._options.unit
-        if given is own:
-            self._options.heed("unit")
-            return None
-        sane = {key for key in lines if _is_sane(chapter, *key, on_tick=True)}
-        gains = {}
-        for unit, convert in others.items():
-            converted = {key for key in lines if _converts(chapter, *key, unit, convert)}
-            if unit is given and len(converted) >= len(sane):
-                return convert
-            if len(converted) > len(sane):
-                gains[unit] = converted - sane
-        if not gains:
-            return None
-        unit = max(gains, key=lambda unit: len(gains[unit]))
-        line, price = min((lines[key], key[1]) for key in gains[unit])
-        raise Doubt(
-            f"{self._table.name} line {line}: {format_price(price)} looks like {unit}, for "
-            f"{format_price(others[unit](price))}, but {chapter.product} is priced in "
-            f"{chapter.terms.unit}",
-            offer("unit", unit, f"the prices are in {unit}"),
-            offer("unit", own, "the prices are right as they stand"),
+    def decide(self, spreads: bool) -> None:
+        """Decide for futures before spreads. Raises UserError for prices that need a flag."""
+        for family in [family for family in self.votes if family[2] == spreads]:
+            table, product, _ = family
+            # Zero is the same in any unit.
+            if not (seen := [each for each in self.votes.pop(family) if each.price and product]):
+                continue
+            chapter = table.rules.products[str(product)].on(seen[-1].day)
+            own, other = Unit.CENTS, Unit.DOLLARS
+            if "cent" not in chapter.terms.unit.lower():
+                own, other = other, own
+            legs = [
+                (each, it) for each in seen if (it := self._difference(table, each)) is not None
+            ]
+            unit = _by_legs(chapter, own, other, legs)
+            unit = unit or _by_range(table, chapter, spreads, own, other, seen)
+            if unit is table.options.unit:
+                table.options.heed("unit")
+            if unit is not own:
+                self._units[family] = unit
+                what = f"{product}'s spreads" if spreads else product
+                table.options.notes.account(table.name, f"{what} converted from {unit}")
+            _check_signs(table, chapter, _CONVERT[self._units.get(family)], legs)
+
+    def _difference(self, table: Table, seen: Seen) -> Price | None:
+        """What a spread's legs make it, on its day or else on the day before."""
+        for day in seen.day, table.rules.calendar.previous(seen.day):
+            match [self._legs.get((day, (leg,))) for leg in leg_months(seen.symbol.name, day.year)]:
+                case [tuple(nearby), tuple(deferred)]:
+                    return self.convert(*nearby) - self.convert(*deferred)
+        return None
+
+
+def _by_legs(
+    chapter: Chapter, own: Unit, other: Unit, seen: list[tuple[Seen, Price]]
+) -> Unit | None:
+    """Dollars or cents, whichever brings most of the spreads near to their legs' difference."""
+    votes: list[Unit | None] = []
+    for each, legs in seen:
+        gaps = {own: abs(abs(each.price) - abs(legs))}
+        if not (turned := _CONVERT[other](each.price)) % chapter.terms.premium_tick:
+            gaps[other] = abs(abs(turned) - abs(legs))
+        unit = min(gaps, key=gaps.__getitem__)
+        votes.append(unit if gaps[unit] <= max(abs(legs) // 2, slack(chapter)) else None)
+    return next((unit for unit in (own, other) if most(vote is unit for vote in votes)), None)
+
+
+def _by_range(
+    table: Table, chapter: Chapter, spreads: bool, own: Unit, other: Unit, seen: list[Seen]
+) -> Unit:
+    """The unit that makes the most prices sane wins. One slip is left for the book."""
+    limit, given = chapter.limits.spread if spreads else chapter.limits.future, table.options.unit
+    if limit is None or given is own:
+        return own
+    lines = {each.price: each.line for each in reversed(seen)}
+
+    def is_sane(price: Price, unit: Unit | None) -> bool:
+        # A spread's range takes in zero, so only a fraction of a tick shows it to be too small.
+        turned = _CONVERT[unit](price)
+        is_off_tick = (spreads or unit in _WHOLE) and turned % chapter.terms.premium_tick
+        is_in_range = limit.low <= turned <= limit.high
+        return is_in_range and not is_off_tick and not (unit in _WHOLE and price % SCALE)
+
+    sane = {unit: {it for it in lines if is_sane(it, unit)} for unit in (None, other, *_WHOLE)}
+    likely = [unit for unit in (other, *_WHOLE) if len(sane[unit]) > len(sane[None])]
+    # In a unit that makes no more of them sane, spreads are likely only if they are all small.
+    for unit in filter(None, [given, other] if spreads else []):
+        is_small = all(abs(_CONVERT[unit](price)) <= limit.move.around(0) for price in lines)
+        likely += [unit] if is_small and sane[unit] == lines.keys() else []
+    if given and given in likely:
+        return given
+    if not likely:
+        return own
+    unit = max(likely, key=lambda unit: len(sane[unit]))
+    line, price = min((lines[price], price) for price in sane[unit] - sane[None] or lines)
+    is_either = sane[None] == lines.keys()
+    raise table.stop(
+        line,
+        f"{format_price(price)} {'may be' if is_either else 'looks like'} {unit}, for "
+        f"{format_price(_CONVERT[unit](price))}, but {chapter.product} is priced in "
+        f"{chapter.terms.unit}; pass --unit {unit} if the prices are in {unit}"
+        + (f", or --unit {own} if they are right as they stand" if is_either else ""),
+    )
+
+
+def _check_signs(
+    table: Table,
+    chapter: Chapter,
+    convert: Callable[[Price], Price],
+    seen: list[tuple[Seen, Price]],
+) -> None:
+    """Most of the settlements decide. The book has one odd price reviewed."""
+    clear = [(each, legs) for each, legs in seen if each.settles and abs(legs) > slack(chapter)]
+    is_reversed = [2 * abs(convert(each.price) + legs) < abs(legs) for each, legs in clear]
+    if most(is_reversed):
+        (price, line, symbol, _, _), legs = clear[is_reversed.index(True)]
+        raise table.stop(
+            line,
+            f"{symbol.name} settles at {format_price(convert(price))}, but its nearby leg less its "
+            f"deferred one is {format_price(legs)}, so the spreads seem to be quoted the other way "
+            "round; change their signs, and swap high with low, and bid with offer",
         )
-
-
-def _converts(
-    chapter: Chapter, symbol: Symbol, price: Price, unit: Unit, convert: Converter
-) -> bool:
-    """A price in a packed unit, such as tenths, is a whole number that lands on a tick."""
-    is_packed = unit not in (Unit.CENTS, Unit.DOLLARS)
-    if is_packed and (price % SCALE or convert(price) % chapter.terms.premium_tick):
-        return False
-    return _is_sane(chapter, symbol, convert(price), on_tick=True)
-
-
-def _is_sane(chapter: Chapter, symbol: Symbol, price: Price, on_tick: bool = False) -> bool:
-    """A spread's range takes in zero, so only a fraction of a tick shows its price too small."""
-    cycle = chapter.series.get(symbol.root)
-    is_spread = "-" in symbol.name or (cycle is not None and cycle.kind == "spread")
-    limit = chapter.limits.spread if is_spread else chapter.limits.future
-    if limit is None or (on_tick and is_spread and price % chapter.terms.premium_tick):
-        return not on_tick
-    return limit.low <= price <= limit.high

@@ -1,193 +1,133 @@
-"""Whether a column that would be ignored may matter. If so, reading stops and names a flag."""
+"""Whether a column that has no role may matter. If so, reading stops and names the flags."""
 
 import re
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Callable, Iterable
 from statistics import median
 
-from strikelister.errors import quoted
+from strikelister.errors import UserError, quoted
 from strikelister.files.notes import some
-from strikelister.files.tables.advice import Doubt, Offer
-from strikelister.files.tables.dates import is_date
+from strikelister.files.tables.dates import either_day, is_date
 from strikelister.files.tables.numbers import as_price, is_price
-from strikelister.files.tables.roles import (
-    PRICE_TABLE,
-    PRICES,
-    PRIOR,
-    WHEN,
-    described,
-    hints_at,
-    words_of,
-)
-from strikelister.files.tables.shape import Shape
-from strikelister.files.tables.symbols import Symbol, month_code, read_symbol
-from strikelister.files.tables.table import FileTable
-from strikelister.files.tables.words import TYPES, words
-from strikelister.rules.chapter import Limit
+from strikelister.files.tables.roles import OPTIONS, PRICE_TABLE, PRICES, TYPES, WHEN
+from strikelister.files.tables.symbols import month_code, read_symbol
+from strikelister.files.tables.table import Table, Which
 
+# A name with none of these words may be about the row's own day, or its own contract.
+_OWN_DAY = "^(?!.*(last|first|next|prev|prior|exp|matur|mat ?dt|deliver|notice|updat|creat|load))"
+_OWN = "^(?!.*(next|prev|prior|und(er)?ly|roll|carry|forward))"
+_NAMES = {  # What in an unknown name hints that its column may have each role.
+    "settle": r"sett|\bstl|\bsetl|final|official|clos(e|ing)|eod|\bmark\b",
+    "high": r"high|max|\bhi?\b",
+    "low": r"low|min|\blo?\b",
+    "bid": r"bid",
+    "offer": r"ask|offer",
+    "strike": r"stri?k|exercise",
+    "cancelled": r"cancel|cxl|bust|delet|void",
+    "date": _OWN_DAY,
+    "trade_date": rf"{_OWN_DAY}.*(tra?d|sess|bus|biz|clear).*(date|day|dt)",
+    "symbol": _OWN,
+    "product": _OWN,
+    "month": _OWN,
+    "expiry": r"contract|expir|\bexp\b|deliver|matur|month",
+    "open_interest": r"^(?!.*(change|chg)).*(interest|\bo[./ ]?i\b|oi$|open.?(int|pos))",
+}
 _UNDERSTOOD = re.compile(  # columns that are no price that is needed, and tell no rows apart
     r"open|\bo\b|\bvol|volume|size|\bsz\b|qty|quantity|\boi\b|interest|count|trades|\bnum|adj|"
     r"avg|average|mean|wap\b|\b[se]?ma ?\d*\b|\bmid|delta|diff|\bnet\b|range|margin|turnover|"
-    r"\bseq|index|^(row|no|n|id|)$|unnamed|updat|note|comment|remark|year$|^days?\b"
+    r"\bseq|index|^(row|no|n|)$|\bid\b|unnamed|updat|note|comment|remark|year$|^days?\b"
 )
 
 
-def _is_understood(table: FileTable, index: int) -> bool:
-    name = words_of(table.header[index])
-    plain = PRICE_TABLE.meaning(name)  # another name for a role that a better one has filled
-    if PRICE_TABLE.elsewhere.search(name) or (plain and plain[1] in PRICES):
-        return True
-    return "sett" not in name and bool(_UNDERSTOOD.search(name))
+def _name(table: Table, index: int) -> str:
+    """In lower case, and with its words apart."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", table.header[index][:200]).lower()
 
 
-def _holds(table: FileTable, index: int, cell: str) -> str:
-    """Tell by one cell which role its column could have, or that it holds a "number"."""
-    if month_code(cell) or (is_date(cell) and hints_at(table.header[index], "month")):
-        return "month"
-    if is_date(cell) or ":" in cell[1:3]:
-        return "date" if is_date(cell) else "time"
-    if is_price(cell):
-        return "number"
-    symbol = read_symbol(cell, table.rules)
-    return "text" if not symbol else "product" if symbol.sort == "root" else "symbol"
+def unread(table: Table, like: str = "") -> list[int]:
+    """The columns that nothing explains, or those of them whose names hint at a role."""
+    rest = sorted({*range(len(table.header))} - table.told.union(*table.roles.values()))
+    return [index for index in rest if re.search(_NAMES.get(like, ""), _name(table, index))]
 
 
-def _middle(table: FileTable, which: str | int) -> float:
-    prices = [price for cell in table.sample(which) if (price := as_price(cell))]
-    return median(prices) if prices else 0
+def unknown(table: Table) -> list[int]:
+    """The same, but for those whose names show that they need no role."""
+
+    def is_understood(name: str) -> bool:
+        plain = PRICE_TABLE.meaning(name)  # another name for a role that a better one has filled
+        if PRICE_TABLE.elsewhere.search(name) or (plain and plain[1] in PRICES):
+            return True
+        return "sett" not in name and bool(_UNDERSTOOD.search(name))
+
+    return [index for index in unread(table) if not is_understood(_name(table, index))]
 
 
-def guess_columns(table: FileTable) -> list[Offer]:
-    """Offer roles for a table whose header gives too few, by what its first row holds."""
-    held = {index: _holds(table, index, *table.sample(index)) for index in table.unread()}
-    plain: dict[int, str] = {}
-    for index, role in held.items():
-        if role in table.kind.names and role not in (*table.roles, *plain.values()):
-            plain[index] = role
-    if table.kind.is_header({*table.roles, "date"}):
-        return [table.offer(plain)] if plain else []
-    role = "settle" if "time" not in plain.values() else "price"
-    role = role if table.kind is PRICE_TABLE else "strike"
-    numbers = [index for index in held if held[index] == "number"]
-    named = [index for index in numbers if hints_at(table.header[index], role)]
-    unknown = [i for i in numbers if not (table.header[i] and _is_understood(table, i))]
-    offers, example = [], ""
-    if not any(table.header) and unknown[1:]:  # One example will do, and bars end with the close.
-        size = _middle(table, unknown[0])
-        unknown = [i for i in reversed(unknown) if abs(_middle(table, i) - size) <= abs(size) / 2]
-        example = "column"
-    for index in named or unknown:
-        meant = "prior_settle" if role == "settle" and PRIOR.search(table.header[index]) else role
-        when = table.offer({index: meant}).when
-        offers.append(table.offer(plain | {index: meant}, when)._replace(example=example))
-    return offers
-
-
-def check_prices(table: FileTable, shape: Shape, symbols: Iterable[Symbol], day: date) -> set[str]:
-    """Look for the prices that no column gives. Give the types of tick that move these bands."""
-    needed, limit = set[str](), None
-    for name, is_spread in dict.fromkeys((one.product, "-" in one.name) for one in symbols):
-        chapter = table.rules.products[name].on(day) if name else None
-        if chapter and is_spread == (chapter.limits.spread is not None):
-            needed |= {str(type_) for band in chapter.bands.values() for type_ in band.moved_by}
-            limit = limit or chapter.limits.spread
-    if shape.daily or shape.bars:
-        wanted = ["settle"] if shape.daily else []
-        wanted += ["high", "low"] if "trade" in needed and "trade" not in table.roles else []
-    else:
-        given = {"trade"} if table.present("price", "last") else set()
-        wanted = ["settle", *sorted(needed - given - {"settlement"})]
-    _check_numbers(table, shape, [r for r in ["strike", *wanted] if r not in table.roles], limit)
-    if not (shape.daily or shape.bars or "type" in table.roles):
-        _check_types(table)
-    return needed
-
-
-def _check_numbers(table: FileTable, shape: Shape, wanted: list[str], limit: Limit | None) -> None:
-    """Guess each wanted role by a name, or else by size. `limit` is that of any spreads."""
-    numbers = [i for i in table.unread() if table.mostly(i, is_price)]
-    numbers = [index for index in numbers if not _is_understood(table, index)]
-    prices = [index for index in numbers if _is_another_price(table, shape, index, limit)]
-    guesses: dict[int, str] = {}
-    for role in wanted:
-        columns = numbers if role == "strike" else prices
-        named = [i for i in columns if hints_at(table.header[i], role) and i not in guesses]
-        if role == "settle":
-            named = [index for index in named if not _is_another_close(table, index)]
-            named.sort(key=lambda index: "sett" not in table.header[index].lower())
-        guesses |= dict.fromkeys(named[:1], role)
-    rest = sorted(set(prices) - guesses.keys(), key=lambda index: -_middle(table, index))
-    if rest and shape.daily and not (shape.settles or table.told or "settle" in guesses.values()):
-        guesses[rest.pop(len(rest) // 2)] = "settle"
-    for role, end in ("high", 0), ("low", -1):
-        if rest and role in wanted and role not in guesses.values():
-            guesses[rest.pop(end)] = role
-    if guesses:
-        maybe = some(f"{quoted(table.called(i))} may be {described(guesses[i])}" for i in guesses)
-        unwanted = [*guesses, *rest] if {"high", "low"} & {*wanted} else guesses
-        raise Doubt(
-            f"{table.name}: the column {maybe}, which no plainly named column gives",
-            table.offer(guesses),
-            table.offer(dict.fromkeys(unwanted, "ignore")),
+def check_unread(table: Table, lacking: Iterable[str], assumed: str = "") -> None:
+    """Stop at the columns that may have any of these roles. `assumed` is the contract, if known."""
+    suspects: dict[int, str] = {}
+    for role in lacking:
+        for index in unread(table, role):
+            if index not in suspects and _may_hold(table, index, role, assumed):
+                suspects[index] = role
+    for index, role in suspects.items():
+        hinted = (hint for hint in PRICES if hint in _NAMES and index in unread(table, hint))
+        suspects[index] = next(hinted, "ROLE") if role == "price" else role
+    if suspects:
+        flags = " ".join(table.column_flag(index, role) for index, role in suspects.items())
+        ignoring = " ".join(table.column_flag(index, "ignore") for index in suspects)
+        names = some(quoted(table.called(index)) for index in suspects)
+        raise UserError(
+            f"{table.name}: {names} may matter, but no such column is known; pass {flags}"
+            f"{' (a ROLE such as high, low or settle)' * ('ROLE' in suspects.values())} "
+            f"or {ignoring}."
         )
 
 
-def _is_another_price(table: FileTable, shape: Shape, index: int, limit: Limit | None) -> bool:
+def _may_hold(table: Table, index: int, role: str, assumed: str) -> bool:
+    values = table.values(index)
+    words = {cell.lower() for cell in values}
+
+    def names_another(sort: str) -> Callable[[str], object]:
+        return lambda cell: (
+            (symbol := read_symbol(cell, table.rules))
+            and (symbol.sort, bool(symbol.product), len(cell) > 1) == (sort, True, True)
+            and not assumed.startswith(symbol.name)
+        )
+
+    match role:
+        case "symbol" | "product":
+            return any(map(names_another("root" if role == "product" else "contract"), values))
+        case "month":
+            is_expiry = index in unread(table, "expiry") and table.mostly(index, is_date)
+            codes = {month_code(cell) for cell in values}
+            is_other = table.mostly(index, month_code) and codes != {assumed[-3:]}
+            return is_other or (is_expiry and (len(values) > 1 or not assumed[-1:].isdigit()))
+        case "date" | "trade_date":
+            known = {day for cell in table.values(*WHEN) for day in either_day(cell)}
+            is_new = any(not either_day(cell) & known for cell in values if is_date(cell))
+            return table.mostly(index, is_date) and is_new
+        case "type":
+            is_quoted = any(TYPES.get(word, "trade") != "trade" for word in words if word[1:])
+            return is_quoted and table.mostly(index, lambda cell: cell.lower() in TYPES)
+        case "put_call":
+            return len(words & OPTIONS) > 1 or any(word[1:] for word in words & OPTIONS)
+        case "final":
+            return bool(words & {"preliminary", "prelim"})
+        case "price":
+            return index in unknown(table) and _is_another_price(table, index)
+    return table.mostly(index, is_price)
+
+
+def _is_another_price(table: Table, index: int) -> bool:
     """Are its numbers of the size of the prices, unlike counts, and no copy of the settlement?"""
-    middle = _middle(table, index)
-    known = [size for role in shape.types if (size := _middle(table, role))] or [middle]
-    reach = abs(known[0]) / 2 if limit is None else limit.move.around(int(known[0]))
-    if not (middle and min(known) - reach <= middle <= max(known) + reach):
-        return False
-    rows = table.distinct(index, shape.settles or "settle")
-    return any(cell and as_price(cell) != as_price(other) for _, cell, other in rows)
 
+    def middle(*columns: Which) -> float:
+        return median(
+            [abs(price) for it in table.values(*columns) if (price := as_price(it))] or [0]
+        )
 
-def _is_another_close(table: FileTable, index: int) -> bool:
-    """`Closing Bid`, or any close beside a plain one, is not the settlement."""
-    if re.search("sett|stl|setl|official|final", name := table.header[index].lower()):
-        return False
-    return "close" in table.roles or bool(re.search("bid|ask|offer", name))
-
-
-def _check_types(table: FileTable) -> None:
-    for index in table.unread() if table.present("price", "last", "trade") else []:
-        found = words(table, index)
-        is_plain = min(map(len, found)) > 1 or hints_at(table.header[index], "type")
-        fits = table.mostly(index, lambda cell: cell.lower() in TYPES)
-        if is_plain and fits and {*map(TYPES.get, found)} - {"trade", None}:
-            raise table.doubt(index, "may tell trades from quotes", "type", "ignore")
-
-
-def check_twins(table: FileTable, assumed: bool, innocent: str) -> None:
-    """Two lines say different things of one contract on one day. What tells them apart?
-
-    Columns that hold `innocent` things, as `_holds` names them, do not count.
-    """
-    if not (lines := {line for twins in table.twins for line in twins[:2]}):
-        return
-    suspects = set()
-    for index in table.unread():
-        held = [_holds(table, index, cell) for cell in table.sample(index) if cell.strip("-")]
-        if not _is_understood(table, index) and 2 * held.count(innocent) < max(1, len(held)):
-            suspects.add(index)
-    excuses = {*table.told.difference(*table.roles.values()), *table.roles.get("final", [])}
-    columns = sorted(suspects.union(excuses, *(table.roles[role] for role in table.present(*WHEN))))
-    rows = {line: cells for line, *cells in table.rows(*columns) if line in lines}
-    remedy = "remove the rows that are not wanted, or name each contract in a column called symbol"
-    for first, second, what in table.twins:
-        cells = zip(columns, rows[first], rows[second], strict=True)
-        differing = {index: (one, other) for index, one, other in cells if one != other}
-        both = f"{table.name} lines {first} and {second} both {what}"
-        if differing and differing.keys() <= suspects:
-            index, (one, other) = min(differing.items())
-            role = _holds(table, index, one)
-            offers = [table.offer({index: role})] if role in PRICE_TABLE.names else []
-            when = "the rows are of one contract, and both are wanted"
-            offers.append(table.offer(dict.fromkeys(differing, "ignore"), when))
-            cause = (
-                f"{quoted(table.called(index))} tells them apart ({quoted(one)}, {quoted(other)})"
-            )
-            raise Doubt(f"{both}, and only the column {cause}", *offers, remedy=remedy)
-        if assumed and not differing.keys() & excuses:
-            raise Doubt(both, remedy=remedy)
+    # A spread's prices are small, and may be any multiple of each other.
+    low, high = (usual / 2, usual * 2) if (usual := middle(*PRICES)) > 50e6 else (0, 50e6)
+    is_copy = all(
+        as_price(row[index]) == as_price(table.cell(row, "settle")) for _, row in table.sample
+    )
+    return table.mostly(index, is_price) and low < middle(index) <= high and not is_copy

@@ -3,16 +3,17 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time
+from functools import partial
+from itertools import repeat
 from typing import Any
 from zipfile import ZipFile
 
 from strikelister.errors import UserError
 from strikelister.files.stream import ANY_UNPACKING, MIB, MOST_UNPACKING, Stream
-from strikelister.files.tables.grids import Grid, NumberedRow, NumberedRows, next_batch
-from strikelister.files.tables.spool import Spool
+from strikelister.files.tables.grids import Grid, Row, Rows
 
 LARGEST_WORKBOOK = 100 * MIB  # as stored
 LARGEST_PARTS = {  # unpacked, by the part's name. Only sheets are streamed
@@ -28,12 +29,12 @@ _ROW = re.compile(rb"[<:]row[ >]")
 
 
 def is_workbook(stream: Stream) -> bool:
-    return stream.head.startswith(b"PK\x03\x04")
+    return stream.start.startswith(b"PK\x03\x04")
 
 
-def sheet_grids(stream: Stream) -> list[Grid]:
-    """Give every visible sheet."""
-    import openpyxl
+def sheet_starts(stream: Stream) -> list[Iterator[tuple[Row, Grid]]]:
+    """For each visible sheet, the rows that may be its header, with its grid."""
+    import openpyxl  # It is slow to load, and most files are no workbooks.
 
     warnings.filterwarnings("ignore", module="openpyxl")  # They are about parts that are not read.
     data = io.BytesIO()
@@ -43,18 +44,9 @@ def sheet_grids(stream: Stream) -> list[Grid]:
     with _opening(stream):
         _check_parts(stream, ZipFile(data))
         book = openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)
-    spool, grids = Spool(), []
-    for sheet in book.worksheets:
-        if sheet.sheet_state == "visible":
-            rows = _rows(stream, sheet)
-            start = spool.keep(next_batch(rows))
-            grids.append(Grid(start, _joined(start, rows), sheet.title))
-    return grids
-
-
-def _joined(start: Callable[[], list[NumberedRow]], rest: NumberedRows) -> NumberedRows:
-    yield from start()
-    yield from rest
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    grids = [Grid(partial(_rows, stream, sheet), sheet.title) for sheet in sheets]
+    return [zip(grid.rows(1), repeat(grid)) for grid in grids]
 
 
 @contextmanager
@@ -94,7 +86,7 @@ def _check_parts(stream: Stream, archive: ZipFile) -> None:
                     row = others[-1] if others else first
 
 
-def _rows(stream: Stream, sheet: Any) -> NumberedRows:
+def _rows(stream: Stream, sheet: Any, first: int) -> Rows:
     sheet.reset_dimensions()  # Some writers understate them.
     cells = 0
     with _opening(stream):
@@ -102,7 +94,7 @@ def _rows(stream: Stream, sheet: Any) -> NumberedRows:
             cells += len(values) or 50  # A missing row takes time too.
             if cells > MOST_CELLS:
                 raise _too_large(stream, f"has a sheet of over {MOST_CELLS:,} cells")
-            if values.count(None) < len(values):
+            if line >= first and values.count(None) < len(values):
                 yield line, list(map(_text, values))
 
 

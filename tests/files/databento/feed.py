@@ -11,7 +11,7 @@ import databento_dbn as db
 from strikelister.errors import Refusal
 from strikelister.files.notes import Notes
 from strikelister.files.sources import ReadOptions, read_sources
-from strikelister.files.stream import zstd
+from tests.files.reading import zstd
 from tests.support.market import rule_set
 
 RULES = rule_set("as-written")

@@ -7,7 +7,6 @@ import subprocess
 import databento_dbn as db
 import pytest
 
-from strikelister.files.stream import zstd
 from tests.files.databento.feed import (
     ACTUAL,
     DAY,
@@ -20,6 +19,7 @@ from tests.files.databento.feed import (
     settlement,
     trade,
 )
+from tests.files.reading import zstd
 from tests.support import COMMAND, cli
 
 

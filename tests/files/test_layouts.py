@@ -13,7 +13,7 @@ import pytest
 from strikelister.files.chain import read_chain
 from strikelister.files.sources import ReadOptions
 from strikelister.market.prices import SCALE
-from strikelister.wire.ledger import Ledger
+from strikelister.wire.fold import Ledger
 from tests.files.reading import RULES, read
 from tests.support import ROOT
 
@@ -49,20 +49,20 @@ def strikes(output, series):
     ("file", "advice"),
     [
         ("live-last-row/ZCZ21.csv", ""),
-        ("settlements-as-trades/ZCZ21-final-column.csv", ""),
+        ("settlements-as-trades/ZCZ21-final-column.csv", "--column FINAL=settle"),
         ("settlements-as-trades/statistics.csv", ""),
         ("cme-settlements/futures.csv", ""),
         ("option-rows/settle.csv", ""),
         ("aggressor-side/trades.csv", ""),
         ("no-volume/KEH26-KEK26-zeros.csv", ""),
         ("other-roots/prices.csv", ""),
-        ("yfinance/ZCZ21.CBT.csv", ""),
         ("yfinance/with-ticker-column.csv", ""),
         ("databento-bars/ohlcv-1d.csv", ""),
         ("databento-bars/ohlcv-1d.json", ""),
         ("weekly-bars/ZCZ21.csv", "--column Date=week_start"),
         ("snapshot/snapshot.csv", "--column close=prior_settle"),
         ("spread-zero-range/prices.csv", ""),
+        ("cancelled-trade-row/input.csv", "--column Cancelled=cancelled"),
         ("leg-columns/spreads.csv", "--column Leg1=symbol --column Leg2=symbol"),
     ],
 )
@@ -77,10 +77,9 @@ def test_prices_list_what_the_clean_file_lists(replay, file, advice):
     assert '"strikes_added"' in clean.out
 
 
-def test_a_curve_needs_only_the_one_flag_that_is_offered(replay):
-    flags = "--symbol=ZC", "--trade-date=2026-12-18"
-    advice = "--column expiration=month"
-    done = following(lambda *more: replay("curve-advice/curve.csv", *flags, *more), advice)
+def test_a_curve_is_read_with_flags(replay):
+    flags = "--symbol=ZC", "--trade-date=2026-12-18", "--column=expiration=month"
+    done = replay("curve-advice/curve.csv", *flags)
     assert (done.status, done.out) == (0, replay("curve-advice/clean.csv").out)
 
 
@@ -92,8 +91,9 @@ def test_a_curve_needs_only_the_one_flag_that_is_offered(replay):
             "",
             "line 6: KEH27-KEK27 settles at 16, .* is -16, .* other way",
         ),
-        ("excel-months/prices.xlsx", "--symbol=ZC", "2026-12-27 in .*'Month' .* a typed DEC 27"),
-        ("rows-told-apart/ZCH27.csv", "", "lines 2 and 3 .* only the column 'Echeance' tells"),
+        ("excel-months/prices.xlsx", "--symbol=ZC", "line 3: '2026-09-26' .* a typed SEP 26"),
+        ("rows-told-apart/ZCH27.csv", "", "'Echeance' may matter"),
+        ("yfinance/ZCZ21.CBT.csv", "", "no header row .* 'Price,Close,High"),
         ("cme-json/settlements.json", "--symbol=ZC", "is one JSON document.* save them as CSV"),
     ],
 )
@@ -119,8 +119,8 @@ def test_bars_stamped_at_the_evening_open_are_for_the_next_day(replay):
 
 def test_a_month_that_only_repeats_the_date_is_no_contract_month(replay):
     file = "yfinance/with-month-column.csv"
-    assert "does not say which contract it is for; pass it with --symbol" in replay(file).err
-    assert replay(file, "--symbol=ZCZ21").out == replay("yfinance/clean.csv").out
+    done = following(lambda *flags: replay(file, "--symbol=ZCZ21", *flags), "--column month=ignore")
+    assert done.out == replay("yfinance/clean.csv").out
 
 
 def test_cmes_months_are_not_overruled_by_a_flag(replay):
@@ -190,7 +190,6 @@ def test_spellings_are_read_or_named(replay):
     named = ["1CH6", "ZCEH26", "ZC13H26", "ZCY00", "ZC.c.0", "ZC=F", "ZC1!", "ZCTH6", "ZC:BF H6"]
     said = replay("other-layouts/symbol-spellings.csv").err
     assert [spelling for spelling in named if spelling not in said] == []
-    assert "continuous series" in said
     unread = {"@C6H", "1CH6", "F.US.ZCEH26", "ZCEH26", "ZC13H26"}
     march = [
         spelling for spelling in spellings[: spellings.index("ZCY00")] if spelling not in unread
@@ -207,7 +206,7 @@ def test_spellings_are_read_or_named(replay):
         ("strikes-in-tenths/chain.csv", "--symbol OZCN17 --on 2017-01-06", "--unit tenths"),
         ("option-symbols/chain.csv", "--symbol OZCZ25 --on 2025-10-09", ""),
         ("bloomberg-chain/chain.csv", "--on 2026-12-21", ""),
-        ("broker-chain/chain.csv", "--on 2026-12-21", "--column localSymbol=symbol --unit dollars"),
+        ("broker-chain/chain.csv", "--on 2026-12-21 --unit dollars", "--column localSymbol=symbol"),
         ("advice-hits-prices/chain.csv", "--on 2026-12-21", "--symbol OZC"),
     ],
 )
@@ -227,14 +226,21 @@ def test_chains_audit_as_the_clean_file_does(run, file, flags, advice):
     assert re.search(r"(\d) of \1 series checked", clean.out)
 
 
-def test_a_column_flag_that_breaks_the_prices_is_given_its_chain(run):
+def test_a_flag_may_be_kept_to_the_chain(run):
     chain, prices = (CASES / "advice-hits-prices" / name for name in ("chain.csv", "prices.csv"))
     command = "audit", chain, "--prices", prices, "--on=2026-12-21", "--symbol=OZCH27"
-    assert "pass --column chain.csv:symbol=ignore if every row is of OZCH27" in run(*command).err
-    assert f"--column {chain}:symbol=ignore" in run(*command, "--column=symbol=ignore").err
     for scope in chain, chain.name:
         done = run(*command, f"--column={scope}:symbol=ignore")
         assert (done.status, "No breach" in done.out) == (0, True)
+
+
+def test_a_brokers_symbol_may_hold_the_future_the_series_and_the_strike():
+    folder = CASES / "chain-symbol-no-header"
+    found, clean = (
+        read_chain(folder / it, RULES, date(2027, 1, 5)) for it in ("input.csv", "clean.csv")
+    )
+    assert found == clean
+    assert found["OZCN27"][220 * SCALE] == 6
 
 
 def test_cmes_own_file_is_a_chain_too():

@@ -1,7 +1,6 @@
-"""Each way in which reading stops. Every flag that the message offers is followed, as typed."""
+"""Each way in which reading stops. Each offer in the message is followed, as typed."""
 
 import json
-import re
 import shlex
 
 import pytest
@@ -9,7 +8,6 @@ import pytest
 from tests.files.reading import write
 from tests.support import cli
 
-OFFER = re.compile(r"(?:--[a-z-]+ (?:'[^']*'|[^\s,;]*[^\s,;.]) ?)+")
 DAY, NEXT = "2026-11-23", "2026-11-24"
 
 # name: (the file, {each offer in the message: the messages that it leads to})
@@ -29,12 +27,12 @@ PRICES = {
         },
     ),
     "unexplained prices where the bands need a high and low": (
-        f"Date,Symbol,Tief,Hoch,Settle\n{DAY},GFF27,170,184,177",
+        f"Date,Symbol,Max,Min,Settle\n{DAY},GFF27,184,170,177",
         {
-            "--column Hoch=high --column Tief=low": [
+            "--column Max=high --column Min=low": [
                 *("23 GFF27 trade 184", "23 GFF27 trade 170", "23 GFF27 settlement 177")
             ],
-            "--column Hoch=ignore --column Tief=ignore": ["23 GFF27 settlement 177"],
+            "--column Max=ignore --column Min=ignore": ["23 GFF27 settlement 177"],
         },
     ),
     "a column that alone tells two rows apart": (
@@ -45,20 +43,12 @@ PRICES = {
         f"Date,Kontrakt,Settle\n{DAY},ZCH27,440\n{DAY},ZCK27,450",
         {"--column Kontrakt=symbol": ["23 ZCH27 settlement 440", "23 ZCK27 settlement 450"]},
     ),
-    "months under a strange name": (
-        f"Date,Product,Expiry,Settle\n{DAY},ZC,202703,440\n{DAY},ZC,202707,450",
-        {"--column Expiry=month": ["23 ZCH27 settlement 440", "23 ZCN27 settlement 450"]},
-    ),
     "trade dates under a strange name": (
         f"Date,Clearing Day,Symbol,Settle\n{NEXT},{DAY},ZCH27,440",
         {
             "--column 'Clearing Day=trade_date'": ["23 ZCH27 settlement 440"],
             "--column 'Clearing Day=ignore'": ["24 ZCH27 settlement 440"],
         },
-    ),
-    "only the day before's settlement": (
-        f"Date,Symbol,Previous Settlement\n{NEXT},ZCH27,440",
-        {"--column 'Previous Settlement=prior_settle'": ["23 ZCH27 settlement 440"]},
     ),
     "no date at all": (
         "Symbol,Settle\nZCH27,440",
@@ -67,12 +57,6 @@ PRICES = {
     "no contract at all": (
         f"Date,Settle\n{DAY},440",
         {"--symbol ZCH27": ["23 ZCH27 settlement 440"]},
-    ),
-    "no header": (
-        f"{DAY},440\n{NEXT},441",
-        {"--column ZCH27.csv:1=date --column ZCH27.csv:2=settle": [
-            *("23 ZCH27 settlement 440", "24 ZCH27 settlement 441")
-        ]},
     ),
     "a side that may be a quote's": (
         f"time,symbol,side,price\n{DAY}T15:00:00Z,GFF27,A,177\n{DAY}T15:00:07Z,GFF27,B,176",
@@ -104,7 +88,7 @@ PRICES = {
     ),
     "two columns of one name": (
         f"Date,Symbol,Settle,Settle\n{DAY},ZCH27,440,441",
-        {"--column ZCH27.csv:3=settle": ["23 ZCH27 settlement 440"]},
+        {"--column 3=settle": ["23 ZCH27 settlement 440"]},
     ),
     "dollars": (
         f"Date,Symbol,Settle\n{DAY},ZCH27,4.4025",
@@ -118,24 +102,43 @@ PRICES = {
         f"time,symbol,type,price\n{DAY} 19:05:00,ZCH27,trade,440",
         {"--timezone America/Chicago": ["24 ZCH27 trade 440"]},
     ),
-    "two questions, answered together": (
-        "Date,Symbol,Settle\n11/09/2026,ZCH27,4.4",
-        {
-            "--date-order mdy --unit dollars": ["09 ZCH27 settlement 440"],
-            "--date-order dmy --unit dollars": ["11 ZCH27 settlement 440"],
-        },
-    ),
-    "no contract, and prices that only a spread has": (
-        f"Date,Settle\n{DAY},-16",
-        {"--symbol KEH27-KEK27": ["23 KEH27-KEK27 settlement -16"]},
-    ),
-    "a spread's legs, the deferred one first": (
-        f"Date,Back,Front,Settle\n{DAY},KEH0,KEZ9,-16",
+    "a spread's legs": (
+        f"Date,Front,Back,Settle\n{DAY},KEZ9,KEH0,-16",
         {"--column Front=symbol --column Back=symbol": ["23 KEZ9-KEH0 settlement -16"]},
     ),
-    "bars with no header": (
-        f"{DAY},438,446,437,440,91000",
-        {"--column ZCH27.csv:1=date --column ZCH27.csv:5=settle": ["23 ZCH27 settlement 440"]},
+    "options that only a strange column marks": (
+        f"Date,Symbol,Art,Settle\n{DAY},ZCH27,,440\n{DAY},ZCH27,Call,150",
+        {"--column Art=put_call": ["23 ZCH27 settlement 440"]},
+    ),
+    "a flag for cancelled trades": (
+        f"time,symbol,price,Cancelled\n{DAY}T15:00Z,GFF27,177,N\n{DAY}T15:01Z,GFF27,187,Y",
+        {
+            "--column Cancelled=cancelled": ["23 GFF27 trade 177"],
+            "--column Cancelled=ignore": ["23 GFF27 trade 177", "23 GFF27 trade 187"],
+        },
+    ),
+    "a bust far down a column that has been empty": (
+        "time,symbol,price,Status\n" + f"{DAY}T15:00Z,GFF27,177,\n" * 2100
+        + f"{DAY}T15:01Z,GFF27,187,BUSTED",
+        {"--column Status=cancelled": ["23 GFF27 trade 177"] * 2100},
+    ),
+    "a small wheat spread with no legs": (
+        f"Date,Symbol,Settle\n{DAY},KEH27-KEK27,-0.25",
+        {
+            "--unit dollars": ["23 KEH27-KEK27 settlement -25"],
+            "--unit cents": ["23 KEH27-KEK27 settlement -0.25"],
+        },
+    ),
+    "a round meal spread with no legs": (
+        f"Date,Symbol,Settle\n{DAY},ZMH27-ZMK27,-120",
+        {
+            "--unit cents": ["23 ZMH27-ZMK27 settlement -1.2"],
+            "--unit dollars": ["23 ZMH27-ZMK27 settlement -120"],
+        },
+    ),
+    "an unexplained price beside the close": (
+        f"Date,Symbol,Close,Kurs\n{DAY},ZCH27,446,440",
+        {"--column Kurs=ignore": ["23 ZCH27 settlement 446"]},
     ),
     "a product with no month": (
         f"Date,Symbol,Settle\n{DAY},ZW,540",
@@ -144,12 +147,6 @@ PRICES = {
     "a product, and its months under a strange name": (
         f"Date,Symbol,Echeance,Settle\n{DAY},ZW,202705,540",
         {"--column Echeance=month": ["23 ZWK27 settlement 540"]},
-    ),
-    "a whole header in another language": (
-        f"Datum;Kontrakt;Umsatz;Kurs\n{DAY};ZCH27;91234;440,25",
-        {"--column Datum=date --column Kontrakt=symbol --column Kurs=settle": [
-            "23 ZCH27 settlement 440.25"
-        ]},
     ),
     "day or month first": (
         "Date,Symbol,Settle\n11/09/2026,ZCH27,440",
@@ -192,69 +189,54 @@ def sent(run, monkeypatch):
 @pytest.mark.parametrize("kind", PRICES)
 def test_each_offer_leads_to_its_result(sent, tmp_path, kind):
     content, offers = PRICES[kind]
-    named = any("ZCH27.csv" in offer for offer in offers)
-    name = write(tmp_path, content, "ZCH27.csv" if named else "prices.csv").name
+    name = write(tmp_path, content).name
     stopped, messages = sent(name)
     assert (stopped.status, messages, stopped.err.count("\n")) == (2, [], 1)
-    assert offers.keys() <= {offer.strip() for offer in OFFER.findall(stopped.err)}, stopped.err
-    for offer in map(str.strip, OFFER.findall(stopped.err)):
+    for offer, expected in offers.items():
+        assert offer in stopped.err
         done, messages = sent(name, *shlex.split(offer))
-        assert (done.status, messages) == (0, offers.get(offer, messages)), done.err
-
-
-def test_no_flag_is_offered_if_reading_would_still_stop(refusal, tmp_path):
-    path = write(tmp_path, "Date,Symbol,Settle\n11/09/2026,ZCH27,99999\n")
-    said = refusal("replay", path)
-    assert "could be month first or day first; write the dates like 2026-12-21" in said
-    assert ("not sane" in said, "--" in said.replace(str(path), "")) == (True, False)
-
-
-def test_two_columns_of_one_contract_are_not_offered_as_a_spread(refusal, tmp_path):
-    path = write(tmp_path, f"Date,Kontrakt,Name,Settle\n{DAY},ZCH27,ZCH27,440")
-    offers = [offer.strip() for offer in OFFER.findall(refusal("replay", path))]
-    assert offers == ["--column Kontrakt=symbol", "--column Name=symbol"]
-
-
-def test_advice_is_tried_on_standard_input_too():
-    done = cli("replay", "-", input="Date,Symbol,Settle\n2026-11-23,ZCH27,4.4\n")
-    assert (done.returncode, OFFER.findall(done.stderr)) == (2, ["--unit dollars "])
+        assert (done.status, messages) == (0, expected), done.err
 
 
 @pytest.mark.parametrize(
-    ("needy", "other", "offer", "expected"),
+    ("content", "flags", "expected"),
     [
-        (
-            "Symbol,Settle\nZCH27,440",
-            "Trade date 2026-12-18\nSymbol,Settle\nZCK27,450",
-            "--for a.csv:trade-date=2026-12-21",
-            ["18 ZCK27 settlement 450", "21 ZCH27 settlement 440"],
-        ),
-        (
-            f"Date,Symbol,Settle\n{DAY},KEH27,5.2",
-            f"Date,Symbol,Settle\n{NEXT},KEH27-KEK27,-2",
-            "--for a.csv:unit=dollars",
-            ["23 KEH27 settlement 520", "24 KEH27-KEK27 settlement -2"],
-        ),
-        (
-            f"Date,Symbol,Last,Official\n{DAY},ZCH27,446,440",
-            f"Date,Symbol,Settle,Official\n{NEXT},ZCH27,441,1",
-            "--column a.csv:Official=settle",
-            ["23 ZCH27 settlement 440", "24 ZCH27 settlement 441"],
-        ),
-        (
-            f"Date,Symbol,Settle\n{DAY},ZCH27,4.4",
-            f"Date,Symbol,Settle\n{NEXT},ZCH27,4.5",
-            "--unit dollars",
-            ["23 ZCH27 settlement 440", "24 ZCH27 settlement 450"],
-        ),
+        (f"{DAY},438,446,440,91000", "1=date 4=settle", "23 ZCH27 settlement 440"),
+        (f"Datum;Kurs\n{DAY};440,25", "Datum=date Kurs=settle", "23 ZCH27 settlement 440.25"),
+        (f"Date,Prev Settle\n{NEXT},440", "2=prior_settle", "23 ZCH27 settlement 440"),
     ],
-    ids=["date", "unit", "column", "one flag mends both"],
 )
-def test_advice_for_one_file_spares_the_others(sent, tmp_path, needy, other, offer, expected):
-    names = write(tmp_path, needy, "a.csv").name, write(tmp_path, other, "b.csv").name
-    assert f"pass {offer} " in sent(*names)[0].err
-    done, messages = sent(*names, *shlex.split(offer))
-    assert (messages, "had no effect" in done.err) == (expected, False)
+def test_a_header_that_names_too_little_is_quoted(sent, tmp_path, content, flags, expected):
+    name = write(tmp_path, content, "ZCH27.csv").name
+    stopped, _ = sent(name)
+    assert (stopped.status, "pass --column NAME=ROLE" in stopped.err) == (2, True)
+    assert content.partition("\n")[0].replace(";", ",") in stopped.err
+    assert sent(name, *(f"--column={flag}" for flag in flags.split()))[1] == [expected]
+
+
+def test_standard_input_is_read_again_to_settle_a_doubt():
+    rows = "1/4/2027,ZCH27,440\n" * 9000 + "1/5/2027,ZCH27,440\n1/13/2027,ZCH27,441\n"
+    done = cli("replay", "-", "--format=jsonl", input="Date,Symbol,Settle\n" + rows)
+    assert json.loads(done.stdout.splitlines()[-1])["trade_date"] == "2027-01-13"
+
+
+def test_a_flag_that_could_spoil_another_file_is_offered_for_one(sent, tmp_path):
+    write(tmp_path, "Symbol,Settle\nZCH27,440", "a.csv")
+    write(tmp_path, "Trade date 2026-12-18\nSymbol,Settle\nZCK27,450", "b.csv")
+    offer = "--for a.csv:trade-date=2026-12-21"
+    assert offer in sent("a.csv", "b.csv")[0].err
+    done, messages = sent("a.csv", "b.csv", *offer.split())
+    assert messages == ["18 ZCK27 settlement 450", "21 ZCH27 settlement 440"]
+    assert "had no effect" not in done.err
+
+
+def test_a_unit_that_one_file_needs_spares_a_spread_that_is_unlikely_in_it(sent, tmp_path):
+    write(tmp_path, f"Date,Symbol,Settle\n{DAY},KEH27,5.2", "a.csv")
+    write(tmp_path, f"Date,Symbol,Settle\n{NEXT},KEH27-KEK27,-2", "b.csv")
+    assert sent("a.csv", "b.csv", "--unit=dollars")[1] == [
+        "23 KEH27 settlement 520",
+        "24 KEH27-KEK27 settlement -2",
+    ]
 
 
 @pytest.mark.parametrize("text", ["unit=dollars", "a.csv:unit=euros", "a.csv:quiet=yes"])
@@ -313,7 +295,7 @@ def test_a_flag_never_loses_in_silence(run, tmp_path, flag):
 
 def test_a_zone_that_decides_something_about_bars_has_had_an_effect(sent, tmp_path):
     path = write(tmp_path, "time,symbol,high,close\n2026-11-22 19:00,ZCH27,444,440")
-    done, messages = sent(path, "--timezone=America/Chicago")
+    done, messages = sent(path, "--timezone=America/Chicago", "--column=time=session_open")
     assert (messages[-1], "had no effect" in done.err) == ("23 ZCH27 settlement 440", False)
 
 
@@ -321,12 +303,6 @@ def test_a_column_flag_that_fits_nothing_stops(refusal, tmp_path):
     path = write(tmp_path, f"Date,Symbol,Settle\n{DAY},ZCH27,440")
     assert "fits no table" in refusal("replay", path, "--column=Setle=settle", "--quiet")
     assert "the roles are" in refusal("replay", path, "--column=Settle=money")
-
-
-def test_a_continuous_series_is_warned_of(run, tmp_path):
-    path = write(tmp_path, f"Date,Close\n{DAY},440", "ZC=F.csv")
-    done = run("replay", path, "--symbol=ZCH27", "--strict")
-    assert (done.status, "seems to be a continuous series" in done.err) == (1, True)
 
 
 @pytest.mark.parametrize("odd", [f"{NEXT} 10:31:07,ZCH27,450,430,445", f"{DAY},ZCH27,x,,"])

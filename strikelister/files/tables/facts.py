@@ -1,0 +1,155 @@
+"""What one row of a price table says, apart from when: its contract, and each price's message."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import date
+from functools import lru_cache
+from operator import itemgetter
+from typing import NamedTuple
+
+import orjson
+
+from strikelister.errors import Reason, Refusal, quoted
+from strikelister.files.tables.contracts import Contracts
+from strikelister.files.tables.numbers import NOTHING, Quote, as_price, is_price
+from strikelister.files.tables.roles import IDENTITY, NAMING, OPTIONS, PRICES, TYPES
+from strikelister.files.tables.symbols import Symbol
+from strikelister.files.tables.table import Table
+from strikelister.files.tables.units import Seen, Units, slack
+from strikelister.files.tables.unread import unread
+from strikelister.market.prices import Price, format_price
+
+_WORDS = ("type", "aggressor", "confirmed", "final", "cancelled")  # roles that qualify a price
+_YES = {"true", "yes", "y", "t", "1", "1.0", "x"}
+_NO = {"false", "no", "n", "f", "0", "0.0"}
+_ANSWERS = {  # the words for yes, and those for no
+    "confirmed": (_YES | {"confirmed"}, _NO),
+    "final": (_YES | {"final", "f"}, _NO | {"preliminary", "prelim", "p"}),
+}
+_CANCELLED = re.compile(r"(trade.?)?(cancel\w*|cxl\w*|bust(ed)?|deleted?|void(ed)?|broken)")
+_FEW = 20  # A column of words has no more different ones than this.
+
+
+class Fact(NamedTuple):
+    start: bytes  # its message, all but the date and time
+    settles: str  # its column's role, if it is a settlement
+    symbol: Symbol
+    price: Price
+    votes: list[Seen]  # those for the unit of its product
+
+
+def picker(columns: Sequence[int]) -> Callable[[list[str]], tuple[str, ...]]:
+    """Gives these cells of a row, as a tuple however few they are."""
+    if len(columns) == 1:
+        return lambda row: (row[columns[0]],)
+    return itemgetter(*columns) if columns else lambda _: ()
+
+
+def drop_misnamed(table: Table) -> None:
+    """A column of words loses its role if it holds none of that role's, as `Type: FUT` does."""
+    known = {"type": {*TYPES, "quote"}} | {it: yes | no for it, (yes, no) in _ANSWERS.items()}
+    for role in table.present(*known):
+        words = {cell.lower() for cell in table.values(role)}
+        if words and not table.is_told(role) and not words & known[role] - {"b"}:
+            del table.roles[role]
+
+
+class Facts:
+    """`about` and `read` raise Refusal, so that a row is read whole or not at all."""
+
+    def __init__(self, table: Table, contracts: Contracts, units: Units) -> None:
+        self._table, self._contracts, self._quote = table, contracts, table.quote_reader(*PRICES)
+        self._votes = units.votes
+        # Any column of words that has no role may yet say that a row is cancelled.
+        self._flags = unread(table, "cancelled")
+        self._watched = [
+            index
+            for index in unread(table)
+            if index in self._flags
+            or not (table.values(index)[_FEW:] or table.mostly(index, is_price))
+        ]
+        self.columns = [*table.columns(*IDENTITY, *_WORDS), *self._watched]
+        self.about = lru_cache(4096)(self._about)
+        self.types: dict[str, str] = {}  # by the role of each price that follows those columns
+        self.has_options = self.has_prices = self.has_untraded = False
+
+    def _about(self, cells: tuple[str, ...]) -> tuple[Symbol | None, dict[str, str]]:
+        """A row's contract, or None if the row is to be skipped, and its words by their roles."""
+        table, row = self._table, dict(zip(self.columns, cells, strict=True))
+        said = {role: table.cell(row, role).lower() for role in (*IDENTITY, *_WORDS)}
+        for index in self._watched:
+            word = row[index].strip().lower()
+            if _CANCELLED.fullmatch(word) or (word in _YES and index in self._flags):
+                cause = f"may mark cancelled rows, as with {quoted(row[index])}"
+                raise table.ask(index, cause, "cancelled", "ignore")
+        if _CANCELLED.fullmatch(said["cancelled"]) or said["cancelled"] in _YES:
+            return None, said
+        if not (
+            as_price(said["strike"].rstrip("cp ")) or {said["put_call"], said["security"]} & OPTIONS
+        ):
+            try:
+                symbol = self._contracts.of(*(table.cell(row, role) for role in NAMING))
+            except ValueError as error:
+                raise Refusal(Reason.BAD_SYMBOL, str(error)) from None
+            if not symbol.strike and symbol.product in (None, symbol.root):
+                self._contracts.meet(symbol)
+                return symbol if symbol.sort == "contract" else None, said
+        self.has_options = True
+        return None, said
+
+    def read(self, cells: tuple[str, ...], traded: bool) -> list[Fact]:
+        symbol, said = self.about(cells[: len(self.columns)])
+        try:
+            prices = map(self._quote, cells[len(self.columns) :]) if symbol else ()
+            quotes = {role: quote for role, quote in zip(self.types, prices, strict=False) if quote}
+            return self._facts(symbol, said, quotes, traded) if symbol else []
+        except ValueError as error:
+            raise Refusal(Reason.BAD_FIELD, str(error)) from None
+
+    def _facts(
+        self, symbol: Symbol, said: dict[str, str], quotes: dict[str, Quote], traded: bool
+    ) -> list[Fact]:
+        stated = TYPES.get(said["aggressor"] if said["type"] == "quote" else said["type"])
+        zero_is_price, facts = symbol.is_spread and not self._is_blank(symbol, quotes), []
+        votes = self._votes[self._table, symbol.product, symbol.is_spread]
+        if not quotes and "" in self.types.values():
+            raise ValueError("the row has no price")
+        for role, (price, mark) in quotes.items():
+            if not (price or zero_is_price):
+                continue
+            self.has_prices = True
+            if not (type_ := self.types[role] or stated):
+                raise ValueError(f"{quoted(said['type'])} is not trade, bid, offer or settlement")
+            if type_ == "trade" and not (traded or mark):
+                self.has_untraded = True
+                continue
+            type_ = TYPES[mark] if mark and type_ == "trade" else type_
+            fields = {"type": type_, "symbol": symbol.name, "price": format_price(price)}
+            start = orjson.dumps(fields)[:-1]
+            if said["confirmed"] and _answer(said, "confirmed"):
+                start += b',"confirmed":true'
+            if said["final"] and type_ == "settlement" and _answer(said, "final") is False:
+                start += b',"final":false'
+            facts.append(Fact(start, role if type_ == "settlement" else "", symbol, price, votes))
+        return facts
+
+    def _is_blank(self, symbol: Symbol, quotes: dict[str, Quote]) -> bool:
+        """A spread may trade at 0, but not all day while it ends far from there."""
+        if not symbol.product or [quotes.get("high"), quotes.get("low")] != [Quote(0), Quote(0)]:
+            return False
+        chapter = self._table.rules.products[symbol.product].on(date.max)
+        end = next(reversed(quotes.values())).price
+        # A fraction of a tick shows that the price is in dollars, and so larger than it looks.
+        if is_far := bool(abs(end) > slack(chapter) or end % chapter.terms.premium_tick):
+            cause = f"where {symbol.name} ends far from 0"
+            self._table.warn(f"a high and low of 0 are taken for no trade {cause}")
+        return is_far
+
+
+def _answer(said: dict[str, str], role: str) -> bool | None:
+    (yes, no), word = _ANSWERS[role], said[role]
+    if word in yes | no:
+        return word in yes
+    if not NOTHING.fullmatch(word):
+        raise ValueError(f"{role}: {quoted(word)} is not true or false")
+    return None
