@@ -44,11 +44,10 @@ def chromium():
 
 
 def text_of(browser, selector):
-    """In one step, since the page may replace an element between two. None if there is none."""
-    text = browser.execute_script(
-        "return document.querySelector(arguments[0])?.innerText", selector
-    )
-    return text and " ".join(text.split())
+    """What can be seen of an element, in one step, since the page may replace it between two."""
+    script = """const found = document.querySelector(arguments[0]);
+        return found?.checkVisibility() && found.innerText"""
+    return " ".join((browser.execute_script(script, selector) or "").split())
 
 
 def resize(browser, width, height):
@@ -57,10 +56,10 @@ def resize(browser, width, height):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
 
 
-def shows(browser, selector, words):
+def shows(browser, selector, words, timeout=30):
     """Waits for the words to be visible there."""
     try:
-        wait_until(lambda: words in (text_of(browser, selector) or ""), timeout=30)
+        wait_until(lambda: words in text_of(browser, selector), timeout=timeout)
     except AssertionError:
         raise AssertionError(f"no {words!r} in {text_of(browser, selector)!r}") from None
 

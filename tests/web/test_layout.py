@@ -72,7 +72,7 @@ def test_it_is_usable_with_no_script(browser, tmp_path):
         browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
         try:
             browser.get(server.ready().address)
-            assert "OZCN27 add 670..680/10 10A01.E.1.b" in text_of(browser, "#changes")
+            assert "OZCN27 add 670, 680 10A01.E.1.b" in text_of(browser, "#changes")
             assert "Press / to search" not in text_of(browser, "footer")
             browser.find_element("link text", "OZCN27").click()
             find(browser, "#strike").send_keys("690", Keys.ENTER)

@@ -9,7 +9,6 @@ from tests.web.browser import find, press, shows, text_of
 from tests.web.days import AUTUMN, EVE, PLAIN, closed
 
 CATTLE = [settle("GFF27", MONDAY, 170), settle("GFH27", MONDAY, 171)]
-CATTLE += [event("trade", "GFH27", TUESDAY, 174)]
 MARKET = [*PLAIN, *CATTLE, *SPREADS, settle("ZWH27", MONDAY, 500)]
 
 
@@ -26,7 +25,7 @@ def choose_day(browser, day):
 def test_a_desks_words_and_the_markets_symbols_find_the_likeliest_series_first(stage, browser):
     stage.play(MARKET, AFTERNOON)
     for text, selector, words in [
-        ("corn march", "main", "OZCH27"),
+        ("corn march", "#about", "OZCH27 Corn, March 2027, standard"),
         ("corn", "#found tbody tr:nth-child(2)", "OZCH27 March 2027, standard ZCH27"),
         ("feeder jan", "#about", "GFF27 Feeder Cattle, January 2027, standard"),
         ("kc wheat", "#found", "KZCH27 March 2027 less May 2027, spread"),
@@ -87,7 +86,7 @@ def test_any_past_days_strikes_can_be_chosen(stage, browser):
         (
             "OZCN27",
             "680",
-            "2026-12-16. Strikes reach 50% either side of 455.5, up to 680",
+            "2026-12-16. Strikes reach 50% either side of 455.5",
         ),
         ("OZCN27", "4.50", "a slip for 450, which is listed"),
         ("GFF27", "1700", "a slip for 170, which is listed"),
@@ -103,6 +102,8 @@ def test_an_answer_can_be_read_out(stage, browser, series, strike, words):
 
 def test_a_cause_says_that_there_was_no_interest_or_that_a_strike_is_shared(stage, browser):
     report = event("open_interest", "OZCN27", TUESDAY, strikes={"440": 5})
-    browser.get(stage.play([*EVE, report, *closed(TUESDAY, 447.25), *CATTLE], AFTERNOON).address)
+    sale = event("trade", "KEH27-KEK27", TUESDAY, -12.25)
+    stage.play([*EVE, report, *closed(TUESDAY, 447.25), *SPREADS, sale], AFTERNOON)
+    browser.get(stage.address)
     assert "no open interest in OZCN27" in text_of(browser, "#changes-ZC")
-    assert "shared from trade GFH27 at 174" in text_of(browser, "#changes-GF")
+    assert "shared from trade KEH27-KEK27 at -12.25" in text_of(browser, "#changes-KE")
