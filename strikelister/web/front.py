@@ -50,13 +50,12 @@ def headline(verdicts: Sequence[Verdict], to_review: int) -> str:
     return ", with ".join([f"{subject} still open", *prices])
 
 
-def objections(verdicts: Sequence[Verdict]) -> dict[str, list[str]]:
-    """Each sentence against a list, with its products. A day that is still open needs none."""
-    found: dict[str, list[str]] = {}
+def objections(verdicts: Sequence[Verdict]) -> dict[tuple[State, str], list[str]]:
+    """Each reason against a list and its sentence, with the products that it holds for."""
+    found: dict[tuple[State, str], list[str]] = {}
     for verdict in verdicts:
-        for state, why in verdict.reasons.items():
-            if state not in (State.OPEN, State.REVIEW):
-                found.setdefault(why, []).append(verdict.product)
+        for reason in verdict.reasons.items():
+            found.setdefault(reason, []).append(verdict.product)
     return found
 
 

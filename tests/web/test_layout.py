@@ -38,7 +38,7 @@ def test_on_a_phone_the_answer_is_on_the_screen_and_the_terms_are_near(stage, br
 
 def test_when_it_is_not_live_the_banner_stays_and_the_ticks_and_downloads_go(browser):
     def says_it_is_not_live(banner):
-        shows(browser, banner, "Not live: this is how things stood on Tue 15 Dec at 16:45 CST")
+        shows(browser, banner, "this is how things stood on Tue 15 Dec at 16:45 CST")
         browser.execute_script("scrollTo(0, 9999)")
         assert (browser.execute_script("return scrollY") > 0, edges(browser, banner)[0]) == (
             True,

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from strikelister.cli.source import Source
-from tests.desk.market import event, settle
+from strikelister.daemon.metrics import product_readings
+from tests.desk.market import event, rules, settle
 from tests.desk.states import AFTERNOON, CASES, CLOSED, MONDAY, TUESDAY
 from tests.web.browser import shows, text_of
 from tests.web.days import EVE, SLIP, closed
@@ -36,6 +37,11 @@ def test_all_four_agree(case, stage, browser, run, monkeypatch):
     assert (product["state"], product["sound"], entry["sound"]) == (case.state, is_sound, is_sound)
     assert answer.headers["Strikelister-Sound"] == str(is_sound).lower()
     assert ("NOT-SOUND" not in answer.headers["Content-Disposition"]) == is_sound
+
+    board = case.ledger().boards[case.product]
+    readings = product_readings(board, None, rules(), case.present())
+    raised = [labels[1] for name, labels, value in readings if name == "verdict" and value]
+    assert (raised[0], "ready" in raised) == (case.state, is_sound)
 
     browser.get(stage.address)
     assert text_of(browser, "#products .state") == PILLS[case.state]
