@@ -9,6 +9,7 @@ from typing import Self
 
 from strikelister.engine.changes import SeriesListed
 from strikelister.errors import NotFound, UserError, quoted
+from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price, parse_price
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol
 from strikelister.rules.cycles import Spec
@@ -134,6 +135,8 @@ def one_underlying(text: str, rules: RuleSet, today: date) -> str:
     name, legs, start = one_product(text, rules, today), [], Month.of(today)
     for number, year in query.months:
         month = Month(year, number) if year else start.onward(MONTH_CODES[number - 1])
+        if month.year not in YEARS:
+            raise NotFound(f"{quoted(text)} is for the year {month.year}.")
         legs.append(name + month.code)
         start = month.plus(1)
     if not 1 <= len(legs) <= 2 or query.root not in (None, name) or query.strike or query.flex:
@@ -212,8 +215,9 @@ class _Query:
 
     def name(self) -> str | None:
         """The one series that it spells out, if it does."""
-        if not self.flex and self.root and len(self.months) == 1 and (year := self.months[0][1]):
-            return self.root + Month(year, self.months[0][0]).code
+        if not self.flex and self.root and len(self.months) == 1:
+            number, year = self.months[0]
+            return self.root + Month(year, number).code if year and year in YEARS else None
         return self.flex
 
     def fits(self, series: Named) -> bool:

@@ -147,6 +147,8 @@ def test_names_select_series_by_product_underlying_or_name():
         (names.one_series, "GFK28", ("GFK28", None)),
         (names.one_series, "corn march", None),
         (names.one_series, "ZCH27", None),
+        (names.one_series, "GFK1927", None),
+        (names.one_underlying, "ZCH2127", None),
         (names.one_underlying, "zch7", "ZCH27"),
         (names.one_underlying, "corn march", "ZCH27"),
         (names.one_underlying, "KEH7-KEK7", "KEH27-KEK27"),
