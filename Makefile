@@ -1,7 +1,6 @@
 # Each target sets up what it needs in .venv, inside this checkout.
 PYTHON ?= python3
 BIN := .venv/bin
-QUIX := .cache/quix
 HELM := .cache/bin/helm
 # Left to itself, xdist starts with the files that have the most tests, and ends on the slowest.
 PYTEST := $(BIN)/pytest --dist loadfile --no-loadscope-reorder
@@ -34,7 +33,7 @@ cluster-test: .venv/.test ## an operator's stories on Kubernetes, as in CLUSTER=
 soak: .venv/.test ## 100 faults on three brokers; or as in FAULTS=500, MINUTES=480, SEED=7, SET=KEY=VALUE
 	$(BIN)/python -m tests.cluster.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(addprefix --set ,$(SET))
 
-bench: .venv/.bench $(QUIX)/.installed ## about an hour; or some of it, as in PARTS="latency replay"
+bench: .venv/.bench ## about 20 minutes; or some of it, as in PARTS="latency replay"
 	@$(BIN)/python -m bench $(PARTS)
 
 fuzz: .venv/.fuzz ## the decoders, for ten minutes
@@ -54,9 +53,3 @@ $(BIN)/pip:
 # Where this fails, the chart's tests use the helm on the PATH, or else skip.
 $(HELM): scripts/fetch-helm | $(BIN)/pip
 	-$(BIN)/python scripts/fetch-helm && touch $@
-
-# The benchmark's rival lives apart: in .venv it would hold back pydantic and confluent-kafka.
-$(QUIX)/.installed: | $(BIN)/pip
-	$(BIN)/python -m venv $(QUIX)
-	$(QUIX)/bin/pip install --quiet --disable-pip-version-check quixstreams
-	@touch $@

@@ -53,13 +53,11 @@ def build(names: Collection[str] = COMMANDS) -> typer.Typer:
         if group := getattr(module, "app", None):
             app.add_typer(group, name=name, rich_help_panel=COMMANDS[name])
             continue
-        old = getattr(module, "EXAMPLE", None) or getattr(module, f"{word.upper()}_EXAMPLE", None)
         add_command(
             app,
             getattr(module, word),
             rich_help_panel=COMMANDS[name],
             context_settings={"ignore_unknown_options": name in _SIGNED},
-            **({"epilog": old} if old else {}),
         )
     return app
 

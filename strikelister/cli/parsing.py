@@ -15,8 +15,7 @@ Command = Callable[..., None]
 def add_command(app: typer.Typer, command: Command, **options: Any) -> None:
     """The docstring is the help, and its examples go below the flags."""
     text, mark, examples = (inspect.getdoc(command) or "").partition("Example:")
-    options = {"epilog": mark + examples or None} | options
-    app.command(help=text, cls=_Command, **options)(_with_groups(command))
+    app.command(help=text, epilog=mark + examples, cls=_Command, **options)(_with_groups(command))
 
 
 def _with_groups(command: Command) -> Command:
