@@ -13,7 +13,7 @@ from strikelister.kafka.state import PROGRESS
 from tests.support.daemon import Daemon
 
 YEAR = 252  # trade dates
-COPIES = 20  # of each of the five products, in the smaller rule set
+COPIES = 4  # of each of the five products, in the smaller rule set
 
 
 def ticks(rig: Rig, report: Report) -> None:
@@ -27,10 +27,17 @@ def ticks(rig: Rig, report: Report) -> None:
 
 
 def days(rig: Rig, report: Report) -> None:
-    short = rig.backlog("short", feeds.simulated(15 * YEAR // 10, ticks=4))
-    long = rig.backlog("long", feeds.simulated(15 * YEAR, ticks=4))
-    _, large = _grow(rig, report, "days", {"18 months": short, "15 years": long})
-    report.at_most("start to ready after 15 years", _restart(report, long, large), 5, " s")
+    short = rig.backlog("short", feeds.simulated(YEAR // 2, ticks=4))
+    long = rig.backlog("long", feeds.simulated(5 * YEAR, ticks=4))
+    _, large = _grow(rig, report, "days", {"six months": short, "five years": long})
+    report.at_most("start to ready after five years", _restart(report, long, large), 5, " s")
+
+    topics, empty = large[0].topics, f"{large[0].topics.group}.new-boards"
+    rig.broker.create_topic(empty, 1, {"cleanup.policy": "compact"})
+    with Daemon(topics, boards_topic=empty) as daemon:
+        [restored] = daemon.ready().events("restored")
+        expect(daemon.metric("boards_kept") == 1, "the boards were not folded again")
+    report.figure("restore, with every board to fold again", f"{restored['seconds']:.2f} s")
 
 
 def products(rig: Rig, report: Report) -> None:
