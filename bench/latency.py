@@ -1,20 +1,14 @@
 """From when a tick is due to be sent until a reader of committed records has its listing."""
 
-import contextlib
-import gc
-import time
 from collections.abc import Iterable
 from statistics import median, quantiles
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
-
 from bench import feeds
-from bench.report import ROUNDS, Report, expect, ratios, spread
-from bench.rig import Rig, check_counted, check_output, cpu_seconds
+from bench.report import ROUNDS, Report, ratios, spread
+from bench.rig import Rig, check_counted, check_output, cpu_seconds, exchange
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.intake import Intake
 from tests.support.daemon import Daemon
-from tests.support.kafka import Topics
 
 RATE = 20_000
 SECONDS = 16
@@ -47,9 +41,10 @@ class _Paced:
 
     def time_a_round(self) -> None:
         topics = self._rig.topics()
+        records = [(topics.ticks, 0, message) for message in self._messages]
         with Daemon(topics) as daemon:
             idle = cpu_seconds(daemon.ready())
-            arrivals = _exchange(topics, self._messages, len(self._causes))
+            arrivals = exchange(topics, records, len(self._causes), RATE)
             self._cores.append((cpu_seconds(daemon) - idle) / arrivals[-1])
             check_counted([daemon], self._feed.count)
         check_output(topics, self._feed.expected)
@@ -66,28 +61,3 @@ class _Paced:
         report.figure("  median", spread([median(waits) for waits in self._rounds], ".0f", " ms"))
         report.figure("  p99", spread(self.p99(), ".0f", " ms"))
         report.figure("  daemon's CPU", spread(self._cores, ".2f", " cores"))
-
-
-def _exchange(topics: Topics, messages: list[bytes], listings: int) -> list[float]:
-    """Send on schedule, and return when each listing came, in seconds from the start."""
-    config = topics.broker.config
-    producer = Producer(config(enable_idempotence=True, linger_ms=5))
-    reader = Consumer(
-        config(group_id="bench", enable_auto_commit=False, isolation_level="read_committed")
-    )
-    arrivals: list[float] = []
-    with contextlib.closing(reader):
-        reader.assign([TopicPartition(topics.listings, 0, OFFSET_BEGINNING)])
-        producer.list_topics(topics.ticks, timeout=60)
-        gc.collect()  # now, and not while the clock runs
-        began, sent = time.perf_counter(), 0
-        while len(arrivals) < listings:
-            elapsed = time.perf_counter() - began
-            expect(elapsed < len(messages) / RATE + 60, "some listings never came")
-            for message in messages[sent : (due := int(elapsed * RATE))]:
-                producer.produce(topics.ticks, message, partition=0)
-            sent = due
-            producer.poll(0)
-            records = [it for it in reader.consume(1000, 0.002) if not it.error()]
-            arrivals += [time.perf_counter() - began] * len(records)
-    return arrivals
