@@ -258,7 +258,7 @@ def test_the_books_own_ladders_pass_however_late_the_prices_begin(rule_set):
         sources = [("prices", enumerate(prices[int(share * len(prices)) :]))]
         result = audit(chain, chosen, on, sources, lambda *why: pytest.fail(str(why)))
         assert result.findings == []
-        assert len(result.checked) == len(chain)
+        assert result.checked == len(chain)
 
 
 @pytest.mark.parametrize(

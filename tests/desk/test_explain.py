@@ -203,8 +203,6 @@ def test_flexible_series():
         "2026-12-15 listed, rule 102A31.A: flex request GFK27 on 2026-12-15",
         "2026-12-16 ended, rule 102A31.A: converted to GFK27 194",
     ]
-    assert "GFK27-FLEX-20270527-A-194 has this strike" in answer(FEEDER, "GFK27 194").notes[0]
-    assert "request --flex" in answer(FEEDER, "GFK27 181.25").notes[0]
 
 
 def test_a_removed_series_comes_back_only_on_request():

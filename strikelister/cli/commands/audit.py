@@ -70,7 +70,7 @@ def audit(
     else:
         print(plain(f"{chain} at the open of {on}, under the rules {rules}"))
         _show(result, len(strikes), reading.refused)
-    if unchecked := len(strikes) - len(result.checked):
+    if unchecked := len(strikes) - result.checked:
         options.notes.warn(
             f"The audit is incomplete: {unchecked:,} of {len(strikes):,} series were not checked."
         )
@@ -102,12 +102,12 @@ def _show(result: Audit, total: int, refused: int) -> None:
     verdict = "No breach"
     if counts["missing"] or counts["off_step"]:
         verdict = "BREACH"
-    elif refused or counts["doubted"] or len(result.checked) < total:
+    elif refused or counts["doubted"] or result.checked < total:
         verdict = "Incomplete"
     print(
         f"\n{verdict}: {counts['missing']:,} missing, {counts['off_step']:,} off every step, "
         f"{counts['delistable']:,} could be delisted; "
-        f"{len(result.checked):,} of {total:,} series checked."
+        f"{result.checked:,} of {total:,} series checked."
     )
     if refused:
         print(f"{refused:,} row(s) of prices were refused, and may hide a breach.")

@@ -7,14 +7,14 @@ from datetime import date
 from typing import Literal, TypeAlias
 
 from strikelister.desk.audit.requirements import Evidence, Ground, Requirement
-from strikelister.desk.wording import cause_text, either
+from strikelister.desk.wording import either
 from strikelister.errors import Refusal, UserError
 from strikelister.files.chain import Chain
 from strikelister.files.replay import replay
 from strikelister.files.sources import SourceRecord
 from strikelister.market.prices import Price, PriceText, format_price
+from strikelister.rules.chapter import StrikeRules
 from strikelister.rules.cycles import Spec
-from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
 
@@ -38,7 +38,7 @@ class Finding:
 @dataclass(frozen=True)
 class Audit:
     findings: list[Finding]
-    checked: list[str]  # These series' underlyings settled on the eve.
+    checked: int  # So many series' underlyings settled on the eve.
     partial: list[str]  # Prices from before the files could require more of these.
 
 
@@ -71,21 +71,12 @@ def audit(
         evidence[change.product].records.append(change)
     for name, book in intake.books.items():
         evidence[name].note(book)
-    checked, partial = [], []
+    checked = []
     for name, product in rules.products.items():
-        for requirement in evidence[name].requirements():
-            series = requirement.spec.name
-            findings += _breaches(product, requirement, chain[series], on)
-            findings += _doubted(requirement, chain[series])
-            if requirement.settled != eve:
-                why = f"{requirement.spec.underlying} has no trusted settlement on {eve}"
-                findings.append(Finding("unchecked", series, [], None, why))
-                continue
-            checked.append(series)
-            if requirement.whole:
-                findings += _delistable(product, requirement, chain[series], on)
-            else:
-                partial.append(series)
+        for need in evidence[name].requirements():
+            findings += _findings(need, chain[need.spec.name], product.on(on).strikes, eve)
+            if need.settled == eve:
+                checked.append(need)
         if specs[name] or name in intake.books:
             rule = product.on(on).strikes.series_rule
             findings += [
@@ -98,49 +89,37 @@ def audit(
             f"The prices have no trusted settlement on {eve} for any series of the chain; "
             f"the open of {on} rests on that day's."
         )
-    return Audit(findings, checked, partial)
+    return Audit(findings, len(checked), [need.spec.name for need in checked if not need.whole])
 
 
-def _breaches(
-    product: Product, requirement: Requirement, listed: dict[Price, int | None], on: date
+def _findings(
+    need: Requirement, listed: dict[Price, int | None], rules: StrikeRules, eve: date
 ) -> Iterator[Finding]:
-    name = requirement.spec.name
+    """`listed` has each strike's open interest, where the chain gives it."""
+    name, is_spread = need.spec.name, need.spec.kind == "spread"
     missing: dict[Ground, list[Price]] = defaultdict(list)
-    for strike in sorted(requirement.strikes.keys() - listed.keys()):
-        missing[requirement.strikes[strike]].append(strike)
+    for strike in sorted(need.strikes.keys() - listed.keys()):
+        missing[need.strikes[strike]].append(strike)
     for ground, strikes in missing.items():
-        what = "shared"
-        if ground.band:
-            chapter = product.on(product.calendar.next(ground.cause.trade_date))
-            what = f"{ground.band} band, within {chapter.bands[ground.band].reach}"
-        yield Finding("missing", name, strikes, ground.rule, f"{what}: {cause_text(ground.cause)}")
-    if stray := [strike for strike in listed if not _on_step(requirement, strike)]:
-        steps = either([format_price(step) for step in sorted(requirement.steps)] or ["any step"])
-        multiple = "multiple" if requirement.spec.kind == "spread" else "positive multiple"
-        why = f"not a {multiple} of {steps}"
-        yield Finding("off_step", name, stray, product.on(on).strikes.request_rule, why)
+        yield Finding("missing", name, strikes, ground.rule, ground.reason)
 
+    stray = [k for k in listed if all(k % step for step in need.steps) or not (k > 0 or is_spread)]
+    if stray:
+        steps = either([format_price(step) for step in sorted(need.steps)] or ["any step"])
+        why = f"not a {'multiple' if is_spread else 'positive multiple'} of {steps}"
+        yield Finding("off_step", name, stray, rules.request_rule, why)
 
-def _doubted(requirement: Requirement, listed: dict[Price, int | None]) -> Iterator[Finding]:
-    name = requirement.spec.name
-    for doubt, strikes in requirement.doubts:
-        if waiting := [k for k in strikes if k not in listed and k not in requirement.strikes]:
+    for doubt in need.doubts:
+        if waiting := set((doubt.strikes or {}).get(name, ())).difference(listed, need.strikes):
             why = f"{doubt.type} {doubt.symbol} at {format_price(doubt.price)}: {doubt.detail}"
-            yield Finding("doubted", name, waiting, None, why)
+            yield Finding("doubted", name, sorted(waiting), None, why)
 
-
-def _delistable(
-    product: Product, requirement: Requirement, listed: dict[Price, int | None], on: date
-) -> Iterator[Finding]:
-    idle = [strike for strike, interest in listed.items() if interest == 0]
-    if None in listed.values() and requirement.held is not None:  # The prices have the report.
-        idle = [strike for strike in listed if strike not in requirement.held]
-    idle = [strike for strike in idle if strike not in requirement.strikes]
-    if (rule := product.on(on).strikes.delist_rule) and idle:
+    idle = {strike for strike, interest in listed.items() if interest == 0}
+    if None in listed.values() and need.held is not None:  # The prices have the report.
+        idle = listed.keys() - need.held
+    if need.settled != eve:
+        why = f"{need.spec.underlying} has no trusted settlement on {eve}"
+        yield Finding("unchecked", name, [], None, why)
+    elif need.whole and rules.delist_rule and (idle := idle - need.strikes.keys()):
         why = "outside every band, with no open interest"
-        yield Finding("delistable", requirement.spec.name, idle, rule, why)
-
-
-def _on_step(requirement: Requirement, strike: Price) -> bool:
-    signed = strike > 0 or requirement.spec.kind == "spread"
-    return signed and any(strike % step == 0 for step in requirement.steps)
+        yield Finding("delistable", name, sorted(idle), rules.delist_rule, why)

@@ -10,7 +10,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
+from typing import NamedTuple
 
+from strikelister.desk.wording import cause_text
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Cause, Change, DaySummary, Review, StrikesAdded
@@ -23,12 +25,11 @@ from strikelister.rules.product import Product
 from strikelister.wire.opens import net_changes
 
 
-@dataclass(frozen=True)
-class Ground:
+class Ground(NamedTuple):
     """Why a strike is required. A shared one has no band."""
 
     rule: str
-    cause: Cause
+    reason: str
     band: str | None = None
 
 
@@ -44,11 +45,21 @@ class Requirement:
     settled: date | None = None  # This is the last day with a settlement.
     whole: bool = False  # No price from before the files could require more.
     held: frozenset[Price] | None = None  # The eve's reports show interest in these.
-    doubts: list[tuple[Review, tuple[Price, ...]]] = field(default_factory=list)  # The eve's.
+    doubts: tuple[Review, ...] = ()  # The eve's, in any series.
 
     def add(self, strikes: Iterable[Price], ground: Ground) -> None:
         for strike in strikes:
             self.strikes.setdefault(strike, ground)
+
+    def move(self, key: str, band: Band, type_: PriceType, price: Price, day: date) -> None:
+        strikes = what_if.reach(
+            band, type_, price, self.starts.get(key), self.spec.kind == "spread"
+        )
+        cause = Cause(type=type_, symbol=self.spec.underlying, price=price, trade_date=day)
+        reason = f"{key} band, within {band.reach}: {cause_text(cause)}"
+        self.add(strikes, Ground(band.rule, reason, key))
+        if type_ in ("trade", "settlement") or band.quotes_move == "both-ways":
+            self.starts[key] = band.centre(price)
 
 
 class Evidence:
@@ -92,8 +103,11 @@ class Evidence:
                 self._prices[spec.underlying, day] = what_if.trusted(book, spec.underlying, day)
 
     def requirements(self) -> list[Requirement]:
+        closes = (each for each in self.records[::-1] if isinstance(each, DaySummary))
+        doubts = next((close.review for close in closes if close.trade_date == self._eve), ())
         needs = {
-            spec.name: Requirement(spec, held=self._held.get(spec.name)) for spec in self._specs
+            spec.name: Requirement(spec, held=self._held.get(spec.name), doubts=doubts)
+            for spec in self._specs
         }
         changes = defaultdict(list)
         for change in net_changes(self.records):
@@ -112,12 +126,10 @@ class Evidence:
                     for strike in change.strikes:  # The exchange has the right to remove it.
                         need.strikes.pop(strike, None)
                 elif isinstance(record, StrikesAdded) and self._surely_shared(record):
-                    need.add(change.strikes, Ground(record.rule, record.cause))
+                    need.add(
+                        change.strikes, Ground(record.rule, f"shared: {cause_text(record.cause)}")
+                    )
             day = target
-        closes = {each.trade_date: each for each in self.records if isinstance(each, DaySummary)}
-        for doubt in closes[self._eve].review if self._eve in closes else ():
-            for name in needs.keys() & (doubt.strikes or {}):
-                needs[name].doubts.append((doubt, (doubt.strikes or {})[name]))
         return list(needs.values())
 
     def _draw(self, need: Requirement, day: date) -> None:
@@ -137,14 +149,13 @@ class Evidence:
             }
         prices = self._prices.get((spec.underlying, day), [])
         for type_, price in sorted(prices, key=lambda pair: pair[0] != "settlement"):
-            cause = Cause(type=type_, symbol=spec.underlying, price=price, trade_date=day)
             counts = type_ == "settlement" or need.settled or is_old
             for key, band in bands.items():
                 if type_ == "settlement" and key not in running:
                     need.opened.add(key)
-                    _reach(need, key, band.opening, cause, type_, price)
+                    need.move(key, band.opening, type_, price, day)
                 elif key in running and type_ in band.moved_by and counts:
-                    _reach(need, key, band, cause, type_, price)
+                    need.move(key, band, type_, price, day)
         need.steps.update(band.step for band in bands.values())
         need.whole = all(key in need.opened or (delists and bands[key].redraws) for key in bands)
         if self._has_settled(spec, day):
@@ -180,12 +191,3 @@ class Evidence:
 
     def _has_settled(self, spec: Spec, day: date) -> bool:
         return "settlement" in dict(self._prices.get((spec.underlying, day), []))
-
-
-def _reach(
-    need: Requirement, key: str, band: Band, cause: Cause, type_: PriceType, price: Price
-) -> None:
-    strikes = what_if.reach(band, type_, price, need.starts.get(key), need.spec.kind == "spread")
-    need.add(strikes, Ground(band.rule, cause, key))
-    if type_ in ("trade", "settlement") or band.quotes_move == "both-ways":
-        need.starts[key] = band.centre(price)

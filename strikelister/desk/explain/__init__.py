@@ -88,8 +88,6 @@ def _answer(outlook: Outlook, strike: Price) -> Explanation:
         answer.notes += reasons.prospects(outlook, strike)
         if outlook.may_request(strike):
             answer.command = "request", series.name, format_price(strike)
-    for flex in outlook.flexible(strike):
-        answer.notes.append(reasons.flexible(flex))
     return answer
 
 

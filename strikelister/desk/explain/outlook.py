@@ -1,7 +1,6 @@
 """One series on one trade date, as far as the listings and the rules tell."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -12,13 +11,13 @@ from strikelister.desk.names import Named
 from strikelister.desk.prices import Prices
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
-from strikelister.engine.changes import FlexListed, Review, StrikesAdded, StrikesDelisted
+from strikelister.engine.changes import Review, StrikesAdded, StrikesDelisted
 from strikelister.engine.events import StrikeRequest, Tick
 from strikelister.errors import Refusal, UserError
 from strikelister.market.prices import SCALE, Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.product import Product
-from strikelister.wire.fold import Board, Series, SeriesRecord
+from strikelister.wire.fold import Board, SeriesRecord
 
 _FARTHEST = 10**9 * SCALE  # No price can be written beyond it.
 
@@ -113,14 +112,6 @@ class Outlook:
             for entry in review
             if strike in (entry.strikes or {}).get(self.series.name, ())
         ]
-
-    def flexible(self, strike: Price) -> Iterator[Series]:
-        """The other series on its underlying that are flexible, and have this strike."""
-        for other in self.board.series.values():
-            terms = other.listing
-            fits = isinstance(terms, FlexListed) and terms.strike == strike
-            if fits and terms.underlying == self.series.underlying and other is not self.own:
-                yield other
 
     @cached_property
     def is_removed(self) -> bool:

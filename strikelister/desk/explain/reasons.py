@@ -7,7 +7,7 @@ from strikelister.desk.explain.outlook import Extent, Offer, Outlook
 from strikelister.desk.wording import either, signed
 from strikelister.engine.changes import FlexConverted, FlexListed, StrikesAdded, StrikesDelisted
 from strikelister.market.prices import Price, format_price
-from strikelister.wire.fold import Series, SeriesRecord
+from strikelister.wire.fold import SeriesRecord
 
 _GONE = {  # The keys are types of cause.
     "open_interest": "It was delisted, being out of range and held by nobody",
@@ -128,10 +128,6 @@ def prospects(outlook: Outlook, strike: Price) -> Iterator[str]:
         yield f"If it is right: strikelister {command}"
     if offer := outlook.offer(strike):
         yield from _offer(outlook, offer)
-    flex = outlook.product.on(outlook.today).flex
-    fits = flex and strike % flex.step == 0 and 0 < strike <= flex.highest
-    if fits and outlook.is_open and not outlook.may_request(strike):
-        yield "A flexible series may have this strike: see `strikelister request --flex`."
 
 
 def _offer(outlook: Outlook, offer: Offer) -> Iterator[str]:
@@ -147,11 +143,3 @@ def _offer(outlook: Outlook, offer: Offer) -> Iterator[str]:
     else:
         price = format_price(every[0] if every[0] >= allowed.stop else every[-1])
         yield f"{what} at {price} would list it, but would be refused as implausible."
-
-
-def flexible(flex: Series) -> str:
-    last = flex.records[-1]
-    end = f"its last day is {flex.listing.last_trading_date}"
-    if isinstance(last, FlexConverted):
-        end = f"it was converted to {last.standard} for {last.effective_date}"
-    return f"The flexible series {flex.listing.series} has this strike; {end}."
