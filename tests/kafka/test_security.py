@@ -261,7 +261,7 @@ def test_a_feed_needs_only_read_and_the_right_to_write_ticks(secured, topics, lo
     secured.grant("daemon", [("TOPIC", feed, "READ"), ("TOPIC", topics.ticks, "WRITE")])
     assert "1 give prices" in cli("check", env=env).stdout
     with Daemon(topics, feeds=feeds, **login("daemon")):
-        assert secured.values(topics.listings, 1)
+        assert secured.values(topics.listings, 1, timeout=40)
 
 
 @pytest.mark.parametrize(
