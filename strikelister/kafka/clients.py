@@ -13,7 +13,6 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import AIOKafkaConnection
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
@@ -80,11 +79,6 @@ class Producer(_Patched, AIOKafkaProducer):  # type: ignore[misc]
 @_with_typed_errors
 class Admin(_Patched, AIOKafkaAdminClient):  # type: ignore[misc]
     pass
-
-
-@_with_typed_errors
-class Connection(AIOKafkaConnection):  # type: ignore[misc]
-    """One socket to one broker."""
 
 
 def group_member(settings: KafkaSettings, **options: Any) -> Consumer:

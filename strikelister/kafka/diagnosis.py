@@ -1,26 +1,15 @@
-"""Ask Kafka about topics, and if that fails say why.
+"""What a failure of Kafka means, in a sentence, and whether it may pass by itself."""
 
-aiokafka reports a wrong address, certificate or password alike as "Unable to bootstrap".
-So every command looks through here first.
-"""
-
-import asyncio
 import contextlib
 from collections.abc import Iterator
-from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import collect_hosts
-from aiokafka.protocol.admin import ApiVersionRequest
-from aiokafka.protocol.metadata import MetadataRequest
 
 from strikelister.errors import UserError
-from strikelister.kafka.clients import Connection
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.credentials import tls_problem
-from strikelister.kafka.tasks import first_answer
+from strikelister.kafka.patches import NoAnswer
 
-CONNECT_SECONDS = 15
 FAILURES = (errors.KafkaError, OSError)  # TimeoutError is an OSError
 _GUARDED: dict[type, str] = {
     errors.TopicAuthorizationFailedError: "topic",
@@ -28,8 +17,6 @@ _GUARDED: dict[type, str] = {
     errors.TransactionalIdAuthorizationFailed: "transactional id",
     errors.ClusterAuthorizationFailedError: "cluster",
 }
-
-Layout = list[dict[str, Any]]  # what Kafka says of each partition, such as `replicas` and `isr`
 
 
 class Unreachable(UserError):
@@ -48,50 +35,12 @@ class MissingTopic(UserError):
         self.topic = topic
 
 
-async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
-    """Log in, and return each topic's partition count. Never creates a topic.
-
-    Raises Unreachable, MissingTopic, or a plain UserError for a certificate, password or ACL.
-    """
-    seeds = [(host, port) for host, port, _ in collect_hosts(settings.bootstrap, randomize=False)]
-    metadata = await _ask_any(settings, seeds, topics)
-    advertised = [(broker["host"], broker["port"]) for broker in metadata["brokers"]]
-    if not advertised:
-        raise Unreachable(f"Kafka at {settings.bootstrap} has no broker ready; try again.")
-    if not set(seeds) & set(advertised):
-        try:
-            await _ask_any(settings, advertised, ())
-        except Unreachable as error:
-            raise Unreachable(
-                f"{settings.bootstrap} answers, but its advertised.listeners sends clients to an "
-                f"address that does not. {error}"
-            ) from None
-    layouts = layouts_in(metadata)
-    for name in topics:
-        if name not in layouts:
-            raise missing(settings, name)
-    return {name: len(layouts[name]) for name in topics}
-
-
-def layouts_in(metadata: Any) -> dict[str, Layout]:
-    for topic in metadata["topics"]:
-        if topic["error_code"] == errors.TopicAuthorizationFailedError.errno:
-            raise UserError(_denied(f"topic {topic['topic']}"))
-    return {each["topic"]: each["partitions"] for each in metadata["topics"] if each["partitions"]}
-
-
-def missing(settings: KafkaSettings, topic: str) -> MissingTopic:
-    advice = ", or run `strikelister topics create`" if topic in settings.own_topics else ""
-    return MissingTopic(
-        topic, f"There is no topic {topic} at {settings.bootstrap}; check its name{advice}."
-    )
-
-
 def _denial(error: BaseException) -> str | None:
     """A sentence for the error if it, or one of its causes, means that an ACL is missing."""
     if kind := _GUARDED.get(type(error)):
         names = error.args[0] if error.args else ""
-        return _denied(f"{kind} {', '.join(sorted(names)) if isinstance(names, set) else names}")
+        what = f"{kind} {', '.join(sorted(names)) if isinstance(names, set) else names}".strip()
+        return f"Kafka's ACLs deny this user the {what}; docs/security.md lists those needed."
     return _denial(error.__cause__) if error.__cause__ else None
 
 
@@ -105,7 +54,10 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
 
 
 def explanation(settings: KafkaSettings, error: Exception) -> UserError:
-    """One of Kafka's FAILURES as a sentence: Unreachable, unless it is for want of an ACL."""
+    """One of Kafka's FAILURES as a sentence: Unreachable, unless a login or ACL is wrong."""
+    if isinstance(error, NoAnswer):
+        causes = (_why_no_answer(settings, *failure) for failure in error.failures.items())
+        return min(causes, key=lambda cause: isinstance(cause, Unreachable))
     if sentence := _denial(error):
         return UserError(sentence)
     if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
@@ -114,45 +66,10 @@ def explanation(settings: KafkaSettings, error: Exception) -> UserError:
     return Unreachable(f"Kafka at {settings.bootstrap} {what}; check the broker.")
 
 
-def _denied(what: str) -> str:
-    return f"Kafka's ACLs deny this user the {what.strip()}; docs/security.md lists those needed."
-
-
-async def _ask_any(
-    settings: KafkaSettings, addresses: list[tuple[str, int]], topics: tuple[str, ...]
-) -> Any:
-    """The metadata from the first address that gives it, or the most telling failure."""
-    options = settings.client_options()
-    del options["bootstrap_servers"]
-
-    async def ask(host: str, port: int) -> Any:
-        connection = Connection(host, port, **options)
-        try:
-            async with asyncio.timeout(CONNECT_SECONDS):
-                await connection.connect()
-                if settings.sasl_token_file:
-                    await _check_token(connection)
-                request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
-                return (await connection.send(request)).to_object()
-        except FAILURES as error:
-            raise _explain(settings, f"{host}:{port}", error) from None
-        finally:
-            connection.close()
-
-    try:
-        return await first_answer(ask(*address) for address in addresses)
-    except ExceptionGroup as failures:
-        raise min(failures.exceptions, key=lambda each: isinstance(each, Unreachable)) from None
-
-
-async def _check_token(connection: Connection) -> None:
-    """aiokafka takes the refusal of a token for a welcome. Only the next request tells."""
-    if (await connection.send(ApiVersionRequest())).error_code:
-        raise errors.SaslAuthenticationFailed
-
-
-def _explain(settings: KafkaSettings, address: str, error: Exception) -> UserError:
+def _why_no_answer(settings: KafkaSettings, address: str, error: Exception) -> UserError:
     kafka, protocol = f"Kafka at {address}", settings.security_protocol
+    if isinstance(error, errors.MetadataEmptyBrokerList):
+        return Unreachable(f"{kafka} has no broker ready; try again.")
     if sentence := tls_problem(error, kafka):
         return UserError(sentence)
     if isinstance(error, errors.SaslAuthenticationFailed) and settings.sasl_token_file:
@@ -174,9 +91,15 @@ def _explain(settings: KafkaSettings, address: str, error: Exception) -> UserErr
         return Unreachable(
             f"{kafka} hung up; if it is running, check security_protocol (now {protocol}){also}."
         )
-    why = "no answer" if isinstance(error, TimeoutError) else error.args[-1]
+    why = "no answer" if isinstance(error, TimeoutError) else (error.args or [repr(error)])[-1]
     if isinstance(error, ConnectionRefusedError):
         why = "connection refused"
     return Unreachable(
         f"Cannot reach {kafka} ({why}); check that it runs, and the address in --bootstrap."
     )
+
+
+async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
+    from strikelister.kafka.reader import count_partitions
+
+    return await count_partitions(settings, *topics)

@@ -17,6 +17,7 @@ from aiokafka import conn, errors
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.producer import sender
+from aiokafka.protocol.admin import ApiVersionRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
@@ -24,6 +25,7 @@ from strikelister.errors import UserError
 from strikelister.kafka.tasks import first_answer
 
 RELEASE = "0.15.0"
+CONNECT_SECONDS = 15
 METADATA_MS = 1000  # how often each client asks which brokers are alive, and what they lead
 
 _stock_end_transaction = sender.EndTxnHandler.do
@@ -49,6 +51,14 @@ _answered: dict[tuple[str, int], float] = defaultdict(float)  # when each addres
 _CONNECTION_OPTIONS = inspect.signature(conn.create_conn).parameters
 
 
+class NoAnswer(errors.KafkaConnectionError):  # type: ignore[misc]
+    """aiokafka reports a wrong address, certificate or password alike. This has each cause."""
+
+    def __init__(self, failures: dict[str, Exception]) -> None:
+        super().__init__(", ".join(failures))
+        self.failures = failures  # by address
+
+
 class OurClient(AIOKafkaClient):  # type: ignore[misc]
     """What holds our clients' sockets, made for a broker that dies without closing its own.
 
@@ -62,23 +72,37 @@ class OurClient(AIOKafkaClient):  # type: ignore[misc]
     _get_conn_lock = contextlib.nullcontext()  # Each broker has a lock of its own in its place.
 
     async def bootstrap(self) -> None:
-        names = [name for name in _CONNECTION_OPTIONS if hasattr(self, f"_{name}")]
-        options = {name: getattr(self, f"_{name}") for name in names}
-
-        async def ask(host: str, port: int) -> Any:
-            with contextlib.closing(await conn.create_conn(host, port, **options)) as connection:
-                return await _metadata(connection, [])
-
         addresses = [(host, port) for host, port, _ in self.hosts]
-        addresses.sort(key=_answered.__getitem__, reverse=True)
-        try:
-            metadata = await first_answer(ask(*address) for address in addresses)
-        except ExceptionGroup as failures:
-            raise errors.KafkaConnectionError(f"Unable to bootstrap from {addresses}") from failures
-        self.cluster.update_metadata(metadata)
+        self.cluster.update_metadata(await self.ask_any(addresses))
         self._metadata_max_age_ms = min(self._metadata_max_age_ms, METADATA_MS)
         self._connecting: dict[tuple[int, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._sync_task = self._sync_task or asyncio.create_task(self._md_synchronizer())
+
+    async def ask_any(self, addresses: list[tuple[str, int]]) -> Any:
+        """Log in, and return the brokers' metadata from the first address that gives it."""
+        names = [name for name in _CONNECTION_OPTIONS if hasattr(self, f"_{name}")]
+        options = {name: getattr(self, f"_{name}") for name in names}
+        failures: dict[str, Exception] = {}
+
+        async def ask(host: str, port: int) -> Any:
+            try:
+                with contextlib.closing(conn.AIOKafkaConnection(host, port, **options)) as link:
+                    async with asyncio.timeout(CONNECT_SECONDS):
+                        await link.connect()
+                        # aiokafka takes a refused token for a good one. The next answer tells.
+                        by_token = options["sasl_oauth_token_provider"]
+                        if by_token and (await link.send(ApiVersionRequest())).error_code:
+                            raise errors.SaslAuthenticationFailed
+                        return await _metadata(link, [])
+            except Exception as error:
+                failures[f"{host}:{port}"] = error
+                raise
+
+        addresses = sorted(addresses, key=_answered.__getitem__, reverse=True)
+        try:
+            return await first_answer(ask(*address) for address in addresses)
+        except ExceptionGroup:
+            raise NoAnswer(failures) from None
 
     def close_lane(self, lane: object) -> None:
         """Close the connections that `send` has opened with this as its `group`."""

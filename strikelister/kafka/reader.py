@@ -18,7 +18,7 @@ from aiokafka import TopicPartition
 
 from strikelister.kafka.clients import CALL_SECONDS, started
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import diagnose
+from strikelister.kafka.diagnosis import explained
 from strikelister.kafka.records import Record
 from strikelister.kafka.requests import Answer, Cluster, Offsets
 
@@ -37,12 +37,20 @@ GLANCE_SECONDS = 0.01  # A partition with a backlog is about to need the connect
 async def reading(
     settings: KafkaSettings, *topics: str, timeout: float = CALL_SECONDS
 ) -> AsyncIterator["Reader"]:
-    """Log in, and find these topics, or raise what `diagnose` does. Others may be read too."""
-    async with asyncio.timeout(timeout):
-        await diagnose(settings, *topics)
+    """Log in, and find these topics, or raise a UserError that says why not."""
     reader = Reader(settings, timeout)
-    async with started(reader.client, timeout):
+    async with contextlib.AsyncExitStack() as stack:
+        with explained(settings):
+            await stack.enter_async_context(started(reader.client, timeout))
+            await reader.check_listeners()
+            for topic in topics:
+                await reader.partitions(topic)
         yield reader
+
+
+async def count_partitions(settings: KafkaSettings, *topics: str) -> dict[str, int]:
+    async with reading(settings) as reader:
+        return {topic: len(await reader.partitions(topic)) for topic in topics}
 
 
 class Reader(Cluster):

@@ -18,12 +18,14 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from strikelister.kafka.clients import Client
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import Layout, layouts_in, missing
+from strikelister.kafka.diagnosis import MissingTopic, explanation
+from strikelister.kafka.patches import NoAnswer
 from strikelister.kafka.records import Fetched
 
 T = TypeVar("T")
 Offsets = dict[TopicPartition, int]
 Config = dict[str, str]
+Layout = list[dict[str, Any]]  # what Kafka says of each partition, such as `replicas` and `isr`
 
 RETRY_SECONDS = 0.1
 MOST_BYTES = 16 << 20  # in one answer
@@ -59,16 +61,36 @@ class Cluster:
         # A connection that has gone dead is dropped while there is still time to try a new one.
         self.client = Client(**settings.client_options(), request_timeout_ms=int(750 * timeout))
 
+    async def check_listeners(self) -> None:
+        """Kafka answers at its bootstrap address, and then sends clients to the brokers' own."""
+        advertised = [(broker.host, broker.port) for broker in self.client.cluster.brokers()]
+        try:
+            if not any((host, port) in advertised for host, port, _ in self.client.hosts):
+                await self.client.ask_any(advertised)
+        except NoAnswer as error:
+            cause = explanation(self.settings, error)
+            raise type(cause)(
+                f"{self.settings.bootstrap} answers, but its advertised.listeners sends clients "
+                f"to an address that does not. {cause}"
+            ) from None
+
     async def partitions(self, topic: str) -> list[TopicPartition]:
         """Raises MissingTopic."""
-        if not (layout := await self.layouts([topic])):
-            raise missing(self.settings, topic)
-        return [TopicPartition(topic, number) for number in range(len(layout[topic]))]
+        if layouts := await self.layouts([topic]):
+            return [TopicPartition(topic, number) for number in range(len(layouts[topic]))]
+        is_ours = topic in self.settings.own_topics
+        advice = ", or run `strikelister topics create`" if is_ours else ""
+        where = self.settings.bootstrap
+        raise MissingTopic(topic, f"There is no topic {topic} at {where}; check its name{advice}.")
 
     async def layouts(self, topics: Iterable[str]) -> dict[str, Layout]:
-        """Of those topics that exist."""
+        """Of those topics that exist. It creates none."""
         request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
-        return layouts_in((await self._ask_any(request)).to_object())
+        found = (await self._ask_any(request)).to_object()["topics"]
+        for each in found:
+            if each["error_code"] == errors.TopicAuthorizationFailedError.errno:
+                raise errors.TopicAuthorizationFailedError(each["topic"])
+        return {each["topic"]: each["partitions"] for each in found if each["partitions"]}
 
     async def configs(self, topics: Iterable[str]) -> dict[str, Config]:
         """Each topic's settings, as far as the cluster shows them."""

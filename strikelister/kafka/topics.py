@@ -9,9 +9,9 @@ from aiokafka import errors
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import Layout, MissingTopic
+from strikelister.kafka.diagnosis import MissingTopic
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.requests import Config
+from strikelister.kafka.requests import Config, Layout
 
 COPIES = 3
 IN_SYNC = 2

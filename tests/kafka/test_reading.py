@@ -13,7 +13,7 @@ from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import MissingTopic, Unreachable
 from strikelister.kafka.reader import reading
 from strikelister.kafka.requests import OutOfRange
-from tests.support.kafka import free_port, has_empty_control_batch, wait_until
+from tests.support.kafka import Broker, free_port, has_empty_control_batch, wait_until
 from tests.support.proxy import Proxy
 
 CODECS = ["none", "gzip", "snappy", "lz4", "zstd"]
@@ -271,3 +271,13 @@ async def test_one_live_address_is_enough(broker, source):
             pass
     async with reading(KafkaSettings(bootstrap=f"{dead}, {broker.bootstrap}")) as reader:
         assert await reader.end(source) == 0
+
+
+async def test_an_advertised_address_that_is_dead_is_named():
+    dead = f"127.0.0.1:{free_port()}"
+    with (
+        Broker({"advertised.listeners": f"PLAINTEXT://{dead}"}) as broker,
+        pytest.raises(Unreachable, match=f"advertised.listeners .* Cannot reach Kafka at {dead}"),
+    ):
+        async with reading(KafkaSettings(bootstrap=broker.bootstrap)):
+            pass

@@ -13,7 +13,7 @@ from confluent_kafka.admin import NewPartitions
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.credentials import TokenFile
-from strikelister.kafka.diagnosis import diagnose
+from strikelister.kafka.reader import count_partitions
 from tests.daemon.harness import Trickle, assert_equals_replay, drain, simulated
 from tests.support import ROOT, cli
 from tests.support.daemon import Daemon
@@ -95,7 +95,7 @@ async def test_a_ca_file_may_hold_the_root_or_only_the_issuer_of_a_lax_certifica
 ):
     topics.broker.create_topic(topics.ticks, 2)
     settings = KafkaSettings(**tls("LAX", tls_ca_file=getattr(certificates, trusted)))
-    assert await diagnose(settings, topics.ticks) == {topics.ticks: 2}
+    assert await count_partitions(settings, topics.ticks) == {topics.ticks: 2}
 
 
 def test_each_wrong_credential_says_which(secured, certificates, topics, login, tls, oauth):

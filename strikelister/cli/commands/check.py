@@ -11,7 +11,7 @@ import typer
 from strikelister.admin.checks import check_ready, check_same_names, describe, patiently, probe_feed
 from strikelister.cli.kafka_options import DaemonFlags
 from strikelister.errors import UserError
-from strikelister.kafka.diagnosis import diagnose
+from strikelister.kafka.reader import count_partitions
 
 
 def check(
@@ -61,7 +61,7 @@ def check(
         names = (
             [settings.ticks_topic, settings.listings_topic, settings.boards_topic] if topics else []
         )
-        patiently(settings, partial(diagnose, settings, *names), deadline, typer.echo)
+        patiently(settings, partial(count_partitions, settings, *names), deadline, typer.echo)
         has = f", and has {', '.join(names)}" if names else ""
         typer.echo(f"Kafka at {settings.bootstrap} lets this user in{has}.")
     faults = []
