@@ -15,7 +15,7 @@ def test_the_first_panel_beside_a_product_that_is_ready(tmp_path, gauge, word):
     [value] = (int(value) for value, shown in mapping["options"].items() if shown["text"] == word)
     ours = 'namespace="$namespace", job="$job"'
     series = {
-        f'strikelister_day_complete{{{ours}, product="ZC"}}': "1",
+        f'strikelister_verdict{{reason="ready", {ours}, product="ZC"}}': "1",
         f'strikelister_product_without_rules{{{ours}, product="GF"}}': str(gauge),
     }
     case = {

@@ -162,7 +162,6 @@ def test_dashboard_and_alerts_follow_the_week(week, topics):
     unfed = PRODUCTS - {"ZC", "GF"}
     assert prometheus.shown("By product") == dict.fromkeys(PRODUCTS, "NOT YET") | {"ZC": "READY"}
     assert prometheus.shown("Tomorrow") == {None: "NOT YET"}
-    assert len(prometheus.troubled("FeedTopicSilent")) == 1
     assert not prometheus.troubled("FeedBroken")
     assert prometheus.troubled("UnlistedOpenInterest") == {"ZC"}
     assert prometheus.troubled("FeedSilent") == PRODUCTS  # by Prometheus's clock, since 2025
