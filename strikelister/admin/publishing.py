@@ -17,7 +17,7 @@ from aiokafka import TopicPartition
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import diagnose
+from strikelister.kafka.reader import count_partitions
 from strikelister.kafka.supervising import once
 from strikelister.kafka.writer import Outgoing, sending
 from strikelister.rules.ruleset import RuleSet
@@ -40,7 +40,7 @@ class Publisher:
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator["Publisher"]:
         settings = self._settings
-        count = (await diagnose(settings, settings.ticks_topic))[settings.ticks_topic]
+        count = (await count_partitions(settings, settings.ticks_topic))[settings.ticks_topic]
         for name in self._rules.products:
             self._routes[name] = name.encode(), settings.partition_of(name, count)
         async with sending(settings) as self._sender:
