@@ -1,8 +1,9 @@
-"""`serve`, on five products and 15 years: its start, its memory, its delay and its rate."""
+"""`serve`, on five products and 15 years: its start, memory, delay and rate, and each route."""
 
 import asyncio
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import aiohttp
@@ -23,8 +24,10 @@ PAGE_POLL_SECONDS = 0.4  # SHOWN_MS in page.js: the longest that an open page wa
 
 
 def measure(rig: Rig, report: Report, years: float = history.YEARS) -> None:
-    topics = history.published(rig, years)
-    starts, histories, delays, rates, sizes = [], [], [], [], []
+    topics, routes = history.published(rig, years), _routes(years)
+    with Server(env=history.published(rig, years / 10).env()) as server:
+        early = _first_answers(server, routes)
+    starts, histories, delays, rates, sizes, late = [], [], [], [], [], []
     with Daemon(topics) as daemon:
         daemon.ready()
         for _ in range(ROUNDS):
@@ -35,7 +38,8 @@ def measure(rig: Rig, report: Report, years: float = history.YEARS) -> None:
                 wait_until(server.has_history, "the history", PATIENCE_SECONDS)
                 histories.append(time.perf_counter() - began)
                 names = [series["series"] for series in _live_series(server)]
-                for path in "/", "/search", *(f"/series/{name}?strike=5" for name in names):
+                late.append(_first_answers(server, routes))
+                for path in (f"/series/{name}?strike=5" for name in names):
                     expect(server.get(path).status == 200, f"{path} failed")
                 delays.append(max(_delay(topics, server) for _ in range(5)) + PAGE_POLL_SECONDS)
                 ladders = {
@@ -50,15 +54,50 @@ def measure(rig: Rig, report: Report, years: float = history.YEARS) -> None:
                 "serve": _probe_in_a_crowd(server, lambda: server.get("/healthz").status),
                 "daemon": _probe_in_a_crowd(daemon, lambda: daemon.get("/healthz")[0]),
             }
-    for name, seconds in probes.items():
-        report.figure(
-            f"{name}'s /healthz, {CROWD:,} half-sent requests", f"{seconds * 1000:.0f} ms"
-        )
+    for route in routes:
+        seconds = spread([each[route] * 1000 for each in late], ".0f", " ms")
+        report.figure(route, f"{seconds}; {early[route] * 1000:.0f} ms on a tenth of the history")
+    for name, waited in probes.items():
+        report.figure(f"{name}'s /healthz, {CROWD:,} half-sent requests", f"{waited * 1000:.0f} ms")
     report.figure(f"until {years:g} years of history are read", spread(histories, ".1f", " s"))
     report.at_most("serve, from its start until ready", starts, 3, " s")
     report.at_most("serve's memory", sizes, 150, " MB")
     report.at_most("a request sent, until an open page has it", delays, 1, " s")
     report.at_least("ladders served", rates, 1000, " a second")
+
+
+def _routes(years: float) -> list[str]:
+    """Each route, and each way in which one can reach into the past."""
+    past = history.LAST_DAY - timedelta(days=round(years * 365 / 20))
+    return [
+        "/",
+        f"/?on={past}",
+        "/search",
+        "/search?q=corn",
+        f"/search?on={past}",
+        "/series/OZCH23?strike=600",
+        "/series/OZCZ22?strike=600",
+        "/v1/products",
+        "/v1/products/ZC",
+        "/v1/series/OZCH23",
+        "/v1/series/OZCH23/instruments",
+        "/v1/series/OZCZ22?on=2022-11-25",
+        f"/v1/tomorrow?on={history.LAST_DAY}&format=fix",
+        f"/v1/tomorrow?on={past}",
+        "/v1/tomorrow?revision=ZC:100",
+        "/openapi.json",
+    ]
+
+
+def _first_answers(server: Server, routes: list[str]) -> dict[str, float]:
+    """The seconds that each takes before it is in the cache."""
+    wait_until(server.ready().has_history, "the history", PATIENCE_SECONDS)
+    seconds = {}
+    for route in routes:
+        began = time.perf_counter()
+        expect(server.get(route).status == 200, f"{route} failed")
+        seconds[route] = time.perf_counter() - began
+    return seconds
 
 
 def _live_series(server: Server) -> list[dict[str, Any]]:

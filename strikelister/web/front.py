@@ -59,8 +59,9 @@ def objections(verdicts: Sequence[Verdict]) -> dict[tuple[State, str], list[str]
     return found
 
 
-def revisions(board: Board, day: date) -> dict[int, str]:
-    """The earlier revisions of a trade date's list, the latest first, each with what made it."""
+def revisions(view: View, board: Board) -> dict[int, str]:
+    """The earlier revisions of tomorrow's list, the latest first, each with what made it."""
+    day = view.verdicts[board.product].trade_date
     closes = (each for each in board.diary if isinstance(each, DayComplete))
     start = max((close.seq for close in closes if close.trade_date < day), default=0)
     found: list[tuple[int, str]] = []

@@ -23,6 +23,7 @@ from strikelister.web.view import View
 from strikelister.wire.fields import parse_date
 
 HTML = "text/html; charset=utf-8"
+MOST_EXPIRED = 20  # A search shows these only if it finds no others.
 
 
 def _link(path: str, **query: object) -> str:
@@ -45,8 +46,8 @@ def home(view: View, request: web.Request) -> HttpAnswer:
         return _page("empty", view, refused=front.refused(view))
     on = _chosen_day(request)
     lists = view.tomorrow(on=on) if on else view.lists
-    boards = [view.boards.boards[part.product] for part in lists]
-    cards = [] if on else [card for board in boards for card in review_cards(board)]
+    boards = [] if on else [view.boards.boards[part.product] for part in lists]
+    cards = [card for board in boards for card in review_cards(board)]
     orders = view.ask(
         lambda ledger: [
             entry for part in lists for entry in journal.entries(ledger.boards[part.product], on)
@@ -72,11 +73,7 @@ def home(view: View, request: web.Request) -> HttpAnswer:
         },
         orders=sorted(orders, key=lambda entry: entry.ts or datetime.min.replace(tzinfo=UTC))[::-1],
         refused=front.refused(view),
-        revisions={
-            part.product: front.revisions(board, part.trade_date)
-            for part, board in zip(lists, boards, strict=True)
-            if not on
-        },
+        revisions={board.product: front.revisions(view, board) for board in boards},
         chosen=list(front.compare(view, chosen, on)),
         taken=list(front.compare(view, taken, on)),
     )
@@ -114,7 +111,9 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
         verdict=verdict,
         seq=board.seq,
         terms=series.terms(day),
-        ladder=priced_ladder(past_board, past_board.series[named.name], _business_day(view, day)),
+        ladder=priced_ladder(
+            past_board, past_board.series[named.name], view.rules.calendar.on_or_before(day)
+        ),
         cards=[card for card in review_cards(board) if card.entry.symbol in legs],
         past=series_past(past_board, named.name),
         no_history=no_history,
@@ -128,21 +127,22 @@ def search(view: View, request: web.Request) -> HttpAnswer:
     query, on = request.query.get("q", "").strip(), _chosen_day(request)
     if view.is_empty:
         return _page("empty", view, refused=front.refused(view))
-    finds = [view.find(query, on)] if query else _everything(view, on)
-    strike = finds[0].strike if query else None
-    strike_text = None if strike is None else format_price(strike)
-    if query and finds[0].exact:
-        address = _link(f"/series/{finds[0].series[0].name}", strike=strike_text, on=on)
-        return _redirect(address + "#ask" * (strike is not None))
+    found = view.find(query, on) if query else names.Found(view.every_series(on), None, False)
+    if found.exact:
+        strike = None if found.strike is None else format_price(found.strike)
+        address = _link(f"/series/{found.series[0].name}", strike=strike, on=on)
+        return _redirect(address + "#ask" * bool(strike))
+    today = {product: on or verdict.trade_date for product, verdict in view.verdicts.items()}
+    current = [named for named in found.series if named.last_day >= today[named.product]]
     rows = []
-    for named in (named for found in finds for named in found.series):
-        verdict = view.verdicts[named.product]
-        if named.last_day >= (on or verdict.trade_date) or named is finds[0].series[0]:
-            day = _business_day(view, min(on or verdict.next_open, named.last_day))
-            board, series = view.series(named, day)
-            if series.first.effective_date <= day:
-                rows.append((named, priced_ladder(board, series, day)))
-    return _page("search", view, query=query, on=on, strike=strike, rows=rows)
+    for named in current or found.series[:MOST_EXPIRED]:
+        day = min(on or view.verdicts[named.product].next_open, named.last_day)
+        board, series = view.series(named, day)
+        if series.first.effective_date <= day < (series.expired or date.max):
+            rows.append(
+                (named, priced_ladder(board, series, view.rules.calendar.on_or_before(day)))
+            )
+    return _page("search", view, query=query, on=on, strike=found.strike, rows=rows)
 
 
 def lost(view: View, request: web.Request) -> HttpAnswer:
@@ -152,14 +152,6 @@ def lost(view: View, request: web.Request) -> HttpAnswer:
 def _chosen_day(request: web.Request) -> date | None:
     """A form with no date in it asks for the present."""
     return parameter(request, "on", parse_date) if request.query.get("on") else None
-
-
-def _everything(view: View, on: date | None) -> list[names.Found]:
-    return [view.find(part.product, on) for part in view.lists]
-
-
-def _business_day(view: View, day: date) -> date:
-    return view.rules.calendar.on_or_before(day)
 
 
 def _or_sorry(route: Route) -> Route:

@@ -31,7 +31,7 @@ log = structlog.get_logger()
 T = TypeVar("T")
 
 SILENT_SECONDS = 10  # A living broker answers even an empty fetch twice a second.
-REFUSED_SECONDS = 3  # Before a topic that is missing or forbidden is tried again.
+REFUSED_SECONDS = 5  # Before a topic that is missing or forbidden is tried again.
 BROKEN_SECONDS = 30  # Damage takes a read of all history to find, and seldom passes by itself.
 HISTORY_SECONDS = 0.5  # How long an answer may wait for the history to reach the boards.
 REFUSALS_KEPT = timedelta(days=10)  # No weekend with its holidays is longer.

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import TypeVar
 
@@ -102,15 +103,19 @@ class View:
             why = sources.history.problem
             state = f"cannot be read. {why}" if why else "are still being read."
             raise Declined(503, f"This needs the listings, which {state}")
-        return sources.history.value
+        # It may be a moment ahead, with a product that has no board yet.
+        boards = sources.history.value.boards
+        return Ledger({name: boards[name] for name in self.boards.boards})
 
     @property
     def is_empty(self) -> bool:
         return not any(board.series for board in self.boards.boards.values())
 
-    def ask(self, question: Callable[[Ledger], T]) -> T:
+    def ask(self, question: Callable[[Ledger], T], on: date | None = None) -> T:
         """Put a question to the boards, and to all history if they do not reach far enough."""
         try:
+            for board in self.boards.boards.values():
+                board.reach(on or date.max)
             return question(self.boards)
         except NeedsHistory:
             return question(self.history)
@@ -134,28 +139,21 @@ class View:
         return [] if self.is_empty else self.tomorrow()
 
     def find(self, text: str, on: date | None = None) -> names.Found:
-        today = on or max((each.trade_date for each in self.verdicts.values()), default=None)
+        today = on or max((v.trade_date for v in self.verdicts.values()), default=self.now.date())
+        return self.ask(lambda ledger: names.find(text, ledger, self.rules, today), on)
 
-        def question(ledger: Ledger) -> names.Found:
-            for board in ledger.boards.values():
-                board.reach(on or date.max)
-            return names.find(text, ledger, self.rules, today or self.now.date())
-
-        return self.ask(question)
+    def every_series(self, on: date | None) -> list[names.Named]:
+        every = sorted(self.ask(lambda ledger: ledger.series, on).values(), key=Series.place)
+        return sorted((names.Named.of(each.listing) for each in every), key=attrgetter("product"))
 
     def series(self, named: names.Named, on: date | None = None) -> tuple[Board, Series]:
         """From a board that reaches back to the day `on`."""
-
-        def question(ledger: Ledger) -> tuple[Board, Series]:
-            board = ledger.boards.get(named.product) or Board()
-            board.reach(on or date.max)
-            if named.name not in board.series:
-                raise NeedsHistory(f"{named.name} is no longer listed.")
-            return board, board.series[named.name]
-
         if on and on > (last := self.verdicts[named.product].next_open):
             raise UserError(f"What will trade on {on} is not known yet; the next open is {last}.")
-        return self.ask(question)
+        board = self.boards.boards[named.product]
+        if named.name not in board.series or (on or date.max) < (board.trade_date or date.min):
+            board = self.history.boards[named.product]
+        return board, board.series[named.name]
 
 
 def _shifted(pulse: Pulse, ahead: timedelta) -> Pulse:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.desk.market import CORN, FEEDER, SPREADS, output, settle, write
+from tests.desk.market import CORN, FEEDER, SPREADS, event, output, settle, write
 from tests.desk.revisions import check_law, history
 from tests.desk.states import AFTERNOON, CLOSED
 from tests.support.schedule import sized
@@ -156,12 +156,20 @@ def test_the_list_of_every_series_names_each_product_once(tmp_path):
     assert re.findall(r'class="group".*?<b>(\w+)', page) == ["ZC", "ZW"]
 
 
-def test_every_series_has_a_page(server):
-    for product in "GF", "KE", "ZC":
-        board = server.json(f"/v1/products/{product}")
-        for series in board["series"] + board["flex"] + board["ended"]:
-            for strike in "", "194", "-20", "abc", "999999999":
-                assert server.get(f"/series/{series['series']}?strike={strike}").status == 200
+def test_no_address_is_a_fault_of_the_servers(stage):
+    idle = [event("close", "ZW", "2026-12-15")]
+    removed = [event("delist_request", "OZCK27", "2026-12-16", all=True, confirmed=True)]
+    stage.play([*AUTUMN, *removed, *FEEDER, *SPREADS, *idle], "2026-12-16 12:00")
+    names = ["OZCZ26", "OZCK27", "OZCZ29", "KZCH27", "GFK27-FLEX-20261216-E-180.25"]
+    names += ["ZC", "ZW", "ZCH27", "corn%20dec%20450", "%00", "%ED%A0%80", "a%2Fb", "9" * 5000]
+    days = ["0001-01-01", "2009-01-01", "2026-11-16", "2026-12-15", "2026-12-17", "9999-12-31", "x"]
+    paths = ["/?", "/?since=ZC:1&taken=ZC:0,XX:1&", "/search?", "/v1/tomorrow?format=fix&"]
+    for name in names:
+        paths += [f"/search?q={name}&", f"/v1/series/{name}/instruments?", f"/series/{name}?"]
+        paths += [f"/series/{name}?strike={strike}&" for strike in ("450", "-20", "1e99")]
+    asked = [path + query for path in paths for query in ("", *(f"on={day}" for day in days))]
+    assert [path for path in asked if stage.get(path).status not in (200, 303, 400, 404)] == []
+    assert "OZCN27" in stage.get("/search").text
 
 
 def test_the_server_keeps_to_its_openapi_document(server, tmp_path):
