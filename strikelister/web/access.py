@@ -12,8 +12,8 @@ from strikelister.small_files import read_text
 from strikelister.web.settings import WebSettings
 
 
-class Declined(Exception):
-    """A request that gets no answer but a status and a sentence."""
+class Declined(UserError):
+    """A request that gets a status and a sentence. Any other UserError gets 404."""
 
     def __init__(self, status: int, sentence: str, headers: dict[str, str] | None = None) -> None:
         super().__init__(sentence)

@@ -9,7 +9,6 @@ from strikelister.desk.tomorrow import Handover, Revision
 from strikelister.desk.wording import cause_text, either, signed
 from strikelister.engine.changes import DayComplete, DayRevised, DoubtsChanged, Order
 from strikelister.errors import UserError
-from strikelister.web.access import Declined
 from strikelister.web.sources import REFUSALS_KEPT
 from strikelister.web.view import View
 from strikelister.web.wording import counted
@@ -75,7 +74,7 @@ def revisions(view: View, board: Board) -> dict[int, str]:
         elif isinstance(record, DayComplete | DayRevised):
             why = "the close" if isinstance(record, DayComplete) else "a late change"
         else:
-            why = cause_text(record.cause)
+            why = "the close" if record.cause.type == "close" else cause_text(record.cause)
         if found and found[-1][1] == why:  # One event made both.
             found.pop()
         found.append((record.seq, why))
@@ -87,7 +86,7 @@ def compare(view: View, earlier: dict[str, Revision], on: date | None) -> Iterat
         text = f"{product}:{revision}"
         try:
             [changes] = view.tomorrow([product], on, since={product: revision})
-        except (UserError, Declined) as problem:
+        except UserError as problem:
             yield Comparison(text, None, str(problem))
         else:
             yield Comparison(text, changes)

@@ -12,6 +12,7 @@ from strikelister.desk.explain import explain
 from strikelister.desk.provenance import last_closes, mismatch
 from strikelister.desk.report.templates import environment
 from strikelister.desk.tomorrow import parse_revision
+from strikelister.desk.tomorrow.formats import move_text
 from strikelister.errors import NotFound, UserError, quoted
 from strikelister.market.prices import format_price, parse_price
 from strikelister.web import front, wording
@@ -38,13 +39,14 @@ _TEMPLATES.filters |= {
     "day": wording.short_day,
     "time": wording.day_and_time,
     "span": wording.span,
+    "move": move_text,
 }
 
 
 def home(view: View, request: web.Request) -> HttpAnswer:
     if view.is_empty:
         return _page("empty", view, refused=front.refused(view))
-    on = _chosen_day(request)
+    on = _chosen_day(view, request)
     lists = view.tomorrow(on=on) if on else view.lists
     boards = [] if on else [view.boards.boards[part.product] for part in lists]
     cards = [card for board in boards for card in review_cards(board)]
@@ -65,12 +67,7 @@ def home(view: View, request: web.Request) -> HttpAnswer:
         unlisted=sorted(view.rules.products.keys() - view.boards.boards.keys()),
         objections=front.objections([part.verdict for part in lists]),
         cards=cards,
-        reviewed={
-            (series, strike)
-            for card in cards
-            for series, strikes in card.strikes.items()
-            for strike in strikes
-        },
+        reviewed={(name, k) for card in cards for name, own in card.strikes.items() for k in own},
         orders=sorted(orders, key=lambda entry: entry.ts or datetime.min.replace(tzinfo=UTC))[::-1],
         refused=front.refused(view),
         revisions={board.product: front.revisions(view, board) for board in boards},
@@ -80,7 +77,7 @@ def home(view: View, request: web.Request) -> HttpAnswer:
 
 
 def series_page(view: View, request: web.Request) -> HttpAnswer:
-    asked, on = request.match_info["series"], _chosen_day(request)
+    asked, on = request.match_info["series"], _chosen_day(view, request)
     found = view.find(asked, on)
     if not found.exact or found.strike is not None:
         return _redirect(_link("/search", q=asked, on=on))
@@ -111,9 +108,7 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
         verdict=verdict,
         seq=board.seq,
         terms=series.terms(day),
-        ladder=priced_ladder(
-            past_board, past_board.series[named.name], view.rules.calendar.on_or_before(day)
-        ),
+        ladder=priced_ladder(past_board, past_board.series[named.name], day),
         cards=[card for card in review_cards(board) if card.entry.symbol in legs],
         past=series_past(past_board, named.name),
         no_history=no_history,
@@ -124,7 +119,7 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
 
 
 def search(view: View, request: web.Request) -> HttpAnswer:
-    query, on = request.query.get("q", "").strip(), _chosen_day(request)
+    query, on = request.query.get("q", "").strip(), _chosen_day(view, request)
     if view.is_empty:
         return _page("empty", view, refused=front.refused(view))
     found = view.find(query, on) if query else names.Found(view.every_series(on), None, False)
@@ -136,12 +131,10 @@ def search(view: View, request: web.Request) -> HttpAnswer:
     current = [named for named in found.series if named.last_day >= today[named.product]]
     rows = []
     for named in current or found.series[:MOST_EXPIRED]:
-        day = min(on or view.verdicts[named.product].next_open, named.last_day)
+        day = (on or view.verdicts[named.product].next_open) if current else named.last_day
         board, series = view.series(named, day)
-        if series.first.effective_date <= day < (series.expired or date.max):
-            rows.append(
-                (named, priced_ladder(board, series, view.rules.calendar.on_or_before(day)))
-            )
+        if series.first.effective_date <= day <= (series.expired or date.max):
+            rows.append((named, priced_ladder(board, series, day)))
     return _page("search", view, query=query, on=on, strike=found.strike, rows=rows)
 
 
@@ -149,9 +142,10 @@ def lost(view: View, request: web.Request) -> HttpAnswer:
     return _sorry(view, NotFound(f"There is no page {quoted(request.path)}."), "")
 
 
-def _chosen_day(request: web.Request) -> date | None:
-    """A form with no date in it asks for the present."""
-    return parameter(request, "on", parse_date) if request.query.get("on") else None
+def _chosen_day(view: View, request: web.Request) -> date | None:
+    """A form with no date in it asks for the present, and a holiday for the day before."""
+    day = parameter(request, "on", parse_date) if request.query.get("on") else None
+    return day and view.rules.calendar.on_or_before(day)
 
 
 def _or_sorry(route: Route) -> Route:
@@ -160,7 +154,7 @@ def _or_sorry(route: Route) -> Route:
     def answer(view: View, request: web.Request) -> HttpAnswer:
         try:
             return route(view, request)
-        except (Declined, UserError) as error:
+        except UserError as error:
             if view.site.sources.boards.value is None:
                 return _page("loading", view, 503)
             return _sorry(view, error, request.query.get("q", ""))
@@ -168,7 +162,7 @@ def _or_sorry(route: Route) -> Route:
     return answer
 
 
-def _sorry(view: View, error: Declined | UserError, query: str) -> HttpAnswer:
+def _sorry(view: View, error: UserError, query: str) -> HttpAnswer:
     miss = error if isinstance(error, NotFound) else NotFound(str(error))
     heading = "Not found" if miss is error else "That cannot be shown"
     return _page(

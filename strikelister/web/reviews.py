@@ -1,7 +1,7 @@
 """A price to review, with what a person needs to judge it."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from strikelister.engine.changes import Cause, Review
@@ -13,30 +13,11 @@ NEIGHBOURS = 4
 
 
 @dataclass(frozen=True)
-class PriceMove:
-    symbol: str
-    previous: Price | None
-    price: Price
-
-    @property
-    def size(self) -> str:
-        """A spread may be at or near zero, so its move is a difference and not a share."""
-        if self.previous is None:
-            return ""
-        change = self.price - self.previous
-        sign = "−" if change < 0 else "+"
-        if "-" in self.symbol or self.previous <= 0:
-            return sign + format_price(abs(change))
-        return f"{sign}{abs(change) / self.previous:.1%}"
-
-
-@dataclass(frozen=True)
 class ReviewCard:
     product: str
     entry: Review
     trade_date: date
-    move: PriceMove
-    neighbours: list[PriceMove]  # The settlements of its own month and of those nearest, in order.
+    neighbours: list[Review]  # The settlements of its own month and of those nearest, in order.
     strikes: dict[str, list[Price]]  # By series: those that it listed, or that wait on it.
 
     @property
@@ -46,27 +27,28 @@ class ReviewCard:
 
 
 def review_cards(board: Board) -> list[ReviewCard]:
-    """Those of the last closed date, and then the open date's."""
-    days = (board.trade_date, board.review), (board.open_date, board.doubts)
+    """Those of the last closed date, and then of any other."""
+    days = (board.trade_date, board.review), *board.doubts_by_date().items()
     return [_card(board, entry, day) for day, entries in days if day for entry in entries]
 
 
 def _card(board: Board, entry: Review, day: date) -> ReviewCard:
-    move = PriceMove(entry.symbol, entry.previous, entry.price)
     strikes = defaultdict(list, {name: list(own) for name, own in (entry.strikes or {}).items()})
     for change in [] if entry.doubted else board.changes:
         if change.action == "add" and _is_cause(entry, day, change.record.cause):
             strikes[change.record.series] += change.strikes
     settled = {
-        name: PriceMove(name, board.previous_settlements.get(name), price)
+        name: replace(
+            entry, symbol=name, price=price, previous=board.previous_settlements.get(name)
+        )
         for name, price in board.settlements.items()
         if board.summary and day == board.trade_date and name not in board.summary.stale
     }
     if settled and entry.type == "settlement":
-        settled[entry.symbol] = move
+        settled[entry.symbol] = entry
     neighbours = [settled[name] for name in _nearest(entry.symbol, list(settled), day)]
     in_order = {series: sorted(own) for series, own in strikes.items()}
-    return ReviewCard(board.product, entry, day, move, neighbours, in_order)
+    return ReviewCard(board.product, entry, day, neighbours, in_order)
 
 
 def _is_cause(entry: Review, day: date, cause: Cause) -> bool:

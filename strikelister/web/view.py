@@ -151,7 +151,7 @@ class View:
         if on and on > (last := self.verdicts[named.product].next_open):
             raise UserError(f"What will trade on {on} is not known yet; the next open is {last}.")
         board = self.boards.boards[named.product]
-        if named.name not in board.series or (on or date.max) < (board.trade_date or date.min):
+        if named.name not in board.series or (on or date.max) <= (board.trade_date or date.min):
             board = self.history.boards[named.product]
         return board, board.series[named.name]
 

@@ -12,6 +12,7 @@ from tests.desk.market import event, rules
 from tests.support import ROOT, cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import Broker, Topics, wait_until
+from tests.support.secured import PASSWORD
 from tests.web.browser import clipboard, find, press, shows, text_of
 from tests.web.days import closed
 from tests.web.server import Server
@@ -141,17 +142,19 @@ def test_it_waits_for_kafka_outlasts_it_and_catches_up(browser):
             shows(browser, "#answer", "670 is listed")
 
 
-def test_with_only_the_boards_to_read_it_says_so_and_the_rest_works(browser, topics):
-    topics.create().broker.produce(topics.ticks, days(447.25), key=b"ZC")
-    elsewhere = {"listings_topic": "none-1", "dead_letters_topic": "none-2"}
-    with Daemon(topics, allow_future_dates=True):
-        wait_until(lambda: cli("tomorrow", env=topics.env()).returncode == 0, "the close")
-        with Server(env=topics.env(boards_topic=topics.boards, **elsewhere)) as server:
-            browser.get(server.ready().address)
-            shows(browser, "#refused", "the dead letters cannot be read")
-            shows(browser, "h1", "Tomorrow is ready")
-            browser.get(f"{server.address}/series/{SERIES}?strike=670")
-            shows(browser, "#answer", "This needs the listings, which cannot be read")
-            assert "46 strikes at the open" in text_of(browser, "#ladder")
-            assert server.get(f"/v1/series/{SERIES}?on={EVE}").status == 503
-            assert not server.has_history()
+def test_with_the_right_to_read_only_the_boards_it_says_so_and_the_rest_works(browser, secured):
+    topics = Topics.unique(secured).create()
+    secured.produce(topics.ticks, days(447.25), key=b"ZC")
+    secured.grant("desk", [("TOPIC", topics.boards, "READ")])
+    login = {"security_protocol": "SASL_PLAINTEXT", "sasl_username": "desk"}
+    env = topics.env(bootstrap=secured.address("CLEAR"), sasl_password=PASSWORD, **login)
+    with Daemon(topics, allow_future_dates=True), Server(env=env) as server:
+        browser.get(server.ready().address)
+        shows(browser, "#refused", "the dead letters cannot be read")
+        assert "ACLs deny" in text_of(browser, "#refused")
+        shows(browser, "h1", "Tomorrow is ready", 90)
+        browser.get(f"{server.address}/series/{SERIES}?strike=670")
+        shows(browser, "#answer", "This needs the listings, which cannot be read")
+        assert "46 strikes at the open" in text_of(browser, "#ladder")
+        assert server.get(f"/v1/series/{SERIES}?on={EVE}").status == 503
+        assert not server.has_history()

@@ -64,7 +64,7 @@ def test_all_four_agree(case, stage, browser, run, monkeypatch):
             AFTERNOON,
             [
                 "Tomorrow is not ready: 1 price to review",
-                "ZCH27 443.25 445 +0.4% ZCK27 443.25 445 +0.4% ZCN27 443.25 550 +24.1%",
+                "ZCK27 443.25 445 +1.75 (+0.4%) ZCN27 443.25 550 +106.75 (+24.1%)",
                 "Waiting on it: 16 strikes. OZCN27 670..820/10",
                 "strikelister correct ZCN27 PRICE --on 2026-12-15 --by NAME",
                 "strikelister correct ZCN27 550 --confirmed --on 2026-12-15 --by NAME",
