@@ -6,7 +6,7 @@ from bench import history
 from bench.report import Report, expect
 from bench.rig import PATIENCE_SECONDS, Rig, peak_megabytes
 from strikelister.market.prices import format_price
-from strikelister.wire.board import Board
+from strikelister.wire.fold import Board
 from tests.support.kafka import wait_until
 from tests.support.mosquitto import Mirror, Mosquitto
 

@@ -220,10 +220,9 @@ class Topics:
         others = {k: v for k, v in os.environ.items() if not k.startswith("STRIKELISTER_")}
         return others | ours
 
-    def create(self, partitions=1, boards=True):
+    def create(self, partitions=1):
         """Create the topics without the cost of running `topics create`."""
-        if boards:
-            self.broker.create_topic(self.boards, 1, {"cleanup.policy": "compact"})
+        self.broker.create_topic(self.boards, 1, {"cleanup.policy": "compact"})
         self.broker.create_topic(self.ticks, partitions)
         self.broker.create_topic(self.listings, partitions, {"retention.ms": "-1"})
         self.broker.create_topic(self.dead_letters, partitions)
