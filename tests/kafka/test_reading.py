@@ -5,6 +5,7 @@ import time
 
 import pytest
 from aiokafka import TopicPartition, codec
+from aiokafka.protocol.fetch import FetchRequest, FetchRequest_v4
 from confluent_kafka import Consumer, Producer
 from confluent_kafka import TopicPartition as Place
 
@@ -281,3 +282,28 @@ async def test_an_advertised_address_that_is_dead_is_named():
     ):
         async with reading(KafkaSettings(bootstrap=broker.bootstrap)):
             pass
+
+
+async def test_a_broker_is_given_time_to_answer_and_a_finished_read_fetches_no_more(
+    broker, settings, source
+):
+    """Tiered storage needs longer than a local disk, and answers with nothing if it is hurried."""
+    broker.create_topic(source.topic)
+    broker.produce(source.topic, 100 * [b"." * 1000], batch_num_messages=1)
+    async with reading(settings) as reader:
+        send, waits = reader.client.send, []
+
+        async def watched(node, request, **options):
+            if isinstance(request, FetchRequest):
+                waits.append(request.build(FetchRequest_v4).max_wait_time)
+            return await send(node, request, **options)
+
+        reader.client.send = watched
+        assert len(await values(reader, source)) == 100
+        await asyncio.sleep(0.2)
+        assert waits == [500, 5000, 5000]
+        waits.clear()
+        async with reader.follow({source: 0}) as follower:
+            await drain(follower)
+            await follower.poll(0.1)
+        assert (waits[0], set(waits[1:])) == (5000, {500})
