@@ -97,9 +97,3 @@ def _why_no_answer(settings: KafkaSettings, address: str, error: Exception) -> U
     return Unreachable(
         f"Cannot reach {kafka} ({why}); check that it runs, and the address in --bootstrap."
     )
-
-
-async def diagnose(settings: KafkaSettings, *topics: str) -> dict[str, int]:
-    from strikelister.kafka.reader import count_partitions
-
-    return await count_partitions(settings, *topics)

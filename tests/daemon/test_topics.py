@@ -25,7 +25,9 @@ def test_create_makes_the_topics_and_may_be_run_again(broker, topics):
     assert len(found[topics.ticks].partitions) == len(found[topics.state].partitions) == 3
     assert config(admin, topics.listings)["retention.ms"] == "-1"
     assert config(admin, topics.state)["cleanup.policy"] == "compact"
-    assert config(admin, topics.boards)["cleanup.policy"] == "compact"
+    boards = config(admin, topics.boards)
+    assert boards["cleanup.policy"] == "compact"
+    assert int(boards["segment.bytes"]) > int(boards["max.message.bytes"]) == 8 << 20
 
     again = create(topics)
     assert (again.returncode, again.stdout.count("exists")) == (0, 5)
@@ -48,12 +50,18 @@ def test_a_misspelt_topic_is_refused_and_not_created(broker, topics):
 
 
 @pytest.mark.parametrize(
-    ("topic", "remedy"), [("state", "set cleanup.policy=compact"), ("listings", "retention.ms=-1")]
+    ("topic", "remedy"),
+    [
+        ("state", "set cleanup.policy=compact"),
+        ("boards", "set cleanup.policy=compact"),
+        ("listings", "retention.ms=-1"),
+    ],
 )
 def test_a_topic_that_would_lose_records_is_refused(broker, topics, topic, remedy):
     automatic = f"{topics.group}.automatic"
     broker.create_topic(automatic)
-    with Daemon(topics.create(), **{f"{topic}_topic": automatic}) as daemon:
+    names = {"boards_topic": topics.boards, f"{topic}_topic": automatic}
+    with Daemon(topics.create(), **names) as daemon:
         assert remedy in daemon.refusal()
 
 
