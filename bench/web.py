@@ -39,7 +39,11 @@ def measure(rig: Rig, report: Report, years: float = history.YEARS) -> None:
                 histories.append(time.perf_counter() - began)
                 names = [series["series"] for series in _live_series(server)]
                 late.append(_first_answers(server, routes))
-                for path in (f"/series/{name}?strike=5" for name in names):
+                days = (
+                    history.LAST_DAY - timedelta(back) for back in range(0, int(years * 350), 99)
+                )
+                pages = [f"/series/{name}?strike=5" for name in names]
+                for path in pages + [f"/?on={day}" for day in days]:
                     expect(server.get(path).status == 200, f"{path} failed")
                 delays.append(max(_delay(topics, server) for _ in range(5)) + PAGE_POLL_SECONDS)
                 ladders = {

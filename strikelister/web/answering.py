@@ -1,5 +1,6 @@
 """What every route has in common: the token, the ETag, the age, errors, and a cache of answers."""
 
+import gc
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -24,7 +25,7 @@ log = structlog.get_logger()
 T = TypeVar("T")
 
 JSON = "application/json"
-CACHE_BYTES = 8 << 20
+CACHE_BYTES = 4 << 20
 _OVERHEAD_BYTES = 1000  # Of an answer in the cache, beside its address and body.
 _ALWAYS = {
     "Cache-Control": "no-cache",
@@ -84,6 +85,7 @@ class Answering:
             if (answer := self._cache.get(address)) is None:
                 answer = route(view, request)
                 self._remember(address, answer)
+                gc.collect(1)  # A template leaves cycles, which can hold megabytes of history.
             return self._response(request, answer)
 
         return handle

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import signal
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
@@ -40,6 +41,7 @@ def run(
     if not saved:
         settings.client_options()  # A secret that cannot be read is for a person to mend.
     sources = Sources.saved(saved) if saved else Sources()
+    gc.set_threshold(20_000)  # A command may put off collecting, but a server runs for months.
     tasks.run(_serve(Site(settings, sources, rules, saved, flags, ahead)))
     log.info("stopped")
 

@@ -22,10 +22,10 @@ from tests.web.server import Client
 class Stage(Client):
     """`with Stage() as stage`. Its clock stands still, and Kafka is always there."""
 
-    def __init__(self, rules=None, flags=()):
+    def __init__(self, flags=()):
         self.port, self.sources, self.now = free_port(), Sources(), datetime.now().astimezone()
         settings = WebSettings(serve_http_port=self.port)
-        self._site = Site(settings, self.sources, rules, flags=flags)
+        self._site = Site(settings, self.sources, flags=flags)
         self._stack = contextlib.ExitStack()
 
     def __enter__(self):

@@ -1,5 +1,6 @@
 """The API, served from a saved file. The ladders are those that tests/desk/market.py works out."""
 
+import gc
 import os
 import re
 import subprocess
@@ -8,6 +9,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from strikelister.desk.tomorrow import Handover
 from tests.desk.market import CORN, FEEDER, SPREADS, event, output, settle, write
 from tests.desk.revisions import check_law, history
 from tests.desk.states import AFTERNOON, CLOSED
@@ -170,6 +172,21 @@ def test_no_address_is_a_fault_of_the_servers(stage):
     asked = [path + query for path in paths for query in ("", *(f"on={day}" for day in days))]
     assert [path for path in asked if stage.get(path).status not in (200, 303, 400, 404)] == []
     assert "OZCN27" in stage.get("/search").text
+
+
+def test_a_page_about_the_past_leaves_no_history_in_memory(stage):
+    def lists():
+        return sum(isinstance(each, Handover) for each in gc.get_objects())
+
+    stage.play(AUTUMN, AFTERNOON)
+    gc.collect()
+    gc.disable()
+    try:
+        before = lists()
+        assert [stage.get(f"/?on=2026-12-0{day}").status for day in (1, 2, 3)] == [200] * 3
+        assert lists() == before
+    finally:
+        gc.enable()
 
 
 def test_the_server_keeps_to_its_openapi_document(server, tmp_path):

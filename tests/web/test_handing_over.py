@@ -47,7 +47,7 @@ def test_after_a_correction_just_the_changes_are_offered(stage, browser, tmp_pat
     browser.refresh()
 
     stage.play(CORRECTED, AFTERNOON)
-    shows(browser, "#taken", f"The list has changed since you took ZC:{FIRST}:")
+    shows(browser, "#taken", f"The list has changed since you took ZC:{FIRST}: 1 to delist.")
     changes = download(browser, tmp_path, "#taken", f"the changes since ZC:{FIRST} as CSV")
     assert changes.name == f"open-2026-12-16_ZC{SECOND}_since-ZC{FIRST}.csv"
     assert july(changes) == [("delist", "680")]
