@@ -7,7 +7,7 @@ from typing import cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, disable_created_metrics
 from prometheus_client.exposition import choose_encoder
 
 from strikelister.errors import UserError
@@ -37,6 +37,7 @@ async def serving(
     async def renew(request: web.Request, _: web.StreamResponse) -> None:
         deadlines.renew(request.transport)
 
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     deadlines = _Deadlines()
     app = web.Application() if app is None else app
     app.router.add_get("/metrics", metrics)

@@ -6,7 +6,6 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, dropwhile, islice
-from typing import Protocol
 
 import cramjam
 from aiokafka import errors
@@ -32,35 +31,22 @@ _XERIAL = b"\x82SNAPPY\x00"  # Java frames snappy in blocks, behind a header of 
 Headers = Sequence[tuple[str, bytes | None]]
 
 
-class Record(Protocol):
-    """A record as it was parsed. It does not know its topic or partition."""
-
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: Headers
-
-
 @dataclass(slots=True)
-class _Headless:
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: Headers = ()
-
-
-@dataclass(slots=True)
-class Oversize:
-    """Stands, as one record with no value, for a whole batch that was too large to unpack."""
+class Record:
+    """It does not know its topic or partition. Most are aiokafka's own, with the same fields."""
 
     offset: int
     timestamp: int
-    last_offset: int
     key: bytes | None = None
     value: bytes | None = None
     headers: Headers = ()
+
+
+@dataclass(slots=True, kw_only=True)
+class Oversize(Record):
+    """Stands, as one record with no value, for a whole batch that was too large to unpack."""
+
+    last_offset: int
 
     def refusal(self) -> Refusal:
         return Refusal(
@@ -114,7 +100,7 @@ class Fetched:
                 plain = _uncompressed(packed) if batch.compression_type else packed
             except UnpacksTooLarge:
                 first = max(batch.base_offset, self._offset)
-                run.append(Oversize(first, batch.max_timestamp, batch.next_offset - 1))
+                run.append(Oversize(first, batch.max_timestamp, last_offset=batch.next_offset - 1))
                 continue
             size += len(plain)
             records: Iterator[Record] = chain(DefaultRecordBatch(plain))
@@ -199,7 +185,7 @@ def _headless(plain: bytes | memoryview) -> Iterator[Record]:
         end = number() + at
         _attributes, after, step = number(), number(), number()
         timestamp = batch.max_timestamp if batch.timestamp_type else batch.first_timestamp + after
-        yield _Headless(batch.base_offset + step, timestamp, text(), text())
+        yield Record(batch.base_offset + step, timestamp, text(), text())
         at = end
 
 

@@ -7,7 +7,6 @@ from prometheus_client import (
     Counter,
     Gauge,
     ProcessCollector,
-    disable_created_metrics,
 )
 
 STUCK_SECONDS = 300  # every wait has a deadline, and all of one round's come to less than this
@@ -15,7 +14,6 @@ STUCK_SECONDS = 300  # every wait has a deadline, and all of one round's come to
 
 class Health:
     def __init__(self) -> None:
-        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.trouble: str | None = "connecting"  # why the mirror is not ready
         self.registry = CollectorRegistry()
         self.beat()
