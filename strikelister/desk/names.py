@@ -3,7 +3,7 @@
 import re
 from calendar import month_name
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -18,7 +18,7 @@ from strikelister.wire.fold import Ledger, NeedsHistory, SeriesTerms
 
 _KINDS = ("standard", "serial", "spread", "short_dated", "weekly", "flexible")  # Likeliest first.
 _FILLER = {"ON", "AT", "OPTION", "OPTIONS", "FUTURE", "FUTURES", "CALL", "CALLS", "PUT", "PUTS"}
-_YEARS_AWAY = 6  # Two digits after a month are its year if that is so near, and else a strike.
+_YEARS_AWAY = 6  # No series is further off, so two digits beyond that are a strike or a slip.
 _FLEX = re.compile(r"(\w+)(-FLEX-\d{8}-[AE])(?:-| [CP]?)([\d.]+)( .+)?")
 _SPREAD_SIGN = re.compile(r"(?<=\w)[-/](?=[A-Z])| - ")
 _STRIKE = re.compile(r"([CP]?)([-+]?[\d.][\d.,']*)[CP]?", re.ASCII)
@@ -292,10 +292,13 @@ def _missing(text: str, query: _Query, every: list[Named], rules: RuleSet, today
     if not (products := query.products(rules)):
         return _unknown(text, every, rules, today)
     product = products[0]
-    if spec := rules.products[product].cycles(today).spec(query.name() or "", today):
+    spec = rules.products[product].cycles(today).spec(query.name() or "", today)
+    if spec and spec.month.year <= today.year + _YEARS_AWAY:
         return Unlisted(Named.planned(product, spec), query.price(product, rules, today), today)
     own = [series for series in every if series.product == product and series.last_day >= today]
     own.sort(key=lambda series: _likelihood(series, today))
+    any_year = replace(query, months=[(number, None) for number, _ in query.months])
+    own = list(filter(any_year.fits, own)) or own
     named = f"{product} ({title(product, rules)})"
     why = f"No series of {named} fits {quoted(text)}." if own else f"Nothing is listed for {named}."
     return NotFound(why, [series.name for series in own[:3]])

@@ -103,6 +103,7 @@ def test_a_series_is_named_in_words(name, words):
     [
         ("OZCZ26", "OZCZ26 (December 2026, standard) expired on 2026-11-20.", ()),
         ("OZCH29", "is not listed yet", ()),
+        ("OZCN72", "No series of ZC", ("OZCN27",)),
         ("meal", "Nothing is listed for ZM (Soybean Meal", ()),
         ("feeder july", "No series of GF (Feeder Cattle) fits", ("GFF27", "GFH27", "GFK27")),
         ("KEK7-KEH7", "No series of KE", ("KZCH27", "CK3H27", "KZCK27")),
