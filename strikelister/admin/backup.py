@@ -4,6 +4,7 @@ The file holds the state, the listings that this state has published, and the ti
 on. The boards are left out, since the daemon makes them again.
 """
 
+import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from typing import BinaryIO
@@ -22,6 +23,7 @@ from strikelister.kafka.state import NO_BOOK, PROGRESS, Progress, seq_of, stored
 from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import Outgoing, fence
 
+SETTLE_SECONDS = 90  # By then Kafka has aborted what a dead replica left open.
 RESTORE_SECONDS = 400  # Its transaction may last twice this, and brokers allow 900 by default.
 
 
@@ -37,7 +39,8 @@ async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
     settings = reader.settings
     seqs: dict[bytes | None, int] = {}
     states = (await reader.partitions(settings.state_topic))[:count]
-    for state, end in (await reader.ends(states, stable=True)).items():
+    ends = {state: await _end_between_transactions(reader, state) for state in states}
+    for state, end in ends.items():
         stored = await stored_state(reader, state.partition, end)
         for name, value in (stored.products | stored.others).items():
             yield Line(topic="state", partition=state.partition, key=name.encode(), value=value)
@@ -50,6 +53,14 @@ async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
         async for record in reader.read(source, stop=await reader.end(source)):
             if record.key not in seqs or _seq(record.value) <= seqs[record.key]:
                 yield Line(topic="listings", key=record.key, value=record.value)
+
+
+async def _end_between_transactions(reader: Reader, state: TopicPartition) -> int:
+    """The relay writes there too, so its open transaction may begin in the middle of a worker's."""
+    async with asyncio.timeout(SETTLE_SECONDS):
+        while (end := await reader.end(state, stable=True)) != await reader.end(state):
+            await asyncio.sleep(0.01)
+    return end
 
 
 async def _progress_and_ticks(

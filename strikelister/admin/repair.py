@@ -13,7 +13,7 @@ from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.state import NO_BOOK, Progress, Stored, seq_of, state_record, stored_state
 from strikelister.kafka.topics import await_topics
-from strikelister.kafka.writer import Outgoing, fence
+from strikelister.kafka.writer import RELAY, Outgoing, fence
 
 RepairSteps = list[tuple[str, list[Outgoing]]]  # Each is in words, with the records that make it.
 
@@ -34,9 +34,9 @@ async def repair_state(
         progress = (await stored_state(reader, source.partition)).progress
         await rivals.check_state_owner(reader, progress, take_over)
     async with contextlib.AsyncExitStack() as stack:
-        writers = [
-            await stack.enter_async_context(fence(settings, each.partition)) for each in sources
-        ]
+        shares: list[int | str] = [RELAY, *range(len(sources))]
+        for share in shares:  # Any of their writers can then write it all.
+            writer = await stack.enter_async_context(fence(settings, share))
         ends = await reader.ends(sources)
         states = [await stored_state(reader, each.partition, ends[each]) for each in sources]
         plan = _moves(settings, states, count)
@@ -51,8 +51,8 @@ async def repair_state(
             if words:
                 plan.append(("\n".join(words), [progress.record(settings, partition)]))
         if take_over:
-            await writers[0].write_aborted(rivals.claim(settings, (), takes_over=True))
-        await writers[0].commit(record for _, records in plan for record in records)
+            await writer.write_aborted(rivals.claim(settings, (), takes_over=True))
+        await writer.commit(record for _, records in plan for record in records)
     return [words for words, _ in plan]
 
 

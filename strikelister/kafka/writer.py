@@ -15,6 +15,7 @@ from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.patches import raise_senders_failure, take_back_sequence_number
 from strikelister.kafka.records import Headers
 
+RELAY = "feeds"  # the share of the state that is no partition's
 BATCH_BYTES = 256 << 10
 
 Clock = Callable[[], float]  # Unix time
@@ -56,7 +57,7 @@ async def fence(
     timeout: float = CALL_SECONDS,
     clock: Clock = time.time,
 ) -> AsyncIterator["Writer"]:
-    """Become the only writer of a share of the state: a partition's number, or another name.
+    """Become the only writer of a share of the state: a partition's number, or RELAY.
 
     Once this is entered, Kafka has settled the last owner's open transaction and refuses its next.
     The id names the state, not the group, so that two groups cannot both write one state.

@@ -1,12 +1,15 @@
 """The documented steps to back up, restore and move."""
 
+import base64
 import dataclasses
 import gzip
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor, wait
 
+import pytest
 from aiokafka import TopicPartition
-from confluent_kafka import Producer
+from confluent_kafka import KafkaException, Producer
 
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import reading
@@ -113,3 +116,28 @@ async def test_each_ticks_timestamp_and_headers_and_the_relays_place_outlast_two
         [tick] = [it async for it in reader.read(TopicPartition(topics.ticks, 0))]
     assert (first_written(tick), tick.headers[0]) == (1446000000123, ("a", b"b"))
     assert state(topics)[b"@feeds"] == b"a place"
+
+
+def test_a_backup_never_has_half_a_commit_and_a_repair_ends_the_relays(broker, topics, tmp_path):
+    topics.create()
+    worker, relay = (
+        Producer(broker.config(transactional_id=f"{topics.state}-{it}")) for it in (0, "feeds")
+    )
+    for producer in worker, relay:
+        producer.init_transactions(60)
+        producer.begin_transaction()
+    for producer, key in (worker, "@first"), (relay, "@feeds"), (worker, "@second"):
+        producer.produce(topics.state, "stored", key, 0)
+        assert producer.flush(60) == 0
+    worker.commit_transaction(60)
+
+    with ThreadPoolExecutor(1) as pool:
+        backup = pool.submit(run_topics, topics, "backup", tmp_path / "backup.gz")
+        wait([backup], timeout=5)  # It would have ended by now, with only the first key.
+        run_topics(topics, "repair")
+        backup.result()
+    lines = gzip.decompress((tmp_path / "backup.gz").read_bytes()).splitlines()[1:-1]
+    keys = {base64.urlsafe_b64decode(json.loads(line)["key"]) for line in lines}
+    assert keys - {b"@progress"} == {b"@first", b"@second"}
+    with pytest.raises(KafkaException, match=r"(?i)fenced"):
+        relay.commit_transaction(60)
