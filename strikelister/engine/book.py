@@ -6,6 +6,7 @@ difference is published (`listing`). The engine has no I/O, clock reading, float
 """
 
 from bisect import bisect_left, bisect_right
+from contextlib import nullcontext
 from copy import deepcopy
 from datetime import date, datetime
 
@@ -88,15 +89,16 @@ class Book:
         amendments.follow_calendar(listing, cause)
         amendments.follow_cycles(listing, eve, cause)
         if self.product.calendar.is_open(today):
+            amendments.follow_closure(listing, last)
             self._opens.redraw(eve, cause, None)
         elif amendments.is_untouched(state, self.product):
             self._opens.skip(cause)
         else:
             self._opens.close()
-        amendments.follow_closure(listing, last)
+            amendments.follow_closure(listing, last)
         return listing.take()
 
-    def recall(self, settlement: Tick, _: object = None) -> None:
+    def recall(self, settlement: Tick) -> None:
         """Learn a recent date's settlement, to measure prices by. It lists nothing at once."""
         state, day = self.state, settlement.trade_date
         if checks.too_far(self.product.calendar, day, state.open.day):
@@ -127,14 +129,17 @@ class Book:
         """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
         return self.state.seq, self._way.edits + self.state.real
 
-    def seen(self, tick: Tick) -> Seen | None:
-        """The open date's ticks like this one, if another at a price that it `knows` does nothing.
+    @property
+    def has_opened(self) -> bool:
+        """Whether an event has shown that the open date is trading."""
+        return self.state.open.opened
 
-        Until the open has come, even such a tick may prove that it has.
-        """
+    def seen(self, tick: Tick) -> Seen | None:
+        """The open date's ticks like this one. One that it `knows` can at most prove the open."""
         session = self.state.open
-        is_inert = tick.trade_date == session.day and session.opened
-        return session.prices.seen(tick.symbol, tick.type) if is_inert else None
+        return (
+            session.prices.seen(tick.symbol, tick.type) if tick.trade_date == session.day else None
+        )
 
     def settlement(self, symbol: str, day: date) -> DatedPrice | None:
         """A future's or spread's last trusted settlement up to that date, of those still kept."""
@@ -235,15 +240,13 @@ class Book:
         """Take a bust, or a late price."""
         state, day = self.state, event.trade_date
         session = state.session(day)
-        filling = gaps.Filling(self._listing, day) if day < state.last.day else None
-        if isinstance(event, Bust):
-            session.prices.busted.add((event.symbol, event.of, event.price))
-        elif not facts.price(state, self._way.plan(day), session, event):
-            return
-        if filling:
-            self._opens.redraw(state.last, _cause(event), *filling.finish())
-        else:
-            self._opens.redraw(session, _cause(event), [event.symbol])
+        scope, is_earlier = [event.symbol], day < state.last.day
+        with gaps.filling(self._listing, day, scope) if is_earlier else nullcontext():
+            if isinstance(event, Bust):
+                session.prices.busted.add((event.symbol, event.of, event.price))
+            elif not facts.price(state, self._way.plan(day), session, event):
+                return
+        self._opens.redraw(state.last if is_earlier else session, _cause(event), scope)
 
     def _demand(self, event: Demand) -> None:
         """List at once what is asked for, adopted, or found to have open interest."""
@@ -255,7 +258,9 @@ class Book:
         rule = product.on(today).strikes.request_rule
         match event:
             case OpenInterest():
-                strikes = facts.report(state, event)
+                is_idle, strikes = self._way.is_idle(event), facts.report(state, event)
+                if is_idle:
+                    return
             case StrikeRequest():
                 if spec.name in state.last.facts.dropped:  # It returns with the ladder that it had.
                     session = state.last

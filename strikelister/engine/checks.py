@@ -21,7 +21,7 @@ from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.market.symbols import is_spread
-from strikelister.rules.chapter import Chapter, Limit
+from strikelister.rules.chapter import Limit
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
@@ -95,16 +95,18 @@ def allowed_prices(
     The yardstick is an earlier day's settlement, so a day's order of ticks does not matter.
     """
     symbol, day, spread = tick.symbol, tick.trade_date, is_spread(tick.symbol)
-    eve, limit = product.calendar.previous(day), _limit(product.on(day), spread)
+    eve, limit = product.calendar.previous(day), product.on(day).limits.of(spread)
     sane, outer = range(limit.low, limit.high + 1), _outer(limit, spread)
-    whose, own = symbol, settlements.latest(state.settlements, product, symbol, eve)
-    if tick.confirmed:  # Beyond the sane range, twice or half the last price is a slipped decimal.
-        wide = _hull([sane, range(-(-own.price // 2), 2 * own.price + 1)]) if own else outer
-        return outer if spread else _within(wide, outer), whose, own
-    settled = own
+    whose = symbol
+    settled = own = settlements.latest(state.settlements, product, symbol, eve)
     if own is None:
         others = settlements.neighbours(state.settlements, product, symbol, eve)
         whose, settled = next(iter(others.items()), (symbol, None))
+    if tick.confirmed:  # Beyond the sane range, twice or half the last price is a slipped decimal.
+        if settled and not spread:
+            doubled = range(-(-settled.price // 2), 2 * settled.price + 1)
+            outer = _within(_hull([sane, doubled]), outer)
+        return outer, whose, settled
     usual = _near(product, limit, settled, day) if settled else sane
     for session in state.last, state.open:
         for name, _, price in session.prices.confirmed:
@@ -235,7 +237,7 @@ def _check_strikes(
             f"{' or '.join(map(format_price, steps)) or 'any step in force'} "
             f"(rule {chapter.strikes.request_rule})" + ("" if request else f"; {_CONFIRM}"),
         )
-    limit = _limit(chapter, spread)
+    limit = chapter.limits.of(spread)
     ranges = [(_outer(limit, spread), ", even confirmed")]
     if not confirmed:
         low = limit.low if spread else limit.low // 2  # Real puts go that low.
@@ -247,10 +249,6 @@ def _check_strikes(
                 f"{spec.name} {format_ladder(wild)[:200]} is outside {_text(allowed)} "
                 f"{chapter.terms.unit}{advice}",
             )
-
-
-def _limit(chapter: Chapter, spread: bool) -> Limit:
-    return (chapter.limits.spread if spread else None) or chapter.limits.future
 
 
 def _outer(limit: Limit, spread: bool) -> range:

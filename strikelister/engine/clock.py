@@ -92,32 +92,3 @@ def is_draft(product: Product, state: State, now: datetime | None) -> bool:
         return False
     has_opened = now and tells_time(calendar, today, now) and is_after_open(product, today, now)
     return calendar.previous(today) == state.last.day and not has_opened
-
-
-SKEW = timedelta(minutes=5)  # Clocks that differ by more than this do not agree.
-HISTORY_DAYS = 5  # A book that is further behind the clock is being fed the past.
-ON_TIME_SECONDS = 5
-QUIET_SECONDS = 5
-
-
-def is_due(calendar: Calendar, today: date | None, now: datetime, last_event: datetime) -> bool:
-    """Whether a book's open date has ended by the clock. The caller must know the input is read.
-
-    A timer that is late also waits for a quiet moment: a feed that is catching up after an outage,
-    or sending the last few days of history, is about to close those days properly.
-    """
-    present = calendar.trade_date(now)
-    if today is None or today >= present:
-        return False
-    oldest = present
-    for _ in range(HISTORY_DAYS):  # `days_between` would count through years of history.
-        oldest = calendar.previous(oldest)
-    if today < oldest:
-        return False
-    late = (now - calendar.at(today, calendar.day_ends)).total_seconds() > ON_TIME_SECONDS
-    return not late or (now - last_event).total_seconds() >= QUIET_SECONDS
-
-
-def agrees(host_time: datetime, broker_time: datetime) -> bool:
-    """Closing cannot be undone, so the timer acts only on a clock that the broker bears out."""
-    return abs(host_time - broker_time) <= SKEW

@@ -25,7 +25,7 @@ def judge(state: State, plan: Plan, session: Session) -> list[str]:
     settled = {symbol: judging.todays(symbol) for symbol in prices.claims}
     for symbol in prices.claims:
         trust(state, session, symbol)
-    while odd := judging.odd_futures() or judging.odd_spreads():
+    while odd := judging.odd():
         for symbol in odd:
             prices.doubted.add((symbol, "settlement", state.settlements[symbol][session.day]))
             trust(state, session, symbol)
@@ -75,34 +75,38 @@ class Judge:
                 yield previous.price * now // then, other
 
     def anchors(self, symbol: str) -> list[Price]:
-        """The last settlement before the date, and its own."""
-        trusted, product, day = self.state.settlements, self.plan.product, self.session.day
-        found = self.previous(symbol), settlements.latest(trusted, product, symbol, day)
-        return [settlement.price for settlement in found if settlement]
+        """The last settlement before the date, and its own. With neither, the nearest month's."""
+        previous, todays = self.previous(symbol), self.todays(symbol)
+        found = [
+            previous.price if previous else None,
+            self.legs(symbol) if todays is None else todays,
+        ]
+        if own := [price for price in found if price is not None]:
+            return own
+        return [near.price for near in self.neighbours(symbol).values()][:1]
 
     # Settlements
 
-    def odd_futures(self) -> list[str]:
-        """The futures whose settlement is to be doubted next.
+    def odd(self) -> list[str]:
+        """The symbols whose settlement is to be doubted next.
 
-        One that would be doubted even alone goes first, as the others may be fine without it.
+        A future that would be doubted even alone goes first, as the others may be fine without it.
+        A spread that agrees with a doubted leg has the same slip in it.
         """
-        odd = {
+        excess = {
             symbol: self._excess(symbol, price)
             for symbol, price in self._unconfirmed(spreads=False)
             if not self._is_borne_out(symbol, price)
         }
-        worst = max(sorted(odd), key=odd.__getitem__, default=None)
-        return [worst] if worst and odd[worst] > 0 else list(odd)
-
-    def odd_spreads(self) -> list[str]:
-        limit = self.plan.review.spread_settlement
-        return [
-            symbol
-            for symbol, price in self._unconfirmed(spreads=True)
-            if (legs := self.legs(symbol)) is not None
-            and abs(price - legs) > limit.around(legs, self.plan.step(symbol))
-        ]
+        worst = max(sorted(excess), key=excess.__getitem__, default=None)
+        futures, spreads = [worst] if worst and excess[worst] > 0 else list(excess), []
+        for symbol, price in self._unconfirmed(spreads=True):
+            if (legs := self.legs(symbol)) is not None:
+                limit = self.plan.review.spread_settlement.around(legs, self.plan.step(symbol))
+                agrees = abs(price - legs) <= limit
+                if any(leg in symbol for leg in futures) if agrees else not futures:
+                    spreads.append(symbol)
+        return futures + spreads
 
     def _unconfirmed(self, spreads: bool) -> Iterator[tuple[str, Price]]:
         vouched = self._vouched()
@@ -170,8 +174,9 @@ class Judge:
 
     def _linked(self, symbol: str, anchors: list[Price]) -> set[Price]:
         """The prices that can be reached by strides, from an anchor or a confirmed price."""
-        starts = {*anchors, *(price for name, _, price in self._vouched() if name == symbol)}
-        rising = sorted(starts.union(tick for _, tick in self._ticks(symbol)))
+        ticks, vouched = list(self._ticks(symbol)), self._vouched()
+        starts = {*anchors, *(tick for type_, tick in ticks if (symbol, type_, tick) in vouched)}
+        rising = sorted(starts.union(tick for _, tick in ticks))
         linked = set(starts)
         for sweep in rising, rising[::-1]:
             last = None

@@ -4,8 +4,8 @@ It sees neither what has been published nor the order in which the prices came. 
 busted or doubted price leaves no trace, and there is nothing to undo.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Container, Iterator, Sequence
+from functools import lru_cache
 
 from msgspec import Struct, structs
 
@@ -19,14 +19,14 @@ from strikelister.engine.state import (
     DatedPrice,
     Ladder,
     Removal,
+    Sent,
     Session,
     Settlements,
 )
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band
 
-# Tells whether a series' strikes include all that a band reaches.
-Covers: TypeAlias = Callable[[frozenset[Price], range], bool]
+_covers = lru_cache(maxsize=2048)(frozenset.issuperset)  # Most days ask the same again.
 
 
 class Ground(Struct, frozen=True):
@@ -55,17 +55,14 @@ class Drafter:
     """Drafts series for the open after a session. It is of use only until a fact changes."""
 
     def __init__(
-        self,
-        plan: Plan,
-        session: Session,
-        trusted: Settlements,
-        covers: Covers = frozenset.issuperset,
+        self, plan: Plan, session: Session, trusted: Settlements, on_demand: Container[Sent] = ()
     ) -> None:
+        """What the `on_demand` prices reach is listed under the rule for requests."""
         self.plan = plan
         self.session = session
         self._trusted = trusted
         self._settlements: dict[str, DatedPrice | None] = {}
-        self._covers = covers
+        self._on_demand = on_demand
         self.shares = self._shared_since(0)
 
     def settlement(self, name: str) -> DatedPrice | None:
@@ -88,7 +85,7 @@ class Drafter:
         for key, (centres, reaches) in drawings.items():
             bands[key] = centres
             for reach in reaches:
-                if not self._covers(trading, reach.strikes):
+                if not _covers(trading, reach.strikes):
                     gained.append(self._ground(name, key, reach, settlement))
         added = [*gained, *self._received(name)] if trading and self.shares else gained
 
@@ -178,6 +175,8 @@ class Drafter:
             day = settlement.day if settlement and type_ == "settlement" else plan.day
             stale = day < plan.due
             cause = Cause(type=type_, symbol=symbol, price=price, trade_date=day, stale=stale)
+            if (symbol, type_, price) in self._on_demand:
+                return Ground(reach.strikes, plan.rules.request_rule, cause, key)
         return Ground(reach.strikes, (reach.opens and band.opening_rule) or band.rule, cause, key)
 
     def _shared_since(self, since: int) -> list[Ground]:

@@ -90,13 +90,16 @@ def report(state: State, event: OpenInterest) -> frozenset[Price]:
     if session is state.last:
         state.open.opening.reports[name] = new
     elif stands:  # They trade from now on, whereas a late report can still be corrected.
-        facts.asked[name] = facts.asked.get(name, NONE) | event.strikes
+        ask(session, name, event.strikes)
     return event.strikes if stands else NONE
 
 
+def ask(session: Session, name: str, strikes: frozenset[Price]) -> None:
+    session.facts.asked[name] = session.facts.asked.get(name, NONE) | strikes
+
+
 def request(state: State, event: StrikeRequest) -> None:
-    asked = _wanted_on(state, event).facts.asked
-    asked[event.symbol] = asked.get(event.symbol, NONE) | event.strikes
+    ask(_wanted_on(state, event), event.symbol, event.strikes)
     if not state.open.opened:  # A series that comes back before the open has its whole ladder.
         state.last.facts.dropped.discard(event.symbol)
 

@@ -66,7 +66,7 @@ def open_series(listing: Listing, request: FlexRequest, cause: Cause) -> None:
     series = check(listing.state, listing.product, request)
     if (name := name_of(series)) not in listing.state.flex:
         listing.state.flex[name] = series
-        _describe(listing, series, request.trade_date, cause)
+        describe(listing, series, request.trade_date, cause)
         convert(listing, cause)
 
 
@@ -84,7 +84,7 @@ def convert(listing: Listing, cause: Cause) -> bool:
         elif twin and series.strike in twin.drafted:
             due = state.target
         if due > series.converts:
-            _describe(listing, series, series.converts, cause)
+            describe(listing, series, series.converts, cause)
         if twin and due not in (series.converts, date.max):
             listing.publish(
                 FlexConverted,
@@ -116,7 +116,7 @@ def expire(listing: Listing, target: date, cause: Cause) -> None:
             listing.publish(FlexExpired, target, series=name, rule=series.expiry_rule, cause=cause)
 
 
-def _describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause) -> None:
+def describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause) -> None:
     listing.publish(
         FlexListed,
         effective,

@@ -1,16 +1,17 @@
 """A date that closed without a symbol's settlement still takes its prices, which only add.
 
-The ladders of such a date are gone. So its new prices are drawn on those of the last closed date,
-and the opens since then follow from there.
+The ladders of such a date are gone. So its new prices are drawn on the bands as they stand now,
+and what they reach is listed at once.
 """
 
-from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 
-from strikelister.engine import doubts, review, settlements
+from strikelister.engine import doubts, facts, review, settlements
 from strikelister.engine.changes import DoubtsChanged
-from strikelister.engine.draft import Drafter, Ground
+from strikelister.engine.draft import Drafter
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import Ladder, Opening, Prices, Seen, Sent, Session, State
@@ -70,68 +71,63 @@ def counted(state: State, product: Product, day: date) -> set[Sent]:
     return found
 
 
-class Filling:
-    """Make one before a late price or bust is recorded, and `finish` it afterwards."""
+@contextmanager
+def filling(listing: Listing, since: date, scope: list[str]) -> Iterator[None]:
+    """Record a price or bust of an earlier date within this. It adds to `scope` what to redraw."""
+    state, product = listing.state, listing.product
+    known = {  # A date's settlements are the yardstick of those after it.
+        day: counted(state, product, day)
+        for day, prices in sorted(state.earlier.items())
+        if day == since or (day > since and (prices.ticks or prices.claims))
+    }
+    yield
+    for day, before in known.items():
+        plan, prices = Plan(state, product, day), state.earlier[day]
+        session, doubted = Session(day, _opening(state, plan), prices), prices.doubted
+        scope += doubts.judge(state, plan, session)
+        if news := counted(state, product, day) - before:
+            scope += _draw(listing, plan, session, news)
+        if prices.doubted != doubted:
+            entries = tuple(review.doubted(state, plan, session))
+            listing.publish(DoubtsChanged, state.open.day, trade_date=day, review=entries)
+    make_room(state)
 
-    def __init__(self, listing: Listing, since: date) -> None:
-        self._listing = listing
-        self._state = state = listing.state
-        self._before = {  # A date's settlements are the yardstick of those after it.
-            day: counted(state, listing.product, day)
-            for day, prices in sorted(state.earlier.items())
-            if day == since or (day > since and (prices.ticks or prices.claims))
-        }
-        self._grounds: dict[str, list[Ground]] = defaultdict(list)
 
-    def finish(self) -> tuple[list[str], dict[str, list[Ground]]]:
-        """Give the scope for a redraw, and the grounds for what each series has gained."""
-        state, product = self._state, self._listing.product
-        scope = []
-        for day, before in self._before.items():
-            plan, prices = Plan(state, product, day), state.earlier[day]
-            session, doubted = Session(day, self._opening(plan), prices), prices.doubted
-            scope += doubts.judge(state, plan, session)
-            self._draw(plan, session.opening, counted(state, product, day) - before)
-            if prices.doubted != doubted:
-                entries = tuple(review.doubted(state, plan, session))
-                self._listing.publish(DoubtsChanged, state.open.day, trade_date=day, review=entries)
-        make_room(state)
-        return [*scope, *self._grounds], self._grounds
+def _opening(state: State, plan: Plan) -> Opening:
+    """The strikes that trade now, with only the bands that ran on the plan's day."""
+    ladders, cycle = {}, plan.product.cycles(plan.day).on(plan.day)
+    for name, spec in plan.specs.items():
+        is_due = name in cycle or state.has_begun(name, plan.day)
+        if is_due and settlements.latest(
+            state.settlements, plan.product, spec.underlying, plan.eve
+        ):
+            now, ran = state.last.ladder(name).bands, plan.bands_today(name)
+            bands = {key: centres for key, centres in now.items() if key in ran}
+            ladders[name] = Ladder(state.open.trading(name), bands)
+    return Opening(ladders)
 
-    def _opening(self, plan: Plan) -> Opening:
-        """The last closed date's ladders, with only the bands that ran on the plan's day."""
-        state, product, ladders = self._state, plan.product, {}
-        cycle = product.cycles(plan.day).on(plan.day)
-        for name, spec in plan.specs.items():
-            is_due = name in cycle or state.has_begun(name, plan.day)
-            if is_due and settlements.latest(state.settlements, product, spec.underlying, plan.eve):
-                now, ran = state.last.ladder(name).bands, plan.bands_today(name)
-                bands = {key: centres for key, centres in now.items() if key in ran}
-                ladders[name] = Ladder(state.last.own(name), bands)
-        return Opening(ladders)
 
-    def _draw(self, plan: Plan, opening: Opening, news: set[Sent]) -> None:
-        state, prices = self._state, Prices()
-        trusted = {symbol: {plan.day: it} for symbol, type_, it in news if type_ == "settlement"}
-        for symbol, type_, price in sorted(news):
-            if type_ != "settlement":
-                kinds = prices.ticks.setdefault(symbol, {})
-                kinds.setdefault(type_, Seen(price, price)).high = price
-        drafter = Drafter(plan, Session(plan.day, opening, prices), trusted)
-        for name, spec in plan.specs.items():
-            draft, old = drafter.draft(name), state.last.ladder(name)
-            if not (news and draft.ladder and spec.last_day >= state.open.day):
-                continue
-            latest = settlements.latest(
-                state.settlements, plan.product, spec.underlying, state.last.day
-            )
-            bands = dict(old.bands)
-            for key, centres in draft.ladder.bands.items():
-                if plan.bands[name][key].redraws and latest and latest.day == plan.day:
-                    bands[key] = centres
-                elif (was := bands.setdefault(key, centres)) and centres:
-                    wider = min(was[0], centres[0]), max(was[1], centres[1])
-                    bands[key] = was if plan.bands[name][key].redraws else wider
-            strikes = old.strikes.union(*(ground.strikes for ground in draft.added))
-            state.last.opening.ladders[name] = Ladder(strikes, bands)
-            self._grounds[name] += draft.added
+def _draw(listing: Listing, plan: Plan, session: Session, news: set[Sent]) -> Iterator[str]:
+    """List at once what these prices reach, and stretch the bands so far. Give each series."""
+    state, prices, trusted = listing.state, Prices(), {}
+    for symbol, type_, price in sorted(news):
+        if type_ == "settlement":
+            trusted[symbol] = {plan.day: price}
+        else:
+            prices.ticks.setdefault(symbol, {}).setdefault(type_, Seen(price, price)).high = price
+    drafter = Drafter(plan, replace(session, prices=prices), trusted, session.prices.confirmed)
+    for name, spec in plan.specs.items():
+        draft, old = drafter.draft(name), state.last.ladder(name)
+        if not draft.ladder or spec.last_day < state.open.day or state.last.drops(name):
+            continue
+        for ground in draft.added:
+            if ground.cause.price is not None:  # What a band had reached before may be delisted.
+                facts.ask(state.open, name, frozenset(ground.strikes) - state.open.trading(name))
+                listing.add(spec, state.open.day, ground)
+        bands = dict(old.bands)
+        for key, centres in draft.ladder.bands.items():
+            if centres and not plan.bands[name][key].redraws:
+                low, high = bands.get(key) or centres
+                bands[key] = min(low, centres[0]), max(high, centres[1])
+        state.last.opening.ladders[name] = Ladder(old.strikes, bands)
+        yield name

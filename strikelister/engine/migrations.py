@@ -66,10 +66,10 @@ def from_2(old: Json) -> Json:
     for series in (*old["series"].values(), *old["expired"].values()):
         series["trading"], series["drafted"] = series["today"], series["strikes"]
     if old["closed"]:
-        last["prices"]["settled"] = [
-            s for s, own in old["settlements"].items() if last["day"] in own
-        ]
-        settled = {symbol: format_price(price) for symbol, price in old.get("settled", {}).items()}
+        dated = {name: own for name, own in old["settlements"].items() if last["day"] in own}
+        last["prices"]["settled"] = list(dated)
+        prices = old.get("settled") or {name: own[last["day"]] for name, own in dated.items()}
+        settled = {symbol: format_price(price) for symbol, price in prices.items()}
         dates = {"trade_date": old["closed"], "effective_date": session["day"]}
         old["summary"] = old | dates | {"settlements": settled, "count": 0, "checksum": ""}
     return old | {"last": last, "open": session}

@@ -1,13 +1,13 @@
 """Keep what is published equal to the draft, for today's open and the next, and turn the day."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from msgspec import structs
 
 from strikelister.engine import amendments, doubts, flex, gaps, settlements, summaries
 from strikelister.engine.changes import Cause
-from strikelister.engine.draft import Draft, Drafter, Ground
+from strikelister.engine.draft import Draft, Drafter
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.shortcuts import LongWay
@@ -15,7 +15,7 @@ from strikelister.engine.state import NO_LADDER, Facts, Ladder, Opening, Session
 
 
 class Opens:
-    """A redraw's `scope` names the futures, spreads or series whose facts have changed."""
+    """A redraw's `scope` names the symbols or series whose facts have changed. None means all."""
 
     def __init__(self, listing: Listing, way: LongWay) -> None:
         self._listing = listing
@@ -23,24 +23,18 @@ class Opens:
         self._product = listing.product
         self._way = way
 
-    def redraw(
-        self,
-        session: Session,
-        cause: Cause,
-        scope: Sequence[str] | None,
-        grounds: Mapping[str, list[Ground]] | None = None,
-    ) -> None:
-        """Judge a date's prices anew, and publish what follows. A closed date's reach two opens.
-
-        With no scope the rules have changed. `grounds` are for what still earlier dates have added.
-        """
+    def redraw(self, session: Session, cause: Cause, scope: Sequence[str] | None) -> None:
+        """Judge a date's prices anew, and publish what follows. A closed date's reach two opens."""
         state, way = self._state, self._way
         symbols = list(way.plan(state.open.day).specs if scope is None else scope)
         if session.closed:
             plan = way.plan(session.day)
             symbols += plan.specs if scope is None else ()
             symbols += doubts.judge(state, plan, session)
-            self._redraw_today(plan, symbols, cause, grounds or {})
+            names = plan.concerned(symbols)
+            names = plan.all_after(names) if plan.rules.share_rule else names
+            self._redraw_today(plan, names, cause)
+            symbols += names
         plan = way.plan(state.open.day)
         symbols += doubts.judge(state, plan, state.open)
         self.redraw_tomorrow(plan, symbols, cause)
@@ -70,7 +64,7 @@ class Opens:
         state, listing, shut, last = self._state, self._listing, self._state.open, self._state.last
         for name, series in list(state.series.items()):
             for day, eve in (state.target, shut), (shut.day, last):
-                if name in state.series:
+                if name in state.series and series.spec.last_day > shut.day:
                     undone = Draft(Ladder(eve.trading(name), {}))
                     listing.follow(series.spec, day, undone, eve, cause)
         state.chapter = None
@@ -83,42 +77,31 @@ class Opens:
         self.redraw(last, cause, list(shut.facts.asked))
 
     def _drafter(self, plan: Plan, session: Session) -> Drafter:
-        return Drafter(plan, session, self._state.settlements, self._way.covers)
+        return Drafter(plan, session, self._state.settlements)
 
-    def _redraw_today(
-        self, plan: Plan, scope: list[str], cause: Cause, grounds: Mapping[str, list[Ground]]
-    ) -> None:
+    def _redraw_today(self, plan: Plan, names: list[str], cause: Cause) -> None:
         """Draft the open date again, from the facts of the date before."""
         last, session = self._state.last, self._state.open
-        drafter, names = self._drafter(plan, last), plan.concerned(scope)
-        for name in plan.all_after(names) if plan.rules.share_rule else names:
+        on_demand = last.prices.confirmed if session.opened else ()
+        drafter = Drafter(plan, last, self._state.settlements, on_demand)
+        for name in names:
             draft = drafter.draft(name)
-            ladder, added = draft.ladder, [*grounds.get(name, ()), *draft.added]
-            before = session.opening.ladders.pop(name, NO_LADDER)
+            ladder, before = draft.ladder, session.opening.ladders.pop(name, NO_LADDER)
             if session.opened:  # It is too late to take anything back.
                 ladder = Ladder(ladder.strikes | before.strikes, ladder.bands or before.bands)
-                added = [self._on_demand(plan, ground) for ground in added]
             if ladder:
                 session.opening.ladders[name] = ladder
-            draft = Draft(Ladder(session.trading(name), ladder.bands), added, draft.removed)
+            draft = structs.replace(draft, ladder=Ladder(session.trading(name), ladder.bands))
             self._listing.follow(plan.specs[name], session.day, draft, last, cause)
-
-    def _on_demand(self, plan: Plan, ground: Ground) -> Ground:
-        """What a confirmation releases into a running session is listed as if it were requested."""
-        cause = ground.cause
-        confirmed = self._state.session(cause.trade_date).prices.confirmed
-        if (cause.symbol, cause.type, cause.price) in confirmed:
-            return structs.replace(ground, rule=plan.rules.request_rule)
-        return ground
 
     def _follow(self, drafter: Drafter, names: Iterable[str], cause: Cause) -> dict[str, Ladder]:
         """Publish these series' drafts for the next open. Return the ladders that they have."""
         plan, session, ladders = drafter.plan, drafter.session, {}
         for name in names:
             draft = self._way.draft(drafter, name)
-            if session.overtaken and (series := self._state.series.get(name)):
-                ladder = Ladder(draft.ladder.strikes | series.drafted, draft.ladder.bands)
-                draft = structs.replace(draft, ladder=ladder)
+            if session.overtaken and name in self._state.series and not session.drops(name):
+                strikes = draft.ladder.strikes | self._state.series[name].drafted
+                draft = structs.replace(draft, ladder=Ladder(strikes, draft.ladder.bands))
             self._listing.follow(plan.specs[name], plan.target, draft, session, cause)
             if draft.ladder:
                 ladders[name] = draft.ladder

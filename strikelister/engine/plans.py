@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from itertools import permutations
 
 from strikelister.engine.state import State
 from strikelister.market.prices import Price
@@ -31,8 +32,12 @@ class Plan:
         self.specs = {name: spec for name, spec in specs.items() if spec.last_day >= target}
         self.bands = cycles.all_bands(self.specs.values(), target, self._begun)
         self.series_on: dict[str, list[str]] = {}  # The keys are underlyings.
+        self.spreads_of: dict[str, dict[str, str]] = {}  # By leg: each spread, and its other leg.
         for name, spec in self.specs.items():
             self.series_on.setdefault(spec.underlying, []).append(name)
+            if spec.kind == "spread":
+                for leg, other in permutations(spec.underlying.split("-")):
+                    self.spreads_of.setdefault(leg, {})[spec.underlying] = other
 
     def bands_today(self, name: str) -> dict[str, Band]:
         return self.product.cycles(self.day).bands(self.specs[name], self.day, self._begun)
@@ -42,9 +47,8 @@ class Plan:
         names: list[str] = []
         for symbol in symbols:
             names += [symbol] if symbol in self.specs else self.series_on.get(symbol, ())
-            for underlying, spreads in self.series_on.items():
-                if symbol in underlying and symbol != underlying:
-                    names += spreads
+            for spread in self.spreads_of.get(symbol, ()):
+                names += self.series_on[spread]
         return list(dict.fromkeys(names))
 
     def all_after(self, names: Iterable[str]) -> list[str]:

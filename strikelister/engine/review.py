@@ -12,7 +12,7 @@ from strikelister.engine.changes import Review
 from strikelister.engine.doubts import Judge
 from strikelister.engine.draft import Drafter
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Sent, Session, State
+from strikelister.engine.state import Sent, Session, State
 from strikelister.market.prices import Price, format_price
 from strikelister.market.symbols import is_spread
 
@@ -40,7 +40,8 @@ def unusual(state: State, plan: Plan, session: Session) -> Iterator[Review]:
             continue
         sent: Sent = symbol, "settlement", stands.price
         if sent not in prices.confirmed:
-            if detail := None if is_spread(symbol) else _odd_move(judge, symbol, stands.price):
+            odd = _odd_spread if is_spread(symbol) else _odd_move
+            if detail := odd(judge, symbol, stands.price):
                 yield _entry(judge, sent, detail)
             elif not stands.final:
                 yield _entry(judge, sent, f"{symbol} has only a preliminary settlement.")
@@ -58,7 +59,7 @@ def _waiting_on(
     as_it_is = Drafter(plan, replace(session, closed=True), state.settlements)
     waiting = {}
     for name in plan.all_after(changed) if plan.rules.share_rule else changed:
-        listed = state.open.trading(name) if session.closed else NONE
+        listed = session.trading(name) | state.open.trading(name)
         strikes = confirmed.draft(name).ladder.strikes - as_it_is.draft(name).ladder.strikes
         if strikes := strikes - listed:
             waiting[name] = tuple(sorted(strikes))
@@ -77,14 +78,25 @@ def _why_doubted(judge: Judge, sent: Sent) -> str:
         near = min(judge.anchors(symbol), key=lambda anchor: abs(anchor - price))
         return (
             f"This {type_} in {symbol} is {format_price(abs(price - near))} "
-            f"{'below' if price < near else 'above'} its settlement of {format_price(near)}, "
+            f"{'below' if price < near else 'above'} the settlement of {format_price(near)}, "
             "and no other prices lead to it."
         )
     if (legs := judge.legs(symbol)) is not None:
         return f"{symbol} settled away from its legs, whose difference is {format_price(legs)}."
+    if is_spread(symbol):
+        return f"{symbol} settled in line with a leg whose own settlement is doubted."
     if previous := judge.previous(symbol):
         return f"{symbol} moved {_move(previous.price, price)}, unlike any other month."
     return f"This first settlement of {symbol} is near no other month, nor its own strikes."
+
+
+def _odd_spread(judge: Judge, symbol: str, price: Price) -> str | None:
+    previous = judge.previous(symbol) if judge.legs(symbol) is None else None
+    if previous is None or abs(price - previous.price) <= judge.plan.stride(symbol, price):
+        return None
+    return (
+        f"{symbol} moved by {format_price(price - previous.price)}, and its legs have not settled."
+    )
 
 
 def _odd_move(judge: Judge, symbol: str, price: Price) -> str | None:

@@ -6,14 +6,12 @@ answers sooner. `Book(product, shortcuts=False)` is the switch, and a property t
 
 from dataclasses import dataclass, field
 from datetime import date
-from functools import lru_cache
 
 from strikelister.engine import checks, doubts, settlements
-from strikelister.engine.draft import NO_DRAFT, Covers, Draft, Drafter, Ground
+from strikelister.engine.draft import NO_DRAFT, Draft, Drafter, Ground
 from strikelister.engine.events import Close, Event, OpenInterest, Tick
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
-from strikelister.market.prices import Price
 from strikelister.market.symbols import is_spread
 
 
@@ -23,7 +21,6 @@ class LongWay:
         self._state = listing.state
         self._product = listing.product
         self.edits = 0  # It counts the events that may have changed more than the open date.
-        self.covers: Covers = frozenset.issuperset
 
     def note(self, event: Event | None) -> None:
         """Call this before an event is recorded, or with None before any other change."""
@@ -39,6 +36,10 @@ class LongWay:
         """Judge the open date anew after this price. Give the symbols to redraw."""
         return [tick.symbol, *doubts.judge(self._state, plan, self._state.open)]
 
+    def is_idle(self, report: OpenInterest) -> bool:
+        """Whether a report that is about to be recorded can change nothing before the close."""
+        return False
+
     def to_redraw(self, drafter: Drafter, names: list[str]) -> list[str]:
         """The series whose next open may have changed, now that the facts of these have."""
         return drafter.plan.all_after(names)
@@ -50,35 +51,20 @@ class LongWay:
 
 @dataclass(slots=True)
 class _Memory:
-    """What outlasts the open date's ordinary prices, its reports and its close.
+    """What outlasts the open date's unconfirmed prices, its reports and its close."""
 
-    Any other event empties it, and so does a series that comes, changes or goes.
-    """
-
-    day: date = date.min
-    series_changes: int = 0
-    is_plain: bool = False  # Each settlement so far is borne out by the one before it alone.
-    allowed: dict[str, range] = field(default_factory=dict)
-    plans: dict[date, Plan] = field(default_factory=dict)
+    plan: Plan | None = None
+    series_changes: int = 0  # A series that comes, changes or goes makes the plan obsolete.
+    usual: dict[str, range] = field(default_factory=dict)
+    plain: set[str] = field(default_factory=set)  # These futures have one settlement, a usual one.
     settled_drafts: dict[str, Draft] = field(default_factory=dict)  # From the day's own settlement.
-
-
-_covers = lru_cache(maxsize=2048)(frozenset.issuperset)  # Most days ask what an earlier one did.
 
 
 class Shortcuts(LongWay):
     def __init__(self, listing: Listing) -> None:
         super().__init__(listing)
-        self.covers = _covers
         self._kept = _Memory()
         self._shares: list[Ground] | None = None  # The next open was last drawn with these.
-
-    def _memory(self) -> _Memory:
-        kept, day, series_changes = self._kept, self._state.open.day, self._listing.series_changes
-        if kept.day != day or kept.series_changes != series_changes:
-            is_plain = not self._state.open.prices.claims or (kept.day == day and kept.is_plain)
-            kept = self._kept = _Memory(day, series_changes, is_plain)
-        return kept
 
     def note(self, event: Event | None) -> None:
         is_todays = event is not None and event.trade_date == self._state.open.day
@@ -89,59 +75,69 @@ class Shortcuts(LongWay):
             if not (isinstance(event, Close) or (is_todays and isinstance(event, OpenInterest))):
                 self._kept, self._shares = _Memory(), None
 
-    def check_price(self, tick: Tick) -> None:
-        """A symbol's plausible prices rest on earlier dates, so they are worked out once a day."""
-        is_ordinary = tick.trade_date == self._state.open.day and not tick.confirmed
-        allowed = self._memory().allowed if is_ordinary else {}
-        if tick.price not in allowed.get(tick.symbol, ()):
-            allowed[tick.symbol] = checks.check_price(self._state, self._product, tick)
-
     def plan(self, day: date) -> Plan:
-        plans = self._memory().plans
-        if day not in plans:
-            plans[day] = super().plan(day)
-        return plans[day]
+        kept, changes = self._kept, self._listing.series_changes
+        if kept.plan and kept.plan.day == day and kept.series_changes == changes:
+            return kept.plan
+        plan = super().plan(day)
+        if day == self._state.open.day:
+            self._kept = _Memory(plan, changes)
+        return plan
+
+    def _usual(self, plan: Plan, symbol: str) -> range:
+        """The prices so near yesterday's settlement that none is refused, and none is doubted."""
+        if (usual := self._kept.usual.get(symbol)) is None:
+            usual = range(0)
+            if found := settlements.latest(self._state.settlements, plan.product, symbol, plan.eve):
+                price, spread = found.price, is_spread(symbol)
+                limit = plan.product.on(plan.day).limits.of(spread)
+                reach = min(limit.move.around(price), plan.stride(symbol, price))
+                reach = reach if spread else min(reach, plan.review.apart.around(price))
+                usual = range(max(price - reach, limit.low), min(price + reach, limit.high) + 1)
+            self._kept.usual[symbol] = usual
+        return usual
+
+    def check_price(self, tick: Tick) -> None:
+        is_todays = tick.trade_date == self._state.open.day
+        if not (is_todays and tick.price in self._usual(self.plan(tick.trade_date), tick.symbol)):
+            super().check_price(tick)
 
     def judge(self, plan: Plan, tick: Tick) -> list[str]:
-        """A price near yesterday's settlement is trusted, and mostly bears on no other price."""
-        if tick.type == "settlement":
-            if self._is_plain_settlement(plan, tick):
-                doubts.trust(self._state, self._state.open, tick.symbol)
-                return [tick.symbol]
-            self._memory().is_plain = False
-        elif self._is_plain_tick(plan, tick):
-            return [tick.symbol] if self._may_move(plan, tick) else []
+        """A usual price is trusted, and mostly has no bearing on any other."""
+        if tick.type != "settlement":
+            if self._is_plain_tick(plan, tick):
+                return [tick.symbol] if self._may_move(plan, tick) else []
+        elif self._are_settlements_plain(plan, tick.symbol):
+            doubts.trust(self._state, self._state.open, tick.symbol)
+            claims = self._state.open.prices.claims  # A spread needs both its legs'.
+            spreads = plan.spreads_of.get(tick.symbol, {})
+            settled = [spread for spread, other_leg in spreads.items() if other_leg in claims]
+            return settled if spreads and tick.symbol not in plan.series_on else [tick.symbol]
         self.edits += 1
         return super().judge(plan, tick)
 
-    def _previous(self, plan: Plan, symbol: str) -> Price | None:
-        found = settlements.latest(self._state.settlements, self._product, symbol, plan.eve)
-        return found.price if found else None
-
-    def _is_plain_settlement(self, plan: Plan, tick: Tick) -> bool:
-        prices, symbol = self._state.open.prices, tick.symbol
-        if not self._memory().is_plain or tick.confirmed or prices.doubted or is_spread(symbol):
-            return False
-        # Ticks may rest on a settlement that this one replaces, and a spread's prices on its legs.
-        if len(prices.claims[symbol]) > 1 or is_spread("".join(prices.ticks)):
-            return False
-        previous = self._previous(plan, symbol)
-        return previous is not None and plan.review.apart.spans(previous, tick.price)
+    def _are_settlements_plain(self, plan: Plan, newest: str) -> bool:
+        prices, plain = self._state.open.prices, self._kept.plain
+        plain.discard(newest)
+        for symbol in prices.claims.keys() - plain:
+            claims = prices.claims[symbol]
+            if len(claims) > 1 or is_spread(symbol):
+                return False
+            if claims[0].price not in self._usual(plan, symbol):
+                return False
+            plain.add(symbol)
+        # The ticks of a symbol that has never settled are measured by other symbols' settlements.
+        for symbol in prices.ticks.keys() - self._kept.usual.keys():
+            self._usual(plan, symbol)
+        return not prices.doubted and all(self._kept.usual.values())
 
     def _is_plain_tick(self, plan: Plan, tick: Tick) -> bool:
-        if tick.confirmed:
-            return False
         for symbol, type_, price in self._state.open.prices.doubted:
-            if symbol == tick.symbol and (
-                type_ == "settlement" or abs(price - tick.price) <= plan.stride(symbol, tick.price)
-            ):
+            is_near = abs(price - tick.price) <= plan.stride(symbol, tick.price)
+            if type_ == "settlement" or (symbol == tick.symbol and is_near):
                 return False
-        if not plan.is_moved_by_ticks(tick.symbol):
-            return True
-        previous = self._previous(plan, tick.symbol)
-        return previous is not None and (
-            abs(tick.price - previous) <= plan.stride(tick.symbol, previous)
-        )
+        is_usual = tick.price in self._usual(plan, tick.symbol)
+        return not tick.confirmed and (is_usual or not plan.is_moved_by_ticks(tick.symbol))
 
     def _may_move(self, plan: Plan, tick: Tick) -> bool:
         """A trade or quote does nothing if each band ignores it, or stretched to it by the open."""
@@ -150,16 +146,22 @@ class Shortcuts(LongWay):
             return False
         if session.facts.removals:
             return True
-        if tick.price not in session.prices.extremes(tick.symbol, tick.type):
+        if tick.price not in (extremes := session.prices.extremes(tick.symbol, tick.type)):
             return False  # A draft sees only those two.
         for name in plan.series_on[tick.symbol]:
             begun = session.ladder(name).bands
             for key, band in plan.bands[name].items():
                 if tick.type in band.moved_by:
-                    centres = begun.get(key)
-                    if not (centres and centres[0] <= band.centre(tick.price) <= centres[1]):
+                    low, high = begun.get(key) or (1, 0)
+                    if not low <= band.centre(extremes[0]) <= band.centre(extremes[1]) <= high:
                         return True
         return False
+
+    def is_idle(self, report: OpenInterest) -> bool:
+        session = self._state.open
+        if report.trade_date != session.day or session.facts.removals or session.facts.dropped:
+            return False
+        return report.strikes <= session.trading(report.symbol)
 
     def to_redraw(self, drafter: Drafter, names: list[str]) -> list[str]:
         """An event reaches only its own series, unless it changes what they share."""
@@ -171,7 +173,7 @@ class Shortcuts(LongWay):
 
     def draft(self, drafter: Drafter, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
-        settled, session = self._memory().settled_drafts, drafter.session
+        settled, session = self._kept.settled_drafts, drafter.session
         kept = settled.pop(name, None)
         if session.closed and kept and not (kept.added and session.reported(name)):
             return kept

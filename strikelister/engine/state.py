@@ -216,10 +216,6 @@ class Series:
     trading: Strikes = NONE  # These are for the open trade date.
     drafted: Strikes = NONE  # These are for the open after it.
 
-    @property
-    def tomorrow(self) -> frozenset[Price]:
-        return self.drafted
-
 
 @dataclass(slots=True)
 class FlexSeries:
@@ -268,22 +264,3 @@ class State:
     def has_begun(self, name: str, day: date) -> bool:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day
-
-    @property
-    def closed(self) -> date | None:
-        return self.summary.trade_date if self.summary else None
-
-    @property
-    def stale(self) -> tuple[str, ...]:
-        return self.summary.stale if self.summary else ()
-
-    @property
-    def waiting(self) -> tuple[str, ...]:
-        return self.summary.waiting if self.summary else ()
-
-    @property
-    def review(self) -> tuple[Review, ...]:
-        return self.summary.review if self.summary else ()
-
-
-Day = Session

@@ -16,6 +16,7 @@ from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import Session
 
+FINDINGS = "settlements", "stale", "waiting", "review", "untraded"
 _GIST = attrgetter("type", "symbol", "price", "strikes")
 
 
@@ -32,7 +33,7 @@ def announce(listing: Listing, plan: Plan, session: Session) -> None:
 
 def complete(listing: Listing, plan: Plan) -> None:
     """The record has the open date, which is not the plan's if that was shut at short notice."""
-    fields = _findings(listing, plan) | _totals(listing)
+    fields = _findings(listing, plan) | totals(listing)
     day = listing.state.open.day
     listing.state.summary = listing.publish(DayComplete, plan.target, trade_date=day, **fields)
 
@@ -48,9 +49,9 @@ def revise(listing: Listing, plan: Plan, if_only_strikes: bool) -> None:
         for change in listing.changes
     )
     found = _findings(listing, plan)
-    has_changed = any(getattr(state.summary, key) != value for key, value in found.items())
+    has_changed = any(getattr(state.summary, key) != found[key] for key in FINDINGS)
     if has_new_strikes or (has_changed and not if_only_strikes):
-        fields = found | _totals(listing) | {"trade_date": state.summary.trade_date}
+        fields = found | totals(listing) | {"trade_date": state.summary.trade_date}
         state.summary = listing.publish(DayRevised, plan.target, late=True, **fields)
 
 
@@ -77,7 +78,7 @@ def _findings(listing: Listing, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _totals(listing: Listing) -> dict[str, Any]:
+def totals(listing: Listing) -> dict[str, Any]:
     count, digest = checksum({name: each.drafted for name, each in listing.state.series.items()})
     rules, rules_digest = listing.product.rules_name, listing.product.rules_digest
     return {"count": count, "checksum": digest, "rules": rules, "rules_digest": rules_digest}

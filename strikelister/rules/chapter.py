@@ -74,6 +74,9 @@ class Limits(Table):
     future: Limit
     spread: Limit | None = None
 
+    def of(self, spread: bool) -> Limit:
+        return (self.spread if spread else None) or self.future
+
 
 class ReviewLimits(Table):
     """How odd a price may be before a person is asked to look at it."""
@@ -159,7 +162,7 @@ class FixTags(Table):
 
 class Chapter(Table):
     product: Root
-    aliases: tuple[Root, ...] = ()  # what price files may call the futures instead
+    aliases: tuple[Root, ...] = ()  # what price files and messages may call the futures instead
     chapter: Text
     title: Text
     futures: Months

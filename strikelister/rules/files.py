@@ -54,8 +54,8 @@ def read_documents(name: str | Path) -> dict[str, Document]:
     documents: dict[str, Document] = {}
     for folder in reversed(_folders(name)):
         for path in sorted(filter(_is_read, folder.glob("*"))):
-            below, own = documents.get(path.name), _parse(path)
-            documents[path.name] = below.under(own) if below else own
+            below, own = documents.get(path.name.lower()), _parse(path)
+            documents[path.name.lower()] = below.under(own) if below else own
     documents.pop(_MANIFEST, None)
     if CALENDAR not in documents:
         documents[CALENDAR] = _parse(_CONFIG / CALENDAR)
@@ -70,7 +70,7 @@ def passed_over(name: str | Path) -> list[Path]:
 
 
 def _is_read(path: Path) -> bool:
-    return path.suffix == ".toml" and not path.name.startswith(".")
+    return path.suffix.lower() == ".toml" and not path.name.startswith(".")
 
 
 def _folders(name: str | Path) -> list[Path]:
@@ -87,10 +87,10 @@ def _folders(name: str | Path) -> list[Path]:
         if any(map(folder.samefile, folders)):
             raise UserError(f"{asked}the set is based on itself.")
         folders.append(folder)
-        manifest = folder / _MANIFEST
-        if manifest not in folder.glob("*"):  # unlike exists(), this finds a broken link
+        manifests = [path for path in folder.glob("*") if path.name.lower() == _MANIFEST]
+        if not manifests:
             return folders
-        name = _parse(manifest).read(Manifest).based_on
+        name = _parse(manifests[0]).read(Manifest).based_on
 
 
 def _parse(path: Path) -> Document:

@@ -17,7 +17,7 @@ from strikelister.files.notes import Notes
 from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
 from tests.support.history import bars, message
-from tests.support.market import Market, rule_set, strikes
+from tests.support.market import TRUSTING, Market, rule_set, strikes
 from tests.support.schedule import sized
 
 RULES = rule_set()
@@ -88,7 +88,7 @@ def test_on_at_least_19_nights_in_20(product):
     ],
 )
 def test_a_spreads_own_ladder_is_the_run_nearest_to_its_price(settled, sale, ladder):
-    market = Market("2026-12-21")
+    market = Market("2026-12-21", TRUSTING)
     if settled:
         market.settle("KEH27-KEK27", settled, trade_date="2026-12-18")
     market.send("listed", "KZCH27", strikes=[*range(-26, -5), *range(20, 41)])

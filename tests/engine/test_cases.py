@@ -1,22 +1,25 @@
 """Days that have gone wrong, from tests/cases/days, each with its right result."""
 
+from decimal import Decimal
+
 import pytest
 
 from strikelister.errors import Refusal
 from strikelister.rules.ruleset import load_rules
 from tests.support import ROOT
-from tests.support.market import Market, added, of, overlay, strikes
+from tests.support.market import TRUSTING, Market, added, of, overlay, strikes
 
 DAYS = ROOT / "tests/cases/days"
 OPENING = "220..660/10, 335..555/5"
 FEEDER = "336..366/2, 345..356/1, 348.5..352/0.5"
 
 
-def play(name, rules="as-written", refused=()):
+def play(name, rules="as-written", refused=(), without=None):
     market, refusals = Market(rules=rules), []
-    for line in (DAYS / f"{name}.jsonl").read_bytes().splitlines():
+    for line in (DAYS / f"{name}.jsonl").read_text().splitlines():
         try:
-            market.feed(line)
+            if f'"price":"{without}"' not in line:
+                market.feed(line.encode())
         except Refusal as refusal:
             refusals.append(refusal.reason)
     assert refusals == list(refused)
@@ -57,7 +60,10 @@ def play(name, rules="as-written", refused=()):
         ("adopted-spread-after-its-settlement", "KZCH27", "2027-01-05", "-26..-6/1"),
         ("adopted-spread-after-its-settlement", "KZCH27", "2027-01-06", "-26..-2/1"),
         ("adopted-spread-after-its-settlement", "KZCK27", "2027-01-06", "-38..-18/1, -5..-2/1"),
-        ("wheat-spread-march-2022", "KCRN22", "2022-03-03", "-15..195/5"),
+        ("one-month-mistyped", "OZCH27", "2027-01-06", OPENING),
+        ("spread-rallies-by-steps", "KZCH27", "2026-12-16", "-26..19/1"),
+        ("prices-after-an-outage", "GFH27", "2026-12-18", "332..370/2, 341..360/1"),
+        ("above-range", "GFH27", "2026-12-23", "674..740/2, 685..731/1"),
     ],
 )
 def test_the_ladder(name, series, on, ladder):
@@ -68,7 +74,7 @@ def test_the_ladder(name, series, on, ladder):
 
 @pytest.mark.parametrize("name", ["corrected-settlement", "busted-sale"])
 def test_no_other_series_gains_a_strike(name):
-    market = play(name)
+    market = play(name, TRUSTING)
     assert any("withdrawn" in it for it in market.records)
     for series in market.ledger.series:
         assert market.ladder(series, "2027-01-06") == market.ladder(series, "2027-01-05")
@@ -102,17 +108,70 @@ def test_shared_strikes_in_a_chain_are_not_taken_for_the_series_own():
     assert {it["cause"]["type"] for it in of(records, "strikes_added")} == {"listed"}
 
 
-def test_a_mistyped_month_is_listed_and_alone_is_to_be_reviewed():
-    market = play("one-month-mistyped")
-    assert 810 in market.ladder("OZCH27", "2027-01-06")
-    [entry] = market.records[-1]["review"]
-    assert entry.pop("detail").startswith("ZCH27 moved +22.9%, unlike any other month")
-    assert entry == {
-        "type": "settlement",
-        "symbol": "ZCH27",
-        "price": "544.75",
-        "previous": "443.25",
-    }
+@pytest.mark.parametrize(
+    ("name", "slip", "waiting"),
+    [
+        ("typo-opens", "544.75", 162),
+        ("typo-delists", "344.25", 66),
+        ("typo-locks-out", "334.25", 78),
+        ("spread-typo", "-30", 592),
+        ("stub-bid", "280", 67),
+        ("first-day-typo", "146.1", 22),
+    ],
+)
+def test_a_slip_changes_no_open_and_is_named_with_what_it_would_list(name, slip, waiting):
+    market, clean = play(name), play(name, without=slip)
+    closes, expected = (of(it.records, "day_complete") for it in (market, clean))
+    assert [it["checksum"] for it in closes] == [it["checksum"] for it in expected]
+    [entry] = [entry for it in closes for entry in it["review"]]
+    assert (entry["price"], entry["doubted"]) == (slip, True)
+    assert sum(map(len, entry["strikes"].values())) == waiting
+
+
+def test_a_real_leap_in_a_spread_is_not_refused_but_waits_to_be_borne_out():
+    [entry] = play("wheat-spread-march-2022").records[-1]["review"]
+    assert [*map(Decimal, entry["strikes"]["KCRN22"])] == strikes("90..195/5")
+
+
+def test_confirming_admits_no_slipped_decimal():
+    [entry] = play("confirmed-decimal-slip", refused=["implausible_price"]).records[-1]["review"]
+    assert (entry["price"], entry["doubted"]) == ("491.5", True)
+
+
+@pytest.mark.parametrize("name", ["empty-report", "report-in-two-parts"])
+def test_a_strike_that_any_recent_report_shows_interest_in_stays(name):
+    assert play(name).ladder("OZCH27")[0] == 220
+
+
+def test_a_series_that_has_traded_is_not_removed_unseen():
+    assert play("series-removed-unseen", refused=["delist_refused"]).ladder("GFH27")
+
+
+def test_nothing_leaves_a_session_that_an_events_stamp_shows_to_have_opened():
+    market = play("stamped-after-the-open")
+    assert not of(market.records, "strikes_delisted")
+    assert market.ladder("OZCH27") == strikes("220..710/10, 335..590/5")
+
+
+def test_a_settlement_at_midnight_in_utc_is_for_that_date():
+    market = play("utc-midnight")
+    new = set(market.ladder("OZCH27", "2026-12-16")) - set(market.ladder("OZCH27", "2026-12-15"))
+    assert sorted(new) == strikes("565, 575, 670..690/10")
+
+
+def test_what_a_band_listed_before_a_chain_came_is_said_to_be_adopted():
+    records = of(play("adopted-strike-has-a-false-origin").records, "strikes_added", "OZCZ15")
+    [*_, last] = [it for it in records if "400" in it["strikes"]]
+    assert (last["cause"]["type"], last["strikes"]) == ("listed", ["390", "400", "410"])
+
+
+def test_a_busted_settlement_leaves_its_future_stale():
+    assert play("busted-settlement-reads-ready").records[-1]["stale"] == ["ZCN27"]
+
+
+def test_a_confirmation_leaves_its_senders_name():
+    [order] = of(play("confirmation-leaves-no-name").records, "order")
+    assert (order["by"], order["note"], order["done"]) == ("desk-1", "checked", True)
 
 
 def test_a_refused_report_lets_no_older_one_delist():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.market import Market, of, strikes
+from tests.support.market import TRUSTING, Market, of, strikes
 
 WRONG, RIGHT = "543.25", "443.25"
 
@@ -13,7 +13,7 @@ def at(clock, day=5):
 
 @pytest.fixture
 def corn():
-    market = Market("2027-01-04")
+    market = Market("2027-01-04", TRUSTING)
     market.settle("ZCH27", RIGHT)
     market.close("ZC")
     return market
@@ -118,7 +118,7 @@ def test_a_date_whose_only_settlement_is_busted_is_stale(corn):
     revised = corn.send("bust", "ZCH27", WRONG, of="settlement", ts=at("17:00"))[-1]
     assert (revised["settlements"], revised["stale"]) == ({"ZCH27": RIGHT}, ["ZCH27"])
     assert late(corn, WRONG) == []
-    assert late(corn, WRONG, confirmed=True)[-1]["stale"] == []
+    assert late(corn, WRONG, confirmed=True)[-2]["stale"] == []
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,8 @@ def test_a_date_whose_only_settlement_is_busted_is_stale(corn):
         ({"type_": "trade"}, True),
         ({"type_": "settlement"}, True),
         ({"type_": "bid"}, False),
-        ({"type_": "bid", "ts": at("19:30")}, False),
+        ({"type_": "bid", "ts": at("18:59")}, False),
+        ({"type_": "bid", "ts": at("19:30")}, True),
         ({"type_": "trade", "ts": at("18:59")}, False),
         ({"type_": "trade", "ts": at("19:00")}, True),
         ({"type_": "bust", "ts": at("19:00")}, True),
@@ -153,5 +154,5 @@ def test_a_trade_and_its_bust_at_midnight_are_of_one_date():
     market.settle("GFK27", 350)
     market.close("GF")
     for type_ in "trade", "bust":
-        market.send(type_, "GFK27", 380, ts=at("00:00"))
+        market.send(type_, "GFK27", 360, ts=at("00:00"))
     assert market.ladder("GFK27") == strikes("334..366/2")

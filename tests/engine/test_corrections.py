@@ -1,8 +1,10 @@
 """Taking a wrong price back: corrected settlements, busts and delist requests."""
 
+from datetime import date
+
 import pytest
 
-from tests.support.market import Market, added, of, overlay, strikes
+from tests.support.market import TRUSTING, Market, added, of, overlay, strikes
 
 OPENING = strikes("220..660/10, 335..555/5")
 FEEDER = strikes("162..192/2")
@@ -25,7 +27,7 @@ def corn():
 
 @pytest.fixture
 def cattle():
-    return opened(("GFK27", "177.1"))
+    return opened(("GFK27", "177.1"), rules=TRUSTING)
 
 
 @pytest.fixture
@@ -102,7 +104,7 @@ class TestAfterTheClose:
         return market.settle("ZCH27", price, trade_date="2026-12-21", **fields)
 
     def test_a_correction_redraws_the_open_delisting_included(self, closed):
-        closed.send("bid", "ZCH27", "443", ts=at("19:30"))  # a quote does not prove the open
+        closed.send("bid", "ZCH27", "443", ts=at("18:30"))  # It comes before the open.
         records = self.correct(closed, ts=at("18:59"))
         assert closed.ladder("OZCH27", "2026-12-22") == OPENING
         assert {(it["effective_date"], it["late"]) for it in records} == {("2026-12-22", True)}
@@ -174,8 +176,8 @@ class TestBusts:
         cattle.close("GF")
         records = cattle.send("bust", "GFK27", "178", trade_date="2026-12-21")
         assert [it["effective_date"] for it in of(records, "flex_listed")] == ["2026-12-22"]
-        [flex] = cattle.ledger.flex.values()
-        assert (str(flex.listing.effective_date), flex.end) == ("2026-12-21", None)
+        [flex] = [it for it in cattle.ledger.series.values() if it.flexible]
+        assert flex.on(date(2026, 12, 22)) == flex.on(date(2026, 12, 21)) != []
         assert of(cattle.send("close", "GF", trade_date="2027-05-27"), "flex_expired")
 
     def test_a_flood_of_prices_or_busts_cannot_swell_the_snapshot(self, cattle):

@@ -29,6 +29,7 @@ def test_day_complete_counts_and_sums_what_is_listed(market):
         "waiting": ["GFF27", "GFH27", "GFJ27", "GFQ27", "GFU27", "GFV27", "GFX27"],
         "count": 16,
         "review": [],
+        "untraded": True,
         "rules": "as-written",
         "rules_digest": market.rules.digest,
         "checksum": sha256(line.encode()).hexdigest(),
@@ -62,12 +63,11 @@ def test_closing_opens_a_waiting_band_on_a_stale_settlement():
 
 
 def test_a_late_settlement_is_no_longer_missing(market):
-    market.close("GF")
-    state = market.intake.books["GF"].state
-    assert (state.stale, state.waiting[:2]) == (("GFK27",), ("GFF27", "GFH27"))
+    summary = market.close("GF")[-1]
+    assert (summary["stale"], summary["waiting"][:2]) == (["GFK27"], ["GFF27", "GFH27"])
     for future in ("GFK27", "GFF27"):
-        market.settle(future, "177", trade_date="2026-12-21")
-    assert (state.stale, state.waiting[0]) == ((), "GFH27")
+        summary = market.settle(future, "177", trade_date="2026-12-21")[-1]
+    assert (summary["stale"], summary["waiting"][0]) == ([], "GFH27")
 
 
 def test_a_late_tick_takes_effect_on_the_open_date(market):
@@ -169,8 +169,8 @@ def test_the_last_report_of_an_expired_series_is_no_fault():
 def test_margins_count_the_strikes_left_on_the_shorter_side(market):
     book = market.intake.books["GF"]
     assert book.margins() == {"GFK27": 8}
-    market.send("trade", "GFK27", "189")
-    assert book.margins() == {"GFK27": 2}  # today's 190 and 192
+    market.send("trade", "GFK27", "185")
+    assert book.margins() == {"GFK27": 4}  # Today has 186 to 192.
 
 
 def test_a_late_settlement_does_not_bring_tomorrows_series_forward():

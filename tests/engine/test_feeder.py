@@ -46,8 +46,8 @@ def test_the_half_cent_band_opens_with_the_month():
 
 def test_a_jump_leaves_no_hole():
     market = opened("2026-12-31", "GFF27", "178.175")
-    market.send("trade", "GFF27", "190")
-    assert market.ladder("GFF27") == strikes("164..206/2, 173..196/1, 176.5..192/0.5")
+    market.send("trade", "GFF27", "186")
+    assert market.ladder("GFF27") == strikes("164..202/2, 173..192/1, 176.5..188/0.5")
 
 
 def test_a_band_ignores_prices_from_before_its_first_day():

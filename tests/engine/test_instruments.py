@@ -119,7 +119,8 @@ def test_flexible_series_that_differ_in_anything_differ_in_symbol():
     flex(market, "2027-03-11")
     flex(market, "2027-03-10", strike="352.5")
     flex(market, "2027-03-10", exercise="american")
-    calls = [symbols(it.listing, it.listing.strike)[0] for it in market.ledger.flex.values()]
+    flexible = [it for it in market.ledger.series.values() if it.flexible]
+    calls = [symbols(it.listing, it.listing.strike)[0] for it in flexible]
     assert calls[0] == "GFH7-FLEX-20270310-E C352.25"
     assert len(set(calls)) == 4
 

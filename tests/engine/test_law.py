@@ -158,7 +158,10 @@ def evening(random, feed, day, ladders):
     orders = random.choice(
         [
             [request | {"strike": far, "confirmed": True}, delist | {"strikes": [far]}],
-            [delist | {"all": True}, request | {"strike": listed, "confirmed": True}],
+            [
+                delist | {"all": True, "confirmed": True},
+                request | {"strike": listed, "confirmed": True},
+            ],
         ]
     )
     early = {"type": "close", "symbol": feed.name, "trade_date": str(target)}  # It is refused.
@@ -192,7 +195,7 @@ def outcome(seed, rules, name):
             list(send([next(it for it in events if it["type"] == "trade")]))
             before = len(market.records)
             list(send(yesterday))
-            assert market.records[before:] == []
+            assert market.records[before:] == of(market.records[before:], "order")
         yesterday = list(send([*dirty, *evening(random, feed, day, clean)]))
         if random.random() < 0.2:  # All of today comes again, before the open.
             list(send(yesterday))

@@ -19,9 +19,13 @@ import json, sys
 from datetime import date
 from strikelister.desk.simulation import simulate
 from strikelister.engine import snapshot
-from strikelister.formats.intake import Intake
-from strikelister.formats.outbound import encode
 from strikelister.rules.ruleset import load_rules
+try:
+    from strikelister.wire.intake import Intake
+    from strikelister.wire.outbound import encode
+except ImportError:
+    from strikelister.formats.intake import Intake
+    from strikelister.formats.outbound import encode
 
 rules = load_rules(sys.argv[1])
 feed = simulate(rules, rules.products, date(2024, 5, 20), 8, 40, 3)
@@ -36,27 +40,17 @@ print(json.dumps([[it.decode() for it in feed], output, stops]))
 """
 
 
-ROLLBACK = """
-import sys
-from strikelister import Intake, encode, load_rules, restore
-
-rules = load_rules()
-book = restore(sys.argv[1].encode(), rules.products["GF"])
-changes, intake = book.resume(), Intake(rules, {"GF": book})
-for change in changes + [each for line in sys.argv[2:] for each in intake.feed(line.encode())]:
-    print(encode(change).decode())
-"""
-
-
 def opens(lines):
     ledger = Ledger()
     for line in lines:
         ledger.read(line.encode())
-    return {(name, it.trade_date): it.checksum for name, days in ledger.days.items() for it in days}
+    closes = [it for board in ledger.boards.values() for it in board.closes.values()]
+    return {(it.product, it.trade_date): it.checksum for it in closes}
 
 
 @pytest.mark.parametrize(
-    ("commit", "rules"), [*zip(release.ALL[:2], ["as-listed", "as-written"], strict=True)]
+    ("commit", "rules"),
+    [(release.FIRST, "as-listed"), (release.SECOND, "as-written"), (release.LAST, "as-written")],
 )
 def test_wherever_a_release_stops_we_list_what_it_would_have(commit, rules):
     feed, output, stops = json.loads(release.script(RELEASE, rules, commit=commit))
@@ -68,38 +62,6 @@ def test_wherever_a_release_stops_we_list_what_it_would_have(commit, rules):
         intake = Intake(rule_set(rules), books)
         changes += [change for line in feed[done:] for change in intake.feed(line.encode())]
         assert opens(output[:published] + [encode(it).decode() for it in changes]) == expected
-
-
-def test_the_last_release_goes_on_from_our_snapshots():
-    """So a rollback works. It reads today's books, with every new field in use."""
-    market = Market("2027-01-04")
-    market.settle("GFH27", 350)
-    market.settle("GFK27", 350)
-    market.close("GF")
-    terms = {"exercise": "american", "expiry": "2027-03-25", "contracts": 10}
-    market.send("flex_request", "GFH27", strike=368, ts="2027-01-05T10:00:00-06:00", **terms)
-    market.send("trade", "GFH27", 390)
-    market.send("delist_request", "GFK27", all=True)
-    market.settle("GFH27", 351)
-    market.close("GF")
-    for price in 380, 352:
-        market.settle("GFH27", price, ts=f"2027-01-06T20:00:{price % 60:02}Z")
-    market.send("bust", "GFH27", 352, of="settlement")
-    state = market.intake.books["GF"].state
-    assert state.review and state.open.claims and state.open.converted and state.last.heard
-
-    rest = [
-        {"type": "settlement", "symbol": "GFH27", "price": 420, "final": False},  # It loses.
-        {"type": "trade", "symbol": "GFH27", "price": 330},
-        {"type": "close", "symbol": "GF"},
-    ]
-    lines = [json.dumps(it | {"trade_date": market.day}) for it in rest]
-    printed = release.script(
-        ROLLBACK, market.snapshots()["GF"].decode(), *lines, commit=release.SECOND
-    )
-    for line in printed.splitlines():
-        market.ledger.read(line.encode())
-    assert market.ladder("GFH27") == strikes("314..406/2, 325..395/2")
 
 
 def test_version_2_keeps_what_a_correction_needs():

@@ -18,6 +18,7 @@ def corn():
     market.settle("ZCN27", "443.25")
     market.close("ZC")
     market.send("trade", "ZCN27", "443")
+    market.send("open_interest", "OZCN27", strikes={}, trade_date="2027-01-04")
     return market
 
 
@@ -51,7 +52,7 @@ class TestAWholeSeries:
 
     def test_one_that_the_cycle_has_not_reached_comes_in_its_time(self, corn):
         corn.send("listed", "OZCM27", strikes=[440])
-        corn.send("delist_request", "OZCM27", all=True)
+        corn.send("delist_request", "OZCM27", all=True, confirmed=True)
         days_pass(corn, 2)
         assert corn.ladder("OZCM27") == []
         corn.send("close", "ZC", trade_date="2027-03-31")
@@ -95,7 +96,7 @@ class TestRepeats:
 class TestSenders:
     def test_an_orders_changes_say_who_and_why(self, corn):
         who = {"by": "night desk", "note": "ticket 7"}
-        corn.settle("ZCN27", "543.25")
+        corn.settle("ZCN27", "475")
         for records in (
             corn.settle("ZCN27", "447.25", **who),
             corn.settle("ZCN27", "460", **who),

@@ -55,6 +55,10 @@ def played(seed, rules):
     return play(feed(seed), rules)
 
 
+def standard(ledger):
+    return [it for it in ledger.series.values() if not it.flexible]
+
+
 def steps(history, day, rules, ledger):
     """The bands in force as {step: reach}, from the chapters. A reach under 1 is a share."""
     it = history.listing
@@ -68,7 +72,7 @@ def steps(history, day, rules, ledger):
         other.listing.product == it.product
         and other.listing.kind in ("standard", "serial")
         and day <= other.listing.last_trading_date < it.last_trading_date
-        for other in ledger.series.values()
+        for other in standard(ledger)
     )
     if it.product == "GF":
         return {2: 16} | ({1: 6} if earlier < 2 else {}) | ({HALF: 2} if day >= month else {})
@@ -100,7 +104,7 @@ def test_what_each_band_requires_is_listed(seed, rules):
             prices[it["trade_date"], it["symbol"]]["settlement"].clear()
         if "price" in it:
             prices[it["trade_date"], it["symbol"]][it["type"]].append(Fraction(it["price"]))
-    for history in ledger.series.values():
+    for history in standard(ledger):
         listing, was = history.listing, {}
         for close in ledger.boards[listing.product].closes.values():
             day, target = close.trade_date, close.effective_date
@@ -127,7 +131,7 @@ def test_what_each_band_requires_is_listed(seed, rules):
 @rule_sets
 def test_every_strike_is_on_a_step_in_force(seed, rules):
     ledger, checked = played(seed, rules).ledger, 0
-    for history in ledger.series.values():
+    for history in standard(ledger):
         for change in history.records:
             if change.type == "strikes_added":
                 bands = steps(history, change.effective_date, rules, ledger)

@@ -47,7 +47,7 @@ def test_every_daily_file_replays_with_no_row_refused(rules, tmp_path):
     start, end, dates = sized(("2008", "2023", 3780), quick=("2010", "2011", 252))
     files = [daily_file(tmp_path, it, start, end) for it in ("ZC", "ZW", "ZM", "GF")]
     ledger = replayed(*files, shared("data/KE-daily-2010-2011.csv"), "--rules", rules)
-    days = {product: len(closes) for product, closes in ledger.days.items()}
+    days = {product: len(board.closes) for product, board in ledger.boards.items()}
     assert days == dict.fromkeys(["ZC", "ZW", "ZM", "GF"], dates) | {"KE": 12}  # KE skips one
     assert {it.listing.product for it in ledger.series.values()} == days.keys()
     for closes in ledger.days.values():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.market import Market, of, strikes
+from tests.support.market import TRUSTING, Market, of, strikes
 
 SPREAD = "KEH27-KEK27"
 
@@ -16,7 +16,7 @@ SPREAD = "KEH27-KEK27"
     ],
 )
 def test_only_a_sale_moves_a_spread_that_has_lost_strikes(settled, gone, left, sale, after):
-    market = Market("2027-01-04")
+    market = Market("2027-01-04", TRUSTING)
     market.settle(SPREAD, -16)
     market.close("KE")
     market.settle(SPREAD, settled)
@@ -31,7 +31,7 @@ def test_only_a_sale_moves_a_spread_that_has_lost_strikes(settled, gone, left, s
 
 @pytest.mark.parametrize("wrong_date", ["2027-01-05", "2027-01-06"])
 def test_a_request_between_a_wrong_settlement_and_its_correction(wrong_date):
-    market = Market("2027-01-04")
+    market = Market("2027-01-04", TRUSTING)
     for trade in 350, 364:
         market.send("trade", "GFK27", trade)
         market.settle("GFK27", 350)
@@ -46,7 +46,7 @@ def test_a_request_between_a_wrong_settlement_and_its_correction(wrong_date):
 
 
 def test_a_wrong_settlement_that_a_request_found_brings_nothing_back():
-    market = Market("2027-01-04")
+    market = Market("2027-01-04", TRUSTING)
     for trade in 350, 364:
         market.send("trade", "GFK27", trade)
         market.settle("GFK27", 350)
@@ -60,14 +60,14 @@ def test_a_wrong_settlement_that_a_request_found_brings_nothing_back():
 
 @pytest.fixture
 def corn():
-    market = Market("2027-01-04")
+    market = Market("2027-01-04", TRUSTING)
     market.settle("ZCN27", "443.25")
     market.close("ZC")
     return market
 
 
 def test_a_request_about_a_series_that_its_own_arrival_would_end(corn):
-    corn.send("delist_request", "OZCN27", all=True, ts="2027-01-05T14:00:00-06:00")
+    corn.send("delist_request", "OZCN27", all=True, confirmed=True, ts="2027-01-05T14:00:00-06:00")
     evening = "2027-01-05T19:30:00-06:00"
     refusal = corn.refusal("delist_request", "OZCN27", strikes=[100], ts=evening)
     assert refusal.detail == "OZCN27 has no strikes listed"
@@ -76,7 +76,7 @@ def test_a_request_about_a_series_that_its_own_arrival_would_end(corn):
 def test_an_adopted_series_that_was_removed_returns_if_it_is_held(corn):
     corn.send("listed", "OZCM27", strikes=[440, 450])
     corn.close("ZC")
-    corn.send("delist_request", "OZCM27", all=True)
+    corn.send("delist_request", "OZCM27", all=True, confirmed=True)
     corn.close("ZC")
     records = corn.send("open_interest", "OZCM27", strikes={"450": 5}, trade_date="2027-01-06")
     assert of(records, "strikes_added")[0]["alarm"]

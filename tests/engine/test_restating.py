@@ -11,7 +11,7 @@ DAYS = ROOT / "tests" / "cases" / "days"
 
 
 def trading_flex(ledger, day):
-    return {name: flex.listing.strike for name, flex in ledger.flex.items() if flex.trades(day)}
+    return {name: it.on(day) for name, it in ledger.series.items() if it.flexible and it.on(day)}
 
 
 def check(book, whole):
@@ -29,13 +29,15 @@ def check(book, whole):
         ours, theirs = fresh.series[name].listing, whole.series[name].listing
         assert ours.instrument == theirs.instrument
         assert ours.last_trading_date == theirs.last_trading_date
-    if closes := whole.days.get(book.product.name):
-        assert fresh.days[book.product.name][-1].trade_date == closes[-1].trade_date
+    [board], name = whole.boards.values(), book.product.name
+    assert board.doubts == (fresh.boards[name].doubts if fresh.boards else ())
+    if closed := board.trade_date:
+        assert (fresh.boards[name].trade_date, fresh.boards[name].review) == (closed, board.review)
         # A book forgets a series that an operator has removed, as soon as it has gone.
         known = book.state.series | book.state.expired
-        traded = whole.ladders(closes[-1].trade_date)
+        traded = whole.ladders(closed)
         expected = {name: strikes for name, strikes in traded.items() if name in known}
-        assert fresh.ladders(closes[-1].trade_date) == expected
+        assert fresh.ladders(closed) == expected
 
 
 def follow(lines):

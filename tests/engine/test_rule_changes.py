@@ -40,7 +40,7 @@ def test_narrower_rules_keep_what_is_listed(tmp_path):
     market.send("trade", "GFK27", "177")
     text = "bands.two-cent = { step = 5, reach = 10 }\nseries.GF.nearest = [{ count = 1 }]"
     market.restart(overlay(tmp_path, feeder_cattle=text))
-    market.send("trade", "GFK27", "186")
+    market.send("trade", "GFK27", "185")
     market.close("GF")
     assert market.ladder("GFK27", "2026-12-21") == strikes("162..192/2")
     assert market.ladder("GFK27") == strikes("162..192/2, 170..195/5")

@@ -56,13 +56,15 @@ def rule_sets(tmp_path_factory):
 
 
 def any_message(random, product, type_, today):
-    """Its date is today, and now and then the day before or after. Half of them have a time."""
+    """Its date is today, and now and then a little before or after. Half of them have a time."""
     underlyings, middle, step = PRODUCTS[product]
     series, symbol = random.choice([*underlyings.items()])
-    day = today + timedelta(random.choices([0, -1, 1], [20, 5, 1])[0])
-    near, far = (middle + step * random.randint(-most, most) for most in (2, 24))
+    day = today + timedelta(random.choices([0, -1, -3, 1], [20, 5, 2, 1])[0])
+    wild = random.choices([2, 13], [5, 1])[0]  # Some prices are doubted, and some link those.
+    near, far = (middle + step * random.randint(-most, most) for most in (wild, 24))
     some = [far + step * n for n in range(random.choice([1, 3, 21]))]
     message = {"type": type_, "symbol": series, "trade_date": str(day)}
+    message["attended"] = random.random() < 0.05
     if random.random() < 0.5:
         sent = day - timedelta(random.random() < 0.2)
         message["ts"] = f"{sent}T{random.choice(['09', '14', '17', '20'])}:10:00-06:00"
@@ -74,7 +76,7 @@ def any_message(random, product, type_, today):
         "open_interest": {"strikes": {str(it): 1 for it in some[: random.randrange(3)]}},
         "listed": {"strikes": some},
         "delist_request": {"strikes": some[:3], "by": "desk"},
-        "all": {"type": "delist_request", "all": True},
+        "all": {"type": "delist_request", "all": True, "confirmed": True},
         "strike_request": {"strike": far},
         "flex_request": {"symbol": symbol, "strike": middle + 9 * step, **terms},
         "bust": {"symbol": symbol, "price": near, "of": random.choice(["trade", "settlement"])},
@@ -99,7 +101,7 @@ def play(rule_sets, product, seed):
             rules = random.choice([*rule_sets.values()]) if type_ == "new rules" else rules
             is_same = rules is quick.rules
             results = quick.restart(rules), plain.restart(rules)
-            assert not (is_same and results[0])
+            assert results[0] == [] or not is_same, results[0]
         else:
             today = book.today if book else date(2026, 12, 14)
             if type_ != "again" or not sent:
@@ -195,7 +197,9 @@ def test_a_sale_lists_an_adopted_spread_whose_strikes_were_all_taken_back(shortc
 
 
 @pytest.mark.parametrize("shortcuts", [True, False])
-@pytest.mark.parametrize("request_", [{"all": True}, {"strikes": [370]}], ids=["all", "one"])
+@pytest.mark.parametrize(
+    "request_", [{"all": True, "confirmed": True}, {"strikes": [370]}], ids=["all", "one"]
+)
 def test_a_strike_that_was_to_go_stays_once_positions_are_converted_into_it(shortcuts, request_):
     market = Market("2026-12-14", shortcuts=shortcuts)
     market.settle("GFH27", 350)

@@ -104,7 +104,7 @@ def test_the_settlement_is_the_difference_of_the_legs_of_one_date():
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
 def test_the_spreads_own_settlement_wins_in_any_order(order):
-    market, prices = Market("2026-12-18"), [("KEH27", "600"), ("KEK27", "610"), (HK, "-16.25")]
+    market, prices = Market("2026-12-18"), [("KEH27", "600"), ("KEK27", "615"), (HK, "-16.25")]
     for index in order:
         market.settle(*prices[index])
     market.close("KE")

@@ -1,6 +1,7 @@
 """A wrong rule file is refused, naming file, key and problem."""
 
 import shutil
+from datetime import date
 
 import pytest
 
@@ -75,3 +76,10 @@ def test_a_set_that_is_not_there(tmp_path):
 def test_one_file_is_a_rule_set(tmp_path):
     shutil.copy(ROOT / "config/corn.toml", tmp_path)
     assert list(load_rules(tmp_path).products) == ["ZC"]
+
+
+def test_file_names_are_read_in_any_case(tmp_path):
+    (tmp_path / "RULESET.TOML").write_text('based_on = "as-written"')
+    (tmp_path / "Corn.TOML").write_text('title = "Maize"')
+    products = load_rules(tmp_path).products
+    assert (len(products), products["ZC"].on(date.min).title) == (5, "Maize")

@@ -175,6 +175,7 @@ def test_a_real_spread_move_is_taken_and_a_slip_of_unit_is_not():
     market.day = "2022-03-02"
     assert market.refusal("trade", "KEN22-KEZ22", "345").reason == "implausible_price"
     market.send("trade", "KEN22-KEZ22", "149.25")
+    market.settle("KEN22-KEZ22", "149.25")  # It bears the sale out.
     assert market.ladder("KCRN22") == strikes("-15..195/5")
 
 
