@@ -1,6 +1,7 @@
 """The daemon on a firm's own topics: a backlog beside Kafka Streams, memory, and latency."""
 
 import json
+import re
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from tests.support.kafka import wait_until
 PARTITIONS = 12  # of each of three topics
 DAYS, TICKS = 3, 100_000  # of corn. Other products have nine times as many.
 RATE, SECONDS, WARM_UP = 20_000, 12, 2
+SESSION_MS = 1_199_376_000_000  # 10:00 in Chicago, on the day of the rally
 
 _TOPICS = {b"trade": "trades", b"bid": "quotes", b"offer": "quotes", b"settlement": "settlements"}
 _FIELDS = {"type": "type", "symbol": "sym", "price": "px", "ts": "t", "trade_date": "trade_date"}
@@ -116,6 +118,9 @@ def latency(rig: Rig, report: Report) -> None:
     messages = list(feeds.rally(SECONDS * RATE, every=RATE // 40))
     while b'"close"' in messages[-1]:
         messages.pop()
+    for number in range(1, SECONDS * RATE + 1):  # A live feed is stamped as fast as it comes.
+        stamp = b'"ts":%d' % (SESSION_MS - 1000 * number // RATE)
+        messages[-number] = re.sub(rb'"ts":"[^"]*"', stamp, messages[-number])
     rounds = [[_p99(rig, messages, firm) for firm in (None, Firm(rig))] for _ in range(ROUNDS)]
     direct, relayed = zip(*rounds, strict=True)
     report.figure("p99 from the ticks topic", spread(direct, ".0f", " ms"))

@@ -5,7 +5,6 @@ from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
-import orjson
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
@@ -15,7 +14,7 @@ from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire import inbound, symbols
-from strikelister.wire.fields import is_zero, read_price
+from strikelister.wire.fields import is_zero, read_price, text_of
 
 FeedType: TypeAlias = PriceType | Literal["bust"]
 Role: TypeAlias = Literal[
@@ -23,16 +22,12 @@ Role: TypeAlias = Literal[
 ]
 _TYPES = ("trade", "bid", "offer", "settlement", "bust")
 _SIDES: tuple[Role, ...] = ("bid", "offer")
+_OWN_ROLES: dict[str, list[Role]] = {"settlement": ["final"], "bust": ["of"]}
 
 
 def _words(value: object) -> frozenset[str]:
-    """A value or a list, as text: to a condition, 1 is "1" and true is "true"."""
     values = value if isinstance(value, list | tuple | frozenset) else [value]
-    return frozenset(map(_word, values))
-
-
-def _word(value: object) -> str:
-    return value if isinstance(value, str) else orjson.dumps(value).decode()
+    return frozenset(map(text_of, values))
 
 
 def _by_path(table: object) -> object:
@@ -144,16 +139,17 @@ class Mapper:
 
     def _messages(self, row: dict[str, Any], product: Product) -> Iterator[dict[str, Any]]:
         values = {role: value_at(row, path) for role, path in self.feed.fields.items()}
-        shared: dict[str, Any] = {
-            role: value
-            for role, value in values.items()
-            if role in ("symbol", "ts", "trade_date", "final", "of") and value is not None
-        }
+
+        def given(*roles: Role) -> dict[str, Any]:
+            return {role: values[role] for role in roles if values.get(role) is not None}
+
+        shared = given("symbol", "ts", "trade_date")
         # A row that may hold quotes need not hold a price.
         if values.get("price") is not None or values.keys().isdisjoint(_SIDES):
             type_ = self._type(row)
             if not (type_ == "trade" and is_zero(values.get("size"))):
-                yield {"type": type_, **shared, "price": self._price(row, "price", product)}
+                own = given(*_OWN_ROLES.get(type_, ()))
+                yield {"type": type_, **shared, "price": self._price(row, "price", product), **own}
         for side in _SIDES:
             if values.get(side) in (None, ""):
                 continue
@@ -164,7 +160,7 @@ class Mapper:
     def _type(self, row: dict[str, Any]) -> str:
         if self.feed.type:
             return self.feed.type
-        word = _word(self._required(row, "type"))
+        word = text_of(self._required(row, "type"))
         if (type_ := self.feed.types.get(word, word)) not in _TYPES:
             raise Refusal(
                 Reason.BAD_FIELD,

@@ -64,18 +64,25 @@ def _read_date(text: str) -> date | None:
     return None
 
 
+def text_of(value: object) -> str:
+    """A JSON value as a word, in which 1 is "1" and true is "true". A list or object has none."""
+    if isinstance(value, list | dict):
+        return ""
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def _spelt_out(value: object) -> object:
     """A date may be 20261221, or as Kafka Connect writes one, a count of days since 1970."""
     if type(value) is int and 0 < value < 100_000:
         return str(_EPOCH.date() + timedelta(days=value))
-    if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", str(value)):
+    if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text_of(value)):
         return "-".join(parts.group(1, 2, 3))
     return value
 
 
 def read_price(value: object, scale: Decimal = Decimal(1)) -> Price:
     """`parse_price`, without the noise of a float32, and times a feed's scale."""
-    if _NUMBER.fullmatch(text := str(value)):
+    if _NUMBER.fullmatch(text := text_of(value)):
         return _read_number(text, scale)
     return round(parse_price(value) * scale)
 
@@ -96,13 +103,13 @@ def _float32(text: str) -> float:
 
 
 def parse_whole(value: object) -> int:
-    if whole := re.fullmatch(r"([0-9]{1,18})(\.0*)?", str(value)):
+    if whole := re.fullmatch(r"([0-9]{1,18})(\.0*)?", text_of(value)):
         return int(whole[1])
     raise ValueError(f"{quoted(value)} is not a whole number, 0 or more")
 
 
 def is_zero(size: object) -> bool:
-    return bool(re.fullmatch(r"0+(\.0*)?", str(size)))
+    return bool(re.fullmatch(r"0+(\.0*)?", text_of(size)))
 
 
 Whole = Annotated[

@@ -12,7 +12,7 @@ from strikelister.errors import Reason, Refusal, problem, quoted
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire import messages, symbols
-from strikelister.wire.fields import is_zero
+from strikelister.wire.fields import is_zero, text_of
 from strikelister.wire.messages import Message
 
 MAX_RECORD_BYTES = 64 * 1024
@@ -81,7 +81,7 @@ def read(rules: RuleSet, sent: dict[str, Any]) -> Reading | None:
         _check_shape(fields)
     if (found := symbols.identify(rules, fields.get("symbol"))) is None:
         return None
-    if str(fields.get(DELETED)).lower() == "true":
+    if text_of(fields.get(DELETED)).lower() == "true":
         raise Refusal(
             Reason.BAD_FIELD,
             f"{DELETED}: a deleted row is no price; to void it, send a `bust`, or give its topic "

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any, get_args
 
@@ -39,15 +39,15 @@ _SIMULATION = Sender(synthetic=True)
 class Lane:
     """Counts the open trade date's ticks of one type, in one symbol as the sender spells it.
 
-    A `ts` strictly between `start` and `end` is on that date. (It is strictly so because msgspec
-    rounds nanoseconds to the nearest microsecond, and so may round the day before up to `start`.)
+    A `ts` strictly between `start` and `end` is on that date, and cannot be what proves its open.
+    (It is strictly so because msgspec rounds nanoseconds, and may round up to `start`.)
     """
 
     product: Product
-    first: Tick  # This opened the lane.
-    trade_date: str
+    model: Tick  # It was learned from this one.
     synthetic: bool
     seen: Seen  # This is the book's own.
+    trade_date: str | None = None
     start: Any = None
     end: Any = None
     known: set[str | float] = field(default_factory=set)  # `seen` knows these spellings.
@@ -102,18 +102,17 @@ class Skipper:
         return True
 
     def new_price(self) -> Reading | None:
-        """The event of the record that was last found to be no repeat, if only its price is new.
-
-        It needs no `ts`, since a tick that fits a lane cannot be what proves the open.
-        """
+        """The event of the record that was last found to be no repeat, if only its price is new."""
         tick, lane = self._missed, self._missed_lane
         if tick is None or lane is None or tick.by or tick.note:
             return None
         if len(lane.seen.prices) >= MOST_PRICES:  # The book will forget one to make room.
             self._forget_prices([lane.product.name])
-        first, price = lane.first, read_price(tick.price)
-        event = Tick(first.type, first.symbol, price, first.trade_date, sender=_sender(tick))
-        return Reading(lane.product, first.type, event)
+        model, price = lane.model, read_price(tick.price)
+        # The model's moment will do, since it is on the same side of the open.
+        event = Tick(model.type, model.symbol, price, model.trade_date, False, model.moment)
+        event.sender = _sender(tick)
+        return Reading(lane.product, model.type, event)
 
     def dated_tick(self) -> Reading | None:
         """The same, if that record has a date and no time."""
@@ -135,7 +134,7 @@ class Skipper:
         """A tick of the open date has been applied. Let its repeats be counted."""
         if (seen := book.seen(event)) is None:
             return
-        product = book.product
+        product, day = book.product, event.trade_date
         if len(seen.prices) >= MOST_PRICES:  # The book may have forgotten one to make room.
             self._forget_prices([product.name])
         if (tick := self._decoder.fit(record)) is None:
@@ -143,11 +142,14 @@ class Skipper:
         lanes = self._lanes[tick.symbol] = self._by_product[product.name].setdefault(
             tick.symbol, {}
         )
-        if (lane := lanes.get(tick.type)) is None:
-            day = str(event.trade_date)
-            lane = lanes[tick.type] = Lane(product, event, day, tick.synthetic, seen)
-        if tick.ts is not None:
-            lane.start, lane.end = _bounds(product.calendar, event.trade_date, tick.ts)
+        lane = lanes.setdefault(tick.type, Lane(product, event, tick.synthetic, seen))
+        lane.model = event
+        if book.has_opened or event.type != "trade":  # A trade with only a date proves the open.
+            lane.trade_date = str(day)
+        if book.has_opened and tick.ts is not None:
+            lane.start, lane.end = _like(tick.ts, *_whole_day(product.calendar, day))
+        elif event.moment:
+            lane.start, lane.end = _like(tick.ts, *_before_the_open(product, day, event.moment))
 
     def learn_skipped(self, record: bytes, symbol: str) -> None:
         """A record has been skipped. If that was for its symbol alone, let the like be counted."""
@@ -174,7 +176,7 @@ class Skipper:
     def _gather(self, products: Iterable[str]) -> None:
         for lane in self._lanes_of(products):
             if lane.count:
-                self._counts[lane.product.name, lane.first.type] += lane.count
+                self._counts[lane.product.name, lane.model.type] += lane.count
                 lane.count = 0
 
     def _knows(self, lane: Lane, spelling: str | float) -> bool:
@@ -197,10 +199,20 @@ def _sender(tick: RawTick) -> Sender:
     return _SIMULATION if tick.synthetic else NOBODY
 
 
-def _bounds(calendar: Calendar, day: date, like: datetime | float | str) -> tuple[Any, Any]:
-    """A trade date's start and end, in the form of a `ts`, for a quick comparison."""
-    start = max(calendar.at(calendar.previous(day), calendar.day_ends), EARLIEST)
-    end = min(calendar.at(day, calendar.day_ends), LATEST)
+def _whole_day(calendar: Calendar, day: date) -> tuple[datetime, datetime]:
+    start = calendar.at(calendar.previous(day), calendar.day_ends)
+    return max(start, EARLIEST), min(calendar.at(day, calendar.day_ends), LATEST)
+
+
+def _before_the_open(product: Product, day: date, moment: datetime) -> tuple[datetime, datetime]:
+    """Part of a quarter of an hour. So it holds no midnight, which would stand for a date."""
+    start = moment.replace(minute=moment.minute // 15 * 15, second=0, microsecond=0)
+    begins, _ = _whole_day(product.calendar, day)
+    return max(start, begins), min(start + timedelta(minutes=15), product.opens(day))
+
+
+def _like(like: datetime | float | str, start: datetime, end: datetime) -> tuple[Any, Any]:
+    """Two moments in the form of a `ts`, for a quick comparison."""
     if isinstance(like, datetime):
         return start.astimezone(like.tzinfo), end.astimezone(like.tzinfo)
     unit = epoch_unit(float(like))

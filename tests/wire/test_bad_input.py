@@ -37,6 +37,8 @@ def record(**change):
         (record(price=float("nan")), "malformed"),
         (record(price="X").replace(b'"X"', b"1e999999"), "malformed"),
         (record(extra="X").replace(b'"X"', b"[" * 20000 + b"]" * 20000), "malformed"),
+        (record(price="X").replace(b'"X"', b"[" * 1000 + b"]" * 1000), "bad_field"),
+        (record(trade_date="X").replace(b'"X"', b"[" * 1000 + b"]" * 1000), "bad_date"),
         (record(extra="x" * 65536), "too_large"),
         *[
             (record(price=price), "bad_field")

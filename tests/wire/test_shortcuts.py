@@ -21,7 +21,8 @@ WARM_UP = [
     TICK | {"price": 3},
     *[TICK | {"price": price} for price in (0, 1, 1.0, "1", "1.5")] * 2,
 ]
-QUOTED = [WARM_UP[0] | {"type": "close", "symbol": "ZM"}, TICK | {"type": "bid"}]  # not yet open
+EARLY = TICK | {"ts": "2026-12-20T23:59:00Z"}  # before the open
+QUOTED = [WARM_UP[0] | {"type": "close", "symbol": "ZM"}, EARLY | {"type": "bid"}, EARLY]
 MADE_UP = [message | {"synthetic": True} for message in WARM_UP]
 BAR = {"type": "settlement", "symbol": "ZMH27-ZMK27", "price": "1.5", "trade_date": "2026-12-21"}
 junk = st.recursive(
@@ -42,6 +43,8 @@ LIKELY = {
         *[
             "2026-12-20T20:00:00Z",
             "2026-12-21T00:00:00Z",
+            "2026-12-21T00:59:59Z",
+            "2026-12-21T01:00:00Z",
             "2026-12-21 15:00:00+0000",
             "2026-12-21T23:59:60Z",
             "١٧٩٧٨٦٥٢٠٠",
@@ -80,6 +83,8 @@ messages = st.builds(
             TICK | {"ts": "1797865200000", "size": 1},
             TICK | {"symbol": "CLH27"},
             TICK | {"synthetic": True},
+            EARLY,
+            EARLY | {"type": "bid"},
             BAR,
             BAR | {"type": "trade"},
         ]
@@ -150,6 +155,7 @@ def test_the_shortcut_is_taken():
         {"type": "bid", "qty": 0},
         {"tradeDate": "2026-12-21"},
         {"synthetic": True},
+        {"ts": EARLY["ts"]},
         {"symbol": "CLH27", "price": None},
         {"symbol": "ZCH27-ZCK27"},
     ],
@@ -165,9 +171,9 @@ def test_so_it_is_whatever_a_producers_habits(habit):
 def test_a_known_price_still_proves_the_open():
     intake = Intake(rule_set())
     for ts in "2026-12-20T20:00:00Z", "2026-12-20T20:00:01Z", TICK["ts"]:
-        assert not (intake.books and intake.books["ZM"].state.open.opened)
+        assert not (intake.books and intake.books["ZM"].has_opened)
         outcome(intake.feed, TICK | {"ts": ts})
-    assert intake.books["ZM"].state.open.opened
+    assert intake.books["ZM"].has_opened
 
 
 def test_a_close_does_not_go_through_the_other_products_symbols():

@@ -31,7 +31,8 @@ from strikelister.wire.intake import CATCHING_UP
 log = structlog.get_logger()
 
 LOOKAHEAD = 20_000  # prices that may wait for their dates, over all partitions
-FULL = 2000  # records in a transaction, beyond which it waits for no more
+BACKLOG = 2000  # So many records unread are a backlog, and so many to write fill a transaction.
+GATHER_SECONDS = 0.005  # between two commits, to take in what has been fetched meanwhile
 ROUND_SECONDS = 1  # between two looks at where the feeds end
 CHECK_SECONDS = 30  # between two checks that each partition is the log that it was
 
@@ -179,16 +180,21 @@ class _Relay:
 
     async def _read_a_round(self, follower: Follower) -> None:
         """Prices are committed at once, unless a backlog holds more of them to gather."""
-        began, waiting = time.monotonic(), self._order.waiting
+        began = committed = time.monotonic()
+        waiting = self._order.waiting
         room = LOOKAHEAD // max(1, len(self._sources)) + 1
-        while time.monotonic() - began < ROUND_SECONDS:
+        while (now := time.monotonic()) < began + ROUND_SECONDS:
             self._release(room)
-            if len(self._outbox) >= FULL or (self._outbox and not follower.lag):
+            lag = follower.lag
+            is_due = not lag or (lag < BACKLOG and now > committed + GATHER_SECONDS)
+            if len(self._outbox) >= BACKLOG or (self._outbox and is_due):
                 await self._commit()
+                committed = time.monotonic()
             hungry = {source for source in self._sources if waiting[source] < room}
             if batch := await follower.poll(SETTLE_SECONDS, hungry):
                 self._take(*batch, follower.positions[batch.source])
-            elif waiting.total():  # The next date may need only the next look.
+            is_idle = not batch or (lag < BACKLOG and now > began + SETTLE_SECONDS)
+            if is_idle and waiting.total():  # The next date may need only the next look.
                 break
         self._release(room)
         await self._commit(tell_group=True)
