@@ -39,7 +39,7 @@ def measure(rig: Rig, report: Report) -> None:
         ("report --output=-", "OZCH23"),
         (f"tomorrow ZC --on={past}", "ZC at the open of"),
         (f"show --on={past}", "ZC on"),
-        ("tomorrow --revision=ZC:500", "ZC at the"),
+        ("tomorrow --revision=ZC:100", "ZC at the"),
         (f"journal --on={past} --format=json", "["),
     ):
         early, late = (_run(topics, words, said) for topics in (short, long))

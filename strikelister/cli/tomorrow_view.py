@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 
 import typer
@@ -15,7 +16,6 @@ from strikelister.desk.tomorrow.formats import move_text, render, unnamed
 from strikelister.engine.changes import Review
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.opens import totals
 
 
 def print_list(
@@ -108,7 +108,7 @@ def _table(handover: Handover) -> None:
             rows.append([name, "amend", moves, terms.rule, handover.prices.why(terms)])
         rows += [[name, m.action, format_ladder(m.strikes), m.rule, m.cause] for m in series.moves]
     print_table(["Series", "Action", "Strikes", "Rule", "Cause"], rows)
-    net = totals(handover.changes)
+    net = Counter(move.action for move in handover.changes for _ in move.strikes)
     print(f"{net['add']:,} to add, {net['delist']:,} to delist, {net['expire']:,} to expire.")
     for gap in _gaps(handover):
         print(textwrap.fill(plain(gap), 100, subsequent_indent="  ", break_on_hyphens=False))

@@ -4,9 +4,9 @@ from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import Protocol
 
-from strikelister.engine.changes import DaySummary, Record
+from strikelister.engine.changes import Record
 from strikelister.engine.restating import Restated
-from strikelister.errors import UserError, quoted
+from strikelister.errors import UserError
 from strikelister.market.calendar import YEARS
 from strikelister.wire.outbound import decode
 
@@ -24,21 +24,6 @@ class BrokenListings(UserError):
     def __init__(self, fault: str) -> None:
         super().__init__(f"{fault}. {_REMEDY}")
         self.fault = fault
-
-
-read_record = decode
-
-
-def ours(value: bytes | None, where: str, warn: Callable[[str], object]) -> Record | None:
-    """As `decode`, but anything else is stepped over, with a warning that says `where`.
-
-    That is safe, since a damaged record of ours leaves a gap in `seq` that the next one shows.
-    """
-    try:
-        return decode(value or b"")
-    except UserError as error:
-        warn(f"Stepped over {where}. {error}")
-        return None
 
 
 class Reader(Protocol):
@@ -64,8 +49,15 @@ class Scan:
 
     def feed(self, value: bytes | None, where: str) -> Record | None:
         """Gives the record if the reader took it. `where` names its offset or line."""
-        record = ours(value, where, self._step_over)
-        if record is None or (record.product in self.faults and record.type != "restated"):
+        try:
+            record = decode(value or b"")
+        except UserError as error:
+            # That is safe: a damaged record of ours leaves a gap in `seq`, which the next shows.
+            self._warnings += 1
+            if self._warnings <= _MOST_WARNINGS:
+                self._warn(f"Stepped over {where}. {error}")
+            return None
+        if record.product in self.faults and record.type != "restated":
             return None
         if self._products is not None and record.product not in self._products:
             return None
@@ -87,35 +79,9 @@ class Scan:
         for fault in self.faults.values():
             raise fault
 
-    def _step_over(self, text: str) -> None:
-        self._warnings += 1
-        if self._warnings <= _MOST_WARNINGS:
-            self._warn(text)
-
 
 def starting_over(record: Record, last: int) -> list[Record] | None:
     """What to rebuild a product from, if this restates it after records that were lost."""
     if isinstance(record, Restated) and record.seq > last + 1:
         return [replace(change, seq=record.seq) for change in record.records]
     return None
-
-
-def check_seq(record: Record, last: int) -> None:
-    if record.seq != last + 1:
-        raise BrokenListings(
-            f"Records of {quoted(record.product)} are "
-            f"{'missing' if record.seq > last else 'repeated'}: seq {record.seq} came where "
-            f"{last + 1} was due"
-        )
-
-
-def check_sum(summary: DaySummary, found: tuple[int, str]) -> None:
-    if found != (summary.count, summary.checksum):
-        raise BrokenListings(
-            f"The strikes of {quoted(summary.product)} do not match the checksum of "
-            f"{summary.trade_date} (seq {summary.seq}): a record has been altered"
-        )
-
-
-def not_listed(record: Record, series: str) -> BrokenListings:
-    return BrokenListings(f"Seq {record.seq} is about {quoted(series)}, which is not listed")

@@ -5,11 +5,11 @@ brought forward a day. What counts is how one open differs from the day before i
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date
 from operator import attrgetter
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, TypeAlias
 
 from strikelister.engine.changes import (
     FlexConverted,
@@ -86,30 +86,7 @@ def series_changes(records: Iterable[Record], before: Collection[Price] = ()) ->
     return sorted(found, key=_DAY)
 
 
-def first_days(
-    changes: Iterable[NetChange], day: date, before: Mapping[Price, date] | None = None
-) -> dict[Price, date]:
-    """One series' strikes on a day, each with the first day of its unbroken run."""
-    found = dict(before or {})
-    for change in changes:
-        if change.day > day:
-            continue
-        if change.action == "add":
-            found.update(dict.fromkeys(change.strikes, change.day))
-        else:
-            for strike in change.strikes:
-                del found[strike]
-    return found
-
-
-class _Counted(Protocol):
-    @property
-    def action(self) -> Action: ...
-    @property
-    def strikes(self) -> list[Price]: ...
-
-
-def totals(changes: Iterable[_Counted]) -> Counter[Action]:
+def totals(changes: Iterable[NetChange]) -> Counter[Action]:
     """The number of strikes, by action."""
     counts: Counter[Action] = Counter()
     for change in changes:

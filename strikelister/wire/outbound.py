@@ -1,9 +1,7 @@
 """Records of the listings topic, to and from JSON."""
 
-from collections.abc import Iterable
 from typing import Annotated
 
-import orjson
 from pydantic import Field, TypeAdapter, ValidationError
 
 from strikelister.adapters import adapter
@@ -34,16 +32,3 @@ def decode(value: bytes) -> Record:
             return record
     except ValidationError as error:
         raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None
-
-
-to_json = encode
-
-
-def json_to_keep(fields: object) -> bytes:
-    """As `orjson.dumps`, whose own result holds on to a buffer of 4 kB or more."""
-    return bytes(memoryview(orjson.dumps(fields)))
-
-
-def json_array(parts: Iterable[bytes]) -> orjson.Fragment:
-    """Parts that are JSON already, for orjson to write as they are."""
-    return orjson.Fragment(b"[" + b",".join(parts) + b"]")

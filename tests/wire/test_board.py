@@ -14,7 +14,7 @@ from strikelister.adapters import adapter
 from strikelister.desk.simulation import simulate
 from strikelister.engine import changes
 from strikelister.engine.restating import restate
-from strikelister.wire.checking import BrokenListings, Scan, ours
+from strikelister.wire.checking import BrokenListings, Scan
 from strikelister.wire.fold import BoardRecord, NeedsHistory
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
 from tests.support import ROOT
@@ -222,7 +222,7 @@ def test_a_board_that_an_earlier_release_stored_opens_and_goes_on(number):
         board = json.loads(value)
         for part in board, *board["series"], *board["flex"], *board["ended"]:
             del part["workings"]
-        return board | {"doubts": []}
+        return board | {"doubts": [], "untraded": False}
 
     stored = (STORED / "boards.jsonl").read_bytes().splitlines()[number]
     board = Board.decode(stored)
@@ -253,13 +253,13 @@ def test_damage_is_an_error_and_an_unknown_type_is_counted():
     with pytest.raises(UserError, match="not a version 1 board"):
         Board.decode(lines[0])
     newer = encode(decode(lines[0])).replace(b"series_listed", b"newer")
-    assert Ledger().apply(ours(newer, "here", pytest.fail)).seq == 1
+    assert Board().read(newer).seq == 1
 
 
 @pytest.mark.parametrize("value", [None, b"", b"hello", b"\xff", b"[]", b'{"type":"trade"}'])
 def test_a_record_that_is_not_ours_is_stepped_over(value):
     warnings = []
-    assert ours(value, "listings[0] offset 7", warnings.append) is None
+    assert Scan(Board(), warnings.append).feed(value, "listings[0] offset 7") is None
     assert len(warnings) == 1
     assert "listings[0] offset 7" in warnings[0]
 

@@ -24,7 +24,10 @@ from strikelister.market.prices import Price
 from strikelister.wire.checking import BrokenListings, starting_over
 from strikelister.wire.fold import stored
 from strikelister.wire.fold.series import Series, SeriesRecord, SeriesTerms
-from strikelister.wire.fold.stored import BoardRecord, BoardWorkings, DayRecord, SeriesText
+from strikelister.wire.fold.stored import (
+    BoardRecord,
+    DayRecord,
+)
 from strikelister.wire.opens import NetChange
 from strikelister.wire.outbound import decode
 
@@ -53,7 +56,6 @@ class Board:
     previous_settlements: dict[str, Price] = field(default_factory=dict)  # Of the close before.
     closed_seq: int = 0  # That of the last `day_complete`.
     earliest_seq: int = 0  # The series have every record after this one.
-    _texts: dict[str, SeriesText] = field(default_factory=dict, compare=False, repr=False)
 
     # Its days
 
@@ -146,8 +148,15 @@ class Board:
     def changes(self) -> list[NetChange]:
         """The net changes since the last closed date, in order of date."""
         closed = self.trade_date or date.min
-        found = (change for series in self._in_order() for change in series.changes())
+        found = (change for series in self.in_order() for change in series.changes())
         return sorted((change for change in found if change.day > closed), key=attrgetter("day"))
+
+    def checksum(self) -> tuple[int, str]:
+        """The count and the digest of the standard strikes, as a summary has them."""
+        return checksum({name: one.strikes for name, one in self.live.items() if not one.flexible})
+
+    def in_order(self) -> list[Series]:
+        return sorted(self.live.values(), key=Series.place)
 
     def records(self) -> Iterator[SeriesRecord]:
         for series in self.series.values():
@@ -258,7 +267,7 @@ class Board:
         self.diary.append(record)
 
     def _check(self, summary: DayComplete | DayRevised) -> None:
-        if self._sum() != (summary.count, summary.checksum):
+        if self.checksum() != (summary.count, summary.checksum):
             raise BrokenListings(
                 f"The strikes of {quoted(summary.product)} do not match the checksum of "
                 f"{summary.trade_date} (seq {summary.seq}): a record has been altered"
@@ -295,12 +304,6 @@ class Board:
         for series in self.live.values():
             yield from takewhile(lambda each: each.seq >= self.closed_seq, reversed(series.records))
 
-    def _sum(self) -> tuple[int, str]:
-        return checksum({name: one.strikes for name, one in self.live.items() if not one.flexible})
-
-    def _in_order(self) -> list[Series]:
-        return sorted(self.live.values(), key=Series.place)
-
     # The boards topic
 
     def encode(self) -> bytes:
@@ -309,42 +312,7 @@ class Board:
             board = replace(self.copy(), pruned=True)
             board._prune(self.trade_date or date.min)
             return board.encode()
-        summary, open_date, (count, digest) = self.summary, self.open_date, self._sum()
-        texts = {}
-        for series in self._in_order():
-            text = self._texts.get(series.listing.series)
-            if not text or text.series is not series or text.open_date != open_date:
-                text = SeriesText(series, self.trade_date or date.min, open_date or date.min)
-            texts[series.listing.series] = text
-        self._texts = texts
-        head = BoardRecord(
-            product=self.product,
-            seq=self.seq,
-            count=count,
-            checksum=digest,
-            trade_date=self.trade_date,
-            open_date=open_date,
-            next_open=self.next_open,
-            settlements=self.settlements,
-            previous_settlements=self.previous_settlements,
-            stale=summary.stale if summary else (),
-            waiting=summary.waiting if summary else (),
-            review=self.review,
-            untraded=bool(summary and summary.untraded),
-            doubts=self.doubts,
-            workings=BoardWorkings(
-                summary=summary,
-                under_way=self.under_way,
-                earliest_seq=self.earliest_seq,
-                closed_seq=self.closed_seq,
-                diary=tuple(self.diary),
-            ),
-            changes=(),
-            series=(),
-            flex=(),
-            ended=(),
-        )
-        return stored.write(head, list(texts.values()))
+        return stored.write(self)
 
     @classmethod
     def decode(cls, value: bytes) -> Self:
@@ -364,6 +332,6 @@ class Board:
             board.earliest_seq = max(board.earliest_seq, workings.summary.seq)
         board.closed_seq = workings.closed_seq
         board.previous_settlements = record.previous_settlements
-        if board._sum() != (record.count, record.checksum):
+        if board.checksum() != (record.count, record.checksum):
             raise UserError(f"The board of {quoted(record.product)} does not match its checksum.")
         return board

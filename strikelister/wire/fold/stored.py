@@ -1,11 +1,9 @@
 """A board as the boards topic has it. These are its fields: add, but never rename."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
-from functools import lru_cache
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import orjson
 from pydantic import Field
@@ -16,7 +14,6 @@ from strikelister.engine.changes import (
     DayRevised,
     DoubtsChanged,
     FlexListed,
-    OnlyIfTrue,
     Order,
     Review,
     SeriesListed,
@@ -24,14 +21,16 @@ from strikelister.engine.changes import (
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, PriceText
 from strikelister.wire.fold.series import Records, Series
-from strikelister.wire.opens import Action
-from strikelister.wire.outbound import encode
+from strikelister.wire.opens import Action, NetChange
+
+if TYPE_CHECKING:
+    from strikelister.wire.fold.board import Board
 
 DayRecord: TypeAlias = DayComplete | DayRevised | DoubtsChanged | Order
 _Tagged = Field(discriminator="type")
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True)
 class ChangeRow:
     """One strike that comes or goes at an open. The record numbered `seq` has the cause."""
 
@@ -113,44 +112,49 @@ class BoardRecord:
     stale: tuple[str, ...]
     waiting: tuple[str, ...]
     review: tuple[Review, ...]
-    untraded: OnlyIfTrue = False
+    untraded: bool = False
     doubts: tuple[Review, ...] = ()
-    changes: tuple[ChangeRow, ...]
-    series: tuple[SeriesEntry, ...]
-    flex: tuple[FlexEntry, ...]
-    ended: tuple[Annotated[SeriesEntry | FlexEntry, _Tagged], ...]
+    changes: list[ChangeRow]
+    series: list[SeriesEntry]
+    flex: list[FlexEntry]
+    ended: list[Annotated[SeriesEntry | FlexEntry, _Tagged]]
     workings: BoardWorkings
 
 
-class SeriesText:
-    """A series' parts of a board's JSON. A board keeps them, as most series stay put for days."""
-
-    def __init__(self, series: Series, closed: date, open_date: date) -> None:
-        self.series, self.open_date = series, open_date
-        entry = _entry(series, open_date)
-        self.entry = encode(entry)
-        self.section = "flex" if series.flexible else "series"
-        if not entry.trading and not entry.strikes:
-            self.section = "ended"
-        self.rows: dict[date, list[bytes]] = defaultdict(list)
-        for change in series.changes():
-            day, record = change.day, change.record
-            if day > closed:
-                about = day, record.series, change.action, record.rule, record.seq
-                self.rows[day] += [_row(strike, *about) for strike in change.strikes]
-
-
-def write(head: BoardRecord, texts: Sequence[SeriesText]) -> bytes:
-    """`head` has no series and no changes. Those of the texts are put in their places."""
-    written = adapter(BoardRecord).dump_python(head, mode="json", exclude_none=True)
-    written |= {key.name: None for key in fields(head) if getattr(head, key.name) is None}
-    days = sorted({day for text in texts for day in text.rows})
-    parts = {"changes": [row for day in days for text in texts for row in text.rows.get(day, ())]}
-    for section in "series", "flex", "ended":
-        parts[section] = [text.entry for text in texts if text.section == section]
-    for key, items in parts.items():
-        written[key] = orjson.Fragment(b"[" + b",".join(items) + b"]")
-    return orjson.dumps(written)
+def write(board: "Board") -> bytes:
+    summary, open_date, (count, digest) = board.summary, board.open_date, board.checksum()
+    entries = [_entry(series, open_date or date.min) for series in board.in_order()]
+    listed = [entry for entry in entries if entry.trading or entry.strikes]
+    record = BoardRecord(
+        product=board.product,
+        seq=board.seq,
+        count=count,
+        checksum=digest,
+        trade_date=board.trade_date,
+        open_date=open_date,
+        next_open=board.next_open,
+        settlements=board.settlements,
+        previous_settlements=board.previous_settlements,
+        stale=summary.stale if summary else (),
+        waiting=summary.waiting if summary else (),
+        review=board.review,
+        untraded=bool(summary and summary.untraded),
+        doubts=board.doubts,
+        workings=BoardWorkings(
+            summary=summary,
+            under_way=board.under_way,
+            earliest_seq=board.earliest_seq,
+            closed_seq=board.closed_seq,
+            diary=tuple(board.diary),
+        ),
+        changes=[_row(change, strike) for change in board.changes for strike in change.strikes],
+        series=[entry for entry in listed if isinstance(entry, SeriesEntry)],
+        flex=[entry for entry in listed if isinstance(entry, FlexEntry)],
+        ended=[entry for entry in entries if not (entry.trading or entry.strikes)],
+    )
+    # A date that is not known is null. Further in, as in the listings, such a field is absent.
+    written = adapter(BoardRecord).dump_python(record, mode="json", exclude_none=True)
+    return orjson.dumps({key.name: written.get(key.name) for key in fields(record)})
 
 
 def read_series(entry: SeriesEntry | FlexEntry) -> Series:
@@ -182,14 +186,10 @@ def _entry(series: Series, open_date: date) -> SeriesEntry | FlexEntry:
     )
 
 
+def _row(change: NetChange, strike: Price) -> ChangeRow:
+    record = change.record
+    return ChangeRow(change.day, record.series, strike, change.action, record.rule, record.seq)
+
+
 def _fields(record: object, kind: type) -> dict[str, Any]:
     return {key.name: getattr(record, key.name) for key in fields(kind)}
-
-
-@lru_cache(maxsize=4096)  # A row is written again with each later change in its series.
-def _row(strike: Price, day: date, series: str, action: Action, rule: str, seq: int) -> bytes:
-    return encode(
-        ChangeRow(
-            effective_date=day, series=series, strike=strike, action=action, rule=rule, seq=seq
-        )
-    )
