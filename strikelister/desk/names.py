@@ -123,9 +123,9 @@ def one_series(text: str, rules: RuleSet, today: date) -> tuple[str, Price | Non
         found = _find(text, planned, rules, today)
     except Unlisted as unlisted:  # It may have been adopted, which the daemon knows.
         return unlisted.series.name, unlisted.strike
-    if not found.exact:
-        names = [series.name for series in found.series[:3]]
-        raise NotFound(f"{quoted(text)} fits more than one series.", names)
+    names = [series.name for series in found.series[:3]]
+    if not found.exact or _Query.read(text, rules, today).name() not in (None, names[0]):
+        raise NotFound(f"{quoted(text)} is not the name of one series.", names)
     return found.series[0].name, found.strike
 
 

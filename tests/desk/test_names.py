@@ -148,6 +148,7 @@ def test_names_select_series_by_product_underlying_or_name():
         (names.one_series, "GFK28", ("GFK28", None)),
         (names.one_series, "corn march", None),
         (names.one_series, "ZCH27", None),
+        (names.one_series, "ZCU27", None),
         (names.one_series, "GFK1927", None),
         (names.one_underlying, "ZCH2127", None),
         (names.one_underlying, "zch7", "ZCH27"),
