@@ -3,14 +3,12 @@
 import asyncio
 import contextlib
 import gc
-import signal
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import structlog
 from aiohttp import web
-from prometheus_client import disable_created_metrics
 
 from strikelister.kafka import tasks
 from strikelister.probes import serving
@@ -37,23 +35,18 @@ def run(
 ) -> None:
     """Answer until SIGTERM or SIGINT. `clock` sets the time, for a simulation."""
     ahead = clock - datetime.now(UTC) if clock else timedelta(0)
-    disable_created_metrics()  # type: ignore[no-untyped-call]
     if not saved:
         settings.client_options()  # A secret that cannot be read is for a person to mend.
     sources = Sources.saved(saved) if saved else Sources()
     gc.set_threshold(20_000)  # A command may put off collecting, but a server runs for months.
-    tasks.run(_serve(Site(settings, sources, rules, saved, flags, ahead)))
+    tasks.run(tasks.until_signalled(_serve(Site(settings, sources, rules, saved, flags, ahead))))
     log.info("stopped")
 
 
 async def _serve(site: Site) -> None:
-    stopping = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     async with listening(site) as address:
         log.info("serving", address=address)
-        following = [] if site.file else [site.sources.follow(site.settings)]
-        await tasks.first(stopping.wait(), *following)
+        await (asyncio.Event().wait() if site.file else site.sources.follow(site.settings))
 
 
 @contextlib.asynccontextmanager

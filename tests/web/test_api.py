@@ -125,7 +125,7 @@ def test_an_answer_has_an_etag_and_says_its_age(server, path):
 @pytest.mark.parametrize(
     ("method", "path", "status", "said"),
     [
-        ("GET", "/v1/series/OCZN27", 404, "Did you mean OZCN27?"),
+        ("GET", "/v1/series/OZCN72", 404, "Did you mean OZCN27?"),
         ("GET", "/v1/series/OZCN20", 404, "expired on 2020-06-26"),
         ("GET", "/v1/series/OZCN27?on=2027-03-01", 404, "not known yet"),
         ("GET", "/v1/series/OZCN27?on=soon", 400, "on: 'soon'"),
