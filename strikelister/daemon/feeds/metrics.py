@@ -13,7 +13,7 @@ _COUNTERS = {
     "skipped": "Records of other products, options and strategies, and those under skip_when.",
     "refused": "Records that went to dead letters without reaching a book.",
     "lost": "Offsets that Kafka deleted before they were read.",
-    "restarts": "Partitions that were made anew, and so read again from their start.",
+    "restarts": "Partitions read again from their start, as they or the state were made anew.",
 }
 
 Tally = collections.Counter[tuple[str, str]]  # by topic, and a counter's name or a Reason

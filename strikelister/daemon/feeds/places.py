@@ -71,11 +71,14 @@ class Places(BaseModel):
         """Where to go on in a partition, whatever has become of it."""
         kept, known = await reader.kept(source), self.topics.setdefault(source.topic, {})
         place, where = known.get(source.partition), source._asdict()
-        if place and (place.offset > kept[-1] or not await place.is_in(reader, source)):
-            log.warning("a feed was made anew; reading it from its start", **where)
-            tally[source.topic, "restarts"] += 1
-            place = None
         if place is None:
+            is_lost = (await reader.group_offsets(reader.settings.group, [source]))[source] > 0
+        else:
+            is_lost = place.offset > kept[-1] or not await place.is_in(reader, source)
+        if is_lost:
+            log.warning("a feed or the state was made anew; reading from the start", **where)
+            tally[source.topic, "restarts"] += 1
+        if place is None or is_lost:
             place = known[source.partition] = Place(offset=kept.start, old=kept[-1])
         if (lost := kept.start - place.first) > 0:
             log.error("a feed's records were deleted unread", offsets=lost, **where)

@@ -21,7 +21,7 @@ from strikelister.kafka.reader import Follower, Reader, reading
 from strikelister.kafka.records import Record, first_written
 from strikelister.kafka.requests import Offsets, OutOfRange
 from strikelister.kafka.settings import Settings
-from strikelister.kafka.writer import Clock, Outgoing, Writer, fence
+from strikelister.kafka.writer import RELAY, Clock, Outgoing, Writer, fence
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.feeds import Mapped, Mapper
@@ -48,7 +48,7 @@ async def relay(
     timeout = settings.kafka_timeout_seconds
     async with (
         reading(settings, timeout=timeout) as reader,
-        fence(settings, "feeds", timeout, clock) as writer,
+        fence(settings, RELAY, timeout, clock) as writer,
     ):
         metrics.heard([feed.topic for feed in settings.feeds], clock())
         try:
@@ -63,13 +63,19 @@ async def relay(
 async def watch(settings: Settings, read_at: dict[str, float]) -> None:
     """Keep in `read_at`, for each feed, the latest moment as of which all of it has been relayed.
 
-    The moments are on the monotonic clock. Any replica may ask.
+    The moments are on the monotonic clock. Any replica may ask. A feed that is being read again
+    from further back has none, until it has caught up.
     """
     goals: dict[str, tuple[float, Offsets]] = {}
+    done: Offsets = {}
     async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
         while True:
             asked, ends = time.monotonic(), await _ends(reader, settings)
-            done = await reader.group_offsets(settings.group, ends) if ends else {}
+            before, done = done, await reader.group_offsets(settings.group, ends) if ends else {}
+            for source in done:
+                if done[source] < before.get(source, 0):
+                    read_at.pop(source.topic, None)
+                    goals.pop(source.topic, None)
             for topic in {source.topic for source in ends}:
                 now = asked, {source: end for source, end in ends.items() if source.topic == topic}
                 for moment, goal in goals.setdefault(topic, now), now:
@@ -133,6 +139,7 @@ class _Relay:
             say = log.info if count else log.error
             say("relaying" if count else "a feed's topic is missing", topic=topic, partitions=count)
         await asyncio.gather(*(self._resume(reader, *each) for each in ends.items()))
+        await self._commit(tell_group=True)  # The group may have offsets from before a restore.
         positions = {source: each.place.offset for source, each in self._sources.items()}
         async with reader.follow(positions) as follower:
             while await self._look(reader):
