@@ -76,6 +76,6 @@ def _nothing(scopes: Sequence[Scope], on: date | None) -> str:
                 firsts.append(changes[0].day)
                 lasts.append(max((day for day in days if day < end), default=days[0]))
     if not firsts:
-        return "Nothing of this is listed: its strikes were withdrawn before they opened."
+        return "No such strike is listed: they were withdrawn before they opened."
     when = f"on {on}" if on else "any more"
-    return f"Nothing of this is listed {when}; give --on a date from {min(firsts)} to {max(lasts)}."
+    return f"No such series is listed {when}; give --on a date from {min(firsts)} to {max(lasts)}."
