@@ -5,6 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import webencodings
+
 from strikelister.errors import UserError
 
 LARGEST = 256 << 10  # bytes
@@ -21,7 +23,7 @@ def read_text(path: Path) -> str:
         data = file.read(LARGEST + 1)
     if len(data) > LARGEST:
         raise UserError(f"{path} is over {LARGEST >> 10} KiB, which is the limit for such a file.")
-    return data.decode("utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
+    return webencodings.decode(data, "utf-8", "strict")[0].replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

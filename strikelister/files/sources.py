@@ -9,8 +9,6 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TypeAlias
 
-import orjson
-
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.databento.files import is_record_stream, read_feed, sort_out
 from strikelister.files.samples import read_sample
@@ -26,8 +24,10 @@ OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how 
 
 _LONGEST_MESSAGE = 4 * BLOCK  # This is past any record's limit, so it is not even sent.
 _ENDLESS_LINE = 16 * MIB  # Here reading stops, since the line may never end.
-_JSON_LINE = re.compile(rb'^[ \t]*\{[ \t]*"', re.M)
-_INDENTED_JSON = re.compile(rb'\[\r?\n +\{|\{\r?\n +"')
+_JSON_LINE = re.compile(rb'\A\{|^[ \t]*\{[ \t]*"', re.M)
+_DOCUMENT = re.compile(  # an array, an indented object, or one line with a table in it
+    rb'\[\s*\{|\{\r?\n +"|\{.*?"\s*:\s*(\[\s*[\[{]|\{\s*"0"\s*:).*\s*\Z'
+)
 
 
 def read_sources(
@@ -106,38 +106,19 @@ def _is_log(stream: Stream) -> bool:
     """Is this JSON Lines of our own messages? Other JSON of ours, or one document, stops here."""
     if is_record_stream(stream) or is_workbook(stream):
         return False
-    suffixes = {suffix.lower() for suffix in stream.path.suffixes} if stream.path else set()
     head = stream.head.lstrip()
-    named = bool(suffixes & {".jsonl", ".ndjson"}) and b"\0" not in head
-    is_array = not named and re.match(rb"\[\s*\{", head)
-    if is_array or _INDENTED_JSON.match(head) or _holds_rows(head.rstrip()):
-        remedy = "take out its rows, and save them as CSV with columns such as date,symbol,settle"
-        keys = set(re.findall(rb'"(\w+)"\s*:', head))
-        if b"rtype" in keys or (b"type" in keys and keys & {b"ts", b"trade_date"}):
-            remedy = "write one message a line (jq -c '.[]' does that for an array)"
+    first = head.partition(b"\n")[0]
+    if _DOCUMENT.match(head) and (first.startswith(b"[") or b'"type"' not in first):
         raise UserError(
-            f"{stream.name} is one JSON document, not JSON Lines of messages; {remedy}."
+            f"{stream.name} is one JSON document, not JSON Lines of messages; write one message "
+            "a line (jq -c '.[]' does that for an array), or take out its rows and save them as CSV."
         )
-    if _is_listing(head.partition(b"\n")[0]):
+    if all(b'"%s"' % key in first for key in (b"version", b"product", b"seq", b"effective_date")):
         raise UserError(
             f"{stream.name} holds listings, which are this program's output, not prices; "
-            f"to read them, run `strikelister show --from {stream.name if stream.path else '-'}`."
+            f"to read them, run `strikelister show --from {stream.path or '-'}`."
         )
-    return named or head.startswith(b"{") or _JSON_LINE.search(head) is not None
-
-
-def _holds_rows(head: bytes) -> bool:
-    """Is the file one line of JSON that is no message, with a table inside, as web sites give?"""
-    if b"\n" in head or not re.match(rb'\{.*?"\s*:\s*(\[\s*[\[{]|\{\s*"0"\s*:)', head):
-        return False
-    try:
-        return "type" not in orjson.loads(head)
-    except ValueError:
-        return len(head) >= BLOCK
-
-
-def _is_listing(line: bytes) -> bool:
-    return all(b'"%s"' % key in line for key in (b"version", b"product", b"seq", b"effective_date"))
+    return ".jsonl" in stream.names[1].lower() or _JSON_LINE.search(head) is not None
 
 
 def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[SourceRecord]]:

@@ -1,6 +1,7 @@
 """Databento's files, in any encoding, as one run of records in the order of time."""
 
 import heapq
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 from strikelister.errors import Refusal, UserError, quoted
 from strikelister.files.databento import records
 from strikelister.files.databento.dbn import read_dbn
-from strikelister.files.databento.exports import EXPORT, JSON, read_export
+from strikelister.files.databento.exports import EXPORT, read_export
 from strikelister.files.databento.instruments import Instruments, SymbolKind
 from strikelister.files.databento.records import DAY, NO_TIME, Item
 from strikelister.files.databento.translation import Translator
@@ -30,10 +31,11 @@ _Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]
 # Records sort by their time, then with definitions (False) first, then by their file's place.
 _Queued: TypeAlias = tuple[int, bool, int, Item]
 _REPORT_EVERY = 4096  # records
+_JSON = re.compile(rb'^[ \t]*\{(?!.*"type").*"(?:hd"\s*:\s*\{|rtype"\s*:)', re.M)
 
 
 def is_record_stream(stream: Stream) -> bool:
-    return bool(DBN.match(stream.start) or JSON.search(stream.head))
+    return bool(DBN.match(stream.start) or _JSON.search(stream.head))
 
 
 def sort_out(
@@ -55,7 +57,7 @@ def stream_of(source: Source) -> Stream:
 def items(source: Source, options: ReadOptions) -> Iterator[Item]:
     if isinstance(source, Stream) and DBN.match(source.start):
         return read_dbn(source, options.notes)
-    return read_export(source, options)
+    return read_export(source, options.of(stream_of(source)))
 
 
 def read_feed(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache
 from operator import itemgetter
-from typing import NamedTuple
+from typing import TypeAlias
 
 import orjson
 
@@ -30,12 +30,9 @@ _CANCELLED = re.compile(r"(trade.?)?(cancel\w*|cxl\w*|bust(ed)?|deleted?|void(ed
 _FEW = 20  # A column of words has no more different ones than this.
 
 
-class Fact(NamedTuple):
-    start: bytes  # its message, all but the date and time
-    settles: str  # its column's role, if it is a settlement
-    symbol: Symbol
-    price: Price
-    votes: list[Seen]  # those for the unit of its product
+# One price of a row: its message but for the date and time, its column's role if it is a
+# settlement, its contract, the price, and the votes for the unit of its product.
+Fact: TypeAlias = tuple[bytes, str, Symbol, Price, list[Seen]]
 
 
 def picker(columns: Sequence[int]) -> Callable[[list[str]], tuple[str, ...]]:
@@ -99,22 +96,29 @@ class Facts:
 
     def read(self, cells: tuple[str, ...], traded: bool) -> list[Fact]:
         symbol, said = self.about(cells[: len(self.columns)])
+        if symbol is None:
+            return []
         try:
-            prices = map(self._quote, cells[len(self.columns) :]) if symbol else ()
-            quotes = {role: quote for role, quote in zip(self.types, prices, strict=False) if quote}
-            return self._facts(symbol, said, quotes, traded) if symbol else []
+            quotes = dict(
+                zip(self.types, map(self._quote, cells[len(self.columns) :]), strict=True)
+            )
+            return self._facts(symbol, said, quotes, traded)
         except ValueError as error:
             raise Refusal(Reason.BAD_FIELD, str(error)) from None
 
     def _facts(
-        self, symbol: Symbol, said: dict[str, str], quotes: dict[str, Quote], traded: bool
+        self, symbol: Symbol, said: dict[str, str], quotes: dict[str, Quote | None], traded: bool
     ) -> list[Fact]:
         stated = TYPES.get(said["aggressor"] if said["type"] == "quote" else said["type"])
-        zero_is_price, facts = symbol.is_spread and not self._is_blank(symbol, quotes), []
-        votes = self._votes[self._table, symbol.product, symbol.is_spread]
-        if not quotes and "" in self.types.values():
+        is_spread = symbol.is_spread
+        zero_is_price, facts = is_spread and not self._is_blank(symbol, quotes), []
+        votes = self._votes[self._table, symbol.product, is_spread]
+        if "" in self.types.values() and not any(quotes.values()):
             raise ValueError("the row has no price")
-        for role, (price, mark) in quotes.items():
+        for role, quote in quotes.items():
+            if quote is None:
+                continue
+            price, mark = quote
             if not (price or zero_is_price):
                 continue
             self.has_prices = True
@@ -130,15 +134,15 @@ class Facts:
                 start += b',"confirmed":true'
             if said["final"] and type_ == "settlement" and _answer(said, "final") is False:
                 start += b',"final":false'
-            facts.append(Fact(start, role if type_ == "settlement" else "", symbol, price, votes))
+            facts.append((start, role if type_ == "settlement" else "", symbol, price, votes))
         return facts
 
-    def _is_blank(self, symbol: Symbol, quotes: dict[str, Quote]) -> bool:
+    def _is_blank(self, symbol: Symbol, quotes: dict[str, Quote | None]) -> bool:
         """A spread may trade at 0, but not all day while it ends far from there."""
         if not symbol.product or [quotes.get("high"), quotes.get("low")] != [Quote(0), Quote(0)]:
             return False
         chapter = self._table.rules.products[symbol.product].on(date.max)
-        end = next(reversed(quotes.values())).price
+        end = next(filter(None, reversed(quotes.values()))).price
         # A fraction of a tick shows that the price is in dollars, and so larger than it looks.
         if is_far := bool(abs(end) > slack(chapter) or end % chapter.terms.premium_tick):
             cause = f"where {symbol.name} ends far from 0"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice, repeat
+from operator import add
 from typing import NamedTuple, TypeAlias
 
 from strikelister.errors import UserError
@@ -48,7 +49,8 @@ def _sniffed(stream: Stream) -> Iterator[tuple[Row, Grid]]:
 
 
 def _separated(stream: Stream, separator: str, first: int) -> Rows:
-    lines = islice(stream.text(), first - 1, None)
+    # With its end, a line that breaks a quoted cell cannot join two numbers into one.
+    lines = map(add, islice(stream.text(), first - 1, None), repeat("\n"))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = first
     try:

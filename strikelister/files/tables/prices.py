@@ -37,7 +37,7 @@ def read_prices(
     tables: Sequence[Table], report: Callable[[int], None], pulse: Callable[[], None]
 ) -> Iterator[tuple[date, str, Records]]:
     """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
-    sorter, units = Sorter(pulse), Units()
+    sorter, units = Sorter(pulse), Units(tables[0].rules)
     for number, table in enumerate(tables):
         _Reader(table, units, is_alone=not tables[1:]).read(number, sorter)
         units.decide(spreads=False)
@@ -157,24 +157,27 @@ class _Reader:
 
     def _settles(self, fact: Fact, day: date, rank: float, row: Row) -> bool:
         """A live quote among daily bars is no settlement, and a second one may be of another."""
-        table, symbol, timing, (line, cells) = self._table, fact.symbol, self._timing, row
-        is_close = self._shape.daily and not fact.settles.endswith("settle")
+        table, timing, (line, cells), (_, role, symbol, price, _) = (
+            self._table,
+            self._timing,
+            row,
+            fact,
+        )
+        is_close = self._shape.daily and not role.endswith("settle")
         if is_close and self._shape.is_live(symbol, timing.stamp(timing.when(cells))):
             table.warn("a row that is stamped like a live quote settles nothing")
             return False
         if len(self._settled) >= _MOST_SETTLED:
             self._settled.clear()
-        price, (first_line, first) = self._settled.setdefault(
-            (symbol, day, rank), (fact.price, row)
-        )
-        if price != fact.price and symbol.product:
+        before, (first_line, first) = self._settled.setdefault((symbol, day, rank), (price, row))
+        if price != before and symbol.product:
             differing = [at for at in self._suspects if first[at].strip() != cells[at].strip()]
             both = f"lines {first_line} and {line}, which both settle {symbol.name} on {day}"
             for index in differing:
                 raise table.ask(index, f"alone tells apart {both}", "ROLE", "ignore")
             if self._contracts.is_assumed and not (table.told or "final" in table.roles):
                 raise UserError(f"{table.name} has {both}; remove one, or name their contracts.")
-        self._units.settle(table, symbol, day, fact.price)
+        self._units.settle(table, symbol, day, price)
         return True
 
     def _account(self) -> None:

@@ -37,7 +37,7 @@ class ChainTable:
         self._dates: dict[Symbol, str] = {}
 
     def strikes(self) -> list[ChainRow]:
-        table, sides, units = self._table, _sides(self._table), Units()
+        table, sides, units = self._table, _sides(self._table), Units(self._table.rules)
         for line, cells in table.rows():
             try:
                 for side in sides:
@@ -52,8 +52,7 @@ class ChainTable:
         if not self._rows:
             raise _no_chain(table)
         self._account()
-        products = table.rules.products.items()
-        spreads = {name for name, product in products if product.on(self._on).limits.spread}
+        spreads = units.spread_products
         families = [
             (table, it.symbol.product, it.symbol.product in spreads) for it, _ in self._rows
         ]

@@ -16,6 +16,7 @@ from strikelister.files.tables.symbols import Symbol, leg_months
 from strikelister.files.tables.table import Table, most
 from strikelister.market.prices import SCALE, Price, format_price, parse_price
 from strikelister.rules.chapter import Chapter
+from strikelister.rules.ruleset import RuleSet
 
 _Family: TypeAlias = tuple[Table, str | None, bool]  # a product's futures or spreads in one table
 
@@ -50,15 +51,17 @@ def slack(chapter: Chapter) -> Price:
 class Units:
     """Collect `votes` and what `settle`s, then `decide`, then `convert`."""
 
-    def __init__(self) -> None:
+    def __init__(self, rules: RuleSet) -> None:
+        products = rules.products.items()
+        self.spread_products = {name for name, it in products if it.on(date.max).limits.spread}
         self.votes: dict[_Family, list[Seen]] = defaultdict(list)
         self._units: dict[_Family, Unit] = {}
         self._legs: dict[tuple[date, tuple[str, ...]], tuple[_Family, Price]] = {}
 
     def settle(self, table: Table, symbol: Symbol, day: date, price: Price) -> None:
-        product = table.rules.products.get(symbol.product or "")
-        if product and product.on(day).limits.spread and len(self._legs) < _MOST_LEGS:
-            self._legs[day, leg_months(symbol.name, day.year)] = (table, product.name, False), price
+        if symbol.product in self.spread_products and len(self._legs) < _MOST_LEGS:
+            family = table, symbol.product, False
+            self._legs[day, leg_months(symbol.name, day.year)] = family, price
 
     def convert(self, family: _Family, price: Price) -> Price:
         return _CONVERT[self._units.get(family)](price)
