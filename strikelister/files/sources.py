@@ -111,7 +111,7 @@ def _is_log(stream: Stream) -> bool:
     if _DOCUMENT.match(head) and (first.startswith(b"[") or b'"type"' not in first):
         raise UserError(
             f"{stream.name} is one JSON document, not JSON Lines of messages; write one message "
-            "a line (jq -c '.[]' does that for an array), or take out its rows and save them as CSV."
+            "a line (jq -c '.[]' does that for an array), or take its rows and save them as CSV."
         )
     if all(b'"%s"' % key in first for key in (b"version", b"product", b"seq", b"effective_date")):
         raise UserError(

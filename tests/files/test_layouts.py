@@ -252,3 +252,11 @@ def test_a_strike_may_carry_its_side():
     options = ReadOptions(symbol="OZCZ25")
     chain = read_chain(CASES / "option-symbols/stacked.csv", RULES, date(2025, 10, 9), options)
     assert chain == {"OZCZ25": {360 * SCALE: 100, 470 * SCALE: 100}}
+
+
+def test_a_spread_in_another_unit_is_converted_by_its_legs_or_else_stops(replay):
+    folder = CASES / "spread-units"
+    assert read(folder / "meal-cents-with-legs.csv")[1] == "2026-12-14 ZMH27-ZMK27 settlement -1.2"
+    for file, unit in ("meal-cents.csv", "cents"), ("ke-dollars-round.csv", "dollars"):
+        stopped = replay(f"spread-units/{file}")
+        assert (stopped.status, f"pass --unit {unit}" in stopped.err) == (2, True)

@@ -92,3 +92,20 @@ def test_a_run_that_applied_no_settlement_is_warned_of():
         settled = refused.replace("4.43", "443").replace("ZCH27", symbol)
         done = cli("replay", "-", "--strict", input=trade + settled)
         assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("low", "settle", "lowest", "doubted"),
+    [
+        ("166", "166.5", 150, ""),  # Over 5% down in a day, but the settlement bears it out.
+        ("146", "177", 162, "Doubted, so it lists nothing: GFH27 at 146"),
+    ],
+)
+def test_a_bars_low_is_doubted_only_far_from_both_settlements(
+    run, tmp_path, low, settle, lowest, doubted
+):
+    rows = f"2027-01-04,GFH27,,177.1\n2027-01-05,GFH27,{low},{settle}\n"
+    done = run("replay", write(tmp_path, "date,symbol,low,settle\n" + rows))
+    [row] = [line for line in done.lines if line.startswith("GFH27")]
+    assert row.split()[3].startswith(f"{lowest}..")
+    assert [line for line in done.lines if "Doubted" in line] == [doubted] * bool(doubted)

@@ -140,6 +140,18 @@ PRICES = {
         f"Date,Symbol,Close,Kurs\n{DAY},ZCH27,446,440",
         {"--column Kurs=ignore": ["23 ZCH27 settlement 446"]},
     ),
+    "types in single letters": (
+        f"time,symbol,MsgType,price\n{DAY}T15:00Z,GFF27,B,177\n{DAY}T15:01Z,GFF27,T,178",
+        {"--column MsgType=type": ["23 GFF27 bid 177", "23 GFF27 trade 178"]},
+    ),
+    "dates that the title does not give": (
+        f"Settlements for Nov 23, 2026\nSymbol,Settle,Datum\nZCH27,440,{NEXT}",
+        {"--column Datum=date": ["24 ZCH27 settlement 440"]},
+    ),
+    "a bar stamped late on a Sunday": (
+        "Date,Symbol,High,Close\n2026-11-22 23:00,ZCH27,,440",
+        {"--column Date=session_open": ["23 ZCH27 settlement 440"]},
+    ),
     "a product with no month": (
         f"Date,Symbol,Settle\n{DAY},ZW,540",
         {"--symbol ZWH27": ["23 ZWH27 settlement 540"]},
@@ -212,6 +224,12 @@ def test_a_header_that_names_too_little_is_quoted(sent, tmp_path, content, flags
     assert (stopped.status, "pass --column NAME=ROLE" in stopped.err) == (2, True)
     assert content.partition("\n")[0].replace(";", ",") in stopped.err
     assert sent(name, *(f"--column={flag}" for flag in flags.split()))[1] == [expected]
+
+
+@pytest.mark.parametrize(("expiry", "status"), [("2027-03-12", 0), ("2027-05-14", 2)])
+def test_a_day_of_expiry_must_be_that_of_the_files_contract(run, tmp_path, expiry, status):
+    done = run("replay", write(tmp_path, f"Date,Close,Expiry\n{DAY},440,{expiry}", "ZCH27.csv"))
+    assert (done.status, "--column Expiry=month" in done.err) == (status, bool(status))
 
 
 def test_standard_input_is_read_again_to_settle_a_doubt():

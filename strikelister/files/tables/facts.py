@@ -51,6 +51,11 @@ def drop_misnamed(table: Table) -> None:
             del table.roles[role]
 
 
+def _is_of_words(table: Table, index: int) -> bool:
+    cells = table.values(index)
+    return len(cells) <= _FEW and len("".join(cells)) < 1000 and not table.mostly(index, is_price)
+
+
 class Facts:
     """`about` and `read` raise Refusal, so that a row is read whole or not at all."""
 
@@ -59,12 +64,7 @@ class Facts:
         self._votes = units.votes
         # Any column of words that has no role may yet say that a row is cancelled.
         self._flags = unread(table, "cancelled")
-        self._watched = [
-            index
-            for index in unread(table)
-            if index in self._flags
-            or not (table.values(index)[_FEW:] or table.mostly(index, is_price))
-        ]
+        self._watched = [it for it in unread(table) if it in self._flags or _is_of_words(table, it)]
         self.columns = [*table.columns(*IDENTITY, *_WORDS), *self._watched]
         self.about = lru_cache(4096)(self._about)
         self.types: dict[str, str] = {}  # by the role of each price that follows those columns

@@ -14,7 +14,6 @@ import orjson
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.tables.contracts import Contracts
 from strikelister.files.tables.facts import Fact, Facts, drop_misnamed, picker
-from strikelister.files.tables.grids import Row
 from strikelister.files.tables.header import is_a_chain
 from strikelister.files.tables.numbers import as_price
 from strikelister.files.tables.roles import EXTRAS, IDENTITY, PRICES, TYPES
@@ -31,6 +30,7 @@ from strikelister.market.symbols import Month
 Records: TypeAlias = Iterable[tuple[int, bytes | Refusal]]
 
 _MOST_SETTLED = 50_000  # contracts' days among which two settlements of one are noticed
+_MOST_SUSPECTS = 16  # unknown columns that may then tell the two apart
 
 
 def read_prices(
@@ -75,8 +75,8 @@ class _Reader:
         self._shape = Shape(table, sample, self._timing)
         self._facts.types = self._shape.types
         self._check_unread({row.symbol for row in sample})
-        self._suspects = unknown(table)
-        self._settled: dict[tuple[Symbol, date, float], tuple[Price, Row]] = {}
+        self._suspects = unknown(table)[:_MOST_SUSPECTS]
+        self._settled: dict[tuple[Symbol, date, float], tuple[Price, int, list[int]]] = {}
 
     def _sample(self) -> Iterator[Sampled]:
         pick, timing = picker(self._facts.columns), self._timing
@@ -130,7 +130,7 @@ class _Reader:
                 for order, fact in enumerate(facts_of(pick(cells), traded)):
                     start, settles, symbol, price, votes = fact
                     day, rank, end = place(when(cells), settles)
-                    if settles and not self._settles(fact, day, rank, (line, cells)):
+                    if settles and not self._settles(fact, day, rank, line, cells):
                         continue
                     if len(votes) < VOTES:
                         votes.append(Seen(price, line, symbol, day, bool(settles)))
@@ -155,26 +155,23 @@ class _Reader:
         stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
         return day, rank, b"," + orjson.dumps(stamp)[1:]
 
-    def _settles(self, fact: Fact, day: date, rank: float, row: Row) -> bool:
+    def _settles(self, fact: Fact, day: date, rank: float, line: int, cells: list[str]) -> bool:
         """A live quote among daily bars is no settlement, and a second one may be of another."""
-        table, timing, (line, cells), (_, role, symbol, price, _) = (
-            self._table,
-            self._timing,
-            row,
-            fact,
-        )
+        _, role, symbol, price, _ = fact
+        table, timing = self._table, self._timing
         is_close = self._shape.daily and not role.endswith("settle")
         if is_close and self._shape.is_live(symbol, timing.stamp(timing.when(cells))):
             table.warn("a row that is stamped like a live quote settles nothing")
             return False
         if len(self._settled) >= _MOST_SETTLED:
             self._settled.clear()
-        before, (first_line, first) = self._settled.setdefault((symbol, day, rank), (price, row))
-        if price != before and symbol.product:
-            differing = [at for at in self._suspects if first[at].strip() != cells[at].strip()]
-            both = f"lines {first_line} and {line}, which both settle {symbol.name} on {day}"
-            for index in differing:
-                raise table.ask(index, f"alone tells apart {both}", "ROLE", "ignore")
+        marks = [hash(cells[index].strip()) for index in self._suspects]
+        first = self._settled.setdefault((symbol, day, rank), (price, line, marks))
+        if price != first[0] and symbol.product:
+            both = f"lines {first[1]} and {line}, which both settle {symbol.name} on {day}"
+            for index, one, other in zip(self._suspects, first[2], marks, strict=True):
+                if one != other:
+                    raise table.ask(index, f"alone tells apart {both}", "ROLE", "ignore")
             if self._contracts.is_assumed and not (table.told or "final" in table.roles):
                 raise UserError(f"{table.name} has {both}; remove one, or name their contracts.")
         self._units.settle(table, symbol, day, price)

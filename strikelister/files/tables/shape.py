@@ -87,8 +87,10 @@ class Shape:
         if all(lone) and not self._is_timed:
             return True
         is_spreads = all(row.symbol.is_spread for row in rows)  # One may well trade once a day.
+        clocks = {row.stamp.clock for row in rows}  # Summer time makes two of one.
+        is_regular = len({day for _, day in days}) > 1 and len(clocks) <= min(2, len(rows) - 1)
         is_trading = self._is_timed and most(self.is_live(row.symbol, row.stamp) for row in rows)
-        if most(lone) and len({day for _, day in days}) > 1 and not (is_spreads or is_trading):
+        if most(lone) and is_regular and not (is_spreads or is_trading):
             raise table.ask(end, "has one price on most days", "settle", "trade")
         return False
 
@@ -106,12 +108,17 @@ class Shape:
         table, when, calendar = self._table, self._timing.roles[:1], self._calendar
         days = sorted({row.stamp.day for row in rows})
 
-        def is_at_the_open(row: Sampled) -> bool:
-            at = self._timing.local(row.stamp) if row.stamp.is_timed else None
-            return at is not None and calendar.day_ends <= at.time() <= _LATEST_OPEN
+        weekdays = {day.weekday() for day in days}
 
-        # Nothing opens on a Friday evening.
-        if when and most(rows, is_at_the_open) and not any(day.weekday() == 4 for day in days):
+        def is_in_the_evening(row: Sampled) -> bool:
+            at = self._timing.local(row.stamp)
+            is_next_day = at.time() >= calendar.day_ends and at.date() == row.stamp.day
+            return (
+                row.stamp.is_timed and is_next_day and (at.time() <= _LATEST_OPEN or 6 in weekdays)
+            )
+
+        # Nothing opens on a Friday evening, and nothing ends on a Sunday.
+        if when and self._is_timed and 4 not in weekdays and most(rows, is_in_the_evening):
             cause = "has bars stamped in the evening, when the next day's session may open"
             raise table.ask(when[0], cause, "session_open", "trade_date")
         firsts = {"week": map(monday_of, days), "month": (day.replace(day=1) for day in days)}

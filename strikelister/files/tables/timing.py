@@ -59,8 +59,8 @@ class Timing:
         self._zone = cache(self._find_zone)
         is_dated = table.present("trade_date", "date") or table.mostly("time", dates.as_day)
         self.title = None if is_dated else options.trade_date or self._title_date()
-        if not (self.title or "trade_date" in table.roles):
-            check_unread(table, ["trade_date" if is_dated else "date"])
+        if "trade_date" not in table.roles:
+            check_unread(table, ["trade_date" if is_dated else "date"], str(self.title))
         if self.title:
             options.heed("trade_date")
         elif not is_dated:

@@ -6,11 +6,12 @@ from statistics import median
 
 from strikelister.errors import UserError, quoted
 from strikelister.files.notes import some
-from strikelister.files.tables.dates import either_day, is_date
+from strikelister.files.tables.dates import as_day, either_day, is_date
 from strikelister.files.tables.numbers import as_price, is_price
 from strikelister.files.tables.roles import OPTIONS, PRICE_TABLE, PRICES, TYPES, WHEN
 from strikelister.files.tables.symbols import month_code, read_symbol
 from strikelister.files.tables.table import Table, Which
+from strikelister.market.symbols import Month
 
 # A name with none of these words may be about the row's own day, or its own contract.
 _OWN_DAY = "^(?!.*(last|first|next|prev|prior|exp|matur|mat ?dt|deliver|notice|updat|creat|load))"
@@ -28,6 +29,7 @@ _NAMES = {  # What in an unknown name hints that its column may have each role.
     "symbol": _OWN,
     "product": _OWN,
     "month": _OWN,
+    "kind": r"type|kind|event|side|action",
     "expiry": r"contract|expir|\bexp\b|deliver|matur|month",
     "open_interest": r"^(?!.*(change|chg)).*(interest|\bo[./ ]?i\b|oi$|open.?(int|pos))",
 }
@@ -62,7 +64,10 @@ def unknown(table: Table) -> list[int]:
 
 
 def check_unread(table: Table, lacking: Iterable[str], assumed: str = "") -> None:
-    """Stop at the columns that may have any of these roles. `assumed` is the contract, if known."""
+    """Stop at the columns that may have any of these roles.
+
+    `assumed` is the contract or the date that the rows have without them.
+    """
     suspects: dict[int, str] = {}
     for role in lacking:
         for index in unread(table, role):
@@ -97,16 +102,19 @@ def _may_hold(table: Table, index: int, role: str, assumed: str) -> bool:
         case "symbol" | "product":
             return any(map(names_another("root" if role == "product" else "contract"), values))
         case "month":
-            is_expiry = index in unread(table, "expiry") and table.mostly(index, is_date)
-            codes = {month_code(cell) for cell in values}
-            is_other = table.mostly(index, month_code) and codes != {assumed[-3:]}
-            return is_other or (is_expiry and (len(values) > 1 or not assumed[-1:].isdigit()))
+            # An option may expire in the month before its own.
+            days = filter(None, map(as_day, filter(is_date, values)))
+            expiries = [{Month.of(day).plus(n).code for n in (0, 1)} for day in days]
+            if index in unread(table, "expiry") and any(assumed[-3:] not in it for it in expiries):
+                return True
+            return table.mostly(index, month_code) and {*map(month_code, values)} != {assumed[-3:]}
         case "date" | "trade_date":
-            known = {day for cell in table.values(*WHEN) for day in either_day(cell)}
+            known = {day for cell in [assumed, *table.values(*WHEN)] for day in either_day(cell)}
             is_new = any(not either_day(cell) & known for cell in values if is_date(cell))
             return table.mostly(index, is_date) and is_new
         case "type":
-            is_quoted = any(TYPES.get(word, "trade") != "trade" for word in words if word[1:])
+            words = {word for word in words if word[1:] or index in unread(table, "kind")}
+            is_quoted = any(TYPES.get(word, "trade") != "trade" for word in words)
             return is_quoted and table.mostly(index, lambda cell: cell.lower() in TYPES)
         case "put_call":
             return len(words & OPTIONS) > 1 or any(word[1:] for word in words & OPTIONS)

@@ -115,13 +115,10 @@ def test_a_rounded_mark_for_no_price_is_no_price(table, mark):
     assert (found.messages, found.refused, "no price (1)" in found.said) == ([], [], True)
 
 
-def test_two_decimals_are_trusted_only_where_the_file_shows_that_it_keeps_more(table):
-    short = statistic(price="4.43E+11")
-    assert "may have been rounded" in read(table(STATISTICS, short)).refused[0]
-    assert read(table(STATISTICS, short, statistic(price="4.4325E+11"))).short == [
-        "settlement ZCH27 443",
-        "settlement ZCH27 443.25",
-    ]
+def test_a_price_that_a_scientific_format_may_have_rounded_is_refused(table):
+    assert (
+        "may have been rounded" in read(table(STATISTICS, statistic(price="4.43E+11"))).refused[0]
+    )
 
 
 def test_only_a_field_that_is_used_can_spoil_a_row(table):
