@@ -57,10 +57,18 @@ class Boards:
 
     def records(self, changes: Iterable[Record]) -> list[Outgoing]:
         """The boards that must be in one transaction with these changes."""
+        news: dict[str, list[Record]] = {name: [] for name in self._changed}
         for change in changes:
-            self._fold(change)
-        topic = self._share.boards.topic
-        return [Outgoing(topic, name.encode(), self._encode(name)) for name in list(self._changed)]
+            news.setdefault(change.product, []).append(change)
+        records = []
+        for name, own in news.items():
+            try:
+                value = self._fold(name, own)
+            except Exception as error:  # Not even a bug in the fold may hold a listing back.
+                value = self._changed[name] = None
+                self._give_up(name, repr(error))
+            records.append(Outgoing(self._share.boards.topic, name.encode(), value))
+        return records
 
     def commit(self, changes: Iterable[Record]) -> None:
         """Those `records` have been committed."""
@@ -85,21 +93,15 @@ class Boards:
                 self._give_up(name, str(scan.faults.get(name, "Its last listings are lost.")))
         log.info("boards filled", products=sorted(products - self.unkept))
 
-    def _fold(self, change: Record) -> None:
-        name = change.product
-        if name not in self._changed and name in self.committed:
-            self._changed[name] = self.committed[name].copy()
-        board = self._changed.get(name)
-        # A product whose listings are damaged has no board until it is restated.
-        if board or change.seq == 1 or isinstance(change, Restated):
-            try:
-                self._changed[name] = (board or Board()).apply(change)
-            except Exception as error:  # Not even a bug in the fold may hold a listing back.
-                self._changed[name] = None
-                self._give_up(name, repr(error))
-
-    def _encode(self, name: str) -> bytes | None:
-        if (board := self._changed[name]) is None:
+    def _fold(self, name: str, changes: list[Record]) -> bytes | None:
+        """The product's board after these changes, if it can be stored."""
+        board = self.committed[name].copy() if name in self.committed else self._changed.get(name)
+        for change in changes:
+            # A product whose listings are damaged has no board until it is restated.
+            if board or change.seq == 1 or isinstance(change, Restated):
+                board = (board or Board()).apply(change)
+        self._changed[name] = board
+        if board is None:
             return None
         if len(value := board.encode()) <= self._most_bytes:
             self.unkept.discard(name)

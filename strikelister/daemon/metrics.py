@@ -7,7 +7,7 @@ label exist only on the replica that owns it, and describe what is committed.
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
@@ -18,21 +18,12 @@ from strikelister.errors import Reason
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board
+from strikelister.wire.messages import Message
 from strikelister.wire.verdict import Present, State, verdict
 
-TICK_TYPES = (
-    "trade",
-    "bid",
-    "offer",
-    "settlement",
-    "open_interest",
-    "strike_request",
-    "flex_request",
-    "listed",
-    "close",
-    "bust",
-    "delist_request",
-)
+TICK_TYPES = [
+    kind for model in get_args(Message) for kind in get_args(model.model_fields["type"].annotation)
+]
 
 PARTITION_GAUGES = {
     "lag_records": "Input records not yet read.",
