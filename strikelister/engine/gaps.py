@@ -97,10 +97,8 @@ def _opening(state: State, plan: Plan) -> Opening:
     """The strikes that trade now, with only the bands that ran on the plan's day."""
     ladders, cycle = {}, plan.product.cycles(plan.day).on(plan.day)
     for name, spec in plan.specs.items():
-        is_due = name in cycle or state.has_begun(name, plan.day)
-        if is_due and settlements.latest(
-            state.settlements, plan.product, spec.underlying, plan.eve
-        ):
+        before = settlements.latest(state.settlements, plan.product, spec.underlying, plan.eve)
+        if state.has_begun(name, plan.day) or (name in cycle and before):
             now, ran = state.last.ladder(name).bands, plan.bands_today(name)
             bands = {key: centres for key, centres in now.items() if key in ran}
             ladders[name] = Ladder(state.open.trading(name), bands)

@@ -5,6 +5,8 @@ import json
 import pytest
 
 from strikelister.engine import snapshot
+from strikelister.engine.restating import restate
+from strikelister.errors import UserError
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
@@ -13,7 +15,7 @@ from tests.support import ROOT, release
 from tests.support.market import Market, added, rule_set, strikes
 from tests.support.schedule import sized
 
-V2 = ROOT / "tests/fixtures/v2"
+FIXTURES = ROOT / "tests/fixtures"
 RELEASE = """
 import json, sys
 from datetime import date
@@ -64,14 +66,62 @@ def test_wherever_a_release_stops_we_list_what_it_would_have(commit, rules):
         assert opens(output[:published] + [encode(it).decode() for it in changes]) == expected
 
 
-def test_version_2_keeps_what_a_correction_needs():
-    market = Market("2026-12-22", load_rules(V2 / "rules"))
-    for line in (V2 / "listings.jsonl").read_bytes().splitlines():
+def stored(folder):
+    """A market on 2026-12-22, as a release left it. The upgrade itself publishes nothing."""
+    market = Market("2026-12-22", load_rules(FIXTURES / folder / "rules"))
+    for line in (FIXTURES / folder / "listings.jsonl").read_bytes().splitlines():
         market.ledger.read(line)
     for name in ("GF", "KE", "ZC"):
-        data = (V2 / f"snapshot-{name}.json").read_bytes()
+        data = (FIXTURES / folder / f"snapshot-{name}.json").read_bytes()
         market.intake.books[name] = snapshot.restore(data, market.rules.products[name])
     assert market.restart() == []
+    return market
+
+
+@pytest.mark.parametrize("folder", ["v1", "v2", "v2-1.1.0"])
+def test_a_stored_book_holds_all_that_its_listings_say(folder):
+    market, restated = stored(folder), Ledger()
+    for book in market.intake.books.values():
+        for record in restate(book).records:
+            restated.apply(record)
+    assert restated.ladders() == market.ledger.ladders() != {}
+
+
+@pytest.mark.parametrize("state", ["null", "{}", '{"today":"soon"}', '{"last":[],"open":7}'])
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_damaged_one_is_named(version, state):
+    with pytest.raises(UserError, match="snapshot of ZC is damaged"):
+        snapshot.restore(
+            f'{{"version":{version},"state":{state}}}'.encode(), rule_set().products["ZC"]
+        )
+
+
+def test_release_1_1_0_keeps_its_prices_and_all_that_was_ordered():
+    market = stored("v2-1.1.0")
+
+    # GFH27 traded at 390 and at 320, which would now be doubted. 404 and 406 were delisted, a
+    # flexible series became 368, and of the settlements 353 and 352 the second was busted.
+    assert market.ladder("GFH27") == strikes("304..402/2, 315..395/2")
+    assert "flexible" in market.refusal("delist_request", "GFH27", strikes=[368]).detail
+    assert market.send("bid", "GFH27", 290)[0]["review"][0]["doubted"]
+    market.send("bust", "GFH27", 320)
+    assert market.close("GF")[-1]["settlements"] == {"GFH27": "353"}
+    assert (market.ladder("GFH27")[0], market.ladder("GFK27")) == (334, [])
+
+    # Corn closed the 21st on 543.25, and delisted up to 270 but for 230, which was held.
+    assert market.ladder("OZCN27") == strikes("230, 280..810/10, 900")
+    [*_, revised] = market.settle("ZCN27", 445, trade_date="2026-12-21")
+    assert [it["symbol"] for it in revised["review"]] == ["ZCU27"]  # It is preliminary.
+    assert market.ladder("OZCN27") == strikes("220..660/10, 900")
+
+    # The 21st closed with no settlement for this spread, so it takes its prices for days to come.
+    market.send("close", "KE", trade_date="2026-12-23")
+    market.send("trade", "KEH27-KEK27", -13, trade_date="2026-12-21")
+    assert market.ladder("KZCK27") == strikes("-40..-20/1, -5..-3/1")
+
+
+def test_version_2_keeps_what_a_correction_needs():
+    market = stored("v2")
 
     # GFK27 traded at 182 on the 21st. Today 196 and 198 were delisted, it traded at 176 and 174,
     # and a bid at 170 was busted before it came.

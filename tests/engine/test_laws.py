@@ -1,10 +1,12 @@
-"""The law: a wrong event and its correction, both before the open, leave no trace at any open.
+"""Two laws, each over seeded feeds.
 
-Each run is seeded. It makes a clean feed, then a dirty one that has the same standing facts.
+Of corrections: a wrong event and its correction, both before the open, leave no trace at any open.
+Of doubt: every open is what it would have been had the doubted prices never been sent.
 """
 
 import json
 from collections import Counter
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache
@@ -89,6 +91,9 @@ class Feed:
             yield {"type": "open_interest", "symbol": spec.name, "strikes": held}
 
 
+clean_feed = cache(Feed)
+
+
 def stamp(day, minute):
     """A time after the close of trading, and before any product's next open."""
     return (datetime.combine(day, time(14), CALENDAR.zone) + timedelta(minutes=minute)).isoformat()
@@ -170,7 +175,7 @@ def evening(random, feed, day, ladders):
 
 @cache
 def outcome(seed, rules, name):
-    feed, random = Feed(seed, rules, name), Random(seed)
+    feed, random = clean_feed(seed, rules, name), Random(seed)
     market, twin, opens = Market(rules=rules), Market(rules=rules), []  # The twin never restarts.
 
     def send(events):
@@ -239,3 +244,61 @@ def test_the_runs_take_back_and_delist_both_in_time_and_late():
     assert all(seen[name, "delist_request", True, True] for name in LEVELS)
     assert seen["ZC", "bust", True, False] and seen["ZC", "delist_request", False, True]
     assert seen["ZC", "open_interest", False, False] and seen["ZC", "open_interest", False, True]
+
+
+def with_slips(random, events):
+    """Slips of 3% to 25%, beside the true price or in its place. Some link others."""
+    for event in events:
+        if "price" in event and random.random() < 0.2:
+            scale = 150 if "-" in event["symbol"] else float(event["price"])
+            for _ in range(random.choice([1, 1, 3])):
+                slip = random.choice([-1, 1]) * random.uniform(0.03, 0.25) * scale
+                yield event | {"price": event["price"] + tidy(slip)}
+            if random.random() < 0.5:
+                continue
+        yield event
+
+
+def sent(event):
+    return event["symbol"], event["type"], event.get("price", 0) * SCALE
+
+
+def is_borne_out_by(doubted, event):
+    symbol, type_, price = sent(event)
+    olds = [old for *key, old in doubted if key == [symbol, type_] and "-" not in symbol]
+    return type_ == "settlement" and any(abs(price - old) * 25 <= old for old in olds)
+
+
+@pytest.mark.parametrize("name", LEVELS)
+@pytest.mark.parametrize("seed", sized(range(5), quick=[1]))
+def test_every_open_is_as_if_the_doubted_prices_had_never_been_sent(seed, name):
+    feed, random = clean_feed(seed, "as-written", name), Random(seed)
+    market, plain, spared = Market(), Market(shortcuts=False), Market()
+    yesterday, count = set(), Counter()
+
+    def send(to, event):
+        with suppress(Refusal):
+            return to.feed(json.dumps(event, default=str).encode())
+
+    for day, events in feed.days:
+        events = list(with_slips(random, events))
+        random.shuffle(events)
+        events.sort(key=lambda it: it["type"] != "listed")  # A chain bears on the day before too.
+        events.insert(random.randint(len(events) // 2, len(events)), feed.close(day))
+        for event in events:
+            assert send(market, event) == send(plain, event)
+            if random.random() < 0.03:
+                assert market.restart() == []
+        doubted = market.intake.books[name].state.last.prices.doubted
+        for event in events:
+            if is_borne_out_by(yesterday, event) and sent(event) not in doubted:
+                send(spared, event | {"confirmed": True})  # This is the law's one exception.
+            elif sent(event) not in doubted:
+                send(spared, event)
+        assert not spared.intake.books[name].state.last.prices.doubted
+        for one in day, CALENDAR.next(day):
+            assert market.ledger.ladders(one) == spared.ledger.ladders(one)
+        count.update(type_ == "settlement" for _, type_, _ in doubted)
+        yesterday = doubted
+    assert count[True] > 3
+    assert count[False] > 10 or name in ("ZC", "ZW")
