@@ -1,7 +1,7 @@
 """Read the dead-letter topic. A letter's number is its offset there."""
 
 import re
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -12,9 +12,10 @@ from strikelister.errors import Refusal, UserError, quoted
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.supervising import once
+from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.dead_letter import DeadLetter
-from strikelister.wire.feeds import Mapper
-from strikelister.wire.inbound import parse
+from strikelister.wire.feeds import Feed, Mapper
+from strikelister.wire.inbound import parse, read
 
 
 class Letter(NamedTuple):
@@ -86,31 +87,27 @@ def visit_letters(
 
 
 def messages_of(
-    number: int, letter: DeadLetter, vouching: dict[str, Any], mappers: Mapping[str, Mapper]
+    numbered: Letter, rules: RuleSet, feeds: Sequence[Feed], vouching: dict[str, Any]
 ) -> list[bytes]:
-    """What to put on the ticks topic for a refused record.
-
-    `vouching` has the fields that confirm it, if any. `mappers` has each feed's, by topic.
-    """
+    """What to put on the ticks topic for a refused record. `vouching` has the fields to add."""
+    number, letter = numbered
 
     def cannot(why: str) -> UserError:
         return UserError(f"Letter {number} cannot be resent, so choose without it: {why}.")
 
+    def vouched(message: dict[str, Any]) -> dict[str, Any]:
+        """The confirmation has a time of its own, which must not change the price's date."""
+        reading = read(rules, message) if vouching else None
+        return message | {"trade_date": reading.event.trade_date} | vouching if reading else message
+
     if letter.value is None or letter.truncated:
-        raise cannot(
-            "it holds only the start of its record" if letter.truncated else "it has no value"
-        )
-    messages: list[Any]
+        raise cannot("it holds only the start of its record" if letter.value else "it has no value")
     try:
-        if letter.unmapped:
-            mapped = letter.topic in mappers and mappers[letter.topic].map(letter.value)
-            if not mapped:
-                raise cannot(f"the settings of {letter.topic} make no price of it")
-            messages = mapped.messages
-        elif vouching:
-            messages = [parse(letter.value)]
-        else:
-            return [letter.value]
+        if not letter.unmapped:
+            return [orjson.dumps(vouched(parse(letter.value))) if vouching else letter.value]
+        for feed in feeds:
+            if feed.topic == letter.topic and (mapped := Mapper(feed, rules).map(letter.value)):
+                return [orjson.dumps(vouched(message)) for message in mapped.messages]
     except Refusal as refusal:
         raise cannot(refusal.detail) from None
-    return [orjson.dumps(each | vouching) for each in messages]
+    raise cannot(f"the settings of {letter.topic} make no price of it")

@@ -91,7 +91,7 @@ def trade_date(
         return on
     # Without `confirmed`, the same settlement is more likely the next date's.
     if message.get("confirmed") or message["type"] == "bust":
-        for day, entry in _reviews(board):
+        for day, entry in reviews(board):
             if _is_about(message, entry):
                 return day
     # Whoever busts a settlement means the same one as if they corrected it.
@@ -105,8 +105,9 @@ def trade_date(
     return day
 
 
-def _reviews(board: Board) -> list[tuple[date, Review]]:
-    days = [(board.open_date, board.doubts), (board.trade_date, board.review)]
+def reviews(board: Board) -> list[tuple[date, Review]]:
+    """Each price that awaits review, with its trade date."""
+    days = [*board.doubts_by_date().items(), (board.trade_date, board.review)]
     return [(day, entry) for day, entries in days if day for entry in entries]
 
 
@@ -120,21 +121,16 @@ def _check_confirmation(message: Message, board: Board, day: date) -> None:
     if not message.get("confirmed") or "price" not in message:
         return
     type_, symbol, price = message["type"], message["symbol"], message["price"]
-    types = [
-        entry.type
-        for of_day, entry in _reviews(board)
-        if (of_day, entry.symbol, format_price(entry.price)) == (day, symbol, price)
-    ]
-    if types and type_ not in types:
-        raise NotSent(
-            f"it is the {types[0]} in {symbol} at {price} that awaits review, so it takes "
-            f"--of {types[0]}"
-        )
-    if not types and type_ != "settlement":
-        raise NotSent(
-            f"no {type_} in {symbol} at {price} on {day} awaits review; `strikelister tomorrow` "
-            "shows the prices that do"
-        )
+    awaiting = [it for of_day, it in reviews(board) if (of_day, it.symbol) == (day, symbol)]
+    if any(_is_about(message, entry) for entry in awaiting):
+        return
+    for entry in awaiting:
+        if format_price(entry.price) == price:
+            raise NotSent(f"it is a {entry.type} that awaits review, so it takes --of {entry.type}")
+    if prices := [format_price(entry.price) for entry in awaiting if entry.type == type_]:
+        raise NotSent(f"the {type_} in {symbol} that awaits review is {' or '.join(prices)}")
+    if type_ != "settlement":
+        raise NotSent(f"no {type_} in {symbol} on {day} awaits review")
 
 
 async def submit(

@@ -33,6 +33,7 @@ PANELS = {
 COMMANDS = {name: panel for panel, names in PANELS.items() for name in names}
 # These take a spread's price or strike, which would otherwise be taken for a flag if negative.
 _SIGNED = {"explain", *ORDERS}
+_SERVERS = {"serve", "mqtt-mirror"}
 
 
 def build(names: Collection[str] = COMMANDS) -> typer.Typer:
@@ -84,7 +85,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A terminal that lacks ¢ gets ?, and no traceback.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     hide_python_types()
-    gc.set_threshold(200_000)  # The work makes millions of small objects, and next to no cycles.
+    # A command makes millions of small objects and next to no cycles. Over months, cycles add up.
+    if not _SERVERS.intersection(sys.argv[1:2]):
+        gc.set_threshold(200_000)
     try:
         build(COMMANDS.keys() & sys.argv[1:2] or COMMANDS)(prog_name="strikelister")
     except UserError as error:

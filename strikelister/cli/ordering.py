@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from strikelister.admin.orders import Message, NotSent, Outcome, place
+from strikelister.admin.orders import Message, NotSent, Outcome, place, reviews
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.source import warn
 from strikelister.cli.terminal import plain
@@ -153,5 +153,4 @@ def _change(record: SeriesRecord) -> tuple[str, str] | None:
 
 
 def _reviews(board: Board) -> dict[str, Review]:
-    entries = *board.review, *board.doubts
-    return {f"{each.type} {each.symbol} at {format_price(each.price)}": each for each in entries}
+    return {f"{it.type} {it.symbol} at {format_price(it.price)}": it for _, it in reviews(board)}

@@ -51,7 +51,7 @@ def journal(
     ledger: Ledger, rules: RuleSet, names: Sequence[str] = (), on: date | None = None
 ) -> list[Entry]:
     """The orders about these series, their underlyings or whole products, in order of time."""
-    found = []
+    found, on = [], on and rules.calendar.on_or_before(on)
     for scope in scopes(ledger, rules, names, on):
         underlyings = {series.listing.underlying for series in scope.series.values()}
         symbols = underlyings.union(scope.series, *(each.split("-") for each in underlyings))

@@ -1,6 +1,7 @@
 """`dead-letters`, on what the real daemon refused."""
 
 import json
+from datetime import UTC, datetime
 
 import pytest
 
@@ -56,7 +57,7 @@ def test_lists_by_reason_and_keeps_a_records_text_harmless(live):
 
 
 def test_a_real_crash_is_refused_again_until_it_is_confirmed(live):
-    [number] = numbers(live, "implausible_price")
+    [number], began = numbers(live, "implausible_price"), datetime.now(UTC)
     again = letters(live, number, "--resend")
     assert again.returncode == 1
     assert f"{number} was refused again, as {numbers(live, 'implausible_price')[1]}" in again.stdout
@@ -65,6 +66,9 @@ def test_a_real_crash_is_refused_again_until_it_is_confirmed(live):
     done = letters(live, number, "--resend", "--confirmed")
     assert (done.returncode, done.stdout) == (0, "Resent 1: 1 accepted, 0 refused.\n")
     assert {str(strike) for strike in range(64, 162, 2)} <= strikes(live)  # 16¢ below 80
+    [entry] = json.loads(cli("journal", "--format=json", env=live.env()).stdout)
+    assert entry["trade_date"] == "2015-10-29"
+    assert datetime.fromisoformat(entry["ts"]) > began
 
 
 def test_a_misplaced_record_is_resent_to_its_own_partition(live):

@@ -136,8 +136,10 @@ def test_each_doubted_price_is_confirmed_or_taken_back(broker, topics):
     with Daemon(topics, now=chicago(EVENING)) as daemon:
         wait_until(lambda: daemon.metric("prices_to_review") == 3, "three prices to review")
 
-        # Neither is sent: the first could not be busted, and the second would be the settlement.
+        # None is sent, since no bust could void it.
         assert "no trade" in not_done(topics, "correct GFH16 201 --confirmed --of trade", EVENING)
+        assert "is 200" in not_done(topics, "correct GFK16 220 --confirmed", EVENING)
+        assert "no bid" in not_done(topics, "correct GFH16 201 --confirmed --of bid", EVENING)
         assert "takes --of trade" in not_done(topics, "correct GFH16 200 --confirmed", EVENING)
         assert len(broker.values(topics.ticks)) == 12
 

@@ -18,6 +18,7 @@ from tests.support import shared
 
 BEGIN = datetime.fromisoformat("2011-01-09T15:00-06:00")  # Sunday, before the first quote
 SETTLED = datetime.fromisoformat("2011-01-10T14:00-06:00")
+LABELS = 'job="strikelister", product="ZC"'
 SCRAPE = timedelta(seconds=30)
 SCRAPES = 27 * 120  # until Monday's deadline is an hour past
 
@@ -73,7 +74,7 @@ def assert_fired(tmp_path, series, expected):
         "interval": "30s",
         "input_series": [
             {
-                "series": f'strikelister_{name}{{job="strikelister", product="ZC", reason="{reason}"}}',
+                "series": f'strikelister_{name}{{{LABELS}, reason="{reason}"}}',
                 "values": " ".join(values),
             }
             for (name, reason), values in series.items()

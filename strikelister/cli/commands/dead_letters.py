@@ -20,7 +20,6 @@ from strikelister.kafka.settings import Settings
 from strikelister.kafka.supervising import once
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.dead_letter import DeadLetter
-from strikelister.wire.feeds import Mapper
 
 LATEST = 3  # letters shown for each reason, until some are chosen
 SHOWN_BYTES = 300
@@ -69,8 +68,8 @@ def dead_letters(
     if resend and not (numbers or reasons):
         raise UserError("--resend needs a choice: letters' numbers, or --reason.")
     if resend:
-        vouching = {"confirmed": True, **sender.fields()} if confirmed else {}
-        _resend(*kafka.load(), choice, vouching, wait)
+        vouching = {"confirmed": True, "ts": datetime.now(UTC), **sender.fields()}
+        _resend(*kafka.load(), choice, vouching if confirmed else {}, wait)
     elif form is Format.JSONL:
         visit_letters(kafka.settings(), choice, _print_json)
     else:
@@ -116,12 +115,11 @@ def _print_json(number: int, letter: DeadLetter) -> None:
 def _resend(
     settings: Settings, rules: RuleSet, choice: Choice, vouching: Message, wait: float
 ) -> None:
-    mappers = {feed.topic: Mapper(feed, rules) for feed in settings.feeds}
     numbers: list[int] = []
     messages: list[bytes] = []
 
     def take(number: int, letter: DeadLetter) -> None:
-        for message in messages_of(number, letter, vouching, mappers):
+        for message in messages_of(Letter(number, letter), rules, settings.feeds, vouching):
             numbers.append(number)
             messages.append(message)
 

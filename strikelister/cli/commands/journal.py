@@ -36,7 +36,9 @@ def journal(
     elif format_ is TableFormat.CSV:
         print_csv([field.name for field in fields(orders.Entry)], map(astuple, found))
     elif not found:
-        typer.echo("No orders.")
+        typer.echo(
+            f"No orders for trade date {on}." if on else "No orders for the last close or since."
+        )
     else:
         rows = [
             (
