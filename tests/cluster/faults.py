@@ -28,6 +28,7 @@ LIMITS = {
     "broker cut off from the other brokers": 15,
     "leaders moved": 5,
 }
+RELAY_SECONDS = 2  # more through feeds, where the relay must resume, and then begin the next date
 WAYS = ("both ways", "inward", "outward")
 ROLES = (
     "controller",
@@ -58,14 +59,19 @@ class Outcome:
     pause: float
     plain: float
     load: float
+    is_relayed: bool
 
     @property
     def excess(self):
         return max(0, self.pause - self.plain)
 
     @property
+    def limit(self):
+        return LIMITS[self.kind] + RELAY_SECONDS * self.is_relayed
+
+    @property
     def is_over(self):
-        return self.excess > LIMITS[self.kind]
+        return self.excess > self.limit
 
     def __str__(self):
         what = f"{self.kind} ({self.detail})" if self.detail else self.kind
@@ -122,7 +128,8 @@ class Run:
             self.traffic.await_flow(time.monotonic() + 1)
         ended = self._settle()
         detail = ", ".join(filter(None, [detail, way if "cut" in kind else ""]))
-        return Outcome(kind, detail, *self.traffic.pauses(began, ended), os.getloadavg()[0])
+        pauses, is_relayed = self.traffic.pauses(began, ended), bool(self.traffic.settings)
+        return Outcome(kind, detail, *pauses, os.getloadavg()[0], is_relayed)
 
     def trick(self, act, request):
         """Have the proxy meddle with one request or reply, and wait until listings flow again."""

@@ -41,11 +41,12 @@ def _verdict(run):
 def report(outcomes):
     print("\n| Fault | Times | Plain producer, longest | Beyond it: median | Longest | Limit |")
     print("|---|---|---|---|---|---|")
-    for kind, limit in LIMITS.items():
-        if found := [it for it in outcomes if it.kind == kind]:
+    for is_relayed, kind in itertools.product((False, True), LIMITS):
+        if found := [it for it in outcomes if (it.is_relayed, it.kind) == (is_relayed, kind)]:
             excess, plain = [it.excess for it in found], max(it.plain for it in found)
             figures = f"{plain:.1f} s | {statistics.median(excess):.1f} s | {max(excess):.1f} s"
-            print(f"| {kind.capitalize()} | {len(found)} | {figures} | {limit} s |")
+            name = kind.capitalize() + (", with feeds" if is_relayed else "")
+            print(f"| {name} | {len(found)} | {figures} | {found[0].limit} s |")
     loads = [it.load for it in outcomes]
     print(f"\nLoad average: median {statistics.median(loads):.1f}, highest {max(loads):.1f}.")
 

@@ -103,10 +103,12 @@ def test_on_a_terminal_it_stays_up_with_a_price_to_review(tmp_path):
             return ""
 
         wait_until(lambda: "ZCZ25 settlement at" in page(), "the mistyped settlement")
-        offered = re.sub("<[^>]*>", "", re.search('-mend">(.*)</code>', page())[1])
+        offered = re.sub("<[^>]*>", "", re.search('(?s)-mend-command">(.*?)</code>', page())[1])
         meant = re.search(r"It should be ([\d.]+\d)", text)[1]
-        command = shlex.split(html.unescape(offered).replace("PRICE", meant))
-        assert command[-2] == "--bootstrap"  # It goes to the demo's own broker.
+        command = shlex.split(
+            html.unescape(offered).replace("PRICE", meant).replace("NAME", "desk-1")
+        )
+        assert "--bootstrap" in command  # It goes to the demo's own broker.
         done = subprocess.run(command, capture_output=True, text=True, timeout=120)
         assert done.returncode == 0, done.stdout + done.stderr
         wait_until(lambda: "Tomorrow is ready" in page(), "the correction")
