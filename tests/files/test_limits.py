@@ -13,6 +13,7 @@ import pytest
 
 from strikelister.errors import UserError
 from strikelister.files.stream import Stream
+from strikelister.small_files import read_toml
 from tests.files.reading import read, write, zstd
 from tests.support import COMMAND, cli
 
@@ -198,3 +199,9 @@ def test_lines_do_not_depend_on_where_blocks_end(tmp_path, end):
         for text in end.join(lines), end.join(lines) + end:
             found = Stream(write(tmp_path, text)).lines()
             assert [line for block in found for line in block] == lines
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_settings_as_windows_saves_them(tmp_path, encoding):
+    path = write(tmp_path, 'a = "é"\r\nb = 1\r\n'.encode(encoding))
+    assert read_toml(path) == {"a": "é", "b": 1}

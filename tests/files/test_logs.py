@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -86,3 +88,20 @@ def test_an_unreadable_file_gets_a_sentence(tmp_path, message):
 def test_a_wrong_path_stops_the_work_before_any_record(tmp_path, name, message):
     with pytest.raises(UserError, match=message):
         read_sources([write(tmp_path, LOG), tmp_path / name], RULES, ReadOptions())
+
+
+EXPORT = b"ts_event,rtype,instrument_id,action,price,flags,symbol\n"
+SALE = b"1797865200000000000,0,1,T,443,0,ZCH7\n"
+
+
+@pytest.mark.parametrize(("start", "line"), [(b"", b'{"price":"443"}\n'), (EXPORT, SALE)])
+def test_a_pipe_passes_each_line_on_as_it_comes(start, line):
+    reader, writer = os.pipe()
+    with ThreadPoolExecutor(1) as pool, os.fdopen(writer, "wb", buffering=0) as pipe:
+        pipe.write(start + line)
+        sources = pool.submit(read_sources, [f"/dev/fd/{reader}"], RULES, ReadOptions()).result(30)
+        found = (record for _, part in sources for _, record in part)
+        for _ in range(3):
+            assert b'"price":"443"' in pool.submit(next, found).result(30)
+            pipe.write(line)
+    os.close(reader)
