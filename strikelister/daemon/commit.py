@@ -200,6 +200,13 @@ class StateCopy:
             else:
                 self.values[key] = value
 
+    async def is_the_only_one(self, reader: Reader) -> bool:
+        """Whether the topic has been deleted, or made anew and not yet mended."""
+        state = self._share.state
+        if not self.has_committed:
+            return False
+        return not await reader.layouts([state.topic]) or await reader.end(state) < self.least_end
+
     async def probe(self, reader: Reader, writer: Writer, clock: Clock) -> int:
         """Find where the partition ends, set the clock by the broker's, and mend a new topic."""
         share = self._share

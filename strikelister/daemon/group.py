@@ -12,6 +12,7 @@ from strikelister.errors import UserError
 from strikelister.kafka import tasks
 from strikelister.kafka.clients import group_member, started
 from strikelister.kafka.patches import assignment_confirmed
+from strikelister.kafka.reader import Reader
 from strikelister.kafka.settings import Settings
 from strikelister.kafka.state import Deployment, Progress
 
@@ -49,9 +50,9 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.subscribe([self._settings.ticks_topic], listener=self)
             yield
 
-    async def stay(self) -> None:
+    async def stay(self, reader: Reader) -> None:
         """Raise once the membership has failed, or no longer fits the topic."""
-        await tasks.first(self._poll(), self._ping())
+        await tasks.first(self._poll(), self._ping(reader))
 
     async def confirm(self, partition: int) -> None:
         """Return once the group has confirmed, since now, that the partition is this replica's."""
@@ -90,12 +91,10 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             if max(partitions, default=0) >= self._count:
                 raise errors.KafkaError("the input has gained partitions")
 
-    async def _ping(self) -> None:
+    async def _ping(self, reader: Reader) -> None:
         """Nothing else would tell a standby that Kafka is gone."""
         while True:
-            source = TopicPartition(self._settings.ticks_topic, min(self.assigned or {0}))
-            async with asyncio.timeout(self._settings.kafka_timeout_seconds):
-                await self._consumer.end_offsets([source])
+            await reader.end(TopicPartition(self._settings.ticks_topic, min(self.assigned or {0})))
             self.heard = time.monotonic()
             await asyncio.sleep(1)
 

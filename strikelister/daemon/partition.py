@@ -30,16 +30,13 @@ PARKED_SECONDS = 30  # between two tries of work that was refused
 TRIES = 3  # to restore; then the fault may be this replica's, and the group should deal again
 
 
-class StateGone(Unreachable):
-    """To give up on a state topic that has been deleted would be to lose the only copy."""
-
-
 class Partition:
     """`task` works until `stop`, or ends with a failure that the whole replica must deal with."""
 
     def __init__(
         self,
         share: Share,
+        copy: StateCopy,
         member: Member,
         rollout: Rollout,
         clock: Clock,
@@ -54,11 +51,11 @@ class Partition:
         self._clock = clock
         self._metrics = metrics
         self._relayed = relayed
-        self._copy = StateCopy(share, metrics)
+        self._copy = copy
         self._boards = Boards(share)
         self._strays: list[Reading] = []
         self._stopping = asyncio.Event()
-        self._failure: UserError | None = None  # the last
+        self._has_failed = False
         self._tries = 0  # since the last restore that succeeded
         work = supervise(share.settings, self._work, self._decide, refusal_pause=PARKED_SECONDS)
         self.task = asyncio.create_task(work)
@@ -82,22 +79,18 @@ class Partition:
         has it stand aside.
         """
         share, cause = self._share, str(failure)
-        last, self._failure = self._failure, failure
-        if isinstance(failure, Unreachable) and not self._tries:
+        self._has_failed, may_pass = True, isinstance(failure, Unreachable)
+        if may_pass and not self._tries:
             log.warning("last commit not confirmed", partition=share.number, cause=cause)
         if self._stopping.is_set():
             raise asyncio.CancelledError
-        if isinstance(failure, StateGone):
-            if not isinstance(last, StateGone):
-                advice = "keep this replica running, and run `strikelister topics create`"
-                log.error("state topic is gone", partition=share.number, advice=advice)
-        elif not isinstance(failure, Unreachable):
-            await self._park(failure)
-        elif self._tries >= TRIES:
+        if isinstance(failure, MissingTopic) or (may_pass and self._tries >= TRIES):
             raise Unreachable(f"Partition {share.number}: {cause}")
-        else:
+        if may_pass:
             self._metrics.failures.inc()
             log.warning("Kafka failed; starting over", partition=share.number, cause=cause)
+        else:
+            await self._park(failure)
 
     async def _park(self, refusal: UserError) -> None:
         # A transaction left open would hold up the readers of every product. This aborts it.
@@ -111,21 +104,16 @@ class Partition:
     async def _work(self) -> None:
         share, settings = self._share, self._share.settings
         timeout = settings.kafka_timeout_seconds
-        if self._failure:
+        if self._has_failed:
             # A new writer fences whoever has the partition, so be sure that nobody else should.
             await self._member.confirm(share.number)
         self._tries += 1
         try:
             async with (
-                reading(settings, settings.state_topic, timeout=timeout) as reader,
+                reading(settings, *settings.own_topics, timeout=timeout) as reader,
                 fence(settings, share.number, timeout, self._clock.unix) as writer,
             ):
                 await self._work_with(reader, writer)
-        except MissingTopic as missing:
-            if missing.topic == settings.state_topic and self._copy.has_committed:
-                self._tries = 1
-                raise StateGone(str(missing)) from None
-            raise
         except TooLarge as refusal:
             if refusal.topic == settings.boards_topic and not self._boards.refused:
                 self._boards.refused = True
@@ -154,8 +142,7 @@ class Partition:
             self.worker, self.parked, self._tries = worker, None, 0
             try:
                 await worker.run(self._stopping)
-                if await reader.end(share.state) < self._copy.least_end:
-                    # The copy is about to go with this replica.
+                if await self._copy.is_the_only_one(reader):  # and about to go with this replica
                     await self._copy.probe(reader, writer, self._clock)
             finally:
                 self.worker = None

@@ -11,9 +11,9 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping
 from functools import partial
 
 import structlog
-from prometheus_client import disable_created_metrics
 
 from strikelister.daemon import feeds
+from strikelister.daemon.commit import StateCopy
 from strikelister.daemon.group import Member, Rollout, Superseded
 from strikelister.daemon.metrics import Metrics, Reading
 from strikelister.daemon.partition import PARKED_SECONDS, Partition
@@ -41,10 +41,11 @@ LAST_COMMIT_SECONDS = 4  # what a worker gets to commit in, once told to stop
 EXIT_SECONDS = 7
 CONNECTING_SECONDS = 120  # for checking the topics and the stored state
 
+Chore = Callable[[], Awaitable[None]]
+
 
 def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
-    disable_created_metrics()  # type: ignore[no-untyped-call]
     begin_transactions_sooner()
     # Work stops while the collector goes through modules, rules and books, to find next to nothing.
     gc.freeze()
@@ -77,6 +78,7 @@ class Replica:
         self._stopping = asyncio.Event()
         self._member: Member | None = None
         self._partitions: dict[int, Partition] = {}
+        self._copies: dict[int, StateCopy] = {}  # Each lasts until its partition goes to another.
         self._relayed: dict[str, float] = {}  # up to when each feed is, on the monotonic clock
         self._trouble = "connecting to Kafka"  # why it is not in the group
         self._beat = time.monotonic()
@@ -137,17 +139,35 @@ class Replica:
         settings = self._settings
         while not self._stopping.is_set():
             async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
+                risks = partial(watch_risks, reader, self._metrics.topic_risks)
                 try:
-                    await self._stand_aside(reader)
-                    count = await require_topics(reader)
-                    shares = [Share(settings, self._rules, n, count) for n in range(count)]
-                    if self._rollout.starting:
-                        await self._await_turn(reader, shares)
-                    await self._take_part(reader, shares)
+                    await tasks.first(
+                        self._join(reader), self._keep_up("topics at risk go unseen", risks)
+                    )
                 except Superseded as superseded:
                     self._trouble = str(superseded)
                     log.warning("left the group; standing aside", cause=self._trouble)
             await tasks.abandon_strays()
+
+    async def _join(self, reader: Reader) -> None:
+        await self._stand_aside(reader)
+        await self._await_state_topic(reader)
+        count = await require_topics(reader)
+        shares = [Share(self._settings, self._rules, number, count) for number in range(count)]
+        if self._rollout.starting:
+            await self._await_turn(reader, shares)
+        await self._take_part(reader, shares)
+
+    async def _await_state_topic(self, reader: Reader) -> None:
+        """To give up on one that has been deleted would be to lose the only copy of the books."""
+
+        def note(refusal: UserError) -> None:
+            self._trouble, self._beat = f"{advice}. {refusal}", time.monotonic()
+
+        advice = "keep this replica running, and run `strikelister topics create`"
+        if any([await copy.is_the_only_one(reader) for copy in self._copies.values()]):
+            log.error("state topic is gone", advice=advice)
+            await supervise(self._settings, partial(require_topics, reader), note, refusal_pause=1)
 
     async def _stand_aside(self, reader: Reader) -> None:
         """If superseded, wait outside the group for as long as a newer replica is in it.
@@ -199,12 +219,7 @@ class Replica:
     async def _take_part(self, reader: Reader, shares: list[Share]) -> None:
         """Be a member of the group until told to stop, or until anything fails."""
         member = Member(self._settings, len(shares), self._rollout.client_id)
-        chores: dict[str, Callable[[], Awaitable[None]]] = {
-            "the topics' risks are not watched": partial(
-                watch_risks, reader, self._metrics.topic_risks
-            ),
-            "the pulse is not written": self._write_pulses,
-        }
+        chores: dict[str, Chore] = {"the pulse is not written": self._write_pulses}
         if self._settings.feeds:
             chores["the feeds are not relayed"] = partial(self._relay, member, shares)
             chores["the feeds are not watched"] = partial(
@@ -214,7 +229,7 @@ class Replica:
             self._member = member
             try:
                 await tasks.first(
-                    member.stay(),
+                    member.stay(reader),
                     self._follow_assignments(reader, member, shares),
                     *(self._keep_up(complaint, work) for complaint, work in chores.items()),
                 )
@@ -233,19 +248,28 @@ class Replica:
                 self._rollout.observe(await reader.group_members(self._settings.group))
             elif member.assigned is not None and member.assigned != assigned:
                 assigned = member.assigned
-                log.info("assigned" if assigned else "standing by", partitions=sorted(assigned))
-                for share in shares:
-                    if share.number in assigned - self._partitions.keys():
-                        self._partitions[share.number] = Partition(
-                            share, member, self._rollout, self._clock, self._metrics, self._relayed
-                        )
-                await self._release(self._partitions.keys() - assigned)
+                await self._reassign(member, [shares[n] for n in assigned if n < len(shares)])
             else:
                 for partition in self._partitions.values():
                     if partition.task.done():
                         partition.task.result()
                 _check_work_remains(shares, {n: one.parked for n, one in self._partitions.items()})
                 await self._wait(0.1)
+
+    async def _reassign(self, member: Member, shares: list[Share]) -> None:
+        numbers, metrics = {share.number for share in shares}, self._metrics
+        log.info("assigned" if shares else "standing by", partitions=sorted(numbers))
+        self._copies = {
+            share.number: self._copies.get(share.number) or StateCopy(share, metrics)
+            for share in shares
+        }
+        for share in shares:
+            if share.number not in self._partitions:
+                copy = self._copies[share.number]
+                self._partitions[share.number] = Partition(
+                    share, copy, member, self._rollout, self._clock, metrics, self._relayed
+                )
+        await self._release(self._partitions.keys() - numbers)
 
     async def _release(self, numbers: set[int]) -> None:
         leaving = [self._partitions.pop(number) for number in numbers]
@@ -258,7 +282,7 @@ class Replica:
             finally:
                 await tasks.abandon(ending)
 
-    async def _keep_up(self, complaint: str, work: Callable[[], Awaitable[None]]) -> None:
+    async def _keep_up(self, complaint: str, work: Chore) -> None:
         """For work beside the partitions', whose failures stop nothing else."""
         said = None
 

@@ -127,7 +127,7 @@ class Frontier:
         """An empty poll proves nothing, so ask Kafka each second where the partition ends."""
         while True:
             now, beat = self._clock.now(), time.monotonic()
-            moments: Moments = {self._ticks.topic: now}
+            moments: Moments = dict.fromkeys(self.read_at) | {self._ticks.topic: now}
             for topic, at in self._relayed.items():
                 moments[topic] = now - timedelta(seconds=beat - at)
             self.end = await reader.end(self._ticks)
@@ -136,7 +136,7 @@ class Frontier:
 
     def reach(self, committed: int) -> None:
         while self._goals and self._goals[0][0] <= committed:
-            self.read_at = self.read_at | self._goals.popleft()[1]
+            _, self.read_at = self._goals.popleft()
 
 
 class Timer:

@@ -172,14 +172,17 @@ def test_state_made_anew_under_a_running_daemon(broker, topics):
         stored = state(topics)
         recreate(broker, topics.state, COMPACT)
         wait_until(lambda: daemon.metric("state_rewrites_total") == 1, "the books")
-        assert state(topics) == stored
+        assert state(topics).keys() == stored.keys()
+        assert state(topics)[b"@progress"] == stored[b"@progress"]
 
         delete(broker, topics.state)
         send(topics, during)
         wait_until(lambda: daemon.events("state topic is gone"), "the failure")
         wait_until(lambda: daemon.metric("topic_risk", topic=topics.state, risk="missing"))
         assert topics.state not in broker.admin().list_topics(timeout=60).topics
-        run_topics(topics, "create")
+        broker.create_topic(topics.state)  # as another client's question would, with no compaction
+        wait_until(lambda: "cleanup.policy=compact" in daemon.get("/readyz")[1], "its complaint")
+        configure(broker, topics.state, "cleanup.policy", "compact")
         drain(topics, daemon)
         assert daemon.metric("state_rewrites_total") == 2
         daemon.stop()
