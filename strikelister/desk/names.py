@@ -114,13 +114,8 @@ def whole_products(texts: Sequence[str], rules: RuleSet, today: date) -> set[str
 
 def one_series(text: str, rules: RuleSet, today: date) -> tuple[str, Price | None]:
     """For an order, which must not be guessed at: the series' name, and any strike typed."""
-    planned = [
-        Named.planned(name, spec)
-        for name, product in rules.products.items()
-        for spec in product.cycles(today).on(today).values()
-    ]
     try:
-        found = _find(text, planned, rules, today)
+        found = _find(text, _planned(rules, today), rules, today)
     except Unlisted as unlisted:  # It may have been adopted, which the daemon knows.
         return unlisted.series.name, unlisted.strike
     names = [series.name for series in found.series[:3]]
@@ -211,6 +206,7 @@ class _Query:
             for name in sorted(titles, key=lambda name: len(titles[name]))
             if (rules.owner(self.root) == name if self.root else self.words)
             and all(any(_begins(part, word) for part in titles[name]) for word in self.words)
+            and (self.kind != "spread" or rules.products[name].on(date.max).limits.spread)
         ]
 
     def name(self) -> str | None:
@@ -272,15 +268,21 @@ def _find(text: str, every: list[Named], rules: RuleSet, today: date) -> Found:
     return Found(fitting, strike, first.name == name or len(fitting) == 1)
 
 
+def _planned(rules: RuleSet, today: date) -> list[Named]:
+    return [
+        Named.planned(name, spec)
+        for name, product in rules.products.items()
+        for spec in product.cycles(today).on(today).values()
+    ]
+
+
 def _fitting(query: _Query, every: list[Named], rules: RuleSet) -> list[Named]:
     """Symbols need no rules, so they also find the listings of a set that is not at hand."""
     fitting = [series for series in every if query.fits(series)]
     if not query.words:
         return fitting if query.root else []
-    for product in query.products(rules) or query.words[:1]:
-        if own := [series for series in fitting if series.product == product]:
-            return own
-    return []
+    product = next(iter(query.products(rules)), query.words[0])
+    return [series for series in fitting if series.product == product]
 
 
 def _likelihood(series: Named, today: date) -> tuple[bool, int, int, list[Month]]:
@@ -293,8 +295,12 @@ def _missing(text: str, query: _Query, every: list[Named], rules: RuleSet, today
         return _unknown(text, every, rules, today)
     product = products[0]
     spec = rules.products[product].cycles(today).spec(query.name() or "", today)
+    due = _fitting(query, _planned(rules, today), rules) if query.months else []
     if spec and spec.month.year <= today.year + _YEARS_AWAY:
-        return Unlisted(Named.planned(product, spec), query.price(product, rules, today), today)
+        due = [Named.planned(product, spec)]
+    if due:
+        first = min(due, key=lambda series: _likelihood(series, today))
+        return Unlisted(first, query.price(product, rules, today), today)
     own = [series for series in every if series.product == product and series.last_day >= today]
     own.sort(key=lambda series: _likelihood(series, today))
     any_year = replace(query, months=[(number, None) for number, _ in query.months])

@@ -198,6 +198,12 @@ def test_on_an_earlier_day(refusal, saved):
     assert "from 2026-12-14 to 2026-12-17" in said
 
 
+def test_a_strike_that_expired_with_its_series_is_told_from_one_that_it_never_had():
+    events = [*LAST_DAY, event("close", "ZC", "2026-12-18")]
+    assert answer(events, "ZC3Z26 450").headline == "ZC3Z26 450 is no longer listed."
+    assert answer(events, "ZC3Z26 700").headline == "ZC3Z26 700 is not listed."
+
+
 def test_flexible_series():
     assert story(FEEDER, "GFK27-FLEX-20270527-A-194") == [
         "2026-12-15 listed, rule 102A31.A: flex request GFK27 on 2026-12-15",

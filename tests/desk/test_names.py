@@ -104,6 +104,7 @@ def test_a_series_is_named_in_words(name, words):
         ("OZCZ26", "OZCZ26 (December 2026, standard) expired on 2026-11-20.", ()),
         ("OZCH29", "is not listed yet", ()),
         ("OZCN72", "No series of ZC", ("OZCN27",)),
+        ("feeder april", "GFJ27 (April 2027, standard) is not listed yet", ()),
         ("meal", "Nothing is listed for ZM (Soybean Meal", ()),
         ("feeder july", "No series of GF (Feeder Cattle) fits", ("GFF27", "GFH27", "GFK27")),
         ("KEK7-KEH7", "No series of KE", ("KZCH27", "CK3H27", "KZCK27")),
@@ -120,6 +121,11 @@ def test_a_miss_says_why_and_suggests_no_other_commodity(text, why, suggestions)
         find(text)
     assert why in miss.value.why
     assert miss.value.suggestions == suggestions
+
+
+def test_wheat_is_not_kc_wheat_even_if_only_that_is_listed():
+    with pytest.raises(NotFound, match="Nothing is listed for ZW"):
+        names.find("wheat", Ledger({"KE": listed().boards["KE"]}), RULES, TODAY)
 
 
 def test_boards_ask_for_history_only_if_the_month_may_have_ended():

@@ -104,7 +104,7 @@ def test_a_dash_is_standard_output(run, saved, tmp_path):
         (["-o", "no/such.html"], "in a directory that exists"),
         (["-o", "listings.jsonl"], "the file of listings itself"),
         (["--since", "2030-01-01"], "give an earlier --since"),
-        (["corn may"], "No series of ZC (Corn) fits"),
+        (["corn may"], "OZCK27 (May 2027, standard) is not listed yet"),
     ],
 )
 def test_slips_get_a_sentence(refusal, saved, args, said):

@@ -78,9 +78,12 @@ def _answer(outlook: Outlook, strike: Price) -> Explanation:
         since = "" if last.cause.type == "listed" else f" from {last.effective_date}"
         headline, reason = f"{name} is listed{since}.", reasons.listed(outlook, strike, last)
     else:
-        going = last and last.effective_date == outlook.target
-        state = f"listed until the open of {outlook.target}" if going else "not listed"
-        headline, reason = f"{name} is {state}.", reasons.unlisted(outlook, strike, records)
+        state = "is not listed"
+        if last and last.effective_date == outlook.target:
+            state = f"is listed until the open of {outlook.target}"
+        elif last and ACTIONS[type(last)] == "expire":
+            state = "is no longer listed"
+        headline, reason = f"{name} {state}.", reasons.unlisted(outlook, strike, records)
     answer = Explanation(series, strike, listed, headline, reason)
     answer.steps = list(_steps(outlook, records))
     if not listed and series.kind != "flexible" and series.last_day >= outlook.today:
