@@ -33,7 +33,7 @@ PANELS = {
 COMMANDS = {name: panel for panel, names in PANELS.items() for name in names}
 # These take a spread's price or strike, which would otherwise be taken for a flag if negative.
 _SIGNED = {"explain", *ORDERS}
-_SERVERS = {"serve", "mqtt-mirror"}
+_SERVERS = {"run", "serve", "mqtt-mirror"}
 
 
 def build(names: Collection[str] = COMMANDS) -> typer.Typer:
