@@ -125,4 +125,8 @@ class Source(KafkaFlags):
             raise
         except UserError as error:
             raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
+        if whole and not ledger.boards and not pulses:
+            raise UserError(
+                "Nothing is listed yet, and no daemon has run: start `strikelister run`."
+            )
         return ledger, Present(began, settings.complete_by, pulses)

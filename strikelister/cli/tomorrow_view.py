@@ -69,7 +69,8 @@ def _status(handover: Handover) -> str:
 
 
 def _gaps(handover: Handover) -> Iterator[str]:
-    if stale := handover.verdict.stale:
+    verdict = handover.verdict
+    if stale := [symbol for symbol in verdict.stale if symbol in verdict.unsettled]:
         yield f"Stale: no settlement on {handover.trade_date} for {' '.join(stale)}."
     if handover.waiting:
         yield f"Missing: no settlement yet for the series {' '.join(handover.waiting)}."

@@ -21,13 +21,10 @@ def read_saved(path: Path, warn: Callable[[str], object]) -> Ledger:
             "`strikelister replay PRICES --format jsonl > listings.jsonl`."
         )
     for number, line in enumerate(chain(first, chain.from_iterable(blocks)), 1):
-        # If a file ends in the middle of a record, no later one is there to show the gap.
-        if line.startswith(b'{"version":1,') and not line.rstrip().endswith(b"}"):
-            raise UserError(
-                f"{stream.name} line {number}: This is not a version 1 listing record, but the "
-                "start of one. Save the file anew."
-            )
         if line.strip():
-            scan.feed(line, f"{stream.name} line {number}")
+            # If a product's last record is damaged, no later one is there to show the gap.
+            scan.feed(line, f"{stream.name} line {number}", line.startswith(b'{"version":1,'))
     scan.finish()
+    if not ledger.boards:
+        raise UserError(f"{stream.name} has no listing that can be read: each is one line of JSON.")
     return ledger

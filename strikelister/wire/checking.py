@@ -47,11 +47,16 @@ class Scan:
         self._warnings = 0
         self.faults: dict[str, BrokenListings] = {}  # By product, whose records are then skipped.
 
-    def feed(self, value: bytes | None, where: str) -> Record | None:
-        """Gives the record if the reader took it. `where` names its offset or line."""
+    def feed(self, value: bytes | None, where: str, is_ours: bool = False) -> Record | None:
+        """Gives the record if the reader took it. `where` names its offset or line.
+
+        What is no record is stepped over, unless the caller knows that it `is_ours`.
+        """
         try:
             record = decode(value or b"")
         except UserError as error:
+            if is_ours:
+                raise BrokenListings(f"{where}: {str(error).rstrip('.')}") from None
             # That is safe: a damaged record of ours leaves a gap in `seq`, which the next shows.
             self._warnings += 1
             if self._warnings <= _MOST_WARNINGS:

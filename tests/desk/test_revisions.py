@@ -123,6 +123,10 @@ def test_a_revision_prints_the_list_as_it_was(run, saved):
     assert run("tomorrow", "--revision", revision(first), *source) == first
 
 
+def test_a_revision_has_only_its_own_products(refusal, saved):
+    assert "list lacks 'GF'" in refusal("tomorrow", "GF", "--revision=ZC:3", *saved(CORN + FEEDER))
+
+
 def test_a_list_that_began_with_a_quote_before_the_open_loses_nothing(run, tmp_path):
     lines = output((ROOT / "tests/cases/days/since-loses-strikes.jsonl").read_bytes().splitlines())
     first = run("tomorrow", "--format=csv", "--from", write(tmp_path / "first", lines[:-1]))

@@ -170,6 +170,7 @@ def test_saved_output_as_people_have_it(run, saved, spoil):
         (lambda it: it + it, "are repeated"),
         (lambda it: [line.replace(b'["670"]', b'["680"]') for line in it], "checksum"),
         (lambda it: [it[0], it[1][:90]], "line 2: This is not a version 1 listing record"),
+        (lambda it: [it[0], it[1][:-1] + b",}"], "line 2: This is not a version 1 listing record"),
         (lambda it: [it[0].replace(b"2026-12-15", b"9999-12-31")], "cannot be a trade date"),
         (lambda it: CORN, "holds no listings; to make them from prices, run"),
         (lambda it: [], "is empty"),
@@ -178,6 +179,11 @@ def test_saved_output_as_people_have_it(run, saved, spoil):
 )
 def test_a_damaged_file_is_refused(refusal, tmp_path, spoil, said):
     assert said in refusal("show", "--from", write(tmp_path / "bad", spoil(output(CORN))))
+
+
+def test_listings_as_one_array_are_refused_for_that_reason(run, tmp_path):
+    done = run("show", "--from", write(tmp_path / "bad", [b"[" + b",".join(output(CORN)) + b"]"]))
+    assert (done.status, "each is one line of JSON" in done.err) == (2, True)
 
 
 @pytest.mark.parametrize(

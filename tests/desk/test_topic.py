@@ -33,7 +33,7 @@ def test_the_boards_answer_as_the_file_does_and_history_is_read_only_for_the_pas
     broker.create_topic(topics.listings, 1)
     assert f"no topic {topics.boards}" in refusal("show", *live)
     broker.create_topic(topics.boards, 1)
-    assert "Nothing is listed yet" in refusal("show", *live)
+    assert "no daemon has run" in refusal("show", *live)
     publish(topics, [lines[0], b"{}", *lines[1:]], {"ZC": board.encode()})
     abort(broker, topics.listings, lines[0])
     (tmp_path / "chain.csv").write_text("series,strike\nOZCH27,900\n")

@@ -102,6 +102,7 @@ def test_a_doubted_price_is_shown_with_its_move_and_what_waits_on_it(run, saved)
     at = done.lines.index("Review Price Previous Move Why")
     assert done.lines[at + 1].startswith("settlement ZCN27 494.25 443.25 +51 (+11.5%) ")
     assert done.lines[at + 1].endswith("Confirming it lists OZCN27 670..740/10.")
+    assert "Stale" not in done.out
     assert "correct SYMBOL PRICE --confirmed" in done.err
     said = run("tomorrow", "--format=csv", *source).err
     assert "Review: settlement ZCN27 at 494.25, +51 (+11.5%) from 443.25." in said

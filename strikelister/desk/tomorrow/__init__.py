@@ -9,7 +9,7 @@ from strikelister.desk.scope import Scope, scopes
 from strikelister.desk.tomorrow.differences import Difference, Move, difference
 from strikelister.desk.tomorrow.revisions import Revision, check_known, parse_revision
 from strikelister.engine.changes import DaySummary
-from strikelister.errors import UserError
+from strikelister.errors import NotFound, UserError, quoted
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board, Ledger, NeedsHistory
 from strikelister.wire.verdict import Present, Verdict, list_date, verdict
@@ -68,7 +68,14 @@ def tomorrow(
             raise NeedsHistory("A board does not keep its earlier lists.")
         boards = {name: ledger.boards[name].as_of(each.seq) for name, each in revision.items()}
         ledger = Ledger(boards, ledger.pruned)
-    chosen = scopes(ledger, rules, names, on)
+    try:
+        chosen = scopes(ledger, rules, names, on)
+    except NotFound as miss:
+        if revision:
+            raise NotFound(
+                f"That revision's list lacks {' or '.join(map(quoted, names))}."
+            ) from miss
+        raise
     check_known(ledger, since)
     if present and not (names or on or revision):
         retired = {name for name, pulse in present.pulses.items() if pulse.retired}

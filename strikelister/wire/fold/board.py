@@ -131,6 +131,11 @@ class Board:
         """The open date's doubted prices."""
         return self.doubts_by_date().get(self.open_date or date.min, ())
 
+    def reviews(self) -> dict[date, tuple[Review, ...]]:
+        """Every price that awaits review, by its trade date."""
+        closed = {self.summary.trade_date: self.review} if self.summary and self.review else {}
+        return dict(sorted((closed | self.doubts_by_date()).items()))
+
     def doubts_by_date(self) -> dict[date, tuple[Review, ...]]:
         """Those that no summary has: the open date's, and any that came late for an earlier one."""
         found: dict[date, tuple[Review, ...]] = {}
