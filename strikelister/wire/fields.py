@@ -109,7 +109,7 @@ def parse_whole(value: object) -> int:
 
 
 def is_zero(size: object) -> bool:
-    return bool(re.fullmatch(r"0+(\.0*)?", text_of(size)))
+    return set(size) in ({"0"}, {"0", "."}) if isinstance(size, str) else size == 0
 
 
 Whole = Annotated[

@@ -3,8 +3,9 @@
 A book learns nothing from a second trade or quote at one price in one minute.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from operator import attrgetter
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import compress, count
+from operator import attrgetter, not_
 from typing import Any
 
 import msgspec
@@ -18,7 +19,7 @@ from strikelister.wire.raw_tick import UNSURE
 
 MOST_KEPT = 30_000  # symbols, and as many prices
 _LONGEST_KEPT = 1024  # bytes in a record
-_Value = str | int | float | bool | tuple[Any, ...] | None
+_Value = str | int | float | bool | tuple[str | int, ...] | None
 
 
 class Sieve:
@@ -28,39 +29,51 @@ class Sieve:
         self.mapper = mapper
         self._others: set[str] = set()
         self._passed: set[Hashable] = set()
-        self._is_framed = False
         self._peek, self._symbol = _reader([fields["symbol"]])
         paths = [path for role, path in fields.items() if role not in ("ts", "size")]
         paths += [*feed.skip_when, *feed.bust_when, DELETED]
-        self._decode, self._values = _reader([fields.get("ts", ""), fields.get("size", ""), *paths])
+        self._decode, self._fields = _reader([fields.get("ts", ""), fields.get("size", ""), *paths])
 
-    def sift(self, records: Iterable[Record]) -> Iterator[tuple[Record, Mapped | Refusal]]:
-        peek, symbol_of, others = self._peek, self._symbol, self._others
-        for record in records:
-            value: Any = record.value
-            symbol = key = None
+    def sift(self, records: Sequence[Record]) -> Iterator[tuple[Record, Mapped | Refusal]]:
+        values: list[Any] = [record.value or b"" for record in records]
+        if values and unframed(values[0]) != values[0]:
+            values = list(map(unframed, values))
+        symbols, ours = self._symbols(values), 0
+        for place in compress(count(), map(not_, map(self._others.__contains__, symbols))):
+            ours += 1
+            if (key := self._key(values[place])) in self._passed:
+                continue
             try:
-                if self._is_framed:
-                    value = unframed(value)
-                if (symbol := symbol_of(peek(value))) in others:
-                    self.skipped += 1
-                    continue
-                values = self._values(self._decode(value))
-                if (key := (_minute(values[0]), values[2:])) in self._passed:
-                    continue
-                if is_zero(values[1]) or len(value) > _LONGEST_KEPT:
-                    key = None
-            except (*UNSURE, AttributeError):
-                self._is_framed, key = unframed(record.value or b"") != record.value, None
-            try:
-                if mapped := self._map(record, symbol, key):
-                    yield record, mapped
+                if mapped := self._map(records[place], symbols[place], key):
+                    yield records[place], mapped
             except Refusal as refusal:
-                yield record, refusal
+                yield records[place], refusal
+        self.skipped += len(records) - ours
 
     def forget(self) -> None:
         """A price that was passed on may have been refused since, and be sent again."""
         self._passed.clear()
+
+    def _symbols(self, values: list[bytes]) -> list[Any]:
+        """None for each that cannot be read so simply."""
+        symbols: list[Any] = []
+        rest = iter(values)
+        while len(symbols) < len(values):
+            try:
+                symbols.extend(map(self._symbol, map(self._peek, rest)))
+            except UNSURE:
+                symbols.append(None)
+        return symbols
+
+    def _key(self, value: bytes) -> Hashable:
+        """What two records share if one only repeats the other. None if that cannot be told."""
+        try:
+            fields = self._fields(self._decode(value))
+            key = _minute(fields[0]), is_zero(fields[1]), fields[2:]
+            hash(key)
+        except UNSURE:
+            return None
+        return key if len(value) <= _LONGEST_KEPT else None
 
     def _map(self, record: Record, symbol: Any, key: Hashable) -> Mapped | None:
         if isinstance(record, Oversize):
@@ -105,7 +118,9 @@ def _struct(paths: list[list[str]]) -> Any:
         else:
             fields.append((_attribute(key), _Value if [key] in paths else Any, None))
     rename = {_attribute(key): key for key in keys}
-    return msgspec.defstruct("Row", fields, rename=rename, array_like=is_list, frozen=True)
+    return msgspec.defstruct(
+        "Row", fields, rename=rename, array_like=is_list, frozen=True, gc=False
+    )
 
 
 def _attribute(key: str) -> str:
