@@ -107,8 +107,7 @@ def trade_date(
 
 def reviews(board: Board) -> list[tuple[date, Review]]:
     """Each price that awaits review, with its trade date."""
-    days = [*board.doubts_by_date().items(), (board.trade_date, board.review)]
-    return [(day, entry) for day, entries in days if day for entry in entries]
+    return [(day, entry) for day, entries in reversed(board.reviews().items()) for entry in entries]
 
 
 def _is_about(message: Message, entry: Review) -> bool:
