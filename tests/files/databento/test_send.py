@@ -63,7 +63,8 @@ def test_what_came_before_a_break_is_sent_and_definitions_are_adopted(broker, to
     assert done.returncode == 2
     assert "cut short or damaged after record 2" in done.stderr
     assert "the first 2 messages were sent" in done.stderr
-    done = cli("send", "--chain", dbn(options("OZCH7", [440, 450])), "--on", DAY, env=topics.env())
+    chain = dbn(options("OZCH7", [440, 450]))
+    done = cli("send", "--chain", chain, "--on", DAY, "--list-missing", env=topics.env())
     assert done.returncode == 0, done.stderr
     assert json.loads(broker.values(topics.ticks, 3)[2]) == {
         "type": "listed",
