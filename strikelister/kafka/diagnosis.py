@@ -62,7 +62,8 @@ def explanation(settings: KafkaSettings, error: Exception) -> UserError:
         return UserError(sentence)
     if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
         return Fenced("This replica was fenced: another has taken its work over.")
-    what = "stopped answering" if isinstance(error, TimeoutError) else f"failed ({error})"
+    cause = error.__cause__ or error
+    what = "stopped answering" if isinstance(error, TimeoutError) else f"failed ({cause!r})"
     return Unreachable(f"Kafka at {settings.bootstrap} {what}; check the broker.")
 
 
