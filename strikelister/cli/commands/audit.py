@@ -13,9 +13,10 @@ from strikelister.cli.export import print_csv, print_json
 from strikelister.cli.file_options import ReadOptions, reads_files
 from strikelister.cli.options import FormatOption, RulesOption, TableFormat, date_option
 from strikelister.cli.reading_files import Reading
-from strikelister.cli.terminal import plain, print_table
+from strikelister.cli.terminal import print_table
 from strikelister.desk.audit import BREACHES, Audit, Finding, FindingKind
 from strikelister.desk.audit import audit as hold
+from strikelister.desk.text import plain
 from strikelister.files.chain import read_chain
 from strikelister.files.sources import check_stdin_once, read_sources
 from strikelister.market.prices import format_ladder, format_price

@@ -9,9 +9,10 @@ from strikelister.cli.export import print_json
 from strikelister.cli.file_options import FilesArgument, ReadOptions, reads_files
 from strikelister.cli.options import RulesOption
 from strikelister.cli.reading_files import Reading
-from strikelister.cli.terminal import plain, print_table
+from strikelister.cli.terminal import print_table
 from strikelister.desk.compare import Comparison, Figures
 from strikelister.desk.compare import compare as run_both
+from strikelister.desk.text import plain
 from strikelister.files.sources import read_sources
 from strikelister.rules.ruleset import load_rules
 

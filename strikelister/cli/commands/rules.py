@@ -8,10 +8,11 @@ import typer
 
 from strikelister.cli.options import RulesOption, date_option
 from strikelister.cli.parsing import add_command
-from strikelister.cli.terminal import plain, print_table
+from strikelister.cli.terminal import print_table
 from strikelister.desk.names import one_product
 from strikelister.desk.rules.slips import misnamed, slips
 from strikelister.desk.rules.wording import amendments, paragraphs, unusual_days
+from strikelister.desk.text import plain
 from strikelister.rules.files import passed_over
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet, load_rules

@@ -103,9 +103,9 @@ class Outlook:
 
     def doubts(self, strike: Price) -> list[tuple[date, Review]]:
         """The doubted prices that the strike waits on, each after its trade date."""
-        by_date = self.board.doubts_by_date() if self.is_open else {}
-        if self.close:
-            by_date[self.close.trade_date] = self.close.review
+        by_date = self.board.reviews()
+        if self.close and not self.is_open:
+            by_date = {self.close.trade_date: self.close.review}
         return [
             (day, entry)
             for day, review in by_date.items()
