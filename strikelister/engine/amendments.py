@@ -45,10 +45,8 @@ def follow_calendar(listing: Listing, cause: Cause) -> None:
             state.open.facts.running.add(name)
     rule = product.on(target).strikes.request_rule
     if target > state.target:  # Tomorrow is shut. Its changes are undone here, and drafted anew.
-        for name, series in state.series.items():
-            added = Ground(series.drafted - series.trading, rule, cause)
-            listing.remove(name, state.target, added, series.trading)
-            listing.add(series.spec, state.target, Ground(series.trading, rule, cause))
+        for series in state.series.values():
+            listing.revert(series, state.target, series.trading, cause)
     if target < state.target:  # A holiday is withdrawn, so tomorrow's changes go again, earlier.
         for name, series in state.series.items():
             due, series.drafted = series.drafted, series.trading

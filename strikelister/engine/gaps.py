@@ -27,7 +27,7 @@ def archive(state: State, session: Session) -> None:
     if old.settled:  # One may have been busted since.
         old.settled &= settled(state, session)
     doubted = {symbol for symbol, type_, _ in old.doubted if type_ == "settlement"}
-    kept = doubted.union(filter(old.closed_without, old.ticks.keys() | old.claims.keys()))
+    kept = doubted.union(filter(old.closed_without, {*old.ticks, *old.claims}))
     state.earlier[session.day] = replace(
         old,
         ticks={symbol: kinds for symbol, kinds in old.ticks.items() if symbol in kept},
@@ -43,13 +43,13 @@ def settled(state: State, session: Session) -> frozenset[str]:
 
 def make_room(state: State) -> None:
     earlier = state.earlier
-    while len(earlier) > DAYS or sum(map(_size, earlier.values())) > MOST_KEPT:
-        del earlier[min(earlier)]
+    sizes = {day: _size(prices) for day, prices in earlier.items() if prices.ticks or prices.claims}
+    while len(earlier) > DAYS or sum(sizes.values()) > MOST_KEPT:
+        del earlier[oldest := min(earlier)]
+        sizes.pop(oldest, None)
 
 
 def _size(prices: Prices) -> int:
-    if not (prices.ticks or prices.claims):
-        return 0
     ticks = (len(seen.prices) + 2 for kinds in prices.ticks.values() for seen in kinds.values())
     return sum(ticks) + 5 * sum(map(len, prices.claims.values()))
 

@@ -127,6 +127,16 @@ class Listing:
                     withdrawn=withdrawn,
                 )
 
+    def revert(
+        self, series: Series, effective: date, traded: frozenset[Price], cause: Cause
+    ) -> None:
+        """Undo a day's changes, which leaves what `traded` on the day before."""
+        name, rule = series.spec.name, self.product.on(effective).strikes.request_rule
+        self.remove(
+            name, effective, Ground(self._listed(name, effective) - traded, rule, cause), NONE
+        )
+        self.add(series.spec, effective, Ground(traded, rule, cause))
+
     def take_back(self, name: str, effective: date, eve: Session, cause: Cause) -> None:
         """Remove a series before its time. While it still trades, only its strikes can go."""
         state, series = self.state, self.state.series[name]

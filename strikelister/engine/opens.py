@@ -7,7 +7,7 @@ from msgspec import structs
 
 from strikelister.engine import amendments, doubts, flex, gaps, settlements, summaries
 from strikelister.engine.changes import Cause
-from strikelister.engine.draft import Draft, Drafter
+from strikelister.engine.draft import Drafter
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
 from strikelister.engine.shortcuts import LongWay
@@ -63,10 +63,13 @@ class Opens:
         """The open date is shut, and never began. Draft the next open from the date before it."""
         state, listing, shut, last = self._state, self._listing, self._state.open, self._state.last
         for name, series in list(state.series.items()):
-            for day, eve in (state.target, shut), (shut.day, last):
-                if name in state.series and series.spec.last_day > shut.day:
-                    undone = Draft(Ladder(eve.trading(name), {}))
-                    listing.follow(series.spec, day, undone, eve, cause)
+            if series.spec.last_day > shut.day:
+                listing.revert(series, state.target, shut.trading(name), cause)
+                listing.revert(series, shut.day, last.trading(name), cause)
+                if (
+                    series.first_day >= shut.day
+                ):  # It is listed anew, on its true first day's terms.
+                    del state.series[name]
         state.chapter = None
         plan = Plan(state, self._product, last.day)
         ladders = self._end(plan, last, cause)

@@ -21,7 +21,7 @@ class Plan:
         self.eve = product.calendar.previous(day)
         self.target = target = product.calendar.next(day)
         self.due = product.calendar.on_or_before(day)  # An older settlement is stale.
-        self.review = product.on(day).review
+        self.review, self.limits = product.on(day).review, product.on(day).limits
         cycles = product.cycles(target)
         if target == state.open.day and state.chapter and state.chapter != cycles.chapter:
             cycles = Cycles(state.chapter, product.calendar)  # New rules came after that open.

@@ -90,9 +90,12 @@ class Shortcuts(LongWay):
             usual = range(0)
             if found := settlements.latest(self._state.settlements, plan.product, symbol, plan.eve):
                 price, spread = found.price, is_spread(symbol)
-                limit = plan.product.on(plan.day).limits.of(spread)
-                reach = min(limit.move.around(price), plan.stride(symbol, price))
-                reach = reach if spread else min(reach, plan.review.apart.around(price))
+                limit = plan.limits.of(spread)
+                reach = limit.move.around(price)
+                if plan.is_moved_by_ticks(symbol):
+                    reach = min(reach, plan.stride(symbol, price))
+                if not spread:
+                    reach = min(reach, plan.review.apart.around(price))
                 usual = range(max(price - reach, limit.low), min(price + reach, limit.high) + 1)
             self._kept.usual[symbol] = usual
         return usual
@@ -105,8 +108,10 @@ class Shortcuts(LongWay):
     def judge(self, plan: Plan, tick: Tick) -> list[str]:
         """A usual price is trusted, and mostly has no bearing on any other."""
         if tick.type != "settlement":
-            if self._is_plain_tick(plan, tick):
-                return [tick.symbol] if self._may_move(plan, tick) else []
+            moves = plan.is_moved_by_ticks(tick.symbol)
+            is_usual = not moves or tick.price in self._usual(plan, tick.symbol)
+            if is_usual and not (tick.confirmed or self._may_bear_out(plan, tick)):
+                return [tick.symbol] if moves and self._may_move(plan, tick) else []
         elif self._are_settlements_plain(plan, tick.symbol):
             doubts.trust(self._state, self._state.open, tick.symbol)
             claims = self._state.open.prices.claims  # A spread needs both its legs'.
@@ -131,19 +136,16 @@ class Shortcuts(LongWay):
             self._usual(plan, symbol)
         return not prices.doubted and all(self._kept.usual.values())
 
-    def _is_plain_tick(self, plan: Plan, tick: Tick) -> bool:
+    def _may_bear_out(self, plan: Plan, tick: Tick) -> bool:
         for symbol, type_, price in self._state.open.prices.doubted:
             is_near = abs(price - tick.price) <= plan.stride(symbol, tick.price)
             if type_ == "settlement" or (symbol == tick.symbol and is_near):
-                return False
-        is_usual = tick.price in self._usual(plan, tick.symbol)
-        return not tick.confirmed and (is_usual or not plan.is_moved_by_ticks(tick.symbol))
+                return True
+        return False
 
     def _may_move(self, plan: Plan, tick: Tick) -> bool:
         """A trade or quote does nothing if each band ignores it, or stretched to it by the open."""
         session = self._state.open
-        if not plan.is_moved_by_ticks(tick.symbol):
-            return False
         if session.facts.removals:
             return True
         if tick.price not in (extremes := session.prices.extremes(tick.symbol, tick.type)):

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from strikelister.desk.tomorrow import tomorrow
-from tests.support.market import Market, decimals, overlay, strikes
+from tests.support.market import Market, decimals, of, overlay, strikes
 
 OPENED = "220..660/10"
 
@@ -48,7 +48,8 @@ def test_a_series_whose_first_day_is_shut_has_the_terms_of_the_day_that_it_opens
     corn.restart(overlay(tmp_path, corn=amended))
     corn.settle("ZCU27", 450)
     corn.close("ZC")
-    corn.restart(overlay(tmp_path, corn=amended, calendar="closures = [2027-01-06]"))
+    records = corn.restart(overlay(tmp_path, corn=amended, calendar="closures = [2027-01-06]"))
+    assert not of(records, "series_expired")
     assert corn.ladder("OZCU27", "2027-01-06") == []
     assert corn.ladder("OZCU27", "2027-01-07") == strikes("230..670/10")
     sizes = [corn.ledger.series[name].listing.contract_size for name in ("OZCN27", "OZCU27")]
