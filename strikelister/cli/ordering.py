@@ -13,9 +13,9 @@ import typer
 from strikelister.admin.orders import Message, NotSent, Outcome, place, reviews
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.source import warn
-from strikelister.cli.terminal import plain
 from strikelister.desk import names
 from strikelister.desk.journal import Entry
+from strikelister.desk.text import plain
 from strikelister.engine.changes import Order, Review, StrikesAdded, StrikesDelisted
 from strikelister.errors import UserError, quoted
 from strikelister.kafka.settings import Settings

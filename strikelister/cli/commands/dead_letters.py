@@ -12,7 +12,7 @@ from strikelister.admin.dead_letters import Choice, Letter, messages_of, visit_l
 from strikelister.admin.orders import Message, submit
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.ordering import SenderFlags
-from strikelister.cli.terminal import plain
+from strikelister.desk.text import plain
 from strikelister.errors import Reason, UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import reading
