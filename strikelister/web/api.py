@@ -148,7 +148,7 @@ def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
 
 def _series(view: View, request: web.Request) -> tuple[Board, Series, date]:
     """With the day that is asked about. A program must name the series, as a guess can change."""
-    text, on = request.match_info["series"], parameter(request, "on", parse_date)
+    text, on = request.match_info["series"], view.reached(parameter(request, "on", parse_date))
     found = view.find(text, on).series
     first = found[0]
     is_spelt = first.kind != "flexible" and parse_symbol(text.upper(), first.last_day) == first.own

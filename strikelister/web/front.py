@@ -93,12 +93,12 @@ def compare(view: View, earlier: dict[str, Revision], on: date | None) -> Iterat
 
 
 def refused(view: View) -> tuple[datetime, list[tuple[str, int, str]]] | None:
-    """Since the last trade date was due: each reason, its count, and what was last wrong."""
+    """Since the trade date began: each reason, its count, and what was last wrong."""
     refusals, calendar = view.site.sources.refusals.value, view.rules.calendar
     if refusals is None:
         return None
     day = min((each.trade_date for each in view.verdicts.values()), default=view.now.date())
-    since = calendar.at(calendar.previous(day), view.site.settings.complete_by).replace(minute=0)
-    since = min(max(since, view.now.replace(minute=0) - REFUSALS_KEPT), view.now.replace(minute=0))
+    began = calendar.at(calendar.previous(day), calendar.day_ends)
+    since = min(max(began, view.now - REFUSALS_KEPT), view.now)
     counts = refusals.since(since - view.site.clock_ahead).most_common()
     return since, [(reason, count, refusals.latest[reason]) for reason, count in counts]

@@ -145,7 +145,7 @@ def lost(view: View, request: web.Request) -> HttpAnswer:
 def _chosen_day(view: View, request: web.Request) -> date | None:
     """A form with no date in it asks for the present, and a holiday for the day before."""
     day = parameter(request, "on", parse_date) if request.query.get("on") else None
-    return day and view.rules.calendar.on_or_before(day)
+    return view.reached(day and view.rules.calendar.on_or_before(day))
 
 
 def _or_sorry(route: Route) -> Route:

@@ -38,7 +38,7 @@ def run(
     if not saved:
         settings.client_options()  # A secret that cannot be read is for a person to mend.
     sources = Sources.saved(saved) if saved else Sources()
-    gc.set_threshold(20_000)  # A command may put off collecting, but a server runs for months.
+    gc.set_threshold(20_000)  # With the default, years of history take half as long again.
     tasks.run(tasks.until_signalled(_serve(Site(settings, sources, rules, saved, flags, ahead))))
     log.info("stopped")
 

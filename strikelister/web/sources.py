@@ -34,6 +34,7 @@ SILENT_SECONDS = 10  # A living broker answers even an empty fetch twice a secon
 REFUSED_SECONDS = 5  # Before a topic that is missing or forbidden is tried again.
 BROKEN_SECONDS = 30  # Damage takes a read of all history to find, and seldom passes by itself.
 HISTORY_SECONDS = 0.5  # How long an answer may wait for the history to reach the boards.
+QUARTER_SECONDS = 900
 REFUSALS_KEPT = timedelta(days=10)  # No weekend with its holidays is longer.
 
 
@@ -47,28 +48,27 @@ class Followed(Generic[T]):
 
 @dataclass
 class Refusals:
-    """The dead letters of the last days, counted by the hour since 1970 and by reason."""
+    """The dead letters of the last days, counted by the quarter of an hour and by reason."""
 
-    hours: dict[int, Counter[str]] = field(default_factory=dict)
+    quarters: dict[int, Counter[str]] = field(default_factory=dict)  # By their Unix time.
     latest: dict[str, str] = field(default_factory=dict)  # What was wrong, by reason.
     count: int = 0
 
     def take(self, record: Record) -> None:
-        hour = record.timestamp // 3_600_000
-        oldest = (time.time() - REFUSALS_KEPT.total_seconds()) // 3600
-        if hour < oldest:
+        start = record.timestamp // 1000 // QUARTER_SECONDS * QUARTER_SECONDS
+        if start < (oldest := time.time() - REFUSALS_KEPT.total_seconds()):
             return
-        if hour not in self.hours:
-            self.hours = {each: counts for each, counts in self.hours.items() if each >= oldest}
+        if start not in self.quarters:
+            self.quarters = {at: counts for at, counts in self.quarters.items() if at >= oldest}
         with contextlib.suppress(ValueError):  # It is another writer's.
             letter = DeadLetter.decode(record.value or b"")
-            self.hours.setdefault(hour, Counter())[letter.reason] += 1
+            self.quarters.setdefault(start, Counter())[letter.reason] += 1
             self.latest[letter.reason] = letter.detail
             self.count += 1
 
     def since(self, moment: datetime) -> Counter[str]:
-        first = moment.timestamp() // 3600
-        return sum((counts for hour, counts in self.hours.items() if hour >= first), Counter())
+        first = moment.timestamp() - QUARTER_SECONDS
+        return sum((counts for at, counts in self.quarters.items() if at > first), Counter())
 
 
 class Sources:

@@ -138,6 +138,16 @@ class View:
         """Tomorrow's, for each product."""
         return [] if self.is_empty else self.tomorrow()
 
+    def reached(self, on: date | None) -> date | None:
+        """Raises UserError for a day that the listings cannot speak of."""
+        if on and self.verdicts:
+            boards = self.ask(lambda ledger: ledger.boards.values(), on)
+            if on < (first := min(day for board in boards for day in board.days[:1])):
+                raise UserError(f"The listings do not reach back to {on}; they begin on {first}.")
+            if on > (last := max(verdict.next_open for verdict in self.verdicts.values())):
+                raise UserError(f"What will trade on {on} is not known yet; choose up to {last}.")
+        return on
+
     def find(self, text: str, on: date | None = None) -> names.Found:
         today = on or max((v.trade_date for v in self.verdicts.values()), default=self.now.date())
         return self.ask(lambda ledger: names.find(text, ledger, self.rules, today), on)
@@ -148,8 +158,8 @@ class View:
 
     def series(self, named: names.Named, on: date | None = None) -> tuple[Board, Series]:
         """From a board that reaches back to the day `on`."""
-        if on and on > (last := self.verdicts[named.product].next_open):
-            raise UserError(f"What will trade on {on} is not known yet; the next open is {last}.")
+        if on and on > self.verdicts[named.product].next_open:
+            raise UserError(f"What will trade in {named.product} on {on} is not known yet.")
         board = self.boards.boards[named.product]
         if named.name not in board.series or (on or date.max) <= (board.trade_date or date.min):
             board = self.history.boards[named.product]

@@ -4,13 +4,14 @@ import pytest
 from selenium.webdriver import Keys
 
 from tests.desk.market import output, write
-from tests.desk.states import AFTERNOON
+from tests.desk.states import AFTERNOON, TUESDAY
 from tests.web.browser import edges, find, press, resize, shows, text_of
-from tests.web.days import AUTUMN, PLAIN, SLIP, order
+from tests.web.days import AUTUMN, EVE, PLAIN, closed, order
 from tests.web.server import Server
 from tests.web.stage import Stage
 
-BUSY = [*SLIP, order("settlement", "ZCH27", 455.5, note="a long note " * 9)]
+BUSY = [*EVE, *closed(TUESDAY, 445, ZCN27=550), order("bust", "ZCK27", 445, of="settlement")]
+BUSY += [order("settlement", "ZCH27", 455.5, note="a long note " * 9)]
 
 
 @pytest.mark.parametrize("width", [360, 390, 730, 1100, 1280])

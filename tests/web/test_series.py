@@ -68,8 +68,11 @@ def test_any_past_days_strikes_can_be_chosen(stage, browser):
     assert "ZCN27 settled at 443.25" in find(browser, ".ruler").text
     choose_day(browser, "2026-11-21")
     shows(browser, "#ladder", "46 strikes on Fri 20 Nov 2026")
-    choose_day(browser, "2027-03-01")
-    shows(browser, "#not-found", "not known yet")
+    assert "Ready" not in text_of(browser, "#about")  # That verdict is on today's list.
+    for path in "/", "/search", "/series/OZCN27":
+        for day, words in ("2027-03-01", "not known yet"), ("2020-01-02", "begin on 2026-11-16"):
+            browser.get(f"{stage.address}{path}?on={day}")
+            assert words in text_of(browser, "#not-found")
 
     browser.get(f"{stage.address}/search")
     assert "OZCZ26" not in text_of(browser, "#found")
