@@ -418,7 +418,7 @@ def test_alerts_have_no_link_until_the_runbook_has_an_address(everything):
 
 
 def test_the_manuals_values_are_accepted():
-    pages = (ROOT / "docs" / "deploy.md").read_text() + (CHART / "README.md").read_text()
+    pages = (ROOT / "docs" / "deploy.md").read_text() + (ROOT / "README.md").read_text()
     examples = re.findall(r"```yaml\n(.*?)```", pages, re.S)
     assert examples
     for example in examples:
