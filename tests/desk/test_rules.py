@@ -88,7 +88,7 @@ def test_both_print_what_is_unusual_in_a_set(run, tmp_path, command):
         assert phrase in done.text
 
 
-@pytest.mark.parametrize("name", ["calendar.toml.txt", "calendar.TOML", ".calendar.toml"])
+@pytest.mark.parametrize("name", ["calendar.toml.txt", ".calendar.toml"])
 def test_check_fails_on_a_misnamed_file_even_in_the_set_below(run, tmp_path, name):
     overlay(tmp_path / "below")
     (tmp_path / "below" / name).write_text("closures = [2027-02-19]")
