@@ -26,7 +26,7 @@ from tests.support.kafka import wait_until
 
 PARTITIONS = 12  # of each of three topics
 DAYS, TICKS = 3, 100_000  # of corn. Other products have nine times as many.
-RATE, SECONDS, WARM_UP = 20_000, 12, 2
+RATE, SECONDS, WARM_UP = 20_000, 10, 2
 SESSION_MS = 1_199_376_000_000  # 10:00 in Chicago, on the day of the rally
 
 _TOPICS = {b"trade": "trades", b"bid": "quotes", b"offer": "quotes", b"settlement": "settlements"}

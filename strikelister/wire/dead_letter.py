@@ -9,7 +9,7 @@ from strikelister.errors import Refusal
 
 KEPT_BYTES = 512 * 1024  # in base64, still under the 1 MB that a broker takes by default
 _KEPT_KEY_BYTES = 1024
-_RELAYED = re.compile(rb'\{"relayed":"([\w.-]+)/(\d{1,9})/(\d{1,19})",')
+_RELAYED = re.compile(rb'\{"relayed":"([\w.-]+)/(\d{1,9})/(\d{1,19})",("catching_up":true,)?')
 
 
 class DeadLetter(BaseModel):

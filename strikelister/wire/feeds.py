@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
-from pydantic import BaseModel, BeforeValidator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, field_validator, model_validator
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.market.prices import format_price
@@ -20,26 +20,34 @@ FeedType: TypeAlias = PriceType | Literal["bust"]
 Role: TypeAlias = Literal[
     "type", "symbol", "price", "size", "bid", "offer", "ts", "trade_date", "final", "of"
 ]
-_TYPES = ("trade", "bid", "offer", "settlement", "bust")
+_NO_QUOTE = (None, "", "NaN", 2**63 - 1, str(2**63 - 1))
 _SIDES: tuple[Role, ...] = ("bid", "offer")
 _OWN_ROLES: dict[str, list[Role]] = {"settlement": ["final"], "bust": ["of"]}
 
 
 def _words(value: object) -> frozenset[str]:
     values = value if isinstance(value, list | tuple | frozenset) else [value]
-    return frozenset(map(text_of, values))
+    return frozenset(map(_word, values))
+
+
+def _word(value: object) -> str:
+    """1.0 is 1, and "True " is true. A code of one letter keeps its case, which may matter."""
+    word = text_of(value).strip().removesuffix(".0")
+    return word.lower() if len(word) > 1 else word
+
+
+def paths_of(table: dict[str, Any], depth: int = 8) -> dict[str, Any]:
+    """The values in a table and in the tables within it, by their dotted paths."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = paths_of(value, depth - 1) if isinstance(value, dict) and depth else {}
+        flat |= {f"{key}.{path}": each for path, each in inner.items()} or {key: value}
+    return flat
 
 
 def _by_path(table: object) -> object:
     """TOML reads `payload.op = "d"` as a table within a table."""
-    if not isinstance(table, dict):
-        return table
-    flat: dict[str, object] = {}
-    for key, value in table.items():
-        inner = _by_path(value)
-        paths = inner.items() if isinstance(inner, dict) else ()
-        flat |= {f"{key}.{path}": each for path, each in paths} or {key: value}
-    return flat
+    return paths_of(table) if isinstance(table, dict) else table
 
 
 _Conditions = Annotated[
@@ -58,6 +66,14 @@ class Feed(BaseModel, frozen=True, extra="forbid"):
     scale: _Scale | dict[str, _Scale] = Decimal(1)
     skip_when: _Conditions = {}
     bust_when: _Conditions = {}
+
+    @field_validator("fields", mode="before")
+    @classmethod
+    def _ours_first(cls, fields: object) -> object:
+        for name in fields if isinstance(fields, dict) else ():
+            if name not in (roles := get_args(Role)):
+                raise ValueError(f"write ours = yours, and {name} is none of {', '.join(roles)}")
+        return fields
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -112,15 +128,24 @@ class Mapper:
         if (product := self._product_of(self._required(row, "symbol"))) is None:
             return None
         is_bust = _meets(row, self.feed.bust_when)
+        marks = {name: it for name, it in self.beside(row).items() if name in inbound.MARKS}
+        if is_bust:
+            marks.pop(inbound.DELETED, None)
         messages, reading = [], None
         for message in self._messages(row, product):
-            deleted = None if is_bust else row.get(inbound.DELETED)
-            if found := inbound.read(self._rules, message | {inbound.DELETED: deleted}):
+            if found := inbound.read(self._rules, message | marks):
                 reading = found
+                if found.event.sender.synthetic:
+                    message["synthetic"] = True
                 messages.append(_bust(message, found.event.trade_date) if is_bust else message)
         if reading is None:
             return None
         return Mapped(product.name, messages[0]["symbol"], reading.event.trade_date, messages)
+
+    def beside(self, row: dict[str, Any]) -> dict[str, Any]:
+        """A record's fields at the top and beside its symbol, by the names that we would give."""
+        envelope = value_at(row, self.feed.fields["symbol"].rpartition(".")[0])
+        return inbound.in_our_words(row | envelope if isinstance(envelope, dict) else row)
 
     def is_foreign(self, symbol: object) -> bool:
         """Whether every record with this symbol is skipped."""
@@ -147,11 +172,14 @@ class Mapper:
         # A row that may hold quotes need not hold a price.
         if values.get("price") is not None or values.keys().isdisjoint(_SIDES):
             type_ = self._type(row)
-            if not (type_ == "trade" and is_zero(values.get("size"))):
+            is_unsettled = (
+                type_ == "settlement" and value_at(row, self.feed.fields["price"], 0) is None
+            )
+            if not (is_unsettled or (type_ == "trade" and is_zero(values.get("size")))):
                 own = given(*_OWN_ROLES.get(type_, ()))
                 yield {"type": type_, **shared, "price": self._price(row, "price", product), **own}
         for side in _SIDES:
-            if values.get(side) in (None, ""):
+            if values.get(side) in _NO_QUOTE:
                 continue
             price = self._price(row, side, product)
             if price != "0" or "-" in shared["symbol"]:  # A future's empty side may be written so.
@@ -161,7 +189,7 @@ class Mapper:
         if self.feed.type:
             return self.feed.type
         word = text_of(self._required(row, "type"))
-        if (type_ := self.feed.types.get(word, word)) not in _TYPES:
+        if (type_ := self.feed.types.get(word, word)) not in (*inbound.PRICE_TYPES, "bust"):
             raise Refusal(
                 Reason.BAD_FIELD,
                 f"{self.feed.fields['type']}: {quoted(word)} is no type that the feed's settings "
@@ -171,6 +199,9 @@ class Mapper:
 
     def _price(self, row: dict[str, Any], role: Role, product: Product) -> str:
         scale = self._scales.get(product.name, Decimal(1))
+        if self.feed.scale == 100 and product.on(date.min).terms.unit.startswith("dollars"):
+            detail = f"{product.name} is priced in dollars, not cents; give `scale` by product"
+            raise Refusal(Reason.IMPLAUSIBLE_PRICE, detail)
         try:
             return format_price(read_price(self._required(row, role), scale))
         except ValueError as error:

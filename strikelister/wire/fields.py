@@ -108,8 +108,15 @@ def parse_whole(value: object) -> int:
     raise ValueError(f"{quoted(value)} is not a whole number, 0 or more")
 
 
-def is_zero(size: object) -> bool:
-    return set(size) in ({"0"}, {"0", "."}) if isinstance(size, str) else size == 0
+def is_zero(value: Any) -> bool:
+    try:
+        return value is not None and float(value) == 0
+    except (TypeError, ValueError):
+        return False
+
+
+def is_true(value: object) -> bool:
+    return text_of(value).lower() in ("true", "1", "y", "yes")
 
 
 Whole = Annotated[

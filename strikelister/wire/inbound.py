@@ -9,15 +9,18 @@ from pydantic import ValidationError
 
 from strikelister.engine import clock, events
 from strikelister.errors import Reason, Refusal, problem, quoted
+from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire import messages, symbols
-from strikelister.wire.fields import is_zero, text_of
+from strikelister.wire.fields import is_true, is_zero
 from strikelister.wire.messages import Message
 
 MAX_RECORD_BYTES = 64 * 1024
+PRICE_TYPES = get_args(PriceType)
 SIZES = ("size", "qty", "volume")  # The first of these that a trade has is its size.
 DELETED = "__deleted"  # Change data capture sends a deleted row again, with this set.
+MARKS = (DELETED, "synthetic", "strike")  # Any of these may make a price no future's real one.
 
 MODELS: dict[str, type[Message]] = {
     type_: model
@@ -29,7 +32,7 @@ MODELS: dict[str, type[Message]] = {
 # schema registry.
 _FRAME = re.compile(rb"(\xef\xbb\xbf|\x00.{4}|\x00.{8}|\x03\x00.{16})(?=\s*\{)", re.DOTALL)
 _BY_LETTERS = {
-    name.replace("_", ""): name for name in ("trade_date", "ts", "final", "of", DELETED, *SIZES)
+    name.replace("_", ""): name for name in ("trade_date", "ts", "final", "of", *MARKS, *SIZES)
 }
 _SEE_FEEDS = "to read such records as they are, describe their topic under `feeds` in the settings"
 
@@ -76,19 +79,22 @@ def _not_json(record: bytes, error: orjson.JSONDecodeError) -> str:
 
 def read(rules: RuleSet, sent: dict[str, Any]) -> Reading | None:
     """A parsed message's event. None if it is not for any book, or is a trade of no size."""
-    fields = _in_our_words(sent)
+    fields = in_our_words(sent)
     if "symbol" not in fields:
         _check_shape(fields)
     if (found := symbols.identify(rules, fields.get("symbol"))) is None:
         return None
-    if text_of(fields.get(DELETED)).lower() == "true":
+    if is_true(fields.get(DELETED)):
         raise Refusal(
             Reason.BAD_FIELD,
             f"{DELETED}: a deleted row is no price; to void it, send a `bust`, or give its topic "
             f'bust_when = {{ {DELETED} = "true" }} under `feeds` in the settings',
         )
     size = next((fields[name] for name in SIZES if name in fields), None)
-    if fields.get("type") == "trade" and is_zero(size):
+    if (type_ := fields.get("type")) == "trade" and is_zero(size):
+        return None
+    # An option may have its future's symbol, as those on cattle do.
+    if type_ in (*PRICE_TYPES, "bust") and fields.get("strike") and not is_zero(fields["strike"]):
         return None
     product, symbol = found
     message = _validated(fields)
@@ -104,7 +110,7 @@ def our_name(key: str) -> str:
     return _BY_LETTERS.get(re.sub("[_ -]", "", key).lower(), key)
 
 
-def _in_our_words(sent: dict[str, Any]) -> dict[str, Any]:
+def in_our_words(sent: dict[str, Any]) -> dict[str, Any]:
     """Null is absent, and our own spelling of a key beats another."""
     given = {key: value for key, value in sent.items() if value is not None}
     return {our_name(key): value for key, value in given.items()} | given

@@ -16,7 +16,7 @@ from pydantic import (
 
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
-from strikelister.wire.fields import Instant, IsoDate, SentPrice, Whole, read_price
+from strikelister.wire.fields import Instant, IsoDate, SentPrice, Whole, is_true, read_price
 
 LONGEST_REMARK = 200  # Any more characters of `by` or `note` are left out.
 
@@ -31,6 +31,7 @@ def _remark(value: object) -> str | None:
 
 
 _Remark = Annotated[str | None, BeforeValidator(_remark), WithJsonSchema({"examples": ["text"]})]
+_Truth = Annotated[bool, BeforeValidator(is_true)]
 _Mark = Annotated[bool, BeforeValidator(lambda value: value is True)]
 
 
@@ -41,7 +42,7 @@ class _Message(BaseModel, defer_build=True):
     by: _Remark = Field(None, description="Who sent it. Anything but text is ignored.")
     note: _Remark = Field(None, description="Why it was sent. Anything but text is ignored.")
     attended: _Mark = Field(False, description="A person gave it, and waits for the answer.")
-    synthetic: _Mark = Field(False, description="It is made up, and not for a real book.")
+    synthetic: _Truth = Field(False, description="It is made up, and not for a real book.")
 
 
 class _Confirmable(_Message):
@@ -53,7 +54,7 @@ class PriceMessage(_Confirmable):
 
     type: PriceType
     price: SentPrice
-    final: StrictBool = Field(True, description="False for a preliminary settlement.")
+    final: bool = Field(True, description="False for a preliminary settlement.")
 
     @field_validator("final", mode="before")
     @classmethod

@@ -16,7 +16,7 @@ MOST_KEYS = 64
 UNSURE = (KeyError, TypeError, ValueError, RecursionError, msgspec.DecodeError)
 
 RawTick: TypeAlias = Any  # It has the attributes of `_FIELDS`.
-_Positive = Annotated[str, msgspec.Meta(pattern="[1-9]")]
+_Positive = Annotated[str, msgspec.Meta(pattern=r"^[1-9][0-9]*(\.[0-9]*)?\Z")]
 
 _FIELDS: dict[str, tuple[Any, Any]] = {
     "type": (str | None, None),
@@ -34,6 +34,7 @@ _FIELDS: dict[str, tuple[Any, Any]] = {
 _HARMLESS: dict[str, Any] = {
     "confirmed": Literal[False] | None,
     "attended": Literal[False] | None,
+    "strike": Annotated[float, msgspec.Meta(ge=0, le=0)] | Literal["", "0"] | None,
     inbound.DELETED: Literal[False, "false"] | None,
 } | dict.fromkeys(inbound.SIZES, Annotated[float, msgspec.Meta(gt=0)] | _Positive | None)
 

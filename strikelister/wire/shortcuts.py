@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import Any, get_args
+from typing import Any
 
 from strikelister.engine.book import Book
 from strikelister.engine.events import NOBODY, Sender, Tick
@@ -20,18 +20,16 @@ from strikelister.engine.facts import MOST_PRICES
 from strikelister.engine.state import Seen
 from strikelister.errors import Refusal
 from strikelister.market.calendar import Calendar
-from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire import symbols
 from strikelister.wire.fields import EARLIEST, LATEST, epoch_unit, parse_date, read_price
-from strikelister.wire.inbound import MAX_RECORD_BYTES, Reading
+from strikelister.wire.inbound import MAX_RECORD_BYTES, PRICE_TYPES, Reading
 from strikelister.wire.raw_tick import UNSURE, Decoder, RawTick
 
 BUSY = 64  # A product with more events on one date than this is not being fed daily bars.
 MOST_KEPT = 50_000  # spellings of prices, and as many of other products' symbols
 _LONGEST_KEPT = 32  # characters in a price
-_PRICE_TYPES = get_args(PriceType)
 _SIMULATION = Sender(synthetic=True)
 
 
@@ -117,7 +115,7 @@ class Skipper:
     def dated_tick(self) -> Reading | None:
         """The same, if that record has a date and no time."""
         tick = self._missed
-        if tick is None or tick.type not in _PRICE_TYPES or tick.ts is not None:
+        if tick is None or tick.type not in PRICE_TYPES or tick.ts is not None:
             return None
         if tick.by or tick.note or tick.size == 0 or len(tick.symbol) > symbols.LONGEST:
             return None

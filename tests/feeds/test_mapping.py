@@ -2,15 +2,18 @@
 
 import json
 import tomllib
+from datetime import date
 from types import SimpleNamespace
 
 import pytest
 from pydantic import ValidationError
 
 from strikelister.daemon.feeds.sieve import Sieve
+from strikelister.desk.simulation import simulate
 from strikelister.errors import Refusal, UserError
 from strikelister.wire.feeds import Feed, Mapper
 from strikelister.wire.probe import probe
+from tests.feeds.firm import replayed
 from tests.support.market import rule_set
 
 TS, DAY = "2027-01-05T15:30:00Z", "2027-01-05"
@@ -61,7 +64,10 @@ MEANINGS = [
     ("quotes", quote("ZCH7", 443, 443.25), [("bid", None, "443"), ("offer", None, "443.25")]),
     ("quotes", quote("ZCH7", None, 443.25), [("offer", None, "443.25")]),
     ("quotes", quote("ZCH7", 443, 0), [("bid", None, "443")]),
+    ("quotes", quote("ZCH7", 443, 2**63 - 1), [("bid", None, "443")]),
+    ("settles", SETTLED | {"__deleted": "True "}, [("bust", "settlement", "443.25")]),
     ("quotes", quote("KEH7-KEK7", 0), [("bid", None, "0")]),
+    ("settles", SETTLED | {"SETTLE": None}, []),
     ("settles", SETTLED, [("settlement", None, "443.25")]),
     ("settles", SETTLED | {"SETTLE": 4.432499885559082}, [("settlement", None, "443.25")]),
     ("settles", SETTLED | {"__deleted": True}, [("bust", "settlement", "443.25")]),
@@ -76,7 +82,10 @@ MEANINGS = [
         for row in [
             None,
             SALE | {"qty": 0},
+            SALE | {"qty": "0E-8"},
             SALE | {"cond": "EFP"},
+            SALE | {"cond": "efp "},
+            SALE | {"sym": "GFK7", "STRIKE": 350},
             SALE | {"cond": ["@", "BLOCK"]},
             {"meta": {"test": "true"}},
             *[SALE | {"sym": it} for it in ("CLH7", "AAPL US Equity", "OZCH7", "OZCH7 C0450")],
@@ -118,7 +127,7 @@ def test_a_bad_record_is_refused_by_name(row, said):
         ({"fields": {"symbol": "s", "price": "p"}}, "a ts or a trade_date"),
         ({"fields": {"symbol": "s", "ts": "t"}}, "a price, a bid or an offer"),
         ({"fields": {"symbol": "s", "ts": "t", "bid": "b"}}, "a type is that of `price`"),
-        ({"fields": {"symbol": "s", "ts": "t", "ask": "a"}}, "'offer'"),
+        ({"fields": {"symbol": "s", "ts": "t", "ask": "a"}}, "ours = yours, and ask is none of"),
         ({"type": None}, "either `type`"),
         ({"types": {"T": "trade"}}, "needs a type among"),
         ({"scale": 0}, "greater than 0"),
@@ -144,6 +153,9 @@ def test_settings_that_cannot_work_are_refused(change, said):
             [SALE | {"px": 4.4325}, SALE | {"sym": "GFH7", "px": 345}],
             "ZC price is in the wrong unit",
         ),
+        ([SALE | {"sym": "KEH7-KEK7", "px": px} for px in (-12.5, 0.125)], None),
+        ([SALE | {"sym": "KEH7-KEK7", "px": px} for px in (-0.125, -0.0875)], "-0.0875 is not in"),
+        ([SALE | {"conds": "EFP"}], "No record has cond; did you mean 'conds'"),
         ([SALE | {"px": 44325}], "set `scale`"),
         ([{key: it for key, it in SALE.items() if key != "qty"}], "No record has qty"),
         ([SALE | {"t": "09:30"}], "No record gives a price"),
@@ -153,6 +165,26 @@ def test_settings_that_cannot_work_are_refused(change, said):
 def test_a_probe_finds_fault_with_the_settings_and_not_with_one_record(rows, said):
     faults = probe(FEEDS["trades"], rule_set(), list(map(encoded, rows))).faults
     assert [said in fault for fault in faults] == ([True] if said else [])
+
+
+def test_what_marks_a_price_is_heeded_unasked():
+    row, mapper = quote("ZCH7", 443), Mapper(FEEDS["quotes"], rule_set())
+    assert mapper.map(encoded(row | {"Synthetic": "true"})).messages[0]["synthetic"] is True
+    with pytest.raises(Refusal, match="bust_when"):
+        mapper.map(encoded(row | {"payload": row["payload"] | {"__DELETED": 1}}))
+
+
+def test_a_probe_notices_a_size_that_is_not_named():
+    feed = Feed(topic="t", type="trade", fields={"symbol": "sym", "price": "px", "ts": "t"})
+    assert not probe(feed, rule_set(), [encoded(SALE)]).faults
+    assert "qty of 0" in probe(feed, rule_set(), [encoded(SALE | {"qty": 0})]).faults[0]
+
+
+def test_dollars_are_not_turned_into_cents_for_a_product_that_is_priced_in_dollars():
+    mapper = Mapper(FEEDS["settles"].model_copy(update={"scale": 100}), rule_set())
+    assert mapper.map(encoded(SETTLED))
+    with pytest.raises(Refusal, match="by product"):
+        mapper.map(encoded(SETTLED | {"CONTRACT": "ZMH7-ZMK7", "SETTLE": -0.5}))
 
 
 def sifted(topic, rows):
@@ -191,3 +223,14 @@ def test_the_sieve_holds_back_only_a_trade_or_quote_that_repeats(topic):
 )
 def test_each_price_is_passed_on_once_a_minute(first, second, is_passed):
     assert (1 in sifted("trades", [SALE | first, SALE | second])[0]) == is_passed
+
+
+def test_and_the_listings_are_the_same():
+    made_up = simulate(rule_set(), ["GF", "KE"], date(2025, 6, 2), 2, 6000, seed=1)
+    prices = [it for it in made_up if b'"price"' in it]
+    fields = {role: role for role in ("type", "symbol", "price", "ts", "trade_date", "final")}
+    sieve = Sieve(Mapper(Feed(topic="all", fields=fields), rule_set()))
+    passed = sieve.sift([SimpleNamespace(value=it) for it in prices])
+    messages = [json.dumps(each).encode() for _, mapped in passed for each in mapped.messages]
+    assert len(messages) < len(prices) - 500
+    assert replayed(messages) == replayed(prices)

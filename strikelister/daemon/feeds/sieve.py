@@ -32,6 +32,7 @@ class Sieve:
         self._peek, self._symbol = _reader([fields["symbol"]])
         paths = [path for role, path in fields.items() if role not in ("ts", "size")]
         paths += [*feed.skip_when, *feed.bust_when, DELETED]
+        paths.append(".".join([*fields["symbol"].split(".")[:-1], DELETED]))
         self._decode, self._fields = _reader([fields.get("ts", ""), fields.get("size", ""), *paths])
 
     def sift(self, records: Sequence[Record]) -> Iterator[tuple[Record, Mapped | Refusal]]:
