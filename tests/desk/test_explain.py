@@ -160,11 +160,14 @@ def test_the_steps_tell_what_was_withdrawn_or_put_back():
     assert answer(CORRECTED, "OZCN27 230").headline == "OZCN27 230 is listed from 2026-12-15."
 
 
-def test_a_strike_waits_on_a_doubted_price():
+def test_a_strike_waits_on_a_doubted_price(run, saved):
     found = answer(SLIP, "OZCN27 700")
     assert found.reason.startswith("It waits on a doubted price: settlement ZCN27 at 544.75.")
-    assert [doubt.price for doubt in found.doubts] == [parse_price(544.75)]
-    assert "correct ZCN27 544.75 --confirmed --on 2026-12-15" in found.notes[0]
+    assert [doubt.price for _, doubt in found.doubts] == [parse_price(544.75)]
+    assert (
+        "correct ZCN27 544.75 --confirmed --on 2026-12-15"
+        in run("explain", "OZCN27", 700, *saved(SLIP)).out
+    )
     assert not answer(SLIP, "OZCN27 820").doubts
 
 

@@ -11,6 +11,7 @@ from strikelister.cli.source import Source, warn
 from strikelister.desk.explain import explain as story
 from strikelister.desk.text import plain
 from strikelister.errors import UserError, quoted
+from strikelister.market.prices import format_price
 
 
 def explain(
@@ -42,6 +43,10 @@ def explain(
         _say(step, lead=f"  {day}  ")
     for note in answer.notes:
         _say(note)
+    for day, doubt in answer.doubts:
+        of = "" if doubt.type == "settlement" else f" --of {doubt.type}"
+        price = f"{doubt.symbol} {format_price(doubt.price)}{of}"
+        print(plain(f"If it is right: strikelister correct {price} --confirmed --on {day}"))
     if answer.command:
         _say(f"To list it at once: strikelister {' '.join(answer.command)}")
 

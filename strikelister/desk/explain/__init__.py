@@ -24,7 +24,7 @@ class Explanation:
     headline: str
     reason: str
     meant: Price | None = None  # The strike seems to be this one, in another unit.
-    doubts: list[Review] = field(default_factory=list)  # It waits on these prices.
+    doubts: list[tuple[date, Review]] = field(default_factory=list)  # To confirm, with their dates.
     steps: list[tuple[date, str]] = field(default_factory=list)  # Each with the day of its effect.
     notes: list[str] = field(default_factory=list)
     command: tuple[str, ...] | None = None  # These arguments would list it at once.
@@ -87,7 +87,7 @@ def _answer(outlook: Outlook, strike: Price) -> Explanation:
     answer = Explanation(series, strike, listed, headline, reason)
     answer.steps = list(_steps(outlook, records))
     if not listed and series.kind != "flexible" and series.last_day >= outlook.today:
-        answer.doubts = [doubt for _, doubt in outlook.doubts(strike)]
+        answer.doubts = outlook.doubts(strike) if outlook.is_open else []
         answer.notes += reasons.prospects(outlook, strike)
         if outlook.may_request(strike):
             answer.command = "request", series.name, format_price(strike)

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 
-from strikelister.desk.explain.outlook import Extent, Offer, Outlook
+from strikelister.desk.explain.outlook import Extent, Outlook
 from strikelister.desk.wording import either, signed
 from strikelister.engine.changes import FlexConverted, FlexListed, StrikesAdded, StrikesDelisted
 from strikelister.market.prices import Price, format_price
@@ -122,15 +122,8 @@ def _reach(outlook: Outlook, extent: Extent, strike: Price) -> str:
 
 def prospects(outlook: Outlook, strike: Price) -> Iterator[str]:
     """Only prices that would not be refused are offered."""
-    for day, doubt in outlook.doubts(strike) if outlook.is_open else ():
-        of = "" if doubt.type == "settlement" else f" --of {doubt.type}"
-        command = f"correct {doubt.symbol} {format_price(doubt.price)}{of} --confirmed --on {day}"
-        yield f"If it is right: strikelister {command}"
-    if offer := outlook.offer(strike):
-        yield from _offer(outlook, offer)
-
-
-def _offer(outlook: Outlook, offer: Offer) -> Iterator[str]:
+    if (offer := outlook.offer(strike)) is None:
+        return
     kinds, allowed, every = either(offer.types), outlook.allowed(offer.types[0]), offer.prices
     what = f"{'An' if kinds[0] == 'o' else 'A'} {kinds} in {outlook.series.underlying}"
     if prices := every[bisect_left(every, allowed.start) : bisect_left(every, allowed.stop)]:
