@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from collections.abc import Collection
 from importlib import import_module
@@ -85,9 +86,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A terminal that lacks ¢ gets ?, and no traceback.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     hide_python_types()
-    # A command makes millions of small objects and next to no cycles. Over months, cycles add up.
-    if not _SERVERS.intersection(sys.argv[1:2]):
-        gc.set_threshold(200_000)
+    if _SERVERS.intersection(sys.argv[1:2]):
+        # Until a server has its own handler there is nothing to finish, so just leave.
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    else:
+        gc.set_threshold(200_000)  # The work makes millions of small objects, and few cycles.
     try:
         build(COMMANDS.keys() & sys.argv[1:2] or COMMANDS)(prog_name="strikelister")
     except UserError as error:

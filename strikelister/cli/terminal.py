@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 from strikelister.desk.text import plain
 
-__all__ = ["plain", "print_table"]
-
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Whole numbers go to the right. Only a terminal makes a long cell wrap. No rows, no table."""

@@ -208,6 +208,7 @@ def test_the_date_that_an_operator_means(product, now, days):
         ("delist OZCH27 400..500", "is not a range"),
         ("delist OZCH27 400..500/0", "is not a range"),
         ("delist OZCH27 0..900000/0.01", "is not a range"),
+        ("request KZCH27 -12,5", "is not a price"),
         ("request OZCH27", "Give the strikes"),
         ("request CLK27 200", "--rules"),
         ("request GFK27 200 --flex --contracts=10", "needs --exercise and --expiry"),

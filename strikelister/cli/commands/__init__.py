@@ -1,1 +1,1 @@
-"""One module for each command. Each imports what is heavy only when it runs, to start quickly."""
+"""One module for each command. Only the one that is run is imported."""

@@ -156,7 +156,8 @@ def request(
 def _strikes(arguments: list[str] | None, typed: Price | None) -> list[str]:
     """`typed` is a strike that came with the series' name, as in `OZCH7 C0450`."""
     strikes = set() if typed is None else {typed}
-    for word in re.findall(r"[^,\s]+", " ".join(arguments or ())):
+    for listed in " ".join(arguments or ()).split():
+        word = listed.removesuffix(",")  # Any other comma may be a decimal one.
         strikes.update(_range(word) if ".." in word else [price_of(word, "strike")])
     return [format_price(strike) for strike in sorted(strikes)]
 
