@@ -6,7 +6,7 @@ from selenium.webdriver import Keys
 from tests.desk.market import SPREADS, event, settle
 from tests.desk.states import AFTERNOON, MONDAY, TUESDAY
 from tests.web.browser import find, press, shows, text_of
-from tests.web.days import AUTUMN, EVE, PLAIN, closed
+from tests.web.days import AUTUMN, EVE, PLAIN, SLIP, closed
 
 CATTLE = [settle("GFF27", MONDAY, 170), settle("GFH27", MONDAY, 171)]
 MARKET = [*PLAIN, *CATTLE, *SPREADS, settle("ZWH27", MONDAY, 500)]
@@ -101,6 +101,13 @@ def test_an_answer_can_be_read_out(stage, browser, series, strike, words):
     browser.get(f"{stage.play(MARKET, AFTERNOON).address}/series/{series}")
     find(browser, "#strike").send_keys(strike, Keys.ENTER)
     shows(browser, "#answer", words)
+
+
+def test_a_strike_that_waits_on_a_doubted_price_leads_to_its_card(stage, browser):
+    browser.get(f"{stage.play(SLIP, AFTERNOON).address}/series/OZCN27?strike=700")
+    assert "It waits on a doubted price: settlement ZCN27 at 550" in text_of(browser, "#answer")
+    browser.find_element("link text", "Confirm or correct that price").click()
+    shows(browser, "#review", "correct ZCN27 550 --confirmed --on 2026-12-15 --by NAME")
 
 
 def test_a_cause_says_that_there_was_no_interest_or_that_a_strike_is_shared(stage, browser):
