@@ -1,7 +1,5 @@
 """`serve`: the desk's page, and the API for listing systems."""
 
-import os
-import signal
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -48,7 +46,6 @@ def serve(
 
     Example: strikelister serve --from listings.jsonl
     """
-    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # Until the server has its own handler.
     if source.saved and source.bootstrap:
         raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
     settings = source.settings_of(
