@@ -14,7 +14,7 @@ from strikelister.desk.saved import read_saved
 from strikelister.desk.text import plain
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet, load_rules
-from strikelister.wire.checking import BrokenListings, Scan
+from strikelister.wire.checking import Scan
 from strikelister.wire.fold import Ledger, NeedsHistory
 from strikelister.wire.verdict import Present, Pulse
 
@@ -102,6 +102,7 @@ class Source(KafkaFlags):
         return Listings(ledger, given or published_rules(ledger, on), present, given is not None)
 
     def _read(self, whole: bool) -> tuple[Ledger, Present]:
+        from strikelister.kafka.diagnosis import MissingTopic, Unreachable
         from strikelister.kafka.listings import BoardReader, read_listings
         from strikelister.kafka.reader import reading
         from strikelister.kafka.settings import Settings
@@ -121,9 +122,7 @@ class Source(KafkaFlags):
         settings = self.settings_of(Settings)
         try:
             ledger, pulses, began = once(settings, read())
-        except BrokenListings:
-            raise
-        except UserError as error:
+        except (Unreachable, MissingTopic) as error:
             raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
         if whole and not ledger.boards and not pulses:
             raise UserError(

@@ -32,7 +32,12 @@ class Prices:
         cause, text = record.cause, cause_text(record.cause, record)
         is_settlement = cause.type == "settlement"
         stands = self.settlements[cause.symbol].get(cause.trade_date) if is_settlement else None
-        if stands is not None:
+        later = self.settlements[cause.symbol].items() if cause.stale else ()
+        if came := [
+            price for day, price in later if cause.trade_date < day < record.effective_date
+        ]:
+            text += f", since settled at {format_price(came[-1])}"
+        elif stands is not None:
             text += "" if stands == cause.price else f", since corrected to {format_price(stands)}"
         elif cause.type != "bust" and self._is_busted(record):
             text += ", since busted"

@@ -134,6 +134,13 @@ def test_a_late_settlement_is_on_the_list_and_no_longer_stale(run, saved):
     ]
 
 
+def test_a_series_that_opened_on_a_stale_settlement_says_what_came_later(run, saved):
+    events = [settle("ZCH27", "2026-12-17", 443.25), event("close", "ZC", "2026-12-18")]
+    source = saved([*events, settle("ZCH27", "2026-12-18", 444)], finish=False)
+    causes = {it["cause"] for it in rows(run("tomorrow", "--format=csv", *source))}
+    assert "stale settlement ZCH27 at 443.25 on 2026-12-17, since settled at 444" in causes
+
+
 def test_an_evening_request_joins_the_list_and_moves_no_product_on(run, saved):
     events = (ROOT / "tests/cases/days/evening-request.jsonl").read_bytes().splitlines()
     done = run("tomorrow", "--format=csv", *saved(events, finish=False))
