@@ -92,7 +92,7 @@ def _by_date(
 
     parts = [read_sample(stream, feed, rules, options.notes) for stream, feed in samples.items()]
     if databento:
-        parts.append(read_feed(databento, rules, options, partial(advance, "databento")))
+        parts.append(read_feed(databento, rules, options))
     if tables:
         parts.append(read_prices(tables, partial(advance, "tables"), pulse))
     return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))

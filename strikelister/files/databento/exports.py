@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from datetime import UTC, datetime, time
 from decimal import Decimal
-from functools import lru_cache, partial
-from typing import Any, TypeAlias
+from functools import lru_cache
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import orjson
@@ -21,25 +20,23 @@ from strikelister.files.tables.options import ReadOptions
 from strikelister.files.tables.roles import TableKind
 from strikelister.files.tables.table import Table
 
-_Fields: TypeAlias = Iterator[tuple[int, Mapping[str, Any] | Refusal]]  # each with its line
-
 _NUMBER = re.compile(r"[-+]?\d{1,20}(?:\.\d{1,20})?(?:[eE][-+]?\d{1,2})?", re.ASCII)
-_SMALLEST_RAW = 10**6  # billionths; a smaller number is a pretty price
-_EARLIEST = 10**8 * NANO  # a smaller time counts something longer than nanoseconds
+_SMALLEST_RAW = 10**6  # In billionths. A smaller number is a pretty price.
+_EARLIEST = 10**8 * NANO  # A smaller time counts something longer than nanoseconds.
 
 
-def _number(text: str, none: int, exact_digits: int = 0) -> Decimal | None:
+def _number(text: str, none: int, exact_digits: int = 0) -> Decimal:
     """`none` is the type's largest value, which means no value, even if it has been rounded.
 
     Any other number with an exponent needs so many digits to show that it has not been.
     """
     if NOTHING.fullmatch(text):
-        return None
+        return Decimal(none)
     # A lone comma marks decimals, since a raw price or time would have several.
     if not _NUMBER.fullmatch(text := digits(text, lambda: "," if "," in text else ".")):
         raise ValueError("is not a number")
     if abs((number := Decimal(text)) - none) < none // 250:
-        return None
+        return Decimal(none)
     if "E" in text and len(number.as_tuple().digits) < exact_digits:
         raise ValueError("may have been rounded by a spreadsheet; give Databento's own file")
     return number
@@ -47,35 +44,33 @@ def _number(text: str, none: int, exact_digits: int = 0) -> Decimal | None:
 
 @lru_cache(maxsize=8192)  # Types, flags and instruments repeat.
 def _count(text: str) -> int:
-    if (number := _number(text, NO_TIME)) is None or number != int(number):
+    if (number := _number(text, NO_TIME)) == NO_TIME or number != int(number):
         raise ValueError("is not a whole number")
     return int(number)
 
 
 def _quantity(text: str) -> int:
-    is_none = any(_number(text, none) is None for none in records.NO_QUANTITY)
+    is_none = any(_number(text, none) == none for none in records.NO_QUANTITY)
     return records.NO_QUANTITY[0] if is_none else _count(text)
 
 
 @lru_cache(maxsize=8192)  # A day's quotes repeat few prices.
 def _price(text: str) -> int:
-    if (number := _number(text, NO_PRICE, exact_digits=4)) is None:
-        return NO_PRICE
+    number = _number(text, NO_PRICE, exact_digits=4)
     return int(number if abs(number) >= _SMALLEST_RAW else number * NANO)
 
 
 def _moment(text: str) -> int | datetime:
     """Nanoseconds since 1970, or a date and time with or without an offset."""
+    if text.isdecimal() and len(text) == 19:
+        return int(text)
     if moment := parse_iso(text):
         return moment
-    if not (text.isdecimal() and len(text) < 20):
-        with suppress(ValueError):
-            day, clock = parse_moment(text)
-            if day and len(either_day(text)) == 1 and not _NUMBER.fullmatch(text):
-                return datetime.combine(day, clock or time.min)
-        number = _number(text, NO_TIME, exact_digits=10)
-        text = str(NO_TIME if number is None else int(number))
-    if (count := int(text)) and not _EARLIEST <= count <= NO_TIME:
+    if not _NUMBER.fullmatch(text) and len(days := either_day(text)) == 1:
+        return datetime.combine(days.pop(), parse_moment(text).clock or time.min)
+    if (
+        count := int(_number(text, NO_TIME, exact_digits=10))
+    ) and not _EARLIEST <= count <= NO_TIME:
         raise ValueError("is not a time like 2026-12-21T15:04:05Z, or in nanoseconds since 1970")
     return count
 
@@ -104,31 +99,28 @@ class _Record:
 
     def __init__(self, fields: Mapping[str, Any], source: Stream | Table, options: ReadOptions):
         self._fields, self._source, self._options = fields, source, options
-        self.rtype = self.read("rtype")
-        self.instrument_id = self.read("instrument_id")
-        self.ts_event = self.read("ts_event")
-        # This time orders the records. pandas keeps ts_recv as the index, which is often not saved.
-        is_needed = self.rtype in records.DATED_BY_RECEIPT
-        received = self.read("ts_recv") if is_needed or "ts_recv" in fields else NO_TIME
-        self.ts_index = received if is_needed or received != NO_TIME else self.ts_event
+        read = self.__getattr__
+        self.rtype, self.instrument_id = read("rtype"), read("instrument_id")
+        # This time orders the records. pandas keeps ts_recv as the index, which is often not saved,
+        # but the ts_event of a definition or a sample can be much older.
+        is_needed = self.rtype == records.DEFINITION or self.rtype in records.SAMPLES
+        self.ts_index = read("ts_recv") if is_needed or "ts_recv" in fields else NO_TIME
+        if self.ts_index == NO_TIME and not is_needed:
+            self.ts_index = read("ts_event")
         if self.ts_index == NO_TIME and self.rtype not in records.FROM_GATEWAY:
             raise Refusal(Reason.BAD_FIELD, "the record has no time")
 
-    def read(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._fields:
+            if isinstance(self._source, Stream):
+                raise Refusal(Reason.MALFORMED, f"the record has no {name!r}")
+            raise UserError(f"{self._source.name} needs the column {name!r}, as Databento gave it.")
         try:
             value = _READERS[name](str(self._fields[name]).strip())
             return self._placed(name, value) if type(value) is datetime else value
         except (ValueError, RecursionError) as error:
-            raise Refusal(
-                Reason.BAD_FIELD, f"{name}: {quoted(self._fields[name])} {error}"
-            ) from None
-        except KeyError:
-            if isinstance(self._source, Stream):
-                raise Refusal(Reason.MALFORMED, f"the record has no {name!r}") from None
-            raise UserError(
-                f"{self._source.name} needs the column {name!r}; "
-                "give Databento's file with all its columns."
-            ) from None
+            why = f"{name}: {quoted(self._fields[name])} {error}"
+            raise Refusal(Reason.BAD_FIELD, why) from None
 
     def _placed(self, name: str, moment: datetime) -> int:
         """Databento writes a date as its midnight in UTC. No zone may move it to another date."""
@@ -149,10 +141,6 @@ class _Record:
         return placed
 
 
-for _name in _READERS.keys() - {"rtype", "instrument_id", "ts_event"}:
-    setattr(_Record, _name, property(partial(_Record.read, name=_name)))
-
-
 def read_export(source: Stream | Table, options: ReadOptions) -> Iterator[Item]:
     """The records of a table, or of a stream of JSON Lines."""
     for line, fields in _rows(source) if isinstance(source, Table) else _objects(source):
@@ -160,33 +148,32 @@ def read_export(source: Stream | Table, options: ReadOptions) -> Iterator[Item]:
             if isinstance(fields, Refusal):
                 raise fields
             record = _Record(fields, source, options)
-            yield line, record, record.read("symbol") if fields.get("symbol") else ""
+            yield line, record, record.symbol if fields.get("symbol") else ""
         except Refusal as refusal:
             yield line, refusal, ""
 
 
-def _rows(table: Table) -> _Fields:
+def _rows(table: Table) -> Iterator[tuple[int, Any]]:
     if twice := [role for role, columns in table.roles.items() if columns[1:]]:
         raise UserError(f"{table.name} has two columns for {twice[0]}; remove one.")
     table.stream.keeps = False  # It may be a pipe with no end.
-    columns = [(role, index) for role, [index] in table.roles.items()]
     for line, cells in table.rows():
         while table.refusals:
             yield table.refusals.popitem()
-        yield line, {role: cells[index] for role, index in columns}
+        yield line, {role: cells[index] for role, [index] in table.roles.items()}
     yield from sorted(table.refusals.items())
 
 
-def _objects(stream: Stream) -> _Fields:
+def _objects(stream: Stream) -> Iterator[tuple[int, Any]]:
     """Each line's object, flattened to the columns that the same record has in CSV."""
     for line, text in enumerate(stream.text(), 1):
         if not text.strip():
             continue
         try:
-            fields = orjson.loads(text)
+            fields = {"code": 0} | orjson.loads(text)  # A notice of version 1 has no code.
             fields |= fields.get("hd", {})
             if levels := fields.get("levels"):
                 fields |= {f"{side}_px_00": levels[0][f"{side}_px"] for side in ("bid", "ask")}
-        except (LookupError, TypeError, AttributeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError) as error:
             fields = Refusal(Reason.MALFORMED, f"the line is not a record of Databento's: {error}")
         yield line, fields

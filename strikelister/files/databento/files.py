@@ -3,20 +3,18 @@
 import heapq
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any, TypeAlias
+from itertools import chain, islice
+from typing import TypeAlias
 
 from strikelister.errors import Refusal, UserError, quoted
-from strikelister.files.databento import records
 from strikelister.files.databento.dbn import read_dbn
 from strikelister.files.databento.exports import EXPORT, read_export
-from strikelister.files.databento.instruments import Instruments, SymbolKind
-from strikelister.files.databento.records import DAY, NO_TIME, Item
-from strikelister.files.databento.translation import Translator
-from strikelister.files.notes import Notes, some
+from strikelister.files.databento.instruments import Instruments, Kind
+from strikelister.files.databento.records import DAY, DEFINITION, FROM_GATEWAY, NO_TIME, Item
+from strikelister.files.databento.translation import PRICED, Translator
+from strikelister.files.notes import some
 from strikelister.files.stream import DBN, Stream
 from strikelister.files.tables.header import find_tables
 from strikelister.files.tables.options import ReadOptions
@@ -30,7 +28,6 @@ Source: TypeAlias = Stream | Table  # DBN or JSON Lines, or else a table
 _Batch: TypeAlias = tuple[date, str, list[tuple[int, bytes | Refusal]]]
 # Records sort by their time, then with definitions (False) first, then by their file's place.
 _Queued: TypeAlias = tuple[int, bool, int, Item]
-_REPORT_EVERY = 4096  # records
 _JSON = re.compile(rb'^[ \t]*\{(?!.*"type").*"(?:hd"\s*:\s*\{|rtype"\s*:)', re.M)
 
 
@@ -60,114 +57,60 @@ def items(source: Source, options: ReadOptions) -> Iterator[Item]:
     return read_export(source, options.of(stream_of(source)))
 
 
-def read_feed(
-    sources: Sequence[Source], rules: RuleSet, options: ReadOptions, report: Callable[[int], None]
-) -> Iterator[_Batch]:
+def read_feed(sources: Sequence[Source], rules: RuleSet, options: ReadOptions) -> Iterator[_Batch]:
     """Give the messages of each record that has any. This call itself opens every file."""
-    streams, names = list(map(stream_of, sources)), [source.name for source in sources]
-    pipes = [stream for stream in streams if stream.size is None]
-    for pipe in pipes:  # It cannot be searched first, so it gets the benefit of the doubt.
-        options.of(pipe).heed("timezone")
-    stand_ins = [""] * len(sources) if pipes else _stand_ins(sources, rules, options)
-    notes, merged = options.notes, _merged(sources, options)
-    translator = Translator(rules, notes)
+    translator, stand_ins = Translator(rules, options.notes), _stand_ins(sources, rules, options)
+    runs = [_when_due(file, source, options) for file, source in enumerate(sources)]
 
     def translate() -> Iterator[_Batch]:
-        today = 0
         try:
-            for time, _, file, (number, record, own) in merged:
-                found: Sequence[bytes | Refusal]
-                try:
-                    if isinstance(record, Refusal):
-                        raise record
-                    found = translator.messages(record, own, stand_ins[file])
-                except Refusal as refusal:
-                    found = [refusal]
-                if found:
+            for time, _, file, (number, record, symbol) in heapq.merge(*runs):
+                if found := translator.messages(record, symbol, stand_ins[file]):
                     numbered = [(number, message) for message in found]
-                    yield translator.trade_date(time), names[file], numbered
-                if number % _REPORT_EVERY == 0:
-                    report(sum(stream.position for stream in streams))
-                if pipes and time // DAY > today:  # There may be no end to wait for.
-                    today = time // DAY
-                    translator.interest.warn(notes)
-                    notes.flush()
+                    yield translator.trade_date(time), sources[file].name, numbered
         finally:
-            translator.account(names)
-            notes.flush()
+            translator.account([source.name for source in sources])
 
     return translate()
 
 
-def _unheard(options: ReadOptions) -> ReadOptions:
-    """For a look ahead, whose warnings the real reading will give."""
-    return replace(options, notes=Notes())
-
-
 def _stand_ins(sources: Sequence[Source], rules: RuleSet, options: ReadOptions) -> list[str]:
-    """For each file, the contract that `--symbol` gives to its unnamed instrument, or ""."""
-    own = [options.of(stream_of(source)) for source in sources]
-    symbols = [tidy(each.symbol or "") for each in own]
-    symbols = [symbol if rules.product_of(symbol) else "" for symbol in symbols]
-    unnamed: dict[str, dict[str, None]] = defaultdict(dict)  # by the symbol that would name them
-    for file, instrument in _unnamed(sources, rules, options) if any(symbols) else []:
-        if symbols[file]:
-            unnamed[symbols[file]][instrument] = None
-            own[file].heed("symbol")
-    for symbol, instruments in unnamed.items():
-        if len(instruments) > 1:
+    """For each file, the contract that `--symbol` gives to its one unnamed instrument, or ""."""
+    found, named = [], Instruments(rules).named
+    unnamed: dict[str, set[int]] = defaultdict(set)  # By the symbol that would name them.
+    for source in sources:
+        own = options.of(stream := stream_of(source))
+        symbol = tidy(own.symbol or "")
+        found.append(symbol if stream.size and rules.product_of(symbol) else "")
+        for _, record, text in items(source, options) if found[-1] else ():
+            is_price = not isinstance(record, Refusal) and int(record.rtype) in PRICED
+            if is_price and named(text, record.ts_index // DAY).kind is Kind.UNNAMED:
+                own.heed("symbol")
+                unnamed[symbol].add(record.instrument_id)
+        if len(unnamed[symbol]) > 1:
             raise UserError(
                 f"--symbol {quoted(symbol)} names one contract, but the instruments "
-                f"{some(instruments)} have no symbol; leave it out, and give Databento's "
-                "definitions of the same days too."
+                f"{some(map(str, sorted(unnamed[symbol])))} have no symbol; leave it out, and "
+                "give Databento's definitions of the same days too."
             )
-    return symbols
+    return found
 
 
-def _unnamed(
-    sources: Sequence[Source], rules: RuleSet, options: ReadOptions
-) -> Iterator[tuple[int, str]]:
-    """The file and the instrument's number, for each record whose contract nothing names."""
-    instruments = Instruments(rules)
-    for _, _, file, (_, record, own) in _merged(sources, _unheard(options)):
-        if isinstance(record, Refusal):
-            continue
-        with suppress(Refusal):
-            if record.rtype == records.DEFINITION:
-                instruments.define(record)
-            elif record.rtype == records.MAPPING:
-                instruments.map(record)
-            elif record.instrument_id and instruments.of(record, own).kind is SymbolKind.UNNAMED:
-                yield file, str(record.instrument_id)
-
-
-def _merged(sources: Sequence[Source], options: ReadOptions) -> Iterator[_Queued]:
+def _when_due(file: int, source: Source, options: ReadOptions) -> Iterator[_Queued]:
     """A file stays closed until its first record is due, since there may be one for each day."""
-
-    def when_due(file: int, source: Source, first: _Queued | None) -> Iterator[_Queued]:
-        timed = _timed(file, source, options)
-        if first is not None:
-            yield first
-            next(timed)  # the same record again, now with its warnings
-        yield from timed
-
-    runs = []
-    for file, source in enumerate(sources):
-        is_file = stream_of(source).size
-        first = next(_timed(file, source, _unheard(options)), None) if is_file else None
-        runs.append(when_due(file, source, first))
-    return heapq.merge(*runs)
+    timed = _timed(file, source, options)
+    if not stream_of(source).size:  # A pipe cannot be looked into first.
+        options.of(stream_of(source)).heed("timezone")
+        return timed
+    return chain(list(islice(_timed(file, source, options), 1)), islice(timed, 1, None))
 
 
 def _timed(file: int, source: Source, options: ReadOptions) -> Iterator[_Queued]:
     """Databento orders records by the time at which it received them."""
     time = 0
     for item in items(source, options):
-        record: Any = item[1]
-        if isinstance(record, Refusal):
-            yield time, True, file, item
-            continue
-        rtype = int(record.rtype)
-        if rtype not in records.FROM_GATEWAY and 0 < record.ts_index < NO_TIME:
+        record = item[1]
+        rtype = None if isinstance(record, Refusal) else int(record.rtype)
+        if rtype is not None and rtype not in FROM_GATEWAY and 0 < record.ts_index < NO_TIME:
             time = record.ts_index
-        yield time, rtype != records.DEFINITION, file, item
+        yield time, rtype != DEFINITION, file, item

@@ -8,14 +8,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from strikelister.errors import Reason, Refusal
-from strikelister.files.databento.records import (
-    DAY,
-    NO_PRICE,
-    NO_TIME,
-    to_price,
-    to_time,
-    utc_date,
-)
+from strikelister.files.databento import records
+from strikelister.files.databento.records import DAY, NO_TIME, to_price, to_time, utc_date
 from strikelister.market.prices import Price
 from strikelister.market.symbols import MONTH_CODES, parse_symbol
 from strikelister.rules.ruleset import RuleSet
@@ -25,18 +19,20 @@ _LEGIBLE = re.compile(r"(?!\d+$)[A-Z0-9][-+A-Za-z0-9 :./_$&#=]*")
 _AFTERLIFE = 7 * DAY  # a contract's last statistics follow its expiry; later its number is reused
 
 
-class SymbolKind(Enum):
-    UNDERLYING = "a future, or a calendar spread that has options"
-    OPTION = "an option"
-    STRATEGY = "any other combination of legs"
-    FOREIGN = "of a product that the rules do not have"
-    UNNAMED = "known only by a number, a stand-in such as ZC.c.0, or a damaged symbol"
+class Kind(Enum):
+    """The values are what the account of a file calls the records that it leaves out."""
+
+    UNDERLYING = "futures"  # Calendar spreads that have options too.
+    OPTION = "options' own prices"
+    STRATEGY = "strategies"
+    FOREIGN = "other products"
+    UNNAMED = "no symbol"  # Known only by a number, a stand-in such as ZC.c.0, or a damaged symbol.
 
 
 class Identity(NamedTuple):
     """What a symbol stands for."""
 
-    kind: SymbolKind
+    kind: Kind
     name: str  # as our messages spell it; for an option, its series
     symbol: str  # as CME spells it
 
@@ -65,7 +61,7 @@ class Instruments:
         """The file's own symbol for a record decides, if it names one contract."""
         time = record.ts_index
         found = self.named(symbol, time // DAY)
-        if found.kind is SymbolKind.UNNAMED:
+        if found.kind is Kind.UNNAMED:
             symbol, until = self._symbols.get(record.instrument_id, ("", 0))
             if time < until:
                 return self.named(symbol, time // DAY)
@@ -74,14 +70,14 @@ class Instruments:
     def map(self, record: Any) -> None:
         self._symbols[record.instrument_id] = record.stype_out_symbol, record.end_ts or NO_TIME
         found = self.named(record.stype_out_symbol, record.ts_event // DAY)
-        if found.kind is SymbolKind.OPTION:
+        if found.kind is Kind.OPTION:
             self.mapped[found.name].add(found.symbol)
 
     def define(self, record: Any) -> None:
         time, expiration = record.ts_index, record.expiration or NO_TIME
         self._symbols[record.instrument_id] = record.raw_symbol, expiration + _AFTERLIFE
         found = self.named(record.raw_symbol, time // DAY)
-        if found.kind is not SymbolKind.OPTION:
+        if found.kind is not Kind.OPTION:
             return
         self.defined.add(found.symbol)
         options = self.options[found.name]
@@ -90,7 +86,7 @@ class Instruments:
             options |= {name: option._replace(current=False) for name, option in options.items()}
         if record.security_update_action == "D":
             options.pop(found.symbol, None)
-        elif record.strike_price == NO_PRICE:
+        elif record.strike_price == records.NO_PRICE:
             raise Refusal(Reason.BAD_FIELD, f"the definition of {found.symbol} has no strike_price")
         else:
             activation = 0 if record.activation == NO_TIME else record.activation
@@ -115,19 +111,14 @@ class Instruments:
         name = "-".join(leg[0] + leg[1].code for leg in legs if leg)
         bare = symbol.partition(".")[0], symbol[:-1] * (symbol[-1:] in MONTH_CODES)
         if not _LEGIBLE.fullmatch(symbol) or any(map(rules.owner, bare)):
-            kind = SymbolKind.UNNAMED
-        elif ":" in symbol:  # ZC:BF H6-K6-N6 is a butterfly, and UD:… is made by a trader
-            kind = SymbolKind.STRATEGY
-        elif not all(legs) or not any(map(rules.owner, roots)):
-            kind, name = SymbolKind.FOREIGN, symbol.partition(" ")[0][:20]
-        elif option:
-            kind = SymbolKind.OPTION
-        else:
-            product = rules.products.get(roots[0])
-            spread = product and product.on(day).limits.spread and roots[1:] == roots[:1]
-            kind = (
-                SymbolKind.UNDERLYING
-                if spread or (product and not roots[1:])
-                else SymbolKind.STRATEGY
-            )
-        return Identity(kind, name, symbol)
+            return Identity(Kind.UNNAMED, name, symbol)
+        if ":" in symbol:  # ZC:BF H6-K6-N6 is a butterfly, and UD:… is made by a trader.
+            return Identity(Kind.STRATEGY, name, symbol)
+        if not all(legs) or not any(map(rules.owner, roots)):
+            return Identity(Kind.FOREIGN, symbol.partition(" ")[0][:20], symbol)
+        if option:
+            return Identity(Kind.OPTION, name, symbol)
+        product = rules.products.get(roots[0])
+        is_spread = product and product.on(day).limits.spread and roots[1:] == roots[:1]
+        is_underlying = is_spread or (product and not roots[1:])
+        return Identity(Kind.UNDERLYING if is_underlying else Kind.STRATEGY, name, symbol)

@@ -4,18 +4,18 @@ A strike that a report leaves out counts as having none, and may be delisted. So
 reported until every option that the definitions give the series has had its record.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TypeAlias
 
 from strikelister.files.databento.instruments import Identity, Instruments
-from strikelister.files.notes import Notes, some
+from strikelister.files.notes import some
 from strikelister.market.prices import Price
 
-Interest: TypeAlias = dict[Price, int]  # by strike, calls plus puts
-
 _KEPT_DAYS = 4  # calendar days for which a report can still be completed or corrected
+_AWAITED = "because the record of an option is missing"
+_UNDEFINED = "because options in it have no definition; give Databento's definitions of those days"
 
 
 @dataclass
@@ -30,21 +30,20 @@ class _SeriesReport:
 
 
 class InterestReports:
-    def __init__(self, instruments: Instruments) -> None:
-        self._instruments = instruments
+    def __init__(self, instruments: Instruments, warn: Callable[[str], None]) -> None:
+        self._instruments, self._warn = instruments, warn
         self._reports: dict[date, dict[str, _SeriesReport]] = {}
         self._empty: set[str] = set()  # the options that a snapshot can rightly have dropped
-        self._faults: dict[str, list[str]] = {}  # what was wrong, and with which reports
 
-    def add(self, option: Identity, day: date, count: int | None) -> Interest | None:
-        """Take one record; None withdraws a count. Give the series' report if that is due.
+    def add(self, option: Identity, day: date, count: int | None) -> dict[Price, int] | None:
+        """None withdraws a count. Give the series' calls plus puts by strike, if that is due.
 
-        It is due once it is whole, and again whenever a strike gains or loses all its interest.
+        It is due once whole, and again whenever a strike gains or loses all its interest.
         """
         if day not in self._reports:
             self.give_up(day.toordinal() - _KEPT_DAYS)
         reports, symbol = self._reports.setdefault(day, {}), option.symbol
-        report = reports.get(option.name) or reports.setdefault(option.name, _SeriesReport())
+        report = reports.setdefault(option.name, _SeriesReport())
         if count is None:
             report.counts.pop(symbol, None)
         else:
@@ -78,23 +77,14 @@ class InterestReports:
         report.undefined = (held | unheard) - report.strikes.keys()
 
     def give_up(self, before: int = date.max.toordinal()) -> None:
-        """Forget the reports of earlier days, but not what was wrong with them."""
+        """Forget the reports of earlier days, and say which of them were never whole."""
+        faults = defaultdict(list)
         for day in sorted(day for day in self._reports if day.toordinal() < before):
             for series, report in self._reports.pop(day).items():
-                if fault := _fault(report):
-                    self._faults.setdefault(fault, []).append(f"{series} on {day}")
-
-    def warn(self, notes: Notes) -> None:
-        for fault, reports in self._faults.items():
-            notes.warn(f"The open interest of {some(reports)} {fault}.")
-        self._faults.clear()
-
-
-def _fault(report: _SeriesReport) -> str | None:
-    outcome = "was not used" if report.sent is None else "was used, but may be wrong"
-    if report.undefined or not report.strikes:
-        return (
-            f"{outcome}, because options in it have no definition; "
-            "give Databento's definitions of the same days too"
-        )
-    return f"{outcome}, because the record of an option is missing" if report.awaited else None
+                outcome = "was not used" if report.sent is None else "was used, but may be wrong"
+                if report.undefined or not report.strikes:
+                    faults[f"{outcome}, {_UNDEFINED}"].append(f"{series} on {day}")
+                elif report.awaited:
+                    faults[f"{outcome}, {_AWAITED}"].append(f"{series} on {day}")
+        for fault, reports in faults.items():
+            self._warn(f"The open interest of {some(reports)} {fault}.")

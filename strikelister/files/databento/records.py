@@ -1,7 +1,6 @@
 """What Databento's three encodings have in common: kinds of record, times, and missing values."""
 
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 from strikelister.market.prices import SCALE, Price
@@ -15,15 +14,13 @@ TRADE, DEFINITION, ERROR, MAPPING, SYSTEM, STATISTIC = 0, 19, 21, 22, 23, 24
 BOOKS = {1, 10, 177, 194}  # mbp-1 and tbbo, mbp-10, cmbp-1, tcbbo: every trade, and the top quotes
 SAMPLES = {192, 193, 195, 196}  # cbbo and bbo: the top quotes, once a second or a minute
 SHORT_BARS, DAILY_BARS = {32, 33, 34}, {35, 36}
-UNPRICED = {18, 20, SYSTEM}  # trading status, auction imbalance, the gateway's notices
-DATED_BY_RECEIPT = {DEFINITION, *SAMPLES}  # their `ts_event` can be much older than `ts_recv`
-FROM_GATEWAY = {MAPPING, ERROR, SYSTEM}  # they bear the gateway's own clock
+FROM_GATEWAY = {MAPPING, ERROR, SYSTEM}  # They bear the gateway's own clock.
 
 NO_PRICE = 2**63 - 1
 NO_TIME = 2**64 - 1
-NO_QUANTITY = (2**31 - 1, 2**63 - 1)  # the first in exports from before version 3
+NO_QUANTITY = (2**31 - 1, 2**63 - 1)  # The first is in exports from before version 3.
 
-NANO = 10**9  # prices are in billionths, and times in nanoseconds since 1970
+NANO = 10**9  # Prices are in billionths, and times in nanoseconds since 1970.
 DAY = 86_400 * NANO
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -42,13 +39,3 @@ def to_time(moment: datetime) -> int:
 
 def utc_date(time: int) -> date:
     return to_moment(time).date()
-
-
-def stamp(time: int) -> str:
-    """As a message's `ts`: 2026-12-21T15:04:05.123456789Z."""
-    return f"{_second(time // NANO)}.{time % NANO:09}Z"
-
-
-@lru_cache(maxsize=64)  # most ticks share their second with the one before
-def _second(second: int) -> str:
-    return to_moment(second * NANO).isoformat()[:19]

@@ -61,7 +61,7 @@ def test_databentos_real_files(file, e_mini):
         "offer ESH21 3702.75",
         *(f"trade ESH21 {price}" for price in (3702.75, 3702.75, 3702.5, 3702.75)),
     ]
-    assert found.messages[2]["ts"].startswith("2020-12-28T00:00:00.246507")
+    assert found.messages[2]["ts"] // 1000 == ns("2020-12-28T00:00") // 1000 + 246507
     assert "other statistics (4)" in found.said
     assert not found.refused
 
@@ -69,7 +69,7 @@ def test_databentos_real_files(file, e_mini):
 def test_real_files_of_another_product_say_what_they_are():
     done = cli("replay", *map(real, ("trades", "statistics", "mbp-1", "definition")), "--strict")
     assert done.returncode == 1
-    assert "records left out: other products (12: ESH1)" in done.stderr
+    assert "records left out: other products (12)" in done.stderr
     assert "test_data.trades.dbn.zst ends at its request's `limit`" in done.stderr
     assert "No settlement was applied" in done.stderr
 
@@ -201,7 +201,7 @@ COLUMNS = "ts_recv,ts_event,rtype,publisher_id,instrument_id,action,side,price,f
 )
 def test_an_export_that_was_saved_again(dbn, text):
     [message] = read(dbn.save(text.encode())).messages
-    assert (message["price"], message["ts"]) == ("443", "2026-12-21T15:00:00.000000000Z")
+    assert (message["price"], message["ts"]) == ("443", ns("15:00"))
 
 
 def test_numbers_that_a_spreadsheet_has_rounded_are_refused(dbn):
@@ -210,7 +210,7 @@ def test_numbers_that_a_spreadsheet_has_rounded_are_refused(dbn):
     found = read(dbn.save("\n".join([COLUMNS, *rows]).encode()))
     assert [refusal.split(": ")[:2] for refusal in found.refused] == [
         ["2", "price"],
-        ["3", "ts_event"],
+        ["3", "ts_recv"],
     ]
     with pytest.raises(UserError, match="needs the column 'price'"):
         read(dbn.save("\n".join([COLUMNS.replace("price", "px"), *rows]).encode()))

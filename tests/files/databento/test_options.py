@@ -17,6 +17,7 @@ from tests.files.databento.feed import (
     definition,
     interest,
     mapping,
+    ns,
     options,
     read,
     settlement,
@@ -37,7 +38,7 @@ def test_calls_and_puts_add_up_once_the_last_option_has_come(file):
             "type": "open_interest",
             "symbol": "OZCH27",
             "strikes": {"440": 12, "450": 0},
-            "ts": "2026-12-22T00:30:00.000000000Z",
+            "ts": ns("2026-12-22T00:30"),
             "trade_date": DAY,
         }
     ]
@@ -147,7 +148,7 @@ def test_definitions_are_the_chain_of_the_day_asked_for(file):
     chain, [warning] = chain_of(path, NEXT)
     assert chain == others | {"OZCH27": [440, 660, 670]}
     assert "no definitions of GFH27 and KZCH27 from 2026-12-22" in warning
-    with pytest.raises(UserError, match="trades on 2026-12-18: its first is of 2026-12-21"):
+    with pytest.raises(UserError, match="trades on 2026-12-18; ask"):
         chain_of(path, "2026-12-18")
 
 

@@ -26,7 +26,7 @@ CORN, CATTLE = {"ZCH7": 1}, {"GFH7": 1}
 def test_a_trade_is_a_trade_whatever_its_side(file):
     records = [trade(1, 443.25), trade(2, -0.25), trade(2, 0), trade(1, None)]
     found = read(file(records, CORN | {"KEH7-KEK7": 2}))
-    ts = "2026-12-21T15:00:00.000000000Z"
+    ts = ns("15:00")
     assert found.messages == [
         {"type": "trade", "symbol": "ZCH27", "price": "443.25", "ts": ts},
         {"type": "trade", "symbol": "KEH27-KEK27", "price": "-0.25", "ts": ts},
@@ -62,7 +62,7 @@ def test_a_sampled_quote_does_not_repeat_an_old_trade(dbn):
     sample = db.BBOMsg(db.RType.BBO_1S, 1, 1, old, px(340), 1, db.Side.ASK, now, levels=levels)
     found = read(dbn([sample], CATTLE))
     assert found.short == ["bid GFH27 352", "offer GFH27 353"]
-    assert found.messages[0]["ts"].startswith(DAY)
+    assert found.messages[0]["ts"] == now
     assert "Sampled quotes miss trades" in found.warnings[0]
 
 
@@ -75,8 +75,7 @@ def test_only_futures_and_spreads_with_options_have_prices(file):
     found = read(trades, settlements)
     assert found.short == ["trade GFH27 352", "settlement GFH27 351"]
     assert found.said.endswith(
-        "records left out: strategies (8), options' own prices (6), "
-        "other products (6: ZCTH7, ESH7 and OZSH7)"
+        "records left out: strategies (8), options' own prices (6), other products (6)"
     )
 
 
@@ -91,8 +90,8 @@ def test_settlements_keep_their_date_time_and_finality(file):
     found = read(file(records, CORN))
     common = {"type": "settlement", "symbol": "ZCH27", "trade_date": DAY}
     assert found.messages == [
-        common | {"price": "443", "ts": "2026-12-21T19:16:00.000000000Z", "final": False},
-        common | {"price": "443.25", "ts": "2026-12-22T00:10:00.000000000Z"},
+        common | {"price": "443", "ts": ns("19:16"), "final": False},
+        common | {"price": "443.25", "ts": ns("2026-12-22T00:10")},
     ]
     assert "intraday settlements (1), no price (1), other statistics (1)" in found.said
     assert not found.warnings
@@ -123,14 +122,12 @@ def test_flags_that_cannot_be_trusted_are_not_read(file):
     assert not any("final" in message for message in found.messages)
 
 
-def test_a_deleted_settlement_is_no_price_and_an_undated_one_is_warned_of(file):
+def test_a_deleted_settlement_is_no_price_and_an_undated_one_is_refused(file):
     records = [settlement(1, 999, delete=True), settlement(1, 443, "2026-12-22T01:00", day=None)]
     found = read(file(records, CORN))
-    assert [(message["price"], message["trade_date"]) for message in found.messages] == [
-        ("443", DAY)
-    ]
+    assert found.messages == []
     assert "deleted a settlement of ZCH27 for 2026-12-21" in found.warnings[0]
-    assert "no ts_ref" in found.warnings[1]
+    assert "no ts_ref" in found.refused[0]
 
 
 def bar(number, day, high, low, close, volume=10, rtype=35):
@@ -176,9 +173,8 @@ def test_definitions_name_a_continuous_series_and_an_export_without_symbols(file
         trades = file([trade(1, 443), trade(2, 451, later)], symbols)
         assert read(trades, names).short == ["trade ZCH27 443", "trade ZCK27 451"]
         alone = read(trades)
-        [refusal] = alone.refused
-        assert (alone.messages, "give Databento's definitions" in refusal) == ([], True)
-        assert alone.warnings[0].startswith("2 record(s) were left out")
+        assert alone.messages == []
+        assert ["give Databento's definitions" in each for each in alone.refused] == [True, True]
         with pytest.raises(UserError, match="the instruments 1 and 2 have no symbol"):
             read(trades, symbol="ZCH27")
 

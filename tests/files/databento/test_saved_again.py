@@ -64,7 +64,7 @@ def test_assuming_utc_is_said_and_so_is_a_timezone_without_effect():
 )
 def test_no_zone_moves_a_trade_date(table, zone, time, day):
     [message] = read(table(STATISTICS, statistic(time, day)), timezone=zone).messages
-    assert (message["trade_date"], message["ts"][:19]) == (DAY, "2026-12-21T19:25:00")
+    assert (message["trade_date"], message["ts"]) == (DAY, ns("19:25"))
 
 
 def test_a_trade_date_gives_away_the_wrong_zone(table):
@@ -186,8 +186,8 @@ def test_each_file_can_have_its_own_zone_and_symbol(table):
     may = table(columns, f"{DAY} 16:01,0,2,T,450,0")
     scoped = [Flag("symbol", "ZCK27", may.name), Flag("timezone", "Europe/Berlin", may.name)]
     found = read(march, may, symbol="ZCH27", timezone="America/Chicago", scoped=scoped)
-    assert [(message["symbol"], message["ts"][11:16]) for message in found.messages] == [
-        ("ZCH27", "15:00"),
-        ("ZCK27", "15:01"),
+    assert [(message["symbol"], message["ts"]) for message in found.messages] == [
+        ("ZCH27", ns("15:00")),
+        ("ZCK27", ns("15:01")),
     ]
     assert found.warnings == []
