@@ -60,11 +60,15 @@ def _absent_fields(feed: Feed, records: Sequence[bytes | None]) -> Iterator[str]
     there = sorted({path for row in rows[-100:] for path in paths_of(row)})
     for path in *feed.fields.values(), *feed.skip_when, *feed.bust_when:
         if all(value_at(row, path, absent=...) is ... for row in rows):
-            near = [it for it in there if get_close_matches(path, [it, it.rpartition(".")[2]])]
-            if near := [it for it in near if it not in feed.fields.values()]:
+            if near := [it for it in there if it not in feed.fields.values() and _alike(path, it)]:
                 yield f"No record has {path}; did you mean {quoted(near[0])}?"
             elif path in feed.fields.values():  # A condition's field may well be rare.
                 yield f"No record has {path}. They have {quoted(', '.join(there), 200)}."
+
+
+def _alike(path: str, other: str) -> bool:
+    """Whether it may be a slip for the other, or that without its envelope."""
+    return bool(get_close_matches(path, [other, other.rpartition(".")[2]], cutoff=0.8))
 
 
 def _wrong_units(rules: RuleSet, mapped: list[Mapped]) -> Iterator[str]:
