@@ -1,6 +1,7 @@
 """The published formats: their schemas, their reader, and files that version 1 wrote."""
 
 import json
+import runpy
 from datetime import date
 
 import pytest
@@ -15,7 +16,6 @@ from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
 from strikelister.wire.outbound import encode
-from strikelister.wire.schemas import documents
 from tests.support import ROOT
 from tests.support.market import Market, added, of, rule_set, strikes
 
@@ -38,6 +38,7 @@ def read(lines):
 
 
 def test_the_schemas_on_file_are_those_of_the_models():
+    documents = runpy.run_path(str(ROOT / "scripts/schemas"))["documents"]
     assert {it.name: json.loads(it.read_text()) for it in SCHEMAS.iterdir()} == documents()
 
 
