@@ -40,7 +40,7 @@ fuzz: .venv/.fuzz ## the decoders, for ten minutes
 	$(BIN)/python -m tests.wire.fuzz -max_total_time=600
 
 schemas: .venv/.base ## write docs/schemas anew from the message models
-	$(BIN)/python -m strikelister.wire.schemas docs/schemas
+	$(BIN)/python scripts/schemas docs/schemas
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("strikelister needs Python 3.11 or later: try make PYTHON=python3.11")'
