@@ -42,10 +42,10 @@ def measure(rig: Rig, report: Report) -> None:
         ("tomorrow --revision=ZC:100", "ZC at the"),
         (f"journal --on={past} --format=json", "["),
     ):
-        early, late = (_run(topics, words, said) for topics in (short, long))
-        seconds = f"{early.seconds:.1f} s and {late.seconds:.1f} s of CPU"
+        young, old = (_run(topics, words, said) for topics in (short, long))
+        seconds = f"{young.seconds:.1f} s and {old.seconds:.1f} s of CPU"
         report.figure(f"{words}, after {history.YEARS / 10:g} and {history.YEARS:g} years", seconds)
-        report.at_most(f"memory of {words}", [late.megabytes], 150, " MB")
+        report.at_most(f"memory of {words}", [old.megabytes], 150, " MB")
 
     with Daemon(short) as first, Daemon(long) as second:
         first.ready()

@@ -83,10 +83,12 @@ class Source(KafkaFlags):
         # `show listings.jsonl` is an easy slip, and would otherwise end in talk of brokers.
         if any(n == "-" or n.lower().endswith((".jsonl", ".json", ".gz", ".csv")) for n in names):
             raise UserError("A file of listings goes after --from, as in --from listings.jsonl.")
+        listings = self._load(on, whole=False)
         try:
-            listings = self._load(on, whole=False)
             return listings, question(listings)
         except NeedsHistory:
+            if not listings.ledger.pruned:
+                raise
             listings = self.history(on)
             return listings, question(listings)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from strikelister.desk.prices import Prices
-from strikelister.desk.scope import Scope
+from strikelister.desk.scope import Scope, business_day
 from strikelister.desk.tomorrow import Handover, Move, Revision
 from strikelister.desk.tomorrow.differences import Difference
 from strikelister.engine.changes import Cause, SeriesListed
@@ -26,8 +26,8 @@ def reconcile(
     warn: Callable[[str], None],
 ) -> list[Handover]:
     """By default for each product's open date. A chain cannot name a flexible series."""
-    if on and on < min(scope.board.days[0] for scope in scopes):
-        raise UserError(f"These listings begin after {on}; give --on the date of the chain's open.")
+    if on:
+        business_day([day for scope in scopes for day in scope.board.days], on)
     found = []
     for scope in scopes:
         board = scope.board

@@ -1,6 +1,6 @@
 """Which products and series a question is about."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -23,8 +23,7 @@ def scopes(
     """For each product that the names reach, or every one. `A..B` names a run of series."""
     boards = [board for _, board in sorted(ledger.boards.items()) if board.open_date]
     if not any(board.series for board in boards):
-        why = "Nothing is listed yet: a series begins with its underlying's settlement."
-        raise NeedsHistory(why) if ledger.pruned else UserError(why)
+        raise NeedsHistory("Nothing is listed yet: a series begins with its first settlement.")
     today = on or max(board.latest for board in boards)
     chosen: set[str] = set()
     for text in names:
@@ -40,6 +39,15 @@ def scopes(
             in_order = {series.listing.series: series for series in sorted(own, key=Series.place)}
             found.append(Scope(board, in_order, not names or board.product in whole))
     return found
+
+
+def business_day(days: Collection[date], on: date) -> date:
+    """The last of the listings' days up to `on`, so that a weekend is the Friday before."""
+    if not min(days) <= on <= max(days):
+        raise NeedsHistory(
+            f"These listings do not reach {on}; give --on a date from {min(days)} to {max(days)}."
+        )
+    return max(day for day in days if day <= on)
 
 
 def _run(text: str, ledger: Ledger, rules: RuleSet, today: date) -> set[str]:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.scope import Scope
+from strikelister.desk.scope import Scope, business_day
 from strikelister.engine.changes import FlexConverted, FlexListed
-from strikelister.errors import UserError
 from strikelister.market.prices import PriceText
 from strikelister.wire.fold import NeedsHistory, Series
 
@@ -35,12 +34,12 @@ def ladders(scopes: Sequence[Scope], on: date | None = None) -> list[ShownLadder
     for scope in scopes:
         days, asked = scope.board.days, on or scope.board.latest
         if days[0] <= asked <= days[-1]:
-            day = max(day for day in days if day <= asked)
+            day = business_day(days, asked)
             following = scope.board.open_after(day)
             found += filter(None, (_ladder(one, day, following) for one in scope.series.values()))
     if found:
         return found
-    raise (NeedsHistory if scopes[0].board.pruned else UserError)(_nothing(scopes, on))
+    raise NeedsHistory(_nothing(scopes, on))
 
 
 def _ladder(series: Series, day: date, following: date | None) -> ShownLadder | None:

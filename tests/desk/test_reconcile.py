@@ -85,8 +85,8 @@ def test_an_open_whose_eve_has_not_closed_may_still_change(run, saved, chain):
 @pytest.mark.parametrize(
     ("on", "said"),
     [
-        ("2026-12-18", "give --on a date up to 2026-12-16"),
-        ("2026-12-01", "These listings begin after 2026-12-01"),
+        ("2026-12-18", "give --on a date from 2026-12-14 to 2026-12-16"),
+        ("2026-12-01", "These listings do not reach 2026-12-01"),
         ("2026-12-13", "not a business day"),
     ],
 )

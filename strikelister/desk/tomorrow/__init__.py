@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from strikelister.desk.prices import Prices
-from strikelister.desk.scope import Scope, scopes
+from strikelister.desk.scope import Scope, business_day, scopes
 from strikelister.desk.tomorrow.differences import Difference, Move, difference
 from strikelister.desk.tomorrow.revisions import Revision, check_known, parse_revision
 from strikelister.engine.changes import DaySummary
-from strikelister.errors import NotFound, UserError, quoted
+from strikelister.errors import NotFound, quoted
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board, Ledger, NeedsHistory
 from strikelister.wire.verdict import Present, Verdict, list_date, verdict
@@ -80,7 +80,8 @@ def tomorrow(
     if present and not (names or on or revision):
         retired = {name for name, pulse in present.pulses.items() if pulse.retired}
         chosen = [scope for scope in chosen if scope.board.product not in retired]
-    on, found = on and _trade_date(chosen, on), []
+    on = on and business_day([day for scope in chosen for day in scope.board.days], on)
+    found = []
     for scope in chosen:
         board, name = scope.board, scope.board.product
         day = on or (_day_of(revision[name], board) if revision else None)
@@ -93,17 +94,6 @@ def tomorrow(
 def revision(found: Sequence[Handover]) -> str:
     """As `--since` takes it: `GF:96,ZC:412`."""
     return ",".join(f"{handover.product}:{handover.revision}" for handover in found)
-
-
-def _trade_date(chosen: list[Scope], on: date) -> date:
-    days = sorted({day for scope in chosen for day in scope.board.days})
-    if not days[0] <= on <= days[-1]:
-        if any(scope.board.pruned for scope in chosen):
-            raise NeedsHistory(f"These listings do not reach {on}; they end on {days[-1]}.")
-        raise UserError(
-            f"These listings do not reach {on}; give --on a date from {days[0]} to {days[-1]}."
-        )
-    return max(day for day in days if day <= on)
 
 
 def _day_of(revision: Revision, board: Board) -> date | None:

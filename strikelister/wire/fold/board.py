@@ -36,7 +36,7 @@ _SESSION_CAUSES = frozenset({"trade", "settlement", "close", "delist_request"})
 
 
 class NeedsHistory(UserError):
-    """The question reaches back further than a pruned board does. A whole Ledger can answer."""
+    """The question reaches further than these boards. If they are pruned, ask whole ones."""
 
 
 @dataclass
@@ -190,7 +190,7 @@ class Board:
     def as_of(self, seq: int) -> "Board":
         """A board of its own, with what stood after the record of this number."""
         if seq < self.earliest_seq:
-            raise (NeedsHistory if self.pruned else UserError)(
+            raise NeedsHistory(
                 f"What stood at {self.product}:{seq} is no longer known. "
                 "Use `strikelister reconcile` on the matching engine's chain instead."
             )
