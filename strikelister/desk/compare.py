@@ -1,7 +1,7 @@
 """Two rule sets over the same history."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from statistics import mean
@@ -10,7 +10,6 @@ from strikelister.engine.book import Book
 from strikelister.engine.changes import Change, DaySummary, StrikesAdded
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Refusal, UserError
-from strikelister.files.replay import replay
 from strikelister.files.sources import SourceRecord
 from strikelister.market.prices import Price
 from strikelister.rules.ruleset import RuleSet
@@ -59,14 +58,24 @@ class _Side:
     def __init__(self, rules: RuleSet) -> None:
         self.rules = rules
         self.intake = Intake(rules, apply=self._apply)
-        self.records: dict[str, list[Change]] = defaultdict(list)
+        self.records: list[Change] = []
         self.approaches: dict[str, dict[date, Approach]] = defaultdict(dict)
         self.reported: set[str] = set()
 
-    def keep(self, changes: Sequence[Change]) -> Sequence[Change]:
-        for change in changes:
-            self.records[change.product].append(change)
-        return changes
+    def feed(self, record: bytes) -> Refusal | None:
+        try:
+            self.records += self.intake.feed(record)
+        except Refusal as refusal:
+            return refusal
+        return None
+
+    def finish(self) -> None:
+        for book in self.intake.books.values():
+            self.measure(book)
+        self.records += self.intake.finish()
+
+    def of(self, name: str) -> list[Change]:
+        return [change for change in self.records if change.product == name]
 
     def measure(self, book: Book) -> None:
         """Strikes that were adopted before any band opened say nothing about the rules."""
@@ -77,10 +86,10 @@ class _Side:
 
     def closes(self, name: str) -> dict[date, DaySummary]:
         """The last word on each trade date. Its count and checksum are those of the next open."""
-        return {it.trade_date: it for it in self.records[name] if isinstance(it, DaySummary)}
+        return {it.trade_date: it for it in self.of(name) if isinstance(it, DaySummary)}
 
     def lacks_reports(self, name: str) -> bool:
-        versions = self.rules.products[name].versions.values() if self.records[name] else ()
+        versions = self.rules.products[name].versions.values() if self.of(name) else ()
         return name not in self.reported and any(each.strikes.delist_rule for each in versions)
 
     def _apply(self, book: Book, event: Event) -> list[Change]:
@@ -92,33 +101,6 @@ class _Side:
         return changes
 
 
-class _Both:
-    """The books of both sets as one. A record that either set refuses is reported once."""
-
-    def __init__(self, sets: tuple[RuleSet, RuleSet]) -> None:
-        self.sides = [_Side(rules) for rules in sets]
-
-    def feed(self, record: bytes) -> list[Change]:
-        changes: list[Change] = []
-        refusals = []
-        for side in self.sides:
-            try:
-                changes += side.keep(side.intake.feed(record))
-            except Refusal as refusal:
-                refusals.append((side.rules.name, refusal))
-        if refusals:
-            name, first = refusals[0]
-            where = f" (under {name} only)" if len(refusals) == 1 else ""
-            raise Refusal(first.reason, first.detail + where)
-        return changes
-
-    def finish(self) -> list[Change]:
-        for side in self.sides:
-            for book in side.intake.books.values():
-                side.measure(book)
-        return [change for side in self.sides for change in side.keep(side.intake.finish())]
-
-
 def compare(
     sets: tuple[RuleSet, RuleSet],
     sources: Iterable[tuple[str, Iterable[SourceRecord]]],
@@ -126,11 +108,17 @@ def compare(
     near: int,
 ) -> list[Comparison]:
     """One pass over the input, which may be a pipe. A product that a set lacks has no strikes."""
-    both = _Both(sets)
-    for _ in replay(both, sources, refused):
-        pass
-    products = sorted({name for side in both.sides for name in side.records})
-    found = [_comparison(name, both.sides, near) for name in products]
+    sides = [_Side(rules) for rules in sets]
+    for file, records in sources:
+        for line, record in records:
+            one, other = (it.feed(record) if isinstance(record, bytes) else record for it in sides)
+            if refusal := one or other:  # It is reported once.
+                where = "" if one and other else f" (under {sets[0 if one else 1].name} only)"
+                refused(file, line, Refusal(refusal.reason, refusal.detail + where))
+    for side in sides:
+        side.finish()
+    products = sorted({change.product for side in sides for change in side.records})
+    found = [_comparison(name, sides, near) for name in products]
     if not any(each.rules.series or each.against.series for each in found):
         raise UserError("The files hold no settlement of any product in these rules.")
     return found
@@ -160,7 +148,7 @@ def _comparison(name: str, sides: list[_Side], near: int) -> Comparison:
 
 
 def _figures(side: _Side, name: str, near: int) -> Figures:
-    net, closes = net_changes(side.records[name]), side.closes(name)
+    net, closes = net_changes(side.of(name)), side.closes(name)
     counts, listed = totals(net), [close.count for close in closes.values()] or [0]
     gone: set[tuple[str, Price]] = set()
     relisted = 0

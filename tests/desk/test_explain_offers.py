@@ -109,10 +109,7 @@ def test_a_series_whose_only_settlement_was_busted_waits_for_another():
 
 
 def test_a_price_that_would_be_refused_is_not_offered():
-    said = offers(CORN, "as-written", "OZCN27", 900)  # 600 is over 30% up
-    assert (
-        said == "A settlement in ZCN27 at 600 would list it, but would be refused as implausible."
-    )
+    assert offers(CORN, "as-written", "OZCN27", 900) == ""  # 600 is over 30% up
 
 
 @pytest.mark.parametrize("product", ["ZC", "ZW", "GF", "ZM"])

@@ -1,9 +1,9 @@
 """One series on one trade date, as far as the listings and the rules tell."""
 
-from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, takewhile
 from statistics import median_low
 
@@ -14,12 +14,10 @@ from strikelister.engine.book import Book
 from strikelister.engine.changes import Review, StrikesAdded, StrikesDelisted
 from strikelister.engine.events import StrikeRequest, Tick
 from strikelister.errors import Refusal, UserError
-from strikelister.market.prices import SCALE, Price
+from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.product import Product
 from strikelister.wire.fold import Board, SeriesRecord
-
-_FARTHEST = 10**9 * SCALE  # No price can be written beyond it.
 
 
 @dataclass(frozen=True)
@@ -29,16 +27,6 @@ class Extent:
     band: Band
     strikes: range
     centre: Price | None = None
-
-
-@dataclass(frozen=True)
-class Offer:
-    """The prices that would make a band list a strike today. They go by premium ticks."""
-
-    name: str
-    rule: str
-    types: list[PriceType]
-    prices: range
 
 
 class Outlook:
@@ -166,36 +154,22 @@ class Outlook:
             return False
         return self.is_open
 
-    def offer(self, strike: Price) -> Offer | None:
-        """That of the band which the most prices would make list the strike."""
-        bands = {} if self.is_removed else self.bands(self.target)
-        offers = (self._offer(name, band, strike) for name, band in bands.items())
-        return max(filter(None, offers), key=lambda offer: len(offer.prices), default=None)
+    def offers(self, strike: Price) -> Iterator[tuple[str, Band, list[PriceType], list[Price]]]:
+        """Each band that today's prices could make list a strike, with their types and values.
 
-    def allowed(self, type_: PriceType) -> range:
-        """The prices that would not be refused today."""
-        tick = Tick(type_, self.series.underlying, 0, self.today)
-        return what_if.allowed(self.product, self._settlements, tick)
-
-    def _offer(self, name: str, band: Band, strike: Price) -> Offer | None:
-        """The prices that list a strike lie in one run, around the strike itself."""
-        start = self._start(name, self.today) if name in self.bands(self.today) else None
-        band = band.opening if start is None else band
-
-        def lists(type_: PriceType, price: Price) -> bool:
-            return strike in what_if.reach(band, type_, price, start, self._spread)
-
-        def how_many(prices: range) -> int:
-            return bisect_left(prices, True, key=lambda price: not lists(types[0], price))
-
-        if not (types := [type_ for type_ in band.moved_by if lists(type_, strike)]):
-            return None
+        The prices go by premium ticks, and none would be refused.
+        """
         tick = self.product.on(self.today).terms.premium_tick
-        middle = strike - strike % tick
-        below = how_many(range(middle, -_FARTHEST if self._spread else 0, -tick))
-        above = how_many(range(middle + tick, _FARTHEST, tick))
-        prices = range(middle - (below - 1) * tick, middle + (above + 1) * tick, tick)
-        return Offer(name, band.rule, types, prices) if prices else None
+        any_tick = Tick("settlement", self.series.underlying, 0, self.today)
+        allowed = what_if.allowed(self.product, self._settlements, any_tick)
+        every = allowed[-allowed.start % tick :: tick]
+        for name, running in ({} if self.is_removed else self.bands(self.target)).items():
+            start = self._start(name, self.today) if name in self.bands(self.today) else None
+            band = running.opening if start is None else running
+            reach = partial(what_if.reach, band, start=start, spread=self._spread)
+            types = [type_ for type_ in band.moved_by if strike in reach(type_, strike)]
+            if types and (prices := [it for it in every if strike in reach(types[0], it)]):
+                yield name, band, types, prices
 
     def _start(self, band: str, day: date) -> Price | None:
         """A strike on the band's own ladder. None if the band has not opened by that day."""

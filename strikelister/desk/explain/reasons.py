@@ -1,6 +1,5 @@
 """In plain sentences: why a strike is listed or is not, and what would list it."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 
 from strikelister.desk.explain.outlook import Extent, Outlook
@@ -121,18 +120,13 @@ def _reach(outlook: Outlook, extent: Extent, strike: Price) -> str:
 
 
 def prospects(outlook: Outlook, strike: Price) -> Iterator[str]:
-    """Only prices that would not be refused are offered."""
-    if (offer := outlook.offer(strike)) is None:
-        return
-    kinds, allowed, every = either(offer.types), outlook.allowed(offer.types[0]), offer.prices
-    what = f"{'An' if kinds[0] == 'o' else 'A'} {kinds} in {outlook.series.underlying}"
-    if prices := every[bisect_left(every, allowed.start) : bisect_left(every, allowed.stop)]:
+    """The offer of the band that the most prices would move so far."""
+    if offer := max(outlook.offers(strike), key=lambda offer: len(offer[-1]), default=None):
+        name, band, types, prices = offer
         yield (
-            f"{what} from {format_price(prices[0])} to {format_price(prices[-1])} on "
-            f"{outlook.today} would list it for {outlook.target} "
-            f"(the {offer.name} band, rule {offer.rule})."
+            f"{'An' if types[0] == 'offer' else 'A'} {either(types)} in "
+            f"{outlook.series.underlying} from {format_price(prices[0])} to "
+            f"{format_price(prices[-1])} on {outlook.today} would list it for {outlook.target} "
+            f"(the {name} band, rule {band.rule})."
         )
         yield "A price far from the market counts only once others bear it out, or it is confirmed."
-    else:
-        price = format_price(every[0] if every[0] >= allowed.stop else every[-1])
-        yield f"{what} at {price} would list it, but would be refused as implausible."

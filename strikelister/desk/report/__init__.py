@@ -34,23 +34,20 @@ class Section:
 def sections(
     ledger: Ledger, rules: RuleSet, names: Sequence[str], since: date | None
 ) -> list[Section]:
-    """The live series, or all that traded from `since` on. A name with none live gives the rest."""
+    """The live series, or all that traded from `since` on. A month that is named is drawn."""
     if ledger.pruned:
         raise NeedsHistory("A board has no earlier days to draw.")
-    chosen: set[str] = set()
-    for scope in (
-        each for name in [[n] for n in names] or [[]] for each in scopes(ledger, rules, name)
-    ):
+    drawn = []
+    for scope in scopes(ledger, rules, names):
         first = since or scope.board.latest
-        kept = [n for n, one in scope.series.items() if one.listing.last_trading_date >= first]
-        chosen.update(kept if kept or since or not names else scope.series)
-    if not chosen:
+        # A product or a root has years of ended series, where a month has only a few.
+        if not since and not scope.whole and any(char.isdigit() for char in "".join(names)):
+            first = date.min
+        if own := [one for one in scope.series.values() if one.listing.last_trading_date >= first]:
+            drawn.append(Section(scope.board, own))
+    if not drawn:
         raise UserError("Every one of these series has ended; give an earlier --since, or --all.")
-    return [
-        Section(scope.board, own)
-        for scope in scopes(ledger, rules, names)
-        if (own := [one for name, one in scope.series.items() if name in chosen])
-    ]
+    return drawn
 
 
 def render(drawn: list[Section], handovers: list[Handover]) -> str:
