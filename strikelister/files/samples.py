@@ -27,7 +27,7 @@ def read_sample(
     first = list(islice(records, _PROBED))
     if faults := probe(feed, rules, [record for _, record in first]).faults:
         raise UserError(f"{stream.name} does not fit the feed {feed.topic}. {' '.join(faults)}")
-    mapper, sorter, refusals = Mapper(feed, rules), Sorter(lambda: None), []
+    mapper, sorter, refusals = Mapper(feed, rules), Sorter(), []
     symbols, skipped = dict[str, None](), 0
     for line, record in chain(first, records):
         try:
@@ -43,8 +43,5 @@ def read_sample(
             message = bytes(memoryview(orjson.dumps(fields)))  # without orjson's spare room
             sorter.add((mapped.trade_date.toordinal(), 0, (), 0, line, order, message))
     notes.account(stream.name, f"the feed {feed.topic}", symbols, f"{skipped:,} skipped")
-    dated = (
-        (date.fromordinal(item[0]), stream.name, [(item[4], item[6])])
-        for item in chain.from_iterable(sorter)
-    )
+    dated = ((date.fromordinal(item[0]), stream.name, [(item[4], item[6])]) for item in sorter)
     return chain([(date.min, stream.name, refusals)], dated)

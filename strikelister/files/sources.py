@@ -3,7 +3,6 @@
 import heapq
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
@@ -18,6 +17,7 @@ from strikelister.files.tables.prices import read_prices
 from strikelister.files.tables.roles import PRICE_TABLE
 from strikelister.files.tables.workbook import is_workbook
 from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.feeds import Feed
 
 SourceRecord: TypeAlias = tuple[int, bytes | Refusal]  # a line, and its message or why it has none
 OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many if known
@@ -40,66 +40,43 @@ def read_sources(
 
     Files keep their order, but tables and Databento's files next to each other are merged by
     date. This call itself opens every file, so a UserError comes before any record, except where
-    a file turns out to be damaged further in. `progress` is called once a block, and with no
-    total while the tables are being read.
+    a file turns out to be damaged further in. `progress` is called once a block.
     """
     options.check(rules)
     check_stdin_once(paths)
     streams = [Stream(path) for path in paths]
     total = sum(s.size or 0 for s in streams) if all(s.size for s in streams) else None
 
-    def reporter(start: int) -> Callable[[int], None]:
-        return lambda done: progress(start + done, total) if progress else None
-
-    def pulse() -> None:
+    def report() -> None:
         if progress:
-            progress(0, None)
+            progress(sum(stream.position for stream in streams), total)
 
+    for stream in streams:
+        stream.position, stream.on_block = 0, report
+    feeds = {it: feed for it in streams if (feed := options.feeds.get(it.path or Path("-")))}
     runs: list[Iterable[tuple[str, Iterable[SourceRecord]]]] = []
-    start = 0
-    for is_log, grouped in groupby(
-        streams, lambda it: _path(it) not in options.feeds and _is_log(it)
-    ):
-        group = list(grouped)
+    for is_log, group in groupby(streams, lambda it: it not in feeds and _is_log(it)):
         if is_log:
-            for stream in group:
-                runs.append([(stream.name, chain.from_iterable(_lines(stream, reporter(start))))])
-                start += stream.size or 0
+            runs.append([(stream.name, chain.from_iterable(_lines(stream))) for stream in group])
         else:
-            runs.append(_by_date(group, rules, options, reporter(start), pulse))
-            start += sum(stream.size or 0 for stream in group)
+            runs.append(_by_date(list(group), feeds, rules, options))
     options.report_unheeded()
     options.notes.flush()
     return chain.from_iterable(runs)
 
 
 def _by_date(
-    streams: list[Stream],
-    rules: RuleSet,
-    options: ReadOptions,
-    report: Callable[[int], None],
-    pulse: Callable[[], None],
+    streams: list[Stream], feeds: dict[Stream, Feed], rules: RuleSet, options: ReadOptions
 ) -> Iterator[tuple[str, Iterable[SourceRecord]]]:
     """Within a date, tables come last, since they usually sum the day up."""
-    samples = {it: options.feeds[_path(it)] for it in streams if _path(it) in options.feeds}
-    others = [stream for stream in streams if stream not in samples]
+    parts = [read_sample(it, feeds[it], rules, options.notes) for it in streams if it in feeds]
+    others = [stream for stream in streams if stream not in feeds]
     databento, tables = sort_out(others, PRICE_TABLE, rules, options)
-    done = {"databento": 0, "tables": 0}
-
-    def advance(part: str, size: int) -> None:
-        done[part] = size
-        report(sum(done.values()))
-
-    parts = [read_sample(stream, feed, rules, options.notes) for stream, feed in samples.items()]
     if databento:
         parts.append(read_feed(databento, rules, options))
     if tables:
-        parts.append(read_prices(tables, partial(advance, "tables"), pulse))
+        parts.append(read_prices(tables))
     return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))
-
-
-def _path(stream: Stream) -> Path:
-    return stream.path or Path("-")
 
 
 def _is_log(stream: Stream) -> bool:
@@ -121,7 +98,7 @@ def _is_log(stream: Stream) -> bool:
     return ".jsonl" in stream.names[1].lower() or _JSON_LINE.search(head) is not None
 
 
-def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[SourceRecord]]:
+def _lines(stream: Stream) -> Iterator[Iterable[SourceRecord]]:
     """Give a log's lines, a block at a time, so that no Python code runs for each."""
     number = 1
     for lines in stream.lines(_ENDLESS_LINE):
@@ -131,7 +108,6 @@ def _lines(stream: Stream, report: Callable[[int], None]) -> Iterator[Iterable[S
             lines[0] = b""
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
         number += len(lines)
-        report(stream.position)
 
 
 def check_stdin_once(paths: Iterable[Path | str | None]) -> None:

@@ -4,7 +4,7 @@ import io
 import re
 import sys
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
@@ -85,13 +85,15 @@ class Stream:
         self.names = [self.name, printable(self.path.name) if self.path else "-"]  # for flags
         self.size = self.path.stat().st_size if self.path and self.path.is_file() else None
         self.position = 0  # the bytes read so far, as stored
+        self.on_block: Callable[[], None] = lambda: None
         self._pipe, self._kept, self.keeps = self._read(), Spool(), True
         self.start = b""  # enough to tell what kind of file this is
         for block in (blocks := iter(self)):
             self.start += block
             if len(self.start) >= BLOCK or b"\n" in self.start.lstrip() or DBN.match(self.start):
                 break
-        self.head: bytes = webencodings.decode(self.start, "utf-8")[0].encode()  # the same, as text
+        head, encoding = webencodings.decode(self.start, "utf-8")
+        self.head, self._is_wide = head.encode(), encoding.name != "utf-8"  # the same, as text
         if not self.head.strip() and len(self.start) < BLOCK:
             raise UserError(f"{self.name} is empty.")
         # Most files that unpack too far show it in their first blocks.
@@ -103,7 +105,7 @@ class Stream:
         return self._piped() if self.size is None else self._read()
 
     def lines(self, longest: int = MIB) -> Iterator[list[bytes]]:
-        """The lines in UTF-8 and without their ends, a block's worth at a time."""
+        """The lines without their ends, a block's worth at a time. UTF-16 is made UTF-8."""
         if self.head[:4096].count(0) > 2:
             raise UserError(
                 f"{self.name} is not text in UTF-8, or in UTF-16 with a byte-order mark; "
@@ -111,9 +113,11 @@ class Stream:
             )
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
         number, tail = 1, bytearray()
-        for text in webencodings.iter_decode(self, "utf-8")[0]:
+        # Bytes that are not UTF-8 pass unchanged, for a message that has any to be refused.
+        errors = "replace" if self._is_wide else "surrogateescape"
+        for text in webencodings.iter_decode(self, "utf-8", errors)[0]:
             # Files that were joined end to end have a byte-order mark each.
-            lines = newlines.decode(text).replace("\ufeff", "").encode().split(b"\n")
+            lines = newlines.decode(text).replace("\ufeff", "").encode(errors=errors).split(b"\n")
             tail += lines[0]
             if len(tail) > longest:
                 raise UserError(
@@ -128,8 +132,9 @@ class Stream:
             yield [bytes(tail)]
 
     def text(self) -> Iterator[str]:
-        """The lines, one at a time."""
-        return map(bytes.decode, chain.from_iterable(self.lines()))
+        """The lines, one at a time. A table's legacy code page matters only in ignored text."""
+        texts = (b"\n".join(lines).decode(errors="replace") for lines in self.lines())
+        return chain.from_iterable(text.split("\n") for text in texts)
 
     def _piped(self) -> Iterator[bytes]:
         done = 0
@@ -151,6 +156,7 @@ class Stream:
                     f"{self.name} unpacks to over {MOST_UNPACKING} times its size, which is the "
                     "limit; if you trust the file, unpack it first."
                 )
+            self.on_block()
             yield block
 
     def _unpacked(self) -> Iterator[bytes]:

@@ -76,6 +76,7 @@ SPELLINGS = {
     + FIRST.replace("\n", ',"limit up,\n2027-01-05,ZWH27,,,1\nsaid ""X"""\n')
     + SECOND,
     "a title of column names": "Wheat Futures Settlement Date\n" + CLEAN,
+    "numbered rows": f"No,{HEADER}#1,{FIRST}#2,{SECOND}",
     "one space apart": CLEAN.replace(",,,", ",-,-,").replace(",", " "),
     "right-aligned": "      date symbol   high    low settle\n"
     + (FIRST + SECOND).replace(",,,", ",NaN,NaN,").replace(",", " "),
@@ -132,12 +133,20 @@ def test_contracts_go_by_month_however_their_years_are_written(tmp_path):
         ("corn.csv", "ZCH27", "date,symbol,settle\n2027-01-04,ZC,443"),
         ("corn.csv", "ZWK27", "date,symbol,settle\n2027-01-04,ZCH27,443"),
         ("zc settlements.csv", None, "date,month,settle\n2027-01-04,MAR 27,443"),
+        ("ZCH27_daily.csv", None, "date,settle\n2027-01-04,443"),
+        ("CH27.csv", None, "date,settle\n2027-01-04,443"),
         ("ZW.csv", "ZC", "date,month,settle\n2027-01-04,MAR 27,443"),
     ],
 )
 def test_a_column_names_the_contract_or_else_the_flag_or_the_file(tmp_path, name, symbol, content):
     path = write(tmp_path, content, name)
     assert read(path, symbol=symbol) == ["2027-01-04 ZCH27 settlement 443"]
+
+
+@pytest.mark.parametrize("name", ["ch1.csv", "wk12.csv", "ZC=F.csv", "ZC_2027.csv"])
+def test_a_name_that_is_only_like_a_contract_names_none(tmp_path, name):
+    with pytest.raises(UserError, match="does not say which contract"):
+        read(write(tmp_path, "date,settle\n2027-01-04,443", name))
 
 
 def test_a_corrected_bar_leaves_the_table_daily(tmp_path):
@@ -244,6 +253,11 @@ def test_a_bad_last_row_is_refused_and_not_taken_for_a_footer(tmp_path, row, rea
     assert read(write(tmp_path, CLEAN + row)) == [f"line 4: {reason}", *EXPECTED]
 
 
+def test_a_character_of_a_legacy_code_page_is_refused_with_the_cure(tmp_path):
+    first, *_ = records(write(tmp_path, CLEAN.replace("1012.5", "1012½").encode("cp1252")))
+    assert first[2].detail.endswith("save the file as CSV in UTF-8")
+
+
 def test_prose_between_rows_is_refused(tmp_path):
     path = write(tmp_path, HEADER + FIRST + "connection lost\n" + SECOND)
     assert read(path) == ["line 3: malformed", *EXPECTED]
@@ -322,7 +336,7 @@ MONTHS = "Month,Settle\nJLY 27,443'2\n"
         (
             "date,product,month,settle\n2027-01-04,Corn,H27,443\n2027-01-04,Wheat,H27,600",
             {"symbol": "ZC"},
-            "'Corn' and 'Wheat', which would all be read as ZC",
+            "has names, which may not all be ZC",
         ),
         (CLEAN, {"symbol": "CORN"}, "'CORN' is not a product"),
         (CLEAN, {"timezone": "Chicago"}, "'Chicago' is not a zone"),

@@ -21,6 +21,8 @@ SPELLINGS = {
     "a row for each side": "Series,Put/Call,Strike,Open Interest\n"
     'OZCH27,C,440,"1,150"\nOZCH27,P,440,50\nOZCH27,C,450,\nGFH27,P,352.5,7\n',
     "months spelt out": HEADER + "OZC Mar 27,440,1200\nOZC MAR27,450,0\nGF Mar 2027,352.5,7\n",
+    "the roles' own names": "series,strike,call_interest,put_interest\n"
+    "OZCH27,440,1000,200\nOZCH27,450,0,0\nGFH27,352.5,,7\n",
     "CME's dashes": "Call OI,Strike,Put OI,Series\n"
     "----,440,1200,OZCH27\n----,450,----,OZCH27\n7,352.5,----,GFH27\n",
     "a column for each side": "Call OI\tStrike\tPut OI\tRoot\tMonth\n"
@@ -88,6 +90,12 @@ def test_a_chain_that_is_named_for_a_future_does_not_say_its_series(tmp_path):
         read_chain(write(tmp_path, "strike\n440\n", "ZCH27.csv"), RULES, MONDAY)
 
 
+def test_a_status_may_mark_strikes_that_no_longer_trade(tmp_path):
+    path = write(tmp_path, "series,strike,status\nOZCH27,440,Active\nOZCH27,450,Delisted\n")
+    with pytest.raises(UserError, match="'status' may mark rows that do not count"):
+        read_chain(path, RULES, MONDAY)
+
+
 def test_two_days_do_not_add_up(tmp_path):
     path = write(tmp_path, "date,series,strike,oi\n1/4/27,OZCH27,440,1\n1/5/27,OZCH27,440,0\n")
     with pytest.raises(UserError, match="line 3: '1/5/27' is a second date"):
@@ -95,7 +103,16 @@ def test_two_days_do_not_add_up(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "row", ["OZCH27,,1", "OZCH27,4x0,1", "OZCH27,460,-1", "CORN,460,1", "ZCH27,460,1", "OZC"]
+    "row",
+    [
+        "OZCH27,,1",
+        "OZCH27,4x0,1",
+        "OZCH27,460,-1",
+        "OZCH27,460,#N/A",
+        "CORN,460,1",
+        "ZCH27,460,1",
+        "OZC",
+    ],
 )
 def test_a_bad_row_stops_the_reading(tmp_path, row):
     with pytest.raises(UserError, match=r"prices\.csv line 5: "):

@@ -190,12 +190,12 @@ def test_spellings_are_read_or_named(replay):
     named = ["1CH6", "ZCEH26", "ZC13H26", "ZCY00", "ZC.c.0", "ZC=F", "ZC1!", "ZCTH6", "ZC:BF H6"]
     said = replay("other-layouts/symbol-spellings.csv").err
     assert [spelling for spelling in named if spelling not in said] == []
-    unread = {"@C6H", "1CH6", "F.US.ZCEH26", "ZCEH26", "ZC13H26"}
+    unread = {"@C6H", "1CH6", "F.US.ZCEH26", "ZCEH26", "ZC13H26", "CH26^2", "ZC 03-26", "ZC-2026H"}
     march = [
         spelling for spelling in spellings[: spellings.index("ZCY00")] if spelling not in unread
     ]
     found = [line.split()[1] for line in read(path) if not line.startswith("line")]
-    assert sum(text in ("ZCH6", "ZCH26", "ZCH2026") for text in found) >= len(march) == 20
+    assert sum(text in ("ZCH6", "ZCH26", "ZCH2026") for text in found) >= len(march) == 17
 
 
 @pytest.mark.parametrize(

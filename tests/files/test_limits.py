@@ -166,8 +166,7 @@ def test_deeply_nested_json(tmp_path, depth):
     ]
     saved = write(tmp_path, LISTING.replace(b'"ZC"', deep), "listings.jsonl")
     done = cli("show", "--from", saved, preexec_fn=cap)
-    warning, _ = done.stderr.splitlines()  # The record is stepped over, and leaves nothing to show.
-    assert (done.returncode, "line 1" in warning) == (2, True)
+    assert (done.returncode, done.stderr.count("\n"), "line 1" in done.stderr) == (2, 1, True)
 
 
 def test_a_packed_log_larger_than_the_cap_still_streams(tmp_path):

@@ -35,6 +35,12 @@ def test_standard_input(monkeypatch, pack):
     assert records("-") == [("stdin", *record) for record in EXPECTED]
 
 
+def test_a_message_that_is_not_utf_8_is_refused_as_it_is_on_kafka(run, tmp_path):
+    line = '{"type":"trade","symbol":"ZCH27","price":443,"trade_date":"2027-01-04","by":"%s"}\n'
+    done = run("replay", write(tmp_path, (line % "e" + line % "é").encode("cp1252")))
+    assert (done.status, done.err.count("line "), "line 2: malformed" in done.err) == (1, 1, True)
+
+
 def test_a_lone_message_with_a_list_inside_is_no_document(tmp_path):
     message = b'{"legs":[{"n":1}],"type":"trade"}'
     assert lines(write(tmp_path, message)) == [(1, message)]
@@ -71,9 +77,7 @@ UNREADABLE = {
     "is one JSON document": b'[\n  {\n    "type": "trade"\n  }\n]',
     "is one JSON document.* save them as CSV": b'{"date":{"0":"2027-01-04"},"settle":{"0":4}}',
     "is one JSON document.*jq -c": b'[{"hd":{"ts_event":"1797865200000000000","rtype":0}}]',
-    "is XML.* save it as CSV": b'<?xml version="1.0"?>\n<FIXML><MktDataFull BizDt="2027-01-04"/>',
-    "is XML or a web page": b"<!DOCTYPE html>\n<html><body>Sign in</body></html>",
-    "is a log of FIX messages": b"8=FIXT.1.1\x019=5\x0135=X\x01269=6\x01270=443\x0110=1\x01\n",
+    "has no header row .*DOCTYPE": b"<!DOCTYPE html>\n<html><body>Sign in</body></html>",
     "is not text.* save it as CSV, .xlsx": b"\xd0\xcf\x11\xe0" + bytes(100),
 }
 

@@ -61,7 +61,7 @@ PRICES = {
     "a side that may be a quote's": (
         f"time,symbol,side,price\n{DAY}T15:00:00Z,GFF27,A,177\n{DAY}T15:00:07Z,GFF27,B,176",
         {
-            "--column side=aggressor": ["23 GFF27 trade 177", "23 GFF27 trade 176"],
+            "--column side=ignore": ["23 GFF27 trade 177", "23 GFF27 trade 176"],
             "--column side=type": ["23 GFF27 offer 177", "23 GFF27 bid 176"],
         },
     ),
@@ -152,6 +152,18 @@ PRICES = {
         "Date,Symbol,High,Close\n2026-11-22 23:00,ZCH27,,440",
         {"--column Date=session_open": ["23 ZCH27 settlement 440"]},
     ),
+    "a time of cancelling": (
+        f"time,symbol,price,Cancel Time\n{DAY}T15:00Z,GFF27,177,\n{DAY}T15:01Z,GFF27,187,15:02",
+        {"--column 'Cancel Time=cancelled'": ["23 GFF27 trade 177"]},
+    ),
+    "a bust in a note": (
+        f"time,symbol,price,Note\n{DAY}T15:00Z,GFF27,177,robust\n{DAY}T15:01Z,GFF27,187,was busted",
+        {"--column Note=cancelled": ["23 GFF27 trade 177"]},
+    ),
+    "conditions in a vendor's own code": (
+        f"time,symbol,price,Cond\n{DAY}T15:00Z,GFF27,177,\n{DAY}T15:01Z,GFF27,178,EFP",
+        {"--column Cond=ignore": ["23 GFF27 trade 177", "23 GFF27 trade 178"]},
+    ),
     "a product with no month": (
         f"Date,Symbol,Settle\n{DAY},ZW,540",
         {"--symbol ZWH27": ["23 ZWH27 settlement 540"]},
@@ -176,7 +188,6 @@ HARMLESS = {
     "limits and changes": ("High Limit,Low Limit,Change,52 Week High", "470,410,2,512"),
     "words": ("Exchange,Description,Currency", "CBOT,Corn Mar 27,USD"),
     "other dates": ("Last Trade Date,First Notice", "2027-03-12,2027-02-26"),
-    "a copy of the settlement": ("Mark", "440"),
 }
 
 
@@ -226,10 +237,10 @@ def test_a_header_that_names_too_little_is_quoted(sent, tmp_path, content, flags
     assert sent(name, *(f"--column={flag}" for flag in flags.split()))[1] == [expected]
 
 
-@pytest.mark.parametrize(("expiry", "status"), [("2027-03-12", 0), ("2027-05-14", 2)])
-def test_a_day_of_expiry_must_be_that_of_the_files_contract(run, tmp_path, expiry, status):
-    done = run("replay", write(tmp_path, f"Date,Close,Expiry\n{DAY},440,{expiry}", "ZCH27.csv"))
-    assert (done.status, "--column Expiry=month" in done.err) == (status, bool(status))
+def test_a_day_of_expiry_may_not_be_that_of_the_files_contract(sent, tmp_path):
+    path = write(tmp_path, f"Date,Close,Expiry\n{DAY},440,2027-05-14", "ZCH27.csv")
+    assert "--column Expiry=month" in sent(path)[0].err
+    assert sent(path, "--column=Expiry=month")[1] == ["23 ZCK27 settlement 440"]
 
 
 def test_standard_input_is_read_again_to_settle_a_doubt():

@@ -108,6 +108,7 @@ def test_spellings_of_a_local_time(tmp_path, header, when, ts):
     assert (message["type"], message["ts"]) == ("trade", f"2027-01-04T{ts}-06:00")
 
 
-def test_a_tick_whose_time_cannot_be_read_is_no_settlement(tmp_path):
-    path = write(tmp_path, "date,time,price\n2027-01-04,9h04,443", "ZCH27.csv")
+@pytest.mark.parametrize("clock", ["9h04", "17:05.3"])
+def test_a_tick_whose_time_cannot_be_read_is_no_settlement(tmp_path, clock):
+    path = write(tmp_path, f"date,time,price\n2027-01-04,{clock},443", "ZCH27.csv")
     assert read(path) == ["line 2: bad_date"]

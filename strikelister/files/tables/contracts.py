@@ -8,14 +8,7 @@ from strikelister.errors import UserError, quoted
 from strikelister.files.notes import some
 from strikelister.files.stream import printable
 from strikelister.files.tables.dates import as_day
-from strikelister.files.tables.symbols import (
-    Symbol,
-    contract,
-    month_code,
-    named_for,
-    read_symbol,
-    tidy,
-)
+from strikelister.files.tables.symbols import Symbol, contract, month_code, named_for, read_symbol
 from strikelister.files.tables.table import Table
 from strikelister.files.tables.unread import check_unread
 from strikelister.market.calendar import DAY
@@ -41,9 +34,7 @@ class Contracts:
         if given and given.product and not (on or self.suits(given)):
             # One --symbol reaches a chain and its prices. To prices, a series means its product.
             given = Symbol(given.product, "root", given.product)
-        labels = [
-            named_for(name, table.rules) for name in (table.grid.sheet, table.stream.names[1])
-        ]
+        labels = [named_for(it, table.rules) for it in (table.grid.sheet, table.stream.names[1])]
         self.given = given if given and self.suits(given) else None
         hints = [hint for hint in [given, *labels] if hint and self.suits(hint)]
         self._root = hints[0].root if hints else ""
@@ -54,13 +45,11 @@ class Contracts:
         _check_typed_months(table)
         seen = filter(None, (read_symbol(it, table.rules) for it in table.values("symbol")))
         sorts = {symbol.sort for symbol in seen if not on or symbol.strike or self.suits(symbol)}
-        has_months = (
-            sorts - {"root"} or "month" in table.roles or table.mostly("symbol", month_code)
-        )
-        self.is_assumed = not has_months
+        has_months = "month" in table.roles or table.mostly("symbol", month_code)
+        self.is_assumed = not (has_months or sorts - {"root"})
         lacking = ["symbol", "month"] if self.is_assumed else []
         lacking += [] if sorts or "product" in table.roles else ["product"]
-        check_unread(table, lacking, self._fallback.name if self._fallback else self._root)
+        check_unread(table, lacking)
         if not table.present("symbol", "month"):
             self._check_names([hint for hint in hints if hint.sort == "contract"], is_alone)
 
@@ -120,15 +109,12 @@ class Contracts:
             hints = [*ours, self.given] if self.given and self.given.sort == "root" else ours
             suited = (it for it in hints if self.suits(it) and it.product == ours[0].product)
             return next(suited, ours[0]).root
-        word, words = tidy(next(filter(None, cells), "")), self._table.values("symbol", "product")
-        is_code = 2 <= len(word) <= 3 or any(map(self._rules.owner, map(tidy, words)))
-        if word and not is_code and self._root and words[1:]:
-            raise UserError(
-                f"{self._table.name} has rows of {some(map(quoted, words))}, which would all be "
-                f"read as {self._root}; put each product's code, such as ZC, in place of its name."
-            )
-        is_name = not is_code and not words[1:]  # such as Corn, in every row
-        return self._root if is_name or not word else word
+        # Another product's code is skipped. A name such as Corn may be that of any product.
+        table, column = self._table, "symbol" if cells[0] else "product"
+        word = next(filter(None, cells), "").upper()
+        if word[3:] and self._root and not table.mostly(column, lambda cell: len(cell) <= 3):
+            raise table.ask(column, f"has names, which may not all be {self._root}", "ignore")
+        return word or self._root
 
     def _month(self, root: str, cell: str) -> str | None:
         """A month, or a day of expiry. An option may expire before its month."""

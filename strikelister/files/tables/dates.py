@@ -13,7 +13,7 @@ from dateutil import parser
 from strikelister.errors import quoted
 from strikelister.market.calendar import YEARS
 
-DAY_OR_MONTH_FIRST = re.compile(r"(?<![\d/.-])(\d\d?)[-/.] ?(\d\d?)(?:[/.] ?\d\d|-\d{4})", re.A)
+_DAY_OR_MONTH_FIRST = re.compile(r"(?<![\d/.-])(\d\d?)[-/.] ?(\d\d?)(?:[/.] ?\d\d|-\d{4})", re.A)
 _ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)?", re.A)
 _PARTS = re.compile(r"(.*?)(?:(?:^|[Tt, ]+)(\d\d?:\d\d.*?)(?: ([A-Z]\w+/[\w/]+))?)?", re.A)
 _ANY_ORDER = re.compile(r"\d{1,7}|\d\d?[- ]\d\d?[- ]\d\d?")  # The year could be first or last.
@@ -69,6 +69,14 @@ def as_day(text: str) -> date | None:
     return None
 
 
+def orders(text: str) -> set[str]:
+    """The values of --date-order that a cell allows, if they would read it differently."""
+    found = _DAY_OR_MONTH_FIRST.search(text)
+    if not found or int(found[1]) == int(found[2]):
+        return set()
+    return {order for order, month in (("mdy", found[1]), ("dmy", found[2])) if int(month) <= 12}
+
+
 def dates_in(title: str) -> list[str]:
     """The dates in a line of prose: a word such as 2027-01-04, or three such as Jan 4 2027."""
     words = title.replace(",", " ").split()[:50]
@@ -104,7 +112,7 @@ def _written(text: str, is_day_first: Callable[[], bool | None]) -> Written:
     assert parts is not None
     day, clock = None, _clock(parts[2]) if parts[2] else None
     if parts[1]:
-        day = _day(parts[1], is_day_first() if DAY_OR_MONTH_FIRST.search(parts[1]) else None)
+        day = _day(parts[1], is_day_first() if _DAY_OR_MONTH_FIRST.search(parts[1]) else None)
     return Written(day, clock.replace(tzinfo=ZoneInfo(parts[3])) if clock and parts[3] else clock)
 
 
@@ -118,7 +126,7 @@ def _day(text: str, is_day_first: bool | None) -> date:
     )
     day: date = one.date()
     # dateutil fills in a missing part, and swaps a day and month that do not fit their order.
-    first = DAY_OR_MONTH_FIRST.search(text)
+    first = _DAY_OR_MONTH_FIRST.search(text)
     is_swapped = first and int(first[1]) != (day.day if is_day_first else day.month)
     if one != other or _ANY_ORDER.fullmatch(text) or (is_swapped and is_day_first is not None):
         raise ValueError
@@ -127,6 +135,8 @@ def _day(text: str, is_day_first: bool | None) -> date:
 
 @lru_cache(maxsize=8192)
 def _clock(text: str) -> time:
+    if re.match(r"\d\d?:\d\d[.,]", text):  # Excel has dropped the hour.
+        raise ValueError
     with suppress(ValueError):
         return time.fromisoformat(text)
     # dateutil takes UTC-6 for six hours ahead of UTC, as POSIX does and nobody else.

@@ -19,14 +19,11 @@ from strikelister.files.tables.units import Seen, Units, slack
 from strikelister.files.tables.unread import unread
 from strikelister.market.prices import Price, format_price
 
-_WORDS = ("type", "aggressor", "confirmed", "final", "cancelled")  # roles that qualify a price
-_YES = {"true", "yes", "y", "t", "1", "1.0", "x"}
+_WORDS = ("type", "confirmed", "final", "cancelled")  # roles that qualify a price
+_YES = {"true", "yes", "y", "t", "1", "1.0", "x", "confirmed"}
 _NO = {"false", "no", "n", "f", "0", "0.0"}
-_ANSWERS = {  # the words for yes, and those for no
-    "confirmed": (_YES | {"confirmed"}, _NO),
-    "final": (_YES | {"final", "f"}, _NO | {"preliminary", "prelim", "p"}),
-}
-_CANCELLED = re.compile(r"(trade.?)?(cancel\w*|cxl\w*|bust(ed)?|deleted?|void(ed)?|broken)")
+_PRELIMINARY = _NO - {"f"} | {"preliminary", "prelim", "p"}
+_CANCELLED = re.compile(r"cancel|cxl|(?<![a-z])(bust|delet|void|broken)")
 _FEW = 20  # A column of words has no more different ones than this.
 
 
@@ -44,10 +41,10 @@ def picker(columns: Sequence[int]) -> Callable[[list[str]], tuple[str, ...]]:
 
 def drop_misnamed(table: Table) -> None:
     """A column of words loses its role if it holds none of that role's, as `Type: FUT` does."""
-    known = {"type": {*TYPES, "quote"}} | {it: yes | no for it, (yes, no) in _ANSWERS.items()}
+    known = {"type": {*TYPES} - {"b"}, "final": _YES | _PRELIMINARY | {"final"}}
     for role in table.present(*known):
         words = {cell.lower() for cell in table.values(role)}
-        if words and not table.is_told(role) and not words & known[role] - {"b"}:
+        if words and not table.is_told(role) and not words & known[role]:
             del table.roles[role]
 
 
@@ -63,23 +60,24 @@ class Facts:
         self._table, self._contracts, self._quote = table, contracts, table.quote_reader(*PRICES)
         self._votes = units.votes
         # Any column of words that has no role may yet say that a row is cancelled.
-        self._flags = unread(table, "cancelled")
+        self._flags = [
+            at for at, name in enumerate(table.header) if _CANCELLED.search(name.lower())
+        ]
         self._watched = [it for it in unread(table) if it in self._flags or _is_of_words(table, it)]
         self.columns = [*table.columns(*IDENTITY, *_WORDS), *self._watched]
         self.about = lru_cache(4096)(self._about)
         self.types: dict[str, str] = {}  # by the role of each price that follows those columns
-        self.has_options = self.has_prices = self.has_untraded = False
+        self.has_options = self.has_prices = False
 
     def _about(self, cells: tuple[str, ...]) -> tuple[Symbol | None, dict[str, str]]:
         """A row's contract, or None if the row is to be skipped, and its words by their roles."""
         table, row = self._table, dict(zip(self.columns, cells, strict=True))
         said = {role: table.cell(row, role).lower() for role in (*IDENTITY, *_WORDS)}
         for index in self._watched:
-            word = row[index].strip().lower()
-            if _CANCELLED.fullmatch(word) or (word in _YES and index in self._flags):
+            if self._cancels(index, row[index]):
                 cause = f"may mark cancelled rows, as with {quoted(row[index])}"
                 raise table.ask(index, cause, "cancelled", "ignore")
-        if _CANCELLED.fullmatch(said["cancelled"]) or said["cancelled"] in _YES:
+        if any(self._cancels(index, row[index]) for index in table.columns("cancelled")):
             return None, said
         if not (
             as_price(said["strike"].rstrip("cp ")) or {said["put_call"], said["security"]} & OPTIONS
@@ -94,45 +92,47 @@ class Facts:
         self.has_options = True
         return None, said
 
+    def _cancels(self, index: int, cell: str) -> bool:
+        """In a column that is named for it, such as Cancel Time, anything but a no does."""
+        word = cell.strip().lower()
+        if index in self._flags:
+            return not (word in _NO or NOTHING.fullmatch(word))
+        return bool(_CANCELLED.search(word)) or (word in _YES and index in self._table.told)
+
     def read(self, cells: tuple[str, ...], traded: bool) -> list[Fact]:
         symbol, said = self.about(cells[: len(self.columns)])
         if symbol is None:
             return []
         try:
-            quotes = dict(
-                zip(self.types, map(self._quote, cells[len(self.columns) :]), strict=True)
-            )
-            return self._facts(symbol, said, quotes, traded)
+            quotes = map(self._quote, cells[len(self.columns) :])
+            return self._facts(symbol, said, dict(zip(self.types, quotes, strict=True)), traded)
         except ValueError as error:
             raise Refusal(Reason.BAD_FIELD, str(error)) from None
 
     def _facts(
         self, symbol: Symbol, said: dict[str, str], quotes: dict[str, Quote | None], traded: bool
     ) -> list[Fact]:
-        stated = TYPES.get(said["aggressor"] if said["type"] == "quote" else said["type"])
+        stated = TYPES.get(said["type"])
         is_spread = symbol.is_spread
         zero_is_price, facts = is_spread and not self._is_blank(symbol, quotes), []
         votes = self._votes[self._table, symbol.product, is_spread]
         if "" in self.types.values() and not any(quotes.values()):
             raise ValueError("the row has no price")
         for role, quote in quotes.items():
-            if quote is None:
+            if quote is None or not (quote.price or zero_is_price):
                 continue
             price, mark = quote
-            if not (price or zero_is_price):
-                continue
             self.has_prices = True
             if not (type_ := self.types[role] or stated):
                 raise ValueError(f"{quoted(said['type'])} is not trade, bid, offer or settlement")
             if type_ == "trade" and not (traded or mark):
-                self.has_untraded = True
                 continue
             type_ = TYPES[mark] if mark and type_ == "trade" else type_
             fields = {"type": type_, "symbol": symbol.name, "price": format_price(price)}
             start = orjson.dumps(fields)[:-1]
-            if said["confirmed"] and _answer(said, "confirmed"):
+            if said["confirmed"] in _YES:
                 start += b',"confirmed":true'
-            if said["final"] and type_ == "settlement" and _answer(said, "final") is False:
+            if said["final"] in _PRELIMINARY and type_ == "settlement":
                 start += b',"final":false'
             facts.append((start, role if type_ == "settlement" else "", symbol, price, votes))
         return facts
@@ -144,16 +144,4 @@ class Facts:
         chapter = self._table.rules.products[symbol.product].on(date.max)
         end = next(filter(None, reversed(quotes.values()))).price
         # A fraction of a tick shows that the price is in dollars, and so larger than it looks.
-        if is_far := bool(abs(end) > slack(chapter) or end % chapter.terms.premium_tick):
-            cause = f"where {symbol.name} ends far from 0"
-            self._table.warn(f"a high and low of 0 are taken for no trade {cause}")
-        return is_far
-
-
-def _answer(said: dict[str, str], role: str) -> bool | None:
-    (yes, no), word = _ANSWERS[role], said[role]
-    if word in yes | no:
-        return word in yes
-    if not NOTHING.fullmatch(word):
-        raise ValueError(f"{role}: {quoted(word)} is not true or false")
-    return None
+        return bool(abs(end) > slack(chapter) or end % chapter.terms.premium_tick)

@@ -16,10 +16,6 @@ from strikelister.rules.ruleset import RuleSet
 MOST_COLUMNS = 2000
 _TITLE_ROWS = 120
 _NUMBER = re.compile(r"[-+$(]?\d.*")
-_FOREIGN = {  # formats that are not read
-    rb"^\s*<(?i:\?xml|!doctype|html|table|fixml)": "XML or a web page",
-    rb"\b35=\w+[\x01|]": "a log of FIX messages",
-}
 
 
 def find_tables(
@@ -88,9 +84,6 @@ def _flagged(table: Table) -> tuple[dict[int, str], list[Flag]]:
 
 
 def _not_found(stream: Stream, kind: TableKind, passed: list[list[str]]) -> UserError:
-    for sign, what in _FOREIGN.items():
-        if re.search(sign, stream.head[:4096]):
-            return UserError(f"{stream.name} is {what}; save it as CSV.")
     if kind is PRICE_TABLE and any("strike" in CHAIN_TABLE.assign(row, {}) for row in passed):
         return is_a_chain(stream.name)
     row = max(passed, key=lambda row: (len(kind.assign(row, {})), len(row)), default=[])

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -85,20 +85,17 @@ def is_price(text: str) -> bool:
 def parse_count(text: str) -> int | None:
     """Read a number of contracts, or raise ValueError. A dash is 0; NA or nothing is not known."""
     number = digits(text, lambda: "")
-    if NOTHING.fullmatch(number):
+    if NOTHING.fullmatch(number) and "#" not in number:  # #N/A is a formula that failed.
         return 0 if "-" in number else None
     if whole := re.fullmatch(r"\+?([0-9]{1,12})(\.0*)?", number):
         return int(whole[1])
     raise ValueError(f"{quoted(text)} is not a number of contracts")
 
 
-def decimal_marks(cells: Iterable[str]) -> tuple[set[str], str]:
-    """The decimal marks that these cells prove, and a cell such as 1,012 if there is one."""
-    proofs, doubt = set(), ""
-    for text in cells:
-        number, _ = _bare(text)
-        if either := _EITHER.fullmatch(number):
-            doubt = doubt or (text if either[1] == "," else "")
-        elif last := re.fullmatch(r"[-+\d., ']*([.,'])\d+", number):
-            proofs.add("," if last[1] == "," else ".")
-    return proofs, doubt
+def decimal_marks(text: str) -> set[str]:
+    """The values of --decimal that a cell allows. With no comma in sight, a point is a point."""
+    number, _ = _bare(text)
+    if _EITHER.fullmatch(number):
+        return {"comma", "point"} if "," in number else set()
+    last = re.fullmatch(r"[-+\d., ']*([.,'])\d+", number)
+    return {"comma" if last[1] == "," else "point"} if last else set()

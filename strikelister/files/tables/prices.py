@@ -1,6 +1,6 @@
 """Tables of prices to messages in the order of time, with an account of how each was read."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -16,46 +16,37 @@ from strikelister.files.tables.contracts import Contracts
 from strikelister.files.tables.facts import Fact, Facts, drop_misnamed, picker
 from strikelister.files.tables.header import is_a_chain
 from strikelister.files.tables.numbers import as_price
-from strikelister.files.tables.roles import EXTRAS, IDENTITY, PRICES, TYPES
+from strikelister.files.tables.roles import EXTRAS, IDENTITY, PRICES
 from strikelister.files.tables.shape import Sampled, Shape
 from strikelister.files.tables.sorter import Sorter
 from strikelister.files.tables.symbols import Symbol, leg_months
 from strikelister.files.tables.table import Table
 from strikelister.files.tables.timing import Timing, When
 from strikelister.files.tables.units import VOTES, Seen, Units
-from strikelister.files.tables.unread import check_unread, unknown
+from strikelister.files.tables.unread import check_status, check_unread, holds, unread
 from strikelister.market.prices import Price
 from strikelister.market.symbols import Month
 
 Records: TypeAlias = Iterable[tuple[int, bytes | Refusal]]
 
 _MOST_SETTLED = 50_000  # contracts' days among which two settlements of one are noticed
-_MOST_SUSPECTS = 16  # unknown columns that may then tell the two apart
 
 
-def read_prices(
-    tables: Sequence[Table], report: Callable[[int], None], pulse: Callable[[], None]
-) -> Iterator[tuple[date, str, Records]]:
+def read_prices(tables: Sequence[Table]) -> Iterator[tuple[date, str, Records]]:
     """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
-    sorter, units = Sorter(pulse), Units(tables[0].rules)
+    sorter, units = Sorter(), Units(tables[0].rules)
     for number, table in enumerate(tables):
         _Reader(table, units, is_alone=not tables[1:]).read(number, sorter)
         units.decide(spreads=False)
         del table.sample  # There may be a table for each day.
     units.decide(spreads=True)
-    size = sum(stream.position for stream in {table.stream for table in tables})
 
     def records() -> Iterator[tuple[date, str, Records]]:
         for table in tables:
-            if table.refusals:
-                yield date.min, table.name, sorted(table.refusals.items())
-        done = 0
-        for batch in sorter:
-            for (day, number), run in groupby(batch, itemgetter(0, 3)):
-                table, found = tables[number], [(abs(item[4]), item[6]) for item in run]
-                yield date.fromordinal(day), table.name, units.converted(table, found)
-            done += len(batch)
-            report(size * done // sorter.count)
+            yield date.min, table.name, sorted(table.refusals.items())
+        for (day, number), run in groupby(sorter, itemgetter(0, 3)):
+            table, found = tables[number], ((abs(item[4]), item[6]) for item in run)
+            yield date.fromordinal(day), table.name, units.converted(table, found)
 
     return records()
 
@@ -74,9 +65,13 @@ class _Reader:
         self._check_month(sample)
         self._shape = Shape(table, sample, self._timing)
         self._facts.types = self._shape.types
-        self._check_unread({row.symbol for row in sample})
-        self._suspects = unknown(table)[:_MOST_SUSPECTS]
-        self._settled: dict[tuple[Symbol, date, float], tuple[Price, int, list[int]]] = {}
+        lacking = [] if table.present("strike", "put_call", "security") else ["strike", "put_call"]
+        lacking += [role for role in ("type", "final") if role not in table.roles]
+        is_whole = len(table.present("high", "low", "settle")) == 3 or "type" in table.roles
+        check_unread(table, lacking if is_whole else [*lacking, "price"])
+        check_status(table)
+        self._suspects = [index for index in unread(table) if holds(table, index)]
+        self._settled: dict[tuple[Symbol, date, float], tuple[Price, int]] = {}
 
     def _sample(self) -> Iterator[Sampled]:
         pick, timing = picker(self._facts.columns), self._timing
@@ -91,29 +86,6 @@ class _Reader:
             repeats = [row.symbol.name.endswith(Month.of(row.stamp.day).code) for row in sample]
             if repeats and all(repeats):
                 raise table.ask("month", "only repeats each row's date", "ignore", "month")
-
-    def _check_unread(self, symbols: set[Symbol]) -> None:
-        table, shape = self._table, self._shape
-        products = [table.rules.products[it] for it in {one.product for one in symbols} if it]
-        bands = [band for product in products for band in product.on(date.max).bands.values()]
-        needs_range = any("trade" in band.moved_by for band in bands)
-        lacking = [role for role in ("strike", "final") if role not in table.roles]
-        lacking += [] if table.present("strike", "put_call", "security") else ["put_call"]
-        if shape.daily or shape.bars:
-            wanted = ["settle"] * shape.daily + ["high", "low"] * needs_range
-        else:
-            wanted = ["type"] if "type" in table.roles else ["settle", "bid", "offer"]
-            lacking += [] if "type" in table.roles else ["type"]
-        check_unread(table, lacking + ["price"] * (table.present(*wanted) != wanted))
-        sides = {TYPES.get(cell.lower(), cell.lower()) for cell in table.values("aggressor")}
-        is_quoted = sides & {"bid", "offer"} and not sides & {"s", "n", "none"}
-        if (
-            is_quoted
-            and "type" in lacking
-            and "price" in table.roles
-            and not table.is_told("aggressor")
-        ):
-            raise table.ask("aggressor", "may be a trade's side or a quote's", "aggressor", "type")
 
     def read(self, number: int, sorter: Sorter) -> None:
         """A row that cannot be read is left with the table."""
@@ -165,14 +137,12 @@ class _Reader:
             return False
         if len(self._settled) >= _MOST_SETTLED:
             self._settled.clear()
-        marks = [hash(cells[index].strip()) for index in self._suspects]
-        first = self._settled.setdefault((symbol, day, rank), (price, line, marks))
-        if price != first[0] and symbol.product:
-            both = f"lines {first[1]} and {line}, which both settle {symbol.name} on {day}"
-            for index, one, other in zip(self._suspects, first[2], marks, strict=True):
-                if one != other:
-                    raise table.ask(index, f"alone tells apart {both}", "ROLE", "ignore")
-            if self._contracts.is_assumed and not (table.told or "final" in table.roles):
+        before, first = self._settled.setdefault((symbol, day, rank), (price, line))
+        if price != before and symbol.product and not (table.told or "final" in table.roles):
+            both = f"lines {first} and {line}, which both settle {symbol.name} on {day}"
+            for index in self._suspects:
+                raise table.ask(index, f"may tell apart {both}", "ROLE", "ignore")
+            if self._contracts.is_assumed:
                 raise UserError(f"{table.name} has {both}; remove one, or name their contracts.")
         self._units.settle(table, symbol, day, price)
         return True
@@ -184,8 +154,6 @@ class _Reader:
         is_skipped = facts.has_options or any(not one.product for one in self._contracts.met)
         if not (facts.has_prices or table.refusals or is_skipped):
             raise UserError(f"{table.name} has rows but not one price.")
-        if "ts_event" in table.header and shape.settles == "close":
-            table.warn("the close of Databento's bars is not the settlement")
         settling = f"{table.called(shape.settles) or 'no column'} is the settlement"
         is_typed = "" in shape.types.values()
         read = [*timing.roles, *IDENTITY, *shape.types, "confirmed", "final", "cancelled"]
@@ -193,7 +161,6 @@ class _Reader:
             shape.name,
             settling if shape.settles or not is_typed else "",
             f"the trade date is {timing.title}" if timing.title else "",
-            "a row with no volume has no trades" if facts.has_untraded else "",
             table.ignored(*read, *["type"] * is_typed),
             "options' rows are skipped" if facts.has_options else "",
         )

@@ -137,8 +137,8 @@ CHAIN_TABLE = TableKind(
         "date": "tradedate businessdate tradingday asof date bizdt",
         **_OF_OPTIONS,
         "open_interest": f"{_OI} total{_OI} (prior|prev|previous)(day)?{_OI} interest",
-        "call_interest": f"calls?{_OI}|{_OI}calls?",
-        "put_interest": f"puts?{_OI}|{_OI}puts?",
+        "call_interest": f"callinterest|calls?{_OI}|{_OI}calls?",
+        "put_interest": f"putinterest|puts?{_OI}|{_OI}puts?",
     },
     elsewhere=re.compile(_CHANGE),
     trimmings=re.compile(rf"\.\d$|_[xy]$|{_TRIMMINGS.pattern}"),  # how pandas marks a second copy

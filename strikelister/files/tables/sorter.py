@@ -2,8 +2,8 @@
 
 import heapq
 import marshal
-from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import chain
 from typing import TypeAlias
 
 from cramjam import lz4
@@ -20,10 +20,7 @@ _CHUNK = 1 << 8  # messages that are fetched at a time
 
 
 class Sorter:
-    """`pulse` is called now and then, so that a command can show that it is at work."""
-
-    def __init__(self, pulse: Callable[[], None]) -> None:
-        self._pulse, self.count = pulse, 0
+    def __init__(self) -> None:
         self._spool = Spool()
         self._held: list[Queued] = []
         self._runs: list[list[tuple[int, int]]] = []  # each in order: where its chunks lie
@@ -32,12 +29,10 @@ class Sorter:
     def add(self, message: Queued) -> None:
         self._held.append(message)
         if len(self._held) >= _HELD:
-            self._pulse()
             self._put_away()
 
     def _put_away(self) -> None:
         held, self._held = sorted(self._held), []
-        self.count += len(held)
         if self._last is None or held[0] < self._last:  # A table that is in order is one run.
             self._runs.append([])
         self._last = held[-1]
@@ -49,9 +44,7 @@ class Sorter:
         messages: list[Queued] = marshal.loads(lz4.decompress_block(self._spool.read(*chunk)))
         return messages
 
-    def __iter__(self) -> Iterator[list[Queued]]:
+    def __iter__(self) -> Iterator[Queued]:
         if self._held:
             self._put_away()
-        runs = [chain.from_iterable(map(self._fetch, run)) for run in self._runs]
-        merged = runs[0] if len(runs) == 1 else heapq.merge(*runs)
-        return iter(lambda: list(islice(merged, 4 * _CHUNK)), [])
+        return heapq.merge(*(chain.from_iterable(map(self._fetch, run)) for run in self._runs))

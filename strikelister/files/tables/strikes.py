@@ -13,7 +13,7 @@ from strikelister.files.tables.roles import FUTURES, IDENTITY, INTEREST, NAMING,
 from strikelister.files.tables.symbols import Symbol, contract
 from strikelister.files.tables.table import Table
 from strikelister.files.tables.units import Seen, Units
-from strikelister.files.tables.unread import check_unread
+from strikelister.files.tables.unread import check_status, check_unread
 from strikelister.market.prices import Price
 from strikelister.market.symbols import parse_symbol
 
@@ -32,6 +32,7 @@ class ChainTable:
             raise _no_chain(table)
         self._table, self._on = table, on
         _choose_interest(table)
+        check_status(table)
         self._contracts, self._quote = Contracts(table, True, on), table.quote_reader("strike")
         self._rows: list[tuple[Seen, int | None]] = []
         self._dates: dict[Symbol, str] = {}

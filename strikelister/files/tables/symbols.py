@@ -21,14 +21,13 @@ _OPTION = re.compile(  # OZCN7 C0220, OZCN7 220 Call, or ZCN7 OZCN7 270625C220
     r"(?:(?: +\d{6}|[ |_]*)[CP] ?(-?[\d.]+)|[ |_]+(-?[\d.]+) ?(?:[CP]|CALL|PUT))",
     re.A,
 )
-_DECADE = re.compile(r"(?<=[A-Z])\d?(\d)\^(\d)$", re.A)  # Reuters' CH6^2 is March 2026
 _SPREAD = re.compile(r"(.+?\d)[-/](.+)")
 _TWO_LEGS = re.compile(rf"^(([A-Z]+){_CODE}) (?=\2{_CODE}$)", re.A)  # KEH27 KEK27
 _NO_CONTRACT = re.compile(  # a continuous series, cash, or a strategy
     r"[A-Z0-9]{1,4}?(=F|\d\d?!|\.[CNV]\.\d+|#C?|\*\d+|Y00|:[A-Z][A-Z0-9].+)", re.A
 )
+_LABEL = re.compile(rf"(([A-Z0-9]+?){_CODE}([-_]\2?{_CODE})?|[A-Z]+)(?![A-Z0-9])")
 _NAMED_MONTH = re.compile(rf"([A-Z]{{3,9}}|[{MONTH_CODES}])[-/']*(\d{{4}}|\d\d?)", re.A)
-_YEAR_FIRST = re.compile(rf"(\d{{4}}|\d\d?)([{MONTH_CODES}])", re.A)
 _NUMERIC_MONTH = re.compile(  # Excel adds the day
     r"(?P<y>\d{4})[-/ ]?(?P<m>0[1-9]|1[0-2])(-01|00)?|(?P<m2>0?[1-9]|1[0-2])[-/ ](?P<y2>\d{4})",
     re.A,
@@ -92,12 +91,10 @@ def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
     spaced = _WRAPPING.sub("", " ".join(plain(text).upper().split()))
     if (option := _OPTION.fullmatch(spaced)) and (series := _leg(tidy(option[1]), rules)):
         return series._replace(strike=option[2] or option[3])
-    spaced = _TWO_LEGS.sub(r"\1-", spaced)
-    word = _DECADE.sub(r"\2\1", tidy(spaced))
+    word = tidy(_TWO_LEGS.sub(r"\1-", spaced))
     if product := rules.owner(root := rules.aliases.get(word, word)):
         return Symbol(root, "root", product)
-    rank = re.fullmatch(r"([A-Z]+?)C?[1-9]\d?", word)  # C 1 Comdty, or Reuters' Cc1
-    if _NO_CONTRACT.fullmatch(word) or (rank and rank[1] in {*rules.aliases, *rules.products}):
+    if _NO_CONTRACT.fullmatch(word):
         return Symbol(text, "other")
     if single := _leg(word, rules):
         return single
@@ -109,34 +106,20 @@ def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
 
 
 def _leg(text: str, rules: RuleSet) -> Symbol | None:
-    for size in (3, 2, 1):  # ZC Mar 27, ZC 03-27, ZC-2027H
+    for size in (3, 2, 1):  # ZC Mar 27
         root, rest = text[:size], text[size:].lstrip("-_")
-        is_future = root in rules.aliases or root in rules.products
-        if (is_future or rules.owner(root)) and rest[:3].isalpha() and (code := month_code(rest)):
+        is_ours = root in rules.aliases or rules.owner(root)
+        if is_ours and rest[:3].isalpha() and (code := month_code(rest)):
             return contract(root, code, rules)
-        if is_future and (found := _YEAR_FIRST.fullmatch(rest)):
-            return contract(root, found[2] + found[1], rules)
-        if is_future and (found := re.fullmatch(r"(0[1-9]|1[0-2])-(\d\d)", rest, re.A)):
-            return contract(root, MONTH_CODES[int(found[1]) - 1] + found[2], rules)
     parts = split_symbol(text)
     return contract(parts[0], text.removeprefix(parts[0]), rules) if parts else None
 
 
 def named_for(label: str, rules: RuleSet) -> Symbol | None:
     """What a file's or a sheet's name starts with: `ZCH27_daily.csv`, `CBOT_ZCH2027, 1D.csv`."""
-    text = _WRAPPING.sub("", label.upper())
-    start = re.match(rf"([A-Z0-9]+|[A-Z]+ {_CODE})(?:[-_]([A-Z0-9]+))?(?![A-Z0-9])", text)
-    words = re.findall(rf"^[A-Z]+ {_CODE}(?![A-Z0-9])", text)
-    for word in words + ([f"{start[1]}-{start[2]}", start[1]] if start else []):
-        symbol = read_symbol(word, rules)
-        legs = symbol.name.split("-") if symbol and symbol.product else []
-        if symbol is None or not legs or symbol.strike:
-            continue
-        if symbol.sort == "root" and symbol.name == word:  # An alias alone is too like a word.
-            return symbol
-        # A date in a name is no contract, and `ch1` or `wk12` is a word.
-        written = all(rules.product_of(leg) and leg[-2:] in word for leg in legs)
-        is_word = symbol.root not in word and not label.startswith(word.partition("-")[0])
-        if symbol.sort == "contract" and written and re.search(_CODE, word) and not is_word:
-            return symbol
-    return None
+    found = _LABEL.match(text := _WRAPPING.sub("", label.upper()))
+    if not found or not (symbol := read_symbol(found[0].replace("_", "-"), rules)):
+        return None
+    # An alias counts only in a contract in capitals, since `ch1` or `wk12` is a word.
+    is_plain = text.startswith(symbol.root) or (symbol.sort == "contract" and found[0] in label)
+    return symbol if is_plain else None

@@ -1,7 +1,7 @@
 """A table that has been found: its columns, its rows of data, and ways to ask about them."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache, partial
 from itertools import chain, islice
@@ -11,7 +11,7 @@ from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.stream import MIB, Stream, printable
 from strikelister.files.tables.grids import Grid, Row, Rows
 from strikelister.files.tables.numbers import Quote, decimal_marks, parse_quote
-from strikelister.files.tables.options import DecimalMark, Flag, ReadOptions
+from strikelister.files.tables.options import Flag, ReadOptions
 from strikelister.files.tables.roles import EXTRAS, PRICES, WHEN, Roles, TableKind
 from strikelister.rules.ruleset import RuleSet
 
@@ -20,8 +20,9 @@ Which: TypeAlias = str | int  # a role, or one column by its index
 MOST_BAD_ROWS = 100_000
 _SAMPLED_ROWS = 2000
 _SAMPLED_VALUES = 64
-_ASIDE = re.compile(  # a comment (but not Excel's #REF! or ####), a total, or a caption
-    r"#(?!#*$|N/A|[A-Z/0]+[!?])|(?i:(grand |sub-?)?(totals?|sum|average)\b|end$|eof$|[a-z ]+:$)"
+_ASIDE = re.compile(  # a comment (but not #1, or Excel's #REF! or ####), a total, or a caption
+    r"#(?!#*$|\d+$|N/A|[A-Z/0]+[!?])"
+    r"|(?i:(grand |sub-?)?(totals?|sum|average)\b|end$|eof$|[a-z ]+:$)"
 )
 _DATA = re.compile(  # a number, a date or a symbol, even if cut short or run into the next cell
     r"\d{1,4}[-/. ]\w+[-/. ]\d.*|[-+$(−]?\d[-\d.,'/:]*[A-Za-z)]?|[A-Z][A-Za-z]{2}[- ]\d\d"
@@ -121,11 +122,6 @@ class Table:
         """The first few different cells of these columns."""
         return [cell for index in self.columns(*wanted) for cell in self._values[index]]
 
-    def all_values(self, *roles: str) -> Iterator[str]:
-        """Every cell of these roles, for a doubt that any row may settle."""
-        columns = self.columns(*roles)
-        return (cells[index] for _, cells in self.rows() for index in columns)
-
     def mostly(self, which: Which, fits: Callable[[str], object]) -> bool:
         """Do over half of a column's first values fit? Those with no letter or digit abstain."""
         return most([cell for cell in self.values(which) if not is_blank(cell)], fits)
@@ -144,28 +140,41 @@ class Table:
     def is_told(self, role: str) -> bool:
         return self.roles[role][0] in self.told
 
+    def decide(self, flag: str, roles: Sequence[str], ways: Callable[[str], set[str]]) -> str:
+        """How to read a cell such as 9/4/2026: as the flag says, or else as the other cells do.
+
+        `ways` gives those values of the flag that a cell allows, if they would differ.
+        """
+        self.options.heed(flag)
+        given, columns = getattr(self.options, flag), self.columns(*roles)
+        proofs, doubt = dict[str, str](), ""
+        rest = ([cells[index] for index in columns] for _, cells in self.rows())
+        for cells in chain([self.values(*roles) or [*self.titles.values()]], rest):
+            for cell, found in zip(cells, map(ways, cells), strict=True):
+                proofs |= dict.fromkeys(found if len(found) == 1 else (), cell)
+                doubt = doubt or (cell if len(found) > 1 else "")
+            if proofs or given:
+                break
+        if given and proofs and given not in proofs:
+            raise UserError(f"{self.cite(min(proofs.values()))} does not fit {Flag(flag, given)}.")
+        if doubt and not given and len(proofs) != 1:
+            flags = " or ".join(str(Flag(flag, way)) for way in sorted(ways(doubt)))
+            raise UserError(f"{self.cite(doubt)} can be read in two ways; pass {flags}.")
+        return str(given or (min(proofs) if len(proofs) == 1 else ""))
+
     def quote_reader(self, *roles: str) -> Callable[[str], Quote | None]:
         """`parse_quote` for these columns. Their other cells tell how to read 1,012."""
 
         @cache
         def decimal_mark() -> str:
-            if self.options.decimal:
-                return "," if self.options.decimal is DecimalMark.COMMA else "."
-            proofs, doubt = decimal_marks(self.values(*roles))
-            if not proofs:
-                proofs, doubt = decimal_marks(self.all_values(*roles))
-            if doubt and len(proofs) != 1:
-                raise UserError(
-                    f"{self.cite(doubt)} could have a decimal comma or a comma for thousands; "
-                    "pass --decimal comma if a comma marks decimals, or --decimal point."
-                )
-            return "," if proofs == {","} else "."
+            return "," if self.decide("decimal", roles, decimal_marks) == "comma" else "."
 
-        if not self.options.decimal or decimal_marks(self.values(*roles))[0] <= {decimal_mark()}:
-            self.options.heed("decimal")
+        if self.options.decimal:
+            decimal_mark()
         return lru_cache(1 << 15)(partial(parse_quote, decimal_mark=decimal_mark))
 
     def refuse(self, line: int, reason: Reason, why: str) -> None:
+        why += "; save the file as CSV in UTF-8" * ("\ufffd" in why)
         self.refusals.setdefault(line, Refusal(reason, why))
         if len(self.refusals) > MOST_BAD_ROWS:
             raise self.stop(line, f"{why}; and the table has over {MOST_BAD_ROWS:,} bad rows")

@@ -1,7 +1,6 @@
 """The trade date of each row of a price table, and its place within that day."""
 
 import re
-from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, tzinfo
 from functools import cache, lru_cache
 from math import inf
@@ -11,7 +10,6 @@ from zoneinfo import ZoneInfo
 
 from strikelister.errors import UserError
 from strikelister.files.tables import dates
-from strikelister.files.tables.options import DateOrder
 from strikelister.files.tables.roles import STARTS, WHEN
 from strikelister.files.tables.table import Table
 from strikelister.files.tables.unread import check_unread
@@ -52,7 +50,8 @@ class Timing:
             table.roles.pop("trade_date", None)
         self.roles = [role for role in WHEN for _ in table.columns(role)]  # of each cell
         self.when = itemgetter(*table.columns(*WHEN)) if self.roles else lambda _: ()
-        self.stamp, self._is_day_first = lru_cache(4096)(self._stamp), cache(self._find_order)
+        self.stamp = lru_cache(4096)(self._stamp)
+        self._is_day_first = cache(lambda: table.decide("date_order", WHEN, dates.orders) == "dmy")
         self._day_of_minute = lru_cache(64)(
             lambda minute: self._calendar.trade_date(datetime.fromtimestamp(60 * minute, UTC))
         )
@@ -60,30 +59,12 @@ class Timing:
         is_dated = table.present("trade_date", "date") or table.mostly("time", dates.as_day)
         self.title = None if is_dated else options.trade_date or self._title_date()
         if "trade_date" not in table.roles:
-            check_unread(table, ["trade_date" if is_dated else "date"], str(self.title))
+            check_unread(table, ["trade_date"] if is_dated else ["trade_date", "date"])
         if self.title:
             options.heed("trade_date")
         elif not is_dated:
             flag = table.flag("trade_date", "2026-12-21")
             raise UserError(f"{table.name} does not say which day it is for; pass it as in {flag}.")
-
-    def _find_order(self) -> bool:
-        """Is 9/4/2015 in April? The flag tells, or else a date such as 13/4/2015 in any row."""
-        table, given = self._table, self._table.options.date_order
-        table.options.heed("date_order")
-        proofs, doubt = _orders([*table.values(*WHEN)] if self.roles else table.titles.values())
-        if self.roles and not (proofs or given):
-            proofs, doubt = _orders(table.all_values(*WHEN))
-        if given and proofs and given not in proofs:
-            [(order, text)] = proofs.items()
-            flag = table.flag("date_order", order)
-            raise UserError(f"{table.cite(text)} does not fit the date order {given}; pass {flag}.")
-        if doubt and not given and len(proofs) != 1:
-            raise UserError(
-                f"{table.cite(doubt)} could be month first or day first; "
-                "pass --date-order mdy if the month comes first, or --date-order dmy."
-            )
-        return (given or next(iter(proofs), None)) is DateOrder.DMY
 
     def _find_zone(self) -> tzinfo | None:
         if zone := self._table.options.timezone:
@@ -154,20 +135,6 @@ class Timing:
         rank = ts.timestamp()
         day = self._calendar.settlement_date(ts) if settles else self._day_of_minute(rank // 60)
         return day, rank, ts
-
-
-def _orders(cells: Iterable[str]) -> tuple[dict[DateOrder, str], str]:
-    """The orders that these cells prove, each with its proof, and a cell that fits both."""
-    proofs: dict[DateOrder, str] = {}
-    doubt = ""
-    for text in cells:
-        if found := dates.DAY_OR_MONTH_FIRST.search(text):
-            first, second = int(found[1]), int(found[2])
-            if min(first, second) <= 12 < max(first, second):
-                proofs.setdefault(DateOrder.DMY if first > 12 else DateOrder.MDY, text)
-            elif first != second and first <= 12:
-                doubt = doubt or text
-    return proofs, doubt
 
 
 def monday_of(day: date) -> date:

@@ -5,7 +5,7 @@ settlements tell, if any table has them. They also show a spread that is quoted 
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from typing import NamedTuple, TypeAlias
 
@@ -19,6 +19,7 @@ from strikelister.rules.chapter import Chapter
 from strikelister.rules.ruleset import RuleSet
 
 _Family: TypeAlias = tuple[Table, str | None, bool]  # a product's futures or spreads in one table
+_Messages: TypeAlias = Iterator[tuple[int, bytes]]  # each with its line
 
 VOTES = 500  # prices that decide a family's unit
 _MOST_LEGS = 100_000
@@ -66,7 +67,7 @@ class Units:
     def convert(self, family: _Family, price: Price) -> Price:
         return _CONVERT[self._units.get(family)](price)
 
-    def converted(self, table: Table, records: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
+    def converted(self, table: Table, records: _Messages) -> _Messages:
         """A table's messages with their prices in the chapters' own units."""
 
         def one(message: bytes) -> bytes:
@@ -78,7 +79,7 @@ class Units:
             return orjson.dumps(fields | {"price": format_price(price)})
 
         is_right = not any(family[0] is table for family in self._units)
-        return records if is_right else [(line, one(message)) for line, message in records]
+        return records if is_right else ((line, one(message)) for line, message in records)
 
     def decide(self, spreads: bool) -> None:
         """Decide for futures before spreads. Raises UserError for prices that need a flag."""
