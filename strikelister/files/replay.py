@@ -1,23 +1,15 @@
 """Drive books from files, as the daemon does from Kafka."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator
 
 from strikelister.engine.changes import Change
 from strikelister.errors import Refusal
 from strikelister.files.sources import SourceRecord
-
-
-class Books(Protocol):
-    """An `Intake`, or several side by side."""
-
-    def feed(self, record: bytes, /) -> Sequence[Change]: ...
-
-    def finish(self) -> Sequence[Change]: ...
+from strikelister.wire.intake import Intake
 
 
 def replay(
-    intake: Books,
+    intake: Intake,
     sources: Iterable[tuple[str, Iterable[SourceRecord]]],
     refused: Callable[[str, int, Refusal], None],
 ) -> Iterator[Change]:
