@@ -48,8 +48,9 @@ def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
     begin_transactions_sooner()
     # Work stops while the collector goes through modules, rules and books, to find next to nothing.
+    # So it comes seldom, but then looks at old objects too: a failed worker leaves its books there.
     gc.freeze()
-    gc.set_threshold(20_000)
+    gc.set_threshold(20_000, 1, 1)
     try:
         tasks.run(Replica(settings, rules).run())
     except UserError as error:

@@ -51,7 +51,7 @@ def test_a_changed_band(topics, tmp_path):
 
 def test_an_unscheduled_closure_moves_an_expiry(topics, tmp_path):
     """June 2024 corn options were to end on Friday 24 May. The Monday is Memorial Day."""
-    send(topics.create(), corn_day("2024-05-23"))
+    send(topics.create(), corn_day("2024-05-22") + corn_day("2024-05-23"))
     work(topics)
 
     rules = amended(tmp_path, "calendar.toml", "closures = [2024-05-24]")
