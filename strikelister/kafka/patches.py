@@ -10,6 +10,7 @@ import inspect
 import random
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import aiokafka
@@ -116,19 +117,24 @@ class OurClient(AIOKafkaClient):  # type: ignore[misc]
         brokers = self.cluster.brokers()
         return max(brokers, key=lambda broker: _answered[broker.host, broker.port]).nodeId
 
-    async def _metadata_update(self, cluster: Any, topics: set[str] | None) -> bool:
-        """In random order, since a broker that is cut off from the others gives old news."""
+    async def metadata_from(self, nodes: list[int], topics: Iterable[str]) -> Any:
+        """None if none answers. In random order, since a broker that is cut off gives old news."""
 
         async def ask(node: int) -> Any:
             if (connection := await self._get_conn(node)) is None:
                 raise errors.NodeNotReadyError
-            return await _metadata(connection, list(topics or ()))
+            return await _metadata(connection, list(topics))
 
-        nodes = [broker.nodeId for broker in self.cluster.brokers()]
         try:
-            cluster.update_metadata(await first_answer(map(ask, random.sample(nodes, len(nodes)))))
+            return await first_answer(map(ask, random.sample(nodes, len(nodes))))
         except ExceptionGroup:
+            return None
+
+    async def _metadata_update(self, cluster: Any, topics: set[str] | None) -> bool:
+        nodes = [broker.nodeId for broker in self.cluster.brokers()]
+        if (metadata := await self.metadata_from(nodes, topics or ())) is None:
             return False
+        cluster.update_metadata(metadata)
         for (node, _), connection in list(self._conns.items()):
             if cluster.broker_metadata(node) is None:
                 connection.close()

@@ -214,11 +214,29 @@ class Cluster:
                 ):
                     _check(code, source.topic)
                     found[source] = at
+                if which == _LATEST:
+                    await self._confirm_leader(broker, led)
             return {source: found[source] for source in sources}
 
         async with asyncio.timeout(self.timeout):
             await asyncio.gather(*map(self.client.add_topic, {each.topic for each in sources}))
             return await self._insist(ask)
+
+    async def _confirm_leader(self, broker: int | None, sources: list[TopicPartition]) -> None:
+        """A leader that is cut off from the others goes on answering with the end that it knew.
+
+        Whoever believed it would take a date for complete, so ask another broker who leads.
+        """
+        others = [each.nodeId for each in self.client.cluster.brokers() if each.nodeId != broker]
+        if news := await self.client.metadata_from(others, {each.topic for each in sources}):
+            led = {
+                TopicPartition(topic["topic"], each["partition"])
+                for topic in news.to_object()["topics"]
+                for each in topic["partitions"]
+                if each["leader"] == broker
+            }
+            if not led.issuperset(sources):
+                raise errors.NotLeaderForPartitionError
 
     async def _ask_leader(
         self,
