@@ -5,6 +5,7 @@ on. The boards are left out, since the daemon makes them again.
 """
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from typing import BinaryIO
@@ -57,9 +58,14 @@ async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
 
 async def _end_between_transactions(reader: Reader, state: TopicPartition) -> int:
     """The relay writes there too, so its open transaction may begin in the middle of a worker's."""
-    async with asyncio.timeout(SETTLE_SECONDS):
-        while (end := await reader.end(state, stable=True)) != await reader.end(state):
-            await asyncio.sleep(0.01)
+    deadline = time.monotonic() + SETTLE_SECONDS
+    while (end := await reader.end(state, stable=True)) != await reader.end(state):
+        if time.monotonic() > deadline:
+            raise UserError(
+                f"{state.topic} had a transaction open for {SETTLE_SECONDS} s on end, so nothing "
+                "was backed up; try again once the daemon has caught up."
+            )
+        await asyncio.sleep(0.01)
     return end
 
 

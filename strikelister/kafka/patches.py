@@ -100,10 +100,9 @@ class OurClient(AIOKafkaClient):  # type: ignore[misc]
                 raise
 
         addresses = sorted(addresses, key=_answered.__getitem__, reverse=True)
-        try:
-            return await first_answer(ask(*address) for address in addresses)
-        except ExceptionGroup:
-            raise NoAnswer(failures) from None
+        if (metadata := await first_answer(ask(*address) for address in addresses)) is None:
+            raise NoAnswer(failures)
+        return metadata
 
     def close_lane(self, lane: object) -> None:
         """Close the connections that `send` has opened with this as its `group`."""
@@ -125,10 +124,7 @@ class OurClient(AIOKafkaClient):  # type: ignore[misc]
                 raise errors.NodeNotReadyError
             return await _metadata(connection, list(topics))
 
-        try:
-            return await first_answer(map(ask, random.sample(nodes, len(nodes))))
-        except ExceptionGroup:
-            return None
+        return await first_answer(map(ask, random.sample(nodes, len(nodes))))
 
     async def _metadata_update(self, cluster: Any, topics: set[str] | None) -> bool:
         nodes = [broker.nodeId for broker in self.cluster.brokers()]

@@ -52,8 +52,8 @@ class Oversize(Record):
         return Refusal(
             Reason.TOO_LARGE,
             f"The compressed batch at offsets {self.offset} to {self.last_offset} unpacks to more "
-            f"than {UNPACKED_BYTES >> 20} MiB, so none of its records was read; lower the "
-            "producer's batch.size, and send them again.",
+            f"than {UNPACKED_BYTES >> 20} MiB or is damaged, so none of its records was read; "
+            "lower the producer's batch.size, and send them again.",
         )
 
 
@@ -98,7 +98,7 @@ class Fetched:
                 run, size = [], 0
             try:
                 plain = _uncompressed(packed) if batch.compression_type else packed
-            except UnpacksTooLarge:
+            except CannotUnpack:
                 first = max(batch.base_offset, self._offset)
                 run.append(Oversize(first, batch.max_timestamp, last_offset=batch.next_offset - 1))
                 continue
@@ -189,8 +189,8 @@ def _headless(plain: bytes | memoryview) -> Iterator[Record]:
         at = end
 
 
-class UnpacksTooLarge(Exception):
-    pass
+class CannotUnpack(Exception):
+    """It is too large, or its producer packed it wrongly. No retry mends either."""
 
 
 def _uncompressed(packed: memoryview) -> bytes:
@@ -207,19 +207,17 @@ def _room() -> memoryview:
 
 
 def unpack(codec: int, packed: bytes | memoryview) -> memoryview:
-    """Good until the next call. Raises UnpacksTooLarge without unpacking the rest."""
+    """Good until the next call. Raises CannotUnpack without unpacking the rest."""
     room, size = _room(), 0
     try:
         if codec != _SNAPPY:
             return room[: _STREAM_CODECS[codec].decompress_into(packed, room)]
         for block in _snappy_blocks(memoryview(packed)):
             if size + cramjam.snappy.decompress_raw_len(block) > UNPACKED_BYTES:
-                raise UnpacksTooLarge
+                raise CannotUnpack
             size += cramjam.snappy.decompress_raw_into(block, room[size:])
-    except cramjam.DecompressionError as error:
-        if "failed to write whole buffer" in str(error):
-            raise UnpacksTooLarge from None
-        raise errors.CorruptRecordException(str(error)) from None
+    except cramjam.DecompressionError:
+        raise CannotUnpack from None
     return room[:size]
 
 

@@ -30,9 +30,9 @@ Layout = list[dict[str, Any]]  # what Kafka says of each partition, such as `rep
 RETRY_SECONDS = 0.1
 MOST_BYTES = 16 << 20  # in one answer
 _LATEST, _EARLIEST = -1, -2
-# aiokafka has no class for some passing errors, such as those of a leader that has just taken over.
+# The passing errors that aiokafka has no class for, of a leader that is taking over or has just.
+_NEW_LEADER = (74, 75, 78, 100)
 _AWAY = (
-    errors.UnknownError,
     errors.ReplicaNotAvailableError,
     errors.CoordinatorNotAvailableError,
     errors.CoordinatorLoadInProgressError,
@@ -86,11 +86,15 @@ class Cluster:
     async def layouts(self, topics: Iterable[str]) -> dict[str, Layout]:
         """Of those topics that exist. It creates none."""
         request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
-        found = (await self._ask_any(request)).to_object()["topics"]
-        for each in found:
-            if each["error_code"] == errors.TopicAuthorizationFailedError.errno:
-                raise errors.TopicAuthorizationFailedError(each["topic"])
-        return {each["topic"]: each["partitions"] for each in found if each["partitions"]}
+
+        async def ask() -> dict[str, Layout]:
+            found = (await self._ask_any(request)).to_object()["topics"]
+            for each in found:
+                if each["error_code"] != errors.UnknownTopicOrPartitionError.errno:
+                    _check(each["error_code"], each["topic"])
+            return {each["topic"]: each["partitions"] for each in found if each["partitions"]}
+
+        return await self._insist(ask)
 
     async def configs(self, topics: Iterable[str]) -> dict[str, Config]:
         """Each topic's settings, as far as the cluster shows them."""
@@ -286,6 +290,10 @@ def _unless_away() -> Iterator[None]:
 
 
 def _check(code: int, subject: str) -> None:
+    if code in _NEW_LEADER:
+        raise errors.LeaderNotAvailableError(subject)
+    if code and errors.for_code(code) is errors.UnknownError:
+        raise errors.KafkaError(f"error code {code} for {subject}")
     if code:
         raise errors.for_code(code)(subject)
 

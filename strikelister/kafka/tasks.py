@@ -70,14 +70,13 @@ async def until_signalled(work: Coroutine[Any, Any, object]) -> None:
     await first(work, stopping.wait())
 
 
-async def first_answer(attempts: Iterable[Coroutine[Any, Any, T]]) -> T:
-    """The result of the first attempt to succeed, or else an ExceptionGroup of their failures.
+async def first_answer(attempts: Iterable[Coroutine[Any, Any, T]]) -> T | None:
+    """The result of the first attempt to succeed, if any does.
 
     Each begins when the one before it has failed, or has had a head start.
     """
     untried = iter(attempts)
     running: set[asyncio.Task[T]] = set()
-    failures: list[Exception] = []
     try:
         while (attempt := next(untried, None)) or running:
             if attempt:
@@ -88,11 +87,9 @@ async def first_answer(attempts: Iterable[Coroutine[Any, Any, T]]) -> T:
                 return_when=asyncio.FIRST_COMPLETED,
             )
             for task in done:
-                try:
+                if task.exception() is None:
                     return task.result()
-                except Exception as error:
-                    failures.append(error)
     finally:
         for task in running:
             task.cancel()
-    raise ExceptionGroup("no attempt succeeded", failures)
+    return None

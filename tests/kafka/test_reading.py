@@ -163,7 +163,7 @@ async def test_a_compacted_log_reads_as_by_another_client(broker, settings, sour
 def test_a_batch_may_unpack_to_16_mib_and_not_a_byte_more(number, pack):
     data = bytes(range(256)) * (1 << 16)
     assert bytes(records.unpack(number, pack(data))) == data
-    with pytest.raises(records.UnpacksTooLarge):
+    with pytest.raises(records.CannotUnpack):
         records.unpack(number, pack(data + b"!"))
 
 
