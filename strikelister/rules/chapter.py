@@ -79,13 +79,13 @@ class Limits(Table):
 
 
 class ReviewLimits(Table):
-    """How odd a price may be before a person is asked to look at it."""
+    """How far a price may stray before it is doubted."""
 
-    apart: DistanceText = distance("4%")  # A month's settlement parts from all other months'.
-    move: DistanceText = distance("8%")  # A settlement moves, whatever other months do.
-    tick: DistanceText = distance("5%")  # A trade or quote is beyond both days' settlements.
+    apart: DistanceText = distance("4%")  # A settlement, from its last or another month's move.
+    move: DistanceText = distance("8%")  # A settlement, from its last, with no other month.
+    tick: DistanceText = distance("5%")  # A trade or quote, from the last in a chain.
     spread_tick: DistanceText = distance("10 strikes")
-    spread_settlement: DistanceText = distance("2 strikes")  # It is away from its legs' difference.
+    spread_settlement: DistanceText = distance("2 strikes")  # From its legs' difference.
 
     @model_validator(mode="after")
     def _check(self) -> Self:
