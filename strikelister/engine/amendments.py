@@ -70,21 +70,21 @@ def follow_cycles(listing: Listing, eve: Session, cause: Cause) -> None:
 
 def is_untouched(state: State, product: Product) -> bool:
     """Whether all that is listed for the open date follows from the date before, or a request."""
-    facts, eve = state.open.facts, product.calendar.previous(state.open.day)
+    facts, day = state.open.facts, product.calendar.previous(state.open.day)
     has_orders = facts.adopted or facts.removals or facts.dropped - state.last.facts.dropped
-    return bool(state.summary) and eve == state.last.day and not (state.open.opened or has_orders)
+    return bool(state.summary) and day == state.last.day and not (state.open.opened or has_orders)
 
 
 def follow_closure(listing: Listing, last: Session) -> None:
     """The date before the open one may now be another. `last` is what it was until now."""
     state = listing.state
-    if (eve := listing.product.calendar.previous(state.open.day)) == state.last.day:
+    if (day := listing.product.calendar.previous(state.open.day)) == state.last.day:
         return
-    if last.day != eve:  # Its facts are gone, but for its settlements.
-        claims = {name: [Claim(own[eve])] for name, own in state.settlements.items() if eve in own}
+    if last.day != day:  # Its facts are gone, but for its settlements.
+        claims = {name: [Claim(own[day])] for name, own in state.settlements.items() if day in own}
         opening = Opening(dict(state.last.opening.ladders))
-        last = Session(eve, opening, Prices(claims=claims), closed=True)
-    state.earlier.pop(eve, None)
+        last = Session(day, opening, Prices(claims=claims), closed=True)
+    state.earlier.pop(day, None)
     state.last, state.open.opened = last, True  # Late events for it can only add.
 
 

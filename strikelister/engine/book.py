@@ -136,14 +136,12 @@ class Book:
 
     def seen(self, tick: Tick) -> Seen | None:
         """The open date's ticks like this one. One that it `knows` can at most prove the open."""
-        session = self.state.open
-        return (
-            session.prices.seen(tick.symbol, tick.type) if tick.trade_date == session.day else None
-        )
+        is_todays = tick.trade_date == self.state.open.day
+        return self.state.open.prices.seen(tick.symbol, tick.type) if is_todays else None
 
     def settlement(self, symbol: str, day: date) -> DatedPrice | None:
         """A future's or spread's last trusted settlement up to that date, of those still kept."""
-        return settlements.latest(self.state.settlements, self.product, symbol, day)
+        return settlements.latest(self.state.settlements, symbol, day)
 
     def has_bands(self, series: str) -> bool:
         """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
@@ -170,11 +168,10 @@ class Book:
         if event.sender.synthetic or event.trade_date != state.open.day:
             checks.check_origin(state, product, event)
         match event:
-            case Tick() if not event.confirmed:
-                self._way.check_price(event)
             case Tick():
-                checks.check_price(state, product, event)
-                checks.check_room(state, event)
+                self._way.check_price(event)
+                if event.confirmed:
+                    checks.check_room(state, event)
             case Bust():
                 checks.check_room(state, event)
             case DelistRequest():

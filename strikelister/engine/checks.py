@@ -95,12 +95,12 @@ def allowed_prices(
     The yardstick is an earlier day's settlement, so a day's order of ticks does not matter.
     """
     symbol, day, spread = tick.symbol, tick.trade_date, is_spread(tick.symbol)
-    eve, limit = product.calendar.previous(day), product.on(day).limits.of(spread)
+    yesterday, limit = product.calendar.previous(day), product.on(day).limits.of(spread)
     sane, outer = range(limit.low, limit.high + 1), _outer(limit, spread)
     whose = symbol
-    settled = own = settlements.latest(state.settlements, product, symbol, eve)
+    settled = own = settlements.latest(state.settlements, symbol, yesterday)
     if own is None:
-        others = settlements.neighbours(state.settlements, product, symbol, eve)
+        others = settlements.neighbours(state.settlements, symbol, yesterday)
         whose, settled = next(iter(others.items()), (symbol, None))
     if tick.confirmed:  # Beyond the sane range, twice or half the last price is a slipped decimal.
         if settled and not spread:
@@ -115,14 +115,12 @@ def allowed_prices(
     return _within(usual, outer), whose, settled
 
 
-def check_price(state: State, product: Product, tick: Tick) -> range:
-    """Return the prices that are allowed. One that its date has had is never refused."""
+def check_price(state: State, product: Product, tick: Tick) -> None:
+    """One that its date has had is never refused."""
     allowed, whose, settled = allowed_prices(state, product, tick)
-    if tick.price in allowed:
-        return allowed
     seen = state.session(tick.trade_date).prices.seen(tick.symbol, tick.type)
-    if seen and seen.knows(tick.price):
-        return allowed
+    if tick.price in allowed or (seen and seen.knows(tick.price)):
+        return
     other = f"{whose} at " if whose != tick.symbol else ""
     given = f", given {other}{format_price(settled.price)} on {settled.day}" if settled else ""
     advice = ", even confirmed" if tick.confirmed else f"; check the unit, and {_CONFIRM}"
@@ -171,7 +169,7 @@ def check_removal(state: State, product: Product, event: DelistRequest) -> None:
             f"{name} has traded, and no report since {calendar.previous(day)} shows that nobody "
             f"holds it; {_CONFIRM}"
         )
-    settled = settlements.latest(state.settlements, product, spec.underlying, day)
+    settled = settlements.latest(state.settlements, spec.underlying, day)
     bands = product.cycles(target).bands(spec, target, state.series).values()
     if settled and (due := event.strikes & reached(bands, settled.price, spec.kind == "spread")):
         raise refusal(

@@ -57,15 +57,13 @@ class Judge:
         return self.state.settlements.get(symbol, {}).get(self.session.day)
 
     def previous(self, symbol: str) -> DatedPrice | None:
-        return settlements.latest(self.state.settlements, self.plan.product, symbol, self.plan.eve)
+        return settlements.latest(self.state.settlements, symbol, self.plan.yesterday)
 
     def neighbours(self, symbol: str) -> dict[str, DatedPrice]:
-        trusted, product = self.state.settlements, self.plan.product
-        return settlements.neighbours(trusted, product, symbol, self.session.day)
+        return settlements.neighbours(self.state.settlements, symbol, self.session.day)
 
     def legs(self, spread: str) -> Price | None:
-        trusted, product = self.state.settlements, self.plan.product
-        return settlements.of_legs(trusted, product, spread, self.session.day)
+        return settlements.of_legs(self.state.settlements, spread, self.session.day)
 
     def likes(self, symbol: str, previous: DatedPrice) -> Iterator[tuple[Price, str]]:
         """Where a future would be, had it moved as each other month has since it last settled."""
@@ -104,7 +102,8 @@ class Judge:
             if (legs := self.legs(symbol)) is not None:
                 limit = self.plan.review.spread_settlement.around(legs, self.plan.step(symbol))
                 agrees = abs(price - legs) <= limit
-                if any(leg in symbol for leg in futures) if agrees else not futures:
+                shares_a_slip = agrees and not set(futures).isdisjoint(symbol.split("-"))
+                if shares_a_slip or not (agrees or futures):
                     spreads.append(symbol)
         return futures + spreads
 
@@ -122,7 +121,7 @@ class Judge:
         limits, previous = self.plan.review, self.previous(symbol)
         if previous and limits.apart.spans(previous.price, price):
             return True
-        for other, type_, doubted in self.state.session(self.plan.eve).prices.doubted:
+        for other, type_, doubted in self.state.session(self.plan.yesterday).prices.doubted:
             if (other, type_) == (symbol, "settlement") and limits.apart.spans(doubted, price):
                 return True
         if previous is None:
@@ -157,7 +156,9 @@ class Judge:
             return False
         low, high = min(trades), max(trades)
         nearest = min(max(previous, low), high)
-        return low <= price <= high and self.plan.review.tick.spans(previous, nearest)
+        return low <= price <= high and abs(nearest - previous) <= self.plan.stride(
+            symbol, previous
+        )
 
     # Trades and quotes
 

@@ -68,9 +68,7 @@ class Drafter:
     def settlement(self, name: str) -> DatedPrice | None:
         symbol = self.plan.specs[name].underlying
         if symbol not in self._settlements:
-            self._settlements[symbol] = settlements.latest(
-                self._trusted, self.plan.product, symbol, self.plan.day
-            )
+            self._settlements[symbol] = settlements.latest(self._trusted, symbol, self.plan.day)
         return self._settlements[symbol]
 
     def draft(self, name: str) -> Draft:
@@ -150,7 +148,7 @@ class Drafter:
         return centres, reaches
 
     def _settled_before(self, symbol: str) -> DatedPrice | None:
-        return settlements.latest(self._trusted, self.plan.product, symbol, self.plan.eve)
+        return settlements.latest(self._trusted, symbol, self.plan.yesterday)
 
     def _is_whole(self, name: str, band: Band) -> bool:
         """A running series with no strikes is one that was adopted whole on the day after."""
@@ -216,7 +214,7 @@ class Drafter:
         """What no band lists and nobody holds, by a report that is recent enough to prove it."""
         session, rules = self.session, self.plan.rules
         reports = session.reported(name)
-        oldest = self.plan.eve if rules.delist_on_previous_report else session.day
+        oldest = self.plan.yesterday if rules.delist_on_previous_report else session.day
         if not (rules.delist_rule and reports and reports[0].day >= oldest):
             return []
         listed = (reach.strikes for _, reaches in drawings.values() for reach in reaches)

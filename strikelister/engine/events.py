@@ -54,16 +54,25 @@ class Bust:
 
 
 @dataclass(frozen=True, slots=True)
-class OpenInterest:
-    """A whole series' report, as the strikes that have any."""
-
-    type: ClassVar[str] = "open_interest"
+class _OfStrikes:
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
     confirmed: bool = False
     moment: datetime | None = None
     sender: Sender = NOBODY
+
+
+class OpenInterest(_OfStrikes):
+    """A whole series' report, as the strikes that have any."""
+
+    type = "open_interest"
+
+
+class Listed(_OfStrikes):
+    """Strikes that are already trading."""
+
+    type = "listed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,19 +88,6 @@ class StrikeRequest:
     @property
     def strikes(self) -> frozenset[Price]:
         return frozenset([self.strike])
-
-
-@dataclass(frozen=True, slots=True)
-class Listed:
-    """Strikes that are already trading."""
-
-    type: ClassVar[str] = "listed"
-    symbol: str
-    strikes: frozenset[Price]
-    trade_date: date
-    confirmed: bool = False
-    moment: datetime | None = None
-    sender: Sender = NOBODY
 
 
 @dataclass(frozen=True, slots=True)

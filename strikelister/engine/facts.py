@@ -1,4 +1,8 @@
-"""Write an accepted event into the facts of its date. Nothing here lists or publishes a strike."""
+"""Write an accepted event into the facts. Nothing here lists or publishes a strike.
+
+A price is a fact of its own date alone. An event about a series can bear on the other date too: a
+late report is the open date's last one, and an adopted series was running the day before.
+"""
 
 from dataclasses import replace
 from datetime import UTC
@@ -124,7 +128,7 @@ def removal(state: State, product: Product, eve: Session, event: DelistRequest) 
         eve.facts.dropped.add(name)
     else:
         underlying = state.series[name].spec.underlying
-        settled = settlements.latest(state.settlements, product, underlying, eve.day)
+        settled = settlements.latest(state.settlements, underlying, eve.day)
         eve.facts.removals.append(Removal(name, event.strikes, settled.price if settled else None))
     if eve is state.open:
         return

@@ -65,7 +65,7 @@ def counted(state: State, product: Product, day: date) -> set[Sent]:
     }
     specs = [*cycles.on(day).values(), *(series.spec for series in state.series.values())]
     for symbol in {*prices.claims, *(spec.underlying for spec in specs)}:
-        latest = settlements.latest(state.settlements, product, symbol, day)
+        latest = settlements.latest(state.settlements, symbol, day)
         if latest and latest.day == day:
             found.add((symbol, "settlement", latest.price))
     return found
@@ -97,7 +97,7 @@ def _opening(state: State, plan: Plan) -> Opening:
     """The strikes that trade now, with only the bands that ran on the plan's day."""
     ladders, cycle = {}, plan.product.cycles(plan.day).on(plan.day)
     for name, spec in plan.specs.items():
-        before = settlements.latest(state.settlements, plan.product, spec.underlying, plan.eve)
+        before = settlements.latest(state.settlements, spec.underlying, plan.yesterday)
         if state.has_begun(name, plan.day) or (name in cycle and before):
             now, ran = state.last.ladder(name).bands, plan.bands_today(name)
             bands = {key: centres for key, centres in now.items() if key in ran}

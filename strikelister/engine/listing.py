@@ -185,6 +185,7 @@ def _apportion(
 
 def _signed(cause: Cause, event: Cause) -> Cause:
     """A draft does not know who sent its facts. The event in hand does, if it is that fact."""
-    if (event.by or event.note) and cause.type == event.type and event.symbol in cause.symbol:
+    is_about = event.symbol in (cause.symbol, *cause.symbol.split("-"))
+    if (event.by or event.note) and cause.type == event.type and is_about:
         return replace(cause, by=event.by, note=event.note)
     return cause

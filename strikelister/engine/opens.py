@@ -66,9 +66,7 @@ class Opens:
             if series.spec.last_day > shut.day:
                 listing.revert(series, state.target, shut.trading(name), cause)
                 listing.revert(series, shut.day, last.trading(name), cause)
-                if (
-                    series.first_day >= shut.day
-                ):  # It is listed anew, on its true first day's terms.
+                if series.first_day >= shut.day:  # It is listed anew, on that open's terms.
                     del state.series[name]
         state.chapter = None
         plan = Plan(state, self._product, last.day)
@@ -122,7 +120,7 @@ class Opens:
         """The draft becomes the next date's opening."""
         state, old, trusted = self._state, self._state.open, self._state.settlements
         for symbol in state.summary.stale if state.summary else ():
-            if found := settlements.latest(trusted, self._product, symbol, plan.day):
+            if found := settlements.latest(trusted, symbol, plan.day):
                 trusted.setdefault(symbol, {})[found.day] = found.price  # It outlasts its legs'.
         settlements.forget(trusted, plan.day, plan.target)
         for series in state.series.values():

@@ -18,7 +18,7 @@ class Plan:
     def __init__(self, state: State, product: Product, day: date) -> None:
         self.product = product
         self.day = day
-        self.eve = product.calendar.previous(day)
+        self.yesterday = product.calendar.previous(day)
         self.target = target = product.calendar.next(day)
         self.due = product.calendar.on_or_before(day)  # An older settlement is stale.
         self.review, self.limits = product.on(day).review, product.on(day).limits

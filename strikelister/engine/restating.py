@@ -65,11 +65,11 @@ def restate(book: Book) -> Restated:
 
 
 def _step(
-    story: Listing, state: State, eve: date, effective: date, ladders: dict[str, frozenset[Price]]
+    story: Listing, state: State, day: date, effective: date, ladders: dict[str, frozenset[Price]]
 ) -> None:
     """Lead from the ladders that have been told so far to those of one more open."""
     told, rule = story.state.series, story.product.on(effective).strikes.series_rule
-    cause = Cause(type="restated", symbol=state.product, trade_date=eve)
+    cause = Cause(type="restated", symbol=state.product, trade_date=day)
     for name in sorted(told.keys() - ladders.keys()):
         del told[name]
         story.publish(SeriesExpired, effective, series=name, rule=rule, cause=cause)

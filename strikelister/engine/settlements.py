@@ -6,7 +6,6 @@ from datetime import date, datetime
 from strikelister.engine.state import Claim, DatedPrice, Prices, Settlements
 from strikelister.market.prices import Price
 from strikelister.market.symbols import Month, is_spread, parse_symbol
-from strikelister.rules.product import Product
 
 KEPT_DATES = 23  # This gives a yardstick to the oldest date that still takes prices.
 MOST_CLAIMS = 16  # This many are kept for one symbol and date.
@@ -37,7 +36,11 @@ def is_older(moment: datetime | None, other: datetime | None) -> bool:
 
 
 def _prevails(claim: Claim, stands: Claim, defeats: list[tuple[Claim, Claim]]) -> bool:
-    """`defeats` are the times that this same settlement has lost already, each with the winner."""
+    """A final one beats a preliminary one, and otherwise the later wins.
+
+    `defeats` are the times that this same settlement has lost already, each with the winner. It
+    then returns only if it is confirmed or stamped anew, or if nothing shows it to be a resend.
+    """
     if claim.final != stands.final:
         return claim.final
     if not defeats:
@@ -69,7 +72,7 @@ def with_room(prices: Prices, symbol: str) -> list[Claim]:
     return next((rest for rest in shorter if standing(prices, symbol, rest) == stands), claims)
 
 
-def latest(trusted: Settlements, product: Product, symbol: str, day: date) -> DatedPrice | None:
+def latest(trusted: Settlements, symbol: str, day: date) -> DatedPrice | None:
     """The last settlement up to `day`. A spread's own comes before its legs' of the same date."""
     own = trusted.get(symbol, {})
     if day in own:
@@ -79,25 +82,19 @@ def latest(trusted: Settlements, product: Product, symbol: str, day: date) -> Da
     while on:
         if on in own:
             return DatedPrice(on, own[on])
-        if on in deferred and (price := of_legs(trusted, product, symbol, on)) is not None:
+        if on in deferred and (price := of_legs(trusted, symbol, on)) is not None:
             return DatedPrice(on, price)
         on = max(filter(on.__gt__, (*own, *deferred)), default=None)
     return None
 
 
-def of_legs(trusted: Settlements, product: Product, spread: str, day: date) -> Price | None:
-    """The difference of the legs' settlements of one date, if it is in the sane range."""
+def of_legs(trusted: Settlements, spread: str, day: date) -> Price | None:
     nearby, _, deferred = spread.partition("-")
     near, far = trusted.get(nearby, {}), trusted.get(deferred, {})
-    sane = product.on(day).limits.spread
-    if sane and day in near and day in far and sane.low <= near[day] - far[day] <= sane.high:
-        return near[day] - far[day]
-    return None
+    return near[day] - far[day] if day in near and day in far else None
 
 
-def neighbours(
-    trusted: Settlements, product: Product, symbol: str, day: date
-) -> dict[str, DatedPrice]:
+def neighbours(trusted: Settlements, symbol: str, day: date) -> dict[str, DatedPrice]:
     """Each other future's last settlement up to `day`, the nearest month first."""
     if is_spread(symbol):
         return {}
@@ -108,7 +105,7 @@ def neighbours(
     }
     own = months.pop(symbol)
     others = sorted(months, key=lambda other: (abs(months[other] - own), months[other]))
-    return {other: found for other in others if (found := latest(trusted, product, other, day))}
+    return {other: found for other in others if (found := latest(trusted, other, day))}
 
 
 def forget(trusted: Settlements, day: date, next_day: date) -> None:

@@ -88,7 +88,7 @@ class Shortcuts(LongWay):
         """The prices so near yesterday's settlement that none is refused, and none is doubted."""
         if (usual := self._kept.usual.get(symbol)) is None:
             usual = range(0)
-            if found := settlements.latest(self._state.settlements, plan.product, symbol, plan.eve):
+            if found := settlements.latest(self._state.settlements, symbol, plan.yesterday):
                 price, spread = found.price, is_spread(symbol)
                 limit = plan.limits.of(spread)
                 reach = limit.move.around(price)

@@ -61,7 +61,7 @@ def _findings(listing: Listing, plan: Plan) -> dict[str, Any]:
     for symbol, names in sorted(plan.series_on.items()):
         if closing.facts.dropped and not (names := [n for n in names if not closing.drops(n)]):
             continue
-        if not (found := settlements.latest(state.settlements, plan.product, symbol, plan.day)):
+        if not (found := settlements.latest(state.settlements, symbol, plan.day)):
             waiting += names
             continue
         settled[symbol] = found.price

@@ -3,18 +3,14 @@
 from collections.abc import Mapping
 from datetime import date
 
-from strikelister.engine import checks, drawing
+from strikelister.engine import checks
 from strikelister.engine.book import Book
+from strikelister.engine.drawing import reach as reach
 from strikelister.engine.events import Tick
 from strikelister.engine.state import State
 from strikelister.market.prices import Price
-from strikelister.rules.bands import Band, PriceType
+from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
-
-
-def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
-    """The strikes that a price requires of a running band, whose ladder includes `start`."""
-    return drawing.reach(band, type_, price, start, spread)
 
 
 def allowed(product: Product, settlements: Mapping[str, Mapping[date, Price]], tick: Tick) -> range:

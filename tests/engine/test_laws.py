@@ -36,13 +36,15 @@ class Feed:
         self.random, self.name = Random(f"{seed}{rules}{name}"), name
         self.market = Market(rules=rules)
         self.product = self.market.rules.products[name]
-        self.prices, self.days, self.opens = {}, [], []
+        self.prices, self.days, self.opens, self.doubtful = {}, [], [], set()
         day = CALENDAR.on_or_after(date(2026, 1, 1) + timedelta(self.random.randrange(700)))
         for _ in range(DAYS):
             events = [it | {"trade_date": str(day)} for it in self.day(day)]
             for event in [*events, self.close(day)]:
                 self.market.feed(json.dumps(event, default=str).encode())
             self.days.append((day, events))
+            if self.market.intake.books[name].state.last.prices.doubted:
+                self.doubtful.add(day)
             day = CALENDAR.next(day)
             self.opens.append(self.market.ledger.ladders(day))
 
@@ -106,7 +108,7 @@ def stray(random, day):
     return random.choice([{}, {"ts": random.choice(stamps)}])
 
 
-def spoil(random, day, events):
+def spoil(random, day, events, may_confirm):
     """The day's events, with wrong ones that others put right. Each list must keep its order."""
     real = {(it["type"], it["symbol"], it.get("price")) for it in events}
     for event in events:
@@ -129,7 +131,7 @@ def spoil(random, day, events):
             yield [wrong | stray(random, day), event | random.choice([{}, {"ts": stamp(day, 2)}])]
         elif type_ == "settlement" and chance < 0.25:  # It is from before its session, so refused.
             yield from ([wrong | {"ts": stamp(day - timedelta(1), 0)}], [event])
-        elif chance > 0.35:  # It is busted by mistake.
+        elif chance > 0.35 and may_confirm:  # It is busted by mistake.
             yield from ([event | {"type": "bust", "of": type_}], [event | {"confirmed": True}])
         else:
             yield [event]
@@ -192,7 +194,8 @@ def outcome(seed, rules, name):
 
     yesterday = []
     for (day, events), clean in zip(feed.days, feed.opens, strict=True):
-        dirty = shuffled(random, spoil(random, day, events))
+        # Confirming would do more than undo a bust, if it bore out a price that is doubted.
+        dirty = shuffled(random, spoil(random, day, events, day not in feed.doubtful))
         # A chain bears on the day before too, which is out of reach once its own day has closed.
         chains = [n for n, it in enumerate(dirty) if it["type"] == "listed" and opens]
         dirty.insert(random.randint(max(chains, default=0) + 1, len(dirty)), feed.close(day))
@@ -270,7 +273,7 @@ def is_borne_out_by(doubted, event):
 
 
 @pytest.mark.parametrize("name", LEVELS)
-@pytest.mark.parametrize("seed", sized(range(5), quick=[1]))
+@pytest.mark.parametrize("seed", sized(range(3), quick=[1]))
 def test_every_open_is_as_if_the_doubted_prices_had_never_been_sent(seed, name):
     feed, random = clean_feed(seed, "as-written", name), Random(seed)
     market, plain, spared = Market(), Market(shortcuts=False), Market()

@@ -99,7 +99,16 @@ def required(product, step, reach, prices, opening, rules):
 def test_what_each_band_requires_is_listed(seed, rules):
     ledger, checked = played(seed, rules).ledger, 0
     prices = defaultdict(lambda: defaultdict(list))
+    closes = [it for board in ledger.boards.values() for it in board.closes.values()]
+    doubted = {
+        (str(close.trade_date), it.symbol, it.type, Fraction(it.price, SCALE))
+        for close in closes
+        for it in close.review
+        if it.doubted
+    }
     for it in feed(seed):
+        if (it["trade_date"], it["symbol"], it["type"], Fraction(it.get("price", 0))) in doubted:
+            continue
         if it["type"] == "settlement":  # a later one is a correction
             prices[it["trade_date"], it["symbol"]]["settlement"].clear()
         if "price" in it:
