@@ -132,8 +132,10 @@ class Outbox:
                     metrics.alarms.labels(product).inc(len(strikes))
                     ladder = format_ladder(strikes)
                     log.error("open interest in an unlisted strike", series=series, strikes=ladder)
-            case changes.StrikesDelisted(series=series, strikes=strikes, withdrawn=True):
-                metrics.withdrawn.labels(product).inc(len(strikes))
+            case changes.StrikesDelisted(series=series, strikes=strikes):
+                counter = metrics.withdrawn if change.withdrawn else metrics.delisted
+                counter.labels(product).inc(len(strikes))
+                # An event is applied as of its own time, however late it is read.
                 if now >= self._share.rules.products[product].opens(change.effective_date):
                     metrics.withdrawn_late.labels(product).inc(len(strikes))
                     log.error(
@@ -142,8 +144,6 @@ class Outbox:
                         strikes=format_ladder(strikes),
                         opened=str(change.effective_date),
                     )
-            case changes.StrikesDelisted(strikes=strikes):
-                metrics.delisted.labels(product).inc(len(strikes))
             case changes.DayComplete():
                 log.info(
                     "day complete",

@@ -75,7 +75,7 @@ class Metrics(Collector):
         ProcessCollector(registry=self.registry)
 
         self.ticks = self._counter("ticks", "Events accepted.", "product", "type")
-        self.skipped = self._counter("skipped_ticks", "Events of products with no rule file.")
+        self.skipped = self._counter("skipped_ticks", "Records that are no price of ours.")
         self.refusals = self._counter("refusals", "Records sent to dead letters.", "reason")
         self.refused_orders = self._counter(
             "refused_orders", "Dead letters whose sender was waiting for the answer."
@@ -86,7 +86,7 @@ class Metrics(Collector):
             "strikes_withdrawn", "Strikes taken back from the next open.", "product"
         )
         self.withdrawn_late = self._counter(
-            "strikes_withdrawn_after_open", "Those that by the clock had already opened.", "product"
+            "strikes_withdrawn_after_open", "Strikes removed for an open that had come.", "product"
         )
         self.alarms = self._counter(
             "unlisted_open_interest", "Strikes found to have open interest but unlisted.", "product"

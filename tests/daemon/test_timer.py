@@ -17,7 +17,6 @@ from tests.daemon.harness import (
     chicago,
     drain,
     event,
-    listings,
     send,
 )
 from tests.support.daemon import Daemon
@@ -139,8 +138,23 @@ def test_a_feed_that_repeats_a_settlement_does_not_hold_the_timer_off(topics):
     assert_equals_replay(topics, [*MORNING, SETTLEMENT])
 
 
-@pytest.mark.parametrize(("hour", "delists"), [("17:00", True), ("21:00", False)])
-def test_a_close_after_the_next_open_delists_nothing(topics, hour, delists):
+EVENING_TRADE = json.dumps(
+    {"type": "trade", "symbol": "ZCH27", "price": "428", "ts": f"{MONDAY}T19:05:00-06:00"}
+)
+FEEDS_CLOSE = event("close", "ZC", MONDAY, ts=f"{MONDAY}T16:00:00-06:00")
+
+
+@pytest.mark.parametrize(
+    ("hour", "backlog", "delists", "alarms"),
+    [
+        ("17:00", [], True, False),
+        ("21:00", [], False, False),
+        ("21:00", [EVENING_TRADE], False, False),
+        ("21:00", [FEEDS_CLOSE, EVENING_TRADE], True, True),  # as `replay` does
+    ],
+    ids=["timer in time", "timer", "evening trade", "feed's own close"],
+)
+def test_nothing_leaves_an_open_session_unseen(topics, hour, backlog, delists, alarms):
     """Corn falls, and nobody holds the top strikes. Its next session opens at 19:00."""
     lines = [
         event("settlement", "ZCH27", FRIDAY, price="443.25"),
@@ -148,10 +162,13 @@ def test_a_close_after_the_next_open_delists_nothing(topics, hour, delists):
         event("settlement", "ZCH27", MONDAY, price="428"),
         event("open_interest", "OZCH27", MONDAY, strikes={"440": 5}),
     ]
-    send(topics.create(), lines)
-    with Daemon(topics, now=chicago(f"{MONDAY}T{hour}")):
-        wait_until(lambda: closed(topics) == [FRIDAY, MONDAY], "the timer")
-    assert any(b'"strikes_delisted"' in each for each in listings(topics)) == delists
+    send(topics.create(), lines + backlog)
+    with Daemon(topics, now=chicago(f"{MONDAY}T{hour}")) as daemon:
+        wait_until(lambda: len(daemon.events("day complete")) == 2, "Monday to close")
+        gone = sum(len(each["strikes"]) for each in changes(topics, "strikes_delisted"))
+        assert bool(gone) == delists
+        assert daemon.metric("strikes_withdrawn_after_open_total") == gone * alarms
+        assert bool(daemon.events("withdrawn after the open")) == alarms
 
 
 def test_the_timer_waits_for_the_feeds_on_whichever_replica_relays_them(broker, topics):

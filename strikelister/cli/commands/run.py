@@ -1,12 +1,12 @@
 """`run`: the daemon."""
 
-import os
-import signal
 from typing import Annotated
 
 import typer
 
 from strikelister.cli.kafka_options import DaemonFlags
+from strikelister.daemon import replica
+from strikelister.logs import configure_logs
 
 
 def run(
@@ -30,12 +30,6 @@ def run(
 
     Example: strikelister run --bootstrap localhost:9092 --rules as-listed
     """
-    # Until the daemon is loaded and has its own handler there is nothing to commit, so just leave.
-    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
-
-    from strikelister.daemon import replica
-    from strikelister.logs import configure_logs
-
     settings, rules = flags.load(
         http_host=http_host, http_port=http_port, allow_future_dates=allow_future_dates or None
     )
