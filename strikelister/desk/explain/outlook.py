@@ -9,11 +9,12 @@ from statistics import median_low
 
 from strikelister.desk.names import Named
 from strikelister.desk.prices import Prices
+from strikelister.desk.scope import business_day
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Review, StrikesAdded, StrikesDelisted
 from strikelister.engine.events import StrikeRequest, Tick
-from strikelister.errors import Refusal, UserError
+from strikelister.errors import Refusal
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.product import Product
@@ -32,14 +33,9 @@ class Extent:
 class Outlook:
     def __init__(self, board: Board, product: Product, series: Named, on: date | None) -> None:
         self.board, self.product, self.series = board, product, series
-        self.today = board.open_date or board.latest
-        self.is_open = on is None or on == self.today
-        if on and not board.days[0] <= on <= self.today:
-            raise UserError(
-                f"These listings do not reach {on}; "
-                f"give --on a date from {board.days[0]} to {self.today}."
-            )
-        self.today = max(day for day in board.days if day <= on) if on else self.today
+        latest = board.open_date or board.latest
+        self.today = business_day([day for day in board.days if day <= latest], on or latest)
+        self.is_open = self.today == latest
         self.target = product.calendar.next(self.today)
         closed = max((day for day in board.closes if day <= self.today), default=None)
         self.close = board.closes[closed] if closed else None  # Today's own, if today is over.
