@@ -5,6 +5,7 @@ import contextlib
 import functools
 import hashlib
 import json
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -106,6 +107,14 @@ def drain(topics, *daemons):
 
     with contextlib.closing(onlooker):
         wait_until(done, "the daemon to read all its input", timeout=180)
+
+
+def tuned(*assignments):
+    """The command of a daemon with other constants, such as `timer.MOST_WAIT_SECONDS = 8`."""
+    modules = ", ".join({each.partition(".")[0] for each in assignments})
+    source = [f"from strikelister.daemon import {modules}", *assignments]
+    source += ["from strikelister.cli.main import main", "main()"]
+    return [sys.executable, "-c", "\n".join(source)]
 
 
 def work(topics, **settings):

@@ -1,6 +1,5 @@
 """When the daemon commits."""
 
-import sys
 from types import SimpleNamespace
 
 import pytest
@@ -10,21 +9,15 @@ from strikelister.daemon.restore import Share
 from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.intake import Intake
-from tests.daemon.harness import assert_equals_replay, event, send, simulated
+from tests.daemon.harness import assert_equals_replay, event, send, simulated, tuned
 from tests.support.daemon import Daemon
-
-UNTIMED = """
-from strikelister.cli.main import main
-from strikelister.daemon import commit, worker
-worker.ROUND_SECONDS, commit.GATHER_SECONDS = 3600, 0
-main()
-"""
 
 
 def test_a_backlog_shares_commits_and_no_change_waits_for_the_next_round(topics):
     lines = simulated(days=80)
     send(topics.create(), lines)
-    with Daemon(topics, command=[sys.executable, "-c", UNTIMED]) as daemon:
+    untimed = tuned("worker.ROUND_SECONDS = 3600", "commit.GATHER_SECONDS = 0")
+    with Daemon(topics, command=untimed) as daemon:
         assert_equals_replay(topics, lines)
         assert daemon.metric("commits_total") < 20  # of some 50 batches, each with changes
 

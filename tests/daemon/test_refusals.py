@@ -20,6 +20,7 @@ from tests.daemon.harness import (
     send,
     simulated,
     state,
+    tuned,
 )
 from tests.support.daemon import Daemon
 from tests.support.kafka import Topics, wait_until
@@ -55,7 +56,7 @@ def test_a_refused_partition_is_parked_while_the_others_go_on(broker, topics):
         assert heir.ready().metric("partition_parked", partition="1") == 0
 
         # One that would do no better keeps out of the group, for as long as anybody is in it.
-        with Daemon(topics, **PINNED) as late:
+        with Daemon(topics, command=tuned("partition.PARKED_SECONDS = 2"), **PINNED) as late:
             wait_until(lambda: "would park partition 0" in late.get("/readyz")[1], "its verdict")
             assert not late.events("assigned")
             heir.stop()

@@ -1,7 +1,6 @@
 """A topic is no longer what it was. The daemon says so, and the remedy leads back to `replay`."""
 
 import json
-import sys
 import time
 
 from strikelister.wire.checking import Scan
@@ -28,6 +27,7 @@ from tests.daemon.harness import (
     send,
     simulated,
     state,
+    tuned,
     work,
 )
 from tests.support import cli
@@ -62,10 +62,8 @@ def test_ticks_made_anew_too_quickly_for_a_silence(broker, topics):
     lines = simulated()
     before, after = parts(lines, 2)
     foreign = [event("trade", "CLN24", "2024-05-22", price=str(n)) for n in range(len(before) + 50)]
-    deaf = "from strikelister.daemon import worker; worker.SILENCE_SECONDS = 1e9"
-    command = [sys.executable, "-c", f"{deaf}; from strikelister.cli.main import main; main()"]
     send(topics.create(), before)
-    with Daemon(topics, command=command, **QUICK) as daemon:
+    with Daemon(topics, command=tuned("worker.SILENCE_SECONDS = 1e9"), **QUICK) as daemon:
         drain(topics, daemon)
         daemon.freeze()
         recreate(broker, topics.ticks)
@@ -141,7 +139,7 @@ def test_listings_given_a_retention_and_emptied(broker, topics):
     lines = simulated()
     before, after = parts(lines, 2)
     send(topics.create(), before)
-    with Daemon(topics) as daemon:
+    with Daemon(topics, command=tuned("topic_checks.RISK_SECONDS = 1")) as daemon:
         drain(topics, daemon)
         published = broker.values(topics.listings)
         configure(broker, topics.listings, "retention.ms", "86400000")

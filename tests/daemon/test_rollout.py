@@ -14,6 +14,7 @@ from tests.daemon.harness import (
     event,
     send,
     stopwatch,
+    tuned,
 )
 from tests.daemon.test_replicas import working_on
 from tests.daemon.test_rule_changes import amended, corn_day, of_series
@@ -27,7 +28,8 @@ def test_old_replicas_yield_to_a_newer_one_and_come_back_when_it_has_gone(topics
 
     closure = amended(tmp_path, "calendar.toml", "closures = [2024-05-24]")
     send(topics.create(partitions=3), corn_day("2024-05-22"))
-    with Daemon(topics, **QUICK) as one, Daemon(topics, **QUICK) as other:
+    hasty = {"command": tuned("group.ABSENT_SECONDS = 6"), **QUICK}
+    with Daemon(topics, **hasty) as one, Daemon(topics, **hasty) as other:
         drain(topics, one.ready(), other.ready())
         for old in one, other:
             old.freeze()  # so that every partition is sure to go to the new one
@@ -45,7 +47,7 @@ def test_old_replicas_yield_to_a_newer_one_and_come_back_when_it_has_gone(topics
             wait_until(lambda: working_on(new) == PRODUCTS, "the new one to have it all")
 
             restores = new.metric("restores_total")
-            time.sleep(group.ABSENT_SECONDS + 3)
+            time.sleep(9)  # longer than they wait for one that is absent
             assert new.metric("restores_total") == restores
             assert one.get("/readyz")[1].startswith("superseded")
             assert one.get("/healthz")[0] == 200
