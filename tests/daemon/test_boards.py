@@ -89,6 +89,7 @@ def test_a_board_that_is_not_at_its_books_seq_is_folded_again(broker, topics, tm
         filled = [name for each in daemon.events("boards filled") for name in each["products"]]
         assert sorted(filled) == sorted(wrong)
         assert boards(topics) == right
+    assert all(it.timestamp()[1] > 0 for it in broker.read(topics.boards))  # for Kafka Streams
 
 
 def test_a_boards_topic_that_is_made_anew_is_filled(broker, topics):
