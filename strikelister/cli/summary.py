@@ -1,9 +1,11 @@
 """What `replay` prints by default: the ladders at the last open, and totals by product."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from strikelister.cli.terminal import print_table
 from strikelister.engine.changes import Change, DaySummary, SeriesListed
+from strikelister.files.notes import some
 from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.wire.intake import Intake
 from strikelister.wire.opens import NetChange, net_changes, totals
@@ -24,6 +26,8 @@ class Summary:
                 continue
             changes = net_changes(records)
             _show_open(closes[max(closes)], records, changes)
+            _show_doubts(closes.values())
+            print()
             net = totals(changes)
             events = sum(count for (product, _), count in counts.items() if product == name)
             strikes = net["add"] - net["delist"] - net["expire"]
@@ -57,6 +61,14 @@ def _show_open(close: DaySummary, records: list[Change], changes: list[NetChange
         print(f"No settlement on {close.trade_date}: {' '.join(close.stale)}")
     if close.waiting:
         print(f"Waiting for a first settlement: {' '.join(close.waiting)}")
-    for doubt in (each for each in close.review if each.doubted):
-        print(f"Doubted, so it lists nothing: {doubt.symbol} at {format_price(doubt.price)}")
-    print()
+
+
+def _show_doubts(closes: Iterable[DaySummary]) -> None:
+    doubts = [
+        f"{each.symbol} {each.type} {format_price(each.price)} on {close.trade_date}"
+        for close in closes
+        for each in close.review
+        if each.doubted
+    ]
+    if doubts:
+        print(f"Doubted, so listing nothing: {some(doubts)}")

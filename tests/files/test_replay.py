@@ -98,13 +98,14 @@ def test_a_run_that_applied_no_settlement_is_warned_of():
     ("low", "settle", "lowest", "doubted"),
     [
         ("166", "166.5", 150, ""),  # Over 5% down in a day, but the settlement bears it out.
-        ("146", "177", 162, "Doubted, so it lists nothing: GFH27 at 146"),
+        ("146", "177", 162, "Doubted, so listing nothing: GFH27 trade 146 on 2027-01-05"),
     ],
 )
 def test_a_bars_low_is_doubted_only_far_from_both_settlements(
     run, tmp_path, low, settle, lowest, doubted
 ):
     rows = f"2027-01-04,GFH27,,177.1\n2027-01-05,GFH27,{low},{settle}\n"
+    rows += f"2027-01-06,GFH27,,{settle}\n"
     done = run("replay", write(tmp_path, "date,symbol,low,settle\n" + rows))
     [row] = [line for line in done.lines if line.startswith("GFH27")]
     assert row.split()[3].startswith(f"{lowest}..")
