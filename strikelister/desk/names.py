@@ -92,15 +92,12 @@ def find(text: str, ledger: Ledger, rules: RuleSet, today: date) -> Found:
         raise
 
 
-def select(texts: Sequence[str], ledger: Ledger, rules: RuleSet, today: date) -> set[str]:
-    """The series that any of these names, products or underlyings fits. With none, every one."""
-    chosen = set() if texts else set(ledger.series)
-    for text in texts:
-        found = find(text, ledger, rules, today)
-        if found.strike is not None:
-            raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
-        chosen.update(series.name for series in found.series)
-    return chosen
+def select(text: str, ledger: Ledger, rules: RuleSet, today: date) -> set[str]:
+    """The series that a name, a product or an underlying fits."""
+    found = find(text, ledger, rules, today)
+    if found.strike is not None:
+        raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
+    return {series.name for series in found.series}
 
 
 def whole_products(texts: Sequence[str], rules: RuleSet, today: date) -> set[str]:

@@ -6,8 +6,7 @@ from datetime import date
 
 from strikelister.desk.prices import Prices
 from strikelister.desk.scope import Scope, business_day
-from strikelister.desk.tomorrow import Handover, Move, Revision
-from strikelister.desk.tomorrow.differences import Difference
+from strikelister.desk.tomorrow import Difference, Handover, Move, Revision
 from strikelister.engine.changes import Cause, SeriesListed
 from strikelister.engine.instruments import series_fields, terms_for
 from strikelister.errors import UserError
@@ -68,14 +67,13 @@ def _mend(scope: Scope, chain: Chain, rules: RuleSet, names: list[str], day: dat
             before = (terms, {strike: due.get(strike) for strike in has}) if has else None
             differences[name] = Difference(before, after, [move for move in moves if move.strikes])
     eve = max((other for other in board.days if other < day), default=rules.calendar.previous(day))
-    revision = Revision(board.seq)
     return Handover(
         verdict=verdict(board, rules, None, eve, None if scope.whole else scope.series),
         effective_date=day,
         close=board.closes.get(eve),
         differences=differences,
         prices=Prices(board),
-        revision=revision if revision.open(board) == day else Revision(board.seq, day),
+        revision=Revision.of(board, day),
     )
 
 

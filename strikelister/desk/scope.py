@@ -27,10 +27,7 @@ def scopes(
     today = on or max(board.latest for board in boards)
     chosen: set[str] = set()
     for text in names:
-        is_run = ".." in text
-        chosen |= (
-            _run(text, ledger, rules, today) if is_run else select([text], ledger, rules, today)
-        )
+        chosen |= (_run if ".." in text else select)(text, ledger, rules, today)
     whole, found = whole_products(names, rules, today), []
     for board in boards:
         own = [series for name, series in board.series.items() if name in chosen or not names]

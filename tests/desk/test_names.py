@@ -140,10 +140,12 @@ def test_a_product_is_named_whole_only_by_its_root_or_its_title():
 
 
 def test_names_select_series_by_product_underlying_or_name():
-    chosen = names.select(["ZCK27", "GFK27", "KEN27"], listed(), RULES, TODAY)
+    chosen = set().union(
+        *(names.select(text, listed(), RULES, TODAY) for text in ("ZCK27", "GFK27", "KEN27"))
+    )
     assert chosen == {"OZCK27", "GFK27", FLEX, "CK3H27", "KZCK27"}
     with pytest.raises(UserError, match="has a strike"):
-        names.select(["OZCH27 450"], listed(), RULES, TODAY)
+        names.select("OZCH27 450", listed(), RULES, TODAY)
 
 
 @pytest.mark.parametrize(

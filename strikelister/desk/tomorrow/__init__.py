@@ -1,20 +1,82 @@
 """Tomorrow's list: what changes at the open after a trade date, and whether that is all."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Self
 
 from strikelister.desk.prices import Prices
 from strikelister.desk.scope import Scope, business_day, scopes
-from strikelister.desk.tomorrow.differences import Difference, Move, difference
-from strikelister.desk.tomorrow.revisions import Revision, check_known, parse_revision
 from strikelister.engine.changes import DaySummary
-from strikelister.errors import NotFound, quoted
+from strikelister.errors import NotFound, UserError, quoted
+from strikelister.market.prices import Price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.fold import Board, Ledger, NeedsHistory, Series, SeriesTerms, Traded
+from strikelister.wire.opens import ACTIONS, Action, Moving, strikes_named
 from strikelister.wire.verdict import Present, Verdict, list_date, verdict
 
-__all__ = ["Handover", "Move", "Revision", "parse_revision", "revision", "tomorrow"]
+_PART = re.compile(r"\s*([^\s:]+)\s*:\s*(\d{1,19})(?:@(\d{4}-\d\d-\d\d))?\s*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Revision:
+    """It names one product's list, so that it can be printed again, or brought up to date.
+
+    `seq` is the last record that the list took in. That tells which open the list was for, unless
+    `--on` or the clock chose another.
+    """
+
+    seq: int
+    other_open: date | None = None
+
+    @classmethod
+    def of(cls, board: Board, day: date) -> Self:
+        """That of a board's list for this open."""
+        plain = cls(board.seq)
+        return plain if plain.open(board) == day else cls(board.seq, day)
+
+    def __str__(self) -> str:
+        return f"{self.seq}@{self.other_open}" if self.other_open else str(self.seq)
+
+    def open(self, then: Board) -> date:
+        """The open that the list's reader is ready for. Give the board as of `seq`."""
+        day = list_date(then) or date.min
+        return self.other_open or then.open_after(day) or day
+
+
+@dataclass(frozen=True)
+class Move:
+    """Strikes of one series that come or go for one cause."""
+
+    series: str
+    day: date
+    action: Action
+    strikes: list[Price]
+    rule: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A series as a listing system has it, and at an open. None means that it does not trade."""
+
+    before: Traded | None
+    after: Traded | None
+    moves: list[Move]
+
+    @property
+    def terms(self) -> SeriesTerms:
+        traded = self.after or self.before
+        assert traded is not None
+        return traded[0]
+
+    @property
+    def moved_from(self) -> date | None:
+        """The last trading day that the series had, if it now has another."""
+        was = self.before[0].last_trading_date if self.before else None
+        return None if was == self.terms.last_trading_date else was
 
 
 @dataclass(frozen=True)
@@ -61,7 +123,7 @@ def tomorrow(
     `revision`, the list is of those products alone, and as it was then.
     """
     since, revision = since or {}, revision or {}
-    check_known(ledger, revision)
+    _check_known(ledger, revision)
     latest = {name: board.seq for name, board in ledger.boards.items()}
     if revision:
         if ledger.pruned and any(each.seq < latest[name] for name, each in revision.items()):
@@ -76,7 +138,7 @@ def tomorrow(
                 f"That revision's list lacks {' or '.join(map(quoted, names))}."
             ) from miss
         raise
-    check_known(ledger, since)
+    _check_known(ledger, since)
     if present and not (names or on or revision):
         retired = {name for name, pulse in present.pulses.items() if pulse.retired}
         chosen = [scope for scope in chosen if scope.board.product not in retired]
@@ -94,6 +156,35 @@ def tomorrow(
 def revision(found: Sequence[Handover]) -> str:
     """As `--since` takes it: `GF:96,ZC:412`."""
     return ",".join(f"{handover.product}:{handover.revision}" for handover in found)
+
+
+def parse_revision(text: str) -> dict[str, Revision]:
+    """By product, from `GF:96,ZC:412`."""
+    found: dict[str, Revision] = {}
+    for part in map(_PART.fullmatch, text.upper().split(",")):
+        try:
+            if not part or part[1] in found:
+                raise ValueError
+            found[part[1]] = Revision(
+                int(part[2]), date.fromisoformat(part[3]) if part[3] else None
+            )
+        except ValueError:
+            raise UserError(
+                f"{quoted(text)} is not a revision. Give it as an earlier list printed it, with "
+                "each product once: ZC:412,GF:96."
+            ) from None
+    return found
+
+
+def _check_known(ledger: Ledger, revisions: Mapping[str, Revision]) -> None:
+    for name, revision in revisions.items():
+        if (board := ledger.boards.get(name)) is None:
+            raise UserError(f"The revision names {quoted(name)}, which is not in these listings.")
+        if revision.seq > board.seq:
+            raise UserError(
+                f"There is no revision {name}:{revision.seq}, as the latest is {name}:{board.seq}. "
+                "Check that the earlier list came from these listings."
+            )
 
 
 def _day_of(revision: Revision, board: Board) -> date | None:
@@ -123,13 +214,10 @@ def _handover(
     differences = {}
     for name, series in scope.series.items():
         before = then.series[name].traded(start) if name in then.series else None
-        found = difference(before, series, target, prices)
+        found = _difference(before, series, target, prices)
         if found.before != found.after:
             differences[name] = found
 
-    own = Revision(board.seq)
-    if own.open(board) != target:
-        own = Revision(board.seq, target)
     waiting = close.waiting if close else ()
     return Handover(
         verdict=judged,
@@ -138,8 +226,36 @@ def _handover(
         differences=differences,
         prices=prices,
         # With no rows, the reader still has what it had.
-        revision=since if since and is_held_back else own,
+        revision=since if since and is_held_back else Revision.of(board, target),
         waiting=[name for name in waiting if scope.whole or name in scope.series],
         since=since,
         passed=list_date(board) if not on and (is_held_back or day != list_date(board)) else None,
     )
+
+
+def _difference(before: Traded | None, series: Series, day: date, prices: Prices) -> Difference:
+    """From `before` to what trades on a day. A strike goes with the last record about it."""
+    after = series.traded(day)
+    differing = set(before[1] if before else ()) ^ set(after[1] if after else ())
+    if not differing:
+        return Difference(before, after, [])
+    records = [r for r in series.records if isinstance(r, Moving) and r.effective_date <= day]
+    last: dict[Price, int] = {}
+    for place, record in enumerate(records):
+        named = strikes_named(record)
+        last.update(dict.fromkeys(differing if named is None else named, place))
+    by_record: dict[int, list[Price]] = defaultdict(list)
+    for strike in sorted(differing):
+        by_record[last[strike]].append(strike)
+    moves = []
+    for place, strikes in sorted(by_record.items()):
+        record = records[place]
+        action = ACTIONS[type(record)]
+        if after and action == "add" and record.cause.type == "listed":
+            # These were adopted from the listing system, so it has them already.
+            terms, has = before or (after[0], {})
+            before = terms, {**has, **{strike: after[1][strike] for strike in strikes}}
+        else:
+            when, why = record.effective_date, prices.why(record)
+            moves.append(Move(record.series, when, action, strikes, record.rule, why))
+    return Difference(before, after, moves)
