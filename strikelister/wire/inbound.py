@@ -39,7 +39,6 @@ _SEE_FEEDS = "to read such records as they are, describe their topic under `feed
 
 class Reading(NamedTuple):
     product: Product
-    type: str
     event: events.Event
 
 
@@ -97,11 +96,9 @@ def read(rules: RuleSet, sent: dict[str, Any]) -> Reading | None:
     if type_ in (*PRICE_TYPES, "bust") and fields.get("strike") and not is_zero(fields["strike"]):
         return None
     product, symbol = found
-    message = _validated(fields)
-    event = _event(product, symbol, message)
-    if not symbols.has_options(product, symbol, event.trade_date):
-        return None
-    return Reading(product, message.type, event)
+    event = _event(product, symbol, _validated(fields))
+    has_options = symbols.has_options(product, symbol, event.trade_date)
+    return Reading(product, event) if has_options else None
 
 
 @lru_cache(maxsize=256)
@@ -141,36 +138,30 @@ def _validated(fields: dict[str, Any]) -> Message:
 
 
 def _event(product: Product, symbol: str, message: Message) -> events.Event:
-    day, moment = clock.dated(
-        product, message.type, message.trade_date, message.ts, message.attended
-    )
-    sender = events.Sender(
-        message.by, message.note, message.ts, message.attended, message.synthetic
-    )
+    type_, ts, attended = message.type, message.ts, message.attended
+    day, moment = clock.dated(product, type_, message.trade_date, ts, attended)
+    sender = events.Sender(message.by, message.note, ts, attended, message.synthetic)
+    if isinstance(message, messages.CloseMessage):
+        if symbol != product.name:
+            detail = f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
+            raise Refusal(Reason.BAD_SYMBOL, detail)
+        return events.Close(day, moment, sender)
+    is_priced = type_ in (*PRICE_TYPES, "bust", "flex_request")
+    symbol = (symbols.underlying if is_priced else symbols.series)(product, symbol, day)
     match message:
         case messages.PriceMessage(price=price, confirmed=confirmed, final=final):
-            symbol = symbols.underlying(product, symbol, day)
             return events.Tick(message.type, symbol, price, day, confirmed, moment, final, sender)
         case messages.BustMessage():
-            symbol = symbols.underlying(product, symbol, day)
             return events.Bust(message.of, symbol, message.price, day, moment, sender)
         case messages.OpenInterestMessage():
-            series = symbols.series(product, symbol, day)
-            return events.OpenInterest(series, message.held, day, message.confirmed, moment, sender)
+            return events.OpenInterest(symbol, message.held, day, message.confirmed, moment, sender)
         case messages.StrikeRequestMessage(strike=strike):
-            series = symbols.series(product, symbol, day)
-            return events.StrikeRequest(series, strike, day, message.confirmed, moment, sender)
-        case messages.ListedMessage():
-            series, strikes = symbols.series(product, symbol, day), frozenset(message.strikes)
-            return events.Listed(series, strikes, day, message.confirmed, moment, sender)
+            return events.StrikeRequest(symbol, strike, day, message.confirmed, moment, sender)
+        case messages.ListedMessage(strikes=strikes, confirmed=confirmed):
+            return events.Listed(symbol, frozenset(strikes), day, confirmed, moment, sender)
         case messages.DelistRequestMessage(all=whole, confirmed=confirmed):
-            series, strikes = symbols.series(product, symbol, day), frozenset(message.strikes)
-            return events.DelistRequest(series, strikes, day, moment, sender, whole, confirmed)
+            gone = frozenset(message.strikes)
+            return events.DelistRequest(symbol, gone, day, moment, sender, whole, confirmed)
         case messages.FlexRequestMessage():
-            future = symbols.future(product, symbol, day)
             terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
-            return events.FlexRequest(future, *terms, day, moment, sender)
-        case messages.CloseMessage() if symbol == product.name:
-            return events.Close(day, moment, sender)
-    detail = f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
-    raise Refusal(Reason.BAD_SYMBOL, detail)
+            return events.FlexRequest(symbol, *terms, day, moment, sender)

@@ -117,8 +117,8 @@ class Intake:
 
     def _apply(self, reading: Reading, record: bytes | None) -> Sequence[Change]:
         """Give the event's `record` if the shortcuts may learn from it."""
-        product, type_, event = reading
-        name, day = product.name, event.trade_date
+        product, event = reading
+        name, type_, day = product.name, event.type, event.trade_date
         if self._admit is not None:
             self._admit(name, day)
         book = self.books.get(name) or Book(product, shortcuts=self._shortcuts)

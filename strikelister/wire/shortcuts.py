@@ -110,7 +110,7 @@ class Skipper:
         # The model's moment will do, since it is on the same side of the open.
         event = Tick(model.type, model.symbol, price, model.trade_date, False, model.moment)
         event.sender = _sender(tick)
-        return Reading(lane.product, model.type, event)
+        return Reading(lane.product, event)
 
     def dated_tick(self) -> Reading | None:
         """The same, if that record has a date and no time."""
@@ -125,7 +125,7 @@ class Skipper:
                 price = read_price(tick.price)
                 final = tick.final is not False or tick.type != "settlement"
                 event = Tick(tick.type, symbol, price, day, False, None, final, _sender(tick))
-                return Reading(product, tick.type, event)
+                return Reading(product, event)
         return None
 
     def learn(self, record: bytes, book: Book, event: Tick) -> None:

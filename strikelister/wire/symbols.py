@@ -96,10 +96,6 @@ def underlying(product: Product, symbol: str, day: date) -> str:
     return "-".join(names)
 
 
-def future(product: Product, symbol: str, day: date) -> str:
-    return product.name + _month(product, symbol, day).code
-
-
 def series(product: Product, symbol: str, day: date) -> str:
     root, month = _contract(symbol, day)
     if root not in product.option_roots:

@@ -13,6 +13,7 @@ from strikelister.adapters import adapter
 from strikelister.engine.changes import (
     DayComplete,
     DayRevised,
+    DaySummary,
     DoubtsChanged,
     Order,
     Record,
@@ -24,10 +25,7 @@ from strikelister.market.prices import Price
 from strikelister.wire.checking import BrokenListings, starting_over
 from strikelister.wire.fold import stored
 from strikelister.wire.fold.series import Series, SeriesRecord, SeriesTerms
-from strikelister.wire.fold.stored import (
-    BoardRecord,
-    DayRecord,
-)
+from strikelister.wire.fold.stored import BoardRecord, DayRecord
 from strikelister.wire.opens import NetChange
 from strikelister.wire.outbound import decode
 
@@ -236,8 +234,11 @@ class Board:
         return self
 
     def _take(self, record: Record) -> None:
-        if isinstance(record, DayComplete | DayRevised):
-            self._check(record)
+        if isinstance(record, DaySummary) and self.checksum() != (record.count, record.checksum):
+            raise BrokenListings(
+                f"The strikes of {quoted(record.product)} do not match the checksum of "
+                f"{record.trade_date} (seq {record.seq}): a record has been altered"
+            )
         if isinstance(record, SeriesRecord):
             self._change(record)
         elif isinstance(record, DayRecord):
@@ -270,13 +271,6 @@ class Board:
                 if not (isinstance(each, DoubtsChanged) and each.trade_date == record.trade_date)
             ]
         self.diary.append(record)
-
-    def _check(self, summary: DayComplete | DayRevised) -> None:
-        if self.checksum() != (summary.count, summary.checksum):
-            raise BrokenListings(
-                f"The strikes of {quoted(summary.product)} do not match the checksum of "
-                f"{summary.trade_date} (seq {summary.seq}): a record has been altered"
-            )
 
     def _retire(self) -> None:
         """A series that ends at a close stays for a day, as it is on tomorrow's list."""
