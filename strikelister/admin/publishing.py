@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import signal
 import threading
 import time
@@ -12,30 +11,28 @@ from concurrent import futures
 from itertools import chain, repeat
 from queue import SimpleQueue
 
-import orjson
 from aiokafka import TopicPartition
 
-from strikelister.errors import UserError
+from strikelister.errors import Refusal, UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import count_partitions
 from strikelister.kafka.supervising import once
 from strikelister.kafka.writer import Outgoing, sending
 from strikelister.rules.ruleset import RuleSet
+from strikelister.wire.inbound import parse
+from strikelister.wire.symbols import identify
 
 _ROUND = 10_000  # messages between two waits for the broker
 
 
 class Publisher:
-    """A message of no known product goes to partition 0 with no key, for the daemon to judge."""
+    """A message that is for no book goes to partition 0 with no key, for the daemon to judge."""
 
     def __init__(self, settings: KafkaSettings, rules: RuleSet) -> None:
         self.delivered: Counter[str | None] = Counter()  # by product
         self._settings = settings
         self._rules = rules
         self._routes: dict[str | None, tuple[bytes | None, int]] = {None: (None, 0)}
-        self._product_of = functools.lru_cache(4096)(
-            lambda symbol: symbol if symbol in rules.products else rules.product_of(symbol)
-        )
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator["Publisher"]:
@@ -62,10 +59,10 @@ class Publisher:
 
     def _product(self, message: bytes) -> str | None:
         try:
-            symbol = orjson.loads(message)["symbol"]
-        except (ValueError, TypeError, KeyError):
+            found = identify(self._rules, parse(message).get("symbol"))
+        except Refusal:
             return None
-        return self._product_of(symbol) if isinstance(symbol, str) else None
+        return found[0].name if found else None
 
 
 class _WorkEnded(BaseException):

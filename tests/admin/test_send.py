@@ -19,7 +19,7 @@ DAY = "2026-12-21"
 def test_each_product_goes_in_order_where_javas_partitioner_puts_it(broker, topics):
     broker.create_topic(topics.ticks, 4)
     broker.create_topic(topics.state, 4)
-    symbols = {"ZCH27": "ZC", "OZWH7": "ZW", "GF": "GF", "KEH27-KEK27": "KE", "CZMH2027": "ZM"}
+    symbols = {"/CH27": "ZC", "OZWH7": "ZW", "GF": "GF", "KEH27-KEK27": "KE", "CZMH2027": "ZM"}
     lines = [event("trade", symbol, DAY, price=n) for n in range(6000) for symbol in symbols]
     strays = ["{not json", event("trade", "CLH27", DAY), "[1]", '{"symbol":["ZC"]}']
 
