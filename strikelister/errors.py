@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pydantic import ValidationError
+from pydantic import ValidationError
 
 
 class UserError(Exception):
@@ -59,7 +57,7 @@ def quoted(value: object, limit: int = 60) -> str:
     return text if len(text) <= limit else text[:limit] + "…"
 
 
-def problem(error: "ValidationError") -> str:
+def problem(error: ValidationError) -> str:
     """The first thing that a model found wrong, as `key: what is wrong`."""
     faults = error.errors(include_url=False)
     # A misspelt key is also a missing one, and the spelling is what needs mending.

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from typing import cast
 
 from aiohttp import web
@@ -13,6 +14,7 @@ from prometheus_client.exposition import choose_encoder
 from strikelister.errors import UserError
 
 Check = Callable[[], str | None]  # what is wrong, or None
+_Deadlines = dict["_Connection", asyncio.TimerHandle]  # the idlest first
 
 PROBES = ("/metrics", "/healthz", "/readyz")
 PATIENCE_SECONDS = 10.0  # for a client to take an answer and send its next request whole
@@ -35,23 +37,20 @@ async def serving(
         return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
     async def renew(request: web.Request, _: web.StreamResponse) -> None:
-        deadlines.renew(request.transport)
+        cast(_Connection, request.protocol).renew()
 
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    deadlines = _Deadlines()
     app = web.Application() if app is None else app
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", _probe(not_alive))
     app.router.add_get("/readyz", _probe(not_ready))
     app.on_response_prepare.append(renew)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+    runner = web.AppRunner(app, shutdown_timeout=0.5)
     await runner.setup()
-    protocol = cast(web.Server, runner.server)
+    connect = partial(_Connection, cast(web.Server, runner.server), {})
     try:
         try:
-            listener = await asyncio.get_running_loop().create_server(
-                lambda: _TimedConnection(protocol(), deadlines), host, port
-            )
+            listener = await asyncio.get_running_loop().create_server(connect, host, port)
         except OSError as error:
             raise UserError(
                 f"Cannot listen on {host}:{port} ({error.strerror}); "
@@ -71,57 +70,39 @@ def _probe(check: Check) -> Handler:
     return answer
 
 
-class _Deadlines:
-    """Cuts a connection that has earned no answer for too long, or the idlest of too many.
+class _Connection(web.RequestHandler):
+    """It is cut if it earns no answer for too long, or is the idlest of too many.
 
-    A time limit alone is not enough, since a probe would fail for as long as that limit lasts.
+    By itself aiohttp lets a request take an hour or more. A time limit alone is not enough, since
+    a probe would fail for as long as that limit lasts.
     """
 
-    def __init__(self) -> None:
-        self._timers: dict[asyncio.Transport, asyncio.TimerHandle] = {}  # the idlest first
-
-    def start(self, transport: asyncio.Transport) -> None:
-        if len(self._timers) >= MOST_CONNECTIONS:
-            idlest = next(iter(self._timers))
-            self.end(idlest)
-            idlest.abort()
+    def __init__(self, server: web.Server, deadlines: _Deadlines) -> None:
         loop = asyncio.get_running_loop()
-        self._timers[transport] = loop.call_later(PATIENCE_SECONDS, transport.abort)
-
-    def renew(self, transport: asyncio.Transport | None) -> None:
-        if transport is not None and transport in self._timers:
-            self.end(transport)
-            self.start(transport)
-
-    def end(self, transport: asyncio.Transport) -> None:
-        if timer := self._timers.pop(transport, None):
-            timer.cancel()
-
-
-class _TimedConnection(asyncio.Protocol):
-    """aiohttp's protocol under a deadline. By itself it lets a request take an hour or more."""
-
-    def __init__(self, http: asyncio.Protocol, deadlines: _Deadlines) -> None:
-        self._http = http
+        super().__init__(server, loop=loop, access_log=None)  # type: ignore[arg-type]
         self._deadlines = deadlines
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._deadlines.start(self._transport)
-        self._http.connection_made(transport)
+        super().connection_made(transport)
+        self._abort = cast(asyncio.Transport, transport).abort
+        if len(self._deadlines) >= MOST_CONNECTIONS:
+            idlest = next(iter(self._deadlines))
+            idlest._end_deadline()
+            idlest._abort()
+        self._set_deadline()
 
-    def connection_lost(self, error: Exception | None) -> None:
-        self._deadlines.end(self._transport)
-        self._http.connection_lost(error)
+    def connection_lost(self, error: BaseException | None) -> None:
+        self._end_deadline()
+        super().connection_lost(error)
 
-    def data_received(self, data: bytes) -> None:
-        self._http.data_received(data)
+    def renew(self) -> None:
+        if self in self._deadlines:
+            self._end_deadline()
+            self._set_deadline()
 
-    def eof_received(self) -> bool | None:
-        return self._http.eof_received()
+    def _set_deadline(self) -> None:
+        self._deadlines[self] = asyncio.get_running_loop().call_later(PATIENCE_SECONDS, self._abort)
 
-    def pause_writing(self) -> None:
-        self._http.pause_writing()
-
-    def resume_writing(self) -> None:
-        self._http.resume_writing()
+    def _end_deadline(self) -> None:
+        if timer := self._deadlines.pop(self, None):
+            timer.cancel()

@@ -67,17 +67,15 @@ def visit_letters(
     """Hand over each chosen letter, oldest first, and keep none: there may be millions."""
     unmet = set(choice.spans)
 
-    def consider(number: int, letter: DeadLetter) -> None:
-        spans = {span for span in choice.spans if number in span}
-        if (spans or not choice.spans) and letter.reason in (choice.reasons or [letter.reason]):
-            unmet.difference_update(spans)
-            visit(number, letter)
-
     async def work() -> None:
         first = min((span.start for span in choice.spans), default=0)
         async with reading(settings, settings.dead_letters_topic) as reader:
             async for number, letter in read_letters(reader, first):
-                consider(number, letter)
+                spans = {span for span in choice.spans if number in span}
+                has_reason = not choice.reasons or letter.reason in choice.reasons
+                if has_reason and (spans or not choice.spans):
+                    unmet.difference_update(spans)
+                    visit(number, letter)
 
     once(settings, work())
     for span in sorted(unmet, key=lambda span: span.start):

@@ -2,12 +2,7 @@
 
 import time
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    ProcessCollector,
-)
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 STUCK_SECONDS = 300  # every wait has a deadline, and all of one round's come to less than this
 
