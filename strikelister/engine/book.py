@@ -38,7 +38,7 @@ from strikelister.engine.events import (
 from strikelister.engine.listing import Listing
 from strikelister.engine.opens import Opens
 from strikelister.engine.shortcuts import LongWay, Shortcuts
-from strikelister.engine.state import DatedPrice, Prices, Seen, Session, State
+from strikelister.engine.state import Prices, Seen, Session, State
 from strikelister.rules.product import Product
 
 
@@ -60,9 +60,8 @@ class Book:
         self._advance(event)
         self._way.note(event)
         if event.confirmed or event.sender.attended:
-            entry = journal.Entry(self._listing, event)
-            self._record(event)
-            entry.publish()
+            with journal.entered(self._listing, event):
+                self._record(event)
         else:
             self._record(event)
         return self._listing.take()
@@ -139,22 +138,18 @@ class Book:
         is_todays = tick.trade_date == self.state.open.day
         return self.state.open.prices.seen(tick.symbol, tick.type) if is_todays else None
 
-    def settlement(self, symbol: str, day: date) -> DatedPrice | None:
-        """A future's or spread's last trusted settlement up to that date, of those still kept."""
-        return settlements.latest(self.state.settlements, symbol, day)
-
     def has_bands(self, series: str) -> bool:
         """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
         return any(self.state.open.ladder(series).bands.values())
 
     def margins(self) -> dict[str, int]:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
-        margins, session = {}, self.state.open
+        margins, session, trusted = {}, self.state.open, self.state.settlements
         for name, series in self.state.series.items():
             symbol = series.spec.underlying
             prices = session.prices.extremes(symbol, "trade")
-            if not prices and (settlement := self.settlement(symbol, session.day)):
-                prices = (settlement.price,)
+            if not prices and (last := settlements.latest(trusted, symbol, session.day)):
+                prices = (last.price,)
             if prices and (ladder := sorted(series.trading)):
                 above = len(ladder) - bisect_right(ladder, prices[-1])
                 margins[name] = min(bisect_left(ladder, prices[0]), above)

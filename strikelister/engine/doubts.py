@@ -156,9 +156,8 @@ class Judge:
             return False
         low, high = min(trades), max(trades)
         nearest = min(max(previous, low), high)
-        return low <= price <= high and abs(nearest - previous) <= self.plan.stride(
-            symbol, previous
-        )
+        is_linked = abs(nearest - previous) <= self.plan.stride(symbol, previous)
+        return is_linked and low <= price <= high
 
     # Trades and quotes
 

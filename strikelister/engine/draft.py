@@ -127,7 +127,7 @@ class Drafter:
                     moves.insert(0, ("settlement", price))
                 drawings[key] = self._moved(name, band, centres, moves, fresh or session.closed)
             elif price is not None:
-                drawings[key] = drawing.opened(band, price, spread)
+                drawings[key] = drawing.afresh(band, ("settlement", price), spread, opens=True)
         return drawings
 
     def _moved(
@@ -136,7 +136,7 @@ class Drafter:
         spec = self.plan.specs[name]
         spread = spec.kind == "spread"
         if band.redraws and moves:
-            return drawing.redrawn(band, moves[-1], spread)
+            return drawing.afresh(band, moves[-1], spread)
         start = drawing.middle(centres) if centres else None
         if moves and not centres:
             eve = self._settled_before(spec.underlying)

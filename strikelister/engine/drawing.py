@@ -25,16 +25,10 @@ class Reach(Struct, frozen=True, gc=False):
 Drawing: TypeAlias = tuple[Centres | None, list[Reach]]
 
 
-def opened(band: Band, settlement: Price, spread: bool) -> Drawing:
-    centre = band.centre(settlement, opening=True)
-    window = band.window(centre, centre, positive=not spread)
-    return (centre, centre), [Reach(window, ("settlement", settlement), opens=True)]
-
-
-def redrawn(band: Band, move: Move, spread: bool) -> Drawing:
-    """A band whose reach is in percent forgets where it was."""
-    centre = band.centre(move[1])
-    return (centre, centre), [Reach(band.window(centre, centre, positive=not spread), move)]
+def afresh(band: Band, move: Move, spread: bool, opens: bool = False) -> Drawing:
+    """A band that opens has no past, and one whose reach is in percent forgets where it was."""
+    centre = band.centre(move[1], opens)
+    return (centre, centre), [Reach(band.window(centre, centre, positive=not spread), move, opens)]
 
 
 def stretched(

@@ -54,21 +54,11 @@ def _size(prices: Prices) -> int:
     return sum(ticks) + 5 * sum(map(len, prices.claims.values()))
 
 
-def counted(state: State, product: Product, day: date) -> set[Sent]:
-    """All that a date's draft can see: its outermost ticks, and its own settlements."""
-    prices, cycles = state.session(day).prices, product.cycles(day)
-    found = {
-        (symbol, type_, price)
-        for symbol, kinds in prices.ticks.items()
-        for type_ in kinds
-        for price in prices.extremes(symbol, type_)
-    }
-    specs = [*cycles.on(day).values(), *(series.spec for series in state.series.values())]
-    for symbol in {*prices.claims, *(spec.underlying for spec in specs)}:
-        latest = settlements.latest(state.settlements, symbol, day)
-        if latest and latest.day == day:
-            found.add((symbol, "settlement", latest.price))
-    return found
+def _all_counted(state: State, product: Product, day: date) -> set[Sent]:
+    prices = state.session(day).prices
+    specs = [*product.cycles(day).on(day).values(), *(each.spec for each in state.series.values())]
+    symbols = {*prices.ticks, *prices.claims, *(spec.underlying for spec in specs)}
+    return {(each, *price) for each in symbols for price in settlements.counted(state, each, day)}
 
 
 @contextmanager
@@ -76,7 +66,7 @@ def filling(listing: Listing, since: date, scope: list[str]) -> Iterator[None]:
     """Record a price or bust of an earlier date within this. It adds to `scope` what to redraw."""
     state, product = listing.state, listing.product
     known = {  # A date's settlements are the yardstick of those after it.
-        day: counted(state, product, day)
+        day: _all_counted(state, product, day)
         for day, prices in sorted(state.earlier.items())
         if day == since or (day > since and (prices.ticks or prices.claims))
     }
@@ -85,7 +75,7 @@ def filling(listing: Listing, since: date, scope: list[str]) -> Iterator[None]:
         plan, prices = Plan(state, product, day), state.earlier[day]
         session, doubted = Session(day, _opening(state, plan), prices), prices.doubted
         scope += doubts.judge(state, plan, session)
-        if news := counted(state, product, day) - before:
+        if news := _all_counted(state, product, day) - before:
             scope += _draw(listing, plan, session, news)
         if prices.doubted != doubted:
             entries = tuple(review.doubted(state, plan, session))

@@ -1,5 +1,8 @@
 """The `order` record: what a person asked of a book, and whether that took effect."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from strikelister.engine import settlements
 from strikelister.engine.changes import (
     FlexListed,
@@ -19,36 +22,31 @@ _TYPES: tuple[PriceType, ...] = "trade", "settlement", "bid", "offer"
 _ALREADY = NotDone(reason="already")
 
 
-class Entry:
-    """Make one before an order is recorded, and `publish` it afterwards."""
-
-    def __init__(self, listing: Listing, event: Event) -> None:
-        self._listing = listing
-        self._event = event
-        self._start = len(listing.changes)
-        self._stood = _lacking(listing.state, event) is None
-
-    def publish(self) -> None:
-        listing, state, event = self._listing, self._listing.state, self._event
-        records = listing.changes[self._start :]
-        why_not = _lacking(state, event) or (_ALREADY if self._stood and not records else None)
-        added = [len(it.strikes) for it in records if isinstance(it, StrikesAdded)]
-        removed = [len(it.strikes) for it in records if isinstance(it, StrikesDelisted)]
-        is_late = event.trade_date < state.open.day
-        listing.publish(
-            Order,
-            state.open.day,
-            event=_described(state, event),
-            ts=event.sender.ts,
-            by=event.sender.by,
-            note=event.sender.note,
-            done=why_not is None,
-            why_not=why_not,
-            records=len(records),
-            added=sum(added) + sum(isinstance(it, FlexListed) for it in records),
-            removed=sum(removed),
-            after_open=state.open.opened if is_late else state.open.overtaken,
-        )
+@contextmanager
+def entered(listing: Listing, event: Event) -> Iterator[None]:
+    """Record an order within this. Its `order` record follows whatever it has caused."""
+    state, start = listing.state, len(listing.changes)
+    stood = _lacking(state, event) is None
+    yield
+    records = listing.changes[start:]
+    why_not = _lacking(state, event) or (_ALREADY if stood and not records else None)
+    added = [len(it.strikes) for it in records if isinstance(it, StrikesAdded)]
+    removed = [len(it.strikes) for it in records if isinstance(it, StrikesDelisted)]
+    is_late = event.trade_date < state.open.day
+    listing.publish(
+        Order,
+        state.open.day,
+        event=_described(state, event),
+        ts=event.sender.ts,
+        by=event.sender.by,
+        note=event.sender.note,
+        done=why_not is None,
+        why_not=why_not,
+        records=len(records),
+        added=sum(added) + sum(isinstance(it, FlexListed) for it in records),
+        removed=sum(removed),
+        after_open=state.open.opened if is_late else state.open.overtaken,
+    )
 
 
 def _lacking(state: State, event: Event) -> NotDone | None:

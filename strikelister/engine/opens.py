@@ -42,7 +42,7 @@ class Opens:
             summaries.revise(self._listing, way.plan(session.day), if_only_strikes=scope is None)
 
     def redraw_tomorrow(self, plan: Plan, scope: Sequence[str], cause: Cause) -> None:
-        drafter = self._drafter(plan, self._state.open)
+        drafter = Drafter(plan, self._state.open, self._state.settlements)
         self._follow(drafter, self._way.to_redraw(drafter, plan.concerned(scope)), cause)
         summaries.announce(self._listing, plan, self._state.open)
 
@@ -55,7 +55,6 @@ class Opens:
         session.closed, session.prices.settled = True, gaps.settled(state, session)
         plan = self._way.plan(session.day)
         ladders = self._end(plan, session, cause)
-        summaries.complete(listing, plan)
         gaps.archive(state, state.last)
         self._turn(plan, ladders)
 
@@ -71,14 +70,10 @@ class Opens:
         state.chapter = None
         plan = Plan(state, self._product, last.day)
         ladders = self._end(plan, last, cause)
-        summaries.complete(listing, plan)
         state.open = last
         self._turn(plan, ladders)
         state.open.facts.asked = shut.facts.asked
         self.redraw(last, cause, list(shut.facts.asked))
-
-    def _drafter(self, plan: Plan, session: Session) -> Drafter:
-        return Drafter(plan, session, self._state.settlements)
 
     def _redraw_today(self, plan: Plan, names: list[str], cause: Cause) -> None:
         """Draft the open date again, from the facts of the date before."""
@@ -107,13 +102,14 @@ class Opens:
             if draft.ladder:
                 ladders[name] = draft.ladder
         if flex.convert(self._listing, cause):  # Somebody may now hold a strike that was to go.
-            return self._follow(self._drafter(plan, session), plan.specs, cause)
+            return self._follow(Drafter(plan, session, self._state.settlements), plan.specs, cause)
         return ladders
 
     def _end(self, plan: Plan, session: Session, cause: Cause) -> dict[str, Ladder]:
-        ladders = self._follow(self._drafter(plan, session), plan.specs, cause)
+        ladders = self._follow(Drafter(plan, session, self._state.settlements), plan.specs, cause)
         flex.expire(self._listing, plan.target, cause)
         self._listing.expire(plan.target, cause)
+        summaries.complete(self._listing, plan)
         return ladders
 
     def _turn(self, plan: Plan, ladders: dict[str, Ladder]) -> None:

@@ -107,12 +107,8 @@ def _odd_move(judge: Judge, symbol: str, price: Price) -> str | None:
             return None
         return f"This first settlement of {symbol} is {_move(near.price, price)} from {other}'s."
     before, apart = previous.price, limits.apart.around(previous.price)
-    likes: list[tuple[Price, str]] = []
-    for like, other in judge.likes(symbol, previous):
-        if abs(price - like) <= apart:
-            likes = []
-            break
-        likes.append((like, other))
+    is_shared = any(abs(price - like) <= apart for like, _ in judge.likes(symbol, previous))
+    likes = [] if is_shared else list(judge.likes(symbol, previous))
     # Of just two months that part, the one that moved further is the likelier slip.
     if len(likes) > 1 or (likes and abs(price - before) > abs(likes[0][0] - before)):
         like, other = min(likes, key=lambda pair: (abs(pair[0] - price), pair[1]))

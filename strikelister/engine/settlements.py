@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from strikelister.engine.state import Claim, DatedPrice, Prices, Settlements
+from strikelister.engine.state import Claim, DatedPrice, Prices, Settlements, State
 from strikelister.market.prices import Price
 from strikelister.market.symbols import Month, is_spread, parse_symbol
+from strikelister.rules.bands import PriceType
 
 KEPT_DATES = 23  # This gives a yardstick to the oldest date that still takes prices.
 MOST_CLAIMS = 16  # This many are kept for one symbol and date.
@@ -86,6 +87,16 @@ def latest(trusted: Settlements, symbol: str, day: date) -> DatedPrice | None:
             return DatedPrice(on, price)
         on = max(filter(on.__gt__, (*own, *deferred)), default=None)
     return None
+
+
+def counted(state: State, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
+    """All that a date's draft can see of a symbol: its outermost ticks, and its own settlement."""
+    prices = state.session(day).prices
+    types = prices.ticks.get(symbol, ())
+    found = [(type_, price) for type_ in types for price in prices.extremes(symbol, type_)]
+    if (last := latest(state.settlements, symbol, day)) and last.day == day:
+        found.append(("settlement", last.price))
+    return found
 
 
 def of_legs(trusted: Settlements, spread: str, day: date) -> Price | None:

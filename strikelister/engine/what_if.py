@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from strikelister.engine import checks
+from strikelister.engine import checks, settlements
 from strikelister.engine.book import Book
 from strikelister.engine.drawing import reach as reach
 from strikelister.engine.events import Tick
@@ -13,26 +13,15 @@ from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 
 
-def allowed(product: Product, settlements: Mapping[str, Mapping[date, Price]], tick: Tick) -> range:
+def allowed(product: Product, settled: Mapping[str, Mapping[date, Price]], tick: Tick) -> range:
     """The prices at which such a tick is not refused, if these are the trusted settlements."""
-    trusted = {symbol: dict(prices) for symbol, prices in settlements.items()}
+    trusted = {symbol: dict(prices) for symbol, prices in settled.items()}
     return checks.allowed_prices(State(product.name, settlements=trusted), product, tick)[0]
 
 
 def trusted(book: Book, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
-    """The prices of a future or spread that count, on a date that the book still has.
-
-    They are the lowest and highest of each type of tick, and that very date's settlement.
-    """
-    sent = book.state.session(day).prices
-    prices = [
-        (type_, price)
-        for type_ in sent.ticks.get(symbol, ())
-        for price in sent.extremes(symbol, type_)
-    ]
-    if (settlement := book.settlement(symbol, day)) and settlement.day == day:
-        prices.append(("settlement", settlement.price))
-    return prices
+    """The prices of a future or spread that count, on a date that the book still has."""
+    return settlements.counted(book.state, symbol, day)
 
 
 def trading(book: Book, series: str) -> frozenset[Price]:

@@ -11,8 +11,7 @@ from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import PriceText
 from strikelister.market.symbols import MONTH_CODES, split_symbol
 from strikelister.rules.bands import Band
-from strikelister.rules.terms import Exercise as Exercise
-from strikelister.rules.terms import Terms as Terms
+from strikelister.rules.terms import Exercise, Terms
 from strikelister.rules.values import (
     Count,
     DistanceText,

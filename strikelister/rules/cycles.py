@@ -1,4 +1,4 @@
-"""Which series exist on a day, on what underlying, and which bands apply to each."""
+"""Which series exist on a day, on what underlying and until when, and which bands each has."""
 
 from bisect import bisect_right
 from collections.abc import Container, Iterable, Iterator
@@ -11,7 +11,9 @@ from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.symbols import Month, parse_symbol
 from strikelister.rules.bands import Band, Kind, Scope
 from strikelister.rules.chapter import Chapter
-from strikelister.rules.expiry import FRIDAY, WEEK, last_trading_day, scheduled_day
+
+THURSDAY, FRIDAY = 3, 4
+WEEK = 7 * DAY
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,7 +184,26 @@ class Cycles:
                 yield Spec(name, root, month, "weekly", future, self._last_day(friday))
 
     def _due(self, month: Month) -> date:
-        return scheduled_day(self.chapter.expiry, self._calendar, month)
+        """The Friday or Thursday on which a month's option is due to end, open or not."""
+        expiry, calendar = self.chapter.expiry, self._calendar.scheduled
+        if expiry.on == "friday-before-month":
+            last = calendar.previous(month.first_day)
+            return _latest(FRIDAY, calendar.previous(last) - DAY)  # so, two business days follow it
+        end = month.plus(1).first_day
+        for day, name in calendar.holidays(month.year).items():
+            if name == expiry.before_holiday and Month.of(day) == month:
+                end = day
+        thursday = _latest(THURSDAY, end - DAY)
+        while calendar.days_between(thursday - WEEK, thursday) < 5:  # a holiday among five weekdays
+            thursday -= WEEK
+        return thursday
 
     def _last_day(self, due: date) -> date:
-        return last_trading_day(self.chapter.expiry, self._calendar, due)
+        """A holiday moves an expiry back. An unscheduled closure moves it as the chapter says."""
+        calendar, later = self._calendar, self.chapter.expiry.closure_moves_to == "next"
+        day = calendar.scheduled.on_or_before(due)
+        return calendar.on_or_after(day) if later else calendar.on_or_before(day)
+
+
+def _latest(weekday: int, day: date) -> date:
+    return day - DAY * ((day.weekday() - weekday) % 7)

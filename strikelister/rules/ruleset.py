@@ -7,24 +7,32 @@ from typing import Any
 
 from strikelister.errors import UserError
 from strikelister.market.symbols import split_symbol
-from strikelister.rules.amendments import read_product
 from strikelister.rules.files import CALENDAR, DEFAULT, Document, built_in, read_documents
 from strikelister.rules.holidays import CalendarFile
-from strikelister.rules.product import Product
+from strikelister.rules.product import Product, read_product
 from strikelister.rules.values import Table
 
 
 class RuleSet:
-    def __init__(self, name: str, calendar_file: CalendarFile) -> None:
+    def __init__(self, name: str, documents: dict[str, Document]) -> None:
         self.name = name
-        self.calendar = calendar_file.calendar()
+        self._calendar_file = documents.pop(CALENDAR).read(CalendarFile)
+        self.calendar = self._calendar_file.calendar()
         self.products: dict[str, Product] = {}
         self.aliases: dict[str, str] = {}  # from a root that price files use, to its product
-        self._calendar_file = calendar_file
         self._owners: dict[str, str] = {}
+        if not documents:
+            raise UserError(f"{name} has no rule file: each product needs a .toml file there.")
+        for document in documents.values():
+            self._add(document)
+        for document in documents.values():
+            self._add_aliases(document)
+        self.digest = self._digest()
+        for product in self.products.values():
+            product.rules_name = name if name in built_in() else Path(name).resolve().name
+            product.rules_digest = self.digest
 
-    @property
-    def digest(self) -> str:
+    def _digest(self) -> str:
         """Equal for two sets that say the same, however their files are named, placed or laid out.
 
         Aliases, titles, pauses and FIX tags are left out: they change nothing that is listed.
@@ -63,9 +71,8 @@ class RuleSet:
     def _add_aliases(self, document: Document) -> None:
         """Once every root is known, so that the order of the files does not matter."""
         product = self.products[document.keys["product"]]
-        for alias in sorted(
-            {alias for text in product.versions.values() for alias in text.aliases}
-        ):
+        aliases = {alias for text in product.versions.values() for alias in text.aliases}
+        for alias in sorted(aliases):
             if owner := self.owner(alias) or self.aliases.get(alias):
                 raise document.error(f"aliases: {alias} already belongs to {owner}")
             self.aliases[alias] = product.name
@@ -73,19 +80,7 @@ class RuleSet:
 
 def load_rules(name: str | Path = DEFAULT) -> RuleSet:
     """A built-in set or a directory. Raises UserError, naming file, key and problem."""
-    documents = read_documents(name)
-    rules = RuleSet(str(name), documents.pop(CALENDAR).read(CalendarFile))
-    for document in documents.values():
-        rules._add(document)
-    if not rules.products:
-        raise UserError(f"{name} has no rule file: each product needs a .toml file there.")
-    for document in documents.values():
-        rules._add_aliases(document)
-    label = str(name) if str(name) in built_in() else Path(name).resolve().name
-    digest = rules.digest
-    for product in rules.products.values():
-        product.rules_name, product.rules_digest = label, digest
-    return rules
+    return RuleSet(str(name), read_documents(name))
 
 
 def _said(table: Table) -> dict[str, Any]:
