@@ -75,33 +75,18 @@ class Listed(_OfStrikes):
     type = "listed"
 
 
-@dataclass(frozen=True, slots=True)
-class StrikeRequest:
-    type: ClassVar[str] = "strike_request"
-    symbol: str
-    strike: Price
-    trade_date: date
-    confirmed: bool = False
-    moment: datetime | None = None
-    sender: Sender = NOBODY
+class StrikeRequest(_OfStrikes):
+    """Strikes to list at once."""
 
-    @property
-    def strikes(self) -> frozenset[Price]:
-        return frozenset([self.strike])
+    type = "strike_request"
 
 
 @dataclass(frozen=True, slots=True)
-class DelistRequest:
+class DelistRequest(_OfStrikes):
     """Strikes to remove from the next open, or with `whole`, their series."""
 
     type: ClassVar[str] = "delist_request"
-    symbol: str
-    strikes: frozenset[Price]
-    trade_date: date
-    moment: datetime | None = None
-    sender: Sender = NOBODY
     whole: bool = False
-    confirmed: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -155,13 +155,13 @@ def _event(product: Product, symbol: str, message: Message) -> events.Event:
             return events.Bust(message.of, symbol, message.price, day, moment, sender)
         case messages.OpenInterestMessage():
             return events.OpenInterest(symbol, message.held, day, message.confirmed, moment, sender)
-        case messages.StrikeRequestMessage(strike=strike):
-            return events.StrikeRequest(symbol, strike, day, message.confirmed, moment, sender)
+        case messages.StrikeRequestMessage(strike=strike, confirmed=confirmed):
+            return events.StrikeRequest(symbol, frozenset([strike]), day, confirmed, moment, sender)
         case messages.ListedMessage(strikes=strikes, confirmed=confirmed):
             return events.Listed(symbol, frozenset(strikes), day, confirmed, moment, sender)
         case messages.DelistRequestMessage(all=whole, confirmed=confirmed):
             gone = frozenset(message.strikes)
-            return events.DelistRequest(symbol, gone, day, moment, sender, whole, confirmed)
+            return events.DelistRequest(symbol, gone, day, confirmed, moment, sender, whole)
         case messages.FlexRequestMessage():
             terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
             return events.FlexRequest(symbol, *terms, day, moment, sender)

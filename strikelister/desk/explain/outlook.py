@@ -145,7 +145,9 @@ class Outlook:
 
     def may_request(self, strike: Price) -> bool:
         try:
-            Book(self.product).apply(StrikeRequest(self.series.name, strike, self.today))
+            Book(self.product).apply(
+                StrikeRequest(self.series.name, frozenset([strike]), self.today)
+            )
         except Refusal:
             return False
         return self.is_open
