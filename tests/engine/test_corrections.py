@@ -88,8 +88,8 @@ class TestSettlements:
         assert (670 in corn.ladder("OZCH27")) == (stands == "first")
 
     def test_only_a_settlement_can_be_preliminary(self, cattle):
-        assert cattle.send("trade", "GFK27", "178", final="no")
-        assert cattle.refusal("settlement", "GFK27", "178", final="no").reason == "bad_field"
+        assert cattle.send("trade", "GFK27", "178", final="perhaps")
+        assert cattle.refusal("settlement", "GFK27", "178", final="perhaps").reason == "bad_field"
 
 
 class TestAfterTheClose:
