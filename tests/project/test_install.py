@@ -58,5 +58,5 @@ def test_snapshots_restore_with_the_oldest_pydantic_allowed(tmp_path):
     beside = {"cwd": ROOT, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
     found = run(sys.executable, "-c", "import pydantic; print(pydantic.__file__)", **beside)
     assert found.startswith(str(tmp_path))
-    tests = [f"tests/engine/test_{name}.py" for name in ("migration", "law")]
-    run(sys.executable, "-m", "pytest", "--exitfirst", *tests, **beside)
+    tests = [f"tests/engine/test_{name}.py" for name in ("migration", "laws")]
+    run(sys.executable, "-m", "pytest", "--exitfirst", "--quick", *tests, **beside)

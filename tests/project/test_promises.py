@@ -12,7 +12,7 @@ from tests.support import ROOT, release
 
 CHANGELOG = (ROOT / "CHANGELOG.md").read_text()
 FLAGS = """
-import enum, json, typer.main
+import enum, json, typing, typer.main
 from strikelister.cli import main
 
 def walk(path, command):
@@ -24,6 +24,8 @@ def walk(path, command):
         for flag in [] if it in arguments else [*it.opts, *it.secondary_opts]:
             kind = it.type_descriptor.annotation
             choices = kind if isinstance(kind, enum.EnumType) else ()
+            if typing.get_origin(kind) is typing.Literal:
+                choices = typing.get_args(kind)
             yield from (f"{path} {flag} {each}" for each in ["", *choices])
     for name, each in getattr(command, "commands", {}).items():
         yield from walk(f"{path} {name}", each)
