@@ -4,7 +4,7 @@ docs/instruments.md lists the tags of each.
 """
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from enum import StrEnum
 
 from strikelister.engine.changes import FlexListed
@@ -54,8 +54,9 @@ def _definitions(rules: RuleSet, traded: Traded | None, dialect: Dialect) -> dic
     listing, strikes = traded
     terms = _terms(rules, listing, dialect)
     underlying = _fields((711, 1), (311, instrument.symbols.underlying))
+    product = rules.products.get(listing.product)
     events = {
-        day: _events(_opens(rules, listing.product, day), instrument.trading_ends)
+        day: _events(product.opens(day) if product and day else None, instrument.trading_ends)
         for day in set(strikes.values())
     }
     return {
@@ -99,11 +100,6 @@ def _cfi_code(listing: SeriesTerms, side: str) -> str:
     """ISO 10962: option, side, exercise style, on a future, delivered, standardised or not."""
     standardised = "N" if isinstance(listing, FlexListed) else "S"
     return f"O{side}{listing.exercise_style[0].upper()}FP{standardised}"
-
-
-def _opens(rules: RuleSet, name: str, day: date | None) -> datetime | None:
-    product = rules.products.get(name)
-    return product.opens(day) if product and day else None
 
 
 def _events(opens: datetime | None, ends: datetime) -> str:

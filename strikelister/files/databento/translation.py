@@ -49,9 +49,7 @@ class Translator:
     def messages(self, record: Any, symbol: str, stand_in: str) -> Sequence[bytes | Refusal]:
         """None, one or several. `stand_in` names an instrument that nothing else does."""
         try:
-            return (
-                [record] if isinstance(record, Refusal) else [*self._of(record, symbol, stand_in)]
-            )
+            return [*self._of(record, symbol, stand_in)]
         except Refusal as refusal:
             return [refusal]
 
@@ -72,6 +70,8 @@ class Translator:
         self._notes.flush()  # A live stream has no end to wait for.
 
     def _of(self, record: Any, symbol: str, stand_in: str) -> Iterator[bytes]:
+        if isinstance(record, Refusal):
+            raise record
         if (rtype := int(record.rtype)) not in PRICED:
             self._take_note(rtype, record)
             return
@@ -80,10 +80,8 @@ class Translator:
             found = self._instruments.named(stand_in, record.ts_index // DAY)
         is_statistic = rtype == records.STATISTIC
         if found.kind is Kind.UNDERLYING:
-            read = (
-                self._tick if rtype in _TICKS else self._settlement if is_statistic else self._bar
-            )
-            yield from read(record, found.name)
+            read = self._tick if rtype in _TICKS else self._bar
+            yield from (self._settlement if is_statistic else read)(record, found.name)
         elif found.kind is Kind.OPTION and is_statistic and record.stat_type == _OPEN_INTEREST:
             yield from self._open_interest(record, found)
         elif found.kind is Kind.UNNAMED and record.instrument_id not in self._unnamed:
@@ -177,9 +175,8 @@ class Translator:
         elif self._is_priced(record):
             if flags & _ACTUAL:
                 self._actual[symbol] = max(actual, (day, final))
-            self._read["settlements" if flags & _ACTUAL else "theoretical settlements", symbol] = (
-                None
-            )
+            kind = "settlements" if flags & _ACTUAL else "theoretical settlements"
+            self._read[kind, symbol] = None
             more = {"ts": _when(record)} | ({} if final else {"final": False})
             yield _message("settlement", symbol, record.price, **more, trade_date=day)
 
