@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from strikelister.cli.options import GivenRulesOption
+from strikelister.rules.ruleset import RuleSet, load_rules
+
 if TYPE_CHECKING:
     from strikelister.kafka.connection import KafkaSettings
     from strikelister.kafka.settings import Settings
-    from strikelister.rules.ruleset import RuleSet
 
 S = TypeVar("S", bound="KafkaSettings")
 
@@ -29,15 +31,6 @@ SettingsOption = Annotated[
         metavar="FILE",
         help="TOML settings file. Flags and STRIKELISTER_… variables override it.",
         envvar="STRIKELISTER_SETTINGS",
-    ),
-]
-DaemonRulesOption = Annotated[
-    str | None,
-    typer.Option(
-        "--rules",
-        metavar="SET",
-        help="The daemon's rules: as-written, as-listed or a directory.",
-        show_default="as-written",
     ),
 ]
 WaitOption = Annotated[
@@ -69,12 +62,11 @@ class KafkaFlags:
 
 @dataclass(frozen=True, kw_only=True)
 class DaemonFlags(KafkaFlags):
-    rules: DaemonRulesOption = None
+    rules: GivenRulesOption = None
 
-    def load(self, **flags: Any) -> tuple["Settings", "RuleSet"]:
+    def load(self, **flags: Any) -> tuple["Settings", RuleSet]:
         """The daemon's settings, and its rules, which say what product a symbol belongs to."""
         from strikelister.kafka.settings import Settings
-        from strikelister.rules.ruleset import load_rules
 
         settings = self.settings_of(Settings, rules=self.rules, **flags)
         return settings, load_rules(settings.rules)

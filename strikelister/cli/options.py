@@ -22,15 +22,14 @@ NamesArgument = Annotated[
     list[str] | None,
     typer.Argument(metavar="NAME", help="Series, products or underlyings. By default, all."),
 ]
-RulesOption = Annotated[
-    str,
-    typer.Option(
-        "--rules",
-        metavar="SET",
-        help="as-written, as-listed or a directory of rule files.",
-        envvar="STRIKELISTER_RULES",
-    ),
-]
+_RULES = typer.Option(
+    "--rules",
+    metavar="SET",
+    help="as-written, as-listed or a directory of rule files.",
+    envvar="STRIKELISTER_RULES",
+)
+RulesOption = Annotated[str, _RULES]
+GivenRulesOption = Annotated[str | None, _RULES]  # Where the settings or the listings may name one.
 
 
 def date_option(name: str, text: str, panel: str | None = None) -> Any:

@@ -9,6 +9,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from strikelister.cli.kafka_options import KafkaFlags
+from strikelister.cli.options import GivenRulesOption
 from strikelister.desk.provenance import last_closes, mismatch, published_rules
 from strikelister.desk.saved import read_saved
 from strikelister.desk.text import plain
@@ -53,15 +54,11 @@ class Source(KafkaFlags):
             help="Read what `replay --format jsonl` printed, not Kafka; - is standard input.",
         ),
     ] = None
-    rules: Annotated[
-        str | None,
-        typer.Option(
-            "--rules",
-            metavar="SET",
-            help="as-written, as-listed or a directory. Listings made under others get a warning.",
-            envvar="STRIKELISTER_RULES",
-        ),
-    ] = None
+    rules: GivenRulesOption = None
+
+    def __post_init__(self) -> None:
+        if self.saved and self.bootstrap:
+            raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
 
     def given_rules(self) -> RuleSet | None:
         """The set that the flag, the environment or the settings file names, if one does."""
@@ -97,8 +94,6 @@ class Source(KafkaFlags):
         return self._load(on, whole=True)
 
     def _load(self, on: date | None, whole: bool) -> Listings:
-        if self.saved and self.bootstrap:
-            raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
         given = self.given_rules()
         ledger, present = (read_saved(self.saved, warn), None) if self.saved else self._read(whole)
         return Listings(ledger, given or published_rules(ledger, on), present, given is not None)

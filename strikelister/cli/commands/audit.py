@@ -10,15 +10,12 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.export import print_csv, print_json
-from strikelister.cli.file_options import ReadOptions, reads_files
+from strikelister.cli.file_options import FileFlags
 from strikelister.cli.options import FormatOption, RulesOption, TableFormat, date_option
-from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import print_table
 from strikelister.desk.audit import BREACHES, Audit, Finding, FindingKind
 from strikelister.desk.audit import audit as hold
 from strikelister.desk.text import plain
-from strikelister.files.chain import read_chain
-from strikelister.files.sources import check_stdin_once, read_sources
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import load_rules
 
@@ -30,7 +27,6 @@ TITLES: dict[FindingKind, str] = {
 }
 
 
-@reads_files
 def audit(
     chain: Annotated[
         Path, typer.Argument(metavar="CHAIN.csv", help="Columns: series, strike, open_interest.")
@@ -43,7 +39,7 @@ def audit(
     rules: RulesOption = "as-written",
     format_: FormatOption = TableFormat.TABLE,
     *,
-    options: ReadOptions,
+    reading: FileFlags,
 ) -> None:
     """Hold an exchange's option chain against the rules.
 
@@ -53,12 +49,9 @@ def audit(
     Example: strikelister audit chain.csv --prices corn.csv wheat.csv --on 2026-12-21
     """
     rule_set = load_rules(rules)
-    check_stdin_once([chain, *prices])
-    strikes = read_chain(chain, rule_set, on, options)
-    with Reading() as reading:
-        sources = read_sources(prices, rule_set, options, reading.progress)
+    strikes = reading.chain(chain, rule_set, on, prices)
+    with reading.prices(prices, rule_set) as sources:
         result = hold(strikes, rule_set, on, sources, reading.refuse)
-    options.notes.flush()
     if format_ is TableFormat.JSON:
         print_json(result.findings, Finding)
     elif format_ is TableFormat.CSV:
@@ -72,13 +65,12 @@ def audit(
         print(plain(f"{chain} at the open of {on}, under the rules {rules}"))
         _show(result, len(strikes), reading.refused)
     if unchecked := len(strikes) - result.checked:
-        options.notes.warn(
+        reading.notes.warn(
             f"The audit is incomplete: {unchecked:,} of {len(strikes):,} series were not checked."
         )
     if any(each.finding == "doubted" for each in result.findings):
-        options.notes.warn("The audit is incomplete: some strikes wait on a doubted price.")
-    breach = any(each.finding in BREACHES for each in result.findings)
-    raise typer.Exit(1 if breach or reading.refused else 0)
+        reading.notes.warn("The audit is incomplete: some strikes wait on a doubted price.")
+    reading.finish(any(each.finding in BREACHES for each in result.findings))
 
 
 def _show(result: Audit, total: int, refused: int) -> None:

@@ -1,19 +1,18 @@
 """`compare`: what a change of rules would have done."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from strikelister.cli.export import print_json
-from strikelister.cli.file_options import FilesArgument, ReadOptions, reads_files
+from strikelister.cli.file_options import FILES, FileFlags
 from strikelister.cli.options import RulesOption
-from strikelister.cli.reading_files import Reading
 from strikelister.cli.terminal import print_table
 from strikelister.desk.compare import Comparison, Figures
 from strikelister.desk.compare import compare as run_both
 from strikelister.desk.text import plain
-from strikelister.files.sources import read_sources
 from strikelister.rules.ruleset import load_rules
 
 NEAREST = 3  # The table names this many days near an edge. JSON has them all.
@@ -24,9 +23,8 @@ class CompareFormat(StrEnum):
     JSON = "json"
 
 
-@reads_files
 def compare(
-    files: FilesArgument,
+    files: Annotated[list[Path], FILES],
     against: Annotated[
         str, typer.Option(metavar="SET", help="The other rules: a built-in set or a directory.")
     ],
@@ -41,7 +39,7 @@ def compare(
         CompareFormat, typer.Option("--format", help="json names every day near an edge.")
     ] = CompareFormat.TABLE,
     *,
-    options: ReadOptions,
+    reading: FileFlags,
 ) -> None:
     """Replay history under two rule sets, and set the results side by side.
 
@@ -50,9 +48,8 @@ def compare(
     Example: strikelister compare history.csv --rules as-written --against proposal/
     """
     sets = load_rules(rules), load_rules(against)
-    with Reading() as reading:
-        widest = max(sets, key=lambda rule_set: len(rule_set.products))
-        sources = read_sources(files, widest, options, reading.progress)
+    widest = max(sets, key=lambda rule_set: len(rule_set.products))
+    with reading.prices(files, widest) as sources:
         found = run_both(sets, sources, reading.refuse, near)
     if format_ is CompareFormat.JSON:
         print_json(found, Comparison)
@@ -61,7 +58,7 @@ def compare(
             if index:
                 print()
             _show(comparison, [plain(rules), plain(against)], near)
-    raise typer.Exit(1 if reading.refused else 0)
+    reading.finish()
 
 
 def _labelled(figures: Figures, near: int) -> dict[str, int]:

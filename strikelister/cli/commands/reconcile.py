@@ -7,18 +7,16 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.export import ListFormat, ListFormatOption
-from strikelister.cli.file_options import ReadOptions, reads_files
+from strikelister.cli.file_options import FileFlags
 from strikelister.cli.options import NamesArgument, date_option
 from strikelister.cli.source import Source
 from strikelister.cli.tomorrow_view import print_list
 from strikelister.desk import reconcile as mending
 from strikelister.desk.scope import scopes
-from strikelister.files.chain import read_chain
 from strikelister.files.notes import some
 from strikelister.files.sources import check_stdin_once
 
 
-@reads_files
 def reconcile(
     chain: Annotated[
         Path, typer.Argument(metavar="CHAIN", help="The engine's strikes. Columns: series, strike.")
@@ -31,7 +29,7 @@ def reconcile(
     format_: ListFormatOption = ListFormat.TABLE,
     *,
     source: Source,
-    options: ReadOptions,
+    reading: FileFlags,
 ) -> None:
     """Hold a matching engine's strikes against those published for an open.
 
@@ -40,19 +38,19 @@ def reconcile(
 
     Example: strikelister reconcile chain.csv --on 2026-12-22 --format csv
     """
-    wanted, warn = names or [], options.notes.warn
+    wanted, warn = names or [], reading.notes.warn
     check_stdin_once([chain, source.saved])
     listings, chosen = source.ask(lambda of: scopes(of.ledger, of.rules, wanted, on), on, wanted)
     listings.check_rules(on, True, warn)
     rules, boards = listings.rules, listings.ledger.boards
     day = on or max(scope.board.open_date or scope.board.latest for scope in chosen)
-    strikes = read_chain(chain, rules, day, options)
+    strikes = reading.chain(chain, rules, day)
     found = mending.reconcile(chosen, strikes, rules, on, warn)
     unknown = [name for name in strikes.keys() - listings.ledger.series.keys() if not wanted]
     if others := sorted(name for name in unknown if rules.product_of(name) not in boards):
         warn(f"Left out, as nothing is published for their products: {some(others)}.")
     if early := [handover.product for handover in found if not handover.close]:
         warn(f"What is published for this open may still change for {', '.join(early)}.")
-    options.notes.flush()
+    reading.notes.flush()
     print_list(found, format_, rules)
-    raise typer.Exit(1 if any(handover.changes for handover in found) else 0)
+    reading.finish(any(handover.changes for handover in found))

@@ -2,23 +2,22 @@
 
 import gc
 import sys
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from strikelister.cli.file_options import FILES, ReadOptions, reads_files
+from strikelister.cli.file_options import FILES, FileFlags
 from strikelister.cli.kafka_options import DaemonFlags, SettingsOption
-from strikelister.cli.reading_files import Reading
-from strikelister.cli.summary import Summary
+from strikelister.cli.options import GivenRulesOption
+from strikelister.cli.summary import print_summary
 from strikelister.errors import UserError, quoted
 from strikelister.files.replay import replay as apply_all
-from strikelister.files.sources import read_sources
 from strikelister.rules.files import DEFAULT
 from strikelister.rules.ruleset import RuleSet, load_rules
 from strikelister.wire.feeds import Feed
+from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
 from strikelister.wire.outbound import encode
 
@@ -28,18 +27,9 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
 
-@reads_files
 def replay(
     files: Annotated[list[Path] | None, FILES] = None,
-    rules: Annotated[
-        str | None,
-        typer.Option(
-            metavar="SET",
-            help="as-written, as-listed or a directory of rule files.",
-            envvar="STRIKELISTER_RULES",
-            show_default=DEFAULT,
-        ),
-    ] = None,
+    rules: GivenRulesOption = None,
     format_: Annotated[
         Format, typer.Option("--format", help="A summary, or the output topic's records.")
     ] = Format.TABLE,
@@ -52,7 +42,7 @@ def replay(
     ] = None,
     settings_file: SettingsOption = None,
     *,
-    options: ReadOptions,
+    reading: FileFlags,
 ) -> None:
     """Apply the rules to prices in files, without Kafka.
 
@@ -66,27 +56,26 @@ def replay(
         raise UserError("Name a file to replay, - for standard input, or --feed TOPIC SAMPLE.")
     if feed:
         rule_set, feeds = _feeds(DaemonFlags(settings_file=settings_file, rules=rules), feed)
-        options = replace(options, feeds=feeds)
     else:
-        rule_set = load_rules(rules or DEFAULT)
+        rule_set, feeds = load_rules(rules or DEFAULT), {}
     paths = [*(files or []), *(path for _, path in feed or [])]
-    intake, summary = Intake(rule_set), Summary()
+    intake, ledger = Intake(rule_set), Ledger()
     gc.freeze()  # The collector need not go through modules and rules.
-    with Reading(show_progress=format_ is Format.TABLE or not sys.stdout.isatty()) as reading:
-        sources = read_sources(paths, rule_set, options, reading.progress)
+    has_bar = format_ is Format.TABLE or not sys.stdout.isatty()
+    with reading.prices(paths, rule_set, feeds, has_bar) as sources:
         for change in apply_all(intake, sources, reading.refuse):
             if format_ is Format.JSONL:
                 sys.stdout.buffer.write(encode(change) + b"\n")
             else:
-                summary.add(change)
+                ledger.apply(change)
     if not intake.has_settled:
-        options.notes.warn(
+        reading.notes.warn(
             "No settlement was applied, and a series gets its strikes only after one."
         )
     if format_ is Format.TABLE:
-        summary.show(rule_set.name, intake, reading.refused)
+        print_summary(ledger, rule_set.name, intake, reading.refused)
     sys.stdout.flush()
-    raise typer.Exit(1 if reading.refused else 0)
+    reading.finish()
 
 
 def _feeds(flags: DaemonFlags, samples: list[tuple[str, Path]]) -> tuple[RuleSet, dict[Path, Feed]]:

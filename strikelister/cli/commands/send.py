@@ -1,7 +1,7 @@
 """`send`: files to the ticks topic."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -9,24 +9,17 @@ from typing import Annotated
 import typer
 
 from strikelister.admin.publishing import publish
-from strikelister.cli.file_options import ReadOptions, reads_files
+from strikelister.cli.file_options import FILES, FileFlags
 from strikelister.cli.kafka_options import DaemonFlags
 from strikelister.cli.options import date_option
-from strikelister.cli.reading_files import Reading
 from strikelister.errors import Refusal, UserError
-from strikelister.files.chain import Chain, chain_messages, lacking, read_chain
-from strikelister.files.sources import read_sources
+from strikelister.files.chain import Chain, chain_messages, lacking
+from strikelister.files.sources import SourceRecord
 from strikelister.rules.ruleset import RuleSet
 
 
-@reads_files
 def send(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(
-            metavar="FILE", help="JSON Lines, tables or Databento's; - is standard input."
-        ),
-    ] = None,
+    files: Annotated[list[Path] | None, FILES] = None,
     chain: Annotated[
         Path | None,
         typer.Option(metavar="CHAIN.csv", help="Adopt these strikes and their open interest."),
@@ -38,7 +31,7 @@ def send(
     ] = False,
     *,
     kafka: DaemonFlags,
-    options: ReadOptions,
+    reading: FileFlags,
 ) -> None:
     """Put prices on the ticks topic, then a running market's option chain if one is given.
 
@@ -57,14 +50,12 @@ def send(
     settings, ruleset = kafka.load()
     adoption = []
     if chain and on:
-        strikes = read_chain(chain, ruleset, on, options)
+        strikes = reading.chain(chain, ruleset, on, files or [])
         if not list_missing:
             _require_every_series(strikes, ruleset, on)
         adoption = chain_messages(strikes, on, ruleset.calendar)
-    reading = Reading()
-    sources = read_sources(files or [], ruleset, options, reading.progress)
 
-    def messages() -> Iterator[bytes]:
+    def messages(sources: Iterable[tuple[str, Iterable[SourceRecord]]]) -> Iterator[bytes]:
         for name, records in sources:
             for line, record in records:
                 if isinstance(record, Refusal):
@@ -73,8 +64,8 @@ def send(
                     yield record
         yield from adoption
 
-    with reading:
-        sent = publish(settings, ruleset, messages())
+    with reading.prices(files or [], ruleset) as sources:
+        sent = publish(settings, ruleset, messages(sources))
     counts = [f"{name} {sent[name]:,}" for name in ruleset.products if sent[name]]
     counts += [f"{sent[None]:,} of no product in these rules"] if sent[None] else []
     typer.echo(f"Sent {sent.total():,} message(s) to {settings.ticks_topic}", nl=False)
@@ -82,7 +73,7 @@ def send(
     typer.echo("`strikelister dead-letters` shows any that the daemon refuses.")
     if reading.refused:
         typer.echo(f"{reading.refused:,} row(s) could not be read and were not sent.", err=True)
-        raise typer.Exit(1)
+    reading.finish()
 
 
 def _require_every_series(chain: Chain, rules: RuleSet, day: date) -> None:

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.source import Source
-from strikelister.errors import UserError
 from strikelister.logs import configure_logs
 from strikelister.web import server
 from strikelister.web.settings import WebSettings
@@ -46,8 +45,6 @@ def serve(
 
     Example: strikelister serve --from listings.jsonl
     """
-    if source.saved and source.bootstrap:
-        raise UserError("Give --from for a file or --bootstrap for Kafka, not both.")
     settings = source.settings_of(
         WebSettings,
         serve_http_host=http_host,

@@ -7,20 +7,17 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.export import ListFormat, ListFormatOption
-from strikelister.cli.file_options import ReadOptions, reads_files
+from strikelister.cli.file_options import FileFlags
 from strikelister.cli.options import NamesArgument, date_option
-from strikelister.cli.reading_files import Reading
 from strikelister.cli.source import Listings, Source
 from strikelister.cli.tomorrow_view import objections, print_list
 from strikelister.desk import tomorrow as lists
 from strikelister.desk.text import plain
 from strikelister.desk.wording import either
 from strikelister.errors import UserError
-from strikelister.rules.ruleset import RuleSet, load_rules
-from strikelister.wire.fold import Ledger
+from strikelister.rules.ruleset import load_rules
 
 
-@reads_files
 def tomorrow(
     names: NamesArgument = None,
     on: Annotated[
@@ -49,7 +46,7 @@ def tomorrow(
     ] = None,
     *,
     source: Source,
-    options: ReadOptions,
+    reading: FileFlags,
 ) -> None:
     """List the strikes to add and remove at the next open, each with its rule and cause.
 
@@ -64,7 +61,7 @@ def tomorrow(
 
     Example: strikelister tomorrow --chain chain.csv --prices corn.csv --on 2026-12-21
     """
-    wanted, reading, notes = names or [], Reading(), options.notes
+    wanted, notes = names or [], reading.notes
     start, end = (
         None if text is None else lists.parse_revision(text) for text in (since, revision)
     )
@@ -81,8 +78,13 @@ def tomorrow(
     elif start or end:
         raise UserError("A list that is made from --chain has no revisions.")
     elif chain and prices and on:
+        from strikelister.desk.tomorrow.overnight import overnight  # It loads the files' readers.
+
         rules = source.given_rules() or load_rules()
-        listings = Listings(_from_chain(chain, prices, on, rules, options, reading), rules)
+        strikes = reading.chain(chain, rules, on, prices)
+        with reading.prices(prices, rules) as sources:
+            ledger = overnight(strikes, rules, on, sources, reading.refuse, notes)
+        listings = Listings(ledger, rules)
         found = question(listings)
     else:
         raise UserError("--chain, --prices and --on go together: give all three.")
@@ -98,25 +100,4 @@ def tomorrow(
     print_list(found, format_, listings.rules, published=not chain)
     for line in objections(found, published=not chain):
         typer.echo(plain(line), err=True)
-    is_sound = all(handover.verdict.sound for handover in found)
-    raise typer.Exit(0 if is_sound and not reading.refused else 1)
-
-
-def _from_chain(
-    chain: Path,
-    prices: list[Path],
-    on: date,
-    rules: RuleSet,
-    options: ReadOptions,
-    reading: Reading,
-) -> Ledger:
-    """The readers of files take a while to load, and a list from Kafka has no use for them."""
-    from strikelister.desk.tomorrow.overnight import overnight
-    from strikelister.files.chain import read_chain
-    from strikelister.files.sources import check_stdin_once, read_sources
-
-    check_stdin_once([chain, *prices])
-    strikes = read_chain(chain, rules, on, options)
-    with reading:
-        sources = read_sources(prices, rules, options, reading.progress)
-        return overnight(strikes, rules, on, sources, reading.refuse, options.notes)
+    reading.finish(not all(handover.verdict.sound for handover in found))
