@@ -1,8 +1,7 @@
 """Options that several commands share."""
 
 from datetime import date
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -10,14 +9,18 @@ from strikelister.errors import UserError
 from strikelister.market.prices import Price, parse_price
 from strikelister.wire.fields import parse_date
 
-
-class TableFormat(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
-
-
-FormatOption = Annotated[TableFormat, typer.Option("--format", help="For people, or programs.")]
+FormatOption = Annotated[
+    Literal["table", "json", "csv"], typer.Option("--format", help="For people, or programs.")
+]
+ListFormatOption = Annotated[
+    Literal["table", "json", "csv", "fix", "fix-standard"],
+    typer.Option(
+        "--format",
+        metavar="FORMAT",
+        help="table, json, csv (a row for each strike), or fix or fix-standard (a message for each "
+        "put and call, in CME's dialect or the standard's).",
+    ),
+]
 NamesArgument = Annotated[
     list[str] | None,
     typer.Argument(metavar="NAME", help="Series, products or underlyings. By default, all."),

@@ -12,18 +12,17 @@ import typer
 
 from strikelister.admin.orders import Message, NotSent, Outcome, place, reviews
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
-from strikelister.cli.source import warn
+from strikelister.cli.terminal import say, warn
 from strikelister.desk import names
 from strikelister.desk.journal import Entry
-from strikelister.desk.text import plain
-from strikelister.engine.changes import Order, Review, StrikesAdded, StrikesDelisted
+from strikelister.engine.changes import Order, Review, SeriesListed, StrikesAdded, StrikesDelisted
 from strikelister.errors import UserError, quoted
 from strikelister.kafka.settings import Settings
 from strikelister.kafka.supervising import once
 from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Board, SeriesRecord
+from strikelister.wire.fold import Board
 from strikelister.wire.messages import LONGEST_REMARK
 
 
@@ -64,10 +63,9 @@ class OrderFlags(SenderFlags, DaemonFlags):
         try:
             outcome = once(settings, place(settings, rules, signed, self._when, self.wait, warn))
         except NotSent as why:
-            typer.echo(plain(f"Not done: {why}."))
+            say(f"Not done: {why}.")
             raise typer.Exit(1) from None
-        for line in tell(outcome):
-            typer.echo(plain(line))
+        say(*tell(outcome))
         if outcome.refused or not any(order.done for order in outcome.orders):
             raise typer.Exit(1)
 
@@ -139,17 +137,14 @@ def tell(outcome: Outcome) -> Iterator[str]:
 def _changes(order: Order, board: Board) -> Iterator[str]:
     caused = range(order.seq - order.records, order.seq)
     for record in sorted(board.records(), key=lambda record: record.seq):
-        if record.seq in caused and (change := _change(record)):
-            yield f"  {record.series:<8} {change[0]:<9} for {record.effective_date}{change[1]}"
-
-
-def _change(record: SeriesRecord) -> tuple[str, str] | None:
-    if isinstance(record, StrikesAdded):
-        return "added", f": {format_ladder(record.strikes)}"
-    if isinstance(record, StrikesDelisted):
-        return "withdrawn" if record.withdrawn else "delisted", f": {format_ladder(record.strikes)}"
-    verb = record.type.partition("_")[2]
-    return None if record.type == "series_listed" else (verb, "")
+        if record.seq not in caused or isinstance(record, SeriesListed):
+            continue
+        verb, strikes = record.type.partition("_")[2], ""
+        if isinstance(record, StrikesAdded | StrikesDelisted):
+            strikes = f": {format_ladder(record.strikes)}"
+        if isinstance(record, StrikesDelisted) and record.withdrawn:
+            verb = "withdrawn"
+        yield f"  {record.series:<8} {verb:<9} for {record.effective_date}{strikes}"
 
 
 def _reviews(board: Board) -> dict[str, Review]:

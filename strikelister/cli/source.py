@@ -10,9 +10,9 @@ import typer
 
 from strikelister.cli.kafka_options import KafkaFlags
 from strikelister.cli.options import GivenRulesOption
+from strikelister.cli.terminal import warn
 from strikelister.desk.provenance import last_closes, mismatch, published_rules
 from strikelister.desk.saved import read_saved
-from strikelister.desk.text import plain
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet, load_rules
 from strikelister.wire.checking import Scan
@@ -24,10 +24,6 @@ Answer = TypeVar("Answer")
 
 def now() -> datetime:
     return datetime.now(UTC)
-
-
-def warn(text: str) -> None:
-    typer.echo(plain(f"warning: {text}"), err=True)
 
 
 @dataclass(frozen=True)

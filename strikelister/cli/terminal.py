@@ -1,9 +1,29 @@
-"""Tables for people. What is put in one stays text: no markup, no control characters."""
+"""What commands print for people. All of it stays text: no markup, no control characters."""
 
 import sys
 from collections.abc import Sequence
 
+import typer
+
 from strikelister.desk.text import plain
+from strikelister.files.notes import some
+
+
+def say(*lines: object, err: bool = False) -> None:
+    for line in lines:
+        typer.echo(plain(line), err=err)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}", err=True)
+
+
+def fail_if_unnamed(series: list[str]) -> None:
+    """The exit status is 1 if these have no FIX messages, since their records name no symbols."""
+    if series:
+        why = "their rule file has no [terms.instrument], or an older release listed them"
+        say(f"Left out, with no symbols: {some(series)}; {why}.", err=True)
+        raise typer.Exit(1)
 
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -5,10 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 
-import typer
-
-from strikelister.cli.export import ListFormat, fail_if_unnamed
-from strikelister.cli.terminal import print_table
+from strikelister.cli.terminal import fail_if_unnamed, print_table, say
 from strikelister.desk.provenance import made_under
 from strikelister.desk.text import plain
 from strikelister.desk.tomorrow import Handover, revision
@@ -18,24 +15,20 @@ from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
 
 
-def print_list(
-    found: list[Handover], format_: ListFormat, rules: RuleSet, published: bool = True
-) -> None:
+def print_list(found: list[Handover], format_: str, rules: RuleSet, published: bool = True) -> None:
     """Only a list of what was `published` has a revision."""
     ending = [f"Revision: {revision(found)}"] if published else []
-    if format_ is ListFormat.TABLE:
+    if format_ == "table":
         for handover in found:
             _table(handover)
         if sets := made_under(handover.close for handover in found):
             ending.insert(0, f"Rules: {', '.join(sets)}")
-        for line in ending:
-            print(plain(line))
+        say(*ending)
         return
-    if format_ is not ListFormat.JSON:  # Rows and messages have no place for any of this.
-        for line in [*(line for handover in found for line in _remarks(handover)), *ending]:
-            typer.echo(plain(line), err=True)
+    if format_ != "json":  # Rows and messages have no place for any of this.
+        say(*(line for handover in found for line in _remarks(handover)), *ending, err=True)
     sys.stdout.write(render(found, format_, rules))
-    fail_if_unnamed(unnamed(found) if format_.is_fix else [])
+    fail_if_unnamed(unnamed(found) if format_.startswith("fix") else [])
 
 
 def objections(found: list[Handover], published: bool) -> Iterator[str]:
@@ -100,7 +93,7 @@ def _table(handover: Handover) -> None:
     day = handover.effective_date
     when = f"the open of {day}" if day else "the next open"
     since = f", since revision {handover.since}" if handover.since else ""
-    print(plain(f"{handover.product} at {when}{since} ({_status(handover)})"))
+    say(f"{handover.product} at {when}{since} ({_status(handover)})")
     rows = []
     for name, series in handover.differences.items():
         if series.moved_from:

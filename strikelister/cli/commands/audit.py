@@ -9,13 +9,12 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.export import print_csv, print_json
 from strikelister.cli.file_options import FileFlags
-from strikelister.cli.options import FormatOption, RulesOption, TableFormat, date_option
-from strikelister.cli.terminal import print_table
+from strikelister.cli.options import FormatOption, RulesOption, date_option
+from strikelister.cli.terminal import print_table, say
 from strikelister.desk.audit import BREACHES, Audit, Finding, FindingKind
 from strikelister.desk.audit import audit as hold
-from strikelister.desk.text import plain
+from strikelister.desk.text import csv_text, json_text, plain
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import load_rules
 
@@ -37,7 +36,7 @@ def audit(
     ],
     on: Annotated[date, date_option("--on", "The trade date at whose open the chain stood.")],
     rules: RulesOption = "as-written",
-    format_: FormatOption = TableFormat.TABLE,
+    format_: FormatOption = "table",
     *,
     reading: FileFlags,
 ) -> None:
@@ -52,17 +51,17 @@ def audit(
     strikes = reading.chain(chain, rule_set, on, prices)
     with reading.prices(prices, rule_set) as sources:
         result = hold(strikes, rule_set, on, sources, reading.refuse)
-    if format_ is TableFormat.JSON:
-        print_json(result.findings, Finding)
-    elif format_ is TableFormat.CSV:
+    if format_ == "json":
+        print(json_text(result.findings, Finding), end="")
+    elif format_ == "csv":
         rows = [
             [each.finding, each.series, Decimal(strike) if strike else None, each.rule, each.reason]
             for each in result.findings
             for strike in [*map(format_price, each.strikes)] or [""]
         ]
-        print_csv(["finding", "series", "strike", "rule", "reason"], rows)
+        print(csv_text(["finding", "series", "strike", "rule", "reason"], rows), end="")
     else:
-        print(plain(f"{chain} at the open of {on}, under the rules {rules}"))
+        say(f"{chain} at the open of {on}, under the rules {rules}")
         _show(result, len(strikes), reading.refused)
     if unchecked := len(strikes) - result.checked:
         reading.notes.warn(

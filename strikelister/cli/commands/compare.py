@@ -1,26 +1,19 @@
 """`compare`: what a change of rules would have done."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from strikelister.cli.export import print_json
 from strikelister.cli.file_options import FILES, FileFlags
 from strikelister.cli.options import RulesOption
 from strikelister.cli.terminal import print_table
 from strikelister.desk.compare import Comparison, Figures
 from strikelister.desk.compare import compare as run_both
-from strikelister.desk.text import plain
+from strikelister.desk.text import json_text, plain
 from strikelister.rules.ruleset import load_rules
 
 NEAREST = 3  # The table names this many days near an edge. JSON has them all.
-
-
-class CompareFormat(StrEnum):
-    TABLE = "table"
-    JSON = "json"
 
 
 def compare(
@@ -36,8 +29,9 @@ def compare(
         ),
     ] = 5,
     format_: Annotated[
-        CompareFormat, typer.Option("--format", help="json names every day near an edge.")
-    ] = CompareFormat.TABLE,
+        Literal["table", "json"],
+        typer.Option("--format", help="json names every day near an edge."),
+    ] = "table",
     *,
     reading: FileFlags,
 ) -> None:
@@ -51,8 +45,8 @@ def compare(
     widest = max(sets, key=lambda rule_set: len(rule_set.products))
     with reading.prices(files, widest) as sources:
         found = run_both(sets, sources, reading.refuse, near)
-    if format_ is CompareFormat.JSON:
-        print_json(found, Comparison)
+    if format_ == "json":
+        print(json_text(found, Comparison), end="")
     else:
         for index, comparison in enumerate(found):
             if index:

@@ -3,8 +3,7 @@
 import json
 from collections import Counter, defaultdict, deque
 from datetime import UTC, datetime
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -12,6 +11,7 @@ from strikelister.admin.dead_letters import Choice, Letter, messages_of, visit_l
 from strikelister.admin.orders import Message, submit
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.ordering import SenderFlags
+from strikelister.cli.terminal import say
 from strikelister.desk.text import plain
 from strikelister.errors import Reason, UserError
 from strikelister.kafka.connection import KafkaSettings
@@ -23,11 +23,6 @@ from strikelister.wire.dead_letter import DeadLetter
 
 LATEST = 3  # letters shown for each reason, until some are chosen
 SHOWN_BYTES = 300
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    JSONL = "jsonl"
 
 
 def dead_letters(
@@ -45,7 +40,9 @@ def dead_letters(
     confirmed: Annotated[
         bool, typer.Option("--confirmed", help="Vouch for their prices. Needs numbers.")
     ] = False,
-    form: Annotated[Format, typer.Option("--format", help="How to list them.")] = Format.TABLE,
+    form: Annotated[
+        Literal["table", "jsonl"], typer.Option("--format", help="How to list them.")
+    ] = "table",
     wait: WaitOption = 30,
     *,
     sender: SenderFlags,
@@ -70,7 +67,7 @@ def dead_letters(
     if resend:
         vouching = {"confirmed": True, "ts": datetime.now(UTC), **sender.fields()}
         _resend(*kafka.load(), choice, vouching if confirmed else {}, wait)
-    elif form is Format.JSONL:
+    elif form == "jsonl":
         visit_letters(kafka.settings(), choice, _print_json)
     else:
         _list(kafka.settings(), choice)
@@ -132,7 +129,7 @@ def _resend(
         raise UserError("No dead letter has that reason, so nothing was resent.")
     again = [(old, new) for old, new in zip(numbers, once(settings, send()), strict=True) if new]
     for old, (new, letter) in again:
-        typer.echo(plain(f"{old} was refused again, as {new}: {letter.reason}: {letter.detail}"))
+        say(f"{old} was refused again, as {new}: {letter.reason}: {letter.detail}")
     accepted = len(messages) - len(again)
     typer.echo(f"Resent {len(messages):,}: {accepted:,} accepted, {len(again):,} refused.")
     if again:

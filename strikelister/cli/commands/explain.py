@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.options import date_option
-from strikelister.cli.source import Source, warn
+from strikelister.cli.source import Source
+from strikelister.cli.terminal import say, warn
 from strikelister.desk.explain import explain as story
 from strikelister.desk.text import plain
 from strikelister.errors import UserError, quoted
@@ -46,7 +47,7 @@ def explain(
     for day, doubt in answer.doubts:
         of = "" if doubt.type == "settlement" else f" --of {doubt.type}"
         price = f"{doubt.symbol} {format_price(doubt.price)}{of}"
-        print(plain(f"If it is right: strikelister correct {price} --confirmed --on {day}"))
+        say(f"If it is right: strikelister correct {price} --confirmed --on {day}")
     if answer.command:
         _say(f"To list it at once: strikelister {' '.join(answer.command)}")
 

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.export import print_csv, print_json
-from strikelister.cli.options import FormatOption, NamesArgument, TableFormat, date_option
+from strikelister.cli.options import FormatOption, NamesArgument, date_option
 from strikelister.cli.source import Source
 from strikelister.cli.terminal import print_table
 from strikelister.desk import journal as orders
+from strikelister.desk.text import csv_text, json_text
 
 
 def journal(
@@ -18,7 +18,7 @@ def journal(
     on: Annotated[
         date | None, date_option("--on", "A trade date. By default, the last closed and later.")
     ] = None,
-    format_: FormatOption = TableFormat.TABLE,
+    format_: FormatOption = "table",
     *,
     source: Source,
 ) -> None:
@@ -31,10 +31,10 @@ def journal(
         lambda of: orders.journal(of.ledger, of.rules, asked, on), on, asked
     )
     zone = listings.rules.calendar.zone
-    if format_ is TableFormat.JSON:
-        print_json(found, orders.Entry)
-    elif format_ is TableFormat.CSV:
-        print_csv([field.name for field in fields(orders.Entry)], map(astuple, found))
+    if format_ == "json":
+        print(json_text(found, orders.Entry), end="")
+    elif format_ == "csv":
+        print(csv_text([field.name for field in fields(orders.Entry)], map(astuple, found)), end="")
     elif not found:
         typer.echo(
             f"No orders for trade date {on}." if on else "No orders for the last close or since."

@@ -2,7 +2,6 @@
 
 import re
 from datetime import date
-from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -11,24 +10,14 @@ from strikelister.cli.options import date_option, price_of
 from strikelister.cli.ordering import OrderFlags
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, format_price
+from strikelister.rules.bands import PriceType
+from strikelister.rules.terms import Exercise
 
 MOST_STRIKES = 2000  # A range may have this many, which is far more than any ladder has.
 
 
-class PriceChoice(StrEnum):
-    TRADE = "trade"
-    BID = "bid"
-    OFFER = "offer"
-    SETTLEMENT = "settlement"
-
-
-class ExerciseChoice(StrEnum):
-    AMERICAN = "american"
-    EUROPEAN = "european"
-
-
 OfOption = Annotated[
-    PriceChoice, typer.Option("--of", case_sensitive=False, help="The type of that price.")
+    PriceType, typer.Option("--of", case_sensitive=False, help="The type of that price.")
 ]
 ConfirmedOption = Annotated[
     bool, typer.Option("--confirmed", help="Say that it is right, however odd it looks.")
@@ -47,7 +36,7 @@ def correct(
     symbol: SymbolArgument,
     price: Annotated[str, typer.Argument(metavar="PRICE", help="The right price.")],
     confirmed: ConfirmedOption = False,
-    of: OfOption = PriceChoice.SETTLEMENT,
+    of: OfOption = "settlement",
     *,
     flags: OrderFlags,
 ) -> None:
@@ -59,19 +48,19 @@ def correct(
 
     Example: strikelister correct GFH27 381.5 --confirmed --of trade
     """
-    if of is not PriceChoice.SETTLEMENT and not confirmed:
+    if of != "settlement" and not confirmed:
         raise UserError(
             f"Only a settlement can be replaced. Void a wrong {of} with `strikelister bust`, "
             "or add --confirmed to say that one which awaits review is right."
         )
     fields = {"price": format_price(price_of(price, "price")), "confirmed": confirmed}
-    flags.place([{"type": of.value, "symbol": flags.underlying(symbol), **fields}])
+    flags.place([{"type": of, "symbol": flags.underlying(symbol), **fields}])
 
 
 def bust(
     symbol: SymbolArgument,
     price: Annotated[str, typer.Argument(metavar="PRICE", help="The wrong price.")],
-    of: OfOption = PriceChoice.TRADE,
+    of: OfOption = "trade",
     *,
     flags: OrderFlags,
 ) -> None:
@@ -83,7 +72,7 @@ def bust(
 
     Example: strikelister bust KEH27-KEK27 -62 --of bid
     """
-    fields = {"price": format_price(price_of(price, "price")), "of": of.value}
+    fields = {"price": format_price(price_of(price, "price")), "of": of}
     flags.place([{"type": "bust", "symbol": flags.underlying(symbol), **fields}])
 
 
@@ -122,7 +111,7 @@ def request(
         bool, typer.Option("--flex", help="Ask for a flexible option; SERIES is its future.")
     ] = False,
     exercise: Annotated[
-        ExerciseChoice | None, typer.Option(case_sensitive=False, help="With --flex: its style.")
+        Exercise | None, typer.Option(case_sensitive=False, help="With --flex: its style.")
     ] = None,
     expiry: Annotated[date | None, date_option("--expiry", "With --flex: its last day.")] = None,
     contracts: Annotated[

@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.export import ListFormat, ListFormatOption
 from strikelister.cli.file_options import FileFlags
-from strikelister.cli.options import NamesArgument, date_option
+from strikelister.cli.options import ListFormatOption, NamesArgument, date_option
 from strikelister.cli.source import Source
 from strikelister.cli.tomorrow_view import print_list
 from strikelister.desk import reconcile as mending
@@ -26,7 +25,7 @@ def reconcile(
         date | None,
         date_option("--on", "The date of the open. By default, the day after the last close."),
     ] = None,
-    format_: ListFormatOption = ListFormat.TABLE,
+    format_: ListFormatOption = "table",
     *,
     source: Source,
     reading: FileFlags,

@@ -2,9 +2,8 @@
 
 import gc
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -22,17 +21,13 @@ from strikelister.wire.intake import Intake
 from strikelister.wire.outbound import encode
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    JSONL = "jsonl"
-
-
 def replay(
     files: Annotated[list[Path] | None, FILES] = None,
     rules: GivenRulesOption = None,
     format_: Annotated[
-        Format, typer.Option("--format", help="A summary, or the output topic's records.")
-    ] = Format.TABLE,
+        Literal["table", "jsonl"],
+        typer.Option("--format", help="A summary, or the output topic's records."),
+    ] = "table",
     feed: Annotated[
         list[tuple[str, Path]] | None,
         typer.Option(
@@ -61,10 +56,10 @@ def replay(
     paths = [*(files or []), *(path for _, path in feed or [])]
     intake, ledger = Intake(rule_set), Ledger()
     gc.freeze()  # The collector need not go through modules and rules.
-    has_bar = format_ is Format.TABLE or not sys.stdout.isatty()
+    has_bar = format_ == "table" or not sys.stdout.isatty()
     with reading.prices(paths, rule_set, feeds, has_bar) as sources:
         for change in apply_all(intake, sources, reading.refuse):
-            if format_ is Format.JSONL:
+            if format_ == "jsonl":
                 sys.stdout.buffer.write(encode(change) + b"\n")
             else:
                 ledger.apply(change)
@@ -72,7 +67,7 @@ def replay(
         reading.notes.warn(
             "No settlement was applied, and a series gets its strikes only after one."
         )
-    if format_ is Format.TABLE:
+    if format_ == "table":
         print_summary(ledger, rule_set.name, intake, reading.refused)
     sys.stdout.flush()
     reading.finish()

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from strikelister.cli.options import NamesArgument, date_option
-from strikelister.cli.source import Source, warn
+from strikelister.cli.source import Source
+from strikelister.cli.terminal import say, warn
 from strikelister.desk.report import render, sections
 from strikelister.desk.text import plain
 from strikelister.desk.tomorrow import tomorrow
@@ -53,4 +54,4 @@ def report(
     except OSError as error:
         raise UserError(f"{plain(output)} cannot be written: {error.strerror}.") from None
     count = sum(len(section.series) for section in drawn)
-    print(plain(f"Wrote {output}, with {count:,} series. Open it in a browser."))
+    say(f"Wrote {output}, with {count:,} series. Open it in a browser.")

@@ -8,7 +8,7 @@ import typer
 
 from strikelister.cli.options import RulesOption, date_option
 from strikelister.cli.parsing import add_command
-from strikelister.cli.terminal import print_table
+from strikelister.cli.terminal import print_table, say
 from strikelister.desk.names import one_product
 from strikelister.desk.rules.slips import misnamed, slips
 from strikelister.desk.rules.wording import amendments, paragraphs, unusual_days
@@ -38,13 +38,13 @@ def show(
     rule_set = load_rules(rules)
     day = on or rule_set.calendar.trade_date(datetime.now(UTC))
     names = [one_product(product, rule_set, day)] if product else list(rule_set.products)
-    _say(f"The rules {rules}, as in force on {day}", *_about(rule_set))
+    say(f"The rules {rules}, as in force on {day}", *_about(rule_set))
     for name in names:
         shown = rule_set.products[name]
         chapter = shown.on(day)
-        _say("", f"{name}: Chapter {chapter.chapter}, {chapter.title}")
+        say("", f"{name}: Chapter {chapter.chapter}, {chapter.title}")
         if amended := _amended(shown):
-            _say(f"Amended from {amended}; --on shows the text of another day.", *amendments(shown))
+            say(f"Amended from {amended}; --on shows the text of another day.", *amendments(shown))
         for rule, text in paragraphs(chapter):
             print(textwrap.fill(plain(f"  {rule:<12} {text}"), 100, subsequent_indent=" " * 15))
 
@@ -72,7 +72,7 @@ def check(
     for path in filter(misnamed, passed_over(directory)):
         found.append(f"Rename {path} if it is a rule file.")
     print_table(["Product", "Chapter", "Series", "Bands", "Amended from"], rows)
-    _say(*_about(rule_set), *amended, *(found or [f"{directory} is a valid rule set."]))
+    say(*_about(rule_set), *amended, *(found or [f"{directory} is a valid rule set."]))
     raise typer.Exit(1 if found else 0)
 
 
@@ -90,7 +90,3 @@ def _about(rules: RuleSet) -> list[str]:
 
 def _amended(product: Product) -> str:
     return ", ".join(str(day) for day in product.versions if day > date.min)
-
-
-def _say(*lines: str) -> None:
-    print(*map(plain, lines), sep="\n")

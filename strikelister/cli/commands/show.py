@@ -6,19 +6,12 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Annotated
 
-from strikelister.cli.export import (
-    ListFormat,
-    ListFormatOption,
-    fail_if_unnamed,
-    print_csv,
-    print_json,
-)
-from strikelister.cli.options import NamesArgument, date_option
-from strikelister.cli.source import Listings, Source, warn
-from strikelister.cli.terminal import print_table
+from strikelister.cli.options import ListFormatOption, NamesArgument, date_option
+from strikelister.cli.source import Listings, Source
+from strikelister.cli.terminal import fail_if_unnamed, print_table, say, warn
 from strikelister.desk.scope import scopes
 from strikelister.desk.show import ShownLadder, ladders
-from strikelister.desk.text import plain
+from strikelister.desk.text import csv_text, json_text
 from strikelister.files import fix
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.wire.fold import Board
@@ -29,7 +22,7 @@ COLUMNS = "trade_date product series underlying last_trading_date strike listed 
 def show(
     names: NamesArgument = None,
     on: Annotated[date | None, date_option("--on", "A trade date. By default, the latest.")] = None,
-    format_: ListFormatOption = ListFormat.TABLE,
+    format_: ListFormatOption = "table",
     *,
     source: Source,
 ) -> None:
@@ -44,13 +37,14 @@ def show(
     listings, found = source.ask(
         lambda of: ladders(scopes(of.ledger, of.rules, wanted, on), on), on, wanted
     )
-    listings.check_rules(on, format_.is_fix, warn)
-    if format_.is_fix:
+    listings.check_rules(on, format_.startswith("fix"), warn)
+    if format_.startswith("fix"):
         _definitions(listings, found, fix.Dialect(format_), on)
-    elif format_ is ListFormat.JSON:
-        print_json(found, ShownLadder)
-    elif format_ is ListFormat.CSV:
-        print_csv(COLUMNS.split(), (row for ladder in found for row in _strikes(ladder)))
+    elif format_ == "json":
+        print(json_text(found, ShownLadder), end="")
+    elif format_ == "csv":
+        rows = (row for ladder in found for row in _strikes(ladder))
+        print(csv_text(COLUMNS.split(), rows), end="")
     else:
         for index, (product, group) in enumerate(groupby(found, lambda ladder: ladder.product)):
             if index:
@@ -75,7 +69,7 @@ def _product(board: Board, found: list[ShownLadder], whole: bool) -> None:
     day, next_open = found[0].trade_date, found[0].next_open
     close = board.closes.get(day)
     remark = "" if close else " (not closed yet, so more may change)"
-    print(plain(f"{board.product} on {day}{remark}"))
+    say(f"{board.product} on {day}{remark}")
     when = f"On {next_open}" if next_open else "At the next open"
     rows = [
         [
@@ -89,9 +83,9 @@ def _product(board: Board, found: list[ShownLadder], whole: bool) -> None:
     ]
     print_table(["Series", "Underlying", "Last day", "Strikes", when], rows)
     if close and (stale := sorted({row.underlying for row in found}.intersection(close.stale))):
-        print(plain(f"No settlement on {day}: {' '.join(stale)}"))
+        say(f"No settlement on {day}: {' '.join(stale)}")
     if close and close.waiting and whole:
-        print(plain(f"Waiting for a first settlement: {' '.join(close.waiting)}"))
+        say(f"Waiting for a first settlement: {' '.join(close.waiting)}")
 
 
 def _change(ladder: ShownLadder) -> str:

@@ -6,13 +6,12 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.export import ListFormat, ListFormatOption
 from strikelister.cli.file_options import FileFlags
-from strikelister.cli.options import NamesArgument, date_option
+from strikelister.cli.options import ListFormatOption, NamesArgument, date_option
 from strikelister.cli.source import Listings, Source
+from strikelister.cli.terminal import say
 from strikelister.cli.tomorrow_view import objections, print_list
 from strikelister.desk import tomorrow as lists
-from strikelister.desk.text import plain
 from strikelister.desk.wording import either
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import load_rules
@@ -24,7 +23,7 @@ def tomorrow(
         date | None,
         date_option("--on", "The trade date before the open. By default, each product's own."),
     ] = None,
-    format_: ListFormatOption = ListFormat.TABLE,
+    format_: ListFormatOption = "table",
     since: Annotated[
         str | None,
         typer.Option(
@@ -88,7 +87,7 @@ def tomorrow(
         found = question(listings)
     else:
         raise UserError("--chain, --prices and --on go together: give all three.")
-    listings.check_rules(on, format_.is_fix, notes.warn)
+    listings.check_rules(on, format_.startswith("fix"), notes.warn)
     latest = max((handover.trade_date for handover in found), default=date.min)
     behind = [one.product for one in found if one.close and one.trade_date < latest]
     if behind and not listings.present:  # On Kafka the clock tells which of them are overdue.
@@ -98,6 +97,5 @@ def tomorrow(
         )
     notes.flush()
     print_list(found, format_, listings.rules, published=not chain)
-    for line in objections(found, published=not chain):
-        typer.echo(plain(line), err=True)
+    say(*objections(found, published=not chain), err=True)
     reading.finish(not all(handover.verdict.sound for handover in found))
