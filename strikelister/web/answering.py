@@ -13,11 +13,11 @@ import orjson
 import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
+from prometheus_client import Counter
 
 from strikelister.errors import UserError, quoted
 from strikelister.probes import PROBES
 from strikelister.web.access import Declined, Gate
-from strikelister.web.metrics import WebMetrics
 from strikelister.web.view import Site, View
 
 log = structlog.get_logger()
@@ -67,10 +67,10 @@ def parameter(request: web.Request, name: str, parse: Callable[[str], T]) -> T |
 
 
 class Answering:
-    def __init__(self, site: Site, metrics: WebMetrics, lost_page: Route) -> None:
+    def __init__(self, site: Site, requests: Counter, lost_page: Route) -> None:
         """`lost_page` is what a browser gets for an address that no route has."""
         self._site = site
-        self._metrics = metrics
+        self._requests = requests
         self._lost_page = lost_page
         self._gate = Gate(site.settings)
         self._view = View(site)
@@ -142,7 +142,8 @@ class Answering:
         else:
             headers["Content-Type"] = answer.content_type
             response = web.Response(body=answer.body, status=answer.status, headers=headers)
-        self._metrics.count(request, response.status)
+        resource = request.match_info.route.resource
+        self._requests.labels(resource.canonical if resource else "none", response.status).inc()
         return response
 
     def _age(self) -> dict[str, str]:

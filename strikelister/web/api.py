@@ -65,7 +65,7 @@ def list_products(view: View, _: web.Request) -> HttpAnswer:
             next_open=verdict.next_open,
             opens_at=verdict.opens,
             missing=verdict.stale + verdict.missing,
-            review=sum(board.doubts_by_date().values(), board.review),
+            review=sum(board.reviews().values(), ()),
         )
         rows.append(row)
     return _json(rows, list[ProductAnswer])

@@ -27,9 +27,9 @@ class ReviewCard:
 
 
 def review_cards(board: Board) -> list[ReviewCard]:
-    """Those of the last closed date, and then of any other."""
-    days = (board.trade_date, board.review), *board.doubts_by_date().items()
-    return [_card(board, entry, day) for day, entries in days if day for entry in entries]
+    """The oldest date's come first."""
+    days = board.reviews().items()
+    return [_card(board, entry, day) for day, entries in days for entry in entries]
 
 
 def _card(board: Board, entry: Review, day: date) -> ReviewCard:

@@ -3,12 +3,15 @@
 import asyncio
 import contextlib
 import gc
+import math
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import structlog
 from aiohttp import web
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 from strikelister.kafka import tasks
 from strikelister.probes import serving
@@ -16,7 +19,6 @@ from strikelister.rules.ruleset import RuleSet
 from strikelister.web import openapi, pages
 from strikelister.web.answering import Answering, Route
 from strikelister.web.api import OPERATIONS
-from strikelister.web.metrics import WebMetrics
 from strikelister.web.settings import WebSettings
 from strikelister.web.sources import Sources
 from strikelister.web.view import Site
@@ -58,13 +60,13 @@ async def listening(site: Site) -> AsyncIterator[str]:
         boards = site.sources.boards
         return None if boards.value else boards.problem or "reading the boards"
 
-    metrics = WebMetrics(site)
-    answering = Answering(site, metrics, pages.lost)
+    registry, requests = _metrics(site)
+    answering = Answering(site, requests, pages.lost)
     app = web.Application(middlewares=[answering.guard])
     for path, route in ROUTES.items():
         app.router.add_get(path, answering.handler(route))
     settings, host = site.settings, site.settings.serve_http_host
-    probes = metrics.registry, lambda: None, not_ready
+    probes = registry, lambda: None, not_ready
     async with contextlib.AsyncExitStack() as stack:
         if settings.serve_probes_port:
             await stack.enter_async_context(
@@ -74,3 +76,18 @@ async def listening(site: Site) -> AsyncIterator[str]:
             serving(host, settings.serve_http_port, *probes, app)
         )
         yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def _metrics(site: Site) -> tuple[CollectorRegistry, Counter]:
+    """Their names are a contract."""
+    registry, history = CollectorRegistry(), site.sources.history
+    ProcessCollector(registry=registry)
+    gauge = partial(Gauge, namespace="strikelister_web", registry=registry)
+    gauge("age_seconds", "Since the boards were last known to be current.").set_function(
+        lambda: math.inf if (age := site.age()) is None else age
+    )
+    gauge("history_ready", "1 while charts and explanations can be given.").set_function(
+        lambda: history.value is not None and not history.problem
+    )
+    name, about = "strikelister_web_requests_total", "Requests that were answered, but for probes."
+    return registry, Counter(name, about, ["route", "status"], registry=registry)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
 from typing import TypeVar
@@ -127,11 +127,8 @@ class View:
         since: Mapping[str, Revision] | None = None,
         revision: Mapping[str, Revision] | None = None,
     ) -> list[Handover]:
-        def question(ledger: Ledger) -> list[Handover]:
-            asked = {"since": since, "revision": revision}
-            return tomorrow(ledger, self.rules, wanted, on=on, present=self.present, **asked)
-
-        return self.ask(question)
+        asked = partial(tomorrow, on=on, since=since, revision=revision, present=self.present)
+        return self.ask(lambda ledger: asked(ledger, self.rules, wanted))
 
     @cached_property
     def lists(self) -> list[Handover]:
