@@ -1,6 +1,7 @@
 """A book as versioned bytes. Every version that was ever released must stay readable."""
 
 import json
+from dataclasses import dataclass
 
 from pydantic import ValidationError
 
@@ -12,6 +13,16 @@ from strikelister.errors import UserError, problem
 from strikelister.rules.product import Product
 
 VERSION = 3
+
+
+@dataclass
+class _Header:
+    version: int
+
+
+@dataclass
+class _Snapshot:
+    state: State
 
 
 def dump(book: Book) -> bytes:
@@ -32,7 +43,7 @@ def tail(book: Book) -> bytes:
 def restore(data: bytes, product: Product) -> Book:
     """Follow this with `Book.resume`, unless the rules are known to be the same."""
     try:
-        state = adapter(State).validate_json(json.dumps(_migrated(json.loads(data), product)))
+        state = adapter(_Snapshot).validate_json(_migrated(data, product)).state
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         fault = problem(error) if isinstance(error, ValidationError) else repr(error)
         raise UserError(
@@ -43,13 +54,15 @@ def restore(data: bytes, product: Product) -> Book:
     return Book(product, state)
 
 
-def _migrated(stored: migrations.Json, product: Product) -> migrations.Json:
-    if (version := stored["version"]) > VERSION:
+def _migrated(data: bytes, product: Product) -> bytes | str:
+    if (version := adapter(_Header).validate_json(data).version) > VERSION:
         raise UserError(
             f"The snapshot of {product.name} is version {version}, and this strikelister reads "
             f"up to {VERSION}; run the newer release that wrote it."
         )
-    state: migrations.Json = stored["state"]
+    if version == VERSION:
+        return data
+    state = json.loads(data)["state"]
     if version == 1:
         state = migrations.from_1(state, product.calendar)
-    return migrations.from_2(state) if version < 3 else state
+    return json.dumps({"state": migrations.from_2(state)})
