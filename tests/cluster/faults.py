@@ -28,7 +28,6 @@ LIMITS = {
     "broker cut off from the other brokers": 15,
     "leaders moved": 5,
 }
-RELAY_SECONDS = 2  # more through feeds, where the relay must resume, and then begin the next date
 WAYS = ("both ways", "inward", "outward")
 ROLES = (
     "controller",
@@ -67,7 +66,7 @@ class Outcome:
 
     @property
     def limit(self):
-        return LIMITS[self.kind] + RELAY_SECONDS * self.is_relayed
+        return LIMITS[self.kind]
 
     @property
     def is_over(self):
