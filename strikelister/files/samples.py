@@ -41,7 +41,7 @@ def read_sample(
         symbols[mapped.symbol] = None
         for order, fields in enumerate(mapped.messages):
             message = bytes(memoryview(orjson.dumps(fields)))  # without orjson's spare room
-            sorter.add((mapped.trade_date.toordinal(), 0, (), 0, line, order, message))
+            sorter.add([(mapped.trade_date.toordinal(), line, (), 0, order, line, message)])
     notes.account(stream.name, f"the feed {feed.topic}", symbols, f"{skipped:,} skipped")
-    dated = ((date.fromordinal(item[0]), stream.name, [(item[4], item[6])]) for item in sorter)
+    dated = ((date.fromordinal(item[0]), stream.name, [(item[5], item[6])]) for item in sorter)
     return chain([(date.min, stream.name, refusals)], dated)

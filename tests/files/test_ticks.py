@@ -112,3 +112,21 @@ def test_spellings_of_a_local_time(tmp_path, header, when, ts):
 def test_a_tick_whose_time_cannot_be_read_is_no_settlement(tmp_path, clock):
     path = write(tmp_path, f"date,time,price\n2027-01-04,{clock},443", "ZCH27.csv")
     assert read(path) == ["line 2: bad_date"]
+
+
+def test_exact_times_are_ordered_and_dated_within_their_minute(tmp_path):
+    times = [
+        "2027-01-08T16:30:00.000000001-06:00",  # A Friday, after the trade date has ended.
+        "2027-01-08T22:29:59.5Z",
+        "2027-01-08T16:29:59.25-06:00",
+        "2027-02-30T10:00:07Z",
+    ]
+    rows = [f"{time},ZCH27,trade,44{number}" for number, time in enumerate(times)]
+    path = write(tmp_path, "\n".join(["time,symbol,type,price", *rows]))
+    assert read(path) == [
+        "line 5: bad_date",
+        "2027-01-08 ZCH27 trade 442",
+        "2027-01-08 ZCH27 trade 441",
+        "2027-01-11 ZCH27 trade 440",
+    ]
+    assert times[3] in records(path)[0][2].detail

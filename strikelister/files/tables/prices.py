@@ -1,5 +1,6 @@
 """Tables of prices to messages in the order of time, with an account of how each was read."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
@@ -18,7 +19,7 @@ from strikelister.files.tables.header import is_a_chain
 from strikelister.files.tables.numbers import as_price
 from strikelister.files.tables.roles import EXTRAS, IDENTITY, PRICES
 from strikelister.files.tables.shape import Sampled, Shape
-from strikelister.files.tables.sorter import Sorter
+from strikelister.files.tables.sorter import Queued, Sorter
 from strikelister.files.tables.symbols import Symbol, leg_months
 from strikelister.files.tables.table import Table
 from strikelister.files.tables.timing import Timing, When
@@ -30,13 +31,16 @@ from strikelister.market.symbols import Month
 Records: TypeAlias = Iterable[tuple[int, bytes | Refusal]]
 
 _MOST_SETTLED = 50_000  # contracts' days among which two settlements of one are noticed
+_EXACT_TIME = re.compile(
+    r"(20\d\d-\d\d-\d\dT\d\d:\d\d:)([0-5]\d(?:\.\d{1,9})?)(Z|[-+]\d\d:\d\d)", re.ASCII
+)
 
 
 def read_prices(tables: Sequence[Table]) -> Iterator[tuple[date, str, Records]]:
     """Give (trade date, file, records) by date, refusals first. Any UserError comes at once."""
     sorter, units = Sorter(), Units(tables[0].rules)
     for number, table in enumerate(tables):
-        _Reader(table, units, is_alone=not tables[1:]).read(number, sorter)
+        sorter.add(_Reader(table, units, is_alone=not tables[1:]).read(number))
         units.decide(spreads=False)
         del table.sample  # There may be a table for each day.
     units.decide(spreads=True)
@@ -45,7 +49,7 @@ def read_prices(tables: Sequence[Table]) -> Iterator[tuple[date, str, Records]]:
         for table in tables:
             yield date.min, table.name, sorted(table.refusals.items())
         for (day, number), run in groupby(sorter, itemgetter(0, 3)):
-            table, found = tables[number], ((abs(item[4]), item[6]) for item in run)
+            table, found = tables[number], map(itemgetter(5, 6), run)
             yield date.fromordinal(day), table.name, units.converted(table, found)
 
     return records()
@@ -71,6 +75,8 @@ class _Reader:
         check_unread(table, lacking if is_whole else [*lacking, "price"])
         check_status(table)
         self._suspects = [index for index in unread(table) if holds(table, index)]
+        self._placed = lru_cache(4096)(self._place)
+        self._minute = lru_cache(64)(self._place_minute)
         self._settled: dict[tuple[Symbol, date, float], tuple[Price, int]] = {}
 
     def _sample(self) -> Iterator[Sampled]:
@@ -87,19 +93,20 @@ class _Reader:
             if repeats and all(repeats):
                 raise table.ask("month", "only repeats each row's date", "ignore", "month")
 
-    def read(self, number: int, sorter: Sorter) -> None:
+    def read(self, number: int) -> Iterator[Queued]:
         """A row that cannot be read is left with the table."""
         table, shape, facts, when = self._table, self._shape, self._facts, self._timing.when
         pick = picker([*facts.columns, *table.columns(*shape.types)])
         # Ticks repeat all but their times, and bars only their dates.
         facts_of = facts.read if shape.daily else lru_cache(1 << 14)(facts.read)
-        place = lru_cache(4096 if shape.daily else 8)(self._place)
+        place = self._placed if shape.daily else self._place_tick
         volume = next(iter(table.columns("volume")), None)
         direction = -1 if shape.is_newest_first else 1
         for line, cells in table.rows():
             try:
                 traded = volume is None or _has_volume(cells[volume])
-                for order, fact in enumerate(facts_of(pick(cells), traded)):
+                order = direction * line * len(PRICES)
+                for fact in facts_of(pick(cells), traded):
                     start, settles, symbol, price, votes = fact
                     day, rank, end = place(when(cells), settles)
                     if settles and not self._settles(fact, day, rank, line, cells):
@@ -107,13 +114,28 @@ class _Reader:
                     if len(votes) < VOTES:
                         votes.append(Seen(price, line, symbol, day, bool(settles)))
                     months = leg_months(symbol.name, day.year) if rank == inf else ()
-                    at = direction * line
-                    sorter.add((day.toordinal(), rank, months, number, at, order, start + end))
+                    order += 1
+                    yield day.toordinal(), rank, months, number, order, line, start + end
             except Refusal as refusal:
                 table.refuse(line, refusal.reason, refusal.detail)
             except ValueError as error:
                 table.refuse(line, Reason.BAD_DATE, str(error))
         self._account()
+
+    def _place_tick(self, when: When, settles: str) -> tuple[date, float, bytes]:
+        """As `_place`, but a time that a message could hold as it is costs one parse a minute."""
+        if settles or type(when) is not str or not (found := _EXACT_TIME.fullmatch(when)):
+            return self._placed(when, settles)
+        minute, seconds, offset = found.groups()
+        try:
+            day, rank, end = self._minute(minute, offset)
+        except ValueError:
+            return self._placed(when, settles)  # Its refusal quotes the cell itself.
+        return day, rank + float(seconds), end % when.encode()
+
+    def _place_minute(self, minute: str, offset: str) -> tuple[date, float, bytes]:
+        day, rank, _ = self._timing.of_tick(f"{minute}00{offset}", settles=False)
+        return day, rank, f',"ts":"%s","trade_date":"{day}"}}'.encode()
 
     def _place(self, when: When, settles: str) -> tuple[date, float, bytes]:
         """A fact's trade date, its rank within that, and the end of its message."""

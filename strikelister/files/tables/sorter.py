@@ -2,8 +2,8 @@
 
 import heapq
 import marshal
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import TypeAlias
 
 from cramjam import lz4
@@ -11,8 +11,8 @@ from cramjam import lz4
 from strikelister.files.stream import Spool
 
 # A message behind what it is sorted by: its trade date's ordinal, its rank within the day, its
-# contract's months, its table's number, its line (negative if the table is newest first), and
-# its place in the row.
+# contract's months, its table's number, its place in that table (counted from the end if the
+# table is newest first), and its line.
 Queued: TypeAlias = tuple[int, float, tuple[str, ...], int, int, int, bytes]
 
 _HELD = 1 << 16  # messages that are sorted at a time
@@ -26,10 +26,12 @@ class Sorter:
         self._runs: list[list[tuple[int, int]]] = []  # each in order: where its chunks lie
         self._last: Queued | None = None  # of the last run
 
-    def add(self, message: Queued) -> None:
-        self._held.append(message)
-        if len(self._held) >= _HELD:
+    def add(self, messages: Iterable[Queued]) -> None:
+        rest = iter(messages)
+        self._held += islice(rest, _HELD - len(self._held))
+        while len(self._held) == _HELD:
             self._put_away()
+            self._held += islice(rest, _HELD)
 
     def _put_away(self) -> None:
         held, self._held = sorted(self._held), []

@@ -66,7 +66,8 @@ class Table:
         has_begun = False
         for line, cells in self.grid.rows(self.first_line):
             is_usual = len(cells) == width and cells[0] and cells[number][-1:].isdigit()
-            if is_usual and has_begun and not prose and not is_aside(cells[0]):
+            is_usual = is_usual and (cells[0][0].isdigit() or not is_aside(cells[0]))
+            if is_usual and has_begun and not prose:
                 yield line, cells
                 continue
             cells = [cell.strip() for cell in cells]
