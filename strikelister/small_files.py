@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +18,30 @@ _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}){{{DEEPEST}}}")
 
 
-def read_text(path: Path) -> str:
-    """Raises OSError and UnicodeDecodeError for the caller to word."""
-    with path.open("rb") as file:
-        data = file.read(LARGEST + 1)
-    if len(data) > LARGEST:
-        raise UserError(f"{path} is over {LARGEST >> 10} KiB, which is the limit for such a file.")
-    return webencodings.decode(data, "utf-8", "strict")[0].replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """Raises OSError and ValueError for the caller to word."""
-    text = read_text(path)
+def read_text(path: Path, kind: str = "small") -> str:
+    """`kind` is what an error calls the file: "password" makes "The password file ..."."""
     try:
-        if not _DEEP_KEY.search(text) and _depth(keys := tomllib.loads(text)) <= DEEPEST:
-            return keys
-    except RecursionError:
-        pass
-    raise UserError(f"{path} nests tables or lists over {DEEPEST} deep, which is the limit.")
+        with path.open("rb") as file:
+            data = file.read(LARGEST + 1)
+        if len(data) > LARGEST:
+            raise UserError(f"The {kind} file {path} is over {LARGEST >> 10} KiB, the limit.")
+        text: str = webencodings.decode(data, "utf-8", "strict")[0]
+    except OSError as error:
+        raise UserError(f"Cannot read the {kind} file {path}: {error.strerror}.") from None
+    except UnicodeError:
+        raise UserError(f"The {kind} file {path} is not UTF-8 text: save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path, kind: str = "small") -> dict[str, Any]:
+    text = read_text(path, kind)
+    try:
+        with suppress(RecursionError):
+            if not _DEEP_KEY.search(text) and _depth(keys := tomllib.loads(text)) <= DEEPEST:
+                return keys
+    except ValueError as error:
+        raise UserError(f"The {kind} file {path} is not valid TOML: {error}.") from None
+    raise UserError(f"The {kind} file {path} nests tables or lists over {DEEPEST} deep, the limit.")
 
 
 def _depth(value: object) -> int:
