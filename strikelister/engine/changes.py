@@ -42,6 +42,11 @@ class Review:
     doubted: OnlyIfTrue = False
     strikes: dict[str, tuple[PriceText, ...]] | None = None  # These wait on it, by series.
 
+    @property
+    def label(self) -> str:
+        """The price in words: `settlement ZCH27 at 344.25`."""
+        return f"{self.type} {self.symbol} at {format_price(self.price)}"
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Leg:
