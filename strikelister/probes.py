@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import cast
 
+import prometheus_client
 from aiohttp import web
-from aiohttp.typedefs import Handler
-from prometheus_client import CollectorRegistry, disable_created_metrics
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 from prometheus_client.exposition import choose_encoder
 
 from strikelister.errors import UserError
@@ -19,6 +19,21 @@ _Deadlines = dict["_Connection", asyncio.TimerHandle]  # the idlest first
 PROBES = ("/metrics", "/healthz", "/readyz")
 PATIENCE_SECONDS = 10.0  # for a client to take an answer and send its next request whole
 MOST_CONNECTIONS = 400  # well within the 1,024 open files that a process is often allowed
+
+
+class Registry(CollectorRegistry):
+    """The process's own metrics, and those that begin with `prefix`. Their names are a contract."""
+
+    def __init__(self, prefix: str) -> None:
+        super().__init__()
+        self.prefix = prefix
+        ProcessCollector(registry=self)
+
+    def counter(self, name: str, about: str, *labels: str) -> Counter:
+        return Counter(f"{self.prefix}_{name}_total", about, labels, registry=self)
+
+    def gauge(self, name: str, about: str, *labels: str) -> Gauge:
+        return Gauge(f"{self.prefix}_{name}", about, labels, registry=self)
 
 
 @contextlib.asynccontextmanager
@@ -36,14 +51,18 @@ async def serving(
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
         return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
+    async def probe(check: Check, _: web.Request) -> web.Response:
+        problem = check()
+        return web.Response(status=503 if problem else 200, text=f"{problem or 'ok'}\n")
+
     async def renew(request: web.Request, _: web.StreamResponse) -> None:
         cast(_Connection, request.protocol).renew()
 
-    disable_created_metrics()  # type: ignore[no-untyped-call]
+    prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
     app = web.Application() if app is None else app
     app.router.add_get("/metrics", metrics)
-    app.router.add_get("/healthz", _probe(not_alive))
-    app.router.add_get("/readyz", _probe(not_ready))
+    app.router.add_get("/healthz", partial(probe, not_alive))
+    app.router.add_get("/readyz", partial(probe, not_ready))
     app.on_response_prepare.append(renew)
     runner = web.AppRunner(app, shutdown_timeout=0.5)
     await runner.setup()
@@ -60,14 +79,6 @@ async def serving(
             yield listener.sockets[0].getsockname()[1]
     finally:
         await runner.cleanup()
-
-
-def _probe(check: Check) -> Handler:
-    async def answer(_: web.Request) -> web.Response:
-        problem = check()
-        return web.Response(status=503 if problem else 200, text=f"{problem or 'ok'}\n")
-
-    return answer
 
 
 class _Connection(web.RequestHandler):
