@@ -10,11 +10,13 @@ from typing import Annotated
 
 import typer
 
-from strikelister.cli.parsing import add_command, hide_python_types
+from strikelister.cli.parsing import add_command, help_of, hide_python_types
 from strikelister.errors import UserError
 
-ORDERS = ["correct", "bust", "delist", "request"]  # These share the module `orders`.
-# Each is a function, or an app with commands of its own, in the module of its name in commands/.
+ORDERS = ["correct", "bust", "delist", "request"]
+# A command is a function in commands/, in the module of its name or else in the one given here.
+# A module with SUBCOMMANDS is a group of commands, and its docstring is the group's help.
+HOMES = dict.fromkeys(ORDERS, "orders")
 PANELS = {
     "Without Kafka": ["replay", "simulate"],
     "On Kafka": ["run", "check", "send", "dead-letters", "mqtt-mirror", "topics"],
@@ -50,17 +52,18 @@ def build(names: Collection[str] = COMMANDS) -> typer.Typer:
     )
     for name in names:
         word = name.replace("-", "_")
-        home = "orders" if name in ORDERS else word
-        module = import_module(f"strikelister.cli.commands.{home}")
+        module = import_module(f"strikelister.cli.commands.{HOMES.get(name, word)}")
         if group := getattr(module, "app", None):
             app.add_typer(group, name=name, rich_help_panel=COMMANDS[name])
-            continue
-        add_command(
-            app,
-            getattr(module, word),
-            rich_help_panel=COMMANDS[name],
-            context_settings={"ignore_unknown_options": name in _SIGNED},
-        )
+        elif hasattr(module, "SUBCOMMANDS"):
+            group = typer.Typer(no_args_is_help=True, **help_of(module))
+            for command in module.SUBCOMMANDS:
+                add_command(group, command)
+            app.add_typer(group, name=name, rich_help_panel=COMMANDS[name])
+        else:
+            settings = {"ignore_unknown_options": name in _SIGNED}
+            command = getattr(module, word)
+            add_command(app, command, rich_help_panel=COMMANDS[name], context_settings=settings)
     return app
 
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from dataclasses import field
 from datetime import date
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,28 @@ from strikelister.errors import UserError
 from strikelister.market.prices import Price, parse_price
 from strikelister.wire.fields import parse_date
 
+
+def flag(help: str, spelled: str = "", default: Any = None, **options: Any) -> Any:
+    """An option, as the default of a command's parameter or of a field in a group of flags.
+
+    `spelled` is what its name and type do not imply, as in "SET", "--all" or "--from FILE".
+    If it is left out it is None, False or [], by its type. Any other type needs a `default`,
+    or else it is required, as it is with a default of `...`. The `options` are Typer's.
+    """
+    names = [word for word in spelled.split() if word.startswith("-")]
+    if metavar := " ".join(spelled.split()[len(names) :]):
+        options["metavar"] = metavar
+    declared = typer.Option, names, {"help": help, **options}
+    return field(default=default, metadata={"typer": declared})
+
+
+def argument(help: str, metavar: str, default: Any = None) -> Any:
+    """The same for a word that has no flag before it."""
+    declared = typer.Argument, (), {"help": help, "metavar": metavar}
+    return field(default=default, metadata={"typer": declared})
+
+
+NAMES = argument("Series, products or underlyings. By default, all.", "NAME")
 FormatOption = Annotated[
     Literal["table", "json", "csv"], typer.Option("--format", help="For people, or programs.")
 ]

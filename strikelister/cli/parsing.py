@@ -1,44 +1,81 @@
-"""Where the command line differs from what Typer does unasked."""
+"""How a function becomes a command, and where that differs from what Typer does unasked."""
 
 import inspect
 from collections.abc import Callable
-from dataclasses import is_dataclass
+from dataclasses import Field, fields, is_dataclass
+from datetime import date
 from functools import wraps
-from typing import Any
+from pathlib import Path
+from types import NoneType
+from typing import Annotated, Any, get_args, get_origin
 
 import typer
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
+from strikelister.wire.fields import parse_date
+
 Command = Callable[..., None]
 
 
+def _date(text: str) -> date:
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+_IMPLIED: dict[type, dict[str, Any]] = {
+    date: {"metavar": "DATE", "parser": _date},
+    Path: {"metavar": "FILE"},
+    int: {"metavar": "N"},
+}
+
+
 def add_command(app: typer.Typer, command: Command, **options: Any) -> None:
-    """The docstring is the help, and its examples go below the flags."""
-    text, mark, examples = (inspect.getdoc(command) or "").partition("Example:")
-    app.command(help=text, epilog=mark + examples, cls=_Command, **options)(_with_groups(command))
-
-
-def _with_groups(command: Command) -> Command:
     """A parameter whose type is a dataclass stands for that class's fields, each one a flag."""
-    own = inspect.signature(command).parameters
-    kinds: dict[str, Any] = {name: parameter.annotation for name, parameter in own.items()}
-    groups = {name: kinds[name] for name in own if is_dataclass(kinds[name])}
-    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flags = [
-        flag.replace(kind=flag.KEYWORD_ONLY)
-        for name, parameter in own.items()
-        for flag in (fields[name].values() if name in groups else [parameter])
-    ]
+    flags, groups = [], dict[str, Any]()
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+        else:
+            flags.append(_declare(name, parameter.annotation, parameter.default))
+    for group in groups.values():
+        for field in fields(group):
+            default = field if field.metadata else field.default
+            flags.append(_declare(field.name, field.type, default, getattr(group, "PANEL", None)))
 
     @wraps(command)
     def run(**given: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
         command(**given)
 
     run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
     run.__annotations__ = {flag.name: flag.annotation for flag in flags}
-    return run
+    app.command(cls=_Command, **help_of(command), **options)(run)
+
+
+def help_of(documented: object) -> dict[str, Any]:
+    """The docstring is the help, and its examples go below the flags."""
+    text, mark, examples = (inspect.getdoc(documented) or "").partition("Example:")
+    return {"help": text, "epilog": mark + examples}
+
+
+def _declare(name: str, kind: Any, default: Any, panel: str | None = None) -> inspect.Parameter:
+    """Turn what `flag` or `argument` gave into Typer's own form. Anything else is left as it is."""
+    if isinstance(default, Field):
+        make, names, options = default.metadata["typer"]
+        kinds = get_args(kind) or [kind]  # Of `date | None` or `list[Path]`, the first says most.
+        options = _IMPLIED.get(kinds[0], {}) | options
+        default = default.default
+        if make is typer.Option and not names and default is not True:  # That has a --no- form.
+            names = ["--" + name.strip("_").replace("_", "-")]
+        if default is None and (kind is bool or get_origin(kind) is list):
+            default = kind()
+        elif default is None and NoneType not in kinds:
+            default = ...
+        kind = Annotated[kind, make(*names, rich_help_panel=panel, **options)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
 
 
 class _Command(TyperCommand):

@@ -1,6 +1,7 @@
 """What commands print for people. All of it stays text: no markup, no control characters."""
 
 import sys
+import textwrap
 from collections.abc import Sequence
 
 import typer
@@ -12,6 +13,13 @@ from strikelister.files.notes import some
 def say(*lines: object, err: bool = False) -> None:
     for line in lines:
         typer.echo(plain(line), err=err)
+
+
+def say_wrapped(text: str, lead: str = "", indent: int = 0, width: int = 100) -> None:
+    """`lead` starts the first line, and the others are indented at least as far."""
+    rest = " " * max(indent, len(lead))
+    wrapper = textwrap.TextWrapper(width, lead, rest, break_on_hyphens=False)
+    print(wrapper.fill(plain(text)))
 
 
 def warn(text: str) -> None:
