@@ -1,7 +1,7 @@
 """What every command that reads price or chain files shares: flags, progress and exit status."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
@@ -14,13 +14,14 @@ import typer
 from strikelister.cli.options import date_option
 from strikelister.errors import Refusal
 from strikelister.files.notes import Notes
+from strikelister.files.replay import Replay
 from strikelister.files.tables.options import DateOrder, DecimalMark, Flag, ReadOptions, Unit
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.feeds import Feed
 
 if TYPE_CHECKING:  # The readers take a while to load, and a list from Kafka has no use for them.
     from strikelister.files.chain import Chain
-    from strikelister.files.sources import OnProgress, SourceRecord
+    from strikelister.files.sources import OnProgress
 
 _PANEL = "Reading files"
 
@@ -97,14 +98,14 @@ class FileFlags:
         rules: RuleSet,
         feeds: Mapping[Path, Feed] | None = None,
         has_bar: bool = True,
-    ) -> Iterator[Iterable[tuple[str, Iterable["SourceRecord"]]]]:
+    ) -> Iterator[Replay]:
         """The files' records. A terminal shows a progress bar meanwhile."""
         from strikelister.files.sources import read_sources
 
         files = self._options.files or list(map(str, paths))
         options = replace(self._options, files=files, feeds=feeds or {})
         with _progress_bar() if has_bar and sys.stderr.isatty() else nullcontext() as progress:
-            yield read_sources(paths, rules, options, progress)
+            yield Replay(read_sources(paths, rules, options, progress), self.refuse)
         self.notes.flush()
 
     def refuse(self, file: str, line: int, refusal: Refusal) -> None:

@@ -1,27 +1,48 @@
 """Drive books from files, as the daemon does from Kafka."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
 
 from strikelister.engine.changes import Change
 from strikelister.errors import Refusal
-from strikelister.files.sources import SourceRecord
 from strikelister.wire.intake import Intake
+
+T = TypeVar("T")
+Records: TypeAlias = Iterable[tuple[int, bytes | Refusal]]  # a line's message, or why it has none
+
+
+@dataclass
+class Replay:
+    """The messages of some files, which can be gone through once."""
+
+    sources: Iterable[tuple[str, Records]]  # by file name, in the order in which to apply them
+    refuse: Callable[[str, int, Refusal], None]  # is told the file, the line and the reason
+
+    def through(self, step: Callable[[bytes], Iterable[T]]) -> Iterator[T]:
+        """All that `step` makes of each message. It may raise Refusal."""
+        for name, records in self.sources:
+            for line, record in records:
+                try:
+                    if type(record) is not bytes:
+                        raise record  # type: ignore[misc]
+                    if made := step(record):
+                        yield from made
+                except Refusal as refusal:
+                    self.refuse(name, line, refusal)
+
+    def into(self, intake: Intake) -> Iterator[Change]:
+        """Every change, up to the close of the last date."""
+        yield from self.through(intake.feed)
+        yield from intake.finish()
+
+    def __iter__(self) -> Iterator[tuple[str, Records]]:
+        return iter(self.sources)
 
 
 def replay(
     intake: Intake,
-    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
+    sources: Iterable[tuple[str, Records]],
     refused: Callable[[str, int, Refusal], None],
 ) -> Iterator[Change]:
-    """Every change, up to the close of the last date. `refused` gets file, line and reason."""
-    feed = intake.feed
-    for name, records in sources:
-        for line, record in records:
-            try:
-                if type(record) is not bytes:
-                    raise record  # type: ignore[misc]
-                if changes := feed(record):
-                    yield from changes
-            except Refusal as refusal:
-                refused(name, line, refusal)
-    yield from intake.finish()
+    return Replay(sources, refused).into(intake)

@@ -12,6 +12,7 @@ from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.databento.files import is_record_stream, read_feed, sort_out
 from strikelister.files.samples import read_sample
 from strikelister.files.stream import BLOCK, MIB, Stream
+from strikelister.files.stream import check_stdin_once as check_stdin_once
 from strikelister.files.tables.options import ReadOptions as ReadOptions
 from strikelister.files.tables.prices import read_prices
 from strikelister.files.tables.roles import PRICE_TABLE
@@ -108,8 +109,3 @@ def _lines(stream: Stream) -> Iterator[Iterable[SourceRecord]]:
             lines[0] = b""
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
         number += len(lines)
-
-
-def check_stdin_once(paths: Iterable[Path | str | None]) -> None:
-    if sum(str(path) == "-" for path in paths) > 1:
-        raise UserError("Standard input can be read only once: give - once.")

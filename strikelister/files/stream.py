@@ -4,7 +4,7 @@ import io
 import re
 import sys
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
@@ -26,6 +26,11 @@ DBN = re.compile(rb"DBN[\x01-\x08]")  # how Databento's binary encoding starts
 def printable(name: str) -> str:
     """A file's or sheet's name for messages, with control characters escaped."""
     return name if name.isprintable() else repr(name)[1:-1]
+
+
+def check_stdin_once(paths: Iterable[Path | str | None]) -> None:
+    if sum(str(path) == "-" for path in paths) > 1:
+        raise UserError("Standard input can be read only once: give - once.")
 
 
 class Spool:
