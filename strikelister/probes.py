@@ -39,13 +39,16 @@ class Registry(CollectorRegistry):
 @contextlib.asynccontextmanager
 async def serving(
     host: str,
-    port: int,
+    port: int | None,
     registry: CollectorRegistry,
     not_alive: Check,
     not_ready: Check,
     app: web.Application | None = None,
-) -> AsyncIterator[int]:
-    """Answer on the work's own event loop, and yield the port. `app` may bring more routes."""
+) -> AsyncIterator[int | None]:
+    """Answer on the work's own event loop, and yield the port, if any. `app` may add routes."""
+    if port is None:
+        yield None
+        return
 
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))

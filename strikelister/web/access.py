@@ -1,8 +1,8 @@
 """Who may see the page. Notes name customers, so it is closed unless something guards it."""
 
 import base64
-import contextlib
 import hmac
+from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 
@@ -15,10 +15,9 @@ from strikelister.web.settings import WebSettings
 class Declined(UserError):
     """A request that gets a status and a sentence. Any other UserError gets 404."""
 
-    def __init__(self, status: int, sentence: str, headers: dict[str, str] | None = None) -> None:
+    def __init__(self, status: int, sentence: str) -> None:
         super().__init__(sentence)
         self.status = status
-        self.headers = headers or {}
 
 
 class Gate:
@@ -40,59 +39,43 @@ class Gate:
     def check(self, host: str, authorization: str) -> None:
         """Raises Declined. It takes a request's Host and Authorization headers."""
         if not self._takes_any_name and not self._is_our_name(host):
-            raise Declined(
-                403,
-                f"This server does not answer to {quoted(host)}. Use localhost, "
-                "or add that name to its setting serve_host_names.",
-            )
+            remedy = "Use localhost, or add that name to its setting serve_host_names."
+            raise Declined(403, f"This server does not answer to {quoted(host)}. {remedy}")
         if self._token_file and not _has_token(authorization, self._token_file):
             raise Declined(
                 401,
                 "This server needs its token. Send `Authorization: Bearer TOKEN`, "
                 "or in a browser give it as the password, with any user name.",
-                {"WWW-Authenticate": 'Basic realm="strikelister", charset="UTF-8"'},
             )
 
     def _is_our_name(self, host: str) -> bool:
         """Any site can point its own name at 127.0.0.1, and so have a browser read this page."""
-        try:
+        with suppress(ValueError):
             name, _ = split_address(host.lower())
-        except ValueError:
-            return False
-        return _is_loopback(name) or name in self._names
+            return _is_loopback(name) or name in self._names
+        return False
 
 
 def _is_loopback(name: str) -> bool:
-    try:
+    with suppress(ValueError):
         return ip_address(name).is_loopback
-    except ValueError:
-        return name.lower() == "localhost"
+    return name.lower() == "localhost"
 
 
 def _has_token(authorization: str, file: Path) -> bool:
     """The file is read each time, so that a token can be changed or revoked with no restart."""
-    try:
-        return hmac.compare_digest(_offered(authorization), _read_token(file))
-    except UserError:
-        return False
+    scheme, _, offered = authorization.encode(errors="surrogateescape").partition(b" ")
+    with suppress(ValueError, UserError):
+        if scheme.lower() == b"bearer":
+            return hmac.compare_digest(offered.strip(), _read_token(file))
+        if scheme.lower() == b"basic":  # A browser sends it as a password.
+            password = base64.b64decode(offered).partition(b":")[2]
+            return hmac.compare_digest(password, _read_token(file))
+    return False
 
 
 def _read_token(file: Path) -> bytes:
-    try:
-        words = read_text(file).split()
-    except (OSError, UnicodeDecodeError) as error:
-        raise UserError(f"Cannot read the token file {file}: {error}.") from None
+    words = read_text(file, "token").split()
     if len(words) != 1:
         raise UserError(f"The token file {file} must hold one token and nothing else.")
     return words[0].encode()
-
-
-def _offered(authorization: str) -> bytes:
-    """Programs send the token as a bearer, and browsers as a password."""
-    scheme, _, credentials = authorization.encode(errors="surrogateescape").partition(b" ")
-    if scheme.lower() == b"bearer":
-        return credentials.strip()
-    if scheme.lower() == b"basic":
-        with contextlib.suppress(ValueError):
-            return base64.b64decode(credentials).partition(b":")[2]
-    return b""

@@ -1,134 +1,197 @@
-"""The routes under /v1. One table says what each takes and gives, for the router and OpenAPI."""
+"""The routes under /v1, from which /openapi.json is made. Add fields, but never rename one."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from datetime import date
-from typing import Any
+from typing import Any, Literal, Self
 from urllib.parse import quote
 
-from aiohttp import web
+from aiohttp.web import Request
+from pydantic import AwareDatetime
 
 from strikelister.adapters import adapter
 from strikelister.desk.tomorrow import formats, parse_revision, revision
 from strikelister.desk.wording import either
-from strikelister.engine.changes import SeriesListed
+from strikelister.engine.changes import Cause, Instrument, Review, SeriesListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
+from strikelister.market.prices import PriceText
 from strikelister.market.symbols import parse_symbol
+from strikelister.rules.bands import Kind
+from strikelister.rules.terms import Exercise
 from strikelister.web.access import Declined
-from strikelister.web.answering import JSON, HttpAnswer, Route, parameter
-from strikelister.web.models import OptionAnswer, ProductAnswer, SeriesAnswer, StrikeChange
-from strikelister.web.view import View
+from strikelister.web.view import JSON, HttpAnswer, View, parameter
 from strikelister.wire.fields import parse_date
 from strikelister.wire.fold import Board, BoardRecord, Series
+from strikelister.wire.opens import Action
+from strikelister.wire.verdict import State
 
 CSV, TEXT = "text/csv; charset=utf-8", "text/plain; charset=utf-8"
 FORMATS = {"json": JSON, "csv": CSV, "fix": TEXT, "fix-standard": TEXT}
 
 
 @dataclass(frozen=True)
-class Operation:
-    """The route's docstring is its description."""
-
-    route: Route
-    gives: Any
-    query: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # Each with its schema.
-    other_types: tuple[str, ...] = ()
-    headers: Mapping[str, str] = field(default_factory=dict)  # Each with its description.
-
-    def __call__(self, view: View, request: web.Request) -> HttpAnswer:
-        """A parameter that is not understood is refused, or the wrong list would be believed."""
-        for name in request.query:
-            if name not in self.query:
-                taken = f"only {either(self.query, 'and')}" if self.query else "none"
-                raise Declined(400, f"There is no parameter {quoted(name)}; this takes {taken}.")
-            if self.query[name]["type"] != "array" and len(request.query.getall(name)) > 1:
-                raise Declined(400, f"Give {name} only once.")
-        return self.route(view, request)
+class Answer:
+    @classmethod
+    def of(cls, source: object, **given: object) -> Self:
+        """Any field that is not given is that of the same name in `source`."""
+        others = (each.name for each in fields(cls) if each.name not in given)
+        return cls(**given, **{name: getattr(source, name) for name in others})
 
 
-def list_products(view: View, _: web.Request) -> HttpAnswer:
+@dataclass(frozen=True)
+class ProductAnswer(Answer):
+    """Whether the list for `next_open`, which is made on `trade_date`, is sound, and if not, why.
+
+    `seq` rises with each change, and `revision` is as `since` takes it. `missing` names what the
+    close had no settlement for.
+    """
+
+    product: str
+    title: str | None
+    sound: bool
+    state: State
+    reasons: list[str]
+    seq: int
+    revision: str
+    trade_date: date
+    next_open: date
+    opens_at: AwareDatetime | None
+    missing: list[str]
+    review: tuple[Review, ...]
+
+
+@dataclass(frozen=True)
+class StrikeChange(Answer):
+    """A strike that comes or goes at the open of `effective_date`."""
+
+    effective_date: date
+    strike: PriceText
+    action: Action
+    rule: str
+    cause: Cause
+
+
+@dataclass(frozen=True)
+class SeriesAnswer(Answer):
+    """A series as of its product's `seq`, in the words of the board.
+
+    `open_date` is the business day after the last close. `trading` has that day's strikes, or those
+    of the day `on`, and `changes` the net changes from its open on. `strikes` has those after every
+    change so far.
+    """
+
+    product: str
+    seq: int
+    series: str
+    kind: Kind | Literal["flexible"]
+    underlying: str
+    last_trading_date: date
+    exercise_style: Exercise
+    unit: str | None
+    contract_size: str | None
+    premium_tick: PriceText | None
+    instrument: Instrument | None
+    open_date: date | None
+    trading: list[PriceText]
+    strikes: list[PriceText]
+    changes: list[StrikeChange]
+
+
+@dataclass(frozen=True)
+class OptionAnswer(Answer):
+    """A put or a call that trades on the open date or later.
+
+    It trades from `first_trading_date`, and no longer from `removed_on` if that is known yet.
+    There is no `symbol` if the product's rule file gives none.
+    """
+
+    symbol: str | None
+    series: str
+    put_or_call: Literal["put", "call"]
+    strike: PriceText
+    underlying: str
+    exercise_style: Exercise
+    first_trading_date: date
+    last_trading_date: date
+    removed_on: date | None
+
+
+def list_products(view: View, _: Request) -> list[ProductAnswer]:
     """Each product's verdict and revision."""
     rows = []
-    for part in view.lists:
-        board, verdict = view.boards.boards[part.product], part.verdict
+    for part in [] if view.is_empty else view.tomorrow():
+        board, verdict = view.ledger.boards[part.product], part.verdict
         product = view.rules.products.get(part.product)
-        row = ProductAnswer(
-            product=part.product,
+        row = ProductAnswer.of(
+            verdict,
             title=product.on(verdict.next_open).title if product else None,
-            sound=verdict.sound,
-            state=verdict.state,
             reasons=list(verdict.reasons.values()),
             seq=board.seq,
             revision=revision([part]),
-            trade_date=verdict.trade_date,
-            next_open=verdict.next_open,
             opens_at=verdict.opens,
             missing=verdict.stale + verdict.missing,
             review=sum(board.reviews().values(), ()),
         )
         rows.append(row)
-    return _json(rows, list[ProductAnswer])
+    return rows
 
 
-def get_board(view: View, request: web.Request) -> HttpAnswer:
+def get_board(view: View, request: Request) -> HttpAnswer:
     """A product's board, as the boards topic has it."""
-    name, boards = request.match_info["product"], view.boards.boards
+    name, boards = request.match_info["product"], view.ledger.boards
     if board := boards.get(name) or boards.get(name.upper()):
         return HttpAnswer(board.encode() + b"\n")
     known = f"choose {either(sorted(boards))}" if boards else "nothing is listed yet"
     raise UserError(f"There is no board for {quoted(name)}; {known}.")
 
 
-def get_series(view: View, request: web.Request) -> HttpAnswer:
+def get_series(view: View, request: Request) -> SeriesAnswer:
     """A series' terms and strikes, and what changes at the next open."""
     board, series, day = _series(view, request)
-    terms = series.listing
     changes = [
-        StrikeChange(
-            effective_date=change.day,
-            strike=strike,
-            action=change.action,
-            rule=change.record.rule,
-            cause=change.record.cause,
-        )
-        for change in series.changes()
-        for strike in change.strikes
-        if change.day >= day
+        StrikeChange.of(each.record, effective_date=each.day, strike=strike, action=each.action)
+        for each in series.changes()
+        for strike in each.strikes
+        if each.day >= day
     ]
-    answer = SeriesAnswer(
-        product=board.product,
+    return SeriesAnswer.of(
+        series.listing,
         seq=board.seq,
-        series=terms.series,
-        kind=terms.kind if isinstance(terms, SeriesListed) else "flexible",
-        underlying=terms.underlying,
-        last_trading_date=terms.last_trading_date,
-        exercise_style=terms.exercise_style,
-        unit=terms.unit,
-        contract_size=terms.contract_size,
-        premium_tick=terms.premium_tick,
-        instrument=terms.instrument,
+        kind=series.listing.kind if isinstance(series.listing, SeriesListed) else "flexible",
         open_date=board.open_date,
         trading=series.on(day),
         strikes=sorted(series.strikes),
         changes=changes,
     )
-    return _json(answer, SeriesAnswer)
 
 
-def list_instruments(view: View, request: web.Request) -> HttpAnswer:
+def list_instruments(view: View, request: Request) -> list[OptionAnswer]:
     """A row for each call and put of a series."""
     _, series, day = _series(view, request)
-    return _json(list(_options(series, day)), list[OptionAnswer])
+    first_days = series.first_days(day) | series.first_days(date.max)
+    last_changes = {strike: change.day for change in series.changes() for strike in change.strikes}
+    return [
+        OptionAnswer.of(
+            series.listing,
+            symbol=symbol or None,
+            put_or_call=side,
+            strike=strike,
+            first_trading_date=first_day,
+            removed_on=None if strike in series.strikes else last_changes[strike],
+        )
+        for strike, first_day in sorted(first_days.items())
+        for side, symbol in zip(("call", "put"), symbols(series.listing, strike), strict=True)
+    ]
 
 
-def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
+def get_tomorrow(view: View, request: Request) -> HttpAnswer:
     """Tomorrow's list, exactly as `strikelister tomorrow` prints it."""
     format_ = request.query.get("format", "json")
     if format_ not in FORMATS:
         raise Declined(400, f"There is no format {quoted(format_)}; choose {either(FORMATS)}.")
     found = view.tomorrow(
-        request.query.getall("name", []),
+        *request.query.getall("name", []),
         on=parameter(request, "on", parse_date),
         since=parameter(request, "since", parse_revision),
         revision=parameter(request, "revision", parse_revision),
@@ -146,7 +209,7 @@ def get_tomorrow(view: View, request: web.Request) -> HttpAnswer:
     return HttpAnswer(text.encode(), FORMATS[format_], headers=headers)
 
 
-def _series(view: View, request: web.Request) -> tuple[Board, Series, date]:
+def _series(view: View, request: Request) -> tuple[Board, Series, date]:
     """With the day that is asked about. A program must name the series, as a guess can change."""
     text, on = request.match_info["series"], view.reached(parameter(request, "on", parse_date))
     found = view.find(text, on).series
@@ -159,32 +222,32 @@ def _series(view: View, request: web.Request) -> tuple[Board, Series, date]:
     return board, series, on or board.open_date or date.max
 
 
-def _options(series: Series, open_date: date) -> Iterator[OptionAnswer]:
-    terms = series.listing
-    first_days = series.first_days(open_date) | series.first_days(date.max)
-    last_changes = {strike: change.day for change in series.changes() for strike in change.strikes}
-    for strike, first_day in sorted(first_days.items()):
-        call, put = symbols(terms, strike)
-        for symbol, is_call in (call, True), (put, False):
-            yield OptionAnswer(
-                symbol=symbol or None,
-                series=terms.series,
-                put_or_call="call" if is_call else "put",
-                strike=strike,
-                underlying=terms.underlying,
-                exercise_style=terms.exercise_style,
-                first_trading_date=first_day,
-                last_trading_date=terms.last_trading_date,
-                removed_on=None if strike in series.strikes else last_changes[strike],
-            )
+@dataclass(frozen=True)
+class Operation:
+    """The route's docstring is its description. It returns what it `gives`, or an HttpAnswer."""
 
+    route: Callable[[View, Request], object]
+    gives: Any
+    query: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # Each with its schema.
+    other_types: tuple[str, ...] = ()
+    headers: dict[str, str] = field(default_factory=dict)  # Each with its description.
 
-def _json(value: object, kind: Any) -> HttpAnswer:
-    return HttpAnswer(adapter(kind).dump_json(value) + b"\n")
+    def __call__(self, view: View, request: Request) -> HttpAnswer:
+        """A parameter that is not understood is refused, or the wrong list would be believed."""
+        for name in request.query:
+            if name not in self.query:
+                taken = f"only {either(self.query, 'and')}" if self.query else "none"
+                raise Declined(400, f"There is no parameter {quoted(name)}; this takes {taken}.")
+            if self.query[name]["type"] != "array" and len(request.query.getall(name)) > 1:
+                raise Declined(400, f"Give {name} only once.")
+        if isinstance(answer := self.route(view, request), HttpAnswer):
+            return answer
+        return HttpAnswer(adapter(self.gives).dump_json(answer) + b"\n")
 
 
 _DATE = {"type": "string", "format": "date"}
 _REVISION = {"type": "string", "examples": ["ZC:412,GF:96"]}
+_NAMES = {"type": "array", "items": {"type": "string"}, "examples": [["ZC", "GFH27"]]}
 _DAY = {"on": _DATE | {"description": "A past day. By default, the one after the last close."}}
 
 OPERATIONS = {
@@ -197,12 +260,7 @@ OPERATIONS = {
         list[formats.Entry],
         query={
             "format": {"type": "string", "enum": list(FORMATS), "default": "json"},
-            "name": {
-                "type": "array",
-                "items": {"type": "string"},
-                "description": "Only these series, products or underlyings.",
-                "examples": [["ZC", "GFH27"]],
-            },
+            "name": _NAMES | {"description": "Only these series, products or underlyings."},
             "on": _DATE | {"description": "The trade date of a list, whose open may have passed."},
             "since": _REVISION | {"description": "Only what has changed since this revision."},
             "revision": _REVISION | {"description": "These products' list as it was then."},

@@ -1,19 +1,19 @@
 """/openapi.json, made from the table of operations and from their models."""
 
 import re
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 import orjson
-from aiohttp import web
+from aiohttp.web import Request
 from pydantic import TypeAdapter
 
 from strikelister.adapters import adapter
-from strikelister.web.answering import JSON, HttpAnswer
 from strikelister.web.api import OPERATIONS, Operation
-from strikelister.web.models import ErrorAnswer
-from strikelister.web.view import View
+from strikelister.web.view import JSON, HttpAnswer, View
 
+_TEXT = {"type": "string"}
 _EXAMPLES = {"product": "ZC", "series": "OZCH27"}
 _ERRORS = {
     "400": "A parameter is wrong.",
@@ -30,24 +30,25 @@ _HEADERS = {
 }
 
 
-def document(view: View, _: web.Request) -> HttpAnswer:
-    kinds = {path: operation.gives for path, operation in OPERATIONS.items()} | {"": ErrorAnswer}
+@dataclass(frozen=True)
+class ErrorAnswer:
+    """A sentence that says what is wrong."""
+
+    error: str
+
+
+def document(view: View, _: Request) -> HttpAnswer:
+    kinds = [ErrorAnswer, *(operation.gives for operation in OPERATIONS.values())]
     schemas, shared = TypeAdapter.json_schemas(
-        [(path, "serialization", adapter(kind)) for path, kind in kinds.items()],
+        [(kind, "serialization", adapter(kind)) for kind in kinds],
         ref_template="#/components/schemas/{model}",
     )
-    error = schemas["", "serialization"]
+    bodies = {kind: {JSON: {"schema": schema}} for (kind, _), schema in schemas.items()}
+    about = "What is listed, and what changes at the next open. It only reads."
     content = {
         "openapi": "3.1.0",
-        "info": {
-            "title": "strikelister",
-            "version": version("strikelister"),
-            "description": "What is listed, and what changes at the next open. It only reads.",
-        },
-        "paths": {
-            path: {"get": _operation(path, operation, schemas[path, "serialization"], error)}
-            for path, operation in OPERATIONS.items()
-        },
+        "info": {"title": "strikelister", "version": version("strikelister"), "description": about},
+        "paths": {path: {"get": _get(path, each, bodies)} for path, each in OPERATIONS.items()},
         "security": [{"token": []}] if view.site.settings.serve_token_file else [],
         "components": {
             "schemas": shared["$defs"],
@@ -57,36 +58,25 @@ def document(view: View, _: web.Request) -> HttpAnswer:
     return HttpAnswer(orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
 
 
-def _operation(
-    path: str, operation: Operation, gives: dict[str, Any], error: dict[str, Any]
-) -> dict[str, Any]:
-    text = {"type": "string"}
+def _get(path: str, operation: Operation, bodies: dict[Any, dict[str, Any]]) -> dict[str, Any]:
     parameters = [
-        {"name": name, "in": "path", "required": True, "schema": text, "example": _EXAMPLES[name]}
+        {"name": name, "in": "path", "required": True, "schema": _TEXT, "example": _EXAMPLES[name]}
         for name in re.findall(r"{(\w+)}", path)
     ]
-    parameters += [
-        {"name": name, "in": "query", "schema": schema} for name, schema in operation.query.items()
-    ]
-    headers = {
-        name: {"description": about, "schema": text}
-        for name, about in (_HEADERS | dict(operation.headers)).items()
+    for name, schema in operation.query.items():
+        parameters.append({"name": name, "in": "query", "schema": schema})
+    described = _HEADERS | operation.headers
+    headers = {name: {"description": about, "schema": _TEXT} for name, about in described.items()}
+    content = bodies[operation.gives] | {kind: {"schema": _TEXT} for kind in operation.other_types}
+    responses = {
+        "200": {"description": operation.route.__doc__, "headers": headers, "content": content},
+        "304": {"description": "It is as it was at that ETag.", "headers": headers},
     }
-    others = {kind: {"schema": text} for kind in operation.other_types}
+    for status, about in _ERRORS.items():
+        responses[status] = {"description": about, "content": bodies[ErrorAnswer]}
     return {
         "operationId": operation.route.__name__,
         "summary": operation.route.__doc__,
         "parameters": parameters,
-        "responses": {
-            "200": {
-                "description": operation.route.__doc__,
-                "headers": headers,
-                "content": {JSON: {"schema": gives}, **others},
-            },
-            "304": {"description": "It is as it was at that ETag.", "headers": headers},
-            **{
-                status: {"description": about, "content": {JSON: {"schema": error}}}
-                for status, about in _ERRORS.items()
-            },
-        },
+        "responses": responses,
     }

@@ -1,83 +1,96 @@
 """The page's routes. Each gives whole HTML, which the script asks for again to keep it current."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from datetime import UTC, date, datetime
+from functools import partial
 from importlib.resources import files
 from urllib.parse import quote, urlencode
 
-from aiohttp import web
+from aiohttp.web import Request
 from jinja2 import PackageLoader
 
-from strikelister.desk import journal, names
+from strikelister.desk import journal, names, provenance
 from strikelister.desk.explain import explain
-from strikelister.desk.provenance import last_closes, mismatch
+from strikelister.desk.prices import Prices
+from strikelister.desk.report import charts
 from strikelister.desk.report.templates import environment
-from strikelister.desk.tomorrow import parse_revision
-from strikelister.desk.tomorrow.formats import move_text
+from strikelister.desk.tomorrow import Handover, formats, parse_revision
 from strikelister.errors import NotFound, UserError, quoted
 from strikelister.market.prices import format_price, parse_price
-from strikelister.web import front, wording
+from strikelister.web import panels
 from strikelister.web.access import Declined
-from strikelister.web.answering import HttpAnswer, Route, parameter
-from strikelister.web.ladder import priced_ladder, series_past
-from strikelister.web.reviews import review_cards
-from strikelister.web.view import View
+from strikelister.web.site import REFUSALS_KEPT
+from strikelister.web.view import HttpAnswer, Route, View, parameter
 from strikelister.wire.fields import parse_date
+from strikelister.wire.fold import Series
 
 HTML = "text/html; charset=utf-8"
 MOST_EXPIRED = 20  # A search shows these only if it finds no others.
 
 
-def _link(path: str, **query: object) -> str:
-    given = {name: value for name, value in query.items() if value not in (None, "")}
-    return quote(path, errors="replace") + "?" * bool(given) + urlencode(given, errors="replace")
-
-
-_TEMPLATES = environment(PackageLoader("strikelister.web"))
-_TEMPLATES.globals |= {"STATES": wording.STATES, "link": _link, "title": names.title}
-_TEMPLATES.filters |= {
-    "counted": wording.counted,
-    "day": wording.short_day,
-    "time": wording.day_and_time,
-    "span": wording.span,
-    "move": move_text,
-}
-
-
-def home(view: View, request: web.Request) -> HttpAnswer:
+def home(view: View, request: Request, on: date | None) -> HttpAnswer:
     if view.is_empty:
-        return _page("empty", view, refused=front.refused(view))
-    on = _chosen_day(view, request)
-    lists = view.tomorrow(on=on) if on else view.lists
-    boards = [] if on else [view.boards.boards[part.product] for part in lists]
-    cards = [card for board in boards for card in review_cards(board)]
+        return _page("empty", view, refused=_refused(view))
+    lists = view.tomorrow(on=on)
+    boards = [] if on else [view.ledger.boards[part.product] for part in lists]
+    cards = [card for board in boards for card in panels.ReviewCard.all_of(board)]
+    objections = defaultdict(list)  # The products that each reason and its sentence hold for.
+    for part in lists:
+        for reason in part.verdict.reasons.items():
+            objections[reason].append(part.product)
     orders = view.ask(
         lambda ledger: [
             entry for part in lists for entry in journal.entries(ledger.boards[part.product], on)
         ]
     )
-    chosen = parameter(request, "since", parse_revision) or {}
-    taken = parameter(request, "taken", parse_revision) or {}
+    days = {product: verdict.trade_date for product, verdict in view.verdicts.items()}
     return _page(
         "home",
         view,
         on=on,
-        headline=front.headline([part.verdict for part in lists], len(cards)),
+        headline=panels.headline([part.verdict for part in lists], len(cards)),
         lists=lists,
-        other_rules=mismatch(last_closes(view.boards), view.rules),
-        unlisted=sorted(view.rules.products.keys() - view.boards.boards.keys()),
-        objections=front.objections([part.verdict for part in lists]),
+        other_rules=provenance.mismatch(provenance.last_closes(view.ledger), view.rules),
+        unlisted=sorted(view.rules.products.keys() - view.ledger.boards.keys()),
+        objections=objections,
         cards=cards,
         reviewed={(name, k) for card in cards for name, own in card.strikes.items() for k in own},
         orders=sorted(orders, key=lambda entry: entry.ts or datetime.min.replace(tzinfo=UTC))[::-1],
-        refused=front.refused(view),
-        revisions={board.product: front.revisions(view, board) for board in boards},
-        chosen=list(front.compare(view, chosen, on)),
-        taken=list(front.compare(view, taken, on)),
+        refused=_refused(view),
+        revisions={each.product: panels.revisions(each, days[each.product]) for each in boards},
+        chosen=_changes_since(view, request, "since", on),
+        taken=_changes_since(view, request, "taken", on),
     )
 
 
-def series_page(view: View, request: web.Request) -> HttpAnswer:
-    asked, on = request.match_info["series"], _chosen_day(view, request)
+def _changes_since(
+    view: View, request: Request, name: str, on: date | None
+) -> dict[str, Handover | str]:
+    """For each revision in that parameter: the changes since, or why they cannot be given."""
+    found: dict[str, Handover | str] = {}
+    for product, revision in (parameter(request, name, parse_revision) or {}).items():
+        text = f"{product}:{revision}"
+        try:
+            [found[text]] = view.tomorrow(product, on=on, since={product: revision})
+        except UserError as problem:
+            found[text] = str(problem)
+    return found
+
+
+def _refused(view: View) -> tuple[datetime, list[tuple[str, int, str]]] | None:
+    """When the trade date began, and what has been refused since."""
+    refusals, calendar = view.site.refusals.value, view.rules.calendar
+    if refusals is None:
+        return None
+    day = min((each.trade_date for each in view.verdicts.values()), default=view.now.date())
+    began = calendar.at(calendar.previous(day), calendar.day_ends)
+    since = min(max(began, view.now - REFUSALS_KEPT), view.now)
+    return since, refusals.since(since - view.site.clock_ahead)
+
+
+def series_page(view: View, request: Request, on: date | None) -> HttpAnswer:
+    asked = request.match_info["series"]
     found = view.find(asked, on)
     if not found.exact or found.strike is not None:
         return _redirect(_link("/search", q=asked, on=on))
@@ -88,9 +101,9 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
     board, series = view.series(named, day)
     legs = (named.underlying, *named.underlying.split("-"))
     strike_text = request.query.get("strike", "").strip()
-    past_board, answer, refusal, no_history = board, None, None, None
+    past, answer, refusal, no_history = board, None, None, None
     try:
-        past_board = view.history.boards[named.product]
+        past = view.history.boards[named.product]
         if strike_text:
             answer = explain(view.history, view.rules, named.name, parse_price(strike_text), on)
     except Declined as declined:
@@ -99,6 +112,13 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
         refusal = str(error)
     except ValueError as slip:
         refusal = f"The strike {slip}."
+    # A pruned board gives only the changes since its last close, and no chart.
+    whole, prices, chart = past.series[named.name], Prices(past), None
+    changes = whole.changes()
+    colours = charts.legend(changes)
+    if not past.pruned and not whole.flexible:
+        days = charts.lifetime(whole, past.days)
+        chart = charts.draw(whole, days, prices.settlements[whole.listing.underlying], colours)
     return _page(
         "series",
         view,
@@ -108,9 +128,9 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
         verdict=verdict,
         seq=board.seq,
         terms=series.terms(day),
-        ladder=priced_ladder(past_board, past_board.series[named.name], day),
-        cards=[card for card in review_cards(board) if card.entry.symbol in legs],
-        past=series_past(past_board, named.name),
+        ladder=panels.PricedLadder(past, whole, day),
+        cards=[card for card in panels.ReviewCard.all_of(board) if card.entry.symbol in legs],
+        past={"chart": chart, "colours": colours, "changes": changes[::-1], "prices": prices},
         no_history=no_history,
         strike_text=strike_text,
         answer=answer,
@@ -118,15 +138,19 @@ def series_page(view: View, request: web.Request) -> HttpAnswer:
     )
 
 
-def search(view: View, request: web.Request) -> HttpAnswer:
-    query, on = request.query.get("q", "").strip(), _chosen_day(view, request)
+def search(view: View, request: Request, on: date | None) -> HttpAnswer:
     if view.is_empty:
-        return _page("empty", view, refused=front.refused(view))
-    found = view.find(query, on) if query else names.Found(view.every_series(on), None, False)
+        return _page("empty", view, refused=_refused(view))
+    if query := request.query.get("q", "").strip():
+        found = view.find(query, on)
+    else:
+        every = sorted(view.ask(lambda ledger: ledger.series, on).values(), key=Series.place)
+        every.sort(key=lambda series: series.listing.product)
+        found = names.Found([names.Named.of(series.listing) for series in every], None, False)
     if found.exact:
         strike = None if found.strike is None else format_price(found.strike)
         address = _link(f"/series/{found.series[0].name}", strike=strike, on=on)
-        return _redirect(address + "#ask" * bool(strike))
+        return _redirect(f"{address}#ask" if strike else address)
     today = {product: on or verdict.trade_date for product, verdict in view.verdicts.items()}
     current = [named for named in found.series if named.last_day >= today[named.product]]
     rows = []
@@ -134,46 +158,35 @@ def search(view: View, request: web.Request) -> HttpAnswer:
         day = (on or view.verdicts[named.product].next_open) if current else named.last_day
         board, series = view.series(named, day)
         if series.first.effective_date <= day <= (series.expired or date.max):
-            rows.append((named, priced_ladder(board, series, day)))
+            rows.append((named, panels.PricedLadder(board, series, day)))
     return _page("search", view, query=query, on=on, strike=found.strike, rows=rows)
 
 
-def lost(view: View, request: web.Request) -> HttpAnswer:
-    return _sorry(view, NotFound(f"There is no page {quoted(request.path)}."), "")
+def lost(view: View, path: str) -> HttpAnswer:
+    return _sorry(view, NotFound(f"There is no page {quoted(path)}."), "")
 
 
-def _chosen_day(view: View, request: web.Request) -> date | None:
-    """A form with no date in it asks for the present, and a holiday for the day before."""
-    day = parameter(request, "on", parse_date) if request.query.get("on") else None
-    return view.reached(day and view.rules.calendar.on_or_before(day))
-
-
-def _or_sorry(route: Route) -> Route:
+def _dated(
+    page: Callable[[View, Request, date | None], HttpAnswer], view: View, request: Request
+) -> HttpAnswer:
     """A person gets a page where a program would get an error, and it too keeps itself current."""
-
-    def answer(view: View, request: web.Request) -> HttpAnswer:
-        try:
-            return route(view, request)
-        except UserError as error:
-            if view.site.sources.boards.value is None:
-                return _page("loading", view, 503)
-            return _sorry(view, error, request.query.get("q", ""))
-
-    return answer
+    try:
+        # A form with no date in it asks for the present, and a holiday for the day before.
+        day = parameter(request, "on", parse_date) if request.query.get("on") else None
+        return page(view, request, view.reached(day and view.rules.calendar.on_or_before(day)))
+    except UserError as error:
+        if view.site.boards.value is None:
+            return _page("loading", view, 503)
+        return _sorry(view, error, request.query.get("q", ""))
 
 
 def _sorry(view: View, error: UserError, query: str) -> HttpAnswer:
+    status = error.status if isinstance(error, Declined) else 404
     miss = error if isinstance(error, NotFound) else NotFound(str(error))
     heading = "Not found" if miss is error else "That cannot be shown"
-    return _page(
-        "lost",
-        view,
-        error.status if isinstance(error, Declined) else 404,
-        heading=error.series.name if isinstance(error, names.Unlisted) else heading,
-        why=miss.why,
-        suggestions=miss.suggestions,
-        query=query,
-    )
+    if isinstance(error, names.Unlisted):
+        heading = error.series.name
+    return _page("lost", view, status, heading=heading, miss=miss, query=query)
 
 
 def _page(template: str, view: View, status: int = 200, **values: object) -> HttpAnswer:
@@ -182,20 +195,35 @@ def _page(template: str, view: View, status: int = 200, **values: object) -> Htt
     return HttpAnswer(text.encode(errors="replace"), HTML, status)
 
 
+def _link(path: str, **query: object) -> str:
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    address = quote(path, errors="replace")
+    return f"{address}?{urlencode(given, errors='replace')}" if given else address
+
+
 def _redirect(address: str) -> HttpAnswer:
     return HttpAnswer(b"", HTML, 303, {"Location": address})
 
 
 def _asset(content_type: str, *paths: str) -> Route:
     body = b"".join(files("strikelister").joinpath(path).read_bytes() for path in paths)
-    answer = HttpAnswer(body, f"{content_type}; charset=utf-8")
-    return lambda *_: answer
+    return lambda *_: HttpAnswer(body, f"{content_type}; charset=utf-8")
 
+
+_TEMPLATES = environment(PackageLoader("strikelister.web"))
+_TEMPLATES.globals |= {"STATES": panels.STATES, "link": _link, "title": names.title}
+_TEMPLATES.filters |= {
+    "counted": panels.counted,
+    "day": "{0:%a} {0.day} {0:%b}".format,
+    "time": "{:%a %H:%M}".format,
+    "span": panels.span,
+    "move": formats.move_text,
+}
 
 ROUTES: dict[str, Route] = {
-    "/": _or_sorry(home),
-    "/series/{series}": _or_sorry(series_page),
-    "/search": _or_sorry(search),
+    "/": partial(_dated, home),
+    "/series/{series}": partial(_dated, series_page),
+    "/search": partial(_dated, search),
     "/page.css": _asset("text/css", "desk/report/chart.css", "web/static/page.css"),
     "/page.js": _asset("text/javascript", "web/static/page.js"),
     "/icon.svg": _asset("image/svg+xml", "web/static/icon.svg"),

@@ -8,10 +8,9 @@ from datetime import datetime
 from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
-from strikelister.web.server import listening
+from strikelister.web.server import Server
 from strikelister.web.settings import WebSettings
-from strikelister.web.sources import Refusals, Sources
-from strikelister.web.view import Site
+from strikelister.web.site import Refusals, Site
 from strikelister.wire.fold import Board, Ledger
 from strikelister.wire.verdict import Pulse
 from tests.desk.market import output
@@ -23,9 +22,8 @@ class Stage(Client):
     """`with Stage() as stage`. Its clock stands still, and Kafka is always there."""
 
     def __init__(self, flags=()):
-        self.port, self.sources, self.now = free_port(), Sources(), datetime.now().astimezone()
-        settings = WebSettings(serve_http_port=self.port)
-        self._site = Site(settings, self.sources, flags=flags)
+        self.port, self.now = free_port(), datetime.now().astimezone()
+        self.site = Site(WebSettings(serve_http_port=self.port), flags=flags)
         self._stack = contextlib.ExitStack()
 
     def __enter__(self):
@@ -34,7 +32,7 @@ class Stage(Client):
         self._loop, self._stopping, started = asyncio.new_event_loop(), False, threading.Event()
 
         async def serve():
-            async with listening(self._site):
+            async with Server(self.site).listening():
                 started.set()
                 while not self._stopping:
                     await asyncio.sleep(0.02)
@@ -64,12 +62,12 @@ class Stage(Client):
         alive = dict.fromkeys(stored, Pulse(alive_at=now, seq=0, offset=0, read_at={}))
 
         async def change():
-            sources, self.now = self.sources, now
-            sources.boards.value, sources.history.value = Ledger(stored, pruned=True), history
-            sources.pulses = alive if pulses is None else pulses
-            sources.refusals.value = sources.refusals.value or Refusals()
-            sources.heard = time.time() + 3600
-            sources.version += 1
+            site, self.now = self.site, now
+            site.boards.value, site.history.value = Ledger(stored, pruned=True), history
+            site.pulses = alive if pulses is None else pulses
+            site.refusals.value = site.refusals.value or Refusals()
+            site.heard = time.time() + 3600
+            site.version += 1
 
         asyncio.run_coroutine_threadsafe(change(), self._loop).result(30)
         return self

@@ -52,9 +52,9 @@ def test_when_it_is_not_live_the_banner_stays_and_the_ticks_and_downloads_go(bro
     with Stage() as stage:
         browser.get(stage.play(PLAIN, AFTERNOON).address)
         assert "✓ Ready" in text_of(browser, "#products")
-        stage.sources.boards.problem = "Kafka is away."
+        stage.site.boards.problem = "Kafka is away."
         says_it_is_not_live("#away")
-        stage.sources.boards.problem = None
+        stage.site.boards.problem = None
         shows(browser, "#products", "✓ Ready")
     says_it_is_not_live("#lost")
 

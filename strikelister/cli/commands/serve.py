@@ -1,6 +1,7 @@
 """`serve`: the desk's page, and the API for listing systems."""
 
-from datetime import datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -10,14 +11,13 @@ from strikelister.cli.source import Source
 from strikelister.logs import configure_logs
 from strikelister.web import server
 from strikelister.web.settings import WebSettings
+from strikelister.web.site import Site
 
 
 def _moment(text: str) -> datetime:
-    try:
+    with suppress(ValueError):
         if (moment := datetime.fromisoformat(text)).tzinfo:
             return moment
-    except ValueError:
-        pass
     raise typer.BadParameter("write a time with its offset, like 2026-12-21T17:00-06:00")
 
 
@@ -56,4 +56,5 @@ def serve(
     # A command that is copied from the page must reach this broker, and not the default one.
     flags = ["--bootstrap", source.bootstrap] if source.bootstrap else []
     flags += ["--settings", str(source.settings_file.resolve())] if source.settings_file else []
-    server.run(settings, source.given_rules(), source.saved, tuple(flags), clock)
+    ahead = clock - datetime.now(UTC) if clock else timedelta(0)
+    server.run(Site(settings, source.given_rules(), source.saved, tuple(flags), ahead))

@@ -2,25 +2,28 @@
 
 import asyncio
 import contextlib
+import shlex
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Generic, Self, TypeVar
+from typing import Generic, TypeVar
 
 import structlog
 from aiokafka import TopicPartition
 
+from strikelister.desk import provenance
 from strikelister.desk.saved import read_saved
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
-from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.listings import BoardReader
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.records import Record
 from strikelister.kafka.supervising import supervise
+from strikelister.rules.ruleset import RuleSet
+from strikelister.web.settings import WebSettings
 from strikelister.wire.checking import BrokenListings, Scan
 from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.fold import Ledger
@@ -66,29 +69,59 @@ class Refusals:
             self.latest[letter.reason] = letter.detail
             self.count += 1
 
-    def since(self, moment: datetime) -> Counter[str]:
+    def since(self, moment: datetime) -> list[tuple[str, int, str]]:
+        """Each reason, the commonest first, with its count and what was last wrong."""
         first = moment.timestamp() - QUARTER_SECONDS
-        return sum((counts for at, counts in self.quarters.items() if at > first), Counter())
+        total = sum((counts for at, counts in self.quarters.items() if at > first), Counter[str]())
+        return [(reason, count, self.latest[reason]) for reason, count in total.most_common()]
 
 
-class Sources:
+@dataclass
+class Site:
     """Each topic is followed apart, so the boards are served whatever becomes of the others."""
 
-    def __init__(self) -> None:
-        self.boards: Followed[Ledger] = Followed()
-        self.history: Followed[Ledger] = Followed()
-        self.refusals: Followed[Refusals] = Followed()
+    settings: WebSettings
+    given_rules: RuleSet | None = None
+    file: Path | None = None  # The saved listings, if Kafka is not the source.
+    flags: tuple[str, ...] = ()  # What a command needs to reach the same daemon.
+    clock_ahead: timedelta = timedelta(0)  # In a simulation.
+
+    def __post_init__(self) -> None:
+        self.boards = Followed[Ledger]()
+        self.history = Followed[Ledger]()
+        self.refusals = Followed[Refusals]()
         self.pulses: Mapping[str, Pulse] = {}
         self.heard: float | None = None  # The Unix time at which the boards were last current.
         self.version = 0  # It goes up with each change of the boards or the history.
+        self._named_rules: dict[frozenset[str | None], RuleSet] = {}
+        if self.file:
+            self.boards.value = self.history.value = read_saved(self.file, _warn)
+            self.heard = self.file.stat().st_mtime if self.file.is_file() else time.time()
+        else:
+            self.settings.client_options()  # A secret that cannot be read is for a person to mend.
 
-    @classmethod
-    def saved(cls, path: Path) -> Self:
-        """The listings of a file, which are as old as the file."""
-        sources = cls()
-        sources.boards.value = sources.history.value = read_saved(path, _warn)
-        sources.heard = path.stat().st_mtime if path.is_file() else time.time()
-        return sources
+    @property
+    def age(self) -> float:
+        return max(time.time() - self.heard, 0) if self.heard is not None else 0
+
+    @property
+    def source(self) -> str:
+        if self.file:
+            return "file"
+        is_live = self.heard and self.age < SILENT_SECONDS and not self.boards.problem
+        return "kafka" if is_live else "kafka-away"
+
+    def command(self, *words: str) -> str:
+        """A command for the desk to copy, which reaches the daemon that this page follows."""
+        return f"{self.settings.serve_command} {shlex.join([*words, *self.flags])}"
+
+    def named_rules(self) -> RuleSet:
+        """Those that the listings name."""
+        boards = self.boards.value or Ledger()
+        digests = frozenset(close.rules_digest for close in provenance.last_closes(boards))
+        if digests not in self._named_rules:
+            self._named_rules[digests] = provenance.published_rules(boards)
+        return self._named_rules[digests]
 
     def history_is_behind(self) -> bool:
         read = _seqs(self.history.value)
@@ -102,13 +135,31 @@ class Sources:
                 return
             await asyncio.sleep(0.01)
 
-    async def follow(self, settings: KafkaSettings) -> None:
+    async def follow(self) -> None:
         """Never returns."""
         await tasks.first(
-            _keep(settings, settings.boards_topic, self.boards, self._follow_boards),
-            _keep(settings, settings.listings_topic, self.history, self._follow_history),
-            _keep(settings, settings.dead_letters_topic, self.refusals, self._follow_refusals),
+            self._keep(self.boards, self.settings.boards_topic, self._follow_boards),
+            self._keep(self.history, self.settings.listings_topic, self._follow_history),
+            self._keep(self.refusals, self.settings.dead_letters_topic, self._follow_refusals),
         )
+
+    async def _keep(
+        self, followed: Followed[T], topic: str, follow: Callable[[Reader], Awaitable[None]]
+    ) -> None:
+        """After any failure, the topic is read anew."""
+
+        async def work() -> None:
+            async with reading(self.settings, topic, timeout=SILENT_SECONDS) as reader:
+                await follow(reader)
+
+        async def failed(problem: UserError) -> None:
+            if followed.problem != str(problem):
+                log.warning("cannot follow a topic", topic=topic, problem=str(problem))
+            followed.problem = str(problem)
+            if isinstance(problem, BrokenListings):
+                await asyncio.sleep(BROKEN_SECONDS)
+
+        await supervise(self.settings, work, failed, refusal_pause=REFUSED_SECONDS)
 
     async def _follow_boards(self, reader: Reader) -> None:
         boards = BoardReader(reader, _warn)
@@ -123,7 +174,7 @@ class Sources:
         def take(source: TopicPartition, record: Record) -> None:
             scan.feed(record.value, f"{source.topic}[{source.partition}] offset {record.offset}")
 
-        start = await reader.starts(await reader.partitions(reader.settings.listings_topic))
+        start = await reader.starts(await reader.partitions(self.settings.listings_topic))
         self.history.value = None  # Two histories would not fit in memory.
         scan = Scan(ledger := Ledger(), _warn)
         async for _ in _ends(reader, start, take):
@@ -131,7 +182,7 @@ class Sources:
             self._publish(self.history, ledger)
 
     async def _follow_refusals(self, reader: Reader) -> None:
-        start = await reader.starts(await reader.partitions(reader.settings.dead_letters_topic))
+        start = await reader.starts(await reader.partitions(self.settings.dead_letters_topic))
         refusals = Refusals()
         async for _ in _ends(reader, start, lambda _, record: refusals.take(record)):
             self.refusals.value, self.refusals.problem = refusals, None
@@ -142,28 +193,6 @@ class Sources:
             boards = {name: board.copy() for name, board in ledger.boards.items()}
             followed.value, followed.problem = Ledger(boards, ledger.pruned), None
             self.version += 1
-
-
-async def _keep(
-    settings: KafkaSettings,
-    topic: str,
-    followed: Followed[T],
-    follow: Callable[[Reader], Awaitable[None]],
-) -> None:
-    """After any failure, the topic is read anew."""
-
-    async def work() -> None:
-        async with reading(settings, topic, timeout=SILENT_SECONDS) as reader:
-            await follow(reader)
-
-    async def failed(problem: UserError) -> None:
-        if followed.problem != str(problem):
-            log.warning("cannot follow a topic", topic=topic, problem=str(problem))
-        followed.problem = str(problem)
-        if isinstance(problem, BrokenListings):
-            await asyncio.sleep(BROKEN_SECONDS)
-
-    await supervise(settings, work, failed, refusal_pause=REFUSED_SECONDS)
 
 
 async def _ends(
