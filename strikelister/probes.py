@@ -39,16 +39,13 @@ class Registry(CollectorRegistry):
 @contextlib.asynccontextmanager
 async def serving(
     host: str,
-    port: int | None,
+    port: int,
     registry: CollectorRegistry,
     not_alive: Check,
     not_ready: Check,
     app: web.Application | None = None,
-) -> AsyncIterator[int | None]:
-    """Answer on the work's own event loop, and yield the port, if any. `app` may add routes."""
-    if port is None:
-        yield None
-        return
+) -> AsyncIterator[int]:
+    """Answer on the work's own event loop, and yield the port. `app` may bring more routes."""
 
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
@@ -74,10 +71,8 @@ async def serving(
         try:
             listener = await asyncio.get_running_loop().create_server(connect, host, port)
         except OSError as error:
-            raise UserError(
-                f"Cannot listen on {host}:{port} ({error.strerror}); "
-                "choose another --http-port or --http-host."
-            ) from None
+            why = f"Cannot listen on {host}:{port} ({error.strerror})"
+            raise UserError(f"{why}; choose another --http-port or --http-host.") from None
         with contextlib.closing(listener):
             yield listener.sockets[0].getsockname()[1]
     finally:
@@ -103,19 +98,17 @@ class _Connection(web.RequestHandler):
             idlest = next(iter(self._deadlines))
             idlest._end_deadline()
             idlest._abort()
-        self._set_deadline()
+        self.renew()
 
     def connection_lost(self, error: BaseException | None) -> None:
         self._end_deadline()
         super().connection_lost(error)
 
     def renew(self) -> None:
-        if self in self._deadlines:
+        if self.transport:
             self._end_deadline()
-            self._set_deadline()
-
-    def _set_deadline(self) -> None:
-        self._deadlines[self] = asyncio.get_running_loop().call_later(PATIENCE_SECONDS, self._abort)
+            loop = asyncio.get_running_loop()
+            self._deadlines[self] = loop.call_later(PATIENCE_SECONDS, self._abort)
 
     def _end_deadline(self) -> None:
         if timer := self._deadlines.pop(self, None):

@@ -1,14 +1,15 @@
-"""The settings of `mqtt-mirror`: Kafka's, and where to publish."""
+"""The settings of `mqtt-mirror`: the daemon's, for Kafka and logs, and where to publish."""
 
 from pathlib import Path
 from typing import Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from strikelister.kafka.connection import KafkaSettings, split_address
+from strikelister.kafka.connection import split_address
+from strikelister.kafka.settings import Settings
 
 
-class MirrorSettings(KafkaSettings):
+class MirrorSettings(Settings):
     mqtt_broker: str = "localhost"  # HOST[:PORT]; the port is 1883, or 8883 with TLS
     mqtt_prefix: str = "strikelister"
     mqtt_rate: int = Field(200, ge=1)  # messages a second
@@ -19,7 +20,6 @@ class MirrorSettings(KafkaSettings):
     mqtt_tls_ca_file: Path | None = None
     mqtt_tls_cert_file: Path | None = None
     mqtt_tls_key_file: Path | None = None
-    http_host: str = "0.0.0.0"
     # Not the daemon's http_port, since one settings file may serve both on one host.
     mirror_http_port: int | None = Field(None, ge=0, le=65535)
 

@@ -1,11 +1,11 @@
 """The `serve` process, and what its routes share: the gate, errors, a cache and the headers."""
 
 import asyncio
-import contextlib
 import gc
 import math
 import time
 from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, nullcontext
 from functools import partial
 
 import orjson
@@ -13,9 +13,9 @@ import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from strikelister import probes
 from strikelister.errors import UserError, quoted
 from strikelister.kafka import tasks
+from strikelister.probes import PROBES, Registry, serving
 from strikelister.web import api, openapi, pages
 from strikelister.web.access import Declined, Gate
 from strikelister.web.site import Site
@@ -60,7 +60,7 @@ class Server:
         self._looked = 0, 0  # The second, and the site's version.
         self._cache: dict[str, HttpAnswer] = {}
         self._cached_bytes = 0
-        self._registry = metrics = probes.Registry("strikelister_web")
+        self._registry = metrics = Registry("strikelister_web")
         age = metrics.gauge("age_seconds", "Since the boards were last known to be current.")
         age.set_function(lambda: math.inf if site.heard is None else site.age)
         history = metrics.gauge("history_ready", "1 while charts and explanations can be given.")
@@ -68,17 +68,16 @@ class Server:
         about = "Requests that were answered, but for probes."
         self._requests = metrics.counter("requests", about, "route", "status")
 
-    @contextlib.asynccontextmanager
+    @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
         app = web.Application(middlewares=[self._guard])
         for path, route in ROUTES.items():
             app.router.add_get(path, partial(self._handle, route))
         settings, host = self._site.settings, self._site.settings.serve_http_host
         checks = self._registry, lambda: None, self._not_ready
-        async with (
-            probes.serving(settings.http_host, settings.serve_probes_port, *checks),
-            probes.serving(host, settings.serve_http_port, *checks, app) as port,
-        ):
+        own_port = settings.serve_probes_port
+        probes = serving(settings.http_host, own_port, *checks) if own_port else nullcontext()
+        async with probes, serving(host, settings.serve_http_port, *checks, app) as port:
             name = f"[{host}]" if ":" in host else host
             log.info("serving", address=f"http://{name}:{port}/")
             yield
@@ -90,7 +89,7 @@ class Server:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path in probes.PROBES and request.method in ("GET", "HEAD"):
+        if request.path in PROBES and request.method in ("GET", "HEAD"):
             return await handler(request)
         try:
             self._gate.check(request.host, request.headers.get("Authorization", ""))

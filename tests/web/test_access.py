@@ -12,6 +12,7 @@ from strikelister.web.access import Declined, Gate
 from strikelister.web.settings import WebSettings
 from tests.desk.market import CORN, output, write
 from tests.support.kafka import free_port
+from tests.web.browser import shows, text_of
 from tests.web.server import Server
 
 
@@ -84,6 +85,17 @@ def test_a_token_guards_all_but_the_probes_and_can_be_changed_or_revoked(saved, 
         assert admitted() == []
         server.process.terminate()
         assert server.process.wait(30) == 0
+
+
+def test_a_browser_sees_the_page_only_by_its_own_name_and_with_the_token(browser, saved, tmp_path):
+    with Server("--from", saved) as server:
+        browser.get(f"http://other.test:{server.ready().port}/")  # To Chromium this is loopback.
+        shows(browser, "body", "does not answer to 'other.test")
+    (file := tmp_path / "token").write_text("secret\n")
+    with Server("--from", saved, "--token-file", file) as server:
+        for login, is_shown in ("", False), ("desk-1:wrong@", False), ("desk-1:secret@", True):
+            browser.get(f"http://{login}127.0.0.1:{server.ready().port}/")
+            assert ("ZC Corn" in text_of(browser, "body")) == is_shown
 
 
 def test_the_probes_own_port_has_nothing_of_the_page(saved):

@@ -3,10 +3,10 @@
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
+from strikelister.cli.options import flag
 from strikelister.cli.source import Source
 from strikelister.logs import configure_logs
 from strikelister.web import server
@@ -23,23 +23,11 @@ def _moment(text: str) -> datetime:
 
 def serve(
     source: Source,
-    http_host: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Address to listen on.", show_default="127.0.0.1"),
-    ] = None,
-    http_port: Annotated[
-        int | None, typer.Option(metavar="N", help="Port to listen on.", show_default="8090")
-    ] = None,
-    token_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Require the token that this file holds.")
-    ] = None,
-    behind_proxy: Annotated[
-        bool, typer.Option("--behind-proxy", help="A proxy guards the page, so it needs no token.")
-    ] = False,
-    clock: Annotated[
-        datetime | None,
-        typer.Option(metavar="TIME", parser=_moment, help="Set the clock. For simulations only."),
-    ] = None,
+    http_host: str | None = flag("Address to listen on.", "ADDRESS", show_default="127.0.0.1"),
+    http_port: int | None = flag("Port to listen on.", show_default="8090"),
+    token_file: Path | None = flag("Require the token that this file holds."),
+    behind_proxy: bool = flag("A proxy guards the page, so it needs no token."),
+    clock: datetime | None = flag("Set the clock. For simulations only.", "TIME", parser=_moment),
 ) -> None:
     """Serve tomorrow's list as a live page and an HTTP API, until stopped. It only reads.
 
