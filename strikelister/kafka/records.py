@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain, dropwhile, islice
 
 import cramjam
+import google_crc32c
 from aiokafka import errors
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.default_records import DefaultRecordBatch
@@ -15,13 +16,14 @@ from aiokafka.record.util import decode_varint
 
 from strikelister.errors import Reason, Refusal, UserError
 
-RUN = 1000  # the most records that are handed over at once
+RUN = 2000  # the most records that are handed over at once
 RUN_BYTES = 1 << 20  # A fetch can unpack to gigabytes, so a run also ends after this many.
 UNPACKED_BYTES = 16 << 20  # the most that one compressed batch may unpack to
 FIRST_WRITTEN = "strikelister.timestamp"  # a header: see `first_written`
 
 _PREFIX = struct.Struct(">8xi4xb")  # a batch's length from byte 12 on, and its format
 _HEADER_BYTES = 61
+_CHECKED = 21  # The checksum is of all from here on. aiokafka's own takes ten times as long.
 _ATTRIBUTES = 22  # where in the header the codec is
 _CODEC = 0b111
 _SNAPPY = 2
@@ -127,7 +129,7 @@ class Fetched:
     def _batches(self) -> Iterator[tuple[DefaultRecordBatch, memoryview]]:
         for start, end in zip(self._bounds, self._bounds[1:], strict=False):
             batch = DefaultRecordBatch(packed := self._data[start:end])
-            if not batch.validate_crc():
+            if google_crc32c.value(bytes(packed[_CHECKED:])) != batch.crc:
                 raise errors.CorruptRecordException(f"at offset {batch.base_offset}")
             if self._aborts_ahead or self._aborting:
                 self._note_aborts(batch)
