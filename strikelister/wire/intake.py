@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import date, datetime
 from operator import length_hint
-from typing import TypeAlias
 
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
@@ -14,40 +14,29 @@ from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.inbound import Reading, parse, read
 from strikelister.wire.shortcuts import BUSY, Skipper
 
-# It is given a product and a trade date, and may raise Refusal.
-Admit: TypeAlias = Callable[[str, date], None]
-Apply: TypeAlias = Callable[[Book, Event], Sequence[Change]]
-
-# The relay marks so what a feed already held when it was first read.
-CATCHING_UP = "catching_up"
+CATCHING_UP = "catching_up"  # The relay marks so what a feed held when it was first read.
 
 
+@dataclass(eq=False)
 class Intake:
-    """`apply` hands an event to its book. Give another to watch or to filter what a book gets.
+    """With `shortcuts` off, it and the books that it makes do all work in full.
 
-    With `shortcuts` off, it and the books that it makes do all work in full.
+    `admit` is given each event's product and trade date, and may raise Refusal. `apply` hands an
+    event to its book: give one to watch or to filter what a book gets.
     """
 
-    def __init__(
-        self,
-        rules: RuleSet,
-        books: dict[str, Book] | None = None,
-        admit: Admit | None = None,
-        *,
-        apply: Apply | None = None,
-        shortcuts: bool = True,
-    ) -> None:
-        self.books = {} if books is None else books
+    rules: RuleSet
+    books: dict[str, Book] = field(default_factory=dict)
+    admit: Callable[[str, date], None] | None = None
+    _: KW_ONLY
+    apply: Callable[[Book, Event], Sequence[Change]] | None = None
+    shortcuts: bool = True
+
+    def __post_init__(self) -> None:
         self.has_settled = False  # Whether a book has accepted a settlement from here.
-        self._rules = rules
-        self._admit = admit
-        self._hand_over = apply
-        self._shortcuts = shortcuts
-        self._skipper = Skipper(rules)
+        self._skipper = Skipper(self.rules)
         self._dirty: set[str] = set()
-        self._counts: dict[tuple[str, str], int] = defaultdict(int)
         self._todays_events: dict[str, int] = defaultdict(int)
-        self._simulated: set[str] = set()  # The last event of these products was synthetic.
 
     @property
     def skipped(self) -> int:
@@ -61,17 +50,19 @@ class Intake:
     def feed(self, record: bytes | None) -> Sequence[Change]:
         """Apply one record. Raises Refusal for a bad one, which then has changed nothing."""
         skipper = self._skipper
-        if self._shortcuts and skipper.count_repeats((record,)):
+        if self.shortcuts and skipper.count_repeats((record,)):
             return ()
         try:
             if reading := skipper.new_price():
                 return self._apply(reading, None)
-            if reading := skipper.dated_tick() or self._read(record):
+            if reading := skipper.dated_tick() or read(self.rules, parse(record)):
                 return self._apply(reading, record)
+            if self.shortcuts and record:
+                skipper.learn_skipped(record)
         except Refusal as refusal:
             if not (refusal.reason is Reason.TOO_OLD and parse(record).get(CATCHING_UP) is True):
                 raise
-        self.skipped += 1
+        skipper.skipped += 1
         return ()
 
     def sift(self, records: Sequence[bytes | None]) -> Iterator[int]:
@@ -79,7 +70,7 @@ class Intake:
 
         Feed that record before you ask for the next place.
         """
-        if not self._shortcuts:
+        if not self.shortcuts:
             yield from range(len(records))
             return
         rest = iter(records)
@@ -103,40 +94,29 @@ class Intake:
 
     def take_counts(self) -> Counter[tuple[str, str]]:
         """The events accepted since the last call, by product and type."""
-        counts = self._skipper.take_counts()
-        counts.update(self._counts)
-        self._counts.clear()
-        return counts
-
-    def _read(self, record: bytes | None) -> Reading | None:
-        fields = parse(record)
-        reading = read(self._rules, fields)
-        if reading is None and record and self._shortcuts:
-            self._skipper.learn_skipped(record, fields["symbol"])
-        return reading
+        return self._skipper.take_counts()
 
     def _apply(self, reading: Reading, record: bytes | None) -> Sequence[Change]:
         """Give the event's `record` if the shortcuts may learn from it."""
         product, event = reading
         name, type_, day = product.name, event.type, event.trade_date
-        if self._admit is not None:
-            self._admit(name, day)
-        book = self.books.get(name) or Book(product, shortcuts=self._shortcuts)
-        before = book.today
-        changes = self._hand_over(book, event) if self._hand_over else book.apply(event)
+        if self.admit:
+            self.admit(name, day)
+        book = self.books.get(name) or Book(product, shortcuts=self.shortcuts)
+        before, was_real = book.today, book.state.real
+        changes = self.apply(book, event) if self.apply else book.apply(event)
         self._dirty.add(name)
-        self._counts[name, type_] += 1
+        self._skipper.counts[name, type_] += 1
         self.has_settled |= type_ == "settlement"
         if (today := book.today) != before:
             self.books[name] = book
             self._turn_day(name)
-        if event.sender.synthetic != (name in self._simulated):
-            self._simulated ^= {name}
+        if book.state.real != was_real:  # From now on, it refuses even a synthetic repeat.
             self._skipper.forget(name)
         if day == today:
             self._todays_events[name] += 1
             is_one_of_many = event.moment or self._todays_events[name] > BUSY
-            if self._shortcuts and is_one_of_many and record and isinstance(event, Tick):
+            if self.shortcuts and is_one_of_many and record and isinstance(event, Tick):
                 self._skipper.learn(record, book, event)
         return changes
 

@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from strikelister.engine.book import Book
@@ -42,6 +43,7 @@ class Lane:
     """
 
     product: Product
+    spelling: str
     model: Tick  # It was learned from this one.
     synthetic: bool
     seen: Seen  # This is the book's own.
@@ -57,13 +59,13 @@ class Skipper:
 
     def __init__(self, rules: RuleSet) -> None:
         self.skipped = 0
+        self.counts: dict[tuple[str, str], int] = defaultdict(int)  # Events, by product and type.
         self._rules = rules
         self._decoder = Decoder()
         # They are by symbol, and then by type. Another product's symbol has None.
         self._lanes: dict[str, Any] = {}
-        self._by_product: dict[str, dict[str, dict[str, Lane]]] = defaultdict(dict)
+        self._by_product: dict[str, list[Lane]] = defaultdict(list)
         self._kept = 0
-        self._counts = Counter[tuple[str, str]]()
         self._missed: RawTick | None = None  # This is the last record that was no repeat.
         self._missed_lane: Lane | None = None  # It fitted this lane, in all but its price.
 
@@ -105,7 +107,7 @@ class Skipper:
         if tick is None or lane is None or tick.by or tick.note:
             return None
         if len(lane.seen.prices) >= MOST_PRICES:  # The book will forget one to make room.
-            self._forget_prices([lane.product.name])
+            _forget_prices(self._by_product[lane.product.name])
         model, price = lane.model, read_price(tick.price)
         # The model's moment will do, since it is on the same side of the open.
         event = Tick(model.type, model.symbol, price, model.trade_date, False, model.moment)
@@ -134,13 +136,13 @@ class Skipper:
             return
         product, day = book.product, event.trade_date
         if len(seen.prices) >= MOST_PRICES:  # The book may have forgotten one to make room.
-            self._forget_prices([product.name])
+            _forget_prices(self._by_product[product.name])
         if (tick := self._decoder.fit(record)) is None:
             return
-        lanes = self._lanes[tick.symbol] = self._by_product[product.name].setdefault(
-            tick.symbol, {}
-        )
-        lane = lanes.setdefault(tick.type, Lane(product, event, tick.synthetic, seen))
+        lanes = self._lanes.setdefault(tick.symbol, {})
+        if (lane := lanes.get(tick.type)) is None:
+            lane = lanes[tick.type] = Lane(product, tick.symbol, event, tick.synthetic, seen)
+            self._by_product[product.name].append(lane)
         lane.model = event
         if book.has_opened or event.type != "trade":  # A trade with only a date proves the open.
             lane.trade_date = str(day)
@@ -149,48 +151,44 @@ class Skipper:
         elif event.moment:
             lane.start, lane.end = _like(tick.ts, *_before_the_open(product, day, event.moment))
 
-    def learn_skipped(self, record: bytes, symbol: str) -> None:
+    def learn_skipped(self, record: bytes) -> None:
         """A record has been skipped. If that was for its symbol alone, let the like be counted."""
-        if symbols.identify(self._rules, symbol) is None and len(self._lanes) < MOST_KEPT:
-            self._lanes[symbol] = None
-            self._decoder.fit(record)
+        tick = self._missed or self._decoder.fit(record)
+        if tick and len(self._lanes) < MOST_KEPT and not symbols.identify(self._rules, tick.symbol):
+            self._lanes[tick.symbol] = None
 
     def forget(self, product: str) -> None:
         """What the product's book knew may no longer hold, as when its date has closed."""
-        self._gather([product])
-        for symbol in self._by_product.pop(product, ()):
-            del self._lanes[symbol]
+        for lane in self._by_product.pop(product, ()):
+            self._gather(lane)
+            self._lanes.pop(lane.spelling, None)
 
     def take_counts(self) -> Counter[tuple[str, str]]:
-        """The repeats since the last call, by product and type."""
-        self._gather(self._by_product)
-        counts, self._counts = self._counts, Counter()
-        return counts
+        for lane in chain.from_iterable(self._by_product.values()):
+            self._gather(lane)
+        counts, self.counts = self.counts, defaultdict(int)
+        return Counter(counts)
 
-    def _lanes_of(self, products: Iterable[str]) -> list[Lane]:
-        tables = (each for name in products for each in self._by_product.get(name, {}).values())
-        return [lane for lanes in tables for lane in lanes.values()]
-
-    def _gather(self, products: Iterable[str]) -> None:
-        for lane in self._lanes_of(products):
-            if lane.count:
-                self._counts[lane.product.name, lane.model.type] += lane.count
-                lane.count = 0
+    def _gather(self, lane: Lane) -> None:
+        if lane.count:
+            self.counts[lane.product.name, lane.model.type] += lane.count
+            lane.count = 0
 
     def _knows(self, lane: Lane, spelling: str | float) -> bool:
         if not lane.seen.knows(read_price(spelling)):
             return False
         if self._kept >= MOST_KEPT:
             self._kept = 0
-            self._forget_prices(self._by_product)
+            _forget_prices(chain.from_iterable(self._by_product.values()))
         if len(str(spelling)) < _LONGEST_KEPT:
             lane.known.add(spelling)
             self._kept += 1
         return True
 
-    def _forget_prices(self, products: Iterable[str]) -> None:
-        for lane in self._lanes_of(products):
-            lane.known.clear()
+
+def _forget_prices(lanes: Iterable[Lane]) -> None:
+    for lane in lanes:
+        lane.known.clear()
 
 
 def _sender(tick: RawTick) -> Sender:
