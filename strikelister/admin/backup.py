@@ -1,19 +1,22 @@
 """`topics backup` and `topics restore`: a deployment's data in one file, for any cluster.
 
 The file holds the state, the listings that this state has published, and the ticks from its trail
-on. The boards are left out, since the daemon makes them again.
+on. The boards are left out, since the daemon makes them again. It is gzipped JSON lines: a
+header, one line for each record, and a last line.
 """
 
 import asyncio
+import gzip
 import time
+import zlib
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import orjson
 from aiokafka import TopicPartition
+from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError
 
-from strikelister.admin.backup_file import Line, read_lines, write_lines
 from strikelister.admin.repair import refuse_while_running, repair_state
 from strikelister.errors import UserError
 from strikelister.kafka import trail
@@ -26,13 +29,35 @@ from strikelister.kafka.writer import Outgoing, fence
 
 SETTLE_SECONDS = 90  # By then Kafka has aborted what a dead replica left open.
 RESTORE_SECONDS = 400  # Its transaction may last twice this, and brokers allow 900 by default.
+_END = b'{"end":true}\n'
 
 
-async def back_up(reader: Reader, file: BinaryIO) -> list[str]:
+class Header(BaseModel):
+    strikelister_backup: Literal[1]
+    partitions: PositiveInt
+
+
+class Line(BaseModel, ser_json_bytes="base64", val_json_bytes="base64"):
+    topic: Literal["state", "listings", "ticks"]
+    partition: NonNegativeInt = 0
+    key: bytes | None
+    value: bytes | None
+    # Only ticks have these, and none in a backup by release 1.1.0.
+    timestamp: int | None = None
+    headers: tuple[tuple[str, bytes | None], ...] = ()
+
+
+async def back_up(reader: Reader, file: BinaryIO) -> str:
     """The daemon may be running: the file is as of one of its commits, in each partition."""
     count = len(await reader.partitions(reader.settings.ticks_topic))
-    written = await write_lines(file, count, _lines(reader, count))
-    return [f"Backed up {_amounts(written)}, of {count} partition(s)."]
+    header, written = Header(strikelister_backup=1, partitions=count), Counter[str]()
+    with gzip.GzipFile("", "wb", 6, file) as packed:
+        packed.write(header.model_dump_json().encode() + b"\n")
+        async for line in _lines(reader, count):
+            packed.write(line.model_dump_json(exclude_defaults=True).encode() + b"\n")
+            written[line.topic] += 1
+        packed.write(_END)  # Closing the file makes it look whole to gzip, even after a failure.
+    return f"Backed up {_amounts(written)}, of {count} partition(s)."
 
 
 async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
@@ -117,7 +142,7 @@ async def restore_backup(reader: Reader, file: BinaryIO) -> list[str]:
         oldest = list((await reader.starts(await reader.partitions(settings.ticks_topic))).values())
 
         def records() -> Iterator[Outgoing]:
-            for line in read_lines(file, count):
+            for line in _read(file, count):
                 if not (keeps_ticks and line.topic == "ticks"):
                     written[line.topic] += 1
                     yield _outgoing(settings, line, oldest[line.partition])
@@ -130,6 +155,24 @@ async def restore_backup(reader: Reader, file: BinaryIO) -> list[str]:
         return report + await repair_state(reader)
     except UserError as error:
         raise UserError(f"{' '.join(report)} One step is left. {error}") from None
+
+
+def _read(file: BinaryIO, count: int) -> Iterator[Line]:
+    """Only a caller that comes to the end knows that the file is whole."""
+    try:
+        with gzip.GzipFile(fileobj=file, mode="rb") as packed:
+            if (needed := Header.model_validate_json(packed.readline()).partitions) != count:
+                raise UserError(
+                    f"The backup is of {needed} partition(s), and the ticks topic has {count}; "
+                    f"run `strikelister topics create --partitions {needed}` on new topics."
+                )
+            while (text := packed.readline()) != _END:
+                yield Line.model_validate_json(text)
+            packed.read()  # This checks the file's checksum.
+    except (gzip.BadGzipFile, EOFError, zlib.error, ValidationError):
+        raise UserError(
+            "This is not a whole backup from `strikelister topics backup`, so nothing was restored."
+        ) from None
 
 
 async def _has_records(reader: Reader, topic: str) -> bool:
@@ -154,7 +197,5 @@ def _outgoing(settings: KafkaSettings, line: Line, oldest_tick: int) -> Outgoing
 
 
 def _amounts(written: Counter[str]) -> str:
-    return (
-        f"{written['listings']} listings, {written['state']} records of state "
-        f"and {written['ticks']} ticks"
-    )
+    listings, state, ticks = written["listings"], written["state"], written["ticks"]
+    return f"{listings} listings, {state} records of state and {ticks} ticks"

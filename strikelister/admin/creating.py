@@ -1,14 +1,12 @@
 """`topics create`: make the missing topics, tuned as far as the cluster allows."""
 
 from collections import defaultdict
+from functools import partial
 
 from aiokafka import errors
-from aiokafka.admin import NewTopic
 
 from strikelister.errors import UserError
-from strikelister.kafka.clients import Admin, administering
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.requests import Config
 from strikelister.kafka.topics import COPIES, DAY_MS, IN_SYNC, await_topics, required, topic_risks
 
 Tuning = list[tuple[str, str]]  # Where a key comes again, its later values are later choices.
@@ -48,79 +46,57 @@ async def create_topics(reader: Reader, partitions: int | None, replicas: int | 
     }
     report = []
     for name, (size, tuning) in wanted.items():
-        if name in existing:
-            report.append(f"{name} exists.")
-            continue
-        needs = required(settings)[name]
-        async with administering(settings) as admin:
-            copies = replicas or await _most_copies(admin, name, needs)
-            durable = [("min.insync.replicas", str(IN_SYNC))] if copies >= COPIES else []
-            report += await _create(admin, name, size, copies, needs, tuning + durable)
+        created = name not in existing and await _create(reader, name, size, replicas, tuning)
+        report += created or [f"{name} exists."]
     await await_topics(reader)
-    return report + await _warnings(reader)
-
-
-async def _most_copies(admin: Admin, name: str, config: Config) -> int:
-    """Three, or one for each broker of a smaller cluster, counting those that are down.
-
-    Kafka lists only the brokers that are up, but it places copies on the others too, so ask for
-    three first. With ZooKeeper it does not, and there the other topics' copies give them away.
-    """
-    topics = await admin.describe_topics()
-    partitions = [partition for topic in topics for partition in topic["partitions"]]
-    known = {broker for partition in partitions for broker in partition["replicas"]}
-    copies = COPIES
-    while copies > max(1, len(known)):
-        refusal = await _ask(admin, NewTopic(name, 1, copies, topic_configs=config), trial=True)
-        if not isinstance(refusal, errors.InvalidReplicationFactorError):
-            break
-        copies -= 1
-    return copies
+    at_risk = defaultdict(list)
+    for risk in await topic_risks(reader):
+        at_risk[risk.advice].append(risk.topic)
+    for advice, names in at_risk.items():
+        which = "every topic" if len(names) == len(wanted) else ", ".join(names)
+        report.append(f"Warning for {which}: {advice}")
+    return report
 
 
 async def _create(
-    admin: Admin, name: str, size: int, copies: int, needs: Config, tuning: Tuning
+    reader: Reader, name: str, size: int, replicas: int | None, tuning: Tuning
 ) -> list[str]:
-    """Managed clusters refuse some tuning, each in words of its own. So try each setting alone."""
-    config, refused = needs | dict(reversed(tuning)), dict[str, str]()
-
-    async def allowed(tried: Config) -> bool:
-        topic = NewTopic(name, size, copies, topic_configs=tried)
-        return not isinstance(await _ask(admin, topic, trial=True), _NOT_ALLOWED)
-
-    if not await allowed(config):
+    """What was done, which is nothing if somebody else has just created the topic."""
+    needs, copies = required(reader.settings)[name], replicas or await _most_copies(reader, name)
+    if copies >= COPIES:
+        tuning = [*tuning, ("min.insync.replicas", str(IN_SYNC))]
+    trial = partial(reader.create_topic, name, size, copies, trial=True)
+    config = needs | dict(reversed(tuning))
+    if isinstance(await trial(config), _NOT_ALLOWED):
+        # Managed clusters refuse some tuning, each in words of its own. So try each setting alone.
         config = dict(needs)
         for key, value in tuning:
-            if key not in config and await allowed(config | {key: value}):
-                config[key] = value
-        refused = {key: value for key, value in reversed(tuning) if key not in config}
-    refusal = await _ask(admin, NewTopic(name, size, copies, topic_configs=config))
+            tried = {key: value} | config  # An earlier choice that was allowed stands.
+            if not isinstance(await trial(tried), _NOT_ALLOWED):
+                config = tried
+    refusal = await reader.create_topic(name, size, copies, config)
     if isinstance(refusal, errors.TopicAlreadyExistsError):
-        return [f"{name} exists."]
+        return []
     if refusal:
         raise UserError(f"Kafka refused to create {name}: {refusal.args[0]}")
     report = [f"Created {name}: {size} partition(s), replication factor {copies}."]
-    if refused:
+    if refused := {key: value for key, value in reversed(tuning) if key not in config}:
         left = ", ".join(f"{key}={value}" for key, value in sorted(refused.items()))
         report.append(f"  Kafka does not allow {left}, so its own defaults apply.")
     return report
 
 
-async def _ask(admin: Admin, topic: NewTopic, trial: bool = False) -> Exception | None:
-    """Why Kafka will not create the topic, if it will not. A trial creates nothing."""
-    [(_, code, message)] = (await admin.create_topics([topic], validate_only=trial)).topic_errors
-    problem = errors.for_code(code)
-    if problem is errors.TopicAuthorizationFailedError:
-        raise problem(topic.name)
-    return problem(message or problem.__name__) if code else None
+async def _most_copies(reader: Reader, name: str) -> int:
+    """Three, or one for each broker of a smaller cluster, counting those that are down.
 
-
-async def _warnings(reader: Reader) -> list[str]:
-    topics = defaultdict(list)
-    for risk in await topic_risks(reader):
-        topics[risk.advice].append(risk.topic)
-    every = list(reader.settings.own_topics)
-    return [
-        f"Warning for {'every topic' if names == every else ', '.join(names)}: {advice}"
-        for advice, names in topics.items()
-    ]
+    Kafka lists only the brokers that are up, but it places copies on the others too, so ask for
+    three first. With ZooKeeper it does not, and there the other topics' copies give them away.
+    """
+    layouts = (await reader.layouts(None)).values()
+    known = {broker for layout in layouts for each in layout for broker in each["replicas"]}
+    needs = required(reader.settings)[name]
+    for copies in range(COPIES, 0, -1):
+        refusal = await reader.create_topic(name, 1, copies, needs, trial=True)
+        if copies <= len(known) or not isinstance(refusal, errors.InvalidReplicationFactorError):
+            break
+    return copies

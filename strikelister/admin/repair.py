@@ -2,20 +2,19 @@
 
 import contextlib
 from collections import defaultdict
+from collections.abc import Iterator
 
 from aiokafka import TopicPartition
-from aiokafka.admin import NewPartitions
 
 from strikelister.errors import UserError, quoted
 from strikelister.kafka import rivals, trail
-from strikelister.kafka.clients import administering
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.state import NO_BOOK, Progress, Stored, seq_of, state_record, stored_state
 from strikelister.kafka.topics import await_topics
 from strikelister.kafka.writer import RELAY, Outgoing, fence
 
-RepairSteps = list[tuple[str, list[Outgoing]]]  # Each is in words, with the records that make it.
+Step = tuple[str, list[Outgoing]]  # in words, and the records that make it
 
 
 async def repair_state(
@@ -27,7 +26,10 @@ async def repair_state(
     """
     settings = reader.settings
     await refuse_while_running(reader)
-    count = await _widen_state(reader)
+    count = len(await reader.partitions(settings.ticks_topic))
+    if len(await reader.partitions(settings.state_topic)) < count:
+        await reader.widen(settings.state_topic, count)
+    await await_topics(reader)
     sources = await reader.partitions(settings.state_topic)
     # Look before fencing, which would disturb another group that is at work on this state.
     for source in sources:
@@ -39,7 +41,7 @@ async def repair_state(
             writer = await stack.enter_async_context(fence(settings, share))
         ends = await reader.ends(sources)
         states = [await stored_state(reader, each.partition, ends[each]) for each in sources]
-        plan = _moves(settings, states, count)
+        plan = list(_moves(settings, states, count))
         for partition, stored in enumerate(states[:count]):
             progress, words = await _place(reader, partition, stored, count, skip_lost_ticks)
             if restate:
@@ -62,38 +64,26 @@ async def refuse_while_running(reader: Reader) -> None:
         raise UserError(f"Group {group} still has {replicas} replica(s); stop them first.")
 
 
-async def _widen_state(reader: Reader) -> int:
-    """Give the state as many partitions as the ticks have, and return that number."""
-    settings = reader.settings
-    count = len(await reader.partitions(settings.ticks_topic))
-    if len(await reader.partitions(settings.state_topic)) < count:
-        async with administering(settings) as admin:
-            await admin.create_partitions({settings.state_topic: NewPartitions(count)})
-    return await await_topics(reader)
-
-
-def _moves(settings: KafkaSettings, states: list[Stored], count: int) -> RepairSteps:
+def _moves(settings: KafkaSettings, states: list[Stored], count: int) -> Iterator[Step]:
     """A broker that missed an earlier move can bring the old book back. The later one is kept."""
     seqs = defaultdict[str, dict[int, int]](dict)  # by product, then partition
-    plan: RepairSteps = []
     for partition, stored in enumerate(states):
         for name, value in stored.products.items():
             if (seq := seq_of(name, value)) is not None:
                 seqs[name][partition] = seq
             elif value != NO_BOOK:
                 where = f"partition {partition} of {settings.state_topic}"
-                plan.append((f"Stepped over the key {quoted(name)} in {where}: it is no book.", []))
+                yield f"Stepped over the key {quoted(name)} in {where}: it is no book.", []
     for name, found in seqs.items():
         home = settings.partition_of(name, count)
         *_, latest = max((seq, at == home, at) for at, seq in found.items())
         for at in sorted(found.keys() - {home}):
-            records = [state_record(settings, at, name, None)]
-            words = f"Dropped an outdated book of {name} from partition {at}."
+            drop = state_record(settings, at, name, None)
             if at == latest:
-                records.append(state_record(settings, home, name, states[at].products[name]))
-                words = f"Moved {name} from partition {at} to {home}."
-            plan.append((words, records))
-    return plan
+                move = state_record(settings, home, name, states[at].products[name])
+                yield f"Moved {name} from partition {at} to {home}.", [drop, move]
+            else:
+                yield f"Dropped an outdated book of {name} from partition {at}.", [drop]
 
 
 async def _place(
@@ -104,13 +94,8 @@ async def _place(
     kept = await reader.kept(source)
     old, where = stored.progress, f"Partition {partition} of {source.topic}"
     has_books = any(seq_of(name, value) is not None for name, value in stored.products.items())
-    how = ""
-    if (
-        old
-        and old.topic == source.topic
-        and old.offset in kept
-        and await trail.holds(reader, source, old.trail, kept)
-    ):
+    how, has_offset = "", old and old.topic == source.topic and old.offset in kept
+    if old and has_offset and await trail.holds(reader, source, old.trail, kept):
         if old.partitions == count:
             return old, []
         offset, steps = old.offset, old.trail
@@ -123,12 +108,7 @@ async def _place(
             f"{where} no longer has the place that it was read up to, so nothing was repaired; "
             "run `strikelister topics repair --skip-lost-ticks` to go on from its oldest tick."
         )
-    progress = Progress(
-        topic=source.topic,
-        partitions=count,
-        offset=offset,
-        trail=steps,
-        group=old.group if old else None,
-        restate=bool(old and old.restate),
-    )
+    progress = Progress(topic=source.topic, partitions=count, offset=offset, trail=steps)
+    if old:
+        progress = progress.model_copy(update={"group": old.group, "restate": old.restate})
     return progress, [f"{where} goes on from offset {offset}{how}."]

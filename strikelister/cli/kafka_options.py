@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from strikelister.cli.options import GivenRulesOption
+from strikelister.cli.options import GivenRulesOption, flag
 from strikelister.rules.ruleset import RuleSet, load_rules
 
 if TYPE_CHECKING:
@@ -15,15 +15,6 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound="KafkaSettings")
 
-BootstrapOption = Annotated[
-    str | None,
-    typer.Option(
-        "--bootstrap",
-        metavar="HOST:PORT",
-        help="Kafka brokers, separated by commas.",
-        show_default="localhost:9092",
-    ),
-]
 SettingsOption = Annotated[
     Path | None,
     typer.Option(
@@ -43,7 +34,9 @@ WaitOption = Annotated[
 class KafkaFlags:
     """Commands that also work on files have these, so Kafka's modules are loaded only on use."""
 
-    bootstrap: BootstrapOption = None
+    bootstrap: str | None = flag(
+        "Kafka brokers, separated by commas.", "HOST:PORT", show_default="localhost:9092"
+    )
     settings_file: SettingsOption = None
 
     def settings(self) -> "KafkaSettings":

@@ -4,21 +4,13 @@ import difflib
 import logging
 import os
 import re
-import ssl
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import pydantic
 from aiokafka.partitioner import murmur2
-from pydantic import (
-    AfterValidator,
-    NonNegativeInt,
-    SecretStr,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, NonNegativeInt, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from strikelister.errors import UserError, quoted
@@ -88,7 +80,7 @@ class KafkaSettings(BaseSettings):
 
     @field_validator("boards_topic")
     @classmethod
-    def _named_after_listings(cls, name: str, known: ValidationInfo) -> str:
+    def _named_after_listings(cls, name: str, known: pydantic.ValidationInfo) -> str:
         return _legal_name(name) if name else f"{known.data.get('listings_topic')}.boards"
 
     @model_validator(mode="after")
@@ -102,7 +94,7 @@ class KafkaSettings(BaseSettings):
             raise ValueError("tls_key_file needs tls_cert_file")
         password = self.sasl_password or self.sasl_password_file
         token = self.sasl_token_file or self.sasl_extensions
-        if not self.uses_sasl:
+        if not self.security_protocol.startswith("SASL"):
             if self.sasl_username or password or token:
                 raise ValueError("a SASL login needs security_protocol SASL_SSL or SASL_PLAINTEXT")
         elif self.sasl_mechanism == "OAUTHBEARER":
@@ -123,7 +115,13 @@ class KafkaSettings(BaseSettings):
         The file may also hold `other_keys`, the settings of other commands.
         """
         name = file or os.environ.get("STRIKELISTER_SETTINGS")
-        stored = _read_file(Path(name), {*cls.model_fields, *other_keys}) if name else {}
+        stored = read_toml(Path(name), "settings") if name else {}
+        known = {*cls.model_fields, *other_keys}
+        for key in stored:
+            if key not in known:
+                near = difflib.get_close_matches(key, known, n=1)
+                hint = f"did you mean {near[0]}?" if near else "remove it."
+                raise UserError(f"{name}: there is no setting {quoted(key)}; {hint}")
         try:
             return cls(
                 **{key: value for key, value in stored.items() if key in cls.model_fields}
@@ -134,7 +132,7 @@ class KafkaSettings(BaseSettings):
             raise UserError("Wrong settings: a variable's JSON is nested too deeply.") from None
         except SettingsError as error:
             raise UserError(f"Wrong settings: {error}; a table or list must be JSON.") from None
-        except ValidationError as error:
+        except pydantic.ValidationError as error:
             problems = (
                 f"{'.'.join(map(str, each['loc']))}: {each['msg'].removeprefix('Value error, ')}"
                 for each in error.errors()
@@ -144,32 +142,21 @@ class KafkaSettings(BaseSettings):
 
     @property
     def own_topics(self) -> tuple[str, ...]:
-        return (
-            self.ticks_topic,
-            self.listings_topic,
-            self.boards_topic,
-            self.dead_letters_topic,
-            self.state_topic,
-        )
+        output = self.listings_topic, self.boards_topic, self.dead_letters_topic
+        return self.ticks_topic, *output, self.state_topic
 
     @property
     def uses_tls(self) -> bool:
         return self.security_protocol.endswith("SSL")
 
-    @property
-    def uses_sasl(self) -> bool:
-        return self.security_protocol.startswith("SASL")
-
     def client_options(self) -> dict[str, Any]:
         """Keywords for any aiokafka client. Files are read anew, so renewed credentials apply."""
-        context: ssl.SSLContext | None = None
-        if self.uses_tls:
-            context = tls_context(self.tls_ca_file, self.tls_cert_file, self.tls_key_file)
+        certificates = self.tls_ca_file, self.tls_cert_file, self.tls_key_file
         return {
             "bootstrap_servers": self.bootstrap,
             "client_id": "strikelister",
             "security_protocol": self.security_protocol,
-            "ssl_context": context,
+            "ssl_context": tls_context(*certificates) if self.uses_tls else None,
             "sasl_mechanism": self.sasl_mechanism,
             "sasl_plain_username": self.sasl_username,
             "sasl_plain_password": read_secret(self.sasl_password, self.sasl_password_file),
@@ -188,18 +175,3 @@ class KafkaSettings(BaseSettings):
                 f"only partitions 0 to {count - 1}; correct the pin."
             )
         return pin
-
-
-def _read_file(path: Path, known: set[str]) -> dict[str, Any]:
-    try:
-        stored = read_toml(path)
-    except OSError as error:
-        raise UserError(f"Cannot read the settings file {path}: {error.strerror}.") from None
-    except ValueError as error:
-        raise UserError(f"The settings file {path} is not TOML: {error}.") from None
-    for key in stored:
-        if key not in known:
-            near = difflib.get_close_matches(key, known, n=1)
-            hint = f"did you mean {near[0]}?" if near else "remove it."
-            raise UserError(f"{path}: there is no setting {quoted(key)}; {hint}")
-    return stored

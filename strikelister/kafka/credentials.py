@@ -19,7 +19,7 @@ def read_secret(secret: SecretStr | None, file: Path | None) -> str | None:
     """The secret itself if given, else the file's text without its final newline."""
     if secret:
         return secret.get_secret_value()
-    return None if file is None else _read(file, "password")
+    return None if file is None else read_text(file, "password").rstrip("\n")
 
 
 class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
@@ -39,27 +39,16 @@ class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
 
     def _latest(self) -> str:
         """While the file is being rewritten, the last token that it held serves."""
+        file = self._file
         try:
-            _last_tokens[self._file] = self._read()
+            token = read_text(file, "token").strip()
+            if not re.fullmatch(r"[\w.~+/-]+=*", token, re.ASCII):  # RFC 6750's b64token
+                raise UserError(f"The token file {file} must hold one token and nothing else.")
+            _last_tokens[file] = token
         except UserError:
-            if self._file not in _last_tokens:
+            if file not in _last_tokens:
                 raise
-        return _last_tokens[self._file]
-
-    def _read(self) -> str:
-        token = _read(self._file, "token").strip()
-        if not re.fullmatch(r"[\w.~+/-]+=*", token, re.ASCII):  # RFC 6750's b64token
-            raise UserError(f"The token file {self._file} must hold one token and nothing else.")
-        return token
-
-
-def _read(file: Path, kind: str) -> str:
-    try:
-        return read_text(file).rstrip("\n")
-    except OSError as error:
-        raise UserError(f"Cannot read the {kind} file {file}: {error.strerror}.") from None
-    except UnicodeError:
-        raise UserError(f"The {kind} file {file} is not UTF-8 text.") from None
+        return _last_tokens[file]
 
 
 def tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
@@ -96,19 +85,15 @@ def tls_problem(error: BaseException | None, server: str, prefix: str = "") -> s
     while error and not isinstance(error, ssl.SSLError):
         error = error.__cause__ or error.__context__
     if isinstance(error, ssl.SSLCertVerificationError):
+        certificate = f"The certificate of {server}"
         if error.verify_code in _WRONG_HOST:
-            return (
-                f"The certificate of {server} is for another host name; "
-                "connect by a name that it lists."
-            )
+            return f"{certificate} is for another host name; connect by a name that it lists."
         return (
-            f"The certificate of {server} is not trusted ({error.verify_message}); "
+            f"{certificate} is not trusted ({error.verify_message}); "
             f"{prefix}tls_ca_file must hold the CA that signed it, and it must be in date."
         )
     reason = getattr(error, "reason", None) or ""
     if "ALERT" in reason and ("CERTIFICATE" in reason or "UNKNOWN_CA" in reason):
-        return (
-            f"{server} wants a client certificate that it trusts; "
-            f"check {prefix}tls_cert_file and {prefix}tls_key_file."
-        )
+        files = f"{prefix}tls_cert_file and {prefix}tls_key_file"
+        return f"{server} wants a client certificate that it trusts; check {files}."
     return None

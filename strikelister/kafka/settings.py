@@ -31,15 +31,10 @@ class Settings(KafkaSettings):
             raise ValueError('write a time of day, like "17:00"')
         return value
 
-    @field_validator("complete_by")
-    @classmethod
-    def _exchange_time(cls, value: time) -> time:
-        if value.tzinfo is not None:
-            raise ValueError("write the exchange's local time, with no offset")
-        return value
-
     @model_validator(mode="after")
-    def _feeds_are_topics_apart(self) -> Self:
+    def _local_time_and_feeds_apart(self) -> Self:
+        if self.complete_by.tzinfo is not None:
+            raise ValueError("complete_by: write the exchange's local time, with no offset")
         topics = [feed.topic for feed in self.feeds]
         for topic in topics:
             if topic in self.own_topics:

@@ -1,16 +1,24 @@
-"""An event loop that ends. aiokafka's tasks may swallow a cancellation and go on retrying."""
+"""Run work that talks to Kafka: to its end, beside other work, or again after each failure.
+
+aiokafka's tasks may swallow a cancellation and go on retrying, so nothing here waits for them.
+"""
 
 import asyncio
 import contextlib
 import logging
 import signal
-from collections.abc import Coroutine, Iterable
-from types import FrameType
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from typing import Any, TypeVar
+
+from strikelister.errors import UserError
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.diagnosis import FAILURES, Unreachable, explained, explanation
 
 T = TypeVar("T")
 
-HEAD_START_SECONDS = 0.15
+FIRST_PAUSE, LONGEST_PAUSE = 0.25, 5.0
+STEADY_SECONDS = 60  # After so long without a failure, the next is tried again at once.
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:
@@ -30,25 +38,48 @@ def _mention(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     logging.getLogger("asyncio").info("%s: %r", context["message"], context.get("exception"))
 
 
-async def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
-    """Cancel until they end, for a second at most."""
-    pending = set(tasks)
-    for _ in range(20):
-        if not pending:
-            return
-        for task in pending:
-            task.cancel()
-        _, pending = await asyncio.wait(pending, timeout=0.05)
+def once(settings: KafkaSettings, work: Coroutine[Any, Any, T]) -> T:
+    """For code with no event loop: the work's result, or a UserError."""
+    with explained(settings):
+        return run(work)
 
 
-async def abandon_strays() -> None:
-    """End the tasks that aiokafka's clients have left running, once those clients are stopped."""
-    others = asyncio.all_tasks() - {asyncio.current_task()}
-    await abandon(task for task in others if any(map(in_aiokafka, task.get_stack(limit=1))))
+async def supervise(
+    settings: KafkaSettings,
+    work: Callable[[], Awaitable[T]],
+    failed: Callable[[UserError], Awaitable[object] | None],
+    *,
+    refusal_pause: float | None = None,
+) -> T:
+    """Begin the work anew after each failure that may pass, until it returns.
 
-
-def in_aiokafka(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__name__")).startswith("aiokafka.")
+    `failed` is told of each, as an Unreachable, and may raise to give up. Any other UserError
+    needs a person, and is raised; with a `refusal_pause` it is told and tried again too.
+    Anything else is a bug of ours, and is raised.
+    """
+    pause = 0.0
+    while True:
+        began = time.monotonic()
+        try:
+            return await work()
+        except FAILURES as error:
+            problem = explanation(settings, error)
+            problem.__cause__ = error
+        except asyncio.CancelledError:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            problem = explanation(settings, TimeoutError())  # aiokafka has leaked one of its own
+        except UserError as error:
+            problem = error
+        if time.monotonic() - began > STEADY_SECONDS:
+            pause = 0
+        wait = pause if isinstance(problem, Unreachable) else refusal_pause
+        if wait is None:
+            raise problem
+        if telling := failed(problem):
+            await telling
+        await asyncio.sleep(wait)
+        pause = min(LONGEST_PAUSE, 2 * pause or FIRST_PAUSE)
 
 
 async def first(*works: Coroutine[Any, Any, object]) -> None:
@@ -70,26 +101,22 @@ async def until_signalled(work: Coroutine[Any, Any, object]) -> None:
     await first(work, stopping.wait())
 
 
-async def first_answer(attempts: Iterable[Coroutine[Any, Any, T]]) -> T | None:
-    """The result of the first attempt to succeed, if any does.
-
-    Each begins when the one before it has failed, or has had a head start.
-    """
-    untried = iter(attempts)
-    running: set[asyncio.Task[T]] = set()
-    try:
-        while (attempt := next(untried, None)) or running:
-            if attempt:
-                running.add(asyncio.create_task(attempt))
-            done, running = await asyncio.wait(
-                running,
-                timeout=HEAD_START_SECONDS if attempt else None,
-                return_when=asyncio.FIRST_COMPLETED,
-            )
-            for task in done:
-                if task.exception() is None:
-                    return task.result()
-    finally:
-        for task in running:
+async def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    """Cancel until they end, for a second at most."""
+    pending = set(tasks)
+    for _ in range(20):
+        if not pending:
+            return
+        for task in pending:
             task.cancel()
-    return None
+        _, pending = await asyncio.wait(pending, timeout=0.05)
+
+
+async def abandon_strays() -> None:
+    """End the tasks that aiokafka's clients have left running, once those clients are stopped."""
+    await abandon(
+        task
+        for task in asyncio.all_tasks() - {asyncio.current_task()}
+        for frame in task.get_stack(limit=1)
+        if str(frame.f_globals.get("__name__")).startswith("aiokafka.")
+    )

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from aiokafka import errors
 
@@ -18,8 +18,7 @@ IN_SYNC = 2
 DAY_MS = 86_400_000
 
 
-@dataclass(frozen=True)
-class Risk:
+class Risk(NamedTuple):
     """A way in which a topic could lose records, though it works today."""
 
     topic: str
@@ -39,21 +38,26 @@ def required(settings: KafkaSettings) -> dict[str, Config]:
     }
 
 
+def _wrong(config: Config, needs: Config) -> Iterator[tuple[str, str]]:
+    """A setting that the cluster does not show, as a managed one may not, is taken to be right."""
+    for key, value in needs.items():
+        if config.get(key, value) != value:
+            yield f"{key}={config[key]}", f"{key}={value}"
+
+
 async def require_topics(reader: Reader) -> int:
     """Refuse topics that are missing or would lose records. Return the input's partition count."""
     settings = reader.settings
     counts = {name: len(await reader.partitions(name)) for name in settings.own_topics}
     for name, config in (await reader.configs(counts)).items():
-        for key, value in required(settings)[name].items():
-            if config.get(key, value) != value:
-                raise UserError(
-                    f"Topic {name} has {key}={config[key]}, which would lose records; "
-                    f"set {key}={value} on it with kafka-configs, or check the topic's name."
-                )
+        for found, right in _wrong(config, required(settings)[name]):
+            raise UserError(
+                f"Topic {name} has {found}, which would lose records; "
+                f"set {right} on it with kafka-configs, or check the topic's name."
+            )
     ticks, state = counts[settings.ticks_topic], counts[settings.state_topic]
     if state < ticks:
         raise MissingTopic(
-            settings.state_topic,
             f"{settings.ticks_topic} has {ticks} partitions but {settings.state_topic} only "
             f"{state}; stop every replica and run `strikelister topics repair`.",
         )
@@ -86,10 +90,8 @@ async def topic_risks(reader: Reader) -> list[Risk]:
 def _risks(
     settings: KafkaSettings, name: str, config: Config, partitions: Layout
 ) -> Iterator[tuple[str, str]]:
-    """A setting that the cluster does not show, as a managed one may not, is taken to be right."""
-    for key, value in required(settings)[name].items():
-        if config.get(key, value) != value:
-            yield "wrong_setting", f"With {key}={config[key]} it loses records; set {key}={value}."
+    for found, right in _wrong(config, required(settings)[name]):
+        yield "wrong_setting", f"With {found} it loses records; set {right}."
     if (copies := min(len(each["replicas"]) for each in partitions)) < COPIES:
         yield "few_copies", f"The replication factor is {copies}; production needs {COPIES}."
     elif int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC:

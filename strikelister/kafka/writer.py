@@ -5,6 +5,7 @@ import contextlib
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition, errors
@@ -12,13 +13,13 @@ from aiokafka import TopicPartition, errors
 from strikelister.errors import UserError
 from strikelister.kafka.clients import CALL_SECONDS, Producer, started
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.patches import raise_senders_failure, take_back_sequence_number
 from strikelister.kafka.records import Headers
 
 RELAY = "feeds"  # the share of the state that is no partition's
 BATCH_BYTES = 256 << 10
 
 Clock = Callable[[], float]  # Unix time
+Written = dict[TopicPartition, list[range]]  # the offsets that each partition's records were given
 
 
 class Outgoing(NamedTuple):
@@ -43,104 +44,41 @@ class TooLarge(UserError):
 
 @contextlib.asynccontextmanager
 async def sending(
-    settings: KafkaSettings, timeout: float = CALL_SECONDS, clock: Clock = time.time
-) -> AsyncIterator["Sender"]:
-    """For records that need no transaction."""
-    async with started(_producer(settings, enable_idempotence=True), timeout) as producer:
-        yield Sender(producer, timeout, clock)
+    settings: KafkaSettings, timeout: float = CALL_SECONDS, clock: Clock = time.time, **options: Any
+) -> AsyncIterator["Writer"]:
+    """For records that need no transaction. `options` are the producer's."""
+    producer = Producer(settings, max_batch_size=BATCH_BYTES, **options)
+    async with started(producer, timeout):
+        yield Writer(producer, timeout, clock)
 
 
-@contextlib.asynccontextmanager
-async def fence(
+def fence(
     settings: KafkaSettings,
     share: int | str,
     timeout: float = CALL_SECONDS,
     clock: Clock = time.time,
-) -> AsyncIterator["Writer"]:
+) -> contextlib.AbstractAsyncContextManager["Writer"]:
     """Become the only writer of a share of the state: a partition's number, or RELAY.
 
     Once this is entered, Kafka has settled the last owner's open transaction and refuses its next.
     The id names the state, not the group, so that two groups cannot both write one state.
     """
     name, lifetime = f"{settings.state_topic}-{share}", int(2000 * timeout)
-    producer = _producer(settings, transactional_id=name, transaction_timeout_ms=lifetime)
-    async with started(producer, timeout):
-        yield Writer(producer, timeout, clock)
+    return sending(settings, timeout, clock, transactional_id=name, transaction_timeout_ms=lifetime)
 
 
-def _producer(settings: KafkaSettings, **options: Any) -> Producer:
-    return Producer(
-        **settings.client_options(), **options, max_batch_size=BATCH_BYTES, retry_backoff_ms=20
-    )
+@dataclass
+class Writer:
+    """One write at a time. After any error, discard it: only Kafka knows what was written."""
 
+    producer: Producer
+    timeout: float
+    clock: Clock
 
-class Sender:
-    """After any error, discard it: nobody knows what was written."""
-
-    def __init__(self, producer: Producer, timeout: float, clock: Clock) -> None:
-        self._producer = producer
-        self._timeout = timeout
-        self._clock = clock
-
-    async def send(self, records: Iterable[Outgoing]) -> dict[TopicPartition, list[range]]:
-        """Return once Kafka has them all, with the offsets that each partition's were given."""
+    async def send(self, records: Iterable[Outgoing]) -> Written:
+        """Outside a transaction. Return once Kafka has them all."""
         async with self._deadline():
-            return await self._send(records, self._now())
-
-    @contextlib.asynccontextmanager
-    async def _deadline(self) -> AsyncIterator[None]:
-        """With the broker gone, each of aiokafka's calls waits for ever."""
-        try:
-            async with asyncio.timeout(self._timeout):
-                yield
-        except errors.KafkaError:
-            raise_senders_failure(self._producer)
-            raise
-
-    def _now(self) -> int:
-        return max(0, int(1000 * self._clock()))
-
-    async def _send(
-        self, records: Iterable[Outgoing], timestamp: int
-    ) -> dict[TopicPartition, list[range]]:
-        """A partition has one batch on its way, so that none can land behind one that failed."""
-        offsets = defaultdict(list)
-        flying: dict[TopicPartition, tuple[Any, Any]] = {}
-
-        async def land(target: TopicPartition) -> None:
-            batch, sent = flying.pop(target)
-            try:
-                first = (await sent).offset
-            except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
-                raise TooLarge(target.topic, batch.size()) from None
-            offsets[target].append(range(first, first + batch.record_count()))
-
-        for target, batch in self._batches(records, timestamp):
-            if target in flying:
-                await land(target)
-            sent = await self._producer.send_batch(batch, target.topic, partition=target.partition)
-            flying[target] = batch, sent
-        for target in list(flying):
-            await land(target)
-        return offsets
-
-    def _batches(
-        self, records: Iterable[Outgoing], timestamp: int
-    ) -> Iterator[tuple[TopicPartition, Any]]:
-        """Whole batches, since aiokafka's `send` costs several times as much a record."""
-        filling: dict[tuple[str, int], Any] = defaultdict(self._producer.create_batch)
-        for topic, key, value, partition, headers in records:
-            place = topic, partition
-            while not filling[place].append(
-                timestamp=timestamp, key=key, value=value, headers=list(headers)
-            ):
-                yield TopicPartition(*place), filling.pop(place)
-        for place, batch in filling.items():
-            yield TopicPartition(*place), batch
-
-
-class Writer(Sender):
-    """One transaction at a time. After any error, discard it and restore from Kafka."""
+            return await self._send(records, self.clock())
 
     async def commit(
         self,
@@ -151,34 +89,34 @@ class Writer(Sender):
         """Write all of it or none. `records` may be more than memory should hold."""
         # 1. Begin, with one deadline for it all.
         async with self._deadline():
-            await self._producer.begin_transaction()
+            await self.producer.begin_transaction()
             # 2. Send, and await every send: aiokafka would commit even though one had failed.
             try:
-                await self._send(records, self._now())
+                await self._send(records, self.clock())
             except UserError:  # Left open, the transaction would hold up every reader.
                 with contextlib.suppress(errors.KafkaError):
-                    await self._producer.abort_transaction()
+                    await self.producer.abort_transaction()
                 raise
             # 3. Copy the offsets to the group, for tools that show lag. A restore never reads them.
             #    Not sooner: while Kafka adds the group to the transaction, it turns sends away.
             if offsets:
-                await self._producer.send_offsets_to_transaction(offsets, group)
+                await self.producer.send_offsets_to_transaction(offsets, group)
             # 4. Commit.
-            await self._producer.commit_transaction()
+            await self.producer.commit_transaction()
 
     async def write_aborted(self, record: Outgoing) -> int:
         """Write a record that no reader of committed records sees. Return its offset."""
         target = TopicPartition(record.topic, record.partition)
         async with self._deadline():
-            await self._producer.begin_transaction()
+            await self.producer.begin_transaction()
             try:
-                offsets = await self._send([record], self._now())
+                written = await self._send([record], self.clock())
             except errors.InvalidTimestampError:
                 # This host's clock is ahead, and the marker of this very write will say how far.
-                take_back_sequence_number(self._producer, target)
-                offsets = await self._send([record], timestamp=0)
-            await self._producer.abort_transaction()
-        if (offset := offsets[target][0].start) < 0:
+                self.producer.take_back_sequence_number(target)
+                written = await self._send([record], now=0)
+            await self.producer.abort_transaction()
+        if (offset := written[target][0].start) < 0:
             raise errors.KafkaError("Kafka did not say where it wrote a record")
         return offset
 
@@ -189,3 +127,47 @@ class Writer(Sender):
         knew, but cannot have a write acknowledged. This also fails once another has fenced.
         """
         return await self.write_aborted(Outgoing(target.topic, b"@end", None, target.partition))
+
+    @contextlib.asynccontextmanager
+    async def _deadline(self) -> AsyncIterator[None]:
+        """With the broker gone, each of aiokafka's calls waits for ever."""
+        try:
+            async with asyncio.timeout(self.timeout):
+                yield
+        except errors.KafkaError:
+            self.producer.raise_if_ended()
+            raise
+
+    async def _send(self, records: Iterable[Outgoing], now: float) -> Written:
+        """A partition has one batch on its way, so that none can land behind one that failed."""
+        written = defaultdict(list)
+        flying: dict[TopicPartition, tuple[Any, Any]] = {}
+
+        async def land(target: TopicPartition) -> None:
+            batch, sent = flying.pop(target)
+            try:
+                first = (await sent).offset
+            except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
+                raise TooLarge(target.topic, batch.size()) from None
+            written[target].append(range(first, first + batch.record_count()))
+
+        for target, batch in self._batches(records, stamp=max(0, int(1000 * now))):
+            if target in flying:
+                await land(target)
+            sent = await self.producer.send_batch(batch, target.topic, partition=target.partition)
+            flying[target] = batch, sent
+        for target in list(flying):
+            await land(target)
+        return written
+
+    def _batches(self, records: Iterable[Outgoing], stamp: int) -> Iterator[tuple[Any, Any]]:
+        """Whole batches, since aiokafka's `send` costs several times as much a record."""
+        filling: dict[tuple[str, int], Any] = defaultdict(self.producer.create_batch)
+        for topic, key, value, partition, headers in records:
+            place = topic, partition
+            while not filling[place].append(
+                timestamp=stamp, key=key, value=value, headers=list(headers)
+            ):
+                yield TopicPartition(*place), filling.pop(place)
+        for place, batch in filling.items():
+            yield TopicPartition(*place), batch

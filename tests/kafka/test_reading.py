@@ -229,9 +229,8 @@ async def test_a_follower_never_skips_what_is_gone(broker, settings, source):
         assert await values(reader, source) == [b"kept"]
         for offset in 0, 3:
             async with reader.follow({source: offset}) as follower:
-                with pytest.raises(OutOfRange) as gone:
+                with pytest.raises(OutOfRange, match=f"{source.topic} has no offset {offset}"):
                     await follower.poll(30)
-            assert (gone.value.source, gone.value.offset) == (source, offset)
 
 
 async def test_a_deleted_topic_stays_away_while_it_is_followed(broker, settings, source, topics):

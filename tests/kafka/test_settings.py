@@ -57,7 +57,7 @@ def test_one_file_serves_every_command(file):
         ('security_protocol = "SASL_SSL"\nsasl_mechanism = "OAUTHBEARER"', "needs sasl_token_file"),
         ("mqtt_rate = 0", "mqtt_rate: "),
         ('sasl_password = ["hunter2"]', "sasl_password: "),
-        ("sasl_password = hunter2", "is not TOML"),
+        ("sasl_password = hunter2", "is not valid TOML"),
         ('sasl_pasword = "hunter2"', "did you mean sasl_password?"),
         ('mqtt_password = "hunter2"', "needs mqtt_username"),
         ('mqtt_tls_ca_file = "ca.pem"', "need mqtt_tls = true"),

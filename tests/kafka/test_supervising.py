@@ -6,10 +6,9 @@ import pytest
 from aiokafka import errors
 
 from strikelister.errors import UserError
-from strikelister.kafka.clients import ClientFault
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import Fenced, Unreachable
-from strikelister.kafka.supervising import supervise
+from strikelister.kafka.diagnosis import ClientFault, Unreachable
+from strikelister.kafka.tasks import supervise
 
 SETTINGS = KafkaSettings(bootstrap="nowhere.invalid")
 
@@ -26,21 +25,21 @@ def failing(*faults):
 
 
 @pytest.mark.parametrize(
-    ("fault", "kind"),
+    ("fault", "words"),
     [
-        (TimeoutError(), Unreachable),
-        (ConnectionResetError(), Unreachable),
-        (errors.NotEnoughReplicasError(), Unreachable),
-        (ClientFault("AssertionError()"), Unreachable),
-        (asyncio.CancelledError(), Unreachable),
-        (Unreachable("away"), Unreachable),
-        (errors.InvalidProducerEpoch(), Fenced),
+        (TimeoutError(), "stopped answering"),
+        (ConnectionResetError(), "ConnectionResetError"),
+        (errors.NotEnoughReplicasError(), "NotEnoughReplicasError"),
+        (ClientFault("AssertionError()"), "AssertionError"),
+        (asyncio.CancelledError(), "stopped answering"),
+        (Unreachable("away"), "away"),
+        (errors.InvalidProducerEpoch(), "was fenced"),
     ],
 )
-async def test_what_may_pass_is_told_and_tried_again(fault, kind):
+async def test_what_may_pass_is_told_and_tried_again(fault, words):
     told = []
     assert await supervise(SETTINGS, failing(fault), told.append) == "done"
-    assert [type(it) for it in told] == [kind]
+    assert [(type(it), words in str(it)) for it in told] == [(Unreachable, True)]
 
 
 @pytest.mark.parametrize(

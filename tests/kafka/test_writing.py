@@ -7,9 +7,8 @@ from aiokafka import TopicPartition
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import Fenced
 from strikelister.kafka.reader import reading
-from strikelister.kafka.supervising import supervise
+from strikelister.kafka.tasks import supervise
 from strikelister.kafka.topics import largest_record
 from strikelister.kafka.writer import Outgoing, TooLarge, fence, sending
 
@@ -37,11 +36,11 @@ async def test_records_keep_their_order_and_headers_over_many_batches(broker, se
 
 @pytest.mark.parametrize(("ahead", "is_now"), [(0, True), (86_400, False)])
 async def test_an_aborted_record_has_a_timestamp_whatever_the_hosts_clock(settings, ahead, is_now):
-    state = TopicPartition(settings.state_topic, 0)
+    log = TopicPartition(settings.listings_topic, 0)  # Compaction would take aborted ones away.
     async with fence(settings, 0, clock=lambda: time.time() + ahead) as writer:
-        assert [await writer.locate_end(state), await writer.locate_end(state)] == [0, 2]
+        assert [await writer.locate_end(log), await writer.locate_end(log)] == [0, 2]
     async with reading(settings) as reader:
-        stamps = [it.timestamp async for it in reader.read(state, aborted=True)]
+        stamps = [it.timestamp async for it in reader.read(log, aborted=True)]
     assert stamps == 2 * [pytest.approx(1000 * time.time() * is_now, abs=300_000 * is_now)]
 
 
@@ -71,7 +70,7 @@ async def test_a_fenced_writer_starts_over_and_a_refusal_ends_it(broker, setting
 
     with pytest.raises(UserError, match="person"):
         await supervise(settings, work, told.append)
-    assert [type(it) for it in told] == [Fenced]
+    assert ["was fenced" in str(it) for it in told] == [True]
     assert broker.values(settings.listings_topic, 1) == [b"1"]
 
 
@@ -91,7 +90,7 @@ async def test_the_group_joins_a_transaction_only_once_its_records_are_written(b
     """Kafka would turn away a record that came meanwhile, and the retry would delay the commit."""
     seen = []
     async with fence(settings, 0) as writer:
-        client = writer._producer.client
+        client = writer.producer.client
         ask = client.send
 
         async def watched(node, request, **options):

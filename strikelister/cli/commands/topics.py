@@ -1,10 +1,13 @@
-"""`topics`: the upkeep of the daemon's topics."""
+"""Create, repair, back up and restore the daemon's Kafka topics.
+
+Example: strikelister topics create --bootstrap localhost:9092
+"""
 
 import contextlib
 import sys
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, BinaryIO
+from typing import BinaryIO
 
 import typer
 
@@ -12,60 +15,35 @@ from strikelister.admin.backup import back_up, restore_backup
 from strikelister.admin.creating import create_topics
 from strikelister.admin.repair import repair_state
 from strikelister.cli.kafka_options import KafkaFlags
-from strikelister.cli.parsing import add_command
+from strikelister.cli.options import argument, flag
 from strikelister.errors import UserError
-from strikelister.kafka.reader import Reader, reading
-from strikelister.kafka.supervising import once
+from strikelister.kafka.reader import read_once
 
 
 def create(
     kafka: KafkaFlags,
-    partitions: Annotated[
-        int | None,
-        typer.Option(
-            min=1,
-            max=10_000,
-            metavar="N",
-            help="Input partitions, for replicas to share.",
-            show_default="1",
-        ),
-    ] = None,
-    replication_factor: Annotated[
-        int | None,
-        typer.Option(
-            min=1,
-            max=100,
-            metavar="N",
-            help="Copies of each record.",
-            show_default="3, or one a broker",
-        ),
-    ] = None,
+    partitions: int | None = flag(
+        "Input partitions, for replicas to share.", min=1, max=10_000, show_default="1"
+    ),
+    replication_factor: int | None = flag(
+        "Copies of each record.", min=1, max=100, show_default="3, or one a broker"
+    ),
 ) -> None:
     """Create the ticks, listings, boards, dead-letter and state topics. Safe to run again.
 
     Example: strikelister topics create --partitions 3
     """
-    typer.echo(_report(kafka, lambda reader: create_topics(reader, partitions, replication_factor)))
+    done = read_once(
+        kafka.settings(), lambda reader: create_topics(reader, partitions, replication_factor)
+    )
+    typer.echo("\n".join(done))
 
 
 def repair(
     kafka: KafkaFlags,
-    skip_lost_ticks: Annotated[
-        bool,
-        typer.Option(
-            "--skip-lost-ticks", help="Where unread ticks are gone, go on from the oldest kept."
-        ),
-    ] = False,
-    restate: Annotated[
-        bool,
-        typer.Option(
-            "--restate", help="Where listings are lost, have the daemon publish all that stands."
-        ),
-    ] = False,
-    take_over: Annotated[
-        bool,
-        typer.Option("--take-over", help="Take the topics of a deployment that is gone for good."),
-    ] = False,
+    skip_lost_ticks: bool = flag("Where unread ticks are gone, go on from the oldest kept."),
+    restate: bool = flag("Where listings are lost, have the daemon publish all that stands."),
+    take_over: bool = flag("Take the topics of a deployment that is gone for good."),
 ) -> None:
     """Make the stored state fit again, after partitions, pins or a topic have changed.
 
@@ -73,26 +51,26 @@ def repair(
 
     Example: strikelister topics repair --settings strikelister.toml
     """
-    done = _report(kafka, lambda reader: repair_state(reader, skip_lost_ticks, restate, take_over))
-    typer.echo(done or "Nothing needs repair.")
+    done = read_once(
+        kafka.settings(), lambda reader: repair_state(reader, skip_lost_ticks, restate, take_over)
+    )
+    typer.echo("\n".join(done) or "Nothing needs repair.")
 
 
 def backup(
-    file: Annotated[Path, typer.Argument(help="The file to write, or - for standard output.")],
-    kafka: KafkaFlags,
+    kafka: KafkaFlags, file: Path = argument("The file to write, or - for standard output.", "FILE")
 ) -> None:
     """Write the books, the listings and the unread ticks to one file. The daemon may be running.
 
     Example: strikelister topics backup monday.backup.gz
     """
     with _writing(file) as target:
-        done = _report(kafka, lambda reader: back_up(reader, target))
+        done = read_once(kafka.settings(), lambda reader: back_up(reader, target))
     typer.echo(done, err=True)
 
 
 def restore(
-    file: Annotated[Path, typer.Argument(help="A backup, or - for standard input.")],
-    kafka: KafkaFlags,
+    kafka: KafkaFlags, file: Path = argument("A backup, or - for standard input.", "FILE")
 ) -> None:
     """Fill empty topics from a backup, on any cluster. Run `topics create` first.
 
@@ -103,26 +81,11 @@ def restore(
     except OSError as error:
         raise UserError(f"Cannot read {file}: {error.strerror}.") from None
     with source:
-        typer.echo(_report(kafka, lambda reader: restore_backup(reader, source)))
+        done = read_once(kafka.settings(), lambda reader: restore_backup(reader, source))
+    typer.echo("\n".join(done))
 
 
-app = typer.Typer(
-    help="Create, repair, back up and restore the daemon's Kafka topics.",
-    epilog="Example: strikelister topics create --bootstrap localhost:9092",
-    no_args_is_help=True,
-)
-for command in (create, repair, backup, restore):
-    add_command(app, command)
-
-
-def _report(kafka: KafkaFlags, work: Callable[[Reader], Awaitable[list[str]]]) -> str:
-    settings = kafka.settings()
-
-    async def connected() -> list[str]:
-        async with reading(settings) as reader:
-            return await work(reader)
-
-    return "\n".join(once(settings, connected()))
+SUBCOMMANDS = create, repair, backup, restore
 
 
 @contextlib.contextmanager

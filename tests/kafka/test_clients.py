@@ -6,8 +6,9 @@ import sys
 
 import pytest
 
-from strikelister.kafka.clients import ClientFault, group_member, started
+from strikelister.kafka.clients import Consumer, started
 from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.diagnosis import ClientFault
 from tests.support import ROOT
 
 
@@ -44,7 +45,7 @@ async def main(bootstrap, topic):
         AIOKafkaProducer(bootstrap_servers=bootstrap, transactional_id=topic) as own,
         reading(Settings(bootstrap=bootstrap), topic),
     ):
-        assert parts() != stock and type(own.client) is AIOKafkaClient
+        assert parts() == stock and type(own.client) is AIOKafkaClient
         async with own.transaction():
             await own.send(topic, b"the host's")
 
@@ -52,7 +53,7 @@ asyncio.run(main(*sys.argv[1:]))
 """
 
 
-def test_importing_patches_nothing_and_a_hosts_own_client_goes_on(broker, topics):
+def test_nothing_shared_is_changed_and_a_hosts_own_client_goes_on(broker, topics):
     broker.create_topic(topics.ticks)
     done = python(HOST_PROGRAM, broker.bootstrap, topics.ticks)
     assert done.returncode == 0, done.stderr
@@ -60,7 +61,7 @@ def test_importing_patches_nothing_and_a_hosts_own_client_goes_on(broker, topics
 
 
 async def test_aiokafkas_own_slips_are_told_from_ours(broker):
-    async with started(group_member(KafkaSettings(bootstrap=broker.bootstrap))) as consumer:
+    async with started(Consumer(KafkaSettings(bootstrap=broker.bootstrap))) as consumer:
         with pytest.raises(ClientFault, match="AssertionError"):
             await consumer.getmany("no partition")  # which aiokafka checks with an `assert`
 
@@ -77,14 +78,14 @@ def test_no_other_module_touches_inner_parts():
     packages = ["kafka", "daemon", "admin", "web", "mirror"]
     files = [it for name in packages for it in (ROOT / "strikelister" / name).rglob("*.py")]
     touching = [it.name for it in files if any(map(is_inner, ast.walk(ast.parse(it.read_text()))))]
-    assert touching == ["patches.py"]
+    assert touching == ["clients.py"]
 
 
 LEFT_EARLY = """
 import sys
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import reading
-from strikelister.kafka.supervising import once
+from strikelister.kafka.tasks import once
 
 async def read(settings, topic):
     async with reading(settings) as reader:
