@@ -1,27 +1,30 @@
-"""What waits for the next transaction, and the replica's copy of what it has stored.
+"""The three parts of a transaction: the outbox, the boards and the state."""
 
-Nothing is counted or logged until it has been committed.
-"""
-
+import asyncio
+import contextlib
 import time
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import orjson
 import structlog
+from aiokafka import TopicPartition
+from prometheus_client import Counter
 
-from strikelister.daemon.metrics import Metrics
-from strikelister.daemon.restore import Share
-from strikelister.daemon.timer import Clock
+from strikelister.daemon import metrics
+from strikelister.daemon.group import Share
 from strikelister.engine import changes
-from strikelister.errors import Reason, Refusal
+from strikelister.engine.restating import Restated
+from strikelister.errors import Refusal, UserError
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.records import Oversize, Record
 from strikelister.kafka.state import state_record, stored_values
 from strikelister.kafka.writer import Outgoing, Writer
-from strikelister.market.prices import format_ladder
+from strikelister.market.prices import format_price
+from strikelister.wire.checking import Scan
 from strikelister.wire.dead_letter import DeadLetter
+from strikelister.wire.fold import Board, Ledger
 from strikelister.wire.outbound import encode
 
 log = structlog.get_logger()
@@ -30,28 +33,52 @@ FULL_BYTES = 2 << 20
 PRODUCT_BYTES = 8 << 10  # more for each product, since a commit stores every changed book too
 GATHER_SECONDS = 0.008  # how long a settlement's changes wait for those of the next, or a close
 MOST_GATHER_SECONDS = 0.05  # however many follow
-LOG_SECONDS = 60  # Refusals take one line for each reason in this time, however many there are.
 
 
 class Outbox:
-    def __init__(self, share: Share, metrics: Metrics) -> None:
+    """What waits for one transaction. Nothing is counted or logged until it has been committed."""
+
+    def __init__(self, share: Share) -> None:
         self.records: list[Outgoing] = []
         self.changes: list[changes.Record] = []
+        self.room = FULL_BYTES + PRODUCT_BYTES * len(share.products)  # It is full below 0.
         self._share = share
-        self._metrics = metrics
-        self._room = FULL_BYTES + PRODUCT_BYTES * len(share.products)
-        self._bytes = 0
         self._began = 0.0  # when the first record came
         self._settling: dict[str, float] = {}  # when each product settled, unless it has closed
-        self._caused_at: list[int] = []  # the timestamps of the records that caused the changes
-        self._refused: list[tuple[Reason, str, int]] = []  # each with its detail and offset
-        self._refused_orders = 0
-        self._unlogged = Counter[Reason]()
-        self._logged_at: dict[Reason, float] = {}
+        self._reports: list[Callable[[], None]] = []
 
-    @property
-    def is_full(self) -> bool:
-        return self._bytes >= self._room
+    def add(self, topic: str, key: str, value: bytes, partition: int = 0) -> None:
+        if not self.records:
+            self._began = time.monotonic()
+        self.records.append(Outgoing(topic, key.encode(), value, partition))
+        self.room -= len(value)
+
+    def publish(self, news: Sequence[changes.Record], timestamp: int = 0) -> None:
+        """`timestamp` is that of the input record that caused them, if one did."""
+        for change in news:
+            self.add(self._share.listings.topic, change.product, encode(change))
+            if isinstance(change, changes.DaySummary):
+                self._settling.pop(change.product, None)
+            elif _follows_settlement(change):
+                self._settling[change.product] = time.monotonic()
+        self.changes += news
+        self._reports.append(partial(metrics.published, self._share, news, timestamp))
+
+    def refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
+        if isinstance(record, Oversize):  # which, having no value, was taken for a tombstone
+            refusal = record.refusal()
+        reason, offset, is_tick = refusal.reason, record.offset, source == self._share.ticks
+        letter = DeadLetter.of(
+            refusal, source[0], source[1], offset, record.timestamp, record.key, record.value
+        ).model_copy(update={"unmapped": not is_tick})
+        self.add(self._share.settings.dead_letters_topic, reason, letter.encode())
+        if is_tick and _is_attended(record.value):
+            self.count(metrics.refused_orders)
+        else:
+            self._reports.append(partial(metrics.refused, reason, refusal.detail, source, offset))
+
+    def count(self, counter: Counter, amount: int = 1) -> None:
+        self._reports.append(partial(counter.inc, amount))
 
     def patience(self) -> float:
         """For how many more seconds it is worth reading on before a commit.
@@ -59,99 +86,16 @@ class Outbox:
         Settlements come many at a time, and a close often follows. To commit the first alone would
         hold up the rest.
         """
-        if self.is_full or not self._settling:
+        if self.room < 0 or not self._settling:
             return 0
         latest = max(self._settling.values())
         until = min(latest + GATHER_SECONDS, self._began + MOST_GATHER_SECONDS)
         return max(0, until - time.monotonic())
 
-    def publish(self, news: Sequence[changes.Record], timestamp: int = 0) -> None:
-        """`timestamp` is that of the input record that caused them, if one did."""
-        for change in news:
-            self._add(self._share.listings.topic, change.product, encode(change))
-            if isinstance(change, changes.DaySummary):
-                self._settling.pop(change.product, None)
-            elif _follows_settlement(change):
-                self._settling[change.product] = time.monotonic()
-        self.changes += news
-        if timestamp > 0:
-            self._caused_at.append(timestamp)
-
-    def refuse(self, record: Record, refusal: Refusal) -> None:
-        if isinstance(record, Oversize):  # which, having no value, was taken for a tombstone
-            refusal = record.refusal()
-        topic, partition = self._share.ticks
-        letter = DeadLetter.of(
-            refusal, topic, partition, record.offset, record.timestamp, record.key, record.value
-        )
-        self._add(self._share.settings.dead_letters_topic, refusal.reason, letter.encode())
-        if _is_attended(record.value):
-            self._refused_orders += 1
-        else:
-            self._refused.append((refusal.reason, refusal.detail, record.offset))
-
-    def commit(self, now: datetime) -> None:
-        """Count and log what was here, and start empty."""
-        for timestamp in self._caused_at:
-            self._metrics.tick_to_publish.observe(max(0, time.time() - timestamp / 1000))
-        for change in self.changes:
-            self._report(change, now)
-        for refused in self._refused:
-            self._report_refusal(*refused)
-        self._metrics.refused_orders.inc(self._refused_orders)
-        self.records, self.changes, self._caused_at, self._refused = [], [], [], []
-        self._settling, self._bytes, self._refused_orders = {}, 0, 0
-
-    def _add(self, topic: str, key: str, value: bytes) -> None:
-        if not self.records:
-            self._began = time.monotonic()
-        self.records.append(Outgoing(topic, key.encode(), value))
-        self._bytes += len(value)
-
-    def _report_refusal(self, reason: Reason, detail: str, offset: int) -> None:
-        now = time.monotonic()
-        self._metrics.refusals.labels(reason.value).inc()
-        self._unlogged[reason] += 1
-        if reason not in self._logged_at or now - self._logged_at[reason] >= LOG_SECONDS:
-            self._logged_at[reason] = now
-            log.warning(
-                "refused input",
-                reason=reason.value,
-                count=self._unlogged.pop(reason),
-                detail=detail,
-                partition=self._share.number,
-                offset=offset,
-            )
-
-    def _report(self, change: changes.Record, now: datetime) -> None:
-        metrics, product = self._metrics, change.product
-        match change:
-            case changes.StrikesAdded(series=series, strikes=strikes):
-                metrics.added.labels(product).inc(len(strikes))
-                if change.alarm:
-                    metrics.alarms.labels(product).inc(len(strikes))
-                    ladder = format_ladder(strikes)
-                    log.error("open interest in an unlisted strike", series=series, strikes=ladder)
-            case changes.StrikesDelisted(series=series, strikes=strikes):
-                counter = metrics.withdrawn if change.withdrawn else metrics.delisted
-                counter.labels(product).inc(len(strikes))
-                # An event is applied as of its own time, however late it is read.
-                if now >= self._share.rules.products[product].opens(change.effective_date):
-                    metrics.withdrawn_late.labels(product).inc(len(strikes))
-                    log.error(
-                        "withdrawn after the open",
-                        series=series,
-                        strikes=format_ladder(strikes),
-                        opened=str(change.effective_date),
-                    )
-            case changes.DayComplete():
-                log.info(
-                    "day complete",
-                    product=product,
-                    trade_date=str(change.trade_date),
-                    strikes=change.count,
-                    stale=list(change.stale),
-                )
+    def report(self) -> None:
+        """The records have been committed."""
+        for report in self._reports:
+            report()
 
 
 def _follows_settlement(change: changes.Record) -> bool:
@@ -163,14 +107,116 @@ def _follows_settlement(change: changes.Record) -> bool:
 
 def _is_attended(message: bytes | None) -> bool:
     """Whether its sender says that a person is waiting for the answer, as `request` does."""
-    if not message or b'"attended"' not in message:
-        return False
-    try:
-        return orjson.loads(message)["attended"] is True
-    except (ValueError, TypeError, KeyError):
-        return False
+    if message and b'"attended"' in message:
+        with contextlib.suppress(ValueError, TypeError, KeyError):
+            return orjson.loads(message)["attended"] is True
+    return False
 
 
+@dataclass
+class Boards:
+    """Those of one partition. A board is only a fold of the listings, so no board may stop them.
+
+    One that cannot be folded or stored is deleted, so that nobody takes the old one for it.
+    """
+
+    share: Share
+    seqs: dict[str, int]  # Each product's last committed, even if it has no board.
+    most_bytes: int
+    committed: dict[str, Board] = field(default_factory=dict)
+    unkept: set[str] = field(default_factory=set)  # These have listings, and no stored board.
+    _changed: dict[str, Board | None] = field(default_factory=dict)
+
+    async def restore(self, reader: Reader) -> None:
+        """Take each stored board that is at its book's `seq`, and fold the others again."""
+        topic, keys = self.share.boards, {name.encode() for name in self.seqs}
+        records = reader.read(topic, stop=await reader.end(topic))
+        stored = {record.key: record.value async for record in records if record.key in keys}
+        for name, seq in self.seqs.items():
+            value = stored.get(name.encode())
+            with contextlib.suppress(UserError):  # It is no board.
+                if value and (board := Board.decode(value)).seq == seq and board.product == name:
+                    self.committed[name] = board
+            if (seq or value) and name not in self.committed:
+                self._changed[name] = None
+            await asyncio.sleep(0)
+        if wanted := {name for name in self._changed if self.seqs[name]}:
+            await self._fold_again(reader, wanted)
+
+    def records(self, news: Iterable[changes.Record]) -> list[Outgoing]:
+        """The boards that must be in one transaction with these changes."""
+        by_product: dict[str, list[changes.Record]] = {name: [] for name in self._changed}
+        for change in news:
+            by_product.setdefault(change.product, []).append(change)
+        records = []
+        for name, own in by_product.items():
+            try:
+                value = self._fold(name, own)
+            except Exception as error:  # Not even a bug in the fold may hold a listing back.
+                value = self._changed[name] = None
+                self._give_up(name, repr(error))
+            records.append(Outgoing(self.share.boards.topic, name.encode(), value))
+        return records
+
+    def commit(self, news: Iterable[changes.Record]) -> None:
+        """Those `records` have been committed."""
+        self.seqs.update((change.product, change.seq) for change in news)
+        for name, board in self._changed.items():
+            before = self.committed.pop(name, None) or Board()
+            if board:
+                self.committed[name] = board
+                _log_reviews(board, before)
+        self._changed = {}
+
+    async def _fold_again(self, reader: Reader, products: set[str]) -> None:
+        listings, ledger = self.share.listings, Ledger(pruned=True)
+        scan, keys = Scan(ledger, log.info), {name.encode() for name in products}
+        async for record in reader.read(listings, stop=await reader.end(listings)):
+            if record.key in keys:
+                scan.feed(record.value, f"{listings.topic} offset {record.offset}")
+        for name in products:
+            if (board := ledger.boards.get(name)) and board.seq == self.seqs[name]:
+                self._changed[name] = board
+            else:
+                self._give_up(name, str(scan.faults.get(name, "Its last listings are lost.")))
+        log.info("boards filled", products=sorted(products - self.unkept))
+
+    def _fold(self, name: str, news: list[changes.Record]) -> bytes | None:
+        """The product's board after these changes, if it can be stored."""
+        board = self.committed[name].copy() if name in self.committed else self._changed.get(name)
+        for change in news:
+            # A product whose listings are damaged has no board until it is restated.
+            if board or change.seq == 1 or isinstance(change, Restated):
+                board = (board or Board()).apply(change)
+        self._changed[name] = board
+        if board is None:
+            return None
+        if len(value := board.encode()) <= self.most_bytes:
+            self.unkept.discard(name)
+            return value
+        advice = f"raise max.message.bytes and segment.bytes on {self.share.boards.topic}"
+        self._give_up(
+            name, f"Its board takes {len(value)} bytes; {advice}, and restart the replica."
+        )
+        return None
+
+    def _give_up(self, name: str, cause: str) -> None:
+        if name not in self.unkept:
+            self.unkept.add(name)
+            log.warning("boards are not kept", product=name, cause=cause)
+
+
+def _log_reviews(board: Board, before: Board) -> None:
+    """Name each price to review once, when it arrives."""
+    known = {entry.label for entry in before.review + before.doubts}
+    for entry in board.review + board.doubts:
+        if entry.label not in known:
+            price = {"symbol": entry.symbol, "type": entry.type, "price": format_price(entry.price)}
+            oddity = {"doubted": entry.doubted, "detail": entry.detail}
+            log.warning("price to review", product=board.product, **price, **oddity)
+
+
+@dataclass
 class StateCopy:
     """What a partition of the state topic holds, to write again if that topic is made anew.
 
@@ -178,49 +224,50 @@ class StateCopy:
     offsets never go back, so if the end of this one has, it is a new topic.
     """
 
-    def __init__(self, share: Share, metrics: Metrics) -> None:
-        self.values: dict[str, bytes] = {}
-        self.least_end = 0  # The partition reaches at least to this offset.
-        self.has_committed = False
-        self._is_lost = False
-        self._share = share
-        self._metrics = metrics
+    share: Share
+    values: dict[str, bytes | None] = field(default_factory=dict)
+    least_end: int = 0  # The partition reaches at least to this offset.
+    has_committed: bool = False
+    _is_lost: bool = False
 
-    def records(self, values: Mapping[str, bytes | None]) -> list[Outgoing]:
-        settings, partition = self._share.settings, self._share.number
-        return [state_record(settings, partition, key, value) for key, value in values.items()]
-
-    def commit(self, values: Mapping[str, bytes | None]) -> None:
-        """Those `records` have been committed."""
+    async def commit(
+        self,
+        writer: Writer,
+        values: Mapping[str, bytes | None],
+        beside: Iterable[Outgoing] = (),
+        offsets: Mapping[TopicPartition, int] | None = None,
+    ) -> None:
+        """Store these values, in one transaction with the records and offsets beside them."""
+        settings, number = self.share.settings, self.share.number
+        records = [state_record(settings, number, key, value) for key, value in values.items()]
+        await writer.commit([*beside, *records], offsets, settings.group)
+        self.values |= values
         self.has_committed = True
         self.least_end += len(values) + 1  # The previous marker counts. The last may be on its way.
-        for key, value in values.items():
-            if value is None:
-                self.values.pop(key, None)
-            else:
-                self.values[key] = value
 
     async def is_the_only_one(self, reader: Reader) -> bool:
         """Whether the topic has been deleted, or made anew and not yet mended."""
-        state = self._share.state
+        state = self.share.state
         if not self.has_committed:
             return False
         return not await reader.layouts([state.topic]) or await reader.end(state) < self.least_end
 
-    async def probe(self, reader: Reader, writer: Writer, clock: Clock) -> int:
+    async def probe(self, reader: Reader, writer: Writer) -> int:
         """Find where the partition ends, set the clock by the broker's, and mend a new topic."""
-        share = self._share
-        end = await writer.locate_end(share.state)
+        state = self.share.state
+        end = await writer.locate_end(state)
         self._is_lost |= self.has_committed and end < self.least_end
         self.least_end = end + 1
-        clock.set(await reader.marker_time(share.state, end))
+        self.share.clock.set(await reader.marker_time(state, end))
         if not self._is_lost:
             return end
-        present = await stored_values(reader, share.number, end)  # These are later than the copy.
-        lacking = {key: value for key, value in self.values.items() if key not in present}
-        await writer.commit(self.records(lacking))
-        self.commit(lacking)
+        present = await stored_values(
+            reader, state.partition, end
+        )  # These are later than the copy.
+        await self.commit(
+            writer, {key: it for key, it in self.values.items() if key not in present}
+        )
         self._is_lost = False
-        self._metrics.state_rewrites.inc()
-        log.error("state written again", topic=share.state.topic, partition=share.number)
-        return await self.probe(reader, writer, clock)
+        metrics.state_rewrites.inc()
+        log.error("state written again", **state._asdict())
+        return await self.probe(reader, writer)

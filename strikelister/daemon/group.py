@@ -1,13 +1,15 @@
-"""The consumer group, which only deals partitions out, and who in it has the rules that prevail."""
+"""The consumer group: the shares that it deals out, and who in it has the rules that prevail."""
 
 import asyncio
 import contextlib
 import re
 import time
 from collections.abc import AsyncIterator, Iterable
+from dataclasses import dataclass, field
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
+from strikelister.daemon.timer import Clock
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
 from strikelister.kafka.clients import group_member, started
@@ -15,11 +17,35 @@ from strikelister.kafka.patches import assignment_confirmed
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.settings import Settings
 from strikelister.kafka.state import Deployment, Progress
+from strikelister.rules.ruleset import RuleSet
 
 HEARTBEAT_SECONDS = 0.25  # A replica learns from a heartbeat that partitions are being dealt.
 ABSENT_SECONDS = 15  # longer than a living replica needs to join again after a fault of Kafka's
 
 _CLIENT_ID = re.compile(r"strikelister-(?P<digest>\w+)-(?P<started>\d+\.\d+)")
+
+
+@dataclass
+class Share:
+    """One of the `count` partitions of the ticks, after what all a replica's work has in common."""
+
+    settings: Settings
+    rules: RuleSet
+    clock: Clock
+    rollout: "Rollout"
+    relayed: dict[str, float]  # up to when each feed is, on the monotonic clock
+    number: int
+    count: int
+
+    def __post_init__(self) -> None:
+        self.products = {name for name in self.rules.products if self.home(name) == self.number}
+        self.ticks = TopicPartition(self.settings.ticks_topic, self.number)
+        self.state = TopicPartition(self.settings.state_topic, self.number)
+        self.listings = TopicPartition(self.settings.listings_topic, 0)
+        self.boards = TopicPartition(self.settings.boards_topic, 0)
+
+    def home(self, product: str) -> int:
+        return self.settings.partition_of(product, self.count)
 
 
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -103,6 +129,7 @@ class Superseded(Exception):
     """A replica that was started later, with other rules, has worked on the partition."""
 
 
+@dataclass
 class Rollout:
     """While replicas of two rule sets run, those of the newest replica prevail.
 
@@ -111,13 +138,12 @@ class Rollout:
     age never changes, so two replicas always agree on which of them yields.
     """
 
-    def __init__(self, digest: str) -> None:
-        self.starting = True
-        self._digest = digest
-        self._started = time.time()
-        self._yielded_to = 0.0  # when the replica that last superseded this one was started
-        self._gone_until: float | None = None  # newer replicas started up to then have all gone
-        self._absent_since: float | None = None
+    _digest: str
+    starting: bool = True
+    _started: float = field(default_factory=time.time)
+    _yielded_to: float = 0  # when the replica that last superseded this one was started
+    _gone_until: float | None = None  # newer replicas started up to then have all gone
+    _absent_since: float | None = None
 
     @property
     def client_id(self) -> str:

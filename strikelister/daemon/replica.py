@@ -12,14 +12,13 @@ from functools import partial
 
 import structlog
 
-from strikelister.daemon import feeds
+from strikelister.daemon import feeds, metrics
 from strikelister.daemon.commit import StateCopy
-from strikelister.daemon.group import Member, Rollout, Superseded
-from strikelister.daemon.metrics import Metrics, Reading
-from strikelister.daemon.partition import PARKED_SECONDS, Partition
-from strikelister.daemon.restore import Share, restore
+from strikelister.daemon.group import Member, Rollout, Share, Superseded
+from strikelister.daemon.restore import restore
 from strikelister.daemon.timer import Clock
 from strikelister.daemon.topic_checks import watch_risks
+from strikelister.daemon.worker import PARKED_SECONDS, Partition
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
 from strikelister.kafka.diagnosis import Unreachable
@@ -70,19 +69,16 @@ class Replica:
             Mapper(feed, rules)  # This refuses a feed that does not fit the rules.
         self._settings = settings
         self._rules = rules
-        self._clock = Clock()
-        self._metrics = Metrics(rules, self._readings, lambda: not self.not_ready())
-        self._feed_metrics = feeds.FeedMetrics(
-            self._metrics.registry, settings, self._metrics.refusals
-        )
         self._rollout = Rollout(rules.digest)
+        self._share = partial(Share, settings, rules, Clock(), self._rollout, {})
+        self._feed_metrics = feeds.FeedMetrics(metrics.registry, settings, metrics.refusals)
         self._stopping = asyncio.Event()
         self._member: Member | None = None
         self._partitions: dict[int, Partition] = {}
         self._copies: dict[int, StateCopy] = {}  # Each lasts until its partition goes to another.
-        self._relayed: dict[str, float] = {}  # up to when each feed is, on the monotonic clock
         self._trouble = "connecting to Kafka"  # why it is not in the group
         self._beat = time.monotonic()
+        metrics.begin(rules, self._readings)
 
     def not_alive(self) -> str | None:
         """Every wait has a deadline, so a loop that has not come round for this long is stuck."""
@@ -111,9 +107,9 @@ class Replica:
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
-        settings, registry = self._settings, self._metrics.registry
+        settings = self._settings
         host, port = settings.http_host, settings.http_port
-        async with serving(host, port, registry, self.not_alive, self.not_ready) as port:
+        async with serving(host, port, metrics.registry, self.not_alive, self.not_ready) as port:
             log.info(
                 "started",
                 bootstrap=settings.bootstrap,
@@ -132,7 +128,7 @@ class Replica:
 
     async def _failed(self, failure: UserError) -> None:
         self._trouble, self._beat = str(failure), time.monotonic()
-        self._metrics.failures.inc()
+        metrics.failures.inc()
         log.warning("Kafka failed; starting over", cause=self._trouble)
         await tasks.abandon_strays()
 
@@ -140,7 +136,7 @@ class Replica:
         settings = self._settings
         while not self._stopping.is_set():
             async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
-                risks = partial(watch_risks, reader, self._metrics.topic_risks)
+                risks = partial(watch_risks, reader)
                 try:
                     await tasks.first(
                         self._join(reader), self._keep_up("topics at risk go unseen", risks)
@@ -154,7 +150,7 @@ class Replica:
         await self._stand_aside(reader)
         await self._await_state_topic(reader)
         count = await require_topics(reader)
-        shares = [Share(self._settings, self._rules, number, count) for number in range(count)]
+        shares = [self._share(number, count) for number in range(count)]
         if self._rollout.starting:
             await self._await_turn(reader, shares)
         await self._take_part(reader, shares)
@@ -177,13 +173,13 @@ class Replica:
         """
         if not self._rollout.is_superseded:
             return
-        self._metrics.superseded.set(1)
+        metrics.superseded.set(1)
         self._rollout.observe(None)  # Nobody has been looking.
         while self._rollout.is_superseded:
             await self._wait(1)
             self._rollout.observe(await reader.group_members(self._settings.group))
         log.info("no newer replica is left; going back to work")
-        self._metrics.superseded.set(0)
+        metrics.superseded.set(0)
         self._trouble = "joining the group"
 
     async def _await_turn(self, reader: Reader, shares: list[Share]) -> None:
@@ -209,7 +205,7 @@ class Replica:
         refused: dict[int, UserError] = {}
         for share in shares:
             try:
-                await restore(reader, share, self._rollout, ends[share.state], fenced=False)
+                await restore(reader, share, ends[share.state], fenced=False)
             except Unreachable:
                 raise
             except UserError as refusal:
@@ -220,11 +216,13 @@ class Replica:
     async def _take_part(self, reader: Reader, shares: list[Share]) -> None:
         """Be a member of the group until told to stop, or until anything fails."""
         member = Member(self._settings, len(shares), self._rollout.client_id)
-        chores: dict[str, Chore] = {"the pulse is not written": self._write_pulses}
+        chores: dict[str, Chore] = {
+            "the pulse is not written": partial(self._write_pulses, shares[0].clock)
+        }
         if self._settings.feeds:
             chores["the feeds are not relayed"] = partial(self._relay, member, shares)
             chores["the feeds are not watched"] = partial(
-                feeds.watch, self._settings, self._relayed
+                feeds.watch, self._settings, shares[0].relayed
             )
         async with member.joined():
             self._member = member
@@ -258,23 +256,15 @@ class Replica:
                 await self._wait(0.1)
 
     async def _reassign(self, member: Member, shares: list[Share]) -> None:
-        numbers, metrics = {share.number for share in shares}, self._metrics
-        log.info("assigned" if shares else "standing by", partitions=sorted(numbers))
-        self._copies = {
-            share.number: self._copies.get(share.number) or StateCopy(share, metrics)
-            for share in shares
-        }
-        for share in shares:
-            if share.number not in self._partitions:
-                copy = self._copies[share.number]
-                self._partitions[share.number] = Partition(
-                    share, copy, member, self._rollout, self._clock, metrics, self._relayed
-                )
-        await self._release(self._partitions.keys() - numbers)
+        dealt = {share.number: share for share in shares}
+        log.info("assigned" if shares else "standing by", partitions=sorted(dealt))
+        self._copies = {n: self._copies.get(n) or StateCopy(dealt[n]) for n in dealt}
+        for number in dealt.keys() - self._partitions.keys():
+            self._partitions[number] = Partition(dealt[number], self._copies[number], member)
+        await self._release(self._partitions.keys() - dealt.keys())
 
     async def _release(self, numbers: set[int]) -> None:
         leaving = [self._partitions.pop(number) for number in numbers]
-        self._metrics.partitions.set(len(self._partitions))
         for partition in leaving:
             partition.stop()
         if ending := [partition.task for partition in leaving]:
@@ -299,18 +289,18 @@ class Replica:
     async def _relay(self, member: Member, shares: list[Share]) -> None:
         """The feeds go with partition 0, parked or not, so one replica at a time relays them."""
         homes = {name: share.number for share in shares for name in share.products}
-        settings, metrics, clock = self._settings, self._feed_metrics, self._clock.unix
+        settings, counts, clock = self._settings, self._feed_metrics, shares[0].clock.unix
         while True:
             await member.confirm(0)
             await tasks.first(
-                feeds.relay(settings, self._rules, homes, metrics, clock), member.lose(0)
+                feeds.relay(settings, self._rules, homes, counts, clock), member.lose(0)
             )
 
-    async def _write_pulses(self) -> None:
+    async def _write_pulses(self, clock: Clock) -> None:
         """Outside the workers' transactions, whose markers would stay on the topic for a day."""
-        settings, clock = self._settings, self._clock.unix
+        settings = self._settings
         due: dict[int, float] = {}
-        async with sending(settings, settings.kafka_timeout_seconds, clock) as sender:
+        async with sending(settings, settings.kafka_timeout_seconds, clock.unix) as sender:
             while True:
                 now, records = time.monotonic(), []
                 for number, partition in self._partitions.items():
@@ -326,9 +316,13 @@ class Replica:
         self._beat = time.monotonic()
         await asyncio.sleep(seconds)
 
-    def _readings(self) -> Iterator[Reading]:
-        for partition in self._partitions.values():
-            yield from partition.readings()
+    def _readings(self) -> Iterator[metrics.Reading]:
+        yield "ready", [], not self.not_ready()
+        yield "partitions_owned", [], len(self._partitions)
+        for number, partition in self._partitions.items():
+            yield "partition_parked", [str(number)], bool(partition.parked)
+            if partition.worker:
+                yield from partition.worker.readings()
 
 
 def _check_work_remains(shares: list[Share], refused: Mapping[int, UserError | None]) -> None:

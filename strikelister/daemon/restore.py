@@ -5,18 +5,21 @@ import contextlib
 from dataclasses import dataclass, field
 
 import orjson
-from aiokafka import TopicPartition
+import structlog
 
-from strikelister.daemon.group import Rollout
+from strikelister.daemon import metrics
+from strikelister.daemon.commit import StateCopy
+from strikelister.daemon.group import Share
 from strikelister.engine import snapshot
 from strikelister.engine.book import Book
 from strikelister.errors import UserError
 from strikelister.kafka import rivals, trail
+from strikelister.kafka.diagnosis import Unreachable
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.settings import Settings
 from strikelister.kafka.state import NO_BOOK, Progress, seq_of, stored_state, unpack
-from strikelister.kafka.trail import Trail
-from strikelister.rules.ruleset import RuleSet
+from strikelister.kafka.writer import Writer
+
+log = structlog.get_logger()
 
 _REPAIR = "stop every replica and run `strikelister topics repair`"
 _SKIP = "stop every replica, run `strikelister topics repair --skip-lost-ticks` and resend them"
@@ -25,109 +28,115 @@ _ANEW = "or restore a backup, or begin anew on fresh topics (see docs/runbook.md
 _TAIL = 1000  # offsets at the end of the listings topic that are read first
 
 
-class Share:
-    """One of the `count` partitions of the ticks topic, and what goes with it."""
-
-    def __init__(self, settings: Settings, rules: RuleSet, number: int, count: int) -> None:
-        self.settings = settings
-        self.rules = rules
-        self.number = number
-        self.count = count
-        self.products = {name for name in rules.products if self.home(name) == number}
-        self.ticks = TopicPartition(settings.ticks_topic, number)
-        self.state = TopicPartition(settings.state_topic, number)
-        self.listings = TopicPartition(settings.listings_topic, 0)
-        self.boards = TopicPartition(settings.boards_topic, 0)
-
-    def home(self, product: str) -> int:
-        return self.settings.partition_of(product, self.count)
-
-
 @dataclass
 class Restored:
+    share: Share
     progress: Progress  # to go on from
+    restate: bool
+    deleted_unread: int  # records that Kafka deleted before anybody began on the partition
+    seqs: dict[str, int]  # how many listings each product has published
     books: dict[str, Book] = field(default_factory=dict)
-    without_rules: dict[str, int] = field(default_factory=dict)  # Each one's book stays at its seq.
+    without_rules: set[str] = field(default_factory=set)  # Each one's book stays at its seq.
+    foreign_keys: list[str] = field(default_factory=list)
     stored: dict[str, bytes] = field(default_factory=dict)  # the books, as the topic has them
     upkeep: dict[str, bytes | None] = field(default_factory=dict)  # for the first transaction
-    foreign_keys: list[str] = field(default_factory=list)
     unclaimed: set[str] = field(default_factory=set)  # products to claim on the listings topic
-    deleted_unread: int = 0  # records that Kafka deleted before anybody began on the partition
-    restate: bool = False
 
-    def seqs(self, share: Share) -> dict[str, int]:
-        """How many listings each of the partition's products has published."""
-        return {name: self.books[name].seq if name in self.books else 0 for name in share.products}
+    def take(self, name: str, value: bytes) -> None:
+        """Sort one key of the state topic."""
+        share = self.share
+        if value == NO_BOOK:
+            if name not in share.products:
+                self.upkeep[name] = None
+        elif name in share.products:
+            self.books[name] = snapshot.restore(unpack(name, value), share.rules.products[name])
+            self.seqs[name] = self.books[name].seq
+        elif name in share.rules.products:
+            raise UserError(
+                f"The book of {name} is on partition {share.number}, but its ticks now belong on "
+                f"{share.home(name)}; undo the change to partition_pins, or {_REPAIR}."
+            )
+        elif (seq := seq_of(name, value)) is not None:
+            self.without_rules.add(name)
+            self.seqs[name] = seq
+        else:
+            self.foreign_keys.append(name)
+            return
+        self.stored[name] = value
+
+    def report(self, seconds: float) -> None:
+        """Also whatever the state topic holds besides the books that are worked on."""
+        say = log.bind(partition=self.share.number)
+        metrics.restores.inc()
+        metrics.restore_time.observe(seconds)
+        if self.deleted_unread:
+            metrics.deleted_unread.inc(self.deleted_unread)
+            say.error("ticks were deleted unread", records=self.deleted_unread)
+        if keys := [key[:100] for key in self.foreign_keys[:10]]:
+            say.warning("stepped over foreign keys in the state topic", keys=keys)
+        for name in sorted(self.without_rules.difference(self.share.settings.retired_products)):
+            log.warning("product has no rule file; its book is kept as it is", product=name)
+        offset = self.progress.offset
+        say.info("restored", offset=offset, books=len(self.books), seconds=round(seconds, 3))
+
+
+async def take_over(reader: Reader, writer: Writer, share: Share, copy: StateCopy) -> Restored:
+    """Restore a partition that the writer has fenced, and claim its new products."""
+    end = await copy.probe(reader, writer)
+    try:
+        restored = await restore(reader, share, end, has_worked=copy.has_committed)
+        if restored.unclaimed:
+            await writer.write_aborted(rivals.claim(share.settings, restored.unclaimed))
+            await rivals.check_listings_owner(reader, restored.unclaimed)
+    except UserError as refusal:
+        if not isinstance(refusal, Unreachable):
+            # This fails if another replica has taken over meanwhile, and so misled the checks.
+            await writer.locate_end(share.state)
+        raise
+    copy.values |= restored.stored
+    return restored
 
 
 async def restore(
-    reader: Reader,
-    share: Share,
-    rollout: Rollout,
-    end: int,
-    *,
-    fenced: bool = True,
-    has_worked: bool = False,
+    reader: Reader, share: Share, end: int, *, fenced: bool = True, has_worked: bool = False
 ) -> Restored:
     """Read the state up to `end`, and check it. This writes nothing.
 
     Unless the partition is `fenced`, another replica may be working on it. A replica that
     `has_worked` on it knows that its topics are the right ones.
     """
-    settings = share.settings
     stored = await stored_state(reader, share.number, end)
     kept, last = await reader.kept(share.ticks), stored.progress
     await rivals.check_state_owner(reader, last)
     progress = Progress(
-        topic=settings.ticks_topic,
+        topic=share.ticks.topic,
         partitions=share.count,
         offset=last.offset if last else kept.start,
-        rules=rollout.follow(last),
+        rules=share.rollout.follow(last),
         trail=await _check_ticks(reader, share, last, kept) if last else (),
-        group=settings.group,
+        group=share.settings.group,
     )
-    restored = Restored(progress, restate=bool(last and last.restate))
+    restate, deleted_unread = (last.restate, 0) if last else (False, kept.start)
+    restored = Restored(share, progress, restate, deleted_unread, dict.fromkeys(share.products, 0))
     for name, value in stored.products.items():
-        _take(restored, share, name, value)
+        restored.take(name, value)
         await asyncio.sleep(0)  # Heartbeats go on, however many books there are.
-    if last is None:
-        restored.deleted_unread = kept.start
-        if any(restored.stored.values()):
-            raise UserError(
-                f"Partition {share.number} of {settings.state_topic} has books but no offset, so "
-                f"nobody knows which ticks are unread; {_SKIP}."
-            )
-
-    newcomers = share.products - stored.products.keys()
+    if last is None and any(restored.stored.values()):
+        raise UserError(
+            f"Partition {share.number} of {share.state.topic} has books but no offset, so nobody "
+            f"knows which ticks are unread; {_SKIP}."
+        )
+    if newcomers := share.products - stored.products.keys():
+        await rivals.check_listings_owner(reader, newcomers)
+    await _check_listings(reader, restored, newcomers, None if fenced else end, has_worked)
     restored.upkeep |= dict.fromkeys(newcomers, NO_BOOK)
     restored.unclaimed = newcomers if last and last.group else share.products
-    if newcomers:
-        await rivals.check_listings_owner(reader, newcomers)
-    await _check_listings(reader, share, restored, newcomers, None if fenced else end, has_worked)
     return restored
 
 
-def _take(restored: Restored, share: Share, name: str, value: bytes) -> None:
-    """Sort one key of the state topic."""
-    if value == NO_BOOK:
-        if name not in share.products:
-            restored.upkeep[name] = None
-    elif name in share.products:
-        restored.books[name] = snapshot.restore(unpack(name, value), share.rules.products[name])
-    elif name in share.rules.products:
-        raise UserError(
-            f"The book of {name} is on partition {share.number}, but its ticks now belong on "
-            f"{share.home(name)}; undo the change to partition_pins, or {_REPAIR}."
-        )
-    elif (seq := seq_of(name, value)) is not None:
-        restored.without_rules[name] = seq
-    else:
-        restored.foreign_keys.append(name)
-        return
-    restored.stored[name] = value
-
-
-async def _check_ticks(reader: Reader, share: Share, progress: Progress, kept: range) -> Trail:
+async def _check_ticks(
+    reader: Reader, share: Share, progress: Progress, kept: range
+) -> trail.Trail:
     """The stored offset must belong to this very log. Return the trail that leads to it."""
     ticks = share.ticks.topic
     if progress.topic != ticks:
@@ -155,18 +164,14 @@ async def _check_ticks(reader: Reader, share: Share, progress: Progress, kept: r
 
 
 async def _check_listings(
-    reader: Reader,
-    share: Share,
-    restored: Restored,
-    newcomers: set[str],
-    unfenced_end: int | None,
-    has_worked: bool,
+    reader: Reader, restored: Restored, new: set[str], unfenced_end: int | None, has_worked: bool
 ) -> None:
     """Each book must go on from the very `seq` of its product's last committed listing."""
-    seqs = restored.seqs(share)
+    share = restored.share
+    seqs = {name: restored.seqs[name] for name in share.products}
     # An onlooker cannot wait for an open transaction: its writer may be dead, and not yet fenced.
     end = await reader.end(share.listings, stable=unfenced_end is not None)
-    last = await _last_seqs(reader, share, end, newcomers | {name for name in seqs if seqs[name]})
+    last = await _last_seqs(reader, share, end, new | {name for name in seqs if seqs[name]})
     ahead = {name for name, seq in seqs.items() if last.get(name, 0) > seq}
     behind = {name for name, seq in seqs.items() if last.get(name, 0) < seq}
     if unfenced_end is not None:
@@ -182,7 +187,7 @@ async def _check_listings(
         behind &= last.keys()
 
     listings, state = share.listings.topic, share.state.topic
-    if bookless := ahead & newcomers:
+    if bookless := ahead & new:
         raise UserError(
             f"{listings} has listings of {', '.join(sorted(bookless))}, but partition "
             f"{share.number} of {state} has no book to go on from. If partitions or pins "

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
 import structlog
+from aiokafka import TopicPartition
 
-from strikelister.daemon.restore import Share
 from strikelister.engine.book import Book
 from strikelister.errors import Reason, Refusal
 from strikelister.kafka.reader import Reader
@@ -103,18 +103,13 @@ def _beginning(calendar: Calendar, day: date) -> float:
 class Frontier:
     """How far in time one partition has been read. Both the timer and the pulse go by it.
 
-    All that a topic held at its moment in `read_at` has been applied and committed. The feeds are
-    read by way of the ticks topic, and `relayed` says the same of them up to there, on the
-    monotonic clock.
+    All that a topic held at its moment in `read_at` has been applied and committed.
     """
 
-    def __init__(self, share: Share, relayed: Mapping[str, float], clock: Clock) -> None:
-        feeds = [feed.topic for feed in share.settings.feeds]
-        self.read_at: Moments = dict.fromkeys([share.ticks.topic, *feeds])
+    def __init__(self, ticks: TopicPartition, feeds: Iterable[str]) -> None:
+        self.read_at: Moments = dict.fromkeys([ticks.topic, *feeds])
         self.end = 0  # of the ticks, a second ago at most
-        self._ticks = share.ticks
-        self._relayed = relayed
-        self._clock = clock
+        self._ticks = ticks
         self._goals = deque[tuple[int, Moments]]()  # an end of the ticks, and what it stands for
 
     @property
@@ -123,12 +118,15 @@ class Frontier:
         moments = list(filter(None, self.read_at.values()))
         return min(moments) if len(moments) == len(self.read_at) else None
 
-    async def set_goals(self, reader: Reader) -> None:
-        """An empty poll proves nothing, so ask Kafka each second where the partition ends."""
+    async def set_goals(self, reader: Reader, clock: Clock, relayed: Mapping[str, float]) -> None:
+        """An empty poll proves nothing, so ask Kafka each second where the partition ends.
+
+        The feeds are read by way of the ticks topic, and `relayed` says how far they are there.
+        """
         while True:
-            now, beat = self._clock.now(), time.monotonic()
+            now, beat = clock.now(), time.monotonic()
             moments: Moments = dict.fromkeys(self.read_at) | {self._ticks.topic: now}
-            for topic, at in self._relayed.items():
+            for topic, at in relayed.items():
                 moments[topic] = now - timedelta(seconds=beat - at)
             self.end = await reader.end(self._ticks)
             self._goals.append((self.end, moments))

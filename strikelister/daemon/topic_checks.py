@@ -4,14 +4,14 @@ These checks only look. They raise what must end a worker, and report what need 
 """
 
 import asyncio
+from dataclasses import dataclass, field
 
 import orjson
 import structlog
-from prometheus_client import Gauge
 
-from strikelister.daemon.boards import Boards
+from strikelister.daemon import metrics
 from strikelister.daemon.commit import StateCopy
-from strikelister.daemon.restore import Share
+from strikelister.daemon.group import Share
 from strikelister.errors import UserError
 from strikelister.kafka import trail
 from strikelister.kafka.diagnosis import Unreachable
@@ -38,29 +38,22 @@ class TicksReplaced(UserError):
         self.progress = progress
 
 
-class MadeAnew(Unreachable):
-    """A topic is new. The next worker writes again what it should hold."""
-
-    def __init__(self, topic: str) -> None:
-        super().__init__(f"{topic} was made anew.")
-
-
+@dataclass
 class TopicChecks:
     """Beside one worker. While nothing is written they only ask for offsets."""
 
-    def __init__(self, reader: Reader, share: Share, copy: StateCopy, boards: Boards) -> None:
-        self.lost: set[str] = set()  # products whose listings a new reader could not follow
-        self._reader = reader
-        self._share = share
-        self._copy = copy
-        self._boards = boards
-        self._latest: Progress | None = None
-        self._verified: Progress | None = None
-        self._boards_end = 0
-        self._listings = range(0)  # the offsets that were kept at the last look
-        self._listings_trail: trail.Trail = ()
-        self._origins: set[bytes | None] = set()  # the keys with a first listing or a restatement
-        self._searched = 0  # for those, up to this offset
+    reader: Reader
+    share: Share
+    copy: StateCopy
+    seqs: dict[str, int]  # each product's last committed
+    lost: set[str] = field(default_factory=set)  # products that a new reader could not follow
+    _latest: Progress | None = None
+    _verified: Progress | None = None
+    _boards_end: int = 0
+    _listings: range = range(0)  # the offsets that were kept at the last look
+    _listings_trail: trail.Trail = ()
+    _origins: set[bytes | None] = field(default_factory=set)  # keys that a new reader can follow
+    _searched: int = 0  # for those, up to this offset
 
     def committed(self, progress: Progress) -> None:
         self._latest = progress
@@ -77,26 +70,27 @@ class TopicChecks:
 
     async def check_ticks(self) -> None:
         """The latest progress may have been made in the new log, so the one before counts too."""
-        reader, ticks, latest = self._reader, self._share.ticks, self._latest
+        reader, ticks, latest = self.reader, self.share.ticks, self._latest
         kept = await reader.kept(ticks)
         for progress in filter(None, dict.fromkeys([latest, self._verified])):
             if not await trail.holds(reader, ticks, progress.trail, kept):
-                raise TicksReplaced(self._share, progress)
+                raise TicksReplaced(self.share, progress)
         self._verified = latest
 
     async def _check_ends(self) -> None:
-        state, boards = self._share.state, self._share.boards
-        least = {state: self._copy.least_end, boards: self._boards_end}
-        ends = await self._reader.ends(least)
+        """If a topic is new, the next worker writes again what it should hold."""
+        state, boards = self.share.state, self.share.boards
+        least = {state: self.copy.least_end, boards: self._boards_end}
+        ends = await self.reader.ends(least)
         for source, end in ends.items():
             if end < least[source]:
-                raise MadeAnew(source.topic)
+                raise Unreachable(f"{source.topic} was made anew.")
         self._boards_end = ends[boards]
 
     async def _check_listings(self) -> None:
         """A new reader must find each product's first listing, or a restatement."""
-        reader, listings = self._reader, self._share.listings
-        published = {name for name, seq in self._boards.seqs.items() if seq}
+        reader, listings = self.reader, self.share.listings
+        published = {name for name, seq in self.seqs.items() if seq}
         kept = await reader.kept(listings)
         if kept != self._listings:
             if not await self._has_only_grown(kept):
@@ -117,12 +111,12 @@ class TopicChecks:
     async def _has_only_grown(self, kept: range) -> bool:
         if kept.start != self._listings.start or kept.stop < self._listings.stop:
             return False
-        return await trail.holds(self._reader, self._share.listings, self._listings_trail, kept)
+        return await trail.holds(self.reader, self.share.listings, self._listings_trail, kept)
 
     async def _search(self, sought: set[bytes], end: int) -> None:
         """Aborted records count too, so that no open transaction can hide a committed one."""
-        async for record in self._reader.read(
-            self._share.listings, self._searched, end, aborted=True
+        async for record in self.reader.read(
+            self.share.listings, self._searched, end, aborted=True
         ):
             self._searched = record.offset + 1
             if record.key not in self._origins and _is_origin(record):
@@ -140,14 +134,14 @@ def _is_origin(record: Record) -> bool:
         return False
 
 
-async def watch_risks(reader: Reader, gauge: Gauge) -> None:
+async def watch_risks(reader: Reader) -> None:
     """Log each risk when it appears, and show it in the gauge for as long as it lasts."""
     known: list[Risk] = []
     while True:
         found = await topic_risks(reader)
-        gauge.clear()
+        metrics.risks.clear()
         for risk in found:
-            gauge.labels(risk.topic, risk.kind).set(1)
+            metrics.risks.labels(risk.topic, risk.kind).set(1)
             if risk not in known:
                 log.warning("topic at risk", topic=risk.topic, advice=risk.advice)
         known = found

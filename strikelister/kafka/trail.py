@@ -20,7 +20,7 @@ Trail: TypeAlias = tuple[tuple[int, int], ...]
 def extended(trail: Trail, records: Sequence[Record]) -> Trail:
     """The trail once these records have been read too."""
     # An oversize batch has no value, and a copy of the log may have its records in smaller ones.
-    steps = [(one.offset, _checksum(one)) for one in records[-LENGTH:] if one.value is not None]
+    steps = [step(one) for one in records[-LENGTH:] if one.value is not None]
     return (*trail, *steps)[-LENGTH:]
 
 
@@ -32,12 +32,12 @@ async def before(reader: Reader, source: TopicPartition, offset: int) -> Trail:
 
 async def holds(reader: Reader, source: TopicPartition, trail: Trail, kept: range) -> bool:
     """Whether the log has the trail's records, at those of its offsets that are `kept`."""
-    expected = {step for step in trail if kept.start <= step[0] < kept[-1]}
+    expected = {each for each in trail if kept.start <= each[0] < kept[-1]}
     if not expected:
         return True
     # With aborted records, so that no open transaction can hold this up.
     records = reader.read(source, min(expected)[0], max(expected)[0] + 1, aborted=True)
-    return expected <= {(one.offset, _checksum(one)) async for one in records}
+    return expected <= {step(one) async for one in records}
 
 
 async def find(reader: Reader, source: TopicPartition, trail: Trail, kept: range) -> Trail:
@@ -52,12 +52,12 @@ async def find(reader: Reader, source: TopicPartition, trail: Trail, kept: range
     window = deque[tuple[int, int]](maxlen=len(trail))
     async for record in reader.read(source, kept.start, kept[-1]):
         if record.value is not None:
-            window.append((record.offset, _checksum(record)))
+            window.append(step(record))
             if window[-1][1] == sought[-1] and [checksum for _, checksum in window] == sought:
                 return tuple(window)
     return ()
 
 
-def _checksum(record: Record) -> int:
-    """Of the value alone: a copy may give a record another timestamp."""
-    return zlib.crc32(record.value or b"")
+def step(record: Record) -> tuple[int, int]:
+    """The checksum is of the value alone: a copy may give a record another timestamp."""
+    return record.offset, zlib.crc32(record.value or b"")

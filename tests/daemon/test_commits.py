@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from strikelister.daemon import commit
-from strikelister.daemon.restore import Share
+from strikelister.daemon.group import Share
 from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.intake import Intake
@@ -30,7 +30,8 @@ def test_a_backlog_shares_commits_and_no_change_waits_for_the_next_round(topics)
 def test_only_a_settlement_waits_for_more_and_not_beyond_its_close_or_the_limit(monkeypatch):
     clock, intake = SimpleNamespace(now=0), Intake(load_rules())
     monkeypatch.setattr(commit, "time", SimpleNamespace(monotonic=lambda: clock.now / 1000))
-    box = commit.Outbox(Share(Settings(bootstrap="unused.invalid:1"), load_rules(), 0, 1), None)
+    settings = Settings(bootstrap="unused.invalid:1")
+    box = commit.Outbox(Share(settings, load_rules(), None, None, {}, number=0, count=1))
 
     def patience_ms(at_ms, type_, symbol, day, **fields):
         clock.now = at_ms

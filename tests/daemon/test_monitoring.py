@@ -9,8 +9,8 @@ from datetime import datetime, time
 
 import pytest
 
-from strikelister.daemon.feeds import FeedMetrics
-from strikelister.daemon.metrics import Metrics, product_readings
+from strikelister.daemon import metrics
+from strikelister.daemon.replica import Replica
 from strikelister.kafka.settings import Settings
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.fold import Board
@@ -124,16 +124,15 @@ def test_corn_against_the_clock(closed, now, complete, overdue, in_session):
     if closed:
         for change in Intake(rules).feed(event("close", "ZC", closed).encode()):
             board.apply(change)
-    readings = product_readings(board, None, rules, Present(now, time(17), {}))
-    values = {reading.name: reading.value for reading in readings}
+    readings = metrics.product_readings(board, None, rules, Present(now, time(17), {}))
+    values = {name: value for name, _, value in readings}
     found = [values[name] for name in ("day_complete", "day_overdue", "in_session")]
     assert found == [complete, overdue, in_session]
 
 
 def test_the_manual_has_every_metric_and_setting():
     page = (ROOT / "docs" / "metrics.md").read_text()
-    metrics = Metrics(load_rules(), list, bool)
-    FeedMetrics(metrics.registry, Settings(), metrics.refusals)
+    Replica(Settings(bootstrap="unused.invalid:1"), load_rules())  # It is never run.
     for family in metrics.registry.collect():
         name = family.name + "_total" * (family.type == "counter")
         assert name.startswith("process_") or f"`{name.removeprefix('strikelister_')}`" in page

@@ -56,7 +56,7 @@ def test_a_refused_partition_is_parked_while_the_others_go_on(broker, topics):
         assert heir.ready().metric("partition_parked", partition="1") == 0
 
         # One that would do no better keeps out of the group, for as long as anybody is in it.
-        with Daemon(topics, command=tuned("partition.PARKED_SECONDS = 2"), **PINNED) as late:
+        with Daemon(topics, command=tuned("worker.PARKED_SECONDS = 2"), **PINNED) as late:
             wait_until(lambda: "would park partition 0" in late.get("/readyz")[1], "its verdict")
             assert not late.events("assigned")
             heir.stop()

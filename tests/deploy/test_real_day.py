@@ -9,7 +9,7 @@ from itertools import groupby
 import pytest
 
 from strikelister import Board, Intake, load_rules
-from strikelister.daemon.metrics import Reading, product_readings
+from strikelister.daemon.metrics import product_readings
 from strikelister.daemon.timer import Timer
 from strikelister.kafka.settings import Settings
 from strikelister.wire.verdict import Present, Pulse
@@ -56,7 +56,7 @@ def scraped(arrivals):
             board.apply(change)
         pulse = Pulse(alive_at=now, seq=board.seq, offset=0, read_at={"ticks": now})
         present = Present(now, complete_by, {"ZC": pulse})
-        last = Reading("last_tick_timestamp_seconds", ["ZC"], timer.last_event["ZC"].timestamp())
+        last = "last_tick_timestamp_seconds", ["ZC"], timer.last_event["ZC"].timestamp()
         for name, labels, value in (
             last,
             *product_readings(board, intake.books["ZC"], rules, present),

@@ -140,8 +140,7 @@ class Daemon:
 
 def _rigged_main(home):
     from strikelister.cli.main import main
-    from strikelister.daemon import timer
-    from strikelister.daemon.metrics import Metrics
+    from strikelister.daemon import metrics, timer
     from strikelister.kafka.clients import Producer
     from strikelister.kafka.reader import Follower
 
@@ -161,21 +160,18 @@ def _rigged_main(home):
             await asyncio.Event().wait()
         return await poll(follower, *args, **options)
 
-    def count_traffic(metrics, *args, begin=Metrics.__init__):
-        begin(metrics, *args)
-        connections = Counter("rig_connections", "Opened.", registry=metrics.registry)
-        received = Counter("rig_bytes", "Read.", registry=metrics.registry)
-        streams = asyncio.StreamReader
-        connect, feed = streams.set_transport, streams.feed_data
-        streams.set_transport = lambda *given: connections.inc() or connect(*given)
-        streams.feed_data = lambda stream, data: received.inc(len(data)) or feed(stream, data)
+    connections = Counter("rig_connections", "Opened.", registry=metrics.registry)
+    received = Counter("rig_bytes", "Read.", registry=metrics.registry)
+    streams = asyncio.StreamReader
+    connect, feed = streams.set_transport, streams.feed_data
 
     def clock():
         return datetime.fromtimestamp(time.time() + float((home / "offset").read_text()), UTC)
 
     Producer.commit_transaction = commit_or_freeze
     Follower.poll = poll_or_stall
-    Metrics.__init__ = count_traffic
+    streams.set_transport = lambda *given: connections.inc() or connect(*given)
+    streams.feed_data = lambda stream, data: received.inc(len(data)) or feed(stream, data)
     timer.host_time = clock
     main()
 

@@ -1,28 +1,16 @@
 """`run`: the daemon."""
 
-from typing import Annotated
-
-import typer
-
 from strikelister.cli.kafka_options import DaemonFlags
+from strikelister.cli.options import flag
 from strikelister.daemon import replica
 from strikelister.logs import configure_logs
 
 
 def run(
     flags: DaemonFlags,
-    http_host: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Address to serve HTTP on.", show_default="0.0.0.0"),
-    ] = None,
-    http_port: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Port of /metrics, /healthz, /readyz.", show_default="8080"),
-    ] = None,
-    allow_future_dates: Annotated[
-        bool,
-        typer.Option("--allow-future-dates", help="Accept dates to come. For simulations only."),
-    ] = False,
+    http_host: str | None = flag("Address to serve HTTP on.", "ADDRESS", show_default="0.0.0.0"),
+    http_port: int | None = flag("Port of /metrics, /healthz, /readyz.", show_default="8080"),
+    allow_future_dates: bool = flag("Accept dates to come. For simulations only."),
 ) -> None:
     """Read ticks from Kafka and publish listings, exactly once, until stopped.
 
