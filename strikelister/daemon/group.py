@@ -12,8 +12,7 @@ from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 from strikelister.daemon.timer import Clock
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
-from strikelister.kafka.clients import group_member, started
-from strikelister.kafka.patches import assignment_confirmed
+from strikelister.kafka.clients import Consumer, started
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.settings import Settings
 from strikelister.kafka.state import Deployment, Progress
@@ -59,7 +58,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._count = count
         # A rebalance may have to wait out a dead replica's session.
         self._patience = settings.session_timeout_seconds + settings.kafka_timeout_seconds
-        self._consumer = group_member(
+        self._consumer = Consumer(
             settings,
             client_id=client_id,
             group_id=settings.group,
@@ -83,7 +82,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     async def confirm(self, partition: int) -> None:
         """Return once the group has confirmed, since now, that the partition is this replica's."""
         since = time.monotonic()
-        while assignment_confirmed(self._consumer) < since or not self._has(partition):
+        while self._consumer.confirmed < since or not self._has(partition):
             await asyncio.sleep(0.05)
 
     async def lose(self, partition: int) -> None:

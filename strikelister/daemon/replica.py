@@ -21,11 +21,10 @@ from strikelister.daemon.topic_checks import watch_risks
 from strikelister.daemon.worker import PARKED_SECONDS, Partition
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
+from strikelister.kafka.clients import begin_transactions_sooner
 from strikelister.kafka.diagnosis import Unreachable
-from strikelister.kafka.patches import begin_transactions_sooner
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.settings import Settings
-from strikelister.kafka.supervising import supervise
 from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import sending
 from strikelister.probes import serving
@@ -50,6 +49,9 @@ def run(settings: Settings, rules: RuleSet) -> None:
     # So it comes seldom, but then looks at old objects too: a failed worker leaves its books there.
     gc.freeze()
     gc.set_threshold(20_000, 1, 1)
+    # glibc would give each fetch's buffers back to the kernel, to fault them in again for the next.
+    # Once it has freed a block this large, it keeps up to twice as much: see mallopt(3).
+    bytes(16 << 20)
     try:
         tasks.run(Replica(settings, rules).run())
     except UserError as error:
@@ -118,7 +120,9 @@ class Replica:
                 products=len(self._rules.products),
                 http_port=port,
             )
-            await tasks.first(supervise(settings, self._work, self._failed), self._time_to_go())
+            await tasks.first(
+                tasks.supervise(settings, self._work, self._failed), self._time_to_go()
+            )
 
     async def _time_to_go(self) -> None:
         """A replica that is in the group gets a while to hand over."""
@@ -164,7 +168,9 @@ class Replica:
         advice = "keep this replica running, and run `strikelister topics create`"
         if any([await copy.is_the_only_one(reader) for copy in self._copies.values()]):
             log.error("state topic is gone", advice=advice)
-            await supervise(self._settings, partial(require_topics, reader), note, refusal_pause=1)
+            await tasks.supervise(
+                self._settings, partial(require_topics, reader), note, refusal_pause=1
+            )
 
     async def _stand_aside(self, reader: Reader) -> None:
         """If superseded, wait outside the group for as long as a newer replica is in it.
@@ -284,7 +290,7 @@ class Replica:
                 tell = log.warning if isinstance(failure, Unreachable) else log.error
                 tell(complaint, cause=said)
 
-        await supervise(self._settings, work, failed, refusal_pause=PARKED_SECONDS)
+        await tasks.supervise(self._settings, work, failed, refusal_pause=PARKED_SECONDS)
 
     async def _relay(self, member: Member, shares: list[Share]) -> None:
         """The feeds go with partition 0, parked or not, so one replica at a time relays them."""

@@ -27,7 +27,6 @@ from strikelister.kafka.pulse import PartitionPulse
 from strikelister.kafka.reader import Follower, Reader, reading
 from strikelister.kafka.records import Record, first_written
 from strikelister.kafka.state import PROGRESS, Packer
-from strikelister.kafka.supervising import supervise
 from strikelister.kafka.topics import largest_record
 from strikelister.kafka.writer import TooLarge, Writer, fence
 from strikelister.wire.fold import Board
@@ -63,7 +62,7 @@ class Partition:
 
     def __post_init__(self) -> None:
         self._stopping = asyncio.Event()
-        work = supervise(
+        work = tasks.supervise(
             self.share.settings, self._work, self._decide, refusal_pause=PARKED_SECONDS
         )
         self.task = asyncio.create_task(work)
