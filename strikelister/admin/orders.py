@@ -8,23 +8,21 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
 
 import orjson
-from aiokafka import TopicPartition
 
 from strikelister.admin.dead_letters import Letter, read_letters
 from strikelister.admin.publishing import Publisher
+from strikelister.desk.journal import effect, what
 from strikelister.engine import clock
 from strikelister.engine.changes import Order, Review
 from strikelister.errors import UserError
-from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import explained
 from strikelister.kafka.listings import BoardReader
-from strikelister.kafka.reader import Reader, reading
-from strikelister.market.prices import format_price
+from strikelister.kafka.reader import Reader
+from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board
@@ -32,55 +30,70 @@ from strikelister.wire.fold import Board
 Message = dict[str, Any]
 
 
-class NotSent(UserError):
-    """The order would not do what it is meant to."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    refused: list[Letter]
-    orders: list[Order]  # One for each other message, unless the daemon skips the product.
-    before: Board
-    after: Board
-
-
 async def place(
-    settings: KafkaSettings,
     rules: RuleSet,
     messages: Sequence[Message],
     on: date | None,
     wait: float,
     warn: Callable[[str], None],
-) -> Outcome:
-    """The messages differ only in their strike. `on` is their date, or stands for now."""
-    first = messages[0]
+    reader: Reader,
+) -> tuple[bool, list[str]]:
+    """Whether some message took effect and none was refused, and the lines that tell of it.
+
+    The messages differ only in their strike. `on` is their date, or stands for now.
+    """
+    first, boards = messages[0], BoardReader(reader, warn)
     product = rules.products[rules.product_of(first["symbol"]) or ""]
     moment = on if isinstance(on, datetime) else datetime.now(UTC)
-    async with reading(settings, settings.boards_topic) as reader:
-        boards = BoardReader(reader, warn)
-        await boards.read()
-        before = boards.ledger.boards.get(product.name, Board(product.name))
-        day = trade_date(first, product, before, on, moment)
-        _check_confirmation(first, before, day)
-        # `attended` says that a person waits for the answer, so a refusal needs no alert.
-        stamp = {"trade_date": day, "ts": moment, "attended": True}
-        letters = await submit(reader, rules, [orjson.dumps(it | stamp) for it in messages], wait)
-        with _after_sending(settings):
-            end = await reader.end(boards.source)  # The commit may not have reached this topic yet.
-            async for record in reader.read(boards.source, boards.position, end):
-                boards.take(record)
-            await boards.catch_up()
+    await boards.read()
+    before = boards.ledger.boards.get(product.name, Board(product.name))
+    day = trade_date(first, product, before, on, moment)
+    if objection := _objection(first, before, day):
+        return False, [f"Not done: {objection}."]
+    # `attended` says that a person waits for the answer, so a refusal needs no alert.
+    stamp = {"trade_date": day, "ts": moment, "attended": True}
+    letters = await submit(reader, rules, [orjson.dumps(it | stamp) for it in messages], wait)
+    with _after_sending(reader):
+        end = await reader.end(boards.source)  # The commit may not have reached this topic yet.
+        async for record in reader.read(boards.source, boards.position, end):
+            boards.take(record)
+        await boards.catch_up()
     after = boards.ledger.boards.get(product.name, before)
 
     ours = moment, first["type"], first["symbol"]
-    orders = [
-        order
-        for order in after.orders
-        if order.seq > before.seq and (order.ts, order.event.type, order.event.symbol) == ours
-    ]
+    orders = [it for it in after.orders if (it.ts, it.event.type, it.event.symbol) == ours]
+    orders = [order for order in orders if order.seq > before.seq]
     # An earlier order that lay unread may look the same, and comes before ours.
-    earlier = max(0, len(orders) - letters.count(None))
-    return Outcome([letter for letter in letters if letter], orders[earlier:], before, after)
+    del orders[: max(0, len(orders) - letters.count(None))]
+    refused = [letter for letter in letters if letter]
+    is_done = not refused and any(order.done for order in orders)
+    return is_done, list(_tell(refused, orders, before, after))
+
+
+def _tell(refused: list[Letter], orders: list[Order], before: Board, after: Board) -> Iterator[str]:
+    for number, letter in refused:
+        yield f"Refused ({letter.reason}, dead letter {number}): {letter.detail}"
+    if not refused and not orders:
+        yield (
+            f"Not done: the daemon has passed over it; check that its rules have "
+            f"{after.product}, and that it writes to these listings."
+        )
+    for order in orders:
+        asked, result = f"{what(order.event)} for {order.event.trade_date}", effect(order)
+        yield f"Accepted: {asked}. It {result}." if order.done else f"Not done: {asked}: {result}."
+        caused = range(order.seq - order.records, order.seq)
+        for record in sorted(after.records(), key=lambda record: record.seq):
+            if record.seq in caused and record.type != "series_listed":
+                is_withdrawn = getattr(record, "withdrawn", False)
+                verb = "withdrawn" if is_withdrawn else record.type.partition("_")[2]
+                strikes = f": {format_ladder(record.strikes)}" if hasattr(record, "strikes") else ""
+                yield f"  {record.series:<8} {verb:<9} for {record.effective_date}{strikes}"
+        if order.after_open:
+            yield "The next date has begun to trade, so only `delist` can remove its strikes."
+    was, now = ({it.label: it.detail for _, it in _reviews(board)} for board in (before, after))
+    if before.trade_date == after.trade_date:
+        yield from (f"No longer under review: {name}." for name in was if name not in now)
+    yield from (f"Under review: {name}. {now[name]}" for name in now if name not in was)
 
 
 def trade_date(
@@ -91,8 +104,9 @@ def trade_date(
         return on
     # Without `confirmed`, the same settlement is more likely the next date's.
     if message.get("confirmed") or message["type"] == "bust":
-        for day, entry in reviews(board):
-            if _is_about(message, entry):
+        named = message.get("of", message["type"]), message.get("symbol"), message.get("price")
+        for day, entry in _reviews(board):
+            if named == (entry.type, entry.symbol, format_price(entry.price)):
                 return day
     # Whoever busts a settlement means the same one as if they corrected it.
     type_ = "settlement" if message.get("of") == "settlement" else message["type"]
@@ -105,31 +119,23 @@ def trade_date(
     return day
 
 
-def reviews(board: Board) -> list[tuple[date, Review]]:
+def _reviews(board: Board) -> list[tuple[date, Review]]:
     """Each price that awaits review, with its trade date."""
     return [(day, entry) for day, entries in reversed(board.reviews().items()) for entry in entries]
 
 
-def _is_about(message: Message, entry: Review) -> bool:
-    named = message.get("of", message["type"]), message["symbol"], message.get("price")
-    return named == (entry.type, entry.symbol, format_price(entry.price))
-
-
-def _check_confirmation(message: Message, board: Board, day: date) -> None:
+def _objection(message: Message, board: Board, day: date) -> str | None:
     """A confirmed price cannot be busted, so a slip of the hand must not become one."""
     if not message.get("confirmed") or "price" not in message:
-        return
+        return None
     type_, symbol, price = message["type"], message["symbol"], message["price"]
-    awaiting = [it for of_day, it in reviews(board) if (of_day, it.symbol) == (day, symbol)]
-    if any(_is_about(message, entry) for entry in awaiting):
-        return
-    for entry in awaiting:
-        if format_price(entry.price) == price:
-            raise NotSent(f"it is a {entry.type} that awaits review, so it takes --of {entry.type}")
-    if prices := [format_price(entry.price) for entry in awaiting if entry.type == type_]:
-        raise NotSent(f"the {type_} in {symbol} that awaits review is {' or '.join(prices)}")
-    if type_ != "settlement":
-        raise NotSent(f"no {type_} in {symbol} on {day} awaits review")
+    review = [entry for entry in board.reviews().get(day, ()) if entry.symbol == symbol]
+    if types := [entry.type for entry in review if format_price(entry.price) == price]:
+        advice = f"it is a {types[0]} that awaits review, so it takes --of {types[0]}"
+        return None if type_ in types else advice
+    if prices := [format_price(entry.price) for entry in review if entry.type == type_]:
+        return f"the {type_} in {symbol} that awaits review is {' or '.join(prices)}"
+    return None if type_ == "settlement" else f"no {type_} in {symbol} on {day} awaits review"
 
 
 async def submit(
@@ -143,31 +149,27 @@ async def submit(
     await reader.group_offsets(settings.group, await reader.partitions(settings.ticks_topic))
     async with Publisher(settings, rules).connected() as publisher:
         places = await publisher.deliver(messages)
-    with _after_sending(settings):
-        await _await_daemon(reader, dict(places), wait)
+    last, deadline = dict(places), time.monotonic() + wait
+    with _after_sending(reader):
+        while True:
+            offsets = await reader.group_offsets(settings.group, last)
+            if all(offsets[source] > offset for source, offset in last.items()):
+                break
+            if time.monotonic() > deadline:
+                raise UserError(
+                    f"No daemon of group {settings.group} has got to it in {wait:g} s. It will be "
+                    "applied or refused when one does: see `journal` and `dead-letters` then."
+                )
+            await asyncio.sleep(0.05)
         letters = read_letters(reader, start, await reader.end(dead))
         refused = {letter.place: letter async for letter in letters}
     return [refused.get(place) for place in places]
 
 
 @contextlib.contextmanager
-def _after_sending(settings: KafkaSettings) -> Iterator[None]:
+def _after_sending(reader: Reader) -> Iterator[None]:
     try:
-        with explained(settings):
+        with explained(reader.settings):
             yield
     except UserError as error:
         raise UserError(f"Sent, but the outcome is not known. {error}") from None
-
-
-async def _await_daemon(reader: Reader, last: dict[TopicPartition, int], wait: float) -> None:
-    group, deadline = reader.settings.group, time.monotonic() + wait
-    while True:
-        offsets = await reader.group_offsets(group, last)
-        if all(offsets[source] > offset for source, offset in last.items()):
-            return
-        if time.monotonic() > deadline:
-            raise UserError(
-                f"No daemon of group {group} has got to it in {wait:g} s. It will be applied or "
-                "refused when one does: see `journal` and `dead-letters` then."
-            )
-        await asyncio.sleep(0.05)

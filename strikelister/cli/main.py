@@ -16,7 +16,7 @@ from strikelister.errors import UserError
 ORDERS = ["correct", "bust", "delist", "request"]
 # A command is a function in commands/, in the module of its name or else in the one given here.
 # A module with SUBCOMMANDS is a group of commands, and its docstring is the group's help.
-HOMES = dict.fromkeys(ORDERS, "orders")
+HOMES = {"compare": "audit", "journal": "explain", **dict.fromkeys(ORDERS, "orders")}
 PANELS = {
     "Without Kafka": ["replay", "simulate"],
     "On Kafka": ["run", "check", "send", "dead-letters", "mqtt-mirror", "topics"],

@@ -6,8 +6,6 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from strikelister.errors import UserError
-from strikelister.market.prices import Price, parse_price
 from strikelister.wire.fields import parse_date
 
 
@@ -61,13 +59,6 @@ GivenRulesOption = Annotated[str | None, _RULES]  # Where the settings or the li
 def date_option(name: str, text: str, panel: str | None = None) -> Any:
     """For `Annotated[date, date_option("--on", "...")]`."""
     return typer.Option(name, metavar="DATE", parser=_date, help=text, rich_help_panel=panel)
-
-
-def price_of(text: str, what: str) -> Price:
-    try:
-        return parse_price(text)
-    except ValueError as error:
-        raise UserError(f"The {what} {error}.") from None
 
 
 def _date(text: str) -> date:

@@ -3,7 +3,8 @@
 import re
 from calendar import month_name
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass
 from datetime import date
 from typing import Self
 
@@ -68,7 +69,8 @@ class Named:
 class Found:
     series: list[Named]  # They are of one product, the likeliest first and the expired last.
     strike: Price | None
-    exact: bool  # The text is the first one's own name, or fits no other.
+    exact: bool = True  # The text is the first one's own name, or fits no other.
+    whole: bool = False  # It names a product, with no month, kind or option root: `ZC` or `corn`.
 
 
 class Unlisted(NotFound):
@@ -77,23 +79,21 @@ class Unlisted(NotFound):
     def __init__(self, series: Named, strike: Price | None, today: date) -> None:
         why = f"expired on {series.last_day}" if series.last_day < today else "is not listed yet"
         super().__init__(f"{series.name} ({series.words}) {why}.")
-        self.series = series
-        self.strike = strike
+        self.series, self.strike = series, strike
 
 
 def find(text: str, ledger: Ledger, rules: RuleSet, today: date) -> Found:
     """Raises NotFound, whose suggestions are never of another product than the text names."""
+    query, soon = Query(text, rules, today), Month.of(today).plus(2)
     try:
-        return _find(text, [Named.of(one.listing) for one in ledger.series.values()], rules, today)
+        return query.among([Named.of(one.listing) for one in ledger.series.values()])
     except NotFound as miss:
-        months, soon = _Query.read(text, rules, today).months, Month.of(today).plus(2)
-        if ledger.pruned and any(Month(year or 0, number) <= soon for number, year in months):
+        if ledger.pruned and any(Month(year or 0, number) <= soon for number, year in query.months):
             raise NeedsHistory(miss.why) from None  # The series may have ended.
         raise
 
 
 def select(text: str, ledger: Ledger, rules: RuleSet, today: date) -> set[str]:
-    """The series that a name, a product or an underlying fits."""
     found = find(text, ledger, rules, today)
     if found.strike is not None:
         raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
@@ -101,46 +101,11 @@ def select(text: str, ledger: Ledger, rules: RuleSet, today: date) -> set[str]:
 
 
 def whole_products(texts: Sequence[str], rules: RuleSet, today: date) -> set[str]:
-    """Those that a text names with no month, kind or option root: `ZC` or `corn`."""
     found: set[str] = set()
-    for query in (_Query.read(text, rules, today) for text in texts):
-        if not (query.months or query.kind):
-            found.update(name for name in query.products(rules)[:1] if query.root in (None, name))
+    for query in (Query(text, rules, today) for text in texts):
+        if not (query.months or query.kind) and (name := query._product()):
+            found.update([name] if query.root in (None, name) else [])
     return found
-
-
-def one_series(text: str, rules: RuleSet, today: date) -> tuple[str, Price | None]:
-    """For an order, which must not be guessed at: the series' name, and any strike typed."""
-    try:
-        found = _find(text, _planned(rules, today), rules, today)
-    except Unlisted as unlisted:  # It may have been adopted, which the daemon knows.
-        return unlisted.series.name, unlisted.strike
-    names = [series.name for series in found.series[:3]]
-    if not found.exact or _Query.read(text, rules, today).name() not in (None, names[0]):
-        raise NotFound(f"{quoted(text)} is not the name of one series.", names)
-    return found.series[0].name, found.strike
-
-
-def one_underlying(text: str, rules: RuleSet, today: date) -> str:
-    """A future or calendar spread: ZCH27 for `ZCH7` or `corn march`."""
-    query = _Query.read(text, rules, today)
-    name, legs, start = one_product(text, rules, today), [], Month.of(today)
-    for number, year in query.months:
-        month = Month(year, number) if year else start.onward(MONTH_CODES[number - 1])
-        if month.year not in YEARS:
-            raise NotFound(f"{quoted(text)} is for the year {month.year}.")
-        legs.append(name + month.code)
-        start = month.plus(1)
-    if not 1 <= len(legs) <= 2 or query.root not in (None, name) or query.strike or query.flex:
-        raise NotFound(f"{quoted(text)} is not a future or spread, like ZCH27 or KEH27-KEK27.")
-    return "-".join(legs)
-
-
-def one_product(text: str, rules: RuleSet, today: date) -> str:
-    """The product that a root, a symbol or the words of its title name."""
-    if products := _Query.read(text, rules, today).products(rules):
-        return products[0]
-    raise _unknown(text, [], rules, today)
 
 
 def title(product: str, rules: RuleSet) -> str:
@@ -149,84 +114,143 @@ def title(product: str, rules: RuleSet) -> str:
     return " ".join(word for word in words if word.upper() not in _FILLER) or product
 
 
-@dataclass
-class _Query:
+class Query:
     """What a text asks for. Every part that it has must fit."""
 
     root: str | None = None
-    words: list[str] = field(default_factory=list)  # Of a chapter's title.
-    months: list[tuple[int, int | None]] = field(default_factory=list)  # Each with its year.
     kind: str | None = None
     flex: str | None = None  # The whole name of a flexible series.
     strike: re.Match[str] | None = None
 
-    @classmethod
-    def read(cls, text: str, rules: RuleSet, today: date) -> Self:
-        query = cls()
+    def __init__(self, text: str, rules: RuleSet, today: date) -> None:
+        self.text, self.rules, self.today = text, rules, today
+        self.words: list[str] = []  # They can only be part of a chapter's title, or are slips.
+        self.months: list[tuple[int, int | None]] = []  # Each with its year.
         text = " ".join(text.upper().replace("–", "-").replace("−", "-").split()).lstrip("/")
         if (flex := _FLEX.fullmatch(text)) and (future := parse_symbol(flex[1], today)):
-            query.flex = f"{future[0]}{future[1].code}{flex[2]}-{flex[3]}"
+            self.flex = f"{future[0]}{future[1].code}{flex[2]}-{flex[3]}"
             text = flex[1] + (flex[4] or "")
         for word in _SPREAD_SIGN.sub(" ", text).replace(", ", " ").split():
-            if word not in _FILLER and not query._take(word, rules, today):
-                query.words.append(word)
-        return query
+            if word not in _FILLER:
+                self._take(word)
 
-    def _take(self, word: str, rules: RuleSet, today: date) -> bool:
-        """False if the word can only be part of a title, or is a slip."""
-        root = rules.aliases.get(word, word)
-        if rules.owner(root) and not self.root and not self.months:
+    def _take(self, word: str) -> None:
+        aliases, symbol = self.rules.aliases, parse_symbol(word, self.today)
+        if not (self.root or self.months) and self.rules.owner(root := aliases.get(word, word)):
             self.root = root
-        elif month := _month(word, today):
+        elif month := _month(word, self.today):
             self.months.append(month)
-        elif self.months and not self.months[-1][1] and (year := _year(word, today)):
+        elif self.months and not self.months[-1][1] and (year := _year(word, self.today)):
             self.months[-1] = self.months[-1][0], year
         elif kind := next((kind for kind in _KINDS if _begins(kind.upper(), word)), None):
             self.kind = kind
         elif not self.strike and (strike := _STRIKE.fullmatch(word)):
             self.strike = strike
-        elif symbol := parse_symbol(word, today):
-            root = rules.aliases.get(symbol[0], symbol[0])
-            if self.root not in (None, root):
-                return False
+        elif symbol and self.root in (None, root := aliases.get(symbol[0], symbol[0])):
             self.root = root
             self.months.append((symbol[1].month, symbol[1].year))
-        else:
-            return word in ("C", "P", "DATED", "LESS")
-        return True
+        elif word not in ("C", "P", "DATED", "LESS"):
+            self.words.append(word)
 
-    def products(self, rules: RuleSet) -> list[str]:
-        """Of two that the words fit, the plainer comes first: wheat before KC wheat."""
+    def among(self, every: list[Named]) -> Found:
+        query, fitting = self, self._fitting(every)
+        if not fitting and self.text[-2:].isdigit():  # A spread's strike can look like a year.
+            query = Query(f"{self.text}.0", self.rules, self.today)
+            fitting = [each for each in query._fitting(every) if each.kind == "spread"]
+        if not fitting:
+            raise self._missing(every)
+        name, product = query._name(), fitting[0].product
+        exact = fitting[0].name == name or len(fitting) == 1
+        whole = not (query.months or query.kind) and query.root in (None, product)
+        return Found(fitting, query._price(product), exact, whole)
+
+    def one_series(self) -> tuple[str, Price | None]:
+        """For an order, which must not be guessed at: the series' name, and any strike typed."""
+        try:
+            found = self.among(self._planned())
+        except Unlisted as unlisted:  # It may have been adopted, which the daemon knows.
+            return unlisted.series.name, unlisted.strike
+        names = [series.name for series in found.series[:3]]
+        if not found.exact or self._name() not in (None, names[0]):
+            raise NotFound(f"{quoted(self.text)} is not the name of one series.", names)
+        return names[0], found.strike
+
+    def one_underlying(self) -> str:
+        """A future or calendar spread: ZCH27 for `ZCH7` or `corn march`."""
+        name, legs, start, text = self.one_product(), [], Month.of(self.today), quoted(self.text)
+        for number, year in self.months:
+            month = Month(year, number) if year else start.onward(MONTH_CODES[number - 1])
+            if month.year not in YEARS:
+                raise NotFound(f"{text} is for the year {month.year}.")
+            legs.append(name + month.code)
+            start = month.plus(1)
+        if not 1 <= len(legs) <= 2 or self.root not in (None, name) or self.strike or self.flex:
+            raise NotFound(f"{text} is not a future or spread, like ZCH27 or KEH27-KEK27.")
+        return "-".join(legs)
+
+    def one_product(self) -> str:
+        """The product that a root, a symbol or the words of its title name."""
+        if product := self._product():
+            return product
+        raise self._unknown([])
+
+    def _product(self) -> str | None:
+        """Of two that the words fit, it is the plainer: wheat, and not KC wheat."""
+        rules = self.rules
         titles = {name: title(name, rules).upper().split() for name in rules.products}
-        return [
+        fitting = [
             name
-            for name in sorted(titles, key=lambda name: len(titles[name]))
+            for name, parts in titles.items()
             if (rules.owner(self.root) == name if self.root else self.words)
-            and all(any(_begins(part, word) for part in titles[name]) for word in self.words)
+            and all(any(_begins(part, word) for part in parts) for word in self.words)
             and (self.kind != "spread" or rules.products[name].on(date.max).limits.spread)
         ]
+        return min(fitting, key=lambda name: len(titles[name]), default=None)
 
-    def name(self) -> str | None:
+    def _name(self) -> str | None:
         """The one series that it spells out, if it does."""
         if not self.flex and self.root and len(self.months) == 1:
             number, year = self.months[0]
             return self.root + Month(year, number).code if year and year in YEARS else None
         return self.flex
 
-    def fits(self, series: Named) -> bool:
+    def _price(self, product: str) -> Price | None:
+        """After C or P, a strike of the symbol's full width is on the symbol's scale."""
+        if not self.strike or product not in self.rules.products:
+            return None
+        right, digits = self.strike.groups()
+        price = typed_price(digits, "strike")
+        naming = self.rules.products[product].on(self.today).terms.instrument
+        if right and naming and len(digits.lstrip("-").partition(".")[0]) >= naming.strike_digits:
+            return price // naming.strike_scale
+        return price
+
+    def _planned(self) -> list[Named]:
+        return [
+            Named.planned(name, spec)
+            for name, product in self.rules.products.items()
+            for spec in product.cycles(self.today).on(self.today).values()
+        ]
+
+    def _fitting(self, every: list[Named]) -> list[Named]:
+        """Symbols need no rules, so they also find the listings of a set that is not at hand."""
+        if self.words:
+            product = self._product() or self.words[0]
+            every = [series for series in every if series.product == product]
+        elif not self.root:
+            return []
+        return sorted(filter(self._fits, every), key=self._likelihood)
+
+    def _fits(self, series: Named) -> bool:
         """All but the words."""
         if self.flex or not series.own:
             return series.name == self.flex
         root, month = series.own
         if self.root not in (None, root, series.product) or self.kind not in (None, series.kind):
             return False
-        if len(self.months) > 1:
-            choices = [series.legs]
-        elif self.root == series.product and self.name():  # It is a future.
-            choices = [[leg] for leg in series.legs]
-        else:
-            choices = [[month]]
-        return not self.months or any(map(self._are, choices))
+        if self.root == series.product and self._name():  # It is a future.
+            return any(self._are([leg]) for leg in series.legs)
+        return not self.months or self._are(series.legs if len(self.months) > 1 else [month])
 
     def _are(self, months: list[Month]) -> bool:
         return len(months) == len(self.months) and all(
@@ -234,86 +258,44 @@ class _Query:
             for (number, year), month in zip(self.months, months, strict=True)
         )
 
-    def price(self, product: str, rules: RuleSet, today: date) -> Price | None:
-        """After C or P, a strike of the symbol's full width is on the symbol's scale."""
-        if not self.strike:
-            return None
-        right, digits = self.strike.groups()
-        try:
-            price = parse_price(digits)
-        except ValueError as error:
-            raise UserError(f"The strike {error}.") from None
-        naming = rules.products[product].on(today).terms.instrument if right else None
-        if naming and len(digits.lstrip("-").partition(".")[0]) >= naming.strike_digits:
-            return price // naming.strike_scale
-        return price
+    def _likelihood(self, series: Named) -> tuple[object, ...]:
+        days, is_other = (series.last_day - self.today).days, series.name != self._name()
+        return is_other, days < 0, _KINDS.index(series.kind), abs(days), series.legs
+
+    def _missing(self, every: list[Named]) -> NotFound:
+        if not (product := self._product()):
+            return self._unknown(every)
+        today, named = self.today, f"{product} ({title(product, self.rules)})"
+        spec = self.rules.products[product].cycles(today).spec(self._name() or "", today)
+        if spec and spec.month.year <= today.year + _YEARS_AWAY:
+            return Unlisted(Named.planned(product, spec), self._price(product), today)
+        if self.months and (due := self._fitting(self._planned())):
+            return Unlisted(due[0], self._price(product), today)
+        own = [series for series in every if series.product == product and series.last_day >= today]
+        if not own:
+            return NotFound(f"Nothing is listed for {named}.")
+        any_year = copy(self)
+        any_year.months = [(number, None) for number, _ in self.months]
+        nearest = any_year._fitting(own) or sorted(own, key=self._likelihood)
+        why = f"No series of {named} fits {quoted(self.text)}."
+        return NotFound(why, [series.name for series in nearest[:3]])
+
+    def _unknown(self, every: list[Named]) -> NotFound:
+        """Only two swapped letters are put right: one letter off, it is another product."""
+        text, rules = self.text, self.rules
+        places = range(len(text[:40]) - 1)
+        swaps = sorted({text[:n] + text[n + 1] + text[n] + text[n + 2 :] for n in places})
+        meant = [swap for swap in swaps if Query(swap, rules, self.today)._fitting(every)]
+        known = ", ".join(f"{name} ({title(name, rules)})" for name in rules.products)
+        why = f"{quoted(text)} is of no product here: {known}. Another rule set goes after --rules."
+        return NotFound(why, meant[:3])
 
 
-def _find(text: str, every: list[Named], rules: RuleSet, today: date) -> Found:
-    query = _Query.read(text, rules, today)
-    fitting = _fitting(query, every, rules)
-    if not fitting and text[-2:].isdigit():  # A spread's strike can look like a year.
-        again = _Query.read(f"{text}.0", rules, today)
-        if fitting := [each for each in _fitting(again, every, rules) if each.kind == "spread"]:
-            query = again
-    if not fitting:
-        raise _missing(text, query, every, rules, today)
-    name = query.name()
-    fitting.sort(key=lambda series: (series.name != name, _likelihood(series, today)))
-    first = fitting[0]
-    strike = query.price(first.product, rules, today) if first.product in rules.products else None
-    return Found(fitting, strike, first.name == name or len(fitting) == 1)
-
-
-def _planned(rules: RuleSet, today: date) -> list[Named]:
-    return [
-        Named.planned(name, spec)
-        for name, product in rules.products.items()
-        for spec in product.cycles(today).on(today).values()
-    ]
-
-
-def _fitting(query: _Query, every: list[Named], rules: RuleSet) -> list[Named]:
-    """Symbols need no rules, so they also find the listings of a set that is not at hand."""
-    fitting = [series for series in every if query.fits(series)]
-    if not query.words:
-        return fitting if query.root else []
-    product = next(iter(query.products(rules)), query.words[0])
-    return [series for series in fitting if series.product == product]
-
-
-def _likelihood(series: Named, today: date) -> tuple[bool, int, int, list[Month]]:
-    days = (series.last_day - today).days
-    return days < 0, _KINDS.index(series.kind), abs(days), series.legs
-
-
-def _missing(text: str, query: _Query, every: list[Named], rules: RuleSet, today: date) -> NotFound:
-    if not (products := query.products(rules)):
-        return _unknown(text, every, rules, today)
-    product = products[0]
-    spec = rules.products[product].cycles(today).spec(query.name() or "", today)
-    due = _fitting(query, _planned(rules, today), rules) if query.months else []
-    if spec and spec.month.year <= today.year + _YEARS_AWAY:
-        due = [Named.planned(product, spec)]
-    if due:
-        first = min(due, key=lambda series: _likelihood(series, today))
-        return Unlisted(first, query.price(product, rules, today), today)
-    own = [series for series in every if series.product == product and series.last_day >= today]
-    own.sort(key=lambda series: _likelihood(series, today))
-    any_year = replace(query, months=[(number, None) for number, _ in query.months])
-    own = list(filter(any_year.fits, own)) or own
-    named = f"{product} ({title(product, rules)})"
-    why = f"No series of {named} fits {quoted(text)}." if own else f"Nothing is listed for {named}."
-    return NotFound(why, [series.name for series in own[:3]])
-
-
-def _unknown(text: str, every: list[Named], rules: RuleSet, today: date) -> NotFound:
-    """Only two swapped letters are put right: a name that is one letter off is another product."""
-    swaps = {text[:n] + text[n + 1] + text[n] + text[n + 2 :] for n in range(len(text[:40]) - 1)}
-    meant = [s for s in sorted(swaps) if _fitting(_Query.read(s, rules, today), every, rules)]
-    known = ", ".join(f"{name} ({title(name, rules)})" for name in rules.products)
-    why = f"{quoted(text)} is of no product here: {known}. Another rule set goes after --rules."
-    return NotFound(why, meant[:3])
+def typed_price(text: str, what: str) -> Price:
+    try:
+        return parse_price(text)
+    except ValueError as error:
+        raise UserError(f"The {what} {error}.") from None
 
 
 def _begins(whole: str, word: str) -> bool:

@@ -6,7 +6,6 @@ By turns it is slight enough to list strikes, or far enough out to be doubted.
 """
 
 import heapq
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, timedelta
 from math import exp, sqrt
@@ -50,7 +49,7 @@ class _Market:
         self._days = 0
         self._level = 0.0  # This is the log of the price over the middle.
         self._basis: dict[str, float] = {}  # Each future differs from the level by this.
-        self._held: dict[str, set[Price]] = defaultdict(set)
+        self._held: dict[str, set[Price]] = {}
 
     def trade(self, day: date, ticks: int) -> Iterator[_Timed]:
         product, random, calendar = self._product, self._random, self._product.calendar
@@ -65,22 +64,15 @@ class _Market:
             + random.gauss(0, self._daily / 8)
             for future in futures
         }
-        opens, closes = (
-            moment.astimezone(UTC) for moment in product.on(day).hours.session(calendar, day)
-        )
-        messages = heapq.merge(
-            self._ticks(list(dict.fromkeys(underlyings + futures)), opens, closes, ticks),
-            self._desk(day, today, opens + (closes - opens) / 2) if today else (),
-            key=itemgetter(0),
-        )
-        yield from messages
+        opens, closes = (it.astimezone(UTC) for it in product.on(day).hours.session(calendar, day))
+        session = self._ticks(list(dict.fromkeys(underlyings + futures)), opens, closes, ticks)
+        orders = self._desk(day, today, opens + (closes - opens) / 2) if today else ()
+        yield from heapq.merge(session, orders, key=itemgetter(0))
         self._days += 1
         if self._days % 5 == 2 and futures and futures[0] in underlyings:
-            right, review = round(self._price(futures[0])), product.on(day).review
-            slip = (
-                review.apart.around(right) / 2 if self._days % 10 == 2 else right * self._daily * 10
-            )
-            price = self._text(right + slip)
+            right = round(self._price(futures[0]))
+            slight, far = product.on(day).review.apart.around(right) / 2, right * self._daily * 10
+            price = self._text(right + (slight if self._days % 10 == 2 else far))
             yield self._known(closes, "settlement", futures[0], day, price=price, final=False)
         for future in futures:
             price = self._text(self._price(future))
@@ -104,46 +96,39 @@ class _Market:
     def _desk(self, day: date, specs: list[Spec], moment: datetime) -> Iterator[_Timed]:
         """Now and then a request, or a chain that has one strike more than the book."""
         spec, flex = self._random.choice(specs), self._product.on(day).flex
-        step = max(
-            (band.step for band in self._product.cycles(day).bands(spec, day).values()), default=0
-        )
-        if not step:
+        if not (bands := self._product.cycles(day).bands(spec, day)):
             return
+        step = max(band.step for band in bands.values())
         money = round(self._price(spec.underlying) / step) * step
-        book, chance = self._intake.books.get(self._product.name), self._random.random()
-        if book and chance < 0.4 and (listed := trading(book, spec.name)):
+        if (chance := self._random.random()) < 0.4 and (listed := self._listed(spec)):
             desk = {"confirmed": True, "by": "desk-1"}
             strike = (max(listed) // step + 2) * step
             if chance < 0.3:
                 asked = format_price(strike)
                 yield self._known(moment, "strike_request", spec.name, day, strike=asked, **desk)
             else:
-                chain = [format_price(each) for each in [*sorted(listed), strike]]
+                chain = [format_price(each) for each in [*listed, strike]]
                 yield self._known(moment, "listed", spec.name, day, strikes=chain, **desk)
         expiry = self._product.calendar.next(day + timedelta(days=2))
         if flex and spec.kind == "standard" and expiry < spec.last_day and day.weekday() % 2 == 0:
-            terms = {
-                "exercise": flex.exercise[-1],
-                "expiry": expiry,
-                "contracts": flex.least_contracts,
-            }
             strike = min(max(money // flex.step + 1, 1) * flex.step, flex.highest)
-            fields = {"strike": format_price(strike), "ts": _stamp(moment), **terms}
-            yield moment, _message("flex_request", spec.underlying, **fields)
+            terms: dict[str, Any] = {"strike": format_price(strike), "ts": _stamp(moment)}
+            terms.update(exercise=flex.exercise[-1], expiry=expiry, contracts=flex.least_contracts)
+            yield moment, _message("flex_request", spec.underlying, **terms)
 
     def _interest(self, day: date, specs: list[Spec], moment: datetime) -> Iterator[_Timed]:
         """Positions open near the money, and stay open."""
-        book = self._intake.books.get(self._product.name)
-        self._held = defaultdict(set, {spec.name: self._held[spec.name] for spec in specs})
+        self._held = {spec.name: self._held.get(spec.name, set()) for spec in specs}
         for spec in specs:
-            if book and (listed := sorted(trading(book, spec.name))):
-                price = self._price(spec.underlying)
-                held = self._held[spec.name]
+            if listed := self._listed(spec):
+                price, held = self._price(spec.underlying), self._held[spec.name]
                 held.update(heapq.nsmallest(5, listed, key=lambda strike: abs(strike - price)))
-                counts = {
-                    format_price(strike): self._random.randint(1, 5000) for strike in sorted(held)
-                }
+                counts = {format_price(it): self._random.randint(1, 5000) for it in sorted(held)}
                 yield self._known(moment, "open_interest", spec.name, day, strikes=counts)
+
+    def _listed(self, spec: Spec) -> list[Price]:
+        book = self._intake.books.get(self._product.name)
+        return sorted(trading(book, spec.name)) if book else []
 
     def _price(self, symbol: str) -> float:
         nearby, is_spread, deferred = symbol.partition("-")

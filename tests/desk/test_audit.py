@@ -3,8 +3,9 @@ from datetime import date
 
 import pytest
 
-from strikelister.desk.audit import audit
+from strikelister.desk.audit import hold
 from strikelister.desk.simulation import simulate
+from strikelister.files.replay import Replay
 from tests.desk.market import (
     CORN,
     FEEDER,
@@ -256,9 +257,9 @@ def test_the_books_own_ladders_pass_however_late_the_prices_begin(rule_set):
     prices = [it for it in events if b'"price"' in it]
     for share in (0, 0.5, 0.9):
         sources = [("prices", enumerate(prices[int(share * len(prices)) :]))]
-        result = audit(chain, chosen, on, sources, lambda *why: pytest.fail(str(why)))
-        assert result.findings == []
-        assert result.checked == len(chain)
+        replay = Replay(sources, lambda *why: pytest.fail(str(why)))
+        findings, _ = hold(chain, chosen, on, replay)
+        assert findings == []  # A series that was not checked would be one.
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from functools import cache
 import pytest
 
 from strikelister.desk import names
+from strikelister.desk.names import Query
 from strikelister.errors import NotFound, UserError
 from strikelister.market.prices import parse_price
 from strikelister.wire.fold import Ledger, NeedsHistory
@@ -135,8 +136,8 @@ def test_boards_ask_for_history_only_if_the_month_may_have_ended():
 
 
 def test_a_product_is_named_whole_only_by_its_root_or_its_title():
-    texts = ["zw", "feeder", "OZC", "corn march", "corn weekly", "KZC", "ZMH27", "oats"]
-    assert names.whole_products(texts, RULES, TODAY) == {"ZW", "GF"}
+    texts = ["zw", "feeder", "OZC", "corn march", "corn weekly", "KZC", "ZCH27"]
+    assert {it.series[0].product for it in map(find, texts) if it.whole} == {"ZW", "GF"}
 
 
 def test_names_select_series_by_product_underlying_or_name():
@@ -151,28 +152,28 @@ def test_names_select_series_by_product_underlying_or_name():
 @pytest.mark.parametrize(
     ("finder", "text", "name"),
     [
-        (names.one_series, "ozch7 C0450", ("OZCH27", parse_price(450))),
-        (names.one_series, "feeder march", ("GFH27", None)),
-        (names.one_series, "GFK28", ("GFK28", None)),
-        (names.one_series, "corn march", None),
-        (names.one_series, "ZCH27", None),
-        (names.one_series, "ZCU27", None),
-        (names.one_series, "GFK1927", None),
-        (names.one_underlying, "ZCH2127", None),
-        (names.one_underlying, "zch7", "ZCH27"),
-        (names.one_underlying, "corn march", "ZCH27"),
-        (names.one_underlying, "KEH7-KEK7", "KEH27-KEK27"),
-        (names.one_underlying, "meal july-july", "ZMN27-ZMN28"),
-        (names.one_underlying, "OZCH27", None),
-        (names.one_underlying, "corn", None),
-        (names.one_product, "kc wheat", "KE"),
-        (names.one_product, "OZWH27", "ZW"),
-        (names.one_product, "ZS", None),
+        (Query.one_series, "ozch7 C0450", ("OZCH27", parse_price(450))),
+        (Query.one_series, "feeder march", ("GFH27", None)),
+        (Query.one_series, "GFK28", ("GFK28", None)),
+        (Query.one_series, "corn march", None),
+        (Query.one_series, "ZCH27", None),
+        (Query.one_series, "ZCU27", None),
+        (Query.one_series, "GFK1927", None),
+        (Query.one_underlying, "ZCH2127", None),
+        (Query.one_underlying, "zch7", "ZCH27"),
+        (Query.one_underlying, "corn march", "ZCH27"),
+        (Query.one_underlying, "KEH7-KEK7", "KEH27-KEK27"),
+        (Query.one_underlying, "meal july-july", "ZMN27-ZMN28"),
+        (Query.one_underlying, "OZCH27", None),
+        (Query.one_underlying, "corn", None),
+        (Query.one_product, "kc wheat", "KE"),
+        (Query.one_product, "OZWH27", "ZW"),
+        (Query.one_product, "ZS", None),
     ],
 )
 def test_an_order_is_never_guessed_at(finder, text, name):
     if name:
-        assert finder(text, RULES, TODAY) == name
+        assert finder(Query(text, RULES, TODAY)) == name
     else:
         with pytest.raises(NotFound):
-            finder(text, RULES, TODAY)
+            finder(Query(text, RULES, TODAY))

@@ -1,44 +1,36 @@
-"""`audit`: an exchange's chain against the rules."""
+"""`audit` and `compare`: rules tried on files of prices, against a chain or against other rules."""
 
-import textwrap
 from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-import typer
-
-from strikelister.cli.file_options import FileFlags
-from strikelister.cli.options import FormatOption, RulesOption, date_option
-from strikelister.cli.terminal import print_table, say
-from strikelister.desk.audit import BREACHES, Audit, Finding, FindingKind
-from strikelister.desk.audit import audit as hold
+from strikelister.cli.file_options import FILES, FileFlags
+from strikelister.cli.options import FormatOption, RulesOption, argument, flag
+from strikelister.cli.terminal import print_table, say, say_wrapped
+from strikelister.desk.audit import Finding, hold
+from strikelister.desk.compare import Comparison, Figures, run_both
 from strikelister.desk.text import csv_text, json_text, plain
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import load_rules
 
-TITLES: dict[FindingKind, str] = {
+TITLES = {
     "missing": "Breach: required but missing",
     "off_step": "Breach: off every step",
     "delistable": "Could be delisted",
     "doubted": "Not demanded, unless the price is confirmed",
 }
+NEAREST = 3  # The table names this many days near an edge. JSON has them all.
 
 
 def audit(
-    chain: Annotated[
-        Path, typer.Argument(metavar="CHAIN.csv", help="Columns: series, strike, open_interest.")
-    ],
-    prices: Annotated[
-        list[Path],
-        typer.Option(metavar="FILE...", help="Futures prices, up to the business day before."),
-    ],
-    on: Annotated[date, date_option("--on", "The trade date at whose open the chain stood.")],
+    reading: FileFlags,
+    chain: Path = argument("Columns: series, strike, open_interest.", "CHAIN.csv"),
+    prices: list[Path] = flag("Futures prices, up to the business day before.", "FILE...", ...),
+    on: date = flag("The trade date at whose open the chain stood."),
     rules: RulesOption = "as-written",
     format_: FormatOption = "table",
-    *,
-    reading: FileFlags,
 ) -> None:
     """Hold an exchange's option chain against the rules.
 
@@ -47,59 +39,117 @@ def audit(
 
     Example: strikelister audit chain.csv --prices corn.csv wheat.csv --on 2026-12-21
     """
-    rule_set = load_rules(rules)
+    rule_set, warn = load_rules(rules), reading.notes.warn
     strikes = reading.chain(chain, rule_set, on, prices)
-    with reading.prices(prices, rule_set) as sources:
-        result = hold(strikes, rule_set, on, sources, reading.refuse)
+    with reading.prices(prices, rule_set) as replay:
+        findings, partial = hold(strikes, rule_set, on, replay)
+    kinds, total = [each.finding for each in findings], len(strikes)
     if format_ == "json":
-        print(json_text(result.findings, Finding), end="")
+        print(json_text(findings, Finding), end="")
     elif format_ == "csv":
         rows = [
             [each.finding, each.series, Decimal(strike) if strike else None, each.rule, each.reason]
-            for each in result.findings
+            for each in findings
             for strike in [*map(format_price, each.strikes)] or [""]
         ]
         print(csv_text(["finding", "series", "strike", "rule", "reason"], rows), end="")
     else:
         say(f"{chain} at the open of {on}, under the rules {rules}")
-        _show(result, len(strikes), reading.refused)
-    if unchecked := len(strikes) - result.checked:
-        reading.notes.warn(
-            f"The audit is incomplete: {unchecked:,} of {len(strikes):,} series were not checked."
-        )
-    if any(each.finding == "doubted" for each in result.findings):
-        reading.notes.warn("The audit is incomplete: some strikes wait on a doubted price.")
-    reading.finish(any(each.finding in BREACHES for each in result.findings))
+        _show_audit(findings, partial, total, reading.refused)
+    if unchecked := kinds.count("unchecked"):
+        warn(f"The audit is incomplete: {unchecked:,} of {total:,} series were not checked.")
+    if "doubted" in kinds:
+        warn("The audit is incomplete: some strikes wait on a doubted price.")
+    reading.finish("missing" in kinds or "off_step" in kinds)
 
 
-def _show(result: Audit, total: int, refused: int) -> None:
-    counts, rows, notes = Counter[str](), defaultdict(list), defaultdict(list)
-    for each in result.findings:
-        counts[each.finding] += len(each.strikes)
-        rows[each.finding].append(
-            [each.series, format_ladder(each.strikes), each.rule or "", each.reason]
-        )
-        if each.finding == "absent":
-            notes["Not in the chain at all, which is no breach"].append(each.series)
-        elif each.finding == "unchecked":
-            notes[f"Not checked, as {each.reason}"].append(each.series)
+def _show_audit(findings: list[Finding], partial: list[str], total: int, refused: int) -> None:
+    counts, rows, notes = Counter[str](), defaultdict[str, list[list[str]]](list), defaultdict(list)
+    for it in findings:
+        counts[it.finding] += len(it.strikes)
+        rows[it.finding].append([it.series, format_ladder(it.strikes), it.rule or "", it.reason])
+        if it.finding == "absent":
+            notes["Not in the chain at all, which is no breach"].append(it.series)
+        elif it.finding == "unchecked":
+            notes[f"Not checked, as {it.reason}"].append(it.series)
+    if partial:
+        notes["Older than the prices, so earlier ones may require more"] = partial
     for kind, title in TITLES.items():
         if rows[kind]:
-            print(f"\n{title}")
+            say("", title)
             print_table(["Series", "Strikes", "Rule", "Why"], rows[kind])
-    if result.partial:
-        notes["Older than the prices, so earlier ones may require more"] = result.partial
     for note, names in notes.items():
-        print("\n" + textwrap.fill(plain(f"{note}: {' '.join(names)}"), 100))
-    verdict = "No breach"
-    if counts["missing"] or counts["off_step"]:
-        verdict = "BREACH"
-    elif refused or counts["doubted"] or result.checked < total:
-        verdict = "Incomplete"
+        print()
+        say_wrapped(f"{note}: {' '.join(names)}")
+    verdict = "Incomplete" if refused or rows["doubted"] or rows["unchecked"] else "No breach"
+    verdict = "BREACH" if rows["missing"] or rows["off_step"] else verdict
     print(
         f"\n{verdict}: {counts['missing']:,} missing, {counts['off_step']:,} off every step, "
         f"{counts['delistable']:,} could be delisted; "
-        f"{result.checked:,} of {total:,} series checked."
+        f"{total - len(rows['unchecked']):,} of {total:,} series checked."
     )
     if refused:
         print(f"{refused:,} row(s) of prices were refused, and may hide a breach.")
+
+
+def compare(
+    reading: FileFlags,
+    files: Annotated[list[Path], FILES],
+    against: str = flag("The other rules: a built-in set or a directory.", "SET"),
+    rules: RulesOption = "as-written",
+    near: int = flag("A price is near an edge with N or fewer strikes beyond it.", "N", 5, min=0),
+    format_: Literal["table", "json"] = flag("json names every day near an edge.", default="table"),
+) -> None:
+    """Replay history under two rule sets, and set the results side by side.
+
+    Refused rows go to stderr, and the exit status is then 1.
+
+    Example: strikelister compare history.csv --rules as-written --against proposal/
+    """
+    sets = [load_rules(rules), load_rules(against)]
+    widest = max(sets, key=lambda rule_set: len(rule_set.products))
+    with reading.prices(files, widest) as replay:
+        found = run_both(sets, replay, near)
+    if format_ == "json":
+        print(json_text(found, Comparison), end="")
+    else:
+        for index, comparison in enumerate(found):
+            if index:
+                print()
+            _show_comparison(comparison, [plain(rules), plain(against)], near)
+    reading.finish()
+
+
+def _labelled(figures: Figures, near: int) -> dict[str, int]:
+    return {
+        "Series": figures.series,
+        "Strikes listed, daily mean": figures.mean_listed,
+        "Strikes listed, most": figures.most_listed,
+        "Added": figures.added,
+        "Delisted": figures.delisted,
+        "Delisted and added again": figures.relisted,
+        "Churn: added and delisted": figures.added + figures.delisted,
+        f"Days with {near} or fewer strikes beyond a price": len(figures.near_edge),
+        "Days with none beyond it": sum(day.strikes_left == 0 for day in figures.near_edge),
+    }
+
+
+def _show_comparison(comparison: Comparison, names: list[str], near: int) -> None:
+    print(f"{comparison.product}, {comparison.first_day} to {comparison.last_day}: ", end="")
+    if comparison.first_difference:
+        share = f"{comparison.opens_that_differ:,} of {comparison.days:,}"
+        print(f"{share} opens differ, from {comparison.first_difference}")
+    else:
+        print(f"the same strikes at all {comparison.days:,} opens")
+    one, other = _labelled(comparison.rules, near), _labelled(comparison.against, near)
+    rows = [[label, one[label], other[label], other[label] - one[label]] for label in one]
+    print_table(["", *names, "Change"], rows)
+    sides = dict(zip(names, (comparison.rules, comparison.against), strict=True))
+    if comparison.rules.near_edge == comparison.against.near_edge:
+        sides = {"both": comparison.rules}
+    for name, figures in sides.items():
+        if days := sorted(figures.near_edge, key=lambda day: day.strikes_left)[:NEAREST]:
+            named = (f"{day.trade_date} {day.series} ({day.strikes_left})" for day in days)
+            print(f"Nearest an edge under {name}: {', '.join(named)}")
+    if comparison.lacks_open_interest:
+        print("The files have no open interest, and without it nothing is delisted.")

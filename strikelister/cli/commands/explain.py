@@ -1,30 +1,25 @@
-"""`explain`: why a strike is listed, or what would list it."""
+"""`explain` and `journal`: how a strike, or an order, came to be in the listings."""
 
-import textwrap
 from datetime import date
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from strikelister.cli.options import date_option
+from strikelister.cli.options import NAMES, FormatOption, argument, flag
 from strikelister.cli.source import Source
-from strikelister.cli.terminal import say, warn
+from strikelister.cli.terminal import print_table, say, say_wrapped, warn
 from strikelister.desk.explain import explain as story
-from strikelister.desk.text import plain
+from strikelister.desk.journal import effect, orders_about, what
+from strikelister.desk.text import csv_text, json_text
+from strikelister.engine.changes import Order
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import format_price
 
+COLUMNS = "ts by note product seq trade_date symbol what took_effect effect"
+
 
 def explain(
-    words: Annotated[
-        list[str],
-        typer.Argument(metavar="SERIES STRIKE", help="OZCH27 450, OZCH7 C0450 or corn march 450."),
-    ],
-    on: Annotated[
-        date | None, date_option("--on", "A trade date. By default, the one that is open.")
-    ] = None,
-    *,
     source: Source,
+    words: list[str] = argument("OZCH27 450, OZCH7 C0450 or corn march 450.", "SERIES STRIKE", ...),
+    on: date | None = flag("A trade date. By default, the one that is open."),
 ) -> None:
     """Say why a strike was listed, kept, delisted or withdrawn, or what price would list it.
 
@@ -38,20 +33,47 @@ def explain(
     listings = source.history(on)
     answer = story(listings.ledger, listings.rules, " ".join(words), on=on)
     listings.check_rules(on, needed=True, warn=warn)
-    _say(answer.headline)
-    _say(answer.reason)
+    say_wrapped(answer.headline, width=80)
+    say_wrapped(answer.reason, width=80)
     for day, step in answer.steps:
-        _say(step, lead=f"  {day}  ")
+        say_wrapped(step, lead=f"  {day}  ", width=80)
     for note in answer.notes:
-        _say(note)
+        say_wrapped(note, width=80)
     for day, doubt in answer.doubts:
         of = "" if doubt.type == "settlement" else f" --of {doubt.type}"
         price = f"{doubt.symbol} {format_price(doubt.price)}{of}"
         say(f"If it is right: strikelister correct {price} --confirmed --on {day}")
     if answer.command:
-        _say(f"To list it at once: strikelister {' '.join(answer.command)}")
+        say(f"To list it at once: strikelister {' '.join(answer.command)}")
 
 
-def _say(text: str, lead: str = "") -> None:
-    lines = textwrap.wrap(plain(text), 80 - len(lead), break_on_hyphens=False)
-    print(lead + f"\n{' ' * len(lead)}".join(lines))
+def journal(
+    source: Source,
+    names: list[str] = NAMES,
+    on: date | None = flag("A trade date. By default, the last closed and later."),
+    format_: FormatOption = "table",
+) -> None:
+    """Show the orders that people gave, each with its time, name, note and effect.
+
+    Example: strikelister journal corn --on 2026-12-22
+    """
+    listings, found = source.ask(lambda of: orders_about(of.ledger, of.rules, names, on), on, names)
+    columns, zone = COLUMNS.split(), listings.rules.calendar.zone
+    if format_ == "json":
+        print(json_text([dict(zip(columns, _row(it), strict=True)) for it in found], dict), end="")
+    elif format_ == "csv":
+        print(csv_text(columns, map(_row, found)), end="")
+    elif not found:
+        say(f"No orders for trade date {on}." if on else "No orders for the last close or since.")
+    else:
+        rows = []
+        for ts, by, note, _, _, day, _, asked, done, result in map(_row, found):
+            time = f"{ts.astimezone(zone):%Y-%m-%d %H:%M %Z}" if ts else ""
+            result = result if done else f"not done: {result}"
+            rows.append([time, by or "", day, asked, result, note or ""])
+        print_table(["Time", "By", "For", "Order", "Effect", "Note"], rows)
+
+
+def _row(order: Order) -> tuple[Any, ...]:
+    about = order.product, order.seq, order.event.trade_date, order.event.symbol
+    return order.ts, order.by, order.note, *about, what(order.event), order.done, effect(order)

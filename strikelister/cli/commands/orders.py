@@ -1,44 +1,106 @@
 """`correct`, `bust`, `delist` and `request`: each makes a message, and tells what came of it."""
 
+import getpass
+import os
 import re
-from datetime import date
-from typing import Annotated
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property, partial
 
 import typer
 
-from strikelister.cli.options import date_option, price_of
-from strikelister.cli.ordering import OrderFlags
+from strikelister.admin.orders import Message, place
+from strikelister.cli.kafka_options import DaemonFlags, WaitOption
+from strikelister.cli.options import argument, flag
+from strikelister.cli.terminal import say, warn
+from strikelister.desk.names import Query, typed_price
 from strikelister.errors import UserError, quoted
+from strikelister.kafka.reader import read_once
+from strikelister.kafka.settings import Settings
+from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.bands import PriceType
+from strikelister.rules.ruleset import RuleSet
 from strikelister.rules.terms import Exercise
+from strikelister.wire.messages import LONGEST_REMARK
 
 MOST_STRIKES = 2000  # A range may have this many, which is far more than any ladder has.
+SYMBOL = argument("A future, or a spread of two.", "SYMBOL")
+SERIES = argument("The option series.", "SERIES")
+STRIKES = argument("Strikes, or ranges as `show` prints them.", "STRIKE")
+CONFIRMED = flag("Say that it is right, however odd it looks.")
 
 
-OfOption = Annotated[
-    PriceType, typer.Option("--of", case_sensitive=False, help="The type of that price.")
-]
-ConfirmedOption = Annotated[
-    bool, typer.Option("--confirmed", help="Say that it is right, however odd it looks.")
-]
-SymbolArgument = Annotated[
-    str, typer.Argument(metavar="SYMBOL", help="A future, or a spread of two.")
-]
-SeriesArgument = Annotated[str, typer.Argument(metavar="SERIES", help="The option series.")]
-StrikesArgument = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="STRIKE", help="Strikes, or ranges as `show` prints them."),
-]
+@dataclass(frozen=True, kw_only=True)
+class SenderFlags:
+    by: str | None = flag("Who orders it.", "NAME", show_default="your user name")
+    note: str | None = flag("Why.", "TEXT")
+
+    def fields(self) -> Message:
+        try:
+            by = self.by or getpass.getuser()
+        except (KeyError, OSError):  # A container's user may have only a number.
+            by = f"uid {os.getuid()}"
+        return {"by": _remark(by, "--by"), "note": _remark(self.note, "--note")}
+
+
+def _remark(text: str | None, name: str) -> str | None:
+    """The daemon would cut a long one short without a word, and it is kept for ever."""
+    if text and len(text) > LONGEST_REMARK:
+        raise UserError(f"{name} takes {LONGEST_REMARK} characters at most, not {len(text)}.")
+    return text.encode(errors="replace").decode() if text else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderFlags(SenderFlags, DaemonFlags):
+    on: str | None = flag(
+        "Its trade date, as 2026-12-21; or a moment at the exchange, as 2026-12-21T10:00.",
+        "WHEN",
+        show_default="now",
+    )
+    wait: WaitOption = 30
+
+    def read(self, text: str) -> Query:
+        rules = self._loaded[1]
+        when = self._when() or datetime.now(rules.calendar.zone)
+        return Query(text, rules, when.date() if isinstance(when, datetime) else when)
+
+    def place(self, *messages: Message) -> None:
+        """Print the outcome. Exit 1 if any message was refused, or none took effect."""
+        signed, (settings, rules) = [it | self.fields() for it in messages], self._loaded
+        work = partial(place, rules, signed, self._when(), self.wait, warn)
+        is_done, lines = read_once(settings, work, settings.boards_topic)
+        say(*lines)
+        raise typer.Exit(0 if is_done else 1)
+
+    @cached_property
+    def _loaded(self) -> tuple[Settings, RuleSet]:
+        return self.load()
+
+    def _when(self) -> date | None:
+        """A date, or a datetime if --on has a time of day."""
+        if self.on is None:
+            return None
+        calendar = self._loaded[1].calendar
+        try:
+            moment = datetime.fromisoformat(self.on)
+        except ValueError:
+            moment = None
+        if moment is None or moment.year not in YEARS:
+            raise UserError(f"--on {quoted(self.on)} is not like 2026-12-21 or 2026-12-21T10:00.")
+        if len(self.on) > len("2026-12-21"):
+            return moment if moment.tzinfo else moment.replace(tzinfo=calendar.zone)
+        if not calendar.is_open(moment.date()):
+            raise UserError(f"--on {moment.date()} is not a business day.")
+        return moment.date()
 
 
 def correct(
-    symbol: SymbolArgument,
-    price: Annotated[str, typer.Argument(metavar="PRICE", help="The right price.")],
-    confirmed: ConfirmedOption = False,
-    of: OfOption = "settlement",
-    *,
     flags: OrderFlags,
+    symbol: str = SYMBOL,
+    price: str = argument("The right price.", "PRICE"),
+    confirmed: bool = CONFIRMED,
+    of: PriceType = flag("The type of that price.", default="settlement", case_sensitive=False),
 ) -> None:
     """Replace a wrong or missing settlement, or confirm a price that awaits review.
 
@@ -53,16 +115,15 @@ def correct(
             f"Only a settlement can be replaced. Void a wrong {of} with `strikelister bust`, "
             "or add --confirmed to say that one which awaits review is right."
         )
-    fields = {"price": format_price(price_of(price, "price")), "confirmed": confirmed}
-    flags.place([{"type": of, "symbol": flags.underlying(symbol), **fields}])
+    fields = {"price": format_price(typed_price(price, "price")), "confirmed": confirmed}
+    flags.place({"type": of, "symbol": flags.read(symbol).one_underlying(), **fields})
 
 
 def bust(
-    symbol: SymbolArgument,
-    price: Annotated[str, typer.Argument(metavar="PRICE", help="The wrong price.")],
-    of: OfOption = "trade",
-    *,
     flags: OrderFlags,
+    symbol: str = SYMBOL,
+    price: str = argument("The wrong price.", "PRICE"),
+    of: PriceType = flag("The type of that price.", default="trade", case_sensitive=False),
 ) -> None:
     """Void a wrong trade, bid, offer or settlement.
 
@@ -72,19 +133,16 @@ def bust(
 
     Example: strikelister bust KEH27-KEK27 -62 --of bid
     """
-    fields = {"price": format_price(price_of(price, "price")), "of": of}
-    flags.place([{"type": "bust", "symbol": flags.underlying(symbol), **fields}])
+    fields = {"price": format_price(typed_price(price, "price")), "of": of}
+    flags.place({"type": "bust", "symbol": flags.read(symbol).one_underlying(), **fields})
 
 
 def delist(
-    series: SeriesArgument,
-    strikes: StrikesArgument = None,
-    whole: Annotated[bool, typer.Option("--all", help="Remove the series itself.")] = False,
-    confirmed: Annotated[
-        bool, typer.Option("--confirmed", help="With --all: nobody holds it, report or no report.")
-    ] = False,
-    *,
     flags: OrderFlags,
+    series: str = SERIES,
+    strikes: list[str] = STRIKES,
+    whole: bool = flag("Remove the series itself.", "--all"),
+    confirmed: bool = flag("With --all: nobody holds it, report or no report."),
 ) -> None:
     """Remove strikes or a series from the next open.
 
@@ -95,30 +153,23 @@ def delist(
 
     Example: strikelister delist OZCH29 --all
     """
-    name, typed = flags.series(series)
+    name, typed = flags.read(series).one_series()
     chosen = _strikes(strikes, typed)
     if whole == bool(chosen):
         raise UserError("Give either some strikes, or --all for the whole series.")
     fields = {"all": True} if whole else {"strikes": chosen}
-    flags.place([{"type": "delist_request", "symbol": name, "confirmed": confirmed, **fields}])
+    flags.place({"type": "delist_request", "symbol": name, "confirmed": confirmed, **fields})
 
 
 def request(
-    series: SeriesArgument,
-    strikes: StrikesArgument = None,
-    confirmed: ConfirmedOption = False,
-    flex: Annotated[
-        bool, typer.Option("--flex", help="Ask for a flexible option; SERIES is its future.")
-    ] = False,
-    exercise: Annotated[
-        Exercise | None, typer.Option(case_sensitive=False, help="With --flex: its style.")
-    ] = None,
-    expiry: Annotated[date | None, date_option("--expiry", "With --flex: its last day.")] = None,
-    contracts: Annotated[
-        int | None, typer.Option(metavar="N", min=0, max=10**9, help="With --flex: the size.")
-    ] = None,
-    *,
     flags: OrderFlags,
+    series: str = SERIES,
+    strikes: list[str] = STRIKES,
+    confirmed: bool = CONFIRMED,
+    flex: bool = flag("Ask for a flexible option; SERIES is its future."),
+    exercise: Exercise | None = flag("With --flex: its style.", case_sensitive=False),
+    expiry: date | None = flag("With --flex: its last day."),
+    contracts: int | None = flag("With --flex: the size.", min=0, max=10**9),
 ) -> None:
     """List strikes on demand.
 
@@ -133,27 +184,26 @@ def request(
         raise UserError(f"A flexible option also needs {' and '.join(missing)}.")
     if not flex and len(missing) < len(terms):
         raise UserError("--exercise, --expiry and --contracts are for use with --flex.")
-    name, typed = (flags.underlying(series), None) if flex else flags.series(series)
+    query = flags.read(series)
+    name, typed = (query.one_underlying(), None) if flex else query.one_series()
     if not (chosen := _strikes(strikes, typed)):
         raise UserError("Give the strikes to list, as in `request OZCH27 900`.")
     fields = {"type": "flex_request", **terms} if flex else {"type": "strike_request"}
-    flags.place(
-        [{**fields, "symbol": name, "strike": strike, "confirmed": confirmed} for strike in chosen]
-    )
+    flags.place(*(dict(fields, symbol=name, strike=each, confirmed=confirmed) for each in chosen))
 
 
-def _strikes(arguments: list[str] | None, typed: Price | None) -> list[str]:
+def _strikes(arguments: list[str], typed: Price | None) -> list[str]:
     """`typed` is a strike that came with the series' name, as in `OZCH7 C0450`."""
     strikes = set() if typed is None else {typed}
-    for listed in " ".join(arguments or ()).split():
+    for listed in " ".join(arguments).split():
         word = listed.removesuffix(",")  # Any other comma may be a decimal one.
-        strikes.update(_range(word) if ".." in word else [price_of(word, "strike")])
+        strikes.update(_range(word) if ".." in word else [typed_price(word, "strike")])
     return [format_price(strike) for strike in sorted(strikes)]
 
 
 def _range(word: str) -> range:
     if match := re.fullmatch(r"(.+)\.\.(.+)/(.+)", word):
-        low, high, step = (price_of(part, "strike") for part in match.groups())
+        low, high, step = (typed_price(part, "strike") for part in match.groups())
         if step > 0 and 0 <= high - low < MOST_STRIKES * step and (high - low) % step == 0:
             return range(low, high + 1, step)
     raise UserError(f"{quoted(word)} is not a range like 380..390/2: from 380 up to 390 in twos.")

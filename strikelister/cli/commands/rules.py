@@ -1,35 +1,24 @@
-"""`rules show` and `rules check`."""
+"""Read a rule set, or check one.
 
-import textwrap
+Example: strikelister rules show ZC
+"""
+
 from datetime import UTC, date, datetime
-from typing import Annotated
 
 import typer
 
-from strikelister.cli.options import RulesOption, date_option
-from strikelister.cli.parsing import add_command
-from strikelister.cli.terminal import print_table, say
-from strikelister.desk.names import one_product
-from strikelister.desk.rules.slips import misnamed, slips
-from strikelister.desk.rules.wording import amendments, paragraphs, unusual_days
-from strikelister.desk.text import plain
-from strikelister.rules.files import passed_over
+from strikelister.cli.options import RulesOption, argument, flag
+from strikelister.cli.terminal import print_table, say, say_wrapped
+from strikelister.desk.names import Query
+from strikelister.desk.rules import about, amendments, misnamed, paragraphs, slips
 from strikelister.rules.product import Product
-from strikelister.rules.ruleset import RuleSet, load_rules
-
-app = typer.Typer(
-    help="Read a rule set, or check one.",
-    epilog="Example: strikelister rules show ZC",
-    no_args_is_help=True,
-)
+from strikelister.rules.ruleset import load_rules
 
 
 def show(
-    product: Annotated[
-        str | None, typer.Argument(metavar="[PRODUCT]", help="Only this one, such as ZC or corn.")
-    ] = None,
+    product: str | None = argument("Only this one, such as ZC or corn.", "[PRODUCT]"),
     rules: RulesOption = "as-written",
-    on: Annotated[date | None, date_option("--on", "The day. By default, today.")] = None,
+    on: date | None = flag("The day. By default, today."),
 ) -> None:
     """Print the rules in force, in the chapter's words and under its rule numbers.
 
@@ -37,8 +26,8 @@ def show(
     """
     rule_set = load_rules(rules)
     day = on or rule_set.calendar.trade_date(datetime.now(UTC))
-    names = [one_product(product, rule_set, day)] if product else list(rule_set.products)
-    say(f"The rules {rules}, as in force on {day}", *_about(rule_set))
+    names = [Query(product, rule_set, day).one_product()] if product else list(rule_set.products)
+    say(f"The rules {rules}, as in force on {day}", *about(rule_set))
     for name in names:
         shown = rule_set.products[name]
         chapter = shown.on(day)
@@ -46,13 +35,11 @@ def show(
         if amended := _amended(shown):
             say(f"Amended from {amended}; --on shows the text of another day.", *amendments(shown))
         for rule, text in paragraphs(chapter):
-            print(textwrap.fill(plain(f"  {rule:<12} {text}"), 100, subsequent_indent=" " * 15))
+            say_wrapped(f"  {rule:<12} {text}", indent=15)
 
 
 def check(
-    directory: Annotated[
-        str, typer.Argument(metavar="DIR", help="A directory of rule files, or a built-in set.")
-    ],
+    directory: str = argument("A directory of rule files, or a built-in set.", "DIR"),
 ) -> None:
     """Validate a rule set as the daemon does at its start, then try its cycles over a year.
 
@@ -69,24 +56,14 @@ def check(
         rows.append([name, chapter.chapter, series, ", ".join(chapter.bands), _amended(product)])
         amended += amendments(product)
         found += slips(product, today)
-    for path in filter(misnamed, passed_over(directory)):
-        found.append(f"Rename {path} if it is a rule file.")
+    found += misnamed(directory)
     print_table(["Product", "Chapter", "Series", "Bands", "Amended from"], rows)
-    say(*_about(rule_set), *amended, *(found or [f"{directory} is a valid rule set."]))
+    say(*about(rule_set), *amended, *(found or [f"{directory} is a valid rule set."]))
     raise typer.Exit(1 if found else 0)
-
-
-add_command(app, show)
-add_command(app, check)
-
-
-def _about(rules: RuleSet) -> list[str]:
-    unread = [
-        f"{path} is not read: a rule file's name is like corn.toml."
-        for path in passed_over(rules.name)
-    ]
-    return [f"Digest: {rules.digest}", *unusual_days(rules.calendar), *unread]
 
 
 def _amended(product: Product) -> str:
     return ", ".join(str(day) for day in product.versions if day > date.min)
+
+
+SUBCOMMANDS = show, check

@@ -3,12 +3,9 @@
 import sys
 import time
 from datetime import UTC, date, datetime
-from typing import Annotated
 
-import typer
-
-from strikelister.cli.options import RulesOption, date_option
-from strikelister.desk.names import one_product
+from strikelister.cli.options import RulesOption, flag
+from strikelister.desk.names import Query
 from strikelister.desk.simulation import simulate as feed
 from strikelister.errors import UserError
 from strikelister.market.calendar import YEARS
@@ -16,22 +13,12 @@ from strikelister.rules.ruleset import load_rules
 
 
 def simulate(
-    days: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="Business days.")] = 10,
-    start: Annotated[
-        date | None,
-        date_option("--start", "The first day. By default, the last is the one before today."),
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same feed.")] = 1,
-    ticks: Annotated[
-        int, typer.Option(min=0, max=10**7, metavar="N", help="Ticks a day, for each product.")
-    ] = 200,
-    product: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Only this one. May be repeated.", show_default="all"),
-    ] = None,
-    rate: Annotated[
-        float | None, typer.Option(min=0.01, metavar="N", help="At most N messages a second.")
-    ] = None,
+    days: int = flag("Business days.", default=10, min=1, max=10_000),
+    start: date | None = flag("The first day. By default, the last is the one before today."),
+    seed: int = flag("The same seed gives the same feed.", default=1),
+    ticks: int = flag("Ticks a day, for each product.", default=200, min=0, max=10**7),
+    product: list[str] = flag("Only this one. May be repeated.", "NAME", show_default="all"),
+    rate: float | None = flag("At most N messages a second.", "N", min=0.01),
     rules: RulesOption = "as-written",
 ) -> None:
     """Print a synthetic feed as JSON Lines. The prices are not real.
@@ -49,9 +36,8 @@ def simulate(
             start = calendar.previous(start)
     if start.year + days // 250 + 1 not in YEARS or start.year - 1 not in YEARS:
         raise UserError(f"The days must fall well within {YEARS[0]} to {YEARS[-1]}.")
-    products = dict.fromkeys(
-        one_product(name, rule_set, start) for name in product or rule_set.products
-    )
+    names = product or rule_set.products
+    products = dict.fromkeys(Query(name, rule_set, start).one_product() for name in names)
     began, out = time.monotonic(), sys.stdout.buffer
     for count, message in enumerate(feed(rule_set, products, start, days, ticks, seed)):
         if rate and (early := began + count / rate - time.monotonic()) > 0:

@@ -1,28 +1,28 @@
-"""One series on one trade date, as far as the listings and the rules tell."""
+"""One strike on one trade date, as far as the listings and the rules tell."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, partial
+from functools import partial
 from itertools import count, takewhile
 from statistics import median_low
+from typing import NamedTuple
 
 from strikelister.desk.names import Named
 from strikelister.desk.prices import Prices
 from strikelister.desk.scope import business_day
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Review, StrikesAdded, StrikesDelisted
+from strikelister.engine.changes import Review, StrikesDelisted
 from strikelister.engine.events import StrikeRequest, Tick
 from strikelister.errors import Refusal
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.product import Product
 from strikelister.wire.fold import Board, SeriesRecord
+from strikelister.wire.opens import ACTIONS, strikes_named
 
 
-@dataclass(frozen=True)
-class Extent:
+class Extent(NamedTuple):
     """How far a band goes at the next open. One that stretches has no single centre."""
 
     band: Band
@@ -31,50 +31,47 @@ class Extent:
 
 
 class Outlook:
-    def __init__(self, board: Board, product: Product, series: Named, on: date | None) -> None:
-        self.board, self.product, self.series = board, product, series
+    def __init__(
+        self, board: Board, product: Product, series: Named, strike: Price, on: date | None
+    ) -> None:
+        self.board, self.product, self.series, self.strike = board, product, series, strike
         latest = board.open_date or board.latest
         self.today = business_day([day for day in board.days if day <= latest], on or latest)
-        self.is_open = self.today == latest
-        self.target = product.calendar.next(self.today)
-        closed = max((day for day in board.closes if day <= self.today), default=None)
-        self.close = board.closes[closed] if closed else None  # Today's own, if today is over.
-        self.own = board.series.get(series.name)
-        self.changes = (
-            [it for it in self.own.changes() if it.day <= self.target] if self.own else []
-        )
-        self.strikes = self.own.on(self.target) if self.own else []
-        first = self.own.first.effective_date if self.own else self.target
+        self.is_open, self.target = self.today == latest, product.calendar.next(self.today)
+        closed = [day for day in board.closes if day <= self.today]
+        self.close = board.closes[max(closed)] if closed else None  # Today's own, if it is over.
+        self.prices = Prices(board)
+        self.own = own = board.series.get(series.name)
+        self.strikes = own.on(self.target) if own else []
+        # Of the series' past, only what has taken effect by the next open counts.
+        self.records = [it for it in own.records if it.effective_date <= self.target] if own else []
+        self.changes = [it for it in own.changes() if it.day <= self.target] if own else []
+        self.last = next((it.record for it in self.changes[::-1] if strike in it.strikes), None)
+        self.ever = sorted({each for change in self.changes for each in change.strikes})
+        first = own.first.effective_date if own else self.target
         self._spec = product.fixed(first, self.target).spec(series.name, self.today)
         self._spread = series.kind == "spread"
-
-    # What stands
-
-    @cached_property
-    def prices(self) -> Prices:
-        return Prices(self.board)
-
-    @cached_property
-    def _settlements(self) -> dict[str, dict[date, Price]]:
-        return {
+        self._settlements = {
             symbol: {day: price for day, price in dated.items() if day <= self.today}
             for symbol, dated in self.prices.settlements.items()
         }
 
-    @property
-    def ends(self) -> tuple[Price, Price]:
-        """The lowest and highest strike that the series has had."""
-        every = [strike for change in self.changes for strike in change.strikes]
-        return min(every), max(every)
+    def moves(self) -> list[SeriesRecord]:
+        """The records that moved the strike, though a later one may have overruled them."""
+        found: list[SeriesRecord] = []
+        for record in (record for record in self.records if type(record) in ACTIONS):
+            named = strikes_named(record)
+            if self.strike in named if named else found and ACTIONS[type(found[-1])] == "add":
+                if record.cause.type == "listed":  # It was trading, whatever our bands had drawn.
+                    found = [each for each in found if each.effective_date < record.effective_date]
+                found.append(record)
+        return found
 
-    def last_change(self, strike: Price) -> SeriesRecord | None:
-        return next((it.record for it in reversed(self.changes) if strike in it.strikes), None)
-
-    def meant(self, strike: Price) -> Price | None:
+    def meant(self) -> Price | None:
         """A strike is a slip if it is far from the ladder, but near it with its point moved."""
-        if not self.changes or self.last_change(strike) or self.series.kind == "flexible":
+        if not self.ever or self.last or self.series.kind == "flexible":
             return None
-        low, high = self.ends
+        strike, low, high = self.strike, self.ever[0], self.ever[-1]
         near = range(low - (high - low) // 4, high + (high - low) // 4 + 1)
         steps = [band.step for band in self.product.on(self.target).bands.values()]
         on_step = any(strike % step == 0 for step in steps)
@@ -85,26 +82,20 @@ class Outlook:
             scaled += [strike * 10, strike // 10, strike // 100, strike // 1000]
         return next((k for k in scaled if k in near and any(k % step == 0 for step in steps)), None)
 
-    def doubts(self, strike: Price) -> list[tuple[date, Review]]:
+    def doubts(self) -> Iterator[tuple[date, Review]]:
         """The doubted prices that the strike waits on, each after its trade date."""
         by_date = self.board.reviews()
         if self.close and not self.is_open:
             by_date = {self.close.trade_date: self.close.review}
-        return [
-            (day, entry)
-            for day, review in by_date.items()
-            for entry in review
-            if strike in (entry.strikes or {}).get(self.series.name, ())
-        ]
+        for day, review in by_date.items():
+            for entry in review:
+                if self.strike in (entry.strikes or {}).get(self.series.name, ()):
+                    yield day, entry
 
-    @cached_property
     def is_removed(self) -> bool:
         """Whether a `delist_request` keeps the whole series away, though the cycle has it."""
-        if self.strikes or not self.own:
-            return False
-        past = [each for each in self.own.records if each.effective_date <= self.target]
-        last = next((each for each in past[::-1] if isinstance(each, StrikesDelisted)), None)
-        if last is None or last.cause.type != "delist_request":
+        last = next((it for it in self.records[::-1] if isinstance(it, StrikesDelisted)), None)
+        if self.strikes or last is None or last.cause.type != "delist_request":
             return False
         return self.series.name in self.product.cycles(last.effective_date).on(last.effective_date)
 
@@ -117,18 +108,17 @@ class Outlook:
 
     def begins(self) -> dict[Band, date]:
         """Each band that the series has yet to see, with its first open from the next one on."""
-        found: dict[Band, date] = {}
-        day = self.target
+        found, day = dict[Band, date](), self.target
         while day <= self.series.last_day:
             found = dict.fromkeys(self.bands(day).values(), day) | found
             day = self.product.calendar.next(day)
         return found
 
-    def extent(self, strike: Price) -> Extent | None:
+    def extent(self) -> Extent | None:
         """That of the widest band, among those with a step for the strike."""
         found, listed = [], set(self.strikes)
         for name, band in self.bands(self.target).items():
-            if strike % band.step or (start := self._start(name, self.target)) is None:
+            if self.strike % band.step or (start := self._start(name, self.target)) is None:
                 continue
             if band.redraws and (settled := self._settlements.get(self.series.underlying)):
                 day, price = max(settled.items())
@@ -141,27 +131,24 @@ class Outlook:
                 found.append(Extent(band, range(low, high + 1, band.step)))
         return max(found, key=lambda it: it.strikes.stop - it.strikes.start, default=None)
 
-    # What if
-
-    def may_request(self, strike: Price) -> bool:
+    def may_request(self) -> bool:
+        request = StrikeRequest(self.series.name, frozenset([self.strike]), self.today)
         try:
-            Book(self.product).apply(
-                StrikeRequest(self.series.name, frozenset([strike]), self.today)
-            )
+            Book(self.product).apply(request)
         except Refusal:
             return False
         return self.is_open
 
-    def offers(self, strike: Price) -> Iterator[tuple[str, Band, list[PriceType], list[Price]]]:
-        """Each band that today's prices could make list a strike, with their types and values.
+    def offers(self) -> Iterator[tuple[str, Band, list[PriceType], list[Price]]]:
+        """Each band that today's prices could make list the strike, with their types and values.
 
         The prices go by premium ticks, and none would be refused.
         """
-        tick = self.product.on(self.today).terms.premium_tick
+        strike, tick = self.strike, self.product.on(self.today).terms.premium_tick
         any_tick = Tick("settlement", self.series.underlying, 0, self.today)
         allowed = what_if.allowed(self.product, self._settlements, any_tick)
         every = allowed[-allowed.start % tick :: tick]
-        for name, running in ({} if self.is_removed else self.bands(self.target)).items():
+        for name, running in ({} if self.is_removed() else self.bands(self.target)).items():
             start = self._start(name, self.today) if name in self.bands(self.today) else None
             band = running.opening if start is None else running
             reach = partial(what_if.reach, band, start=start, spread=self._spread)
@@ -173,12 +160,7 @@ class Outlook:
         """A strike on the band's own ladder. None if the band has not opened by that day."""
         if not self.own or not (listed := set(self.own.on(day))):
             return None
-        own = {
-            strike
-            for change in self.changes
-            if isinstance(change.record, StrikesAdded) and change.record.band == band
-            if change.day <= day
-            for strike in change.strikes
-        }
+        moves = [it for it in self.changes if getattr(it.record, "band", None) == band]
+        own = {strike for move in moves if move.day <= day for strike in move.strikes}
         adopted = any(record.cause.type == "listed" for record in self.own.records)
         return median_low(own & listed or listed) if own or adopted else None

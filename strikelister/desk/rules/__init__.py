@@ -1,1 +1,0 @@
-"""What does a rule set say, and is there a slip in it?"""
