@@ -1,8 +1,11 @@
-"""Options that several commands share."""
+"""How a command declares its options, and those that several commands share."""
 
-from dataclasses import field
+from dataclasses import Field, field
 from datetime import date
-from typing import Annotated, Any, Literal
+from inspect import Parameter
+from pathlib import Path
+from types import NoneType
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
@@ -19,15 +22,43 @@ def flag(help: str, spelled: str = "", default: Any = None, **options: Any) -> A
     names = [word for word in spelled.split() if word.startswith("-")]
     if metavar := " ".join(spelled.split()[len(names) :]):
         options["metavar"] = metavar
-    declared = typer.Option, names, {"help": help, **options}
-    return field(default=default, metadata={"typer": declared})
+    return field(default=default, metadata={"help": help, "names": names, **options})
 
 
 def argument(help: str, metavar: str, default: Any = None) -> Any:
     """The same for a word that has no flag before it."""
-    declared = typer.Argument, (), {"help": help, "metavar": metavar}
-    return field(default=default, metadata={"typer": declared})
+    return field(default=default, metadata={"help": help, "metavar": metavar})
 
+
+def parameter(name: str, kind: Any, default: Any, panel: str | None = None) -> Parameter:
+    """Put what `flag` or `argument` gave into Typer's own form. Anything else is left as it is."""
+    if isinstance(default, Field):
+        kinds = get_args(kind) or [kind]  # Of `date | None` or `list[Path]`, the first says most.
+        options = {"rich_help_panel": panel, **_IMPLIED.get(kinds[0], {}), **default.metadata}
+        default = default.default
+        if default is None and NoneType not in kinds:
+            default = kind() if kind is bool or get_origin(kind) is list else ...
+        if "names" in options:
+            word = name.strip("_").replace("_", "-")
+            usual = f"--{word}/--no-{word}" if default is True else f"--{word}"
+            kind = Annotated[kind, typer.Option(*options.pop("names") or [usual], **options)]
+        else:
+            kind = Annotated[kind, typer.Argument(**options)]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+
+
+def _date(text: str) -> date:
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+_IMPLIED: dict[type, dict[str, Any]] = {
+    date: {"metavar": "DATE", "parser": _date},
+    Path: {"metavar": "FILE"},
+    int: {"metavar": "N"},
+}
 
 NAMES = argument("Series, products or underlyings. By default, all.", "NAME")
 FormatOption = Annotated[
@@ -59,10 +90,3 @@ GivenRulesOption = Annotated[str | None, _RULES]  # Where the settings or the li
 def date_option(name: str, text: str, panel: str | None = None) -> Any:
     """For `Annotated[date, date_option("--on", "...")]`."""
     return typer.Option(name, metavar="DATE", parser=_date, help=text, rich_help_panel=panel)
-
-
-def _date(text: str) -> date:
-    try:
-        return parse_date(text)
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None

@@ -44,9 +44,8 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
         return
     table = Table(box=None, pad_edge=False)
     for header, cell in zip(headers, rows[0], strict=True):
-        table.add_column(
-            Text(header), justify="right" if type(cell) is int else "left", overflow="fold"
-        )
+        is_number = type(cell) is int
+        table.add_column(Text(header), justify="right" if is_number else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 10_000)
