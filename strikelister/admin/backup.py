@@ -22,7 +22,7 @@ from strikelister.errors import UserError
 from strikelister.kafka import trail
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.records import FIRST_WRITTEN, first_written
+from strikelister.kafka.records import FIRST_WRITTEN, Record, first_written
 from strikelister.kafka.state import NO_BOOK, PROGRESS, Progress, seq_of, stored_state
 from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import Outgoing, fence
@@ -75,10 +75,9 @@ async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
                 seqs[name.encode()] = max(seq, seqs.get(name.encode(), 0))
         async for line in _progress_and_ticks(reader, state.partition, stored.progress):
             yield line
-    for source in await reader.partitions(settings.listings_topic):
-        async for record in reader.read(source, stop=await reader.end(source)):
-            if record.key not in seqs or _seq(record.value) <= seqs[record.key]:
-                yield Line(topic="listings", key=record.key, value=record.value)
+    async for record in _records(reader, settings.listings_topic):
+        if record.key not in seqs or _seq(record.value) <= seqs[record.key]:
+            yield Line(topic="listings", key=record.key, value=record.value)
 
 
 async def _end_between_transactions(reader: Reader, state: TopicPartition) -> int:
@@ -133,12 +132,12 @@ async def restore_backup(reader: Reader, file: BinaryIO) -> list[str]:
     written = Counter[str]()
     async with fence(settings, 0, RESTORE_SECONDS) as writer:
         for topic in (settings.state_topic, settings.listings_topic):
-            if await _has_records(reader, topic):
+            if await anext(_records(reader, topic), None):
                 raise UserError(
                     f"{topic} is not empty, so nothing was restored; give state_topic and "
                     "listings_topic new names, and run `strikelister topics create`."
                 )
-        keeps_ticks = await _has_records(reader, settings.ticks_topic)
+        keeps_ticks = await anext(_records(reader, settings.ticks_topic), None) is not None
         oldest = list((await reader.starts(await reader.partitions(settings.ticks_topic))).values())
 
         def records() -> Iterator[Outgoing]:
@@ -175,11 +174,11 @@ def _read(file: BinaryIO, count: int) -> Iterator[Line]:
         ) from None
 
 
-async def _has_records(reader: Reader, topic: str) -> bool:
+async def _records(reader: Reader, topic: str) -> AsyncIterator[Record]:
+    """All of them. It waits for any transaction that is open."""
     for source in await reader.partitions(topic):
-        async for _ in reader.read(source, stop=await reader.end(source)):
-            return True
-    return False
+        async for record in reader.read(source, stop=await reader.end(source)):
+            yield record
 
 
 def _outgoing(settings: KafkaSettings, line: Line, oldest_tick: int) -> Outgoing:

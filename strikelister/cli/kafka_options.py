@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound="KafkaSettings")
 
+SETTINGS_FILE = flag(
+    "TOML settings file. Flags and STRIKELISTER_… variables override it.",
+    "--settings",
+    envvar="STRIKELISTER_SETTINGS",
+)
+WAIT = flag("How long to wait for the daemon.", "SECONDS", 30, min=0)
 SettingsOption = Annotated[
     Path | None,
     typer.Option(
@@ -37,7 +43,7 @@ class KafkaFlags:
     bootstrap: str | None = flag(
         "Kafka brokers, separated by commas.", "HOST:PORT", show_default="localhost:9092"
     )
-    settings_file: SettingsOption = None
+    settings_file: Path | None = SETTINGS_FILE
 
     def settings(self) -> "KafkaSettings":
         from strikelister.kafka.connection import KafkaSettings
@@ -50,7 +56,7 @@ class KafkaFlags:
         from strikelister.web.settings import WebSettings
 
         keys = [*WebSettings.model_fields, *MirrorSettings.model_fields]  # With the daemon's.
-        return kind.load(self.settings_file, other_keys=keys, bootstrap=self.bootstrap, **flags)
+        return kind.load(self.settings_file, keys, bootstrap=self.bootstrap, **flags)
 
 
 @dataclass(frozen=True, kw_only=True)

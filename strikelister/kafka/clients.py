@@ -24,7 +24,7 @@ from aiokafka.protocol.transaction import EndTxnRequest
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import ClientFault, NoAnswer
+from strikelister.kafka.diagnosis import NoAnswer
 
 RELEASE = "0.15.0"
 CALL_SECONDS = 30.0
@@ -38,7 +38,7 @@ _answered: dict[tuple[str, int], float] = defaultdict(float)  # when each addres
 
 def _typed(method: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
     """aiokafka fails its own assertions and lookups, as when a broker is up but lists no brokers.
-    Such an error leaves as a ClientFault, so that any other type is a bug of ours."""
+    Such an error leaves as a KafkaError, so that any other type is a bug of ours."""
 
     @functools.wraps(method)
     async def call(*args: Any, **options: Any) -> Any:
@@ -47,7 +47,7 @@ def _typed(method: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any
         except (errors.KafkaError, OSError, UserError):
             raise
         except Exception as error:
-            raise ClientFault(repr(error)) from error
+            raise errors.KafkaError(repr(error)) from error
 
     return call
 
@@ -226,10 +226,17 @@ class Producer(_Ours, aiokafka.AIOKafkaProducer):  # type: ignore[misc]
         super().__init__(settings, enable_idempotence=True, retry_backoff_ms=20, **options)
         self.client.__class__ = Client
 
-    def raise_if_ended(self) -> None:
-        """A failed send has only a copy of the error that ended the producer, without its cause."""
-        if (task := self._sender.sender_task).done() and not task.cancelled():
-            task.result()
+    @contextlib.asynccontextmanager
+    async def within(self, seconds: float) -> AsyncIterator[None]:
+        """With the broker gone, each of aiokafka's calls waits for ever."""
+        try:
+            async with asyncio.timeout(seconds):
+                yield
+        except errors.KafkaError:
+            # A failed send has only a copy of the error that ended the producer, without its cause.
+            if (task := self._sender.sender_task).done() and not task.cancelled():
+                task.result()
+            raise
 
     def take_back_sequence_number(self, target: aiokafka.TopicPartition) -> None:
         """aiokafka counts a record that Kafka has refused, so that the next is refused too."""

@@ -107,13 +107,9 @@ class KafkaSettings(BaseSettings):
         return self
 
     @classmethod
-    def load(
-        cls, file: Path | None = None, *, other_keys: Iterable[str] = (), **flags: Any
-    ) -> Self:
-        """A flag (None if not given) beats a variable, which beats the file.
-
-        The file may also hold `other_keys`, the settings of other commands.
-        """
+    def load(cls, file: Path | None, other_keys: Iterable[str], **flags: Any) -> Self:
+        """A flag (None if not given) beats a variable, which beats the file. The file may also hold
+        `other_keys`, the settings of other commands."""
         name = file or os.environ.get("STRIKELISTER_SETTINGS")
         stored = read_toml(Path(name), "settings") if name else {}
         known = {*cls.model_fields, *other_keys}

@@ -19,10 +19,6 @@ _GUARDED: dict[type, str] = {
 }
 
 
-class ClientFault(errors.KafkaError):  # type: ignore[misc]
-    """aiokafka tripped over what Kafka said. A new client may well not."""
-
-
 class NoAnswer(errors.KafkaConnectionError):  # type: ignore[misc]
     """aiokafka reports a wrong address, certificate or password alike. This has each cause."""
 

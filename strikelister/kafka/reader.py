@@ -140,7 +140,7 @@ class Follower:
         self._fetched_to = dict(positions)
         self._in_hand = {each: deque[Iterator[tuple[list[Record], int]]]() for each in positions}
         self._asked: dict[TopicPartition, float] = {}  # since when a fetch has had no answer
-        self._flights: dict[asyncio.Task[Answers], tuple[int | None, Offsets]] = {}
+        self._flights: dict[asyncio.Task[Answers], tuple[int, Offsets]] = {}
 
     @property
     def lag(self) -> int:
@@ -158,7 +158,7 @@ class Follower:
         """The next records of any partition, or of `only` these, or None if none come in time.
 
         Raises TimeoutError once a broker has been silent for the reader's timeout, and
-        OutOfRange if a partition no longer has its position.
+        OffsetOutOfRangeError if a partition's records have aged out, or it was made anew.
         """
         deadline = time.monotonic() + seconds
         await asyncio.sleep(0)  # In a backlog, nothing else would get a turn.

@@ -31,18 +31,9 @@ RETRY_SECONDS = 0.1
 MOST_BYTES = 16 << 20  # in one answer
 CHANGE_MS = 20_000  # for the brokers to make a topic or a partition
 _LATEST, _EARLIEST = -1, -2
-# The passing errors that aiokafka has no class for, of a leader that is taking over or has just.
-_NEW_LEADER = (74, 75, 78, 100)
-_AWAY = (
-    errors.ReplicaNotAvailableError,
-    errors.CoordinatorNotAvailableError,
-    errors.CoordinatorLoadInProgressError,
-    errors.NotCoordinatorError,
-)
-
-
-class OutOfRange(errors.KafkaError):  # type: ignore[misc]
-    """A partition does not have this offset: its records have aged out, or it was made anew."""
+# The errors of a leader that is taking over or has just, which aiokafka does not know to pass.
+_NEW_LEADER = (errors.ReplicaNotAvailableError.errno, 74, 75, 78, 100)
+OutOfRange = errors.OffsetOutOfRangeError
 
 
 def _insistent(
@@ -198,7 +189,7 @@ class Cluster:
         found = {}
         for broker, led in self.by_leader(sources).items():
             places = _by_topic({source: (source.partition, which) for source in led})
-            response = await self._ask_leader(broker, led, OffsetRequest(-1, int(stable), places))
+            response = await self.client.send(broker, OffsetRequest(-1, int(stable), places))
             for source, code, _, offset in _partitions(response):
                 _check(code, source.topic)
                 found[source] = offset
@@ -206,7 +197,7 @@ class Cluster:
                 await self._confirm_leader(broker, led)
         return {source: found[source] for source in sources}
 
-    async def _confirm_leader(self, broker: int | None, sources: list[TopicPartition]) -> None:
+    async def _confirm_leader(self, broker: int, sources: list[TopicPartition]) -> None:
         """A leader that is cut off from the others goes on answering with the end that it knew.
 
         Whoever believed it would take a date for complete, so ask another broker who leads.
@@ -220,17 +211,21 @@ class Cluster:
             if any(leaders.get(source) != broker for source in sources):
                 raise errors.NotLeaderForPartitionError
 
-    def by_leader(self, sources: Iterable[TopicPartition]) -> dict[int | None, list[Any]]:
-        """Those under None have no leader, or none that is known yet."""
-        led = defaultdict(list)
+    def by_leader(self, sources: Iterable[TopicPartition]) -> dict[int, list[TopicPartition]]:
+        """Those that have none, or none that is known yet, are under an id that no broker has."""
+        cluster, led = self.client.cluster, defaultdict(list)
         for source in sources:
-            leader = self.client.cluster.leader_for_partition(source)
-            led[None if leader == -1 else leader].append(source)
+            leader = cluster.leader_for_partition(source)
+            if leader is None:
+                self.client.add_topic(source.topic)
+                if source.topic in cluster.unauthorized_topics:
+                    raise errors.TopicAuthorizationFailedError(source.topic)
+            led[leader].append(source)
         return led
 
     async def fetch(
         self,
-        broker: int | None,
+        broker: int,
         offsets: Offsets,
         size: int,
         wait: float,
@@ -243,11 +238,11 @@ class Cluster:
         request = FetchRequest(wait_ms, 1, MOST_BYTES, int(not aborted), places)
         answers = {}
         with _unless_away():
-            response = await self._ask_leader(broker, offsets, request, lane)
+            response = await self.client.send(broker, request, group=lane)
             for source, code, end, stable_end, *more in _partitions(response):
                 if code == errors.OffsetOutOfRangeError.errno:
                     where = f"partition {source.partition} of {source.topic}"
-                    raise OutOfRange(f"{where} has no offset {offsets[source]}")
+                    raise errors.OffsetOutOfRangeError(f"{where} has no offset {offsets[source]}")
                 with _unless_away():
                     _check(code, source.topic)
                     aborts = more[-3 if response.API_VERSION >= 11 else -2]
@@ -257,21 +252,6 @@ class Cluster:
             await self.look_again()
         return answers
 
-    async def _ask_leader(
-        self,
-        broker: int | None,
-        sources: Iterable[TopicPartition],
-        request: object,
-        lane: Hashable = ConnectionGroup.DEFAULT,
-    ) -> Any:
-        if broker is not None:
-            return await self.client.send(broker, request, group=lane)
-        for source in sources:
-            self.client.add_topic(source.topic)
-            if source.topic in self.client.cluster.unauthorized_topics:
-                raise errors.TopicAuthorizationFailedError(source.topic)
-        raise errors.LeaderNotAvailableError
-
 
 @contextlib.contextmanager
 def _unless_away() -> Iterator[None]:
@@ -279,7 +259,7 @@ def _unless_away() -> Iterator[None]:
     try:
         yield
     except errors.KafkaError as error:
-        if not (error.retriable or isinstance(error, _AWAY)):
+        if not error.retriable:
             raise
 
 

@@ -1,6 +1,5 @@
 """The one way in which anything is written. Every record gets a real timestamp here."""
 
-import asyncio
 import contextlib
 import time
 from collections import defaultdict
@@ -77,7 +76,7 @@ class Writer:
 
     async def send(self, records: Iterable[Outgoing]) -> Written:
         """Outside a transaction. Return once Kafka has them all."""
-        async with self._deadline():
+        async with self.producer.within(self.timeout):
             return await self._send(records, self.clock())
 
     async def commit(
@@ -88,7 +87,7 @@ class Writer:
     ) -> None:
         """Write all of it or none. `records` may be more than memory should hold."""
         # 1. Begin, with one deadline for it all.
-        async with self._deadline():
+        async with self.producer.within(self.timeout):
             await self.producer.begin_transaction()
             # 2. Send, and await every send: aiokafka would commit even though one had failed.
             try:
@@ -107,7 +106,7 @@ class Writer:
     async def write_aborted(self, record: Outgoing) -> int:
         """Write a record that no reader of committed records sees. Return its offset."""
         target = TopicPartition(record.topic, record.partition)
-        async with self._deadline():
+        async with self.producer.within(self.timeout):
             await self.producer.begin_transaction()
             try:
                 written = await self._send([record], self.clock())
@@ -127,16 +126,6 @@ class Writer:
         knew, but cannot have a write acknowledged. This also fails once another has fenced.
         """
         return await self.write_aborted(Outgoing(target.topic, b"@end", None, target.partition))
-
-    @contextlib.asynccontextmanager
-    async def _deadline(self) -> AsyncIterator[None]:
-        """With the broker gone, each of aiokafka's calls waits for ever."""
-        try:
-            async with asyncio.timeout(self.timeout):
-                yield
-        except errors.KafkaError:
-            self.producer.raise_if_ended()
-            raise
 
     async def _send(self, records: Iterable[Outgoing], now: float) -> Written:
         """A partition has one batch on its way, so that none can land behind one that failed."""

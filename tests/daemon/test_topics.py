@@ -3,8 +3,12 @@
 import socket
 
 import pytest
+from aiokafka import errors
 from confluent_kafka.admin import ConfigResource
 
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.reader import reading
+from strikelister.kafka.topics import create_topics
 from tests.support import cli
 from tests.support.daemon import Daemon
 
@@ -39,6 +43,22 @@ def test_create_passes_on_what_kafka_objects_to(topics):
     done = create(topics, "--replication-factor", 3)
     assert done.returncode == 2
     assert "replication factor" in done.stderr.lower()
+
+
+async def test_tuning_that_a_managed_cluster_forbids_is_left_out_and_named(broker, topics):
+    async with reading(KafkaSettings(**topics.settings())) as reader:
+        ask = reader.create_topic
+
+        async def with_policy(name, partitions, copies, asked, trial=False):
+            if "segment.ms" in asked or int(asked.get("segment.bytes", 1 << 30)) < 50 << 20:
+                return errors.PolicyViolationError("Not here.")
+            return await ask(name, partitions, copies, asked, trial)
+
+        reader.create_topic = with_policy
+        report = await create_topics(reader, None, None)
+    assert report.count("  Kafka does not allow segment.ms=900000, so its own defaults apply.") == 2
+    state = config(broker.admin(), topics.state)
+    assert (state["segment.bytes"], state["max.message.bytes"]) == (str(50 << 20), str(8 << 20))
 
 
 def test_a_misspelt_topic_is_refused_and_not_created(broker, topics):

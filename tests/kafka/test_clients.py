@@ -5,10 +5,10 @@ import subprocess
 import sys
 
 import pytest
+from aiokafka import errors
 
 from strikelister.kafka.clients import Consumer, started
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import ClientFault
 from tests.support import ROOT
 
 
@@ -62,7 +62,7 @@ def test_nothing_shared_is_changed_and_a_hosts_own_client_goes_on(broker, topics
 
 async def test_aiokafkas_own_slips_are_told_from_ours(broker):
     async with started(Consumer(KafkaSettings(bootstrap=broker.bootstrap))) as consumer:
-        with pytest.raises(ClientFault, match="AssertionError"):
+        with pytest.raises(errors.KafkaError, match="AssertionError"):
             await consumer.getmany("no partition")  # which aiokafka checks with an `assert`
 
 

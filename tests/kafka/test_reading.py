@@ -4,7 +4,7 @@ import asyncio
 import time
 
 import pytest
-from aiokafka import TopicPartition, codec
+from aiokafka import TopicPartition, codec, errors
 from aiokafka.protocol.fetch import FetchRequest, FetchRequest_v4
 from confluent_kafka import Consumer, Producer
 from confluent_kafka import TopicPartition as Place
@@ -13,7 +13,6 @@ from strikelister.kafka import records
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import MissingTopic, Unreachable
 from strikelister.kafka.reader import reading
-from strikelister.kafka.requests import OutOfRange
 from tests.support.kafka import Broker, free_port, has_empty_control_batch, wait_until
 from tests.support.proxy import Proxy
 
@@ -206,7 +205,7 @@ async def test_what_cannot_be_parsed_or_unpacked_hides_no_other_record(broker, s
     assert producer.flush(60) == 0
     async with reading(settings) as reader, reader.follow({source: 0}) as follower:
         first = await follower.poll(30)
-        assert (first.records[-1].last_offset, follower.positions[source]) == (1001, 1002)
+        assert first.records[-1].last_offset == len(before) + 2 == follower.positions[source] - 1
         found = first.records + await drain(follower)
     assert [it.value for it in found] == [*before, None, *after]
 
@@ -229,7 +228,7 @@ async def test_a_follower_never_skips_what_is_gone(broker, settings, source):
         assert await values(reader, source) == [b"kept"]
         for offset in 0, 3:
             async with reader.follow({source: offset}) as follower:
-                with pytest.raises(OutOfRange, match=f"{source.topic} has no offset {offset}"):
+                with pytest.raises(errors.OffsetOutOfRangeError, match=f"has no offset {offset}"):
                     await follower.poll(30)
 
 

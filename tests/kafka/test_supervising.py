@@ -7,7 +7,7 @@ from aiokafka import errors
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.diagnosis import ClientFault, Unreachable
+from strikelister.kafka.diagnosis import Unreachable
 from strikelister.kafka.tasks import supervise
 
 SETTINGS = KafkaSettings(bootstrap="nowhere.invalid")
@@ -30,7 +30,6 @@ def failing(*faults):
         (TimeoutError(), "stopped answering"),
         (ConnectionResetError(), "ConnectionResetError"),
         (errors.NotEnoughReplicasError(), "NotEnoughReplicasError"),
-        (ClientFault("AssertionError()"), "AssertionError"),
         (asyncio.CancelledError(), "stopped answering"),
         (Unreachable("away"), "away"),
         (errors.InvalidProducerEpoch(), "was fenced"),

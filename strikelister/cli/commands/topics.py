@@ -12,12 +12,12 @@ from typing import BinaryIO
 import typer
 
 from strikelister.admin.backup import back_up, restore_backup
-from strikelister.admin.creating import create_topics
 from strikelister.admin.repair import repair_state
 from strikelister.cli.kafka_options import KafkaFlags
 from strikelister.cli.options import argument, flag
 from strikelister.errors import UserError
 from strikelister.kafka.reader import read_once
+from strikelister.kafka.topics import create_topics
 
 
 def create(
