@@ -12,8 +12,9 @@ from functools import partial
 
 import structlog
 
-from strikelister.daemon import feeds, metrics
+from strikelister.daemon import metrics
 from strikelister.daemon.commit import StateCopy
+from strikelister.daemon.feeds import places, relay
 from strikelister.daemon.group import Member, Rollout, Share, Superseded
 from strikelister.daemon.restore import restore
 from strikelister.daemon.timer import Clock
@@ -29,7 +30,6 @@ from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import sending
 from strikelister.probes import serving
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.feeds import Mapper
 
 log = structlog.get_logger()
 
@@ -67,13 +67,11 @@ class Replica:
     def __init__(self, settings: Settings, rules: RuleSet) -> None:
         if unknown := settings.partition_pins.keys() - rules.products.keys():
             log.warning("partition_pins names products with no rule file", products=sorted(unknown))
-        for feed in settings.feeds:
-            Mapper(feed, rules)  # This refuses a feed that does not fit the rules.
+        relay.begin(settings, rules)
         self._settings = settings
         self._rules = rules
         self._rollout = Rollout(rules.digest)
         self._share = partial(Share, settings, rules, Clock(), self._rollout, {})
-        self._feed_metrics = feeds.FeedMetrics(metrics.registry, settings, metrics.refusals)
         self._stopping = asyncio.Event()
         self._member: Member | None = None
         self._partitions: dict[int, Partition] = {}
@@ -226,10 +224,8 @@ class Replica:
             "the pulse is not written": partial(self._write_pulses, shares[0].clock)
         }
         if self._settings.feeds:
-            chores["the feeds are not relayed"] = partial(self._relay, member, shares)
-            chores["the feeds are not watched"] = partial(
-                feeds.watch, self._settings, shares[0].relayed
-            )
+            chores["the feeds are not relayed"] = partial(self._relay, member, shares[0])
+            chores["the feeds are not watched"] = partial(places.watch, shares[0])
         async with member.joined():
             self._member = member
             try:
@@ -292,15 +288,11 @@ class Replica:
 
         await tasks.supervise(self._settings, work, failed, refusal_pause=PARKED_SECONDS)
 
-    async def _relay(self, member: Member, shares: list[Share]) -> None:
+    async def _relay(self, member: Member, share: Share) -> None:
         """The feeds go with partition 0, parked or not, so one replica at a time relays them."""
-        homes = {name: share.number for share in shares for name in share.products}
-        settings, counts, clock = self._settings, self._feed_metrics, shares[0].clock.unix
         while True:
             await member.confirm(0)
-            await tasks.first(
-                feeds.relay(settings, self._rules, homes, counts, clock), member.lose(0)
-            )
+            await tasks.first(relay.relay(share), member.lose(0))
 
     async def _write_pulses(self, clock: Clock) -> None:
         """Outside the workers' transactions, whose markers would stay on the topic for a day."""

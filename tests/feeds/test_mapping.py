@@ -190,7 +190,9 @@ def test_dollars_are_not_turned_into_cents_for_a_product_that_is_priced_in_dolla
 def sifted(topic, rows):
     sieve = Sieve(Mapper(FEEDS[topic], rule_set()))
     records = [SimpleNamespace(offset=n, value=encoded(row)) for n, row in enumerate(rows)]
-    return [record.offset for record, _ in sieve.sift(records)], sieve.skipped
+    passed = []
+    refused = sieve.sift(records, lambda record, _: passed.append(record.offset))
+    return sorted(passed + [record.offset for record, _ in refused]), sieve.skipped
 
 
 @pytest.mark.parametrize("topic", FEEDS)
@@ -230,7 +232,8 @@ def test_and_the_listings_are_the_same():
     prices = [it for it in made_up if b'"price"' in it]
     fields = {role: role for role in ("type", "symbol", "price", "ts", "trade_date", "final")}
     sieve = Sieve(Mapper(Feed(topic="all", fields=fields), rule_set()))
-    passed = sieve.sift([SimpleNamespace(value=it) for it in prices])
-    messages = [json.dumps(each).encode() for _, mapped in passed for each in mapped.messages]
+    passed, records = [], [SimpleNamespace(value=it) for it in prices]
+    assert not sieve.sift(records, lambda _, mapped: passed.extend(mapped.messages))
+    messages = [json.dumps(each).encode() for each in passed]
     assert len(messages) < len(prices) - 500
     assert replayed(messages) == replayed(prices)

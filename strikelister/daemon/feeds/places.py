@@ -1,23 +1,23 @@
-"""How far each partition of the feeds has been relayed: one record in the state topic."""
+"""How far each partition of the feeds has been relayed, as an offset and as a moment."""
 
+import asyncio
 import gzip
+import math
+import time
 import zlib
+from bisect import bisect
+from collections import defaultdict
 from typing import Literal, Self
 
-import structlog
 from aiokafka import TopicPartition
 from pydantic import BaseModel
 
-from strikelister.daemon.feeds.metrics import Tally
 from strikelister.daemon.feeds.order import Reached
+from strikelister.daemon.group import Share
 from strikelister.errors import UserError
-from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.reader import Reader
-from strikelister.kafka.records import Record
-from strikelister.kafka.state import pack, stored_values
-from strikelister.kafka.writer import Outgoing, Writer
-
-log = structlog.get_logger()
+from strikelister.kafka import state, trail
+from strikelister.kafka.reader import Reader, reading
+from strikelister.kafka.requests import Offsets
 
 KEY = "@feeds"
 
@@ -38,50 +38,66 @@ class Place(BaseModel):
             return True
         stop = min(self.mark[0] + 1, await reader.end(source))
         there = reader.read(source, self.mark[0], stop, aborted=True)
-        return all([each.value is None or mark_of(each) == self.mark async for each in there])
-
-
-def mark_of(record: Record) -> tuple[int, int]:
-    return record.offset, zlib.crc32(record.value or b"")
+        return all([each.value is None or trail.step(each) == self.mark async for each in there])
 
 
 class Places(BaseModel):
+    """One record of the state topic, under KEY in its partition 0."""
+
     version: Literal[1] = 1
     topics: dict[str, dict[int, Place]] = {}
     reached: dict[str, Reached] = {}
 
     @classmethod
-    async def restore(cls, reader: Reader, writer: Writer) -> Self:
-        topic = reader.settings.state_topic
-        end = await writer.locate_end(TopicPartition(topic, 0))
-        stored = (await stored_values(reader, 0, end)).get(KEY)
+    async def restore(cls, reader: Reader, end: int) -> Self:
+        stored = (await state.stored_values(reader, 0, end)).get(KEY)
         try:
             return cls.model_validate_json(gzip.decompress(stored)) if stored else cls()
         except (ValueError, OSError, EOFError, zlib.error):
             raise UserError(
-                f"{KEY} in {topic} is not in a form that this version reads; run the newer "
-                "strikelister that wrote it."
+                f"{KEY} in {reader.settings.state_topic} is not in a form that this version "
+                "reads; run the newer strikelister that wrote it."
             ) from None
 
-    def record(self, settings: KafkaSettings) -> Outgoing:
-        value = pack(self.model_dump_json().encode())
-        return Outgoing(settings.state_topic, KEY.encode(), value)
 
-    async def find(self, reader: Reader, source: TopicPartition, tally: Tally) -> Place:
-        """Where to go on in a partition, whatever has become of it."""
-        kept, known = await reader.kept(source), self.topics.setdefault(source.topic, {})
-        place, where = known.get(source.partition), source._asdict()
-        if place is None:
-            is_lost = (await reader.group_offsets(reader.settings.group, [source]))[source] > 0
-        else:
-            is_lost = place.offset > kept[-1] or not await place.is_in(reader, source)
-        if is_lost:
-            log.warning("a feed or the state was made anew; reading from the start", **where)
-            tally[source.topic, "restarts"] += 1
-        if place is None or is_lost:
-            place = known[source.partition] = Place(offset=kept.start, old=kept[-1])
-        if (lost := kept.start - place.first) > 0:
-            log.error("a feed's records were deleted unread", offsets=lost, **where)
-            tally[source.topic, "lost"] += lost
-            place.offset = max(place.offset, kept.start)
-        return place
+class Horizon:
+    """`moment` is the latest, on the monotonic clock, as of which a partition is all read."""
+
+    def __init__(self) -> None:
+        self.moment = -math.inf
+        self._goals: list[tuple[int, float]] = []  # where it has ended, and when, in rising order
+
+    def aim(self, end: int, asked: float) -> None:
+        self._goals[bisect(self._goals, (end, -math.inf)) :] = [(end, asked)]
+
+    def reach(self, offset: int) -> None:
+        """One that is being read again from further back has no moment until it has caught up."""
+        reached = bisect(self._goals, (offset, math.inf))
+        self.moment = self._goals[reached - 1][1] if reached else -math.inf
+        del self._goals[: max(0, reached - 1)]
+
+
+async def feed_ends(reader: Reader, share: Share) -> Offsets:
+    """Of every partition that the feeds have now. An open transaction's records are unread too."""
+    layouts = await reader.layouts([feed.topic for feed in share.settings.feeds])
+    return await reader.ends(
+        TopicPartition(topic, number) for topic in layouts for number in range(len(layouts[topic]))
+    )
+
+
+async def watch(share: Share) -> None:
+    """Keep `share.relayed` up to date, on any replica, from the offsets that the group has."""
+    settings, read_at = share.settings, share.relayed
+    horizons: dict[TopicPartition, Horizon] = defaultdict(Horizon)
+    async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
+        while True:
+            asked, ends = time.monotonic(), await feed_ends(reader, share)
+            done = await reader.group_offsets(settings.group, ends) if ends else {}
+            for source, end in ends.items():
+                horizons[source].aim(end, asked)
+                horizons[source].reach(done[source])
+            for topic in {source.topic for source in ends}:
+                read_at[topic] = min(horizons[it].moment for it in ends if it.topic == topic)
+                if read_at[topic] == -math.inf:
+                    del read_at[topic]
+            await asyncio.sleep(1)

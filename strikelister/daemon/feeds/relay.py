@@ -4,26 +4,30 @@ import asyncio
 import contextlib
 import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 
 import orjson
 import structlog
 from aiokafka import TopicPartition
 
-from strikelister.daemon.feeds.metrics import FeedMetrics, Tally
+from strikelister.daemon.commit import Outbox
 from strikelister.daemon.feeds.order import SETTLE_SECONDS, Order, Price
-from strikelister.daemon.feeds.places import Place, Places, mark_of
+from strikelister.daemon.feeds.places import KEY, Horizon, Place, Places, feed_ends
 from strikelister.daemon.feeds.sieve import Sieve
+from strikelister.daemon.group import Share
+from strikelister.daemon.metrics import counter, gauge
+from strikelister.daemon.timer import refuse_future
 from strikelister.errors import Reason, Refusal
+from strikelister.kafka import state, tasks, trail
 from strikelister.kafka.reader import Follower, Reader, reading
 from strikelister.kafka.records import Record, first_written
 from strikelister.kafka.requests import Offsets, OutOfRange
 from strikelister.kafka.settings import Settings
-from strikelister.kafka.writer import RELAY, Clock, Outgoing, Writer, fence
+from strikelister.kafka.writer import RELAY, Writer, fence
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.feeds import Mapped, Mapper
 from strikelister.wire.fields import EARLIEST
 from strikelister.wire.intake import CATCHING_UP
@@ -32,236 +36,205 @@ log = structlog.get_logger()
 
 LOOKAHEAD = 20_000  # prices that may wait for their dates, over all partitions
 BACKLOG = 2000  # So many records unread are a backlog, and so many to write fill a transaction.
+POLL_SECONDS = 0.05
 GATHER_SECONDS = 0.005  # between two commits, to take in what has been fetched meanwhile
-ROUND_SECONDS = 1  # between two looks at where the feeds end
+ROUND_SECONDS = 1  # between two looks at where the feeds end, and two copies to the group
 CHECK_SECONDS = 30  # between two checks that each partition is the log that it was
 
+READ = counter("feed_read", "Records read.", "topic")
+SKIPPED = counter("feed_skipped", "Records that are no price of ours.", "topic")
+REFUSED = counter("feed_refused", "Dead letters that never reached a book.", "topic")
+LOST = counter("feed_lost", "Offsets that Kafka deleted before they were read.", "topic")
+RESTARTS = counter("feed_restarts", "Partitions read again from their start.", "topic")
+LAG = gauge("feed_lag_records", "Records not yet passed on.", "topic")
+PARTITIONS = gauge("feed_partitions", "Partitions, or 0 if the topic is missing.", "topic")
+LAST_PRICE = gauge(
+    "feed_last_price_timestamp_seconds", "When a price last came, or the takeover.", "topic", "kind"
+)
 
-async def relay(
-    settings: Settings,
-    rules: RuleSet,
-    homes: Mapping[str, int],
-    metrics: FeedMetrics,
-    clock: Clock = time.time,
-) -> None:
-    """Fence any other relay, and work until cancelled. `homes` has each product's partition."""
-    timeout = settings.kafka_timeout_seconds
+
+def begin(settings: Settings, rules: RuleSet) -> None:
+    """Refuse a feed that does not fit the rules. Start its counters at 0, even on a standby."""
+    for feed in settings.feeds:
+        Mapper(feed, rules)
+        for each in READ, SKIPPED, REFUSED, LOST, RESTARTS:
+            each.labels(feed.topic)
+
+
+async def relay(share: Share) -> None:
+    """Fence any other relay, and work until a feed has changed. The next one finds out how."""
+    settings, timeout = share.settings, share.settings.kafka_timeout_seconds
     async with (
         reading(settings, timeout=timeout) as reader,
-        fence(settings, RELAY, timeout, clock) as writer,
+        fence(settings, RELAY, timeout, share.clock.unix) as writer,
     ):
-        metrics.heard([feed.topic for feed in settings.feeds], clock())
         try:
-            while True:
-                with contextlib.suppress(OutOfRange):  # The next one finds out why.
-                    places = await Places.restore(reader, writer)
-                    await _Relay(settings, rules, homes, metrics, clock, places, writer).run(reader)
+            with contextlib.suppress(OutOfRange):
+                places = await Places.restore(reader, await writer.locate_end(share.state))
+                await _Relay(share, reader, writer, places).run()
         finally:
-            metrics.hand_over()
-
-
-async def watch(settings: Settings, read_at: dict[str, float]) -> None:
-    """Keep in `read_at`, for each feed, the latest moment as of which all of it has been relayed.
-
-    The moments are on the monotonic clock. Any replica may ask. A feed that is being read again
-    from further back has none, until it has caught up.
-    """
-    goals: dict[str, tuple[float, Offsets]] = {}
-    done: Offsets = {}
-    async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
-        while True:
-            asked, ends = time.monotonic(), await _ends(reader, settings)
-            before, done = done, await reader.group_offsets(settings.group, ends) if ends else {}
-            for source in done:
-                if done[source] < before.get(source, 0):
-                    read_at.pop(source.topic, None)
-                    goals.pop(source.topic, None)
-            for topic in {source.topic for source in ends}:
-                now = asked, {source: end for source, end in ends.items() if source.topic == topic}
-                for moment, goal in goals.setdefault(topic, now), now:
-                    if all(done.get(source, 0) >= end for source, end in goal.items()):
-                        read_at[topic], goals[topic] = moment, now
-            await asyncio.sleep(ROUND_SECONDS)
-
-
-async def _ends(reader: Reader, settings: Settings) -> Offsets:
-    """Of every partition that the feeds have now. An open transaction's records are unread too."""
-    layouts = await reader.layouts(feed.topic for feed in settings.feeds)
-    return await reader.ends(
-        TopicPartition(topic, number) for topic in layouts for number in range(len(layouts[topic]))
-    )
+            for each in LAG, PARTITIONS, LAST_PRICE:
+                each.clear()
 
 
 @dataclass
 class _Source:
     place: Place
     backlog: int  # where it ended when this relay began
-    goal: tuple[float, int]  # a moment, and where it ended then
-    read_to: float = -math.inf  # the moment of the last goal that was reached
-    last: Record | None = None
+    end: int = 0  # It never goes back, as it would by the word of a leader that is cut off.
+    horizon: Horizon = field(default_factory=Horizon)
+    last: Record | None = None  # the next mark
 
 
 class _Relay:
-    """Lives until the feeds' partitions change, or anything fails."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        rules: RuleSet,
-        homes: Mapping[str, int],
-        metrics: FeedMetrics,
-        clock: Clock,
-        places: Places,
-        writer: Writer,
-    ) -> None:
-        self._settings = settings
-        self._calendar = rules.calendar
-        self._homes = homes
-        self._metrics = metrics
-        self._clock = clock
-        self._places = places
+    def __init__(self, share: Share, reader: Reader, writer: Writer, places: Places) -> None:
+        self._share = share
+        self._reader = reader
         self._writer = writer
-        self._sieves = {feed.topic: Sieve(Mapper(feed, rules)) for feed in settings.feeds}
-        self._order = Order(rules.calendar, places.reached)
+        self._places = places
+        self._feeds = {feed.topic: feed for feed in share.settings.feeds}
+        self._sieves = {it.topic: Sieve(Mapper(it, share.rules)) for it in share.settings.feeds}
+        self._homes = {name: share.home(name) for name in share.rules.products}
+        self._order = Order(share.rules.calendar, places.reached)
         self._sources: dict[TopicPartition, _Source] = {}
-        self._outbox: list[Outgoing] = []
-        self._tally = Tally()
-        self._examples: dict[str, DeadLetter] = {}  # for the log, by topic
+        self._outbox = Outbox(share)
         self._in_group: Offsets = {}
-        self._began = self._checked = time.monotonic()
+        self._began = 0.0
 
-    async def run(self, reader: Reader) -> None:
-        ends = await _ends(reader, self._settings)
+    async def run(self) -> None:
+        ends = await feed_ends(self._reader, self._share)
         self._began = time.monotonic()
-        for topic in self._sieves:
-            count = sum(source.topic == topic for source in ends)
-            self._metrics.partitions.labels(topic).set(count)
+        for topic in self._feeds:
+            PARTITIONS.labels(topic).set(count := sum(source.topic == topic for source in ends))
             say = log.info if count else log.error
             say("relaying" if count else "a feed's topic is missing", topic=topic, partitions=count)
-        await asyncio.gather(*(self._resume(reader, *each) for each in ends.items()))
+            self._heard(topic)
+        await asyncio.gather(*map(self._resume, ends, ends.values()))
         await self._commit(tell_group=True)  # The group may have offsets from before a restore.
         positions = {source: each.place.offset for source, each in self._sources.items()}
-        async with reader.follow(positions) as follower:
-            while await self._look(reader):
-                await self._read_a_round(follower)
+        async with self._reader.follow(positions) as follower:
+            await tasks.first(self._pass_on(follower), self._look(), self._check())
 
-    async def _resume(self, reader: Reader, source: TopicPartition, end: int) -> None:
-        """Read again what was waiting for its date when the last relay ended."""
-        place = await self._places.find(reader, source, self._tally)
-        self._sources[source] = _Source(place, end, (-math.inf, 0))
-        sieve = Sieve(self._sieves[source.topic].mapper)
+    async def _resume(self, source: TopicPartition, end: int) -> None:
+        """Find where to go on, whatever has become of the partition, and read what was held."""
+        reader, known = self._reader, self._places.topics.setdefault(source.topic, {})
+        kept, place, where = (
+            await reader.kept(source),
+            known.get(source.partition),
+            source._asdict(),
+        )
+        if place is None:
+            is_lost = (await reader.group_offsets(reader.settings.group, [source]))[source] > 0
+        else:
+            is_lost = place.offset > kept[-1] or not await place.is_in(reader, source)
+        if is_lost:
+            log.warning("a feed or the state was made anew; reading from the start", **where)
+            self._outbox.count(RESTARTS.labels(source.topic))
+        if place is None or is_lost:
+            place = known[source.partition] = Place(offset=kept.start, old=kept[-1])
+        if (lost := kept.start - place.first) > 0:
+            log.error("a feed's records were deleted unread", offsets=lost, **where)
+            self._outbox.count(LOST.labels(source.topic), lost)
+            place.offset = max(place.offset, kept.start)
+        self._sources[source] = _Source(place, end)
+        sieve = Sieve(Mapper(self._feeds[source.topic], self._share.rules))
         async for record in reader.read(source, place.first, place.offset):
-            for _, mapped in sieve.sift([record]):
-                if isinstance(mapped, Refusal) or mapped.symbol not in place.held:
-                    continue
-                price = self._price(source, record, mapped)
-                if record.offset >= place.held[mapped.symbol] and isinstance(price, Price):
-                    self._order.add(price)
+            sieve.sift([record], partial(self._add, source))
 
-    async def _look(self, reader: Reader) -> bool:
-        """Learn where the feeds end. False if their partitions are no longer those being read."""
-        asked, ends = time.monotonic(), await _ends(reader, self._settings)
-        if ends.keys() != self._sources.keys():
-            return False
-        lags = dict.fromkeys(self._sieves, 0)
-        for source, each in self._sources.items():
-            lags[source.topic] += max(0, ends[source] - each.place.first)
-            if each.read_to == each.goal[0] or ends[source] == each.goal[1]:
-                each.goal = asked, ends[source]
-        for topic, lag in lags.items():
-            self._metrics.lag.labels(topic).set(lag)
-        if asked - self._checked < CHECK_SECONDS:
-            return True
-        self._checked, self._in_group = asked, {}  # Kafka forgets offsets that are never renewed.
-        for topic, letter in self._examples.items():
-            log.warning("refused input", topic=topic, reason=letter.reason, detail=letter.detail)
-        self._examples.clear()
-        for sieve in self._sieves.values():
-            sieve.forget()
-        for source, each in self._sources.items():
-            if each.last is not None:
-                if not await each.place.is_in(reader, source):
-                    return False
-                each.place.mark, each.last = mark_of(each.last), None
-        return True
+    async def _look(self) -> None:
+        """Keep learning where the feeds end, until their partitions are not those being read."""
+        while True:
+            asked, ends = time.monotonic(), await feed_ends(self._reader, self._share)
+            if ends.keys() != self._sources.keys():
+                return
+            lags = Counter[str]()
+            for source, each in self._sources.items():
+                each.end = max(each.end, ends[source])
+                each.horizon.aim(each.end, asked)
+                each.horizon.reach(each.place.offset)
+                lags[source.topic] += max(0, each.end - each.place.first)
+            for topic in self._feeds:
+                LAG.labels(topic).set(lags[topic])
+            while time.monotonic() < asked + ROUND_SECONDS:
+                await asyncio.sleep(SETTLE_SECONDS)
+                if self._order.waiting.total():  # The next date may need only the next look.
+                    break
 
-    async def _read_a_round(self, follower: Follower) -> None:
+    async def _check(self) -> None:
+        """Move each partition's mark on, until one is not the log that it was."""
+        while True:
+            await asyncio.sleep(CHECK_SECONDS)
+            self._in_group = {}  # Kafka forgets offsets that are never renewed.
+            for sieve in self._sieves.values():
+                sieve.forget()
+            for source, each in self._sources.items():
+                if last := each.last:
+                    each.last = None
+                    if not await each.place.is_in(self._reader, source):
+                        return
+                    each.place.mark = trail.step(last)
+
+    async def _pass_on(self, follower: Follower) -> None:
         """Prices are committed at once, unless a backlog holds more of them to gather."""
-        began = committed = time.monotonic()
-        waiting = self._order.waiting
-        room = LOOKAHEAD // max(1, len(self._sources)) + 1
-        while (now := time.monotonic()) < began + ROUND_SECONDS:
-            self._release(room)
-            lag = follower.lag
+        committed = told = time.monotonic()
+        while True:
+            self._release()
+            now, lag, held = time.monotonic(), follower.lag, len(self._outbox.records)
             is_due = not lag or (lag < BACKLOG and now > committed + GATHER_SECONDS)
-            if len(self._outbox) >= BACKLOG or (self._outbox and is_due):
+            if held >= BACKLOG or (held and is_due):
                 await self._commit()
                 committed = time.monotonic()
-            hungry = {source for source in self._sources if waiting[source] < room}
-            if batch := await follower.poll(SETTLE_SECONDS, hungry):
+            if now > told + ROUND_SECONDS:
+                await self._commit(tell_group=True)
+                told = now
+            if batch := await follower.poll(POLL_SECONDS, self._hungry()):
                 self._take(*batch, follower.positions[batch.source])
-            is_idle = not batch or (lag < BACKLOG and now > began + SETTLE_SECONDS)
-            if is_idle and waiting.total():  # The next date may need only the next look.
-                break
-        self._release(room)
-        await self._commit(tell_group=True)
+
+    def _hungry(self) -> dict[TopicPartition, _Source]:
+        """A partition that has filled its room with later dates holds up no earlier one."""
+        room, waiting = LOOKAHEAD // max(1, len(self._sources)), self._order.waiting
+        return {source: each for source, each in self._sources.items() if waiting[source] <= room}
 
     def _take(self, source: TopicPartition, records: list[Record], position: int) -> None:
         each, sieve = self._sources[source], self._sieves[source.topic]
-        for record, mapped in sieve.sift(records):
-            if isinstance(mapped, Refusal):
-                self._refuse(source, record, mapped)
-            elif isinstance(price := self._price(source, record, mapped), Price):
-                self._order.add(price)
-            else:
-                self._refuse(source, record, price)
-                sieve.forget()
+        for record, refusal in sieve.sift(records, partial(self._add, source)):
+            self._refuse(source, record, refusal)
         each.place.offset = position
+        each.horizon.reach(position)
         if records and records[-1].value is not None:
             each.last = records[-1]
-            each.place.mark = each.place.mark or mark_of(each.last)
-        self._tally[source.topic, "read"] += len(records)
-        self._tally[source.topic, "skipped"] += sieve.skipped
-        sieve.skipped = 0
+            each.place.mark = each.place.mark or trail.step(each.last)
+        self._outbox.count(READ.labels(source.topic), len(records))
+        self._outbox.count(SKIPPED.labels(source.topic), sieve.skipped)
 
-    def _price(self, source: TopicPartition, record: Record, mapped: Mapped) -> Price | Refusal:
-        each, day, now = self._sources[source], mapped.trade_date, self._clock()
-        # A producer may give any timestamp, or none.
-        written = first_written(record)
+    def _add(self, source: TopicPartition, record: Record, mapped: Mapped) -> None:
+        """Put a price in order, unless an earlier relay was done with it. Raises Refusal."""
+        share, each, (product, symbol, day, messages) = self._share, self._sources[source], mapped
+        if record.offset < each.place.held.get(symbol, each.place.offset):
+            return
+        written, now, calendar = first_written(record), share.clock.unix(), share.rules.calendar
         if not EARLIEST.timestamp() <= written / 1000 <= now:
-            written = int(1000 * now)
-        present = self._calendar.trade_date(datetime.fromtimestamp(written / 1000, UTC))
-        if day > present and not self._settings.allow_future_dates:
-            detail = f"its trade date is {day}, but it was written on {present}; check its sender"
-            return Refusal(Reason.FUTURE_DATE, detail)
+            written = int(1000 * now)  # A producer may give any timestamp, or none.
+        if not share.settings.allow_future_dates:
+            refuse_future(calendar, day, written, share.clock)
+        present = calendar.trade_date(datetime.fromtimestamp(written / 1000, UTC))
         marks: dict[str, object] = {"relayed": f"{source.topic}/{source.partition}/{record.offset}"}
         if record.offset < each.place.old:
             marks[CATCHING_UP] = True
-        return Price(
-            source,
-            record,
-            mapped.product,
-            mapped.symbol,
-            day,
-            # What orjson returns holds on to a buffer of several times its length.
-            [bytes(memoryview(orjson.dumps(marks | message))) for message in mapped.messages],
-            written,
-            is_timely=day <= present <= self._calendar.next(day),
-            seen_at=self._began if record.offset < each.backlog else time.monotonic(),
+        # What orjson returns holds on to a buffer of several times its length.
+        values = [bytes(memoryview(orjson.dumps(marks | message))) for message in messages]
+        is_timely = day <= present <= calendar.next(day)
+        seen_at = self._began if record.offset < each.backlog else time.monotonic()
+        self._order.add(
+            Price(source, record, product, symbol, day, values, written, is_timely, seen_at)
         )
 
-    def _release(self, room: int) -> None:
-        """A partition that has filled its `room` with later dates holds up no earlier one."""
-        order, sources = self._order, self._sources
-
+    def _release(self) -> None:
         def read_to() -> float:
-            moments = (each.read_to for it, each in sources.items() if order.waiting[it] < room)
-            return min(moments, default=math.inf)
+            return min((each.horizon.moment for each in self._hungry().values()), default=math.inf)
 
-        for each in sources.values():
-            if each.place.offset >= each.goal[1]:
-                each.read_to = each.goal[0]
-        while order.advance(read_to()):
+        order, topic = self._order, self._share.ticks.topic
+        while order.waiting.total() and order.advance(read_to()):
             pass
         for price in order.ready:
             if price.is_misdated:
@@ -271,45 +244,40 @@ class _Relay:
                 )
                 self._refuse(price.source, price.record, Refusal(Reason.BAD_DATE, detail))
                 self._sieves[price.source.topic].forget()
-                continue
-            topic, home = self._settings.ticks_topic, self._homes[price.product]
-            key = price.product.encode()
-            self._outbox += [Outgoing(topic, key, message, home) for message in price.messages]
-        self._metrics.heard({price.source.topic for price in order.ready}, self._clock())
+            else:
+                for message in price.messages:
+                    self._outbox.add(topic, price.product, message, self._homes[price.product])
+        for feed in {price.source.topic for price in order.ready}:
+            self._heard(feed)
         order.ready.clear()
 
+    def _heard(self, topic: str) -> None:
+        kind = "settlements" if self._feeds[topic].type == "settlement" else "ticks"
+        LAST_PRICE.labels(topic, kind).set(self._share.clock.unix())
+
     def _refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
-        letter = DeadLetter.of(
-            refusal,
-            source.topic,
-            source.partition,
-            record.offset,
-            record.timestamp,
-            record.key,
-            record.value,
-        ).model_copy(update={"unmapped": True})
-        topic = self._settings.dead_letters_topic
-        self._outbox.append(Outgoing(topic, refusal.reason.encode(), letter.encode()))
-        self._tally[source.topic, refusal.reason] += 1
-        self._examples[source.topic] = letter
+        self._outbox.refuse(source, record, refusal)
+        self._outbox.count(REFUSED.labels(source.topic))
 
     async def _commit(self, tell_group: bool = False) -> None:
         """The group's copy of the offsets takes two more requests, so it waits for a round's end.
 
         `watch` reads that copy. A restore never does.
         """
+        settings, outbox = self._share.settings, self._outbox
         for each in self._sources.values():
             each.place.held = {}
         for price in self._order.heads():
             self._sources[price.source].place.held[price.symbol] = price.record.offset
         offsets = {source: each.place.first for source, each in self._sources.items()}
-        tell_group = tell_group and offsets != self._in_group
-        if self._outbox or self._tally or tell_group:
-            records = [*self._outbox, self._places.record(self._settings)]
-            await self._writer.commit(
-                records, offsets if tell_group else None, self._settings.group
-            )
-            self._metrics.count(self._tally)
-            self._outbox, self._tally = [], Tally()
-        if tell_group:
+        if tell_group := tell_group and offsets != self._in_group:
             self._in_group = offsets
+        if outbox.records or tell_group:
+            outbox.add(
+                settings.state_topic, KEY, state.pack(self._places.model_dump_json().encode())
+            )
+            await self._writer.commit(
+                outbox.records, offsets if tell_group else None, settings.group
+            )
+            outbox.report()
+            self._outbox = Outbox(self._share)

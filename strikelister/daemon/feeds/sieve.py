@@ -3,7 +3,8 @@
 A book learns nothing from a second trade or quote at one price in one minute.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from itertools import compress, count
 from operator import attrgetter, not_
 from typing import Any
@@ -20,13 +21,14 @@ from strikelister.wire.raw_tick import UNSURE
 MOST_KEPT = 30_000  # symbols, and as many prices
 _LONGEST_KEPT = 1024  # bytes in a record
 _Value = str | int | float | bool | tuple[str | int, ...] | None
+Take = Callable[[Record, Mapped], None]
 
 
 class Sieve:
     def __init__(self, mapper: Mapper) -> None:
         feed, fields = mapper.feed, mapper.feed.fields
-        self.skipped = 0
-        self.mapper = mapper
+        self.skipped = 0  # of the last records that were sifted
+        self._mapper = mapper
         self._others: set[str] = set()
         self._passed: set[Hashable] = set()
         self._peek, self._symbol = _reader([fields["symbol"]])
@@ -35,21 +37,20 @@ class Sieve:
         paths.append(".".join([*fields["symbol"].split(".")[:-1], DELETED]))
         self._decode, self._fields = _reader([fields.get("ts", ""), fields.get("size", ""), *paths])
 
-    def sift(self, records: Sequence[Record]) -> Iterator[tuple[Record, Mapped | Refusal]]:
+    def sift(self, records: Sequence[Record], take: Take) -> list[tuple[Record, Refusal]]:
+        """Hand each price that is news to `take`, which may refuse it. Return what is refused."""
         values: list[Any] = [record.value or b"" for record in records]
         if values and unframed(values[0]) != values[0]:
             values = list(map(unframed, values))
-        symbols, ours = self._symbols(values), 0
+        symbols, refused, self.skipped = self._symbols(values), [], len(records)
         for place in compress(count(), map(not_, map(self._others.__contains__, symbols))):
-            ours += 1
-            if (key := self._key(values[place])) in self._passed:
-                continue
-            try:
-                if mapped := self._map(records[place], symbols[place], key):
-                    yield records[place], mapped
-            except Refusal as refusal:
-                yield records[place], refusal
-        self.skipped += len(records) - ours
+            self.skipped -= 1
+            if (key := self._key(values[place])) not in self._passed:
+                try:
+                    self._map(records[place], symbols[place], key, take)
+                except Refusal as refusal:
+                    refused.append((records[place], refusal))
+        return refused
 
     def forget(self) -> None:
         """A price that was passed on may have been refused since, and be sent again."""
@@ -76,16 +77,18 @@ class Sieve:
             return None
         return key if len(value) <= _LONGEST_KEPT else None
 
-    def _map(self, record: Record, symbol: Any, key: Hashable) -> Mapped | None:
+    def _map(self, record: Record, symbol: Any, key: Hashable, take: Take) -> None:
         if isinstance(record, Oversize):
             raise record.refusal()
-        if (mapped := self.mapper.map(record.value)) is None:
-            self.skipped += 1
-            if self.mapper.is_foreign(symbol):
+        if mapped := self._mapper.map(record.value):
+            take(record, mapped)
+            if key and all(each["type"] in ("trade", "bid", "offer") for each in mapped.messages):
+                _keep(self._passed, key)
+            return
+        self.skipped += 1
+        with suppress(Refusal):  # It was skipped for more than its symbol.
+            if self._mapper.product_of(symbol) is None:
                 _keep(self._others, symbol)
-        elif key and all(each["type"] in ("trade", "bid", "offer") for each in mapped.messages):
-            _keep(self._passed, key)
-        return mapped
 
 
 def _keep(kept: set[Any], one: Hashable) -> None:
