@@ -19,7 +19,7 @@ from bench.rig import PATIENCE_SECONDS, Rig, Run, exchange, peak_megabytes
 from bench.throughput import rates
 from strikelister import Intake, Ledger, load_rules
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.supervising import once
+from strikelister.kafka.tasks import once
 from strikelister.kafka.writer import Outgoing, sending
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until

@@ -1,17 +1,13 @@
 """Read the dead-letter topic. A letter's number is its offset there."""
 
-import re
-from collections.abc import AsyncIterator, Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from collections.abc import AsyncIterator, Sequence
+from typing import Any, NamedTuple
 
 import orjson
 from aiokafka import TopicPartition
 
-from strikelister.errors import Refusal, UserError, quoted
-from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.reader import Reader, reading
-from strikelister.kafka.supervising import once
+from strikelister.errors import Refusal, UserError
+from strikelister.kafka.reader import Reader
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.feeds import Feed, Mapper
@@ -26,24 +22,6 @@ class Letter(NamedTuple):
     def place(self) -> tuple[TopicPartition, int]:
         """Where the refused record is."""
         return TopicPartition(self.letter.topic, self.letter.partition), self.letter.offset
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Letters with one of these numbers and one of these reasons. Either, if empty, means any."""
-
-    spans: Sequence[range]
-    reasons: Sequence[str]
-
-    @classmethod
-    def parse(cls, numbers: Sequence[str], reasons: Sequence[str]) -> Self:
-        spans = []
-        for text in numbers:
-            match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", text, re.ASCII)
-            if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
-                raise UserError(f"{quoted(text)} is not a letter's number like 17, or 17-25.")
-            spans.append(span)
-        return cls(spans, reasons)
 
 
 async def read_letters(
@@ -61,27 +39,20 @@ async def read_letters(
         yield Letter(record.offset, letter)
 
 
-def visit_letters(
-    settings: KafkaSettings, choice: Choice, visit: Callable[[int, DeadLetter], object]
-) -> None:
-    """Hand over each chosen letter, oldest first, and keep none: there may be millions."""
-    unmet = set(choice.spans)
-
-    async def work() -> None:
-        first = min((span.start for span in choice.spans), default=0)
-        async with reading(settings, settings.dead_letters_topic) as reader:
-            async for number, letter in read_letters(reader, first):
-                spans = {span for span in choice.spans if number in span}
-                has_reason = not choice.reasons or letter.reason in choice.reasons
-                if has_reason and (spans or not choice.spans):
-                    unmet.difference_update(spans)
-                    visit(number, letter)
-
-    once(settings, work())
-    for span in sorted(unmet, key=lambda span: span.start):
+async def choose(
+    reader: Reader, spans: Sequence[range], reasons: Sequence[str]
+) -> AsyncIterator[Letter]:
+    """Letters with one of these numbers and one of these reasons. Either, if empty, means any."""
+    unmet = set(spans)
+    async for each in read_letters(reader, min((span.start for span in spans), default=0)):
+        met = {span for span in spans if each.number in span}
+        if (met or not spans) and (each.letter.reason in reasons or not reasons):
+            unmet -= met
+            yield each
+    if span := min(unmet, key=lambda span: span.start, default=None):
         numbers = f"{span[0]}-{span[-1]}" if len(span) > 1 else span[0]
-        kind = " with that reason" if choice.reasons else ""
-        raise UserError(f"{settings.dead_letters_topic} has no letter {numbers}{kind}.")
+        kind = " with that reason" if reasons else ""
+        raise UserError(f"{reader.settings.dead_letters_topic} has no letter {numbers}{kind}.")
 
 
 def messages_of(
@@ -93,19 +64,20 @@ def messages_of(
     def cannot(why: str) -> UserError:
         return UserError(f"Letter {number} cannot be resent, so choose without it: {why}.")
 
-    def vouched(message: dict[str, Any]) -> dict[str, Any]:
+    def vouched(message: dict[str, Any]) -> bytes:
         """The confirmation has a time of its own, which must not change the price's date."""
-        reading = read(rules, message) if vouching else None
-        return message | {"trade_date": reading.event.trade_date} | vouching if reading else message
+        if vouching and (reading := read(rules, message)):
+            message |= {"trade_date": reading.event.trade_date} | vouching
+        return orjson.dumps(message)
 
     if letter.value is None or letter.truncated:
         raise cannot("it holds only the start of its record" if letter.value else "it has no value")
     try:
         if not letter.unmapped:
-            return [orjson.dumps(vouched(parse(letter.value))) if vouching else letter.value]
+            return [vouched(parse(letter.value)) if vouching else letter.value]
         for feed in feeds:
             if feed.topic == letter.topic and (mapped := Mapper(feed, rules).map(letter.value)):
-                return [orjson.dumps(vouched(message)) for message in mapped.messages]
+                return list(map(vouched, mapped.messages))
     except Refusal as refusal:
         raise cannot(refusal.detail) from None
     raise cannot(f"the settings of {letter.topic} make no price of it")

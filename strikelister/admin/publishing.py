@@ -16,7 +16,7 @@ from aiokafka import TopicPartition
 from strikelister.errors import Refusal, UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import count_partitions
-from strikelister.kafka.supervising import once
+from strikelister.kafka.tasks import once
 from strikelister.kafka.writer import Outgoing, sending
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.inbound import parse

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from bisect import bisect
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -47,7 +48,7 @@ def _from_epoch(value: Any) -> datetime:
 
 def epoch_unit(count: float) -> int:
     """How many of an epoch's units make a second, which its size tells."""
-    return 1 if count < 1e11 else 1000 if count < 1e14 else 10**6 if count < 1e17 else 10**9
+    return (1, 10**3, 10**6, 10**9)[bisect((10**11, 10**14, 10**17), count)]
 
 
 def parse_date(value: object) -> date:

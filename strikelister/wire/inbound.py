@@ -80,8 +80,8 @@ def read(rules: RuleSet, sent: dict[str, Any]) -> Reading | None:
     """A parsed message's event. None if it is not for any book, or is a trade of no size."""
     fields = in_our_words(sent)
     if "symbol" not in fields:
-        _check_shape(fields)
-    if (found := symbols.identify(rules, fields.get("symbol"))) is None:
+        raise Refusal(Reason.BAD_FIELD, f"symbol: {_why_no_symbol(fields)}; {_SEE_FEEDS}")
+    if (found := symbols.identify(rules, fields["symbol"])) is None:
         return None
     if is_true(fields.get(DELETED)):
         raise Refusal(
@@ -113,16 +113,13 @@ def in_our_words(sent: dict[str, Any]) -> dict[str, Any]:
     return {our_name(key): value for key, value in given.items()} | given
 
 
-def _check_shape(fields: dict[str, Any]) -> None:
-    """Say where the symbol is, of a message that seems to have none."""
+def _why_no_symbol(fields: dict[str, Any]) -> str:
     for key, value in fields.items():
         if key.lower() == "symbol":
-            detail = f"symbol: missing, as keys are in lower case, not like {key}; {_SEE_FEEDS}"
-            raise Refusal(Reason.BAD_FIELD, detail)
+            return f"missing, as keys are in lower case, not like {key}"
         if isinstance(value, dict) and "symbol" in map(str.lower, value):
-            detail = f"symbol: missing, as the message is inside {quoted(key)}; {_SEE_FEEDS}"
-            raise Refusal(Reason.BAD_FIELD, detail)
-    raise Refusal(Reason.BAD_FIELD, f"symbol: missing; {_SEE_FEEDS}")
+            return f"missing, as the message is inside {quoted(key)}"
+    return "missing"
 
 
 def _validated(fields: dict[str, Any]) -> Message:

@@ -2,17 +2,8 @@
 
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    Field,
-    StrictBool,
-    StrictStr,
-    ValidationInfo,
-    WithJsonSchema,
-    field_validator,
-    model_validator,
-)
+import pydantic
+from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema
 
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
@@ -35,8 +26,8 @@ _Truth = Annotated[bool, BeforeValidator(is_true)]
 _Mark = Annotated[bool, BeforeValidator(lambda value: value is True)]
 
 
-class _Message(BaseModel, defer_build=True):
-    symbol: StrictStr
+class _Message(pydantic.BaseModel, defer_build=True):
+    symbol: str
     ts: Instant | None = Field(None, description="When it happened. Needed if no trade_date.")
     trade_date: IsoDate | None = Field(None, description="Decides, if `ts` is given too.")
     by: _Remark = Field(None, description="Who sent it. Anything but text is ignored.")
@@ -56,9 +47,9 @@ class PriceMessage(_Confirmable):
     price: SentPrice
     final: bool = Field(True, description="False for a preliminary settlement.")
 
-    @field_validator("final", mode="before")
+    @pydantic.field_validator("final", mode="before")
     @classmethod
-    def _of_settlements_only(cls, value: object, info: ValidationInfo) -> object:
+    def _of_settlements_only(cls, value: object, info: pydantic.ValidationInfo) -> object:
         return value if info.data.get("type") == "settlement" else True
 
 
@@ -76,7 +67,7 @@ class OpenInterestMessage(_Confirmable):
     type: Literal["open_interest"]
     strikes: dict[str, Whole | None]
 
-    @field_validator("strikes")
+    @pydantic.field_validator("strikes")
     @classmethod
     def _by_price(cls, interest: dict[str, int | None]) -> dict[str, int | None]:
         for strike in interest:
@@ -109,7 +100,7 @@ class DelistRequestMessage(_Confirmable):
     strikes: list[SentPrice] = []
     all: _Mark = Field(False, description="True, in place of `strikes`, for the series.")
 
-    @model_validator(mode="after")
+    @pydantic.model_validator(mode="after")
     def _one_of_the_two(self) -> Self:
         if bool(self.strikes) == self.all:
             raise ValueError('strikes: give either some strikes, or "all":true for the series')
@@ -121,7 +112,7 @@ class FlexRequestMessage(_Message):
 
     type: Literal["flex_request"]
     strike: SentPrice
-    exercise: StrictStr = Field(examples=["american", "european"])
+    exercise: str = Field(examples=["american", "european"])
     expiry: IsoDate
     contracts: Whole
 

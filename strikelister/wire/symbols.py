@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from strikelister.errors import Reason, Refusal, quoted
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
@@ -17,6 +17,8 @@ _STRATEGY = re.compile(r"[A-Z0-9]+:[A-Z0-9]{2}[ :]")  # KE:BF K7-N7-U7
 _OPTION = re.compile(r"\d[ _]?[CP] ?-?\d")  # OZCH7 C0450
 _SEPARATOR = re.compile(r"[\W_]+")
 
+_bad_symbol = partial(Refusal, Reason.BAD_SYMBOL)
+
 
 def identify(
     rules: RuleSet, symbol: object, *, any_name: bool = False
@@ -28,10 +30,9 @@ def identify(
     unless other products may have `any_name`.
     """
     if not isinstance(symbol, str):
-        what = "missing" if symbol is None else f"{quoted(symbol)} is not text"
-        raise Refusal(Reason.BAD_FIELD, f"symbol: {what}")
+        raise Refusal(Reason.BAD_FIELD, f"symbol: {quoted(symbol)} is not text")
     if not (symbol.strip() and symbol.isprintable() and len(symbol) <= LONGEST):
-        raise _garbled(symbol)
+        raise _bad_symbol(f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
     return _identify(rules, symbol, any_name)
 
 
@@ -53,7 +54,7 @@ def _identify(rules: RuleSet, symbol: str, any_name: bool) -> tuple[Product, str
         return None
     is_free_text = " " in plain and not any(map(split_symbol, _SEPARATOR.split(plain)))
     if _looks_ours(rules, plain.upper()) or (is_free_text and not any_name):
-        raise _garbled(symbol)
+        raise _bad_symbol(f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
     return None
 
 
@@ -78,16 +79,12 @@ def _looks_ours(rules: RuleSet, symbol: str) -> bool:
     return is_aliased or any(map(rules.owner, roots))
 
 
-def _garbled(symbol: str) -> Refusal:
-    return Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
-
-
 def underlying(product: Product, symbol: str, day: date) -> str:
     """A future or a calendar spread, in its usual spelling."""
     months = [_month(product, leg, day) for leg in symbol.split("-")]
     names = [product.name + month.code for month in months]
     if len(months) == 2 and months[0] == months[1]:
-        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} has the same month in both legs")
+        raise _bad_symbol(f"{symbol} has the same month in both legs")
     if months != sorted(months):
         raise Refusal(
             Reason.REVERSED_SPREAD,
@@ -100,9 +97,7 @@ def series(product: Product, symbol: str, day: date) -> str:
     root, month = _contract(symbol, day)
     if root not in product.option_roots:
         roots = ", ".join(sorted(product.option_roots))
-        raise Refusal(
-            Reason.BAD_SYMBOL, f"{symbol} is not an option series; their roots are {roots}"
-        )
+        raise _bad_symbol(f"{symbol} is not an option series; their roots are {roots}")
     return root + month.code
 
 
@@ -115,18 +110,17 @@ def _month(product: Product, symbol: str, day: date) -> Month:
     root, month = _contract(symbol, day)
     futures = product.on(day).futures
     if root != product.name or month.letter not in futures:
-        raise Refusal(
-            Reason.BAD_SYMBOL,
-            f"{symbol} is not a {product.name} future; those are for the months {futures}",
+        raise _bad_symbol(
+            f"{symbol} is not a {product.name} future; those are for the months {futures}"
         )
     if month < Month.of(day).plus(-1):  # A final settlement may come in the month after.
-        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} had expired by {day}")
+        raise _bad_symbol(f"{symbol} had expired by {day}")
     return month
 
 
 def _contract(symbol: str, day: date) -> tuple[str, Month]:
     if (parsed := parse_symbol(symbol, day)) is None:
-        raise Refusal(Reason.BAD_SYMBOL, f"{quoted(symbol)} is not a root, month code and year")
+        raise _bad_symbol(f"{quoted(symbol)} is not a root, month code and year")
     if abs(parsed[1].year - day.year) > YEARS_AHEAD:
-        raise Refusal(Reason.BAD_SYMBOL, f"{symbol} means {parsed[1].year}, too far from {day}")
+        raise _bad_symbol(f"{symbol} means {parsed[1].year}, too far from {day}")
     return parsed

@@ -2,10 +2,12 @@
 
 import json
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 
 import pytest
 
-from strikelister.admin import checks
+from strikelister.cli.commands.check import check_same_names, patiently
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.diagnosis import Unreachable
@@ -18,7 +20,7 @@ from tests.support.kafka import free_port
 def compare(tmp_path):
     def compare(earlier, meant=(), **settings):
         (tmp_path / "earlier.toml").write_text(earlier)
-        checks.check_same_names(KafkaSettings(**settings), tmp_path / "earlier.toml", meant)
+        check_same_names(KafkaSettings(**settings), tmp_path / "earlier.toml", meant)
 
     return compare
 
@@ -45,21 +47,21 @@ def test_writing_out_a_default_or_changing_the_login_renames_nothing(compare):
 
 @pytest.mark.parametrize("earlier", ["group = [", "group = 7", 'group = "a b"'])
 def test_damaged_earlier_settings_are_named(compare, earlier):
-    with pytest.raises(UserError, match=r"earlier\.toml does not hold valid settings"):
+    with pytest.raises(UserError, match=r"earlier\.toml (does not hold|is not) valid"):
         compare(earlier)
 
 
 @pytest.mark.parametrize(("fault", "tries"), [(Unreachable, 3), (UserError, 1)])
-def test_only_what_may_pass_is_tried_again(fault, tries):
-    faults, said = iter([fault("away"), fault("away"), UserError("denied")]), []
+def test_only_what_may_pass_is_tried_again(fault, tries, capsys):
+    faults = iter([fault("away"), fault("away"), UserError("denied")])
 
     async def check():
         raise next(faults)
 
     with pytest.raises(UserError):
-        checks.patiently(KafkaSettings(), check, time.monotonic() + 600, said.append)
+        patiently(KafkaSettings(), time.monotonic() + 600, check)
     assert len(list(faults)) == 3 - tries
-    assert said == ["Waiting: away"] * (fault is Unreachable)
+    assert capsys.readouterr().out == ("Waiting: away\n" if fault is Unreachable else "")
 
 
 def test_an_address_that_does_not_answer_fails_when_the_wait_is_over():
@@ -67,8 +69,23 @@ def test_an_address_that_does_not_answer_fails_when_the_wait_is_over():
     done = cli("check", "--ready", url, "--wait=0.1")
     assert done.returncode == 2
     assert f"{url} does not answer" in done.stderr
-    with pytest.raises(UserError, match="not an address like"):
-        checks.check_ready("localhost:8080")
+    assert "not an address like" in cli("check", "--ready", url.removeprefix("http://")).stderr
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "said"), [(200, 0, "is ready."), (503, 2, "answers 503: 'restoring'.")]
+)
+def test_what_an_address_answers_is_told(status, code, said):
+    class Probe(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(b"restoring\n")
+
+    with HTTPServer(("127.0.0.1", 0), Probe) as server:
+        Thread(target=server.handle_request, daemon=True).start()
+        done = cli("check", "--ready", f"http://127.0.0.1:{server.server_port}/readyz")
+    assert (done.returncode, said in done.stdout + done.stderr) == (code, True)
 
 
 def trade(symbol, price):

@@ -1,7 +1,7 @@
 """`send`: files to the ticks topic."""
 
+import itertools
 import json
-from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -11,27 +11,19 @@ import typer
 from strikelister.admin.publishing import publish
 from strikelister.cli.file_options import FILES, FileFlags
 from strikelister.cli.kafka_options import DaemonFlags
-from strikelister.cli.options import date_option
-from strikelister.errors import Refusal, UserError
+from strikelister.cli.options import flag
+from strikelister.errors import UserError
 from strikelister.files.chain import Chain, chain_messages, lacking
-from strikelister.files.sources import SourceRecord
 from strikelister.rules.ruleset import RuleSet
 
 
 def send(
-    files: Annotated[list[Path] | None, FILES] = None,
-    chain: Annotated[
-        Path | None,
-        typer.Option(metavar="CHAIN.csv", help="Adopt these strikes and their open interest."),
-    ] = None,
-    on: Annotated[date | None, date_option("--on", "The chain's trade date.")] = None,
-    list_missing: Annotated[
-        bool,
-        typer.Option("--list-missing", help="Go on, and list the series that the chain lacks."),
-    ] = False,
-    *,
     kafka: DaemonFlags,
     reading: FileFlags,
+    files: Annotated[list[Path] | None, FILES] = None,
+    chain: Path | None = flag("Adopt these strikes and their open interest.", "CHAIN.csv"),
+    on: date | None = flag("The chain's trade date."),
+    list_missing: bool = flag("Go on, and list the series that the chain lacks."),
 ) -> None:
     """Put prices on the ticks topic, then a running market's option chain if one is given.
 
@@ -54,18 +46,9 @@ def send(
         if not list_missing:
             _require_every_series(strikes, ruleset, on)
         adoption = chain_messages(strikes, on, ruleset.calendar)
-
-    def messages(sources: Iterable[tuple[str, Iterable[SourceRecord]]]) -> Iterator[bytes]:
-        for name, records in sources:
-            for line, record in records:
-                if isinstance(record, Refusal):
-                    reading.refuse(name, line, record)
-                else:
-                    yield record
-        yield from adoption
-
-    with reading.prices(files or [], ruleset) as sources:
-        sent = publish(settings, ruleset, messages(sources))
+    with reading.prices(files or [], ruleset) as prices:
+        messages = prices.through(lambda message: [message])
+        sent = publish(settings, ruleset, itertools.chain(messages, adoption))
     counts = [f"{name} {sent[name]:,}" for name in ruleset.products if sent[name]]
     counts += [f"{sent[None]:,} of no product in these rules"] if sent[None] else []
     typer.echo(f"Sent {sent.total():,} message(s) to {settings.ticks_topic}", nl=False)
