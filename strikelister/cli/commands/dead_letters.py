@@ -12,9 +12,9 @@ import typer
 
 from strikelister.admin.dead_letters import Letter, choose, messages_of
 from strikelister.admin.orders import submit
+from strikelister.cli.commands.orders import SenderFlags
 from strikelister.cli.kafka_options import DaemonFlags, WaitOption
 from strikelister.cli.options import argument, flag
-from strikelister.cli.ordering import SenderFlags
 from strikelister.cli.terminal import say
 from strikelister.errors import Reason, UserError, quoted
 from strikelister.kafka.connection import KafkaSettings
