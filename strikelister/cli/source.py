@@ -1,25 +1,21 @@
 """Where the desk's commands find the listings: on Kafka, or in a saved file."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated, TypeVar
-
-import typer
+from typing import TypeVar
 
 from strikelister.cli.kafka_options import KafkaFlags
-from strikelister.cli.options import GivenRulesOption
+from strikelister.cli.options import GivenRulesOption, flag
 from strikelister.cli.terminal import warn
-from strikelister.desk.provenance import last_closes, mismatch, published_rules
-from strikelister.desk.saved import read_saved
+from strikelister.desk.provenance import last_closes, mismatch, published_rules, read_saved
 from strikelister.errors import UserError
 from strikelister.rules.ruleset import RuleSet, load_rules
-from strikelister.wire.checking import Scan
 from strikelister.wire.fold import Ledger, NeedsHistory
-from strikelister.wire.verdict import Present, Pulse
+from strikelister.wire.verdict import Present
 
-Answer = TypeVar("Answer")
+T = TypeVar("T")
 
 
 def now() -> datetime:
@@ -42,14 +38,9 @@ class Listings:
 
 @dataclass(frozen=True, kw_only=True)
 class Source(KafkaFlags):
-    saved: Annotated[
-        Path | None,
-        typer.Option(
-            "--from",
-            metavar="FILE",
-            help="Read what `replay --format jsonl` printed, not Kafka; - is standard input.",
-        ),
-    ] = None
+    saved: Path | None = flag(
+        "Read what `replay --format jsonl` printed, not Kafka; - is standard input.", "--from FILE"
+    )
     rules: GivenRulesOption = None
 
     def __post_init__(self) -> None:
@@ -67,58 +58,51 @@ class Source(KafkaFlags):
         return load_rules(name) if name else None
 
     def ask(
-        self,
-        question: Callable[[Listings], Answer],
-        on: date | None = None,
-        names: Sequence[str] = (),
-    ) -> tuple[Listings, Answer]:
+        self, question: Callable[[Listings], T], on: date | None = None, names: Sequence[str] = ()
+    ) -> tuple[Listings, T]:
         """Put a question to the boards, and to all history if it raises NeedsHistory."""
         # `show listings.jsonl` is an easy slip, and would otherwise end in talk of brokers.
         if any(n == "-" or n.lower().endswith((".jsonl", ".json", ".gz", ".csv")) for n in names):
             raise UserError("A file of listings goes after --from, as in --from listings.jsonl.")
-        listings = self._load(on, whole=False)
+        listings = self.load(on, whole=False)
         try:
             return listings, question(listings)
         except NeedsHistory:
             if not listings.ledger.pruned:
                 raise
-            listings = self.history(on)
+            listings = self.load(on)
             return listings, question(listings)
 
-    def history(self, on: date | None = None) -> Listings:
-        """With a whole Ledger. The rules that it names are those in force `on` a date."""
-        return self._load(on, whole=True)
-
-    def _load(self, on: date | None, whole: bool) -> Listings:
+    def load(self, on: date | None = None, whole: bool = True) -> Listings:
+        """All history, or the boards. The rules that they name are those in force `on` a date."""
         given = self.given_rules()
         ledger, present = (read_saved(self.saved, warn), None) if self.saved else self._read(whole)
         return Listings(ledger, given or published_rules(ledger, on), present, given is not None)
 
+    history = load
+
     def _read(self, whole: bool) -> tuple[Ledger, Present]:
         from strikelister.kafka.diagnosis import MissingTopic, Unreachable
-        from strikelister.kafka.listings import BoardReader, read_listings
-        from strikelister.kafka.reader import reading
+        from strikelister.kafka.listings import BoardReader, TopicScan
+        from strikelister.kafka.reader import Reader, read_once
         from strikelister.kafka.settings import Settings
-        from strikelister.kafka.supervising import once
 
-        async def read() -> tuple[Ledger, Mapping[str, Pulse], datetime]:
-            async with reading(settings, settings.boards_topic) as reader:
-                boards, began = BoardReader(reader, warn), now()
-                await boards.read()
-                if not whole:
-                    return boards.ledger, boards.pulses, began
-                scan = Scan(ledger := Ledger(), warn)
-                await read_listings(reader, scan)
-                scan.finish()
-                return ledger, boards.pulses, began
+        async def read(reader: Reader) -> tuple[Ledger, Present]:
+            boards, history, began = BoardReader(reader, warn), TopicScan(Ledger(), warn), now()
+            await boards.read()
+            present = Present(began, settings.complete_by, boards.pulses)
+            if not whole:
+                return boards.ledger, present
+            await history.read(reader)
+            history.finish()
+            if not history.ledger.boards and not boards.pulses:
+                raise UserError(
+                    "Nothing is listed yet, and no daemon has run: start `strikelister run`."
+                )
+            return history.ledger, present
 
         settings = self.settings_of(Settings)
         try:
-            ledger, pulses, began = once(settings, read())
+            return read_once(settings, read, settings.boards_topic)
         except (Unreachable, MissingTopic) as error:
             raise UserError(f"{error} To read a saved file instead, give --from FILE.") from None
-        if whole and not ledger.boards and not pulses:
-            raise UserError(
-                "Nothing is listed yet, and no daemon has run: start `strikelister run`."
-            )
-        return ledger, Present(began, settings.complete_by, pulses)

@@ -6,7 +6,7 @@ from strikelister.files.notes import some
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.wire.fold import Board, Ledger
 from strikelister.wire.intake import Intake
-from strikelister.wire.opens import totals
+from strikelister.wire.series import totals
 
 
 def print_summary(ledger: Ledger, rules: str, intake: Intake, refused: int) -> None:

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from datetime import date
 
-from strikelister.desk.wording import cause_text
+from strikelister.desk.text import cause_text
 from strikelister.engine.changes import DaySummary, FlexConverted
 from strikelister.market.prices import Price, format_price
-from strikelister.wire.fold import Board, SeriesRecord
+from strikelister.wire.fold import Board
+from strikelister.wire.series import SeriesRecord
 
 
 class Prices:
@@ -17,26 +18,26 @@ class Prices:
         self._board = board
         self._busted: set[tuple[str, date, Price | None]] = set()
         self._searched: set[str] = set()  # The series whose busts are known.
-        records = [record for series in board.live.values() for record in series.records]
-        records = [record for record in records if not record.cause.stale]
-        for record in sorted([*records, *board.closes.values()], key=lambda each: each.seq):
+        for record in sorted(
+            [*board.live_records(), *board.closes.values()], key=lambda it: it.seq
+        ):
             if isinstance(record, DaySummary):
                 self._summarise(record)
-            elif (cause := record.cause).type == "settlement" and cause.price is not None:
-                self.settlements[cause.symbol][cause.trade_date] = cause.price
+            elif (
+                (it := record.cause).type == "settlement" and it.price is not None and not it.stale
+            ):
+                self.settlements[it.symbol][it.trade_date] = it.price
 
     def why(self, record: SeriesRecord) -> str:
         """A strike keeps its first cause if that price is taken back but another still lists it."""
         if isinstance(record, FlexConverted):
             return f"converted to {record.standard} {format_price(record.strike)}"
         cause, text = record.cause, cause_text(record.cause, record)
-        is_settlement = cause.type == "settlement"
-        stands = self.settlements[cause.symbol].get(cause.trade_date) if is_settlement else None
-        later = self.settlements[cause.symbol].items() if cause.stale else ()
-        if came := [
-            price for day, price in later if cause.trade_date < day < record.effective_date
-        ]:
-            text += f", since settled at {format_price(came[-1])}"
+        settled = self.settlements[cause.symbol]
+        stands = settled.get(cause.trade_date) if cause.type == "settlement" else None
+        later = settled if cause.stale else ()
+        if came := [day for day in later if cause.trade_date < day < record.effective_date]:
+            text += f", since settled at {format_price(settled[came[-1]])}"
         elif stands is not None:
             text += "" if stands == cause.price else f", since corrected to {format_price(stands)}"
         elif cause.type != "bust" and self._is_busted(record):

@@ -1,13 +1,36 @@
-"""Which rule set made the listings. Each `day_complete` has its name and a digest of its terms."""
+"""Where the listings come from: a saved file, and the rule set that each close names."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date
+from itertools import chain
+from pathlib import Path
 
 from strikelister.engine.changes import DaySummary
 from strikelister.errors import UserError
+from strikelister.files.stream import Stream
 from strikelister.rules.ruleset import RuleSet, load_rules
-from strikelister.wire.fold import Ledger
+from strikelister.wire.fold import Ledger, Scan
+
+
+def read_saved(path: Path, warn: Callable[[str], object]) -> Ledger:
+    """What `replay --format jsonl` or a console consumer printed. `-` is standard input."""
+    stream, ledger = Stream(path), Ledger()
+    blocks, scan = iter(stream.lines()), Scan(ledger, warn)
+    first = next(blocks, [])
+    if not any(b'"seq"' in line for line in first):
+        raise UserError(
+            f"{stream.name} holds no listings; to make them from prices, run "
+            "`strikelister replay PRICES --format jsonl > listings.jsonl`."
+        )
+    for number, line in enumerate(chain(first, chain.from_iterable(blocks)), 1):
+        if line.strip():
+            # If a product's last record is damaged, no later one is there to show the gap.
+            scan.feed(line, f"{stream.name} line {number}", line.startswith(b'{"version":1,'))
+    scan.finish()
+    if not ledger.boards:
+        raise UserError(f"{stream.name} has no listing that can be read: each is one line of JSON.")
+    return ledger
 
 
 def made_under(closes: Iterable[DaySummary | None]) -> list[str]:
@@ -36,9 +59,6 @@ def published_rules(ledger: Ledger, on: date | None = None) -> RuleSet:
 
 def mismatch(closes: Iterable[DaySummary | None], rules: RuleSet) -> str | None:
     """A sentence, if any of these days was closed under other rules."""
-    if others := made_under(day for day in closes if day and day.rules_digest != rules.digest):
-        return (
-            f"these listings were made under the rules {' and '.join(others)}, "
-            f"not {rules.name} ({rules.digest})"
-        )
-    return None
+    others = " and ".join(made_under(it for it in closes if it and it.rules_digest != rules.digest))
+    own = f"{rules.name} ({rules.digest})"
+    return f"these listings were made under the rules {others}, not {own}" if others else None

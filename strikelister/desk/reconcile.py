@@ -13,7 +13,7 @@ from strikelister.errors import UserError
 from strikelister.files.chain import Chain
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import SeriesTerms
+from strikelister.wire.series import SeriesTerms
 from strikelister.wire.verdict import verdict
 
 

@@ -4,10 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from strikelister.desk.names import find, select, whole_products
+from strikelister.desk.names import find
 from strikelister.errors import UserError, quoted
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Board, Ledger, NeedsHistory, Series
+from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.series import Series
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,16 @@ def scopes(
     if not any(board.series for board in boards):
         raise NeedsHistory("Nothing is listed yet: a series begins with its first settlement.")
     today = on or max(board.latest for board in boards)
-    chosen: set[str] = set()
+    chosen, whole = set[str](), set[str]()
     for text in names:
-        chosen |= (_run if ".." in text else select)(text, ledger, rules, today)
-    whole, found = whole_products(names, rules, today), []
+        if ".." in text:
+            chosen |= _run(text, ledger, rules, today)
+        elif (named := find(text, ledger, rules, today)).strike is not None:
+            raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
+        else:
+            chosen.update(series.name for series in named.series)
+            whole.update(series.product for series in named.series if named.whole)
+    found = []
     for board in boards:
         own = [series for name, series in board.series.items() if name in chosen or not names]
         if own or not names:

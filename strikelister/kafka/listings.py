@@ -1,30 +1,46 @@
-"""Read the daemon's output: all of the listings, or each product's board and pulse."""
+"""Read the daemon's output: all of the listings, or each product's board and pulse.
 
-from collections.abc import Callable, Mapping
+A pulse is on the boards topic, behind the boards that it vouches for, under the key `@pulse-N` for
+partition N of the ticks. It is a header with no value, so whoever reads only boards passes it by.
+"""
+
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
+from pydantic import ValidationError
 
+from strikelister.adapters import adapter
+from strikelister.engine import changes
 from strikelister.errors import UserError, quoted
-from strikelister.kafka.pulse import pulses_in
+from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.records import Record
-from strikelister.wire.checking import Scan
-from strikelister.wire.fold import Board, Ledger
+from strikelister.kafka.records import Headers, Record
+from strikelister.kafka.writer import Outgoing
+from strikelister.wire.fold import Board, Ledger, Scan
 from strikelister.wire.verdict import Pulse
 
-Positions = dict[TopicPartition, int]
 
+@dataclass
+class TopicScan(Scan):
+    """A scan of the listings topic: for some `products`, or else for all."""
 
-async def read_listings(
-    reader: Reader, scan: Scan, start: Mapping[TopicPartition, int] | None = None
-) -> Positions:
-    """Feed a scan what is committed, and give the place to go on from. The caller finishes it."""
-    topic = reader.settings.listings_topic
-    ends = await reader.ends(await reader.partitions(topic), stable=True)
-    for source, end in ends.items():
-        async for record in reader.read(source, (start or {}).get(source, 0), end):
-            scan.feed(record.value, f"{topic}[{source.partition}] offset {record.offset}")
-    return dict(ends)
+    products: Set[str] = frozenset()
+    _positions: dict[TopicPartition, int] = field(default_factory=dict)
+
+    def take(self, source: TopicPartition, record: Record) -> changes.Record | None:
+        if self.products and record.key and _name(record) not in self.products:
+            return None
+        return self.feed(record.value, _where(source, record))
+
+    async def read(self, reader: Reader, ends: Mapping[TopicPartition, int] | None = None) -> None:
+        """Go on from the last read: up to these offsets, or else through all that is committed."""
+        topic = reader.settings.listings_topic
+        ends = ends or await reader.ends(await reader.partitions(topic), stable=True)
+        for source, end in ends.items():
+            async for record in reader.read(source, self._positions.get(source, 0), end):
+                self.take(source, record)
+            self._positions[source] = end
 
 
 class BoardReader:
@@ -36,62 +52,74 @@ class BoardReader:
     def __init__(self, reader: Reader, warn: Callable[[str], object]) -> None:
         self.ledger = Ledger(pruned=True)
         self.pulses: dict[str, Pulse] = {}
-        self.source = TopicPartition(reader.settings.boards_topic, 0)
-        self.position = 0
-        self._reader = reader
-        self._warn = warn
+        self.source, self.position = TopicPartition(reader.settings.boards_topic, 0), 0
+        self._reader, self._warn = reader, warn
         self._deleted: set[str] = set()
-        self._refolded_to: Positions = {}
-        self._fold_again(set())
+        self._scan = TopicScan(Ledger(), warn)
 
-    async def read(self) -> None:
-        """Most records are out of date, so only the last of each key is looked into."""
-        self.position = await self._reader.end(self.source, stable=True)
-        last: dict[bytes | None, Record] = {}
-        async for record in self._reader.read(self.source, stop=self.position):
-            last[record.key] = record
-        for record in sorted(last.values(), key=lambda record: record.offset):
+    async def read(self, stable: bool = True) -> None:
+        """From `position` to the end. If that is not `stable`, it waits for open transactions."""
+        start, self.position = self.position, await self._reader.end(self.source, stable=stable)
+        for record in (await last_by_key(self._reader, self.source, start, self.position)).values():
             self.take(record)
         await self.catch_up()
 
     def take(self, record: Record) -> None:
-        name = (record.key or b"").decode(errors="replace")
-        if name.startswith("@"):
+        if (name := _name(record)).startswith("@"):
             self.pulses |= pulses_in(record.headers)
         elif record.value is None:
             self._deleted.add(name)
         else:
             try:
-                board = Board.decode(record.value)
-                if board.product != name:
+                if (board := Board.decode(record.value)).product != name:
                     raise UserError(f"This board of {quoted(board.product)} has another key.")
+                self.ledger.boards[name] = board
+                self._deleted.discard(name)
             except UserError as error:
-                self._warn(f"Stepped over {self.source.topic}[0] offset {record.offset}. {error}")
-                return
-            self.ledger.boards[name] = board
-            self._deleted.discard(name)
+                self._warn(f"Stepped over {_where(self.source, record)}. {error}")
 
     async def catch_up(self) -> None:
         """Make up from the listings for boards that are deleted or behind. Raises UserError."""
         boards = self.ledger.boards
-        wanted = self._deleted | {
-            name
-            for name, pulse in self.pulses.items()
-            if pulse.seq > (boards[name].seq if name in boards else 0)
-        }
-        if not wanted:
+        behind = (k for k, it in self.pulses.items() if it.seqs[k] > boards.get(k, Board()).seq)
+        if not (wanted := self._deleted.union(behind)):
             return
-        if not wanted <= self._refolding:
-            self._fold_again(wanted | self._refolding)
-        self._refolded_to = await read_listings(self._reader, self._scan, self._refolded_to)
+        if not wanted <= self._scan.products:
+            self._scan = TopicScan(Ledger(pruned=True), self._warn, wanted | self._scan.products)
+        await self._scan.read(self._reader)
         self._scan.finish()
         for name in wanted:
             boards.pop(name, None)
-            if board := self._refolded.boards.get(name):
+            if board := self._scan.ledger.boards.get(name):
                 boards[name] = board.copy()
         self._deleted.clear()
 
-    def _fold_again(self, products: set[str]) -> None:
-        self._refolding, self._refolded = products, Ledger(pruned=True)
-        self._scan = Scan(self._refolded, self._warn, products)
-        self._refolded_to = {}
+
+async def last_by_key(
+    reader: Reader, source: TopicPartition, start: int, stop: int
+) -> dict[bytes | None, Record]:
+    """The records that compaction would leave, in their order."""
+    last = {record.key: record async for record in reader.read(source, start, stop)}
+    return dict(sorted(last.items(), key=lambda item: item[1].offset))
+
+
+def pulse_record(settings: KafkaSettings, partition: int, pulse: Pulse) -> Outgoing:
+    header = "pulse", adapter(Pulse).dump_json(pulse)
+    return Outgoing(settings.boards_topic, f"@pulse-{partition}".encode(), None, headers=[header])
+
+
+def pulses_in(headers: Headers) -> dict[str, Pulse]:
+    """Each product's pulse, from the headers of any record of the boards topic."""
+    try:
+        pulse: Pulse = adapter(Pulse).validate_json(dict(headers).get("pulse") or b"")
+    except ValidationError:  # It is a board, or another writer's record.
+        return {}
+    return pulse.by_product()
+
+
+def _name(record: Record) -> str:
+    return (record.key or b"").decode(errors="replace")
+
+
+def _where(source: TopicPartition, record: Record) -> str:
+    return f"{source.topic}[{source.partition}] offset {record.offset}"

@@ -1,19 +1,19 @@
 """Whether a product's list is sound, and if not, why. Whatever says "ready" asks here."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, field
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 
 from pydantic import AwareDatetime
 
 from strikelister.engine.changes import Review
-from strikelister.market.prices import format_price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board
 
 PATIENCE = timedelta(seconds=30)  # A daemon may be silent or behind for this long.
 _MOST_NAMED = 5
+_TIME = "%Y-%m-%d %H:%M %Z"
 
 
 class State(StrEnum):
@@ -29,19 +29,23 @@ class State(StrEnum):
     READY = "ready"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Pulse:
-    """What the daemon says of a product every few seconds.
+    """What the daemon says every few seconds of the products on one partition of the ticks.
 
     `read_at` names the ticks topic and each feed. All that the topic held at that moment has been
     applied and committed. None means that the daemon has not yet caught up with it.
     """
 
     alive_at: AwareDatetime
-    seq: int  # That of the product's last committed record, or 0.
-    offset: int  # The next to read in its partition of the ticks topic.
+    offset: int  # The next to read in that partition.
     read_at: dict[str, AwareDatetime | None]
-    retired: bool = False  # Its book is kept, but nothing is listed any more.
+    seqs: dict[str, int] = field(default_factory=dict)  # Of each product's last committed record.
+    retired: frozenset[str] = frozenset()  # Their books are kept, but nothing is listed any more.
+    seq: InitVar[int] = 0
+
+    def by_product(self) -> dict[str, "Pulse"]:
+        return dict.fromkeys(self.seqs, self)
 
 
 @dataclass(frozen=True)
@@ -90,19 +94,15 @@ def verdict(
     next_open = board.open_after(day) or rules.calendar.next(day)
     due = rules.calendar.at(day, present.complete_by) if present else None
     close, product = board.closes.get(day), rules.products.get(board.product)
+    is_current = day >= (board.trade_date or day)
 
     stale = list(close.stale if close else ())
     # A far month that has never settled, and so is not listed yet, is no cause for doubt.
     missing = [name for name in (close.waiting if close else ()) if name in board.series]
     review = list(close.review if close else board.doubts if day == board.open_date else ())
     # A price that came late for an earlier date holds back strikes of the present lists.
-    is_current = day >= (board.trade_date or day)
-    earlier = [
-        (when, entry)
-        for when, entries in board.doubts_by_date().items()
-        for entry in entries
-        if is_current and when < day
-    ]
+    doubts = board.doubts_by_date() if is_current else {}
+    earlier = [(when, entry) for when in doubts if when < day for entry in doubts[when]]
     if names is not None:
         underlyings = {board.series[name].listing.underlying for name in names}
         symbols = underlyings.union(*(symbol.split("-") for symbol in underlyings))
@@ -110,23 +110,19 @@ def verdict(
         missing = [name for name in missing if name in names]
         review = [entry for entry in review if entry.symbol in symbols]
         earlier = [(when, entry) for when, entry in earlier if entry.symbol in symbols]
-
-    reasons: dict[State, str] = {}
-    if not close and present and due and present.now >= due:
-        reasons[State.LATE] = f"Trade date {day} has not closed, and was due by {_time(due)}."
-    elif not close:
-        reasons[State.OPEN] = f"Trade date {day} has not closed, so more may change."
-    if present and is_current:
-        reasons |= _daemon(board, present, rules)
     # A doubted settlement is stale too, but what it needs is a look, not another price.
     doubted = {entry.symbol for entry in review if entry.doubted and entry.type == "settlement"}
     lacking = {*stale, *(board.series[name].listing.underlying for name in missing)}
     unsettled = [each for each in sorted(lacking) if doubted.isdisjoint([each, *each.split("-")])]
+
+    reasons = _daemon(board, present, rules) if present and is_current else {}
+    if not close and present and due and present.now >= due:
+        reasons[State.LATE] = f"Trade date {day} has not closed, and was due by {due:{_TIME}}."
+    elif not close:
+        reasons[State.OPEN] = f"Trade date {day} has not closed, so more may change."
     if unsettled:
         reasons[State.MISSING] = f"There is no settlement on {day} for {' '.join(unsettled)}."
-    prices = [_price(entry) for entry in review]
-    prices += [f"{_price(entry)} on {when}" for when, entry in earlier]
-    if prices:
+    if prices := [it.label for it in review] + [f"{it.label} on {when}" for when, it in earlier]:
         more = f", and {len(prices) - _MOST_NAMED} more" if prices[_MOST_NAMED:] else ""
         reasons[State.REVIEW] = f"To review: {', '.join(prices[:_MOST_NAMED])}{more}."
     if close and close.untraded:
@@ -174,18 +170,8 @@ def _daemon(board: Board, present: Present, rules: RuleSet) -> dict[State, str]:
     if pulse is None:
         return {State.SILENT: "No daemon has said that it is alive, so prices may lie unread."}
     if pulse.alive_at <= longest_ago:
-        since = _time(pulse.alive_at.astimezone(rules.calendar.zone))
-        return {
-            State.SILENT: f"The daemon has been silent since {since}, so prices may lie unread."
-        }
+        when = f"{pulse.alive_at.astimezone(rules.calendar.zone):{_TIME}}"
+        return {State.SILENT: f"The daemon has been silent since {when}, so prices may lie unread."}
     if topics := [name for name, at in pulse.read_at.items() if not at or at <= longest_ago]:
         return {State.BEHIND: f"The daemon is behind on {' and '.join(topics)}."}
     return {}
-
-
-def _price(entry: Review) -> str:
-    return f"{entry.type} {entry.symbol} at {format_price(entry.price)}"
-
-
-def _time(moment: datetime) -> str:
-    return f"{moment:%Y-%m-%d %H:%M %Z}"

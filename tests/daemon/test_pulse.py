@@ -4,7 +4,7 @@ import json
 import time
 from datetime import UTC, datetime
 
-from strikelister.kafka.pulse import pulses_in
+from strikelister.kafka.listings import pulses_in
 from tests.daemon.harness import by_product, drain, listings, send, simulated, work
 from tests.support import ROOT, release
 from tests.support.daemon import Daemon
@@ -31,7 +31,7 @@ def test_the_pulse_tells_how_far_the_daemon_has_read(topics):
 
         found = wait_until(caught_up, "a pulse")
         seqs = {name: len(records) for name, records in by_product(listings(topics)).items()}
-        assert {name: pulse.seq for name, pulse in found.items()} == seqs
+        assert {name: pulse.seqs[name] for name, pulse in found.items()} == seqs
         assert {pulse.offset for pulse in found.values()} == {len(lines)}
 
     shown = release.cli("show", "--format=json", env=topics.env(), commit=release.LAST)
@@ -46,7 +46,7 @@ def test_a_product_with_no_rule_file_has_a_pulse_only_if_it_is_retired(topics, t
     with Daemon(topics, rules=tmp_path, retired_products=json.dumps(["GF"])):
 
         def fresh():
-            return {name: it.retired for name, it in pulses(topics).items() if it.alive_at > began}
+            return {k: k in it.retired for k, it in pulses(topics).items() if it.alive_at > began}
 
         assert wait_until(fresh, "a pulse") == {"ZC": False, "GF": True}
 

@@ -45,8 +45,8 @@ class Case:
             return {}
         read = None if self.behind is None else self.now - timedelta(seconds=self.behind)
         alive = self.now - timedelta(seconds=self.silent)
-        seq, read_at = len(self.listings()), {"md.trades": read}
-        return {self.product: Pulse(alive_at=alive, seq=seq, offset=0, read_at=read_at)}
+        seqs, read_at = {self.product: len(self.listings())}, {"md.trades": read}
+        return Pulse(alive_at=alive, seqs=seqs, offset=0, read_at=read_at).by_product()
 
     def present(self):
         return Present(self.now, time(17), self.pulses())

@@ -9,8 +9,9 @@ from datetime import date
 
 import pytest
 
+from strikelister import decode
+from strikelister.cli.commands.show import ladders
 from strikelister.desk.scope import scopes
-from strikelister.desk.show import ladders
 from strikelister.desk.tomorrow import parse_revision, tomorrow
 from strikelister.desk.tomorrow.formats import render
 from strikelister.wire.fold import Board, Ledger, NeedsHistory
@@ -86,7 +87,7 @@ def test_the_law_of_revisions_holds_on_history_and_on_stored_boards(product):
         whole, board, boards = Ledger(), Board(), {}
         for seq, line in enumerate(lines, 1):
             whole.read(line)
-            board.read(line)
+            board.apply(decode(line))
             if seq in seqs:
                 boards[f"{product}:{seq}"] = Ledger({product: Board.decode(board.encode())}, True)
                 now = ladders(scopes(boards[f"{product}:{seq}"], rules()))

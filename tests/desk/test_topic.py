@@ -4,6 +4,7 @@ import socket
 from datetime import UTC, datetime
 
 from strikelister import Board
+from strikelister.wire.outbound import decode
 from tests.desk.market import CORN, output, settle
 from tests.kafka.test_boards import publish
 from tests.support.feeder_days import abort
@@ -29,7 +30,7 @@ def test_the_boards_answer_as_the_file_does_and_history_is_read_only_for_the_pas
     events = [settle("ZCH27", f"2026-12-{day}", 400 + 2 * day) for day in (14, 17, 21, 22)]
     lines, board, file = output(events), Board(), saved(events)
     for line in lines:
-        board.read(line)
+        board.apply(decode(line))
     broker.create_topic(topics.listings, 1)
     assert f"no topic {topics.boards}" in refusal("show", *live)
     broker.create_topic(topics.boards, 1)

@@ -70,7 +70,7 @@ def test_a_retired_product_is_not_waited_for():
     ledger, present = case.ledger(), case.present()
     for line in output(FEEDER[:1]):
         ledger.read(line)
-    present.pulses["GF"] = replace(present.pulses["ZC"], retired=True)
+    present.pulses["GF"] = replace(present.pulses["ZC"], retired={"GF"})
     assert [one.product for one in tomorrow(ledger, rules(), present=present)] == ["ZC"]
 
 

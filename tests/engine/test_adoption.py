@@ -14,6 +14,7 @@ import pytest
 from strikelister.desk.tomorrow.overnight import overnight
 from strikelister.files.chain import chain_messages
 from strikelister.files.notes import Notes
+from strikelister.files.replay import Replay
 from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
 from tests.support.history import bars, message
@@ -62,7 +63,7 @@ def nights(product, first, last, every):
             adoption = [it.replace(b"{", b'{"confirmed":true,', 1) for it in adoption]
             follow(Intake(RULES), live, [*eve, *adoption, *sales, *settlements, close])
             prices = [("prices", list(enumerate([*sales, *settlements])))]
-            alone = overnight(chain, RULES, on, prices, pytest.fail, Notes())
+            alone = overnight(chain, RULES, on, Replay(prices, pytest.fail), Notes())
             count["nights"] += 1
             count["send --chain"] += listed(live) != listed(ledger)
             count["tomorrow --chain"] += listed(alone) != listed(ledger)

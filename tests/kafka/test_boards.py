@@ -9,11 +9,9 @@ from confluent_kafka import Producer
 
 from strikelister import Intake, Ledger, UserError, encode, format_price, load_rules
 from strikelister.engine.restating import restate
-from strikelister.kafka import pulse
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.listings import BoardReader
-from strikelister.kafka.reader import reading
-from strikelister.kafka.supervising import once
+from strikelister.kafka.reader import read_once, reading
 from tests.support import cli
 from tests.support.feeder_days import OPENED, OPENING, abort, replayed, two_days
 
@@ -45,11 +43,9 @@ def publish(topics, listings, boards):
     topics.broker.produce(topics.listings, listings)
     topics.broker.produce(topics.boards, [*boards.items()])
     seqs = {it["product"]: it["seq"] for it in map(json.loads, listings) if "seq" in it}
-    beat = pulse.PartitionPulse(alive_at=datetime.now(UTC), offset=0, read_at={}, seqs=seqs)
+    pulse = {"alive_at": datetime.now(UTC).isoformat(), "offset": 0, "read_at": {}, "seqs": seqs}
     producer = Producer(topics.broker.config())
-    producer.produce(
-        topics.boards, None, "@pulse-0", headers={pulse.HEADER: beat.model_dump_json()}
-    )
+    producer.produce(topics.boards, None, "@pulse-0", headers={"pulse": json.dumps(pulse)})
     assert producer.flush(60) == 0
 
 
@@ -60,12 +56,11 @@ def lay_out(topics, listings, boards):
 
 
 def load(topics, warn=pytest.fail):
-    async def read():
-        async with reading(settings, settings.boards_topic) as reader:
-            await (boards := BoardReader(reader, warn)).read()
-            return boards.ledger
+    async def read(reader):
+        await (boards := BoardReader(reader, warn)).read()
+        return boards.ledger
 
-    return once(settings := KafkaSettings(**topics.settings()), read())
+    return read_once(KafkaSettings(**topics.settings()), read, topics.boards)
 
 
 STORED = {
@@ -115,13 +110,10 @@ async def test_a_follower_keeps_up_with_a_board_that_is_too_large_and_then_fits(
     lay_out(topics, first, {"GF": None})
     async with reading(KafkaSettings(**topics.settings()), topics.boards) as reader:
         await (boards := BoardReader(reader, pytest.fail)).read()
-        held, position = boards.ledger.boards["GF"], boards.position
+        held = boards.ledger.boards["GF"]
         for news, board in (second[:1], None), (second[1:], folded(first + second)["GF"]):
             publish(topics, news, {"GF": board})
-            async for record in reader.read(boards.source, position):
-                boards.take(record)
-                position = record.offset + 1
-            await boards.catch_up()
+            await boards.read()
             first = first + news
             assert stored(boards.ledger) == folded(first)
     assert held.encode() == folded(two_days()[0])["GF"]

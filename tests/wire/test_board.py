@@ -14,8 +14,8 @@ from strikelister.adapters import adapter
 from strikelister.desk.simulation import simulate
 from strikelister.engine import changes
 from strikelister.engine.restating import restate
-from strikelister.wire.checking import BrokenListings, Scan
-from strikelister.wire.fold import BoardRecord, NeedsHistory
+from strikelister.wire.fold import BrokenListings, NeedsHistory, Scan
+from strikelister.wire.stored import BoardRecord
 from tests.desk.market import CORN, CORRECTED, FEEDER, event, output, settle
 from tests.support import ROOT
 from tests.support.market import Market, rule_set
@@ -27,7 +27,7 @@ DAY = timedelta(1)
 def fold(lines):
     board = Board()
     for line in lines:
-        board.read(line)
+        board.apply(decode(line))
     return board
 
 
@@ -253,24 +253,24 @@ def test_damage_is_an_error_and_an_unknown_type_is_counted():
     with pytest.raises(UserError, match="not a version 1 board"):
         Board.decode(lines[0])
     newer = encode(decode(lines[0])).replace(b"series_listed", b"newer")
-    assert Board().read(newer).seq == 1
+    assert Board().apply(decode(newer)).seq == 1
 
 
 @pytest.mark.parametrize("value", [None, b"", b"hello", b"\xff", b"[]", b'{"type":"trade"}'])
 def test_a_record_that_is_not_ours_is_stepped_over(value):
     warnings = []
-    assert Scan(Board(), warnings.append).feed(value, "listings[0] offset 7") is None
+    assert Scan(Ledger(), warnings.append).feed(value, "listings[0] offset 7") is None
     assert len(warnings) == 1
     assert "listings[0] offset 7" in warnings[0]
 
 
 def test_a_flood_of_foreign_records_is_counted():
-    warnings, board = [], Board()
-    scan = Scan(board, warnings.append)
+    warnings, ledger = [], Ledger(pruned=True)
+    scan = Scan(ledger, warnings.append)
     for offset, value in enumerate([b"hello"] * 25 + output(CORN)):
         scan.feed(value, f"offset {offset}")
     scan.finish()
-    assert board == fold(output(CORN))
+    assert ledger.boards == {"ZC": fold(output(CORN))}
     assert (len(warnings), "offset 19" in warnings[19], "5 more" in warnings[20]) == (
         21,
         True,
@@ -278,14 +278,14 @@ def test_a_flood_of_foreign_records_is_counted():
     )
 
 
-@pytest.mark.parametrize("reader", [Board, Ledger])
+@pytest.mark.parametrize("pruned", [True, False])
 @pytest.mark.parametrize("lost", [slice(0, 0), slice(0, 2), slice(1, 2), slice(0, None)])
-def test_a_restatement_makes_up_for_lost_records(reader, lost):
+def test_a_restatement_makes_up_for_lost_records(pruned, lost):
     intake = Intake(rule_set())
     lines = [encode(change) for message in CORN for change in intake.feed(message)]
     whole = len(lines)
     del lines[lost]
-    scan = Scan(found := reader(), pytest.fail)
+    scan = Scan(found := Ledger(pruned=pruned), pytest.fail)
     for line in lines:
         scan.feed(line, "here")
     if 0 < len(lines) < whole:
@@ -321,5 +321,5 @@ def test_a_quote_may_come_before_the_open(type_, under_way):
     market.close("GF")
     assert market.send(type_, "GFK27", 356)
     for record in market.records:
-        board.read(json.dumps(record).encode())
+        board.apply(decode(json.dumps(record).encode()))
     assert board.under_way == under_way

@@ -1,8 +1,8 @@
 """Tomorrow's list: what changes at the open after a trade date, and whether that is all."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -13,8 +13,16 @@ from strikelister.engine.changes import DaySummary
 from strikelister.errors import NotFound, UserError, quoted
 from strikelister.market.prices import Price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Board, Ledger, NeedsHistory, Series, SeriesTerms, Traded
-from strikelister.wire.opens import ACTIONS, Action, Moving, strikes_named
+from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.series import (
+    ACTIONS,
+    Action,
+    Moving,
+    Series,
+    SeriesTerms,
+    Traded,
+    strikes_named,
+)
 from strikelister.wire.verdict import Present, Verdict, list_date, verdict
 
 _PART = re.compile(r"\s*([^\s:]+)\s*:\s*(\d{1,19})(?:@(\d{4}-\d\d-\d\d))?\s*", re.ASCII)
@@ -132,15 +140,13 @@ def tomorrow(
         ledger = Ledger(boards, ledger.pruned)
     try:
         chosen = scopes(ledger, rules, names, on)
-    except NotFound as miss:
-        if revision:
-            raise NotFound(
-                f"That revision's list lacks {' or '.join(map(quoted, names))}."
-            ) from miss
-        raise
+    except NotFound:
+        if not revision:
+            raise
+        raise NotFound(f"That revision's list lacks {' or '.join(map(quoted, names))}.") from None
     _check_known(ledger, since)
     if present and not (names or on or revision):
-        retired = {name for name, pulse in present.pulses.items() if pulse.retired}
+        retired = {name for name, pulse in present.pulses.items() if name in pulse.retired}
         chosen = [scope for scope in chosen if scope.board.product not in retired]
     on = on and business_day([day for scope in chosen for day in scope.board.days], on)
     found = []
@@ -160,19 +166,15 @@ def revision(found: Sequence[Handover]) -> str:
 
 def parse_revision(text: str) -> dict[str, Revision]:
     """By product, from `GF:96,ZC:412`."""
-    found: dict[str, Revision] = {}
-    for part in map(_PART.fullmatch, text.upper().split(",")):
-        try:
-            if not part or part[1] in found:
-                raise ValueError
-            found[part[1]] = Revision(
-                int(part[2]), date.fromisoformat(part[3]) if part[3] else None
-            )
-        except ValueError:
-            raise UserError(
-                f"{quoted(text)} is not a revision. Give it as an earlier list printed it, with "
-                "each product once: ZC:412,GF:96."
-            ) from None
+    parts, found = text.upper().split(","), {}
+    for name, seq, day in (part.groups() for part in map(_PART.fullmatch, parts) if part):
+        with suppress(ValueError):
+            found[name] = Revision(int(seq), date.fromisoformat(day) if day else None)
+    if len(found) < len(parts):
+        raise UserError(
+            f"{quoted(text)} is not a revision. Give it as an earlier list printed it, with "
+            "each product once: ZC:412,GF:96."
+        )
     return found
 
 
@@ -237,25 +239,19 @@ def _difference(before: Traded | None, series: Series, day: date, prices: Prices
     """From `before` to what trades on a day. A strike goes with the last record about it."""
     after = series.traded(day)
     differing = set(before[1] if before else ()) ^ set(after[1] if after else ())
-    if not differing:
-        return Difference(before, after, [])
-    records = [r for r in series.records if isinstance(r, Moving) and r.effective_date <= day]
-    last: dict[Price, int] = {}
-    for place, record in enumerate(records):
-        named = strikes_named(record)
-        last.update(dict.fromkeys(differing if named is None else named, place))
-    by_record: dict[int, list[Price]] = defaultdict(list)
-    for strike in sorted(differing):
-        by_record[last[strike]].append(strike)
-    moves = []
-    for place, strikes in sorted(by_record.items()):
-        record = records[place]
-        action = ACTIONS[type(record)]
-        if after and action == "add" and record.cause.type == "listed":
+    moves: list[Move] = []
+    for record in reversed(series.records) if differing else ():
+        if not isinstance(record, Moving) or record.effective_date > day:
+            continue
+        action, named = ACTIONS[type(record)], strikes_named(record)
+        strikes = sorted(differing if named is None else differing.intersection(named))
+        differing.difference_update(strikes)
+        if strikes and after and action == "add" and record.cause.type == "listed":
             # These were adopted from the listing system, so it has them already.
             terms, has = before or (after[0], {})
             before = terms, {**has, **{strike: after[1][strike] for strike in strikes}}
-        else:
+        elif strikes:
             when, why = record.effective_date, prices.why(record)
             moves.append(Move(record.series, when, action, strikes, record.rule, why))
-    return Difference(before, after, moves)
+    assert not differing, "no strike comes or goes without a record"
+    return Difference(before, after, moves[::-1])

@@ -1,7 +1,7 @@
 """Tomorrow's list as text for programs. The commands print it, and the web API serves it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from decimal import Decimal
 from hashlib import sha256
@@ -14,7 +14,7 @@ from strikelister.files import fix
 from strikelister.market.prices import PriceText, format_price
 from strikelister.rules.bands import PriceType
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.opens import Action
+from strikelister.wire.series import Action
 from strikelister.wire.verdict import State
 
 _ENDINGS = {"json": "json", "csv": "csv", "fix": "cme.fix", "fix-standard": "standard.fix"}
@@ -174,13 +174,5 @@ def _entry(handover: Handover) -> Entry:
 
 
 def _review_row(review: Review) -> ReviewRow:
-    return ReviewRow(
-        type=review.type,
-        symbol=review.symbol,
-        price=review.price,
-        previous=review.previous,
-        move=None if review.previous is None else review.price - review.previous,
-        detail=review.detail,
-        doubted=review.doubted,
-        strikes=review.strikes or {},
-    )
+    move = None if review.previous is None else review.price - review.previous
+    return ReviewRow(**asdict(replace(review, strikes=review.strikes or {})), move=move)

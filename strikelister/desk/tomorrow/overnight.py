@@ -1,6 +1,5 @@
 """One night's listings with no daemon: a chain is adopted, and that day's prices are applied."""
 
-from collections.abc import Callable, Iterable
 from datetime import date
 
 import orjson
@@ -11,24 +10,32 @@ from strikelister.engine.events import Event, Tick
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.chain import Chain, chain_messages, lacking
 from strikelister.files.notes import Notes, some
-from strikelister.files.replay import replay
-from strikelister.files.sources import SourceRecord
+from strikelister.files.replay import Replay
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Ledger
 from strikelister.wire.intake import Intake
 
 
-def overnight(
-    chain: Chain,
-    rules: RuleSet,
-    on: date,
-    sources: Iterable[tuple[str, Iterable[SourceRecord]]],
-    refused: Callable[[str, int, Refusal], None],
-    notes: Notes,
-) -> Ledger:
+def overnight(chain: Chain, rules: RuleSet, on: date, prices: Replay, notes: Notes) -> Ledger:
     """The listings that a daemon would publish, had it gone live on that date."""
     ledger, adopting = Ledger(), Intake(rules)
-    _adopt(adopting, ledger, chain, rules, on, notes)
+    left_out = {name for name in chain if not rules.product_of(name)}
+    for message in chain_messages(chain, on, rules.calendar):
+        fields = orjson.loads(message) | {"confirmed": True}  # These trade, however odd.
+        try:
+            for change in adopting.feed(orjson.dumps(fields)):
+                ledger.apply(change)
+        except Refusal as refusal:
+            if refusal.reason not in (Reason.UNKNOWN_SERIES, Reason.BAD_SYMBOL):
+                raise UserError(f"The chain cannot be used: {refusal.detail}.") from None
+            left_out.add(fields["symbol"])
+    if not ledger.series:
+        raise UserError(
+            f"No series of the chain trades on {on} under the rules {rules.name}; "
+            "check --on, and that series are named like OZCH27."
+        )
+    if left_out:
+        notes.warn(f"Left out, as the rules have no such series on {on}: {some(sorted(left_out))}.")
     priced = set()
 
     def one_day(book: Book, event: Event) -> list[Change]:
@@ -41,7 +48,7 @@ def overnight(
             book.recall(event)
         return []
 
-    for change in replay(Intake(rules, adopting.books, apply=one_day), sources, refused):
+    for change in prices.into(Intake(rules, adopting.books, apply=one_day)):
         ledger.apply(change)
     if priced.isdisjoint(adopting.books):
         raise UserError(
@@ -59,25 +66,3 @@ def overnight(
             "such a series is opened as if it were new."
         )
     return ledger
-
-
-def _adopt(
-    intake: Intake, ledger: Ledger, chain: Chain, rules: RuleSet, on: date, notes: Notes
-) -> None:
-    left_out = {name for name in chain if not rules.product_of(name)}
-    for message in chain_messages(chain, on, rules.calendar):
-        fields = orjson.loads(message) | {"confirmed": True}  # These trade, however odd.
-        try:
-            for change in intake.feed(orjson.dumps(fields)):
-                ledger.apply(change)
-        except Refusal as refusal:
-            if refusal.reason not in (Reason.UNKNOWN_SERIES, Reason.BAD_SYMBOL):
-                raise UserError(f"The chain cannot be used: {refusal.detail}.") from None
-            left_out.add(fields["symbol"])
-    if not ledger.series:
-        raise UserError(
-            f"No series of the chain trades on {on} under the rules {rules.name}; "
-            "check --on, and that series are named like OZCH27."
-        )
-    if left_out:
-        notes.warn(f"Left out, as the rules have no such series on {on}: {some(sorted(left_out))}.")

@@ -1,30 +1,58 @@
-"""One series, flexible or not: its records, and what stood before the first of them."""
+"""One series, folded. Whatever lists or counts changes, or dates a strike, asks here.
+
+The records are a running commentary: a strike may be added and withdrawn, delisted and put back, or
+brought forward a day. What counts is the net change: how one open differs from the day before it.
+"""
 
 import zlib
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache, reduce
-from itertools import dropwhile, takewhile
-from typing import Annotated, Self, TypeAlias
+from itertools import dropwhile
+from operator import attrgetter
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field
 
 from strikelister.adapters import adapter
-from strikelister.engine.changes import FlexListed, SeriesListed
+from strikelister.engine import changes
+from strikelister.engine.changes import FlexListed, SeriesListed, StrikesAdded, StrikesDelisted
 from strikelister.market.prices import Price
-from strikelister.wire.opens import ACTIONS, Moving, NetChange, series_changes, strikes_named
 
+Action: TypeAlias = Literal["add", "delist", "expire"]
+Expiry: TypeAlias = changes.SeriesExpired | changes.FlexExpired
+Moving: TypeAlias = StrikesAdded | StrikesDelisted | FlexListed | changes.FlexConverted | Expiry
 SeriesTerms: TypeAlias = SeriesListed | FlexListed
 SeriesRecord: TypeAlias = SeriesListed | Moving
 Records: TypeAlias = tuple[Annotated[SeriesRecord, Field(discriminator="type")], ...]
 # A series as it trades on one day: its terms, and each strike's first day where that is known.
 Traded: TypeAlias = tuple[SeriesTerms, Mapping[Price, date | None]]
 
+ACTIONS: dict[type, Action] = {
+    StrikesAdded: "add",
+    StrikesDelisted: "delist",
+    changes.SeriesExpired: "expire",
+    FlexListed: "add",
+    changes.FlexConverted: "delist",
+    changes.FlexExpired: "expire",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class NetChange:
+    """The strikes for which a record had the last word at the open of `day`."""
+
+    record: Moving
+    day: date
+    action: Action
+    strikes: list[Price]
+
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """It never changes: a record gives a new one."""
+    """Flexible or not. It never changes: a record gives a new one."""
 
     first: SeriesTerms  # The terms before `records`, or else those of its first listing.
     listing: SeriesTerms  # The latest terms.
@@ -35,6 +63,8 @@ class Series:
     # These spare a question the unpacking of series that have nothing to do with it.
     span: tuple[date, date] = field(default=(date.max, date.min), compare=False)  # Of `records`.
     seq: int = field(default=0, compare=False)  # That of the last record.
+    # Most series are the same in one board as in the next, so each keeps its JSON, by open date.
+    written: dict[date, bytes] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def begun(cls, terms: SeriesTerms, before: Mapping[Price, date], records: Records) -> "Series":
@@ -54,20 +84,19 @@ class Series:
 
     def is_over(self, closed: date) -> bool:
         """Whether it had ended by the time that this trade date began."""
-        return bool(self.expired or self.flexible) and not self.strikes and self.span[1] <= closed
+        return not self.strikes and bool(self.expired or self.flexible) and self.span[1] <= closed
 
     def changes(self) -> list[NetChange]:
         """What `records` come to at each open, in order of date."""
-        return series_changes(self.records, self.before)
+        return net_changes(self.records, self.before)
 
     def first_days(self, day: date) -> dict[Price, date]:
         """The strikes that trade on a day, ascending, each with the first day of its run."""
         if self.is_over(day):
             return {}
         found = dict(self.before)
-        changes = self.changes() if self.span[0] <= day else []
-        for change in takewhile(lambda change: change.day <= day, changes):
-            for strike in change.strikes:
+        for change in self.changes() if self.span[0] <= day else ():
+            for strike in change.strikes if change.day <= day else ():
                 if change.action == "add":
                     found[strike] = change.day
                 else:
@@ -75,7 +104,7 @@ class Series:
         return dict(sorted(found.items()))
 
     def on(self, day: date) -> list[Price]:
-        return list(self.first_days(day))
+        return sorted(self.strikes) if day >= self.span[1] else list(self.first_days(day))
 
     def terms(self, day: date) -> SeriesTerms:
         """The terms in force on a day."""
@@ -130,3 +159,42 @@ class Series:
 def _unpack(packed: bytes) -> Records:
     records: Records = adapter(Records).validate_json(zlib.decompress(packed))
     return records
+
+
+def net_changes(records: Iterable[object], before: Collection[Price] = ()) -> list[NetChange]:
+    """In order of date. Give each series' records from its first, or one's with what was before."""
+    moves = [record for record in records if isinstance(record, Moving)]
+    # Each strike's turns, as places in `moves`. Every turn lists it if it was not, or the reverse.
+    by_series: dict[str, dict[Price, list[int]]] = defaultdict(dict)
+    for place, record in enumerate(moves):
+        lists, day = ACTIONS[type(record)] == "add", record.effective_date
+        named, turns = strikes_named(record), by_series[record.series]
+        for strike in {*before, *turns} if named is None else named:
+            past = turns.setdefault(strike, [])
+            while past and moves[past[-1]].effective_date >= day:
+                past.pop()  # It was overruled before it took effect.
+            if lists != (len(past) + (strike in before)) % 2:
+                past.append(place)
+    strikes: dict[int, list[Price]] = defaultdict(list)
+    for turns in by_series.values():
+        for strike in sorted(turns):
+            for place in turns[strike]:
+                strikes[place].append(strike)
+    found = (
+        NetChange(record, record.effective_date, ACTIONS[type(record)], strikes[place])
+        for place, record in enumerate(moves)
+        if place in strikes
+    )
+    return sorted(found, key=attrgetter("day"))
+
+
+def totals(changes: Iterable[NetChange]) -> Counter[Action]:
+    """The number of strikes, by action."""
+    return Counter(change.action for change in changes for _ in change.strikes)
+
+
+def strikes_named(record: object) -> tuple[Price, ...] | None:
+    """The strikes that a record names. None means that it is about the whole series."""
+    if isinstance(record, (StrikesAdded, StrikesDelisted)):
+        return record.strikes
+    return (record.strike,) if isinstance(record, (FlexListed, changes.FlexConverted)) else None

@@ -1,40 +1,44 @@
-"""One product's listings, folded. Each record is checked against those before it."""
+"""The one fold of the listings. Each record is checked against those before it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import islice, takewhile
 from operator import attrgetter
 from typing import Self
 
-from pydantic import ValidationError
-
-from strikelister.adapters import adapter
-from strikelister.engine.changes import (
-    DayComplete,
-    DayRevised,
-    DaySummary,
-    DoubtsChanged,
-    Order,
-    Record,
-    Review,
-    checksum,
-)
-from strikelister.errors import UserError, problem, quoted
+from strikelister.engine import changes
+from strikelister.engine.changes import DayComplete, DayRevised, DaySummary, Order, Record, Review
+from strikelister.engine.restating import Restated
+from strikelister.errors import UserError, quoted
+from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price
-from strikelister.wire.checking import BrokenListings, starting_over
-from strikelister.wire.fold import stored
-from strikelister.wire.fold.series import Series, SeriesRecord, SeriesTerms
-from strikelister.wire.fold.stored import BoardRecord, DayRecord
-from strikelister.wire.opens import NetChange
-from strikelister.wire.outbound import decode
+from strikelister.wire import outbound, stored
+from strikelister.wire.series import NetChange, Series, SeriesRecord, SeriesTerms
+from strikelister.wire.series import Traded as Traded
+from strikelister.wire.stored import BoardRecord as BoardRecord
+
+__all__ = ["Series", "SeriesRecord", "SeriesTerms"]
 
 # Other causes can come before the open, so what they list does not show that a day has begun.
 _SESSION_CAUSES = frozenset({"trade", "settlement", "close", "delist_request"})
+_MOST_WARNINGS = 20
 
 
 class NeedsHistory(UserError):
     """The question reaches further than these boards. If they are pruned, ask whole ones."""
+
+
+class BrokenListings(UserError):
+    """Our own records are missing, repeated or altered, so what follows cannot be trusted."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}. Save a file anew, from the topic's start and with read_committed. If "
+            "the topic itself is damaged, stop every replica, run `strikelister topics repair "
+            "--restate`, and start them (docs/runbook.md#strikelisterlistingslost)."
+        )
 
 
 @dataclass
@@ -49,7 +53,7 @@ class Board:
     pruned: bool = True
     series: dict[str, Series] = field(default_factory=dict)  # The flexible ones too.
     live: dict[str, Series] = field(default_factory=dict)  # Less those gone by the last close.
-    diary: list[DayRecord] = field(default_factory=list)  # The records that name no series.
+    diary: list[stored.DayRecord] = field(default_factory=list)  # The records that name no series.
     closes: dict[date, DayComplete | DayRevised] = field(default_factory=dict)  # The latest words.
     previous_settlements: dict[str, Price] = field(default_factory=dict)  # Of the close before.
     closed_seq: int = 0  # That of the last `day_complete`.
@@ -64,7 +68,7 @@ class Board:
     @property
     def trade_date(self) -> date | None:
         """The latest that has closed."""
-        return self.summary.trade_date if self.summary else None
+        return next(reversed(self.closes), None)
 
     @property
     def open_date(self) -> date | None:
@@ -85,13 +89,8 @@ class Board:
     @property
     def under_way(self) -> bool:
         """Whether the open date's own trading has changed anything yet."""
-        today = self.open_date
-        return any(
-            each.cause.type in _SESSION_CAUSES
-            and each.cause.trade_date == today
-            and each.effective_date > each.cause.trade_date
-            for each in self._new()
-        )
+        causes = (each.cause for each in self._new() if each.effective_date > each.cause.trade_date)
+        return self.open_date in {it.trade_date for it in causes if it.type in _SESSION_CAUSES}
 
     @property
     def latest(self) -> date:
@@ -131,16 +130,14 @@ class Board:
 
     def reviews(self) -> dict[date, tuple[Review, ...]]:
         """Every price that awaits review, by its trade date."""
-        closed = {self.summary.trade_date: self.review} if self.summary and self.review else {}
+        closed = {self.trade_date: self.review} if self.trade_date and self.review else {}
         return dict(sorted((closed | self.doubts_by_date()).items()))
 
     def doubts_by_date(self) -> dict[date, tuple[Review, ...]]:
         """Those that no summary has: the open date's, and any that came late for an earlier one."""
-        found: dict[date, tuple[Review, ...]] = {}
-        for record in self._recent():
-            if not isinstance(record, Order):
-                found[record.trade_date] = record.review if record.type == "doubts_changed" else ()
-        return {day: review for day, review in found.items() if review}
+        last = {each.trade_date: each for each in self._recent() if not isinstance(each, Order)}
+        doubts = (each for each in last.values() if isinstance(each, changes.DoubtsChanged))
+        return {each.trade_date: each.review for each in doubts if each.review}
 
     @property
     def orders(self) -> list[Order]:
@@ -156,10 +153,16 @@ class Board:
 
     def checksum(self) -> tuple[int, str]:
         """The count and the digest of the standard strikes, as a summary has them."""
-        return checksum({name: one.strikes for name, one in self.live.items() if not one.flexible})
+        ladders = {name: one.strikes for name, one in self.live.items() if not one.flexible}
+        return changes.checksum(ladders)
 
     def in_order(self) -> list[Series]:
         return sorted(self.live.values(), key=Series.place)
+
+    def live_records(self) -> list[SeriesRecord]:
+        """Those of the live series, as they were published."""
+        found = (record for series in self.live.values() for record in series.records)
+        return sorted(found, key=attrgetter("seq"))
 
     def records(self) -> Iterator[SeriesRecord]:
         for series in self.series.values():
@@ -167,23 +170,15 @@ class Board:
 
     def ladders(self, on: date | None = None) -> dict[str, list[Price]]:
         """Each standard series' ascending strikes on a day, or after every change so far."""
-        self.reach(on or date.max)
+        self.reach(day := on or date.max)
         found = {
-            name: series.on(on) if on else sorted(series.strikes)
-            for name, series in self.series.items()
-            if not series.flexible
+            name: series.on(day) for name, series in self.series.items() if not series.flexible
         }
         return {name: strikes for name, strikes in found.items() if strikes}
 
     def copy(self) -> Self:
         """A board that stays as it is while this one goes on."""
-        return replace(
-            self,
-            series=dict(self.series),
-            live=dict(self.live),
-            diary=list(self.diary),
-            closes=dict(self.closes),
-        )
+        return type(self)(**{name: copy(value) for name, value in vars(self).items()})
 
     def as_of(self, seq: int) -> "Board":
         """A board of its own, with what stood after the record of this number."""
@@ -192,23 +187,15 @@ class Board:
                 f"What stood at {self.product}:{seq} is no longer known. "
                 "Use `strikelister reconcile` on the matching engine's chain instead."
             )
-        then = Board(self.product, seq, self.pruned, earliest_seq=self.earliest_seq)
-        then.series = {
-            name: series.as_of(seq)
-            for name, series in self.series.items()
-            if series.first.seq <= seq
-        }
+        series = {name: one.as_of(seq) for name, one in self.series.items() if one.first.seq <= seq}
+        then = Board(self.product, seq, self.pruned, series, dict(series))
+        then.earliest_seq = self.earliest_seq
         for record in takewhile(lambda record: record.seq <= seq, self.diary):
             then._note(record)
-        then.live = dict(then.series)
         then._retire()
         return then
 
     # Folding
-
-    def read(self, record: bytes) -> Self:
-        """Apply a record's bytes."""
-        return self.apply(decode(record))
 
     def apply(self, record: Record) -> Self:
         """Raises UserError if a record is missing or repeated, or a checksum does not match."""
@@ -241,7 +228,7 @@ class Board:
             )
         if isinstance(record, SeriesRecord):
             self._change(record)
-        elif isinstance(record, DayRecord):
+        elif isinstance(record, stored.DayRecord):
             self._note(record)
         if isinstance(record, DayComplete):
             self._retire()
@@ -249,26 +236,25 @@ class Board:
                 self._prune(record.trade_date)
 
     def _change(self, record: SeriesRecord) -> None:
-        name = record.series
-        series = self.series.get(name)
+        name, series = record.series, self.series.get(record.series)
         if isinstance(record, SeriesTerms):
             series = series or Series(record, record)
         elif series is None or (series.expired and not series.flexible):
             raise BrokenListings(f"Seq {record.seq} is about {quoted(name)}, which is not listed")
         self.series[name] = self.live[name] = series.apply(record)
 
-    def _note(self, record: DayRecord) -> None:
+    def _note(self, record: stored.DayRecord) -> None:
         if isinstance(record, DayComplete):
             self.previous_settlements, self.closed_seq = self.settlements, record.seq
             self.closes[record.trade_date] = record
         elif isinstance(record, DayRevised):
             if record.trade_date in self.closes or not self.closes:
                 self.closes[record.trade_date] = record
-        elif isinstance(record, DoubtsChanged) and self.pruned:
+        elif record.type == "doubts_changed" and self.pruned:  # It replaces that date's last.
             self.diary = [
                 each
                 for each in self.diary
-                if not (isinstance(each, DoubtsChanged) and each.trade_date == record.trade_date)
+                if each.type != "doubts_changed" or each.trade_date != record.trade_date
             ]
         self.diary.append(record)
 
@@ -280,19 +266,19 @@ class Board:
                 del self.live[name]
                 self.series[name] = series if self.pruned else series.packed()
 
-    def _prune(self, closed: date) -> None:
+    def _prune(self, closed: date) -> Self:
         """The diary keeps the date that has closed, whose orders the desk still asks about."""
         past = [series.seq for name, series in self.series.items() if name not in self.live]
-        for series in self.live.values():
-            past += [record.seq for record in series.records if record.effective_date <= closed]
-        self.earliest_seq = max([self.earliest_seq, *past])
+        past += [record.seq for record in self.live_records() if record.effective_date <= closed]
+        if len(recent := self._recent()) < len(self.diary):
+            past.append(recent[0].seq)
+        self.pruned, self.diary, self.earliest_seq = True, recent, max([self.earliest_seq, *past])
         self.series = {name: series.pruned(closed) for name, series in self.live.items()}
         self.live = dict(self.series)
         self.closes = dict(list(self.closes.items())[-2:])
-        if len(recent := self._recent()) < len(self.diary):
-            self.diary, self.earliest_seq = recent, max(self.earliest_seq, recent[0].seq)
+        return self
 
-    def _recent(self) -> list[DayRecord]:
+    def _recent(self) -> list[stored.DayRecord]:
         """The diary from the close before last."""
         places = reversed(range(len(self.diary)))
         closes = (place for place in places if isinstance(self.diary[place], DayComplete))
@@ -307,25 +293,20 @@ class Board:
 
     def encode(self) -> bytes:
         """JSON, as `BoardRecord` describes it. A whole board is written as if pruned."""
-        if not self.pruned:
-            board = replace(self.copy(), pruned=True)
-            board._prune(self.trade_date or date.min)
-            return board.encode()
-        return stored.write(self)
+        board = self if self.pruned else self.copy()._prune(self.trade_date or date.min)
+        return stored.write(board)
 
     @classmethod
     def decode(cls, value: bytes) -> Self:
         """A board that can go on with the next record. Raises UserError for anything else."""
-        try:
-            record: BoardRecord = adapter(BoardRecord).validate_json(value)
-        except ValidationError as error:
-            raise UserError(f"This is not a version 1 board ({problem(error)}).") from None
-        board, workings = cls(record.product, record.seq), record.workings
-        entries = (*record.series, *record.flex, *record.ended)
-        board.series = {entry.series: stored.read_series(entry) for entry in entries}
-        board.live, board.earliest_seq = dict(board.series), workings.earliest_seq
+        record, series = stored.read(value)
+        board, workings = (
+            cls(record.product, record.seq, True, series, dict(series)),
+            record.workings,
+        )
         for each in workings.diary:
             board._note(each)
+        board.earliest_seq = workings.earliest_seq
         if workings.summary and not workings.diary:  # Release 1.1.0 kept only the last summary.
             board._note(workings.summary)
             board.earliest_seq = max(board.earliest_seq, workings.summary.seq)
@@ -334,3 +315,89 @@ class Board:
         if board.checksum() != (record.count, record.checksum):
             raise UserError(f"The board of {quoted(record.product)} does not match its checksum.")
         return board
+
+
+@dataclass
+class Ledger:
+    """Give it each committed record in turn, from the topic's start. Products may interleave.
+
+    It remembers all history, unless its boards are `pruned`.
+    """
+
+    boards: dict[str, Board] = field(default_factory=dict)  # By product.
+    pruned: bool = False
+
+    @property
+    def series(self) -> dict[str, Series]:
+        """Those of all products, in a new dict."""
+        return {name: one for board in self.boards.values() for name, one in board.series.items()}
+
+    def read(self, record: bytes) -> changes.Change | None:
+        """Apply a record's bytes. None means another type, such as a later release's."""
+        self.apply(change := outbound.decode(record))
+        return change if isinstance(change, changes.Change) else None
+
+    def apply(self, record: Record) -> None:
+        """Raises UserError if a record is missing or repeated, or a checksum does not match."""
+        board = self.boards.get(record.product) or Board(pruned=self.pruned)
+        self.boards[record.product] = board.apply(record)
+
+    def ladders(self, on: date | None = None) -> dict[str, list[Price]]:
+        """Each standard series' ascending strikes on a day, or after every change so far."""
+        found = (board.ladders(on) for board in self.boards.values())
+        return {name: strikes for ladders in found for name, strikes in ladders.items()}
+
+
+@dataclass
+class Scan:
+    """One pass of a topic or a file into a ledger. Call `finish` at the end.
+
+    Damage is final only then, since a `restated` record further on makes up for it.
+    """
+
+    ledger: Ledger
+    warn: Callable[[str], object]
+    faults: dict[str, BrokenListings] = field(default_factory=dict, init=False)  # By product.
+    _warnings = 0
+
+    def feed(self, value: bytes | None, where: str, is_ours: bool = False) -> Record | None:
+        """Gives the record if the ledger took it. `where` names its offset or line.
+
+        What is no record is stepped over, unless the caller knows that it `is_ours`.
+        """
+        try:
+            record = outbound.decode(value or b"")
+        except UserError as error:
+            if is_ours:
+                raise BrokenListings(f"{where}: {str(error).rstrip('.')}") from None
+            # That is safe: a damaged record of ours leaves a gap in `seq`, which the next shows.
+            self._warnings += 1
+            if self._warnings <= _MOST_WARNINGS:
+                self.warn(f"Stepped over {where}. {error}")
+            return None
+        if record.product in self.faults and record.type != "restated":
+            return None
+        try:
+            if not YEARS[0] - 1 <= record.effective_date.year <= YEARS[-1] + 1:
+                raise BrokenListings(f"{record.effective_date} cannot be a trade date")
+            self.ledger.apply(record)
+        except BrokenListings as error:
+            self.faults.setdefault(record.product, BrokenListings(f"{where}: {error.args[0]}"))
+            return None
+        self.faults.pop(record.product, None)
+        return record
+
+    def finish(self) -> None:
+        """Raises BrokenListings for the first damage that still stands. Feeding may go on."""
+        if (untold := self._warnings - _MOST_WARNINGS) > 0:
+            self.warn(f"Stepped over {untold:,} more records that are not listings.")
+        self._warnings = 0
+        for fault in self.faults.values():
+            raise fault
+
+
+def starting_over(record: Record, last: int) -> list[Record] | None:
+    """What to rebuild a product from, if this restates it after records that were lost."""
+    if isinstance(record, Restated) and record.seq > last + 1:
+        return [replace(change, seq=record.seq) for change in record.records]
+    return None
