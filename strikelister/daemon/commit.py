@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +34,9 @@ FULL_BYTES = 2 << 20
 PRODUCT_BYTES = 8 << 10  # more for each product, since a commit stores every changed book too
 GATHER_SECONDS = 0.008  # how long a settlement's changes wait for those of the next, or a close
 MOST_GATHER_SECONDS = 0.05  # however many follow
+KEPT_BYTES = 512 << 10  # of a refused value: in base64, still under a broker's default of 1 MB
+
+_RELAYED = re.compile(rb'\{"relayed":"([\w.-]+)/(\d{1,9})/(\d{1,19})",("catching_up":true,)?')
 
 
 class Outbox:
@@ -67,15 +71,13 @@ class Outbox:
     def refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
         if isinstance(record, Oversize):  # which, having no value, was taken for a tombstone
             refusal = record.refusal()
-        reason, offset, is_tick = refusal.reason, record.offset, source == self._share.ticks
-        letter = DeadLetter.of(
-            refusal, source[0], source[1], offset, record.timestamp, record.key, record.value
-        ).model_copy(update={"unmapped": not is_tick})
-        self.add(self._share.settings.dead_letters_topic, reason, letter.encode())
-        if is_tick and _is_attended(record.value):
+        letter = dead_letter(source, record, refusal, unmapped=source != self._share.ticks)
+        self.add(self._share.settings.dead_letters_topic, letter.reason, letter.encode())
+        if not letter.unmapped and _is_attended(record.value):
             self.count(metrics.refused_orders)
         else:
-            self._reports.append(partial(metrics.refused, reason, refusal.detail, source, offset))
+            about = letter.reason, letter.detail, source, record.offset
+            self._reports.append(partial(metrics.refused, *about))
 
     def count(self, counter: Counter, amount: int = 1) -> None:
         self._reports.append(partial(counter.inc, amount))
@@ -96,6 +98,29 @@ class Outbox:
         """The records have been committed."""
         for report in self._reports:
             report()
+
+
+def dead_letter(
+    source: TopicPartition, record: Record, refusal: Refusal, unmapped: bool = False
+) -> DeadLetter:
+    """A message that was relayed from a feed has its place there, and not on the ticks."""
+    (topic, partition), offset, value = source, record.offset, record.value
+    if value and (relayed := _RELAYED.match(value)):
+        topic, partition, offset = relayed[1].decode(), int(relayed[2]), int(relayed[3])
+        value = b"{" + value[relayed.end() :]
+    return DeadLetter(
+        reason=refusal.reason.value,
+        detail=refusal.detail,
+        topic=topic,
+        partition=partition,
+        offset=offset,
+        timestamp=record.timestamp,
+        key=record.key and record.key[:1024],
+        value=value and value[:KEPT_BYTES],
+        size=len(value or b""),
+        truncated=len(value or b"") > KEPT_BYTES,
+        unmapped=unmapped,
+    )
 
 
 def _follows_settlement(change: changes.Record) -> bool:
@@ -195,9 +220,7 @@ class Boards:
             self.unkept.discard(name)
             return value
         advice = f"raise max.message.bytes and segment.bytes on {self.share.boards.topic}"
-        self._give_up(
-            name, f"Its board takes {len(value)} bytes; {advice}, and restart the replica."
-        )
+        self._give_up(name, f"Its board takes {len(value)} bytes; {advice}, and restart.")
         return None
 
     def _give_up(self, name: str, cause: str) -> None:
@@ -261,12 +284,8 @@ class StateCopy:
         self.share.clock.set(await reader.marker_time(state, end))
         if not self._is_lost:
             return end
-        present = await stored_values(
-            reader, state.partition, end
-        )  # These are later than the copy.
-        await self.commit(
-            writer, {key: it for key, it in self.values.items() if key not in present}
-        )
+        newer = await stored_values(reader, state.partition, end)
+        await self.commit(writer, {key: it for key, it in self.values.items() if key not in newer})
         self._is_lost = False
         metrics.state_rewrites.inc()
         log.error("state written again", **state._asdict())

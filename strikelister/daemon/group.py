@@ -11,7 +11,6 @@ from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from strikelister.daemon.timer import Clock
 from strikelister.errors import UserError
-from strikelister.kafka import tasks
 from strikelister.kafka.clients import Consumer, started
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.settings import Settings
@@ -50,17 +49,16 @@ class Share:
 class Member(ConsumerRebalanceListener):  # type: ignore[misc]
     """The listener only takes note, since aiokafka hides its errors and stops heartbeats for it."""
 
-    def __init__(self, settings: Settings, count: int, client_id: str) -> None:
+    def __init__(self, share: Share) -> None:
         self.assigned: set[int] | None = None  # None until the group is joined
         self.rebalances = 0
         self.heard = time.monotonic()  # when Kafka last answered
-        self._settings = settings
-        self._count = count
+        self._settings = settings = share.settings
         # A rebalance may have to wait out a dead replica's session.
         self._patience = settings.session_timeout_seconds + settings.kafka_timeout_seconds
         self._consumer = Consumer(
             settings,
-            client_id=client_id,
+            client_id=share.rollout.client_id,
             group_id=settings.group,
             auto_offset_reset="latest",
             session_timeout_ms=int(1000 * settings.session_timeout_seconds),
@@ -75,19 +73,15 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.subscribe([self._settings.ticks_topic], listener=self)
             yield
 
-    async def stay(self, reader: Reader) -> None:
-        """Raise once the membership has failed, or no longer fits the topic."""
-        await tasks.first(self._poll(), self._ping(reader))
-
     async def confirm(self, partition: int) -> None:
         """Return once the group has confirmed, since now, that the partition is this replica's."""
         since = time.monotonic()
-        while self._consumer.confirmed < since or not self._has(partition):
+        while self._consumer.confirmed < since or partition not in (self.assigned or ()):
             await asyncio.sleep(0.05)
 
     async def lose(self, partition: int) -> None:
         """Return once the partition has been dealt to another."""
-        while self._has(partition):
+        while partition in (self.assigned or ()):
             await asyncio.sleep(0.05)
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
@@ -98,11 +92,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.assigned = {each.partition for each in assigned}
         self.rebalances += 1
 
-    def _has(self, partition: int) -> bool:
-        return partition in (self.assigned or ())
-
-    async def _poll(self) -> None:
-        """Keeps the membership alive and brings its errors out."""
+    async def stay(self, count: int) -> None:
+        """Raise once the membership has failed, or the input has more than `count` partitions."""
         while True:
             try:
                 async with asyncio.timeout(self._patience):
@@ -113,10 +104,10 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
                     "group.min.session.timeout.ms (by default 6 seconds) and their maximum."
                 ) from None
             partitions = self._consumer.partitions_for_topic(self._settings.ticks_topic) or ()
-            if max(partitions, default=0) >= self._count:
+            if max(partitions, default=0) >= count:
                 raise errors.KafkaError("the input has gained partitions")
 
-    async def _ping(self, reader: Reader) -> None:
+    async def ping(self, reader: Reader) -> None:
         """Nothing else would tell a standby that Kafka is gone."""
         while True:
             await reader.end(TopicPartition(self._settings.ticks_topic, min(self.assigned or {0})))

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
-from typing import get_args
 
 import structlog
 from aiokafka import TopicPartition
@@ -28,7 +27,7 @@ from strikelister.probes import Registry
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board
-from strikelister.wire.messages import Message
+from strikelister.wire.inbound import MODELS
 from strikelister.wire.verdict import Present, State, verdict
 
 log = structlog.get_logger()
@@ -101,8 +100,8 @@ _READ_GAUGES: dict[tuple[str, ...], dict[str, str]] = {
 
 Reading = tuple[str, list[str], float]  # the name of one of those, its labels, and its value
 
-_unlogged = collections.Counter[Reason]()
-_logged_at: dict[Reason, float] = {}
+_unlogged = collections.Counter[str]()
+_logged_at: dict[str, float] = {}
 
 
 @dataclass(frozen=True)
@@ -129,18 +128,17 @@ def begin(rules: RuleSet, readings: Callable[[], Iterable[Reading]]) -> None:
         rules_info.labels(product.rules_name, product.rules_digest).set(1)
         for each in added, delisted, withdrawn, late, alarms:
             each.labels(name)
-        for model in get_args(Message):
-            for kind in get_args(model.model_fields["type"].annotation):
-                ticks.labels(name, kind)
+        for kind in MODELS:
+            ticks.labels(name, kind)
 
 
-def refused(reason: Reason, detail: str, source: TopicPartition, offset: int) -> None:
-    refusals.labels(reason.value).inc()
+def refused(reason: str, detail: str, source: TopicPartition, offset: int) -> None:
+    refusals.labels(reason).inc()
     _unlogged[reason] += 1
     if reason not in _logged_at or time.monotonic() - _logged_at[reason] >= LOG_SECONDS:
         _logged_at[reason], count = time.monotonic(), _unlogged.pop(reason)
         where = source._asdict() | {"offset": offset}
-        log.warning("refused input", reason=reason.value, count=count, detail=detail, **where)
+        log.warning("refused input", reason=reason, count=count, detail=detail, **where)
 
 
 def published(share: Share, news: Iterable[changes.Record], timestamp: int) -> None:

@@ -39,8 +39,6 @@ LAST_COMMIT_SECONDS = 4  # what a worker gets to commit in, once told to stop
 EXIT_SECONDS = 7
 CONNECTING_SECONDS = 120  # for checking the topics and the stored state
 
-Chore = Callable[[], Awaitable[None]]
-
 
 def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
@@ -69,7 +67,7 @@ class Replica:
             log.warning("partition_pins names products with no rule file", products=sorted(unknown))
         relay.begin(settings, rules)
         self._settings = settings
-        self._rules = rules
+        self._products = len(rules.products)
         self._rollout = Rollout(rules.digest)
         self._share = partial(Share, settings, rules, Clock(), self._rollout, {})
         self._stopping = asyncio.Event()
@@ -115,12 +113,11 @@ class Replica:
                 bootstrap=settings.bootstrap,
                 security_protocol=settings.security_protocol,
                 rules=settings.rules,
-                products=len(self._rules.products),
+                products=self._products,
                 http_port=port,
             )
-            await tasks.first(
-                tasks.supervise(settings, self._work, self._failed), self._time_to_go()
-            )
+            work = tasks.supervise(settings, self._work, self._failed)
+            await tasks.first(work, self._time_to_go())
 
     async def _time_to_go(self) -> None:
         """A replica that is in the group gets a while to hand over."""
@@ -138,11 +135,9 @@ class Replica:
         settings = self._settings
         while not self._stopping.is_set():
             async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
-                risks = partial(watch_risks, reader)
+                risks = self._keep_up("topics at risk go unseen", partial(watch_risks, reader))
                 try:
-                    await tasks.first(
-                        self._join(reader), self._keep_up("topics at risk go unseen", risks)
-                    )
+                    await tasks.first(self._join(reader), risks)
                 except Superseded as superseded:
                     self._trouble = str(superseded)
                     log.warning("left the group; standing aside", cause=self._trouble)
@@ -166,9 +161,8 @@ class Replica:
         advice = "keep this replica running, and run `strikelister topics create`"
         if any([await copy.is_the_only_one(reader) for copy in self._copies.values()]):
             log.error("state topic is gone", advice=advice)
-            await tasks.supervise(
-                self._settings, partial(require_topics, reader), note, refusal_pause=1
-            )
+            check = partial(require_topics, reader)
+            await tasks.supervise(self._settings, check, note, refusal_pause=1)
 
     async def _stand_aside(self, reader: Reader) -> None:
         """If superseded, wait outside the group for as long as a newer replica is in it.
@@ -219,10 +213,8 @@ class Replica:
 
     async def _take_part(self, reader: Reader, shares: list[Share]) -> None:
         """Be a member of the group until told to stop, or until anything fails."""
-        member = Member(self._settings, len(shares), self._rollout.client_id)
-        chores: dict[str, Chore] = {
-            "the pulse is not written": partial(self._write_pulses, shares[0].clock)
-        }
+        member = Member(shares[0])
+        chores = {"the pulse is not written": partial(self._write_pulses, shares[0].clock)}
         if self._settings.feeds:
             chores["the feeds are not relayed"] = partial(self._relay, member, shares[0])
             chores["the feeds are not watched"] = partial(places.watch, shares[0])
@@ -230,8 +222,9 @@ class Replica:
             self._member = member
             try:
                 await tasks.first(
-                    member.stay(reader),
-                    self._follow_assignments(reader, member, shares),
+                    member.stay(len(shares)),
+                    member.ping(reader),
+                    self._follow_group(reader, member, shares),
                     *(self._keep_up(complaint, work) for complaint, work in chores.items()),
                 )
             finally:
@@ -239,9 +232,7 @@ class Replica:
                 await self._release(set(self._partitions))
                 self._member = None
 
-    async def _follow_assignments(
-        self, reader: Reader, member: Member, shares: list[Share]
-    ) -> None:
+    async def _follow_group(self, reader: Reader, member: Member, shares: list[Share]) -> None:
         assigned, rebalances = None, 0
         while not self._stopping.is_set():
             if self._rollout.has_returned and member.rebalances != rebalances:
@@ -249,7 +240,7 @@ class Replica:
                 self._rollout.observe(await reader.group_members(self._settings.group))
             elif member.assigned is not None and member.assigned != assigned:
                 assigned = member.assigned
-                await self._reassign(member, [shares[n] for n in assigned if n < len(shares)])
+                await self._reassign(member, {n: shares[n] for n in assigned if n < len(shares)})
             else:
                 for partition in self._partitions.values():
                     if partition.task.done():
@@ -257,9 +248,8 @@ class Replica:
                 _check_work_remains(shares, {n: one.parked for n, one in self._partitions.items()})
                 await self._wait(0.1)
 
-    async def _reassign(self, member: Member, shares: list[Share]) -> None:
-        dealt = {share.number: share for share in shares}
-        log.info("assigned" if shares else "standing by", partitions=sorted(dealt))
+    async def _reassign(self, member: Member, dealt: dict[int, Share]) -> None:
+        log.info("assigned" if dealt else "standing by", partitions=sorted(dealt))
         self._copies = {n: self._copies.get(n) or StateCopy(dealt[n]) for n in dealt}
         for number in dealt.keys() - self._partitions.keys():
             self._partitions[number] = Partition(dealt[number], self._copies[number], member)
@@ -275,7 +265,7 @@ class Replica:
             finally:
                 await tasks.abandon(ending)
 
-    async def _keep_up(self, complaint: str, work: Chore) -> None:
+    async def _keep_up(self, complaint: str, work: Callable[[], Awaitable[None]]) -> None:
         """For work beside the partitions', whose failures stop nothing else."""
         said = None
 
@@ -296,8 +286,7 @@ class Replica:
 
     async def _write_pulses(self, clock: Clock) -> None:
         """Outside the workers' transactions, whose markers would stay on the topic for a day."""
-        settings = self._settings
-        due: dict[int, float] = {}
+        settings, due = self._settings, dict[int, float]()
         async with sending(settings, settings.kafka_timeout_seconds, clock.unix) as sender:
             while True:
                 now, records = time.monotonic(), []

@@ -134,28 +134,26 @@ async def restore(
     return restored
 
 
-async def _check_ticks(
-    reader: Reader, share: Share, progress: Progress, kept: range
-) -> trail.Trail:
+async def _check_ticks(reader: Reader, share: Share, last: Progress, kept: range) -> trail.Trail:
     """The stored offset must belong to this very log. Return the trail that leads to it."""
     ticks = share.ticks.topic
-    if progress.topic != ticks:
+    if last.topic != ticks:
         raise UserError(
-            f"{share.state.topic} follows {progress.topic}, not {ticks}; correct ticks_topic, "
+            f"{share.state.topic} follows {last.topic}, not {ticks}; correct ticks_topic, "
             f"or to move to that topic, {_REPAIR}."
         )
-    if progress.partitions != share.count:
+    if last.partitions != share.count:
         raise UserError(
-            f"{ticks} had {progress.partitions} partition(s) and now has {share.count}, which "
+            f"{ticks} had {last.partitions} partition(s) and now has {share.count}, which "
             f"moves products; {_REPAIR}."
         )
-    place = f"partition {share.number} of {ticks} was read up to offset {progress.offset}"
+    place = f"partition {share.number} of {ticks} was read up to offset {last.offset}"
     found = f"now runs from {kept.start} to {kept[-1]}"
-    if progress.offset < kept.start:
+    if last.offset < kept.start:
         raise UserError(f"Ticks aged out unread: {place}, but {found}; {_SKIP}.")
-    if progress.offset in kept:
-        if await trail.holds(reader, share.ticks, progress.trail, kept):
-            return progress.trail or await trail.before(reader, share.ticks, progress.offset)
+    if last.offset in kept:
+        if await trail.holds(reader, share.ticks, last.trail, kept):
+            return last.trail or await trail.before(reader, share.ticks, last.offset)
         found = "now has other records there"
     raise UserError(
         f"The ticks topic was made anew, or is a copy with other offsets: {place}, but {found}; "

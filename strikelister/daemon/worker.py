@@ -62,9 +62,8 @@ class Partition:
 
     def __post_init__(self) -> None:
         self._stopping = asyncio.Event()
-        work = tasks.supervise(
-            self.share.settings, self._work, self._decide, refusal_pause=PARKED_SECONDS
-        )
+        settings = self.share.settings
+        work = tasks.supervise(settings, self._work, self._decide, refusal_pause=PARKED_SECONDS)
         self.task = asyncio.create_task(work)
 
     def stop(self) -> None:
@@ -190,7 +189,7 @@ class Worker:
 
     async def _work_a_round(self, stopping: asyncio.Event, looking: asyncio.Task[None]) -> None:
         """Changes are committed within moments, unless a backlog holds more of them to gather."""
-        ends = time.monotonic() + ROUND_SECONDS
+        share, ends = self.share, time.monotonic() + ROUND_SECONDS
         while not stopping.is_set():
             await self._read()
             self.beat = time.monotonic()
@@ -202,15 +201,13 @@ class Worker:
             if urgent and outbox.patience():
                 continue
             # A round's end takes longer than a commit in a hurry, so changes may put it off.
-            delay = (
-                PRODUCT_SECONDS * len(self.share.products) if backlog else ROUND_SECONDS * urgent
-            )
-            if self.beat >= ends + delay:
+            delay = ROUND_SECONDS if urgent else 0
+            if self.beat >= ends + (PRODUCT_SECONDS * len(share.products) if backlog else delay):
                 break
             if urgent:
                 await self._commit(hurry=True)
         await self._commit()
-        if self.share.clock.needs_reading:
+        if share.clock.needs_reading:
             await self.copy.probe(self.reader, self.writer)
         await self._close_ended_days()
 
