@@ -16,14 +16,14 @@ import structlog
 from strikelister.engine.changes import Record
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
+from strikelister.kafka.listings import TopicScan
 from strikelister.kafka.reader import Batch, Reader, reading
-from strikelister.kafka.supervising import supervise
 from strikelister.market.prices import format_price
 from strikelister.mirror import mqtt
 from strikelister.mirror.settings import MirrorSettings
 from strikelister.probes import Registry, serving
-from strikelister.wire.checking import Scan, starting_over
-from strikelister.wire.fold import Ledger, SeriesRecord
+from strikelister.wire.fold import Ledger, starting_over
+from strikelister.wire.series import SeriesRecord
 
 log = structlog.get_logger()
 
@@ -36,19 +36,19 @@ def run(settings: MirrorSettings) -> None:
     log.info("stopped")
 
 
-class RetainedLadders:
+class RetainedLadders(Ledger):
     """Give it each committed record in turn. It holds the boards, and no history."""
 
     def __init__(self, retained: dict[str, bytes]) -> None:
+        super().__init__(pruned=True)
         self.retained = retained  # by series: what the MQTT broker holds
-        self._ledger = Ledger(pruned=True)
         self._latest: dict[str, tuple[str, int, date]] = {}  # by series: product, seq, date
         self._touched = set(retained)  # series whose ladder may differ from what is retained
 
     def apply(self, record: Record) -> None:
-        before = self._ledger.boards.get(record.product)
+        before = self.boards.get(record.product)
         story = starting_over(record, before.seq if before else 0)
-        self._ledger.apply(record)
+        super().apply(record)
         if story is not None:
             self._touched.update(self.retained)  # some may have ended in the records that were lost
         for change in story or [record]:
@@ -75,7 +75,7 @@ class RetainedLadders:
         if name not in self._latest:
             return b""
         product, seq, effective_date = self._latest[name]
-        series = self._ledger.boards[product].series.get(name)
+        series = self.boards[product].series.get(name)
         if series is None or series.expired or series.flexible:
             return b""
         return orjson.dumps(
@@ -97,12 +97,12 @@ class Mirror:
         self._settings = settings
         self._trouble: str | None = "connecting"  # why it is not ready
         self._beat()
-        self._registry = metrics = Registry("strikelister_mirror")
-        self._records = metrics.counter("records", "Listing records that MQTT has acknowledged.")
-        self._failures = metrics.counter("failures", "Failures and timeouts of Kafka or MQTT.")
-        self._lag = metrics.gauge("lag_records", "Offsets of the listings topic not yet read.")
-        self._ladders = metrics.gauge("ladders", "Ladders that the MQTT broker retains.")
-        ready = metrics.gauge("ready", "1 while /readyz answers 200.")
+        self._registry = ours = Registry("strikelister_mirror")
+        self._records = ours.counter("records", "Listing records that MQTT has acknowledged.")
+        self._failures = ours.counter("failures", "Times that Kafka or MQTT failed or timed out.")
+        self._lag = ours.gauge("lag_records", "Offsets of the listings topic not yet read.")
+        self._ladders = ours.gauge("ladders", "Ladders that the MQTT broker retains.")
+        ready = ours.gauge("ready", "1 while /readyz answers 200.")
         ready.set_function(lambda: self._trouble is None)
 
     async def work(self) -> None:
@@ -112,7 +112,7 @@ class Mirror:
             if port is not None:
                 port = await stack.enter_async_context(serving(settings.http_host, port, *checks))
             log.info("started", mqtt_broker=settings.mqtt_broker, http_port=port)
-            await supervise(settings, self._connect, self._failed)
+            await tasks.supervise(settings, self._connect, self._failed)
 
     def _beat(self) -> None:
         self._stuck_at = time.monotonic() + STUCK_SECONDS
@@ -134,7 +134,7 @@ class Mirror:
 
     async def _copy(self, reader: Reader, outlet: mqtt.Outlet) -> None:
         ladders = RetainedLadders(await outlet.take_stock())
-        scan = Scan(ladders, lambda text: log.warning("not a listing", cause=text))
+        scan = TopicScan(ladders, lambda text: log.warning("not a listing", cause=text))
         group = f"{self._settings.group}-mqtt-mirror"
         sources = await reader.partitions(self._settings.listings_topic)
         stored, ends = await reader.group_offsets(group, sources), await reader.ends(sources)
@@ -169,11 +169,10 @@ class Mirror:
                     log.info("in step", ladders=len(ladders.retained))
 
 
-def _copies(scan: Scan, batch: Batch, first_new: int) -> Iterator[mqtt.Message]:
+def _copies(scan: TopicScan, batch: Batch, first_new: int) -> Iterator[mqtt.Message]:
     """Take the records in, and give a message for each listing that is new."""
     for record in batch.records:
-        where = f"{batch.source.topic}[{batch.source.partition}] offset {record.offset}"
-        listing = scan.feed(record.value, where)
+        listing = scan.take(batch.source, record)
         if listing and record.value and record.offset >= first_new:
             yield _topic("listings", listing.product), record.value
 

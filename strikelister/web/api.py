@@ -10,8 +10,8 @@ from aiohttp.web import Request
 from pydantic import AwareDatetime
 
 from strikelister.adapters import adapter
+from strikelister.desk.text import either
 from strikelister.desk.tomorrow import formats, parse_revision, revision
-from strikelister.desk.wording import either
 from strikelister.engine.changes import Cause, Instrument, Review, SeriesListed
 from strikelister.engine.instruments import symbols
 from strikelister.errors import UserError, quoted
@@ -22,8 +22,9 @@ from strikelister.rules.terms import Exercise
 from strikelister.web.access import Declined
 from strikelister.web.view import JSON, HttpAnswer, View, parameter
 from strikelister.wire.fields import parse_date
-from strikelister.wire.fold import Board, BoardRecord, Series
-from strikelister.wire.opens import Action
+from strikelister.wire.fold import Board
+from strikelister.wire.series import Action, Series
+from strikelister.wire.stored import BoardRecord
 from strikelister.wire.verdict import State
 
 CSV, TEXT = "text/csv; charset=utf-8", "text/plain; charset=utf-8"

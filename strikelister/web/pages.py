@@ -10,11 +10,9 @@ from urllib.parse import quote, urlencode
 from aiohttp.web import Request
 from jinja2 import PackageLoader
 
-from strikelister.desk import journal, names, provenance
+from strikelister.desk import journal, names, provenance, report
 from strikelister.desk.explain import explain
 from strikelister.desk.prices import Prices
-from strikelister.desk.report import charts
-from strikelister.desk.report.templates import environment
 from strikelister.desk.tomorrow import Handover, formats, parse_revision
 from strikelister.errors import NotFound, UserError, quoted
 from strikelister.market.prices import format_price, parse_price
@@ -23,7 +21,7 @@ from strikelister.web.access import Declined
 from strikelister.web.site import REFUSALS_KEPT
 from strikelister.web.view import HttpAnswer, Route, View, parameter
 from strikelister.wire.fields import parse_date
-from strikelister.wire.fold import Series
+from strikelister.wire.series import Series
 
 HTML = "text/html; charset=utf-8"
 MOST_EXPIRED = 20  # A search shows these only if it finds no others.
@@ -41,7 +39,7 @@ def home(view: View, request: Request, on: date | None) -> HttpAnswer:
             objections[reason].append(part.product)
     orders = view.ask(
         lambda ledger: [
-            entry for part in lists for entry in journal.entries(ledger.boards[part.product], on)
+            order for part in lists for order in journal.orders(ledger.boards[part.product], on)
         ]
     )
     days = {product: verdict.trade_date for product, verdict in view.verdicts.items()}
@@ -56,7 +54,7 @@ def home(view: View, request: Request, on: date | None) -> HttpAnswer:
         objections=objections,
         cards=cards,
         reviewed={(name, k) for card in cards for name, own in card.strikes.items() for k in own},
-        orders=sorted(orders, key=lambda entry: entry.ts or datetime.min.replace(tzinfo=UTC))[::-1],
+        orders=sorted(orders, key=lambda order: order.ts or datetime.min.replace(tzinfo=UTC))[::-1],
         refused=_refused(view),
         revisions={each.product: panels.revisions(each, days[each.product]) for each in boards},
         chosen=_changes_since(view, request, "since", on),
@@ -113,12 +111,9 @@ def series_page(view: View, request: Request, on: date | None) -> HttpAnswer:
     except ValueError as slip:
         refusal = f"The strike {slip}."
     # A pruned board gives only the changes since its last close, and no chart.
-    whole, prices, chart = past.series[named.name], Prices(past), None
-    changes = whole.changes()
-    colours = charts.legend(changes)
-    if not past.pruned and not whole.flexible:
-        days = charts.lifetime(whole, past.days)
-        chart = charts.draw(whole, days, prices.settlements[whole.listing.underlying], colours)
+    whole, prices = past.series[named.name], Prices(past)
+    colours = report.legend(changes := whole.changes())
+    is_drawn = not (past.pruned or whole.flexible)
     return _page(
         "series",
         view,
@@ -130,7 +125,9 @@ def series_page(view: View, request: Request, on: date | None) -> HttpAnswer:
         terms=series.terms(day),
         ladder=panels.PricedLadder(past, whole, day),
         cards=[card for card in panels.ReviewCard.all_of(board) if card.entry.symbol in legs],
-        past={"chart": chart, "colours": colours, "changes": changes[::-1], "prices": prices},
+        chart=report.Chart(whole, past.days, prices, colours) if is_drawn else None,
+        colours=colours,
+        changes=[(change, prices.why(change.record)) for change in reversed(changes)],
         no_history=no_history,
         strike_text=strike_text,
         answer=answer,
@@ -210,13 +207,15 @@ def _asset(content_type: str, *paths: str) -> Route:
     return lambda *_: HttpAnswer(body, f"{content_type}; charset=utf-8")
 
 
-_TEMPLATES = environment(PackageLoader("strikelister.web"))
+_TEMPLATES = report.environment(PackageLoader("strikelister.web"))
 _TEMPLATES.globals |= {"STATES": panels.STATES, "link": _link, "title": names.title}
 _TEMPLATES.filters |= {
     "counted": panels.counted,
     "day": "{0:%a} {0.day} {0:%b}".format,
     "time": "{:%a %H:%M}".format,
     "span": panels.span,
+    "what": journal.what,
+    "effect": journal.effect,
     "move": formats.move_text,
 }
 

@@ -8,11 +8,12 @@ from datetime import date, timedelta
 from functools import cached_property
 
 from strikelister.desk import journal
-from strikelister.desk.wording import cause_text, either, signed
+from strikelister.desk.text import cause_text, either, signed
 from strikelister.engine.changes import Cause, DayComplete, DayRevised, DoubtsChanged, Order, Review
 from strikelister.market.prices import Price, format_price
 from strikelister.market.symbols import Month, parse_symbol
-from strikelister.wire.fold import Board, Series
+from strikelister.wire.fold import Board
+from strikelister.wire.series import Series
 from strikelister.wire.verdict import State, Verdict
 
 NEIGHBOURS = 4
@@ -70,8 +71,7 @@ def revisions(board: Board, day: date) -> dict[int, str]:
     closes = (each for each in board.diary if isinstance(each, DayComplete))
     start = max((close.seq for close in closes if close.trade_date < day), default=0)
     found: list[tuple[int, str]] = []
-    changes = (record for series in board.live.values() for record in series.records)
-    for record in sorted([*changes, *board.diary], key=lambda record: record.seq):
+    for record in sorted([*board.live_records(), *board.diary], key=lambda record: record.seq):
         if record.seq <= start or isinstance(record, DoubtsChanged):
             continue
         if isinstance(record, Order):

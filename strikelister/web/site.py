@@ -15,18 +15,15 @@ import structlog
 from aiokafka import TopicPartition
 
 from strikelister.desk import provenance
-from strikelister.desk.saved import read_saved
 from strikelister.errors import UserError
 from strikelister.kafka import tasks
-from strikelister.kafka.listings import BoardReader
+from strikelister.kafka.listings import BoardReader, TopicScan
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.records import Record
-from strikelister.kafka.supervising import supervise
 from strikelister.rules.ruleset import RuleSet
 from strikelister.web.settings import WebSettings
-from strikelister.wire.checking import BrokenListings, Scan
 from strikelister.wire.dead_letter import DeadLetter
-from strikelister.wire.fold import Ledger
+from strikelister.wire.fold import BrokenListings, Ledger
 from strikelister.wire.verdict import Pulse
 
 log = structlog.get_logger()
@@ -57,7 +54,7 @@ class Refusals:
     latest: dict[str, str] = field(default_factory=dict)  # What was wrong, by reason.
     count: int = 0
 
-    def take(self, record: Record) -> None:
+    def take(self, _: TopicPartition, record: Record) -> None:
         start = record.timestamp // 1000 // QUARTER_SECONDS * QUARTER_SECONDS
         if start < (oldest := time.time() - REFUSALS_KEPT.total_seconds()):
             return
@@ -95,7 +92,7 @@ class Site:
         self.version = 0  # It goes up with each change of the boards or the history.
         self._named_rules: dict[frozenset[str | None], RuleSet] = {}
         if self.file:
-            self.boards.value = self.history.value = read_saved(self.file, _warn)
+            self.boards.value = self.history.value = provenance.read_saved(self.file, _warn)
             self.heard = self.file.stat().st_mtime if self.file.is_file() else time.time()
         else:
             self.settings.client_options()  # A secret that cannot be read is for a person to mend.
@@ -159,7 +156,7 @@ class Site:
             if isinstance(problem, BrokenListings):
                 await asyncio.sleep(BROKEN_SECONDS)
 
-        await supervise(self.settings, work, failed, refusal_pause=REFUSED_SECONDS)
+        await tasks.supervise(self.settings, work, failed, refusal_pause=REFUSED_SECONDS)
 
     async def _follow_boards(self, reader: Reader) -> None:
         boards = BoardReader(reader, _warn)
@@ -171,20 +168,17 @@ class Site:
             self._publish(self.boards, boards.ledger)
 
     async def _follow_history(self, reader: Reader) -> None:
-        def take(source: TopicPartition, record: Record) -> None:
-            scan.feed(record.value, f"{source.topic}[{source.partition}] offset {record.offset}")
-
         start = await reader.starts(await reader.partitions(self.settings.listings_topic))
         self.history.value = None  # Two histories would not fit in memory.
-        scan = Scan(ledger := Ledger(), _warn)
-        async for _ in _ends(reader, start, take):
+        scan = TopicScan(Ledger(), _warn)
+        async for _ in _ends(reader, start, scan.take):
             scan.finish()
-            self._publish(self.history, ledger)
+            self._publish(self.history, scan.ledger)
 
     async def _follow_refusals(self, reader: Reader) -> None:
         start = await reader.starts(await reader.partitions(self.settings.dead_letters_topic))
         refusals = Refusals()
-        async for _ in _ends(reader, start, lambda _, record: refusals.take(record)):
+        async for _ in _ends(reader, start, refusals.take):
             self.refusals.value, self.refusals.problem = refusals, None
 
     def _publish(self, followed: Followed[Ledger], ledger: Ledger) -> None:

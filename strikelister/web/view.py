@@ -14,7 +14,8 @@ from strikelister.desk.tomorrow import Handover, tomorrow
 from strikelister.errors import UserError
 from strikelister.web.access import Declined
 from strikelister.web.site import Site
-from strikelister.wire.fold import Board, Ledger, NeedsHistory, Series
+from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.series import Series
 from strikelister.wire.verdict import Present, Pulse, verdict
 
 T = TypeVar("T")
@@ -65,7 +66,7 @@ class View:
         # A pulse that changes no verdict changes no answer.
         self.key = (
             (self.now, self.live, self.verdicts, site.version),
-            [name for name, pulse in pulses.items() if pulse.retired],
+            [name for name, pulse in pulses.items() if name in pulse.retired],
             [each.problem for each in (site.boards, site.history, site.refusals)],
             site.refusals.value and site.refusals.value.count,
         )

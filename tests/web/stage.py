@@ -59,7 +59,7 @@ class Stage(Client):
             boards.read(line)
             history.read(line)
         stored = {name: Board.decode(board.encode()) for name, board in boards.boards.items()}
-        alive = dict.fromkeys(stored, Pulse(alive_at=now, seq=0, offset=0, read_at={}))
+        alive = dict.fromkeys(stored, Pulse(alive_at=now, seqs={}, offset=0, read_at={}))
 
         async def change():
             site, self.now = self.site, now
