@@ -54,10 +54,7 @@ async def place(
     stamp = {"trade_date": day, "ts": moment, "attended": True}
     letters = await submit(reader, rules, [orjson.dumps(it | stamp) for it in messages], wait)
     with _after_sending(reader):
-        end = await reader.end(boards.source)  # The commit may not have reached this topic yet.
-        async for record in reader.read(boards.source, boards.position, end):
-            boards.take(record)
-        await boards.catch_up()
+        await boards.read(stable=False)  # The commit may not have reached this topic yet.
     after = boards.ledger.boards.get(product.name, before)
 
     ours = moment, first["type"], first["symbol"]
@@ -82,7 +79,7 @@ def _tell(refused: list[Letter], orders: list[Order], before: Board, after: Boar
         asked, result = f"{what(order.event)} for {order.event.trade_date}", effect(order)
         yield f"Accepted: {asked}. It {result}." if order.done else f"Not done: {asked}: {result}."
         caused = range(order.seq - order.records, order.seq)
-        for record in sorted(after.records(), key=lambda record: record.seq):
+        for record in after.live_records():
             if record.seq in caused and record.type != "series_listed":
                 is_withdrawn = getattr(record, "withdrawn", False)
                 verb = "withdrawn" if is_withdrawn else record.type.partition("_")[2]

@@ -27,7 +27,8 @@ COMMANDS = {name: panel for panel, names in PANELS.items() for name in names.spl
 ORDERS = ["correct", "bust", "delist", "request"]
 # A command is a function in commands/, in the module of its name or else in the one given here.
 # A module with SUBCOMMANDS is a group of commands, and its docstring is the group's help.
-HOMES = {"compare": "audit", "journal": "explain", **dict.fromkeys(ORDERS, "orders")}
+HOMES = {"compare": "audit", "journal": "explain", "reconcile": "tomorrow"}
+HOMES |= dict.fromkeys(ORDERS, "orders")
 # These take a spread's price or strike, which would otherwise be taken for a flag if negative.
 _SIGNED = {"explain", *ORDERS}
 _SERVERS = {"run", "serve", "mqtt-mirror"}

@@ -73,10 +73,6 @@ ListFormatOption = Annotated[
         "put and call, in CME's dialect or the standard's).",
     ),
 ]
-NamesArgument = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="NAME", help="Series, products or underlyings. By default, all."),
-]
 _RULES = typer.Option(
     "--rules",
     metavar="SET",

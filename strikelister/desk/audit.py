@@ -12,7 +12,7 @@ from datetime import date
 from functools import cache
 from typing import Literal, NamedTuple
 
-from strikelister.desk.wording import cause_text, either
+from strikelister.desk.text import cause_text, either
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
 from strikelister.engine.changes import Cause, Change, DaySummary, StrikesAdded
@@ -26,7 +26,7 @@ from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
-from strikelister.wire.opens import net_changes
+from strikelister.wire.series import net_changes
 
 
 @dataclass(frozen=True)

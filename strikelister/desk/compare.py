@@ -12,7 +12,7 @@ from strikelister.errors import Refusal, UserError
 from strikelister.files.replay import Replay
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.intake import Intake
-from strikelister.wire.opens import net_changes, totals
+from strikelister.wire.series import net_changes, totals
 
 
 @dataclass(frozen=True)

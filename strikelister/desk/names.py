@@ -2,7 +2,6 @@
 
 import re
 from calendar import month_name
-from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +14,8 @@ from strikelister.market.prices import Price, parse_price
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol
 from strikelister.rules.cycles import Spec
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Ledger, NeedsHistory, SeriesTerms
+from strikelister.wire.fold import Ledger, NeedsHistory
+from strikelister.wire.series import SeriesTerms
 
 _KINDS = ("standard", "serial", "spread", "short_dated", "weekly", "flexible")  # Likeliest first.
 _FILLER = {"ON", "AT", "OPTION", "OPTIONS", "FUTURE", "FUTURES", "CALL", "CALLS", "PUT", "PUTS"}
@@ -91,21 +91,6 @@ def find(text: str, ledger: Ledger, rules: RuleSet, today: date) -> Found:
         if ledger.pruned and any(Month(year or 0, number) <= soon for number, year in query.months):
             raise NeedsHistory(miss.why) from None  # The series may have ended.
         raise
-
-
-def select(text: str, ledger: Ledger, rules: RuleSet, today: date) -> set[str]:
-    found = find(text, ledger, rules, today)
-    if found.strike is not None:
-        raise UserError(f"{quoted(text)} has a strike; `explain` answers for one strike.")
-    return {series.name for series in found.series}
-
-
-def whole_products(texts: Sequence[str], rules: RuleSet, today: date) -> set[str]:
-    found: set[str] = set()
-    for query in (Query(text, rules, today) for text in texts):
-        if not (query.months or query.kind) and (name := query._product()):
-            found.update([name] if query.root in (None, name) else [])
-    return found
 
 
 def title(product: str, rules: RuleSet) -> str:

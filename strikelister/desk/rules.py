@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from strikelister.desk.wording import either
+from strikelister.desk.text import either
 from strikelister.market.calendar import DAY
 from strikelister.market.prices import format_price
 from strikelister.market.symbols import MONTH_CODES

@@ -5,6 +5,7 @@ import pytest
 
 from strikelister.desk import names
 from strikelister.desk.names import Query
+from strikelister.desk.scope import scopes
 from strikelister.errors import NotFound, UserError
 from strikelister.market.prices import parse_price
 from strikelister.wire.fold import Ledger, NeedsHistory
@@ -141,12 +142,10 @@ def test_a_product_is_named_whole_only_by_its_root_or_its_title():
 
 
 def test_names_select_series_by_product_underlying_or_name():
-    chosen = set().union(
-        *(names.select(text, listed(), RULES, TODAY) for text in ("ZCK27", "GFK27", "KEN27"))
-    )
+    chosen = {it.name for text in ("ZCK27", "GFK27", "KEN27") for it in find(text).series}
     assert chosen == {"OZCK27", "GFK27", FLEX, "CK3H27", "KZCK27"}
     with pytest.raises(UserError, match="has a strike"):
-        names.select("OZCH27 450", listed(), RULES, TODAY)
+        scopes(listed(), RULES, ["OZCH27 450"], TODAY)
 
 
 @pytest.mark.parametrize(

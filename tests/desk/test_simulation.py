@@ -20,5 +20,6 @@ def test_only_the_planted_slips_are_doubted_and_every_day_closes_with_none(ticks
     corn = boards["ZC"]
     doubted = {it.trade_date for it in corn.diary if isinstance(it, DoubtsChanged) and it.review}
     assert doubted == {date(2026, 12, 15)}  # It is the seventh day.
-    withdrawn = (it for it in corn.records() if isinstance(it, StrikesDelisted) and it.withdrawn)
+    records = (record for series in corn.series.values() for record in series.records)
+    withdrawn = (it for it in records if isinstance(it, StrikesDelisted) and it.withdrawn)
     assert date(2026, 12, 8) in {record.cause.trade_date for record in withdrawn}

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from strikelister.cli.file_options import FILES, FileFlags
+from strikelister.cli.file_options import FileFlags
 from strikelister.cli.options import FormatOption, RulesOption, argument, flag
 from strikelister.cli.terminal import print_table, say, say_wrapped
 from strikelister.desk.audit import Finding, hold
@@ -94,7 +94,9 @@ def _show_audit(findings: list[Finding], partial: list[str], total: int, refused
 
 def compare(
     reading: FileFlags,
-    files: Annotated[list[Path], FILES],
+    files: list[Path] = argument(
+        "JSON Lines, tables or Databento's; - is standard input.", "FILE...", ...
+    ),
     against: str = flag("The other rules: a built-in set or a directory.", "SET"),
     rules: RulesOption = "as-written",
     near: int = flag("A price is near an edge with N or fewer strikes beyond it.", "N", 5, min=0),

@@ -30,7 +30,7 @@ def explain(
     for word in words:
         if word.startswith("--"):
             raise UserError(f"explain has no option {quoted(word)}; see --help.")
-    listings = source.history(on)
+    listings = source.load(on)
     answer = story(listings.ledger, listings.rules, " ".join(words), on=on)
     listings.check_rules(on, needed=True, warn=warn)
     say_wrapped(answer.headline, width=80)

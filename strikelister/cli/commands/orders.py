@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import typer
 
 from strikelister.admin.orders import Message, place
-from strikelister.cli.kafka_options import DaemonFlags, WaitOption
+from strikelister.cli.kafka_options import WAIT, DaemonFlags
 from strikelister.cli.options import argument, flag
 from strikelister.cli.terminal import say, warn
 from strikelister.desk.names import Query, typed_price
@@ -58,7 +58,7 @@ class OrderFlags(SenderFlags, DaemonFlags):
         "WHEN",
         show_default="now",
     )
-    wait: WaitOption = 30
+    wait: float = WAIT
 
     def read(self, text: str) -> Query:
         rules = self._loaded[1]

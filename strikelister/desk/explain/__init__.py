@@ -6,13 +6,13 @@ from datetime import date
 
 from strikelister.desk.explain.outlook import Extent, Outlook
 from strikelister.desk.names import Found, Unlisted, find
-from strikelister.desk.wording import either, signed
+from strikelister.desk.text import either, signed
 from strikelister.engine.changes import FlexConverted, FlexListed, Order, Review, StrikesAdded
 from strikelister.errors import UserError, quoted
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Ledger, NeedsHistory, SeriesRecord
-from strikelister.wire.opens import ACTIONS
+from strikelister.wire.fold import Ledger, NeedsHistory
+from strikelister.wire.series import ACTIONS, SeriesRecord
 
 _CAME = {  # The keys are types of cause.
     "listed": "It was already trading when the exchange's chain was adopted",

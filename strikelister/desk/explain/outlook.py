@@ -18,8 +18,8 @@ from strikelister.errors import Refusal
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.product import Product
-from strikelister.wire.fold import Board, SeriesRecord
-from strikelister.wire.opens import ACTIONS, strikes_named
+from strikelister.wire.fold import Board
+from strikelister.wire.series import ACTIONS, SeriesRecord, strikes_named
 
 
 class Extent(NamedTuple):

@@ -16,8 +16,8 @@ from strikelister.engine.changes import StrikesAdded
 from strikelister.errors import UserError
 from strikelister.market.prices import SCALE, Price, format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Board, Ledger, NeedsHistory, Series
-from strikelister.wire.opens import NetChange, totals
+from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.series import NetChange, Series, totals
 
 BAND_COLOURS = ("#5b96dc", "#e8991c", "#9a6ad6", "#9c7b5a")  # These suit a light or a dark page.
 OTHER_COLOURS = {"shared": "#e07ab4", "requested or adopted": "#8b93a1"}
