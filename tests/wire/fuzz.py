@@ -14,8 +14,12 @@ from random import Random
 import atheris
 
 with atheris.instrument_imports(include=["strikelister"]):
+    from aiokafka import TopicPartition
+
+    from strikelister.daemon.commit import dead_letter
     from strikelister.engine import snapshot
     from strikelister.errors import Refusal, UserError
+    from strikelister.kafka.records import Record
     from strikelister.rules.ruleset import load_rules
     from strikelister.wire.dead_letter import DeadLetter
     from strikelister.wire.fold import Ledger
@@ -71,7 +75,7 @@ def outcome(intake, feed, line):
         assert [snapshot.dump(book) for book in intake.books.values()] == before
         assert refusal.detail.isprintable() and len(refusal.detail) < 500, refusal.detail
         if refusal.reason != "future_date":
-            letter = DeadLetter.of(refusal, "ticks", 0, 0, 0, None, line)
+            letter = dead_letter(TopicPartition("ticks", 0), Record(0, 0, None, line), refusal)
             assert DeadLetter.decode(letter.encode()).value == line
         return refusal.detail
     assert [decode(encode(change)) for change in changes] == changes

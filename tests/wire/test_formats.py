@@ -5,12 +5,15 @@ import runpy
 from datetime import date
 
 import pytest
+from aiokafka import TopicPartition
 from jsonschema import Draft7Validator
 
+from strikelister.daemon.commit import dead_letter
 from strikelister.desk.simulation import simulate
 from strikelister.engine import snapshot
 from strikelister.engine.restating import restate
 from strikelister.errors import Reason, Refusal, UserError
+from strikelister.kafka.records import Record
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.fold import Ledger
@@ -70,7 +73,8 @@ def test_real_boards_and_restatements_validate():
 
 @pytest.mark.parametrize("value", [None, b"", b"\xff\x00{"])
 def test_a_dead_letter_keeps_the_bytes(value):
-    letter = DeadLetter.of(Refusal(Reason.MALFORMED, "not JSON"), "ticks", 0, 7, 1, b"ZC", value)
+    refusal = Refusal(Reason.MALFORMED, "not JSON")
+    letter = dead_letter(TopicPartition("ticks", 0), Record(7, 1, b"ZC", value), refusal)
     validator("dead-letters").validate(json.loads(letter.encode()))
     assert DeadLetter.decode(letter.encode()).value == value
 

@@ -13,7 +13,7 @@ import typer
 from strikelister.admin.dead_letters import Letter, choose, messages_of
 from strikelister.admin.orders import submit
 from strikelister.cli.commands.orders import SenderFlags
-from strikelister.cli.kafka_options import DaemonFlags, WaitOption
+from strikelister.cli.kafka_options import WAIT, DaemonFlags
 from strikelister.cli.options import argument, flag
 from strikelister.cli.terminal import say
 from strikelister.errors import Reason, UserError, quoted
@@ -33,7 +33,7 @@ def dead_letters(
     resend: bool = flag("Send the chosen records again, and report on them."),
     confirmed: bool = flag("Vouch for their prices. Needs numbers."),
     form: Literal["table", "jsonl"] = flag("How to list them.", "--format", "table"),
-    wait: WaitOption = 30,
+    wait: float = WAIT,
 ) -> None:
     """List the records that the daemon refused, by reason, or resend chosen ones.
 

@@ -1,10 +1,8 @@
 """How far each partition of the feeds has been relayed, as an offset and as a moment."""
 
 import asyncio
-import gzip
 import math
 import time
-import zlib
 from bisect import bisect
 from collections import defaultdict
 from typing import Literal, Self
@@ -52,8 +50,8 @@ class Places(BaseModel):
     async def restore(cls, reader: Reader, end: int) -> Self:
         stored = (await state.stored_values(reader, 0, end)).get(KEY)
         try:
-            return cls.model_validate_json(gzip.decompress(stored)) if stored else cls()
-        except (ValueError, OSError, EOFError, zlib.error):
+            return cls.model_validate_json(state.unpack(KEY, stored)) if stored else cls()
+        except (ValueError, UserError):
             raise UserError(
                 f"{KEY} in {reader.settings.state_topic} is not in a form that this version "
                 "reads; run the newer strikelister that wrote it."

@@ -11,7 +11,7 @@ from functools import partial
 
 import orjson
 import structlog
-from aiokafka import TopicPartition
+from aiokafka import TopicPartition, errors
 
 from strikelister.daemon.commit import Outbox
 from strikelister.daemon.feeds.order import SETTLE_SECONDS, Order, Price
@@ -24,7 +24,7 @@ from strikelister.errors import Reason, Refusal
 from strikelister.kafka import state, tasks, trail
 from strikelister.kafka.reader import Follower, Reader, reading
 from strikelister.kafka.records import Record, first_written
-from strikelister.kafka.requests import Offsets, OutOfRange
+from strikelister.kafka.requests import Offsets
 from strikelister.kafka.settings import Settings
 from strikelister.kafka.writer import RELAY, Writer, fence
 from strikelister.rules.ruleset import RuleSet
@@ -69,7 +69,7 @@ async def relay(share: Share) -> None:
         fence(settings, RELAY, timeout, share.clock.unix) as writer,
     ):
         try:
-            with contextlib.suppress(OutOfRange):
+            with contextlib.suppress(errors.OffsetOutOfRangeError):
                 places = await Places.restore(reader, await writer.locate_end(share.state))
                 await _Relay(share, reader, writer, places).run()
         finally:
@@ -118,12 +118,8 @@ class _Relay:
     async def _resume(self, source: TopicPartition, end: int) -> None:
         """Find where to go on, whatever has become of the partition, and read what was held."""
         reader, known = self._reader, self._places.topics.setdefault(source.topic, {})
-        kept, place, where = (
-            await reader.kept(source),
-            known.get(source.partition),
-            source._asdict(),
-        )
-        if place is None:
+        kept, where = await reader.kept(source), source._asdict()
+        if (place := known.get(source.partition)) is None:
             is_lost = (await reader.group_offsets(reader.settings.group, [source]))[source] > 0
         else:
             is_lost = place.offset > kept[-1] or not await place.is_in(reader, source)
@@ -179,14 +175,13 @@ class _Relay:
         committed = told = time.monotonic()
         while True:
             self._release()
-            now, lag, held = time.monotonic(), follower.lag, len(self._outbox.records)
+            now, lag, ready = time.monotonic(), follower.lag, len(self._outbox.records)
             is_due = not lag or (lag < BACKLOG and now > committed + GATHER_SECONDS)
-            if held >= BACKLOG or (held and is_due):
-                await self._commit()
-                committed = time.monotonic()
-            if now > told + ROUND_SECONDS:
-                await self._commit(tell_group=True)
+            if ends_round := now > told + ROUND_SECONDS:
                 told = now
+            if ends_round or ready >= BACKLOG or (ready and is_due):
+                await self._commit(tell_group=ends_round)
+                committed = time.monotonic()
             if batch := await follower.poll(POLL_SECONDS, self._hungry()):
                 self._take(*batch, follower.positions[batch.source])
 
@@ -209,7 +204,8 @@ class _Relay:
 
     def _add(self, source: TopicPartition, record: Record, mapped: Mapped) -> None:
         """Put a price in order, unless an earlier relay was done with it. Raises Refusal."""
-        share, each, (product, symbol, day, messages) = self._share, self._sources[source], mapped
+        share, each = self._share, self._sources[source]
+        product, symbol, day, messages = mapped
         if record.offset < each.place.held.get(symbol, each.place.offset):
             return
         written, now, calendar = first_written(record), share.clock.unix(), share.rules.calendar
@@ -225,9 +221,8 @@ class _Relay:
         values = [bytes(memoryview(orjson.dumps(marks | message))) for message in messages]
         is_timely = day <= present <= calendar.next(day)
         seen_at = self._began if record.offset < each.backlog else time.monotonic()
-        self._order.add(
-            Price(source, record, product, symbol, day, values, written, is_timely, seen_at)
-        )
+        price = Price(source, record, product, symbol, day, values, written, is_timely, seen_at)
+        self._order.add(price)
 
     def _release(self) -> None:
         def read_to() -> float:
@@ -273,11 +268,8 @@ class _Relay:
         if tell_group := tell_group and offsets != self._in_group:
             self._in_group = offsets
         if outbox.records or tell_group:
-            outbox.add(
-                settings.state_topic, KEY, state.pack(self._places.model_dump_json().encode())
-            )
-            await self._writer.commit(
-                outbox.records, offsets if tell_group else None, settings.group
-            )
+            places = state.pack(self._places.model_dump_json().encode())
+            outbox.add(settings.state_topic, KEY, places)
+            await self._writer.commit(outbox.records, offsets if tell_group else {}, settings.group)
             outbox.report()
             self._outbox = Outbox(self._share)
