@@ -18,12 +18,12 @@ from strikelister.daemon.group import Share
 from strikelister.engine import changes
 from strikelister.engine.restating import Restated
 from strikelister.errors import Refusal, UserError
+from strikelister.kafka.listings import TopicScan
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.records import Oversize, Record
 from strikelister.kafka.state import state_record, stored_values
 from strikelister.kafka.writer import Outgoing, Writer
 from strikelister.market.prices import format_price
-from strikelister.wire.checking import Scan
 from strikelister.wire.dead_letter import DeadLetter
 from strikelister.wire.fold import Board, Ledger
 from strikelister.wire.outbound import encode
@@ -194,13 +194,10 @@ class Boards:
         self._changed = {}
 
     async def _fold_again(self, reader: Reader, products: set[str]) -> None:
-        listings, ledger = self.share.listings, Ledger(pruned=True)
-        scan, keys = Scan(ledger, log.info), {name.encode() for name in products}
-        async for record in reader.read(listings, stop=await reader.end(listings)):
-            if record.key in keys:
-                scan.feed(record.value, f"{listings.topic} offset {record.offset}")
+        listings, scan = self.share.listings, TopicScan(Ledger(pruned=True), log.info, products)
+        await scan.read(reader, await reader.ends([listings]))
         for name in products:
-            if (board := ledger.boards.get(name)) and board.seq == self.seqs[name]:
+            if (board := scan.ledger.boards.get(name)) and board.seq == self.seqs[name]:
                 self._changed[name] = board
             else:
                 self._give_up(name, str(scan.faults.get(name, "Its last listings are lost.")))

@@ -24,6 +24,7 @@ from strikelister.errors import UserError
 from strikelister.kafka import tasks
 from strikelister.kafka.clients import begin_transactions_sooner
 from strikelister.kafka.diagnosis import Unreachable
+from strikelister.kafka.listings import pulse_record
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.settings import Settings
 from strikelister.kafka.topics import require_topics
@@ -292,10 +293,10 @@ class Replica:
                 now, records = time.monotonic(), []
                 for number, partition in self._partitions.items():
                     if partition.worker and now >= due.get(number, 0):
-                        beat = partition.worker.pulse()
+                        pulse = partition.worker.pulse()
                         # Say soon that a new worker has caught up.
-                        due[number] = now + (PULSE_SECONDS if all(beat.read_at.values()) else 1)
-                        records.append(beat.record(settings, number))
+                        due[number] = now + (PULSE_SECONDS if all(pulse.read_at.values()) else 1)
+                        records.append(pulse_record(settings, number, pulse))
                 await sender.send(records)
                 await asyncio.sleep(0.25)
 

@@ -1,10 +1,8 @@
 """Rebuild a partition's books from Kafka, or refuse if that would lose or repeat listings."""
 
 import asyncio
-import contextlib
 from dataclasses import dataclass, field
 
-import orjson
 import structlog
 
 from strikelister.daemon import metrics
@@ -16,7 +14,7 @@ from strikelister.errors import UserError
 from strikelister.kafka import rivals, trail
 from strikelister.kafka.diagnosis import Unreachable
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.state import NO_BOOK, Progress, seq_of, stored_state, unpack
+from strikelister.kafka.state import NO_BOOK, Progress, peek, seq_of, stored_state, unpack
 from strikelister.kafka.writer import Writer
 
 log = structlog.get_logger()
@@ -214,9 +212,8 @@ async def _last_seqs(reader: Reader, share: Share, end: int, sought: set[str]) -
     while end and names:
         start, earlier = max(0, end - step), {}
         async for record in reader.read(share.listings, start, end):
-            if name := names.get(record.key or b""):
-                with contextlib.suppress(ValueError, TypeError, KeyError):  # It is no listing.
-                    earlier[name] = int(orjson.loads(record.value or b"")["seq"])
+            if record.key in names and (seq := peek(record.value)[0]):
+                earlier[names[record.key]] = seq
         found, end, step = earlier | found, start, 4 * step
         if sought <= found.keys():
             break

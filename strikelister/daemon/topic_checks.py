@@ -6,7 +6,6 @@ These checks only look. They raise what must end a worker, and report what need 
 import asyncio
 from dataclasses import dataclass, field
 
-import orjson
 import structlog
 
 from strikelister.daemon import metrics
@@ -16,8 +15,7 @@ from strikelister.errors import UserError
 from strikelister.kafka import trail
 from strikelister.kafka.diagnosis import Unreachable
 from strikelister.kafka.reader import Reader
-from strikelister.kafka.records import Record
-from strikelister.kafka.state import Progress
+from strikelister.kafka.state import Progress, peek
 from strikelister.kafka.topics import Risk, topic_risks
 
 log = structlog.get_logger()
@@ -46,7 +44,7 @@ class TopicChecks:
     share: Share
     copy: StateCopy
     seqs: dict[str, int]  # each product's last committed
-    lost: set[str] = field(default_factory=set)  # products that a new reader could not follow
+    lost: list[str] = field(default_factory=list)  # products that a new reader could not follow
     _latest: Progress | None = None
     _verified: Progress | None = None
     _boards_end: int = 0
@@ -89,49 +87,35 @@ class TopicChecks:
 
     async def _check_listings(self) -> None:
         """A new reader must find each product's first listing, or a restatement."""
-        reader, listings = self.reader, self.share.listings
-        published = {name for name, seq in self.seqs.items() if seq}
-        kept = await reader.kept(listings)
-        if kept != self._listings:
-            if not await self._has_only_grown(kept):
+        reader, listings, before = self.reader, self.share.listings, self._listings
+        published = {name.encode(): name for name, seq in self.seqs.items() if seq}
+        kept = self._listings = await reader.kept(listings)
+        if kept != before:
+            has_grown = kept.start == before.start and kept.stop > before.stop
+            if not (has_grown and await trail.holds(reader, listings, self._listings_trail, kept)):
                 self._origins, self._searched = set(), 0
             stable = await reader.end(listings, stable=True)
-            self._listings = kept
             self._listings_trail = await trail.before(reader, listings, stable)
-        if sought := {name.encode() for name in published} - self._origins:
+        if sought := published.keys() - self._origins:
             await self._search(sought, kept[-1])
-        lost = {name for name in published if name.encode() not in self._origins}
-        if lost - self.lost:
+        lost = [published[key] for key in sorted(sought - self._origins)]
+        if set(lost).difference(self.lost):
             advice = "stop every replica and run `strikelister topics repair --restate`"
-            log.error(
-                "listings are lost", topic=listings.topic, products=sorted(lost), advice=advice
-            )
+            log.error("listings are lost", topic=listings.topic, products=lost, advice=advice)
         self.lost = lost
-
-    async def _has_only_grown(self, kept: range) -> bool:
-        if kept.start != self._listings.start or kept.stop < self._listings.stop:
-            return False
-        return await trail.holds(self.reader, self.share.listings, self._listings_trail, kept)
 
     async def _search(self, sought: set[bytes], end: int) -> None:
         """Aborted records count too, so that no open transaction can hide a committed one."""
-        async for record in self.reader.read(
-            self.share.listings, self._searched, end, aborted=True
-        ):
+        records = self.reader.read(self.share.listings, self._searched, end, aborted=True)
+        async for record in records:
             self._searched = record.offset + 1
-            if record.key not in self._origins and _is_origin(record):
-                self._origins.add(record.key)
-                if sought <= self._origins:
-                    return
+            if record.key not in self._origins:
+                seq, kind = peek(record.value)
+                if seq == 1 or kind == "restated":
+                    self._origins.add(record.key)
+                    if sought <= self._origins:
+                        return
         self._searched = end
-
-
-def _is_origin(record: Record) -> bool:
-    try:
-        listing = orjson.loads(record.value or b"")
-        return bool(listing["seq"] == 1 or listing["type"] == "restated")
-    except (ValueError, TypeError, KeyError):  # It is no listing.
-        return False
 
 
 async def watch_risks(reader: Reader) -> None:

@@ -23,7 +23,6 @@ from strikelister.engine.restating import restate
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.kafka import tasks, trail
 from strikelister.kafka.diagnosis import FAILURES, MissingTopic, Unreachable
-from strikelister.kafka.pulse import PartitionPulse
 from strikelister.kafka.reader import Follower, Reader, reading
 from strikelister.kafka.records import Record, first_written
 from strikelister.kafka.state import PROGRESS, Packer
@@ -31,7 +30,7 @@ from strikelister.kafka.topics import largest_record
 from strikelister.kafka.writer import TooLarge, Writer, fence
 from strikelister.wire.fold import Board
 from strikelister.wire.intake import Intake
-from strikelister.wire.verdict import Present
+from strikelister.wire.verdict import Present, Pulse
 
 log = structlog.get_logger()
 
@@ -123,7 +122,7 @@ class Partition:
                     await worker.run(self._stopping)
                 finally:
                     self.worker = None
-            log.info("released", partition=share.number, offset=worker.position)
+            log.info("released", partition=share.number, offset=worker.applied.offset)
 
 
 @dataclass
@@ -151,12 +150,7 @@ class Worker:
         self._timer = Timer(share.rules.calendar, share.products, share.clock.now())
         self._packer = Packer()
         self._unsaved = restored.upkeep  # keys of the state topic, for the next transaction
-        self._progress = restored.progress  # as committed
-        self._trail = restored.progress.trail
-
-    @property
-    def position(self) -> int:
-        return self.follower.positions[self.share.ticks]
+        self.applied = self._committed = restored.progress
 
     async def resume(self) -> None:
         """Follow whatever has changed in the rules, and make the first commit."""
@@ -193,7 +187,7 @@ class Worker:
         while not stopping.is_set():
             await self._read()
             self.beat = time.monotonic()
-            self._frontier.reach(self._progress.offset)
+            self._frontier.reach(self._committed.offset)
             if looking.done():
                 looking.result()
             outbox, backlog = self._outbox, self.follower.lag > BACKLOG
@@ -222,7 +216,9 @@ class Worker:
             await self._checks.check_ticks()
             self._was_silent = False
         await self._apply(batch.records)
-        self._trail = trail.extended(self._trail, batch.records)
+        steps = trail.extended(self.applied.trail, batch.records)
+        offset = self.follower.positions[batch.source]
+        self.applied = self.applied.model_copy(update={"offset": offset, "trail": steps})
 
     async def _apply(self, records: list[Record]) -> None:
         for place in self._intake.sift([record.value for record in records]):
@@ -251,7 +247,7 @@ class Worker:
 
     async def _close_ended_days(self) -> None:
         """Closing cannot be undone, so the timer acts only on a clock that the broker bears out."""
-        self._frontier.reach(self._progress.offset)
+        self._frontier.reach(self._committed.offset)
         if (read_at := self._frontier.moment) is None or self.share.clock.error():
             return
         books, present = self._intake.books, self.share.rules.calendar.trade_date(read_at)
@@ -267,8 +263,8 @@ class Worker:
 
         In a hurry, the group's copy of the offset, two requests more, is left to the round's end.
         """
-        share, outbox, intake, position = self.share, self._outbox, self._intake, self.position
-        if position == self._group_offset and not outbox.records:
+        share, outbox, intake, progress = self.share, self._outbox, self._intake, self.applied
+        if progress.offset == self._group_offset and not outbox.records:
             return
         # 1. Pack the state that goes with the outbox.
         began, state, self._unsaved = time.monotonic(), self._unsaved, {}
@@ -276,16 +272,15 @@ class Worker:
             state[name] = self._packer.pack(intake.books[name])
             if count % SAVES == 0:
                 await asyncio.sleep(0)
-        progress = self._progress.model_copy(update={"offset": position, "trail": self._trail})
         state[PROGRESS] = progress.model_dump_json().encode()
 
         # 2. Write all of it or none.
         records = outbox.records + self.boards.records(outbox.changes)
-        offsets = {} if hurry else {share.ticks: position}
+        offsets = {} if hurry else {share.ticks: progress.offset}
         await self.copy.commit(self.writer, state, records, offsets)
 
         # 3. Only now does any of it count.
-        self._outbox, self._progress = Outbox(share), progress
+        self._outbox, self._committed = Outbox(share), progress
         self._group_offset = offsets.get(share.ticks)
         self.boards.commit(outbox.changes)
         self._checks.committed(progress)
@@ -298,13 +293,13 @@ class Worker:
             metrics.ticks.labels(name, kind).inc(count)
             self._timer.last_event[name] = now
 
-    def pulse(self) -> PartitionPulse:
+    def pulse(self) -> Pulse:
         """A book with no rule file is not worked on, so it has a pulse only if it is retired."""
         share, seqs = self.share, self.boards.seqs
         retired = self.restored.without_rules.intersection(share.settings.retired_products)
-        return PartitionPulse(
+        return Pulse(
             alive_at=share.clock.now(),
-            offset=self._progress.offset,
+            offset=self._committed.offset,
             read_at=self._frontier.read_at,
             seqs={name: seqs[name] for name in sorted(share.products | retired)},
             retired=frozenset(retired),
@@ -313,7 +308,7 @@ class Worker:
     def readings(self) -> Iterator[metrics.Reading]:
         share, boards, books, pulse = self.share, self.boards, self._intake.books, self.pulse()
         partition = [str(share.number)]
-        yield "lag_records", partition, max(0, self._frontier.end - self.position)
+        yield "lag_records", partition, max(0, self._frontier.end - self.applied.offset)
         yield "clock_error_seconds", partition, share.clock.error()
         yield "boards_kept", partition, not boards.unkept
         yield "foreign_state_keys", partition, len(self.restored.foreign_keys)

@@ -9,8 +9,7 @@ a product    its book's snapshot, gzipped; or empty, if it is known to have publ
 
 import gzip
 import zlib
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import orjson
 from aiokafka import TopicPartition
@@ -49,8 +48,7 @@ class Progress(BaseModel, frozen=True):
         return state_record(settings, partition, PROGRESS, self.model_dump_json().encode())
 
 
-@dataclass(frozen=True)
-class Stored:
+class Stored(NamedTuple):
     """The last committed value of each key in one partition."""
 
     progress: Progress | None
@@ -58,10 +56,8 @@ class Stored:
     others: dict[str, bytes]  # under keys that begin with @
 
 
-def state_record(
-    settings: KafkaSettings, partition: int, key: str, value: bytes | None
-) -> Outgoing:
-    return Outgoing(settings.state_topic, key.encode(), value, partition)
+def state_record(settings: KafkaSettings, number: int, key: str, value: bytes | None) -> Outgoing:
+    return Outgoing(settings.state_topic, key.encode(), value, number)
 
 
 def pack(snapshot: bytes) -> bytes:
@@ -100,6 +96,15 @@ def seq_of(key: str, value: bytes) -> int | None:
         return int(state["seq"]) if state["product"] == key else None
     except (UserError, ValueError, TypeError, KeyError):
         return None
+
+
+def peek(listing: bytes | None) -> tuple[int, str | None]:
+    """A listing's `seq` and type, to hold a book against. What is no listing has `seq` 0."""
+    try:
+        fields = orjson.loads(listing or b"")
+        return int(fields["seq"]), fields.get("type")
+    except (ValueError, TypeError, KeyError):
+        return 0, None
 
 
 async def stored_values(reader: Reader, partition: int, end: int | None = None) -> dict[str, bytes]:

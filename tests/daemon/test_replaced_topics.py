@@ -3,8 +3,7 @@
 import json
 import time
 
-from strikelister.wire.checking import Scan
-from strikelister.wire.fold import Ledger
+from strikelister.wire.fold import Ledger, Scan
 from tests.daemon import harness
 from tests.daemon.disasters import (
     COMPACT,

@@ -54,7 +54,9 @@ def scraped(arrivals):
             changes += intake.close("ZC", now)
         for change in changes:
             board.apply(change)
-        pulse = Pulse(alive_at=now, seq=board.seq, offset=0, read_at={"ticks": now})
+        pulse = Pulse(
+            alive_at=now, seqs={board.product: board.seq}, offset=0, read_at={"ticks": now}
+        )
         present = Present(now, complete_by, {"ZC": pulse})
         last = "last_tick_timestamp_seconds", ["ZC"], timer.last_event["ZC"].timestamp()
         for name, labels, value in (
