@@ -22,6 +22,7 @@ from confluent_kafka import (
 
 from strikelister.rules.ruleset import load_rules
 from strikelister.wire.fold import Board
+from strikelister.wire.outbound import decode
 from tests.support import cli
 from tests.support.daemon import Daemon
 from tests.support.kafka import wait_until
@@ -188,7 +189,7 @@ def assert_boards(topics):
         product, seq = record.key().decode(), json.loads(record.value())["seq"]
         assert seq >= folds[product].seq, f"the board of {product} went back"
         for listing in published[product][folds[product].seq : seq]:
-            folds[product].read(listing)
+            folds[product].apply(decode(listing))
         assert json.loads(record.value()) == json.loads(folds[product].encode())
     return boards(topics)
 
