@@ -65,8 +65,8 @@ class Feed(BaseModel, frozen=True, extra="forbid"):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         named = self.fields.keys()
-        if unknown := min(named - ROLES, default=None):
-            raise ValueError(f"write ours = yours, and {unknown} is none of {', '.join(ROLES)}")
+        if unknown := sorted(named - ROLES):
+            raise ValueError(f"write ours = yours, and {unknown[0]} is none of {', '.join(ROLES)}")
         if "symbol" not in named:
             raise ValueError("`fields` needs a symbol")
         if not named & {"ts", "trade_date"}:

@@ -126,10 +126,10 @@ async def _check_ready(url: str) -> None:
     try:
         async with aiohttp.request("GET", url, timeout=HTTP_TIMEOUT) as answer:
             said = (await answer.content.read(1000)).decode(errors="replace").strip()
-    except (ValueError, aiohttp.NonHttpUrlClientError):
+    except (aiohttp.InvalidURL, aiohttp.NonHttpUrlClientError):
         detail = f"{quoted(url)} is not an address like http://localhost:8080/readyz."
         raise UserError(detail) from None
-    except (aiohttp.ClientError, TimeoutError) as error:
+    except (aiohttp.ClientError, TimeoutError, ValueError) as error:
         raise Unreachable(f"{url} does not answer ({str(error) or 'timed out'}).") from None
     if not answer.ok:
         raise Unreachable(f"{url} answers {answer.status}: {quoted(said, 200)}.")
