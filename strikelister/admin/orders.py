@@ -42,7 +42,8 @@ async def place(
 
     The messages differ only in their strike. `on` is their date, or stands for now.
     """
-    first, boards = messages[0], BoardReader(reader, warn)
+    first = messages[0]
+    boards = BoardReader(reader, warn)
     product = rules.products[rules.product_of(first["symbol"]) or ""]
     moment = on if isinstance(on, datetime) else datetime.now(UTC)
     await boards.read()
@@ -146,7 +147,8 @@ async def submit(
     await reader.group_offsets(settings.group, await reader.partitions(settings.ticks_topic))
     async with Publisher(settings, rules).connected() as publisher:
         places = await publisher.deliver(messages)
-    last, deadline = dict(places), time.monotonic() + wait
+    last = dict(places)
+    deadline = time.monotonic() + wait
     with _after_sending(reader):
         while True:
             offsets = await reader.group_offsets(settings.group, last)

@@ -45,7 +45,8 @@ def hold(chain: Chain, rules: RuleSet, on: date, prices: Replay) -> tuple[list[F
 
     Prices of `on` and later are passed over: they list nothing for its open.
     """
-    findings, specs = [], defaultdict[str | None, list[Spec]](list)
+    findings = []
+    specs: dict[str | None, list[Spec]] = defaultdict(list)
     for name in chain:
         owner = rules.product_of(name)
         spec = rules.products[owner].cycles(on).spec(name, on) if owner else None

@@ -136,6 +136,14 @@ def _comparison(name: str, sides: list[_Side], near: int, unreported: bool) -> C
     same = {day for day in one.keys() & other.keys() if one[day].checksum == other[day].checksum}
     same |= {day for day in one.keys() ^ other.keys() if not closes[day].count}
     differ = [close.effective_date for day, close in closes.items() if day not in same]
-    span = min(closes), max(closes), len(closes)
-    figures = (side.figures(name, near) for side in sides)
-    return Comparison(name, *span, len(differ), min(differ, default=None), unreported, *figures)
+    return Comparison(
+        product=name,
+        first_day=min(closes),
+        last_day=max(closes),
+        days=len(closes),
+        opens_that_differ=len(differ),
+        first_difference=min(differ, default=None),
+        lacks_open_interest=unreported,
+        rules=sides[0].figures(name, near),
+        against=sides[1].figures(name, near),
+    )

@@ -84,7 +84,8 @@ class Unlisted(NotFound):
 
 def find(text: str, ledger: Ledger, rules: RuleSet, today: date) -> Found:
     """Raises NotFound, whose suggestions are never of another product than the text names."""
-    query, soon = Query(text, rules, today), Month.of(today).plus(2)
+    query = Query(text, rules, today)
+    soon = Month.of(today).plus(2)
     try:
         return query.among([Named.of(one.listing) for one in ledger.series.values()])
     except NotFound as miss:
@@ -162,7 +163,8 @@ class Query:
 
     def one_underlying(self) -> str:
         """A future or calendar spread: ZCH27 for `ZCH7` or `corn march`."""
-        name, legs, start, text = self.one_product(), [], Month.of(self.today), quoted(self.text)
+        name, text = self.one_product(), quoted(self.text)
+        legs, start = [], Month.of(self.today)
         for number, year in self.months:
             month = Month(year, number) if year else start.onward(MONTH_CODES[number - 1])
             if month.year not in YEARS:
@@ -244,13 +246,15 @@ class Query:
         )
 
     def _likelihood(self, series: Named) -> tuple[object, ...]:
-        days, is_other = (series.last_day - self.today).days, series.name != self._name()
+        days = (series.last_day - self.today).days
+        is_other = series.name != self._name()
         return is_other, days < 0, _KINDS.index(series.kind), abs(days), series.legs
 
     def _missing(self, every: list[Named]) -> NotFound:
         if not (product := self._product()):
             return self._unknown(every)
-        today, named = self.today, f"{product} ({title(product, self.rules)})"
+        today = self.today
+        named = f"{product} ({title(product, self.rules)})"
         spec = self.rules.products[product].cycles(today).spec(self._name() or "", today)
         if spec and spec.month.year <= today.year + _YEARS_AWAY:
             return Unlisted(Named.planned(product, spec), self._price(product), today)

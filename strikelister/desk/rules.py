@@ -69,7 +69,10 @@ def about(rules: RuleSet) -> Iterator[str]:
 
 
 def slips(product: Product, today: date) -> Iterator[str]:
-    """What only running the cycles shows: an idle band, a series with no band, a vain key."""
+    """An idle band, a series with no band, and keys that cannot have their effect.
+
+    Such a rule set is valid in form: they show only once its cycles are run.
+    """
     for start, chapter in product.versions.items():
         cycles, used, bare = product.cycles(start), set[str](), dict[str, str]()
         for week in range(WEEKS):

@@ -71,7 +71,8 @@ class _Market:
         self._days += 1
         if self._days % 5 == 2 and futures and futures[0] in underlyings:
             right = round(self._price(futures[0]))
-            slight, far = product.on(day).review.apart.around(right) / 2, right * self._daily * 10
+            slight = product.on(day).review.apart.around(right) / 2
+            far = right * self._daily * 10
             price = self._text(right + (slight if self._days % 10 == 2 else far))
             yield self._known(closes, "settlement", futures[0], day, price=price, final=False)
         for future in futures:

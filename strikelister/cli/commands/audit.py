@@ -39,11 +39,13 @@ def audit(
 
     Example: strikelister audit chain.csv --prices corn.csv wheat.csv --on 2026-12-21
     """
-    rule_set, warn = load_rules(rules), reading.notes.warn
+    rule_set = load_rules(rules)
+    warn = reading.notes.warn
     strikes = reading.chain(chain, rule_set, on, prices)
     with reading.prices(prices, rule_set) as replay:
         findings, partial = hold(strikes, rule_set, on, replay)
-    kinds, total = [each.finding for each in findings], len(strikes)
+    kinds = [each.finding for each in findings]
+    total = len(strikes)
     if format_ == "json":
         print(json_text(findings, Finding), end="")
     elif format_ == "csv":
@@ -64,7 +66,8 @@ def audit(
 
 
 def _show_audit(findings: list[Finding], partial: list[str], total: int, refused: int) -> None:
-    counts, rows, notes = Counter[str](), defaultdict[str, list[list[str]]](list), defaultdict(list)
+    counts, notes = Counter[str](), defaultdict(list)
+    rows: dict[str, list[list[str]]] = defaultdict(list)
     for it in findings:
         counts[it.finding] += len(it.strikes)
         rows[it.finding].append([it.series, format_ladder(it.strikes), it.rule or "", it.reason])

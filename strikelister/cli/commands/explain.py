@@ -1,7 +1,6 @@
 """`explain` and `journal`: how a strike, or an order, came to be in the listings."""
 
 from datetime import date
-from typing import Any
 
 from strikelister.cli.options import NAMES, FormatOption, argument, flag
 from strikelister.cli.source import Source
@@ -67,13 +66,14 @@ def journal(
         say(f"No orders for trade date {on}." if on else "No orders for the last close or since.")
     else:
         rows = []
-        for ts, by, note, _, _, day, _, asked, done, result in map(_row, found):
-            time = f"{ts.astimezone(zone):%Y-%m-%d %H:%M %Z}" if ts else ""
-            result = result if done else f"not done: {result}"
-            rows.append([time, by or "", day, asked, result, note or ""])
+        for order in found:
+            time = f"{order.ts.astimezone(zone):%Y-%m-%d %H:%M %Z}" if order.ts else ""
+            result = effect(order) if order.done else f"not done: {effect(order)}"
+            day, asked = order.event.trade_date, what(order.event)
+            rows.append([time, order.by or "", day, asked, result, order.note or ""])
         print_table(["Time", "By", "For", "Order", "Effect", "Note"], rows)
 
 
-def _row(order: Order) -> tuple[Any, ...]:
+def _row(order: Order) -> tuple[object, ...]:
     about = order.product, order.seq, order.event.trade_date, order.event.symbol
     return order.ts, order.by, order.note, *about, what(order.event), order.done, effect(order)

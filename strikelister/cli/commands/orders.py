@@ -67,7 +67,8 @@ class OrderFlags(SenderFlags, DaemonFlags):
 
     def place(self, *messages: Message) -> None:
         """Print the outcome. Exit 1 if any message was refused, or none took effect."""
-        signed, (settings, rules) = [it | self.fields() for it in messages], self._loaded
+        signed = [it | self.fields() for it in messages]
+        settings, rules = self._loaded
         work = partial(place, rules, signed, self._when(), self.wait, warn)
         is_done, lines = read_once(settings, work, settings.boards_topic)
         say(*lines)

@@ -60,7 +60,8 @@ def explain(
     series, *others = found.series
     if series.product not in rules.products:
         raise UserError(f"The rules {rules.name} lack {series.product}; give --rules the daemon's.")
-    board, strike = ledger.boards[series.product], found.strike if strike is None else strike
+    board = ledger.boards[series.product]
+    strike = found.strike if strike is None else strike
     own = board.series.get(series.name)
     if strike is None and own and isinstance(own.listing, FlexListed):
         strike = own.listing.strike
@@ -137,7 +138,8 @@ class _Story(Outlook):
         return f" It was kept on {close.trade_date} because {why}."
 
     def _why_not(self) -> str:
-        last_day, last = self.series.last_day, next(reversed(self.moves()), None)
+        last_day = self.series.last_day
+        last = next(reversed(self.moves()), None)
         if isinstance(last, FlexConverted):
             return f"It has become the standard {last.standard} {format_price(last.strike)}."
         if last_day < self.target:
@@ -174,7 +176,8 @@ class _Story(Outlook):
 
     def _reach(self, extent: Extent) -> str:
         """`Strikes reach 50% either side of 455.5, up to 680.`"""
-        (band, strikes, centre), symbol = extent, self.series.underlying
+        band, strikes, centre = extent
+        symbol = self.series.underlying
         around = f"every price of {symbol} so far"
         if centre is not None:
             around = format_price(centre)
@@ -201,7 +204,8 @@ class _Story(Outlook):
         ]
 
     def _steps(self) -> Iterator[tuple[date, str]]:
-        orders, removed = [order for order in self.board.orders if order.event.confirmed], None
+        orders = [order for order in self.board.orders if order.event.confirmed]
+        removed = None
         for record in self.moves():
             day, why = record.effective_date, self.prices.why(record)
             yield day, f"{_action(record, put_back=removed == day)}, rule {record.rule}: {why}"

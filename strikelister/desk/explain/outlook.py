@@ -37,7 +37,8 @@ class Outlook:
         self.board, self.product, self.series, self.strike = board, product, series, strike
         latest = board.open_date or board.latest
         self.today = business_day([day for day in board.days if day <= latest], on or latest)
-        self.is_open, self.target = self.today == latest, product.calendar.next(self.today)
+        self.is_open = self.today == latest
+        self.target = product.calendar.next(self.today)
         closed = [day for day in board.closes if day <= self.today]
         self.close = board.closes[max(closed)] if closed else None  # Today's own, if it is over.
         self.prices = Prices(board)

@@ -28,7 +28,8 @@ class Section:
     """One product on the page."""
 
     def __init__(self, board: Board, series: list[Series]) -> None:
-        self.board, self.series, self.days, self.prices = board, series, board.days, Prices(board)
+        self.board, self.series = board, series
+        self.days, self.prices = board.days, Prices(board)
         changes = [change for one in series for change in one.changes()]
         self.colours, self.totals = legend(changes), totals(changes)
         self.flex = [one for one in series if one.flexible]
@@ -87,7 +88,8 @@ class Chart:
         self, series: Series, days: list[date], prices: Prices, colours: Mapping[str, str]
     ) -> None:
         self.series, self.underlying = series.listing.series, series.listing.underlying
-        self._changes, settlements = series.changes(), prices.settlements[self.underlying]
+        self._changes = series.changes()
+        settlements = prices.settlements[self.underlying]
         eve = max(bisect_left(days, min(each.effective_date for each in series.records)) - 1, 0)
         self._days = days = days[eve : max(bisect_left(days, series.expired or date.max), eve + 1)]
         settled = {day: settlements[day] for day in days if day in settlements}
