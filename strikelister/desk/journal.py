@@ -1,46 +1,12 @@
 """Who ordered what, when, and what came of it."""
 
-from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date, time
 
 from strikelister.desk.scope import scopes
 from strikelister.engine.changes import Order, OrderedEvent
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board, Ledger
-
-
-@dataclass(frozen=True)
-class Entry:
-    ts: datetime | None
-    by: str | None
-    note: str | None
-    product: str
-    seq: int
-    trade_date: date
-    symbol: str
-    what: str
-    took_effect: bool
-    effect: str
-
-    @classmethod
-    def of(cls, order: Order) -> "Entry":
-        return cls(
-            ts=order.ts,
-            by=order.by,
-            note=order.note,
-            product=order.product,
-            seq=order.seq,
-            trade_date=order.event.trade_date,
-            symbol=order.event.symbol,
-            what=what(order.event),
-            took_effect=order.done,
-            effect=effect(order),
-        )
-
-
-def entries(board: Board, on: date | None = None) -> list[Entry]:
-    return [Entry.of(order) for order in orders(board, on)]
 
 
 def orders(board: Board, on: date | None = None) -> list[Order]:

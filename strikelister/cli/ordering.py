@@ -1,1 +1,0 @@
-from strikelister.cli.commands.orders import SenderFlags as SenderFlags
