@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 from strikelister.desk.text import cause_text, either
 from strikelister.engine import what_if
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Cause, Change, DaySummary, StrikesAdded
+from strikelister.engine.changes import Cause, Change, DaySummary, Review, StrikesAdded
 from strikelister.engine.events import Close, Event, OpenInterest
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.chain import Chain
@@ -152,15 +152,19 @@ class _Evidence:
 
     def findings(self, chain: Chain) -> Iterator[Finding]:
         self._require()
-        for name, need in self.needs.items():
-            yield from self._hold(name, need, chain[name])
+        reviews = {it.trade_date: it.review for it in self.records if isinstance(it, DaySummary)}
+        for name in self.needs:
+            yield from self._hold(name, chain[name], reviews.get(self._eve, ()))
         rule = self._rules.series_rule
         for name in self._cycle(self._on):
             if name not in chain:
                 yield Finding("absent", name, [], rule, "the listing cycles have it")
 
-    def _hold(self, name: str, need: _Need, listed: dict[Price, int | None]) -> Iterator[Finding]:
+    def _hold(
+        self, name: str, listed: dict[Price, int | None], doubts: Iterable[Review]
+    ) -> Iterator[Finding]:
         """`listed` has each strike's open interest, where the chain gives it."""
+        need = self.needs[name]
         missing = defaultdict(list)
         for strike in sorted(need.strikes.keys() - listed.keys()):
             missing[need.strikes[strike]].append(strike)
@@ -174,8 +178,7 @@ class _Evidence:
             why = f"not a {'multiple' if is_spread else 'positive multiple'} of {steps}"
             yield Finding("off_step", name, stray, self._rules.request_rule, why)
 
-        reviews = {it.trade_date: it.review for it in self.records if isinstance(it, DaySummary)}
-        for doubt in reviews.get(self._eve, ()):
+        for doubt in doubts:
             if waiting := sorted({*(doubt.strikes or {}).get(name, ())} - {*listed, *need.strikes}):
                 yield Finding("doubted", name, waiting, None, f"{doubt.label}: {doubt.detail}")
 
