@@ -10,7 +10,8 @@ import orjson
 from bench import feeds
 from bench.rig import Rig
 from strikelister.desk.simulation import simulate
-from strikelister.files.sources import ReadOptions, read_sources
+from strikelister.files.options import ReadOptions
+from strikelister.files.sources import read_sources
 from strikelister.rules.ruleset import load_rules
 from tests.support.kafka import Topics
 
@@ -38,7 +39,7 @@ def _messages(first: date) -> Iterator[bytes]:
         days, day = days + 1, rules.calendar.next(day)
     real = (
         message
-        for _, records in read_sources(files, rules, ReadOptions())
+        for _, records in read_sources(files, ReadOptions(rules))
         for _, message in records
         if isinstance(message, bytes) and _day(message) >= str(first)
     )

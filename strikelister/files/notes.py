@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-_NAMED = 4  # A list of files or symbols gives this many, and counts the rest.
 
-
-def some(names: Iterable[str], most: int = _NAMED) -> str:
+def some(names: Iterable[str], most: int = 4) -> str:
     """`a, b and c`, or `a, b, c, d and 9 more`."""
     found = list(dict.fromkeys(names))
     if len(found) > most + 1:
@@ -40,7 +38,8 @@ class Notes:
     def flush(self) -> None:
         for (kind, details), (files, symbols) in self._accounts.items():
             if not self._quiet:
-                self._show(f"{some(files)}: {kind}{' of ' * bool(symbols)}{some(symbols)}{details}")
+                named = f" of {some(symbols)}" if symbols else ""
+                self._show(f"{some(files)}: {kind}{named}{details}")
         for text in self.warnings[self._shown :]:
             self._show(f"warning: {text}")
         self._accounts.clear()

@@ -1,8 +1,8 @@
 """Drive books from files, as the daemon does from Kafka."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from datetime import date
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from strikelister.engine.changes import Change
 from strikelister.errors import Refusal
@@ -10,10 +10,10 @@ from strikelister.wire.intake import Intake
 
 T = TypeVar("T")
 Records: TypeAlias = Iterable[tuple[int, bytes | Refusal]]  # a line's message, or why it has none
+Batch: TypeAlias = tuple[date, str, Records]  # of one trade date and one file
 
 
-@dataclass
-class Replay:
+class Replay(NamedTuple):
     """The messages of some files, which can be gone through once."""
 
     sources: Iterable[tuple[str, Records]]  # by file name, in the order in which to apply them
@@ -35,14 +35,3 @@ class Replay:
         """Every change, up to the close of the last date."""
         yield from self.through(intake.feed)
         yield from intake.finish()
-
-    def __iter__(self) -> Iterator[tuple[str, Records]]:
-        return iter(self.sources)
-
-
-def replay(
-    intake: Intake,
-    sources: Iterable[tuple[str, Records]],
-    refused: Callable[[str, int, Refusal], None],
-) -> Iterator[Change]:
-    return Replay(sources, refused).into(intake)

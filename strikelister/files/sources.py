@@ -2,27 +2,26 @@
 
 import heapq
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, groupby
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import TypeAlias
+
+import orjson
 
 from strikelister.errors import Reason, Refusal, UserError
-from strikelister.files.databento.files import is_record_stream, read_feed, sort_out
-from strikelister.files.samples import read_sample
-from strikelister.files.stream import BLOCK, MIB, Stream
-from strikelister.files.stream import check_stdin_once as check_stdin_once
-from strikelister.files.tables.options import ReadOptions as ReadOptions
-from strikelister.files.tables.prices import read_prices
-from strikelister.files.tables.roles import PRICE_TABLE
-from strikelister.files.tables.workbook import is_workbook
-from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.feeds import Feed
+from strikelister.files.databento import records, translation
+from strikelister.files.options import Input, ReadOptions
+from strikelister.files.replay import Batch, Records
+from strikelister.files.spool import in_order
+from strikelister.files.stream import BLOCK, MIB
+from strikelister.files.tables import grids, prices, roles
+from strikelister.wire.feeds import Feed, Mapper
+from strikelister.wire.probe import probe
 
-SourceRecord: TypeAlias = tuple[int, bytes | Refusal]  # a line, and its message or why it has none
-OnProgress: TypeAlias = Callable[[int, int | None], None]  # bytes done, of how many if known
-
+_PROBED = 2000  # records of a feed's sample
 _LONGEST_MESSAGE = 4 * BLOCK  # This is past any record's limit, so it is not even sent.
 _ENDLESS_LINE = 16 * MIB  # Here reading stops, since the line may never end.
 _JSON_LINE = re.compile(rb'\A\{|^[ \t]*\{[ \t]*"', re.M)
@@ -33,79 +32,101 @@ _DOCUMENT = re.compile(  # an array, an indented object, or one line with a tabl
 
 def read_sources(
     paths: Sequence[Path | str],
-    rules: RuleSet,
     options: ReadOptions,
-    progress: OnProgress | None = None,
-) -> Iterator[tuple[str, Iterable[SourceRecord]]]:
+    feeds: Mapping[Path, Feed] = {},
+    progress: Callable[[int, int | None], None] | None = None,
+) -> Iterator[tuple[str, Records]]:
     """Give (file name, records) in the order in which to apply them. A name may come again.
 
-    Files keep their order, but tables and Databento's files next to each other are merged by
-    date. This call itself opens every file, so a UserError comes before any record, except where
-    a file turns out to be damaged further in. `progress` is called once a block.
+    Files keep their order, but those next to each other that are not logs are merged by date.
+    This call itself opens every file, so a UserError comes before any record, except where a file
+    turns out to be damaged further in. `feeds` says which files are samples of a feed. `progress`
+    is told once a block how many bytes are done, and of how many if that is known.
     """
-    options.check(rules)
-    check_stdin_once(paths)
-    streams = [Stream(path) for path in paths]
-    total = sum(s.size or 0 for s in streams) if all(s.size for s in streams) else None
-
-    def report() -> None:
-        if progress:
-            progress(sum(stream.position for stream in streams), total)
-
-    for stream in streams:
-        stream.position, stream.on_block = 0, report
-    feeds = {it: feed for it in streams if (feed := options.feeds.get(it.path or Path("-")))}
-    runs: list[Iterable[tuple[str, Iterable[SourceRecord]]]] = []
-    for is_log, group in groupby(streams, lambda it: it not in feeds and _is_log(it)):
+    files = [Input(path, options) for path in paths]
+    total = sum(it.size or 0 for it in files) if all(it.size for it in files) else None
+    if progress:
+        for file in files:
+            file.position = 0
+            file.on_block = lambda: progress(sum(it.position for it in files), total)
+    samples = {it: feed for it in files if (feed := feeds.get(it.path or Path("-")))}
+    runs: list[Iterable[tuple[str, Records]]] = []
+    for is_log, group in groupby(files, lambda it: it not in samples and _is_log(it)):
         if is_log:
-            runs.append([(stream.name, chain.from_iterable(_lines(stream))) for stream in group])
+            runs.append([(file.name, chain.from_iterable(_lines(file))) for file in group])
         else:
-            runs.append(_by_date(list(group), feeds, rules, options))
+            runs.append(_by_date(list(group), samples))
     options.report_unheeded()
     options.notes.flush()
     return chain.from_iterable(runs)
 
 
-def _by_date(
-    streams: list[Stream], feeds: dict[Stream, Feed], rules: RuleSet, options: ReadOptions
-) -> Iterator[tuple[str, Iterable[SourceRecord]]]:
+def _by_date(files: list[Input], samples: dict[Input, Feed]) -> Iterator[tuple[str, Records]]:
     """Within a date, tables come last, since they usually sum the day up."""
-    parts = [read_sample(it, feeds[it], rules, options.notes) for it in streams if it in feeds]
-    others = [stream for stream in streams if stream not in feeds]
-    databento, tables = sort_out(others, PRICE_TABLE, rules, options)
+    parts = [_sample(file, samples[file]) for file in files if file in samples]
+    databento, tables = records.sort_out([it for it in files if it not in samples], roles.OF_PRICES)
     if databento:
-        parts.append(read_feed(databento, rules, options))
+        parts.append(translation.Translator(databento).batches())
     if tables:
-        parts.append(read_prices(tables))
+        parts.append(prices.read_prices(tables))
     return map(itemgetter(1, 2), heapq.merge(*parts, key=itemgetter(0)))
 
 
-def _is_log(stream: Stream) -> bool:
+def _is_log(file: Input) -> bool:
     """Is this JSON Lines of our own messages? Other JSON of ours, or one document, stops here."""
-    if is_record_stream(stream) or is_workbook(stream):
+    if records.is_record_stream(file) or grids.is_workbook(file):
         return False
-    head = stream.head.lstrip()
+    head = file.head.lstrip()
     first = head.partition(b"\n")[0]
     if _DOCUMENT.match(head) and (first.startswith(b"[") or b'"type"' not in first):
         raise UserError(
-            f"{stream.name} is one JSON document, not JSON Lines of messages; write one message "
+            f"{file.name} is one JSON document, not JSON Lines of messages; write one message "
             "a line (jq -c '.[]' does that for an array), or take its rows and save them as CSV."
         )
     if all(b'"%s"' % key in first for key in (b"version", b"product", b"seq", b"effective_date")):
         raise UserError(
-            f"{stream.name} holds listings, which are this program's output, not prices; "
-            f"to read them, run `strikelister show --from {stream.path or '-'}`."
+            f"{file.name} holds listings, which are this program's output, not prices; "
+            f"to read them, run `strikelister show --from {file.path or '-'}`."
         )
-    return ".jsonl" in stream.names[1].lower() or _JSON_LINE.search(head) is not None
+    return ".jsonl" in file.names[1].lower() or _JSON_LINE.search(head) is not None
 
 
-def _lines(stream: Stream) -> Iterator[Iterable[SourceRecord]]:
+def _lines(file: Input) -> Iterator[Records]:
     """Give a log's lines, a block at a time, so that no Python code runs for each."""
     number = 1
-    for lines in stream.lines(_ENDLESS_LINE):
+    for lines in file.lines(_ENDLESS_LINE):
         if len(lines[0]) > _LONGEST_MESSAGE:  # The others are within a block.
             detail = f"the line is over {_LONGEST_MESSAGE} bytes long; write one message a line"
             yield [(number, Refusal(Reason.TOO_LARGE, detail))]
             lines[0] = b""
         yield filter(itemgetter(1), enumerate(map(bytes.strip, lines), number))
         number += len(lines)
+
+
+def _sample(file: Input, feed: Feed) -> Iterator[Batch]:
+    """Records that were saved from a firm's topic, as the daemon would relay them."""
+    lines = enumerate(chain.from_iterable(file.lines()), 1)
+    saved = ((line, record) for line, record in lines if record.strip())
+    first = list(islice(saved, _PROBED))
+    if faults := probe(feed, file.rules, [record for _, record in first]).faults:
+        raise UserError(f"{file.name} does not fit the feed {feed.topic}. {' '.join(faults)}")
+    mapper, refusals, symbols = Mapper(feed, file.rules), [], Counter[str]()
+
+    def messages() -> Iterator[tuple[int, int, int, bytes]]:
+        for line, record in chain(first, saved):
+            try:
+                mapped = mapper.map(record)
+            except Refusal as refusal:
+                refusals.append((line, refusal))
+                continue
+            symbols[mapped.symbol if mapped else ""] += 1
+            if mapped:
+                for order, message in enumerate(map(orjson.dumps, mapped.messages)):
+                    trimmed = bytes(memoryview(message))  # without orjson's spare room
+                    yield mapped.trade_date.toordinal(), line, order, trimmed
+
+    dated = in_order(messages())
+    skipped = symbols.pop("", 0)
+    file.notes.account(file.name, f"the feed {feed.topic}", symbols, f"{skipped:,} skipped")
+    batches = ((date.fromordinal(day), file.name, [(line, it)]) for day, line, _, it in dated)
+    return chain([(date.min, file.name, refusals)], batches)

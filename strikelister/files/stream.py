@@ -1,26 +1,33 @@
 """Every input as blocks or lines: opened, unpacked, decoded, and held to the limits on size."""
 
+import codecs
 import io
 import re
 import sys
-import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import webencodings
 from xopen import xopen
 
 from strikelister.errors import UserError
+from strikelister.files.spool import Spool
 
 BLOCK = 1 << 16
 MIB = 1 << 20
 MOST_UNPACKING = 250  # times the packed size; a real day of ticks unpacks 58 times from gzip
 ANY_UNPACKING = 16 * MIB  # Up to this size, the ratio does not matter.
 DBN = re.compile(rb"DBN[\x01-\x08]")  # how Databento's binary encoding starts
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
 
 
 def printable(name: str) -> str:
@@ -31,31 +38,6 @@ def printable(name: str) -> str:
 def check_stdin_once(paths: Iterable[Path | str | None]) -> None:
     if sum(str(path) == "-" for path in paths) > 1:
         raise UserError("Standard input can be read only once: give - once.")
-
-
-class Spool:
-    """Somewhere for bytes to wait: in memory while they are few, then in a temporary file."""
-
-    def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(8 * MIB)  # noqa: SIM115 (it lasts as long as the spool)
-        weakref.finalize(self, self._file.close)
-
-    def add(self, data: bytes) -> int:
-        """Gives the place at which they start."""
-        start = self._file.seek(0, io.SEEK_END)
-        try:
-            self._file.write(data)
-            self._file.flush()
-        except OSError as error:
-            raise UserError(
-                f"A large table needs a temporary file, and there is none ({error.strerror}); "
-                "set TMPDIR to a folder that has room."
-            ) from None
-        return start
-
-    def read(self, start: int, size: int) -> bytes:
-        self._file.seek(start)
-        return self._file.read(size)
 
 
 class _Stored(io.RawIOBase):
@@ -137,8 +119,8 @@ class Stream:
             yield [bytes(tail)]
 
     def text(self) -> Iterator[str]:
-        """The lines, one at a time. A table's legacy code page matters only in ignored text."""
-        texts = (b"\n".join(lines).decode(errors="replace") for lines in self.lines())
+        """The lines, one at a time. What is not UTF-8 is taken to be as Excel saves it."""
+        texts = (b"\n".join(lines).decode(errors="windows-1252") for lines in self.lines())
         return chain.from_iterable(text.split("\n") for text in texts)
 
     def _piped(self) -> Iterator[bytes]:

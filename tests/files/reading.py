@@ -4,7 +4,10 @@ import json
 import sys
 
 from strikelister.errors import Refusal
-from strikelister.files.sources import ReadOptions, read_sources
+from strikelister.files import chain
+from strikelister.files.notes import Notes
+from strikelister.files.options import Flag, ReadOptions
+from strikelister.files.sources import read_sources
 from strikelister.rules.ruleset import load_rules
 
 if sys.version_info >= (3, 14):
@@ -21,8 +24,19 @@ def write(folder, content, name="prices.csv"):
     return path
 
 
+def given(*paths, rules=RULES, notes=None, columns=(), scoped=(), **shared):
+    """The options of a command that has these flags."""
+    flags = [Flag(name, value) for name, value in shared.items() if value]
+    flags += [*(Flag("column", text) for text in columns), *scoped]
+    return ReadOptions(rules, flags, paths, notes or Notes())
+
+
+def read_chain(path, on, **options):
+    return chain.read_chain(path, on, given(path, **options))
+
+
 def records(*paths, **options):
-    sources = read_sources(paths, RULES, ReadOptions(**options))
+    sources = read_sources(paths, given(*paths, **options))
     return [(name, line, record) for name, part in sources for line, record in part]
 
 

@@ -7,7 +7,6 @@ import openpyxl
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.files.tables.options import DateOrder, DecimalMark, Unit
 from tests.files.reading import read, records, write
 
 HEADER = "trade_date,symbol,high,low,settle\n"
@@ -121,7 +120,7 @@ def test_files_merge_by_date_whatever_their_order(tmp_path):
 
 def test_contracts_go_by_month_however_their_years_are_written(tmp_path):
     rows = "2029-01-04,ZCH0,3\n2029-01-04,ZCZ2029,2\n2029-01-04,ZCH29,1\n"
-    found = read(write(tmp_path, "date,symbol,settle\n" + rows), unit=Unit.CENTS)
+    found = read(write(tmp_path, "date,symbol,settle\n" + rows), unit="cents")
     assert [message.split()[1] for message in found] == ["ZCH29", "ZCZ2029", "ZCH0"]
 
 
@@ -182,7 +181,7 @@ def test_marks_make_quotes_and_zero_is_a_price_of_a_spread(tmp_path):
 
 @pytest.mark.parametrize(("settle", "trades"), [("-16", 0), ("-0.5", 2), ("0", 2)])
 def test_a_spreads_range_of_zero_is_a_sale_only_near_its_settlement(tmp_path, settle, trades):
-    found = read(write(tmp_path, f"{HEADER}2027-01-04,KEH27-KEK27,0,0,{settle}"), unit=Unit.CENTS)
+    found = read(write(tmp_path, f"{HEADER}2027-01-04,KEH27-KEK27,0,0,{settle}"), unit="cents")
     assert [message.split(maxsplit=2)[2] for message in found] == [
         *["trade 0"] * trades,
         f"settlement {settle}",
@@ -253,9 +252,78 @@ def test_a_bad_last_row_is_refused_and_not_taken_for_a_footer(tmp_path, row, rea
     assert read(write(tmp_path, CLEAN + row)) == [f"line 4: {reason}", *EXPECTED]
 
 
-def test_a_character_of_a_legacy_code_page_is_refused_with_the_cure(tmp_path):
-    first, *_ = records(write(tmp_path, CLEAN.replace("1012.5", "1012½").encode("cp1252")))
-    assert first[2].detail.endswith("save the file as CSV in UTF-8")
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+@pytest.mark.parametrize("price", ["–12¼", "—12.25", "–12’2", "–12.25¢", "\xa0-12 ¼"])
+def test_signs_and_names_as_windows_saves_them(tmp_path, price, encoding):
+    content = f"Date,Échéance,Settle\n2027-01-04,KEH27–KEK27,{price}".encode(encoding)
+    found = read(write(tmp_path, content), columns=["Échéance=symbol"])
+    assert found == ["2027-01-04 KEH27-KEK27 settlement -12.25"]
+
+
+CUT = {  # Each is a header's end, a sound row's end, and that of a row with an unquoted comma.
+    "into an empty last column": ("settle,volume", "443.5,", "443,25,"),
+    "with its separator left out": ("settle,OI", "443.5,", "443,25"),
+    "where rows leave it out too": ("settle,OI", "444", "443,25"),
+    "among notes": ("settle,note", "443.5,firm", "443,25"),
+    "where rows end in a separator": ("settle,volume,", "443.5,7,", "443,25,,"),
+    "in a column that is not read": ("open,settle,note", "441,443.5,", "441,5,443,"),
+    "between thousands": ("high,settle,note", ",443.5,", "1,012.50,998,"),
+}
+
+
+@pytest.mark.parametrize("kind", CUT)
+@pytest.mark.parametrize("rows_before", [1, 2100])
+def test_a_number_that_an_unquoted_comma_cuts_in_two_is_refused(tmp_path, kind, rows_before):
+    names, sound, cut = CUT[kind]
+    rows = [f"2027-01-04,ZCH27,{sound}"] * rows_before + [f"2027-01-05,ZCH27,{cut}"]
+    found = read(write(tmp_path, "\n".join([f"date,symbol,{names}", *rows])))
+    assert (found[0], len(found)) == (f"line {rows_before + 2}: malformed", rows_before + 1)
+
+
+@pytest.mark.parametrize(
+    ("names", "first", "second"),
+    [
+        ("settle,volume", "442.5,7,", "443,25,"),  # Only the rows end in a separator.
+        ("settle,volume,", "442,5,", "443,25,"),
+        ("settle,OI", "442,5", "443,25"),
+        ("settle,volume", "442,", "443,25"),
+        ("settle,OI", "442.5,7\n2027-01-04,ZCK27,450,", "443,25"),
+    ],
+)
+def test_a_count_after_a_whole_price_is_not_its_decimals(tmp_path, names, first, second):
+    content = f"date,symbol,{names}\n2027-01-04,ZCH27,{first}\n2027-01-05,ZCH27,{second}"
+    assert read(write(tmp_path, content))[-1] == "2027-01-05 ZCH27 settlement 443"
+
+
+@pytest.mark.parametrize(
+    ("rows", "days"),
+    [
+        ("21.12.26,ZCH27", "2026-12-21"),
+        ("12/21/26,ZCH7", "2026-12-21"),
+        ("26/11/25,ZCZ25 26/11/25,ZCZ26 26/11/25,ZCZ27", "2025-11-26"),
+        ("25/11/25,ZCZ26 26/11/25,ZCZ26 24/11/25,ZCZ26 13/11/25,ZCZ26", "2025-11-13"),
+        ("28/12/26,ZCH27", "2026-12-28"),
+    ],
+)
+def test_a_short_year_is_last_where_the_contracts_bear_that_out(tmp_path, rows, days):
+    content = "date,symbol,settle\n" + "".join(f"{row},443\n" for row in rows.split())
+    assert read(write(tmp_path, content))[0].startswith(days)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "prices"),
+    [
+        ("ZCH27", "443.2 443.75"),
+        ("ZCH27", "443.3 443.8"),
+        ("ZCH27", "443 443.5"),
+        ("GFH27", "352.2"),
+    ],
+)
+@pytest.mark.parametrize("unit", [None, "eighths"])
+def test_decimals_that_cannot_be_eighths_stand(tmp_path, symbol, prices, unit):
+    rows = [f"2027-01-0{day},{symbol},{price}" for day, price in enumerate(prices.split(), 4)]
+    found = read(write(tmp_path, "\n".join(["date,symbol,settle", *rows])), unit=unit)
+    assert [message.split()[-1] for message in found] == prices.split()
 
 
 def test_prose_between_rows_is_refused(tmp_path):
@@ -266,29 +334,29 @@ def test_prose_between_rows_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "question", "answer", "expected"),
     [
-        ("2/3/2027;ZCH27;443", "line 2: '2/3/2027'.*--date-order", DateOrder.MDY, "02-03 ZCH27"),
-        ("2/3/2027;ZCH27;443", "line 2: '2/3/2027'.*--date-order", DateOrder.DMY, "03-02 ZCH27"),
-        ("2027-01-04;GFH27;352,125", "line 2: '352,125'.*--decimal", DecimalMark.COMMA, "352.125"),
-        ("2027-01-04;ZWH27;1,012", "line 2: '1,012'.*--decimal", DecimalMark.POINT, " 1012"),
-        ("2027-01-04;ZCH27;$4.4325", "line 2: 4.4325 .*--unit dollars", Unit.DOLLARS, " 443.25"),
-        ("2027-01-04;ZCH27;4.4325", "line 2: 4.4325 .*--unit dollars", Unit.CENTS, " 4.4325"),
-        ("2027-01-04;KEH27-KEK27;-0.1225", "line 2: -0.1225 .*dollars", Unit.DOLLARS, " -12.25"),
-        ("2027-01-04;ZMH27-ZMK27;-430", "line 2: -430 .*--unit cents", Unit.CENTS, " -4.3"),
-        ("2027-01-04;ZMH27;31050", "line 2: 31050 .*--unit cents", Unit.CENTS, " 310.5"),
+        ("2/3/2027;ZCH27;443", "line 2: '2/3/2027'.*--date-order", "mdy", "02-03 ZCH27"),
+        ("2/3/2027;ZCH27;443", "line 2: '2/3/2027'.*--date-order", "dmy", "03-02 ZCH27"),
+        ("2027-01-04;GFH27;352,125", "line 2: '352,125'.*--decimal", "comma", "352.125"),
+        ("2027-01-04;ZWH27;1,012", "line 2: '1,012'.*--decimal", "point", " 1012"),
+        ("2027-01-04;ZCH27;$4.4325", "line 2: 4.4325 .*--unit dollars", "dollars", " 443.25"),
+        ("2027-01-04;ZCH27;4.4325", "line 2: 4.4325 .*--unit dollars", "cents", " 4.4325"),
+        ("2027-01-04;KEH27-KEK27;-0.1225", "line 2: -0.1225 .*dollars", "dollars", " -12.25"),
+        ("2027-01-04;ZMH27-ZMK27;-430", "line 2: -430 .*--unit cents", "cents", " -4.3"),
+        ("2027-01-04;ZMH27;31050", "line 2: 31050 .*--unit cents", "cents", " 310.5"),
     ],
 )
 def test_doubt_names_the_flag_that_settles_it(tmp_path, rows, question, answer, expected):
     path = write(tmp_path, "date;symbol;settle\n" + rows)
     with pytest.raises(UserError, match=rf"prices\.csv {question}"):
         read(path)
-    flag = {DateOrder: "date_order", DecimalMark: "decimal", Unit: "unit"}[type(answer)]
-    [message] = read(path, **{flag: answer})
+    flag = {"mdy": "date_order", "dmy": "date_order", "comma": "decimal", "point": "decimal"}
+    [message] = read(path, **{flag.get(answer, "unit"): answer})
     assert expected in message
 
 
 def test_dollars_convert_a_products_spreads_too_and_spare_what_is_already_right(tmp_path):
     rows = "2027-01-04,GFH27,352\n2027-01-04,KEH27,6.5\n2027-01-04,KEH27-KEK27,-0.1225\n"
-    found = read(write(tmp_path, "date,symbol,settle\n" + rows), unit=Unit.DOLLARS)
+    found = read(write(tmp_path, "date,symbol,settle\n" + rows), unit="dollars")
     assert [message.split()[-1] for message in found] == ["352", "650", "-12.25"]
 
 
@@ -299,7 +367,7 @@ def test_dollars_convert_a_products_spreads_too_and_spare_what_is_already_right(
         ("ZMH27,300 ZMK27,305", "ZMH27-ZMK27,-5", None, "-5"),
         ("KEH27,520 KEK27,545", "KEH27-KEK27,-0.25", None, "-25"),
         ("KEH27,520 KEK27,520.25", "KEH27-KEK27,-0.25", None, "-0.25"),
-        ("KEH27,5.2 KEK27,5.2025", "KEH27-KEK27,-0.25", Unit.DOLLARS, "-0.25"),
+        ("KEH27,5.2 KEK27,5.2025", "KEH27-KEK27,-0.25", "dollars", "-0.25"),
     ],
 )
 @pytest.mark.parametrize("day", ["2027-01-04", "2027-01-05"])
@@ -340,7 +408,7 @@ MONTHS = "Month,Settle\nJLY 27,443'2\n"
         ),
         (CLEAN, {"symbol": "CORN"}, "'CORN' is not a product"),
         (CLEAN, {"timezone": "Chicago"}, "'Chicago' is not a zone"),
-        (dated("1/4/2027", "1/13/2027"), {"date_order": DateOrder.DMY}, "line 3: .*does not fit"),
+        (dated("1/4/2027", "1/13/2027"), {"date_order": "dmy"}, "line 3: .*does not fit"),
         (dated("1/4/2027", "1/13/2027") + "14/1/2027,ZWH27,,,9", {}, "line 2: .*--date-order"),
         ("date,symbol,Settle,settle\n", {}, "more than one column is called 'Settle'"),
         (FIRST + SECOND, {}, "no header row"),

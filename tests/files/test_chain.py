@@ -6,10 +6,8 @@ from datetime import date
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.files.chain import chain_messages, read_chain
-from strikelister.files.sources import ReadOptions
-from strikelister.files.tables.options import Unit
-from tests.files.reading import RULES, write
+from strikelister.files.chain import chain_messages
+from tests.files.reading import RULES, read_chain, write
 
 MONDAY = date(2027, 1, 4)
 HEADER = "series,strike,open_interest\n"
@@ -32,7 +30,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_reads_like_the_clean_file(tmp_path, spelling):
-    assert read_chain(write(tmp_path, SPELLINGS[spelling]), RULES, MONDAY) == EXPECTED
+    assert read_chain(write(tmp_path, SPELLINGS[spelling]), MONDAY) == EXPECTED
 
 
 def test_strikes_are_adopted_today_and_interest_is_the_business_day_befores():
@@ -48,15 +46,15 @@ def test_strikes_are_adopted_today_and_interest_is_the_business_day_befores():
 
 @pytest.mark.parametrize("content", ["strike\n0\n-5\n", "strike,oi\n0,\n-5,NA\n"])
 def test_unknown_interest_is_not_zero(tmp_path, content):
-    chain = read_chain(write(tmp_path, content), RULES, MONDAY, ReadOptions(symbol="KZCH27"))
+    chain = read_chain(write(tmp_path, content), MONDAY, symbol="KZCH27")
     assert chain == {"KZCH27": {-5_000_000: None, 0: None}}
 
 
 def test_strikes_in_dollars_need_the_flag(tmp_path):
     path = write(tmp_path, HEADER + "OZCH27,4.40,3\nKZCH27,-0.05,1\nKZCH27,0.60,1\n")
     with pytest.raises(UserError, match=r"line 2: 4\.4 .*--unit dollars"):
-        read_chain(path, RULES, MONDAY)
-    assert read_chain(path, RULES, MONDAY, ReadOptions(unit=Unit.DOLLARS)) == {
+        read_chain(path, MONDAY)
+    assert read_chain(path, MONDAY, unit="dollars") == {
         "OZCH27": {440_000_000: 3},
         "KZCH27": {-5_000_000: 1, 60_000_000: 1},
     }
@@ -64,7 +62,7 @@ def test_strikes_in_dollars_need_the_flag(tmp_path):
 
 def test_small_spread_strikes_are_not_taken_for_dollars(tmp_path):
     path = write(tmp_path, "series,strike\nKZCH27,4\nKZCH27,5\nKZCH27,6\n")
-    assert list(read_chain(path, RULES, MONDAY)["KZCH27"]) == [4_000_000, 5_000_000, 6_000_000]
+    assert list(read_chain(path, MONDAY)["KZCH27"]) == [4_000_000, 5_000_000, 6_000_000]
 
 
 @pytest.mark.parametrize(
@@ -81,25 +79,27 @@ def test_small_spread_strikes_are_not_taken_for_dollars(tmp_path):
 def test_a_future_stands_for_a_series_only_where_something_says_which(
     tmp_path, content, symbol, series
 ):
-    chain = read_chain(write(tmp_path, content), RULES, MONDAY, ReadOptions(symbol=symbol))
+    chain = read_chain(write(tmp_path, content), MONDAY, symbol=symbol)
     assert list(chain) == series.split()
 
 
 def test_a_chain_that_is_named_for_a_future_does_not_say_its_series(tmp_path):
     with pytest.raises(UserError, match=r"which contract .* --symbol OZCH27"):
-        read_chain(write(tmp_path, "strike\n440\n", "ZCH27.csv"), RULES, MONDAY)
+        read_chain(write(tmp_path, "strike\n440\n", "ZCH27.csv"), MONDAY)
 
 
-def test_a_status_may_mark_strikes_that_no_longer_trade(tmp_path):
-    path = write(tmp_path, "series,strike,status\nOZCH27,440,Active\nOZCH27,450,Delisted\n")
+@pytest.mark.parametrize("rows_before", [1, 2100])
+def test_a_status_may_mark_strikes_that_no_longer_trade(tmp_path, rows_before):
+    rows = "OZCH27,440,A\n" * rows_before + "OZCH27,450,D\n"
+    path = write(tmp_path, "series,strike,status\n" + rows)
     with pytest.raises(UserError, match="'status' may mark rows that do not count"):
-        read_chain(path, RULES, MONDAY)
+        read_chain(path, MONDAY)
 
 
 def test_two_days_do_not_add_up(tmp_path):
     path = write(tmp_path, "date,series,strike,oi\n1/4/27,OZCH27,440,1\n1/5/27,OZCH27,440,0\n")
     with pytest.raises(UserError, match="line 3: '1/5/27' is a second date"):
-        read_chain(path, RULES, MONDAY)
+        read_chain(path, MONDAY)
 
 
 @pytest.mark.parametrize(
@@ -112,8 +112,9 @@ def test_two_days_do_not_add_up(tmp_path):
         "CORN,460,1",
         "ZCH27,460,1",
         "OZC",
+        "GFH27,357,5,",
     ],
 )
 def test_a_bad_row_stops_the_reading(tmp_path, row):
     with pytest.raises(UserError, match=r"prices\.csv line 5: "):
-        read_chain(write(tmp_path, SPELLINGS["clean"] + row), RULES, MONDAY)
+        read_chain(write(tmp_path, SPELLINGS["clean"] + row), MONDAY)

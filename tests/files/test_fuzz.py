@@ -3,15 +3,14 @@
 import json
 from contextlib import suppress
 from datetime import date
+from typing import get_args
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strikelister.errors import Refusal, UserError
-from strikelister.files.chain import read_chain
-from strikelister.files.sources import ReadOptions
-from strikelister.files.tables.options import DateOrder, DecimalMark, Unit
-from tests.files.reading import RULES, records, write
+from strikelister.files.options import DateOrder, DecimalMark, Unit
+from tests.files.reading import read_chain, records, write
 from tests.support.schedule import sized
 
 CELLS = {
@@ -28,9 +27,9 @@ NOISE = st.text(max_size=4) | st.text("0123456789-/.,:'\" \tTZ+e\r\n\0", max_siz
 OPTIONS = st.fixed_dictionaries(
     {"symbol": st.sampled_from([None, "ZC", "ZCH27"]), "timezone": st.sampled_from([None, "UTC"])},
     optional={
-        "date_order": st.sampled_from(DateOrder),
-        "unit": st.sampled_from(Unit),
-        "decimal": st.sampled_from(DecimalMark),
+        "date_order": st.sampled_from(get_args(DateOrder)),
+        "unit": st.sampled_from(get_args(Unit)),
+        "decimal": st.sampled_from(get_args(DecimalMark)),
     },
 )
 
@@ -63,4 +62,4 @@ def test_no_file_ends_in_a_traceback(tmp_path_factory, content, options):
             if not isinstance(record, Refusal) and b"settlement" in record:
                 assert json.loads(record).keys() >= {"symbol", "price", "trade_date"}
     with suppress(UserError):
-        assert read_chain(path, RULES, date(2027, 1, 4), ReadOptions(**options))
+        assert read_chain(path, date(2027, 1, 4), **options)

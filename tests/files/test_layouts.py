@@ -10,11 +10,9 @@ from datetime import date
 
 import pytest
 
-from strikelister.files.chain import read_chain
-from strikelister.files.sources import ReadOptions
 from strikelister.market.prices import SCALE
 from strikelister.wire.fold import Ledger
-from tests.files.reading import RULES, read
+from tests.files.reading import read, read_chain
 from tests.support import ROOT
 
 CASES = ROOT / "tests" / "cases" / "files"
@@ -236,21 +234,18 @@ def test_a_flag_may_be_kept_to_the_chain(run):
 
 def test_a_brokers_symbol_may_hold_the_future_the_series_and_the_strike():
     folder = CASES / "chain-symbol-no-header"
-    found, clean = (
-        read_chain(folder / it, RULES, date(2027, 1, 5)) for it in ("input.csv", "clean.csv")
-    )
+    found, clean = (read_chain(folder / it, date(2027, 1, 5)) for it in ("input.csv", "clean.csv"))
     assert found == clean
     assert found["OZCN27"][220 * SCALE] == 6
 
 
 def test_cmes_own_file_is_a_chain_too():
-    chain = read_chain(CASES / "cme-settlements/options.csv", RULES, date(2017, 1, 9))
+    chain = read_chain(CASES / "cme-settlements/options.csv", date(2017, 1, 9))
     assert chain == {"OZCH17": {360 * SCALE: 5}, "OZCN17": {365 * SCALE: 5}}
 
 
 def test_a_strike_may_carry_its_side():
-    options = ReadOptions(symbol="OZCZ25")
-    chain = read_chain(CASES / "option-symbols/stacked.csv", RULES, date(2025, 10, 9), options)
+    chain = read_chain(CASES / "option-symbols/stacked.csv", date(2025, 10, 9), symbol="OZCZ25")
     assert chain == {"OZCZ25": {360 * SCALE: 100, 470 * SCALE: 100}}
 
 

@@ -104,7 +104,7 @@ def test_the_limit_on_columns_is_named(tmp_path):
 
 
 def test_a_table_too_large_to_sort_in_memory_comes_out_in_order(tmp_path, monkeypatch):
-    monkeypatch.setattr("strikelister.files.tables.sorter._HELD", 3000)
+    monkeypatch.setattr("strikelister.files.spool._HELD", 3000)
     rows = [f"{1797865200 + n},ZCH27,trade,{400 + n / 1000:g}" for n in range(20_000)]
     mixed = random.Random(1).sample(rows, len(rows))
     found = read(write(tmp_path, "\n".join(["time,symbol,type,price", *mixed])))
@@ -140,10 +140,13 @@ DEEP = {
 @pytest.mark.parametrize("kind", DEEP)
 def test_deeply_nested_settings_and_rule_files(tmp_path, kind):
     path = write(tmp_path, DEEP[kind], "corn.toml")
-    expected = f"strikelister: {path} nests tables or lists over 20 deep, which is the limit."
-    assert sentence("replay", "-", "--rules", tmp_path, input="") == expected
+    expected = f" file {path} nests tables or lists over 20 deep, the limit."
+    assert (
+        sentence("replay", "-", "--rules", tmp_path, input="")
+        == f"strikelister: The rule{expected}"
+    )
     if kind in ("lists", "a dotted key"):
-        assert sentence(*SETTINGS, path) == expected
+        assert sentence(*SETTINGS, path) == f"strikelister: The settings{expected}"
 
 
 def test_endless_or_deeply_nested_settings_of_other_kinds():
@@ -203,4 +206,4 @@ def test_lines_do_not_depend_on_where_blocks_end(tmp_path, end):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_settings_as_windows_saves_them(tmp_path, encoding):
     path = write(tmp_path, 'a = "é"\r\nb = 1\r\n'.encode(encoding))
-    assert read_toml(path) == {"a": "é", "b": 1}
+    assert read_toml(path, "settings") == {"a": "é", "b": 1}

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from strikelister.errors import Reason, UserError
-from strikelister.files.sources import ReadOptions, read_sources
-from tests.files.reading import RULES, records, write
+from strikelister.files.sources import read_sources
+from tests.files.reading import given, records, write
 
 LOG = '{"n":2}\n\n  \nnot JSON\n{"n":1,"note":"é"}'
 EXPECTED = [(1, b'{"n":2}'), (4, b"not JSON"), (5, b'{"n":1,"note":"\xc3\xa9"}')]
@@ -54,7 +54,7 @@ def test_long_input_keeps_its_line_numbers_and_reports_by_the_block(tmp_path):
     log = write(tmp_path, LONG, "long.jsonl")
     table = write(tmp_path, "date,symbol,settle\n2027-01-04,ZCH27,443\n")
     calls = []
-    sources = read_sources([log, table], RULES, ReadOptions(), lambda *call: calls.append(call))
+    sources = read_sources([log, table], given(), progress=lambda *call: calls.append(call))
     *logged, last = [record for _, part in sources for record in part]
     assert logged == list(enumerate(LONG.splitlines(), 1))
     assert b'"settlement"' in last[1]
@@ -91,7 +91,7 @@ def test_an_unreadable_file_gets_a_sentence(tmp_path, message):
 @pytest.mark.parametrize(("name", "message"), [("absent", "does not exist"), ("", "directory")])
 def test_a_wrong_path_stops_the_work_before_any_record(tmp_path, name, message):
     with pytest.raises(UserError, match=message):
-        read_sources([write(tmp_path, LOG), tmp_path / name], RULES, ReadOptions())
+        read_sources([write(tmp_path, LOG), tmp_path / name], given())
 
 
 EXPORT = b"ts_event,rtype,instrument_id,action,price,flags,symbol\n"
@@ -103,7 +103,7 @@ def test_a_pipe_passes_each_line_on_as_it_comes(start, line):
     reader, writer = os.pipe()
     with ThreadPoolExecutor(1) as pool, os.fdopen(writer, "wb", buffering=0) as pipe:
         pipe.write(start + line)
-        sources = pool.submit(read_sources, [f"/dev/fd/{reader}"], RULES, ReadOptions()).result(30)
+        sources = pool.submit(read_sources, [f"/dev/fd/{reader}"], given()).result(30)
         found = (record for _, part in sources for _, record in part)
         for _ in range(3):
             assert b'"price":"443"' in pool.submit(next, found).result(30)

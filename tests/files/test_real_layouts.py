@@ -8,8 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from strikelister.files.chain import read_chain
-from tests.files.reading import RULES, read, write
+from tests.files.reading import read, read_chain, write
 from tests.support import cli, shared
 
 
@@ -73,7 +72,7 @@ def test_only_the_one_bad_price_is_refused(tmp_path):
 
 def test_the_real_chain():
     path = shared("data/chain-2015-10-29.csv")
-    chain = read_chain(path, RULES, date(2015, 10, 29))
+    chain = read_chain(path, date(2015, 10, 29))
     assert len(chain) == 39
     assert sum(map(len, chain.values())) == len(path.read_text().splitlines()) - 1
     assert chain["GFV15"][166_000_000] == 91

@@ -98,6 +98,43 @@ PRICES = {
         f"Date,Symbol,Settle\n{DAY},ZCH27,4402\n{NEXT},ZCH27,4416",
         {"--unit eighths": ["23 ZCH27 settlement 440.25", "24 ZCH27 settlement 441.75"]},
     ),
+    "eighths after a point": (
+        f"Date,Symbol,Settle\n{DAY},ZCH27,440.2\n{NEXT},ZCH27,441",
+        {
+            "--unit eighths": ["23 ZCH27 settlement 440.25", "24 ZCH27 settlement 441"],
+            "--unit cents": ["23 ZCH27 settlement 440.2", "24 ZCH27 settlement 441"],
+        },
+    ),
+    "a spread in eighths after a point": (
+        f"Date,Symbol,Settle\n{DAY},KEH27,520\n{DAY},KEK27,532\n{DAY},KEH27-KEK27,-12.6",
+        {"--unit eighths": [
+            "23 KEH27 settlement 520", "23 KEH27-KEK27 settlement -12.75", "23 KEK27 settlement 532"
+        ]},
+    ),
+    "a spread in eighths with no mark": (
+        f"Date,Symbol,Settle\n{DAY},KEH27-KEK27,-502",
+        {"--unit eighths": ["23 KEH27-KEK27 settlement -50.25"]},
+    ),
+    "a year that may be first": (
+        "Date,Symbol,Settle\n26/12/21,ZCH7,440",
+        {
+            "--date-order ymd": ["21 ZCH7 settlement 440"],
+            "--date-order dmy": ["26 ZCH7 settlement 440"],
+        },
+    ),
+    "a year that may be first, in ticks": (
+        "Date,Time,Symbol,Trade\n26.12.28,15:00Z,ZCH27,440\n26.12.29,15:00Z,ZCH27,441",
+        {"--date-order ymd": ["28 ZCH27 trade 440", "29 ZCH27 trade 441"]},
+    ),
+    "a year that may be first, in a title": (
+        "Trade date 26/12/22\nSymbol,Settle\nZCH27,440",
+        {"--date-order ymd": ["22 ZCH27 settlement 440"]},
+    ),
+    "a code far down a column that has been empty": (
+        "time,symbol,price,Status\n" + f"{DAY}T15:00Z,GFF27,177,\n" * 2100
+        + f"{DAY}T15:01Z,GFF27,187,X",
+        {"--column Status=ignore": ["23 GFF27 trade 177"] * 2100 + ["23 GFF27 trade 187"]},
+    ),
     "a clock with no zone": (
         f"time,symbol,type,price\n{DAY} 19:05:00,ZCH27,trade,440",
         {"--timezone America/Chicago": ["24 ZCH27 trade 440"]},
@@ -235,6 +272,13 @@ def test_a_header_that_names_too_little_is_quoted(sent, tmp_path, content, flags
     assert (stopped.status, "pass --column NAME=ROLE" in stopped.err) == (2, True)
     assert content.partition("\n")[0].replace(";", ",") in stopped.err
     assert sent(name, *(f"--column={flag}" for flag in flags.split()))[1] == [expected]
+
+
+def test_a_letter_that_may_mean_cancelled_is_not_taken_for_a_no(refusal, tmp_path):
+    rows = f"{DAY}T15:00Z,GFF27,177,\n" * 2100 + f"{DAY}T15:01Z,GFF27,187,C"
+    path = write(tmp_path, "time,symbol,price,Status\n" + rows)
+    said = refusal("replay", path, "--column=Status=cancelled")
+    assert "line 2102: 'C' may or may not cancel its row" in said
 
 
 def test_a_day_of_expiry_may_not_be_that_of_the_files_contract(sent, tmp_path):

@@ -1,15 +1,17 @@
-"""Which contract a record is about, and which options each series has."""
+"""Which contract a record is about, and each series' options with their open interest."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
 from enum import Enum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from strikelister.errors import Reason, Refusal
-from strikelister.files.databento import records
-from strikelister.files.databento.records import DAY, NO_TIME, to_price, to_time, utc_date
+from strikelister.files.databento.records import DAY, NO_PRICE, NO_TIME, to_price, to_time, utc_date
+from strikelister.files.notes import some
 from strikelister.market.prices import Price
 from strikelister.market.symbols import MONTH_CODES, parse_symbol
 from strikelister.rules.ruleset import RuleSet
@@ -17,6 +19,9 @@ from strikelister.rules.ruleset import RuleSet
 _OPTION = re.compile(r"(\w+) [CP]-?\d+")
 _LEGIBLE = re.compile(r"(?!\d+$)[A-Z0-9][-+A-Za-z0-9 :./_$&#=]*")
 _AFTERLIFE = 7 * DAY  # a contract's last statistics follow its expiry; later its number is reused
+_KEPT_DAYS = 4  # calendar days for which a report can still be completed or corrected
+_AWAITED = "because the record of an option is missing"
+_UNDEFINED = "because options in it have no definition; give Databento's definitions of those days"
 
 
 class Kind(Enum):
@@ -57,15 +62,14 @@ class Instruments:
         # Every record names a symbol, and a day has only a few thousand.
         self.named = lru_cache(maxsize=1 << 15)(self._named)
 
-    def of(self, record: Any, symbol: str) -> Identity:
-        """The file's own symbol for a record decides, if it names one contract."""
-        time = record.ts_index
-        found = self.named(symbol, time // DAY)
+    def of(self, record: Any, symbol: str, stand_in: str) -> Identity:
+        """By the file's own symbol if that names one contract, or its number, or a stand-in."""
+        day = record.ts_index // DAY
+        found = self.named(symbol, day)
         if found.kind is Kind.UNNAMED:
             symbol, until = self._symbols.get(record.instrument_id, ("", 0))
-            if time < until:
-                return self.named(symbol, time // DAY)
-        return found
+            found = self.named(symbol, day) if record.ts_index < until else found
+        return self.named(stand_in, day) if stand_in and found.kind is Kind.UNNAMED else found
 
     def map(self, record: Any) -> None:
         self._symbols[record.instrument_id] = record.stype_out_symbol, record.end_ts or NO_TIME
@@ -86,7 +90,7 @@ class Instruments:
             options |= {name: option._replace(current=False) for name, option in options.items()}
         if record.security_update_action == "D":
             options.pop(found.symbol, None)
-        elif record.strike_price == records.NO_PRICE:
+        elif record.strike_price == NO_PRICE:
             raise Refusal(Reason.BAD_FIELD, f"the definition of {found.symbol} has no strike_price")
         else:
             activation = 0 if record.activation == NO_TIME else record.activation
@@ -109,7 +113,7 @@ class Instruments:
         legs = [parse_symbol(leg, day) for leg in (option[1] if option else symbol).split("-")]
         roots = [leg[0] for leg in legs if leg]
         name = "-".join(leg[0] + leg[1].code for leg in legs if leg)
-        bare = symbol.partition(".")[0], symbol[:-1] * (symbol[-1:] in MONTH_CODES)
+        bare = symbol.partition(".")[0], re.sub(f"[{MONTH_CODES}]$", "", symbol)  # ZC.c.0, or ZCH
         if not _LEGIBLE.fullmatch(symbol) or any(map(rules.owner, bare)):
             return Identity(Kind.UNNAMED, name, symbol)
         if ":" in symbol:  # ZC:BF H6-K6-N6 is a butterfly, and UD:… is made by a trader.
@@ -122,3 +126,81 @@ class Instruments:
         is_spread = product and product.on(day).limits.spread and roots[1:] == roots[:1]
         is_underlying = is_spread or (product and not roots[1:])
         return Identity(Kind.UNDERLYING if is_underlying else Kind.STRATEGY, name, symbol)
+
+
+@dataclass
+class _SeriesReport:
+    """One series' open interest on one date, as far as it has come. The keys are CME's symbols."""
+
+    strikes: dict[str, Price] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+    awaited: set[str] = field(default_factory=set)
+    undefined: set[str] = field(default_factory=set)  # may have interest, at an unknown strike
+    sent: set[Price] | None = None  # the strikes that had interest when it last went out
+
+
+class InterestReports:
+    """Open interest comes one record an option. Our message is a whole series' report.
+
+    A strike that a report leaves out counts as having none, and may be delisted. So nothing is
+    reported until every option that the definitions give the series has had its record.
+    """
+
+    def __init__(self, instruments: Instruments, warn: Callable[[str], None]) -> None:
+        self._instruments, self._warn = instruments, warn
+        self._reports: dict[date, dict[str, _SeriesReport]] = {}
+        self._empty: set[str] = set()  # the options that a snapshot can rightly have dropped
+
+    def add(self, option: Identity, day: date, count: int | None) -> dict[Price, int] | None:
+        """None withdraws a count. Give the series' calls plus puts by strike, if that is due.
+
+        It is due once whole, and again whenever a strike gains or loses all its interest.
+        """
+        if day not in self._reports:
+            self.give_up(day.toordinal() - _KEPT_DAYS)
+        reports, symbol = self._reports.setdefault(day, {}), option.symbol
+        report = reports.setdefault(option.name, _SeriesReport())
+        if count is None:
+            report.counts.pop(symbol, None)
+        else:
+            report.counts[symbol] = count
+            (self._empty.discard if count else self._empty.add)(symbol)
+        if symbol not in report.strikes or count is None:
+            self._take_stock(report, option.name, day)
+        else:
+            report.awaited.discard(symbol)
+        if report.awaited or report.undefined or not report.strikes:
+            return None
+        interest: Counter[Price] = Counter()
+        for name in report.counts.keys() & report.strikes:
+            interest[report.strikes[name]] += report.counts[name]
+        if set(+interest) == report.sent:
+            return None
+        report.sent = set(+interest)
+        return dict(sorted(interest.items()))
+
+    def _take_stock(self, report: _SeriesReport, series: str, day: date) -> None:
+        """Hold a report against the definitions, when it starts or meets a new option."""
+        known = self._instruments
+        report.strikes |= {name: option.strike for name, option in known.options[series].items()}
+        report.awaited = {
+            name
+            for name, option in known.trading(series, day).items()
+            if name not in report.counts and (option.current or name not in self._empty)
+        }
+        held = {name for name, count in report.counts.items() if count}
+        unheard = known.mapped[series] - known.defined - report.counts.keys()
+        report.undefined = (held | unheard) - report.strikes.keys()
+
+    def give_up(self, before: int = date.max.toordinal()) -> None:
+        """Forget the reports of earlier days, and say which of them were never whole."""
+        faults = defaultdict(list)
+        for day in sorted(day for day in self._reports if day.toordinal() < before):
+            for series, report in self._reports.pop(day).items():
+                outcome = "was not used" if report.sent is None else "was used, but may be wrong"
+                if report.undefined or not report.strikes:
+                    faults[f"{outcome}, {_UNDEFINED}"].append(f"{series} on {day}")
+                elif report.awaited:
+                    faults[f"{outcome}, {_AWAITED}"].append(f"{series} on {day}")
+        for fault, reports in faults.items():
+            self._warn(f"The open interest of {some(reports)} {fault}.")

@@ -1,24 +1,29 @@
 """Databento's records as our input messages, with an account of all that is left out."""
 
-from collections import Counter
+import heapq
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import lru_cache
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TypeAlias
 
 import orjson
 
-from strikelister.errors import Reason, Refusal, quoted
+from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.databento import records
-from strikelister.files.databento.instruments import Identity, Instruments, Kind
-from strikelister.files.databento.interest import InterestReports
-from strikelister.files.databento.records import DAY, NANO, NO_PRICE, NO_TIME, to_moment, utc_date
-from strikelister.files.notes import Notes, some
+from strikelister.files.databento.instruments import Identity, Instruments, InterestReports, Kind
+from strikelister.files.databento.records import DAY, NO_PRICE, NO_TIME, to_moment, utc_date
+from strikelister.files.notes import some
+from strikelister.files.replay import Batch, Records
+from strikelister.files.tables.symbols import tidy
 from strikelister.market.prices import format_price
-from strikelister.rules.ruleset import RuleSet
+
+# Records sort by their time, then with definitions (False) first, then by their source's place.
+_Queued: TypeAlias = tuple[int, bool, int, records.Item]
 
 _TICKS = {records.TRADE, *records.BOOKS, *records.SAMPLES}
-PRICED = {*_TICKS, *records.SHORT_BARS, *records.DAILY_BARS, records.STATISTIC}
+_PRICED = {*_TICKS, *records.SHORT_BARS, *records.DAILY_BARS, records.STATISTIC}
 _NOTICES = {18, 20, records.SYSTEM}  # Of trading status, of auction imbalance, and the gateway's.
 _SETTLEMENT, _OPEN_INTEREST = 3, 9  # stat_type
 _DELETE = 2  # update_action
@@ -26,14 +31,15 @@ _FINAL, _ACTUAL, _INTRADAY, _NO_FLAGS = 1, 2, 8, 255  # stat_flags
 _FLAGS_SINCE = date(2015, 1, 20)  # Before it, a settlement's flags cannot be trusted.
 _BAD_BOOK, _SNAPSHOT = 4, 32  # flags
 _SLOW_READER = 2  # a notice's code
-_MINUTE = 60 * NANO
+_MINUTE = 60 * records.NANO
 
 
 class Translator:
-    """One for all the files that are read together."""
+    """One for all the files that are read together. Making it opens them."""
 
-    def __init__(self, rules: RuleSet, notes: Notes) -> None:
-        self._calendar, self._notes = rules.calendar, notes
+    def __init__(self, sources: Sequence[records.Source]) -> None:
+        rules, self._notes = sources[0].file.rules, sources[0].file.notes
+        self._sources, self._calendar = sources, rules.calendar
         self._instruments = Instruments(rules)
         self._interest = InterestReports(self._instruments, self._warn)
         self._quotes: dict[tuple[str, str], tuple[int, date]] = {}  # The last that was passed on.
@@ -42,26 +48,54 @@ class Translator:
         self._left_out: Counter[str] = Counter()
         self._unnamed: set[int] = set()
         self._day_of = lru_cache(64)(lambda n: rules.calendar.trade_date(to_moment(n * _MINUTE)))
+        self._stand_ins = list(self._find_stand_ins())
+        self._runs = [_when_due(at, source) for at, source in enumerate(sources)]
 
-    def trade_date(self, time: int) -> date:
-        return self._day_of(time // _MINUTE)
-
-    def messages(self, record: Any, symbol: str, stand_in: str) -> Sequence[bytes | Refusal]:
-        """None, one or several. `stand_in` names an instrument that nothing else does."""
+    def batches(self) -> Iterator[Batch]:
+        """The messages of each record that has any, under the trade date on which it came."""
         try:
-            return [*self._of(record, symbol, stand_in)]
-        except Refusal as refusal:
-            return [refusal]
+            for time, _, at, (number, record, symbol) in heapq.merge(*self._runs):
+                found: Records
+                try:
+                    found = [(number, it) for it in self._of(record, symbol, self._stand_ins[at])]
+                except Refusal as refusal:
+                    found = [(number, refusal)]
+                if found:
+                    yield self._day_of(time // _MINUTE), self._sources[at].name, found
+        finally:
+            self._account()
 
-    def account(self, files: Sequence[str]) -> None:
+    def _find_stand_ins(self) -> Iterator[str]:
+        """For each file, the contract that `--symbol` gives its one unnamed instrument, or ""."""
+        unnamed: dict[str, set[int]] = defaultdict(set)  # By the symbol that would name them.
+        named = self._instruments.named
+        for source in self._sources:
+            symbol = tidy(source.file.given("symbol"))
+            if not (source.file.size and source.file.rules.product_of(symbol)):
+                yield ""
+                continue
+            for _, record, text in source:
+                is_price = not isinstance(record, Refusal) and int(record.rtype) in _PRICED
+                if is_price and named(text, record.ts_index // DAY).kind is Kind.UNNAMED:
+                    source.file.heed("symbol")
+                    unnamed[symbol].add(record.instrument_id)
+            if len(unnamed[symbol]) > 1:
+                raise UserError(
+                    f"--symbol {quoted(symbol)} names one contract, but the instruments "
+                    f"{some(map(str, sorted(unnamed[symbol])))} have no symbol; leave it out, and "
+                    "give Databento's definitions of the same days too."
+                )
+            yield symbol
+
+    def _account(self) -> None:
         """Say what was read, and what was not."""
         self._interest.give_up()
-        read = some((kind for kind, _ in self._read), 9) or "records"
+        read = "Databento's " + (some((kind for kind, _ in self._read), 9) or "records")
+        symbols = [symbol for _, symbol in self._read if symbol]
         counts = ", ".join(f"{why} ({count:,})" for why, count in self._left_out.items())
-        for file in files:
-            symbols = (symbol for _, symbol in self._read if symbol)
+        for source in self._sources:
             self._notes.account(
-                file, f"Databento's {read}", symbols, counts and f"records left out: {counts}"
+                source.name, read, symbols, counts and f"records left out: {counts}"
             )
         self._notes.flush()
 
@@ -72,12 +106,10 @@ class Translator:
     def _of(self, record: Any, symbol: str, stand_in: str) -> Iterator[bytes]:
         if isinstance(record, Refusal):
             raise record
-        if (rtype := int(record.rtype)) not in PRICED:
+        if (rtype := int(record.rtype)) not in _PRICED:
             self._take_note(rtype, record)
             return
-        found = self._instruments.of(record, symbol)
-        if found.kind is Kind.UNNAMED and stand_in:
-            found = self._instruments.named(stand_in, record.ts_index // DAY)
+        found = self._instruments.of(record, symbol, stand_in)
         is_statistic = rtype == records.STATISTIC
         if found.kind is Kind.UNDERLYING:
             read = self._tick if rtype in _TICKS else self._bar
@@ -134,7 +166,7 @@ class Translator:
             self._left_out["unreliable quotes"] += 1
             self._warn("Databento marked some quotes as unreliable, and they were left out.")
             return
-        day, self._read["quotes", symbol] = self.trade_date(time), None
+        day, self._read["quotes", symbol] = self._day_of(time // _MINUTE), None
         for type_, price in ("bid", record.bid_px_00), ("offer", record.ask_px_00):
             if price != NO_PRICE and self._quotes.get((symbol, type_)) != (price, day):
                 self._quotes[symbol, type_] = price, day
@@ -194,6 +226,25 @@ class Translator:
         if not (is_priced := bool(record.price != NO_PRICE)):
             self._left_out["no price"] += 1
         return is_priced
+
+
+def _when_due(at: int, source: records.Source) -> Iterator[_Queued]:
+    """A file stays closed until its first record is due, since there may be one for each day."""
+
+    def timed() -> Iterator[_Queued]:
+        time = 0  # Databento orders records by the time at which it received them.
+        for item in source:
+            record = item[1]
+            rtype = None if isinstance(record, Refusal) else int(record.rtype)
+            is_timed = rtype is not None and rtype not in records.FROM_GATEWAY
+            if is_timed and 0 < record.ts_index < NO_TIME:
+                time = record.ts_index
+            yield time, rtype != records.DEFINITION, at, item
+
+    if source.file.size:
+        return chain(list(islice(timed(), 1)), islice(timed(), 1, None))
+    source.file.heed("timezone")  # A pipe cannot be looked into first.
+    return timed()
 
 
 def _trade_date(statistic: Any) -> date:

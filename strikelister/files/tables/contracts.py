@@ -4,13 +4,12 @@ import re
 from datetime import date
 from functools import lru_cache
 
-from strikelister.errors import UserError, quoted
+from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.notes import some
 from strikelister.files.stream import printable
-from strikelister.files.tables.dates import as_day
-from strikelister.files.tables.symbols import Symbol, contract, month_code, named_for, read_symbol
+from strikelister.files.tables import dates, symbols, unread
+from strikelister.files.tables.symbols import Symbol, month_code, read_symbol
 from strikelister.files.tables.table import Table
-from strikelister.files.tables.unread import check_unread
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month
 
@@ -19,7 +18,7 @@ _MOST_MET = 20_000  # other products' symbols that are remembered in order to be
 
 
 class Contracts:
-    """`of` gives a row's symbol by its symbol, month and product cells, or raises ValueError.
+    """`of` gives a row's symbol by its symbol, month and product cells, or raises Refusal.
 
     A chain is read `on` a date, and its contracts are option series.
     """
@@ -30,15 +29,17 @@ class Contracts:
         self._example = "OZCH27" if on else "ZCH27"
         self.of = lru_cache(4096)(self._symbol)
         self.met: dict[Symbol, None] = {}
-        given = read_symbol(table.options.symbol or "", table.rules)
+        given = read_symbol(table.file.given("symbol"), table.rules)
         if given and given.product and not (on or self.suits(given)):
             # One --symbol reaches a chain and its prices. To prices, a series means its product.
             given = Symbol(given.product, "root", given.product)
-        labels = [named_for(it, table.rules) for it in (table.grid.sheet, table.stream.names[1])]
         self.given = given if given and self.suits(given) else None
-        hints = [hint for hint in [given, *labels] if hint and self.suits(hint)]
+        names = (
+            symbols.named_for(it, table.rules) for it in (table.grid.sheet, table.file.names[1])
+        )
+        hints = [hint for hint in [given, *names] if hint and self.suits(hint)]
         self._root = hints[0].root if hints else ""
-        self._fallback = next((hint for hint in hints if hint.sort == "contract"), None)
+        self._named = [hint for hint in hints if hint.sort == "contract"]
         year = table.roles.pop("year", [])
         if "month" in table.roles and not table.mostly("month", lambda cell: self._month("", cell)):
             table.roles["month"] += year
@@ -48,10 +49,9 @@ class Contracts:
         has_months = "month" in table.roles or table.mostly("symbol", month_code)
         self.is_assumed = not (has_months or sorts - {"root"})
         lacking = ["symbol", "month"] if self.is_assumed else []
-        lacking += [] if sorts or "product" in table.roles else ["product"]
-        check_unread(table, lacking)
+        unread.check(table, lacking if sorts or "product" in table.roles else [*lacking, "product"])
         if not table.present("symbol", "month"):
-            self._check_names([hint for hint in hints if hint.sort == "contract"], is_alone)
+            self._check_names(is_alone)
 
     def suits(self, symbol: Symbol) -> bool:
         """Is it ours, and a series where a chain is read, or else a future?"""
@@ -60,52 +60,51 @@ class Contracts:
         return symbol.root in (roots or ())
 
     def _unnamed(self, cause: str, example: str) -> UserError:
-        return UserError(f"{cause}; pass it as in {self._table.flag('symbol', example)}.")
+        return UserError(f"{cause}; pass it as in {self._table.file.offer('symbol', example)}.")
 
-    def _check_names(self, named: list[Symbol], is_alone: bool) -> None:
+    def _check_names(self, is_alone: bool) -> None:
         table, given = self._table, self.given
-        if not named:
+        if not self._named:
             cause = f"{table.name} does not say which contract it is for"
             raise self._unnamed(cause, f"{self._root}H27" if self._root else self._example)
-        if given and not named[-1].fits(given):
-            clash = f"is named for {named[-1].name}, but --symbol says {given.name}"
+        if given and not (named := self._named[-1]).fits(given):
+            clash = f"is named for {named.name}, but --symbol says {given.name}"
             if given.sort == "root" or not is_alone:  # One flag must not fold several into one.
-                flag = table.flag("symbol", given.root + named[-1].name[-3:])
+                flag = table.file.offer("symbol", given.root + named.name[-3:])
                 raise UserError(f"{table.name} {clash}; leave the flag out, or pass {flag}.")
             table.warn(f"it {clash}, and the flag was followed")
 
     def _symbol(self, cell: str, month: str, product: str) -> Symbol:
-        table, fallback = self._table, self._fallback
+        table = self._table
         if month_code(cell):  # A column called Contract may hold only the month.
             cell, month = "", cell
         symbol = read_symbol(cell, self._rules)
         if symbol and symbol.sort != "root" and (self.suits(symbol) or not (self._on and month)):
             return symbol
         if cell and not (symbol or month):
-            raise ValueError(f"{quoted(cell)} is not a symbol like {self._example}")
+            raise Refusal(Reason.BAD_SYMBOL, f"{quoted(cell)} is not a symbol like {self._example}")
         root = self._root_in(symbol.root if symbol else cell, product)
+        if month and not root:
+            cause = f"{table.cite(month)} is a month of a product that is not named"
+            raise self._unnamed(cause, self._example[:-3])
         if month:
-            if not root:
-                cause = f"{table.cite(month)} is a month of a product that is not named"
-                raise self._unnamed(cause, self._example[:-3])
             if code := self._month(root, month):
-                return contract(root, code, self._rules)
-            if self._rules.owner(root):
-                raise ValueError(f"{quoted(month)} is not a contract month like MAR 27")
-            return Symbol(root, "other")  # Other products have months of their own kinds.
+                return symbols.contract(root, code, self._rules)
+            if not self._rules.owner(root):
+                return Symbol(root, "other")  # Other products have months of their own kinds.
+            raise Refusal(Reason.BAD_SYMBOL, f"{quoted(month)} is not a contract month like MAR 27")
         if not self.is_assumed or (not cell and "symbol" in table.roles):
-            raise ValueError(f"{root} has no month" if cell else "the row names no contract")
-        if not fallback:
+            why = f"{root} has no month" if cell else "the row names no contract"
+            raise Refusal(Reason.BAD_SYMBOL, why)
+        if not self._named:
             raise self._unnamed(f"{table.cite(cell)} has no month", f"{root}H27")
-        if self._rules.owner(root) != fallback.product:
-            raise ValueError(f"the row is of {root}, not of {fallback.name}")
-        return fallback
+        if self._rules.owner(root) != self._named[0].product:
+            raise Refusal(Reason.BAD_SYMBOL, f"the row is of {root}, not of {self._named[0].name}")
+        return self._named[0]
 
     def _root_in(self, *cells: str) -> str:
         """A root in these cells, or else that of the flag or the file's name."""
-        symbols = (read_symbol(cell, self._rules) for cell in cells)
-        ours = [symbol for symbol in symbols if symbol and symbol.product]
-        if ours:
+        if ours := symbols.ours(self._rules, *cells):
             hints = [*ours, self.given] if self.given and self.given.sort == "root" else ours
             suited = (it for it in hints if self.suits(it) and it.product == ours[0].product)
             return next(suited, ours[0]).root
@@ -118,7 +117,7 @@ class Contracts:
 
     def _month(self, root: str, cell: str) -> str | None:
         """A month, or a day of expiry. An option may expire before its month."""
-        if month_code(cell) or not (day := as_day(cell)):
+        if month_code(cell) or not (day := dates.as_day(cell)):
             return month_code(cell)
         if not (self._on and (product := self._rules.owner(root))):
             return Month.of(day).code
@@ -132,21 +131,20 @@ class Contracts:
 
     def account(self, kind: str, *details: str) -> None:
         """Say what the table was taken for, once its rows have been read."""
-        ours = [symbol for symbol in self.met if symbol.product]
+        file, ours = self._table.file, [symbol for symbol in self.met if symbol.product]
         if self.given and ours and all(symbol.fits(self.given) for symbol in ours):
-            self._table.options.heed("symbol")
+            file.heed("symbol")
         others = [symbol for symbol in self.met if not symbol.product]
         names = [printable(one.name if len(others) <= _NAMED else one.root) for one in others]
         skipped = f"skipped, as not of these rules: {some(names, _NAMED)}" if names else ""
-        named = [symbol.name for symbol in ours]
-        self._table.options.notes.account(self._table.name, kind, named, *details, skipped)
+        file.notes.account(self._table.name, kind, [it.name for it in ours], *details, skipped)
 
 
 def _check_typed_months(table: Table) -> None:
     """A spreadsheet turns a typed DEC 27 into 27 December of the year in which it is typed."""
     cells = [cell for cell in table.values("month") if not month_code(cell)]
     typed = [(it, f"{it[3:]} {it[:2]}") for it in cells if re.fullmatch(r"\d\d-[A-Z][a-z]{2}", it)]
-    days = {cell: day for cell in cells if (day := as_day(cell))}
+    days = {cell: day for cell in cells if (day := dates.as_day(cell))}
     is_near = all(-1 <= day.day - day.year % 100 <= 5 for day in days.values())
     if is_near and not all((day + DAY).day == 1 for day in days.values()):
         typed += [(it, f"{day:%b %d}") for it, day in days.items() if not table.is_told("month")]

@@ -5,18 +5,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-from strikelister.errors import quoted
+from strikelister.errors import Reason, Refusal, quoted
 from strikelister.market.calendar import YEARS
 
+# 26/12/21 may have its year first or last.
+SHORT = re.compile(r"(?<![\d/.-])(\d\d)[-/.] ?(\d\d?)[-/.] ?(\d\d?)(?!\d)", re.A)
 _DAY_OR_MONTH_FIRST = re.compile(r"(?<![\d/.-])(\d\d?)[-/.] ?(\d\d?)(?:[/.] ?\d\d|-\d{4})", re.A)
 _ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)?", re.A)
 _PARTS = re.compile(r"(.*?)(?:(?:^|[Tt, ]+)(\d\d?:\d\d.*?)(?: ([A-Z]\w+/[\w/]+))?)?", re.A)
-_ANY_ORDER = re.compile(r"\d{1,7}|\d\d?[- ]\d\d?[- ]\d\d?")  # The year could be first or last.
+_ANY_ORDER = re.compile(r"\d{1,7}|\d\d?[- ]\d\d?[- ]\d\d?")  # No order is usual for these.
 _EPOCH = re.compile(r"(\d{10})(?:\.\d+|(?:\d{3}){0,3})", re.A)
 _EXCEL_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?", re.A)
 _EXCEL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
@@ -36,41 +38,48 @@ _PARSER: Any = parser.parser(_WORDS)
 month_number = _WORDS.month
 
 
-class Written(NamedTuple):
-    """A cell as written: a date, a time of day (with or without an offset), or both."""
-
-    day: date | None
-    clock: time | None
-
-
 def parse_iso(text: str) -> datetime | None:
     """The commonest spelling of a moment, several times faster than `parse_moment`."""
-    try:
-        return datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
-    except ValueError:
-        return None
-
-
-def parse_moment(text: str, is_day_first: Callable[[], bool | None] = lambda: None) -> Written:
-    """Read a cell, or raise ValueError. `is_day_first` is asked only about a date like 9/4/2015."""
-    try:
-        written = _written(" ".join(text[:100].split()).lstrip("'"), is_day_first)
-    except (ValueError, ArithmeticError, KeyError, OSError):
-        raise ValueError(f"{quoted(text)} is not a date or time like 2026-12-21") from None
-    if written.day and written.day.year not in YEARS:
-        years = f"{YEARS[0]} to {YEARS[-1]}"
-        raise ValueError(f"{quoted(text)} is outside the years that are read, {years}")
-    return written
-
-
-def as_day(text: str) -> date | None:
     with suppress(ValueError):
-        return parse_moment(text).day
+        return datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
     return None
 
 
-def orders(text: str) -> set[str]:
+def parse_moment(text: str, order: Callable[[], str] = str) -> tuple[date | None, time | None]:
+    """A cell's date, its time of day (with or without an offset), or both. Or raise Refusal.
+
+    `order` is asked only about a date like 9/4/2015, and gives a value of --date-order or nothing.
+    """
+    try:
+        day, clock = _written(" ".join(text[:100].split()).lstrip("'"), order)
+    except (ValueError, ArithmeticError, KeyError, OSError):
+        why = f"{quoted(text)} is not a date or time like 2026-12-21"
+        raise Refusal(Reason.BAD_DATE, why) from None
+    if day and day.year not in YEARS:
+        why = f"{quoted(text)} is outside the years that are read, {YEARS[0]} to {YEARS[-1]}"
+        raise Refusal(Reason.BAD_DATE, why)
+    return day, clock
+
+
+def as_day(text: str, order: str = "") -> date | None:
+    with suppress(Refusal):
+        return parse_moment(text, partial(str, order))[0]
+    return None
+
+
+def possible_days(text: str) -> set[date]:
+    return {day for order in ("mdy", "dmy", "ymd") if (day := as_day(text, order))}
+
+
+def is_date(text: str) -> bool:
+    """Is this a date beyond doubt, unlike 46391, which may be one to Excel?"""
+    return as_day(text) is not None and not _EXCEL_DAY.fullmatch(text)
+
+
+def orders(text: str, given: str) -> set[str]:
     """The values of --date-order that a cell allows, if they would read it differently."""
+    if given == "ymd" and SHORT.search(text):
+        return {given}
     found = _DAY_OR_MONTH_FIRST.search(text)
     if not found or int(found[1]) == int(found[2]):
         return set()
@@ -84,51 +93,42 @@ def dates_in(title: str) -> list[str]:
     return [text for run in runs if is_date(text := run.strip("().:"))]
 
 
-def either_day(text: str) -> set[date]:
-    """The days that a cell may mean, whether its month or its day comes first."""
-    days = set()
-    for is_day_first in False, True:
-        with suppress(ValueError):
-            days.add(parse_moment(text, partial(bool, is_day_first)).day)
-    return set(filter(None, days))
-
-
-def is_date(text: str) -> bool:
-    """Is this a date beyond doubt, unlike 46391, which may be one to Excel?"""
-    return as_day(text) is not None and not _EXCEL_DAY.fullmatch(text)
-
-
-def _written(text: str, is_day_first: Callable[[], bool | None]) -> Written:
+def _written(text: str, order: Callable[[], str]) -> tuple[date | None, time | None]:
     if moment := parse_iso(text):
-        return Written(moment.date(), moment.timetz())
+        return moment.date(), moment.timetz()
     if epoch := _EPOCH.fullmatch(text):
         moment = datetime.fromtimestamp(int(epoch[1]), UTC)
-        return Written(moment.date(), moment.timetz())
+        return moment.date(), moment.timetz()
     if _EXCEL_DAY.fullmatch(text):
         since = timedelta(milliseconds=round(float(text) * 86_400_000))
         moment = _EXCEL_EPOCH + since
-        return Written(moment.date(), moment.time() if since.seconds else None)
+        return moment.date(), moment.time() if since.seconds else None
     parts = _PARTS.fullmatch(text)
     assert parts is not None
     day, clock = None, _clock(parts[2]) if parts[2] else None
     if parts[1]:
-        day = _day(parts[1], is_day_first() if _DAY_OR_MONTH_FIRST.search(parts[1]) else None)
-    return Written(day, clock.replace(tzinfo=ZoneInfo(parts[3])) if clock and parts[3] else clock)
+        needs_order = _DAY_OR_MONTH_FIRST.search(parts[1]) or SHORT.search(parts[1])
+        day = _day(parts[1], order() if needs_order else "")
+    return day, clock.replace(tzinfo=ZoneInfo(parts[3])) if clock and parts[3] else clock
 
 
 @lru_cache(maxsize=8192)
-def _day(text: str, is_day_first: bool | None) -> date:
+def _day(text: str, order: str) -> date:
     with suppress(ValueError):
         return date.fromisoformat(text)
+    if order == "ymd":
+        if not (short := SHORT.search(text)):
+            raise ValueError
+        return date(_WORDS.convertyear(int(short[1])), int(short[2]), int(short[3]))
     one, other = (
-        _PARSER.parse(text, default, ignoretz=True, dayfirst=bool(is_day_first))
+        _PARSER.parse(text, default, ignoretz=True, dayfirst=order == "dmy")
         for default in _DEFAULTS
     )
     day: date = one.date()
     # dateutil fills in a missing part, and swaps a day and month that do not fit their order.
     first = _DAY_OR_MONTH_FIRST.search(text)
-    is_swapped = first and int(first[1]) != (day.day if is_day_first else day.month)
-    if one != other or _ANY_ORDER.fullmatch(text) or (is_swapped and is_day_first is not None):
+    is_swapped = order and first and int(first[1]) != (day.day if order == "dmy" else day.month)
+    if one != other or _ANY_ORDER.fullmatch(text) or is_swapped:
         raise ValueError
     return day
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from strikelister.errors import quoted
+from strikelister.errors import Reason, Refusal, quoted
 from strikelister.market.prices import Price, parse_price
 
 NOTHING = re.compile(r"[-.\ufffd]*|#?n[/.]?a\.?|<na>|na[nt]|null|none|nil", re.I)
@@ -54,7 +54,7 @@ def digits(text: str, decimal_mark: Callable[[], str]) -> str:
 
 
 def parse_quote(text: str, decimal_mark: Callable[[], str]) -> Quote | None:
-    """Read a price, or None for "no trade", or raise ValueError."""
+    """Read a price, or None for "no trade", or raise Refusal."""
     if _SIMPLE.fullmatch(text):  # the common case, several times faster
         return Quote(parse_price(text))
     number = digits(text, decimal_mark)
@@ -67,13 +67,14 @@ def parse_quote(text: str, decimal_mark: Callable[[], str]) -> Quote | None:
     try:
         return Quote(parse_price(number), _bare(text)[1])
     except ValueError:
-        raise ValueError(f"{quoted(text)} is not a price like 443.25 or 443'2") from None
+        why = f"{quoted(text)} is not a price like 443.25 or 443'2"
+        raise Refusal(Reason.BAD_FIELD, why) from None
 
 
 @lru_cache(maxsize=4096)
 def as_price(text: str) -> Price | None:
     """A cell's price, if it has one, for a look at a column whose role is not known."""
-    with suppress(ValueError):
+    with suppress(Refusal):
         return quote.price if (quote := parse_quote(text, lambda: ".")) else None
     return None
 
@@ -83,13 +84,13 @@ def is_price(text: str) -> bool:
 
 
 def parse_count(text: str) -> int | None:
-    """Read a number of contracts, or raise ValueError. A dash is 0; NA or nothing is not known."""
+    """Read a number of contracts, or raise Refusal. A dash is 0; NA or nothing is not known."""
     number = digits(text, lambda: "")
     if NOTHING.fullmatch(number) and "#" not in number:  # #N/A is a formula that failed.
         return 0 if "-" in number else None
     if whole := re.fullmatch(r"\+?([0-9]{1,12})(\.0*)?", number):
         return int(whole[1])
-    raise ValueError(f"{quoted(text)} is not a number of contracts")
+    raise Refusal(Reason.BAD_FIELD, f"{quoted(text)} is not a number of contracts")
 
 
 def decimal_marks(text: str) -> set[str]:

@@ -12,8 +12,7 @@ Roles: TypeAlias = dict[str, list[int]]  # each role's columns
 
 WHEN = ("trade_date", "date", "time")
 STARTS = ("session_open", "week_start", "month_start")  # dates on which a bar begins, not ends
-NAMING = ("symbol", "month", "product")
-IDENTITY = (*NAMING, "strike", "put_call", "security")  # what a row is about
+IDENTITY = ("symbol", "month", "product", "strike", "put_call", "security")  # what a row is about
 PRICES = (
     *("high", "low", "high_bid", "low_offer", "bid", "offer", "trade"),
     *("price", "last", "close", "prior_settle", "settle"),
@@ -30,6 +29,9 @@ TYPES = {
     **dict.fromkeys(("offer", "o", "ask", "a"), "offer"),
     **dict.fromkeys(("settlement", "settle"), "settlement"),
 }
+YES = {"true", "yes", "y", "t", "1", "1.0", "x", "confirmed"}
+NO = {"false", "no", "n", "f", "0", "0.0"}
+PRELIMINARY = NO - {"f"} | {"preliminary", "prelim", "p"}
 OPTIONS = {"c", "p", "call", "put", "calls", "puts", "oof", "fop", "opt", "option", "options"}
 FUTURES = {"f", "fut", "future", "futures"}
 
@@ -38,7 +40,7 @@ _CHANGE = r"(?<!ex)change|chg|chng"
 PRIOR = re.compile(r"prev|prior|yest|yday|\b[td] ?- ?1\b|last (day|session)|\blag", re.I)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TableKind:
     """A kind of table: what it calls its columns, and which it needs."""
 
@@ -70,7 +72,7 @@ class TableKind:
             return word
         return found[1] if (found := self.meaning(word)) else None
 
-    def assign(self, names: Sequence[str], given: Mapping[int, str]) -> Roles:
+    def assign(self, names: Sequence[str], given: Mapping[int, str] = {}) -> Roles:
         """A flag takes its column and its role. Each other role goes to the columns best named."""
         told = {role: [index for index in given if given[index] == role] for role in given.values()}
         named: dict[tuple[int, str], list[int]] = {}
@@ -86,7 +88,7 @@ _OF_OPTIONS = {
     "put_call": "putcall callput putorcall callorput optiontype right cp pc cpflag",
     "security": "sectyp(e)? securitytype instrumenttype instrumentclass contracttype producttype",
 }
-PRICE_TABLE = TableKind(
+OF_PRICES = TableKind(
     {
         "trade_date": "tradedate tradingday tradingdate tradeday businessdate sessiondate bizdt "
         "sessionenddate",
@@ -127,7 +129,7 @@ PRICE_TABLE = TableKind(
 )
 
 _OI = "(openinterest|openint|oi)"
-CHAIN_TABLE = TableKind(
+OF_A_CHAIN = TableKind(
     {
         "symbol": "series optionseries seriesname symbol optionsymbol option contract ticker code "
         "contractsymbol",
@@ -151,8 +153,8 @@ def parse_column(text: str) -> tuple[str, str]:
     """Split `--column NAME=ROLE`. NAME may be a position, and may start with `FILE:`."""
     name, _, role = text.rpartition("=")
     role = role.strip().lower()
-    if not name.strip() or not (PRICE_TABLE.role(role) or CHAIN_TABLE.role(role)):
-        roles = dict.fromkeys([*PRICE_TABLE.names, *CHAIN_TABLE.names, "ignore"])
+    if not name.strip() or not (OF_PRICES.role(role) or OF_A_CHAIN.role(role)):
+        roles = dict.fromkeys([*OF_PRICES.names, *OF_A_CHAIN.names, "ignore"])
         raise UserError(
             f"--column {quoted(text)} is not NAME=ROLE, as in --column Final=settle; "
             f"the roles are {', '.join(roles)}."

@@ -5,8 +5,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from strikelister.files.tables.dates import month_number
-from strikelister.files.tables.numbers import plain
+from strikelister.files.tables import dates, numbers
 from strikelister.market.symbols import MONTH_CODES, Month, parse_symbol, split_symbol
 from strikelister.rules.ruleset import RuleSet
 
@@ -67,7 +66,7 @@ def month_code(text: str) -> str | None:
     if named := _NAMED_MONTH.fullmatch(tidy(text)):
         if len(named[1]) == 1:
             return named[1] + named[2][-2:]
-        if number := month_number(named[1]):
+        if number := dates.month_number(named[1]):
             return MONTH_CODES[number - 1] + named[2][-2:]
     return None
 
@@ -88,7 +87,7 @@ def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
     """None for what is no symbol at all."""
     if len(text) > 60:
         return None
-    spaced = _WRAPPING.sub("", " ".join(plain(text).upper().split()))
+    spaced = _WRAPPING.sub("", " ".join(numbers.plain(text).upper().split()))
     if (option := _OPTION.fullmatch(spaced)) and (series := _leg(tidy(option[1]), rules)):
         return series._replace(strike=option[2] or option[3])
     word = tidy(_TWO_LEGS.sub(r"\1-", spaced))
@@ -103,6 +102,11 @@ def read_symbol(text: str, rules: RuleSet) -> Symbol | None:
         if deferred := _leg(root + legs[2], rules):
             return nearby._replace(name=f"{nearby.name}-{deferred.name}")
     return None
+
+
+def ours(rules: RuleSet, *texts: str) -> list[Symbol]:
+    """The symbols of these rules' products among some texts."""
+    return [it for text in texts if (it := read_symbol(text, rules)) and it.product]
 
 
 def _leg(text: str, rules: RuleSet) -> Symbol | None:

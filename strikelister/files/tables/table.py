@@ -1,23 +1,22 @@
-"""A table that has been found: its columns, its rows of data, and ways to ask about them."""
+"""The table in a file: its header, its columns' roles, its rows, and ways to ask about them."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache, partial
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
 from strikelister.errors import Reason, Refusal, UserError, quoted
-from strikelister.files.stream import MIB, Stream, printable
-from strikelister.files.tables.grids import Grid, Row, Rows
-from strikelister.files.tables.numbers import Quote, decimal_marks, parse_quote
-from strikelister.files.tables.options import Flag, ReadOptions
-from strikelister.files.tables.roles import EXTRAS, PRICES, WHEN, Roles, TableKind
-from strikelister.rules.ruleset import RuleSet
+from strikelister.files.options import Flag, Input
+from strikelister.files.stream import MIB, printable
+from strikelister.files.tables import grids, numbers, roles
+from strikelister.files.tables.roles import EXTRAS, PRICES, TableKind
 
 Which: TypeAlias = str | int  # a role, or one column by its index
 
+MOST_COLUMNS = 2000
 MOST_BAD_ROWS = 100_000
+_TITLE_ROWS = 120
 _SAMPLED_ROWS = 2000
 _SAMPLED_VALUES = 64
 _ASIDE = re.compile(  # a comment (but not #1, or Excel's #REF! or ####), a total, or a caption
@@ -40,27 +39,92 @@ def most(things: Iterable[Any], holds: Callable[[Any], object] = bool) -> bool:
     return sum(1 if holds(thing) else -1 for thing in things) > 0
 
 
-@dataclass(eq=False)
-class Table:
-    kind: TableKind
-    rules: RuleSet
-    options: ReadOptions
-    stream: Stream
-    grid: Grid
-    name: str
-    titles: dict[int, str]  # the rows above the header, by line
-    header: list[str] = field(default_factory=list)
-    first_line: int = 1
-    roles: Roles = field(default_factory=dict)
-    told: set[int] = field(default_factory=set)  # the columns that a flag has explained
-    refusals: dict[int, Refusal] = field(default_factory=dict)  # by line
+def find_tables(file: Input, kinds: Sequence[TableKind]) -> list["Table"]:
+    """The table in a text, or that of each sheet which has one. The last kind is the usual one."""
+    file.keeps = True
+    tables, passed = [], []
+    for page in grids.starts(file):
+        titles: dict[int, str] = {}
+        for (line, cells), grid in islice(page, _TITLE_ROWS):
+            if is_blank(cells):
+                continue
+            tried = [Table(file, grid, kind, titles, (line, cells)) for kind in kinds]
+            if table := next((table for table in tried if table.has_header), None):
+                file.options.heeded.update(table.flags)
+                tables.append(table)
+                break
+            titles[line] = " ".join(" ".join(cells).split())
+            if grid.separator != " ":
+                passed.append(tried[-1].header)
+        if tables and not grids.is_workbook(file):
+            break
+    if tables:
+        return tables
+    usual = kinds[-1]
+    if usual is roles.OF_PRICES and any("strike" in roles.OF_A_CHAIN.assign(it) for it in passed):
+        raise is_a_chain(file.name)
+    nearest = max(passed, key=lambda row: (len(usual.assign(row)), len(row)), default=[])
+    raise UserError(
+        f"{file.name} has no header row that names {usual.needs}. The nearest is "
+        f"{quoted(','.join(nearest), 120)}; pass --column NAME=ROLE for each column that it does "
+        "not name plainly, where NAME may be a position such as 1."
+    )
 
-    def rows(self) -> Rows:
+
+def is_a_chain(name: str) -> UserError:
+    return UserError(
+        f"{name} is an option chain, not futures prices; give it to `strikelister audit` or "
+        "`reconcile`, or to `tomorrow` or `send` as --chain."
+    )
+
+
+class Table:
+    """The rows below one that is tried as their header. `titles` are those above it, by line."""
+
+    def __init__(
+        self, file: Input, grid: grids.Grid, kind: TableKind, titles: dict[int, str], row: grids.Row
+    ) -> None:
+        self.file, self.grid, self.kind, self.titles = file, grid, kind, titles
+        self.name, self.rules = grid.name, file.rules
+        self.refusals: dict[int, Refusal] = {}  # by line
+        line, cells = row
+        self.header, self.first_line = [cell.strip() for cell in cells], line + 1
+        self.breadth = len(cells)  # It counts the empty cells at the end, and the header does not.
+        while not self.header[-1]:
+            self.header.pop()
+        if len(self.header) > MOST_COLUMNS:
+            raise UserError(f"{self.name} has over {MOST_COLUMNS:,} columns, which is the limit.")
+        given, self.flags = self._flagged()
+        self.told = set(given)  # the columns that a flag has explained
+        is_caption = len(self.header) == 2 and not given and re.search(r"\d", self.header[1])
+        if any(re.match(r"[-+$(]?\d", self.header[index]) for index in given):
+            # This is a row of data. There is no header, and the flags say all that there is.
+            self.header, self.first_line, self.told = [""] * len(cells), line, {*range(len(cells))}
+        self.roles = kind.assign(self.header, given)
+        self.has_header = kind.is_header(set(self.roles)) and not is_caption  # Symbol,OZCH27
+
+    def _flagged(self) -> tuple[dict[int, str], list[Flag]]:
+        """The role of each column that a --column names, and the flags that did so."""
+        given, flags = dict[int, str](), []
+        names = [name.casefold().split() for name in self.header]
+        for flag in [flag for flag in self.file.options.flags if flag.name == "column"]:
+            name, word = roles.parse_column(flag.value)
+            for file in self.file.names:
+                name = name.removeprefix(f"{file}:")
+            columns = [at for at, other in enumerate(names) if other == name.casefold().split()]
+            if not columns and sum(map(bool, names)) > 1:  # A lone cell is a title.
+                columns = [at for at in range(len(names)) if str(at + 1) == name]
+            if columns and (role := self.kind.role(word)):
+                given |= dict.fromkeys(columns, role)
+                flags.append(flag)
+        return given, flags
+
+    def rows(self) -> grids.Rows:
         """The rows of data. A broken one is refused, and prose passes only above or below them."""
         width, is_aside = len(self.header), _ASIDE.match
         optional = EXTRAS | {"strike"} if self.present(*PRICES) else EXTRAS
         used = self.columns(*(role for role in self.roles if role not in optional))
-        least = width if self.grid.is_spaced else max(used) + 1
+        least = width if self.grid.separator == " " else max(used) + 1
         number = [*used, *self.columns("strike", *PRICES)][-1]
         prose: list[tuple[int, str]] = []
         has_begun = False
@@ -81,7 +145,7 @@ class Table:
                     self.refuse(at, Reason.MALFORMED, f"{quoted(text)} is not a row of this table")
                 prose, has_begun = [], True
                 if size >= least and not any(cells[width:]):
-                    yield line, cells[:width]
+                    yield line, cells
                 else:
                     why = f"the header has {width} cells and this row has {size}"
                     self.refuse(line, Reason.MALFORMED, why)
@@ -93,21 +157,21 @@ class Table:
                 prose.append((line, first[:100]))
 
     def _is_header_again(self, line: int, cells: list[str]) -> bool:
-        again = self.kind.assign(cells, {})
+        again = self.kind.assign(cells)
         if cells[: len(self.header)] != self.header and not self.kind.is_header(set(again)):
             return False
         # Under a title of its own, the same header may be of another day or series.
-        tells_apart = WHEN if self.present(*PRICES) else ["symbol"]
-        if again != self.kind.assign(self.header, {}) or not self.present(*tells_apart, "rtype"):
+        tells_apart = roles.WHEN if self.present(*PRICES) else ["symbol"]
+        if again != self.kind.assign(self.header) or not self.present(*tells_apart, "rtype"):
             raise self.stop(line, "a second table starts here; put each in a file of its own")
         return True
 
     @cached_property
-    def sample(self) -> list[Row]:
+    def sample(self) -> list[list[str]]:
         """The first rows, which decide what the table means."""
         sample, size = [], 0
-        for line, cells in islice(self.rows(), _SAMPLED_ROWS):
-            sample.append((line, [cell.strip() for cell in cells]))
+        for _, cells in islice(self.rows(), _SAMPLED_ROWS):
+            sample.append([cell.strip() for cell in cells])
             if (size := size + len(",".join(cells))) > MIB:
                 break
         if not (sample or self.refusals):
@@ -116,7 +180,7 @@ class Table:
 
     @cached_property
     def _values(self) -> list[list[str]]:
-        columns = ({cells[at]: None for _, cells in self.sample} for at in range(len(self.header)))
+        columns = ({cells[at]: None for cells in self.sample} for at in range(len(self.header)))
         return [list(islice(filter(None, cells), _SAMPLED_VALUES)) for cells in columns]
 
     def values(self, *wanted: Which) -> list[str]:
@@ -134,9 +198,8 @@ class Table:
         found = ([each] if isinstance(each, int) else self.roles.get(each, []) for each in wanted)
         return list(chain.from_iterable(found))
 
-    def cell(self, cells: Sequence[str] | Mapping[int, str], role: str) -> str:
-        """A role's columns are joined by spaces, and a role with none is empty."""
-        return " ".join([cells[index].strip() for index in self.roles.get(role, ())]).strip()
+    def joined(self, cells: Sequence[str] | Mapping[int, str], columns: list[int]) -> str:
+        return " ".join([cells[index].strip() for index in columns]).strip()
 
     def is_told(self, role: str) -> bool:
         return self.roles[role][0] in self.told
@@ -146,8 +209,7 @@ class Table:
 
         `ways` gives those values of the flag that a cell allows, if they would differ.
         """
-        self.options.heed(flag)
-        given, columns = getattr(self.options, flag), self.columns(*roles)
+        given, columns = self.file.heed(flag), self.columns(*roles)
         proofs, doubt = dict[str, str](), ""
         rest = ([cells[index] for index in columns] for _, cells in self.rows())
         for cells in chain([self.values(*roles) or [*self.titles.values()]], rest):
@@ -159,23 +221,25 @@ class Table:
         if given and proofs and given not in proofs:
             raise UserError(f"{self.cite(min(proofs.values()))} does not fit {Flag(flag, given)}.")
         if doubt and not given and len(proofs) != 1:
-            flags = " or ".join(str(Flag(flag, way)) for way in sorted(ways(doubt)))
-            raise UserError(f"{self.cite(doubt)} can be read in two ways; pass {flags}.")
-        return str(given or (min(proofs) if len(proofs) == 1 else ""))
+            raise self.two_ways(doubt, flag, ways(doubt))
+        return given or (min(proofs) if len(proofs) == 1 else "")
 
-    def quote_reader(self, *roles: str) -> Callable[[str], Quote | None]:
+    def two_ways(self, cell: str, flag: str, ways: set[str]) -> UserError:
+        flags = " or ".join(str(Flag(flag, way)) for way in sorted(ways))
+        return UserError(f"{self.cite(cell)} can be read in two ways; pass {flags}.")
+
+    def quote_reader(self, *roles: str) -> Callable[[str], numbers.Quote | None]:
         """`parse_quote` for these columns. Their other cells tell how to read 1,012."""
 
         @cache
         def decimal_mark() -> str:
-            return "," if self.decide("decimal", roles, decimal_marks) == "comma" else "."
+            return "," if self.decide("decimal", roles, numbers.decimal_marks) == "comma" else "."
 
-        if self.options.decimal:
+        if self.file.given("decimal"):
             decimal_mark()
-        return lru_cache(1 << 15)(partial(parse_quote, decimal_mark=decimal_mark))
+        return lru_cache(1 << 15)(partial(numbers.parse_quote, decimal_mark=decimal_mark))
 
     def refuse(self, line: int, reason: Reason, why: str) -> None:
-        why += "; save the file as CSV in UTF-8" * ("\ufffd" in why)
         self.refusals.setdefault(line, Refusal(reason, why))
         if len(self.refusals) > MOST_BAD_ROWS:
             raise self.stop(line, f"{why}; and the table has over {MOST_BAD_ROWS:,} bad rows")
@@ -184,7 +248,7 @@ class Table:
         return UserError(f"{self.name} line {line}: {why}.")
 
     def warn(self, text: str) -> None:
-        self.options.notes.warn(f"{self.name}: {text}.")
+        self.file.notes.warn(f"{self.name}: {text}.")
 
     def called(self, which: Which) -> str:
         """A column's name, for messages."""
@@ -197,17 +261,13 @@ class Table:
         lines = (f" line {line}" for line, cells in rows if cell in cells)
         return f"{self.name}{next(lines, '')}: {quoted(cell)}"
 
-    def flag(self, name: str, value: object) -> Flag:
-        """A flag to offer, kept to this file if the command has others that it could spoil."""
-        return Flag(name, value, self.stream.names[0] if self.options.files[1:] else "")
-
     def column_flag(self, index: int, role: str) -> str:
         """A column goes by its name, or if that will not do, by its place."""
         name = self.header[index]
         is_usable = re.fullmatch(r"[^-\ufffd][^\ufffd]{0,59}", name) and name.isprintable()
         if is_usable and self.header.count(name) == 1:
             return str(Flag("column", f"{name}={role}"))
-        return str(self.flag("column", f"{index + 1}={role}"))
+        return str(self.file.offer("column", f"{index + 1}={role}"))
 
     def ask(self, which: Which, cause: str, *roles: str) -> UserError:
         """Stop over a column, and offer each role that it may have."""

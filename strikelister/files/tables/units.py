@@ -11,26 +11,35 @@ from typing import NamedTuple, TypeAlias
 
 import orjson
 
-from strikelister.files.tables.options import Unit
+from strikelister.errors import UserError
 from strikelister.files.tables.symbols import Symbol, leg_months
 from strikelister.files.tables.table import Table, most
 from strikelister.market.prices import SCALE, Price, format_price, parse_price
 from strikelister.rules.chapter import Chapter
-from strikelister.rules.ruleset import RuleSet
 
-_Family: TypeAlias = tuple[Table, str | None, bool]  # a product's futures or spreads in one table
-_Messages: TypeAlias = Iterator[tuple[int, bytes]]  # each with its line
+_Family: TypeAlias = tuple[str | None, bool]  # a product, and whether it is its spreads
+# The settlements of all tables, by day and month, each as it is written.
+Legs: TypeAlias = dict[tuple[date, tuple[str, ...]], tuple["Units", Symbol, Price]]
 
 VOTES = 500  # prices that decide a family's unit
 _MOST_LEGS = 100_000
-_WHOLE = (Unit.TENTHS, Unit.EIGHTHS, Unit.HUNDREDTHS)  # A price in these has no decimals.
-_CONVERT: dict[Unit | None, Callable[[Price], Price]] = {  # to the chapter's own unit
-    None: lambda price: price,
-    Unit.DOLLARS: lambda price: price * 100,
-    Unit.CENTS: lambda price: price // 100,
-    Unit.TENTHS: lambda price: price // 10,
-    Unit.EIGHTHS: lambda price: price // (10 * SCALE) * SCALE + price % (10 * SCALE) // 8,
-    Unit.HUNDREDTHS: lambda price: price // 100,
+_WHOLE = ("tenths", "eighths", "hundredths")  # A price in these has no decimals.
+_POINTED = "eighths after a point"
+
+
+def _from_pointed(price: Price) -> Price:
+    part = abs(price) % SCALE
+    return price + (part // 4 if price > 0 else -(part // 4))
+
+
+_CONVERT: dict[str, Callable[[Price], Price]] = {  # to the chapter's own unit
+    "": lambda price: price,
+    "dollars": lambda price: price * 100,
+    "cents": lambda price: price // 100,
+    "tenths": lambda price: price // 10,  # 3600 for 360
+    "eighths": lambda price: _from_pointed(price // 10),  # 4432 for 443'2
+    "hundredths": lambda price: price // 100,  # 35550 for 355.5
+    _POINTED: _from_pointed,  # 443.2 for 443'2
 }
 
 
@@ -50,136 +59,156 @@ def slack(chapter: Chapter) -> Price:
 
 
 class Units:
-    """Collect `votes` and what `settle`s, then `decide`, then `convert`."""
+    """Those of one table. Collect `votes` and what `settle`s, then `decide`, then `convert`."""
 
-    def __init__(self, rules: RuleSet) -> None:
-        products = rules.products.items()
-        self.spread_products = {name for name, it in products if it.on(date.max).limits.spread}
-        self.votes: dict[_Family, list[Seen]] = defaultdict(list)
-        self._units: dict[_Family, Unit] = {}
-        self._legs: dict[tuple[date, tuple[str, ...]], tuple[_Family, Price]] = {}
+    def __init__(self, table: Table, legs: Legs) -> None:
+        self.table, self._legs, products = table, legs, table.rules.products.items()
+        self._with_spreads = {name for name, it in products if it.on(date.max).limits.spread}
+        self._votes: dict[_Family, list[Seen]] = defaultdict(list)
+        self._units: dict[_Family, str] = {}  # those that are not the chapter's own
 
-    def settle(self, table: Table, symbol: Symbol, day: date, price: Price) -> None:
-        if symbol.product in self.spread_products and len(self._legs) < _MOST_LEGS:
-            family = table, symbol.product, False
-            self._legs[day, leg_months(symbol.name, day.year)] = family, price
+    def _family(self, symbol: Symbol) -> _Family:
+        is_on_a_spread = symbol.product in self._with_spreads and symbol.root != symbol.product
+        return symbol.product, symbol.is_spread or is_on_a_spread
 
-    def convert(self, family: _Family, price: Price) -> Price:
-        return _CONVERT[self._units.get(family)](price)
+    def votes(self, symbol: Symbol) -> list[Seen]:
+        return self._votes[self._family(symbol)]
 
-    def converted(self, table: Table, records: _Messages) -> _Messages:
-        """A table's messages with their prices in the chapters' own units."""
+    def settle(self, symbol: Symbol, day: date, price: Price) -> None:
+        if symbol.product in self._with_spreads and len(self._legs) < _MOST_LEGS:
+            self._legs[day, leg_months(symbol.name, day.year)] = self, symbol, price
+
+    def convert(self, symbol: Symbol, price: Price) -> Price:
+        return _CONVERT[self._units.get(self._family(symbol), "")](price)
+
+    def converted(self, records: Iterator[tuple[int, bytes]]) -> Iterator[tuple[int, bytes]]:
+        """The table's messages, each with its line, with prices in the chapters' own units."""
 
         def one(message: bytes) -> bytes:
             fields = orjson.loads(message)
-            product = table.rules.product_of(fields["symbol"].partition("-")[0])
-            price = self.convert(
-                (table, product, "-" in fields["symbol"]), parse_price(fields["price"])
-            )
+            product = self.table.rules.product_of(fields["symbol"])
+            unit = self._units.get((product, "-" in fields["symbol"]), "")
+            price = _CONVERT[unit](parse_price(fields["price"]))
             return orjson.dumps(fields | {"price": format_price(price)})
 
-        is_right = not any(family[0] is table for family in self._units)
-        return records if is_right else ((line, one(message)) for line, message in records)
+        return ((line, one(message)) for line, message in records) if self._units else records
 
     def decide(self, spreads: bool) -> None:
         """Decide for futures before spreads. Raises UserError for prices that need a flag."""
-        for family in [family for family in self.votes if family[2] == spreads]:
-            table, product, _ = family
+        table = self.table
+        for product, _ in [family for family in self._votes if family[1] == spreads]:
             # Zero is the same in any unit.
-            if not (seen := [each for each in self.votes.pop(family) if each.price and product]):
+            seen = [each for each in self._votes.pop((product, spreads)) if each.price]
+            if not (product and seen):
                 continue
-            chapter = table.rules.products[str(product)].on(seen[-1].day)
-            own, other = Unit.CENTS, Unit.DOLLARS
-            if "cent" not in chapter.terms.unit.lower():
-                own, other = other, own
-            legs = [
-                (each, it) for each in seen if (it := self._difference(table, each)) is not None
-            ]
-            unit = _by_legs(chapter, own, other, legs)
-            unit = unit or _by_range(table, chapter, spreads, own, other, seen)
-            if unit is table.options.unit:
-                table.options.heed("unit")
-            if unit is not own:
-                self._units[family] = unit
+            poll = _Poll(table, table.rules.products[product].on(seen[-1].day), spreads, seen)
+            legs = [(each, it) for each in seen if (it := self._difference(each)) is not None]
+            unit = poll.unit(legs)
+            if unit.split()[0] == table.file.given("unit"):
+                table.file.heed("unit")
+            if unit != poll.own:
+                self._units[product, spreads] = unit
                 what = f"{product}'s spreads" if spreads else product
-                table.options.notes.account(table.name, f"{what} converted from {unit}")
-            _check_signs(table, chapter, _CONVERT[self._units.get(family)], legs)
+                table.file.notes.account(table.name, f"{what} converted from {unit}")
+            self._check_signs(legs, slack(poll.chapter))
 
-    def _difference(self, table: Table, seen: Seen) -> Price | None:
+    def _difference(self, seen: Seen) -> Price | None:
         """What a spread's legs make it, on its day or else on the day before."""
-        for day in seen.day, table.rules.calendar.previous(seen.day):
+        for day in seen.day, self.table.rules.calendar.previous(seen.day):
             match [self._legs.get((day, (leg,))) for leg in leg_months(seen.symbol.name, day.year)]:
                 case [tuple(nearby), tuple(deferred)]:
-                    return self.convert(*nearby) - self.convert(*deferred)
+                    return Units.convert(*nearby) - Units.convert(*deferred)
         return None
 
-
-def _by_legs(
-    chapter: Chapter, own: Unit, other: Unit, seen: list[tuple[Seen, Price]]
-) -> Unit | None:
-    """Dollars or cents, whichever brings most of the spreads near to their legs' difference."""
-    votes: list[Unit | None] = []
-    for each, legs in seen:
-        gaps = {own: abs(abs(each.price) - abs(legs))}
-        if not (turned := _CONVERT[other](each.price)) % chapter.terms.premium_tick:
-            gaps[other] = abs(abs(turned) - abs(legs))
-        unit = min(gaps, key=gaps.__getitem__)
-        votes.append(unit if gaps[unit] <= max(abs(legs) // 2, slack(chapter)) else None)
-    return next((unit for unit in (own, other) if most(vote is unit for vote in votes)), None)
-
-
-def _by_range(
-    table: Table, chapter: Chapter, spreads: bool, own: Unit, other: Unit, seen: list[Seen]
-) -> Unit:
-    """The unit that makes the most prices sane wins. One slip is left for the book."""
-    limit, given = chapter.limits.spread if spreads else chapter.limits.future, table.options.unit
-    if limit is None or given is own:
-        return own
-    lines = {each.price: each.line for each in reversed(seen)}
-
-    def is_sane(price: Price, unit: Unit | None) -> bool:
-        # A spread's range takes in zero, so only a fraction of a tick shows it to be too small.
-        turned = _CONVERT[unit](price)
-        is_off_tick = (spreads or unit in _WHOLE) and turned % chapter.terms.premium_tick
-        is_in_range = limit.low <= turned <= limit.high
-        return is_in_range and not is_off_tick and not (unit in _WHOLE and price % SCALE)
-
-    sane = {unit: {it for it in lines if is_sane(it, unit)} for unit in (None, other, *_WHOLE)}
-    likely = [unit for unit in (other, *_WHOLE) if len(sane[unit]) > len(sane[None])]
-    # In a unit that makes no more of them sane, spreads are likely only if they are all small.
-    for unit in filter(None, [given, other] if spreads else []):
-        is_small = all(abs(_CONVERT[unit](price)) <= limit.move.around(0) for price in lines)
-        likely += [unit] if is_small and sane[unit] == lines.keys() else []
-    if given and given in likely:
-        return given
-    if not likely:
-        return own
-    unit = max(likely, key=lambda unit: len(sane[unit]))
-    line, price = min((lines[price], price) for price in sane[unit] - sane[None] or lines)
-    is_either = sane[None] == lines.keys()
-    raise table.stop(
-        line,
-        f"{format_price(price)} {'may be' if is_either else 'looks like'} {unit}, for "
-        f"{format_price(_CONVERT[unit](price))}, but {chapter.product} is priced in "
-        f"{chapter.terms.unit}; pass --unit {unit} if the prices are in {unit}"
-        + (f", or --unit {own} if they are right as they stand" if is_either else ""),
-    )
+    def _check_signs(self, seen: list[tuple[Seen, Price]], least: Price) -> None:
+        """Most of the settlements decide. The book has one odd price reviewed."""
+        clear = [(each, legs) for each, legs in seen if each.settles and abs(legs) > least]
+        turned = [
+            2 * abs(self.convert(it.symbol, it.price) + legs) < abs(legs) for it, legs in clear
+        ]
+        if most(turned):
+            (price, line, symbol, _, _), legs = clear[turned.index(True)]
+            raise self.table.stop(
+                line,
+                f"{symbol.name} settles at {format_price(self.convert(symbol, price))}, but its "
+                f"nearby leg less its deferred one is {format_price(legs)}, so the spreads seem to "
+                "be quoted the other way round; change their signs, and swap high with low, and "
+                "bid with offer",
+            )
 
 
-def _check_signs(
-    table: Table,
-    chapter: Chapter,
-    convert: Callable[[Price], Price],
-    seen: list[tuple[Seen, Price]],
-) -> None:
-    """Most of the settlements decide. The book has one odd price reviewed."""
-    clear = [(each, legs) for each, legs in seen if each.settles and abs(legs) > slack(chapter)]
-    is_reversed = [2 * abs(convert(each.price) + legs) < abs(legs) for each, legs in clear]
-    if most(is_reversed):
-        (price, line, symbol, _, _), legs = clear[is_reversed.index(True)]
-        raise table.stop(
+class _Poll:
+    """What the prices of one family say of their unit."""
+
+    def __init__(self, table: Table, chapter: Chapter, spreads: bool, seen: list[Seen]) -> None:
+        self._table, self.chapter, self._spreads = table, chapter, spreads
+        self._tick, self._given = chapter.terms.premium_tick, table.file.given("unit")
+        self._lines = {each.price: each.line for each in reversed(seen)}  # each price's first
+        is_in_cents = "cent" in chapter.terms.unit.lower()
+        self.own, self._other = ("cents", "dollars") if is_in_cents else ("dollars", "cents")
+
+    def unit(self, legs: list[tuple[Seen, Price]]) -> str:
+        """Eighths after a point show as prices that are off the tick, and never end in 8 or 9."""
+        off_tick = {price for price in self._lines if price % self._tick}
+        has_eighths = self._tick % (SCALE // 8) == 0
+        eighths = range(0, 8 * SCALE // 10, SCALE // 10)
+        is_pointed = (
+            off_tick and has_eighths and all(abs(it) % SCALE in eighths for it in self._lines)
+        )
+        if is_pointed and self._given == "eighths":
+            return _POINTED
+        unit = self._by_legs(legs) or self._by_range()
+        if is_pointed and unit == self.own != self._given:
+            raise self._doubt(_POINTED, off_tick, is_either=True)
+        return unit
+
+    def _by_legs(self, seen: list[tuple[Seen, Price]]) -> str | None:
+        """Dollars or cents, whichever brings most of the spreads near to their legs' difference."""
+        votes: list[str | None] = []
+        for each, legs in seen:
+            gaps = {self.own: abs(abs(each.price) - abs(legs))}
+            if not (turned := _CONVERT[self._other](each.price)) % self._tick:
+                gaps[self._other] = abs(abs(turned) - abs(legs))
+            unit = min(gaps, key=gaps.__getitem__)
+            votes.append(unit if gaps[unit] <= max(abs(legs) // 2, slack(self.chapter)) else None)
+        return next(
+            (it for it in (self.own, self._other) if 2 * votes.count(it) > len(votes)), None
+        )
+
+    def _by_range(self) -> str:
+        """The unit that makes the most prices sane wins. One slip is left for the book."""
+        limit = self.chapter.limits.spread if self._spreads else self.chapter.limits.future
+        prices, given, other = set(self._lines), self._given, self._other
+        if limit is None or given == self.own:
+            return self.own
+
+        def is_sane(price: Price, unit: str) -> bool:
+            # A spread's range takes in zero, so only a fraction of a tick shows it to be too small.
+            turned = _CONVERT[unit](price)
+            is_off_tick = (self._spreads or unit in _WHOLE) and turned % self._tick
+            is_in_range = limit.low <= turned <= limit.high
+            return is_in_range and not is_off_tick and not (unit in _WHOLE and price % SCALE)
+
+        sane = {unit: {it for it in prices if is_sane(it, unit)} for unit in ("", other, *_WHOLE)}
+        likely = [unit for unit in (other, *_WHOLE) if len(sane[unit]) > len(sane[""])]
+        # In a unit that makes no more of them sane, spreads are likely only if they are all small.
+        for unit in filter(None, [given, other] if self._spreads else []):
+            is_small = all(abs(_CONVERT[unit](price)) <= limit.move.around(0) for price in prices)
+            if is_small and sane[unit] == prices:
+                likely.append(unit)
+        if given in likely:
+            return given
+        if not likely:
+            return self.own
+        unit = max(likely, key=lambda unit: len(sane[unit]))
+        raise self._doubt(unit, sane[unit] - sane[""] or prices, is_either=sane[""] == prices)
+
+    def _doubt(self, unit: str, examples: set[Price], is_either: bool) -> UserError:
+        line, price = min((self._lines[price], price) for price in examples)
+        return self._table.stop(
             line,
-            f"{symbol.name} settles at {format_price(convert(price))}, but its nearby leg less its "
-            f"deferred one is {format_price(legs)}, so the spreads seem to be quoted the other way "
-            "round; change their signs, and swap high with low, and bid with offer",
+            f"{format_price(price)} {'may be' if is_either else 'looks like'} {unit}, for "
+            f"{format_price(_CONVERT[unit](price))}, but {self.chapter.product} is priced in "
+            f"{self.chapter.terms.unit}; pass --unit {unit.split()[0]} if the prices are in {unit}"
+            + (f", or --unit {self.own} if they are right as they stand" if is_either else ""),
         )

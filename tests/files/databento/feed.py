@@ -10,8 +10,8 @@ import databento_dbn as db
 
 from strikelister.errors import Refusal
 from strikelister.files.notes import Notes
-from strikelister.files.sources import ReadOptions, read_sources
-from tests.files.reading import zstd
+from strikelister.files.sources import read_sources
+from tests.files.reading import given, zstd
 from tests.support.market import rule_set
 
 RULES = rule_set("as-written")
@@ -145,7 +145,7 @@ def read(*paths, rules=RULES, **flags):
     """`messages`, the same in `short`, the `refused` rows, and all that was `said`."""
     said, messages, refused = [], [], []
     notes = Notes(said.append)
-    for _, records in read_sources(paths, rules, ReadOptions(**flags, notes=notes)):
+    for _, records in read_sources(paths, given(*paths, rules=rules, notes=notes, **flags)):
         for line, record in records:
             if isinstance(record, Refusal):
                 refused.append(f"{line}: {record.detail}")

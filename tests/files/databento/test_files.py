@@ -10,8 +10,8 @@ import databento_dbn as db
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.files.replay import replay
-from strikelister.files.sources import ReadOptions, read_sources
+from strikelister.files.replay import Replay
+from strikelister.files.sources import read_sources
 from strikelister.files.stream import Stream
 from strikelister.wire.intake import Intake
 from strikelister.wire.outbound import encode as written
@@ -31,6 +31,7 @@ from tests.files.databento.feed import (
     settlement,
     trade,
 )
+from tests.files.reading import given
 from tests.support import ROOT, cli, shared
 from tests.support.market import rule_set
 from tests.support.schedule import sized
@@ -98,11 +99,11 @@ def test_the_real_corn_day_as_dbn_gives_the_same_output(tmp_path):
             ticks += bytes(db.MBP1Msg(1, number, *values, levels=levels))
     packed = Folder(tmp_path, "dbn.zst")
     files = packed.save(encode(header(numbers) + ticks, "dbn.zst")), packed(statistics, numbers)
-    intake, sources = Intake(RULES), read_sources(files, RULES, ReadOptions())
+    intake, sources = Intake(RULES), read_sources(files, given())
 
     output = [
         written(change).decode()
-        for change in replay(intake, sources, lambda *refused: pytest.fail(str(refused)))
+        for change in Replay(sources, lambda *refused: pytest.fail(str(refused))).into(intake)
     ]
 
     assert output == cli("replay", source, "--format=jsonl").stdout.splitlines()
@@ -178,7 +179,7 @@ def test_damage_never_ends_in_a_traceback(tmp_path, encoding):
         for _ in range(chance.randint(1, 4)):
             data[chance.randrange(len(data))] = chance.choice(b'\0\xff\x80\n\r",-.09{[ ')
         try:
-            for _, records in read_sources([*paths, file.save(data)], RULES, ReadOptions()):
+            for _, records in read_sources([*paths, file.save(data)], given()):
                 outcomes.update(type(record) for _, record in records)
         except UserError:
             outcomes.add("stopped")

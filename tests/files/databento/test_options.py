@@ -6,14 +6,11 @@ from datetime import date
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.files.chain import read_chain
 from strikelister.files.notes import Notes
-from strikelister.files.sources import ReadOptions
 from strikelister.market.prices import SCALE
 from tests.files.databento.feed import (
     ACTUAL,
     DAY,
-    RULES,
     definition,
     interest,
     mapping,
@@ -23,6 +20,7 @@ from tests.files.databento.feed import (
     settlement,
     trade,
 )
+from tests.files.reading import read_chain
 from tests.support import cli
 
 SERIES = options("OZCH7", [440, 450])
@@ -123,7 +121,7 @@ def test_a_whole_report_delists_and_part_of_one_does_not(dbn):
 
 def chain_of(path, on=DAY):
     notes = Notes()
-    chain = read_chain(path, RULES, date.fromisoformat(on), ReadOptions(notes=notes))
+    chain = read_chain(path, date.fromisoformat(on), notes=notes)
     return {name: [strike / SCALE for strike in chain[name]] for name in chain}, notes.warnings
 
 

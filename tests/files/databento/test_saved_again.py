@@ -7,10 +7,9 @@ import databento_dbn as db
 import pytest
 
 from strikelister.errors import UserError
-from strikelister.files.chain import read_chain
-from strikelister.files.sources import ReadOptions
-from strikelister.files.tables.options import Flag
-from tests.files.databento.feed import DAY, RULES, Folder, book, encode, header, ns, read
+from strikelister.files.options import Flag
+from tests.files.databento.feed import DAY, Folder, book, encode, header, ns, read
+from tests.files.reading import read_chain
 from tests.support import ROOT
 
 CASES = ROOT / "tests/cases/files"
@@ -73,6 +72,11 @@ def test_a_trade_date_gives_away_the_wrong_zone(table):
     assert "pass --timezone" in found.refused[0]
 
 
+def test_a_short_year_that_may_be_first_or_last_is_refused(table):
+    [refusal] = read(table(STATISTICS, statistic(day="26/12/21"))).refused
+    assert "ts_ref: '26/12/21' can be read in two ways" in refusal
+
+
 def test_a_chain_obeys_the_timezone(table):
     """An option that begins at 19:00 in Chicago belongs to the next day's session."""
     columns = "ts_recv,ts_event,rtype,instrument_id,raw_symbol,security_update_action,"
@@ -81,8 +85,8 @@ def test_a_chain_obeys_the_timezone(table):
         for strike, begins in [(440, "08:30"), (450, "19:00")]
     ]
     file = table(columns + "strike_price,activation,expiration", *rows)
-    options = ReadOptions(timezone="America/Chicago")
-    assert list(read_chain(file, RULES, date(2026, 12, 21), options)["OZCH27"]) == [440_000_000]
+    chain = read_chain(file, date(2026, 12, 21), timezone="America/Chicago")
+    assert list(chain["OZCH27"]) == [440_000_000]
 
 
 @pytest.mark.parametrize(
