@@ -13,7 +13,6 @@ from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from typing import BinaryIO, Literal
 
-import orjson
 from aiokafka import TopicPartition
 from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError
 
@@ -23,7 +22,7 @@ from strikelister.kafka import trail
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.records import FIRST_WRITTEN, Record, first_written
-from strikelister.kafka.state import NO_BOOK, PROGRESS, Progress, seq_of, stored_state
+from strikelister.kafka.state import NO_BOOK, PROGRESS, Progress, peek, seq_of, stored_state
 from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import Outgoing, fence
 
@@ -47,7 +46,7 @@ class Line(BaseModel, ser_json_bytes="base64", val_json_bytes="base64"):
     headers: tuple[tuple[str, bytes | None], ...] = ()
 
 
-async def back_up(reader: Reader, file: BinaryIO) -> str:
+async def back_up(reader: Reader, file: BinaryIO) -> list[str]:
     """The daemon may be running: the file is as of one of its commits, in each partition."""
     count = len(await reader.partitions(reader.settings.ticks_topic))
     header, written = Header(strikelister_backup=1, partitions=count), Counter[str]()
@@ -57,7 +56,7 @@ async def back_up(reader: Reader, file: BinaryIO) -> str:
             packed.write(line.model_dump_json(exclude_defaults=True).encode() + b"\n")
             written[line.topic] += 1
         packed.write(_END)  # Closing the file makes it look whole to gzip, even after a failure.
-    return f"Backed up {_amounts(written)}, of {count} partition(s)."
+    return [f"Backed up {_amounts(written)}, of {count} partition(s)."]
 
 
 async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
@@ -76,7 +75,7 @@ async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
         async for line in _progress_and_ticks(reader, state.partition, stored.progress):
             yield line
     async for record in _records(reader, settings.listings_topic):
-        if record.key not in seqs or _seq(record.value) <= seqs[record.key]:
+        if record.key not in seqs or peek(record.value)[0] <= seqs[record.key]:
             yield Line(topic="listings", key=record.key, value=record.value)
 
 
@@ -116,13 +115,6 @@ async def _progress_and_ticks(
             timestamp=first_written(record),
             headers=tuple(header for header in record.headers if header[0] != FIRST_WRITTEN),
         )
-
-
-def _seq(listing: bytes | None) -> int:
-    try:
-        return int(orjson.loads(listing or b"")["seq"])
-    except (ValueError, TypeError, KeyError):  # It is not a listing.
-        return 0
 
 
 async def restore_backup(reader: Reader, file: BinaryIO) -> list[str]:

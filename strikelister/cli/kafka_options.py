@@ -30,10 +30,6 @@ SettingsOption = Annotated[
         envvar="STRIKELISTER_SETTINGS",
     ),
 ]
-WaitOption = Annotated[
-    float,
-    typer.Option("--wait", metavar="SECONDS", min=0, help="How long to wait for the daemon."),
-]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +40,6 @@ class KafkaFlags:
         "Kafka brokers, separated by commas.", "HOST:PORT", show_default="localhost:9092"
     )
     settings_file: Path | None = SETTINGS_FILE
-
-    def settings(self) -> "KafkaSettings":
-        from strikelister.kafka.connection import KafkaSettings
-
-        return self.settings_of(KafkaSettings)
 
     def settings_of(self, kind: type[S], **flags: Any) -> S:
         """One program's settings, from a file that may also hold those of the others."""

@@ -270,6 +270,3 @@ async def started(client: Any, timeout: float = CALL_SECONDS) -> AsyncIterator[A
         # stop() can hang, or leak a CancelledError of its own, before it closes its sockets.
         for step in (client.stop, getattr(client, "client", client).close):
             await asyncio.gather(patiently(step), return_exceptions=True)
-
-
-group_member = Consumer

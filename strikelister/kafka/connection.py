@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 from aiokafka.partitioner import murmur2
-from pydantic import AfterValidator, NonNegativeInt, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from strikelister.errors import UserError, quoted
@@ -40,7 +39,7 @@ def _legal_name(name: str) -> str:
     return name
 
 
-Name = Annotated[str, AfterValidator(_legal_name)]
+Name = Annotated[str, pydantic.AfterValidator(_legal_name)]
 
 
 class KafkaSettings(BaseSettings):
@@ -57,7 +56,7 @@ class KafkaSettings(BaseSettings):
     dead_letters_topic: Name = "strikelister.dead-letters"
     state_topic: Name = "strikelister.state"
     group: Name = "strikelister"
-    partition_pins: dict[str, NonNegativeInt] = {}
+    partition_pins: dict[str, pydantic.NonNegativeInt] = {}
 
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     tls_ca_file: Path | None = None
@@ -65,12 +64,12 @@ class KafkaSettings(BaseSettings):
     tls_key_file: Path | None = None
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     sasl_username: str | None = None
-    sasl_password: SecretStr | None = None
+    sasl_password: pydantic.SecretStr | None = None
     sasl_password_file: Path | None = None
     sasl_token_file: Path | None = None
     sasl_extensions: dict[str, str] = {}
 
-    @field_validator("bootstrap")
+    @pydantic.field_validator("bootstrap")
     @classmethod
     def _addresses(cls, bootstrap: str) -> str:
         addresses = [address.strip() for address in bootstrap.split(",")]
@@ -78,12 +77,12 @@ class KafkaSettings(BaseSettings):
             split_address(address)
         return ",".join(addresses)
 
-    @field_validator("boards_topic")
+    @pydantic.field_validator("boards_topic")
     @classmethod
     def _named_after_listings(cls, name: str, known: pydantic.ValidationInfo) -> str:
         return _legal_name(name) if name else f"{known.data.get('listings_topic')}.boards"
 
-    @model_validator(mode="after")
+    @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         """Credentials that the protocol would ignore are an error, not a silent downgrade."""
         if len(set(self.own_topics)) < len(self.own_topics):

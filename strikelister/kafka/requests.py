@@ -33,7 +33,6 @@ CHANGE_MS = 20_000  # for the brokers to make a topic or a partition
 _LATEST, _EARLIEST = -1, -2
 # The errors of a leader that is taking over or has just, which aiokafka does not know to pass.
 _NEW_LEADER = (errors.ReplicaNotAvailableError.errno, 74, 75, 78, 100)
-OutOfRange = errors.OffsetOutOfRangeError
 
 
 def _insistent(
@@ -86,9 +85,9 @@ class Cluster:
         raise MissingTopic(f"There is no topic {topic} at {where}; check its name{advice}.")
 
     @_insistent
-    async def layouts(self, topics: Iterable[str] | None) -> dict[str, Layout]:
+    async def layouts(self, topics: Collection[str] | None) -> dict[str, Layout]:
         """Of those topics that exist, or with None of all. It creates none."""
-        request = MetadataRequest(topics and list(topics), allow_auto_topic_creation=False)
+        request = MetadataRequest(topics, allow_auto_topic_creation=False)
         response = await self.client.send(self.client.get_random_node(), request)
         found = response.to_object()["topics"]
         for each in found:
@@ -119,8 +118,8 @@ class Cluster:
 
     async def widen(self, topic: str, partitions: int) -> None:
         request = admin.CreatePartitionsRequest([(topic, (partitions, None))], CHANGE_MS, False)
-        [(_, code, _)] = (await self._ask_any(request, controller=True)).topic_errors
-        _check(code, topic)
+        [(_, code, message)] = (await self._ask_any(request, controller=True)).topic_errors
+        _check(code, f"{topic} ({message})")
 
     @_insistent
     async def _ask_any(self, request: object, controller: bool = False) -> Any:

@@ -5,7 +5,7 @@ Example: strikelister topics create --bootstrap localhost:9092
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,7 +16,8 @@ from strikelister.admin.repair import repair_state
 from strikelister.cli.kafka_options import KafkaFlags
 from strikelister.cli.options import argument, flag
 from strikelister.errors import UserError
-from strikelister.kafka.reader import read_once
+from strikelister.kafka.connection import KafkaSettings
+from strikelister.kafka.reader import Reader, read_once
 from strikelister.kafka.topics import create_topics
 
 
@@ -33,10 +34,7 @@ def create(
 
     Example: strikelister topics create --partitions 3
     """
-    done = read_once(
-        kafka.settings(), lambda reader: create_topics(reader, partitions, replication_factor)
-    )
-    typer.echo("\n".join(done))
+    typer.echo(_report(kafka, lambda reader: create_topics(reader, partitions, replication_factor)))
 
 
 def repair(
@@ -51,10 +49,8 @@ def repair(
 
     Example: strikelister topics repair --settings strikelister.toml
     """
-    done = read_once(
-        kafka.settings(), lambda reader: repair_state(reader, skip_lost_ticks, restate, take_over)
-    )
-    typer.echo("\n".join(done) or "Nothing needs repair.")
+    done = _report(kafka, lambda reader: repair_state(reader, skip_lost_ticks, restate, take_over))
+    typer.echo(done or "Nothing needs repair.")
 
 
 def backup(
@@ -65,7 +61,7 @@ def backup(
     Example: strikelister topics backup monday.backup.gz
     """
     with _writing(file) as target:
-        done = read_once(kafka.settings(), lambda reader: back_up(reader, target))
+        done = _report(kafka, lambda reader: back_up(reader, target))
     typer.echo(done, err=True)
 
 
@@ -81,11 +77,14 @@ def restore(
     except OSError as error:
         raise UserError(f"Cannot read {file}: {error.strerror}.") from None
     with source:
-        done = read_once(kafka.settings(), lambda reader: restore_backup(reader, source))
-    typer.echo("\n".join(done))
+        typer.echo(_report(kafka, lambda reader: restore_backup(reader, source)))
 
 
 SUBCOMMANDS = create, repair, backup, restore
+
+
+def _report(kafka: KafkaFlags, work: Callable[[Reader], Awaitable[list[str]]]) -> str:
+    return "\n".join(read_once(kafka.settings_of(KafkaSettings), work))
 
 
 @contextlib.contextmanager

@@ -1,3 +1,0 @@
-from strikelister.kafka.tasks import once, supervise
-
-__all__ = ["once", "supervise"]
