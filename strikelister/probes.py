@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import cast
 
-import prometheus_client
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 from prometheus_client.exposition import choose_encoder
+from prometheus_client.metrics import disable_created_metrics
 
 from strikelister.errors import UserError
 
@@ -58,7 +58,7 @@ async def serving(
     async def renew(request: web.Request, _: web.StreamResponse) -> None:
         cast(_Connection, request.protocol).renew()
 
-    prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     app = web.Application() if app is None else app
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", partial(probe, not_alive))

@@ -97,13 +97,13 @@ class Mirror:
         self._settings = settings
         self._trouble: str | None = "connecting"  # why it is not ready
         self._beat()
-        self._registry = ours = Registry("strikelister_mirror")
-        self._records = ours.counter("records", "Listing records that MQTT has acknowledged.")
-        self._failures = ours.counter("failures", "Times that Kafka or MQTT failed or timed out.")
-        self._lag = ours.gauge("lag_records", "Offsets of the listings topic not yet read.")
-        self._ladders = ours.gauge("ladders", "Ladders that the MQTT broker retains.")
-        ready = ours.gauge("ready", "1 while /readyz answers 200.")
-        ready.set_function(lambda: self._trouble is None)
+        self._registry = Registry("strikelister_mirror")
+        counter, gauge = self._registry.counter, self._registry.gauge
+        self._records = counter("records", "Listing records that MQTT has acknowledged.")
+        self._failures = counter("failures", "Times that Kafka or MQTT failed or timed out.")
+        self._lag = gauge("lag_records", "Offsets of the listings topic not yet read.")
+        self._ladders = gauge("ladders", "Ladders that the MQTT broker retains.")
+        gauge("ready", "1 while /readyz answers 200.").set_function(lambda: self._trouble is None)
 
     async def work(self) -> None:
         settings, port = self._settings, self._settings.mirror_http_port

@@ -112,7 +112,8 @@ def series_page(view: View, request: Request, on: date | None) -> HttpAnswer:
         refusal = f"The strike {slip}."
     # A pruned board gives only the changes since its last close, and no chart.
     whole, prices = past.series[named.name], Prices(past)
-    colours = report.legend(changes := whole.changes())
+    changes = whole.changes()
+    colours = report.legend(changes)
     is_drawn = not (past.pruned or whole.flexible)
     return _page(
         "series",

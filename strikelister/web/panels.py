@@ -110,7 +110,7 @@ class ReviewCard:
         """By series: those that it listed, or that wait on it."""
         found = defaultdict(tuple, self.entry.strikes or {})
         for change in [] if self.entry.doubted else self.board.changes:
-            if change.action == "add" and self._is(change.record.cause):
+            if change.action == "add" and self._is_its_price(change.record.cause):
                 found[change.record.series] += tuple(change.strikes)
         return {series: sorted(strikes) for series, strikes in found.items()}
 
@@ -128,15 +128,15 @@ class ReviewCard:
             settled[symbol] = entry
         # Futures go beside a future, and spreads beside a spread or one of its legs.
         alike = [name for name in settled if ("-" in name) == ("-" in symbol)]
-        names = sorted({symbol, *(alike or settled)}, key=self._place)
+        names = sorted({symbol, *(alike or settled)}, key=self._by_month)
         start = max(min(names.index(symbol) - NEIGHBOURS // 2, len(names) - NEIGHBOURS - 1), 0)
         return [settled[name] for name in names[start : start + NEIGHBOURS + 1] if name in settled]
 
-    def _place(self, symbol: str) -> tuple[list[Month], str]:
+    def _by_month(self, symbol: str) -> tuple[list[Month], str]:
         legs = (parse_symbol(leg, self.trade_date) for leg in symbol.split("-"))
         return [month for _, month in filter(None, legs)], symbol
 
-    def _is(self, cause: Cause) -> bool:
+    def _is_its_price(self, cause: Cause) -> bool:
         """A spread with no settlement of its own takes the difference of its legs."""
         if (cause.type, cause.trade_date) != (self.entry.type, self.trade_date):
             return False
