@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
-
-import typer
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from strikelister.cli.options import GivenRulesOption, flag
 from strikelister.rules.ruleset import RuleSet, load_rules
@@ -21,15 +19,6 @@ SETTINGS_FILE = flag(
     envvar="STRIKELISTER_SETTINGS",
 )
 WAIT = flag("How long to wait for the daemon.", "SECONDS", 30, min=0)
-SettingsOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--settings",
-        metavar="FILE",
-        help="TOML settings file. Flags and STRIKELISTER_… variables override it.",
-        envvar="STRIKELISTER_SETTINGS",
-    ),
-]
 
 
 @dataclass(frozen=True, kw_only=True)
