@@ -79,8 +79,6 @@ class Source(KafkaFlags):
         ledger, present = (read_saved(self.saved, warn), None) if self.saved else self._read(whole)
         return Listings(ledger, given or published_rules(ledger, on), present, given is not None)
 
-    history = load
-
     def _read(self, whole: bool) -> tuple[Ledger, Present]:
         from strikelister.kafka.diagnosis import MissingTopic, Unreachable
         from strikelister.kafka.listings import BoardReader, TopicScan

@@ -60,7 +60,8 @@ class BoardReader:
     async def read(self, stable: bool = True) -> None:
         """From `position` to the end. If that is not `stable`, it waits for open transactions."""
         start, self.position = self.position, await self._reader.end(self.source, stable=stable)
-        for record in (await last_by_key(self._reader, self.source, start, self.position)).values():
+        last = {it.key: it async for it in self._reader.read(self.source, start, self.position)}
+        for record in sorted(last.values(), key=lambda it: it.offset):  # The rest are out of date.
             self.take(record)
         await self.catch_up()
 
@@ -93,14 +94,6 @@ class BoardReader:
             if board := self._scan.ledger.boards.get(name):
                 boards[name] = board.copy()
         self._deleted.clear()
-
-
-async def last_by_key(
-    reader: Reader, source: TopicPartition, start: int, stop: int
-) -> dict[bytes | None, Record]:
-    """The records that compaction would leave, in their order."""
-    last = {record.key: record async for record in reader.read(source, start, stop)}
-    return dict(sorted(last.items(), key=lambda item: item[1].offset))
 
 
 def pulse_record(settings: KafkaSettings, partition: int, pulse: Pulse) -> Outgoing:

@@ -17,7 +17,6 @@ from strikelister.market.prices import Price
 from strikelister.wire import outbound, stored
 from strikelister.wire.series import NetChange, Series, SeriesRecord, SeriesTerms
 from strikelister.wire.series import Traded as Traded
-from strikelister.wire.stored import BoardRecord as BoardRecord
 
 __all__ = ["Series", "SeriesRecord", "SeriesTerms"]
 
@@ -164,16 +163,10 @@ class Board:
         found = (record for series in self.live.values() for record in series.records)
         return sorted(found, key=attrgetter("seq"))
 
-    def records(self) -> Iterator[SeriesRecord]:
-        for series in self.series.values():
-            yield from series.records
-
     def ladders(self, on: date | None = None) -> dict[str, list[Price]]:
         """Each standard series' ascending strikes on a day, or after every change so far."""
         self.reach(day := on or date.max)
-        found = {
-            name: series.on(day) for name, series in self.series.items() if not series.flexible
-        }
+        found = {name: one.on(day) for name, one in self.series.items() if not one.flexible}
         return {name: strikes for name, strikes in found.items() if strikes}
 
     def copy(self) -> Self:
@@ -188,7 +181,7 @@ class Board:
                 "Use `strikelister reconcile` on the matching engine's chain instead."
             )
         series = {name: one.as_of(seq) for name, one in self.series.items() if one.first.seq <= seq}
-        then = Board(self.product, seq, self.pruned, series, dict(series))
+        then = Board(self.product, seq, self.pruned, series=series, live=dict(series))
         then.earliest_seq = self.earliest_seq
         for record in takewhile(lambda record: record.seq <= seq, self.diary):
             then._note(record)
@@ -272,7 +265,7 @@ class Board:
         past += [record.seq for record in self.live_records() if record.effective_date <= closed]
         if len(recent := self._recent()) < len(self.diary):
             past.append(recent[0].seq)
-        self.pruned, self.diary, self.earliest_seq = True, recent, max([self.earliest_seq, *past])
+        self.diary, self.earliest_seq = recent, max([self.earliest_seq, *past])
         self.series = {name: series.pruned(closed) for name, series in self.live.items()}
         self.live = dict(self.series)
         self.closes = dict(list(self.closes.items())[-2:])
@@ -300,10 +293,8 @@ class Board:
     def decode(cls, value: bytes) -> Self:
         """A board that can go on with the next record. Raises UserError for anything else."""
         record, series = stored.read(value)
-        board, workings = (
-            cls(record.product, record.seq, True, series, dict(series)),
-            record.workings,
-        )
+        board = cls(record.product, record.seq, series=series, live=dict(series))
+        workings = record.workings
         for each in workings.diary:
             board._note(each)
         board.earliest_seq = workings.earliest_seq

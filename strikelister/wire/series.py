@@ -10,9 +10,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache, reduce
-from itertools import dropwhile
+from itertools import dropwhile, takewhile
 from operator import attrgetter
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field
 
@@ -40,8 +40,7 @@ ACTIONS: dict[type, Action] = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class NetChange:
+class NetChange(NamedTuple):
     """The strikes for which a record had the last word at the open of `day`."""
 
     record: Moving
@@ -56,7 +55,7 @@ class Series:
 
     first: SeriesTerms  # The terms before `records`, or else those of its first listing.
     listing: SeriesTerms  # The latest terms.
-    before: Mapping[Price, date] = field(default_factory=dict)  # Each strike, with its first day.
+    before: Mapping[Price, date] = field(default_factory=dict)  # Ascending, with first days.
     strikes: frozenset[Price] = frozenset()  # After every record, tomorrow's included.
     expired: date | None = None  # The first business day without it.
     kept: Records | bytes = ()  # See `records` and `packed`.
@@ -95,8 +94,9 @@ class Series:
         if self.is_over(day):
             return {}
         found = dict(self.before)
-        for change in self.changes() if self.span[0] <= day else ():
-            for strike in change.strikes if change.day <= day else ():
+        changes = self.changes() if self.span[0] <= day else []
+        for change in takewhile(lambda change: change.day <= day, changes):
+            for strike in change.strikes:
                 if change.action == "add":
                     found[strike] = change.day
                 else:
@@ -162,7 +162,7 @@ def _unpack(packed: bytes) -> Records:
 
 
 def net_changes(records: Iterable[object], before: Collection[Price] = ()) -> list[NetChange]:
-    """In order of date. Give each series' records from its first, or one's with what was before."""
+    """In order of date. `before` is what traded before these records, if they are of one series."""
     moves = [record for record in records if isinstance(record, Moving)]
     # Each strike's turns, as places in `moves`. Every turn lists it if it was not, or the reverse.
     by_series: dict[str, dict[Price, list[int]]] = defaultdict(dict)
@@ -180,11 +180,11 @@ def net_changes(records: Iterable[object], before: Collection[Price] = ()) -> li
         for strike in sorted(turns):
             for place in turns[strike]:
                 strikes[place].append(strike)
-    found = (
+    found = [
         NetChange(record, record.effective_date, ACTIONS[type(record)], strikes[place])
         for place, record in enumerate(moves)
         if place in strikes
-    )
+    ]
     return sorted(found, key=attrgetter("day"))
 
 

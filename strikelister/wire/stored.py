@@ -5,11 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import date
 from functools import lru_cache
-from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import orjson
-from orjson import Fragment
 from pydantic import Field, ValidationError
 
 from strikelister.adapters import adapter
@@ -119,16 +117,16 @@ class BoardRecord:
 
 
 def write(board: "Board") -> bytes:
-    """A `BoardRecord`. It is written by hand, since each commit waits for it."""
+    """A `BoardRecord`. Each commit waits for it, and pydantic would take several times as long."""
     summary, open_date, (count, digest) = board.summary, board.open_date, board.checksum()
-    entries: dict[str, list[Fragment]] = {"series": [], "flex": [], "ended": []}
+    entries: dict[str, list[orjson.Fragment]] = {"series": [], "flex": [], "ended": []}
     for series in board.in_order():
         day = min(open_date or date.min, series.span[1])  # After its last record, it is the same.
         if day not in series.written:
             series.written[day] = _entry(series, day)
         kind = "flex" if series.flexible else "series"
         part = entries[kind if series.strikes or series.on(day) else "ended"]
-        part.append(Fragment(series.written[day]))
+        part.append(orjson.Fragment(series.written[day]))
     record = {
         "version": 1,
         "type": "board",
@@ -182,26 +180,25 @@ def read(value: bytes) -> tuple[BoardRecord, dict[str, Series]]:
 def _series(entry: SeriesEntry | FlexEntry) -> Series:
     kind, workings = SeriesListed if isinstance(entry, SeriesEntry) else FlexListed, entry.workings
     listing = kind(**{key.name: getattr(entry, key.name) for key in fields(kind)})
-    before = {strike: day for day, strikes in workings.first_days.items() for strike in strikes}
-    series = Series.begun(workings.earlier or listing, before, workings.records)
+    before = ((strike, day) for day, strikes in workings.first_days.items() for strike in strikes)
+    series = Series.begun(workings.earlier or listing, dict(sorted(before)), workings.records)
     if series.strikes != set(entry.strikes):
         raise UserError(f"The strikes of {quoted(entry.series)} do not match its records.")
     return series
 
 
 def _entry(series: Series, day: date) -> bytes:
-    first_days: dict[str, list[str]] = defaultdict(list)
-    for first, run in groupby(sorted(series.before), series.before.get):
-        first_days[str(first)] += map(format_price, run)
+    first_days: dict[date, list[str]] = defaultdict(list)
+    for strike, first_day in series.before.items():
+        first_days[first_day].append(format_price(strike))
     workings: dict[str, object] = {"first_days": first_days, "records": series.records}
-    if series.first != series.listing:
+    if series.first != series.listing and isinstance(series.first, SeriesListed):
         workings["earlier"] = series.first
     if series.expired:
         workings["expired"] = series.expired
     strikes = list(map(format_price, sorted(series.strikes)))
     trading = strikes if day == series.span[1] else list(map(format_price, series.on(day)))
-    more = {"strikes": strikes, "trading": trading, "workings": workings}
-    return _dumps(_terms(series.listing) | more)
+    return _dumps(dict(_terms(series.listing), strikes=strikes, trading=trading, workings=workings))
 
 
 @lru_cache(maxsize=4096)
@@ -211,7 +208,8 @@ def _terms(listing: SeriesTerms) -> Any:
 
 def _dumps(value: object) -> bytes:
     """A record within it is written as on the listings."""
-    return orjson.dumps(value, lambda it: Fragment(encode(it)), orjson.OPT_PASSTHROUGH_DATACLASS)
+    options = orjson.OPT_PASSTHROUGH_DATACLASS | orjson.OPT_NON_STR_KEYS
+    return orjson.dumps(value, lambda record: orjson.Fragment(encode(record)), options)
 
 
 def _texts(prices: Mapping[str, Price]) -> dict[str, str]:

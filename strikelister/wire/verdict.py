@@ -1,7 +1,7 @@
 """Whether a product's list is sound, and if not, why. Whatever says "ready" asks here."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 
@@ -40,9 +40,8 @@ class Pulse:
     alive_at: AwareDatetime
     offset: int  # The next to read in that partition.
     read_at: dict[str, AwareDatetime | None]
-    seqs: dict[str, int] = field(default_factory=dict)  # Of each product's last committed record.
+    seqs: dict[str, int]  # That of each product's last committed record.
     retired: frozenset[str] = frozenset()  # Their books are kept, but nothing is listed any more.
-    seq: InitVar[int] = 0
 
     def by_product(self) -> dict[str, "Pulse"]:
         return dict.fromkeys(self.seqs, self)
@@ -99,7 +98,8 @@ def verdict(
     stale = list(close.stale if close else ())
     # A far month that has never settled, and so is not listed yet, is no cause for doubt.
     missing = [name for name in (close.waiting if close else ()) if name in board.series]
-    review = list(close.review if close else board.doubts if day == board.open_date else ())
+    unclosed = board.doubts if day == board.open_date else ()
+    review = list(close.review if close else unclosed)
     # A price that came late for an earlier date holds back strikes of the present lists.
     doubts = board.doubts_by_date() if is_current else {}
     earlier = [(when, entry) for when in doubts if when < day for entry in doubts[when]]

@@ -11,7 +11,7 @@ from random import Random
 
 import pytest
 
-from strikelister.desk.tomorrow.overnight import overnight
+from strikelister.desk.chains import overnight
 from strikelister.files.chain import chain_messages
 from strikelister.files.notes import Notes
 from strikelister.files.replay import Replay

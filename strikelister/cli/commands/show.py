@@ -160,8 +160,9 @@ def _change(ladder: ShownLadder) -> str:
 
 def _strikes(row: ShownLadder) -> Iterator[list[object]]:
     about = [row.trade_date, row.product, row.series, row.underlying, row.last_trading_date]
-    ending = "expires" if row.expires else "converts" if row.converts_to else None
     changes = dict.fromkeys(row.added, "added") | dict.fromkeys(row.delisted, "delisted")
+    if row.expires or row.converts_to:
+        changes |= dict.fromkeys(row.strikes, "expires" if row.expires else "converts")
     for strike in sorted(row.strikes + row.added):
         listed = "no" if strike in row.added else "yes"
-        yield [*about, Decimal(format_price(strike)), listed, changes.get(strike, ending)]
+        yield [*about, Decimal(format_price(strike)), listed, changes.get(strike)]

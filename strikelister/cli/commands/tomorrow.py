@@ -32,7 +32,7 @@ def tomorrow(
     since: str | None = flag(
         "Only what has changed since the list that gave this revision: ZC:412,GF:96.", "REVISION"
     ),
-    revision: str | None = flag("Print that list again, as it was."),
+    revision: str | None = flag("Print that list again, as it was.", "REVISION"),
     chain: Path | None = flag("Work from the strikes that traded at the open of --on."),
     prices: list[Path] = flag("With --chain: the futures prices of that day.", "FILE..."),
 ) -> None:
@@ -64,7 +64,7 @@ def tomorrow(
     elif start or end:
         raise UserError("A list that is made from --chain has no revisions.")
     elif chain and prices and on:
-        from strikelister.desk.tomorrow.overnight import overnight  # It loads the files' readers.
+        from strikelister.desk.chains import overnight  # It loads the files' readers.
 
         rules = source.given_rules() or load_rules()
         strikes = reading.chain(chain, rules, on, prices)
@@ -102,7 +102,7 @@ def reconcile(
 
     Example: strikelister reconcile chain.csv --on 2026-12-22 --format csv
     """
-    from strikelister.desk import reconcile as mending  # It loads the files' readers.
+    from strikelister.desk import chains  # It loads the files' readers.
 
     warn = reading.notes.warn
     check_stdin_once([chain, source.saved])
@@ -111,20 +111,18 @@ def reconcile(
     rules, boards = listings.rules, listings.ledger.boards
     day = on or max(scope.board.open_date or scope.board.latest for scope in chosen)
     strikes = reading.chain(chain, rules, day)
-    found = mending.reconcile(chosen, strikes, rules, on, warn)
+    found = chains.reconcile(chosen, strikes, rules, on, reading.notes)
     unknown = [name for name in strikes.keys() - listings.ledger.series.keys() if not names]
     if others := sorted(name for name in unknown if rules.product_of(name) not in boards):
         warn(f"Left out, as nothing is published for their products: {some(others)}.")
     if early := [handover.product for handover in found if not handover.close]:
         warn(f"What is published for this open may still change for {', '.join(early)}.")
     reading.notes.flush()
-    _print_list(found, format_, rules)
+    _print_list(found, format_, rules, published=True)
     reading.finish(any(handover.changes for handover in found))
 
 
-def _print_list(
-    found: list[Handover], format_: str, rules: RuleSet, published: bool = True
-) -> None:
+def _print_list(found: list[Handover], format_: str, rules: RuleSet, published: bool) -> None:
     """Only a list of what was `published` has a revision."""
     ending = [f"Revision: {lists.revision(found)}"] if published else []
     if format_ == "table":

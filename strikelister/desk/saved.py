@@ -1,5 +1,0 @@
-"""Moved to `desk.provenance`."""
-
-from strikelister.desk.provenance import read_saved
-
-__all__ = ["read_saved"]
