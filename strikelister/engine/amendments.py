@@ -46,7 +46,7 @@ def follow_calendar(listing: Listing, cause: Cause) -> None:
     rule = product.on(target).strikes.request_rule
     if target > state.target:  # Tomorrow is shut. Its changes are undone here, and drafted anew.
         for series in state.series.values():
-            listing.revert(series, state.target, series.trading, cause)
+            listing.revert(series.spec, state.target, series.trading, cause)
     if target < state.target:  # A holiday is withdrawn, so tomorrow's changes go again, earlier.
         for name, series in state.series.items():
             due, series.drafted = series.drafted, series.trading

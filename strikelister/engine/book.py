@@ -15,29 +15,16 @@ from strikelister.engine import (
     checks,
     clock,
     doubts,
+    events,
     facts,
     flex,
     gaps,
     journal,
-    settlements,
 )
 from strikelister.engine.changes import Cause, Change
 from strikelister.engine.draft import Ground
-from strikelister.engine.events import (
-    Bust,
-    Close,
-    DelistRequest,
-    Demand,
-    Event,
-    FlexRequest,
-    Listed,
-    OpenInterest,
-    StrikeRequest,
-    Tick,
-)
-from strikelister.engine.listing import Listing
+from strikelister.engine.events import Bust, Close, Event, OpenInterest, Tick
 from strikelister.engine.opens import Opens
-from strikelister.engine.shortcuts import LongWay, Shortcuts
 from strikelister.engine.state import Prices, Seen, Session, State
 from strikelister.rules.product import Product
 
@@ -50,21 +37,28 @@ class Book:
     ) -> None:
         self.product = product
         self.state = state or State(product.name)
-        self._listing = Listing(self.state, product)
-        self._way = (Shortcuts if shortcuts else LongWay)(self._listing)
-        self._opens = Opens(self._listing, self._way)
+        self._opens = Opens(self.state, product, shortcuts)
+        self._edits = 0  # It counts the events that may have changed more than the open date.
 
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
+        state, opens = self.state, self._opens
+        is_order = event.confirmed or event.sender.attended
+        if opens.kept and isinstance(event, Tick) and event.trade_date == state.open.day:
+            is_ordinary = not (is_order or event.sender.synthetic == state.real)
+            if is_ordinary and event.price in opens.kept.usual(event.symbol):
+                clock.witness(self.product, state.open, event)
+                self._price(event)
+                return opens.take()
         self._check(event)
         self._advance(event)
-        self._way.note(event)
-        if event.confirmed or event.sender.attended:
-            with journal.entered(self._listing, event):
-                self._record(event)
-        else:
+        self._edits += 1
+        is_routine = event.trade_date == state.open.day and isinstance(event, _ROUTINE)
+        with journal.entered(opens, event) if is_order else nullcontext():
             self._record(event)
-        return self._listing.take()
+        if not (is_routine and opens.shortcuts):
+            opens.kept = None
+        return opens.take()
 
     def close(self, now: datetime | None = None) -> list[Change]:
         """Close the open trade date. Give `now` if you have a clock: the next may have opened."""
@@ -76,47 +70,47 @@ class Book:
         Changed rules reach the open date if it has not begun to trade. A quiet market does not
         show that it has, so give `now` if you have a clock.
         """
-        state, listing, last = self.state, self._listing, self.state.last
+        state, opens, last = self.state, self._opens, self.state.last
         if (today := self.today) is None:
             return []
-        self._way.note(None)
         eve = state.open
         if clock.is_draft(self.product, state, now):
             eve, state.chapter = last, self.product.on(today)
         cause = Cause(type="rules", symbol=state.product, trade_date=eve.day)
-        amendments.follow_rules(listing, eve, today, cause)  # A later order waits for the close.
-        amendments.follow_calendar(listing, cause)
-        amendments.follow_cycles(listing, eve, cause)
+        amendments.follow_rules(opens, eve, today, cause)  # A later order waits for the close.
+        amendments.follow_calendar(opens, cause)
+        amendments.follow_cycles(opens, eve, cause)
         if self.product.calendar.is_open(today):
-            amendments.follow_closure(listing, last)
-            self._opens.redraw(eve, cause, None)
+            amendments.follow_closure(opens, last)
+            opens.redraw(eve, cause, None)
         elif amendments.is_untouched(state, self.product):
-            self._opens.skip(cause)
+            opens.skip(cause)
         else:
-            self._opens.close()
-            amendments.follow_closure(listing, last)
-        return listing.take()
+            opens.close()
+            amendments.follow_closure(opens, last)
+        self._edits, opens.kept = self._edits + 1, None
+        return opens.take()
 
     def recall(self, settlement: Tick) -> None:
         """Learn a recent date's settlement, to measure prices by. It lists nothing at once."""
-        state, day = self.state, settlement.trade_date
+        state, opens, day = self.state, self._opens, settlement.trade_date
         if checks.too_far(self.product.calendar, day, state.open.day):
             return
         checks.check_price(state, self.product, settlement)
-        self._way.note(None)
         if day < state.last.day:
             state.earlier.setdefault(day, Prices())
-        facts.price(state, self._way.plan(day), state.session(day), settlement)
+        facts.price(opens.plan(state.session(day)), settlement)
         for later in (*sorted(state.earlier), state.last.day, state.open.day):
             if later >= day:
-                doubts.judge(state, self._way.plan(later), state.session(later))
+                doubts.judge(opens.plan(state.session(later)))
+        self._edits, opens.kept = self._edits + 1, None
 
     # Questions
 
     @property
     def today(self) -> date | None:
         """The open trade date, or None before the first event."""
-        return self.state.today
+        return None if self.state.open.day == date.min else self.state.open.day
 
     @property
     def seq(self) -> int:
@@ -126,7 +120,7 @@ class Book:
     @property
     def edition(self) -> tuple[int, int]:
         """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
-        return self.state.seq, self._way.edits + self.state.real
+        return self.state.seq, self._edits
 
     @property
     def has_opened(self) -> bool:
@@ -144,11 +138,11 @@ class Book:
 
     def margins(self) -> dict[str, int]:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
-        margins, session, trusted = {}, self.state.open, self.state.settlements
+        margins, session = {}, self.state.open
         for name, series in self.state.series.items():
             symbol = series.spec.underlying
             prices = session.prices.extremes(symbol, "trade")
-            if not prices and (last := settlements.latest(trusted, symbol, session.day)):
+            if not prices and (last := self.state.latest(symbol, session.day)):
                 prices = (last.price,)
             if prices and (ladder := sorted(series.trading)):
                 above = len(ladder) - bisect_right(ladder, prices[-1])
@@ -159,37 +153,19 @@ class Book:
 
     def _check(self, event: Event) -> None:
         """Refuse the event, as it would be once its date has come. This changes nothing."""
-        state, product = self.state, self.product
-        if event.sender.synthetic or event.trade_date != state.open.day:
-            checks.check_origin(state, product, event)
-        match event:
-            case Tick():
-                self._way.check_price(event)
-                if event.confirmed:
-                    checks.check_room(state, event)
-            case Bust():
-                checks.check_room(state, event)
-            case DelistRequest():
-                checks.check_removal(self._state_for(event), product, event)
-            case FlexRequest():
-                flex.check(self._state_for(event), product, event)
-            case OpenInterest() | StrikeRequest() | Listed():
-                checks.check_series(self._state_for(event), product, event)
-
-    def _state_for(self, event: Event) -> State:
-        """The closes on the way to a later date list and end series, so a copy tries them."""
-        if event.trade_date <= self.state.open.day:
-            return self.state
-        ahead = Book(self.product, deepcopy(self.state))
-        ahead._advance(event)
-        return ahead.state
+        state = self.state
+        checks.check_origin(state, self.product, event)
+        if event.trade_date > state.open.day and not isinstance(event, Tick | Bust | Close):
+            ahead = Book(self.product, state := deepcopy(state))
+            ahead._advance(event)  # The closes on the way list and end series.
+        checks.check(state, self.product, event)
 
     def _advance(self, event: Event) -> None:
         """Close every date before the event's, and note the opens that it proves."""
         state, calendar, day = self.state, self.product.calendar, event.trade_date
         if checks.is_blank(state) and checks.too_far(calendar, state.open.day, day):
             state.last, state.open = Session(calendar.previous(day), closed=True), Session(day)
-            state.earlier, state.target = {}, calendar.next(day)
+            state.earlier, state.target, self._opens.kept = {}, calendar.next(day), None
             state.chapter, state.summary = self.product.on(day), None
         clock.witness(self.product, state.open, event)
         while state.open.day < day:
@@ -198,51 +174,60 @@ class Book:
 
     def _record(self, event: Event) -> None:
         """Write the event into the facts, and publish what follows from it."""
-        state = self.state
+        state, opens = self.state, self._opens
         match event:
             case Tick():
                 state.real |= not (event.sender.synthetic or event.sender.attended)
-                self._price(event)
+                is_todays = event.trade_date == state.open.day
+                self._price(event) if is_todays and opens.shortcuts else self._correct(event)
             case Bust():
                 self._correct(event)
-            case FlexRequest():
-                flex.open_series(self._listing, event, _cause(event))
+            case events.FlexRequest():
+                flex.open_series(opens, event, _cause(event))
             case Close():
                 if event.trade_date == state.open.day:
-                    self._opens.close()
+                    opens.close()
             case _ if facts.is_repeat(state, event):
                 pass
-            case DelistRequest():
+            case events.DelistRequest():
                 eve = state.open if state.open.opened else state.session(event.trade_date)
-                facts.removal(state, self.product, eve, event)
-                self._opens.redraw(eve, _cause(event), [event.symbol])
+                facts.removal(state, eve, event)
+                opens.redraw(eve, _cause(event), [event.symbol])
             case _:
                 self._demand(event)
 
     def _price(self, tick: Tick) -> None:
-        state = self.state
-        if tick.trade_date != state.open.day:
-            self._correct(tick)
+        """Take a price of the open date as `_correct` would, skipping the work that it can."""
+        opens = self._opens
+        kept = opens.keep()
+        if not facts.price(kept.plan, tick):
             return
-        plan = self._way.plan(tick.trade_date)
-        if facts.price(state, plan, state.open, tick) and (scope := self._way.judge(plan, tick)):
-            self._opens.redraw_tomorrow(plan, scope, _cause(tick))
+        if tick.type != "settlement" and not tick.confirmed and kept.leaves_doubts(tick):
+            if tick.symbol in kept.plan.moved_by_ticks and kept.may_move(tick):
+                opens.redraw_tomorrow([tick.symbol], _cause(tick))
+            return
+        self._edits += 1
+        if tick.type == "settlement" and kept.are_plain(tick.symbol):
+            doubts.trust(kept.plan, tick.symbol)
+            opens.follow_drafts(kept, kept.settled_by(tick.symbol), _cause(tick))
+        else:
+            opens.redraw(self.state.open, _cause(tick), [tick.symbol])
 
     def _correct(self, event: Tick | Bust) -> None:
-        """Take a bust, or a late price."""
-        state, day = self.state, event.trade_date
+        """Take a price or a bust, of any date."""
+        state, opens, day = self.state, self._opens, event.trade_date
         session = state.session(day)
         scope, is_earlier = [event.symbol], day < state.last.day
-        with gaps.filling(self._listing, day, scope) if is_earlier else nullcontext():
+        with gaps.filling(opens, day, scope) if is_earlier else nullcontext():
             if isinstance(event, Bust):
                 session.prices.busted.add((event.symbol, event.of, event.price))
-            elif not facts.price(state, self._way.plan(day), session, event):
+            elif not facts.price(opens.plan(session), event):
                 return
-        self._opens.redraw(state.last if is_earlier else session, _cause(event), scope)
+        opens.redraw(state.last if is_earlier else session, _cause(event), scope)
 
-    def _demand(self, event: Demand) -> None:
+    def _demand(self, event: events.Demand) -> None:
         """List at once what is asked for, adopted, or found to have open interest."""
-        state, product, today = self.state, self.product, self.state.open.day
+        state, product, opens, today = self.state, self.product, self._opens, self.state.open.day
         spec = checks.spec_of(state, product, event.symbol, today)
         if spec is None or spec.last_day < today:  # This is the last report of an expired series.
             return
@@ -250,23 +235,26 @@ class Book:
         rule = product.on(today).strikes.request_rule
         match event:
             case OpenInterest():
-                is_idle, strikes = self._way.is_idle(event), facts.report(state, event)
+                is_idle = opens.shortcuts and opens.keep().is_idle(event)
+                strikes = facts.report(state, event)
                 if is_idle:
                     return
-            case StrikeRequest():
+            case events.StrikeRequest():
                 if spec.name in state.last.facts.dropped:  # It returns with the ladder that it had.
                     session = state.last
                 facts.request(state, event)
-            case Listed():  # The prices of the day before move an adopted series' bands too.
-                self._listing.disown(spec.name, Ground(strikes, rule, cause))
+            case events.Listed():  # The prices of the day before move an adopted series' bands too.
+                opens.disown(spec.name, Ground(strikes, rule, cause))
                 facts.adoption(state, product, event, spec)
                 session = state.last
-        alarm = isinstance(event, OpenInterest)
-        self._listing.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
-        self._opens.redraw(session, cause, [spec.name])
+        opens.add(spec, today, Ground(strikes, rule, cause, alarm=isinstance(event, OpenInterest)))
+        opens.redraw(session, cause, [spec.name])
 
 
-def _cause(event: Tick | Bust | Demand | DelistRequest | FlexRequest) -> Cause:
+_ROUTINE = Tick | OpenInterest | Close
+
+
+def _cause(event: Tick | Bust | events.Demand | events.DelistRequest | events.FlexRequest) -> Cause:
     return Cause(
         type=event.type,
         symbol=event.symbol,

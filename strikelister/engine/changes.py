@@ -44,7 +44,7 @@ class Review:
 
     @property
     def label(self) -> str:
-        """The price in words: `settlement ZCH27 at 344.25`."""
+        """The price in words, for a sentence about it."""
         return f"{self.type} {self.symbol} at {format_price(self.price)}"
 
 

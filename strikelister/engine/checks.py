@@ -2,24 +2,15 @@
 
 from datetime import date
 
-from strikelister.engine import clock, settlements
-from strikelister.engine.drawing import reached
-from strikelister.engine.events import (
-    Bust,
-    Close,
-    DelistRequest,
-    Demand,
-    Event,
-    Listed,
-    OpenInterest,
-    StrikeRequest,
-    Tick,
-)
+from msgspec import structs
+
+from strikelister.engine import clock, drawing, events, flex
+from strikelister.engine.events import Bust, DelistRequest, Event, OpenInterest, StrikeRequest, Tick
 from strikelister.engine.listing import REVIVAL_DAYS
 from strikelister.engine.state import DatedPrice, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY, Calendar
-from strikelister.market.prices import Price, format_ladder, format_price
+from strikelister.market.prices import format_ladder, format_price
 from strikelister.market.symbols import is_spread
 from strikelister.rules.chapter import Limit
 from strikelister.rules.cycles import Spec
@@ -32,6 +23,23 @@ MOST_CORRECTIONS = 2000  # With more of one kind for a date, a snapshot may not 
 _CONFIRM = "if it is right, send it again as confirmed"
 
 
+def check(state: State, product: Product, event: Event) -> None:
+    """Refuse an event for what it says."""
+    match event:
+        case Tick():
+            check_price(state, product, event)
+            if event.confirmed:
+                _check_room(state, event)
+        case Bust():
+            _check_room(state, event)
+        case DelistRequest():
+            _check_removal(state, product, event)
+        case events.FlexRequest():
+            flex.check(state, product, event)
+        case OpenInterest() | StrikeRequest() | events.Listed():
+            _check_series(state, product, event)
+
+
 def check_origin(state: State, product: Product, event: Event) -> None:
     """Refuse an event from a simulation, or from a date that the book cannot take."""
     day, calendar = event.trade_date, product.calendar
@@ -41,19 +49,18 @@ def check_origin(state: State, product: Product, event: Event) -> None:
             f"this is marked `synthetic`, and {product.name} has had real prices; "
             "give a simulation topics of its own",
         )
-    if (today := state.today) is None:
+    if (today := state.open.day) in (day, date.min):
         return
     if day < (oldest := calendar.previous(today)):
-        if isinstance(event, Tick | Bust) and state.session(day).prices.closed_without(
-            event.symbol
-        ):
+        prices = state.session(day).prices
+        if isinstance(event, Tick | Bust) and prices.closed_without(event.symbol):
             return
         raise Refusal(
             Reason.TOO_OLD,
             f"trade date {day} is too old: {product.name} is open for {today}, and takes late "
             f"events only for {oldest}, or prices for a recent date that lacked their settlement",
         )
-    if too_far(calendar, today, day) and not (isinstance(event, Close) or is_blank(state)):
+    if too_far(calendar, today, day) and not (isinstance(event, events.Close) or is_blank(state)):
         raise Refusal(
             Reason.TOO_FAR_AHEAD,
             f"trade date {day} is more than {DAYS_AHEAD} business days after {today}, which "
@@ -73,7 +80,7 @@ def is_blank(state: State) -> bool:
     return not (state.series or state.expired or state.flex)
 
 
-def check_room(state: State, event: Tick | Bust | DelistRequest) -> None:
+def _check_room(state: State, event: Tick | Bust | DelistRequest) -> None:
     for session in state.session(event.trade_date), state.open:
         prices, kind = session.prices, "busts and delist requests"
         count = len(prices.busted) + len(session.facts.removals)
@@ -96,23 +103,23 @@ def allowed_prices(
     """
     symbol, day, spread = tick.symbol, tick.trade_date, is_spread(tick.symbol)
     yesterday, limit = product.calendar.previous(day), product.on(day).limits.of(spread)
-    sane, outer = range(limit.low, limit.high + 1), _outer(limit, spread)
+    spans, outer = [range(limit.low, limit.high + 1)], _outer(limit, spread)
     whose = symbol
-    settled = own = settlements.latest(state.settlements, symbol, yesterday)
+    settled = own = state.latest(symbol, yesterday)
     if own is None:
-        others = settlements.neighbours(state.settlements, symbol, yesterday)
-        whose, settled = next(iter(others.items()), (symbol, None))
+        whose, settled = next(iter(state.neighbours(symbol, yesterday).items()), (symbol, None))
     if tick.confirmed:  # Beyond the sane range, twice or half the last price is a slipped decimal.
-        if settled and not spread:
-            doubled = range(-(-settled.price // 2), 2 * settled.price + 1)
-            outer = _within(_hull([sane, doubled]), outer)
-        return outer, whose, settled
-    usual = _near(product, limit, settled, day) if settled else sane
-    for session in state.last, state.open:
-        for name, _, price in session.prices.confirmed:
-            if name == symbol and not (own and own.day >= session.day):
-                usual = _hull([usual, _near(product, limit, DatedPrice(session.day, price), day)])
-    return _within(usual, outer), whose, settled
+        if spread or not settled:
+            return outer, whose, settled
+        spans.append(range(-(-settled.price // 2), 2 * settled.price + 1))
+    else:
+        spans = [_near(product, limit, settled, day)] if settled else spans
+        for session in state.last, state.open:
+            for name, _, price in session.prices.confirmed:
+                if name == symbol and not (own and own.day >= session.day):
+                    spans.append(_near(product, limit, DatedPrice(session.day, price), day))
+    start, stop = min(span.start for span in spans), max(span.stop for span in spans)
+    return range(max(start, outer.start), min(stop, outer.stop)), whose, settled
 
 
 def check_price(state: State, product: Product, tick: Tick) -> None:
@@ -131,8 +138,8 @@ def check_price(state: State, product: Product, tick: Tick) -> None:
     )
 
 
-def check_removal(state: State, product: Product, event: DelistRequest) -> None:
-    check_room(state, event)
+def _check_removal(state: State, product: Product, event: DelistRequest) -> None:
+    _check_room(state, event)
     name, session, calendar = event.symbol, state.open, product.calendar
     if clock.is_after_open(product, state.target, event.moment) or session.overtaken:
         detail = f"{state.target} has begun to trade; send the request with that trade date"
@@ -147,7 +154,7 @@ def check_removal(state: State, product: Product, event: DelistRequest) -> None:
         detail = f"{name} ends on {spec.last_day}, before the next open"
         raise Refusal(Reason.UNKNOWN_SERIES, detail)
     unlisted = event.strikes - series.trading - series.drafted
-    _check_strikes(state, product, spec, unlisted, day, request=False, confirmed=False)
+    _check_strikes(state, product, spec, DelistRequest(name, unlisted, day))
 
     def refusal(text: str) -> Refusal:
         rule = rules.series_rule if event.whole else rules.request_rule
@@ -169,9 +176,9 @@ def check_removal(state: State, product: Product, event: DelistRequest) -> None:
             f"{name} has traded, and no report since {calendar.previous(day)} shows that nobody "
             f"holds it; {_CONFIRM}"
         )
-    settled = settlements.latest(state.settlements, spec.underlying, day)
+    settled = state.latest(spec.underlying, day)
     bands = product.cycles(target).bands(spec, target, state.series).values()
-    if settled and (due := event.strikes & reached(bands, settled.price, spec.kind == "spread")):
+    if settled and (due := event.strikes & drawing.reached(bands, settled, spec.kind == "spread")):
         raise refusal(
             f"a band reaches {name} {format_ladder(due)[:200]} from the settlement of "
             f"{format_price(settled.price)} on {settled.day}; if that is wrong, correct it first"
@@ -183,7 +190,7 @@ def spec_of(state: State, product: Product, name: str, day: date) -> Spec | None
     return state.series[name].spec if name in state.series else product.cycles(day).spec(name, day)
 
 
-def check_series(state: State, product: Product, event: Demand) -> None:
+def _check_series(state: State, product: Product, event: events.Demand) -> None:
     day = state.open.day  # The event's strikes are to trade on it.
     name, cycles = event.symbol, product.cycles(day)
     series, spec = state.series.get(name), spec_of(state, product, name, day)
@@ -196,7 +203,7 @@ def check_series(state: State, product: Product, event: Demand) -> None:
     # A series that has just been removed must come back if somebody turns out to hold it.
     may_be_held = isinstance(event, OpenInterest) and name in state.last.facts.dropped
     if not (name in cycles.on(day) or state.has_begun(name, day) or may_be_held):
-        if not isinstance(event, Listed):
+        if not isinstance(event, events.Listed):
             raise Refusal(
                 Reason.UNKNOWN_SERIES,
                 f"{name} is not listed on {day}; if it does trade, adopt it with a `listed` event",
@@ -207,23 +214,14 @@ def check_series(state: State, product: Product, event: Demand) -> None:
                 f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
             )
     new = event.strikes - series.trading if series else event.strikes
-    _check_strikes(
-        state, product, spec, new, day, isinstance(event, StrikeRequest), event.confirmed
-    )
+    _check_strikes(state, product, spec, structs.replace(event, strikes=new, trade_date=day))
 
 
-def _check_strikes(
-    state: State,
-    product: Product,
-    spec: Spec,
-    strikes: frozenset[Price],
-    day: date,
-    request: bool,
-    confirmed: bool,
-) -> None:
+def _check_strikes(state: State, product: Product, spec: Spec, event: events.OfStrikes) -> None:
     """A request must fit a band in force. What already trades need only fit the product."""
-    if not strikes:
+    if not (strikes := event.strikes):
         return
+    day, request, confirmed = event.trade_date, isinstance(event, StrikeRequest), event.confirmed
     chapter, spread = product.on(day), spec.kind == "spread"
     bands = product.cycles(day).bands(spec, day, state.series) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})
@@ -261,14 +259,6 @@ def _near(product: Product, limit: Limit, settled: DatedPrice, day: date) -> ran
     low, high = min(limit.low, price - move), max(limit.high, price + move)
     move *= product.calendar.days_between(settled.day, day) or 1
     return range(max(low, price - move), min(high, price + move) + 1)
-
-
-def _hull(spans: list[range]) -> range:
-    return range(min(span.start for span in spans), max(span.stop for span in spans))
-
-
-def _within(span: range, outer: range) -> range:
-    return range(max(span.start, outer.start), min(span.stop, outer.stop))
 
 
 def _text(span: range) -> str:

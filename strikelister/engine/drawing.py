@@ -1,55 +1,60 @@
 """One band, drawn around prices: which strikes it requires, and where it stands afterwards."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
+from functools import lru_cache
 from itertools import groupby
 from typing import TypeAlias
 
 from msgspec import Struct
 
-from strikelister.engine.state import NONE, Centres
+from strikelister.engine.state import NONE, Centres, DatedPrice
 from strikelister.market.prices import Price
 from strikelister.rules.bands import Band, PriceType
 
 Move: TypeAlias = tuple[PriceType, Price]
 
 
-class Reach(Struct, frozen=True, gc=False):
-    """The strikes that one price requires of a band. If it has no move, earlier days do."""
+class Drawing(Struct, frozen=True):
+    """Where a band stands, and the strikes that each price required on the way there.
 
-    strikes: range
-    move: Move | None = None
+    Those under None are required by earlier days.
+    """
+
+    centres: Centres | None
+    reaches: dict[Move | None, range]
     opens: bool = False
 
 
-# Where a band stands, and what it required on the way there.
-Drawing: TypeAlias = tuple[Centres | None, list[Reach]]
-
-
-def afresh(band: Band, move: Move, spread: bool, opens: bool = False) -> Drawing:
+@lru_cache(maxsize=1024)  # The series of one underlying mostly ask the same.
+def afresh(band: Band, settlement: Price, spread: bool, opens: bool = False) -> Drawing:
     """A band that opens has no past, and one whose reach is in percent forgets where it was."""
-    centre = band.centre(move[1], opens)
-    return (centre, centre), [Reach(band.window(centre, centre, positive=not spread), move, opens)]
+    centre = band.centre(settlement, opens)
+    strikes = band.window(centre, centre, positive=not spread)
+    return Drawing((centre, centre), {("settlement", settlement): strikes}, opens)
 
 
+@lru_cache(maxsize=1024)  # Most days leave it where it was.
 def stretched(
-    band: Band, before: Centres | None, start: Price | None, moves: Sequence[Move], spread: bool
+    band: Band, before: Centres | None, start: Price | None, spread: bool, ends: bool, *moves: Move
 ) -> Drawing:
-    """Any other band only grows. `start` is a price on its own ladder, if one is known."""
-    centres, reaches = before, []
-    for move in moves:
-        type_, price = move
+    """Any other band only grows. `start` is a price on its own ladder, if it has no centres."""
+    centres, start = before, _middle(before) if before else start
+    reaches: dict[Move | None, range] = {}
+    for type_, price in moves:
         centre = band.centre(price)
         if before and before[0] <= centre <= before[1]:
             continue
         start = price if start is None else start
-        reaches.append(Reach(reach(band, type_, price, start, spread), move))
-        up, down = ways(band, type_)
+        reaches[type_, price] = reach(band, type_, price, start, spread)
+        up, down = _ways(band, type_)
         if centres is None:
             centres = (centre, centre) if up and down else None
         else:
             low, high = centres
             centres = min(low, centre) if down else low, max(high, centre) if up else high
-    return centres, reaches
+    if centres and ends:  # The day's end lists all this again, in case the rules have widened it.
+        reaches[None] = band.window(*centres, positive=not spread)
+    return Drawing(centres, reaches)
 
 
 def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
@@ -62,17 +67,18 @@ def reach(band: Band, type_: PriceType, price: Price, start: Price | None, sprea
     if start is None or band.redraws:
         return window
     start += -start % band.step
-    up, down = ways(band, type_)
+    up, down = _ways(band, type_)
     low = min(start, window.start) if down else start
     return range(low, max(start, window.stop) if up else start, band.step)
 
 
-def reached(bands: Iterable[Band], price: Price, spread: bool) -> frozenset[Price]:
+def reached(bands: Iterable[Band], settled: DatedPrice | None, spread: bool) -> frozenset[Price]:
     """What these bands reach from a settlement: strikes that no `delist_request` may remove."""
-    return NONE.union(*(reach(band, "settlement", price, None, spread) for band in bands))
+    windows = (reach(band, "settlement", settled.price, None, spread) for band in bands if settled)
+    return NONE.union(*windows)
 
 
-def ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
+def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
     """Whether a price of this type can move the band up, and whether down."""
     both = band.quotes_move == "both-ways"
     return both or type_ != "offer", both or type_ != "bid"
@@ -102,7 +108,7 @@ def own_run(band: Band, adopted: Collection[Price], price: Price) -> Price | Non
 
 
 def given_up(
-    band: Band, centres: Centres | None, gone: Collection[Price], settlement: Price | None
+    band: Band, centres: Centres | None, gone: Collection[Price], settlement: DatedPrice | None
 ) -> Centres | None:
     """Draw a band back, toward the settlement, until it reaches none of the strikes removed.
 
@@ -113,7 +119,7 @@ def given_up(
     if not any(strike in band.window(*centres, positive=False) for strike in gone):
         return centres
     (low, high), far = centres, band.reach.around(0, band.step) + 1
-    home = middle(centres) if settlement is None else band.centre(settlement)
+    home = _middle(centres) if settlement is None else band.centre(settlement.price)
     if band.redraws:
         return home, home
     for strike in gone:
@@ -124,7 +130,7 @@ def given_up(
     return (low, high) if band.window(low, high, positive=False) else None
 
 
-def middle(centres: Centres) -> Price:
+def _middle(centres: Centres) -> Price:
     """A price that is on a band's own ladder, however narrow that is."""
     return sum(centres) // 2
 

@@ -4,15 +4,16 @@ Symbols are in their usual spelling, and dates are business days. `moment` is a 
 that tells when the event happened.
 """
 
-from dataclasses import dataclass
 from datetime import date, datetime
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import TypeAlias
+
+from msgspec import Struct
 
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
 
 
-class Sender(NamedTuple):
+class Sender(Struct, frozen=True):
     """Who sent an event, why and when, as far as it says."""
 
     by: str | None = None
@@ -25,8 +26,7 @@ class Sender(NamedTuple):
 NOBODY = Sender()
 
 
-@dataclass(unsafe_hash=True, slots=True)  # To make a frozen one takes five times as long.
-class Tick:
+class Tick(Struct):
     """A price in a future or a calendar spread."""
 
     type: PriceType
@@ -39,12 +39,11 @@ class Tick:
     sender: Sender = NOBODY
 
 
-@dataclass(frozen=True, slots=True)
-class Bust:
+class Bust(Struct, frozen=True):
     """Voids one price of one type, for a symbol and date."""
 
-    type: ClassVar[str] = "bust"
-    confirmed: ClassVar[bool] = False
+    type = "bust"
+    confirmed = False
     of: PriceType
     symbol: str
     price: Price
@@ -53,8 +52,7 @@ class Bust:
     sender: Sender = NOBODY
 
 
-@dataclass(frozen=True, slots=True)
-class _OfStrikes:
+class OfStrikes(Struct, frozen=True):
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
@@ -63,36 +61,34 @@ class _OfStrikes:
     sender: Sender = NOBODY
 
 
-class OpenInterest(_OfStrikes):
+class OpenInterest(OfStrikes, frozen=True):
     """A whole series' report, as the strikes that have any."""
 
     type = "open_interest"
 
 
-class Listed(_OfStrikes):
+class Listed(OfStrikes, frozen=True):
     """Strikes that are already trading."""
 
     type = "listed"
 
 
-class StrikeRequest(_OfStrikes):
+class StrikeRequest(OfStrikes, frozen=True):
     """Strikes to list at once."""
 
     type = "strike_request"
 
 
-@dataclass(frozen=True, slots=True)
-class DelistRequest(_OfStrikes):
+class DelistRequest(OfStrikes, frozen=True):
     """Strikes to remove from the next open, or with `whole`, their series."""
 
-    type: ClassVar[str] = "delist_request"
+    type = "delist_request"
     whole: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class FlexRequest:
-    type: ClassVar[str] = "flex_request"
-    confirmed: ClassVar[bool] = False
+class FlexRequest(Struct, frozen=True):
+    type = "flex_request"
+    confirmed = False
     symbol: str  # This is the underlying future.
     strike: Price
     exercise: str
@@ -103,10 +99,9 @@ class FlexRequest:
     sender: Sender = NOBODY
 
 
-@dataclass(frozen=True, slots=True)
-class Close:
-    type: ClassVar[str] = "close"
-    confirmed: ClassVar[bool] = False
+class Close(Struct, frozen=True):
+    type = "close"
+    confirmed = False
     trade_date: date
     moment: datetime | None = None
     sender: Sender = NOBODY

@@ -1,25 +1,17 @@
-"""Write an accepted event into the facts. Nothing here lists or publishes a strike.
+"""Write an accepted event into the facts, and say which of two that differ stands.
 
 A price is a fact of its own date alone. An event about a series can bear on the other date too: a
 late report is the open date's last one, and an adopted series was running the day before.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime
 from hashlib import sha256
 
-from strikelister.engine import settlements
-from strikelister.engine.drawing import is_whole
-from strikelister.engine.events import (
-    DelistRequest,
-    Demand,
-    Listed,
-    OpenInterest,
-    StrikeRequest,
-    Tick,
-)
+from strikelister.engine import drawing, events
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import NONE, Claim, Interest, Removal, Seen, Session, State
+from strikelister.engine.state import NONE, Claim, Interest, Prices, Removal, Seen, Session, State
 from strikelister.market.prices import Price
 from strikelister.market.symbols import is_spread
 from strikelister.rules.cycles import Spec
@@ -27,34 +19,36 @@ from strikelister.rules.product import Product
 
 # These limits, each for one date, keep a snapshot within a Kafka record.
 MOST_PRICES = 1000  # This many are kept for one symbol and type.
+MOST_CLAIMS = 16  # This many are kept for one symbol.
 MOST_HEARD = 2000
 
 
-def price(state: State, plan: Plan, session: Session, tick: Tick) -> bool:
+def price(plan: Plan, tick: events.Tick) -> bool:
     """Return whether the date has learned anything."""
-    prices, symbol = session.prices, tick.symbol
+    state, session, symbol = plan.state, plan.session, tick.symbol
+    prices, removals = session.prices, len(session.facts.removals)
     if confirms := tick.confirmed and (symbol, tick.type, tick.price) not in prices.confirmed:
         prices.confirmed.add((symbol, tick.type, tick.price))
     if tick.type == "settlement":
         after_open = session.overtaken or (session is not state.open and state.open.opened)
         claim = Claim(tick.price, tick.final, tick.moment, tick.confirmed, after_open)
-        if symbol in prices.claims and prices.claims[symbol][-1] == claim:
+        claims = prices.claims.setdefault(symbol, [])
+        if claims and claims[-1] == claim:
             return False
-        prices.claims[symbol] = [*settlements.with_room(prices, symbol), claim]
+        if len(claims) >= MOST_CLAIMS:
+            claims = _with_room(prices, symbol, claims)
+        prices.claims[symbol] = [*claims, claim]
     elif (seen := prices.seen(symbol, tick.type)) is None:
         # A future's trades may have to bear out its settlement, even if they move no band.
-        matters = (tick.type == "trade" and not is_spread(symbol)) or plan.is_moved_by_ticks(symbol)
-        kept = {tick.price: len(session.facts.removals)} if matters else {}
+        matters = symbol in plan.moved_by_ticks or (tick.type == "trade" and not is_spread(symbol))
+        kept = {tick.price: removals} if matters else {}
         prices.ticks.setdefault(symbol, {})[tick.type] = Seen(tick.price, tick.price, kept)
     elif seen.knows(tick.price):
         return confirms
     else:
-        if tick.price < seen.low:
-            seen.low = tick.price
-        elif tick.price > seen.high:
-            seen.high = tick.price
+        seen.low, seen.high = min(seen.low, tick.price), max(seen.high, tick.price)
         if seen.prices:
-            seen.prices[tick.price] = len(session.facts.removals)
+            seen.prices[tick.price] = removals
         if len(seen.prices) > MOST_PRICES:
             del seen.prices[_least_needed(sorted(seen.prices))]
     return True
@@ -66,7 +60,63 @@ def _least_needed(rising: list[Price]) -> Price:
     return rising[min(middle, key=lambda place: rising[place + 1] - rising[place - 1])]
 
 
-def is_repeat(state: State, event: Demand | DelistRequest) -> bool:
+def _with_room(prices: Prices, symbol: str, claims: list[Claim]) -> list[Claim]:
+    """Forget the oldest claim that makes no difference to what stands, and best of all a repeat."""
+    stands = standing(prices, symbol)
+    places = sorted(range(len(claims)), key=lambda n: not any(map(claims[n].repeats, claims[:n])))
+    shorter = (claims[:place] + claims[place + 1 :] for place in places)
+    return next((rest for rest in shorter if standing(prices, symbol, rest) == stands), claims)
+
+
+def standing(prices: Prices, symbol: str, claims: Iterable[Claim] = ()) -> Claim | None:
+    """The one that stands, of a symbol's settlements that are neither busted nor doubted."""
+    stands: Claim | None = None
+    beaten: list[tuple[Claim, Claim]] = []  # Each loser goes with what beat it.
+    for claim in claims or prices.claims.get(symbol, ()):
+        if not prices.counts((symbol, "settlement", claim.price)):
+            continue
+        if stands is None:
+            stands = claim
+        elif claim.repeats(stands):
+            stands = stands._replace(moment=_latest(stands, claim))
+        elif _prevails(claim, stands, [pair for pair in beaten if claim.repeats(pair[0])]):
+            beaten.append((stands, claim))
+            stands = claim
+        else:
+            beaten.append((claim, stands))
+    return stands
+
+
+def _prevails(claim: Claim, stands: Claim, defeats: list[tuple[Claim, Claim]]) -> bool:
+    """A final one beats a preliminary one, and otherwise the later wins.
+
+    `defeats` are the times that this same settlement has lost already, each with the winner. It
+    then returns only if it is confirmed or stamped anew, or if nothing shows it to be a resend.
+    """
+    if claim.final != stands.final:
+        return claim.final
+    if not defeats:
+        return not _is_older(claim.moment, stands.moment)
+    losers, winners = zip(*defeats, strict=True)
+    if claim.confirmed:  # Only the very record that lost, sent again, is not meant.
+        return claim.moment not in {old.moment for old in losers if old.confirmed and old.moment}
+    latest = _latest(stands, *losers, *winners)
+    if claim.moment and (latest is None or claim.moment > latest):
+        return True
+    stays_out = claim.after_open or _latest(*winners) is not None
+    return not (stays_out or _is_older(claim.moment, stands.moment))
+
+
+def _is_older(moment: datetime | None, other: datetime | None) -> bool:
+    """Of two settlements or reports, the later `ts` wins, or else the later arrival."""
+    return bool(moment and other and moment < other)
+
+
+def _latest(*claims: Claim) -> datetime | None:
+    return max((claim.moment for claim in claims if claim.moment), default=None)
+
+
+def is_repeat(state: State, event: events.Demand | events.DelistRequest) -> bool:
     """Whether this very event has come before, and must not undo what has followed it.
 
     Until the open, one with no `ts` may be meant anew, so there the last to arrive wins.
@@ -82,15 +132,13 @@ def is_repeat(state: State, event: Demand | DelistRequest) -> bool:
     return False
 
 
-def report(state: State, event: OpenInterest) -> frozenset[Price]:
+def report(state: State, event: events.OpenInterest) -> frozenset[Price]:
     """Return the strikes that must trade on the open date, since somebody holds them."""
     name, session = event.symbol, state.session(event.trade_date)
-    facts = session.facts
-    old = facts.reports.get(name) or Interest(session.day, NONE, NONE)
-    new = replace(old, held=old.held | event.strikes)
-    if stands := not settlements.is_older(event.moment, old.moment):
-        new = replace(new, latest=event.strikes, moment=event.moment)
-    facts.reports[name] = new
+    old = session.facts.reports.get(name) or Interest(session.day, NONE, NONE)
+    stands = not _is_older(event.moment, old.moment)
+    latest, moment = (event.strikes, event.moment) if stands else (old.latest, old.moment)
+    new = session.facts.reports[name] = Interest(old.day, latest, old.held | event.strikes, moment)
     if session is state.last:
         state.open.opening.reports[name] = new
     elif stands:  # They trade from now on, whereas a late report can still be corrected.
@@ -102,13 +150,13 @@ def ask(session: Session, name: str, strikes: frozenset[Price]) -> None:
     session.facts.asked[name] = session.facts.asked.get(name, NONE) | strikes
 
 
-def request(state: State, event: StrikeRequest) -> None:
+def request(state: State, event: events.StrikeRequest) -> None:
     ask(_wanted_on(state, event), event.symbol, event.strikes)
     if not state.open.opened:  # A series that comes back before the open has its whole ladder.
         state.last.facts.dropped.discard(event.symbol)
 
 
-def adoption(state: State, product: Product, event: Listed, spec: Spec) -> None:
+def adoption(state: State, product: Product, event: events.Listed, spec: Spec) -> None:
     """A series that already trades was running on the day before too, unless it begins today."""
     name, session, today = spec.name, _wanted_on(state, event), state.open.day
     session.facts.adopted[name] = adopted = session.facts.adopted.get(name, NONE) | event.strikes
@@ -117,18 +165,18 @@ def adoption(state: State, product: Product, event: Listed, spec: Spec) -> None:
     session.facts.running.add(name)
     was, now = (name in product.cycles(day).on(day) for day in (state.last.day, today))
     bands = product.cycles(today).bands(spec, today).values()
-    if session is state.open and (was or not now) and all(is_whole(it, adopted) for it in bands):
+    is_whole = all(drawing.is_whole(band, adopted) for band in bands)
+    if session is state.open and (was or not now) and is_whole:
         state.last.facts.running.add(name)
 
 
-def removal(state: State, product: Product, eve: Session, event: DelistRequest) -> None:
+def removal(state: State, eve: Session, event: events.DelistRequest) -> None:
     """`eve` is the date before the open that is to lack the strikes."""
     name, facts = event.symbol, state.open.facts
     if event.whole:
         eve.facts.dropped.add(name)
     else:
-        underlying = state.series[name].spec.underlying
-        settled = settlements.latest(state.settlements, underlying, eve.day)
+        settled = state.latest(state.series[name].spec.underlying, eve.day)
         eve.facts.removals.append(Removal(name, event.strikes, settled.price if settled else None))
     if eve is state.open:
         return
@@ -141,7 +189,7 @@ def removal(state: State, product: Product, eve: Session, event: DelistRequest) 
         facts.dropped.add(name)
 
 
-def _wanted_on(state: State, event: StrikeRequest | Listed) -> Session:
+def _wanted_on(state: State, event: events.Demand) -> Session:
     """The date for which strikes are wanted. Its requests to remove them no longer hold."""
     session = state.open if state.open.opened else state.session(event.trade_date)
     session.facts.removals = [

@@ -9,7 +9,6 @@ from strikelister.engine.listing import Listing
 from strikelister.engine.state import FlexSeries, Series, State
 from strikelister.errors import Reason, Refusal, quoted
 from strikelister.market.prices import format_price
-from strikelister.rules.chapter import Flex
 from strikelister.rules.product import Product
 
 MOST_SERIES = 5000  # With more open at once, a snapshot may not fit a Kafka record.
@@ -24,7 +23,12 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     rules = flex.rules
     if day < state.open.day:
         raise _refusal(rules.hours, f"the session of {day} is over")
-    _check_hours(product, flex, request)
+    opens, closes = product.on(day).hours.session(product.calendar, day)
+    opens += timedelta(minutes=flex.minutes_after_open)
+    closes -= timedelta(minutes=flex.minutes_before_close)
+    if request.moment is None or not opens <= request.moment < closes:
+        hours = f"{opens:%H:%M} until {closes:%H:%M} on {day}, {product.calendar.zone.key} time"
+        raise _refusal(rules.hours, f"a request needs a `ts` from {hours}")
     exercise = next((style for style in flex.exercise if style == request.exercise), None)
     if exercise is None:
         styles = " or ".join(flex.exercise)
@@ -41,9 +45,7 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     if not day <= expiry <= ends[0] or not product.calendar.is_open(expiry):
         raise _refusal(rules.expiry, f"expiry is a business day after {day}, up to {ends[0]}")
     series = FlexSeries(request.symbol, strike, exercise, expiry, rules.nature, rules.expiry)
-    if (twin := _twin(state, series)) and strike in (
-        twin.trading if day == state.today else twin.drafted
-    ):
+    if (twin := _twin(state, series)) and strike in twin.trading:
         raise _refusal(rules.nature, f"that is the listed {twin.spec.name} {format_price(strike)}")
     is_open = name_of(series) in state.flex
     if request.contracts < (least := 1 if is_open else flex.least_contracts):  # Fewer close out.
@@ -86,17 +88,10 @@ def convert(listing: Listing, cause: Cause) -> bool:
         if due > series.converts:
             describe(listing, series, series.converts, cause)
         if twin and due not in (series.converts, date.max):
-            listing.publish(
-                FlexConverted,
-                due,
-                series=name,
-                standard=twin.spec.name,
-                strike=series.strike,
-                rule=series.nature_rule,
-                cause=Cause(
-                    type="strikes_added", symbol=twin.spec.name, trade_date=cause.trade_date
-                ),
-            )
+            standard = twin.spec.name
+            listed = Cause(type="strikes_added", symbol=standard, trade_date=cause.trade_date)
+            why = {"series": name, "rule": series.nature_rule, "cause": listed}
+            listing.publish(FlexConverted, due, standard=standard, strike=series.strike, **why)
         has_changed |= due != series.converts and state.open.day in (due, series.converts)
         series.converts = due
         if twin:  # Its positions become positions in that strike, which no report has shown yet.
@@ -109,10 +104,9 @@ def convert(listing: Listing, cause: Cause) -> bool:
 
 def expire(listing: Listing, target: date, cause: Cause) -> None:
     for name, series in list(listing.state.flex.items()):
-        if series.converts < target:
+        if min(series.converts, series.last_day) < target:
             del listing.state.flex[name]
-        elif series.last_day < target:
-            del listing.state.flex[name]
+        if series.last_day < target <= series.converts:
             listing.publish(FlexExpired, target, series=name, rule=series.expiry_rule, cause=cause)
 
 
@@ -125,9 +119,7 @@ def describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause
         strike=series.strike,
         exercise_style=series.exercise,
         last_trading_date=series.last_day,
-        **flex_fields(
-            listing.product, series.underlying, series.exercise, series.last_day, effective
-        ),
+        **flex_fields(listing.product, series, effective),
         rule=series.nature_rule,
         cause=cause,
     )
@@ -136,26 +128,10 @@ def describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause
 def _twin(state: State, flex: FlexSeries) -> Series | None:
     """The standard series that differs from a flexible one in nothing but, perhaps, the strike."""
     for series in state.series.values():
-        if (
-            series.spec.last_day == flex.last_day
-            and series.spec.underlying == flex.underlying
-            and series.terms.exercise == flex.exercise
-        ):
+        terms = series.spec.last_day, series.spec.underlying, series.terms.exercise
+        if terms == (flex.last_day, flex.underlying, flex.exercise):
             return series
     return None
-
-
-def _check_hours(product: Product, flex: Flex, request: FlexRequest) -> None:
-    day, hours = request.trade_date, product.on(request.trade_date).hours
-    opens, closes = hours.session(product.calendar, day)
-    opens += timedelta(minutes=flex.minutes_after_open)
-    closes -= timedelta(minutes=flex.minutes_before_close)
-    if request.moment is None or not opens <= request.moment < closes:
-        raise _refusal(
-            flex.rules.hours,
-            f"a request needs a `ts` from {opens:%H:%M} until {closes:%H:%M} on {day}, "
-            f"{product.calendar.zone.key} time",
-        )
 
 
 def _refusal(rule: str, text: str) -> Refusal:

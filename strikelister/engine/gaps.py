@@ -4,20 +4,21 @@ The ladders of such a date are gone. So its new prices are drawn on the bands as
 and what they reach is listed at once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 
-from strikelister.engine import doubts, facts, review, settlements
+from strikelister.engine import doubts, facts, review
 from strikelister.engine.changes import DoubtsChanged
 from strikelister.engine.draft import Drafter
 from strikelister.engine.listing import Listing
 from strikelister.engine.plans import Plan
-from strikelister.engine.state import Ladder, Opening, Prices, Seen, Sent, Session, State
-from strikelister.rules.product import Product
+from strikelister.engine.state import Ladder, Prices, Seen, Sent, Session, State
+from strikelister.market.symbols import Month, parse_symbol
 
 DAYS = 20  # This many dates are kept before the last closed one.
+SETTLED_DAYS = DAYS + 3  # This many settlements give the oldest of those a yardstick.
 MOST_KEPT = 200_000  # With more prices than this in them, a snapshot may not fit a Kafka record.
 
 
@@ -34,15 +35,14 @@ def archive(state: State, session: Session) -> None:
         claims={symbol: claims for symbol, claims in old.claims.items() if symbol in kept},
         doubted={sent for sent in old.doubted if sent[0] in kept},
     )
-    make_room(state)
+    _make_room(state.earlier)
 
 
 def settled(state: State, session: Session) -> frozenset[str]:
-    return frozenset(symbol for symbol, own in state.settlements.items() if session.day in own)
+    return frozenset([symbol for symbol, own in state.settlements.items() if session.day in own])
 
 
-def make_room(state: State) -> None:
-    earlier = state.earlier
+def _make_room(earlier: dict[date, Prices]) -> None:
     sizes = {day: _size(prices) for day, prices in earlier.items() if prices.ticks or prices.claims}
     while len(earlier) > DAYS or sum(sizes.values()) > MOST_KEPT:
         del earlier[oldest := min(earlier)]
@@ -54,48 +54,63 @@ def _size(prices: Prices) -> int:
     return sum(ticks) + 5 * sum(map(len, prices.claims.values()))
 
 
-def _all_counted(state: State, product: Product, day: date) -> set[Sent]:
-    prices = state.session(day).prices
-    specs = [*product.cycles(day).on(day).values(), *(each.spec for each in state.series.values())]
-    symbols = {*prices.ticks, *prices.claims, *(spec.underlying for spec in specs)}
-    return {(each, *price) for each in symbols for price in settlements.counted(state, each, day)}
+def forget_settlements(plan: Plan, stale: Iterable[str]) -> None:
+    """Let go of old dates, and when a month ends, of the contracts that have expired."""
+    trusted = plan.state.settlements
+    for symbol in stale:
+        if found := plan.state.latest(symbol, plan.day):
+            trusted.setdefault(symbol, {})[found.day] = found.price  # It outlasts its legs'.
+    for own in trusted.values():
+        while len(own) > SETTLED_DAYS:
+            del own[min(own)]
+    for symbol in list(trusted) if plan.target.month != plan.day.month else ():
+        nearby = parse_symbol(symbol.partition("-")[0], plan.target)
+        if nearby is None or nearby[1] < Month.of(plan.day):
+            del trusted[symbol]
 
 
 @contextmanager
 def filling(listing: Listing, since: date, scope: list[str]) -> Iterator[None]:
     """Record a price or bust of an earlier date within this. It adds to `scope` what to redraw."""
-    state, product = listing.state, listing.product
+    state = listing.state
     known = {  # A date's settlements are the yardstick of those after it.
-        day: _all_counted(state, product, day)
+        day: _all_counted(listing, day)
         for day, prices in sorted(state.earlier.items())
         if day == since or (day > since and (prices.ticks or prices.claims))
     }
     yield
     for day, before in known.items():
-        plan, prices = Plan(state, product, day), state.earlier[day]
-        session, doubted = Session(day, _opening(state, plan), prices), prices.doubted
-        scope += doubts.judge(state, plan, session)
-        if news := _all_counted(state, product, day) - before:
-            scope += _draw(listing, plan, session, news)
+        prices, doubted = state.earlier[day], state.earlier[day].doubted
+        plan = listing.plan(Session(day, prices=prices))
+        plan.session.opening.ladders = dict(_ladders(plan))
+        scope += doubts.judge(plan)
+        if news := _all_counted(listing, day) - before:
+            scope += _draw(listing, plan, news)
         if prices.doubted != doubted:
-            entries = tuple(review.doubted(state, plan, session))
+            entries = tuple(review.doubted(plan))
             listing.publish(DoubtsChanged, state.open.day, trade_date=day, review=entries)
-    make_room(state)
+    _make_room(state.earlier)
 
 
-def _opening(state: State, plan: Plan) -> Opening:
+def _all_counted(listing: Listing, day: date) -> set[Sent]:
+    state, cycle = listing.state, listing.product.cycles(day).on(day)
+    prices = state.session(day).prices
+    specs = [*cycle.values(), *(series.spec for series in state.series.values())]
+    symbols = {*prices.ticks, *prices.claims, *(spec.underlying for spec in specs)}
+    return {(symbol, *price) for symbol in symbols for price in state.counted(symbol, day)}
+
+
+def _ladders(plan: Plan) -> Iterator[tuple[str, Ladder]]:
     """The strikes that trade now, with only the bands that ran on the plan's day."""
-    ladders, cycle = {}, plan.product.cycles(plan.day).on(plan.day)
+    state, cycle = plan.state, plan.product.cycles(plan.day).on(plan.day)
     for name, spec in plan.specs.items():
-        before = settlements.latest(state.settlements, spec.underlying, plan.yesterday)
-        if state.has_begun(name, plan.day) or (name in cycle and before):
+        if state.has_begun(name, plan.day) or (name in cycle and plan.previous(spec.underlying)):
             now, ran = state.last.ladder(name).bands, plan.bands_today(name)
             bands = {key: centres for key, centres in now.items() if key in ran}
-            ladders[name] = Ladder(state.open.trading(name), bands)
-    return Opening(ladders)
+            yield name, Ladder(state.open.trading(name), bands)
 
 
-def _draw(listing: Listing, plan: Plan, session: Session, news: set[Sent]) -> Iterator[str]:
+def _draw(listing: Listing, plan: Plan, news: set[Sent]) -> Iterator[str]:
     """List at once what these prices reach, and stretch the bands so far. Give each series."""
     state, prices, trusted = listing.state, Prices(), {}
     for symbol, type_, price in sorted(news):
@@ -103,17 +118,18 @@ def _draw(listing: Listing, plan: Plan, session: Session, news: set[Sent]) -> It
             trusted[symbol] = {plan.day: price}
         else:
             prices.ticks.setdefault(symbol, {}).setdefault(type_, Seen(price, price)).high = price
-    drafter = Drafter(plan, replace(session, prices=prices), trusted, session.prices.confirmed)
+    drafter = Drafter(plan.trial(trusted, prices=prices), plan.session.prices.confirmed)
     for name, spec in plan.specs.items():
         draft, old = drafter.draft(name), state.last.ladder(name)
-        if not draft.ladder or spec.last_day < state.open.day or state.last.drops(name):
+        is_over = spec.last_day < state.open.day or state.last.drops(name)
+        if is_over or not (draft.strikes or draft.bands):
             continue
         for ground in draft.added:
             if ground.cause.price is not None:  # What a band had reached before may be delisted.
                 facts.ask(state.open, name, frozenset(ground.strikes) - state.open.trading(name))
                 listing.add(spec, state.open.day, ground)
         bands = dict(old.bands)
-        for key, centres in draft.ladder.bands.items():
+        for key, centres in draft.bands.items():
             if centres and not plan.bands[name][key].redraws:
                 low, high = bands.get(key) or centres
                 bands[key] = min(low, centres[0]), max(high, centres[1])

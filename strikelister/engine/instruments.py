@@ -4,10 +4,11 @@ from datetime import date, time
 from typing import Any
 
 from strikelister.engine.changes import FlexListed, Instrument, Leg, SeriesListed, Symbols
+from strikelister.engine.state import FlexSeries
 from strikelister.market.prices import Price, format_price
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
-from strikelister.rules.terms import Exercise, Terms
+from strikelister.rules.terms import Terms
 
 
 def terms_for(product: Product, spec: Spec, first_day: date, day: date) -> Terms:
@@ -24,42 +25,30 @@ def terms_for(product: Product, spec: Spec, first_day: date, day: date) -> Terms
 
 def series_fields(product: Product, spec: Spec, terms: Terms) -> dict[str, Any]:
     """The fields of a `series_listed` that describe the series."""
-    instrument = None
-    if (own := terms.instrument) is not None:
-        naming = Symbols(
-            prefix=_short(spec.name, own.year_digits),
-            strike_scale=own.strike_scale,
-            strike_digits=own.strike_digits,
-            underlying=_short(spec.underlying, own.year_digits),
-        )
-        ends = own.trading_ends or _closing(product, spec.last_day, spec.last_day)
-        instrument = _instrument(product, terms, spec.underlying, spec.last_day, ends, naming)
     return {
         "series": spec.name,
         "underlying": spec.underlying,
         "kind": spec.kind,
         "last_trading_date": spec.last_day,
         "exercise_style": terms.exercise,
-        **_terms(terms, instrument),
+        **_contract(product, terms, spec.underlying, spec.last_day, spec.name),
     }
 
 
-def flex_fields(
-    product: Product, underlying: str, exercise: Exercise, last_day: date, day: date
-) -> dict[str, Any]:
+def flex_fields(product: Product, series: FlexSeries, day: date) -> dict[str, Any]:
     """The terms of a `flex_listed` that its request does not choose."""
-    cycles = product.cycles(day)
+    cycles, underlying, last_day = product.cycles(day), series.underlying, series.last_day
     terms = cycles.chapter.terms
     if (own := terms.instrument) is None:
         return {}
-    future = _short(underlying, own.year_digits)
-    prefix = f"{future}-FLEX-{last_day:%Y%m%d}-{exercise[0].upper()}"
-    naming = Symbols(prefix=prefix, strike_scale=1, strike_digits=1, underlying=future)
     # Only on the standard option's last day does the future itself stop before the close.
     standard = (cycles.spec(root + underlying[-3:], day) for root in cycles.chapter.series)
     last = any(spec and (spec.kind, spec.last_day) == ("standard", last_day) for spec in standard)
     ends = _closing(product, day, last_day, own.trading_ends if last else None)
-    return _terms(terms, _instrument(product, terms, underlying, last_day, ends, naming))
+    own = own.model_copy(update={"trading_ends": ends, "strike_scale": 1, "strike_digits": 1})
+    terms = terms.model_copy(update={"instrument": own})
+    suffix = f"-FLEX-{last_day:%Y%m%d}-{series.exercise[0].upper()}"
+    return _contract(product, terms, underlying, last_day, underlying, suffix)
 
 
 def symbols(listing: SeriesListed | FlexListed, strike: Price) -> tuple[str, str]:
@@ -85,22 +74,16 @@ def _short(symbol: str, digits: int) -> str:
     return "-".join(leg[:-2] + leg[-digits:] for leg in symbol.split("-"))
 
 
-def _terms(terms: Terms, instrument: Instrument | None) -> dict[str, Any]:
-    return {
-        "unit": terms.unit,
-        "contract_size": terms.contract_size,
-        "premium_tick": terms.premium_tick,
-        "instrument": instrument,
-    }
-
-
-def _instrument(
-    product: Product, terms: Terms, underlying: str, last_day: date, ends: time, naming: Symbols
-) -> Instrument:
-    own = terms.instrument
-    assert own is not None
+def _contract(
+    product: Product, terms: Terms, underlying: str, last_day: date, name: str, suffix: str = ""
+) -> dict[str, Any]:
+    """The terms that both kinds of series publish. Their symbols begin with name and suffix."""
+    fields = {key: getattr(terms, key) for key in ("unit", "contract_size", "premium_tick")}
+    if (own := terms.instrument) is None:
+        return fields
     nearby, _, deferred = underlying.partition("-")
-    return Instrument(
+    ends = own.trading_ends or _closing(product, last_day, last_day)
+    fields["instrument"] = Instrument(
         multiplier=terms.multiplier,
         measure=own.measure,
         currency=own.currency,
@@ -110,5 +93,11 @@ def _instrument(
         legs=(Leg(symbol=nearby, ratio=1), Leg(symbol=deferred, ratio=-1)) if deferred else None,
         trading_ends=product.calendar.at(last_day, ends),
         exercise_cutoff=product.calendar.at(last_day, own.exercise_by),
-        symbols=naming,
+        symbols=Symbols(
+            prefix=_short(name, own.year_digits) + suffix,
+            strike_scale=own.strike_scale,
+            strike_digits=own.strike_digits,
+            underlying=_short(underlying, own.year_digits),
+        ),
     )
+    return fields

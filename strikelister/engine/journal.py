@@ -3,19 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from strikelister.engine import settlements
-from strikelister.engine.changes import (
-    FlexListed,
-    NotDone,
-    Order,
-    OrderedEvent,
-    StrikesAdded,
-    StrikesDelisted,
-)
+from strikelister.engine import changes, facts
+from strikelister.engine.changes import NotDone
 from strikelister.engine.events import Bust, Close, DelistRequest, Event, FlexRequest, Tick
 from strikelister.engine.listing import Listing
 from strikelister.engine.state import NONE, Prices, State
-from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
 
 _TYPES: tuple[PriceType, ...] = "trade", "settlement", "bid", "offer"
@@ -30,11 +22,11 @@ def entered(listing: Listing, event: Event) -> Iterator[None]:
     yield
     records = listing.changes[start:]
     why_not = _lacking(state, event) or (_ALREADY if stood and not records else None)
-    added = [len(it.strikes) for it in records if isinstance(it, StrikesAdded)]
-    removed = [len(it.strikes) for it in records if isinstance(it, StrikesDelisted)]
+    added = [len(it.strikes) for it in records if isinstance(it, changes.StrikesAdded)]
+    removed = [len(it.strikes) for it in records if isinstance(it, changes.StrikesDelisted)]
     is_late = event.trade_date < state.open.day
     listing.publish(
-        Order,
+        changes.Order,
         state.open.day,
         event=_described(state, event),
         ts=event.sender.ts,
@@ -43,7 +35,7 @@ def entered(listing: Listing, event: Event) -> Iterator[None]:
         done=why_not is None,
         why_not=why_not,
         records=len(records),
-        added=sum(added) + sum(isinstance(it, FlexListed) for it in records),
+        added=sum(added) + sum(isinstance(it, changes.FlexListed) for it in records),
         removed=sum(removed),
         after_open=state.open.opened if is_late else state.open.overtaken,
     )
@@ -77,33 +69,27 @@ def _price_lacking(prices: Prices, tick: Tick) -> NotDone | None:
         return NotDone(reason="busted")
     if sent in prices.doubted or (tick.confirmed and sent not in prices.confirmed):
         return NotDone(reason="doubted")
-    if not _has(prices, *sent):
+    if not prices.has(*sent):
         return NotDone(reason="no_such_price")
-    stands = settlements.standing(prices, tick.symbol) if tick.type == "settlement" else None
+    stands = facts.standing(prices, tick.symbol) if tick.type == "settlement" else None
     if stands and (stands.price != tick.price or stands.final < tick.final):
         return NotDone(reason="outranked", price=stands.price)
     return None
 
 
 def _bust_lacking(prices: Prices, bust: Bust) -> NotDone | None:
-    types = [type_ for type_ in _TYPES if _has(prices, bust.symbol, type_, bust.price)]
+    types = [type_ for type_ in _TYPES if prices.has(bust.symbol, type_, bust.price)]
     if bust.of not in types:
-        stands = settlements.standing(prices, bust.symbol) if bust.of == "settlement" else None
+        stands = facts.standing(prices, bust.symbol) if bust.of == "settlement" else None
         price = stands.price if stands else None
         return NotDone(reason="no_such_price", of=types[0] if types else None, price=price)
     is_void = prices.is_void((bust.symbol, bust.of, bust.price))
     return None if is_void else NotDone(reason="confirmed")
 
 
-def _has(prices: Prices, symbol: str, type_: PriceType, price: Price) -> bool:
-    if type_ == "settlement":
-        return any(claim.price == price for claim in prices.claims.get(symbol, ()))
-    return (seen := prices.seen(symbol, type_)) is not None and seen.knows(price)
-
-
-def _described(state: State, event: Event) -> OrderedEvent:
+def _described(state: State, event: Event) -> changes.OrderedEvent:
     strikes = [event.strike] if isinstance(event, FlexRequest) else getattr(event, "strikes", ())
-    return OrderedEvent(
+    return changes.OrderedEvent(
         type=event.type,
         symbol=getattr(event, "symbol", state.product),
         trade_date=event.trade_date,

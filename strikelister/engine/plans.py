@@ -1,10 +1,11 @@
-"""What the rules say of each series for one open, before any price is known."""
+"""One trade date, with what the rules say of each series for the open after it."""
 
-from collections.abc import Iterable
-from datetime import date
-from itertools import permutations
+from collections.abc import Iterable, Iterator
+from copy import copy
+from dataclasses import replace
+from typing import Any
 
-from strikelister.engine.state import State
+from strikelister.engine.state import DatedPrice, Session, Settlements, State
 from strikelister.market.prices import Price
 from strikelister.market.symbols import is_spread
 from strikelister.rules.bands import Band
@@ -13,11 +14,13 @@ from strikelister.rules.product import Product
 
 
 class Plan:
-    """The series that may trade at the open after `day`: the cycles', and any that have begun."""
+    """Its `specs` are the series that may trade then: the cycles', and any that have begun."""
 
-    def __init__(self, state: State, product: Product, day: date) -> None:
+    def __init__(self, state: State, product: Product, session: Session) -> None:
+        self.state = state
         self.product = product
-        self.day = day
+        self.session = session
+        self.day = day = session.day
         self.yesterday = product.calendar.previous(day)
         self.target = target = product.calendar.next(day)
         self.due = product.calendar.on_or_before(day)  # An older settlement is stale.
@@ -32,31 +35,35 @@ class Plan:
         self.specs = {name: spec for name, spec in specs.items() if spec.last_day >= target}
         self.bands = cycles.all_bands(self.specs.values(), target, self._begun)
         self.series_on: dict[str, list[str]] = {}  # The keys are underlyings.
-        self.spreads_of: dict[str, dict[str, str]] = {}  # By leg: each spread, and its other leg.
         for name, spec in self.specs.items():
             self.series_on.setdefault(spec.underlying, []).append(name)
-            if spec.kind == "spread":
-                for leg, other in permutations(spec.underlying.split("-")):
-                    self.spreads_of.setdefault(leg, {})[spec.underlying] = other
+        self.spreads_of: dict[str, list[str]] = {}  # The keys are legs.
+        for spread in filter(is_spread, self.series_on):
+            for leg in spread.split("-"):
+                self.spreads_of.setdefault(leg, []).append(spread)
+        self.moved_by_ticks = self.series_on.keys() if self.chapter.moves_on_ticks else ()
+
+    def trial(self, settlements: Settlements, **changes: Any) -> "Plan":
+        """The same, had these been the trusted settlements, and the session otherwise."""
+        trial = copy(self)
+        trial.state = replace(self.state, settlements=settlements)
+        trial.session = replace(self.session, **changes)
+        return trial
 
     def bands_today(self, name: str) -> dict[str, Band]:
         return self.product.cycles(self.day).bands(self.specs[name], self.day, self._begun)
 
-    def concerned(self, symbols: Iterable[str]) -> list[str]:
-        """The series of each name or underlying, and then those that have it as a leg."""
+    def concerned(self, symbols: Iterable[str], echoes: bool = False) -> list[str]:
+        """The series of each name or underlying, and then those that have it as a leg.
+
+        With `echoes`, all others follow, so that a change is published before what it shares.
+        """
         names: list[str] = []
         for symbol in symbols:
             names += [symbol] if symbol in self.specs else self.series_on.get(symbol, ())
             for spread in self.spreads_of.get(symbol, ()):
                 names += self.series_on[spread]
-        return list(dict.fromkeys(names))
-
-    def all_after(self, names: Iterable[str]) -> list[str]:
-        """Every series, with these first, so that a change is published before its echoes."""
-        return list(dict.fromkeys([*names, *self.specs]))
-
-    def is_moved_by_ticks(self, symbol: str) -> bool:
-        return symbol in self.series_on and self.chapter.moves_on_ticks
+        return list(dict.fromkeys([*names, *self.specs] if echoes else names))
 
     def step(self, symbol: str) -> Price:
         """The finest step of the series on this underlying, or with none, of the product."""
@@ -67,3 +74,20 @@ class Plan:
         """How far from this price the next in a chain of trades and quotes may lie."""
         limit = self.review.spread_tick if is_spread(symbol) else self.review.tick
         return limit.around(price, self.step(symbol) if limit.unit == " strikes" else 0)
+
+    def previous(self, symbol: str) -> DatedPrice | None:
+        return self.state.latest(symbol, self.yesterday)
+
+    def likes(self, symbol: str, previous: DatedPrice) -> Iterator[tuple[Price, str]]:
+        """Where a future would be, had it moved as each other month has since it last settled."""
+        for other, own in self.state.settlements.items():
+            then, now = own.get(previous.day), own.get(self.day)
+            if then and now and other != symbol and not is_spread(other):
+                yield previous.price * now // then, other
+
+    def anchors(self, symbol: str) -> list[Price]:
+        """The last settlement before the date, and its own. With neither, the nearest month's."""
+        own = [previous.price] if (previous := self.previous(symbol)) else []
+        if (todays := self.state.settlement(symbol, self.day)) is not None:
+            own.append(todays)
+        return own or [near.price for near in self.state.neighbours(symbol, self.day).values()][:1]

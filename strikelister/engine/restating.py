@@ -6,16 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from strikelister.engine import flex, summaries
+from strikelister.engine import changes, flex
 from strikelister.engine.book import Book
-from strikelister.engine.changes import (
-    Cause,
-    Change,
-    DayComplete,
-    DoubtsChanged,
-    Record,
-    SeriesExpired,
-)
+from strikelister.engine.changes import Cause, Change, Record
 from strikelister.engine.draft import Ground
 from strikelister.engine.listing import Listing
 from strikelister.engine.state import Series, Session, State
@@ -47,8 +40,8 @@ def restate(book: Book) -> Restated:
     trading = {name: state.series[name].trading for name in begun}
     _step(story, state, summary.trade_date if summary else today, today, trading)
     if summary:
-        found = {key: getattr(summary, key) for key in (*summaries.FINDINGS, "trade_date")}
-        story.publish(DayComplete, today, **found, **summaries.totals(story))
+        keys = "trade_date", "settlements", "stale", "waiting", "review", "untraded"
+        story.sum_up(changes.DayComplete, today, **{key: getattr(summary, key) for key in keys})
     _step(story, state, today, state.target, {n: each.drafted for n, each in state.series.items()})
 
     cause = Cause(type="restated", symbol=state.product, trade_date=today)
@@ -58,7 +51,7 @@ def restate(book: Book) -> Restated:
     story.state = replace(state, seq=story.state.seq, open=Session(today), flex=unconverted)
     flex.convert(story, cause)
     if doubts := state.open.announced:
-        story.publish(DoubtsChanged, state.target, trade_date=today, review=doubts)
+        story.publish(changes.DoubtsChanged, state.target, trade_date=today, review=doubts)
     state.seq += 1
     records = tuple(story.changes)
     return Restated(product=state.product, seq=state.seq, effective_date=today, records=records)
@@ -72,7 +65,7 @@ def _step(
     cause = Cause(type="restated", symbol=state.product, trade_date=day)
     for name in sorted(told.keys() - ladders.keys()):
         del told[name]
-        story.publish(SeriesExpired, effective, series=name, rule=rule, cause=cause)
+        story.publish(changes.SeriesExpired, effective, series=name, rule=rule, cause=cause)
     for name, strikes in ladders.items():
         if name not in told:
             series = state.series.get(name) or state.expired[name]

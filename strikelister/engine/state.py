@@ -14,6 +14,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from strikelister.engine.changes import DayComplete, DayRevised, Review
 from strikelister.market.prices import Price, format_ladder, parse_ladder
+from strikelister.market.symbols import is_spread, parse_symbol
 from strikelister.rules.bands import PriceType
 from strikelister.rules.chapter import Chapter
 from strikelister.rules.cycles import Spec
@@ -83,6 +84,11 @@ class Prices:
     def seen(self, symbol: str, type_: PriceType) -> Seen | None:
         return self.ticks[symbol].get(type_) if symbol in self.ticks else None
 
+    def has(self, symbol: str, type_: PriceType, price: Price) -> bool:
+        if type_ == "settlement":
+            return any(claim.price == price for claim in self.claims.get(symbol, ()))
+        return (seen := self.seen(symbol, type_)) is not None and seen.knows(price)
+
     def is_void(self, sent: Sent) -> bool:
         return sent in self.busted and sent not in self.confirmed
 
@@ -115,9 +121,6 @@ class Ladder:
 
     strikes: Strikes
     bands: dict[str, Centres | None]  # These have begun. An adopted one has no centres at first.
-
-    def __bool__(self) -> bool:
-        return bool(self.strikes or self.bands)
 
 
 NO_LADDER = Ladder(NONE, {})
@@ -166,7 +169,7 @@ class Facts:
 
 @dataclass(slots=True)
 class Session:
-    day: date = date.min
+    day: date = date.min  # It stays so until a book's first event.
     opening: Opening = field(default_factory=Opening)
     prices: Prices = field(default_factory=Prices)
     facts: Facts = field(default_factory=Facts)
@@ -248,11 +251,6 @@ class State:
     expired: dict[str, Series] = field(default_factory=dict)  # A closure may yet revive them.
     flex: dict[str, FlexSeries] = field(default_factory=dict)
 
-    @property
-    def today(self) -> date | None:
-        """The open trade date, or None before the first event."""
-        return None if self.open.day == date.min else self.open.day
-
     def session(self, day: date) -> Session:
         """The open trade date or the one before. Of an earlier one, only prices are known."""
         if day == self.open.day:
@@ -264,3 +262,44 @@ class State:
     def has_begun(self, name: str, day: date) -> bool:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day
+
+    def settlement(self, symbol: str, day: date) -> Price | None:
+        """The trusted one of that very date. A spread's own comes before its legs'."""
+        own = self.settlements.get(symbol, {})
+        return own[day] if day in own else self.legs(symbol, day)
+
+    def legs(self, spread: str, day: date) -> Price | None:
+        nearby, _, deferred = spread.partition("-")
+        near, far = self.settlements.get(nearby, {}), self.settlements.get(deferred, {})
+        return near[day] - far[day] if day in near and day in far else None
+
+    def latest(self, symbol: str, day: date) -> DatedPrice | None:
+        """The last trusted settlement up to `day`."""
+        if (price := self.settlement(symbol, day)) is not None:
+            return DatedPrice(day, price)
+        deferred = symbol.partition("-")[2]
+        known = *self.settlements.get(symbol, ()), *self.settlements.get(deferred, ())
+        before = max(filter(day.__gt__, known), default=None)
+        return self.latest(symbol, before) if before else None
+
+    def neighbours(self, symbol: str, day: date) -> dict[str, DatedPrice]:
+        """Each other future's last settlement up to `day`, the nearest month first."""
+        if is_spread(symbol):
+            return {}
+        months = {
+            other: parsed[1].year * 12 + parsed[1].month
+            for other in (symbol, *self.settlements)
+            if (parsed := parse_symbol(other, day))
+        }
+        own = months.pop(symbol)
+        others = sorted(months, key=lambda other: (abs(months[other] - own), months[other]))
+        return {other: found for other in others if (found := self.latest(other, day))}
+
+    def counted(self, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
+        """All that a date's draft can see of a symbol: its outermost ticks, and its settlement."""
+        prices = self.session(day).prices
+        types = prices.ticks.get(symbol, ())
+        found = [(type_, price) for type_ in types for price in prices.extremes(symbol, type_)]
+        if (settled := self.settlement(symbol, day)) is not None:
+            found.append(("settlement", settled))
+        return found

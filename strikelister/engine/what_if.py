@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from strikelister.engine import checks, settlements
+from strikelister.engine import checks
 from strikelister.engine.book import Book
 from strikelister.engine.drawing import reach as reach
 from strikelister.engine.events import Tick
@@ -21,7 +21,7 @@ def allowed(product: Product, settled: Mapping[str, Mapping[date, Price]], tick:
 
 def trusted(book: Book, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
     """The prices of a future or spread that count, on a date that the book still has."""
-    return settlements.counted(book.state, symbol, day)
+    return book.state.counted(symbol, day)
 
 
 def trading(book: Book, series: str) -> frozenset[Price]:
