@@ -14,7 +14,7 @@ from strikelister.market.prices import format_price
 from strikelister.market.symbols import parse_symbol
 from strikelister.rules.chapter import FixTags
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import SeriesTerms, Traded
+from strikelister.wire.series import SeriesTerms, Traded
 
 SOH = "\x01"
 

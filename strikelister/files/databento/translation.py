@@ -30,7 +30,7 @@ _DELETE = 2  # update_action
 _FINAL, _ACTUAL, _INTRADAY, _NO_FLAGS = 1, 2, 8, 255  # stat_flags
 _FLAGS_SINCE = date(2015, 1, 20)  # Before it, a settlement's flags cannot be trusted.
 _BAD_BOOK, _SNAPSHOT = 4, 32  # flags
-_SLOW_READER = 2  # a notice's code
+_SLOW = 2  # A notice's code for a slow reader. Version 1 of DBN has only the text.
 _MINUTE = 60 * records.NANO
 
 
@@ -135,7 +135,9 @@ class Translator:
             self._instruments.map(record)
         elif rtype == records.ERROR:
             self._warn(f"Databento reported an error{_hour(record)}: {quoted(record.err, 300)}.")
-        elif rtype == records.SYSTEM and _says_slow(record):
+        elif rtype == records.SYSTEM and (
+            "slow" in record.msg.lower() or int(record.code) == _SLOW
+        ):
             self._warn(
                 f"Databento found this feed read too slowly{_hour(record)}. Prices came late, and "
                 'some were dropped unless the client has slow_reader_behavior="warn".'
@@ -265,11 +267,6 @@ def _hour(record: Any) -> str:
     if record.ts_event in (0, NO_TIME):
         return ""
     return f" in the hour from {to_moment(record.ts_event):%Y-%m-%d %H}:00 UTC"
-
-
-def _says_slow(notice: Any) -> bool:
-    """Version 1 of DBN has only the text."""
-    return "slow" in notice.msg.lower() or int(notice.code) == _SLOW_READER
 
 
 def _message(type_: str, symbol: str, billionths: int, **fields: object) -> bytes:

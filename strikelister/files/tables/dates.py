@@ -13,9 +13,8 @@ from dateutil import parser
 from strikelister.errors import Reason, Refusal, quoted
 from strikelister.market.calendar import YEARS
 
-# 26/12/21 may have its year first or last.
-SHORT = re.compile(r"(?<![\d/.-])(\d\d)[-/.] ?(\d\d?)[-/.] ?(\d\d?)(?!\d)", re.A)
-_DAY_OR_MONTH_FIRST = re.compile(r"(?<![\d/.-])(\d\d?)[-/.] ?(\d\d?)(?:[/.] ?\d\d|-\d{4})", re.A)
+_NUMERIC = re.compile(r"(?<![\d/.-])(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d?)(?!\d)", re.A)
+SHORT = re.compile(r"(?<![\d/.-])\d\d([-/.] ?\d\d?){2}(?!\d)", re.A)  # Its year may be first.
 _ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)?", re.A)
 _PARTS = re.compile(r"(.*?)(?:(?:^|[Tt, ]+)(\d\d?:\d\d.*?)(?: ([A-Z]\w+/[\w/]+))?)?", re.A)
 _ANY_ORDER = re.compile(r"\d{1,7}|\d\d?[- ]\d\d?[- ]\d\d?")  # No order is usual for these.
@@ -80,8 +79,8 @@ def orders(text: str, given: str) -> set[str]:
     """The values of --date-order that a cell allows, if they would read it differently."""
     if given == "ymd" and SHORT.search(text):
         return {given}
-    found = _DAY_OR_MONTH_FIRST.search(text)
-    if not found or int(found[1]) == int(found[2]):
+    found = _NUMERIC.search(text)
+    if not found or int(found[1]) == int(found[2]) or _ANY_ORDER.fullmatch(found[0]):
         return set()
     return {order for order, month in (("mdy", found[1]), ("dmy", found[2])) if int(month) <= 12}
 
@@ -107,8 +106,7 @@ def _written(text: str, order: Callable[[], str]) -> tuple[date | None, time | N
     assert parts is not None
     day, clock = None, _clock(parts[2]) if parts[2] else None
     if parts[1]:
-        needs_order = _DAY_OR_MONTH_FIRST.search(parts[1]) or SHORT.search(parts[1])
-        day = _day(parts[1], order() if needs_order else "")
+        day = _day(parts[1], order() if _NUMERIC.search(parts[1]) else "")
     return day, clock.replace(tzinfo=ZoneInfo(parts[3])) if clock and parts[3] else clock
 
 
@@ -116,21 +114,17 @@ def _written(text: str, order: Callable[[], str]) -> tuple[date | None, time | N
 def _day(text: str, order: str) -> date:
     with suppress(ValueError):
         return date.fromisoformat(text)
-    if order == "ymd":
-        if not (short := SHORT.search(text)):
-            raise ValueError
-        return date(_WORDS.convertyear(int(short[1])), int(short[2]), int(short[3]))
-    one, other = (
-        _PARSER.parse(text, default, ignoretz=True, dayfirst=order == "dmy")
-        for default in _DEFAULTS
-    )
-    day: date = one.date()
-    # dateutil fills in a missing part, and swaps a day and month that do not fit their order.
-    first = _DAY_OR_MONTH_FIRST.search(text)
-    is_swapped = order and first and int(first[1]) != (day.day if order == "dmy" else day.month)
-    if one != other or _ANY_ORDER.fullmatch(text) or is_swapped:
+    if _ANY_ORDER.fullmatch(text) and order != "ymd":
         raise ValueError
-    return day
+    if order and (found := _NUMERIC.search(text)):  # dateutil would swap what does not fit.
+        if re.search(r"\d", text.replace(found[0], "")):
+            raise ValueError
+        part = dict(zip(order, map(int, found.groups()), strict=True))
+        return date(_WORDS.convertyear(part["y"]), part["m"], part["d"])
+    one, other = (_PARSER.parse(text, default, ignoretz=True) for default in _DEFAULTS)
+    if one != other:  # dateutil has filled in a missing part.
+        raise ValueError
+    return date(one.year, one.month, one.day)
 
 
 @lru_cache(maxsize=8192)

@@ -80,8 +80,10 @@ class _Reader:
             lacking.add("price")
         unread.check(table, lacking)
         self._suspects = [index for index in unread.columns(table) if unread.holds(table, index)]
-        self._placed = lru_cache(4096)(self._place)
-        self._minute = lru_cache(64)(self._place_minute)
+        self._place, self._minute = (
+            lru_cache(4096)(self._placed),
+            lru_cache(64)(self._placed_minute),
+        )
         self._settled: dict[tuple[str, date, float], tuple[Price, int]] = {}
 
     def _sample(self) -> Iterator[Sampled]:
@@ -97,7 +99,7 @@ class _Reader:
         pick = _picker([*self._described, *table.columns(*shape.types)])
         # Ticks repeat all but their times, and bars only their dates.
         facts_of = self._facts if shape.daily else lru_cache(1 << 14)(self._facts)
-        place = self._placed if shape.daily else self._place_tick
+        place = self._place if shape.daily else lru_cache(64)(self._placed_tick)
         volume = next(iter(table.columns("volume")), None)
         step = -len(roles.PRICES) if shape.is_newest_first else len(roles.PRICES)
         for line, cells in unread.sound_rows(table):
@@ -179,7 +181,7 @@ class _Reader:
         # A fraction of a tick shows that the price is in dollars, and so larger than it looks.
         return bool(abs(end) > slack(chapter) or end % chapter.terms.premium_tick)
 
-    def _place(self, when: str, settles: str) -> _Place:
+    def _placed(self, when: str, settles: str) -> _Place:
         is_prior = settles == "prior_settle"
         if self._shape.daily:
             day, rank, ts = self._timing.of_bar(when), inf, None
@@ -190,8 +192,8 @@ class _Reader:
         stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
         return day, rank, b'",' + orjson.dumps(stamp)[1:]
 
-    def _place_tick(self, when: str, settles: str) -> _Place:
-        """As `_place`, but a time with seconds costs one parse a minute."""
+    def _placed_tick(self, when: str, settles: str) -> _Place:
+        """As `_placed`, but a time with seconds costs one parse a minute."""
         if not settles and (found := _SECONDS.fullmatch(when)):
             before, seconds, after = found.groups()
             if minute := self._minute(before, after):
@@ -199,32 +201,37 @@ class _Reader:
                 return day, rank + float(seconds), end % seconds.encode()
         return self._placed(when, settles)
 
-    def _place_minute(self, before: str, after: str) -> _Place | None:
+    def _placed_minute(self, before: str, after: str) -> _Place | None:
         """The message has a gap for the seconds. An error is left for the whole cell to raise."""
         with suppress(Refusal, UserError):
-            day, rank, end = self._place(f"{before}00{after}", "")
+            day, rank, end = self._placed(f"{before}00{after}", "")
             end, has_time = re.subn(rb"(T\d\d:\d\d:)00", rb"\1%b", end)
             return (day, rank, end) if has_time else None
         return None
 
     def _settles(self, symbol: Symbol, price: Price, role: str, when: str, line: int) -> bool:
         """A live quote among daily bars is no settlement, and a second one may be of another."""
-        table, (day, rank, _) = self._table, self._placed(when, role)
+        table, (day, rank, _) = self._table, self._place(when, role)
         is_close = self._shape.daily and not role.endswith("settle")
         if is_close and self._shape.is_live(symbol, self._timing.stamp(when)):
             table.warn("a row that is stamped like a live quote settles nothing")
             return False
+        self._units.settle(symbol, day, price)
+        if (
+            table.told
+            or "final" in table.roles
+            or not (self._suspects or self._contracts.is_assumed)
+        ):
+            return True
         if len(self._settled) >= _MOST_SETTLED:
             self._settled.clear()
         before, first = self._settled.setdefault((symbol.name, day, rank), (price, line))
-        if price != before and symbol.product and not (table.told or "final" in table.roles):
-            both = f"lines {first} and {line}, which both settle {symbol.name} on {day}"
-            for index in self._suspects:
-                raise table.ask(index, f"may tell apart {both}", "ROLE", "ignore")
-            if self._contracts.is_assumed:
-                raise UserError(f"{table.name} has {both}; remove one, or name their contracts.")
-        self._units.settle(symbol, day, price)
-        return True
+        if price == before or not symbol.product:
+            return True
+        both = f"lines {first} and {line}, which both settle {symbol.name} on {day}"
+        if self._suspects:
+            raise table.ask(self._suspects[0], f"may tell apart {both}", "ROLE", "ignore")
+        raise UserError(f"{table.name} has {both}; remove one, or name their contracts.")
 
     def _account(self) -> None:
         table, shape, timing, met = self._table, self._shape, self._timing, self._contracts.met
