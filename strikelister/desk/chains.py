@@ -104,12 +104,11 @@ def _mend(scope: Scope, chain: Chain, rules: RuleSet, on: date | None, notes: No
         if has.keys() != due.keys():
             terms = series.terms(day) if series else _by_rule(rules.products[product], name, day)
             missing, surplus = sorted(due.keys() - has.keys()), sorted(has.keys() - due.keys())
-            moves = (
-                Move(name, day, "add", missing, "", f"missing from the chain on {day}"),
-                Move(name, day, "delist", surplus, "", f"surplus in the chain on {day}"),
-            )
+            adding = Move(name, day, "add", missing, "", f"missing from the chain on {day}")
+            delisting = Move(name, day, "delist", surplus, "", f"surplus in the chain on {day}")
+            moves = [move for move in (adding, delisting) if move.strikes]
             before = (terms, {strike: due.get(strike) for strike in has}) if has else None
-            differences[name] = Difference(before, after, [move for move in moves if move.strikes])
+            differences[name] = Difference(terms, before, after, moves)
     if differences and not held:
         notes.warn(f"The chain has nothing of {product}. To leave it out, name the other products.")
     eve = max((other for other in days if other < day), default=rules.calendar.previous(day))

@@ -18,15 +18,12 @@ class Prices:
         self._board = board
         self._busted: set[tuple[str, date, Price | None]] = set()
         self._searched: set[str] = set()  # The series whose busts are known.
-        for record in sorted(
-            [*board.live_records(), *board.closes.values()], key=lambda it: it.seq
-        ):
+        records = [record for record in board.live_records() if not record.cause.stale]
+        for record in sorted([*records, *board.closes.values()], key=lambda each: each.seq):
             if isinstance(record, DaySummary):
                 self._summarise(record)
-            elif (
-                (it := record.cause).type == "settlement" and it.price is not None and not it.stale
-            ):
-                self.settlements[it.symbol][it.trade_date] = it.price
+            elif (cause := record.cause).type == "settlement" and cause.price is not None:
+                self.settlements[cause.symbol][cause.trade_date] = cause.price
 
     def why(self, record: SeriesRecord) -> str:
         """A strike keeps its first cause if that price is taken back but another still lists it."""

@@ -48,6 +48,10 @@ class NetChange(NamedTuple):
     action: Action
     strikes: list[Price]
 
+    @classmethod
+    def of(cls, record: Moving, strikes: list[Price]) -> Self:
+        return cls(record, record.effective_date, ACTIONS[type(record)], strikes)
+
 
 @dataclass(frozen=True, slots=True)
 class Series:
@@ -88,6 +92,18 @@ class Series:
     def changes(self) -> list[NetChange]:
         """What `records` come to at each open, in order of date."""
         return net_changes(self.records, self.before)
+
+    def causes(self, strikes: set[Price], day: date) -> list[NetChange]:
+        """These strikes, each with the last record about it up to a day, as those were sent."""
+        found = []
+        for record in reversed(self.records) if strikes else ():
+            if isinstance(record, Moving) and record.effective_date <= day:
+                named = strikes_named(record)
+                if own := strikes if named is None else strikes.intersection(named):
+                    found.append(NetChange.of(record, sorted(own)))
+                    strikes = strikes - own
+        assert not strikes, "no strike comes or goes without a record"
+        return found[::-1]
 
     def first_days(self, day: date) -> dict[Price, date]:
         """The strikes that trade on a day, ascending, each with the first day of its run."""
@@ -180,11 +196,7 @@ def net_changes(records: Iterable[object], before: Collection[Price] = ()) -> li
         for strike in sorted(turns):
             for place in turns[strike]:
                 strikes[place].append(strike)
-    found = [
-        NetChange(record, record.effective_date, ACTIONS[type(record)], strikes[place])
-        for place, record in enumerate(moves)
-        if place in strikes
-    ]
+    found = [NetChange.of(moves[place], strikes[place]) for place in sorted(strikes)]
     return sorted(found, key=attrgetter("day"))
 
 

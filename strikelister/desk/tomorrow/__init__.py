@@ -14,15 +14,7 @@ from strikelister.errors import NotFound, UserError, quoted
 from strikelister.market.prices import Price
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire.fold import Board, Ledger, NeedsHistory
-from strikelister.wire.series import (
-    ACTIONS,
-    Action,
-    Moving,
-    Series,
-    SeriesTerms,
-    Traded,
-    strikes_named,
-)
+from strikelister.wire.series import Action, Series, SeriesTerms, Traded
 from strikelister.wire.verdict import Present, Verdict, list_date, verdict
 
 _PART = re.compile(r"\s*([^\s:]+)\s*:\s*(\d{1,19})(?:@(\d{4}-\d\d-\d\d))?\s*", re.ASCII)
@@ -48,8 +40,15 @@ class Revision:
     def __str__(self) -> str:
         return f"{self.seq}@{self.other_open}" if self.other_open else str(self.seq)
 
+    def trade_date(self, then: Board) -> date | None:
+        """That of the list with this revision. Give the board as of `seq`."""
+        if not self.other_open:
+            return list_date(then)
+        then.reach(day := max((it for it in then.days if it < self.other_open), default=date.min))
+        return day
+
     def open(self, then: Board) -> date:
-        """The open that the list's reader is ready for. Give the board as of `seq`."""
+        """The open that the list's reader is ready for."""
         day = list_date(then) or date.min
         return self.other_open or then.open_after(day) or day
 
@@ -70,15 +69,10 @@ class Move:
 class Difference:
     """A series as a listing system has it, and at an open. None means that it does not trade."""
 
+    terms: SeriesTerms  # The later of the two.
     before: Traded | None
     after: Traded | None
     moves: list[Move]
-
-    @property
-    def terms(self) -> SeriesTerms:
-        traded = self.after or self.before
-        assert traded is not None
-        return traded[0]
 
     @property
     def moved_from(self) -> date | None:
@@ -152,7 +146,7 @@ def tomorrow(
     found = []
     for scope in chosen:
         board, name = scope.board, scope.board.product
-        day = on or (_day_of(revision[name], board) if revision else None)
+        day = on or (revision[name].trade_date(board) if revision else None)
         if not day or board.days[0] <= day:
             now = present if board.seq == latest[name] else None
             found.append(_handover(scope, rules, now, day, since.get(name)))
@@ -189,15 +183,6 @@ def _check_known(ledger: Ledger, revisions: Mapping[str, Revision]) -> None:
             )
 
 
-def _day_of(revision: Revision, board: Board) -> date | None:
-    """The trade date whose list has this revision."""
-    if not revision.other_open:
-        return list_date(board)
-    day = max((day for day in board.days if day < revision.other_open), default=date.min)
-    board.reach(day)
-    return day
-
-
 def _handover(
     scope: Scope, rules: RuleSet, present: Present | None, on: date | None, since: Revision | None
 ) -> Handover:
@@ -216,8 +201,7 @@ def _handover(
     differences = {}
     for name, series in scope.series.items():
         before = then.series[name].traded(start) if name in then.series else None
-        found = _difference(before, series, target, prices)
-        if found.before != found.after:
+        if found := _difference(before, series, target, prices):
             differences[name] = found
 
     waiting = close.waiting if close else ()
@@ -235,23 +219,17 @@ def _handover(
     )
 
 
-def _difference(before: Traded | None, series: Series, day: date, prices: Prices) -> Difference:
-    """From `before` to what trades on a day. A strike goes with the last record about it."""
-    after = series.traded(day)
-    differing = set(before[1] if before else ()) ^ set(after[1] if after else ())
-    moves: list[Move] = []
-    for record in reversed(series.records) if differing else ():
-        if not isinstance(record, Moving) or record.effective_date > day:
-            continue
-        action, named = ACTIONS[type(record)], strikes_named(record)
-        strikes = sorted(differing if named is None else differing.intersection(named))
-        differing.difference_update(strikes)
-        if strikes and after and action == "add" and record.cause.type == "listed":
+def _difference(had: Traded | None, series: Series, day: date, prices: Prices) -> Difference | None:
+    """From what a listing system had to what trades on a day."""
+    after, moves = series.traded(day), []
+    differing = set(had[1] if had else ()) ^ set(after[1] if after else ())
+    for record, when, action, strikes in series.causes(differing, day):
+        if after and action == "add" and record.cause.type == "listed":
             # These were adopted from the listing system, so it has them already.
-            terms, has = before or (after[0], {})
-            before = terms, {**has, **{strike: after[1][strike] for strike in strikes}}
-        elif strikes:
-            when, why = record.effective_date, prices.why(record)
+            terms, has = had or (after[0], {})
+            had = terms, {**has, **{strike: after[1][strike] for strike in strikes}}
+        else:
+            why = prices.why(record)
             moves.append(Move(record.series, when, action, strikes, record.rule, why))
-    assert not differing, "no strike comes or goes without a record"
-    return Difference(before, after, moves[::-1])
+    latest = after or had
+    return Difference(latest[0], had, after, moves) if latest and had != after else None

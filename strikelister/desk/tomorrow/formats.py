@@ -90,7 +90,7 @@ def render(found: Sequence[Handover], format_: str, rules: RuleSet) -> str:
     if format_ == "json":
         return json_text([_entry(handover) for handover in found], Entry)
     if format_ == "csv":
-        cells = (vars(row).values() for handover in found for row in rows(handover))
+        cells = (vars(row).values() for handover in found for row in _rows(handover))
         return csv_text([column.name for column in fields(Row)], cells)
     return "".join(
         f"{message}\n"
@@ -119,15 +119,11 @@ def file_name(found: Sequence[Handover], format_: str) -> str:
 
 def unnamed(found: Sequence[Handover]) -> list[str]:
     """The series that change but get no FIX message, since their records give no symbols."""
-    return [
-        name
-        for handover in found
-        for name, series in handover.differences.items()
-        if series.moves and not series.terms.instrument
-    ]
+    every = (series for handover in found for series in handover.differences.values())
+    return [series.terms.series for series in every if series.moves and not series.terms.instrument]
 
 
-def rows(handover: Handover) -> Iterator[Row]:
+def _rows(handover: Handover) -> Iterator[Row]:
     for move in handover.changes:
         terms = handover.differences[move.series].terms
         for strike in move.strikes:
@@ -169,7 +165,7 @@ def _entry(handover: Handover) -> Entry:
             for name, series in handover.differences.items()
             if series.moved_from
         ],
-        changes=list(rows(handover)),
+        changes=list(_rows(handover)),
     )
 
 
