@@ -4,7 +4,8 @@ import asyncio
 import contextlib
 import re
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -21,6 +22,7 @@ from strikelister.errors import Refusal, UserError
 from strikelister.kafka.listings import TopicScan
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.records import Oversize, Record
+from strikelister.kafka.requests import Offsets
 from strikelister.kafka.state import state_record, stored_values
 from strikelister.kafka.writer import Outgoing, Writer
 from strikelister.market.prices import format_price
@@ -36,6 +38,9 @@ GATHER_SECONDS = 0.008  # how long a settlement's changes wait for those of the 
 MOST_GATHER_SECONDS = 0.05  # however many follow
 KEPT_BYTES = 512 << 10  # of a refused value: in base64, still under a broker's default of 1 MB
 
+News = dict[str, list[changes.Record]]  # by product
+Values = dict[str, bytes | None]  # by key of the state topic
+
 _RELAYED = re.compile(rb'\{"relayed":"([\w.-]+)/(\d{1,9})/(\d{1,19})",("catching_up":true,)?')
 
 
@@ -44,7 +49,7 @@ class Outbox:
 
     def __init__(self, share: Share) -> None:
         self.records: list[Outgoing] = []
-        self.changes: list[changes.Record] = []
+        self.news: News = defaultdict(list)
         self.room = FULL_BYTES + PRODUCT_BYTES * len(share.products)  # It is full below 0.
         self._share = share
         self._began = 0.0  # when the first record came
@@ -61,11 +66,11 @@ class Outbox:
         """`timestamp` is that of the input record that caused them, if one did."""
         for change in news:
             self.add(self._share.listings.topic, change.product, encode(change))
+            self.news[change.product].append(change)
             if isinstance(change, changes.DaySummary):
                 self._settling.pop(change.product, None)
             elif _follows_settlement(change):
                 self._settling[change.product] = time.monotonic()
-        self.changes += news
         self._reports.append(partial(metrics.published, self._share, news, timestamp))
 
     def refuse(self, source: TopicPartition, record: Record, refusal: Refusal) -> None:
@@ -76,8 +81,8 @@ class Outbox:
         if not letter.unmapped and _is_attended(record.value):
             self.count(metrics.refused_orders)
         else:
-            about = letter.reason, letter.detail, source, record.offset
-            self._reports.append(partial(metrics.refused, *about))
+            report = partial(metrics.refused, letter.reason, letter.detail, source, record.offset)
+            self._reports.append(report)
 
     def count(self, counter: Counter, amount: int = 1) -> None:
         self._reports.append(partial(counter.inc, amount))
@@ -168,24 +173,21 @@ class Boards:
         if wanted := {name for name in self._changed if self.seqs[name]}:
             await self._fold_again(reader, wanted)
 
-    def records(self, news: Iterable[changes.Record]) -> list[Outgoing]:
+    def records(self, news: News) -> list[Outgoing]:
         """The boards that must be in one transaction with these changes."""
-        by_product: dict[str, list[changes.Record]] = {name: [] for name in self._changed}
-        for change in news:
-            by_product.setdefault(change.product, []).append(change)
         records = []
-        for name, own in by_product.items():
+        for name in sorted({*self._changed, *news}):
             try:
-                value = self._fold(name, own)
+                value = self._fold(name, news.get(name, []))
             except Exception as error:  # Not even a bug in the fold may hold a listing back.
                 value = self._changed[name] = None
                 self._give_up(name, repr(error))
             records.append(Outgoing(self.share.boards.topic, name.encode(), value))
         return records
 
-    def commit(self, news: Iterable[changes.Record]) -> None:
+    def commit(self, news: News) -> None:
         """Those `records` have been committed."""
-        self.seqs.update((change.product, change.seq) for change in news)
+        self.seqs.update((name, own[-1].seq) for name, own in news.items())
         for name, board in self._changed.items():
             before = self.committed.pop(name, None) or Board()
             if board:
@@ -216,8 +218,9 @@ class Boards:
         if len(value := board.encode()) <= self.most_bytes:
             self.unkept.discard(name)
             return value
-        advice = f"raise max.message.bytes and segment.bytes on {self.share.boards.topic}"
-        self._give_up(name, f"Its board takes {len(value)} bytes; {advice}, and restart.")
+        topic = self.share.boards.topic
+        advice = f"raise max.message.bytes and segment.bytes on {topic}, and restart the replica"
+        self._give_up(name, f"Its board takes {len(value)} bytes; {advice}.")
         return None
 
     def _give_up(self, name: str, cause: str) -> None:
@@ -231,9 +234,15 @@ def _log_reviews(board: Board, before: Board) -> None:
     known = {entry.label for entry in before.review + before.doubts}
     for entry in board.review + board.doubts:
         if entry.label not in known:
-            price = {"symbol": entry.symbol, "type": entry.type, "price": format_price(entry.price)}
-            oddity = {"doubted": entry.doubted, "detail": entry.detail}
-            log.warning("price to review", product=board.product, **price, **oddity)
+            log.warning(
+                "price to review",
+                product=board.product,
+                symbol=entry.symbol,
+                type=entry.type,
+                price=format_price(entry.price),
+                doubted=entry.doubted,
+                detail=entry.detail,
+            )
 
 
 @dataclass
@@ -245,22 +254,18 @@ class StateCopy:
     """
 
     share: Share
-    values: dict[str, bytes | None] = field(default_factory=dict)
+    values: Values = field(default_factory=dict)
     least_end: int = 0  # The partition reaches at least to this offset.
     has_committed: bool = False
     _is_lost: bool = False
 
     async def commit(
-        self,
-        writer: Writer,
-        values: Mapping[str, bytes | None],
-        beside: Iterable[Outgoing] = (),
-        offsets: Mapping[TopicPartition, int] | None = None,
+        self, writer: Writer, values: Values, beside: list[Outgoing], offsets: Offsets
     ) -> None:
         """Store these values, in one transaction with the records and offsets beside them."""
         settings, number = self.share.settings, self.share.number
         records = [state_record(settings, number, key, value) for key, value in values.items()]
-        await writer.commit([*beside, *records], offsets, settings.group)
+        await writer.commit(beside + records, offsets, settings.group)
         self.values |= values
         self.has_committed = True
         self.least_end += len(values) + 1  # The previous marker counts. The last may be on its way.
@@ -282,7 +287,8 @@ class StateCopy:
         if not self._is_lost:
             return end
         newer = await stored_values(reader, state.partition, end)
-        await self.commit(writer, {key: it for key, it in self.values.items() if key not in newer})
+        lacking = {key: value for key, value in self.values.items() if key not in newer}
+        await self.commit(writer, lacking, [], {})
         self._is_lost = False
         metrics.state_rewrites.inc()
         log.error("state written again", **state._asdict())

@@ -154,16 +154,16 @@ def published(share: Share, news: Iterable[changes.Record], timestamp: int) -> N
                     alarms.labels(name).inc(len(strikes))
                     ladder = format_ladder(strikes)
                     log.error("open interest in an unlisted strike", series=series, strikes=ladder)
-            case changes.StrikesDelisted(series=series, strikes=strikes, effective_date=day):
+            case changes.StrikesDelisted(series=series, strikes=strikes, effective_date=opening):
                 (withdrawn if change.withdrawn else delisted).labels(name).inc(len(strikes))
                 # An event is applied as of its own time, however late it is read.
-                if share.clock.now() >= share.rules.products[name].opens(day):
+                if share.clock.now() >= share.rules.products[name].opens(opening):
                     late.labels(name).inc(len(strikes))
-                    which = {"series": series, "strikes": format_ladder(strikes)}
-                    log.error("withdrawn after the open", **which, opened=str(day))
-            case changes.DayComplete(trade_date=day):
-                outcome = {"strikes": change.count, "stale": list(change.stale)}
-                log.info("day complete", product=name, trade_date=str(day), **outcome)
+                    ladder, day = format_ladder(strikes), str(opening)
+                    log.error("withdrawn after the open", series=series, strikes=ladder, opened=day)
+            case changes.DayComplete(count=count):
+                day, stale = str(change.trade_date), list(change.stale)
+                log.info("day complete", product=name, trade_date=day, strikes=count, stale=stale)
 
 
 def product_readings(

@@ -68,7 +68,7 @@ class Replica:
             log.warning("partition_pins names products with no rule file", products=sorted(unknown))
         relay.begin(settings, rules)
         self._settings = settings
-        self._products = len(rules.products)
+        self._rules = rules
         self._rollout = Rollout(rules.digest)
         self._share = partial(Share, settings, rules, Clock(), self._rollout, {})
         self._stopping = asyncio.Event()
@@ -109,14 +109,8 @@ class Replica:
         settings = self._settings
         host, port = settings.http_host, settings.http_port
         async with serving(host, port, metrics.registry, self.not_alive, self.not_ready) as port:
-            log.info(
-                "started",
-                bootstrap=settings.bootstrap,
-                security_protocol=settings.security_protocol,
-                rules=settings.rules,
-                products=self._products,
-                http_port=port,
-            )
+            shown = settings.model_dump(include={"bootstrap", "security_protocol", "rules"})
+            log.info("started", **shown, products=len(self._rules.products), http_port=port)
             work = tasks.supervise(settings, self._work, self._failed)
             await tasks.first(work, self._time_to_go())
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import structlog
 
 from strikelister.daemon import metrics
-from strikelister.daemon.commit import StateCopy
+from strikelister.daemon.commit import StateCopy, Values
 from strikelister.daemon.group import Share
 from strikelister.engine import snapshot
 from strikelister.engine.book import Book
@@ -37,7 +37,7 @@ class Restored:
     without_rules: set[str] = field(default_factory=set)  # Each one's book stays at its seq.
     foreign_keys: list[str] = field(default_factory=list)
     stored: dict[str, bytes] = field(default_factory=dict)  # the books, as the topic has them
-    upkeep: dict[str, bytes | None] = field(default_factory=dict)  # for the first transaction
+    upkeep: Values = field(default_factory=dict)  # for the first transaction
     unclaimed: set[str] = field(default_factory=set)  # products to claim on the listings topic
 
     def take(self, name: str, value: bytes) -> None:

@@ -275,14 +275,14 @@ class Worker:
         state[PROGRESS] = progress.model_dump_json().encode()
 
         # 2. Write all of it or none.
-        records = outbox.records + self.boards.records(outbox.changes)
+        records = outbox.records + self.boards.records(outbox.news)
         offsets = {} if hurry else {share.ticks: progress.offset}
         await self.copy.commit(self.writer, state, records, offsets)
 
         # 3. Only now does any of it count.
         self._outbox, self._committed = Outbox(share), progress
         self._group_offset = offsets.get(share.ticks)
-        self.boards.commit(outbox.changes)
+        self.boards.commit(outbox.news)
         self._checks.committed(progress)
         outbox.report()
         metrics.commits.inc()
