@@ -16,9 +16,6 @@ from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price
 from strikelister.wire import outbound, stored
 from strikelister.wire.series import NetChange, Series, SeriesRecord, SeriesTerms
-from strikelister.wire.series import Traded as Traded
-
-__all__ = ["Series", "SeriesRecord", "SeriesTerms"]
 
 # Other causes can come before the open, so what they list does not show that a day has begun.
 _SESSION_CAUSES = frozenset({"trade", "settlement", "close", "delist_request"})
