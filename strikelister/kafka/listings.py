@@ -61,7 +61,8 @@ class BoardReader:
         """From `position` to the end. If that is not `stable`, it waits for open transactions."""
         start, self.position = self.position, await self._reader.end(self.source, stable=stable)
         last = {it.key: it async for it in self._reader.read(self.source, start, self.position)}
-        for record in sorted(last.values(), key=lambda it: it.offset):  # The rest are out of date.
+        # Most records are out of date, so only the last of each key is looked into.
+        for record in sorted(last.values(), key=lambda it: it.offset):
             self.take(record)
         await self.catch_up()
 
@@ -82,7 +83,8 @@ class BoardReader:
     async def catch_up(self) -> None:
         """Make up from the listings for boards that are deleted or behind. Raises UserError."""
         boards = self.ledger.boards
-        behind = (k for k, it in self.pulses.items() if it.seqs[k] > boards.get(k, Board()).seq)
+        read = {name: board.seq for name, board in boards.items()}
+        behind = (name for name, it in self.pulses.items() if it.seqs[name] > read.get(name, 0))
         if not (wanted := self._deleted.union(behind)):
             return
         if not wanted <= self._scan.products:
