@@ -98,12 +98,14 @@ def test_newest_first_also_turns_ticks_of_the_same_time(tmp_path, times, directi
         ("date,time", "2027-01-04,09:04:05 CT", "09:04:05"),
         ("date,time", "20270104,090405", "09:04:05"),
         ("date,time", "20270104,53000", "05:30:00"),
+        ("date,time", "2027-01-04 00:00:07,09:04:00", "09:04:00"),
+        ("time", "1/4/2027 9:04:05 PM", "21:04:05"),
         ("time", "46391.375", "09:00:00"),
     ],
 )
 def test_spellings_of_a_local_time(tmp_path, header, when, ts):
     path = write(tmp_path, f"{header},price\n{when},443", "ZCH27.csv")
-    [(_, _, record)] = records(path, timezone="America/Chicago")
+    [(_, _, record)] = records(path, timezone="America/Chicago", date_order="mdy")
     message = json.loads(record)
     assert (message["type"], message["ts"]) == ("trade", f"2027-01-04T{ts}-06:00")
 

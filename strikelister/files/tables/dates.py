@@ -60,14 +60,14 @@ def parse_moment(text: str, order: Callable[[], str] = str) -> tuple[date | None
     return day, clock
 
 
-def as_day(text: str, order: str = "") -> date | None:
+def as_day(text: str, order: Callable[[], str] = str) -> date | None:
     with suppress(Refusal):
-        return parse_moment(text, partial(str, order))[0]
+        return parse_moment(text, order)[0]
     return None
 
 
 def possible_days(text: str) -> set[date]:
-    return {day for order in ("mdy", "dmy", "ymd") if (day := as_day(text, order))}
+    return {day for order in ("mdy", "dmy", "ymd") if (day := as_day(text, partial(str, order)))}
 
 
 def is_date(text: str) -> bool:

@@ -33,7 +33,7 @@ _Place: TypeAlias = tuple[date, float, bytes]  # a trade date, a rank in it, and
 
 _WORDS = ("type", "confirmed", "final")  # roles that qualify a price
 _MOST_SETTLED = 50_000  # contracts' days among which two settlements of one are noticed
-_SECONDS = re.compile(r"([^:]*:\d\d:)([0-5]\d(?:\.\d{1,9})?)([^\d.,].*|)", re.ASCII)
+_SECONDS = re.compile(r"([^:]*:\d\d:)([0-5]\d(?:\.\d{1,9})?)([^\d.,\0][^\0]*|)", re.ASCII)
 
 
 class _Subject(NamedTuple):
@@ -65,12 +65,15 @@ class _Reader:
     """The first rows decide what a table means. Raises UserError if it could mean two things."""
 
     def __init__(self, units: Units, is_alone: bool) -> None:
-        self._units, self._table = units, (table := units.table)
+        table = self._table = units.table
+        self._units = units
         _check_roles(table)
         self._timing, self._contracts = Timing(table), Contracts(table, is_alone)
         self._quote, self._cancelling = table.quote_reader(*roles.PRICES), unread.cancelling(table)
         self._described = [*table.columns(*roles.IDENTITY, *_WORDS), *self._cancelling]
         self._subject = lru_cache(4096)(self._read_subject)
+        self._place = lru_cache(4096)(self._place_by_minute)
+        self._minute = lru_cache(64)(self._place_minute)
         self._has_options = self._has_prices = False
         self._shape = Shape(table, self._timing, list(self._sample()))
         lacking = {"type", "final"} - table.roles.keys()
@@ -80,10 +83,6 @@ class _Reader:
             lacking.add("price")
         unread.check(table, lacking)
         self._suspects = [index for index in unread.columns(table) if unread.holds(table, index)]
-        self._place, self._minute = (
-            lru_cache(4096)(self._placed),
-            lru_cache(64)(self._placed_minute),
-        )
         self._settled: dict[tuple[str, date, float], tuple[Price, int]] = {}
 
     def _sample(self) -> Iterator[Sampled]:
@@ -95,17 +94,16 @@ class _Reader:
 
     def read(self, number: int) -> Iterator[_Queued]:
         """A row that cannot be read is left with the table, and none of its prices is given."""
-        table, shape, when_of = self._table, self._shape, self._timing.when
+        table, shape, when_of, place = self._table, self._shape, self._timing.when, self._place
         pick = _picker([*self._described, *table.columns(*shape.types)])
         # Ticks repeat all but their times, and bars only their dates.
         facts_of = self._facts if shape.daily else lru_cache(1 << 14)(self._facts)
-        place = self._place if shape.daily else lru_cache(64)(self._placed_tick)
         volume = next(iter(table.columns("volume")), None)
         step = -len(roles.PRICES) if shape.is_newest_first else len(roles.PRICES)
         for line, cells in unread.sound_rows(table):
             try:
-                found = facts_of(pick(cells), volume is None or _has_volume(cells[volume]))
-                if found is None:
+                traded = volume is None or _has_volume(cells[volume])
+                if not (found := facts_of(pick(cells), traded)):
                     continue
                 (symbol, _, _, votes), facts = found
                 when, order = when_of(cells), line * step
@@ -161,7 +159,8 @@ class _Reader:
         for role, quote in quotes.items():
             if quote is None or not (quote.price or zero_is_price):
                 continue
-            (price, mark), self._has_prices = quote, True
+            price, mark = quote
+            self._has_prices = True
             if not (type_ := types[role] or roles.TYPES.get(subject.type)):
                 why = f"{quoted(subject.type)} is not trade, bid, offer or settlement"
                 raise Refusal(Reason.BAD_FIELD, why)
@@ -181,7 +180,7 @@ class _Reader:
         # A fraction of a tick shows that the price is in dollars, and so larger than it looks.
         return bool(abs(end) > slack(chapter) or end % chapter.terms.premium_tick)
 
-    def _placed(self, when: str, settles: str) -> _Place:
+    def _place_in_full(self, when: str, settles: str) -> _Place:
         is_prior = settles == "prior_settle"
         if self._shape.daily:
             day, rank, ts = self._timing.of_bar(when), inf, None
@@ -192,19 +191,19 @@ class _Reader:
         stamp = {"ts": ts, "trade_date": day} if ts else {"trade_date": day}
         return day, rank, b'",' + orjson.dumps(stamp)[1:]
 
-    def _placed_tick(self, when: str, settles: str) -> _Place:
-        """As `_placed`, but a time with seconds costs one parse a minute."""
+    def _place_by_minute(self, when: str, settles: str) -> _Place:
+        """The same, but a time with seconds costs one parse a minute."""
         if not settles and (found := _SECONDS.fullmatch(when)):
             before, seconds, after = found.groups()
             if minute := self._minute(before, after):
                 day, rank, end = minute
                 return day, rank + float(seconds), end % seconds.encode()
-        return self._placed(when, settles)
+        return self._place_in_full(when, settles)
 
-    def _placed_minute(self, before: str, after: str) -> _Place | None:
+    def _place_minute(self, before: str, after: str) -> _Place | None:
         """The message has a gap for the seconds. An error is left for the whole cell to raise."""
         with suppress(Refusal, UserError):
-            day, rank, end = self._placed(f"{before}00{after}", "")
+            day, rank, end = self._place_in_full(f"{before}00{after}", "")
             end, has_time = re.subn(rb"(T\d\d:\d\d:)00", rb"\1%b", end)
             return (day, rank, end) if has_time else None
         return None
@@ -217,11 +216,8 @@ class _Reader:
             table.warn("a row that is stamped like a live quote settles nothing")
             return False
         self._units.settle(symbol, day, price)
-        if (
-            table.told
-            or "final" in table.roles
-            or not (self._suspects or self._contracts.is_assumed)
-        ):
+        is_explained = table.told or "final" in table.roles
+        if is_explained or not (self._suspects or self._contracts.is_assumed):
             return True
         if len(self._settled) >= _MOST_SETTLED:
             self._settled.clear()

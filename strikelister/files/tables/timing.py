@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
@@ -20,6 +19,7 @@ from strikelister.files.tables.table import Table, most
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month, parse_symbol
 
+_APART = "\0"  # between the cells of a row's date and time
 _BARE_CLOCK = re.compile(r"^(\d\d?)(\d\d)(\d\d)(?=$|\.)")  # 83005 is 8:30:05
 _IN_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![-+\w])|timeutc", re.I)
 _NOT_THE_TRADE_DATE = re.compile("updated|exported|generated|printed|downloaded|created", re.I)
@@ -64,7 +64,7 @@ class Timing:
             table.roles.pop("trade_date", None)
         columns = table.columns(*WHEN)
         self.roles = [role for role in WHEN for _ in table.columns(role)]  # of each column
-        self.when: Callable[[list[str]], str] = lambda row: "\0".join([row[at] for at in columns])
+        self.when: Callable[[list[str]], str] = lambda row: _APART.join(row[at] for at in columns)
         if len(columns) == 1:
             self.when = itemgetter(*columns)  # the same, but faster
         self.stamp = lru_cache(4096)(self._stamp)
@@ -91,14 +91,12 @@ class Timing:
         titles = [it for it in self._table.titles.values() if not _NOT_THE_TRADE_DATE.search(it)]
         named = [title for title in titles if re.search(r"(trade|business) da", title, re.I)]
         cells = (cell for title in named or titles for cell in dates.dates_in(title))
-        with suppress(Refusal):
-            days = {dates.parse_moment(cell, self.order)[0] for cell in cells}
-            return days.pop() if len(days) == 1 else None
-        return None
+        days = {dates.as_day(cell, self.order) for cell in cells}
+        return days.pop() if len(days) == 1 else None
 
     def _stamp(self, when: str) -> Stamp:
         days, clock, is_adrift = list[date](), None, False
-        for role, text in zip(self.roles, when.split("\0", len(self.roles) - 1), strict=False):
+        for role, text in zip(self.roles, when.split(_APART), strict=False):
             if role == "time" and days:
                 text = _BARE_CLOCK.sub(r"\1:\2:\3", text.strip())
             day, found = dates.parse_moment(text, self.order)
@@ -122,10 +120,10 @@ class Timing:
     def of_bar(self, when: str) -> date:
         """A bar is for the day written on it, unless that is known to be its start."""
         stamp, calendar = self.stamp(when), self._calendar
+        if self.start == "session_open" and stamp.clock:
+            return calendar.trade_date(self.local(stamp))
         if self.start == "session_open":
-            return (
-                calendar.trade_date(self.local(stamp)) if stamp.clock else calendar.next(stamp.day)
-            )
+            return calendar.next(stamp.day)
         if self.start == "week_start":
             return calendar.on_or_before(_monday_of(stamp.day) + _FRIDAY * DAY)
         if self.start == "month_start":
@@ -140,12 +138,12 @@ class Timing:
         day, _, ts = self._stamp(when)
         if ts is None:
             return day, inf if settles else 0, None
-        if self.roles[0] == "trade_date" and self.roles[1:] and not when.startswith("\0"):
+        if self.roles[0] == "trade_date" and self.roles[1:] and not when.startswith(_APART):
             # The trade date is given, so the time can only order the ticks.
             return day, ts.replace(tzinfo=ts.tzinfo or UTC).timestamp(), ts if ts.tzinfo else None
         if not (ts.tzinfo or self._zone):
             raise UserError(
-                f"{self._table.cite(when.rpartition(chr(0))[2])} has no offset from UTC, and the "
+                f"{self._table.cite(when.split(_APART)[-1])} has no offset from UTC, and the "
                 f"trade date depends on it; pass its zone, as in --timezone {self._calendar.zone}."
             )
         ts = ts.replace(tzinfo=ts.tzinfo or self._zone)
@@ -241,7 +239,7 @@ class Shape:
             return
         order = self._timing.order()
         written = "%d/%m/%y" if order == "dmy" else "%m/%d/%y"
-        turned = [dates.as_day(row.stamp.day.strftime(written), "ymd") for row in rows]
+        turned = [dates.as_day(row.stamp.day.strftime(written), lambda: "ymd") for row in rows]
         usual = sum(_lead(row.symbol, row.stamp.day) for row in rows)
         if sum(map(_lead, (row.symbol for row in rows), turned)) < usual:
             raise table.two_ways(short, "date_order", {order, "ymd"})
@@ -299,4 +297,4 @@ def _lead(symbol: Symbol, day: date | None) -> float:
     if not (day and (parsed := parse_symbol(symbol.name.partition("-")[0], day))):
         return inf
     months = 12 * (parsed[1].year - day.year) + parsed[1].month - day.month
-    return months if months >= -1 else 1000
+    return months if months >= -1 else 1200

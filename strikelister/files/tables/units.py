@@ -4,7 +4,7 @@ A spread is its nearby leg less its deferred one. A small one is sane in two uni
 settlements tell, if any table has them. They also show a spread that is quoted the wrong way round.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date
 from typing import NamedTuple, TypeAlias
@@ -20,6 +20,7 @@ from strikelister.rules.chapter import Chapter
 _Family: TypeAlias = tuple[str | None, bool]  # a product, and whether it is its spreads
 # The settlements of all tables, by day and month, each as it is written.
 Legs: TypeAlias = dict[tuple[date, tuple[str, ...]], tuple["Units", Symbol, Price]]
+_ByLegs: TypeAlias = list[tuple["Seen", Price]]  # spreads, each with what its legs make it
 
 VOTES = 500  # prices that decide a family's unit
 _MOST_LEGS = 100_000
@@ -95,22 +96,13 @@ class Units:
 
     def decide(self, spreads: bool) -> None:
         """Decide for futures before spreads. Raises UserError for prices that need a flag."""
-        table = self.table
         for product, _ in [family for family in self._votes if family[1] == spreads]:
             # Zero is the same in any unit.
             seen = [each for each in self._votes.pop((product, spreads)) if each.price]
-            if not (product and seen):
-                continue
-            poll = _Poll(table, table.rules.products[product].on(seen[-1].day), spreads, seen)
-            legs = [(each, it) for each in seen if (it := self._difference(each)) is not None]
-            unit = poll.unit(legs)
-            if unit.split()[0] == table.file.given("unit"):
-                table.file.heed("unit")
-            if unit != poll.own:
-                self._units[product, spreads] = unit
-                what = f"{product}'s spreads" if spreads else product
-                table.file.notes.account(table.name, f"{what} converted from {unit}")
-            self._check_signs(legs, slack(poll.chapter))
+            if product and seen:
+                legs = [(each, it) for each in seen if (it := self._difference(each)) is not None]
+                if unit := _Poll(self.table, spreads, seen, legs).decide():
+                    self._units[product, spreads] = unit
 
     def _difference(self, seen: Seen) -> Price | None:
         """What a spread's legs make it, on its day or else on the day before."""
@@ -120,67 +112,60 @@ class Units:
                     return Units.convert(*nearby) - Units.convert(*deferred)
         return None
 
-    def _check_signs(self, seen: list[tuple[Seen, Price]], least: Price) -> None:
-        """Most of the settlements decide. The book has one odd price reviewed."""
-        clear = [(each, legs) for each, legs in seen if each.settles and abs(legs) > least]
-        turned = [
-            2 * abs(self.convert(it.symbol, it.price) + legs) < abs(legs) for it, legs in clear
-        ]
-        if most(turned):
-            (price, line, symbol, _, _), legs = clear[turned.index(True)]
-            raise self.table.stop(
-                line,
-                f"{symbol.name} settles at {format_price(self.convert(symbol, price))}, but its "
-                f"nearby leg less its deferred one is {format_price(legs)}, so the spreads seem to "
-                "be quoted the other way round; change their signs, and swap high with low, and "
-                "bid with offer",
-            )
-
 
 class _Poll:
     """What the prices of one family say of their unit."""
 
-    def __init__(self, table: Table, chapter: Chapter, spreads: bool, seen: list[Seen]) -> None:
-        self._table, self.chapter, self._spreads = table, chapter, spreads
-        self._tick, self._given = chapter.terms.premium_tick, table.file.given("unit")
+    def __init__(self, table: Table, spreads: bool, seen: list[Seen], legs: _ByLegs) -> None:
+        self._table, self._spreads, self._legs = table, spreads, legs
+        self._chapter = table.rules.products[str(seen[0].symbol.product)].on(seen[-1].day)
+        self._tick, self._given = self._chapter.terms.premium_tick, table.file.given("unit")
         self._lines = {each.price: each.line for each in reversed(seen)}  # each price's first
-        is_in_cents = "cent" in chapter.terms.unit.lower()
-        self.own, self._other = ("cents", "dollars") if is_in_cents else ("dollars", "cents")
+        is_in_cents = "cent" in self._chapter.terms.unit.lower()
+        self._own, self._other = ("cents", "dollars") if is_in_cents else ("dollars", "cents")
 
-    def unit(self, legs: list[tuple[Seen, Price]]) -> str:
-        """Eighths after a point show as prices that are off the tick, and never end in 8 or 9."""
-        off_tick = {price for price in self._lines if price % self._tick}
-        has_eighths = self._tick % (SCALE // 8) == 0
-        eighths = range(0, 8 * SCALE // 10, SCALE // 10)
-        is_pointed = (
-            off_tick and has_eighths and all(abs(it) % SCALE in eighths for it in self._lines)
-        )
-        if is_pointed and self._given == "eighths":
-            return _POINTED
-        unit = self._by_legs(legs) or self._by_range()
-        if is_pointed and unit == self.own != self._given:
-            raise self._doubt(_POINTED, off_tick, is_either=True)
+    def decide(self) -> str:
+        """The unit, or nothing if it is the chapter's own."""
+        table, pointed = self._table, self._pointed()
+        is_confirmed = pointed and self._given == "eighths"
+        unit = _POINTED if is_confirmed else self._by_legs() or self._by_range()
+        if unit.split()[0] == self._given:
+            table.file.heed("unit")
+        elif pointed and unit == self._own:
+            raise self._doubt(_POINTED, pointed, is_either=True)
+        if unit == self._own:
+            unit = ""
+        else:
+            what = self._chapter.product + ("'s spreads" if self._spreads else "")
+            table.file.notes.account(table.name, f"{what} converted from {unit}")
+        self._check_signs(_CONVERT[unit])
         return unit
 
-    def _by_legs(self, seen: list[tuple[Seen, Price]]) -> str | None:
+    def _pointed(self) -> set[Price]:
+        """The prices that are off the tick, if all of them may have eighths after their point."""
+        eighths = range(0, 8 * SCALE // 10, SCALE // 10)
+        if self._tick % (SCALE // 8) or any(abs(it) % SCALE not in eighths for it in self._lines):
+            return set()
+        return {price for price in self._lines if price % self._tick}
+
+    def _by_legs(self) -> str | None:
         """Dollars or cents, whichever brings most of the spreads near to their legs' difference."""
-        votes: list[str | None] = []
-        for each, legs in seen:
-            gaps = {self.own: abs(abs(each.price) - abs(legs))}
+        votes = Counter[str]()
+        for each, legs in self._legs:
+            gaps = {self._own: abs(abs(each.price) - abs(legs))}
             if not (turned := _CONVERT[self._other](each.price)) % self._tick:
                 gaps[self._other] = abs(abs(turned) - abs(legs))
             unit = min(gaps, key=gaps.__getitem__)
-            votes.append(unit if gaps[unit] <= max(abs(legs) // 2, slack(self.chapter)) else None)
-        return next(
-            (it for it in (self.own, self._other) if 2 * votes.count(it) > len(votes)), None
-        )
+            if gaps[unit] <= max(abs(legs) // 2, slack(self._chapter)):
+                votes[unit] += 1
+        return next((unit for unit in votes if 2 * votes[unit] > len(self._legs)), None)
 
     def _by_range(self) -> str:
         """The unit that makes the most prices sane wins. One slip is left for the book."""
-        limit = self.chapter.limits.spread if self._spreads else self.chapter.limits.future
+        limit = self._chapter.limits.spread if self._spreads else self._chapter.limits.future
         prices, given, other = set(self._lines), self._given, self._other
-        if limit is None or given == self.own:
-            return self.own
+        if limit is None or given == self._own:
+            return self._own
 
         def is_sane(price: Price, unit: str) -> bool:
             # A spread's range takes in zero, so only a fraction of a tick shows it to be too small.
@@ -199,7 +184,7 @@ class _Poll:
         if given in likely:
             return given
         if not likely:
-            return self.own
+            return self._own
         unit = max(likely, key=lambda unit: len(sane[unit]))
         raise self._doubt(unit, sane[unit] - sane[""] or prices, is_either=sane[""] == prices)
 
@@ -208,7 +193,21 @@ class _Poll:
         return self._table.stop(
             line,
             f"{format_price(price)} {'may be' if is_either else 'looks like'} {unit}, for "
-            f"{format_price(_CONVERT[unit](price))}, but {self.chapter.product} is priced in "
-            f"{self.chapter.terms.unit}; pass --unit {unit.split()[0]} if the prices are in {unit}"
-            + (f", or --unit {self.own} if they are right as they stand" if is_either else ""),
+            f"{format_price(_CONVERT[unit](price))}, but {self._chapter.product} is priced in "
+            f"{self._chapter.terms.unit}; pass --unit {unit.split()[0]} if the prices are in {unit}"
+            + (f", or --unit {self._own} if they are right as they stand" if is_either else ""),
         )
+
+    def _check_signs(self, convert: Callable[[Price], Price]) -> None:
+        """Most of the settlements decide. The book has one odd price reviewed."""
+        least = slack(self._chapter)
+        clear = [(each, legs) for each, legs in self._legs if each.settles and abs(legs) > least]
+        is_reversed = [2 * abs(convert(each.price) + legs) < abs(legs) for each, legs in clear]
+        if most(is_reversed):
+            (price, line, symbol, _, _), legs = clear[is_reversed.index(True)]
+            raise self._table.stop(
+                line,
+                f"{symbol.name} settles at {format_price(convert(price))}, but its nearby leg less "
+                f"its deferred one is {format_price(legs)}, so the spreads seem to be quoted the "
+                "other way round; change their signs, and swap high with low, and bid with offer",
+            )

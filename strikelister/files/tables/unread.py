@@ -105,10 +105,9 @@ def sound_rows(table: Table) -> grids.Rows:
         pairs = map("\t".join, pairwise(cells[:reach]))
         return table.grid.separator == "," and any(map(_HALVES.fullmatch, pairs))
 
-    forms = {(table.breadth, False)}
-    forms.update(
-        form(row) for row in table.sample if form(row) not in forms and not may_be_cut(row)
-    )
+    usual = table.breadth, False
+    odd = (row for row in table.sample if form(row) != usual)
+    forms = {usual, *(form(row) for row in odd if not may_be_cut(row))}
     for line, cells in table.rows():
         if (is_spare or len(cells) > last + 1) and form(cells) not in forms and may_be_cut(cells):
             why = "a comma seems to cut a number in two; write it as 1012.25, or put it in quotes"
