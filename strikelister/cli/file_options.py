@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from strikelister.cli.options import flag
+from strikelister.cli.options import argument, flag
 from strikelister.errors import Refusal
 from strikelister.files.notes import Notes
 from strikelister.files.options import FLAGS, DateOrder, DecimalMark, Flag, ReadOptions, Unit
@@ -21,6 +21,7 @@ from strikelister.wire.feeds import Feed
 if TYPE_CHECKING:  # The readers take a while to load, and a list from Kafka has no use for them.
     from strikelister.files.chain import Chain
 
+INPUTS = argument("JSON Lines, tables or Databento's; - is standard input.", "FILE...")
 FILES = typer.Argument(
     metavar="FILE...", help="JSON Lines, tables or Databento's; - is standard input."
 )

@@ -3,9 +3,9 @@
 import gc
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from strikelister.cli.file_options import FILES, FileFlags
+from strikelister.cli.file_options import INPUTS, FileFlags
 from strikelister.cli.kafka_options import SETTINGS_FILE, DaemonFlags
 from strikelister.cli.options import GivenRulesOption, flag
 from strikelister.cli.terminal import print_table
@@ -25,7 +25,7 @@ _Format = Literal["table", "jsonl"]
 
 def replay(
     reading: FileFlags,
-    files: Annotated[list[Path] | None, FILES] = None,
+    files: list[Path] = INPUTS,
     rules: GivenRulesOption = None,
     format_: _Format = flag("A summary, or the output topic's records.", default="table"),
     feed: list[tuple[str, Path]] = flag(
@@ -52,7 +52,7 @@ def replay(
         advice = f", only {', '.join(known)}" if known else "; name their file with --settings"
         raise UserError(f"The settings have no feed {quoted(unknown[0])}{advice}.")
     feeds = {path: known[topic] for topic, path in feed}
-    paths = [*(files or []), *(path for _, path in feed)]
+    paths = [*files, *(path for _, path in feed)]
     intake, ledger = Intake(rule_set), Ledger()
     gc.freeze()  # The collector need not go through modules and rules.
     has_bar = format_ == "table" or not sys.stdout.isatty()
