@@ -22,7 +22,7 @@ from strikelister.kafka import trail
 from strikelister.kafka.connection import KafkaSettings
 from strikelister.kafka.reader import Reader
 from strikelister.kafka.records import FIRST_WRITTEN, Record, first_written
-from strikelister.kafka.state import NO_BOOK, PROGRESS, Progress, peek, seq_of, stored_state
+from strikelister.kafka.state import NO_BOOK, PROGRESS, Progress, Stored, peek, seq_of, stored_state
 from strikelister.kafka.topics import require_topics
 from strikelister.kafka.writer import Outgoing, fence
 
@@ -67,12 +67,10 @@ async def _lines(reader: Reader, count: int) -> AsyncIterator[Line]:
     ends = {state: await _end_between_transactions(reader, state) for state in states}
     for state, end in ends.items():
         stored = await stored_state(reader, state.partition, end)
-        for name, value in (stored.products | stored.others).items():
-            yield Line(topic="state", partition=state.partition, key=name.encode(), value=value)
         for name, value in stored.products.items():
             if (seq := 0 if value == NO_BOOK else seq_of(name, value)) is not None:
                 seqs[name.encode()] = max(seq, seqs.get(name.encode(), 0))
-        async for line in _progress_and_ticks(reader, state.partition, stored.progress):
+        async for line in _state_and_ticks(reader, state.partition, stored):
             yield line
     async for record in _records(reader, settings.listings_topic):
         if record.key not in seqs or peek(record.value)[0] <= seqs[record.key]:
@@ -92,20 +90,19 @@ async def _end_between_transactions(reader: Reader, state: TopicPartition) -> in
     return end
 
 
-async def _progress_and_ticks(
-    reader: Reader, partition: int, progress: Progress | None
-) -> AsyncIterator[Line]:
+async def _state_and_ticks(reader: Reader, partition: int, stored: Stored) -> AsyncIterator[Line]:
     source = TopicPartition(reader.settings.ticks_topic, partition)
     kept = await reader.kept(source)
-    start = kept.start
-    if progress:
+    start, values = kept.start, stored.products | stored.others
+    if progress := stored.progress:
         if progress.offset in kept:
             steps = progress.trail or await trail.before(reader, source, progress.offset)
             steps = tuple(step for step in steps if step[0] in kept)
             progress = progress.model_copy(update={"trail": steps})
             start = steps[0][0] if steps else progress.offset
-        value = progress.model_dump_json().encode()
-        yield Line(topic="state", partition=partition, key=PROGRESS.encode(), value=value)
+        values[PROGRESS] = progress.model_dump_json().encode()
+    for key, value in values.items():
+        yield Line(topic="state", partition=partition, key=key.encode(), value=value)
     async for record in reader.read(source, start, kept[-1]):
         yield Line(
             topic="ticks",

@@ -94,15 +94,15 @@ async def _place(
     kept = await reader.kept(source)
     old, where = stored.progress, f"Partition {partition} of {source.topic}"
     has_books = any(seq_of(name, value) is not None for name, value in stored.products.items())
-    how, has_offset = "", old and old.topic == source.topic and old.offset in kept
+    has_offset = old and old.topic == source.topic and old.offset in kept
     if old and has_offset and await trail.holds(reader, source, old.trail, kept):
         if old.partitions == count:
             return old, []
-        offset, steps = old.offset, old.trail
+        offset, steps, how = old.offset, old.trail, ""
     elif old and (steps := await trail.find(reader, source, old.trail, kept)):
         offset, how = steps[-1][0] + 1, ", just after the ticks that were read last"
     elif skip or not (old or has_books):
-        offset, steps = kept.start, ()
+        offset, steps, how = kept.start, (), ""
     else:
         raise UserError(
             f"{where} no longer has the place that it was read up to, so nothing was repaired; "

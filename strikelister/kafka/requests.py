@@ -88,8 +88,7 @@ class Cluster:
     async def layouts(self, topics: Collection[str] | None) -> dict[str, Layout]:
         """Of those topics that exist, or with None of all. It creates none."""
         request = MetadataRequest(topics, allow_auto_topic_creation=False)
-        response = await self.client.send(self.client.get_random_node(), request)
-        found = response.to_object()["topics"]
+        found = (await self._ask_any(request)).to_object()["topics"]
         for each in found:
             if each["error_code"] != errors.UnknownTopicOrPartitionError.errno:
                 _check(each["error_code"], each["topic"])

@@ -124,11 +124,8 @@ def _risks(
     if config.get("unclean.leader.election.enable") == "true":
         advice = "A copy that lacks records may lead; set unclean.leader.election.enable=false."
         yield "unclean_election", advice
-    if (
-        name == settings.ticks_topic
-        and config.get("message.timestamp.type") == "CreateTime"
-        and config.get("retention.ms") != "-1"
-    ):
+    is_stamped_by_sender = config.get("message.timestamp.type") == "CreateTime"
+    if name == settings.ticks_topic and is_stamped_by_sender and config.get("retention.ms") != "-1":
         advice = "Ticks that the feed stamps with an old time are deleted before they are read"
         yield "feed_timestamps", f"{advice}; set message.timestamp.type=LogAppendTime."
     if name == settings.state_topic and int(config.get("delete.retention.ms", DAY_MS)) < DAY_MS:

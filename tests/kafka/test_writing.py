@@ -1,9 +1,11 @@
 """Transactions: all or none, by one writer, and each record with a real timestamp."""
 
 import time
+from contextlib import nullcontext
 
 import pytest
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaClient, TopicPartition, errors
+from aiokafka.protocol.transaction import EndTxnRequest
 
 from strikelister.errors import UserError
 from strikelister.kafka.connection import KafkaSettings
@@ -106,3 +108,27 @@ async def test_the_group_joins_a_transaction_only_once_its_records_are_written(b
     assert "got ProduceRequest" in seen[:joined]
     assert "ask ProduceRequest" not in seen[joined:]
     assert broker.values(settings.listings_topic) == [b"{}"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "is_repeated"),
+    [(errors.NodeNotReadyError, True), (errors.RequestTimedOutError, False)],
+)
+async def test_a_commit_is_asked_again_only_if_it_never_left(
+    settings, monkeypatch, fault, is_repeated
+):
+    """A first copy that was still on its way would commit half of the next transaction."""
+    send, asked = AIOKafkaClient.send, []
+
+    async def failing_once(client, node, request, **options):
+        if isinstance(request, EndTxnRequest):
+            asked.append(request)
+            if len(asked) == 1:
+                raise fault
+        return await send(client, node, request, **options)
+
+    monkeypatch.setattr(AIOKafkaClient, "send", failing_once)
+    async with fence(settings, 0) as writer:
+        with nullcontext() if is_repeated else pytest.raises(errors.KafkaError):
+            await writer.commit([Outgoing(settings.listings_topic, b"ZC", b"{}")])
+    assert len(asked) == (2 if is_repeated else 1)
