@@ -1,37 +1,30 @@
 """The exchange's business days, and the trade date that a moment belongs to."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from functools import cache, lru_cache
-from typing import TypeAlias
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 DAY = timedelta(days=1)
 YEARS = range(1980, 2100)  # a date outside these is a slip, not history or planning
 MORNING_ENDS = time(11)  # no market has closed by then, even on a short day
 
-Holidays: TypeAlias = Callable[[int], Mapping[date, str]]  # a year's closed days, with names
 
-
+@dataclass(eq=False)
 class Calendar:
     """`closures` are unscheduled. Expiry dates are worked out without them, on `scheduled`."""
 
-    def __init__(
-        self,
-        zone: ZoneInfo,
-        day_ends: time,
-        holidays: Holidays,
-        closures: Collection[date] = (),
-        early_closes: Mapping[date, time] | None = None,
-    ) -> None:
-        self.zone = zone
-        self.day_ends = day_ends
-        self.holidays = cache(holidays)
-        self.closures = frozenset(closures)
-        self.early_closes = dict(early_closes or {})
-        for name in "is_open", "next", "previous", "days_between":  # asked of the same few days
-            setattr(self, name, lru_cache(256)(getattr(self, name)))
-        self.scheduled: Calendar = Calendar(zone, day_ends, holidays) if closures else self
+    zone: ZoneInfo
+    day_ends: time
+    holidays: Callable[[int], Mapping[date, str]]  # a year's closed days, with names
+    closures: frozenset[date]
+    early_closes: Mapping[date, time]
+
+    def __post_init__(self) -> None:
+        for name in "holidays", "is_open", "next", "previous", "days_between":
+            setattr(self, name, lru_cache(256)(getattr(self, name)))  # asked of the same few days
+        self.scheduled: Calendar = replace(self, closures=frozenset()) if self.closures else self
 
     def is_open(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.holidays(day.year) and day not in self.closures
@@ -66,7 +59,8 @@ class Calendar:
     def trade_date(self, moment: datetime) -> date:
         """The local date, or the next business day once that has ended or if it is closed."""
         local = moment.astimezone(self.zone)
-        return self.on_or_after(local.date() + DAY * (local.time() >= self.day_ends))
+        day = local.date()
+        return self.next(day) if local.time() >= self.day_ends else self.on_or_after(day)
 
     def settlement_date(self, moment: datetime) -> date:
         """The business day that a settlement, report or close sent at this moment sums up.
@@ -74,4 +68,5 @@ class Calendar:
         In the morning that is the day before. Midnight exactly is a date written as a time.
         """
         local = moment.astimezone(self.zone)
-        return self.on_or_before(local.date() - DAY * (time.min < local.time() < MORNING_ENDS))
+        day, is_morning = local.date(), time.min < local.time() < MORNING_ENDS
+        return self.previous(day) if is_morning else self.on_or_before(day)

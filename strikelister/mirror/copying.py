@@ -4,9 +4,9 @@ Starting and recovering are one path: see what the MQTT broker retains, read the
 their beginning, republish those past the committed offset, and correct each ladder that differs.
 """
 
-import contextlib
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from datetime import date
 from urllib.parse import quote
 
@@ -108,9 +108,8 @@ class Mirror:
     async def work(self) -> None:
         settings, port = self._settings, self._settings.mirror_http_port
         checks = self._registry, self._not_alive, lambda: self._trouble
-        async with contextlib.AsyncExitStack() as stack:
-            if port is not None:
-                port = await stack.enter_async_context(serving(settings.http_host, port, *checks))
+        probes = nullcontext() if port is None else serving(settings.http_host, port, *checks)
+        async with probes as port:
             log.info("started", mqtt_broker=settings.mqtt_broker, http_port=port)
             await tasks.supervise(settings, self._connect, self._failed)
 

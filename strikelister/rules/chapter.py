@@ -1,56 +1,19 @@
 """The schema of a rule file: one rulebook chapter, as it stands on one day."""
 
-from datetime import date, datetime, time
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
 from strikelister.errors import quoted
-from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import PriceText
 from strikelister.market.symbols import MONTH_CODES, split_symbol
 from strikelister.rules.bands import Band
-from strikelister.rules.terms import Exercise, Terms
-from strikelister.rules.values import (
-    Count,
-    DistanceText,
-    Months,
-    Root,
-    Step,
-    Table,
-    Text,
-    TimeOfDay,
-    distance,
-)
+from strikelister.rules.terms import Exercise, Hours, Terms
+from strikelister.rules.values import Count, DistanceText, Months, Root, Step, Table, Text, distance
 
 MOST_STRIKES = 2000  # in one band, at any sane price: more is a slip in `step` or `reach`
 _Whole = Annotated[int, Strict(), Field(ge=0, le=10_000)]
-
-
-class Pause(Table):
-    """A time of day without trading. A `start` later than `end` is on the evening before."""
-
-    start: TimeOfDay
-    end: TimeOfDay
-
-    def covers(self, clock: time) -> bool:
-        if self.start <= self.end:
-            return self.start <= clock < self.end
-        return clock >= self.start or clock < self.end
-
-
-class Hours(Table):
-    """Local trading hours. An `open` later than `close` is on the evening before."""
-
-    open: TimeOfDay
-    close: TimeOfDay
-    pauses: tuple[Pause, ...] = ()  # They tell monitoring that silence is expected, and no more.
-
-    def session(self, calendar: Calendar, day: date) -> tuple[datetime, datetime]:
-        """When a trade date's trading opens and closes."""
-        first = day - DAY * (self.open > self.close)
-        return calendar.at(first, self.open), calendar.at(day, calendar.closing(day, self.close))
 
 
 class Limit(Table):
@@ -194,10 +157,9 @@ class Chapter(Table):
             for name in cycle.declined:
                 own, _, year = split_symbol(name) or ("", 0, "")
                 if self.option_roots.get(own) != root or len(year) != 2:
-                    example = root + "1" * (cycle.kind == "weekly") + "H27"
-                    raise ValueError(
-                        f"series.{root}.declined: {quoted(name)} is not a name like {example}"
-                    )
+                    like = f"{root}1H27" if cycle.kind == "weekly" else f"{root}H27"
+                    key = f"series.{root}.declined"
+                    raise ValueError(f"{key}: {quoted(name)} is not a name like {like}")
         return self
 
     @model_validator(mode="after")

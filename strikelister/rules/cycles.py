@@ -1,6 +1,7 @@
 """Which series exist on a day, on what underlying and until when, and which bands each has."""
 
 from bisect import bisect_right
+from calendar import FRIDAY, THURSDAY
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -12,7 +13,6 @@ from strikelister.market.symbols import Month, parse_symbol
 from strikelister.rules.bands import Band, Kind, Scope
 from strikelister.rules.chapter import Chapter
 
-THURSDAY, FRIDAY = 3, 4
 WEEK = 7 * DAY
 
 
@@ -39,10 +39,8 @@ class Cycles:
         self.chapter = chapter
         self._calendar = calendar
         self._roots = chapter.option_roots
+        self._declined = {name for cycle in chapter.series.values() for name in cycle.declined}
         self._of_month = lru_cache(512)(self._specs)
-        self._declined = frozenset(
-            name for cycle in chapter.series.values() for name in cycle.declined
-        )
         self._turns = lru_cache(4)(self._turns_near)
         self._since = lru_cache(8)(self._unchanged_since)
         self._listed = lru_cache(4)(self._list)
@@ -96,13 +94,8 @@ class Cycles:
 
     def _turns_near(self, first: date) -> list[date]:
         months = [Month.of(first).plus(near) for near in (-1, 0, 1)]
-        expiries = [
-            spec.last_day + DAY
-            for root in self.chapter.series
-            for month in months
-            for spec in self._of_month(root, month)
-        ]
-        return sorted([first, *expiries])
+        around = (self._of_month(root, month) for root in self.chapter.series for month in months)
+        return sorted([first, *(spec.last_day + DAY for specs in around for spec in specs)])
 
     def _applying(self, spec: Spec, day: date, absent: frozenset[str]) -> dict[str, Band]:
         return {

@@ -94,14 +94,7 @@ def _folders(name: str | Path) -> list[Path]:
 
 
 def _parse(path: Path) -> Document:
-    try:
-        return Document(path, read_toml(path))
-    except OSError as error:
-        raise UserError(f"{path} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text: save it as UTF-8.") from None
-    except ValueError as error:
-        raise UserError(f"{path} is not valid TOML: {error}.") from None
+    return Document(path, read_toml(path, "rule"))
 
 
 def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The schema of calendar.toml, and the calendar that it describes."""
 
+from calendar import SATURDAY, SUNDAY
 from datetime import date
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
@@ -38,11 +39,12 @@ class Holiday(Table):
             return easter(year) + DAY * (self.easter or 0)
         if self.weekday is not None:
             nth = weekday(get_args(Weekday).index(self.weekday), self.nth)
-            return date(year, self.month, 1) + relativedelta(
-                day=31 if self.nth == -1 else 1, weekday=nth
-            )
+            counted_from = 31 if self.nth == -1 else 1  # 31 stands for any month's last day
+            return date(year, self.month, 1) + relativedelta(day=counted_from, weekday=nth)
         day = date(year, self.month, self.day or 1)
-        return day + DAY * {5: -self.saturday_on_friday, 6: 1}.get(day.weekday(), 0)
+        if day.weekday() == SATURDAY and self.saturday_on_friday:
+            return day - DAY
+        return day + DAY if day.weekday() == SUNDAY else day
 
 
 class CalendarFile(Table):
@@ -61,9 +63,8 @@ class CalendarFile(Table):
         return self
 
     def calendar(self) -> Calendar:
-        return Calendar(
-            self.timezone, self.day_ends, self._closed_in, self.closures, self.early_closes
-        )
+        closures = frozenset(self.closures)
+        return Calendar(self.timezone, self.day_ends, self._closed_in, closures, self.early_closes)
 
     def _closed_in(self, year: int) -> dict[date, str]:
         """A holiday by the turn of the year may be kept in the year next to its own."""

@@ -1,7 +1,6 @@
 """A product: its chapter as amended over time, on the exchange's calendar."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
 from datetime import date, datetime
 from functools import lru_cache
 from itertools import pairwise
@@ -17,18 +16,10 @@ from strikelister.rules.values import Date
 
 
 class Product:
-    """`versions` gives each text of the chapter by its first day, starting from `date.min`.
+    """`versions` gives each text of the chapter by its first day, starting from `date.min`."""
 
-    `ordered[a, b]` is the text of day `a` under the government orders that followed, up to `b`'s.
-    """
-
-    def __init__(
-        self,
-        versions: Mapping[date, Chapter],
-        calendar: Calendar,
-        ordered: Mapping[tuple[date, date], Chapter],
-    ) -> None:
-        self.versions = dict(sorted(versions.items()))
+    def __init__(self, document: Document, calendar: Calendar) -> None:
+        self.versions, ordered = _texts(document)
         self.calendar = calendar
         self.name = self.versions[date.min].product
         self.option_roots = {root for text in self.versions.values() for root in text.option_roots}
@@ -73,8 +64,11 @@ class _Amended(BaseModel, extra="allow"):
     amendments: tuple[_Amendment, ...] = ()
 
 
-def read_product(document: Document, calendar: Calendar) -> Product:
-    """Each dated amendment is laid over the text before it."""
+def _texts(document: Document) -> tuple[dict[date, Chapter], dict[tuple[date, date], Chapter]]:
+    """The versions, in which each dated amendment is laid over the text before it, and `ordered`.
+
+    `ordered[a, b]` is the text of day `a` under the government orders that followed, up to `b`'s.
+    """
     amended = document.read(_Amended)
     if any(a.effective >= b.effective for a, b in pairwise(amended.amendments)):
         raise document.error("amendments: each `effective` must be later than the one before")
@@ -89,7 +83,7 @@ def read_product(document: Document, calendar: Calendar) -> Product:
             bound[start] = old.under(Document(document.path, _reaching(keys, old.keys, before)))
             ordered[start, day] = bound[start].read(Chapter, f"order of {day}, on older series: ")
         bound[day] = text
-    return Product(versions, calendar, ordered)
+    return versions, ordered
 
 
 def _reaching(order: dict[str, Any], old: dict[str, Any], latest: dict[str, Any]) -> dict[str, Any]:

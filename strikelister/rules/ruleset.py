@@ -9,7 +9,7 @@ from strikelister.errors import UserError
 from strikelister.market.symbols import split_symbol
 from strikelister.rules.files import CALENDAR, DEFAULT, Document, built_in, read_documents
 from strikelister.rules.holidays import CalendarFile
-from strikelister.rules.product import Product, read_product
+from strikelister.rules.product import Product
 from strikelister.rules.values import Table
 
 
@@ -55,7 +55,7 @@ class RuleSet:
         return self._owners.get(root)
 
     def _add(self, document: Document) -> None:
-        product = read_product(document, self.calendar)
+        product = Product(document, self.calendar)
         if product.name in self.products:
             raise document.error(f"product: another file already has {product.name}")
         for root in sorted({product.name, *product.option_roots}):

@@ -1,16 +1,43 @@
-"""A contract's terms. A series keeps a copy in its snapshot, so all of them survive JSON."""
+"""A contract's hours and terms. Snapshots keep a copy, so all of them survive JSON."""
 
 import re
+from datetime import date, datetime, time
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, Strict
 
+from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import SCALE, Price
 from strikelister.rules.values import Step, Table, Text, TimeOfDay
 
 Exercise: TypeAlias = Literal["american", "european"]
 
 _SIZE = re.compile(r"([1-9]\d{0,8}|[1-9]\d{0,2}(?:,\d{3}){1,2}) \D+", re.ASCII)
+
+
+class Pause(Table):
+    """A time of day without trading. A `start` later than `end` is on the evening before."""
+
+    start: TimeOfDay
+    end: TimeOfDay
+
+    def covers(self, clock: time) -> bool:
+        if self.start <= self.end:
+            return self.start <= clock < self.end
+        return clock >= self.start or clock < self.end
+
+
+class Hours(Table):
+    """Local trading hours. An `open` later than `close` is on the evening before."""
+
+    open: TimeOfDay
+    close: TimeOfDay
+    pauses: tuple[Pause, ...] = ()  # They tell monitoring that silence is expected, and no more.
+
+    def session(self, calendar: Calendar, day: date) -> tuple[datetime, datetime]:
+        """When a trade date's trading opens and closes."""
+        first = day - DAY if self.open > self.close else day
+        return calendar.at(first, self.open), calendar.at(day, calendar.closing(day, self.close))
 
 
 class InstrumentTerms(Table):

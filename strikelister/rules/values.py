@@ -2,31 +2,23 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    Strict,
-)
+from pydantic import AfterValidator, BaseModel, Field, PlainSerializer, PlainValidator, Strict
 
 from strikelister.errors import quoted
 from strikelister.market.prices import SCALE, Price, PriceText, format_price, parse_price
 from strikelister.market.symbols import MONTH_CODES
 
 T = TypeVar("T")
+Unit = Literal["%", " strikes", ""]
 
 
-class Table(BaseModel):
+class Table(BaseModel, extra="forbid", frozen=True):
     """A TOML table. An unknown key is an error: a misspelt rule must not be a silent default."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 @dataclass(frozen=True)
@@ -34,7 +26,7 @@ class Distance:
     """How far from a price: `16` in the chapter's unit, `"50%"` of it, or `"10 strikes"`."""
 
     amount: Price
-    unit: Literal["", "%", " strikes"]
+    unit: Unit
 
     def around(self, price: Price, step: Price = 0) -> Price:
         """Rounded down, so that nothing beyond the true distance is ever in reach."""
@@ -51,14 +43,10 @@ class Distance:
 
 def distance(value: object) -> Distance:
     text = str(value)
-    unit: Literal["", "%", " strikes"] = (
-        "%" if text.endswith("%") else " strikes" if text.endswith(" strikes") else ""
-    )
-    try:
+    unit = next(unit for unit in get_args(Unit) if text.endswith(unit))
+    with suppress(ValueError):
         if (amount := parse_price(text.removesuffix(unit))) > 0:
             return Distance(amount, unit)
-    except ValueError:
-        pass
     raise ValueError(f'{quoted(value)} is not a distance above 0 like 16, "50%" or "10 strikes"')
 
 

@@ -16,14 +16,14 @@ from aiohttp.typedefs import Handler
 from strikelister.errors import UserError, quoted
 from strikelister.kafka import tasks
 from strikelister.probes import PROBES, Registry, serving
-from strikelister.web import api, openapi, pages
+from strikelister.web import api, pages
 from strikelister.web.access import Declined, Gate
 from strikelister.web.site import Site
 from strikelister.web.view import JSON, HttpAnswer, Route, View
 
 log = structlog.get_logger()
 
-ROUTES: dict[str, Route] = {**api.OPERATIONS, "/openapi.json": openapi.document, **pages.ROUTES}
+ROUTES: dict[str, Route] = {**api.OPERATIONS, "/openapi.json": api.openapi, **pages.ROUTES}
 CACHE_BYTES = 4 << 20
 _OVERHEAD_BYTES = 1000  # Of an answer in the cache, beside its address and body.
 _ALWAYS = {

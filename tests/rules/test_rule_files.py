@@ -30,7 +30,6 @@ CORN = (ROOT / "config/corn.toml").read_text()
         ("corn", "series.OZC = false", "series.ZC: weeklies need a monthly series"),
         ("corn", "limits.future.low = 9000", "limits.future: low must be below high"),
         ("corn", "strikes.delist_rule = true", "strikes.delist_rule"),
-        ("corn", "[bands", "is not valid TOML"),
         ("corn", "[[amendments]]\nfutures = 'H'", "amendments.0.effective: missing"),
         (
             "corn",
@@ -62,6 +61,16 @@ def test_refused(tmp_path, file, text, said):
         overlay(tmp_path, **{file: text})
     assert str(caught.value).startswith(str(tmp_path / f"{file.replace('_', '-')}.toml"))
     assert said in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"), [(b"[bands", "is not valid TOML"), (b"title = '\xa2'", "is not UTF-8")]
+)
+def test_a_file_that_cannot_be_read_is_called_a_rule_file(tmp_path, content, said):
+    (path := tmp_path / "corn.toml").write_bytes(content)
+    with pytest.raises(UserError) as caught:
+        load_rules(tmp_path)
+    assert str(caught.value).startswith(f"The rule file {path} {said}")
 
 
 def test_a_set_that_is_not_there(tmp_path):
