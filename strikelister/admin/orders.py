@@ -82,9 +82,11 @@ def _tell(refused: list[Letter], orders: list[Order], before: Board, after: Boar
         caused = range(order.seq - order.records, order.seq)
         for record in after.live_records():
             if record.seq in caused and record.type != "series_listed":
-                is_withdrawn = getattr(record, "withdrawn", False)
-                verb = "withdrawn" if is_withdrawn else record.type.partition("_")[2]
-                strikes = f": {format_ladder(record.strikes)}" if hasattr(record, "strikes") else ""
+                verb, strikes = record.type.partition("_")[2], ""
+                if record.type == "strikes_delisted" and record.withdrawn:
+                    verb = "withdrawn"
+                if record.type in ("strikes_added", "strikes_delisted"):
+                    strikes = f": {format_ladder(record.strikes)}"
                 yield f"  {record.series:<8} {verb:<9} for {record.effective_date}{strikes}"
         if order.after_open:
             yield "The next date has begun to trade, so only `delist` can remove its strikes."

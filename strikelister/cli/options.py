@@ -81,8 +81,3 @@ _RULES = typer.Option(
 )
 RulesOption = Annotated[str, _RULES]
 GivenRulesOption = Annotated[str | None, _RULES]  # Where the settings or the listings may name one.
-
-
-def date_option(name: str, text: str, panel: str | None = None) -> Any:
-    """For `Annotated[date, date_option("--on", "...")]`."""
-    return typer.Option(name, metavar="DATE", parser=_date, help=text, rich_help_panel=panel)

@@ -3,9 +3,8 @@
 import re
 from calendar import month_name
 from copy import copy
-from dataclasses import dataclass
 from datetime import date
-from typing import Self
+from typing import NamedTuple, Self
 
 from strikelister.engine.changes import SeriesListed
 from strikelister.errors import NotFound, UserError, quoted
@@ -26,8 +25,7 @@ _STRIKE = re.compile(r"([CP]?)([-+]?[\d.][\d.,']*)[CP]?", re.ASCII)
 _MONTH = re.compile(r"([A-Z]{3,9})['-]?(\d{4}|\d\d?)?", re.ASCII)
 
 
-@dataclass(frozen=True)
-class Named:
+class Named(NamedTuple):
     """What tells one series from another."""
 
     name: str
@@ -65,8 +63,7 @@ class Named:
         return f"{when}, {self.kind.replace('_', '-')}"
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     series: list[Named]  # They are of one product, the likeliest first and the expired last.
     strike: Price | None
     exact: bool = True  # The text is the first one's own name, or fits no other.

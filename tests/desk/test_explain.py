@@ -37,6 +37,10 @@ SLIP = [
 ]
 
 
+def is_listed(found):
+    return " is listed from " in found.headline
+
+
 def answer(events, text, rule_set="as-written", on=None):
     return explain(ledger(events, rule_set), rules(rule_set), text, on=on)
 
@@ -80,7 +84,7 @@ def test_the_command_leads_with_the_plain_reason_and_fits_80_columns(run, saved)
 )
 def test_why_a_strike_is_listed(events, text, reason):
     found = answer(events, text)
-    assert (found.listed, found.command) == (True, None)
+    assert (is_listed(found), found.command) == (True, None)
     assert reason in found.reason
 
 
@@ -109,7 +113,7 @@ def test_why_a_strike_is_listed(events, text, reason):
 )
 def test_why_a_strike_is_not_listed(events, text, reason):
     found = answer(events, text)
-    assert (found.listed, found.meant) == (False, None)
+    assert (is_listed(found), found.meant) == (False, None)
     assert reason in found.reason
 
 
@@ -176,7 +180,7 @@ def test_a_confirmation_is_shown_with_who_gave_it(later):
     who = {"by": "desk-1", "note": "checked", "ts": "2026-12-15T22:20:00Z"}
     vouched = event("settlement", "ZCN27", "2026-12-15", 544.75, confirmed=True, **who)
     events = [*SLIP, event("close", "ZC", "2026-12-15"), *later, vouched]
-    assert answer(events, "OZCN27 700").listed
+    assert is_listed(answer(events, "OZCN27 700"))
     assert story(events, "OZCN27 700")[-1] == (
         '2026-12-16 ZCN27 at 544.75 was confirmed on 2026-12-15 at 16:20, by desk-1 ("checked")'
     )
@@ -218,7 +222,7 @@ def test_a_removed_series_comes_back_only_on_request():
     found = answer(REMOVED, "GFK27 200")
     assert (found.notes, found.command) == ([], ("request", "GFK27", "200"))
     request = event("strike_request", "GFK27", "2026-12-16", strike="200")
-    assert answer([*REMOVED, request], "GFK27 200").listed
+    assert is_listed(answer([*REMOVED, request], "GFK27 200"))
 
 
 def test_words_that_fit_several_series_say_which_was_taken():

@@ -85,7 +85,8 @@ def _show_audit(findings: list[Finding], partial: list[str], total: int, refused
         print()
         say_wrapped(f"{note}: {' '.join(names)}")
     verdict = "Incomplete" if refused or rows["doubted"] or rows["unchecked"] else "No breach"
-    verdict = "BREACH" if rows["missing"] or rows["off_step"] else verdict
+    if rows["missing"] or rows["off_step"]:
+        verdict = "BREACH"
     print(
         f"\n{verdict}: {counts['missing']:,} missing, {counts['off_step']:,} off every step, "
         f"{counts['delistable']:,} could be delisted; "

@@ -1,18 +1,29 @@
 """One strike's story, to be read out: whether it is listed and why, and what would list it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
+from itertools import count, takewhile
+from statistics import median_low
+from typing import NamedTuple
 
-from strikelister.desk.explain.outlook import Extent, Outlook
-from strikelister.desk.names import Found, Unlisted, find
+from strikelister.desk.names import Found, Named, Unlisted, find
+from strikelister.desk.prices import Prices
+from strikelister.desk.scope import business_day
 from strikelister.desk.text import either, signed
+from strikelister.engine import what_if
+from strikelister.engine.book import Book
 from strikelister.engine.changes import FlexConverted, FlexListed, Order, Review, StrikesAdded
-from strikelister.errors import UserError, quoted
+from strikelister.engine.events import StrikeRequest, Tick
+from strikelister.errors import Refusal, UserError, quoted
 from strikelister.market.prices import Price, format_price
+from strikelister.rules.bands import Band
+from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.fold import Ledger, NeedsHistory
-from strikelister.wire.series import ACTIONS, SeriesRecord
+from strikelister.wire.fold import Board, Ledger, NeedsHistory
+from strikelister.wire.series import ACTIONS, SeriesRecord, strikes_named
 
 _CAME = {  # The keys are types of cause.
     "listed": "It was already trading when the exchange's chain was adopted",
@@ -34,7 +45,6 @@ class Explanation:
     strike: Price
     headline: str
     reason: str
-    listed: bool = False  # At the next open.
     meant: Price | None = None  # The strike seems to be this one, in another unit.
     doubts: list[tuple[date, Review]] = field(default_factory=list)  # To confirm, with their dates.
     steps: list[tuple[date, str]] = field(default_factory=list)  # Each with the day of its effect.
@@ -74,8 +84,44 @@ def explain(
     return answer
 
 
-class _Story(Outlook):
-    """An outlook, put into plain sentences."""
+class _Extent(NamedTuple):
+    """How far a band goes at the next open. One that stretches has no single centre."""
+
+    band: Band
+    strikes: range
+    centre: Price | None = None
+
+
+class _Story:
+    """One strike on one trade date, as far as the listings and the rules tell."""
+
+    def __init__(
+        self, board: Board, product: Product, series: Named, strike: Price, on: date | None
+    ) -> None:
+        self.board, self.product, self.series, self.strike = board, product, series, strike
+        latest = board.open_date or board.latest
+        self.today = business_day([day for day in board.days if day <= latest], on or latest)
+        self.is_open = self.today == latest
+        self.target = product.calendar.next(self.today)
+        closed = [day for day in board.closes if day <= self.today]
+        self.close = board.closes[max(closed)] if closed else None  # Today's own, if it is over.
+        self.prices = Prices(board)
+        self.own = own = board.series.get(series.name)
+        self.strikes = own.on(self.target) if own else []
+        # Of the series' past, only what has taken effect by the next open counts.
+        self.records = [it for it in own.records if it.effective_date <= self.target] if own else []
+        self.changes = [it for it in own.changes() if it.day <= self.target] if own else []
+        self.last = next((it.record for it in self.changes[::-1] if strike in it.strikes), None)
+        self.ever = sorted({each for change in self.changes for each in change.strikes})
+        first = own.first.effective_date if own else self.target
+        self._spec = product.fixed(first, self.target).spec(series.name, self.today)
+        self._spread = series.kind == "spread"
+        self._settlements = {
+            symbol: {day: price for day, price in dated.items() if day <= self.today}
+            for symbol, dated in self.prices.settlements.items()
+        }
+
+    # --- In plain sentences
 
     def tell(self) -> Explanation:
         strike, series, last = self.strike, self.series, self.last
@@ -91,7 +137,7 @@ class _Story(Outlook):
         if last and strike in self.strikes:
             since = "" if last.cause.type == "listed" else f" from {last.effective_date}"
             headline = f"{name} is listed{since}."
-            return Explanation(strike, headline, self._why_listed(last), listed=True, steps=steps)
+            return Explanation(strike, headline, self._why_listed(last), steps=steps)
         state = "is not listed"
         if last and last.effective_date == self.target:
             state = f"is listed until the open of {self.target}"
@@ -99,10 +145,13 @@ class _Story(Outlook):
             state = "is no longer listed"
         answer = Explanation(strike, f"{name} {state}.", self._why_not(), steps=steps)
         if series.kind != "flexible" and series.last_day >= self.today:
-            answer.doubts = list(self.doubts()) if self.is_open else []
-            answer.notes += self._prospects()
-            if self.may_request():
-                answer.command = "request", series.name, format_price(strike)
+            answer.notes += self._offer()
+            if self.is_open:
+                answer.doubts = list(self.doubts())
+                request = StrikeRequest(series.name, frozenset([strike]), self.today)
+                with suppress(Refusal):  # A request that the book would refuse is not offered.
+                    Book(self.product).apply(request)
+                    answer.command = "request", series.name, format_price(strike)
         return answer
 
     def _why_listed(self, origin: SeriesRecord) -> str:
@@ -174,7 +223,7 @@ class _Story(Outlook):
             return f"Strikes go in steps of {either(map(format_price, now))} until {min(fitting)}."
         return f"It waits for a settlement of {self.series.underlying}."
 
-    def _reach(self, extent: Extent) -> str:
+    def _reach(self, extent: _Extent) -> str:
         """`Strikes reach 50% either side of 455.5, up to 680.`"""
         band, strikes, centre = extent
         symbol = self.series.underlying
@@ -191,17 +240,32 @@ class _Story(Outlook):
         reach = str(band.reach).replace("strikes", "steps")
         return f"Strikes{steps} reach {reach} either side of {around}, {ends}."
 
-    def _prospects(self) -> list[str]:
-        """The offer of the band that the most prices would move so far."""
-        if not (offers := list(self.offers())):
-            return []
-        name, band, types, prices = max(offers, key=lambda offer: len(offer[-1]))
-        return [
-            f"{'An' if types[0] == 'offer' else 'A'} {either(types)} in {self.series.underlying} "
+    def _offer(self) -> Iterator[str]:
+        """Which of today's prices would list the strike, by the band that the most would move.
+
+        The prices go by premium ticks, and none would be refused.
+        """
+        strike, symbol = self.strike, self.series.underlying
+        tick = self.product.on(self.today).terms.premium_tick
+        any_tick = Tick("settlement", symbol, 0, self.today)
+        allowed = what_if.allowed(self.product, self._settlements, any_tick)
+        every, offers = allowed[-allowed.start % tick :: tick], []
+        for name, running in self.bands(self.target).items():
+            start = self._start(name, self.today) if name in self.bands(self.today) else None
+            band = running.opening if start is None else running
+            reach = partial(what_if.reach, band, start=start, spread=self._spread)
+            types = [type_ for type_ in band.moved_by if strike in reach(type_, strike)]
+            if types and (prices := [it for it in every if strike in reach(types[0], it)]):
+                offers.append((name, band.rule, types, prices))
+        if not offers or self.is_removed():
+            return
+        name, rule, types, prices = max(offers, key=lambda offer: len(offer[-1]))
+        yield (
+            f"{'An' if types[0] == 'offer' else 'A'} {either(types)} in {symbol} "
             f"from {format_price(prices[0])} to {format_price(prices[-1])} on {self.today} "
-            f"would list it for {self.target} (the {name} band, rule {band.rule}).",
-            "A price far from the market counts only once others bear it out, or it is confirmed.",
-        ]
+            f"would list it for {self.target} (the {name} band, rule {rule})."
+        )
+        yield "A price far from the market counts only once others bear it out, or it is confirmed."
 
     def _steps(self) -> Iterator[tuple[date, str]]:
         orders = [order for order in self.board.orders if order.event.confirmed]
@@ -217,6 +281,92 @@ class _Story(Outlook):
                     time = f" on {when:%Y-%m-%d at %H:%M}" if when else ""
                     yield day, f"{price} was confirmed{time}{signed(order.by, order.note)}"
 
+    # --- What stands
+
+    def moves(self) -> list[SeriesRecord]:
+        """The records that moved the strike, though a later one may have overruled them."""
+        found: list[SeriesRecord] = []
+        for record in (record for record in self.records if type(record) in ACTIONS):
+            named = strikes_named(record)
+            if self.strike in named if named else found and ACTIONS[type(found[-1])] == "add":
+                if record.cause.type == "listed":  # It was trading, whatever our bands had drawn.
+                    found = [each for each in found if each.effective_date < record.effective_date]
+                found.append(record)
+        return found
+
+    def meant(self) -> Price | None:
+        """A strike is a slip if it is far from the ladder, but near it with its point moved."""
+        if not self.ever or self.last or self.series.kind == "flexible":
+            return None
+        strike, low, high = self.strike, self.ever[0], self.ever[-1]
+        near = range(low - (high - low) // 4, high + (high - low) // 4 + 1)
+        steps = [band.step for band in self.product.on(self.target).bands.values()]
+        on_step = any(strike % step == 0 for step in steps)
+        if on_step if self._spread else low // 2 <= strike <= high * 2:
+            return None
+        scaled = [strike * 100]  # A spread's ladder is near zero, so only dollars for cents show.
+        if not self._spread:
+            scaled += [strike * 10, strike // 10, strike // 100, strike // 1000]
+        return next((k for k in scaled if k in near and any(k % step == 0 for step in steps)), None)
+
+    def doubts(self) -> Iterator[tuple[date, Review]]:
+        """The doubted prices that the strike waits on, each after its trade date."""
+        by_date = self.board.reviews()
+        if self.close and not self.is_open:
+            by_date = {self.close.trade_date: self.close.review}
+        for day, review in by_date.items():
+            for entry in review:
+                if self.strike in (entry.strikes or {}).get(self.series.name, ()):
+                    yield day, entry
+
+    def is_removed(self) -> bool:
+        """Whether a `delist_request` keeps the whole series away, though the cycle has it."""
+        last = next((it for it in self.records[::-1] if it.type == "strikes_delisted"), None)
+        if self.strikes or last is None or last.cause.type != "delist_request":
+            return False
+        return self.series.name in self.product.cycles(last.effective_date).on(last.effective_date)
+
+    def bands(self, day: date) -> dict[str, Band]:
+        """None on a day on which the series does not trade."""
+        cycles, own = self.product.cycles(day), self.own
+        has_begun = own and own.first.effective_date <= day and (own.strikes or own.on(day))
+        trades = day <= self.series.last_day and (has_begun or self.series.name in cycles.on(day))
+        return cycles.bands(self._spec, day, self.board.series) if self._spec and trades else {}
+
+    def begins(self) -> dict[Band, date]:
+        """Each band that the series has yet to see, with its first open from the next one on."""
+        found, day = dict[Band, date](), self.target
+        while day <= self.series.last_day:
+            found = dict.fromkeys(self.bands(day).values(), day) | found
+            day = self.product.calendar.next(day)
+        return found
+
+    def extent(self) -> _Extent | None:
+        """That of the widest band, among those with a step for the strike."""
+        found, listed = [], set(self.strikes)
+        for name, band in self.bands(self.target).items():
+            if self.strike % band.step or (start := self._start(name, self.target)) is None:
+                continue
+            if band.redraws and (settled := self._settlements.get(self.series.underlying)):
+                day, price = max(settled.items())
+                band = band.opening if self._start(name, day) is None else band
+                strikes = what_if.reach(band, "settlement", price, None, self._spread)
+                found.append(_Extent(band, strikes, band.centre(price)))
+            elif not band.redraws and start % band.step == 0:
+                low = min(takewhile(listed.__contains__, count(start, -band.step)))
+                high = max(takewhile(listed.__contains__, count(start, band.step)))
+                found.append(_Extent(band, range(low, high + 1, band.step)))
+        return max(found, key=lambda it: it.strikes.stop - it.strikes.start, default=None)
+
+    def _start(self, band: str, day: date) -> Price | None:
+        """A strike on the band's own ladder. None if the band has not opened by that day."""
+        if not self.own or not (listed := set(self.own.on(day))):
+            return None
+        moves = [it for it in self.changes if getattr(it.record, "band", None) == band]
+        own = {strike for move in moves if move.day <= day for strike in move.strikes}
+        adopted = any(record.cause.type == "listed" for record in self.own.records)
+        return median_low(own & listed or listed) if own or adopted else None
+
 
 def _action(record: SeriesRecord, put_back: bool) -> str:
     if isinstance(record, FlexConverted):
@@ -226,7 +376,8 @@ def _action(record: SeriesRecord, put_back: bool) -> str:
     if record.type == "strikes_delisted":
         return "withdrawn before it opened" if record.withdrawn else "delisted"
     what = "put back" if put_back else "listed"
-    what = "adopted" if record.cause.type == "listed" else what
+    if record.cause.type == "listed":
+        what = "adopted"
     if isinstance(record, StrikesAdded) and record.band:
         return f"{what} by the {record.band} band"
     return f"{what} with an alarm" if isinstance(record, StrikesAdded) and record.alarm else what
