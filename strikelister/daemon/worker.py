@@ -79,8 +79,6 @@ class Partition:
         """
         settings, number, cause = self.share.settings, self.share.number, str(failure)
         self._has_failed, may_pass = True, isinstance(failure, Unreachable)
-        if isinstance(failure, TooLarge) and failure.topic == settings.boards_topic:
-            may_pass, self._boards_refused = not self._boards_refused, True
         if may_pass and not self._tries:
             log.warning("last commit not confirmed", partition=number, cause=cause)
         if self._stopping.is_set():
@@ -99,30 +97,40 @@ class Partition:
         log.error("partition parked", partition=number, cause=cause)
 
     async def _work(self) -> None:
-        share, settings, copy = self.share, self.share.settings, self.copy
+        share, settings = self.share, self.share.settings
         timeout = settings.kafka_timeout_seconds
         if self._has_failed:
             # A new writer fences whoever has the partition, so be sure that nobody else should.
             await self.member.confirm(share.number)
         self._tries += 1
-        async with (
-            reading(settings, *settings.own_topics, timeout=timeout) as reader,
-            fence(settings, share.number, timeout, share.clock.unix) as writer,
-        ):
-            began, restored = time.monotonic(), await take_over(reader, writer, share, copy)
-            room = 0 if self._boards_refused else await largest_record(reader, share.boards.topic)
-            boards = Boards(share, restored.seqs, room)
-            await boards.restore(reader)
-            async with reader.follow({share.ticks: restored.progress.offset}) as follower:
-                worker = Worker(share, restored, copy, boards, reader, writer, follower)
-                await worker.resume()
-                restored.report(time.monotonic() - began)
-                self.worker, self.parked, self._tries = worker, None, 0
-                try:
-                    await worker.run(self._stopping)
-                finally:
-                    self.worker = None
-            log.info("released", partition=share.number, offset=worker.applied.offset)
+        try:
+            async with (
+                reading(settings, *settings.own_topics, timeout=timeout) as reader,
+                fence(settings, share.number, timeout, share.clock.unix) as writer,
+            ):
+                await self._work_with(reader, writer)
+        except TooLarge as refusal:
+            if refusal.topic != settings.boards_topic or self._boards_refused:
+                raise
+            self._boards_refused = True
+            raise Unreachable(str(refusal)) from None  # so that the listings go on at once
+
+    async def _work_with(self, reader: Reader, writer: Writer) -> None:
+        share, copy, began = self.share, self.copy, time.monotonic()
+        restored = await take_over(reader, writer, share, copy)
+        room = 0 if self._boards_refused else await largest_record(reader, share.boards.topic)
+        boards = Boards(share, restored.seqs, room)
+        await boards.restore(reader)
+        async with reader.follow({share.ticks: restored.progress.offset}) as follower:
+            worker = Worker(share, restored, copy, boards, reader, writer, follower)
+            await worker.resume()
+            restored.report(time.monotonic() - began)
+            self.worker, self.parked, self._tries = worker, None, 0
+            try:
+                await worker.run(self._stopping)
+            finally:
+                self.worker = None
+        log.info("released", partition=share.number, offset=worker.applied.offset)
 
 
 @dataclass

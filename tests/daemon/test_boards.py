@@ -19,6 +19,7 @@ from tests.daemon.harness import (
     send,
     simulated,
     state,
+    tuned,
     work,
 )
 from tests.support import ROOT, release
@@ -141,9 +142,10 @@ def test_a_board_over_the_segment_size_of_the_last_release_is_deleted(topics):
 
 
 def test_a_limit_that_is_lowered_under_the_daemon_costs_only_boards(broker, topics):
+    """The listings go on at once, and not after the pause of a parked partition."""
     send(topics.create(), OPENING)
     later = [*NEXT_DAY, CORN, event("close", "ZC", "2015-10-29")]
-    with Daemon(topics) as daemon:
+    with Daemon(topics, command=tuned("worker.PARKED_SECONDS = 3600")) as daemon:
         drain(topics, daemon)
         configure(broker, topics.boards, "max.message.bytes", "2000")
         wait_until(lambda: not takes(broker, topics.boards, 3000), "the new limit")
