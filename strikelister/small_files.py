@@ -18,7 +18,7 @@ _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}){{{DEEPEST}}}")
 
 
-def read_text(path: Path, kind: str = "small") -> str:
+def read_text(path: Path, kind: str) -> str:
     """`kind` is what an error calls the file: "password" makes "The password file ..."."""
     try:
         with path.open("rb") as file:
@@ -33,7 +33,7 @@ def read_text(path: Path, kind: str = "small") -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_toml(path: Path, kind: str = "small") -> dict[str, Any]:
+def read_toml(path: Path, kind: str) -> dict[str, Any]:
     text = read_text(path, kind)
     try:
         with suppress(RecursionError):

@@ -93,10 +93,9 @@ class Translator:
         read = "Databento's " + (some((kind for kind, _ in self._read), 9) or "records")
         symbols = [symbol for _, symbol in self._read if symbol]
         counts = ", ".join(f"{why} ({count:,})" for why, count in self._left_out.items())
+        left_out = f"records left out: {counts}" if counts else ""
         for source in self._sources:
-            self._notes.account(
-                source.name, read, symbols, counts and f"records left out: {counts}"
-            )
+            self._notes.account(source.name, read, symbols, left_out)
         self._notes.flush()
 
     def _warn(self, text: str) -> None:
@@ -111,9 +110,10 @@ class Translator:
             return
         found = self._instruments.of(record, symbol, stand_in)
         is_statistic = rtype == records.STATISTIC
-        if found.kind is Kind.UNDERLYING:
-            read = self._tick if rtype in _TICKS else self._bar
-            yield from (self._settlement if is_statistic else read)(record, found.name)
+        if found.kind is Kind.UNDERLYING and is_statistic:
+            yield from self._settlement(record, found.name)
+        elif found.kind is Kind.UNDERLYING:
+            yield from (self._tick if rtype in _TICKS else self._bar)(record, found.name)
         elif found.kind is Kind.OPTION and is_statistic and record.stat_type == _OPEN_INTEREST:
             yield from self._open_interest(record, found)
         elif found.kind is Kind.UNNAMED and record.instrument_id not in self._unnamed:
