@@ -6,8 +6,9 @@ import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator
 from concurrent import futures
+from dataclasses import dataclass, field
 from itertools import chain, repeat
 from queue import SimpleQueue
 
@@ -15,7 +16,7 @@ from aiokafka import TopicPartition
 
 from strikelister.errors import Refusal, UserError
 from strikelister.kafka.connection import KafkaSettings
-from strikelister.kafka.reader import count_partitions
+from strikelister.kafka.reader import reading
 from strikelister.kafka.tasks import once
 from strikelister.kafka.writer import Outgoing, sending
 from strikelister.rules.ruleset import RuleSet
@@ -25,44 +26,35 @@ from strikelister.wire.symbols import identify
 _ROUND = 10_000  # messages between two waits for the broker
 
 
+@dataclass
 class Publisher:
-    """A message that is for no book goes to partition 0 with no key, for the daemon to judge."""
-
-    def __init__(self, settings: KafkaSettings, rules: RuleSet) -> None:
-        self.delivered: Counter[str | None] = Counter()  # by product
-        self._settings = settings
-        self._rules = rules
-        self._routes: dict[str | None, tuple[bytes | None, int]] = {None: (None, 0)}
+    settings: KafkaSettings
+    rules: RuleSet
+    delivered: Counter[str | None] = field(default_factory=Counter)  # by product
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator["Publisher"]:
-        settings = self._settings
-        count = (await count_partitions(settings, settings.ticks_topic))[settings.ticks_topic]
-        for name in self._rules.products:
-            self._routes[name] = name.encode(), settings.partition_of(name, count)
-        async with sending(settings) as self._sender:
+        async with reading(self.settings) as reader:
+            count = len(await reader.partitions(self.settings.ticks_topic))
+        self._homes = {it: self.settings.partition_of(it, count) for it in self.rules.products}
+        async with sending(self.settings) as self._writer:
             yield self
 
-    async def deliver(self, messages: Sequence[bytes]) -> list[tuple[TopicPartition, int]]:
+    async def deliver(self, messages: Iterable[bytes]) -> list[tuple[TopicPartition, int]]:
         """Return where each message is, once Kafka has them all."""
-        topic, products = self._settings.ticks_topic, list(map(self._product, messages))
-        routes = [self._routes[product] for product in products]
-        ranges = await self._sender.send(
-            Outgoing(topic, key, message, partition)
-            for message, (key, partition) in zip(messages, routes, strict=True)
-        )
-        self.delivered.update(products)
-        places = {
-            target.partition: zip(repeat(target), chain(*ranges[target])) for target in ranges
-        }
-        return [next(places[partition]) for _, partition in routes]
+        written = await self._writer.send(records := list(map(self._routed, messages)))
+        self.delivered.update(record.key.decode() if record.key else None for record in records)
+        places = {it.partition: zip(repeat(it), chain(*written[it])) for it in written}
+        return [next(places[record.partition]) for record in records]
 
-    def _product(self, message: bytes) -> str | None:
-        try:
-            found = identify(self._rules, parse(message).get("symbol"))
-        except Refusal:
-            return None
-        return found[0].name if found else None
+    def _routed(self, message: bytes) -> Outgoing:
+        """One that is for no book goes to partition 0 with no key, for the daemon to judge."""
+        topic = self.settings.ticks_topic
+        with contextlib.suppress(Refusal):
+            if found := identify(self.rules, parse(message).get("symbol")):
+                name = found[0].name
+                return Outgoing(topic, name.encode(), message, self._homes[name])
+        return Outgoing(topic, None, message)
 
 
 class _WorkEnded(BaseException):
@@ -115,7 +107,7 @@ def publish(
             while True:
                 taken = [await asyncio.to_thread(waiting.get)]
                 taken += [waiting.get() for _ in range(min(waiting.qsize(), _ROUND))]
-                await publisher.deliver([message for message in taken if message is not None])
+                await publisher.deliver(message for message in taken if message is not None)
                 if taken[-1] is None:
                     return
 

@@ -42,12 +42,12 @@ def paths_of(table: dict[str, Any], depth: int = 8) -> dict[str, Any]:
 
 def _by_path(table: object) -> object:
     """TOML reads `payload.op = "d"` as a table within a table."""
-    return paths_of(table) if isinstance(table, dict) else table
+    if not isinstance(table, dict):
+        return table
+    return {path: _words(values) for path, values in paths_of(table).items()}
 
 
-_Conditions = Annotated[
-    dict[str, Annotated[frozenset[str], BeforeValidator(_words)]], BeforeValidator(_by_path)
-]
+_Conditions = Annotated[dict[str, frozenset[str]], BeforeValidator(_by_path)]
 _Scale = Annotated[Decimal, Field(gt=0, le=10**6)]
 
 

@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
+from pydantic import PlainValidator, WithJsonSchema
 
 from strikelister.errors import quoted
 from strikelister.market.calendar import YEARS
@@ -19,6 +19,7 @@ EARLIEST = datetime(YEARS.start, 1, 1, tzinfo=UTC)
 LATEST = datetime(YEARS.stop, 1, 1, tzinfo=UTC)
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _NUMBER = re.compile(r"-?\d{1,19}(\.\d{1,30})?", re.ASCII)
 _YEARS = f"from {YEARS[0]} to {YEARS[-1]}"
 
@@ -52,17 +53,10 @@ def epoch_unit(count: float) -> int:
 
 
 def parse_date(value: object) -> date:
-    if isinstance(value, str) and len(value) == 10 and (day := _read_date(value)):
-        return day
+    if isinstance(value, str) and _DATE.fullmatch(value) and int(value[:4]) in YEARS:
+        with suppress(ValueError):
+            return date.fromisoformat(value)
     raise ValueError(f"{quoted(value)} is not a date {_YEARS}, like 2026-12-21")
-
-
-@lru_cache(maxsize=256)
-def _read_date(text: str) -> date | None:
-    with suppress(ValueError):
-        if _DATE.fullmatch(text) and int(text[:4]) in YEARS:
-            return date.fromisoformat(text)
-    return None
 
 
 def text_of(value: object) -> str:
@@ -72,13 +66,13 @@ def text_of(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _spelt_out(value: object) -> object:
+def _sent_date(value: object) -> date:
     """A date may be 20261221, or as Kafka Connect writes one, a count of days since 1970."""
     if type(value) is int and 0 < value < 100_000:
-        return str(_EPOCH.date() + timedelta(days=value))
-    if parts := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text_of(value)):
-        return "-".join(parts.group(1, 2, 3))
-    return value
+        value = str(_EPOCH.date() + timedelta(days=value))
+    elif parts := _PACKED_DATE.fullmatch(text_of(value)):
+        value = "-".join(parts.groups())
+    return parse_date(value)
 
 
 def read_price(value: object, scale: Decimal = Decimal(1)) -> Price:
@@ -135,7 +129,6 @@ Instant = Annotated[
 ]
 IsoDate = Annotated[
     date,
-    PlainValidator(parse_date),
-    BeforeValidator(_spelt_out),
+    PlainValidator(_sent_date),
     WithJsonSchema({"type": ["string", "integer"], "examples": ["2026-12-21", 20261221]}),
 ]

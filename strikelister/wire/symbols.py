@@ -31,13 +31,14 @@ def identify(
     """
     if not isinstance(symbol, str):
         raise Refusal(Reason.BAD_FIELD, f"symbol: {quoted(symbol)} is not text")
-    if not (symbol.strip() and symbol.isprintable() and len(symbol) <= LONGEST):
-        raise _bad_symbol(f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
     return _identify(rules, symbol, any_name)
 
 
 @lru_cache(maxsize=8192)
 def _identify(rules: RuleSet, symbol: str, any_name: bool) -> tuple[Product, str] | None:
+    garbled = partial(_bad_symbol, f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
+    if not (symbol.strip() and symbol.isprintable() and len(symbol) <= LONGEST):
+        raise garbled()
     if symbol in rules.products:
         return rules.products[symbol], symbol
     plain = _VENUE.sub("", symbol)
@@ -54,7 +55,7 @@ def _identify(rules: RuleSet, symbol: str, any_name: bool) -> tuple[Product, str
         return None
     is_free_text = " " in plain and not any(map(split_symbol, _SEPARATOR.split(plain)))
     if _looks_ours(rules, plain.upper()) or (is_free_text and not any_name):
-        raise _bad_symbol(f"{quoted(symbol)} is not a symbol like ZCH27 or KEH27-KEK27")
+        raise garbled()
     return None
 
 
@@ -86,10 +87,8 @@ def underlying(product: Product, symbol: str, day: date) -> str:
     if len(months) == 2 and months[0] == months[1]:
         raise _bad_symbol(f"{symbol} has the same month in both legs")
     if months != sorted(months):
-        raise Refusal(
-            Reason.REVERSED_SPREAD,
-            f"a spread is nearby minus deferred: send {names[1]}-{names[0]}, and change the sign",
-        )
+        advice = f"send {names[1]}-{names[0]}, and change the sign"
+        raise Refusal(Reason.REVERSED_SPREAD, f"a spread is nearby minus deferred: {advice}")
     return "-".join(names)
 
 
@@ -110,9 +109,8 @@ def _month(product: Product, symbol: str, day: date) -> Month:
     root, month = _contract(symbol, day)
     futures = product.on(day).futures
     if root != product.name or month.letter not in futures:
-        raise _bad_symbol(
-            f"{symbol} is not a {product.name} future; those are for the months {futures}"
-        )
+        advice = f"those are for the months {futures}"
+        raise _bad_symbol(f"{symbol} is not a {product.name} future; {advice}")
     if month < Month.of(day).plus(-1):  # A final settlement may come in the month after.
         raise _bad_symbol(f"{symbol} had expired by {day}")
     return month

@@ -59,7 +59,7 @@ def dead_letters(
             await _resend(reader, letters, kafka, vouching if confirmed else {}, wait)
         elif form == "jsonl":
             async for number, letter in letters:
-                fields = {"number": number} | json.loads(letter.encode())
+                fields = {"number": number} | letter.model_dump(mode="json")
                 typer.echo(json.dumps(fields, separators=(",", ":")))
         else:
             await _list(letters, None if numbers or reasons else LATEST)

@@ -70,7 +70,7 @@ class Order:
 
     def advance(self, read_to: float) -> bool:
         """Begin the earliest date that waits, if all that was there at `read_to` has been added."""
-        if read_to == self._tried:
+        if read_to == self._tried or not self.waiting.total():
             return False
         for first in sorted(self.heads(), key=attrgetter("day", "seen_at")):
             if first.seen_at + SETTLE_SECONDS > read_to:
@@ -82,7 +82,7 @@ class Order:
                 self.reached[first.product] = Reached(first.day, written)
             self._drain(first.product)
             return True
-        self._tried = read_to if self.waiting.total() else None
+        self._tried = read_to
         return False
 
     def heads(self) -> Iterator[Price]:

@@ -106,8 +106,10 @@ class _Relay:
         self._began = time.monotonic()
         for topic in self._feeds:
             PARTITIONS.labels(topic).set(count := sum(source.topic == topic for source in ends))
-            say = log.info if count else log.error
-            say("relaying" if count else "a feed's topic is missing", topic=topic, partitions=count)
+            if count:
+                log.info("relaying", topic=topic, partitions=count)
+            else:
+                log.error("a feed's topic is missing", topic=topic, partitions=count)
             self._heard(topic)
         await asyncio.gather(*map(self._resume, ends, ends.values()))
         await self._commit(tell_group=True)  # The group may have offsets from before a restore.
@@ -229,7 +231,7 @@ class _Relay:
             return min((each.horizon.moment for each in self._hungry().values()), default=math.inf)
 
         order, topic = self._order, self._share.ticks.topic
-        while order.waiting.total() and order.advance(read_to()):
+        while order.advance(read_to()):
             pass
         for price in order.ready:
             if price.is_misdated:
