@@ -30,7 +30,7 @@ async def read_letters(
     topic = reader.settings.dead_letters_topic
     async for record in reader.read(TopicPartition(topic, 0), start, stop):
         try:
-            letter = DeadLetter.decode(record.value or b"")
+            letter = DeadLetter.model_validate_json(record.value or b"")
         except ValueError:
             raise UserError(
                 f"Record {record.offset} of {topic} is not a dead letter that this version "

@@ -27,7 +27,8 @@ def daemon_on(feeds, **settings):
 
 def letters(feeds, at_least=0):
     topics = feeds.topics
-    return list(map(DeadLetter.decode, topics.broker.values(topics.dead_letters, at_least)))
+    values = topics.broker.values(topics.dead_letters, at_least)
+    return list(map(DeadLetter.model_validate_json, values))
 
 
 def misdated(sent):

@@ -76,7 +76,7 @@ def outcome(intake, feed, line):
         assert refusal.detail.isprintable() and len(refusal.detail) < 500, refusal.detail
         if refusal.reason != "future_date":
             letter = dead_letter(TopicPartition("ticks", 0), Record(0, 0, None, line), refusal)
-            assert DeadLetter.decode(letter.encode()).value == line
+            assert DeadLetter.model_validate_json(letter.model_dump_json()).value == line
         return refusal.detail
     assert [decode(encode(change)) for change in changes] == changes
     return changes

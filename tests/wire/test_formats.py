@@ -75,8 +75,8 @@ def test_real_boards_and_restatements_validate():
 def test_a_dead_letter_keeps_the_bytes(value):
     refusal = Refusal(Reason.MALFORMED, "not JSON")
     letter = dead_letter(TopicPartition("ticks", 0), Record(7, 1, b"ZC", value), refusal)
-    validator("dead-letters").validate(json.loads(letter.encode()))
-    assert DeadLetter.decode(letter.encode()).value == value
+    validator("dead-letters").validate(json.loads(letter.model_dump_json()))
+    assert DeadLetter.model_validate_json(letter.model_dump_json()).value == value
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,11 @@ import itertools
 import json
 from datetime import date
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from strikelister.admin.publishing import publish
-from strikelister.cli.file_options import FILES, FileFlags
+from strikelister.cli.file_options import INPUTS, FileFlags
 from strikelister.cli.kafka_options import DaemonFlags
 from strikelister.cli.options import flag
 from strikelister.errors import UserError
@@ -20,7 +19,7 @@ from strikelister.rules.ruleset import RuleSet
 def send(
     kafka: DaemonFlags,
     reading: FileFlags,
-    files: Annotated[list[Path] | None, FILES] = None,
+    files: list[Path] = INPUTS,
     chain: Path | None = flag("Adopt these strikes and their open interest.", "CHAIN.csv"),
     on: date | None = flag("The chain's trade date."),
     list_missing: bool = flag("Go on, and list the series that the chain lacks."),
@@ -42,11 +41,11 @@ def send(
     settings, ruleset = kafka.load()
     adoption = []
     if chain and on:
-        strikes = reading.chain(chain, ruleset, on, files or [])
+        strikes = reading.chain(chain, ruleset, on, files)
         if not list_missing:
             _require_every_series(strikes, ruleset, on)
         adoption = chain_messages(strikes, on, ruleset.calendar)
-    with reading.prices(files or [], ruleset) as prices:
+    with reading.prices(files, ruleset) as prices:
         messages = prices.through(lambda message: [message])
         sent = publish(settings, ruleset, itertools.chain(messages, adoption))
     counts = [f"{name} {sent[name]:,}" for name in ruleset.products if sent[name]]
