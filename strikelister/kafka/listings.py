@@ -4,7 +4,7 @@ A pulse is on the boards topic, behind the boards that it vouches for, under the
 partition N of the ticks. It is a header with no value, so whoever reads only boards passes it by.
 """
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
@@ -23,9 +23,8 @@ from strikelister.wire.verdict import Pulse
 
 @dataclass
 class TopicScan(Scan):
-    """A scan of the listings topic: for some `products`, or else for all."""
+    """A scan of the listings topic. A record's key may spare it the decoding."""
 
-    products: Set[str] = frozenset()
     _positions: dict[TopicPartition, int] = field(default_factory=dict)
 
     def take(self, source: TopicPartition, record: Record) -> changes.Record | None:

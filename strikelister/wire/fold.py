@@ -1,6 +1,6 @@
 """The one fold of the listings. Each record is checked against those before it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -345,6 +345,7 @@ class Scan:
 
     ledger: Ledger
     warn: Callable[[str], object]
+    products: Set[str] = frozenset()  # If there are any, the others are passed over.
     faults: dict[str, BrokenListings] = field(default_factory=dict, init=False)  # By product.
     _warnings = 0
 
@@ -362,6 +363,8 @@ class Scan:
             self._warnings += 1
             if self._warnings <= _MOST_WARNINGS:
                 self.warn(f"Stepped over {where}. {error}")
+            return None
+        if self.products and record.product not in self.products:
             return None
         if record.product in self.faults and record.type != "restated":
             return None

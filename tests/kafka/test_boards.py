@@ -77,6 +77,12 @@ def test_the_listings_make_up_for_what_the_boards_lack(topics, state):
     assert stored(load(topics)) == folded(history())
 
 
+def test_damage_to_a_product_that_has_its_board_does_not_matter(topics):
+    """These listings have no keys, so only their contents tell whose they are."""
+    lay_out(topics, [of("ZC")[0], *history()], folded(history()) | {"GF": None})
+    assert stored(load(topics)) == folded(history())
+
+
 def test_good_boards_spare_the_history(topics):
     """A reader that went back to the first record would warn of it."""
     lay_out(topics, [b"{}", *history()], folded(history()))
