@@ -2,16 +2,14 @@
 
 from typing import Annotated
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field, ValidationError
 
 from strikelister.adapters import adapter
 from strikelister.engine.changes import Change, Record
 from strikelister.engine.restating import Restated
 from strikelister.errors import UserError, problem
 
-ADAPTER: TypeAdapter[Change | Restated] = TypeAdapter(
-    Annotated[Change | Restated, Field(discriminator="type")], config={"defer_build": True}
-)
+Listing = Annotated[Change | Restated, Field(discriminator="type")]
 
 
 def encode(record: object) -> bytes:
@@ -24,11 +22,11 @@ def decode(value: bytes) -> Record:
     """Raises UserError. Of a type that a later release has added, it gives the common fields."""
     try:
         try:
-            return ADAPTER.validate_json(value)
+            record: Record = adapter(Listing).validate_json(value)
         except ValidationError as error:
             if error.errors()[0]["type"] != "union_tag_invalid":
                 raise
-            record: Record = adapter(Record).validate_json(value)
-            return record
+            record = adapter(Record).validate_json(value)
+        return record
     except ValidationError as error:
         raise UserError(f"This is not a version 1 listing record ({problem(error)}).") from None

@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import date
-from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 import orjson
 from pydantic import Field, ValidationError
@@ -16,7 +15,7 @@ from strikelister.engine.changes import DayComplete, DayRevised, FlexListed, Rev
 from strikelister.errors import UserError, problem, quoted
 from strikelister.market.prices import Price, PriceText, format_price
 from strikelister.wire.outbound import encode
-from strikelister.wire.series import Action, Records, Series, SeriesTerms
+from strikelister.wire.series import Action, Records, Series
 
 if TYPE_CHECKING:
     from strikelister.wire.fold import Board
@@ -198,12 +197,8 @@ def _entry(series: Series, day: date) -> bytes:
         workings["expired"] = series.expired
     strikes = list(map(format_price, sorted(series.strikes)))
     trading = strikes if day == series.span[1] else list(map(format_price, series.on(day)))
-    return _dumps(dict(_terms(series.listing), strikes=strikes, trading=trading, workings=workings))
-
-
-@lru_cache(maxsize=4096)
-def _terms(listing: SeriesTerms) -> Any:
-    return orjson.loads(encode(listing))
+    more = _dumps({"strikes": strikes, "trading": trading, "workings": workings})
+    return encode(series.listing).removesuffix(b"}") + b"," + more.removeprefix(b"{")
 
 
 def _dumps(value: object) -> bytes:
