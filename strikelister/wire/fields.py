@@ -53,10 +53,17 @@ def epoch_unit(count: float) -> int:
 
 
 def parse_date(value: object) -> date:
-    if isinstance(value, str) and _DATE.fullmatch(value) and int(value[:4]) in YEARS:
-        with suppress(ValueError):
-            return date.fromisoformat(value)
+    if isinstance(value, str) and len(value) == 10 and (day := _read_date(value)):
+        return day
     raise ValueError(f"{quoted(value)} is not a date {_YEARS}, like 2026-12-21")
+
+
+@lru_cache(maxsize=256)
+def _read_date(text: str) -> date | None:
+    with suppress(ValueError):
+        if _DATE.fullmatch(text) and int(text[:4]) in YEARS:
+            return date.fromisoformat(text)
+    return None
 
 
 def text_of(value: object) -> str:
