@@ -22,16 +22,13 @@ if TYPE_CHECKING:  # The readers take a while to load, and a list from Kafka has
     from strikelister.files.chain import Chain
 
 INPUTS = argument("JSON Lines, tables or Databento's; - is standard input.", "FILE...")
-FILES = typer.Argument(
-    metavar="FILE...", help="JSON Lines, tables or Databento's; - is standard input."
-)
 
 
 @dataclass(kw_only=True)
 class FileFlags:
     PANEL = "Reading files"
 
-    symbol: str | None = flag("The contract (ZCH27) or product (ZC) that a table omits.")
+    symbol: str | None = flag("The contract (ZCH27) or product (ZC) that a table omits.", "SYMBOL")
     column: list[str] = flag(
         "What a column holds, as in Final=settle. Repeatable.", "[FILE:]NAME=ROLE"
     )
