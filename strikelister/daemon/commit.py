@@ -232,8 +232,8 @@ class Boards:
 def _log_reviews(board: Board, before: Board) -> None:
     """Name each price to review once, when it arrives."""
     known = {entry.label for entry in before.review + before.doubts}
-    for entry in board.review + board.doubts:
-        if entry.label not in known:
+    for label, entry in {entry.label: entry for entry in board.review + board.doubts}.items():
+        if label not in known:
             log.warning(
                 "price to review",
                 product=board.product,

@@ -25,7 +25,7 @@ _CLIENT_ID = re.compile(r"strikelister-(?P<digest>\w+)-(?P<started>\d+\.\d+)")
 
 @dataclass
 class Share:
-    """One of the `count` partitions of the ticks, after what all a replica's work has in common."""
+    """One of the `count` partitions of the ticks, with what all of a replica's work shares."""
 
     settings: Settings
     rules: RuleSet

@@ -12,23 +12,18 @@ from functools import partial
 
 import structlog
 
-from strikelister.daemon import metrics
+from strikelister.daemon import metrics, timer
 from strikelister.daemon.commit import StateCopy
 from strikelister.daemon.feeds import places, relay
 from strikelister.daemon.group import Member, Rollout, Share, Superseded
 from strikelister.daemon.restore import restore
-from strikelister.daemon.timer import Clock
 from strikelister.daemon.topic_checks import watch_risks
 from strikelister.daemon.worker import PARKED_SECONDS, Partition
 from strikelister.errors import UserError
-from strikelister.kafka import tasks
-from strikelister.kafka.clients import begin_transactions_sooner
+from strikelister.kafka import clients, listings, tasks, topics, writer
 from strikelister.kafka.diagnosis import Unreachable
-from strikelister.kafka.listings import pulse_record
 from strikelister.kafka.reader import Reader, reading
 from strikelister.kafka.settings import Settings
-from strikelister.kafka.topics import require_topics
-from strikelister.kafka.writer import sending
 from strikelister.probes import serving
 from strikelister.rules.ruleset import RuleSet
 
@@ -43,7 +38,7 @@ CONNECTING_SECONDS = 120  # for checking the topics and the stored state
 
 def run(settings: Settings, rules: RuleSet) -> None:
     """Work until SIGTERM or SIGINT. Raises UserError if going on would be unsafe."""
-    begin_transactions_sooner()
+    clients.begin_transactions_sooner()
     # Work stops while the collector goes through modules, rules and books, to find next to nothing.
     # So it comes seldom, but then looks at old objects too: a failed worker leaves its books there.
     gc.freeze()
@@ -70,7 +65,7 @@ class Replica:
         self._settings = settings
         self._rules = rules
         self._rollout = Rollout(rules.digest)
-        self._share = partial(Share, settings, rules, Clock(), self._rollout, {})
+        self._share = partial(Share, settings, rules, timer.Clock(), self._rollout, {})
         self._stopping = asyncio.Event()
         self._member: Member | None = None
         self._partitions: dict[int, Partition] = {}
@@ -139,9 +134,10 @@ class Replica:
             await tasks.abandon_strays()
 
     async def _join(self, reader: Reader) -> None:
-        await self._stand_aside(reader)
+        if self._rollout.is_superseded:
+            await self._stand_aside(reader)
         await self._await_state_topic(reader)
-        count = await require_topics(reader)
+        count = await topics.require_topics(reader)
         shares = [self._share(number, count) for number in range(count)]
         if self._rollout.starting:
             await self._await_turn(reader, shares)
@@ -156,16 +152,14 @@ class Replica:
         advice = "keep this replica running, and run `strikelister topics create`"
         if any([await copy.is_the_only_one(reader) for copy in self._copies.values()]):
             log.error("state topic is gone", advice=advice)
-            check = partial(require_topics, reader)
+            check = partial(topics.require_topics, reader)
             await tasks.supervise(self._settings, check, note, refusal_pause=1)
 
     async def _stand_aside(self, reader: Reader) -> None:
-        """If superseded, wait outside the group for as long as a newer replica is in it.
+        """Wait outside the group for as long as a newer replica is in it.
 
         Do not exit: restarted, this replica would be the newest, and its rules would prevail.
         """
-        if not self._rollout.is_superseded:
-            return
         metrics.superseded.set(1)
         self._rollout.observe(None)  # Nobody has been looking.
         while self._rollout.is_superseded:
@@ -279,10 +273,10 @@ class Replica:
             await member.confirm(0)
             await tasks.first(relay.relay(share), member.lose(0))
 
-    async def _write_pulses(self, clock: Clock) -> None:
+    async def _write_pulses(self, clock: timer.Clock) -> None:
         """Outside the workers' transactions, whose markers would stay on the topic for a day."""
         settings, due = self._settings, dict[int, float]()
-        async with sending(settings, settings.kafka_timeout_seconds, clock.unix) as sender:
+        async with writer.sending(settings, settings.kafka_timeout_seconds, clock.unix) as sender:
             while True:
                 now, records = time.monotonic(), []
                 for number, partition in self._partitions.items():
@@ -290,7 +284,7 @@ class Replica:
                         pulse = partition.worker.pulse()
                         # Say soon that a new worker has caught up.
                         due[number] = now + (PULSE_SECONDS if all(pulse.read_at.values()) else 1)
-                        records.append(pulse_record(settings, number, pulse))
+                        records.append(listings.pulse_record(settings, number, pulse))
                 await sender.send(records)
                 await asyncio.sleep(0.25)
 

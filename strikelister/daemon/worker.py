@@ -12,14 +12,12 @@ from datetime import date
 
 import structlog
 
-from strikelister.daemon import metrics
+from strikelister.daemon import metrics, timer
 from strikelister.daemon.commit import Boards, Outbox, StateCopy
 from strikelister.daemon.group import Member, Share
 from strikelister.daemon.restore import Restored, take_over
-from strikelister.daemon.timer import Frontier, Timer, refuse_future
 from strikelister.daemon.topic_checks import TicksReplaced, TopicChecks
-from strikelister.engine import snapshot
-from strikelister.engine.restating import restate
+from strikelister.engine import restating, snapshot
 from strikelister.errors import Reason, Refusal, UserError
 from strikelister.kafka import tasks, trail
 from strikelister.kafka.diagnosis import FAILURES, MissingTopic, Unreachable
@@ -39,7 +37,7 @@ TRIES = 3  # to restore; then the fault may be this replica's, and the group sho
 BACKLOG = 1000  # More records than this unread are a backlog.
 SAVES = 10  # books that are packed between two turns of the event loop
 POLL_SECONDS = 0.1
-ROUND_SECONDS = 1  # how often progress is committed, and the timer looked at
+ROUND_SECONDS = 1.0  # how often progress is committed, and the timer looked at
 # A commit stores every changed book, so in a backlog each product makes the round this much longer.
 PRODUCT_SECONDS = 0.005
 # Kafka answers a fetch twice a second. After a longer silence, the topic may be another one.
@@ -154,8 +152,8 @@ class Worker:
         self._intake = Intake(share.rules, restored.books, self._admit)
         self._outbox = Outbox(share)
         self._checks = TopicChecks(self.reader, share, self.copy, restored.seqs)
-        self._frontier = Frontier(share.ticks, [feed.topic for feed in share.settings.feeds])
-        self._timer = Timer(share.rules.calendar, share.products, share.clock.now())
+        self._frontier = timer.Frontier(share.ticks, [feed.topic for feed in share.settings.feeds])
+        self._timer = timer.Timer(share.rules.calendar, share.products, share.clock.now())
         self._packer = Packer()
         self._unsaved = restored.upkeep  # keys of the state topic, for the next transaction
         self.applied = self._committed = restored.progress
@@ -165,7 +163,7 @@ class Worker:
         for name, book in self._intake.books.items():
             before = snapshot.dump(book)
             if self.restored.restate and book.seq:
-                self._outbox.publish([restate(book)])
+                self._outbox.publish([restating.restate(book)])
                 log.info("restating", product=name, seq=book.seq)
             self._outbox.publish(book.resume(self.share.clock.now()))
             if snapshot.dump(book) != before:
@@ -204,7 +202,9 @@ class Worker:
                 continue
             # A round's end takes longer than a commit in a hurry, so changes may put it off.
             delay = ROUND_SECONDS if urgent else 0
-            if self.beat >= ends + (PRODUCT_SECONDS * len(share.products) if backlog else delay):
+            if backlog:
+                delay = PRODUCT_SECONDS * len(share.products)
+            if self.beat >= ends + delay:
                 break
             if urgent:
                 await self._commit(hurry=True)
@@ -251,7 +251,7 @@ class Worker:
                 "(in librdkafka, partitioner=murmur2_random), or set partition_pins.",
             )
         if not share.settings.allow_future_dates:
-            refuse_future(share.rules.calendar, day, self._written, share.clock)
+            timer.refuse_future(share.rules.calendar, day, self._written, share.clock)
 
     async def _close_ended_days(self) -> None:
         """Closing cannot be undone, so the timer acts only on a clock that the broker bears out."""
