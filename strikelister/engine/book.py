@@ -231,7 +231,7 @@ class Book:
         spec = checks.spec_of(state, product, event.symbol, today)
         if spec is None or spec.last_day < today:  # This is the last report of an expired series.
             return
-        session, strikes, cause = state.session(event.trade_date), event.strikes, _cause(event)
+        session, strikes = state.session(event.trade_date), event.strikes
         rule = product.on(today).strikes.request_rule
         match event:
             case OpenInterest():
@@ -244,10 +244,11 @@ class Book:
                     session = state.last
                 facts.request(state, event)
             case events.Listed():  # The prices of the day before move an adopted series' bands too.
-                opens.disown(spec.name, Ground(strikes, rule, cause))
+                opens.disown(spec.name, Ground(strikes, rule, _cause(event)))
                 facts.adoption(state, product, event, spec)
                 session = state.last
-        opens.add(spec, today, Ground(strikes, rule, cause, alarm=isinstance(event, OpenInterest)))
+        cause, alarm = _cause(event), isinstance(event, OpenInterest)
+        opens.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
         opens.redraw(session, cause, [spec.name])
 
 

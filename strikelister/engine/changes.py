@@ -17,7 +17,7 @@ from strikelister.rules.terms import Exercise
 OnlyIfTrue = Annotated[bool, Field(exclude_if=not_)]  # It is written only when true.
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(unsafe_hash=True, slots=True, kw_only=True)  # A frozen one is far slower to make.
 class Cause:
     """The event behind a change. Its type is `rules` if a change of rule files was."""
 
@@ -280,19 +280,9 @@ class FlexExpired(Record):
     cause: Cause
 
 
-Change: TypeAlias = (
-    SeriesListed
-    | StrikesAdded
-    | StrikesDelisted
-    | SeriesExpired
-    | DayComplete
-    | DayRevised
-    | DoubtsChanged
-    | Order
-    | FlexListed
-    | FlexConverted
-    | FlexExpired
-)
+_OfSeries: TypeAlias = SeriesListed | StrikesAdded | StrikesDelisted | SeriesExpired
+_OfFlex: TypeAlias = FlexListed | FlexConverted | FlexExpired
+Change: TypeAlias = _OfSeries | DayComplete | DayRevised | DoubtsChanged | Order | _OfFlex
 
 
 def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:

@@ -31,11 +31,7 @@ def date_of(product: Product, type_: str, moment: datetime) -> date:
 
 
 def dated(
-    product: Product,
-    type_: str,
-    trade_date: date | None,
-    ts: datetime | None,
-    attended: bool = False,
+    product: Product, type_: str, trade_date: date | None, ts: datetime | None, attended: bool
 ) -> tuple[date, datetime | None]:
     """A message's trade date, and its `ts` if that tells when it happened. Raises Refusal."""
     if trade_date is not None and not product.calendar.is_open(trade_date):
@@ -77,10 +73,8 @@ def is_after_open(product: Product, day: date, moment: datetime | None) -> bool:
 def witness(product: Product, session: Session, event: Event) -> None:
     """Note the opens that an event proves. With no time, a quote may precede its date's open."""
     if event.moment:
-        session.opened |= is_after_open(product, session.day, event.moment)
-        session.overtaken |= is_after_open(
-            product, product.calendar.next(session.day), event.moment
-        )
+        session.opened |= event.moment >= product.opens(session.day)
+        session.overtaken |= event.moment >= product.opens(product.calendar.next(session.day))
     elif not session.opened:
         session.opened = event.trade_date == session.day and event.type in ("trade", "settlement")
 

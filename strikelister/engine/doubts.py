@@ -84,12 +84,12 @@ def _is_borne_out(plan: Plan, symbol: str, price: Price) -> bool:
     if previous is None:
         others = [near.price for near in plan.state.neighbours(symbol, plan.day).values()]
         fits = [FIRST.spans(near, price) or limits.move.spans(near, price) for near in others]
-    elif _was_traded(plan, symbol, price, previous.price):
-        return True
     else:
         apart = limits.apart.around(previous.price)
         fits = [abs(price - like) <= apart for like, _ in plan.likes(symbol, previous)]
-    return any(fits) if fits else _excess(plan, symbol, price) <= 0
+    if any(fits) or (previous and _was_traded(plan, symbol, price, previous.price)):
+        return True
+    return not fits and _excess(plan, symbol, price) <= 0
 
 
 def _excess(plan: Plan, symbol: str, price: Price) -> Price:

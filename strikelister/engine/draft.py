@@ -4,7 +4,7 @@ It sees neither what has been published nor the order in which the prices came. 
 busted or doubted price leaves no trace, and there is nothing to undo.
 """
 
-from collections.abc import Collection, Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import lru_cache
 
 from msgspec import Struct
@@ -24,7 +24,7 @@ _covers = lru_cache(maxsize=2048)(frozenset.issuperset)  # Most days ask the sam
 class Ground(Struct, frozen=True):
     """Why some strikes come or go."""
 
-    strikes: Collection[Price]
+    strikes: frozenset[Price]
     rule: str
     cause: Cause
     band: str | None = None
@@ -50,7 +50,7 @@ class Drafter:
         self.plan = plan
         self.session = plan.session
         self._on_demand = on_demand
-        self.shares = list(self._shared_since(0))
+        self.shares = list(self.shared_since(0))
 
     def draft(self, name: str) -> Draft:
         plan, session, spec = self.plan, self.session, self.plan.specs[name]
@@ -77,12 +77,10 @@ class Drafter:
                 bands[key] = drawing.given_up(plan.bands[name][key], centres, gone, settlement)
 
         # 3. Whatever the day's own report shows interest in stays.
-        ladder = trading
-        for ground in added:
-            ladder = ladder.union(ground.strikes)
+        ladder = trading.union(*[ground.strikes for ground in added]) if added else trading
         for ground in removed:
-            ladder = ladder.difference(ground.strikes)
-        if report := session.facts.reports.get(name):
+            ladder -= ground.strikes
+        if (report := session.facts.reports.get(name)) and not report.latest <= ladder:
             ladder |= report.latest
         is_settled = settlement is not None and settlement.day == plan.day
         return Draft(ladder, bands, added, removed, is_settled)
@@ -148,7 +146,7 @@ class Drafter:
                 rule = plan.rules.request_rule
         return Ground(drawn.reaches[move], rule, cause, key)
 
-    def _shared_since(self, since: int) -> Iterator[Ground]:
+    def shared_since(self, since: int) -> Iterator[Ground]:
         """What today's ticks add to their own series, and so to every other.
 
         A strike that was also requested today counts, or the result would hang on which came first.
@@ -162,7 +160,7 @@ class Drafter:
                 continue
             for key, drawn in self._drawings(spec, None, since).items():
                 for move, strikes in drawn.reaches.items():
-                    if move and (new := frozenset(strikes) - session.own(spec.name)):
+                    if move and (new := strikes - session.own(spec.name)):
                         cause = self._ground(spec, key, drawn, move, None).cause
                         yield Ground(new, plan.rules.share_rule, cause, shared=True)
 
@@ -170,10 +168,9 @@ class Drafter:
         """A series takes the shared strikes that one of its steps divides."""
         steps = [band.step for band in self.plan.bands[spec.name].values()]
         for share in self.shares:
-            fitting = {strike for strike in share.strikes for step in steps if strike % step == 0}
-            if spec.kind != "spread":
-                fitting = {strike for strike in fitting if strike > 0}
-            yield Ground(fitting, share.rule, share.cause, shared=True)
+            fitting = (strike for strike in share.strikes if spec.kind == "spread" or strike > 0)
+            taken = frozenset(strike for strike in fitting for step in steps if strike % step == 0)
+            yield Ground(taken, share.rule, share.cause, shared=True)
 
     def _delisting(self, name: str, drawings: dict[str, Drawing]) -> list[Ground]:
         """What no band lists and nobody holds, by a report that is recent enough to prove it."""
@@ -199,12 +196,12 @@ class Drafter:
             is_found = settlement and removal.settlement in (settlement.price, *todays)
             found = settlement if is_found else self.plan.previous(spec.underlying)
             start = found.price if found else None
-            needed = [share.strikes for share in self._shared_since(since)]
-            needed.append(drawing.reached(bands, settlement, spread))
+            needed = drawing.reached(bands, settlement, spread)
+            needed = needed.union(*(share.strikes for share in self.shared_since(since)))
             for band in bands:
                 moves = self._ticks(spec, band, since)
                 if settlement and "settlement" in band.moved_by:
                     moves.append(("settlement", settlement.price))
-                needed += [drawing.reach(band, *move, start, spread) for move in moves]
-            gone |= removal.strikes.difference(*needed)
+                needed = needed.union(*(drawing.reach(band, *it, start, spread) for it in moves))
+            gone |= removal.strikes - needed
         return gone - session.held(spec.name, session.day)

@@ -13,6 +13,8 @@ from strikelister.rules.bands import Band, PriceType
 
 Move: TypeAlias = tuple[PriceType, Price]
 
+_as_set = lru_cache(maxsize=1024)(frozenset)  # One object compares at once.
+
 
 class Drawing(Struct, frozen=True):
     """Where a band stands, and the strikes that each price required on the way there.
@@ -21,7 +23,7 @@ class Drawing(Struct, frozen=True):
     """
 
     centres: Centres | None
-    reaches: dict[Move | None, range]
+    reaches: dict[Move | None, frozenset[Price]]
     opens: bool = False
 
 
@@ -29,7 +31,7 @@ class Drawing(Struct, frozen=True):
 def afresh(band: Band, settlement: Price, spread: bool, opens: bool = False) -> Drawing:
     """A band that opens has no past, and one whose reach is in percent forgets where it was."""
     centre = band.centre(settlement, opens)
-    strikes = band.window(centre, centre, positive=not spread)
+    strikes = _as_set(band.window(centre, centre, positive=not spread))
     return Drawing((centre, centre), {("settlement", settlement): strikes}, opens)
 
 
@@ -37,15 +39,15 @@ def afresh(band: Band, settlement: Price, spread: bool, opens: bool = False) -> 
 def stretched(
     band: Band, before: Centres | None, start: Price | None, spread: bool, ends: bool, *moves: Move
 ) -> Drawing:
-    """Any other band only grows. `start` is a price on its own ladder, if it has no centres."""
-    centres, start = before, _middle(before) if before else start
-    reaches: dict[Move | None, range] = {}
+    """Any other band only grows. It goes on from the middle of its centres, or else `start`."""
+    centres, start = before, sum(before) // 2 if before else start
+    reaches: dict[Move | None, frozenset[Price]] = {}
     for type_, price in moves:
         centre = band.centre(price)
         if before and before[0] <= centre <= before[1]:
             continue
         start = price if start is None else start
-        reaches[type_, price] = reach(band, type_, price, start, spread)
+        reaches[type_, price] = _as_set(reach(band, type_, price, start, spread))
         up, down = _ways(band, type_)
         if centres is None:
             centres = (centre, centre) if up and down else None
@@ -53,7 +55,7 @@ def stretched(
             low, high = centres
             centres = min(low, centre) if down else low, max(high, centre) if up else high
     if centres and ends:  # The day's end lists all this again, in case the rules have widened it.
-        reaches[None] = band.window(*centres, positive=not spread)
+        reaches[None] = _as_set(band.window(*centres, positive=not spread))
     return Drawing(centres, reaches)
 
 
@@ -119,7 +121,7 @@ def given_up(
     if not any(strike in band.window(*centres, positive=False) for strike in gone):
         return centres
     (low, high), far = centres, band.reach.around(0, band.step) + 1
-    home = _middle(centres) if settlement is None else band.centre(settlement.price)
+    home = (low + high) // 2 if settlement is None else band.centre(settlement.price)
     if band.redraws:
         return home, home
     for strike in gone:
@@ -128,11 +130,6 @@ def given_up(
         elif strike % band.step == 0:
             high = min(high, strike - far)
     return (low, high) if band.window(low, high, positive=False) else None
-
-
-def _middle(centres: Centres) -> Price:
-    """A price that is on a band's own ladder, however narrow that is."""
-    return sum(centres) // 2
 
 
 def _width(band: Band) -> int:

@@ -32,11 +32,9 @@ def price(plan: Plan, tick: events.Tick) -> bool:
     if tick.type == "settlement":
         after_open = session.overtaken or (session is not state.open and state.open.opened)
         claim = Claim(tick.price, tick.final, tick.moment, tick.confirmed, after_open)
-        claims = prices.claims.setdefault(symbol, [])
-        if claims and claims[-1] == claim:
+        if (claims := prices.claims.get(symbol, [])) and claims[-1] == claim:
             return False
-        if len(claims) >= MOST_CLAIMS:
-            claims = _with_room(prices, symbol, claims)
+        claims = claims if len(claims) < MOST_CLAIMS else _with_room(prices, symbol, claims)
         prices.claims[symbol] = [*claims, claim]
     elif (seen := prices.seen(symbol, tick.type)) is None:
         # A future's trades may have to bear out its settlement, even if they move no band.
@@ -142,16 +140,12 @@ def report(state: State, event: events.OpenInterest) -> frozenset[Price]:
     if session is state.last:
         state.open.opening.reports[name] = new
     elif stands:  # They trade from now on, whereas a late report can still be corrected.
-        ask(session, name, event.strikes)
+        session.ask(name, event.strikes)
     return event.strikes if stands else NONE
 
 
-def ask(session: Session, name: str, strikes: frozenset[Price]) -> None:
-    session.facts.asked[name] = session.facts.asked.get(name, NONE) | strikes
-
-
 def request(state: State, event: events.StrikeRequest) -> None:
-    ask(_wanted_on(state, event), event.symbol, event.strikes)
+    _wanted_on(state, event).ask(event.symbol, event.strikes)
     if not state.open.opened:  # A series that comes back before the open has its whole ladder.
         state.last.facts.dropped.discard(event.symbol)
 

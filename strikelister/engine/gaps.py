@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 
-from strikelister.engine import doubts, facts, review
+from strikelister.engine import doubts, review
 from strikelister.engine.changes import DoubtsChanged
 from strikelister.engine.draft import Drafter
 from strikelister.engine.listing import Listing
@@ -126,7 +126,7 @@ def _draw(listing: Listing, plan: Plan, news: set[Sent]) -> Iterator[str]:
             continue
         for ground in draft.added:
             if ground.cause.price is not None:  # What a band had reached before may be delisted.
-                facts.ask(state.open, name, frozenset(ground.strikes) - state.open.trading(name))
+                state.open.ask(name, ground.strikes - state.open.trading(name))
                 listing.add(spec, state.open.day, ground)
         bands = dict(old.bands)
         for key, centres in draft.bands.items():

@@ -8,9 +8,9 @@ from strikelister.engine.changes import NotDone
 from strikelister.engine.events import Bust, Close, DelistRequest, Event, FlexRequest, Tick
 from strikelister.engine.listing import Listing
 from strikelister.engine.state import NONE, Prices, State
+from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
 
-_TYPES: tuple[PriceType, ...] = "trade", "settlement", "bid", "offer"
 _ALREADY = NotDone(reason="already")
 
 
@@ -69,7 +69,7 @@ def _price_lacking(prices: Prices, tick: Tick) -> NotDone | None:
         return NotDone(reason="busted")
     if sent in prices.doubted or (tick.confirmed and sent not in prices.confirmed):
         return NotDone(reason="doubted")
-    if not prices.has(*sent):
+    if tick.type not in _types_at(prices, tick.symbol, tick.price):
         return NotDone(reason="no_such_price")
     stands = facts.standing(prices, tick.symbol) if tick.type == "settlement" else None
     if stands and (stands.price != tick.price or stands.final < tick.final):
@@ -78,13 +78,21 @@ def _price_lacking(prices: Prices, tick: Tick) -> NotDone | None:
 
 
 def _bust_lacking(prices: Prices, bust: Bust) -> NotDone | None:
-    types = [type_ for type_ in _TYPES if prices.has(bust.symbol, type_, bust.price)]
+    types = _types_at(prices, bust.symbol, bust.price)
     if bust.of not in types:
         stands = facts.standing(prices, bust.symbol) if bust.of == "settlement" else None
         price = stands.price if stands else None
         return NotDone(reason="no_such_price", of=types[0] if types else None, price=price)
     is_void = prices.is_void((bust.symbol, bust.of, bust.price))
     return None if is_void else NotDone(reason="confirmed")
+
+
+def _types_at(prices: Prices, symbol: str, price: Price) -> list[PriceType]:
+    """The types of price that the date has had like this one, the likeliest to be meant first."""
+    had = {type_ for type_, seen in prices.ticks.get(symbol, {}).items() if seen.knows(price)}
+    if any(claim.price == price for claim in prices.claims.get(symbol, ())):
+        had.add("settlement")
+    return sorted(had, key=["trade", "settlement", "bid", "offer"].index)
 
 
 def _described(state: State, event: Event) -> changes.OrderedEvent:

@@ -82,7 +82,7 @@ class Listing:
 
     def add(self, spec: Spec, effective: date, ground: Ground) -> None:
         """List those of the strikes that would not yet trade on that day, and their series."""
-        if not (new := frozenset(ground.strikes) - self.listed(spec.name, effective)):
+        if not (new := ground.strikes - self.listed(spec.name, effective)):
             return
         if (series := self.state.series.get(spec.name)) is None:
             terms = instruments.terms_for(self.product, spec, effective, effective)
@@ -103,7 +103,7 @@ class Listing:
         if name not in session.facts.adopted:
             self.describe(series, session.day, adoption.cause)
         ours = series.trading - session.facts.adopted.get(name, NONE)
-        if strikes := ours.intersection(adoption.strikes):
+        if strikes := ours & adoption.strikes:
             self._added(name, session.day, strikes, adoption)
 
     def _added(self, name: str, effective: date, new: frozenset[Price], ground: Ground) -> None:
@@ -112,7 +112,7 @@ class Listing:
 
     def remove(self, name: str, effective: date, ground: Ground, traded: frozenset[Price]) -> None:
         """A strike that had not `traded` on the day before has never opened, and is withdrawn."""
-        series, gone = self.state.series[name], frozenset(ground.strikes)
+        series, gone = self.state.series[name], ground.strikes
         series.drafted -= gone
         if effective == self.state.open.day:
             series.trading -= gone
@@ -168,7 +168,7 @@ class Listing:
 def _apportion(strikes: frozenset[Price], grounds: list[Ground], event: Cause) -> Iterator[Ground]:
     """Give each strike to the first ground that has it."""
     for ground in grounds:
-        if strikes and (share := strikes.intersection(ground.strikes)):
+        if strikes and (share := strikes & ground.strikes):
             strikes, cause = strikes - share, ground.cause
             # A draft does not know who sent its facts. The event in hand does, if it is that fact.
             is_about = event.symbol in (cause.symbol, *cause.symbol.split("-"))

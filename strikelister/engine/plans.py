@@ -87,7 +87,6 @@ class Plan:
 
     def anchors(self, symbol: str) -> list[Price]:
         """The last settlement before the date, and its own. With neither, the nearest month's."""
-        own = [previous.price] if (previous := self.previous(symbol)) else []
-        if (todays := self.state.settlement(symbol, self.day)) is not None:
-            own.append(todays)
+        found = self.previous(symbol), self.state.latest(symbol, self.day)
+        own = [settlement.price for settlement in found if settlement]
         return own or [near.price for near in self.state.neighbours(symbol, self.day).values()][:1]

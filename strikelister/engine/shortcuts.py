@@ -3,20 +3,18 @@
 `Book(product, shortcuts=False)` is the switch, and a property test compares the two.
 """
 
-from strikelister.engine.draft import Draft, Drafter, Ground
+from strikelister.engine.draft import Draft, Drafter
 from strikelister.engine.events import OpenInterest, Tick
 from strikelister.engine.plans import Plan
 from strikelister.market.symbols import is_spread
 
 
-class Shortcuts:
+class Shortcuts(Drafter):
     """What has been worked out for the open date. It outlasts that date's prices and reports."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.session = plan.session
-        self.drafter = Drafter(plan)
-        self._shares: list[Ground] | None = None  # The next open was last drawn with these.
+        super().__init__(plan)
+        self._has_drawn = False  # Whether the next open is known to have the `shares`.
         self._usual: dict[str, range] = {}
         self._plain: set[str] = set()  # These futures have one settlement, a usual one.
         self._settled: dict[str, Draft] = {}  # These were drafted from the day's own settlement.
@@ -65,8 +63,8 @@ class Shortcuts:
         prices = self.session.prices
         self._plain.discard(newest)
         for symbol in prices.claims.keys() - self._plain:
-            first, *others = prices.claims[symbol]
-            if others or is_spread(symbol) or first.price not in self.usual(symbol):
+            claims = prices.claims[symbol]
+            if len(claims) > 1 or is_spread(symbol) or claims[0].price not in self.usual(symbol):
                 return False
             self._plain.add(symbol)
         # The ticks of a symbol that has never settled are measured by other symbols' settlements.
@@ -90,17 +88,17 @@ class Shortcuts:
 
     def renew(self) -> bool:
         """Call this when facts have changed. Give whether what the series share may have."""
-        self.drafter = Drafter(self.plan)
-        before, self._shares = self._shares, self.drafter.shares
-        may_differ = before != self._shares or self.session.facts.removals
-        return bool(self.plan.rules.share_rule and may_differ)
+        before, self.shares = self.shares, list(self.shared_since(0))
+        is_same = self._has_drawn and before == self.shares and not self.session.facts.removals
+        self._has_drawn = True
+        return bool(self.plan.rules.share_rule) and not is_same
 
     def draft(self, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
         kept, session = self._settled.pop(name, None), self.session
         if session.closed and kept and not (kept.added and session.reported(name)):
             return kept
-        draft = self.drafter.draft(name)
+        draft = super().draft(name)
         if draft.is_settled and not session.closed:
             self._settled[name] = draft
         return draft

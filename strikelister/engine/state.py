@@ -84,11 +84,6 @@ class Prices:
     def seen(self, symbol: str, type_: PriceType) -> Seen | None:
         return self.ticks[symbol].get(type_) if symbol in self.ticks else None
 
-    def has(self, symbol: str, type_: PriceType, price: Price) -> bool:
-        if type_ == "settlement":
-            return any(claim.price == price for claim in self.claims.get(symbol, ()))
-        return (seen := self.seen(symbol, type_)) is not None and seen.knows(price)
-
     def is_void(self, sent: Sent) -> bool:
         return sent in self.busted and sent not in self.confirmed
 
@@ -190,11 +185,13 @@ class Session:
         strikes, asked = self.own(series), self.facts.asked
         return strikes | asked[series] if series in asked else strikes
 
+    def ask(self, series: str, strikes: frozenset[Price]) -> None:
+        self.facts.asked[series] = self.facts.asked.get(series, NONE) | strikes
+
     def reported(self, series: str) -> list[Interest]:
         """The date's own reports, and the last before it."""
-        return [
-            each[series] for each in (self.facts.reports, self.opening.reports) if series in each
-        ]
+        tables = self.facts.reports, self.opening.reports
+        return [reports[series] for reports in tables if series in reports]
 
     def held(self, series: str, on: date) -> frozenset[Price]:
         """What those show interest in, and what has been converted into since the latest."""
@@ -263,23 +260,18 @@ class State:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day
 
-    def settlement(self, symbol: str, day: date) -> Price | None:
-        """The trusted one of that very date. A spread's own comes before its legs'."""
-        own = self.settlements.get(symbol, {})
-        return own[day] if day in own else self.legs(symbol, day)
-
     def legs(self, spread: str, day: date) -> Price | None:
         nearby, _, deferred = spread.partition("-")
         near, far = self.settlements.get(nearby, {}), self.settlements.get(deferred, {})
         return near[day] - far[day] if day in near and day in far else None
 
     def latest(self, symbol: str, day: date) -> DatedPrice | None:
-        """The last trusted settlement up to `day`."""
-        if (price := self.settlement(symbol, day)) is not None:
+        """The last trusted settlement up to `day`. Of one date, a spread's own beats its legs'."""
+        own = self.settlements.get(symbol, {})
+        if (price := own[day] if day in own else self.legs(symbol, day)) is not None:
             return DatedPrice(day, price)
-        deferred = symbol.partition("-")[2]
-        known = *self.settlements.get(symbol, ()), *self.settlements.get(deferred, ())
-        before = max(filter(day.__gt__, known), default=None)
+        deferred = self.settlements.get(symbol.partition("-")[2], ())
+        before = max(filter(day.__gt__, (*own, *deferred)), default=None)
         return self.latest(symbol, before) if before else None
 
     def neighbours(self, symbol: str, day: date) -> dict[str, DatedPrice]:
@@ -300,6 +292,6 @@ class State:
         prices = self.session(day).prices
         types = prices.ticks.get(symbol, ())
         found = [(type_, price) for type_ in types for price in prices.extremes(symbol, type_)]
-        if (settled := self.settlement(symbol, day)) is not None:
-            found.append(("settlement", settled))
+        if (last := self.latest(symbol, day)) and last.day == day:
+            found.append(("settlement", last.price))
         return found
