@@ -10,17 +10,7 @@ from contextlib import nullcontext
 from copy import deepcopy
 from datetime import date, datetime
 
-from strikelister.engine import (
-    amendments,
-    checks,
-    clock,
-    doubts,
-    events,
-    facts,
-    flex,
-    gaps,
-    journal,
-)
+from strikelister.engine import checks, clock, events, facts, flex, gaps, journal
 from strikelister.engine.changes import Cause, Change
 from strikelister.engine.draft import Ground
 from strikelister.engine.events import Bust, Close, Event, OpenInterest, Tick
@@ -43,20 +33,18 @@ class Book:
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
         state, opens = self.state, self._opens
-        is_order = event.confirmed or event.sender.attended
-        if opens.kept and isinstance(event, Tick) and event.trade_date == state.open.day:
-            is_ordinary = not (is_order or event.sender.synthetic == state.real)
-            if is_ordinary and event.price in opens.kept.usual(event.symbol):
-                clock.witness(self.product, state.open, event)
-                self._price(event)
-                return opens.take()
+        if opens.kept and isinstance(event, Tick) and opens.kept.is_ordinary(event):
+            clock.witness(self.product, state.open, event)
+            self._price(event)
+            return opens.take()
         self._check(event)
         self._advance(event)
-        self._edits += 1
-        is_routine = event.trade_date == state.open.day and isinstance(event, _ROUTINE)
+        is_todays = event.trade_date == state.open.day
+        is_order = event.confirmed or event.sender.attended
         with journal.entered(opens, event) if is_order else nullcontext():
             self._record(event)
-        if not (is_routine and opens.shortcuts):
+        self._edits += 1
+        if not (opens.shortcuts and is_todays and isinstance(event, Tick | OpenInterest | Close)):
             opens.kept = None
         return opens.take()
 
@@ -77,17 +65,17 @@ class Book:
         if clock.is_draft(self.product, state, now):
             eve, state.chapter = last, self.product.on(today)
         cause = Cause(type="rules", symbol=state.product, trade_date=eve.day)
-        amendments.follow_rules(opens, eve, today, cause)  # A later order waits for the close.
-        amendments.follow_calendar(opens, cause)
-        amendments.follow_cycles(opens, eve, cause)
+        opens.follow_rules(eve, today, cause)  # A later order waits for the close.
+        opens.follow_calendar(cause)
+        opens.follow_cycles(eve, cause)
         if self.product.calendar.is_open(today):
-            amendments.follow_closure(opens, last)
+            opens.follow_closure(last)
             opens.redraw(eve, cause, None)
-        elif amendments.is_untouched(state, self.product):
+        elif opens.is_untouched():
             opens.skip(cause)
         else:
             opens.close()
-            amendments.follow_closure(opens, last)
+            opens.follow_closure(last)
         self._edits, opens.kept = self._edits + 1, None
         return opens.take()
 
@@ -102,7 +90,7 @@ class Book:
         facts.price(opens.plan(state.session(day)), settlement)
         for later in (*sorted(state.earlier), state.last.day, state.open.day):
             if later >= day:
-                doubts.judge(opens.plan(state.session(later)))
+                opens.plan(state.session(later)).judge()
         self._edits, opens.kept = self._edits + 1, None
 
     # Questions
@@ -124,13 +112,10 @@ class Book:
 
     @property
     def has_opened(self) -> bool:
-        """Whether an event has shown that the open date is trading."""
         return self.state.open.opened
 
     def seen(self, tick: Tick) -> Seen | None:
-        """The open date's ticks like this one. One that it `knows` can at most prove the open."""
-        is_todays = tick.trade_date == self.state.open.day
-        return self.state.open.prices.seen(tick.symbol, tick.type) if is_todays else None
+        return self.state.open.prices.seen(tick.symbol, tick.type)
 
     def has_bands(self, series: str) -> bool:
         """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
@@ -178,8 +163,10 @@ class Book:
         match event:
             case Tick():
                 state.real |= not (event.sender.synthetic or event.sender.attended)
-                is_todays = event.trade_date == state.open.day
-                self._price(event) if is_todays and opens.shortcuts else self._correct(event)
+                if opens.shortcuts and event.trade_date == state.open.day:
+                    self._price(event)
+                else:
+                    self._correct(event)
             case Bust():
                 self._correct(event)
             case events.FlexRequest():
@@ -208,8 +195,8 @@ class Book:
             return
         self._edits += 1
         if tick.type == "settlement" and kept.are_plain(tick.symbol):
-            doubts.trust(kept.plan, tick.symbol)
-            opens.follow_drafts(kept, kept.settled_by(tick.symbol), _cause(tick))
+            kept.plan.trust(tick.symbol)
+            opens.redraft(kept, kept.settled_by(tick.symbol), _cause(tick))
         else:
             opens.redraw(self.state.open, _cause(tick), [tick.symbol])
 
@@ -250,9 +237,6 @@ class Book:
         cause, alarm = _cause(event), isinstance(event, OpenInterest)
         opens.add(spec, today, Ground(strikes, rule, cause, alarm=alarm))
         opens.redraw(session, cause, [spec.name])
-
-
-_ROUTINE = Tick | OpenInterest | Close
 
 
 def _cause(event: Tick | Bust | events.Demand | events.DelistRequest | events.FlexRequest) -> Cause:

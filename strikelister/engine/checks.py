@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec import structs
 
-from strikelister.engine import clock, drawing, events, flex
+from strikelister.engine import clock, draft, events, flex
 from strikelister.engine.events import Bust, DelistRequest, Event, OpenInterest, StrikeRequest, Tick
 from strikelister.engine.listing import REVIVAL_DAYS
 from strikelister.engine.state import DatedPrice, State
@@ -12,7 +12,7 @@ from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY, Calendar
 from strikelister.market.prices import format_ladder, format_price
 from strikelister.market.symbols import is_spread
-from strikelister.rules.chapter import Limit
+from strikelister.rules.chapter import Chapter, Limit
 from strikelister.rules.cycles import Spec
 from strikelister.rules.product import Product
 
@@ -25,30 +25,24 @@ _CONFIRM = "if it is right, send it again as confirmed"
 
 def check(state: State, product: Product, event: Event) -> None:
     """Refuse an event for what it says."""
-    match event:
-        case Tick():
-            check_price(state, product, event)
-            if event.confirmed:
-                _check_room(state, event)
-        case Bust():
-            _check_room(state, event)
-        case DelistRequest():
-            _check_removal(state, product, event)
-        case events.FlexRequest():
-            flex.check(state, product, event)
-        case OpenInterest() | StrikeRequest() | events.Listed():
-            _check_series(state, product, event)
+    if isinstance(event, Tick):
+        check_price(state, product, event)
+    if isinstance(event, Bust | DelistRequest) or (isinstance(event, Tick) and event.confirmed):
+        _check_room(state, event)
+    if isinstance(event, DelistRequest):
+        _check_removal(state, product, event)
+    elif isinstance(event, events.FlexRequest):
+        flex.check(state, product, event)
+    elif isinstance(event, events.Demand):
+        _check_series(state, product, event)
 
 
 def check_origin(state: State, product: Product, event: Event) -> None:
     """Refuse an event from a simulation, or from a date that the book cannot take."""
     day, calendar = event.trade_date, product.calendar
     if event.sender.synthetic and state.real:
-        raise Refusal(
-            Reason.SYNTHETIC,
-            f"this is marked `synthetic`, and {product.name} has had real prices; "
-            "give a simulation topics of its own",
-        )
+        why = f"this is marked `synthetic`, and {product.name} has had real prices"
+        raise Refusal(Reason.SYNTHETIC, f"{why}; give a simulation topics of its own")
     if (today := state.open.day) in (day, date.min):
         return
     if day < (oldest := calendar.previous(today)):
@@ -87,11 +81,8 @@ def _check_room(state: State, event: Tick | Bust | DelistRequest) -> None:
         if isinstance(event, Tick):
             count, kind = len(prices.confirmed), "confirmed prices"
         if session.day >= event.trade_date and count >= MOST_CORRECTIONS:
-            raise Refusal(
-                Reason.TOO_LARGE,
-                f"{state.product} has had {MOST_CORRECTIONS} {kind} for {session.day}, which is "
-                "the most for one date",
-            )
+            had = f"{state.product} has had {MOST_CORRECTIONS} {kind} for {session.day}"
+            raise Refusal(Reason.TOO_LARGE, f"{had}, which is the most for one date")
 
 
 def allowed_prices(
@@ -131,15 +122,12 @@ def check_price(state: State, product: Product, tick: Tick) -> None:
     other = f"{whose} at " if whose != tick.symbol else ""
     given = f", given {other}{format_price(settled.price)} on {settled.day}" if settled else ""
     advice = ", even confirmed" if tick.confirmed else f"; check the unit, and {_CONFIRM}"
-    raise Refusal(
-        Reason.IMPLAUSIBLE_PRICE,
-        f"{tick.symbol} at {format_price(tick.price)} is outside {_text(allowed)} "
-        f"{product.on(tick.trade_date).terms.unit}{given}{advice}",
-    )
+    what = f"{tick.symbol} at {format_price(tick.price)}"
+    outside = _outside(allowed, product.on(tick.trade_date))
+    raise Refusal(Reason.IMPLAUSIBLE_PRICE, f"{what} {outside}{given}{advice}")
 
 
 def _check_removal(state: State, product: Product, event: DelistRequest) -> None:
-    _check_room(state, event)
     name, session, calendar = event.symbol, state.open, product.calendar
     if clock.is_after_open(product, state.target, event.moment) or session.overtaken:
         detail = f"{state.target} has begun to trade; send the request with that trade date"
@@ -166,19 +154,16 @@ def _check_removal(state: State, product: Product, event: DelistRequest) -> None
         proof = proofs[0] if proofs else "since a flexible series was converted into it"
         raise refusal(f"{name} {format_ladder(held)[:200]} has open interest, {proof}")
     # A series beyond the cycle that was adopted for an open still to come is likely a slip.
-    is_due = has_opened or name in product.cycles(day).on(day)
-    has_traded = series.first_day < day or (
-        series.first_day == day and (is_due or day < session.day)
-    )
-    is_reported = reports and reports[0].day >= calendar.previous(day)
+    is_due = has_opened or name in product.cycles(day).on(day) or day < session.day
+    has_traded = series.first_day < day or (series.first_day == day and is_due)
+    yesterday = calendar.previous(day)
+    is_reported = reports and reports[0].day >= yesterday
     if event.whole and has_traded and not (is_reported or event.confirmed):
-        raise refusal(
-            f"{name} has traded, and no report since {calendar.previous(day)} shows that nobody "
-            f"holds it; {_CONFIRM}"
-        )
+        why = f"{name} has traded, and no report since {yesterday} shows that nobody holds it"
+        raise refusal(f"{why}; {_CONFIRM}")
     settled = state.latest(spec.underlying, day)
     bands = product.cycles(target).bands(spec, target, state.series).values()
-    if settled and (due := event.strikes & drawing.reached(bands, settled, spec.kind == "spread")):
+    if settled and (due := event.strikes & draft.reached(bands, settled, spec.kind == "spread")):
         raise refusal(
             f"a band reaches {name} {format_ladder(due)[:200]} from the settlement of "
             f"{format_price(settled.price)} on {settled.day}; if that is wrong, correct it first"
@@ -204,15 +189,11 @@ def _check_series(state: State, product: Product, event: events.Demand) -> None:
     may_be_held = isinstance(event, OpenInterest) and name in state.last.facts.dropped
     if not (name in cycles.on(day) or state.has_begun(name, day) or may_be_held):
         if not isinstance(event, events.Listed):
-            raise Refusal(
-                Reason.UNKNOWN_SERIES,
-                f"{name} is not listed on {day}; if it does trade, adopt it with a `listed` event",
-            )
+            advice = "if it does trade, adopt it with a `listed` event"
+            raise Refusal(Reason.UNKNOWN_SERIES, f"{name} is not listed on {day}; {advice}")
         if spec.month.letter not in cycles.months(spec.root) and not event.confirmed:
-            raise Refusal(
-                Reason.UNKNOWN_SERIES,
-                f"{name} is for a month that the cycle of {spec.root} never lists; {_CONFIRM}",
-            )
+            why = f"{name} is for a month that the cycle of {spec.root} never lists"
+            raise Refusal(Reason.UNKNOWN_SERIES, f"{why}; {_CONFIRM}")
     new = event.strikes - series.trading if series else event.strikes
     _check_strikes(state, product, spec, structs.replace(event, strikes=new, trade_date=day))
 
@@ -240,11 +221,8 @@ def _check_strikes(state: State, product: Product, spec: Spec, event: events.OfS
         ranges.append((range(low, limit.high + 1), f"; {_CONFIRM}"))
     for allowed, advice in ranges:
         if wild := {strike for strike in strikes if strike not in allowed}:
-            raise Refusal(
-                Reason.BAD_STRIKE,
-                f"{spec.name} {format_ladder(wild)[:200]} is outside {_text(allowed)} "
-                f"{chapter.terms.unit}{advice}",
-            )
+            what = f"{spec.name} {format_ladder(wild)[:200]}"
+            raise Refusal(Reason.BAD_STRIKE, f"{what} {_outside(allowed, chapter)}{advice}")
 
 
 def _outer(limit: Limit, spread: bool) -> range:
@@ -261,6 +239,6 @@ def _near(product: Product, limit: Limit, settled: DatedPrice, day: date) -> ran
     return range(max(low, price - move), min(high, price + move) + 1)
 
 
-def _text(span: range) -> str:
+def _outside(span: range, chapter: Chapter) -> str:
     low = "above 0" if span.start == 1 else format_price(span.start)
-    return f"{low} to {format_price(span.stop - 1)}"
+    return f"is outside {low} to {format_price(span.stop - 1)} {chapter.terms.unit}"

@@ -4,20 +4,23 @@ It sees neither what has been published nor the order in which the prices came. 
 busted or doubted price leaves no trace, and there is nothing to undo.
 """
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby
+from typing import TypeAlias
 
 from msgspec import Struct
 
-from strikelister.engine import drawing
 from strikelister.engine.changes import Cause
-from strikelister.engine.drawing import Drawing, Move
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import NONE, Centres, DatedPrice, Sent
 from strikelister.market.prices import Price
-from strikelister.rules.bands import Band
+from strikelister.rules.bands import Band, PriceType
 from strikelister.rules.cycles import Spec
 
+Move: TypeAlias = tuple[PriceType, Price]
+
+_as_set = lru_cache(maxsize=1024)(frozenset[Price])  # One object compares at once.
 _covers = lru_cache(maxsize=2048)(frozenset.issuperset)  # Most days ask the same again.
 
 
@@ -42,6 +45,17 @@ class Draft(Struct):
     is_settled: bool = False  # It rests on the date's own settlement.
 
 
+class Drawing(Struct, frozen=True):
+    """Where a band stands, and the strikes that each price required on the way there.
+
+    Those under None are required by earlier days.
+    """
+
+    centres: Centres | None
+    reaches: dict[Move | None, frozenset[Price]]
+    opens: bool = False
+
+
 class Drafter:
     """Drafts series for a plan's open. It is of use only while the `shares` stay the same."""
 
@@ -57,7 +71,7 @@ class Drafter:
         if session.drops(name):
             return Draft(NONE, {})
         trading, settlement = session.trading(name), plan.state.latest(spec.underlying, plan.day)
-        drawings = self._drawings(spec, settlement)
+        drawings = self._drawings(spec, settlement, since=0)
 
         # 1. The bands add what they reach, and other series share what their sales have added.
         bands, gained = {}, []
@@ -65,7 +79,7 @@ class Drafter:
             bands[key] = drawn.centres
             for move, strikes in drawn.reaches.items():
                 if not _covers(trading, strikes):
-                    gained.append(self._ground(spec, key, drawn, move, settlement))
+                    gained.append(self._ground(spec, key, drawn, move))
         added = [*gained, *self._received(spec)] if trading and self.shares else gained
 
         # 2. The close delists in a series that gains a strike, and requests remove what they name.
@@ -74,7 +88,7 @@ class Drafter:
             cause = Cause(type="delist_request", symbol=name, trade_date=plan.day)
             removed.append(Ground(gone, plan.rules.request_rule, cause))
             for key, centres in bands.items():
-                bands[key] = drawing.given_up(plan.bands[name][key], centres, gone, settlement)
+                bands[key] = _given_up(plan.bands[name][key], centres, gone, settlement)
 
         # 3. Whatever the day's own report shows interest in stays.
         ladder = trading.union(*[ground.strikes for ground in added]) if added else trading
@@ -85,42 +99,39 @@ class Drafter:
         is_settled = settlement is not None and settlement.day == plan.day
         return Draft(ladder, bands, added, removed, is_settled)
 
-    def _drawings(
-        self, spec: Spec, settlement: DatedPrice | None, since: int = 0
-    ) -> dict[str, Drawing]:
+    def _drawings(self, spec: Spec, settled: DatedPrice | None, since: int) -> dict[str, Drawing]:
         """Open the bands that begin, and move the others by the ticks after `since` removals."""
         session, name, spread = self.session, spec.name, spec.kind == "spread"
         begun, drawings = session.ladder(name).bands, {}
         if name in session.facts.running:
             begun = dict.fromkeys(self.plan.bands_today(name)) | begun
         # A stale settlement waits for the close, since the day's own may still come.
-        fresh = settlement is not None and settlement.day == session.day
+        fresh = settled is not None and settled.day == session.day
         ends = fresh or session.closed
-        price = settlement.price if settlement and ends else None
+        price = settled.price if settled and ends else None
         for key, band in self.plan.bands[name].items():
             # A band that has not begun ignores today's ticks, which are from before its first day.
             centres, moves = begun.get(key), self._ticks(spec, band, since) if key in begun else []
             runs = key in begun and (centres or moves or self._is_whole(name, band))
             if price is not None and not runs:
-                drawings[key] = drawing.afresh(band, price, spread, True)
+                drawings[key] = _afresh(band, price, spread, True)
             elif key in begun:
                 if price is not None and "settlement" in band.moved_by and (fresh or not centres):
                     moves.insert(0, ("settlement", price))
                 if band.redraws and moves:
-                    drawings[key] = drawing.afresh(band, price, spread)
+                    drawings[key] = _afresh(band, price, spread)
                     continue
-                start = self._own_run(spec, band, moves[0]) if moves and not centres else None
-                drawings[key] = drawing.stretched(band, centres, start, spread, ends, *moves)
+                start = sum(centres) // 2 if centres else None
+                if moves and not centres:
+                    eve = self.plan.previous(spec.underlying)
+                    start = _own_run(band, session.own(name), eve.price if eve else moves[0][1])
+                drawings[key] = _stretched(band, centres, start, spread, ends, *moves)
         return drawings
 
     def _is_whole(self, name: str, band: Band) -> bool:
         """A running series with no strikes is one that was adopted whole on the day after."""
         own = self.session.own(name)
-        return drawing.is_whole(band, own) or (name in self.session.facts.running and not own)
-
-    def _own_run(self, spec: Spec, band: Band, first: Move) -> Price | None:
-        eve = self.plan.previous(spec.underlying)
-        return drawing.own_run(band, self.session.own(spec.name), eve.price if eve else first[1])
+        return is_whole(band, own) or (name in self.session.facts.running and not own)
 
     def _ticks(self, spec: Spec, band: Band, since: int) -> list[Move]:
         moves, seen = [], self.session.prices.ticks.get(spec.underlying, ())
@@ -130,16 +141,15 @@ class Drafter:
                     moves.append((type_, price))
         return moves
 
-    def _ground(
-        self, spec: Spec, key: str, drawn: Drawing, move: Move | None, settlement: DatedPrice | None
-    ) -> Ground:
+    def _ground(self, spec: Spec, key: str, drawn: Drawing, move: Move | None) -> Ground:
         plan, symbol, band = self.plan, spec.underlying, self.plan.bands[spec.name][key]
         rule = (drawn.opens and band.opening_rule) or band.rule
         if move is None:
             cause = Cause(type="rules", symbol=plan.product.name, trade_date=plan.day)
         else:
             type_, price = move
-            day = settlement.day if settlement and type_ == "settlement" else plan.day
+            settled = plan.state.latest(symbol, plan.day) if type_ == "settlement" else None
+            day = settled.day if settled else plan.day
             stale = day < plan.due
             cause = Cause(type=type_, symbol=symbol, price=price, trade_date=day, stale=stale)
             if (symbol, type_, price) in self._on_demand:
@@ -154,14 +164,14 @@ class Drafter:
         session, plan = self.session, self.plan
         if not plan.rules.share_rule:
             return
-        ticked = (plan.series_on.get(symbol, ()) for symbol in session.prices.ticks)
-        for spec in (plan.specs[name] for names in ticked for name in names):
+        ticked = (name for it in session.prices.ticks for name in plan.series_on.get(it, ()))
+        for spec in (plan.specs[name] for name in ticked):
             if session.drops(spec.name) or not session.trading(spec.name):
                 continue
             for key, drawn in self._drawings(spec, None, since).items():
                 for move, strikes in drawn.reaches.items():
                     if move and (new := strikes - session.own(spec.name)):
-                        cause = self._ground(spec, key, drawn, move, None).cause
+                        cause = self._ground(spec, key, drawn, move).cause
                         yield Ground(new, plan.rules.share_rule, cause, shared=True)
 
     def _received(self, spec: Spec) -> Iterator[Ground]:
@@ -196,12 +206,120 @@ class Drafter:
             is_found = settlement and removal.settlement in (settlement.price, *todays)
             found = settlement if is_found else self.plan.previous(spec.underlying)
             start = found.price if found else None
-            needed = drawing.reached(bands, settlement, spread)
+            needed = reached(bands, settlement, spread)
             needed = needed.union(*(share.strikes for share in self.shared_since(since)))
             for band in bands:
                 moves = self._ticks(spec, band, since)
                 if settlement and "settlement" in band.moved_by:
                     moves.append(("settlement", settlement.price))
-                needed = needed.union(*(drawing.reach(band, *it, start, spread) for it in moves))
+                needed = needed.union(*(reach(band, *it, start, spread) for it in moves))
             gone |= removal.strikes - needed
         return gone - session.held(spec.name, session.day)
+
+
+@lru_cache(maxsize=1024)  # The series of one underlying mostly ask the same.
+def _afresh(band: Band, settlement: Price, spread: bool, opens: bool = False) -> Drawing:
+    """A band that opens has no past, and one whose reach is in percent forgets where it was."""
+    centre = band.centre(settlement, opens)
+    strikes = _as_set(band.window(centre, centre, positive=not spread))
+    return Drawing((centre, centre), {("settlement", settlement): strikes}, opens)
+
+
+@lru_cache(maxsize=1024)  # Most days leave it where it was.
+def _stretched(
+    band: Band, before: Centres | None, start: Price | None, spread: bool, ends: bool, *moves: Move
+) -> Drawing:
+    """Any other band only grows. `start` is a price on its own ladder, if one is known."""
+    centres = before
+    reaches: dict[Move | None, frozenset[Price]] = {}
+    for type_, price in moves:
+        centre = band.centre(price)
+        if before and before[0] <= centre <= before[1]:
+            continue
+        start = price if start is None else start
+        reaches[type_, price] = _as_set(reach(band, type_, price, start, spread))
+        up, down = _ways(band, type_)
+        if centres is None:
+            centres = (centre, centre) if up and down else None
+        else:
+            low, high = centres
+            centres = min(low, centre) if down else low, max(high, centre) if up else high
+    if centres and ends:  # The day's end lists all this again, in case the rules have widened it.
+        reaches[None] = _as_set(band.window(*centres, positive=not spread))
+    return Drawing(centres, reaches)
+
+
+def reach(band: Band, type_: PriceType, price: Price, start: Price | None, spread: bool) -> range:
+    """The strikes that a price requires of a running band.
+
+    A band that stretches leaves no hole: it lists all the way from `start`, a price on its ladder.
+    """
+    centre = band.centre(price)
+    window = band.window(centre, centre, positive=not spread)
+    if start is None or band.redraws:
+        return window
+    start += -start % band.step
+    up, down = _ways(band, type_)
+    low = min(start, window.start) if down else start
+    return range(low, max(start, window.stop) if up else start, band.step)
+
+
+def reached(bands: Iterable[Band], settled: DatedPrice | None, spread: bool) -> frozenset[Price]:
+    """What these bands reach from a settlement: strikes that no `delist_request` may remove."""
+    windows = (reach(band, "settlement", settled.price, None, spread) for band in bands if settled)
+    return NONE.union(*windows)
+
+
+def _ways(band: Band, type_: PriceType) -> tuple[bool, bool]:
+    """Whether a price of this type can move the band up, and whether down."""
+    both = band.quotes_move == "both-ways"
+    return both or type_ != "offer", both or type_ != "bid"
+
+
+def is_whole(band: Band, adopted: frozenset[Price]) -> bool:
+    """Whether an adopted band can do without opening.
+
+    A settlement fills in one that it moves. Any other must have come with a ladder's worth.
+    """
+    return "settlement" in band.moved_by or len(adopted) >= _width(band)
+
+
+def _own_run(band: Band, adopted: frozenset[Price], price: Price) -> Price | None:
+    """The middle of an adopted band's own ladder, which is the unbroken run nearest to its price.
+
+    Any other run was shared or requested. So was one that is too short to be a ladder, if there is
+    a longer.
+    """
+    multiples = enumerate(sorted(strike for strike in adopted if strike % band.step == 0))
+    groups = groupby(multiples, key=lambda pair: pair[1] - pair[0] * band.step)
+    runs = [[strike for _, strike in group] for _, group in groups]
+    enough = max(2, min(_width(band), max(map(len, runs), default=0)))
+    ladders = [run for run in runs if len(run) >= enough]
+    own = min(ladders, key=lambda run: max(run[0] - price, price - run[-1]), default=None)
+    return own[len(own) // 2] if own else None
+
+
+def _given_up(
+    band: Band, centres: Centres | None, gone: frozenset[Price], settlement: DatedPrice | None
+) -> Centres | None:
+    """Draw a band back, toward the settlement, until it reaches none of the strikes removed.
+
+    If that leaves it narrower than it opened, its low centre is above its high one.
+    """
+    if centres is None or (band.redraws and settlement is None):
+        return centres
+    if not any(strike in band.window(*centres, positive=False) for strike in gone):
+        return centres
+    (low, high), far = centres, band.reach.around(0, band.step) + 1
+    home = (low + high) // 2 if settlement is None else band.centre(settlement.price)
+    if band.redraws:
+        return home, home
+    on_step = [strike for strike in gone if strike % band.step == 0]
+    low = max([low, *(strike + far for strike in on_step if strike < home)])
+    high = min([high, *(strike - far for strike in on_step if strike >= home)])
+    return (low, high) if band.window(low, high, positive=False) else None
+
+
+def _width(band: Band) -> int:
+    """How many strikes a band that stretches opens with."""
+    return len(band.window(0, 0, positive=False))

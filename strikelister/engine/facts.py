@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from hashlib import sha256
 
-from strikelister.engine import drawing, events
+from strikelister.engine import draft, events
 from strikelister.engine.plans import Plan
 from strikelister.engine.state import NONE, Claim, Interest, Prices, Removal, Seen, Session, State
 from strikelister.market.prices import Price
@@ -159,7 +159,7 @@ def adoption(state: State, product: Product, event: events.Listed, spec: Spec) -
     session.facts.running.add(name)
     was, now = (name in product.cycles(day).on(day) for day in (state.last.day, today))
     bands = product.cycles(today).bands(spec, today).values()
-    is_whole = all(drawing.is_whole(band, adopted) for band in bands)
+    is_whole = all(draft.is_whole(band, adopted) for band in bands)
     if session is state.open and (was or not now) and is_whole:
         state.last.facts.running.add(name)
 

@@ -17,8 +17,7 @@ MOST_SERIES = 5000  # With more open at once, a snapshot may not fit a Kafka rec
 def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     """The series asked for, or a Refusal that names the rule. This changes nothing."""
     day, expiry, strike = request.trade_date, request.expiry, request.strike
-    flex = product.on(day).flex
-    if flex is None:
+    if (flex := product.on(day).flex) is None:
         raise Refusal(Reason.FLEX_REFUSED, f"{product.name} has no flexible options")
     rules = flex.rules
     if day < state.open.day:
@@ -50,11 +49,10 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     is_open = name_of(series) in state.flex
     if request.contracts < (least := 1 if is_open else flex.least_contracts):  # Fewer close out.
         raise _refusal(rules.size, f"a request is for at least {least} contract{'s' * (least > 1)}")
-    if not is_open:
-        if expiry == day:
-            raise _refusal(rules.expiry, "a series cannot be opened on its last day")
-        if len(state.flex) >= MOST_SERIES:
-            raise Refusal(Reason.FLEX_REFUSED, f"{MOST_SERIES} flexible series are open already")
+    if not is_open and expiry == day:
+        raise _refusal(rules.expiry, "a series cannot be opened on its last day")
+    if not is_open and len(state.flex) >= MOST_SERIES:
+        raise Refusal(Reason.FLEX_REFUSED, f"{MOST_SERIES} flexible series are open already")
     return series
 
 
@@ -111,18 +109,9 @@ def expire(listing: Listing, target: date, cause: Cause) -> None:
 
 
 def describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause) -> None:
-    listing.publish(
-        FlexListed,
-        effective,
-        series=name_of(series),
-        underlying=series.underlying,
-        strike=series.strike,
-        exercise_style=series.exercise,
-        last_trading_date=series.last_day,
-        **flex_fields(listing.product, series, effective),
-        rule=series.nature_rule,
-        cause=cause,
-    )
+    fields = flex_fields(listing.product, series, effective)
+    fields.update(series=name_of(series), strike=series.strike, exercise_style=series.exercise)
+    listing.publish(FlexListed, effective, rule=series.nature_rule, cause=cause, **fields)
 
 
 def _twin(state: State, flex: FlexSeries) -> Series | None:

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 
-from strikelister.engine import doubts, review
 from strikelister.engine.changes import DoubtsChanged
 from strikelister.engine.draft import Drafter
 from strikelister.engine.listing import Listing
@@ -83,11 +82,11 @@ def filling(listing: Listing, since: date, scope: list[str]) -> Iterator[None]:
         prices, doubted = state.earlier[day], state.earlier[day].doubted
         plan = listing.plan(Session(day, prices=prices))
         plan.session.opening.ladders = dict(_ladders(plan))
-        scope += doubts.judge(plan)
+        scope += plan.judge()
         if news := _all_counted(listing, day) - before:
             scope += _draw(listing, plan, news)
         if prices.doubted != doubted:
-            entries = tuple(review.doubted(plan))
+            entries = tuple(plan.doubted())
             listing.publish(DoubtsChanged, state.open.day, trade_date=day, review=entries)
     _make_room(state.earlier)
 

@@ -25,22 +25,16 @@ def terms_for(product: Product, spec: Spec, first_day: date, day: date) -> Terms
 
 def series_fields(product: Product, spec: Spec, terms: Terms) -> dict[str, Any]:
     """The fields of a `series_listed` that describe the series."""
-    return {
-        "series": spec.name,
-        "underlying": spec.underlying,
-        "kind": spec.kind,
-        "last_trading_date": spec.last_day,
-        "exercise_style": terms.exercise,
-        **_contract(product, terms, spec.underlying, spec.last_day, spec.name),
-    }
+    contract = _contract(product, terms, spec.underlying, spec.last_day, spec.name)
+    return contract | {"series": spec.name, "kind": spec.kind, "exercise_style": terms.exercise}
 
 
 def flex_fields(product: Product, series: FlexSeries, day: date) -> dict[str, Any]:
-    """The terms of a `flex_listed` that its request does not choose."""
+    """The same of a `flex_listed`, but for its name, strike and exercise style."""
     cycles, underlying, last_day = product.cycles(day), series.underlying, series.last_day
     terms = cycles.chapter.terms
     if (own := terms.instrument) is None:
-        return {}
+        return {"underlying": underlying, "last_trading_date": last_day}
     # Only on the standard option's last day does the future itself stop before the close.
     standard = (cycles.spec(root + underlying[-3:], day) for root in cycles.chapter.series)
     last = any(spec and (spec.kind, spec.last_day) == ("standard", last_day) for spec in standard)
@@ -79,6 +73,7 @@ def _contract(
 ) -> dict[str, Any]:
     """The terms that both kinds of series publish. Their symbols begin with name and suffix."""
     fields = {key: getattr(terms, key) for key in ("unit", "contract_size", "premium_tick")}
+    fields |= {"underlying": underlying, "last_trading_date": last_day}
     if (own := terms.instrument) is None:
         return fields
     nearby, _, deferred = underlying.partition("-")

@@ -9,8 +9,8 @@ from msgspec import structs
 
 from strikelister.engine import changes, instruments
 from strikelister.engine.changes import Cause, Change, DayComplete, DayRevised, SeriesExpired
+from strikelister.engine.doubts import Judge
 from strikelister.engine.draft import Draft, Ground
-from strikelister.engine.plans import Plan
 from strikelister.engine.shortcuts import Shortcuts
 from strikelister.engine.state import NONE, Series, Session, State
 from strikelister.market.prices import Price
@@ -33,12 +33,12 @@ class Listing:
         self.kept: Shortcuts | None = None  # A series that comes, changes or goes clears it.
 
     def keep(self) -> Shortcuts:
-        self.kept = self.kept or Shortcuts(Plan(self.state, self.product, self.state.open))
+        self.kept = self.kept or Shortcuts(Judge(self.state, self.product, self.state.open))
         return self.kept
 
-    def plan(self, session: Session) -> Plan:
+    def plan(self, session: Session) -> Judge:
         is_open = session is self.state.open
-        return self.keep().plan if is_open else Plan(self.state, self.product, session)
+        return self.keep().plan if is_open else Judge(self.state, self.product, session)
 
     def publish(self, kind: type[Kind], effective: date, /, **fields: Any) -> Kind:
         state = self.state
@@ -61,7 +61,7 @@ class Listing:
         found["rules"], found["rules_digest"] = self.product.rules_name, self.product.rules_digest
         self.state.summary = self.publish(kind, effective, **found)
 
-    def follow(self, plan: Plan, name: str, draft: Draft, cause: Cause) -> None:
+    def follow(self, plan: Judge, name: str, draft: Draft, cause: Cause) -> None:
         """Publish the difference between a draft and what readers have for that open.
 
         `cause` is the event in hand. It serves for what the draft has no grounds of its own for.
@@ -93,7 +93,8 @@ class Listing:
         series.drafted |= new
         if effective == self.state.open.day:
             series.trading |= new
-        self._added(spec.name, effective, new, ground)
+        fields = structs.asdict(ground) | {"series": spec.name, "strikes": tuple(sorted(new))}
+        self.publish(changes.StrikesAdded, effective, **fields)
 
     def disown(self, name: str, adoption: Ground) -> None:
         """Our bands took a series for new today that was trading already. Say so again, truly."""
@@ -102,13 +103,9 @@ class Listing:
             return
         if name not in session.facts.adopted:
             self.describe(series, session.day, adoption.cause)
-        ours = series.trading - session.facts.adopted.get(name, NONE)
-        if strikes := ours & adoption.strikes:
-            self._added(name, session.day, strikes, adoption)
-
-    def _added(self, name: str, effective: date, new: frozenset[Price], ground: Ground) -> None:
-        fields = structs.asdict(ground) | {"series": name, "strikes": tuple(sorted(new))}
-        self.publish(changes.StrikesAdded, effective, **fields)
+        ours = (series.trading & adoption.strikes) - session.facts.adopted.get(name, NONE)
+        series.trading -= ours
+        self.add(series.spec, session.day, structs.replace(adoption, strikes=ours))
 
     def remove(self, name: str, effective: date, ground: Ground, traded: frozenset[Price]) -> None:
         """A strike that had not `traded` on the day before has never opened, and is withdrawn."""

@@ -1,9 +1,9 @@
 """One trade date, with what the rules say of each series for the open after it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 from strikelister.engine.state import DatedPrice, Session, Settlements, State
 from strikelister.market.prices import Price
@@ -43,7 +43,7 @@ class Plan:
                 self.spreads_of.setdefault(leg, []).append(spread)
         self.moved_by_ticks = self.series_on.keys() if self.chapter.moves_on_ticks else ()
 
-    def trial(self, settlements: Settlements, **changes: Any) -> "Plan":
+    def trial(self, settlements: Settlements, **changes: Any) -> Self:
         """The same, had these been the trusted settlements, and the session otherwise."""
         trial = copy(self)
         trial.state = replace(self.state, settlements=settlements)
@@ -77,16 +77,3 @@ class Plan:
 
     def previous(self, symbol: str) -> DatedPrice | None:
         return self.state.latest(symbol, self.yesterday)
-
-    def likes(self, symbol: str, previous: DatedPrice) -> Iterator[tuple[Price, str]]:
-        """Where a future would be, had it moved as each other month has since it last settled."""
-        for other, own in self.state.settlements.items():
-            then, now = own.get(previous.day), own.get(self.day)
-            if then and now and other != symbol and not is_spread(other):
-                yield previous.price * now // then, other
-
-    def anchors(self, symbol: str) -> list[Price]:
-        """The last settlement before the date, and its own. With neither, the nearest month's."""
-        found = self.previous(symbol), self.state.latest(symbol, self.day)
-        own = [settlement.price for settlement in found if settlement]
-        return own or [near.price for near in self.state.neighbours(symbol, self.day).values()][:1]

@@ -3,18 +3,19 @@
 `Book(product, shortcuts=False)` is the switch, and a property test compares the two.
 """
 
-from strikelister.engine.draft import Draft, Drafter
+from strikelister.engine.doubts import Judge
+from strikelister.engine.draft import Draft, Drafter, Ground
 from strikelister.engine.events import OpenInterest, Tick
-from strikelister.engine.plans import Plan
 from strikelister.market.symbols import is_spread
 
 
 class Shortcuts(Drafter):
     """What has been worked out for the open date. It outlasts that date's prices and reports."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Judge) -> None:
         super().__init__(plan)
-        self._has_drawn = False  # Whether the next open is known to have the `shares`.
+        self.plan: Judge = plan
+        self._drawn: list[Ground] | None = None  # The next open was last drawn with these shares.
         self._usual: dict[str, range] = {}
         self._plain: set[str] = set()  # These futures have one settlement, a usual one.
         self._settled: dict[str, Draft] = {}  # These were drafted from the day's own settlement.
@@ -34,6 +35,13 @@ class Shortcuts(Drafter):
                 usual = range(max(price - reach, limit.low), min(price + reach, limit.high) + 1)
             self._usual[symbol] = usual
         return usual
+
+    def is_ordinary(self, tick: Tick) -> bool:
+        """Whether a tick needs no check, turns no day, and leaves no order."""
+        if tick.trade_date != self.plan.day or tick.confirmed or tick.sender.attended:
+            return False
+        is_like_the_rest = tick.sender.synthetic != self.plan.state.real
+        return is_like_the_rest and tick.price in self.usual(tick.symbol)
 
     def leaves_doubts(self, tick: Tick) -> bool:
         """Whether a new trade or quote is trusted, and bears out no other price."""
@@ -88,10 +96,10 @@ class Shortcuts(Drafter):
 
     def renew(self) -> bool:
         """Call this when facts have changed. Give whether what the series share may have."""
-        before, self.shares = self.shares, list(self.shared_since(0))
-        is_same = self._has_drawn and before == self.shares and not self.session.facts.removals
-        self._has_drawn = True
-        return bool(self.plan.rules.share_rule) and not is_same
+        self.shares = list(self.shared_since(0))
+        before, self._drawn = self._drawn, self.shares
+        may_differ = before != self.shares or self.session.facts.removals
+        return bool(self.plan.rules.share_rule and may_differ)
 
     def draft(self, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""

@@ -5,7 +5,7 @@ from datetime import date
 
 from strikelister.engine import checks
 from strikelister.engine.book import Book
-from strikelister.engine.drawing import reach as reach
+from strikelister.engine.draft import reach as reach
 from strikelister.engine.events import Tick
 from strikelister.engine.state import State
 from strikelister.market.prices import Price
