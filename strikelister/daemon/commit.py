@@ -77,7 +77,8 @@ class Outbox:
         if isinstance(record, Oversize):  # which, having no value, was taken for a tombstone
             refusal = record.refusal()
         letter = dead_letter(source, record, refusal, unmapped=source != self._share.ticks)
-        self.add(self._share.settings.dead_letters_topic, letter.reason, letter.encode())
+        value = letter.model_dump_json().encode()
+        self.add(self._share.settings.dead_letters_topic, letter.reason, value)
         if not letter.unmapped and _is_attended(record.value):
             self.count(metrics.refused_orders)
         else:
