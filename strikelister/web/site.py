@@ -61,7 +61,7 @@ class Refusals:
         if start not in self.quarters:
             self.quarters = {at: counts for at, counts in self.quarters.items() if at >= oldest}
         with contextlib.suppress(ValueError):  # It is another writer's.
-            letter = DeadLetter.decode(record.value or b"")
+            letter = DeadLetter.model_validate_json(record.value or b"")
             self.quarters.setdefault(start, Counter())[letter.reason] += 1
             self.latest[letter.reason] = letter.detail
             self.count += 1
