@@ -110,7 +110,7 @@ class Skipper:
             _forget_prices(self._by_product[lane.product.name])
         model, price = lane.model, read_price(tick.price)
         # The model's moment will do, since it is on the same side of the open.
-        event = Tick(model.type, model.symbol, price, model.trade_date, False, model.moment)
+        event = Tick(model.type, model.symbol, price, model.trade_date, moment=model.moment)
         event.sender = _sender(tick)
         return Reading(lane.product, event)
 
@@ -126,15 +126,15 @@ class Skipper:
                 product, symbol, day = place
                 price = read_price(tick.price)
                 final = tick.final is not False or tick.type != "settlement"
-                event = Tick(tick.type, symbol, price, day, False, None, final, _sender(tick))
+                event = Tick(tick.type, symbol, price, day, final=final, sender=_sender(tick))
                 return Reading(product, event)
         return None
 
     def learn(self, record: bytes, book: Book, event: Tick) -> None:
         """A tick of the open date has been applied. Let its repeats be counted."""
-        if (seen := book.seen(event)) is None:
+        product, session, day = book.product, book.state.open, event.trade_date
+        if (seen := session.prices.seen(event.symbol, event.type)) is None:
             return
-        product, day = book.product, event.trade_date
         if len(seen.prices) >= MOST_PRICES:  # The book may have forgotten one to make room.
             _forget_prices(self._by_product[product.name])
         if (tick := self._decoder.fit(record)) is None:
@@ -144,9 +144,9 @@ class Skipper:
             lane = lanes[tick.type] = Lane(product, tick.symbol, event, tick.synthetic, seen)
             self._by_product[product.name].append(lane)
         lane.model = event
-        if book.has_opened or event.type != "trade":  # A trade with only a date proves the open.
+        if session.opened or event.type != "trade":  # A trade with only a date proves the open.
             lane.trade_date = str(day)
-        if book.has_opened and tick.ts is not None:
+        if session.opened and tick.ts is not None:
             lane.start, lane.end = _like(tick.ts, *_whole_day(product.calendar, day))
         elif event.moment:
             lane.start, lane.end = _like(tick.ts, *_before_the_open(product, day, event.moment))

@@ -173,9 +173,9 @@ def test_so_it_is_whatever_a_producers_habits(habit):
 def test_a_known_price_still_proves_the_open():
     intake = Intake(rule_set())
     for ts in "2026-12-20T20:00:00Z", "2026-12-20T20:00:01Z", TICK["ts"]:
-        assert not (intake.books and intake.books["ZM"].has_opened)
+        assert not (intake.books and intake.books["ZM"].state.open.opened)
         outcome(intake.feed, TICK | {"ts": ts})
-    assert intake.books["ZM"].has_opened
+    assert intake.books["ZM"].state.open.opened
 
 
 def test_a_close_does_not_go_through_the_other_products_symbols():
