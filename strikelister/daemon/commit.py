@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 
 import orjson
 import structlog
@@ -232,8 +233,8 @@ class Boards:
 
 def _log_reviews(board: Board, before: Board) -> None:
     """Name each price to review once, when it arrives."""
-    known = {entry.label for entry in before.review + before.doubts}
-    for label, entry in {entry.label: entry for entry in board.review + board.doubts}.items():
+    known = {entry.label for entry in chain(*before.reviews().values())}
+    for label, entry in {entry.label: entry for entry in chain(*board.reviews().values())}.items():
         if label not in known:
             log.warning(
                 "price to review",

@@ -85,7 +85,7 @@ _READ_GAUGES: dict[tuple[str, ...], dict[str, str]] = {
         "day_overdue": "1 while the verdict is late.",
         "completed_trade_date_timestamp_seconds": "The last closed date, as the exchange's noon.",
         "stale_settlements": "Underlyings that had no settlement on the last closed date.",
-        "prices_to_review": "Prices of that date or the open one that a person should look at.",
+        "prices_to_review": "Prices that a person should look at.",
         "waiting_series": "Series that have no strikes, for want of a settlement.",
         "series_listed": "Series listed.",
         "strikes_listed": "Strikes listed, over all series.",
@@ -184,7 +184,7 @@ def product_readings(
         yield "strikes_listed", [name], sum(len(series.strikes) for series in listed)
         yield "stale_settlements", [name], len(close.stale) if close else 0
         yield "waiting_series", [name], len(close.waiting) if close else 0
-        yield "prices_to_review", [name], len(board.review + board.doubts)
+        yield "prices_to_review", [name], sum(map(len, board.reviews().values()))
     if close:
         noon = calendar.at(close.trade_date, dt.time(12))
         yield "completed_trade_date_timestamp_seconds", [name], noon.timestamp()

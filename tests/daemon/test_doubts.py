@@ -86,6 +86,15 @@ def test_a_feed_that_returns_after_the_timer_has_closed_two_days_loses_no_strike
     assert ladders(listings(topics)) != ladders(replay(before + after))
 
 
+def test_a_slip_that_comes_days_late_is_logged_and_counted(topics):
+    send(topics.create(), [*settled(MONDAY, GFH27="346.1"), event("close", "GF", THURSDAY)])
+    send(topics, [event("trade", "GFH27", TUESDAY, price="390")])
+    with Daemon(topics, now=chicago(f"{THURSDAY}T17:00")) as daemon:
+        drain(topics, daemon)
+        assert [it["price"] for it in daemon.events("price to review")] == ["390"]
+        assert daemon.metric("prices_to_review") == 1
+
+
 def test_a_restore_refuses_the_future_date_that_was_refused(broker, topics, tmp_path):
     """Kafka stamps each record with the present, and days later the backup is restored."""
     calendar, now = load_rules().calendar, datetime.now(UTC)
