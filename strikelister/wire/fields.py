@@ -77,7 +77,7 @@ def _sent_date(value: object) -> date:
     """A date may be 20261221, or as Kafka Connect writes one, a count of days since 1970."""
     if type(value) is int and 0 < value < 100_000:
         value = str(_EPOCH.date() + timedelta(days=value))
-    elif parts := _PACKED_DATE.fullmatch(str(value)):
+    elif parts := _PACKED_DATE.fullmatch(text_of(value)):
         value = "-".join(parts.groups())
     return parse_date(value)
 
