@@ -1,6 +1,6 @@
 """A refused record, as the dead-letter topic keeps it."""
 
-from typing import Literal, Self
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -22,11 +22,3 @@ class DeadLetter(BaseModel):
     size: int = Field(description="The length of the whole value.")
     truncated: bool = Field(description="Whether `value` is only the start of it.")
     unmapped: bool = Field(False, description="Whether `value` is in a feed's own form, not ours.")
-
-    @classmethod
-    def decode(cls, record: bytes) -> Self:
-        """Raises pydantic's ValidationError."""
-        return cls.model_validate_json(record)
-
-    def encode(self) -> bytes:
-        return self.model_dump_json().encode()

@@ -138,27 +138,30 @@ def _event(product: Product, symbol: str, message: Message) -> events.Event:
     type_, ts, attended = message.type, message.ts, message.attended
     day, moment = clock.dated(product, type_, message.trade_date, ts, attended)
     sender = events.Sender(message.by, message.note, ts, attended, message.synthetic)
+    common: dict[str, Any] = {"moment": moment, "sender": sender}
+    if isinstance(message, messages.Confirmable):
+        common["confirmed"] = message.confirmed
     if isinstance(message, messages.CloseMessage):
         if symbol != product.name:
             detail = f"a close is for a whole product: write {product.name}, not {quoted(symbol)}"
             raise Refusal(Reason.BAD_SYMBOL, detail)
-        return events.Close(day, moment, sender)
+        return events.Close(day, **common)
     is_priced = type_ in (*PRICE_TYPES, "bust", "flex_request")
     symbol = (symbols.underlying if is_priced else symbols.series)(product, symbol, day)
     match message:
-        case messages.PriceMessage(price=price, confirmed=confirmed, final=final):
-            return events.Tick(message.type, symbol, price, day, confirmed, moment, final, sender)
+        case messages.PriceMessage(price=price):
+            return events.Tick(message.type, symbol, price, day, final=message.final, **common)
         case messages.BustMessage():
-            return events.Bust(message.of, symbol, message.price, day, moment, sender)
+            return events.Bust(message.of, symbol, message.price, day, **common)
         case messages.OpenInterestMessage():
-            return events.OpenInterest(symbol, message.held, day, message.confirmed, moment, sender)
-        case messages.StrikeRequestMessage(strike=strike, confirmed=confirmed):
-            return events.StrikeRequest(symbol, frozenset([strike]), day, confirmed, moment, sender)
-        case messages.ListedMessage(strikes=strikes, confirmed=confirmed):
-            return events.Listed(symbol, frozenset(strikes), day, confirmed, moment, sender)
-        case messages.DelistRequestMessage(all=whole, confirmed=confirmed):
+            return events.OpenInterest(symbol, message.held, day, **common)
+        case messages.StrikeRequestMessage():
+            return events.StrikeRequest(symbol, frozenset([message.strike]), day, **common)
+        case messages.ListedMessage():
+            return events.Listed(symbol, frozenset(message.strikes), day, **common)
+        case messages.DelistRequestMessage(all=whole):
             gone = frozenset(message.strikes)
-            return events.DelistRequest(symbol, gone, day, confirmed, moment, sender, whole)
+            return events.DelistRequest(symbol, gone, day, whole=whole, **common)
         case messages.FlexRequestMessage():
             terms = message.strike, message.exercise.lower(), message.expiry, message.contracts
-            return events.FlexRequest(symbol, *terms, day, moment, sender)
+            return events.FlexRequest(symbol, *terms, day, **common)

@@ -36,11 +36,11 @@ class _Message(pydantic.BaseModel, defer_build=True):
     synthetic: _Truth = Field(False, description="It is made up, and not for a real book.")
 
 
-class _Confirmable(_Message):
+class Confirmable(_Message):
     confirmed: StrictBool = Field(False, description="It is right, however odd it looks.")
 
 
-class PriceMessage(_Confirmable):
+class PriceMessage(Confirmable):
     """A trade, bid, offer or settlement in a future (ZCH27) or a spread (KEH27-KEK27)."""
 
     type: PriceType
@@ -61,7 +61,7 @@ class BustMessage(_Message):
     price: SentPrice
 
 
-class OpenInterestMessage(_Confirmable):
+class OpenInterestMessage(Confirmable):
     """A whole series' open interest, calls plus puts. A strike that is left out has none."""
 
     type: Literal["open_interest"]
@@ -79,21 +79,21 @@ class OpenInterestMessage(_Confirmable):
         return frozenset(read_price(strike) for strike, count in self.strikes.items() if count)
 
 
-class StrikeRequestMessage(_Confirmable):
+class StrikeRequestMessage(Confirmable):
     """List one strike of a series for the open trade date."""
 
     type: Literal["strike_request"]
     strike: SentPrice
 
 
-class ListedMessage(_Confirmable):
+class ListedMessage(Confirmable):
     """Adopt strikes of a series that are already trading."""
 
     type: Literal["listed"]
     strikes: list[SentPrice]
 
 
-class DelistRequestMessage(_Confirmable):
+class DelistRequestMessage(Confirmable):
     """Remove strikes of a series from the next open, or with `all`, the series itself."""
 
     type: Literal["delist_request"]
