@@ -16,7 +16,7 @@ import orjson
 from strikelister.admin.dead_letters import Letter, read_letters
 from strikelister.admin.publishing import Publisher
 from strikelister.desk.journal import effect, what
-from strikelister.engine import clock
+from strikelister.engine import events
 from strikelister.engine.changes import Order, Review
 from strikelister.errors import UserError
 from strikelister.kafka.diagnosis import explained
@@ -110,7 +110,7 @@ def trade_date(
                 return day
     # Whoever busts a settlement means the same one as if they corrected it.
     type_ = "settlement" if message.get("of") == "settlement" else message["type"]
-    day = clock.date_of(product, type_, moment)
+    day = events.date_of(product, type_, moment)
     if not on and board.summary and board.summary.effective_date < product.calendar.previous(day):
         raise UserError(
             f"{product.name} is open for {board.open_date}, and an event dated now would close the "

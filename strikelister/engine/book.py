@@ -10,12 +10,12 @@ from contextlib import nullcontext
 from copy import deepcopy
 from datetime import date, datetime
 
-from strikelister.engine import checks, clock, events, facts, flex, gaps, journal
+from strikelister.engine import checks, events, facts, flex, gaps, journal
 from strikelister.engine.changes import Cause, Change
 from strikelister.engine.draft import Ground
 from strikelister.engine.events import Bust, Close, Event, OpenInterest, Tick
 from strikelister.engine.opens import Opens
-from strikelister.engine.state import Prices, Seen, Session, State
+from strikelister.engine.state import Prices, Session, State
 from strikelister.rules.product import Product
 
 
@@ -34,7 +34,7 @@ class Book:
         """Raises Refusal for a bad event, which then has changed nothing."""
         state, opens = self.state, self._opens
         if opens.kept and isinstance(event, Tick) and opens.kept.is_ordinary(event):
-            clock.witness(self.product, state.open, event)
+            events.witness(self.product, state.open, event)
             self._price(event)
             return opens.take()
         self._check(event)
@@ -50,7 +50,7 @@ class Book:
 
     def close(self, now: datetime | None = None) -> list[Change]:
         """Close the open trade date. Give `now` if you have a clock: the next may have opened."""
-        return self.apply(Close(self.today, now)) if self.today else []
+        return self.apply(Close(self.today, moment=now)) if self.today else []
 
     def resume(self, now: datetime | None = None) -> list[Change]:
         """Call after a restore: follow whatever has changed in the rule files or the calendar.
@@ -58,17 +58,19 @@ class Book:
         Changed rules reach the open date if it has not begun to trade. A quiet market does not
         show that it has, so give `now` if you have a clock.
         """
-        state, opens, last = self.state, self._opens, self.state.last
+        state, product, opens, last = self.state, self.product, self._opens, self.state.last
         if (today := self.today) is None:
             return []
-        eve = state.open
-        if clock.is_draft(self.product, state, now):
-            eve, state.chapter = last, self.product.on(today)
+        now = now if now and events.tells_time(product.calendar, today, now) else None
+        has_opened = state.open.opened or events.is_after_open(product, today, now)
+        eve, is_open = state.open, product.calendar.is_open(today)
+        if is_open and not has_opened and product.calendar.previous(today) == last.day:
+            eve, state.chapter = last, product.on(today)
         cause = Cause(type="rules", symbol=state.product, trade_date=eve.day)
         opens.follow_rules(eve, today, cause)  # A later order waits for the close.
         opens.follow_calendar(cause)
         opens.follow_cycles(eve, cause)
-        if self.product.calendar.is_open(today):
+        if is_open:
             opens.follow_closure(last)
             opens.redraw(eve, cause, None)
         elif opens.is_untouched():
@@ -76,7 +78,8 @@ class Book:
         else:
             opens.close()
             opens.follow_closure(last)
-        self._edits, opens.kept = self._edits + 1, None
+        self._edits += 1
+        opens.kept = None
         return opens.take()
 
     def recall(self, settlement: Tick) -> None:
@@ -91,7 +94,8 @@ class Book:
         for later in (*sorted(state.earlier), state.last.day, state.open.day):
             if later >= day:
                 opens.plan(state.session(later)).judge()
-        self._edits, opens.kept = self._edits + 1, None
+        self._edits += 1
+        opens.kept = None
 
     # Questions
 
@@ -109,13 +113,6 @@ class Book:
     def edition(self) -> tuple[int, int]:
         """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
         return self.state.seq, self._edits
-
-    @property
-    def has_opened(self) -> bool:
-        return self.state.open.opened
-
-    def seen(self, tick: Tick) -> Seen | None:
-        return self.state.open.prices.seen(tick.symbol, tick.type)
 
     def has_bands(self, series: str) -> bool:
         """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
@@ -150,29 +147,28 @@ class Book:
         state, calendar, day = self.state, self.product.calendar, event.trade_date
         if checks.is_blank(state) and checks.too_far(calendar, state.open.day, day):
             state.last, state.open = Session(calendar.previous(day), closed=True), Session(day)
-            state.earlier, state.target, self._opens.kept = {}, calendar.next(day), None
+            state.earlier, state.target = {}, calendar.next(day)
             state.chapter, state.summary = self.product.on(day), None
-        clock.witness(self.product, state.open, event)
+            self._opens.kept = None
+        events.witness(self.product, state.open, event)
         while state.open.day < day:
             self._opens.close()
-            clock.witness(self.product, state.open, event)
+            events.witness(self.product, state.open, event)
 
     def _record(self, event: Event) -> None:
         """Write the event into the facts, and publish what follows from it."""
         state, opens = self.state, self._opens
+        is_todays, sender = event.trade_date == state.open.day, event.sender
+        state.real |= isinstance(event, Tick) and not (sender.synthetic or sender.attended)
         match event:
-            case Tick():
-                state.real |= not (event.sender.synthetic or event.sender.attended)
-                if opens.shortcuts and event.trade_date == state.open.day:
-                    self._price(event)
-                else:
-                    self._correct(event)
-            case Bust():
+            case Tick() if is_todays and opens.shortcuts:
+                self._price(event)
+            case Tick() | Bust():
                 self._correct(event)
             case events.FlexRequest():
                 flex.open_series(opens, event, _cause(event))
             case Close():
-                if event.trade_date == state.open.day:
+                if is_todays:
                     opens.close()
             case _ if facts.is_repeat(state, event):
                 pass
@@ -185,11 +181,10 @@ class Book:
 
     def _price(self, tick: Tick) -> None:
         """Take a price of the open date as `_correct` would, skipping the work that it can."""
-        opens = self._opens
-        kept = opens.keep()
+        opens, kept = self._opens, self._opens.keep()
         if not facts.price(kept.plan, tick):
             return
-        if tick.type != "settlement" and not tick.confirmed and kept.leaves_doubts(tick):
+        if tick.type != "settlement" and not tick.confirmed and kept.changes_no_doubt(tick):
             if tick.symbol in kept.plan.moved_by_ticks and kept.may_move(tick):
                 opens.redraw_tomorrow([tick.symbol], _cause(tick))
             return

@@ -285,6 +285,17 @@ _OfFlex: TypeAlias = FlexListed | FlexConverted | FlexExpired
 Change: TypeAlias = _OfSeries | DayComplete | DayRevised | DoubtsChanged | Order | _OfFlex
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Restated(Record):
+    """All that stands, as `records` that build it from nothing. They are numbered from 1.
+
+    A reader that has missed nothing ignores them. One that has starts over with them.
+    """
+
+    type: Literal["restated"] = "restated"
+    records: tuple[Annotated[Change, Field(discriminator="type")], ...]
+
+
 def checksum(ladders: Mapping[str, Iterable[Price]]) -> tuple[int, str]:
     """The number of strikes, and the SHA-256 of a line `SERIES:k,k,k` for each series with any."""
     sets = {name: frozenset(ladders[name]) for name in sorted(ladders)}

@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec import structs
 
-from strikelister.engine import clock, draft, events, flex
+from strikelister.engine import draft, events, flex
 from strikelister.engine.events import Bust, DelistRequest, Event, OpenInterest, StrikeRequest, Tick
 from strikelister.engine.listing import REVIVAL_DAYS
 from strikelister.engine.state import DatedPrice, State
@@ -55,17 +55,12 @@ def check_origin(state: State, product: Product, event: Event) -> None:
             f"events only for {oldest}, or prices for a recent date that lacked their settlement",
         )
     if too_far(calendar, today, day) and not (isinstance(event, events.Close) or is_blank(state)):
-        raise Refusal(
-            Reason.TOO_FAR_AHEAD,
-            f"trade date {day} is more than {DAYS_AHEAD} business days after {today}, which "
-            f"{product.name} is open for; if it is right, first send a `close` for "
-            f"{calendar.previous(day)}",
-        )
+        why = f"trade date {day} is more than {DAYS_AHEAD} business days after {today}"
+        advice = f"if it is right, first send a `close` for {calendar.previous(day)}"
+        raise Refusal(Reason.TOO_FAR_AHEAD, f"{why}, which {product.name} is open for; {advice}")
 
 
 def too_far(calendar: Calendar, start: date, end: date) -> bool:
-    if (end - start).days <= DAYS_AHEAD:
-        return False
     return calendar.days_between(max(start, end - DAY * DAYS_AHEAD * 5), end) > DAYS_AHEAD
 
 
@@ -129,10 +124,10 @@ def check_price(state: State, product: Product, tick: Tick) -> None:
 
 def _check_removal(state: State, product: Product, event: DelistRequest) -> None:
     name, session, calendar = event.symbol, state.open, product.calendar
-    if clock.is_after_open(product, state.target, event.moment) or session.overtaken:
+    if events.is_after_open(product, state.target, event.moment) or session.overtaken:
         detail = f"{state.target} has begun to trade; send the request with that trade date"
         raise Refusal(Reason.DELIST_REFUSED, detail)
-    has_opened = session.opened or clock.is_after_open(product, session.day, event.moment)
+    has_opened = session.opened or events.is_after_open(product, session.day, event.moment)
     day = session.day if has_opened else event.trade_date
     target = calendar.next(day)  # The strikes are to go at this open.
     if (series := state.series.get(name)) is None:

@@ -26,7 +26,7 @@ MOST_AT_AN_END = 4  # Of many doubted prices of one symbol and type, the outermo
 class Judge(Plan):
     def judge(self) -> list[str]:
         """Bring `doubted` and `state.settlements` up to date. Give the symbols that changed."""
-        prices, settled = self.session.prices, self._trusted()
+        prices, settled = self.session.prices, self.state.settled_on(self.day).items()
         doubted, prices.doubted = prices.doubted, set()
         for symbol in prices.claims:
             self.trust(symbol)
@@ -37,8 +37,8 @@ class Judge(Plan):
         for symbol in prices.ticks:
             if symbol in self.moved_by_ticks:
                 prices.doubted.update(self._stray_ticks(symbol))
-        changed = (settled ^ self._trusted()) | (doubted ^ prices.doubted)
-        return sorted({symbol for symbol, _, _ in changed})
+        changed = {symbol for symbol, _ in settled ^ self.state.settled_on(self.day).items()}
+        return sorted(changed.union(symbol for symbol, _, _ in doubted ^ prices.doubted))
 
     def trust(self, symbol: str) -> None:
         """Remember the symbol's settlement that stands, or that it has none."""
@@ -48,23 +48,18 @@ class Judge(Plan):
         else:
             own.pop(self.day, None)
 
-    def _trusted(self) -> set[Sent]:
-        """The date's settlements that are trusted so far."""
-        dated = self.state.settlements.items()
-        return {(symbol, "settlement", own[self.day]) for symbol, own in dated if self.day in own}
-
     def _odd_settlements(self) -> Iterator[Sent]:
         """Those to be doubted next.
 
         A future that would be doubted even alone goes first, as the others may be fine without it.
         A spread that agrees with a doubted leg has the same slip in it.
         """
-        prices = self.session.prices
-        unconfirmed = self._trusted() - prices.confirmed - prices.inherited
-        settled = {symbol: price for symbol, _, price in unconfirmed if symbol in prices.claims}
+        prices, trusted = self.session.prices, self.state.settled_on(self.day)
+        sent = {(it, "settlement", trusted[it]) for it in prices.claims if it in trusted}
+        settled = {it: price for it, _, price in sorted(sent - prices.confirmed - prices.inherited)}
         excess = {
             symbol: self._excess(symbol, price)
-            for symbol, price in sorted(settled.items())
+            for symbol, price in settled.items()
             if not (is_spread(symbol) or self._is_borne_out(symbol, price))
         }
         worst = max(excess, key=excess.__getitem__, default=None)
@@ -230,11 +225,9 @@ class Judge(Plan):
         symbol, type_, price = sent
         if type_ != "settlement":
             near = min(self._anchors(symbol), key=lambda anchor: abs(anchor - price))
-            return (
-                f"This {type_} in {symbol} is {format_price(abs(price - near))} "
-                f"{'below' if price < near else 'above'} the settlement of {format_price(near)}, "
-                "and no other prices lead to it."
-            )
+            way = f"{format_price(abs(price - near))} {'below' if price < near else 'above'}"
+            where = f"{way} the settlement of {format_price(near)}"
+            return f"This {type_} in {symbol} is {where}, and no other prices lead to it."
         if (legs := self.state.legs(symbol, self.day)) is not None:
             return f"{symbol} settled away from its legs, whose difference is {format_price(legs)}."
         if is_spread(symbol):
@@ -263,10 +256,8 @@ class Judge(Plan):
         # Of just two months that part, the one that moved further is the likelier slip.
         if len(likes) > 1 or (likes and abs(price - before) > abs(likes[0][0] - before)):
             like, other = min(likes, key=lambda pair: (abs(pair[0] - price), pair[1]))
-            return (
-                f"{symbol} moved {_move(before, price)}, unlike any other month: the nearest "
-                f"move is {_move(before, like)}, in {other}."
-            )
+            why = f"unlike any other month: the nearest move is {_move(before, like)}, in {other}"
+            return f"{symbol} moved {_move(before, price)}, {why}."
         if not limits.move.spans(before, price):
             return f"{symbol} moved {_move(before, price)}, which is a rare move for one day."
         return None

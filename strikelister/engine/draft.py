@@ -20,7 +20,7 @@ from strikelister.rules.cycles import Spec
 
 Move: TypeAlias = tuple[PriceType, Price]
 
-_as_set = lru_cache(maxsize=1024)(frozenset[Price])  # One object compares at once.
+_as_set = lru_cache(maxsize=1024)(frozenset[Price])  # The same few windows come up all month.
 _covers = lru_cache(maxsize=2048)(frozenset.issuperset)  # Most days ask the same again.
 
 
@@ -46,13 +46,10 @@ class Draft(Struct):
 
 
 class Drawing(Struct, frozen=True):
-    """Where a band stands, and the strikes that each price required on the way there.
-
-    Those under None are required by earlier days.
-    """
+    """Where a band stands, and the strikes that each price required on the way there."""
 
     centres: Centres | None
-    reaches: dict[Move | None, frozenset[Price]]
+    reaches: dict[Move | None, frozenset[Price]]  # Earlier days require those under None.
     opens: bool = False
 
 

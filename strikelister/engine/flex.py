@@ -37,8 +37,7 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
         raise _refusal(rules.strike, f"a strike is a multiple of {step}, from {step} to {highest}")
     specs = [listed.spec for listed in state.series.values() if listed.first_day <= day]
     specs += product.cycles(day).on(day).values()
-    standard = [spec for spec in specs if spec.kind == "standard"]
-    ends = [spec.last_day for spec in standard if spec.underlying == request.symbol]
+    ends = [it.last_day for it in specs if (it.kind, it.underlying) == ("standard", request.symbol)]
     if not ends or ends[0] < day:
         raise _refusal(rules.underlying, f"{request.symbol} is not trading on {day}")
     if not day <= expiry <= ends[0] or not product.calendar.is_open(expiry):

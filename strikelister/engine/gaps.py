@@ -25,7 +25,7 @@ def archive(state: State, session: Session) -> None:
     """Keep the prices of the symbols that lacked a settlement, or that had a doubted one."""
     old = session.prices
     if old.settled:  # One may have been busted since.
-        old.settled &= settled(state, session)
+        old.settled = old.settled.intersection(state.settled_on(session.day))
     doubted = {symbol for symbol, type_, _ in old.doubted if type_ == "settlement"}
     kept = doubted.union(filter(old.closed_without, {*old.ticks, *old.claims}))
     state.earlier[session.day] = replace(
@@ -35,10 +35,6 @@ def archive(state: State, session: Session) -> None:
         doubted={sent for sent in old.doubted if sent[0] in kept},
     )
     _make_room(state.earlier)
-
-
-def settled(state: State, session: Session) -> frozenset[str]:
-    return frozenset([symbol for symbol, own in state.settlements.items() if session.day in own])
 
 
 def _make_room(earlier: dict[date, Prices]) -> None:

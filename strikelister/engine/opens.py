@@ -95,7 +95,7 @@ class Opens(Listing):
         cause = Cause(type="close", symbol=state.product, trade_date=session.day)
         if self.product.on(target) is not self.product.on(session.day):
             self.follow_rules(session, target, replace(cause, type="rules"))
-        session.closed, session.prices.settled = True, gaps.settled(state, session)
+        session.closed, session.prices.settled = True, frozenset(state.settled_on(session.day))
         gaps.archive(state, state.last)
         self._turn(self.keep(), cause)
 
@@ -132,9 +132,10 @@ class Opens(Listing):
             converted={n: dict(it) for n, it in old.facts.converted.items() if n in ladders},
             dropped={name for name in old.facts.dropped if name in cycle and old.drops(name)},
         )
-        state.last, old.announced, self.kept = old, (), None
+        state.last, old.announced = old, ()
         state.open = Session(plan.target, opening, facts=facts, opened=old.overtaken)
         state.chapter, state.target = plan.chapter, self.product.calendar.next(plan.target)
+        self.kept = None
 
     # Changed rules. `eve` is the date before the first open that they can still reach.
 
@@ -201,12 +202,13 @@ class Opens(Listing):
 
     def follow_closure(self, last: Session) -> None:
         """The date before the open one may now be another. `last` is what it was until now."""
-        state, dated = self.state, self.state.settlements.items()
+        state = self.state
         if (day := self.product.calendar.previous(state.open.day)) == state.last.day:
             return
         if last.day != day:  # Its facts are gone, but for its settlements.
-            prices = Prices(claims={name: [Claim(own[day])] for name, own in dated if day in own})
-            last = Session(day, Opening(dict(state.last.opening.ladders)), prices, closed=True)
+            claims = {symbol: [Claim(price)] for symbol, price in state.settled_on(day).items()}
+            opening = Opening(dict(state.last.opening.ladders))
+            last = Session(day, opening, Prices(claims=claims), closed=True)
         state.earlier.pop(day, None)
         state.last, state.open.opened = last, True  # Late events for it can only add.
 

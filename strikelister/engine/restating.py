@@ -1,29 +1,16 @@
 """All that stands for a product, said again in one record, for readers who have lost the rest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
-from typing import Annotated, Literal
-
-from pydantic import Field
 
 from strikelister.engine import changes, flex
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Cause, Change, Record
+from strikelister.engine.changes import Cause
+from strikelister.engine.changes import Restated as Restated
 from strikelister.engine.draft import Ground
 from strikelister.engine.listing import Listing
 from strikelister.engine.state import Series, Session, State
 from strikelister.market.prices import Price
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Restated(Record):
-    """All that stands, as `records` that build it from nothing. They are numbered from 1.
-
-    A reader that has missed nothing ignores them. One that has starts over with them.
-    """
-
-    type: Literal["restated"] = "restated"
-    records: tuple[Annotated[Change, Field(discriminator="type")], ...]
 
 
 def restate(book: Book) -> Restated:

@@ -43,7 +43,7 @@ class Shortcuts(Drafter):
         is_like_the_rest = tick.sender.synthetic != self.plan.state.real
         return is_like_the_rest and tick.price in self.usual(tick.symbol)
 
-    def leaves_doubts(self, tick: Tick) -> bool:
+    def changes_no_doubt(self, tick: Tick) -> bool:
         """Whether a new trade or quote is trusted, and bears out no other price."""
         for symbol, type_, price in self.session.prices.doubted:
             is_near = abs(price - tick.price) <= self.plan.stride(symbol, tick.price)
@@ -89,10 +89,9 @@ class Shortcuts(Drafter):
 
     def is_idle(self, report: OpenInterest) -> bool:
         """Whether a report that is about to be recorded can change nothing before the close."""
-        session = self.session
-        if report.trade_date != session.day or session.facts.removals or session.facts.dropped:
-            return False
-        return report.strikes <= session.trading(report.symbol)
+        session, facts = self.session, self.session.facts
+        is_calm = report.trade_date == session.day and not (facts.removals or facts.dropped)
+        return is_calm and report.strikes <= session.trading(report.symbol)
 
     def renew(self) -> bool:
         """Call this when facts have changed. Give whether what the series share may have."""

@@ -260,6 +260,9 @@ class State:
         """Whether a series that has not expired has begun by that day."""
         return name in self.series and self.series[name].first_day <= day
 
+    def settled_on(self, day: date) -> dict[str, Price]:
+        return {symbol: own[day] for symbol, own in self.settlements.items() if day in own}
+
     def legs(self, spread: str, day: date) -> Price | None:
         nearby, _, deferred = spread.partition("-")
         near, far = self.settlements.get(nearby, {}), self.settlements.get(deferred, {})

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_args
 import orjson
 from pydantic import ValidationError
 
-from strikelister.engine import clock, events
+from strikelister.engine import events
 from strikelister.errors import Reason, Refusal, problem, quoted
 from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
@@ -136,7 +136,7 @@ def _validated(fields: dict[str, Any]) -> Message:
 
 def _event(product: Product, symbol: str, message: Message) -> events.Event:
     type_, ts, attended = message.type, message.ts, message.attended
-    day, moment = clock.dated(product, type_, message.trade_date, ts, attended)
+    day, moment = events.dated(product, type_, message.trade_date, ts, attended)
     sender = events.Sender(message.by, message.note, ts, attended, message.synthetic)
     common: dict[str, Any] = {"moment": moment, "sender": sender}
     if isinstance(message, messages.Confirmable):

@@ -10,8 +10,9 @@ from strikelister.engine.book import Book
 from strikelister.engine.changes import Change
 from strikelister.engine.events import Event, Tick
 from strikelister.errors import Reason, Refusal
+from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
-from strikelister.wire.inbound import Reading, parse, read
+from strikelister.wire.inbound import parse, read
 from strikelister.wire.shortcuts import BUSY, Skipper
 
 CATCHING_UP = "catching_up"  # The relay marks so what a feed held when it was first read.
@@ -53,8 +54,8 @@ class Intake:
         if self.shortcuts and skipper.count_repeats((record,)):
             return ()
         try:
-            if reading := skipper.new_price():
-                return self._apply(reading, None)
+            if repriced := skipper.new_price():
+                return self._apply(repriced, None)
             if reading := skipper.dated_tick() or read(self.rules, parse(record)):
                 return self._apply(reading, record)
             if self.shortcuts and record:
@@ -96,19 +97,19 @@ class Intake:
         """The events accepted since the last call, by product and type."""
         return self._skipper.take_counts()
 
-    def _apply(self, reading: Reading, record: bytes | None) -> Sequence[Change]:
+    def _apply(self, reading: tuple[Product, Event], record: bytes | None) -> Sequence[Change]:
         """Give the event's `record` if the shortcuts may learn from it."""
         product, event = reading
         name, type_, day = product.name, event.type, event.trade_date
         if self.admit:
             self.admit(name, day)
         book = self.books.get(name) or Book(product, shortcuts=self.shortcuts)
-        before, was_real = book.today, book.state.real
+        before, was_real = book.state.open.day, book.state.real
         changes = self.apply(book, event) if self.apply else book.apply(event)
         self._dirty.add(name)
         self._skipper.counts[name, type_] += 1
         self.has_settled |= type_ == "settlement"
-        if (today := book.today) != before:
+        if (today := book.state.open.day) != before:
             self.books[name] = book
             self._turn_day(name)
         if book.state.real != was_real:  # From now on, it refuses even a synthetic repeat.

@@ -8,7 +8,6 @@ daily bar, becomes an event without the message models. No shortcut refuses anyt
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -25,7 +24,7 @@ from strikelister.rules.product import Product
 from strikelister.rules.ruleset import RuleSet
 from strikelister.wire import symbols
 from strikelister.wire.fields import EARLIEST, LATEST, epoch_unit, parse_date, read_price
-from strikelister.wire.inbound import MAX_RECORD_BYTES, PRICE_TYPES, Reading
+from strikelister.wire.inbound import MAX_RECORD_BYTES, PRICE_TYPES
 from strikelister.wire.raw_tick import UNSURE, Decoder, RawTick
 
 BUSY = 64  # A product with more events on one date than this is not being fed daily bars.
@@ -101,7 +100,7 @@ class Skipper:
             return False
         return True
 
-    def new_price(self) -> Reading | None:
+    def new_price(self) -> tuple[Product, Tick] | None:
         """The event of the record that was last found to be no repeat, if only its price is new."""
         tick, lane = self._missed, self._missed_lane
         if tick is None or lane is None or tick.by or tick.note:
@@ -112,23 +111,25 @@ class Skipper:
         # The model's moment will do, since it is on the same side of the open.
         event = Tick(model.type, model.symbol, price, model.trade_date, moment=model.moment)
         event.sender = _sender(tick)
-        return Reading(lane.product, event)
+        return lane.product, event
 
-    def dated_tick(self) -> Reading | None:
+    def dated_tick(self) -> tuple[Product, Tick] | None:
         """The same, if that record has a date and no time."""
         tick = self._missed
         if tick is None or tick.type not in PRICE_TYPES or tick.ts is not None:
             return None
         if tick.by or tick.note or tick.size == 0 or len(tick.symbol) > symbols.LONGEST:
             return None
-        with suppress(ValueError, Refusal):
-            if place := _place(self._rules, tick.symbol, tick.trade_date):
-                product, symbol, day = place
-                price = read_price(tick.price)
-                final = tick.final is not False or tick.type != "settlement"
-                event = Tick(tick.type, symbol, price, day, final=final, sender=_sender(tick))
-                return Reading(product, event)
-        return None
+        try:
+            place = _place(self._rules, tick.symbol, tick.trade_date)
+            if place is None or len(str(tick.price)) > _LONGEST_KEPT:
+                return None
+            price = _read_price(tick.price)
+        except (ValueError, Refusal):
+            return None
+        product, symbol, day = place
+        final = tick.final is not False or tick.type != "settlement"
+        return product, Tick(tick.type, symbol, price, day, final=final, sender=_sender(tick))
 
     def learn(self, record: bytes, book: Book, event: Tick) -> None:
         """A tick of the open date has been applied. Let its repeats be counted."""
@@ -230,4 +231,5 @@ def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str
     return (product, symbol, day) if symbols.has_options(product, symbol, day) else None
 
 
+_read_price = lru_cache(maxsize=8192, typed=True)(read_price)
 _underlying = lru_cache(maxsize=1024)(symbols.underlying)
