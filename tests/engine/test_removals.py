@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.market import TRUSTING, Market, of, strikes
+from tests.support.market import TRUSTING, Market, added, of, strikes
 
 SPREAD = "KEH27-KEK27"
 
@@ -81,3 +81,15 @@ def test_an_adopted_series_that_was_removed_returns_if_it_is_held(corn):
     records = corn.send("open_interest", "OZCM27", strikes={"450": 5}, trade_date="2027-01-06")
     assert of(records, "strikes_added")[0]["alarm"]
     assert {440, 450} <= set(corn.ladder("OZCM27", "2027-01-07"))
+
+
+def test_a_strike_that_was_to_go_is_listed_once_when_it_turns_out_to_be_adopted():
+    market = Market("2027-01-04")
+    market.settle("GFK27", 350)
+    market.close("GF")
+    market.send("trade", "GFK27", 350)
+    market.send("delist_request", "GFK27", all=True, confirmed=True)
+    records = market.send("listed", "GFK27", strikes=[360])
+    assert added(records, "GFK27") == strikes("334..366/2")
+    market.close("GF")  # The reader checks the day's checksum.
+    assert market.ladder("GFK27", "2027-01-06") == strikes("334..366/2")
