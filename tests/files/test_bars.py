@@ -7,7 +7,9 @@ import openpyxl
 import pytest
 
 from strikelister.errors import UserError
+from strikelister.rules.ruleset import load_rules
 from tests.files.reading import read, records, write
+from tests.support import ROOT
 
 HEADER = "trade_date,symbol,high,low,settle\n"
 FIRST, SECOND = "2027-01-04,ZWH27,1012.5,998.25,1003\n", "2027-01-13,ZWH27,,,990.75\n"
@@ -262,8 +264,8 @@ def test_signs_and_names_as_windows_saves_them(tmp_path, price, encoding):
 
 CUT = {  # Each is a header's end, a sound row's end, and that of a row with an unquoted comma.
     "into an empty last column": ("settle,volume", "443.5,", "443,25,"),
-    "with its separator left out": ("settle,OI", "443.5,", "443,25"),
-    "where rows leave it out too": ("settle,OI", "444", "443,25"),
+    "with its separator left out": ("settle,comment", "443.5,", "443,25"),
+    "where rows leave it out too": ("settle,remarks", "444", "443,25"),
     "among notes": ("settle,note", "443.5,firm", "443,25"),
     "where rows end in a separator": ("settle,volume,", "443.5,7,", "443,25,,"),
     "in a column that is not read": ("open,settle,note", "441,443.5,", "441,5,443,"),
@@ -287,10 +289,14 @@ def test_a_number_that_an_unquoted_comma_cuts_in_two_is_refused(tmp_path, kind, 
         ("settle,volume,", "442,5,", "443,25,"),
         ("settle,OI", "442,5", "443,25"),
         ("settle,volume", "442,", "443,25"),
-        ("settle,OI", "442.5,7\n2027-01-04,ZCK27,450,", "443,25"),
+        ("settle,change", "438,", "443,5"),  # The first day has none.
+        ("settle,volume,OI", "442,5,", "443,1,91000"),
+        ("volume,settle,OI", "12,450,", "5,443,91000"),
+        ("settle,volume,note", "442,5,", "443,1,rolled to K27"),
+        ("settle,Status", "442,OK", "443,ok"),
     ],
 )
-def test_a_count_after_a_whole_price_is_not_its_decimals(tmp_path, names, first, second):
+def test_what_follows_a_whole_price_leaves_it_whole(tmp_path, names, first, second):
     content = f"date,symbol,{names}\n2027-01-04,ZCH27,{first}\n2027-01-05,ZCH27,{second}"
     assert read(write(tmp_path, content))[-1] == "2027-01-05 ZCH27 settlement 443"
 
@@ -303,11 +309,37 @@ def test_a_count_after_a_whole_price_is_not_its_decimals(tmp_path, names, first,
         ("26/11/25,ZCZ25 26/11/25,ZCZ26 26/11/25,ZCZ27", "2025-11-26"),
         ("25/11/25,ZCZ26 26/11/25,ZCZ26 24/11/25,ZCZ26 13/11/25,ZCZ26", "2025-11-13"),
         ("28/12/26,ZCH27", "2026-12-28"),
+        ("27.03.26,ZCH27", "2026-03-27"),  # In 2027 it would be nearer, but a year ahead is usual.
+        ("26/11/25,ZCZ26", "2025-11-26"),
+        ("17/02/26,ZCZ7", "2026-02-17"),
+        ("07/07/26,ZCZ7", "2026-07-07"),
+        ("27/01/26,ZCZ26 27/01/26,ZCZ27", "2026-01-27"),
     ],
 )
 def test_a_short_year_is_last_where_the_contracts_bear_that_out(tmp_path, rows, days):
     content = "date,symbol,settle\n" + "".join(f"{row},443\n" for row in rows.split())
     assert read(write(tmp_path, content))[0].startswith(days)
+
+
+@pytest.mark.parametrize("other", ["Printed 01/02/27", "Release 10.3.12"])
+def test_only_the_title_that_gives_the_date_can_put_it_in_doubt(tmp_path, other):
+    path = write(tmp_path, f"Trade date 2026-01-05\n{other}\nsymbol,settle\nZCZ28,443")
+    assert read(path) == ["2026-01-05 ZCZ28 settlement 443"]
+
+
+@pytest.mark.parametrize("prices", ["443.3", "443.2 443.5", "443.1 443.4"])
+def test_a_digit_that_is_no_quarter_shows_that_decimals_were_rounded(tmp_path, prices):
+    rows = [f"2027-01-0{day},ZCH27,{price}" for day, price in enumerate(prices.split(), 4)]
+    found = read(write(tmp_path, "\n".join(["date,symbol,settle", *rows])))
+    assert [message.split()[-1] for message in found] == prices.split()
+
+
+def test_a_product_with_a_coarse_tick_has_no_eighths(tmp_path):
+    corn = (ROOT / "config/corn.toml").read_text().replace("tick = 0.125", "tick = 5")
+    write(tmp_path, corn, "corn.toml")
+    write(tmp_path, (ROOT / "config/calendar.toml").read_text(), "calendar.toml")
+    path = write(tmp_path, "date,symbol,settle\n2027-01-04,ZCH27,443")
+    assert read(path, rules=load_rules(str(tmp_path))) == ["2027-01-04 ZCH27 settlement 443"]
 
 
 @pytest.mark.parametrize(

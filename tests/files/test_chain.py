@@ -19,6 +19,8 @@ SPELLINGS = {
     "a row for each side": "Series,Put/Call,Strike,Open Interest\n"
     'OZCH27,C,440,"1,150"\nOZCH27,P,440,50\nOZCH27,C,450,\nGFH27,P,352.5,7\n',
     "months spelt out": HEADER + "OZC Mar 27,440,1200\nOZC MAR27,450,0\nGF Mar 2027,352.5,7\n",
+    "a volume now and then": "series,strike,oi,volume\n"
+    "OZCH27,440,1200,\nOZCH27,450,0,5\nGFH27,352.5,7,\n",
     "the roles' own names": "series,strike,call_interest,put_interest\n"
     "OZCH27,440,1000,200\nOZCH27,450,0,0\nGFH27,352.5,,7\n",
     "CME's dashes": "Call OI,Strike,Put OI,Series\n"

@@ -209,6 +209,13 @@ PRICES = {
         f"Date,Symbol,Echeance,Settle\n{DAY},ZW,202705,540",
         {"--column Echeance=month": ["23 ZWK27 settlement 540"]},
     ),
+    "day or month first, in the title of ticks": (
+        "Trade date 11/09/2026\nTime,Symbol,Trade\n10:00,ZCH27,440",
+        {
+            "--date-order mdy": ["09 ZCH27 trade 440"],
+            "--date-order dmy": ["11 ZCH27 trade 440"],
+        },
+    ),
     "day or month first": (
         "Date,Symbol,Settle\n11/09/2026,ZCH27,440",
         {

@@ -59,14 +59,11 @@ class Contracts:
         roots = product and (product.option_roots if self._on else [product.name])
         return symbol.root in (roots or ())
 
-    def _unnamed(self, cause: str, example: str) -> UserError:
-        return UserError(f"{cause}; pass it as in {self._table.file.offer('symbol', example)}.")
-
     def _check_names(self, is_alone: bool) -> None:
         table, given = self._table, self.given
         if not self._named:
             cause = f"{table.name} does not say which contract it is for"
-            raise self._unnamed(cause, f"{self._root}H27" if self._root else self._example)
+            raise table.lacks(cause, "symbol", f"{self._root}H27" if self._root else self._example)
         if given and not (named := self._named[-1]).fits(given):
             clash = f"is named for {named.name}, but --symbol says {given.name}"
             if given.sort == "root" or not is_alone:  # One flag must not fold several into one.
@@ -86,7 +83,7 @@ class Contracts:
         root = self._root_in(symbol.root if symbol else cell, product)
         if month and not root:
             cause = f"{table.cite(month)} is a month of a product that is not named"
-            raise self._unnamed(cause, self._example[:-3])
+            raise table.lacks(cause, "symbol", self._example[:-3])
         if month:
             if code := self._month(root, month):
                 return symbols.contract(root, code, self._rules)
@@ -97,7 +94,7 @@ class Contracts:
             why = f"{root} has no month" if cell else "the row names no contract"
             raise Refusal(Reason.BAD_SYMBOL, why)
         if not self._named:
-            raise self._unnamed(f"{table.cite(cell)} has no month", f"{root}H27")
+            raise table.lacks(f"{table.cite(cell)} has no month", "symbol", f"{root}H27")
         if self._rules.owner(root) != self._named[0].product:
             raise Refusal(Reason.BAD_SYMBOL, f"the row is of {root}, not of {self._named[0].name}")
         return self._named[0]

@@ -204,7 +204,13 @@ class Table:
     def is_told(self, role: str) -> bool:
         return self.roles[role][0] in self.told
 
-    def decide(self, flag: str, roles: Sequence[str], ways: Callable[[str], set[str]]) -> str:
+    def decide(
+        self,
+        flag: str,
+        roles: Sequence[str],
+        ways: Callable[[str], set[str]],
+        titles: Sequence[str] = (),
+    ) -> str:
         """How to read a cell such as 9/4/2026: as the flag says, or else as the other cells do.
 
         `ways` gives those values of the flag that a cell allows, if they would differ.
@@ -212,7 +218,7 @@ class Table:
         given, columns = self.file.heed(flag), self.columns(*roles)
         proofs, doubt = dict[str, str](), ""
         rest = ([cells[index] for index in columns] for _, cells in self.rows())
-        for cells in chain([self.values(*roles) or [*self.titles.values()]], rest):
+        for cells in chain([[*titles, *self.values(*roles)]], rest):
             for cell, found in zip(cells, map(ways, cells), strict=True):
                 proofs |= dict.fromkeys(found if len(found) == 1 else (), cell)
                 doubt = doubt or (cell if len(found) > 1 else "")
@@ -246,6 +252,9 @@ class Table:
 
     def stop(self, line: int, why: str) -> UserError:
         return UserError(f"{self.name} line {line}: {why}.")
+
+    def lacks(self, cause: str, flag: str, example: str) -> UserError:
+        return UserError(f"{cause}; pass it as in {self.file.offer(flag, example)}.")
 
     def warn(self, text: str) -> None:
         self.file.notes.warn(f"{self.name}: {text}.")

@@ -30,6 +30,8 @@ _MORNING = time(7)  # A daily bar may be stamped at any hour before this.
 _LATEST_OPEN = time(20)  # An evening session has opened by then, in Chicago or New York.
 _SETTLING = timedelta(minutes=5)  # A settlement is known by this long before the close.
 _FRIDAY, _SUNDAY = 4, 6
+_USUAL_LEAD = 23  # months before its own in which a contract is commonly quoted
+_EXPIRED = 1200  # Counted as so many months, it is less likely than any lead.
 
 
 class Stamp(NamedTuple):
@@ -68,31 +70,29 @@ class Timing:
         if len(columns) == 1:
             self.when = itemgetter(*columns)  # the same, but faster
         self.stamp = lru_cache(4096)(self._stamp)
-        orders = partial(dates.orders, given=given("date_order"))
-        self.order = cache(lambda: table.decide("date_order", WHEN, orders) or "mdy")
         is_dated = table.present("trade_date", "date") or table.mostly("time", dates.possible_days)
-        self.title = None if is_dated else dates.as_day(given("trade_date")) or self._title_date()
+        titles = [] if is_dated else list(table.titles.values())
+        orders = partial(dates.orders, given=given("date_order"))
+        self.order = cache(lambda: table.decide("date_order", WHEN, orders, titles) or "mdy")
+        self.title: date | None = None  # the day of a table whose rows have none
+        self.written = table.values(*WHEN)  # the first cells that give a date
+        if not is_dated:
+            self.written = [flag] if (flag := given("trade_date")) else _title_dates(titles)
+            days = {dates.as_day(cell, self.order) for cell in self.written}
+            self.title = days.pop() if len(days) == 1 else None
         if "trade_date" not in table.roles:
             unread.check(table, ["trade_date"] if is_dated else ["trade_date", "date"])
         if self.title:
             table.file.heed("trade_date")
         elif not is_dated:
-            flag = table.file.offer("trade_date", "2026-12-21")
-            raise UserError(f"{table.name} does not say which day it is for; pass it as in {flag}.")
+            cause = f"{table.name} does not say which day it is for"
+            raise table.lacks(cause, "trade_date", "2026-12-21")
 
     @cached_property
     def _zone(self) -> tzinfo | None:
         if zone := self._table.file.heed("timezone"):
             return ZoneInfo(zone)
         return UTC if any(map(_IN_UTC.search, map(self._table.called, self.roles))) else None
-
-    def _title_date(self) -> date | None:
-        """The only date above the header."""
-        titles = [it for it in self._table.titles.values() if not _NOT_THE_TRADE_DATE.search(it)]
-        named = [title for title in titles if re.search(r"(trade|business) da", title, re.I)]
-        cells = (cell for title in named or titles for cell in dates.dates_in(title))
-        days = {dates.as_day(cell, self.order) for cell in cells}
-        return days.pop() if len(days) == 1 else None
 
     def _stamp(self, when: str) -> Stamp:
         days, clock, is_adrift = list[date](), None, False
@@ -231,17 +231,16 @@ class Shape:
         return False
 
     def _check_year_first(self) -> None:
-        """26/12/21 may mean 2026, if the rows would then be nearer to their contracts' months."""
-        table, rows, given = self._table, self._rows, self._table.file.given
-        titles = table.titles.values() if self._timing.title and not given("trade_date") else ()
-        short = next(filter(dates.SHORT.search, titles or table.values(*WHEN)), None)
-        if not (short and rows) or given("date_order"):
+        """26/12/21 may mean 2026, if its contracts would otherwise be expired or years away."""
+        table, rows = self._table, self._rows
+        short = next(filter(dates.SHORT.search, self._timing.written), None)
+        if not (short and rows) or table.file.given("date_order"):
             return
         order = self._timing.order()
         written = "%d/%m/%y" if order == "dmy" else "%m/%d/%y"
         turned = [dates.as_day(row.stamp.day.strftime(written), lambda: "ymd") for row in rows]
-        usual = sum(_lead(row.symbol, row.stamp.day) for row in rows)
-        if sum(map(_lead, (row.symbol for row in rows), turned)) < usual:
+        usual = sum(_oddness(row.symbol, row.stamp.day) for row in rows)
+        if sum(map(_oddness, (row.symbol for row in rows), turned)) < usual:
             raise table.two_ways(short, "date_order", {order, "ymd"})
 
     def _check_month(self) -> None:
@@ -287,14 +286,21 @@ class Shape:
                 raise table.ask(when[0], cause, f"{period}_start", "trade_date")
 
 
+def _title_dates(titles: list[str]) -> list[str]:
+    """The dates above the header that may be the trade date."""
+    titles = [title for title in titles if not _NOT_THE_TRADE_DATE.search(title)]
+    named = [title for title in titles if re.search(r"(trade|business) da", title, re.I)]
+    return [cell for title in named or titles for cell in dates.dates_in(title)]
+
+
 def _monday_of(day: date) -> date:
     """A Sunday belongs to the week that opens on its evening."""
     return day + DAY if day.weekday() == _SUNDAY else day - DAY * day.weekday()
 
 
-def _lead(symbol: Symbol, day: date | None) -> float:
-    """The months from a day to its contract's. Any other lead is likelier than an expired one."""
+def _oddness(symbol: Symbol, day: date | None) -> float:
+    """By how many months a contract is further off than is usual."""
     if not (day and (parsed := parse_symbol(symbol.name.partition("-")[0], day))):
         return inf
     months = 12 * (parsed[1].year - day.year) + parsed[1].month - day.month
-    return months if months >= -1 else 1200
+    return max(0, months - _USUAL_LEAD) if months >= -1 else _EXPIRED

@@ -143,8 +143,12 @@ class _Poll:
 
     def _pointed(self) -> set[Price]:
         """The prices that are off the tick, if all of them may have eighths after their point."""
-        eighths = range(0, 8 * SCALE // 10, SCALE // 10)
-        if self._tick % (SCALE // 8) or any(abs(it) % SCALE not in eighths for it in self._lines):
+        step = (
+            1 if self._given == "eighths" else 2
+        )  # Grains trade in quarters, so 443.3 is rounded.
+        eighths = {digit * SCALE // 10 for digit in range(0, 8, step)}
+        has_eighths = self._tick in (SCALE // 8, SCALE // 4)
+        if not has_eighths or any(abs(price) % SCALE not in eighths for price in self._lines):
             return set()
         return {price for price in self._lines if price % self._tick}
 

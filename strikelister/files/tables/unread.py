@@ -90,16 +90,15 @@ def sound_rows(table: Table) -> grids.Rows:
     """The rows, watched to the end for a status that varies, and for a price that is cut in two.
 
     An unquoted comma shifts a row's cells, unnoticed if its last was empty. So a row that is longer
-    than the header, or has a number in a spare last column, needs its like among the first rows.
+    than the header, or ends in a number where notes belong, needs its like among the first rows.
     """
     unread, last = columns(table), len(table.header) - 1
     statuses = [index for index in unread if _STATUS.search(_name(table, index))]
-    is_empty = re.search(_NOTE, _name(table, last)) or not all(row[last] for row in table.sample)
-    is_spare = last in unread and bool(is_empty)
+    has_notes = last in unread and bool(re.search(_NOTE, _name(table, last)))
     reach = max(table.columns("strike", *roles.PRICES), default=-1) + 2
 
     def form(cells: list[str]) -> tuple[int, bool]:
-        return max(len(cells), table.breadth), is_spare and cells[last][-1:].isdigit()
+        return max(len(cells), table.breadth), has_notes and numbers.is_price(cells[last])
 
     def may_be_cut(cells: list[str]) -> bool:
         pairs = map("\t".join, pairwise(cells[:reach]))
@@ -109,13 +108,13 @@ def sound_rows(table: Table) -> grids.Rows:
     odd = (row for row in table.sample if form(row) != usual)
     forms = {usual, *(form(row) for row in odd if not may_be_cut(row))}
     for line, cells in table.rows():
-        if (is_spare or len(cells) > last + 1) and form(cells) not in forms and may_be_cut(cells):
+        if (has_notes or len(cells) > last + 1) and form(cells) not in forms and may_be_cut(cells):
             why = "a comma seems to cut a number in two; write it as 1012.25, or put it in quotes"
             table.refuse(line, Reason.MALFORMED, why)
         else:
             yield line, cells
         for index in statuses:  # Only now, since a word such as BUSTED gets better advice.
-            if cells[index].strip() != table.sample[0][index]:
+            if cells[index].strip().lower() != table.sample[0][index].lower():
                 cause = "may mark rows that do not count, which must be removed"
                 raise table.ask(index, cause, "ignore")
 
