@@ -88,7 +88,8 @@ class FileFlags:
     def finish(self, failed: bool = False) -> NoReturn:
         """A refused row fails the command too, and with --strict so does a warning."""
         self.notes.flush()
-        raise typer.Exit(int(failed or bool(self.refused or (self.strict and self.notes.warnings))))
+        is_warned = self.strict and self.notes.warnings
+        raise typer.Exit(1 if failed or self.refused or is_warned else 0)
 
 
 @contextmanager

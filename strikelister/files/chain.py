@@ -17,7 +17,7 @@ from strikelister.files.notes import some
 from strikelister.files.options import Input, ReadOptions
 from strikelister.files.tables import dates, numbers, roles, symbols, unread
 from strikelister.files.tables.contracts import Contracts
-from strikelister.files.tables.table import Table
+from strikelister.files.tables.table import Table, joined
 from strikelister.files.tables.units import Seen, Units
 from strikelister.market.calendar import Calendar
 from strikelister.market.prices import Price, format_price
@@ -78,7 +78,8 @@ def lacking(chain: Chain, rules: RuleSet, on: date) -> list[Spec]:
 def _defined(source: records.Source, on: date) -> Chain:
     """The strikes that trade in the session of `on`, by Databento's definitions."""
     name, rules, notes = source.name, source.file.rules, source.file.notes
-    instruments, defined = Instruments(rules), dict[str, date]()  # By series: its latest's date.
+    instruments = Instruments(rules)
+    defined: dict[str, date] = {}  # by series, the date of its latest definition
     close = cache(partial(instruments.close, day=on))
     for number, record, _ in source:
         try:
@@ -142,14 +143,14 @@ class _ChainTable:
         for line, cells in unread.sound_rows(table):
             try:
                 for side in sides:
-                    self._read(line, {role: table.joined(cells, side[role]) for role in _ROLES})
+                    self._read(line, {role: joined(cells, side[role]) for role in _ROLES})
             except Refusal as refusal:
                 table.refuse(line, refusal.reason, refusal.detail)
             if len(self._rows) > MOST_ROWS:
                 raise UserError(f"{table.name} has over {MOST_ROWS:,} rows, a chain's limit.")
-        for line, first in sorted(table.refusals.items()):
-            others = f" ({len(table.refusals)} rows are bad)" if len(table.refusals) > 1 else ""
-            raise table.stop(line, f"{first.detail}; correct or remove it{others}")
+        if bad := table.refusals:
+            others = f" ({len(bad)} rows are bad)" if len(bad) > 1 else ""
+            raise table.stop(min(bad), f"{bad[min(bad)].detail}; correct or remove it{others}")
         if not self._rows:
             raise self._no_chain()
         self._account()
@@ -211,9 +212,9 @@ class _ChainTable:
         table = self._table
         # The file may bear the day of the open, or the day whose close it reports.
         fitting = {self._on, table.rules.calendar.previous(self._on)}
-        for cell in table.values("date")[:1]:
-            if (days := dates.possible_days(cell)) and not days & fitting:
-                table.warn(f"it is dated {quoted(cell)}, but is read for {self._on}")
+        cell = next(iter(table.values("date")), "")
+        if (days := dates.possible_days(cell)) and not days & fitting:
+            table.warn(f"it is dated {quoted(cell)}, but is read for {self._on}")
         counted = " + ".join(map(table.called, table.present(*roles.INTEREST)))
         interest = f"{counted} is the open interest" if counted else "no open interest"
         self._contracts.account("option chain", interest, table.ignored(*_ROLES))

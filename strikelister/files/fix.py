@@ -33,7 +33,7 @@ class Dialect(StrEnum):
 
 
 def messages(
-    rules: RuleSet, before: Traded | None, after: Traded | None, dialect: Dialect = Dialect.CME
+    rules: RuleSet, before: Traded | None, after: Traded | None, dialect: Dialect
 ) -> Iterator[str]:
     """What turns one series from `before` into `after`. None means that it does not trade."""
     if before == after:

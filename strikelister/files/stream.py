@@ -44,7 +44,8 @@ class _Stored(io.RawIOBase):
     """A file's bytes as they are stored. It counts them, and waits for no more than has come."""
 
     def __init__(self, file: Any) -> None:
-        self._file, self.peek, self.count = file, file.peek, 0
+        self._file, self.count = file, 0
+        self.peek = file.peek  # xopen tells the kind of packing by it.
 
     def readable(self) -> bool:
         return True
@@ -73,7 +74,8 @@ class Stream:
         self.size = self.path.stat().st_size if self.path and self.path.is_file() else None
         self.position = 0  # the bytes read so far, as stored
         self.on_block: Callable[[], None] = lambda: None
-        self._pipe, self._kept, self.keeps = self._read(), Spool(), True
+        self._pipe, self._kept = self._read(), Spool()
+        self.keeps = True
         self.start = b""  # enough to tell what kind of file this is
         for block in (blocks := iter(self)):
             self.start += block

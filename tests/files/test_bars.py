@@ -358,6 +358,13 @@ def test_decimals_that_cannot_be_eighths_stand(tmp_path, symbol, prices, unit):
     assert [message.split()[-1] for message in found] == prices.split()
 
 
+def test_eighths_fit_either_decimal_mark_and_may_show_a_comma_to_part_thousands(tmp_path):
+    path = write(tmp_path, "date;symbol;high;settle\n2027-01-04;ZWH27;999'4;998")
+    assert read(path, decimal="comma")[0] == "2027-01-04 ZWH27 trade 999.5"
+    path = write(tmp_path, "date;symbol;high;settle\n2027-01-04;ZWH27;1,012'4;1,003")
+    assert read(path)[1] == "2027-01-04 ZWH27 settlement 1003"
+
+
 def test_prose_between_rows_is_refused(tmp_path):
     path = write(tmp_path, HEADER + FIRST + "connection lost\n" + SECOND)
     assert read(path) == ["line 3: malformed", *EXPECTED]
@@ -444,6 +451,8 @@ MONTHS = "Month,Settle\nJLY 27,443'2\n"
         (dated("1/4/2027", "1/13/2027") + "14/1/2027,ZWH27,,,9", {}, "line 2: .*--date-order"),
         ("date,symbol,Settle,settle\n", {}, "more than one column is called 'Settle'"),
         (FIRST + SECOND, {}, "no header row"),
+        ("Trade date 2027-01-04\nseries\tstrike\toi\nOZCH27\t440\t5", {}, "is an option chain"),
+        ("date,root,month,price\n2027-01-04,OZC,H27,120", {"symbol": "ZC"}, "is an option chain"),
         ("date,settle\n2027-01-04,443\n2027-01-04,450", {"symbol": "ZCH27"}, "lines 2 and 3"),
         (CLEAN.encode("utf-16-be"), {}, "is not text in UTF-8, or in UTF-16 with a byte-order"),
         (HEADER[:-1] + ",note\n" + FIRST[:-1] + ',"limit up\n' + SECOND, {}, "line 2 .* its quote"),

@@ -32,7 +32,7 @@ def parsed(line):
 def messages(ledger, rules, before, on):
     """What turns the instruments of one day into those of a later one."""
     for series in ledger.series.values():
-        yield from fix.messages(rules, series.traded(before), series.traded(on))
+        yield from fix.messages(rules, series.traded(before), series.traded(on), fix.Dialect.CME)
 
 
 def listed(market, on):

@@ -149,7 +149,7 @@ class InterestReports:
     def __init__(self, instruments: Instruments, warn: Callable[[str], None]) -> None:
         self._instruments, self._warn = instruments, warn
         self._reports: dict[date, dict[str, _SeriesReport]] = {}
-        self._empty: set[str] = set()  # the options that a snapshot can rightly have dropped
+        self._is_empty: dict[str, bool] = {}  # A snapshot can rightly have dropped such an option.
 
     def add(self, option: Identity, day: date, count: int | None) -> dict[Price, int] | None:
         """None withdraws a count. Give the series' calls plus puts by strike, if that is due.
@@ -164,7 +164,7 @@ class InterestReports:
             report.counts.pop(symbol, None)
         else:
             report.counts[symbol] = count
-            (self._empty.discard if count else self._empty.add)(symbol)
+            self._is_empty[symbol] = not count
         if symbol not in report.strikes or count is None:
             self._take_stock(report, option.name, day)
         else:
@@ -186,7 +186,7 @@ class InterestReports:
         report.awaited = {
             name
             for name, option in known.trading(series, day).items()
-            if name not in report.counts and (option.current or name not in self._empty)
+            if name not in report.counts and (option.current or not self._is_empty.get(name))
         }
         held = {name for name, count in report.counts.items() if count}
         unheard = known.mapped[series] - known.defined - report.counts.keys()

@@ -120,7 +120,8 @@ def _decoded(file: Input) -> Iterator[Any]:
         try:
             found = decoder.write_and_decode(block)
             for record in found:
-                getattr(record, _TEXTS.get(type(record), "__class__"))
+                if type(record) in _TEXTS:
+                    getattr(record, _TEXTS[type(record)])
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # The library panics at a record of the wrong length.
@@ -195,7 +196,8 @@ class _Exported:
     """Only a field that is used can spoil a record: asking for a bad one raises Refusal."""
 
     def __init__(self, fields: Mapping[str, Any], source: Source) -> None:
-        self._fields, self._source, read = fields, source, self.__getattr__
+        self._fields, self._source = fields, source
+        read = self.__getattr__
         self.rtype, self.instrument_id = read("rtype"), read("instrument_id")
         # This time orders the records. pandas keeps ts_recv as the index, which is often not saved,
         # but the ts_event of a definition or a sample can be much older.

@@ -112,8 +112,10 @@ class Translator:
         is_statistic = rtype == records.STATISTIC
         if found.kind is Kind.UNDERLYING and is_statistic:
             yield from self._settlement(record, found.name)
+        elif found.kind is Kind.UNDERLYING and rtype in _TICKS:
+            yield from self._tick(record, found.name)
         elif found.kind is Kind.UNDERLYING:
-            yield from (self._tick if rtype in _TICKS else self._bar)(record, found.name)
+            yield from self._bar(record, found.name)
         elif found.kind is Kind.OPTION and is_statistic and record.stat_type == _OPEN_INTEREST:
             yield from self._open_interest(record, found)
         elif found.kind is Kind.UNNAMED and record.instrument_id not in self._unnamed:
@@ -168,7 +170,8 @@ class Translator:
             self._left_out["unreliable quotes"] += 1
             self._warn("Databento marked some quotes as unreliable, and they were left out.")
             return
-        day, self._read["quotes", symbol] = self._day_of(time // _MINUTE), None
+        self._read["quotes", symbol] = None
+        day = self._day_of(time // _MINUTE)
         for type_, price in ("bid", record.bid_px_00), ("offer", record.ask_px_00):
             if price != NO_PRICE and self._quotes.get((symbol, type_)) != (price, day):
                 self._quotes[symbol, type_] = price, day
@@ -176,8 +179,9 @@ class Translator:
 
     def _bar(self, record: Any, symbol: str) -> Iterator[bytes]:
         """A daily bar's close stands in for the settlement, until a real one replaces it."""
+        self._read["bars", symbol] = None
         is_daily, begins = int(record.rtype) in records.DAILY_BARS, utc_date(record.ts_event)
-        day, self._read["bars", symbol] = self._calendar.on_or_after(begins), None
+        day = self._calendar.on_or_after(begins)
         when = {"trade_date": day} if is_daily else {"ts": record.ts_event}
         for price in record.high, record.low:
             if price != NO_PRICE and record.volume:
@@ -225,9 +229,10 @@ class Translator:
             yield orjson.dumps({"type": "open_interest", "symbol": option.name, **fields})
 
     def _is_priced(self, record: Any) -> bool:
-        if not (is_priced := bool(record.price != NO_PRICE)):
+        if record.price == NO_PRICE:
             self._left_out["no price"] += 1
-        return is_priced
+            return False
+        return True
 
 
 def _when_due(at: int, source: records.Source) -> Iterator[_Queued]:

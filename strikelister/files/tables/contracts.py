@@ -34,9 +34,8 @@ class Contracts:
             # One --symbol reaches a chain and its prices. To prices, a series means its product.
             given = Symbol(given.product, "root", given.product)
         self.given = given if given and self.suits(given) else None
-        names = (
-            symbols.named_for(it, table.rules) for it in (table.grid.sheet, table.file.names[1])
-        )
+        labels = table.grid.sheet, table.file.names[1]
+        names = (symbols.named_for(label, table.rules) for label in labels)
         hints = [hint for hint in [given, *names] if hint and self.suits(hint)]
         self._root = hints[0].root if hints else ""
         self._named = [hint for hint in hints if hint.sort == "contract"]
@@ -49,7 +48,9 @@ class Contracts:
         has_months = "month" in table.roles or table.mostly("symbol", month_code)
         self.is_assumed = not (has_months or sorts - {"root"})
         lacking = ["symbol", "month"] if self.is_assumed else []
-        unread.check(table, lacking if sorts or "product" in table.roles else [*lacking, "product"])
+        if not sorts and "product" not in table.roles:
+            lacking.append("product")
+        unread.check(table, lacking)
         if not table.present("symbol", "month"):
             self._check_names(is_alone)
 
@@ -102,7 +103,9 @@ class Contracts:
     def _root_in(self, *cells: str) -> str:
         """A root in these cells, or else that of the flag or the file's name."""
         if ours := symbols.ours(self._rules, *cells):
-            hints = [*ours, self.given] if self.given and self.given.sort == "root" else ours
+            hints = list(ours)
+            if self._on and self.given and self.given.sort == "root":
+                hints.append(self.given)  # It says which of a future's options are meant.
             suited = (it for it in hints if self.suits(it) and it.product == ours[0].product)
             return next(suited, ours[0]).root
         # Another product's code is skipped. A name such as Corn may be that of any product.
@@ -145,7 +148,8 @@ def _check_typed_months(table: Table) -> None:
     is_near = all(-1 <= day.day - day.year % 100 <= 5 for day in days.values())
     if is_near and not all((day + DAY).day == 1 for day in days.values()):
         typed += [(it, f"{day:%b %d}") for it, day in days.items() if not table.is_told("month")]
-    for cell, month in typed:
+    if typed:
+        cell, month = typed[0]
         raise UserError(
             f"{table.cite(cell)} may be what a spreadsheet made of a typed {month.upper()}; format "
             "the column as text and type the months again, or if they are days of expiry, pass "

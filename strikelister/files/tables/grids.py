@@ -97,7 +97,8 @@ def _sheets(stream: Stream) -> Iterator[Grid]:
     warnings.filterwarnings("ignore", module="openpyxl")  # They are about parts that are not read.
     data = io.BytesIO()
     for block in stream:
-        if data.write(block) and data.tell() > LARGEST_WORKBOOK:
+        data.write(block)
+        if data.tell() > LARGEST_WORKBOOK:
             raise _too_large(stream, f"is over {LARGEST_WORKBOOK // MIB} MiB")
     with _opening(stream):
         _check_parts(stream, ZipFile(data))

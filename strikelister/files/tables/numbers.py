@@ -98,5 +98,7 @@ def decimal_marks(text: str) -> set[str]:
     number, _ = _bare(text)
     if _EITHER.fullmatch(number):
         return {"comma", "point"} if "," in number else set()
+    if "'" in number and "," not in number:  # 443'2 has no decimal mark, but 1,012'4 has groups.
+        return set()
     last = re.fullmatch(r"[-+\d., ']*([.,'])\d+", number)
     return {"comma" if last[1] == "," else "point"} if last else set()

@@ -18,7 +18,7 @@ from strikelister.files.spool import in_order
 from strikelister.files.tables import numbers, roles, unread
 from strikelister.files.tables.contracts import Contracts
 from strikelister.files.tables.symbols import Symbol, leg_months
-from strikelister.files.tables.table import Table, is_a_chain
+from strikelister.files.tables.table import Table, is_a_chain, joined
 from strikelister.files.tables.timing import Sampled, Shape, Timing
 from strikelister.files.tables.units import VOTES, Legs, Seen, Units, slack
 from strikelister.market.prices import Price, format_price
@@ -65,8 +65,8 @@ class _Reader:
     """The first rows decide what a table means. Raises UserError if it could mean two things."""
 
     def __init__(self, units: Units, is_alone: bool) -> None:
-        table = self._table = units.table
-        self._units = units
+        table = units.table
+        self._table, self._units = table, units
         _check_roles(table)
         self._timing, self._contracts = Timing(table), Contracts(table, is_alone)
         self._quote, self._cancelling = table.quote_reader(*roles.PRICES), unread.cancelling(table)
@@ -127,7 +127,7 @@ class _Reader:
         table, row = self._table, dict(zip(self._described, cells, strict=True))
         if any(unread.is_cancelled(table, index, row[index]) for index in self._cancelling):
             return None
-        named = [table.joined(row, table.columns(role)) for role in (*roles.IDENTITY, *_WORDS)]
+        named = [joined(row, table.columns(role)) for role in (*roles.IDENTITY, *_WORDS)]
         strike, side, security, type_, confirmed, final = map(str.lower, named[3:])
         is_option = numbers.as_price(strike.rstrip("cp ")) or {side, security} & roles.OPTIONS
         symbol = None if is_option else self._contracts.of(*named[:3])
@@ -152,10 +152,11 @@ class _Reader:
         types, count = self._shape.types, len(self._described)
         if not (subject := self._subject(cells[:count])):
             return None
-        quotes, facts = dict(zip(types, map(self._quote, cells[count:]), strict=True)), []
+        quotes = dict(zip(types, map(self._quote, cells[count:]), strict=True))
         zero_is_price = subject.symbol.is_spread and not self._is_blank(subject.symbol, quotes)
         if "" in types.values() and not any(quotes.values()):
             raise Refusal(Reason.BAD_FIELD, "the row has no price")
+        facts = []
         for role, quote in quotes.items():
             if quote is None or not (quote.price or zero_is_price):
                 continue

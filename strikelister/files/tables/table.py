@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from strikelister.errors import Reason, Refusal, UserError, quoted
 from strikelister.files.options import Flag, Input
 from strikelister.files.stream import MIB, printable
-from strikelister.files.tables import grids, numbers, roles
+from strikelister.files.tables import dates, grids, numbers, roles
 from strikelister.files.tables.roles import EXTRAS, PRICES, TableKind
 
 Which: TypeAlias = str | int  # a role, or one column by its index
@@ -32,6 +32,10 @@ _DATA = re.compile(  # a number, a date or a symbol, even if cut short or run in
 def is_blank(cells: Iterable[str]) -> bool:
     """Is it empty, or only dashes?"""
     return not any(map(str.isalnum, "".join(cells)))
+
+
+def joined(cells: Sequence[str] | Mapping[int, str], columns: list[int]) -> str:
+    return " ".join([cells[index].strip() for index in columns]).strip()
 
 
 def most(things: Iterable[Any], holds: Callable[[Any], object] = bool) -> bool:
@@ -96,12 +100,20 @@ class Table:
             raise UserError(f"{self.name} has over {MOST_COLUMNS:,} columns, which is the limit.")
         given, self.flags = self._flagged()
         self.told = set(given)  # the columns that a flag has explained
-        is_caption = len(self.header) == 2 and not given and re.search(r"\d", self.header[1])
         if any(re.match(r"[-+$(]?\d", self.header[index]) for index in given):
             # This is a row of data. There is no header, and the flags say all that there is.
-            self.header, self.first_line, self.told = [""] * len(cells), line, {*range(len(cells))}
+            self.header, self.first_line = [""] * len(cells), line
+            self.told = set(range(len(cells)))
         self.roles = kind.assign(self.header, given)
-        self.has_header = kind.is_header(set(self.roles)) and not is_caption  # Symbol,OZCH27
+        self.has_header = kind.is_header(set(self.roles)) and (
+            bool(given) or not self._is_caption()
+        )
+
+    def _is_caption(self) -> bool:
+        """`Symbol,OZCH27` and `Trade date 2027-01-04` only look like names of columns."""
+        if len(self.header) == 2:
+            return bool(re.search(r"\d", self.header[1]))
+        return self.grid.separator == " " and bool(dates.dates_in(" ".join(self.header)))
 
     def _flagged(self) -> tuple[dict[int, str], list[Flag]]:
         """The role of each column that a --column names, and the flags that did so."""
@@ -198,9 +210,6 @@ class Table:
         found = ([each] if isinstance(each, int) else self.roles.get(each, []) for each in wanted)
         return list(chain.from_iterable(found))
 
-    def joined(self, cells: Sequence[str] | Mapping[int, str], columns: list[int]) -> str:
-        return " ".join([cells[index].strip() for index in columns]).strip()
-
     def is_told(self, role: str) -> bool:
         return self.roles[role][0] in self.told
 
@@ -219,9 +228,11 @@ class Table:
         proofs, doubt = dict[str, str](), ""
         rest = ([cells[index] for index in columns] for _, cells in self.rows())
         for cells in chain([[*titles, *self.values(*roles)]], rest):
-            for cell, found in zip(cells, map(ways, cells), strict=True):
-                proofs |= dict.fromkeys(found if len(found) == 1 else (), cell)
-                doubt = doubt or (cell if len(found) > 1 else "")
+            for cell in cells:
+                if len(found := ways(cell)) == 1:
+                    proofs[found.pop()] = cell
+                elif found:
+                    doubt = doubt or cell
             if proofs or given:
                 break
         if given and proofs and given not in proofs:

@@ -15,7 +15,7 @@ from strikelister.errors import Reason, Refusal, UserError
 from strikelister.files.tables import dates, unread
 from strikelister.files.tables.roles import PRICES, STARTS, WHEN
 from strikelister.files.tables.symbols import Symbol
-from strikelister.files.tables.table import Table, most
+from strikelister.files.tables.table import Table, joined, most
 from strikelister.market.calendar import DAY
 from strikelister.market.symbols import Month, parse_symbol
 
@@ -100,7 +100,8 @@ class Timing:
             if role == "time" and days:
                 text = _BARE_CLOCK.sub(r"\1:\2:\3", text.strip())
             day, found = dates.parse_moment(text, self.order)
-            days += [day] if day else []
+            if day:
+                days.append(day)
             if found is not None:
                 # Beside a trade date alone, 19:00 may be the evening before, or not.
                 clock, is_adrift = found, self.roles[0] == "trade_date" and not (day or days[1:])
@@ -216,7 +217,7 @@ class Shape:
         days: dict[tuple[Symbol, date], set[tuple[Stamp, str]]] = defaultdict(set)
         prices = [] if self._bars else table.columns(end)
         for symbol, stamp, cells in rows:
-            days[symbol, stamp.day].add((stamp, table.joined(cells, prices)))
+            days[symbol, stamp.day].add((stamp, joined(cells, prices)))
         lone = [len(day) == 1 for day in days.values()]
         if self._bars or end == "settle":
             return not self._is_timed or most(lone)
@@ -276,12 +277,14 @@ class Shape:
         if may_be_opens and most(self._rows, is_in_the_evening):
             cause = "has bars stamped in the evening, when the next day's session may open"
             raise table.ask(when[0], cause, "session_open", "trade_date")
-        firsts = {"week": map(_monday_of, days), "month": (day.replace(day=1) for day in days)}
-        for period, steps in ("week", range(6, 8)), ("month", range(24, 32)):
-            pairs = zip(firsts[period], days, strict=True)
+        least = len(days) - 1 if len(days) > 3 else len(days)  # The last may be a live row.
+        for period, firsts, steps in (
+            ("week", map(_monday_of, days), range(6, 8)),
+            ("month", (day.replace(day=1) for day in days), range(24, 32)),
+        ):
+            pairs = zip(firsts, days, strict=True)
             starts = [a for a, b in pairs if calendar.on_or_after(a) == calendar.on_or_after(b)]
-            is_whole = len(starts) >= len(days) - (len(days) > 3)  # The last may be a live row.
-            if is_whole and most((b - a).days in steps for a, b in pairwise(starts)):
+            if len(starts) >= least and most((b - a).days in steps for a, b in pairwise(starts)):
                 cause = f"has only the first day of each {period}"
                 raise table.ask(when[0], cause, f"{period}_start", "trade_date")
 

@@ -29,8 +29,8 @@ _POINTED = "eighths after a point"
 
 
 def _from_pointed(price: Price) -> Price:
-    part = abs(price) % SCALE
-    return price + (part // 4 if price > 0 else -(part // 4))
+    gain = abs(price) % SCALE // 4  # An eighth is a quarter more than a tenth.
+    return price + gain if price > 0 else price - gain
 
 
 _CONVERT: dict[str, Callable[[Price], Price]] = {  # to the chapter's own unit
@@ -63,7 +63,8 @@ class Units:
     """Those of one table. Collect `votes` and what `settle`s, then `decide`, then `convert`."""
 
     def __init__(self, table: Table, legs: Legs) -> None:
-        self.table, self._legs, products = table, legs, table.rules.products.items()
+        self.table, self._legs = table, legs
+        products = table.rules.products.items()
         self._with_spreads = {name for name, it in products if it.on(date.max).limits.spread}
         self._votes: dict[_Family, list[Seen]] = defaultdict(list)
         self._units: dict[_Family, str] = {}  # those that are not the chapter's own
