@@ -1,7 +1,7 @@
 """What comes out of a book. The fields are those of the output topic: add, but never rename."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 from hashlib import sha256
@@ -40,7 +40,8 @@ class Review:
     previous: PriceText | None = None  # This is the symbol's last settlement before that date.
     detail: str  # A sentence says what is odd.
     doubted: OnlyIfTrue = False
-    strikes: dict[str, tuple[PriceText, ...]] | None = None  # These wait on it, by series.
+    # These wait on it, by series. A dict has no hash, and a library's user may hash a Review.
+    strikes: dict[str, tuple[PriceText, ...]] | None = field(default=None, hash=False)
 
     @property
     def label(self) -> str:
