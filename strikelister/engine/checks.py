@@ -2,15 +2,13 @@
 
 from datetime import date
 
-from msgspec import structs
-
 from strikelister.engine import draft, events, flex
 from strikelister.engine.events import Bust, DelistRequest, Event, OpenInterest, StrikeRequest, Tick
 from strikelister.engine.listing import REVIVAL_DAYS
 from strikelister.engine.state import DatedPrice, State
 from strikelister.errors import Reason, Refusal
 from strikelister.market.calendar import DAY, Calendar
-from strikelister.market.prices import format_ladder, format_price
+from strikelister.market.prices import Price, format_ladder, format_price
 from strikelister.market.symbols import is_spread
 from strikelister.rules.chapter import Chapter, Limit
 from strikelister.rules.cycles import Spec
@@ -61,7 +59,8 @@ def check_origin(state: State, product: Product, event: Event) -> None:
 
 
 def too_far(calendar: Calendar, start: date, end: date) -> bool:
-    return calendar.days_between(max(start, end - DAY * DAYS_AHEAD * 5), end) > DAYS_AHEAD
+    start = max(start, end - DAY * DAYS_AHEAD * 5)  # A new book would count from the year 1.
+    return calendar.days_between(start, end) > DAYS_AHEAD
 
 
 def is_blank(state: State) -> bool:
@@ -100,7 +99,7 @@ def allowed_prices(
         spans.append(range(-(-settled.price // 2), 2 * settled.price + 1))
     else:
         spans = [_near(product, limit, settled, day)] if settled else spans
-        for session in state.last, state.open:
+        for session in state.last, state.open:  # What is near a confirmed price passes too.
             for name, _, price in session.prices.confirmed:
                 if name == symbol and not (own and own.day >= session.day):
                     spans.append(_near(product, limit, DatedPrice(session.day, price), day))
@@ -137,14 +136,15 @@ def _check_removal(state: State, product: Product, event: DelistRequest) -> None
         detail = f"{name} ends on {spec.last_day}, before the next open"
         raise Refusal(Reason.UNKNOWN_SERIES, detail)
     unlisted = event.strikes - series.trading - series.drafted
-    _check_strikes(state, product, spec, DelistRequest(name, unlisted, day))
+    _check_strikes(state, product, spec, unlisted, day, event)
 
     def refusal(text: str) -> Refusal:
         rule = rules.series_rule if event.whole else rules.request_rule
         return Refusal(Reason.DELIST_REFUSED, f"rule {rule}: {text}")
 
     reports, held = session.reported(name), session.held(name, day)
-    if held := held if event.whole else held & event.strikes:
+    held = held if event.whole else held & event.strikes
+    if held:
         proofs = [f"by the report of {report.day}" for report in reports if held & report.held]
         proof = proofs[0] if proofs else "since a flexible series was converted into it"
         raise refusal(f"{name} {format_ladder(held)[:200]} has open interest, {proof}")
@@ -190,14 +190,16 @@ def _check_series(state: State, product: Product, event: events.Demand) -> None:
             why = f"{name} is for a month that the cycle of {spec.root} never lists"
             raise Refusal(Reason.UNKNOWN_SERIES, f"{why}; {_CONFIRM}")
     new = event.strikes - series.trading if series else event.strikes
-    _check_strikes(state, product, spec, structs.replace(event, strikes=new, trade_date=day))
+    _check_strikes(state, product, spec, new, day, event)
 
 
-def _check_strikes(state: State, product: Product, spec: Spec, event: events.OfStrikes) -> None:
+def _check_strikes(
+    state: State, product: Product, spec: Spec, strikes: frozenset[Price], day: date, event: Event
+) -> None:
     """A request must fit a band in force. What already trades need only fit the product."""
-    if not (strikes := event.strikes):
+    if not strikes:
         return
-    day, request, confirmed = event.trade_date, isinstance(event, StrikeRequest), event.confirmed
+    request, confirmed = isinstance(event, StrikeRequest), event.confirmed
     chapter, spread = product.on(day), spec.kind == "spread"
     bands = product.cycles(day).bands(spec, day, state.series) if request else chapter.bands
     steps = sorted({band.step for band in bands.values()})

@@ -58,31 +58,31 @@ class Bust(_Event):
     trade_date: date
 
 
-class OfStrikes(_Event):
+class _OfStrikes(_Event):
     symbol: str
     strikes: frozenset[Price]
     trade_date: date
 
 
-class OpenInterest(OfStrikes):
+class OpenInterest(_OfStrikes):
     """A whole series' report, as the strikes that have any."""
 
     type = "open_interest"
 
 
-class Listed(OfStrikes):
+class Listed(_OfStrikes):
     """Strikes that are already trading."""
 
     type = "listed"
 
 
-class StrikeRequest(OfStrikes):
+class StrikeRequest(_OfStrikes):
     """Strikes to list at once."""
 
     type = "strike_request"
 
 
-class DelistRequest(OfStrikes):
+class DelistRequest(_OfStrikes):
     """Strikes to remove from the next open, or with `whole`, their series."""
 
     type = "delist_request"

@@ -4,35 +4,28 @@ from datetime import date
 
 import pytest
 
+from tests.engine.setups import opened
 from tests.support.market import TRUSTING, Market, added, of, overlay, strikes
 
 OPENING = strikes("220..660/10, 335..555/5")
 FEEDER = strikes("162..192/2")
 HK, KN = "KEH27-KEK27", "KEK27-KEN27"
-
-
-def opened(*settlements, rules="as-written"):
-    """A market on Monday 2026-12-21, opened on Friday's settlements."""
-    market = Market("2026-12-18", rules)
-    for symbol, price in settlements:
-        market.settle(symbol, price)
-    market.close(symbol[:2])
-    return market
+FRIDAY = "2026-12-18"  # So a market that opened on it is on Monday the 21st.
 
 
 @pytest.fixture
 def corn():
-    return opened(("ZCH27", "443.25"))
+    return opened(FRIDAY, {"ZCH27": "443.25"})
 
 
 @pytest.fixture
 def cattle():
-    return opened(("GFK27", "177.1"), rules=TRUSTING)
+    return opened(FRIDAY, {"GFK27": "177.1"}, TRUSTING)
 
 
 @pytest.fixture
 def spreads():
-    return opened((HK, "-16.25"), (KN, "-30"))
+    return opened(FRIDAY, {HK: "-16.25", KN: "-30"})
 
 
 def gone(records, series):
@@ -256,6 +249,13 @@ class TestDelistRequests:
     def test_a_slip_is_refused(self, stretched, series, many, reason):
         assert stretched.refusal("delist_request", series, strikes=many).reason == reason
 
+    @pytest.mark.parametrize("strike", [20.6, 2000])
+    def test_the_advice_to_confirm_one_works(self, stretched, strike):
+        many = [strike, 206]
+        assert "as confirmed" in stretched.refusal("delist_request", "GFK27", strikes=many).detail
+        records = stretched.send("delist_request", "GFK27", strikes=many, confirmed=True)
+        assert gone(records, "GFK27") == [206]
+
     def test_interest_that_is_reported_afterwards_keeps_the_strike(self, stretched):
         stretched.send("delist_request", "GFK27", strikes=[204, 206])
         stretched.send("open_interest", "GFK27", strikes={"204": 3}, trade_date="2026-12-21")
@@ -263,7 +263,7 @@ class TestDelistRequests:
         assert stretched.ladder("GFK27") == strikes("162..204/2")
 
     def test_a_spread_that_opened_on_a_wrong_price_starts_afresh(self):
-        market = opened((HK, "-60"))
+        market = opened(FRIDAY, {HK: "-60"})
         market.settle(HK, "-16")
         market.send("delist_request", "KZCH27", strikes=list(range(-70, -49)))
         market.close("KE")
@@ -318,9 +318,7 @@ class TestChangedRules:
         assert corn.close("ZC")[-1]["count"] == 6 * len(OPENING)
 
     def test_no_last_day_moves_into_the_past(self, tmp_path):
-        market = Market("2027-01-27")
-        market.settle("GFF27", "177.1")
-        market.close("GF")
+        market = opened("2027-01-27", {"GFF27": "177.1"})
         records = market.restart(overlay(tmp_path, calendar="closures = [2027-01-28]"))
         assert not of(records, "series_listed")
         assert [it["effective_date"] for it in of(records, "series_expired")] == ["2027-01-29"]
@@ -343,8 +341,6 @@ class TestChangedRules:
 
 def test_a_late_event_leaves_alone_a_series_that_begins_tomorrow():
     """March had no settlement until the 16th, so its options wait for the 17th."""
-    market = Market("2026-12-15")
-    market.settle("ZCK27", 430)
-    market.close("ZC")
+    market = opened("2026-12-15", {"ZCK27": 430})
     assert of(market.settle("ZCH27", 440), "series_listed", "OZCH27")
     assert market.send("trade", "ZCH27", 440, trade_date="2026-12-15") == []
