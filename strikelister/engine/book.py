@@ -1,8 +1,8 @@
 """One product's state machine: an event goes in, changes come out.
 
-An event is checked (`checks`), and written into the facts of its date (`facts`). The date's prices
-are judged (`doubts`), the next open is drafted anew from those that count (`draft`), and the
-difference is published (`listing`). The engine has no I/O, clock reading, float or product name.
+An event is checked (`checks`), and written into the facts of its date (`facts`). Then `opens` has
+the date's prices judged (`doubts`), the next open drafted anew from those that count (`draft`), and
+the difference published (`listing`).
 """
 
 from bisect import bisect_left, bisect_right
@@ -45,7 +45,7 @@ class Book:
             self._record(event)
         self._edits += 1
         if not (opens.shortcuts and is_todays and isinstance(event, Tick | OpenInterest | Close)):
-            opens.kept = None
+            opens.kept = None  # It outlasts only the open date's prices and reports.
         return opens.take()
 
     def close(self, now: datetime | None = None) -> list[Change]:
@@ -114,21 +114,21 @@ class Book:
         """While this stays the same, so does all of the state but `open`. Most ticks leave it."""
         return self.state.seq, self._edits
 
-    def has_bands(self, series: str) -> bool:
+    def has_bands(self, name: str) -> bool:
         """Whether our own bands drew any of today's ladder, and not just an adopted chain."""
-        return any(self.state.open.ladder(series).bands.values())
+        return any(self.state.open.ladder(name).bands.values())
 
     def margins(self) -> dict[str, int]:
         """For each series, today's strikes beyond its underlying's price, on the shorter side."""
         margins, session = {}, self.state.open
         for name, series in self.state.series.items():
             symbol = series.spec.underlying
-            prices = session.prices.extremes(symbol, "trade")
-            if not prices and (last := self.state.latest(symbol, session.day)):
-                prices = (last.price,)
-            if prices and (ladder := sorted(series.trading)):
-                above = len(ladder) - bisect_right(ladder, prices[-1])
-                margins[name] = min(bisect_left(ladder, prices[0]), above)
+            extremes = session.prices.extremes(symbol, "trade")
+            if not extremes and (settled := self.state.latest(symbol, session.day)):
+                extremes = (settled.price,)
+            if extremes and (rising := sorted(series.trading)):
+                above = len(rising) - bisect_right(rising, extremes[-1])
+                margins[name] = min(bisect_left(rising, extremes[0]), above)
         return margins
 
     # The steps of `apply`
@@ -138,8 +138,8 @@ class Book:
         state = self.state
         checks.check_origin(state, self.product, event)
         if event.trade_date > state.open.day and not isinstance(event, Tick | Bust | Close):
-            ahead = Book(self.product, state := deepcopy(state))
-            ahead._advance(event)  # The closes on the way list and end series.
+            state = deepcopy(state)  # The closes on the way list and end series: a copy tries them.
+            Book(self.product, state)._advance(event)
         checks.check(state, self.product, event)
 
     def _advance(self, event: Event) -> None:

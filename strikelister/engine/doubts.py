@@ -26,7 +26,7 @@ MOST_AT_AN_END = 4  # Of many doubted prices of one symbol and type, the outermo
 class Judge(Plan):
     def judge(self) -> list[str]:
         """Bring `doubted` and `state.settlements` up to date. Give the symbols that changed."""
-        prices, settled = self.session.prices, self.state.settled_on(self.day).items()
+        prices, before = self.session.prices, self.state.settled_on(self.day).items()
         doubted, prices.doubted = prices.doubted, set()
         for symbol in prices.claims:
             self.trust(symbol)
@@ -37,7 +37,7 @@ class Judge(Plan):
         for symbol in prices.ticks:
             if symbol in self.moved_by_ticks:
                 prices.doubted.update(self._stray_ticks(symbol))
-        changed = {symbol for symbol, _ in settled ^ self.state.settled_on(self.day).items()}
+        changed = {symbol for symbol, _ in before ^ self.state.settled_on(self.day).items()}
         return sorted(changed.union(symbol for symbol, _, _ in doubted ^ prices.doubted))
 
     def trust(self, symbol: str) -> None:
@@ -49,27 +49,27 @@ class Judge(Plan):
             own.pop(self.day, None)
 
     def _odd_settlements(self) -> Iterator[Sent]:
-        """Those to be doubted next.
+        """Those to be doubted next, if all that are in `state.settlements` are trusted meanwhile.
 
         A future that would be doubted even alone goes first, as the others may be fine without it.
-        A spread that agrees with a doubted leg has the same slip in it.
+        A spread that agrees with a doubted leg has the same slip in it. Any other awaits its legs.
         """
         prices, trusted = self.session.prices, self.state.settled_on(self.day)
         sent = {(it, "settlement", trusted[it]) for it in prices.claims if it in trusted}
-        settled = {it: price for it, _, price in sorted(sent - prices.confirmed - prices.inherited)}
+        unvouched = sorted(sent - prices.confirmed - prices.inherited)
         excess = {
             symbol: self._excess(symbol, price)
-            for symbol, price in settled.items()
+            for symbol, _, price in unvouched
             if not (is_spread(symbol) or self._is_borne_out(symbol, price))
         }
         worst = max(excess, key=excess.__getitem__, default=None)
         futures = {worst} if worst and excess[worst] > 0 else set(excess)
-        for symbol, price in settled.items():
+        for symbol, _, price in unvouched:
             is_odd = symbol in futures
             if (legs := self.state.legs(symbol, self.day)) is not None:
                 limit = self.review.spread_settlement.around(legs, self.step(symbol))
-                agrees = abs(price - legs) <= limit
-                is_odd = not futures.isdisjoint(symbol.split("-")) if agrees else not futures
+                has_an_odd_leg = not futures.isdisjoint(symbol.split("-"))
+                is_odd = has_an_odd_leg if abs(price - legs) <= limit else not futures
             if is_odd:
                 yield symbol, "settlement", price
 
@@ -160,20 +160,20 @@ class Judge(Plan):
     def findings(self) -> dict[str, Any]:
         """The fields of a date's summary that follow from its prices."""
         state, session = self.state, self.session
-        settled, stale, waiting = {}, [], []
+        latest, stale, waiting = {}, [], []
         for symbol, names in sorted(self.series_on.items()):
             if session.facts.dropped and not (names := [n for n in names if not session.drops(n)]):
                 continue
             if not (found := state.latest(symbol, self.day)):
                 waiting += names
                 continue
-            settled[symbol] = found.price
+            latest[symbol] = found.price
             if found.day < self.due:
                 stale.append(symbol)
         # A day of closure reviews the last one that traded.
         due = self if self.due == self.day else Judge(state, self.product, state.session(self.due))
         return {
-            "settlements": settled,
+            "settlements": latest,
             "stale": tuple(stale),
             "waiting": tuple(sorted(waiting)),
             "review": (*due.doubted(), *due._unusual()),
@@ -182,11 +182,11 @@ class Judge(Plan):
 
     def doubted(self) -> Iterator[Review]:
         """A settlement is named if a series rests on it, and a tick if it would list a strike."""
-        doubted = sorted(self.session.prices.doubted)
-        for (symbol, type_), group in groupby(doubted, key=lambda sent: sent[:2]):
+        doubted = sorted(sent for sent in self.session.prices.doubted if self.concerned([sent[0]]))
+        for (_, type_), group in groupby(doubted, key=lambda sent: sent[:2]):
             alike = list(group)
             del alike[MOST_AT_AN_END:-MOST_AT_AN_END]
-            for sent in alike if self.concerned([symbol]) else ():
+            for sent in alike:
                 strikes = dict(self._waiting_on(sent))
                 if strikes or type_ == "settlement":
                     entry = self._entry(sent, self._why_doubted(sent))
@@ -237,8 +237,9 @@ class Judge(Plan):
         return f"This first settlement of {symbol} is near no other month, nor its own strikes."
 
     def _odd_spread(self, symbol: str, price: Price) -> str | None:
-        previous = self.previous(symbol) if self.state.legs(symbol, self.day) is None else None
-        if previous is None or abs(move := price - previous.price) <= self.stride(symbol, price):
+        previous, legs = self.previous(symbol), self.state.legs(symbol, self.day)
+        move = price - previous.price if previous else 0
+        if legs is not None or abs(move) <= self.stride(symbol, price):
             return None
         return f"{symbol} moved by {format_price(move)}, and its legs have not settled."
 

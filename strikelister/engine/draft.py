@@ -74,8 +74,8 @@ class Drafter:
         bands, gained = {}, []
         for key, drawn in drawings.items():
             bands[key] = drawn.centres
-            for move, strikes in drawn.reaches.items():
-                if not _covers(trading, strikes):
+            for move, required in drawn.reaches.items():
+                if not _covers(trading, required):
                     gained.append(self._ground(spec, key, drawn, move))
         added = [*gained, *self._received(spec)] if trading and self.shares else gained
 
@@ -88,13 +88,13 @@ class Drafter:
                 bands[key] = _given_up(plan.bands[name][key], centres, gone, settlement)
 
         # 3. Whatever the day's own report shows interest in stays.
-        ladder = trading.union(*[ground.strikes for ground in added]) if added else trading
+        strikes = trading.union(*[ground.strikes for ground in added]) if added else trading
         for ground in removed:
-            ladder -= ground.strikes
-        if (report := session.facts.reports.get(name)) and not report.latest <= ladder:
-            ladder |= report.latest
+            strikes -= ground.strikes
+        if (report := session.facts.reports.get(name)) and not report.latest <= strikes:
+            strikes |= report.latest
         is_settled = settlement is not None and settlement.day == plan.day
-        return Draft(ladder, bands, added, removed, is_settled)
+        return Draft(strikes, bands, added, removed, is_settled)
 
     def _drawings(self, spec: Spec, settled: DatedPrice | None, since: int) -> dict[str, Drawing]:
         """Open the bands that begin, and move the others by the ticks after `since` removals."""
@@ -111,14 +111,14 @@ class Drafter:
             centres, moves = begun.get(key), self._ticks(spec, band, since) if key in begun else []
             runs = key in begun and (centres or moves or self._is_whole(name, band))
             if price is not None and not runs:
-                drawings[key] = _afresh(band, price, spread, True)
+                drawings[key] = _afresh(band, price, spread, opens=True)
             elif key in begun:
                 if price is not None and "settlement" in band.moved_by and (fresh or not centres):
                     moves.insert(0, ("settlement", price))
-                if band.redraws and moves:
+                if band.redraws and moves:  # Only a settlement moves such a band.
                     drawings[key] = _afresh(band, price, spread)
                     continue
-                start = sum(centres) // 2 if centres else None
+                start = sum(centres) // 2 if centres else None  # On its ladder, however narrow.
                 if moves and not centres:
                     eve = self.plan.previous(spec.underlying)
                     start = _own_run(band, session.own(name), eve.price if eve else moves[0][1])
@@ -161,14 +161,13 @@ class Drafter:
         session, plan = self.session, self.plan
         if not plan.rules.share_rule:
             return
-        ticked = (name for it in session.prices.ticks for name in plan.series_on.get(it, ()))
-        for spec in (plan.specs[name] for name in ticked):
-            if session.drops(spec.name) or not session.trading(spec.name):
+        for name in [name for it in session.prices.ticks for name in plan.series_on.get(it, ())]:
+            if session.drops(name) or not session.trading(name):
                 continue
-            for key, drawn in self._drawings(spec, None, since).items():
+            for key, drawn in self._drawings(plan.specs[name], None, since).items():
                 for move, strikes in drawn.reaches.items():
-                    if move and (new := strikes - session.own(spec.name)):
-                        cause = self._ground(spec, key, drawn, move).cause
+                    if move and (new := strikes - session.own(name)):
+                        cause = self._ground(plan.specs[name], key, drawn, move).cause
                         yield Ground(new, plan.rules.share_rule, cause, shared=True)
 
     def _received(self, spec: Spec) -> Iterator[Ground]:

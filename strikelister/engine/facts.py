@@ -39,8 +39,8 @@ def price(plan: Plan, tick: events.Tick) -> bool:
     elif (seen := prices.seen(symbol, tick.type)) is None:
         # A future's trades may have to bear out its settlement, even if they move no band.
         matters = symbol in plan.moved_by_ticks or (tick.type == "trade" and not is_spread(symbol))
-        kept = {tick.price: removals} if matters else {}
-        prices.ticks.setdefault(symbol, {})[tick.type] = Seen(tick.price, tick.price, kept)
+        each = {tick.price: removals} if matters else {}
+        prices.ticks.setdefault(symbol, {})[tick.type] = Seen(tick.price, tick.price, each)
     elif seen.knows(tick.price):
         return confirms
     else:

@@ -22,11 +22,11 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
     rules = flex.rules
     if day < state.open.day:
         raise _refusal(rules.hours, f"the session of {day} is over")
-    opens, closes = product.on(day).hours.session(product.calendar, day)
-    opens += timedelta(minutes=flex.minutes_after_open)
-    closes -= timedelta(minutes=flex.minutes_before_close)
-    if request.moment is None or not opens <= request.moment < closes:
-        hours = f"{opens:%H:%M} until {closes:%H:%M} on {day}, {product.calendar.zone.key} time"
+    start, end = product.on(day).hours.session(product.calendar, day)
+    start += timedelta(minutes=flex.minutes_after_open)
+    end -= timedelta(minutes=flex.minutes_before_close)
+    if request.moment is None or not start <= request.moment < end:
+        hours = f"{start:%H:%M} until {end:%H:%M} on {day}, {product.calendar.zone.key} time"
         raise _refusal(rules.hours, f"a request needs a `ts` from {hours}")
     exercise = next((style for style in flex.exercise if style == request.exercise), None)
     if exercise is None:
@@ -47,7 +47,8 @@ def check(state: State, product: Product, request: FlexRequest) -> FlexSeries:
         raise _refusal(rules.nature, f"that is the listed {twin.spec.name} {format_price(strike)}")
     is_open = name_of(series) in state.flex
     if request.contracts < (least := 1 if is_open else flex.least_contracts):  # Fewer close out.
-        raise _refusal(rules.size, f"a request is for at least {least} contract{'s' * (least > 1)}")
+        contracts = "contracts" if least > 1 else "contract"
+        raise _refusal(rules.size, f"a request is for at least {least} {contracts}")
     if not is_open and expiry == day:
         raise _refusal(rules.expiry, "a series cannot be opened on its last day")
     if not is_open and len(state.flex) >= MOST_SERIES:
@@ -113,11 +114,11 @@ def describe(listing: Listing, series: FlexSeries, effective: date, cause: Cause
     listing.publish(FlexListed, effective, rule=series.nature_rule, cause=cause, **fields)
 
 
-def _twin(state: State, flex: FlexSeries) -> Series | None:
+def _twin(state: State, flexible: FlexSeries) -> Series | None:
     """The standard series that differs from a flexible one in nothing but, perhaps, the strike."""
     for series in state.series.values():
         terms = series.spec.last_day, series.spec.underlying, series.terms.exercise
-        if terms == (flex.last_day, flex.underlying, flex.exercise):
+        if terms == (flexible.last_day, flexible.underlying, flexible.exercise):
             return series
     return None
 

@@ -27,12 +27,12 @@ def archive(state: State, session: Session) -> None:
     if old.settled:  # One may have been busted since.
         old.settled = old.settled.intersection(state.settled_on(session.day))
     doubted = {symbol for symbol, type_, _ in old.doubted if type_ == "settlement"}
-    kept = doubted.union(filter(old.closed_without, {*old.ticks, *old.claims}))
+    lacking = doubted.union(filter(old.closed_without, {*old.ticks, *old.claims}))
     state.earlier[session.day] = replace(
         old,
-        ticks={symbol: kinds for symbol, kinds in old.ticks.items() if symbol in kept},
-        claims={symbol: claims for symbol, claims in old.claims.items() if symbol in kept},
-        doubted={sent for sent in old.doubted if sent[0] in kept},
+        ticks={symbol: kinds for symbol, kinds in old.ticks.items() if symbol in lacking},
+        claims={symbol: claims for symbol, claims in old.claims.items() if symbol in lacking},
+        doubted={sent for sent in old.doubted if sent[0] in lacking},
     )
     _make_room(state.earlier)
 
@@ -58,10 +58,11 @@ def forget_settlements(plan: Plan, stale: Iterable[str]) -> None:
     for own in trusted.values():
         while len(own) > SETTLED_DAYS:
             del own[min(own)]
-    for symbol in list(trusted) if plan.target.month != plan.day.month else ():
-        nearby = parse_symbol(symbol.partition("-")[0], plan.target)
-        if nearby is None or nearby[1] < Month.of(plan.day):
-            del trusted[symbol]
+    if plan.target.month != plan.day.month:
+        for symbol in list(trusted):
+            nearby = parse_symbol(symbol.partition("-")[0], plan.target)
+            if nearby is None or nearby[1] < Month.of(plan.day):
+                del trusted[symbol]
 
 
 @contextmanager

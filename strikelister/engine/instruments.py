@@ -55,7 +55,8 @@ def symbols(listing: SeriesListed | FlexListed, strike: Price) -> tuple[str, str
         return "", ""
     naming = listing.instrument.symbols
     whole, point, part = format_price(abs(strike) * naming.strike_scale).partition(".")
-    text = "-" * (strike < 0) + whole.zfill(naming.strike_digits) + point + part
+    sign = "-" if strike < 0 else ""
+    text = sign + whole.zfill(naming.strike_digits) + point + part
     return f"{naming.prefix} C{text}", f"{naming.prefix} P{text}"
 
 

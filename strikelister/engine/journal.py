@@ -55,8 +55,8 @@ def _lacking(state: State, event: Event) -> NotDone | None:
     trading, drafted = (series.trading, series.drafted) if series else (NONE, NONE)
     if isinstance(event, DelistRequest):
         listed = trading if session.closed and not state.open.opened else drafted
-        kept = tuple(sorted(listed if event.whole else listed & event.strikes))
-        return NotDone(reason="still_listed", strikes=kept) if kept else None
+        left = tuple(sorted(listed if event.whole else listed & event.strikes))
+        return NotDone(reason="still_listed", strikes=left) if left else None
     if event.type == "open_interest":
         report = session.facts.reports.get(event.symbol)
         return None if report and report.latest == event.strikes else NotDone(reason="outranked")

@@ -19,7 +19,7 @@ from strikelister.rules.product import Product
 
 REVIVAL_DAYS = 7  # An unscheduled closure can be declared this long after the event.
 
-Kind = TypeVar("Kind", bound=Change)
+Published = TypeVar("Published", bound=Change)
 
 
 class Listing:
@@ -40,7 +40,7 @@ class Listing:
         is_open = session is self.state.open
         return self.keep().plan if is_open else Judge(self.state, self.product, session)
 
-    def publish(self, kind: type[Kind], effective: date, /, **fields: Any) -> Kind:
+    def publish(self, kind: type[Published], effective: date, /, **fields: Any) -> Published:
         state = self.state
         state.seq += 1
         if kind in (changes.SeriesListed, SeriesExpired):
@@ -104,7 +104,7 @@ class Listing:
         if name not in session.facts.adopted:
             self.describe(series, session.day, adoption.cause)
         ours = (series.trading & adoption.strikes) - session.facts.adopted.get(name, NONE)
-        series.trading -= ours
+        series.trading -= ours  # So `add` takes them for new, and keeps them for tomorrow too.
         self.add(series.spec, session.day, structs.replace(adoption, strikes=ours))
 
     def remove(self, name: str, effective: date, ground: Ground, traded: frozenset[Price]) -> None:

@@ -24,9 +24,8 @@ class Opens(Listing):
         symbols = list(self.keep().plan.specs if scope is None else scope)
         if session.closed:
             plan = self.plan(session)
-            symbols += plan.specs if scope is None else ()
             symbols += plan.judge()
-            names = plan.concerned(symbols, echoes=bool(plan.rules.share_rule))
+            names = plan.concerned(symbols, echoes=scope is None or bool(plan.rules.share_rule))
             self._redraw_today(plan, names, cause)
             symbols += names
         self.redraw_tomorrow(symbols + self.keep().plan.judge(), cause)

@@ -38,16 +38,16 @@ class Plan:
         for name, spec in self.specs.items():
             self.series_on.setdefault(spec.underlying, []).append(name)
         self.spreads_of: dict[str, list[str]] = {}  # The keys are legs.
-        for spread in filter(is_spread, self.series_on):
-            for leg in spread.split("-"):
-                self.spreads_of.setdefault(leg, []).append(spread)
+        for symbol in filter(is_spread, self.series_on):
+            for leg in symbol.split("-"):
+                self.spreads_of.setdefault(leg, []).append(symbol)
         self.moved_by_ticks = self.series_on.keys() if self.chapter.moves_on_ticks else ()
 
-    def trial(self, settlements: Settlements, **changes: Any) -> Self:
+    def trial(self, settlements: Settlements, **otherwise: Any) -> Self:
         """The same, had these been the trusted settlements, and the session otherwise."""
         trial = copy(self)
         trial.state = replace(self.state, settlements=settlements)
-        trial.session = replace(self.session, **changes)
+        trial.session = replace(self.session, **otherwise)
         return trial
 
     def bands_today(self, name: str) -> dict[str, Band]:
@@ -56,13 +56,13 @@ class Plan:
     def concerned(self, symbols: Iterable[str], echoes: bool = False) -> list[str]:
         """The series of each name or underlying, and then those that have it as a leg.
 
-        With `echoes`, all others follow, so that a change is published before what it shares.
+        With `echoes`, all other series follow, so that a change is published before what it shares.
         """
         names: list[str] = []
         for symbol in symbols:
             names += [symbol] if symbol in self.specs else self.series_on.get(symbol, ())
-            for spread in self.spreads_of.get(symbol, ()):
-                names += self.series_on[spread]
+            for pair in self.spreads_of.get(symbol, ()):
+                names += self.series_on[pair]
         return list(dict.fromkeys([*names, *self.specs] if echoes else names))
 
     def step(self, symbol: str) -> Price:

@@ -1,4 +1,4 @@
-"""All that the engine does to skip work. The output is the same without it.
+"""All that a book asks and remembers to skip work. The output is the same without it.
 
 `Book(product, shortcuts=False)` is the switch, and a property test compares the two.
 """
@@ -61,7 +61,7 @@ class Shortcuts(Drafter):
             begun = self.session.ladder(name).bands
             for key, band in self.plan.bands[name].items():
                 if tick.type in band.moved_by:
-                    low, high = begun.get(key) or (1, 0)
+                    low, high = begun.get(key) or (1, 0)  # With no centres, nothing lies between.
                     if not low <= band.centre(extremes[0]) <= band.centre(extremes[1]) <= high:
                         return True
         return False
@@ -82,9 +82,9 @@ class Shortcuts(Drafter):
     def settled_by(self, future: str) -> list[str]:
         """The series that a plain settlement moves. A spread needs both its legs'."""
         names = list(self.plan.series_on.get(future, ()))
-        for spread in self.plan.spreads_of.get(future, ()):
-            if self._plain.issuperset(spread.split("-")):
-                names += self.plan.series_on[spread]
+        for pair in self.plan.spreads_of.get(future, ()):
+            if self._plain.issuperset(pair.split("-")):
+                names += self.plan.series_on[pair]
         return names
 
     def is_idle(self, report: OpenInterest) -> bool:
@@ -102,9 +102,9 @@ class Shortcuts(Drafter):
 
     def draft(self, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
-        kept, session = self._settled.pop(name, None), self.session
-        if session.closed and kept and not (kept.added and session.reported(name)):
-            return kept
+        draft, session = self._settled.pop(name, None), self.session
+        if session.closed and draft and not (draft.added and session.reported(name)):
+            return draft
         draft = super().draft(name)
         if draft.is_settled and not session.closed:
             self._settled[name] = draft

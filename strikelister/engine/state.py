@@ -78,7 +78,7 @@ class Prices:
     busted: set[Sent] = field(default_factory=set)
     confirmed: set[Sent] = field(default_factory=set)
     inherited: set[Sent] = field(default_factory=set)  # A release without doubts took these.
-    doubted: set[Sent] = field(default_factory=set)  # `doubts.judge` derives it from the rest.
+    doubted: set[Sent] = field(default_factory=set)  # `Judge.judge` derives it from the rest.
     settled: frozenset[str] | None = None  # These had a settlement when this book closed the date.
 
     def seen(self, symbol: str, type_: PriceType) -> Seen | None:
@@ -173,37 +173,37 @@ class Session:
     closed: bool = False
     announced: tuple[Review, ...] = ()  # The latest `doubts_changed` gave these.
 
-    def ladder(self, series: str) -> Ladder:
-        return self.opening.ladders.get(series, NO_LADDER)
+    def ladder(self, name: str) -> Ladder:
+        return self.opening.ladders.get(name, NO_LADDER)
 
-    def own(self, series: str) -> frozenset[Price]:
+    def own(self, name: str) -> frozenset[Price]:
         """The strikes that were trading before anybody asked for more today."""
-        strikes, adopted = self.opening.ladders.get(series, NO_LADDER).strikes, self.facts.adopted
-        return strikes | adopted[series] if series in adopted else strikes
+        strikes, adopted = self.opening.ladders.get(name, NO_LADDER).strikes, self.facts.adopted
+        return strikes | adopted[name] if name in adopted else strikes
 
-    def trading(self, series: str) -> frozenset[Price]:
-        strikes, asked = self.own(series), self.facts.asked
-        return strikes | asked[series] if series in asked else strikes
+    def trading(self, name: str) -> frozenset[Price]:
+        strikes, asked = self.own(name), self.facts.asked
+        return strikes | asked[name] if name in asked else strikes
 
-    def ask(self, series: str, strikes: frozenset[Price]) -> None:
-        self.facts.asked[series] = self.facts.asked.get(series, NONE) | strikes
+    def ask(self, name: str, strikes: frozenset[Price]) -> None:
+        self.facts.asked[name] = self.facts.asked.get(name, NONE) | strikes
 
-    def reported(self, series: str) -> list[Interest]:
+    def reported(self, name: str) -> list[Interest]:
         """The date's own reports, and the last before it."""
         tables = self.facts.reports, self.opening.reports
-        return [reports[series] for reports in tables if series in reports]
+        return [reports[name] for reports in tables if name in reports]
 
-    def held(self, series: str, on: date) -> frozenset[Price]:
+    def held(self, name: str, on: date) -> frozenset[Price]:
         """What those show interest in, and what has been converted into since the latest."""
-        reports = self.reported(series)
+        reports = self.reported(name)
         since = reports[0].day if reports else date.min
-        converted = self.facts.converted.get(series, {})
+        converted = self.facts.converted.get(name, {})
         strikes = frozenset(strike for strike, day in converted.items() if since < day <= on)
         return strikes.union(*(report.held for report in reports))
 
-    def drops(self, series: str) -> bool:
+    def drops(self, name: str) -> bool:
         """Whether the series is to be absent from the next open. One that is held never is."""
-        return series in self.facts.dropped and not self.held(series, self.day)
+        return name in self.facts.dropped and not self.held(name, self.day)
 
 
 @dataclass(slots=True)
@@ -263,8 +263,8 @@ class State:
     def settled_on(self, day: date) -> dict[str, Price]:
         return {symbol: own[day] for symbol, own in self.settlements.items() if day in own}
 
-    def legs(self, spread: str, day: date) -> Price | None:
-        nearby, _, deferred = spread.partition("-")
+    def legs(self, symbol: str, day: date) -> Price | None:
+        nearby, _, deferred = symbol.partition("-")
         near, far = self.settlements.get(nearby, {}), self.settlements.get(deferred, {})
         return near[day] - far[day] if day in near and day in far else None
 

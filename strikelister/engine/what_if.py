@@ -1,22 +1,20 @@
 """What the desk may ask of the engine, without knowing how a book keeps its state."""
 
-from collections.abc import Mapping
 from datetime import date
 
 from strikelister.engine import checks
 from strikelister.engine.book import Book
 from strikelister.engine.draft import reach as reach
 from strikelister.engine.events import Tick
-from strikelister.engine.state import State
+from strikelister.engine.state import Settlements, State
 from strikelister.market.prices import Price
 from strikelister.rules.bands import PriceType
 from strikelister.rules.product import Product
 
 
-def allowed(product: Product, settled: Mapping[str, Mapping[date, Price]], tick: Tick) -> range:
+def allowed(product: Product, settlements: Settlements, tick: Tick) -> range:
     """The prices at which such a tick is not refused, if these are the trusted settlements."""
-    trusted = {symbol: dict(prices) for symbol, prices in settled.items()}
-    return checks.allowed_prices(State(product.name, settlements=trusted), product, tick)[0]
+    return checks.allowed_prices(State(product.name, settlements=settlements), product, tick)[0]
 
 
 def trusted(book: Book, symbol: str, day: date) -> list[tuple[PriceType, Price]]:
@@ -24,6 +22,6 @@ def trusted(book: Book, symbol: str, day: date) -> list[tuple[PriceType, Price]]
     return book.state.counted(symbol, day)
 
 
-def trading(book: Book, series: str) -> frozenset[Price]:
+def trading(book: Book, name: str) -> frozenset[Price]:
     """The strikes that trade on the open date."""
-    return book.state.open.trading(series)
+    return book.state.open.trading(name)
