@@ -2,21 +2,15 @@
 
 import pytest
 
-from tests.support.market import TRUSTING, Market, of, strikes
+from tests.engine.setups import at, opened
+from tests.support.market import TRUSTING, of, strikes
 
 WRONG, RIGHT = "543.25", "443.25"
 
 
-def at(clock, day=5):
-    return f"2027-01-{day:02}T{clock}:00-06:00"
-
-
 @pytest.fixture
 def corn():
-    market = Market("2027-01-04", TRUSTING)
-    market.settle("ZCH27", RIGHT)
-    market.close("ZC")
-    return market
+    return opened("2027-01-04", {"ZCH27": RIGHT}, TRUSTING)
 
 
 def standing(market):
@@ -57,7 +51,7 @@ def test_a_stamp_that_tells_no_time_outranks_nothing(corn, ts, tells_time):
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "opened", "again", "returns"),
+    ("first", "second", "has_opened", "again", "returns"),
     [
         ({}, {}, False, {}, True),
         ({}, {}, True, {}, False),
@@ -74,11 +68,11 @@ def test_a_stamp_that_tells_no_time_outranks_nothing(corn, ts, tells_time):
         (*[{"ts": at(it), "confirmed": True} for it in ("14:00", "15:00")], False, None, False),
     ],
 )
-def test_whether_a_replaced_settlement_comes_back(corn, first, second, opened, again, returns):
+def test_whether_a_replaced_settlement_comes_back(corn, first, second, has_opened, again, returns):
     late(corn, WRONG, **first)
     late(corn, RIGHT, **second)
     corn.close("ZC")
-    if opened:
+    if has_opened:
         corn.send("trade", "ZCH27", RIGHT)
     corn.restart()
     late(corn, WRONG, **(first if again is None else again))
@@ -150,9 +144,7 @@ def test_a_close_from_after_the_next_open_proves_it(corn, clock, proves):
 
 
 def test_a_trade_and_its_bust_at_midnight_are_of_one_date():
-    market = Market("2027-01-04")
-    market.settle("GFK27", 350)
-    market.close("GF")
+    market = opened("2027-01-04", {"GFK27": 350})
     for type_ in "trade", "bust":
         market.send(type_, "GFK27", 360, ts=at("00:00"))
     assert market.ladder("GFK27") == strikes("334..366/2")

@@ -5,17 +5,15 @@ from datetime import date
 import pytest
 
 from strikelister.desk.tomorrow import tomorrow
-from tests.support.market import Market, decimals, of, overlay, strikes
+from tests.engine.setups import opened
+from tests.support.market import decimals, of, overlay, strikes
 
 OPENED = "220..660/10"
 
 
 @pytest.fixture
 def corn():
-    market = Market("2027-01-04")
-    market.settle("ZCN27", "443.25")
-    market.close("ZC")
-    return market
+    return opened("2027-01-04", {"ZCN27": "443.25"})
 
 
 @pytest.fixture

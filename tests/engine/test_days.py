@@ -4,15 +4,13 @@ from hashlib import sha256
 
 import pytest
 
+from tests.engine.setups import opened
 from tests.support.market import Market, added, of, strikes
 
 
 @pytest.fixture
 def market():
-    market = Market("2026-12-18")
-    market.settle("GFK27", "177.1")
-    market.close("GF")
-    return market
+    return opened("2026-12-18", {"GFK27": "177.1"})
 
 
 def test_day_complete_counts_and_sums_what_is_listed(market):
@@ -49,9 +47,7 @@ def test_a_repeated_close_changes_nothing(market):
 
 
 def test_closing_opens_a_waiting_band_on_a_stale_settlement():
-    market = Market("2027-01-27")
-    market.settle("GFJ27", "177.1")
-    market.close("GF")
+    market = opened("2027-01-27", {"GFJ27": "177.1"})
     [record] = of(market.close("GF"), "strikes_added")
     assert added([record], "GFJ27") == strikes("173..183/2")
     assert (record["cause"]["stale"], record["cause"]["trade_date"]) == (True, "2027-01-27")
@@ -102,9 +98,7 @@ def test_a_correction_opens_the_band_anew():
 
 
 def test_delisting_follows_the_corrected_settlement():
-    market = Market("2026-12-18")
-    market.settle("ZCN27", "443.25")
-    market.close("ZC")
+    market = opened("2026-12-18", {"ZCN27": "443.25"})
     market.send("open_interest", "OZCN27", strikes={})
     market.settle("ZCN27", "500")
     market.settle("ZCN27", "450")

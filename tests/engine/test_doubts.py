@@ -6,6 +6,7 @@ from itertools import permutations
 import pytest
 
 from strikelister.errors import UserError
+from tests.engine.setups import opened
 from tests.support.market import TRUSTING, Market, added, of, overlay, strikes
 
 H, K, N = "ZCH27", "ZCK27", "ZCN27"
@@ -16,11 +17,7 @@ MONDAY, TUESDAY, WEDNESDAY = "2027-01-04", "2027-01-05", "2027-01-06"
 
 def after(settlements, rules="as-written"):
     """A market on Tuesday."""
-    market = Market(MONDAY, rules)
-    for symbol, price in settlements.items():
-        market.settle(symbol, price)
-    market.close(symbol[:2])
-    return market
+    return opened(MONDAY, settlements, rules)
 
 
 def named(record, doubted=True):
@@ -250,7 +247,7 @@ class TestWhatTheDeskHears:
 
 
 @pytest.mark.parametrize(
-    ("days", "opened", "effective", "rule"),
+    ("days", "has_opened", "effective", "rule"),
     [
         (0, False, WEDNESDAY, "10A01.E.1.b"),
         (1, False, WEDNESDAY, "10A01.E.1.b"),
@@ -259,13 +256,13 @@ class TestWhatTheDeskHears:
     ],
 )
 def test_confirming_releases_the_strikes_for_the_next_open_or_on_demand(
-    days, opened, effective, rule
+    days, has_opened, effective, rule
 ):
     market = after({N: 440})
     market.settle(N, 540)
     for _ in range(days):
         market.close("ZC")
-    if opened:
+    if has_opened:
         market.send("trade", N, 440)
     records = of(market.settle(N, 540, trade_date=TUESDAY, confirmed=True), "strikes_added")
     assert added(records, "OZCN27") == strikes("670..810/10")

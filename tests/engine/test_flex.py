@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.engine.setups import opened
 from tests.support.market import Market, of
 
 ASK = {
@@ -16,10 +17,7 @@ STANDARD = ASK | {"exercise": "American", "expiry": "2027-05-27"}
 
 @pytest.fixture
 def market():
-    market = Market("2026-12-18")
-    market.settle("GFK27", "177.1")
-    market.close("GF")
-    return market
+    return opened("2026-12-18", {"GFK27": "177.1"})
 
 
 def test_it_is_listed_at_once_and_expires(market):

@@ -2,15 +2,13 @@
 
 import pytest
 
+from tests.engine.setups import opened
 from tests.support.market import Market, added, of, overlay, strikes
 
 
 @pytest.fixture
 def market():
-    market = Market("2026-12-18")
-    market.settle("ZCH27", "443.25")
-    market.close("ZC")
-    return market
+    return opened("2026-12-18", {"ZCH27": "443.25"})
 
 
 @pytest.mark.parametrize(("future", "series"), [("ZCH27", "OZCH27"), ("ZWH27", "OZWH27")])
@@ -54,18 +52,14 @@ def test_ticks_move_nothing(market, type_):
 
 
 def test_september_gets_five_cent_strikes_the_day_after_june_expires():
-    market = Market("2027-05-20")
-    market.settle("ZCU27", "443.25")
-    market.close("ZC")
+    market = opened("2027-05-20", {"ZCU27": "443.25"})
     market.settle("ZCU27", "443.25")  # June's last trading day
     assert market.ladder("OZCU27", "2027-05-21") == strikes("220..660/10")
     assert market.ladder("OZCU27", "2027-05-24") == strikes("220..660/10, 335..555/5")
 
 
 def test_nothing_is_listed_for_after_the_last_trading_day():
-    market = Market("2026-12-22")
-    market.settle("ZCH27", "443.25")
-    market.close("ZC")
+    market = opened("2026-12-22", {"ZCH27": "443.25"})
     assert added(market.settle("ZCH27", "447.25"), "OZCF27") == [670]  # for its last day
     market.close("ZC")
     assert added(market.settle("ZCH27", "460"), "OZCF27") == []

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.market import Market, of
+from tests.engine.setups import opened
+from tests.support.market import of
 
 NOON, LATER = "2027-01-05T12:00:00-06:00", "2027-01-05T14:00:00-06:00"
 FLEX = {"exercise": "american", "expiry": "2027-03-10", "contracts": 10, "strike": "350.25"}
@@ -11,9 +12,7 @@ FLEX = {"exercise": "american", "expiry": "2027-03-10", "contracts": 10, "strike
 @pytest.fixture
 def cattle():
     """A trade at 356 has added 368 to 372, one at 400 is doubted, and one at 340 is busted."""
-    market = Market("2027-01-04")
-    market.settle("GFK27", 350)
-    market.close("GF")
+    market = opened("2027-01-04", {"GFK27": 350})
     for price in 356, 400, 340:
         market.send("trade", "GFK27", price)
     market.send("bust", "GFK27", 340)

@@ -5,15 +5,12 @@ from random import Random
 
 import pytest
 
+from tests.engine.setups import at
 from tests.support.history import bars, message
 from tests.support.market import Market, added, of, overlay, strikes
 from tests.support.schedule import sized
 
 MISSED = "2027-01-05"
-
-
-def at(clock, day=5):
-    return f"2027-01-{day:02}T{clock}:00-06:00"
 
 
 def missed(symbol, price, days):

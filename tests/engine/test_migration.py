@@ -78,7 +78,7 @@ def stored(folder):
     return market
 
 
-@pytest.mark.parametrize("folder", ["v1", "v2", "v2-1.1.0"])
+@pytest.mark.parametrize("folder", ["v1", "v2", "v2-1.1.0", "v3"])
 def test_a_stored_book_holds_all_that_its_listings_say(folder):
     market, restated = stored(folder), Ledger()
     for book in market.intake.books.values():
@@ -140,3 +140,23 @@ def test_version_2_keeps_what_a_correction_needs():
     assert market.ladder("KZCK27") == strikes("-24..-3/1")
     market.send("bust", "KEH27-KEK27", "-12.25", trade_date="2026-12-21")
     assert market.ladder("KZCK27") == strikes("-24..-4/1")
+
+
+def test_version_3_keeps_a_doubted_trade_to_be_confirmed():
+    market = stored("v3")  # GFH27 settled at 350, and has traded at 354 and at 390.
+    assert market.ladder("GFH27")[-1] == 370
+    market.send("trade", "GFH27", 390, confirmed=True)
+    assert market.ladder("GFH27")[-1] == 406
+
+
+def test_version_3_keeps_a_doubted_settlement_of_the_date_before():
+    market = stored("v3")  # ZCN27 settled at 443.25, and then at 543.25. Somebody holds 230.
+    assert market.ladder("OZCN27") == strikes("220..660/10, 900")
+    market.settle("ZCN27", "543.25", trade_date="2026-12-21", confirmed=True)
+    assert market.ladder("OZCN27") == strikes("230, 280..810/10, 900")
+
+
+def test_version_3_keeps_the_dates_that_still_take_prices():
+    market = stored("v3")  # The spread settled at -16 on the 17th, and not since.
+    market.send("trade", "KEH27-KEK27", -15, trade_date="2026-12-18")
+    assert market.ladder("KZCH27") == strikes("-26..-5/1")

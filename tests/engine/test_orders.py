@@ -2,21 +2,16 @@
 
 import pytest
 
+from tests.engine.setups import at, opened
 from tests.support.market import Market, added, of, strikes
 
 OPENING = strikes("220..660/10")
 
 
-def at(clock, day=5):
-    return f"2027-01-{day:02}T{clock}:00-06:00"
-
-
 @pytest.fixture
 def corn():
     """OZCN27 is trading on Tuesday 2027-01-05."""
-    market = Market("2027-01-04")
-    market.settle("ZCN27", "443.25")
-    market.close("ZC")
+    market = opened("2027-01-04", {"ZCN27": "443.25"})
     market.send("trade", "ZCN27", "443")
     market.send("open_interest", "OZCN27", strikes={}, trade_date="2027-01-04")
     return market

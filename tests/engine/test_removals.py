@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.engine.setups import opened
 from tests.support.market import TRUSTING, Market, added, of, strikes
 
 SPREAD = "KEH27-KEK27"
@@ -16,9 +17,7 @@ SPREAD = "KEH27-KEK27"
     ],
 )
 def test_only_a_sale_moves_a_spread_that_has_lost_strikes(settled, gone, left, sale, after):
-    market = Market("2027-01-04", TRUSTING)
-    market.settle(SPREAD, -16)
-    market.close("KE")
+    market = opened("2027-01-04", {SPREAD: -16}, TRUSTING)
     market.settle(SPREAD, settled)
     market.send("delist_request", "KZCH27", strikes=list(map(str, strikes(gone))))
     for price in settled, -16, 10:
@@ -60,10 +59,7 @@ def test_a_wrong_settlement_that_a_request_found_brings_nothing_back():
 
 @pytest.fixture
 def corn():
-    market = Market("2027-01-04", TRUSTING)
-    market.settle("ZCN27", "443.25")
-    market.close("ZC")
-    return market
+    return opened("2027-01-04", {"ZCN27": "443.25"}, TRUSTING)
 
 
 def test_a_request_about_a_series_that_its_own_arrival_would_end(corn):
@@ -84,9 +80,7 @@ def test_an_adopted_series_that_was_removed_returns_if_it_is_held(corn):
 
 
 def test_a_strike_that_was_to_go_is_listed_once_when_it_turns_out_to_be_adopted():
-    market = Market("2027-01-04")
-    market.settle("GFK27", 350)
-    market.close("GF")
+    market = opened("2027-01-04", {"GFK27": 350})
     market.send("trade", "GFK27", 350)
     market.send("delist_request", "GFK27", all=True, confirmed=True)
     records = market.send("listed", "GFK27", strikes=[360])

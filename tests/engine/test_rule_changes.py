@@ -4,20 +4,8 @@ from datetime import datetime
 
 import pytest
 
+from tests.engine.setups import opened
 from tests.support.market import Market, added, of, overlay, strikes
-
-
-def opened(day, symbol, price, rules="as-written"):
-    market = Market(day, rules)
-    market.settle(symbol, price)
-    market.close(symbol[:2])
-    return market
-
-
-def test_a_restart_with_the_same_rules_publishes_nothing():
-    market = opened("2026-12-18", "ZCH27", "443.25")
-    market.settle("ZCH27", "460")
-    assert market.restart() == []
 
 
 def test_an_amendment_starts_at_its_days_open(tmp_path):
@@ -25,7 +13,7 @@ def test_an_amendment_starts_at_its_days_open(tmp_path):
         "[[amendments]]\neffective = 2026-12-23\nbands.two-cent.reach = 20\n"
         "terms.premium_tick = 1\ngovernment_order = true"
     )
-    market = opened("2026-12-18", "GFK27", "177.1", overlay(tmp_path, feeder_cattle=text))
+    market = opened("2026-12-18", {"GFK27": "177.1"}, overlay(tmp_path, feeder_cattle=text))
     assert [it["type"] for it in market.close("GF")] == ["day_complete"]
     market.settle("GFQ27", "180")
     assert market.restart() == []
@@ -36,7 +24,7 @@ def test_an_amendment_starts_at_its_days_open(tmp_path):
 
 
 def test_narrower_rules_keep_what_is_listed(tmp_path):
-    market = opened("2026-12-18", "GFK27", "177.1")
+    market = opened("2026-12-18", {"GFK27": "177.1"})
     market.send("trade", "GFK27", "177")
     text = "bands.two-cent = { step = 5, reach = 10 }\nseries.GF.nearest = [{ count = 1 }]"
     market.restart(overlay(tmp_path, feeder_cattle=text))
@@ -47,7 +35,7 @@ def test_narrower_rules_keep_what_is_listed(tmp_path):
 
 
 def test_a_withdrawn_root_trades_out_its_days(tmp_path):
-    market = opened("2026-12-18", "ZCH27", "443.25")
+    market = opened("2026-12-18", {"ZCH27": "443.25"})
     market.send("trade", "ZCH27", "443")
     assert market.restart(overlay(tmp_path, corn="series.ZC = false")) == []
     assert added(market.settle("ZCH27", "447.25"), "ZC1F27") == [670]
@@ -57,7 +45,7 @@ def test_a_withdrawn_root_trades_out_its_days(tmp_path):
 
 
 def test_a_closure_declared_ahead_moves_expiry_and_republishes(tmp_path):
-    market = opened("2027-02-16", "ZCH27", "443.25")
+    market = opened("2027-02-16", {"ZCH27": "443.25"})
     [record] = market.restart(overlay(tmp_path, calendar="closures = [2027-02-19]"))
     assert (record["series"], record["last_trading_date"]) == ("OZCH27", "2027-02-22")
     [expired] = of(market.send("close", "ZC", trade_date="2027-02-22"), "series_expired")
@@ -65,14 +53,14 @@ def test_a_closure_declared_ahead_moves_expiry_and_republishes(tmp_path):
 
 
 def test_a_closure_declared_on_the_day_closes_it_with_nothing_stale(tmp_path):
-    market = opened("2027-02-18", "ZCH27", "443.25")
+    market = opened("2027-02-18", {"ZCH27": "443.25"})
     records = market.restart(overlay(tmp_path, calendar="closures = [2027-02-19]"))
     assert (records[-1]["effective_date"], records[-1]["stale"]) == ("2027-02-22", [])
     assert market.ladder("OZCH27", "2027-02-22") == strikes("220..660/10, 335..555/5")
 
 
 def test_a_closure_declared_afterwards_revives_the_series(tmp_path):
-    market = opened("2027-02-18", "ZCH27", "443.25")
+    market = opened("2027-02-18", {"ZCH27": "443.25"})
     assert of(market.close("ZC"), "series_expired", "OZCH27")
     market.restart(overlay(tmp_path, calendar="closures = [2027-02-19]"))
     assert market.ladder("OZCH27", "2027-02-22") == strikes("220..660/10, 335..555/5")
@@ -80,7 +68,7 @@ def test_a_closure_declared_afterwards_revives_the_series(tmp_path):
 
 
 def test_a_holiday_withdrawn_brings_tomorrows_strikes_forward(tmp_path):
-    market = opened("2027-01-14", "GFK27", "177.1")
+    market = opened("2027-01-14", {"GFK27": "177.1"})
     assert market.send("trade", "GFK27", "178")[0]["effective_date"] == "2027-01-19"
     market.restart(overlay(tmp_path, calendar='holidays."Martin Luther King Day" = false'))
     assert market.close("GF")[-1]["effective_date"] == "2027-01-18"
@@ -105,7 +93,7 @@ def test_rules_loaded_between_the_close_and_the_open_reach_that_open(tmp_path, t
     """The result is as if they had been there before the close."""
     rules, outcomes = overlay(tmp_path, corn=text), []
     for loaded in "before", "after", "never":
-        market = opened("2026-12-18", "ZCH27", "443.25")
+        market = opened("2026-12-18", {"ZCH27": "443.25"})
         market.send("trade", "ZCH27", "450")
         if loaded == "before":
             market.restart(rules)
@@ -129,7 +117,7 @@ def test_rules_loaded_between_the_close_and_the_open_reach_that_open(tmp_path, t
 def test_they_take_nothing_from_a_quiet_session_that_has_opened_by_the_clock(
     tmp_path, clock, reach
 ):
-    market = opened("2026-12-21", "ZCN27", "443.25")
+    market = opened("2026-12-21", {"ZCN27": "443.25"})
     rules = overlay(tmp_path, corn='series.OZC.declined = ["OZCN27"]')
     market.restart(rules, now=datetime.fromisoformat(f"2026-12-21T{clock}-06:00"))
     assert (market.ladder("OZCN27", "2026-12-22") == []) == reach
