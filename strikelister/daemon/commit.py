@@ -18,7 +18,6 @@ from prometheus_client import Counter
 from strikelister.daemon import metrics
 from strikelister.daemon.group import Share
 from strikelister.engine import changes
-from strikelister.engine.restating import Restated
 from strikelister.errors import Refusal, UserError
 from strikelister.kafka.listings import TopicScan
 from strikelister.kafka.reader import Reader
@@ -212,7 +211,7 @@ class Boards:
         board = self.committed[name].copy() if name in self.committed else self._changed.get(name)
         for change in news:
             # A product whose listings are damaged has no board until it is restated.
-            if board or change.seq == 1 or isinstance(change, Restated):
+            if board or change.seq == 1 or isinstance(change, changes.Restated):
                 board = (board or Board()).apply(change)
         self._changed[name] = board
         if board is None:

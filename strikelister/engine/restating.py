@@ -5,8 +5,7 @@ from datetime import date
 
 from strikelister.engine import changes, flex
 from strikelister.engine.book import Book
-from strikelister.engine.changes import Cause
-from strikelister.engine.changes import Restated as Restated
+from strikelister.engine.changes import Cause, Restated
 from strikelister.engine.draft import Ground
 from strikelister.engine.listing import Listing
 from strikelister.engine.state import Series, Session, State

@@ -10,7 +10,6 @@ from typing import Self
 
 from strikelister.engine import changes
 from strikelister.engine.changes import DayComplete, DayRevised, DaySummary, Order, Record, Review
-from strikelister.engine.restating import Restated
 from strikelister.errors import UserError, quoted
 from strikelister.market.calendar import YEARS
 from strikelister.market.prices import Price
@@ -389,6 +388,6 @@ class Scan:
 
 def starting_over(record: Record, last: int) -> list[Record] | None:
     """What to rebuild a product from, if this restates it after records that were lost."""
-    if isinstance(record, Restated) and record.seq > last + 1:
+    if isinstance(record, changes.Restated) and record.seq > last + 1:
         return [replace(change, seq=record.seq) for change in record.records]
     return None

@@ -5,8 +5,7 @@ from typing import Annotated
 from pydantic import Field, ValidationError
 
 from strikelister.adapters import adapter
-from strikelister.engine.changes import Change, Record
-from strikelister.engine.restating import Restated
+from strikelister.engine.changes import Change, Record, Restated
 from strikelister.errors import UserError, problem
 
 Listing = Annotated[Change | Restated, Field(discriminator="type")]
