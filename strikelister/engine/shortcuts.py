@@ -18,7 +18,7 @@ class Shortcuts(Drafter):
         self._drawn: list[Ground] | None = None  # The next open was last drawn with these shares.
         self._usual: dict[str, range] = {}
         self._plain: set[str] = set()  # These futures have one settlement, a usual one.
-        self._settled: dict[str, Draft] = {}  # These were drafted from the day's own settlement.
+        self._drafts: dict[str, Draft] = {}  # These were drafted from the day's own settlement.
 
     def usual(self, symbol: str) -> range:
         """The prices so near yesterday's settlement that none is refused, and none is doubted."""
@@ -102,10 +102,10 @@ class Shortcuts(Drafter):
 
     def draft(self, name: str) -> Draft:
         """The close changes a draft only by letting a stale settlement count, or by delisting."""
-        draft, session = self._settled.pop(name, None), self.session
+        draft, session = self._drafts.pop(name, None), self.session
         if session.closed and draft and not (draft.added and session.reported(name)):
             return draft
         draft = super().draft(name)
         if draft.is_settled and not session.closed:
-            self._settled[name] = draft
+            self._drafts[name] = draft
         return draft

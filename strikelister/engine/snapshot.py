@@ -115,9 +115,9 @@ def _from_2(old: Json) -> Json:
         dated = {name: own for name, own in old["settlements"].items() if last["day"] in own}
         last["prices"]["settled"] = list(dated)
         prices = old.get("settled") or {name: own[last["day"]] for name, own in dated.items()}
-        settled = {symbol: format_price(price) for symbol, price in prices.items()}
+        texts = {symbol: format_price(price) for symbol, price in prices.items()}
         dates = {"trade_date": old["closed"], "effective_date": session["day"]}
-        old["summary"] = old | dates | {"settlements": settled, "count": 0, "checksum": ""}
+        old["summary"] = old | dates | {"settlements": texts, "count": 0, "checksum": ""}
     return old | {"last": last, "open": session}
 
 
