@@ -70,16 +70,16 @@ def test_open_interest_in_an_unlisted_strike_raises_the_alarm(topics):
 ORPHAN = """
 import asyncio
 from strikelister.cli.main import main
-from strikelister.daemon import replica
+from strikelister.kafka import topics
 
 async def fail():
     raise ConnectionResetError("nobody waits for this")
 
-async def require_topics(reader, check=replica.require_topics):
+async def require_topics(reader, check=topics.require_topics):
     asyncio.create_task(fail())
     return await check(reader)
 
-replica.require_topics = require_topics
+topics.require_topics = require_topics
 main()
 """
 
