@@ -53,9 +53,9 @@ def read_documents(name: str | Path) -> dict[str, Document]:
     """By file name. A set with no calendar of its own has the built-in one."""
     documents: dict[str, Document] = {}
     for folder in reversed(_folders(name)):
-        for path in sorted(filter(_is_read, folder.glob("*"))):
-            below, own = documents.get(path.name.lower()), _parse(path)
-            documents[path.name.lower()] = below.under(own) if below else own
+        for key, path in _files(folder).items():
+            below, own = documents.get(key), _parse(path)
+            documents[key] = below.under(own) if below else own
     documents.pop(_MANIFEST, None)
     if CALENDAR not in documents:
         documents[CALENDAR] = _parse(_CONFIG / CALENDAR)
@@ -67,6 +67,18 @@ def passed_over(name: str | Path) -> list[Path]:
     paths = (path for folder in _folders(name) for path in sorted(folder.glob("*")))
     seen = (path for path in paths if not path.name.startswith(".") or path.suffix == ".toml")
     return [path for path in seen if not (path.is_dir() or _is_read(path))]
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    """Those that are read, by their names in lower case."""
+    files: dict[str, Path] = {}
+    for path in sorted(filter(_is_read, folder.glob("*"))):
+        if (first := files.setdefault(path.name.lower(), path)) != path:
+            raise UserError(
+                f"{folder}: {first.name} and {path.name} differ only in case, "
+                "so they stand for one file; keep one of them."
+            )
+    return files
 
 
 def _is_read(path: Path) -> bool:
@@ -87,10 +99,9 @@ def _folders(name: str | Path) -> list[Path]:
         if any(map(folder.samefile, folders)):
             raise UserError(f"{asked}the set is based on itself.")
         folders.append(folder)
-        manifests = [path for path in folder.glob("*") if path.name.lower() == _MANIFEST]
-        if not manifests:
+        if not (manifest := _files(folder).get(_MANIFEST)):
             return folders
-        name = _parse(manifests[0]).read(Manifest).based_on
+        name = _parse(manifest).read(Manifest).based_on
 
 
 def _parse(path: Path) -> Document:

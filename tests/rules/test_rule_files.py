@@ -92,3 +92,19 @@ def test_file_names_are_read_in_any_case(tmp_path):
     (tmp_path / "Corn.TOML").write_text('title = "Maize"')
     products = load_rules(tmp_path).products
     assert (len(products), products["ZC"].on(date.min).title) == (5, "Maize")
+
+
+@pytest.mark.parametrize("name", ["calendar", "corn", "ruleset"])
+def test_two_names_that_differ_only_in_case_are_refused(tmp_path, name):
+    (tmp_path / "ruleset.toml").write_text('based_on = "as-written"')
+    texts = {
+        "calendar": "closures = [2027-03-01]",
+        "corn": CORN,
+        "ruleset": 'based_on = "as-listed"',
+    }
+    for spelling in name, name.title():
+        (tmp_path / f"{spelling}.toml").write_text(texts[name])
+    if not any(tmp_path.glob("[A-Z]*")):
+        pytest.skip("This file system keeps one file for both names.")
+    with pytest.raises(UserError, match=f"{name.title()}.toml and {name}.toml differ only in case"):
+        load_rules(tmp_path)
