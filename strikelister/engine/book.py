@@ -33,7 +33,8 @@ class Book:
     def apply(self, event: Event) -> list[Change]:
         """Raises Refusal for a bad event, which then has changed nothing."""
         state, opens = self.state, self._opens
-        if opens.kept and isinstance(event, Tick) and opens.kept.is_ordinary(event):
+        is_quick = opens.shortcuts and event.trade_date == state.open.day
+        if is_quick and isinstance(event, Tick) and opens.keep().is_ordinary(event):
             events.witness(self.product, state.open, event)
             self._price(event)
             return opens.take()

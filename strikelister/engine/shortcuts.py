@@ -37,8 +37,8 @@ class Shortcuts(Drafter):
         return usual
 
     def is_ordinary(self, tick: Tick) -> bool:
-        """Whether a tick needs no check, turns no day, and leaves no order."""
-        if tick.trade_date != self.plan.day or tick.confirmed or tick.sender.attended:
+        """Whether a tick of the open date needs no check, and leaves no order."""
+        if tick.confirmed or tick.sender.attended:
             return False
         is_like_the_rest = tick.sender.synthetic != self.plan.state.real
         return is_like_the_rest and tick.price in self.usual(tick.symbol)

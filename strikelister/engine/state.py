@@ -25,7 +25,7 @@ _ladder_text = lru_cache(maxsize=1024)(format_ladder)
 Strikes = Annotated[
     frozenset[Price],
     PlainValidator(lambda text: parse_ladder(str(text))),
-    PlainSerializer(lambda strikes: _ladder_text(strikes), return_type=str),
+    PlainSerializer(_ladder_text, return_type=str),
 ]
 NONE: frozenset[Price] = frozenset()
 

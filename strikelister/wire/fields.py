@@ -21,6 +21,8 @@ _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _NUMBER = re.compile(r"-?\d{1,19}(\.\d{1,30})?", re.ASCII)
+_WHOLE = re.compile(r"([0-9]{1,18})(\.0*)?")
+_LONGEST = 51  # characters: all that `_NUMBER` matches, and so all that a cache need hold
 _YEARS = f"from {YEARS[0]} to {YEARS[-1]}"
 
 
@@ -68,9 +70,9 @@ def _read_date(text: str) -> date | None:
 
 def text_of(value: object) -> str:
     """A JSON value as a word, in which 1 is "1" and true is "true". A list or object has none."""
-    if isinstance(value, list | dict):
-        return ""
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if isinstance(value, (list, dict)) else str(value)
 
 
 def _sent_date(value: object) -> date:
@@ -84,14 +86,17 @@ def _sent_date(value: object) -> date:
 
 def read_price(value: object, scale: Decimal = Decimal(1)) -> Price:
     """`parse_price`, without the noise of a float32, and times a feed's scale."""
-    if _NUMBER.fullmatch(text := text_of(value)):
-        return _read_number(text, scale)
+    text = text_of(value)
+    if len(text) <= _LONGEST and (price := _read_number(text, scale)) is not None:
+        return price
     return round(parse_price(value) * scale)
 
 
 @lru_cache(maxsize=8192)
-def _read_number(text: str, scale: Decimal) -> Price:
+def _read_number(text: str, scale: Decimal) -> Price | None:
     """354.8999938964844 and 354.899994 are both 354.9, as a float32 holds it."""
+    if not _NUMBER.fullmatch(text):
+        return None
     single = _float32(text)
     is_single = round(single, len(text.partition(".")[2])) == float(text)
     is_fraction = (single * 256).is_integer()  # Such as a 64th, which is exact however long.
@@ -105,7 +110,9 @@ def _float32(text: str) -> float:
 
 
 def parse_whole(value: object) -> int:
-    if whole := re.fullmatch(r"([0-9]{1,18})(\.0*)?", text_of(value)):
+    if type(value) is int and 0 <= value < 10**18:
+        return value
+    if whole := _WHOLE.fullmatch(text_of(value)):
         return int(whole[1])
     raise ValueError(f"{quoted(value)} is not a whole number, 0 or more")
 

@@ -196,6 +196,7 @@ def _sender(tick: RawTick) -> Sender:
     return _SIMULATION if tick.synthetic else NOBODY
 
 
+@lru_cache(maxsize=16)
 def _whole_day(calendar: Calendar, day: date) -> tuple[datetime, datetime]:
     start = calendar.at(calendar.previous(day), calendar.day_ends)
     return max(start, EARLIEST), min(calendar.at(day, calendar.day_ends), LATEST)
@@ -225,11 +226,8 @@ def _place(rules: RuleSet, symbol: str, dated: str | None) -> tuple[Product, str
     day, found = parse_date(dated), symbols.identify(rules, symbol)
     if found is None or not rules.calendar.is_open(day):
         return None
-    # A symbol means the same all month, unless the chapter is amended in it.
-    (product, symbol), month = found, day.replace(day=1)
-    symbol = _underlying(product, symbol, month if product.on(month) is product.on(day) else day)
+    product, symbol = found[0], symbols.underlying(*found, day)
     return (product, symbol, day) if symbols.has_options(product, symbol, day) else None
 
 
 _read_price = lru_cache(maxsize=8192, typed=True)(read_price)
-_underlying = lru_cache(maxsize=1024)(symbols.underlying)

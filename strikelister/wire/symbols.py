@@ -82,6 +82,12 @@ def _looks_ours(rules: RuleSet, symbol: str) -> bool:
 
 def underlying(product: Product, symbol: str, day: date) -> str:
     """A future or a calendar spread, in its usual spelling."""
+    month = day.replace(day=1)  # A symbol means the same all month, unless the chapter is amended.
+    return _underlying(product, symbol, month if product.on(month) is product.on(day) else day)
+
+
+@lru_cache(maxsize=1024)
+def _underlying(product: Product, symbol: str, day: date) -> str:
     months = [_month(product, leg, day) for leg in symbol.split("-")]
     names = [product.name + month.code for month in months]
     if len(months) == 2 and months[0] == months[1]:
@@ -112,7 +118,7 @@ def _month(product: Product, symbol: str, day: date) -> Month:
         advice = f"those are for the months {futures}"
         raise _bad_symbol(f"{symbol} is not a {product.name} future; {advice}")
     if month < Month.of(day).plus(-1):  # A final settlement may come in the month after.
-        raise _bad_symbol(f"{symbol} had expired by {day}")
+        raise _bad_symbol(f"{symbol} had expired before {day:%B %Y}")
     return month
 
 
@@ -120,5 +126,5 @@ def _contract(symbol: str, day: date) -> tuple[str, Month]:
     if (parsed := parse_symbol(symbol, day)) is None:
         raise _bad_symbol(f"{quoted(symbol)} is not a root, month code and year")
     if abs(parsed[1].year - day.year) > YEARS_AHEAD:
-        raise _bad_symbol(f"{symbol} means {parsed[1].year}, too far from {day}")
+        raise _bad_symbol(f"{symbol} means {parsed[1].year}, too far from {day.year}")
     return parsed
