@@ -309,14 +309,12 @@ def test_what_follows_a_whole_price_leaves_it_whole(tmp_path, names, first, seco
         ("26/11/25,ZCZ25 26/11/25,ZCZ26 26/11/25,ZCZ27", "2025-11-26"),
         ("25/11/25,ZCZ26 26/11/25,ZCZ26 24/11/25,ZCZ26 13/11/25,ZCZ26", "2025-11-13"),
         ("28/12/26,ZCH27", "2026-12-28"),
-        ("27.03.26,ZCH27", "2026-03-27"),  # In 2027 it would be nearer, but a year ahead is usual.
-        ("26/11/25,ZCZ26", "2025-11-26"),
-        ("17/02/26,ZCZ7", "2026-02-17"),
-        ("07/07/26,ZCZ7", "2026-07-07"),
-        ("27/01/26,ZCZ26 27/01/26,ZCZ27", "2026-01-27"),
+        ("27.03.26,ZCH27", "2026-03-27"),  # 2027-03-26 is Good Friday.
+        ("17/02/26,ZCZ7", "2026-02-17"),  # 2017-02-26 is a Sunday.
+        ("26/01/26,ZCH27", "2026-01-26"),
     ],
 )
-def test_a_short_year_is_last_where_the_contracts_bear_that_out(tmp_path, rows, days):
+def test_a_short_year_is_last_where_contracts_or_the_calendar_say_so(tmp_path, rows, days):
     content = "date,symbol,settle\n" + "".join(f"{row},443\n" for row in rows.split())
     assert read(write(tmp_path, content))[0].startswith(days)
 

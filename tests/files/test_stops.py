@@ -122,6 +122,13 @@ PRICES = {
             "--date-order dmy": ["26 ZCH7 settlement 440"],
         },
     ),
+    "a year that may be first, where the contract fits both ways": (
+        "Date,Symbol,Settle\n26/01/27,ZCH27,440",
+        {
+            "--date-order ymd": ["27 ZCH27 settlement 440"],
+            "--date-order dmy": ["26 ZCH27 settlement 440"],
+        },
+    ),
     "a year that may be first, in ticks": (
         "Date,Time,Symbol,Trade\n26.12.28,15:00Z,ZCH27,440\n26.12.29,15:00Z,ZCH27,441",
         {"--date-order ymd": ["28 ZCH27 trade 440", "29 ZCH27 trade 441"]},

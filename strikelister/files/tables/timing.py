@@ -232,16 +232,18 @@ class Shape:
         return False
 
     def _check_year_first(self) -> None:
-        """26/12/21 may mean 2026, if its contracts would otherwise be expired or years away."""
+        """26/12/21 may mean 2026, unless its contracts or the calendar fit 2021 better."""
         table, rows = self._table, self._rows
         short = next(filter(dates.SHORT.search, self._timing.written), None)
         if not (short and rows) or table.file.given("date_order"):
             return
         order = self._timing.order()
         written = "%d/%m/%y" if order == "dmy" else "%m/%d/%y"
-        turned = [dates.as_day(row.stamp.day.strftime(written), lambda: "ymd") for row in rows]
-        usual = sum(_oddness(row.symbol, row.stamp.day) for row in rows)
-        if sum(map(_oddness, (row.symbol for row in rows), turned)) < usual:
+        days, symbols = [row.stamp.day for row in rows], [row.symbol for row in rows]
+        turned = [dates.as_day(day.strftime(written), lambda: "ymd") for day in days]
+        usual, other = (sum(map(_oddness, symbols, dated)) for dated in (days, turned))
+        is_business = most(turned, lambda day: day and table.rules.calendar.is_open(day))
+        if other < usual or (other == usual < inf and is_business and turned != days):
             raise table.two_ways(short, "date_order", {order, "ymd"})
 
     def _check_month(self) -> None:

@@ -144,9 +144,8 @@ class _Poll:
 
     def _pointed(self) -> set[Price]:
         """The prices that are off the tick, if all of them may have eighths after their point."""
-        step = (
-            1 if self._given == "eighths" else 2
-        )  # Grains trade in quarters, so 443.3 is rounded.
+        # Grains trade in quarters, so 443.3 is a rounded price.
+        step = 1 if self._given == "eighths" else 2
         eighths = {digit * SCALE // 10 for digit in range(0, 8, step)}
         has_eighths = self._tick in (SCALE // 8, SCALE // 4)
         if not has_eighths or any(abs(price) % SCALE not in eighths for price in self._lines):
