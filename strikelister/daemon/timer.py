@@ -3,9 +3,11 @@
 import asyncio
 import functools
 import time
-from collections import deque
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
+from operator import itemgetter
+from typing import Generic, TypeVar
 
 import structlog
 from aiokafka import TopicPartition
@@ -24,6 +26,7 @@ ON_TIME = timedelta(seconds=5)
 QUIET = timedelta(seconds=5)
 MOST_WAIT_SECONDS = 30  # for that quiet, on each trade date
 
+T = TypeVar("T")
 Moments = dict[str, datetime | None]  # by topic
 
 
@@ -100,17 +103,33 @@ def _beginning(calendar: Calendar, day: date) -> float:
     return calendar.at(calendar.previous(day), calendar.day_ends).timestamp()
 
 
-class Frontier:
-    """How far in time one partition has been read. Both the timer and the pulse go by it.
+class Horizon(Generic[T]):
+    """`read_at` is the latest moment as of which a partition is all read, or else `never`."""
+
+    def __init__(self, never: T) -> None:
+        self.read_at = self._never = never
+        self._goals: list[tuple[int, T]] = []  # where it has ended, and when, in rising order
+
+    def aim(self, end: int, asked: T) -> None:
+        self._goals[bisect_left(self._goals, end, key=itemgetter(0)) :] = [(end, asked)]
+
+    def reach(self, offset: int) -> None:
+        """One that is being read again from further back has no moment until it has caught up."""
+        reached = bisect_right(self._goals, offset, key=itemgetter(0))
+        self.read_at = self._goals[reached - 1][1] if reached else self._never
+        del self._goals[: max(0, reached - 1)]
+
+
+class Frontier(Horizon[Moments]):
+    """That of a partition of the ticks. Both the timer and the pulse go by it.
 
     All that a topic held at its moment in `read_at` has been applied and committed.
     """
 
     def __init__(self, ticks: TopicPartition, feeds: Iterable[str]) -> None:
-        self.read_at: Moments = dict.fromkeys([ticks.topic, *feeds])
+        super().__init__(dict.fromkeys([ticks.topic, *feeds]))
         self.end = 0  # of the ticks, a second ago at most
         self._ticks = ticks
-        self._goals = deque[tuple[int, Moments]]()  # an end of the ticks, and what it stands for
 
     @property
     def moment(self) -> datetime | None:
@@ -129,12 +148,8 @@ class Frontier:
             for topic, at in relayed.items():
                 moments[topic] = now - timedelta(seconds=beat - at)
             self.end = await reader.end(self._ticks)
-            self._goals.append((self.end, moments))
+            self.aim(self.end, moments)
             await asyncio.sleep(1)
-
-    def reach(self, committed: int) -> None:
-        while self._goals and self._goals[0][0] <= committed:
-            _, self.read_at = self._goals.popleft()
 
 
 class Timer:

@@ -140,7 +140,7 @@ class Drafter:
 
     def _ground(self, spec: Spec, key: str, drawn: Drawing, move: Move | None) -> Ground:
         plan, symbol, band = self.plan, spec.underlying, self.plan.bands[spec.name][key]
-        rule = (drawn.opens and band.opening_rule) or band.rule
+        rule = (band.opening if drawn.opens else band).rule
         if move is None:
             cause = Cause(type="rules", symbol=plan.product.name, trade_date=plan.day)
         else:
@@ -216,7 +216,7 @@ class Drafter:
 @lru_cache(maxsize=1024)  # The series of one underlying mostly ask the same.
 def _afresh(band: Band, settlement: Price, spread: bool, opens: bool = False) -> Drawing:
     """A band that opens has no past, and one whose reach is in percent forgets where it was."""
-    centre = band.centre(settlement, opens)
+    centre = (band.opening if opens else band).centre(settlement)
     strikes = _as_set(band.window(centre, centre, positive=not spread))
     return Drawing((centre, centre), {("settlement", settlement): strikes}, opens)
 

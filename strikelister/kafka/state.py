@@ -83,7 +83,7 @@ def unpack(product: str, value: bytes) -> bytes:
     try:
         return gzip.decompress(value)
     except (OSError, EOFError, zlib.error):
-        raise _unreadable(f"The stored book of {product}") from None
+        raise unreadable(f"The stored book of {product}") from None
 
 
 def seq_of(key: str, value: bytes) -> int | None:
@@ -123,10 +123,10 @@ async def stored_state(reader: Reader, partition: int, end: int | None = None) -
         return Stored(None if text is None else Progress.model_validate_json(text), values, others)
     except ValidationError:
         topic = reader.settings.state_topic
-        raise _unreadable(f"The offset in partition {partition} of {topic}") from None
+        raise unreadable(f"The offset in partition {partition} of {topic}") from None
 
 
-def _unreadable(what: str) -> UserError:
+def unreadable(what: str) -> UserError:
     return UserError(
         f"{what} is not in a form that this version reads; run the newer strikelister that "
         "wrote it, or check that state_topic names the right topic."

@@ -55,9 +55,9 @@ class Band(Table):
         terms = {"moves_around": self.opens_around, "moved_by": ("settlement",)}
         return self.model_copy(update=terms | {"rule": self.opening_rule or self.rule})
 
-    def centre(self, price: Price, opening: bool = False) -> Price:
+    def centre(self, price: Price) -> Price:
         """What the band is drawn around for this price."""
-        if (self.opens_around if opening else self.moves_around) == "price":
+        if self.moves_around == "price":
             return price
         below, beyond = divmod(price, self.step)
         half = 2 * beyond - self.step

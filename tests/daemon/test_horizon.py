@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from strikelister.daemon.feeds.places import Horizon
+from strikelister.daemon.timer import Horizon
 
 
 @pytest.mark.parametrize(
@@ -20,9 +20,9 @@ from strikelister.daemon.feeds.places import Horizon
     ],
 )
 def test_the_moment_is_that_of_the_last_look_whose_end_is_reached(ends, offsets, moment):
-    horizon = Horizon()
+    horizon = Horizon(never=-math.inf)
     for asked, end in enumerate(ends):
         horizon.aim(end, asked)
     for offset in offsets:
         horizon.reach(offset)
-    assert horizon.moment == moment
+    assert horizon.read_at == moment

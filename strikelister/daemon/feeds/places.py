@@ -3,7 +3,6 @@
 import asyncio
 import math
 import time
-from bisect import bisect
 from collections import defaultdict
 from typing import Literal, Self
 
@@ -12,6 +11,7 @@ from pydantic import BaseModel
 
 from strikelister.daemon.feeds.order import Reached
 from strikelister.daemon.group import Share
+from strikelister.daemon.timer import Horizon
 from strikelister.errors import UserError
 from strikelister.kafka import state, trail
 from strikelister.kafka.reader import Reader, reading
@@ -52,27 +52,7 @@ class Places(BaseModel):
         try:
             return cls.model_validate_json(state.unpack(KEY, stored)) if stored else cls()
         except (ValueError, UserError):
-            raise UserError(
-                f"{KEY} in {reader.settings.state_topic} is not in a form that this version "
-                "reads; run the newer strikelister that wrote it."
-            ) from None
-
-
-class Horizon:
-    """`moment` is the latest, on the monotonic clock, as of which a partition is all read."""
-
-    def __init__(self) -> None:
-        self.moment = -math.inf
-        self._goals: list[tuple[int, float]] = []  # where it has ended, and when, in rising order
-
-    def aim(self, end: int, asked: float) -> None:
-        self._goals[bisect(self._goals, (end, -math.inf)) :] = [(end, asked)]
-
-    def reach(self, offset: int) -> None:
-        """One that is being read again from further back has no moment until it has caught up."""
-        reached = bisect(self._goals, (offset, math.inf))
-        self.moment = self._goals[reached - 1][1] if reached else -math.inf
-        del self._goals[: max(0, reached - 1)]
+            raise state.unreadable(f"{KEY} in {reader.settings.state_topic}") from None
 
 
 async def feed_ends(reader: Reader, share: Share) -> Offsets:
@@ -86,7 +66,7 @@ async def feed_ends(reader: Reader, share: Share) -> Offsets:
 async def watch(share: Share) -> None:
     """Keep `share.relayed` up to date, on any replica, from the offsets that the group has."""
     settings, read_at = share.settings, share.relayed
-    horizons: dict[TopicPartition, Horizon] = defaultdict(Horizon)
+    horizons: dict[TopicPartition, Horizon[float]] = defaultdict(lambda: Horizon(-math.inf))
     async with reading(settings, timeout=settings.kafka_timeout_seconds) as reader:
         while True:
             asked, ends = time.monotonic(), await feed_ends(reader, share)
@@ -95,7 +75,7 @@ async def watch(share: Share) -> None:
                 horizons[source].aim(end, asked)
                 horizons[source].reach(done[source])
             for topic in {source.topic for source in ends}:
-                read_at[topic] = min(horizons[it].moment for it in ends if it.topic == topic)
+                read_at[topic] = min(horizons[it].read_at for it in ends if it.topic == topic)
                 if read_at[topic] == -math.inf:
                     del read_at[topic]
             await asyncio.sleep(1)

@@ -15,11 +15,11 @@ from aiokafka import TopicPartition, errors
 
 from strikelister.daemon.commit import Outbox
 from strikelister.daemon.feeds.order import SETTLE_SECONDS, Order, Price
-from strikelister.daemon.feeds.places import KEY, Horizon, Place, Places, feed_ends
+from strikelister.daemon.feeds.places import KEY, Place, Places, feed_ends
 from strikelister.daemon.feeds.sieve import Sieve
 from strikelister.daemon.group import Share
 from strikelister.daemon.metrics import counter, gauge
-from strikelister.daemon.timer import refuse_future
+from strikelister.daemon.timer import Horizon, refuse_future
 from strikelister.errors import Reason, Refusal
 from strikelister.kafka import state, tasks, trail
 from strikelister.kafka.reader import Follower, Reader, reading
@@ -82,7 +82,7 @@ class _Source:
     place: Place
     backlog: int  # where it ended when this relay began
     end: int = 0  # It never goes back, as it would by the word of a leader that is cut off.
-    horizon: Horizon = field(default_factory=Horizon)
+    horizon: Horizon[float] = field(default_factory=lambda: Horizon(-math.inf))
     last: Record | None = None  # the next mark
 
 
@@ -228,7 +228,7 @@ class _Relay:
 
     def _release(self) -> None:
         def read_to() -> float:
-            return min((each.horizon.moment for each in self._hungry().values()), default=math.inf)
+            return min((each.horizon.read_at for each in self._hungry().values()), default=math.inf)
 
         order, topic = self._order, self._share.ticks.topic
         while order.advance(read_to()):
