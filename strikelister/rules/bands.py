@@ -49,7 +49,7 @@ class Band(Table):
         """A percent band is drawn afresh around each settlement. Any other only stretches."""
         return self.reach.unit == "%"
 
-    @property
+    @cached_property
     def opening(self) -> "Band":
         """Opening is one move, by a settlement, with a centre and a rule of its own."""
         terms = {"moves_around": self.opens_around, "moved_by": ("settlement",)}
