@@ -319,6 +319,15 @@ def test_a_short_year_is_last_where_contracts_or_the_calendar_say_so(tmp_path, r
     assert read(write(tmp_path, content))[0].startswith(days)
 
 
+@pytest.mark.parametrize(
+    "rows", ["26/11/25,ZCZ26", "07/07/26,ZCZ7", "27/01/26,ZCZ26 27/01/26,ZCZ27"]
+)
+def test_a_short_year_that_fits_either_end_stops(tmp_path, rows):
+    content = "date,symbol,settle\n" + "".join(f"{row},443\n" for row in rows.split())
+    with pytest.raises(UserError, match=r"two ways.* --date-order ymd"):
+        read(write(tmp_path, content))
+
+
 @pytest.mark.parametrize("other", ["Printed 01/02/27", "Release 10.3.12"])
 def test_only_the_title_that_gives_the_date_can_put_it_in_doubt(tmp_path, other):
     path = write(tmp_path, f"Trade date 2026-01-05\n{other}\nsymbol,settle\nZCZ28,443")
